@@ -1,0 +1,43 @@
+"""Heat integration and heat-pump design for IDAES.
+
+Public names resolve on first use, because IDAES and CoolProp each take seconds to import.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "CheckError": "core.errors",
+    "HeatIntError": "core.errors",
+    "InfeasibleError": "core.errors",
+    "InputError": "core.errors",
+    "NoResultError": "core.errors",
+    "Stream": "core.streams",
+    "Study": "core.study",
+    "target": "pinch",
+    "CoolPropParameterBlock": "properties",
+    "Compressor": "unit_models",
+    "HeatPump": "unit_models",
+    "solve_cycle": "unit_models",
+    "optimize": "decomposition",
+    "load_study": "study",
+    "read_streams": "study",
+    "write_report": "report",
+    "load_example": "examples",
+}
+
+__all__ = [*_HOMES, "solvers"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "solvers":
+        return import_module(f"{__name__}.solvers")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Plain records and arithmetic that every other layer shares."""

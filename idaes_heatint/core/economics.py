@@ -1,0 +1,93 @@
+"""Prices, the annuity and investment laws."""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+
+from idaes_heatint.core.records import Finite, Limit, NotNegative, Positive, Record
+
+
+class Economics(Record):
+    """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh."""
+
+    currency: str = "EUR"
+    hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
+    interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.05
+    lifetime_years: Positive = 20.0
+    fuel_price_per_kWh: NotNegative = 0.05
+    power_price_per_kWh: NotNegative = 0.10
+    export_price_per_kWh: NotNegative = 0.0
+    fuel_co2_kg_kWh: NotNegative = 0.202
+    power_co2_kg_kWh: NotNegative = 0.25
+    fuel_primary_MJ_kWh: NotNegative = 4.5
+    power_primary_MJ_kWh: NotNegative = 7.0
+
+    @model_validator(mode="after")
+    def _no_profit_from_resale(self) -> Self:
+        if self.export_price_per_kWh > self.power_price_per_kWh:
+            raise ValueError(
+                "export_price_per_kWh is above power_price_per_kWh, so reselling power would earn without "
+                "limit; lower the export price."
+            )
+        return self
+
+    @property
+    def annuity(self) -> float:
+        """The share of an investment that is paid each year, 1/y (Becker 2012, eq. 4.4)."""
+        if self.interest_rate == 0:
+            return 1 / self.lifetime_years
+        return self.interest_rate / -math.expm1(-self.lifetime_years * math.log1p(self.interest_rate))
+
+
+class CostTerm(Record):
+    """``coefficient * x ** exponent``."""
+
+    coefficient: Finite
+    exponent: Positive = 1.0
+
+
+class CostLaw(Record):
+    """Installed cost of one item of size x: ``fixed`` plus the sum of ``terms``. It must be concave.
+
+    Outside ``valid_min`` to ``valid_max`` the law is extrapolated, with a warning. A law with a negative
+    term would peak and fall, so above ``valid_max`` it follows its tangent.
+    """
+
+    fixed: NotNegative = 0.0
+    terms: tuple[CostTerm, ...] = ()
+    valid_min: NotNegative = 0.0
+    valid_max: Limit = math.inf
+
+    @model_validator(mode="after")
+    def _concave_and_rising(self) -> Self:
+        if any(t.coefficient * (t.exponent - 1) > 0 for t in self.terms):
+            raise ValueError(
+                "the law is not concave; use exponents of at most 1, or a negative coefficient above 1."
+            )
+        if any(t.coefficient < 0 for t in self.terms) and not (
+            0 < self.valid_max < math.inf and self.slope(self.valid_max) >= 0
+        ):
+            raise ValueError("the law falls at large sizes; set valid_max to a size where it still rises.")
+        return self
+
+    @property
+    def linear_above(self) -> float:
+        """The size from which the law follows its tangent."""
+        return self.valid_max if any(t.coefficient < 0 for t in self.terms) else math.inf
+
+    def cost(self, size: ArrayLike) -> NDArray[np.float64]:
+        """The investment in an item that is bought; the fixed part counts even at size zero."""
+        size = np.asarray(size, dtype=float)
+        curved = np.minimum(size, self.linear_above)
+        total = self.fixed + sum((t.coefficient * curved**t.exponent for t in self.terms), 0 * size)
+        if self.linear_above < math.inf:
+            total = total + self.slope(self.linear_above) * (size - curved)
+        return total
+
+    def slope(self, size: float) -> float:
+        """The cost of one more unit of size, at a positive ``size``."""
+        size = min(size, self.linear_above)
+        return sum(t.coefficient * t.exponent * size ** (t.exponent - 1) for t in self.terms)

@@ -1,0 +1,32 @@
+"""The errors that users see. Each message names the place at fault and the fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HeatIntError(Exception):
+    """Base of every error raised on purpose."""
+
+
+class InputError(HeatIntError, ValueError):
+    """A file, key or argument is wrong."""
+
+
+class NoResultError(HeatIntError):
+    """A solver failed or time ran out. This says nothing about whether a solution exists."""
+
+
+class InfeasibleError(NoResultError):
+    """The utilities and machines on offer cannot serve the streams."""
+
+
+class CheckError(NoResultError):
+    """A result failed the independent checker, and is withheld."""
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """A sentence that names the valid name nearest to ``name``, and lists them all if they are few."""
+    spelled = {choice.casefold(): choice for choice in valid}
+    listed = f"Valid names: {', '.join(spelled.values())}." if 0 < len(spelled) <= 12 else ""
+    nearest = get_close_matches(name.casefold(), spelled, n=1, cutoff=0.5 if listed else 0.0)
+    return f"Did you mean '{spelled[nearest[0]]}'?" if nearest else listed

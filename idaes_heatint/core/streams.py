@@ -1,0 +1,131 @@
+"""The heat stream: a duty released or demanded between two temperatures, at constant heat capacity."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from idaes_heatint.core.errors import InputError
+
+ZERO_C = 273.15
+DEFAULT_DT_MIN_K = 10.0
+# Shifted temperatures are rounded to this many decimals, so that 60.1 - 1.2 and 56.9 + 2 are one level.
+LEVEL_DECIMALS = 7
+
+Kind = Literal["hot", "cold"]
+
+
+@dataclass(frozen=True, init=False)
+class Stream:
+    """A hot stream (it releases heat) or a cold one (it needs heat).
+
+    Args:
+        name: Label. Segments of one physical stream may share it.
+        kind: ``"hot"`` or ``"cold"``.
+        t_in_C: Supply temperature, °C.
+        t_out_C: Target temperature, °C. Equal to ``t_in_C`` for condensing or boiling.
+        duty_kW: Heat load, kW, not negative. Give this or ``cp_kW_K``.
+        dt_min_half_K: This stream's share of the minimum approach, K. By default half the study's.
+        h_kW_m2K: Film coefficient, kW/(m² K).
+        subsystem: The part of the plant that the stream belongs to.
+        soft: The stream may stop short of its target, like flue gas that can be vented.
+        cp_kW_K: Mass flow times specific heat, kW/K.
+    """
+
+    name: str
+    kind: Kind
+    t_in_C: float
+    t_out_C: float
+    duty_kW: float
+    dt_min_half_K: float | None = None
+    h_kW_m2K: float | None = None
+    subsystem: str | None = None
+    soft: bool = False
+
+    def __init__(
+        self,
+        name: str,
+        kind: Kind,
+        t_in_C: float,
+        t_out_C: float,
+        duty_kW: float | None = None,
+        dt_min_half_K: float | None = None,
+        h_kW_m2K: float | None = None,
+        subsystem: str | None = None,
+        soft: bool = False,
+        *,
+        cp_kW_K: float | None = None,
+    ) -> None:
+        vars(self).update(
+            name=name,
+            kind=kind,
+            t_in_C=t_in_C,
+            t_out_C=t_out_C,
+            duty_kW=_duty(name, abs(t_in_C - t_out_C), duty_kW, cp_kW_K),
+            dt_min_half_K=dt_min_half_K,
+            h_kW_m2K=h_kW_m2K,
+            subsystem=subsystem,
+            soft=soft,
+        )
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        if fault := self._fault():
+            raise InputError(f"stream '{self.name}': {fault}")
+
+    def _fault(self) -> str | None:
+        if self.kind not in ("hot", "cold"):
+            return f"kind is '{self.kind}'; write 'hot' or 'cold'."
+        for key in ("t_in_C", "t_out_C"):
+            if not -ZERO_C < getattr(self, key) < math.inf:
+                return f"{key} is {getattr(self, key):g}; give a finite temperature above -273.15 °C."
+        for key in ("duty_kW", "dt_min_half_K", "h_kW_m2K"):
+            if getattr(self, key) is not None and not 0 <= getattr(self, key) < math.inf:
+                return f"{key} is {getattr(self, key):g}; give a finite number that is not negative."
+        if self.sign * (self.t_in_C - self.t_out_C) < 0:
+            change = "warms" if self.kind == "hot" else "cools"
+            return (
+                f"it is {self.kind} but {change} from {self.t_in_C:g} to {self.t_out_C:g} °C; "
+                "swap the temperatures or correct the kind."
+            )
+        return None
+
+    @property
+    def sign(self) -> int:
+        """+1 for a stream that releases heat, -1 for one that takes it."""
+        return 1 if self.kind == "hot" else -1
+
+    @property
+    def shifted_C(self) -> tuple[float, float]:
+        """Lower and upper end, °C, moved by the approach share: hot streams down, cold streams up."""
+        shift = self.sign * (self.dt_min_half_K or 0.0)
+        low, high = sorted((self.t_in_C, self.t_out_C))
+        return round(low - shift, LEVEL_DECIMALS), round(high - shift, LEVEL_DECIMALS)
+
+    def scaled(self, factor: float) -> "Stream":
+        """The same stream with ``factor`` times the flow."""
+        return replace(self, duty_kW=self.duty_kW * factor)
+
+
+def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None) -> float:
+    if cp_kW_K is None:
+        if duty_kW is None:
+            raise InputError(f"stream '{name}': it has no load; give duty_kW or cp_kW_K.")
+        return duty_kW
+    if not 0 <= cp_kW_K < math.inf:
+        raise InputError(f"stream '{name}': cp_kW_K is {cp_kW_K:g}; give a finite number that is not negative.")
+    if duty_kW is None:
+        if span_K == 0:
+            raise InputError(f"stream '{name}': it is isothermal, so cp_kW_K gives no load; give duty_kW.")
+        return cp_kW_K * span_K
+    if span_K > 0 and not math.isclose(duty_kW, cp_kW_K * span_K, rel_tol=0.005):
+        raise InputError(
+            f"stream '{name}': cp_kW_K gives {cp_kW_K * span_K:g} kW but duty_kW is {duty_kW:g}; "
+            "correct one or leave it out."
+        )
+    return duty_kW
+
+
+def with_approach(streams: Iterable[Stream], dt_min_K: float) -> tuple[Stream, ...]:
+    """The streams, with half of ``dt_min_K`` as the share of each that has none of its own."""
+    return tuple(s if s.dt_min_half_K is not None else replace(s, dt_min_half_K=dt_min_K / 2) for s in streams)

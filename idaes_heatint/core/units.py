@@ -1,0 +1,45 @@
+"""The one kind of thing that is offered to the heat cascade."""
+
+import math
+from dataclasses import dataclass
+
+from idaes_heatint.core.economics import CostLaw
+from idaes_heatint.core.streams import Stream
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Heat streams, power, fuel and running cost at size 1. The cascade chooses the size.
+
+    Attributes:
+        power_kW: Power drawn; negative if the unit generates.
+        size_min: The smallest size of a unit that runs. It may still be off, unless ``required``.
+        cost_law: The investment, as a function of ``cost_basis`` times the size. None if there is none.
+        counted: The unit counts towards the limit on the number of new machines.
+    """
+
+    name: str
+    streams: tuple[Stream, ...]
+    power_kW: float = 0.0
+    fuel_kW: float = 0.0
+    cost_per_hour: float = 0.0
+    size_min: float = 0.0
+    size_max: float = math.inf
+    required: bool = False
+    cost_law: CostLaw | None = None
+    cost_basis: float = 1.0
+    counted: bool = False
+
+    @property
+    def heat_out_kW(self) -> float:
+        """Heat released at size 1."""
+        return sum(s.duty_kW for s in self.streams if s.kind == "hot")
+
+    @property
+    def heat_in_kW(self) -> float:
+        """Heat taken at size 1."""
+        return sum(s.duty_kW for s in self.streams if s.kind == "cold")
+
+    def investment(self, size: float) -> float:
+        """What the unit costs to buy at this size; nothing at size zero."""
+        return float(self.cost_law.cost(self.cost_basis * size)) if self.cost_law and size > 0 else 0.0

@@ -1,0 +1,1 @@
+"""Fluids and direct cycle sums on CoolProp, without Pyomo."""

@@ -1,0 +1,43 @@
+"""Fluids by name."""
+
+from functools import cache
+
+from CoolProp import CoolProp
+
+from idaes_heatint.core.errors import InputError, suggestion
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    """Every name and alias that CoolProp knows, with the fluid's own name."""
+    names = CoolProp.get_global_param_string("FluidsList").split(",")
+    return {alias: name for name in names for alias in (*CoolProp.get_aliases(name), name)}
+
+
+def pure_fluids() -> list[str]:
+    """CoolProp's names of all the pure fluids."""
+    return sorted(name for name in set(_spellings().values()) if _is_pure(name))
+
+
+def _is_pure(name: str) -> bool:
+    return CoolProp.get_fluid_param_string(name, "pure") == "true"
+
+
+@cache
+def coolprop_name(fluid: str) -> str:
+    """CoolProp's own name of a pure fluid, given any of its names in any letter case.
+
+    Raises:
+        InputError: The name is unknown, or names a blend or a mixture.
+    """
+    folded = {alias.casefold(): name for alias, name in _spellings().items()}
+    name = _spellings().get(fluid) or folded.get(fluid.strip().casefold())
+    if name and _is_pure(name):
+        return name
+    mixtures = CoolProp.get_global_param_string("predefined_mixtures").casefold().split(",")
+    if name or "&" in fluid or fluid.casefold().removesuffix(".mix") + ".mix" in mixtures:
+        raise InputError(
+            f"'{fluid}' is a blend or mixture. It boils over a range of temperatures, and the models here "
+            "have one saturation temperature for each pressure; choose a pure fluid."
+        )
+    raise InputError(f"unknown fluid '{fluid}'. {suggestion(fluid, _spellings())}")
