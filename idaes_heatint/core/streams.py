@@ -113,7 +113,9 @@ def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None
             raise InputError(f"stream '{name}': it has no load; give duty_kW or cp_kW_K.")
         return duty_kW
     if not 0 <= cp_kW_K < math.inf:
-        raise InputError(f"stream '{name}': cp_kW_K is {cp_kW_K:g}; give a finite number that is not negative.")
+        raise InputError(
+            f"stream '{name}': cp_kW_K is {cp_kW_K:g}; give a finite number that is not negative."
+        )
     if duty_kW is None:
         if span_K == 0:
             raise InputError(f"stream '{name}': it is isothermal, so cp_kW_K gives no load; give duty_kW.")
@@ -128,4 +130,6 @@ def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None
 
 def with_approach(streams: Iterable[Stream], dt_min_K: float) -> tuple[Stream, ...]:
     """The streams, with half of ``dt_min_K`` as the share of each that has none of its own."""
-    return tuple(s if s.dt_min_half_K is not None else replace(s, dt_min_half_K=dt_min_K / 2) for s in streams)
+    return tuple(
+        s if s.dt_min_half_K is not None else replace(s, dt_min_half_K=dt_min_K / 2) for s in streams
+    )

@@ -1,5 +1,6 @@
 """Fluids by name."""
 
+from difflib import get_close_matches
 from functools import cache
 
 from CoolProp import CoolProp
@@ -24,8 +25,10 @@ def _is_pure(name: str) -> bool:
 
 
 @cache
-def coolprop_name(fluid: str) -> str:
+def coolprop_name(fluid: str, preferred: tuple[str, ...] = ()) -> str:
     """CoolProp's own name of a pure fluid, given any of its names in any letter case.
+
+    For a misspelt name, a close one among ``preferred`` is suggested before any other.
 
     Raises:
         InputError: The name is unknown, or names a blend or a mixture.
@@ -40,4 +43,5 @@ def coolprop_name(fluid: str) -> str:
             f"'{fluid}' is a blend or mixture. It boils over a range of temperatures, and the models here "
             "have one saturation temperature for each pressure; choose a pure fluid."
         )
-    raise InputError(f"unknown fluid '{fluid}'. {suggestion(fluid, _spellings())}")
+    close = get_close_matches(fluid.upper(), [choice.upper() for choice in preferred], cutoff=0.7)
+    raise InputError(f"unknown fluid '{fluid}'. {suggestion(fluid, preferred if close else _spellings())}")

@@ -1,0 +1,103 @@
+"""The result of an optimisation: designs, and the machines and utilities in them."""
+
+from typing import Literal
+
+from idaes_heatint.core.cycles import Cycle
+from idaes_heatint.core.records import Record
+from idaes_heatint.core.results import Result, TargetResult
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+
+
+class Machine(Cycle):
+    """A heat pump, chiller or ORC at its final size.
+
+    ``origin`` tells whether the search found it, the study gave it, or it is the baseline's chiller.
+    ``cost_law`` is None for a machine that costs nothing.
+    """
+
+    name: str
+    compressor: str | None
+    origin: Literal["search", "study", "baseline"]
+    cost_law: str | None
+    investment: float
+
+
+class UtilityUse(Record):
+    """A utility at its final size. ``cost_per_year`` is its running cost apart from fuel and power."""
+
+    name: str
+    size: float
+    heat_out_kW: float
+    heat_in_kW: float
+    fuel_kW: float
+    power_kW: float
+    cost_per_year: float
+    investment: float
+    streams: tuple[Stream, ...]
+
+
+class Savings(Record):
+    """What a design saves against the baseline; negative where it needs more.
+
+    ``payback_years`` is None if nothing is invested or nothing is saved. ``annual_profit`` is the money saved
+    less the annuity of the investment.
+    """
+
+    money_per_year: float
+    fuel_MWh_per_year: float
+    power_MWh_per_year: float
+    co2_t_per_year: float
+    primary_energy_GJ_per_year: float
+    payback_years: float | None
+    annual_profit: float
+
+
+class Design(Record):
+    """Machines and utilities that together serve the plant.
+
+    ``streams`` holds all streams at their final size: those of the process (``process_streams``), then those
+    of the utilities and of the machines.
+    """
+
+    operating_cost_per_year: float
+    investment: float
+    total_cost_per_year: float
+    fuel_kW: float
+    power_import_kW: float
+    power_export_kW: float
+    co2_t_per_year: float
+    primary_energy_GJ_per_year: float
+    savings: Savings | None = None
+    machines: tuple[Machine, ...]
+    utilities: tuple[UtilityUse, ...]
+    process_streams: tuple[Stream, ...]
+    streams: tuple[Stream, ...]
+
+
+class Bound(Record):
+    """A lower bound on the objective, what exactly it bounds, and the best design's relative gap to it."""
+
+    value: float
+    meaning: str
+    gap: float
+
+
+class OptimizeResult(Result):
+    """Designs, cheapest total first, with all that they rest on.
+
+    Attributes:
+        summary: The answer in a sentence or two.
+        baseline: The plant that savings are measured against. None if it cannot serve the streams.
+        assumptions: Sentences by topic, for a reader; ``study`` holds the same as data.
+    """
+
+    kind: Literal["optimize"] = "optimize"
+    summary: str
+    designs: tuple[Design, ...]
+    baseline: Design | None
+    baseline_description: str
+    bound: Bound | None
+    targets: TargetResult
+    assumptions: dict[str, str]
+    study: Study

@@ -1,0 +1,197 @@
+"""The built-in refrigerants, compressors and cost laws, and how a study extends them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from idaes_heatint.core.cycles import CycleSpec
+from idaes_heatint.core.economics import CostLaw, CostTerm
+from idaes_heatint.core.equipment import CompressorType, Refrigerant
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.records import Record
+from idaes_heatint.core.study import Study
+from idaes_heatint.thermo.fluids import coolprop_name
+
+_Entry = TypeVar("_Entry", bound=Record)
+_Spec = TypeVar("_Spec", bound=CycleSpec)
+
+
+def _table(record: type[_Entry], keys: str, rows: dict[str, tuple[Any, ...]]) -> dict[str, _Entry]:
+    return {name: record(**dict(zip(keys.split(), row, strict=True))) for name, row in rows.items()}
+
+
+# Saturation limits of R717, R718, R134a and R245fa: Becker 2012, Table 4.2. The other limits are
+# assumptions that keep a cycle clear of its critical point and inside its equation of state.
+REFRIGERANTS = _table(
+    Refrigerant,
+    "t_evap_min_C t_cond_max_C t_discharge_max_C p_max_bar gwp safety_class",
+    {
+        "R717": (-60, 120, 180, 65, 0, "B2L"),
+        "R718": (20, 360, 280, 25, 0, "A1"),
+        "R290": (-60, 85, 140, 40, 0.02, "A3"),
+        "R600": (-10, 140, 170, 35, 0.006, "A3"),
+        "R600a": (-25, 120, 160, 35, 0.006, "A3"),
+        "R601": (25, 180, 200, 30, 0.006, "A3"),
+        "R1234ze(E)": (-30, 95, 140, 35, 1.37, "A2L"),
+        "R1233zd(E)": (0, 150, 175, 30, 3.88, "A1"),
+        "R1336mzz(Z)": (20, 160, 190, 30, 2.08, "A1"),
+        "R744": (-50, 28, 160, 140, 1, "A1"),
+        "R134a": (-60, 90, 140, 40, 1430, "A1"),
+        "R245fa": (-30, 150, 165, 35, 1030, "B1"),
+    },
+)
+
+# Becker 2012, Table 4.1.
+COMPRESSORS = _table(
+    CompressorType,
+    "volume_min_m3_h volume_max_m3_h pressure_ratio_min pressure_ratio_max efficiency",
+    {
+        "centrifugal": (2000, 180_000, 2.5, 9, 0.76),
+        "axial": (9000, 200_000, 1.2, 2, 0.76),
+        "scroll": (600, 15_000, 3, 8, 0.6),
+        "mono-screw": (200, 20_000, 3, 5, 0.75),
+        "twin-screw": (300, 35_000, 3, 5, 0.75),
+        "rotary": (100, 6000, 3, 4, 0.6),
+        "root": (0, 15_000, 1.9, 2.1, 0.5),
+        "reciprocating": (0, 10_000, 3, 8, 0.6),
+    },
+)
+
+# Becker 2012, eqs. 4.7 and 4.6, with her installation factor of 1.5: euros of 2010 from kW of power.
+COST_LAWS = _table(
+    CostLaw,
+    "terms valid_min valid_max",
+    {
+        "custom": ([CostTerm(coefficient=1.5 * 1500 * 160**0.1, exponent=0.9)], 100, 500),
+        "standard": (
+            [CostTerm(coefficient=1.5 * 375), CostTerm(coefficient=-1.5 * 0.1814, exponent=2)],
+            100,
+            500,
+        ),
+    },
+)
+
+
+def catalogue_name(fluid: str) -> str:
+    """The name that results use for a fluid: the catalogue's if it has one, else CoolProp's."""
+    name = coolprop_name(fluid, preferred=tuple(REFRIGERANTS))
+    return next((listed for listed in REFRIGERANTS if coolprop_name(listed) == name), name)
+
+
+def refrigerant(fluid: str) -> Refrigerant:
+    """The catalogue's entry for a fluid; one without limits if it has none."""
+    return REFRIGERANTS.get(catalogue_name(fluid)) or Refrigerant()
+
+
+def listed_name(name: str, entries: Iterable[str], what: str) -> str:
+    """The spelling of ``name`` among ``entries``, whatever its letter case."""
+    spelled = {entry.casefold(): entry for entry in entries}
+    if name.casefold() not in spelled:
+        raise InputError(f"unknown {what} '{name}'. {suggestion(name, spelled.values())}")
+    return spelled[name.casefold()]
+
+
+def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _Entry]) -> dict[str, _Entry]:
+    entries = dict(built_in)
+    for name, entry in own.items():
+        name = next((listed for listed in built_in if listed.casefold() == name.casefold()), name)
+        base = entries[name].model_dump() if name in entries else {}
+        try:
+            entries[name] = type(entry)(**base | entry.model_dump(exclude_unset=True))
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"{section}.{name}: with the catalogue's other values, {reason}") from None
+    return entries
+
+
+class _Names:
+    """Spells the names in a study as the catalogues do, and says where an unknown one stands."""
+
+    def __init__(self, study: Study) -> None:
+        own_fluids = {self._fluid(name, f"fluids.{name}"): entry for name, entry in study.fluids.items()}
+        self.fluids = _extended("fluids", REFRIGERANTS, own_fluids)
+        self.compressors = _extended("compressors", COMPRESSORS, study.compressors)
+        self.cost_laws = COST_LAWS | study.cost_laws
+
+    @staticmethod
+    def _fluid(name: str, place: str) -> str:
+        try:
+            return catalogue_name(name)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    def fluid(self, name: str, place: str) -> str:
+        name = self._fluid(name, place)
+        self.fluids.setdefault(name, Refrigerant())
+        return name
+
+    def listed(self, name: str | None, what: str, place: str) -> Any:
+        try:
+            entries = self.compressors if what == "compressor" else self.cost_laws
+            return None if name is None else listed_name(name, entries, what)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    def choices(self, section: Any, place: str) -> dict[str, Any]:
+        return {
+            "fluids": tuple(dict.fromkeys(self.fluid(name, f"{place}.fluids") for name in section.fluids)),
+            "compressors": tuple(
+                dict.fromkeys(
+                    self.listed(name, "compressor", f"{place}.compressors")
+                    for name in (self.compressors if section.compressors is None else section.compressors)
+                )
+            ),
+        }
+
+    def cycle(self, spec: _Spec, place: str, **others: Any) -> _Spec:
+        high_fluid = spec.high_fluid and self.fluid(spec.high_fluid, f"{place}.high_fluid")
+        return spec.model_copy(
+            update={"fluid": self.fluid(spec.fluid, f"{place}.fluid"), "high_fluid": high_fluid, **others}
+        )
+
+
+def with_catalogues(study: Study) -> Study:
+    """The study with complete catalogues, every name in their spelling, and every default filled in.
+
+    Raises:
+        InputError: A fluid, compressor or cost law is unknown.
+    """
+    names = _Names(study)
+    rules = []
+    for number, rule in enumerate(study.cost_rules, 1):
+        place = f"cost_rules[{number}]"
+        law = names.listed(rule.law, "cost law", f"{place}.law")
+        rules.append(rule.model_copy(update=names.choices(rule, place) | {"law": law}))
+    machines = []
+    for number, machine in enumerate(study.machines, 1):
+        place = f"machines[{number}]"
+        compressor = names.listed(machine.compressor, "compressor", f"{place}.compressor")
+        filled = {
+            "compressor": compressor,
+            "cost_law": names.listed(machine.cost_law, "cost law", f"{place}.cost_law"),
+        }
+        if compressor and "efficiency" not in machine.model_fields_set:
+            filled["efficiency"] = names.compressors[compressor].efficiency
+        if "motor_efficiency" not in machine.model_fields_set:
+            filled["motor_efficiency"] = study.cycles.motor_efficiency
+        machines.append(names.cycle(machine, place, **filled))
+    utilities = [
+        utility.model_copy(
+            update={"cost_law": names.listed(utility.cost_law, "cost law", f"utilities[{n}].cost_law")}
+        )
+        for n, utility in enumerate(study.utilities, 1)
+    ]
+    chiller = study.baseline.chiller and names.cycle(study.baseline.chiller, "baseline.chiller")
+    return study.model_copy(
+        update={
+            "search": study.search.model_copy(update=names.choices(study.search, "search")),
+            "baseline": study.baseline.model_copy(update={"chiller": chiller}),
+            "cost_rules": tuple(rules),
+            "machines": tuple(machines),
+            "utilities": tuple(utilities),
+            "fluids": names.fluids,
+            "compressors": names.compressors,
+            "cost_laws": names.cost_laws,
+        }
+    )
