@@ -1,0 +1,121 @@
+"""Study files and saved results."""
+
+import json
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from idaes_heatint.core.designs import OptimizeResult
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.results import CycleResult, Result, TargetResult
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.study.faults import explain
+from idaes_heatint.study.streams import read_streams, stream_from_keys
+from idaes_heatint.study.tables import read_text
+
+_RESULTS: dict[str, type[Result]] = {"target": TargetResult, "cycle": CycleResult, "optimize": OptimizeResult}
+
+
+def load_study(path: str | PathLike[str], *, catalogues: bool = True) -> Study:
+    """The study in a ``.toml`` file, or the default study on a stream table.
+
+    Args:
+        path: The file. The tables that a study names are found relative to it.
+        catalogues: Check the names of fluids, compressors and cost laws, and fill in the catalogues. This
+            loads CoolProp, which pinch analysis does not need.
+
+    Raises:
+        InputError: Names the file, the key or row, and the fix.
+    """
+    path = Path(path)
+    if path.suffix.casefold() == ".toml":
+        study = _read_study(path)
+    else:
+        study = Study(name=path.stem, streams=read_streams(path))
+    if not catalogues:
+        return study
+    from idaes_heatint.thermo.catalogue import with_catalogues
+
+    try:
+        return with_catalogues(study)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_study(path: Path) -> Study:
+    try:
+        keys = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}; correct that line.") from None
+    if "format" not in keys:
+        raise InputError(f"{path}: format is missing; start the file with the line 'format = 1'.")
+    _check_format(keys["format"], path)
+    keys.setdefault("name", path.stem)
+    if "streams" in keys:
+        keys["streams"] = _streams(keys["streams"], path, "streams")
+    utilities = keys.get("utilities")
+    for number, utility in enumerate(utilities if isinstance(utilities, list) else (), 1):
+        if isinstance(utility, dict):
+            if "kind" in utility:
+                utility.setdefault("type", "stream")
+            if "streams" in utility:
+                utility["streams"] = _streams(utility["streams"], path, f"utilities[{number}].streams")
+    try:
+        return Study.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Study)}") from None
+
+
+def _check_format(value: Any, path: Path) -> None:
+    if type(value) is not int or value != 1:
+        raise InputError(
+            f"{path}: format is {value!r}, but this version reads 1; correct it or upgrade idaes_heatint."
+        )
+
+
+def _streams(value: Any, path: Path, key: str) -> tuple[Stream, ...]:
+    """The streams of a named table, or of tables in the study itself."""
+    if isinstance(value, str):
+        table = path.parent / value
+        if not table.is_file():
+            raise InputError(f"{path}: {key}: there is no file {table}; give its path relative to the study.")
+        return read_streams(table)
+    if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
+        raise InputError(
+            f'{path}: {key}: name a table, as in streams = "table.csv", or list [[streams]] tables.'
+        )
+    streams = []
+    for number, entry in enumerate(value, 1):
+        try:
+            streams.append(stream_from_keys(entry))
+        except InputError as error:
+            raise InputError(f"{path}: {key}[{number}]: {error}") from None
+    return tuple(streams)
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """A result that was saved as JSON, as the record of its ``kind``. It is not checked again.
+
+    Raises:
+        InputError: The file holds no result.
+    """
+    path = Path(path)
+    fix = "give a result.json that heatint wrote."
+    try:
+        keys = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not valid JSON; {fix}") from None
+    if not isinstance(keys, dict) or not isinstance(keys.get("kind"), str):
+        raise InputError(f"{path}: kind is missing, so this is no result; {fix}")
+    _check_format(keys.get("format"), path)
+    if keys["kind"] not in _RESULTS:
+        raise InputError(f"{path}: unknown kind '{keys['kind']}'. {suggestion(keys['kind'], _RESULTS)}")
+    record = _RESULTS[keys["kind"]]
+    try:
+        return record.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, record)}") from None
