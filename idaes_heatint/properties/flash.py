@@ -1,0 +1,190 @@
+"""Numbers from CoolProp: a fluid's range, its saturated states, and starting values."""
+
+import math
+import threading
+from functools import cache
+from typing import Any, NamedTuple
+
+from CoolProp import CoolProp
+from idaes.core.util.exceptions import InitializationError
+
+from idaes_heatint.core.errors import InputError
+
+# The saturation curve is followed up to this distance from the critical point, in ln(pressure).
+CRITICAL_GAP = 1e-6
+_LIMIT_SLACK = 1e-6
+
+
+class StateError(InputError, InitializationError):
+    """A state lies outside the range of its fluid's equation of state."""
+
+
+class Point(NamedTuple):
+    """One state: K, kg/m3, J/kg, J/(kg K)."""
+
+    temperature: float
+    density: float
+    enthalpy: float
+    entropy: float
+
+
+def _read(state: Any) -> Point:
+    return Point(state.T(), state.rhomass(), state.hmass(), state.smass())
+
+
+class Flash:
+    """CoolProp's calculations for one fluid, in SI units on a mass basis."""
+
+    def __init__(self, fluid: str) -> None:
+        self.fluid = fluid
+        self._state = state = CoolProp.AbstractState("HEOS", fluid)
+        # An imposed phase makes CoolProp evaluate the equation inside the dome too.
+        self._single_phase = CoolProp.AbstractState("HEOS", fluid)
+        self._single_phase.specify_phase(CoolProp.iphase_gas)
+        self.molar_mass: float = state.molar_mass()
+        self.gas_constant: float = state.gas_constant() / self.molar_mass
+        self.temperature_crit: float = state.T_critical()
+        self.pressure_crit: float = state.p_critical()
+        self.temperature_min: float = state.Tmin()
+        self.temperature_max: float = state.Tmax()
+        self.pressure_max: float = state.pmax()
+        self.enthalpy_scale = self.gas_constant * self.temperature_crit
+        self.pressure_triple = self.saturation_pressure(self.temperature_min)
+
+    def saturation_pressure(self, temperature: float) -> float:
+        """The vapour pressure at a temperature between the triple and critical points."""
+        self._state.update(CoolProp.QT_INPUTS, 1, temperature)
+        return self._state.p()
+
+    def saturated(self, pressure: float) -> tuple[Point, Point]:
+        """Saturated liquid and vapour; beyond either end of the curve, those at that end."""
+        highest = self.pressure_crit * math.exp(-CRITICAL_GAP / 2)
+        self._state.update(CoolProp.PQ_INPUTS, min(max(pressure, self.pressure_triple), highest), 0)
+        temperature = self._state.T()
+        liquid = self._state.saturated_liquid_keyed_output(CoolProp.iDmass)
+        vapour = self._state.saturated_vapor_keyed_output(CoolProp.iDmass)
+        return self._evaluate(temperature, liquid), self._evaluate(temperature, vapour)
+
+    def _evaluate(self, temperature: float, density: float) -> Point:
+        self._single_phase.update(CoolProp.DmassT_INPUTS, density, temperature)
+        return _read(self._single_phase)
+
+    def _newton(self, start: Point, pressure: float, enthalpy: float) -> Point:
+        """The mechanically stable single-phase state near ``start``."""
+        state, temperature, density = self._single_phase, start.temperature, start.density
+        for _ in range(40):
+            state.update(CoolProp.DmassT_INPUTS, density, temperature)
+            p_t, p_d, h_t, h_d = (
+                state.first_partial_deriv(of, by, constant) * size
+                for of in (CoolProp.iP, CoolProp.iHmass)
+                for by, constant, size in (
+                    (CoolProp.iT, CoolProp.iDmass, temperature),
+                    (CoolProp.iDmass, CoolProp.iT, density),
+                )
+            )
+            p_gap, h_gap = pressure - state.p(), enthalpy - state.hmass()
+            determinant = p_d * h_t - p_t * h_d
+            if not determinant > 0:
+                break
+            step_t = (p_d * h_gap - h_d * p_gap) / determinant
+            step_d = (h_t * p_gap - p_t * h_gap) / determinant
+            if max(abs(step_t), abs(step_d)) < 1e-11:
+                return _read(state)
+            damping = 1 / max(1.0, abs(step_t) / 0.1, abs(step_d) / 0.3)
+            temperature *= 1 + damping * step_t
+            density *= 1 + damping * step_d
+        raise ValueError("no single-phase state")
+
+    def single_phase(self, pressure: float, enthalpy: float, liquid: bool) -> Point:
+        """The state on the liquid or vapour branch of the isobar, metastable if inside the dome.
+
+        Raises:
+            ValueError: The branch does not reach this enthalpy.
+        """
+        ends = self.saturated(pressure)
+        point = ends[0 if liquid else 1]
+        subcritical = pressure < self.pressure_crit
+        if subcritical and (enthalpy > ends[1].enthalpy if liquid else enthalpy < ends[0].enthalpy):
+            raise ValueError("the other side of the dome")
+        # Walking along the isobar stays on the branch, and reaches states that CoolProp's flash refuses.
+        start = min(max(pressure, self.pressure_triple), self.pressure_crit)
+        steps = math.ceil(abs(math.log(pressure / start)) / 0.5)
+        for step in range(1, steps + 1):
+            point = self._newton(point, start * (pressure / start) ** (step / steps), point.enthalpy)
+        first = point.enthalpy
+        steps = min(math.ceil(abs(enthalpy - first) / self.enthalpy_scale), 50)
+        for step in range(1, steps):
+            point = self._newton(point, pressure, first + (enthalpy - first) * step / steps)
+        return self._newton(point, pressure, enthalpy)
+
+    def equilibrium(self, pressure: float, enthalpy: float) -> Point:
+        """The stable state, in one phase or two.
+
+        Raises:
+            ValueError: No state has this pressure and enthalpy.
+        """
+        liquid, vapour = self.saturated(pressure)
+        quality = (enthalpy - liquid.enthalpy) / (vapour.enthalpy - liquid.enthalpy)
+        if pressure < self.pressure_triple * (1 - _LIMIT_SLACK):
+            return self.single_phase(pressure, enthalpy, liquid=False)
+        if pressure >= self.pressure_crit or not 0 <= quality <= 1:
+            return self.single_phase(pressure, enthalpy, liquid=quality < 0)
+        volume = (1 - quality) / liquid.density + quality / vapour.density
+        entropy = (1 - quality) * liquid.entropy + quality * vapour.entropy
+        return Point(liquid.temperature, 1 / volume, enthalpy, entropy)
+
+    def enthalpy(self, pressure: float, temperature: float) -> float:
+        """The enthalpy of a single-phase state.
+
+        Raises:
+            ValueError: The state is saturated, or CoolProp cannot find it.
+        """
+        self._state.update(CoolProp.PT_INPUTS, pressure, temperature)
+        return self._evaluate(temperature, self._state.rhomass()).enthalpy
+
+    def lowest_temperature(self, pressure: float) -> float:
+        """The triple-point temperature, or the melting temperature where that is known and higher."""
+        if pressure > self.pressure_triple and self._state.has_melting_line():
+            try:
+                melting = self._state.melting_line(CoolProp.iT, CoolProp.iP, pressure)
+            except ValueError:  # The correlation does not cover this pressure.
+                return self.temperature_min
+            return max(self.temperature_min, melting)
+        return self.temperature_min
+
+    def range_fault(self, pressure: float, temperature: float | None = None) -> str | None:
+        """Why the equation of state does not cover this pressure and temperature, if it does not."""
+        if not 0 < pressure <= self.pressure_max * (1 + _LIMIT_SLACK):
+            return (
+                f"pressure {pressure:.6g} Pa is outside the range of {self.fluid}, "
+                f"above 0 and up to {self.pressure_max:.6g} Pa"
+            )
+        low, high = self.lowest_temperature(pressure), self.temperature_max
+        if temperature is None or low * (1 - _LIMIT_SLACK) <= temperature <= high * (1 + _LIMIT_SLACK):
+            return None
+        return (
+            f"temperature {temperature:.6g} K is outside the range of {self.fluid} at {pressure:.6g} Pa, "
+            f"{low:.6g} to {high:.6g} K"
+        )
+
+    def state_fault(self, pressure: float, enthalpy: float) -> str | None:
+        """Why the equation of state does not cover this pressure and enthalpy, if it does not."""
+        if fault := self.range_fault(pressure):
+            return fault
+        try:
+            return self.range_fault(pressure, self.equilibrium(pressure, enthalpy).temperature)
+        except (ValueError, OverflowError):
+            return (
+                f"enthalpy {enthalpy:.6g} J/kg is outside the range of {self.fluid} at {pressure:.6g} Pa, "
+                f"{self.lowest_temperature(pressure):.6g} to {self.temperature_max:.6g} K"
+            )
+
+
+@cache
+def _flash(fluid: str, thread: int) -> Flash:
+    return Flash(fluid)
+
+
+def flash(fluid: str) -> Flash:
+    """The calculations for a fluid, given CoolProp's name. CoolProp's states must not cross threads."""
+    return _flash(fluid, threading.get_ident())

@@ -1,0 +1,231 @@
+"""A fluid's Helmholtz energy, read from CoolProp and written as plain Pyomo expressions.
+
+With ``x = ln(density / reducing density)`` and ``y = ln(reducing temperature / temperature)``, every
+residual term is ``n * exp(d*x + t*y + envelope)``, which is defined for all ``x`` and ``y``.
+"""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+from CoolProp import CoolProp
+from pyomo.environ import exp, log
+
+from idaes_heatint.core.errors import InputError
+
+Share = Callable[[Any], Any]
+"""Names a subexpression, so that it is written once however often it is used."""
+
+# Keeps fractional powers differentiable on the critical isochore.
+_TINY = 1e-20
+
+
+class _Reduced:
+    """The reduced density ``delta`` and inverse temperature ``tau``, with their powers built once."""
+
+    def __init__(self, x: Any, y: Any, share: Share) -> None:
+        self.x, self.y, self.share = x, y, share
+        self.delta_to = cache(lambda power: share(exp(power * x)))
+        self.tau_to = cache(lambda power: share(exp(power * y)))
+        self.delta, self.tau = self.delta_to(1), self.tau_to(1)
+
+
+# Each envelope gives its share of a term's exponent, and the derivatives of that by x and by y.
+
+
+def _decay(at: _Reduced, g_delta: float, l_delta: float, g_tau: float, l_tau: float) -> tuple[Any, Any, Any]:
+    delta_power = at.delta_to(l_delta) if l_delta else 0
+    tau_power = at.tau_to(l_tau) if l_tau else 0
+    return (
+        -g_delta * delta_power - g_tau * tau_power,
+        -g_delta * l_delta * delta_power,
+        -g_tau * l_tau * tau_power,
+    )
+
+
+def _bell(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float) -> tuple[Any, Any, Any]:
+    off_delta, off_tau = at.delta - epsilon, at.tau - gamma
+    return (
+        -eta * off_delta**2 - beta * off_tau**2,
+        -2 * eta * at.delta * off_delta,
+        -2 * beta * at.tau * off_tau,
+    )
+
+
+def _association(
+    at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float, b: float
+) -> tuple[Any, Any, Any]:
+    off_delta, off_tau = at.delta - epsilon, at.tau - gamma
+    peak = at.share(1 / (beta * off_tau**2 + b))
+    return eta * off_delta**2 + peak, 2 * eta * at.delta * off_delta, -2 * beta * at.tau * off_tau * peak**2
+
+
+def _critical(
+    at: _Reduced, a: float, b: float, beta: float, big_a: float, big_b: float, big_c: float, big_d: float
+) -> tuple[Any, Any, Any]:
+    off_delta, off_tau = at.delta - 1, at.tau - 1
+    square = at.share(off_delta**2 + _TINY)
+    theta = at.share(big_a * square ** (0.5 / beta) - off_tau)
+    distance = at.share(theta**2 + big_b * square**a + _TINY)
+    slope = 2 * big_a / beta * theta * square ** (0.5 / beta - 1) + 2 * big_b * a * square ** (a - 1)
+    return (
+        b * log(distance) - big_c * square - big_d * off_tau**2,
+        at.delta * off_delta * (b * slope / distance - 2 * big_c),
+        -2 * at.tau * (b * theta / distance + big_d * off_tau),
+    )
+
+
+# CoolProp's kinds of residual term: the envelope, and its arguments as JSON keys or constants.
+_RESIDUAL_KINDS: dict[str, tuple[Callable[..., Any], tuple[str | int, ...]]] = {
+    "Power": (_decay, (1, "l", 0, 0)),
+    "Exponential": (_decay, ("g", "l", 0, 0)),
+    "Lemmon2005": (_decay, (1, "l", 1, "m")),
+    "DoubleExponential": (_decay, ("gd", "ld", "gt", "lt")),
+    "Gaussian": (_bell, ("eta", "epsilon", "beta", "gamma")),
+    "GaoB": (_association, ("eta", "epsilon", "beta", "gamma", "b")),
+    "NonAnalytic": (_critical, ("a", "b", "beta", "A", "B", "C", "D")),
+}
+
+
+class Reduced(NamedTuple):
+    """Dimensionless properties at one density and temperature; ``entropy`` is built when called."""
+
+    compressibility: Any
+    enthalpy_over_rt: Any
+    entropy_over_r: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Helmholtz:
+    """One fluid's equation of state, on a mass basis in SI units.
+
+    The ideal part is ``x + constant + y*sum(n * tau**t) + sum(n * tau**t) + sum(n * ln(c + d*exp(t*tau)))``,
+    whose sums run over ``logs``, ``powers`` and ``modes``.
+    """
+
+    gas_constant: float
+    reducing_temperature: float
+    reducing_density: float
+    constant: float
+    logs: tuple[tuple[float, float], ...]
+    powers: tuple[tuple[float, float], ...]
+    modes: tuple[tuple[float, float, float, float], ...]
+    residual: dict[tuple[Callable[..., Any], tuple[float, ...]], list[tuple[float, float, float]]]
+
+    def ideal(self, y: Any, tau: Any) -> tuple[Any, Any]:
+        """The ideal part without ``x``, and its derivative by ``y``."""
+        powers = [(n, t, tau if t == 1 else exp(t * y)) for n, t in self.powers]
+        modes = [(n, t, c, d, exp(t * tau)) for n, t, c, d in self.modes]
+        energy = sum(n * power for n, _, power in powers) + sum(n * log(c + d * e) for n, _, c, d, e in modes)
+        by_y = sum(n * t * power for n, t, power in powers)
+        by_y += tau * sum(n * t - n * t * c / (c + d * e) for n, t, c, d, e in modes)
+        energy += y * sum(n * tau**t for n, t in self.logs)
+        by_y += sum(n * tau**t * (1 + t * y) for n, t in self.logs)
+        return self.constant + energy, by_y
+
+    def at(self, x: Any, y: Any, share: Share = lambda expression: expression) -> Reduced:
+        """The properties at ``x`` and ``y``, which may be numbers or Pyomo expressions."""
+        reduced = _Reduced(x, y, share)
+        energy, by_x, by_y = [], [], []
+        for (envelope, arguments), monomials in self.residual.items():
+            exponent, exponent_by_x, exponent_by_y = envelope(reduced, *arguments)
+            terms = [(n, d, t, share(exp(d * x + t * y + exponent))) for n, d, t in monomials]
+            if len(terms) == 1:
+                ((n, d, t, term),) = terms
+                energy.append(n * term)
+                by_x.append(energy[-1] * (d + exponent_by_x))
+                by_y.append(energy[-1] * (t + exponent_by_y))
+                continue
+            energy.append(share(sum(n * term for n, _, _, term in terms)))
+            by_x.append(sum(n * d * term for n, d, _, term in terms) + exponent_by_x * energy[-1])
+            by_y.append(sum(n * t * term for n, _, t, term in terms) + exponent_by_y * energy[-1])
+        ideal, ideal_by_y = self.ideal(y, reduced.tau)
+        compressibility = share(1 + sum(by_x))
+        internal_energy = share(ideal_by_y + sum(by_y))
+        return Reduced(
+            compressibility,
+            compressibility + internal_energy,
+            lambda: internal_energy - x - ideal - sum(energy),
+        )
+
+
+def _unknown(fluid: str, kind: str) -> InputError:
+    return InputError(
+        f"the equation of state of '{fluid}' has an unsupported term, {kind}; use CoolProp 8.1."
+    )
+
+
+def _ideal_terms(fluid: str, term: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    """Yield the name of a sum in ``Helmholtz`` and the coefficients of one of its terms.
+
+    Parts that are constant or linear in tau only set the reference state, and are left out.
+    """
+    match term["type"].removeprefix("IdealGasHelmholtz"):
+        case "Lead" | "EnthalpyEntropyOffset":
+            pass
+        case "LogTau":
+            yield "logs", term["a"], 0
+        case "CP0Constant":
+            yield "logs", term["cp_over_R"], 0
+        case "Power":
+            yield from (("powers", n, t) for n, t in zip(term["n"], term["t"], strict=True))
+        case "CP0PolyT":
+            for c, t in zip(term["c"], term["t"], strict=True):
+                if t in (0, -1):
+                    yield "logs", -c / term["Tc"] if t else c, -t
+                else:
+                    yield "powers", -c * term["Tc"] ** t / (t * (t + 1)), -t
+        case "PlanckEinstein":
+            yield from (("modes", n, -t, 1, -1) for n, t in zip(term["n"], term["t"], strict=True))
+        case "PlanckEinsteinFunctionT":
+            yield from (
+                ("modes", n, -v / term["Tcrit"], 1, -1) for n, v in zip(term["n"], term["v"], strict=True)
+            )
+        case "PlanckEinsteinGeneralized":
+            yield from (("modes", *mode) for mode in zip(*(term[key] for key in "ntcd"), strict=True))
+        case "CP0AlyLee":
+            constant, n_sinh, t_sinh, n_cosh, t_cosh = term["c"]
+            yield "logs", constant, 0
+            yield ("modes", n_sinh, -2 * t_sinh / term["Tc"], 1, -1)
+            yield ("modes", -n_cosh, -2 * t_cosh / term["Tc"], 1, 1)
+        case _:
+            raise _unknown(fluid, term["type"])
+
+
+@cache
+def helmholtz(fluid: str) -> Helmholtz:
+    """The equation of state of a fluid, given CoolProp's name for it."""
+    data = json.loads(CoolProp.get_fluid_param_string(fluid, "JSON"))[0]["EOS"][0]
+    residual = defaultdict(list)
+    for term in data["alphar"]:
+        kind = term["type"].removeprefix("ResidualHelmholtz")
+        if kind not in _RESIDUAL_KINDS:
+            raise _unknown(fluid, term["type"])
+        envelope, keys = _RESIDUAL_KINDS[kind]
+        for i, n in enumerate(term["n"]):
+            arguments = tuple(term[key][i] if isinstance(key, str) else key for key in keys)
+            d, t = (1, 0) if kind == "NonAnalytic" else (term["d"][i], term["t"][i])
+            residual[envelope, arguments].append((n, d, t))
+    ideal = [part for term in data["alpha0"] for part in _ideal_terms(fluid, term) if part[1]]
+    state = CoolProp.AbstractState("HEOS", fluid)
+    equation = Helmholtz(
+        gas_constant=state.gas_constant() / state.molar_mass(),
+        reducing_temperature=state.T_reducing(),
+        reducing_density=state.rhomass_reducing(),
+        constant=0.0,
+        logs=tuple(part[1:] for part in ideal if part[0] == "logs"),
+        powers=tuple(part[1:] for part in ideal if part[0] == "powers"),
+        modes=tuple(part[1:] for part in ideal if part[0] == "modes"),
+        residual=dict(residual),
+    )
+    # The two constants of integration put enthalpy and entropy on CoolProp's reference state.
+    state.specify_phase(CoolProp.iphase_gas)
+    state.update(CoolProp.DmassT_INPUTS, equation.reducing_density / math.e, equation.reducing_temperature)
+    energy, by_y = equation.ideal(0.0, 1.0)
+    linear = state.dalpha0_dTau() - by_y
+    constant = state.alpha0() + 1 - energy - linear
+    return replace(equation, constant=constant, powers=(*equation.powers, (linear, 1)))

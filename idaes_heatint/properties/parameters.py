@@ -1,0 +1,121 @@
+"""The parameter block: which fluid, its constants, and the list of properties."""
+
+from typing import Any
+
+from idaes.core import (
+    Component,
+    LiquidPhase,
+    PhysicalParameterBlock,
+    VaporPhase,
+    declare_process_block_class,
+)
+from pyomo.common.config import ConfigValue
+from pyomo.environ import Param, units
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties import state
+from idaes_heatint.properties.flash import StateError, flash
+from idaes_heatint.thermo.fluids import coolprop_name
+
+
+@declare_process_block_class("CoolPropParameterBlock")
+class CoolPropParameterData(PhysicalParameterBlock):
+    """Properties of one pure fluid, from the Helmholtz equation of state that CoolProp holds for it.
+
+    Attributes:
+        fluid: CoolProp's name of the fluid, which is also the name of the one component.
+        temperature_crit: Critical temperature, K.
+        pressure_crit: Critical pressure, Pa.
+        mw: Molar mass, kg/mol.
+    """
+
+    CONFIG = PhysicalParameterBlock.CONFIG()
+    CONFIG.declare("fluid", ConfigValue(domain=str, description="Name or alias of a pure CoolProp fluid"))
+
+    def build(self) -> None:
+        """Add the phases, the component and the constants."""
+        super().build()
+        if self.config.fluid is None:
+            raise InputError(f"{self.name}: name the fluid, as in CoolPropParameterBlock(fluid='R717').")
+        self.fluid = coolprop_name(self.config.fluid)
+        self._state_block_class = vars(state)["CoolPropStateBlock"]
+        self.Liq = LiquidPhase()
+        self.Vap = VaporPhase()
+        self.add_component(self.fluid, Component())
+        limits = flash(self.fluid)
+        self.temperature_crit = Param(initialize=limits.temperature_crit, units=units.K)
+        self.pressure_crit = Param(initialize=limits.pressure_crit, units=units.Pa)
+        self.mw = Param(initialize=limits.molar_mass, units=units.kg / units.mol)
+        self.set_default_scaling("flow_mass", 1.0)
+        self.set_default_scaling("flow_mass_phase", 1.0)
+        self.set_default_scaling("pressure", 10 / limits.pressure_crit)
+        self.set_default_scaling("temperature", 1 / limits.temperature_crit)
+        self.set_default_scaling("enth_mass", 1 / limits.enthalpy_scale)
+        self.set_default_scaling("enth_flow_phase", 1 / limits.enthalpy_scale)
+
+    def pressure_sat_at(self, temperature: float) -> float:
+        """Saturation pressure, Pa, at a temperature in K."""
+        limits = flash(self.fluid)
+        if not limits.temperature_min <= temperature < limits.temperature_crit:
+            raise StateError(
+                f"{self.fluid} does not boil at {temperature:.6g} K; choose a temperature from "
+                f"{limits.temperature_min:.6g} to {limits.temperature_crit:.6g} K."
+            )
+        return limits.saturation_pressure(temperature)
+
+    def enth_mass_at(
+        self, *, pressure: float | None = None, temperature: float | None = None, quality: float | None = None
+    ) -> float:
+        """Specific enthalpy, J/kg, from any two of pressure (Pa), temperature (K) and quality (0 to 1).
+
+        Raises:
+            InputError: The two values do not name one state in the fluid's range.
+        """
+        limits = flash(self.fluid)
+        if pressure is not None and temperature is not None and quality is None:
+            if fault := limits.range_fault(pressure, temperature):
+                raise StateError(f"{fault}. Change the state or the fluid.")
+            try:
+                return limits.enthalpy(pressure, temperature)
+            except ValueError:
+                raise StateError(
+                    f"CoolProp finds no single state of {self.fluid} at {pressure:.6g} Pa and "
+                    f"{temperature:.6g} K; if it is saturated, give the quality in place of one of them."
+                ) from None
+        if pressure is None and temperature is not None and quality is not None:
+            pressure = self.pressure_sat_at(temperature)
+        elif pressure is None or temperature is not None or quality is None:
+            raise InputError("enth_mass_at needs exactly two of pressure, temperature and quality.")
+        if not 0 <= quality <= 1:
+            raise InputError(f"quality must be from 0 to 1, not {quality}.")
+        if not limits.pressure_triple <= pressure < limits.pressure_crit:
+            raise StateError(
+                f"{self.fluid} does not boil at {pressure:.6g} Pa; choose a pressure from "
+                f"{limits.pressure_triple:.6g} to {limits.pressure_crit:.6g} Pa."
+            )
+        liquid, vapour = limits.saturated(pressure)
+        return liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy)
+
+    @classmethod
+    def define_metadata(cls, obj: Any) -> None:
+        """Tell IDAES the units and the properties."""
+        obj.add_default_units(
+            {
+                "time": units.s,
+                "length": units.m,
+                "mass": units.kg,
+                "amount": units.mol,
+                "temperature": units.K,
+            }
+        )
+        obj.add_properties(
+            {name: {"method": None} for name in ("flow_mass", "pressure", "enth_mass", "temperature")}
+        )
+        for name in state.ON_DEMAND:
+            entry = {"method": f"_build_{name}"}
+            try:
+                obj.properties.get_name_and_index(name)
+            except ValueError:
+                obj.define_custom_properties({name: entry})
+            else:
+                obj.add_properties({name: entry})

@@ -1,0 +1,212 @@
+"""The ways to write a state's equations, one for each value of the ``phase`` option."""
+
+from typing import Any
+
+from pyomo.environ import Block, exp, value
+
+from idaes_heatint.properties.flash import CRITICAL_GAP, flash
+from idaes_heatint.properties.points import (
+    DENSITY,
+    ENTHALPY,
+    ENTROPY,
+    EquationPoint,
+    sharer,
+    temperature_variable,
+)
+from idaes_heatint.properties.saturation import softplus
+
+SIDES = {"Liq": "liquid", "Vap": "vapour"}
+# Width of the rounding at the bubble and dew lines, as a fraction of R * Tc.
+SMOOTHING = 1e-5
+# How fast the dew line of "vapour_or_wet" drops away above the critical pressure: R * Tc per ln(pressure).
+_DEW_LINE_DROP = 1e3
+
+
+class Region:
+    """Builds a state's equations, and gives expressions for its properties."""
+
+    points: tuple[EquationPoint, ...] = ()
+    one_phase = False
+    clips_enthalpy = False
+
+    def __init__(self, state: Any) -> None:
+        self.state, self.fluid = state, state.params.fluid
+
+    def build(self) -> None:
+        """Add the variables and equations, ``state.temperature`` among them unless it is explicit."""
+
+    def temperature(self) -> Any:
+        """Temperature, K."""
+        return self.points[0].temperature
+
+    def vapour_fraction(self) -> Any:
+        """Vapour's share of the mass."""
+        raise NotImplementedError
+
+    def entropy(self) -> Any:
+        """Specific entropy, J/(kg K)."""
+        raise NotImplementedError
+
+    def density(self) -> Any:
+        """Density, kg/m3."""
+        return 1 / self._lever(*(1 / self.phase_density(phase) for phase in SIDES))
+
+    def phase_enthalpy(self, phase: str) -> Any:
+        """Enthalpy of one phase, J/kg; the saturated value for a phase that is absent."""
+        return self.state.enth_mass_sat_phase[phase]
+
+    def phase_density(self, phase: str) -> Any:
+        """Density of one phase, kg/m3; the saturated value for a phase that is absent."""
+        for point in self.points:
+            if point.liquid == (phase == "Liq"):
+                return point.density()
+        return exp(self.state.saturation_series(f"log_density_{SIDES[phase]}")) * DENSITY
+
+    def start(self, pressure: float) -> None:
+        """Set the unknowns from the state variables.
+
+        Raises:
+            ValueError: The state cannot be of this kind.
+        """
+
+    def _add_point(self, liquid: bool, enthalpy: Any, temperature: Any = None) -> EquationPoint:
+        block = Block(concrete=True)
+        self.state.add_component("liquid_point" if liquid else "vapour_point", block)
+        if temperature is None:
+            block.temperature = temperature = temperature_variable(self.fluid)
+        point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature)
+        self.points = (*self.points, point)
+        return point
+
+    def _start_point(self, point: EquationPoint, pressure: float, enthalpy: Any) -> None:
+        point.start_at(pressure, flash(self.fluid).single_phase(pressure, value(enthalpy), point.liquid))
+
+    def _positive_part(self, enthalpy: Any) -> Any:
+        """``max(enthalpy, 0)``, rounded."""
+        share, scale = sharer(self.state), flash(self.fluid).enthalpy_scale
+        return share(softplus(share(enthalpy / ENTHALPY), SMOOTHING * scale) * ENTHALPY)
+
+    def _latent_heat(self) -> Any:
+        return self.state.enth_mass_sat_phase["Vap"] - self.state.enth_mass_sat_phase["Liq"]
+
+    def _lever(self, liquid: Any, vapour: Any) -> Any:
+        return (1 - self.state.vapor_frac) * liquid + self.state.vapor_frac * vapour
+
+
+class Vapour(Region):
+    """One point, at the state's own pressure and enthalpy."""
+
+    liquid = False
+    one_phase = True
+
+    def build(self) -> None:
+        self.state.temperature = temperature_variable(self.fluid)
+        self._add_point(self.liquid, self.state.enth_mass, self.state.temperature)
+
+    def vapour_fraction(self) -> Any:
+        return 0.0 if self.liquid else 1.0
+
+    def entropy(self) -> Any:
+        return self.points[0].entropy()
+
+    def density(self) -> Any:
+        return self.points[0].density()
+
+    def phase_enthalpy(self, phase: str) -> Any:
+        return self.state.enth_mass if (phase == "Liq") == self.liquid else super().phase_enthalpy(phase)
+
+    def start(self, pressure: float) -> None:
+        self._start_point(self.points[0], pressure, self.state.enth_mass)
+
+
+class Liquid(Vapour):
+    """One point, with the unknowns that suit a liquid."""
+
+    liquid = True
+
+
+class TwoPhase(Region):
+    """The lever rule on the saturation curve."""
+
+    def temperature(self) -> Any:
+        return self.state.temperature_sat
+
+    def vapour_fraction(self) -> Any:
+        return self.state.quality
+
+    def entropy(self) -> Any:
+        state = self.state
+        liquid = flash(self.fluid).gas_constant * state.saturation_series("entropy_liquid") * ENTROPY
+        return liquid + (state.enth_mass - state.enth_mass_sat_phase["Liq"]) / state.temperature_sat
+
+    def start(self, pressure: float) -> None:
+        if pressure >= flash(self.fluid).pressure_crit:
+            raise ValueError("no two phases above the critical pressure")
+
+
+class VapourOrWet(Region):
+    """A vapour point that stops at the dew line, less the liquid that has condensed."""
+
+    clips_enthalpy = True
+
+    def build(self) -> None:
+        state = self.state
+        drop = _DEW_LINE_DROP * flash(self.fluid).enthalpy_scale * ENTHALPY
+        dew = state.enth_mass_sat_phase["Vap"] - drop * softplus(-state.log_pressure_below_crit, CRITICAL_GAP)
+        self._condensed = self._positive_part(dew - state.enth_mass)
+        state.temperature = temperature_variable(self.fluid)
+        self._add_point(False, self.phase_enthalpy("Vap"), state.temperature)
+
+    def vapour_fraction(self) -> Any:
+        return 1 - self._condensed / self._latent_heat()
+
+    def entropy(self) -> Any:
+        return self.points[0].entropy() - self._condensed / self.state.temperature
+
+    def phase_enthalpy(self, phase: str) -> Any:
+        return self.state.enth_mass + self._condensed if phase == "Vap" else super().phase_enthalpy(phase)
+
+    def start(self, pressure: float) -> None:
+        self._start_point(self.points[0], pressure, self.phase_enthalpy("Vap"))
+
+
+class AnyPhase(Region):
+    """A liquid point that stops at the bubble line, a vapour point that stops at the dew line, and a lever."""
+
+    clips_enthalpy = True
+
+    def build(self) -> None:
+        state = self.state
+        bubble, dew = (state.enth_mass_sat_phase[phase] for phase in ("Liq", "Vap"))
+        self._above_bubble = self._positive_part(state.enth_mass - bubble)
+        self._above_dew = self._positive_part(state.enth_mass - dew)
+        self._add_point(True, self.phase_enthalpy("Liq"))
+        self._add_point(False, self.phase_enthalpy("Vap"))
+
+    def temperature(self) -> Any:
+        return self._lever(*(point.temperature for point in self.points))
+
+    def vapour_fraction(self) -> Any:
+        return (self._above_bubble - self._above_dew) / self._latent_heat()
+
+    def entropy(self) -> Any:
+        return self._lever(*(point.entropy() for point in self.points))
+
+    def phase_enthalpy(self, phase: str) -> Any:
+        if phase == "Liq":
+            return self.state.enth_mass - self._above_bubble
+        return self.state.enth_mass_sat_phase["Vap"] + self._above_dew
+
+    def start(self, pressure: float) -> None:
+        for point, phase in zip(self.points, ("Liq", "Vap"), strict=True):
+            self._start_point(point, pressure, self.phase_enthalpy(phase))
+
+
+REGIONS: dict[str, type[Region]] = {
+    "any": AnyPhase,
+    "liquid": Liquid,
+    "vapour": Vapour,
+    "supercritical": Vapour,
+    "two_phase": TwoPhase,
+    "vapour_or_wet": VapourOrWet,
+}

@@ -1,0 +1,302 @@
+"""The state block: mass flow, pressure and enthalpy, and every property that follows from them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from idaes.core import (
+    EnergyBalanceType,
+    MaterialBalanceType,
+    MaterialFlowBasis,
+    StateBlockData,
+    declare_process_block_class,
+)
+from pyomo.common.config import ConfigValue
+from pyomo.core.base.var import ScalarVar
+from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
+
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.properties.flash import StateError, flash
+from idaes_heatint.properties.initialization import StateMethods
+from idaes_heatint.properties.points import ENTHALPY, put, sharer, temperature_variable
+from idaes_heatint.properties.regions import REGIONS, SIDES
+from idaes_heatint.properties.saturation import saturation
+
+
+def _phase_option(name: str) -> str:
+    if name not in REGIONS:
+        raise InputError(f"unknown phase '{name}'. {suggestion(str(name), REGIONS)}")
+    return name
+
+
+def _saturated_enthalpy(state: Any, phase: str) -> Any:
+    scale = flash(state.params.fluid).enthalpy_scale
+    enthalpy = scale * state.saturation_series(f"enthalpy_{SIDES[phase]}") * ENTHALPY
+    if not state.region.clips_enthalpy:
+        return enthalpy
+    return state.define(f"enth_mass_sat_{SIDES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
+
+
+def _quality(state: Any) -> Any:
+    bubble, dew = (state.enth_mass_sat_phase[phase] for phase in SIDES)
+    return (state.enth_mass - bubble) / (dew - bubble)
+
+
+def _phase_fraction(state: Any, phase: str) -> Any:
+    # A plain number keeps the balances of a single-phase state free of the absent phase.
+    vapour = state.region.vapour_fraction() if state.region.one_phase else state.vapor_frac
+    return vapour if phase == "Vap" else 1 - vapour
+
+
+def _enthalpy_flow(state: Any, phase: str) -> Any:
+    total = state.flow_mass * state.enth_mass
+    if state.region.one_phase:
+        return total * _phase_fraction(state, phase)
+    vapour = state.flow_mass_phase["Vap"] * state.enth_mass_phase["Vap"]
+    return vapour if phase == "Vap" else total - vapour
+
+
+# Properties that are built when first used. As in IDAES, the name says how each is indexed.
+ON_DEMAND: dict[str, tuple[str, Callable[..., Any]]] = {
+    "entr_mass": ("Specific entropy", lambda b: b.region.entropy()),
+    "dens_mass": ("Density", lambda b: b.region.density()),
+    "vapor_frac": ("Vapour fraction, 0 to 1", lambda b: b.region.vapour_fraction()),
+    "quality": ("Place between bubble (0) and dew (1) enthalpy, not clipped", _quality),
+    "mw": ("Molar mass", lambda b: b.params.mw),
+    "flow_vol": ("Volume flow", lambda b: b.flow_mass / b.dens_mass),
+    "flow_mol": ("Molar flow", lambda b: b.flow_mass / b.params.mw),
+    "enth_mol": ("Molar enthalpy", lambda b: b.enth_mass * b.params.mw),
+    "entr_mol": ("Molar entropy", lambda b: b.entr_mass * b.params.mw),
+    "dens_mol": ("Molar density", lambda b: b.dens_mass / b.params.mw),
+    "energy_internal_mass": ("Specific internal energy", lambda b: b.enth_mass - b.pressure / b.dens_mass),
+    "log_pressure_below_crit": ("ln(pc / p)", lambda b: log(b.params.pressure_crit / b.pressure)),
+    "temperature_sat": (
+        "Saturation temperature",
+        lambda b: exp(b.saturation_series("log_temperature")) * units.K,
+    ),
+    "enth_mass_sat_phase": ("Saturated enthalpy", _saturated_enthalpy),
+    "enth_mass_phase": ("Enthalpy of each phase", lambda b, p: b.region.phase_enthalpy(p)),
+    "phase_frac": ("Phase fraction", _phase_fraction),
+    "flow_mass_phase": ("Mass flow of each phase", lambda b, p: b.flow_mass * _phase_fraction(b, p)),
+    "enth_flow_phase": ("Enthalpy flow of each phase", _enthalpy_flow),
+    "dens_mass_phase": ("Density of each phase", lambda b, p: b.region.phase_density(p)),
+    "holdup_density_phase": ("Density for holdups: the mixture's, in each phase", lambda b, p: b.dens_mass),
+    "energy_density_phase": (
+        "Internal energy in unit volume for holdups: the mixture's, in each phase",
+        lambda b, p: b.dens_mass * b.energy_internal_mass,
+    ),
+    "mole_frac_comp": ("Mole fraction", lambda b, j: 1.0),
+    "mole_frac_phase_comp": ("Mole fraction in each phase", lambda b, p, j: 1.0),
+    "flow_mass_comp": ("Mass flow of the one component", lambda b, j: b.flow_mass),
+    "flow_mol_comp": ("Molar flow of the one component", lambda b, j: b.flow_mol),
+}
+
+
+class _MolarEnthalpy(ScalarVar):
+    """A variable that catches up with ``enth_mass`` when it is fixed without a value."""
+
+    def fix(self, *args: Any, **kwargs: Any) -> None:
+        state = self.parent_block()
+        put(self, value(state.enth_mass * state.params.mw))
+        super().fix(*args, **kwargs)
+
+
+@declare_process_block_class("CoolPropStateBlock", block_class=StateMethods)
+class CoolPropStateBlockData(StateBlockData):
+    """A pure fluid at ``flow_mass`` (kg/s), ``pressure`` (Pa) and ``enth_mass`` (J/kg)."""
+
+    CONFIG = StateBlockData.CONFIG()
+    CONFIG.declare(
+        "phase",
+        ConfigValue(
+            default="any",
+            domain=_phase_option,
+            description=f"Where the state is known to lie, which saves equations: {', '.join(REGIONS)}",
+        ),
+    )
+
+    def build(self) -> None:
+        """Add the state variables and the equations for the configured phase."""
+        super().build()
+        limits = flash(self.params.fluid)
+        # IDAES copies inlet values to an outlet only where the outlet has none.
+        self.flow_mass = Var(units=units.kg / units.s, doc="Mass flow")
+        lowest = min(1.0, limits.pressure_triple / 10)
+        self.pressure = Var(bounds=(lowest, None), units=units.Pa, doc="Pressure")
+        self.enth_mass = Var(units=ENTHALPY, doc="Specific enthalpy")
+        self._defined: list[tuple[Any, Any]] = []
+        self.region = REGIONS[self.config.phase](self)
+        self.region.build()
+        if self._is_stock_isentropic_state():
+            self.temperature = Expression(expr=self.region.temperature(), doc="Temperature")
+            self.enth_mol = _MolarEnthalpy(units=units.J / units.mol, doc="Molar enthalpy")
+            scale = limits.enthalpy_scale * ENTHALPY
+            self.enth_mol_equation = Constraint(
+                expr=self.enth_mol / self.params.mw / scale == self.enth_mass / scale
+            )
+        elif self.component("temperature") is None:
+            self.temperature = temperature_variable(self.params.fluid)
+            scale = limits.temperature_crit * units.K
+            self.temperature_equation = Constraint(
+                expr=self.temperature / scale == self.region.temperature() / scale
+            )
+        if self.config.phase in ("any", "two_phase"):
+            # An ideal Separator looks these up in a way that builds nothing on demand.
+            for name in ("flow_mass_phase", "enth_mass_phase"):
+                getattr(self, name)
+
+    def _is_stock_isentropic_state(self) -> bool:
+        """Whether this is the isentropic outlet of IDAES's ``PressureChanger``.
+
+        Its initializers fix that state's temperature if it is a variable, and else its molar enthalpy.
+        A fixed temperature cannot lead a solver across the dome, so only the enthalpy is offered.
+        """
+        return (
+            self.config.phase == "any"
+            and self.parent_component().local_name == "properties_isentropic"
+            and "thermodynamic_assumption" in getattr(self.parent_block(), "config", ())
+        )
+
+    def saturation_series(self, name: str) -> Any:
+        """One of the dimensionless saturation series, at this state's pressure."""
+        curve = saturation(self.params.fluid)
+        if self.component("saturation_angle") is None:
+            angle = curve.angle(self.log_pressure_below_crit, sharer(self))
+            self.define("saturation_angle", angle, 1.0, "Argument of the saturation series")
+        return curve.series(name, self.saturation_angle)
+
+    def define(self, name: str, expression: Any, size: float, doc: str, unit: Any = None) -> Any:
+        """Add a variable that equals a function of pressure, whose usual size is given.
+
+        Pyomo's tools walk a named expression again at each use, so a long one is better as a variable.
+        """
+        self.add_component(name, variable := Var(initialize=size, units=unit, doc=doc))
+        scale = size if unit is None else size * unit
+        self.add_component(f"{name}_equation", Constraint(expr=variable / scale == expression / scale))
+        self._defined.append((variable, expression))
+        if self.pressure.value is not None:
+            put(variable, value(expression))
+        return variable
+
+    def start_at(
+        self, pressure: float | None = None, enth_mass: float | None = None, flow_mass: float | None = None
+    ) -> None:
+        """Set every variable so that the state's equations hold, without a solver.
+
+        Fixed variables keep their values. A fixed temperature decides the enthalpy, or with
+        ``phase="two_phase"`` the pressure.
+
+        Args:
+            pressure: Pa; None keeps the present value.
+            enth_mass: J/kg; None keeps the present value.
+            flow_mass: kg/s; None keeps the present value.
+
+        Raises:
+            StateError: The state is outside the fluid's range, or cannot be of the configured phase.
+        """
+        given = ((self.pressure, pressure), (self.enth_mass, enth_mass), (self.flow_mass, flow_mass))
+        for variable, number in given:
+            if number is not None:
+                put(variable, float(number))
+        self.complete_state()
+        pressure, enth_mass = self.pressure.value, self.enth_mass.value
+        if fault := flash(self.params.fluid).state_fault(pressure, enth_mass):
+            raise StateError(f"{self.name}: {fault}. Change the state or the fluid.")
+        for variable, expression in self._defined:
+            put(variable, value(expression))
+        try:
+            self.region.start(pressure)
+        except ValueError:
+            raise StateError(
+                f"{self.name}: {self.params.fluid} at {pressure:.6g} Pa and {enth_mass:.6g} J/kg is not "
+                f"'{self.config.phase}'. Change the state, or build it with phase='any'."
+            ) from None
+        if self.component("temperature_equation") is not None:
+            put(self.temperature, value(self.region.temperature()))
+        if self.component("enth_mol_equation") is not None:
+            put(self.enth_mol, value(self.enth_mass * self.params.mw))
+
+    def set_by_temperature(self) -> Any:
+        """The free state variable that a fixed temperature decides, or None."""
+        if not (self.temperature.is_variable_type() and self.temperature.fixed):
+            return None
+        decided = self.pressure if self.config.phase == "two_phase" else self.enth_mass
+        return None if decided.fixed else decided
+
+    def complete_state(self) -> None:
+        """Give a value to each state variable that has none, or that a fixed temperature decides."""
+        limits = flash(self.params.fluid)
+        if self.flow_mass.value is None:
+            self.flow_mass.set_value(1.0)
+        if self.pressure.value is None:
+            supercritical = self.config.phase == "supercritical"
+            boiling = max(0.2 * limits.pressure_crit, 2 * limits.pressure_triple)
+            self.pressure.set_value(1.2 * limits.pressure_crit if supercritical else boiling)
+        decided = self.set_by_temperature()
+        try:
+            if decided is self.enth_mass:
+                temperature = self.temperature.value
+                put(decided, self.params.enth_mass_at(pressure=self.pressure.value, temperature=temperature))
+            elif decided is self.pressure:
+                put(decided, self.params.pressure_sat_at(self.temperature.value))
+        except InputError as error:
+            raise StateError(f"{self.name}: {error}") from None
+        if self.enth_mass.value is None:
+            liquid, vapour = limits.saturated(self.pressure.value)
+            quality = {"liquid": -0.01, "two_phase": 0.5, "supercritical": 0.5}.get(self.config.phase, 1.01)
+            self.enth_mass.set_value(liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy))
+
+    def define_state_vars(self) -> dict[str, Any]:
+        """The variables that ports carry."""
+        return {"flow_mass": self.flow_mass, "pressure": self.pressure, "enth_mass": self.enth_mass}
+
+    def define_display_vars(self) -> dict[str, Any]:
+        """The rows of a stream table."""
+        return {**self.define_state_vars(), "temperature": self.temperature, "vapor_frac": self.vapor_frac}
+
+    def get_material_flow_terms(self, p: str, j: str) -> Any:
+        """Mass flow of a phase, kg/s."""
+        return self.flow_mass_phase[p]
+
+    def get_enthalpy_flow_terms(self, p: str) -> Any:
+        """Enthalpy flow of a phase, W."""
+        return self.enth_flow_phase[p]
+
+    def get_material_density_terms(self, p: str, j: str) -> Any:
+        """Density of the mixture, kg/m3, so that the holdup is right however IDAES divides the volume."""
+        return self.holdup_density_phase[p]
+
+    def get_energy_density_terms(self, p: str) -> Any:
+        """Internal energy of the mixture, J/m3."""
+        return self.energy_density_phase[p]
+
+    def get_material_flow_basis(self) -> MaterialFlowBasis:
+        """Flows are by mass."""
+        return MaterialFlowBasis.mass
+
+    def default_material_balance_type(self) -> MaterialBalanceType:
+        """One balance over both phases."""
+        return MaterialBalanceType.componentTotal
+
+    def default_energy_balance_type(self) -> EnergyBalanceType:
+        """One balance over both phases."""
+        return EnergyBalanceType.enthalpyTotal
+
+
+def _builder(name: str) -> Callable[[Any], None]:
+    def build(state: Any) -> None:
+        doc, rule = ON_DEMAND[name]
+        params = state.params
+        if name.endswith("_phase_comp"):
+            index = [params.get_phase_component_set()]
+        elif name.endswith("_comp"):
+            index = [params.component_list]
+        else:
+            index = [params.phase_list] if "phase" in name else []
+        state.add_component(name, Expression(*index, rule=rule, doc=doc))
+
+    return build
+
+
+# IDAES builds a property by calling the method that the metadata names.
+for _name in ON_DEMAND:
+    setattr(CoolPropStateBlockData, f"_build_{_name}", _builder(_name))
