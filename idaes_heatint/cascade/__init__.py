@@ -1,1 +1,1 @@
-"""cascade."""
+"""The slave problem: the heat cascade, as Pyomo blocks."""

@@ -1,13 +1,16 @@
 """Prices, the annuity and investment laws."""
 
 import math
-from typing import Annotated, Self
+from functools import cached_property
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.records import Finite, Limit, NotNegative, Positive, Record
+
+_Size = TypeVar("_Size", float, NDArray[np.float64])
 
 
 class Economics(Record):
@@ -73,19 +76,18 @@ class CostLaw(Record):
             raise ValueError("the law falls at large sizes; set valid_max to a size where it still rises.")
         return self
 
-    @property
+    @cached_property
     def linear_above(self) -> float:
         """The size from which the law follows its tangent."""
         return self.valid_max if any(t.coefficient < 0 for t in self.terms) else math.inf
 
-    def cost(self, size: ArrayLike) -> NDArray[np.float64]:
-        """The investment in an item that is bought; the fixed part counts even at size zero."""
-        size = np.asarray(size, dtype=float)
-        curved = np.minimum(size, self.linear_above)
-        total = self.fixed + sum((t.coefficient * curved**t.exponent for t in self.terms), 0 * size)
-        if self.linear_above < math.inf:
-            total = total + self.slope(self.linear_above) * (size - curved)
-        return total
+    def cost(self, size: _Size) -> _Size:
+        """The investment in an item that is bought, or in an array of them. Size zero still costs ``fixed``."""
+        if self.linear_above == math.inf:
+            return sum((t.coefficient * size**t.exponent for t in self.terms), self.fixed + 0 * size)
+        curved: Any = np.minimum(size, self.linear_above)
+        beyond = self.slope(self.linear_above) * (size - curved)
+        return sum((t.coefficient * curved**t.exponent for t in self.terms), self.fixed + beyond)
 
     def slope(self, size: float) -> float:
         """The cost of one more unit of size, at a positive ``size``."""

@@ -40,6 +40,16 @@ class Unit:
         """Heat taken at size 1."""
         return sum(s.duty_kW for s in self.streams if s.kind == "cold")
 
+    @property
+    def throughput_kW(self) -> float:
+        """The largest flow of energy at size 1."""
+        return max(self.heat_out_kW, self.heat_in_kW, abs(self.power_kW), self.fuel_kW) or 1.0
+
+    @property
+    def is_choice(self) -> bool:
+        """Whether running it at all is a decision of its own, beside its size."""
+        return self.counted or self.cost_law is not None or (self.size_min > 0 and not self.required)
+
     def investment(self, size: float) -> float:
         """What the unit costs to buy at this size; nothing at size zero."""
         return float(self.cost_law.cost(self.cost_basis * size)) if self.cost_law and size > 0 else 0.0

@@ -1,0 +1,54 @@
+"""The temperature intervals of a cascade."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from idaes_heatint.core.streams import LEVEL_DECIMALS, Stream
+
+
+class Intervals:
+    """Intervals of shifted temperature, from the coldest up, with one of zero width at each isothermal level.
+
+    Attributes:
+        levels: The shifted temperatures that bound the intervals, °C, ascending.
+        at_level: For each level, the number of its zero-width interval, or -1.
+        above_level: For each level but the last, the number of the interval up to the next.
+    """
+
+    def __init__(self, streams: Iterable[Stream], isothermal_levels_C: ArrayLike = ()) -> None:
+        ends = np.array([stream.shifted_C for stream in streams]).reshape(-1, 2)
+        isothermal = np.union1d(ends[ends[:, 0] == ends[:, 1], 0], np.round(isothermal_levels_C, LEVEL_DECIMALS))
+        self.levels = np.union1d(ends, isothermal)
+        flat = np.isin(self.levels, isothermal)
+        following = np.arange(len(self.levels)) + np.cumsum(flat)
+        self.at_level = np.where(flat, following - 1, -1)
+        self.above_level = following[:-1]
+        self.count = int(following[-1])
+        self.widths = np.diff(self.levels)
+
+    def level_of(self, t_C: ArrayLike) -> NDArray[np.intp]:
+        """The numbers of the levels at these shifted temperatures."""
+        return np.searchsorted(self.levels, np.asarray(t_C) - 0.5 * 10.0**-LEVEL_DECIMALS)
+
+    def heat(self, streams: Iterable[Stream]) -> NDArray[np.float64]:
+        """The net heat that the streams release in each interval, kW."""
+        heat = np.zeros(self.count)
+        for stream in streams:
+            low, high = self.level_of(stream.shifted_C)
+            duty = stream.sign * stream.duty_kW
+            if low == high:
+                heat[self.at_level[low]] += duty
+            else:
+                widths = self.widths[low:high]
+                heat[self.above_level[low:high]] += duty * widths / widths.sum()
+        return heat
+
+    def bounds_C(self) -> NDArray[np.float64]:
+        """The lower and upper shifted temperature of each interval, °C."""
+        bounds = np.empty((self.count, 2))
+        flat = self.at_level >= 0
+        bounds[self.at_level[flat]] = self.levels[flat, None]
+        bounds[self.above_level] = np.column_stack([self.levels[:-1], self.levels[1:]])
+        return bounds

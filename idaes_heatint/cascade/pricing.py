@@ -1,0 +1,90 @@
+"""The relaxed cascade, kept warm in the solver, and the prices that its duals put on heat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from idaes_heatint.cascade.intervals import Intervals
+from idaes_heatint.cascade.model import build_cascade
+from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.sizing import require_solution
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.solvers.linear import LinearSolver
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What the goal gains from a kW of heat in each interval, and loses by a kW of power, by a unit of
+    investment and by one more machine."""
+
+    heat: Array
+    power: float
+    investment: float
+    machine: float
+
+
+@dataclass(frozen=True)
+class PricedSolution:
+    """The optimum of the relaxed cascade. ``sizes`` is by column."""
+
+    objective: float
+    investment: float
+    unserved_kW: float
+    sizes: Array
+    prices: Prices
+
+
+class PricedCascade:
+    """A relaxed, elastic cascade that takes further units as columns.
+
+    Attributes:
+        unit_columns: The column of each of the problem's own units.
+    """
+
+    def __init__(self, problem: Problem, isothermal_levels_C: ArrayLike) -> None:
+        self.problem = problem
+        model = build_cascade(problem, relaxed=True, elastic=True, isothermal_levels_C=isothermal_levels_C)
+        self.intervals: Intervals = model.intervals
+        self._solver = solver = LinearSolver(model, presolve="off")
+        self.unit_columns = solver.columns(model.size.values()).tolist()
+        self._unserved = solver.columns(model.unserved.values())
+        (self._investment,) = solver.columns([model.investment])
+        others = model.power_balance, model.investment_sum, model.machine_sum
+        self._rows = solver.rows([*model.heat_balance.values(), *others])
+        self._first_added: int | None = None
+
+    def add(self, heat_kW: Array, power_kW: float, investment: float = 0.0, machine_share: float = 0.0) -> int:
+        """Offer a unit by its heat in each interval and its other needs at size 1. Returns its column."""
+        coefficients = np.concatenate([heat_kW, [-power_kW, -investment, -machine_share]])
+        used = np.abs(coefficients) > 1e-9
+        column = self._solver.add_column(self._rows[used], coefficients[used])
+        self._first_added = column if self._first_added is None else self._first_added
+        return column
+
+    def drop_added(self) -> None:
+        """Withdraw every unit that ``add`` offered."""
+        if self._first_added is not None:
+            self._solver.drop_columns_from(self._first_added)
+
+    def limit(self, column: int, size_min: float, size_max: float) -> None:
+        """Set the sizes between which a unit must run."""
+        self._solver.set_bounds(column, size_min, size_max)
+
+    def set_investment(self, slopes: dict[int, float], constant: float) -> None:
+        """Price the investment as a constant plus, for these columns, a slope times the size."""
+        for column, slope in slopes.items():
+            self._solver.set_coefficient(self._rows[-2], column, -slope)
+        self._solver.set_sides(self._rows[-2], constant, constant)
+
+    def solve(self, deadline: Deadline) -> PricedSolution:
+        """The optimum with the units now on offer."""
+        outcome = self._solver.solve(deadline.seconds_left)
+        require_solution(outcome)
+        assert outcome.objective is not None
+        sizes, duals = self._solver.solution()
+        duals = duals[self._rows]
+        prices = Prices(duals[:-3], *duals[-3:].tolist())
+        return PricedSolution(outcome.objective, sizes[self._investment], sizes[self._unserved].sum(), sizes, prices)

@@ -1,0 +1,144 @@
+"""Solves the cascade for the choice and size of its units, with concave costs made exact."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_heatint.cascade.model import build_cascade
+from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.pinch import trim_soft
+from idaes_heatint.solvers.linear import LinearSolver
+from idaes_heatint.solvers.status import Outcome, Status
+
+# Sizes whose largest energy flow is below this share of the plant's duty are round-off.
+NEGLIGIBLE = 1e-9
+_GAP = 1e-6
+_MAX_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The sizes of a problem's units, in their order, and the goal's exact value with them.
+
+    Attributes:
+        status: ``OPTIMAL`` if no other sizes do better, else the limit that stopped the proof.
+        process_streams: The process streams, with the soft ones cut to the part that is used.
+        unserved_kW: Heating and cooling that an elastic cascade left undone.
+    """
+
+    problem: Problem
+    status: Status
+    sizes: tuple[float, ...]
+    objective: float
+    bound: float | None
+    process_streams: tuple[Stream, ...]
+    unserved_kW: tuple[float, float]
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        """All streams at their final size."""
+        running = ((unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0)
+        return (*self.process_streams, *(s.scaled(size) for unit, size in running for s in unit.streams))
+
+    @property
+    def serves_all(self) -> bool:
+        """Whether no heat is left unserved."""
+        return not any(self.unserved_kW)
+
+
+def require_solution(outcome: Outcome) -> None:
+    """Raise the error that fits a solve of the cascade which gave no solution."""
+    if outcome.solved:
+        return
+    if outcome.status == Status.UNBOUNDED:
+        raise InputError("a utility earns more the larger it is, without limit; give it a size_max, or check the prices.")
+    if outcome.status == Status.INFEASIBLE:
+        raise InfeasibleError("the sizes and limits that the study requires contradict each other.")
+    advice = "; allow more time." if outcome.status == Status.TIME_LIMIT else "."
+    raise NoResultError(f"the heat cascade was not solved: {outcome.message}{advice}")
+
+
+def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
+    """The record of a solved model from ``build_cascade``."""
+    floor = NEGLIGIBLE * problem.duty_kW
+    sizes = [
+        max(size, unit.size_min) if (size := model.size[u].value) * unit.throughput_kW > floor else 0.0
+        for u, unit in enumerate(problem.units)
+    ]
+    investment = sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
+    used = (sum(v.value for (k, _), v in model.soft_used.items() if k == kind) for kind in ("hot", "cold"))
+    heating, cooling = [v.value if v.value > 100 * floor else 0.0 for v in model.unserved.values()] or (0.0, 0.0)
+    return Sizing(
+        problem,
+        outcome.status,
+        tuple(sizes),
+        pyo.value(model.objective) + problem.goal.investment * (investment - model.investment.value),
+        outcome.bound,
+        trim_soft(problem.streams, *used),
+        (heating, cooling),
+    )
+
+
+def size_units(
+    problem: Problem,
+    deadline: Deadline,
+    *,
+    likely: Mapping[int, float] | None = None,
+    start: Mapping[int, float] | None = None,
+    node_limit: int | None = None,
+) -> Sizing:
+    """The best sizes. Heat that the units cannot serve is reported in the result, not raised.
+
+    Each round adds the sizes found as breakpoints of the cost laws, until the chords are exact there.
+
+    Args:
+        likely: For some units, by number, a size near which the cost law should be exact from the start.
+        start: The sizes of the units that run in a known design.
+        node_limit: Stop after one round with this many branch-and-bound nodes.
+    """
+    breakpoints: dict[int, set[float]] = defaultdict(set)
+    for u, size in {**(likely or {}), **(start or {})}.items():
+        breakpoints[u].add(size)
+    options: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}
+    if node_limit is not None:
+        options = {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4, "mip_allow_restart": False}
+    best, bound, status = None, -math.inf, Status.WORK_LIMIT
+    for _ in range(_MAX_ROUNDS if node_limit is None else 1):
+        model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
+        solver = LinearSolver(model, **options)
+        if start is not None and len(model.on_chord):
+            solver.start_from(_chords_of(model, start, breakpoints, problem))
+        outcome = solver.solve(deadline.seconds_left)
+        if best is not None and not outcome.solved:
+            status = outcome.status
+            break
+        require_solution(outcome)
+        solver.load()
+        found = read_sizing(model, problem, outcome)
+        best = found if best is None or found.objective < best.objective else best
+        bound = max(bound, -math.inf if outcome.bound is None else outcome.bound)
+        exact = best.objective - pyo.value(model.objective) <= _GAP * abs(best.objective)
+        if exact or outcome.status != Status.OPTIMAL:
+            status = outcome.status
+            break
+        for u, size in enumerate(found.sizes):
+            breakpoints[u].add(size)
+    assert best is not None
+    return replace(best, status=status, bound=bound if bound > -math.inf else None)
+
+
+def _chords_of(
+    model: Any, sizes: Mapping[int, float], breakpoints: Mapping[int, set[float]], problem: Problem
+) -> list[tuple[Any, float]]:
+    def chord(u: int) -> int:
+        unit = problem.units[u]
+        return sum(unit.size_min < size < sizes[u] for size in breakpoints[u]) if unit.cost_law else 0
+
+    return [(on, float(u in sizes and c == chord(u))) for (u, c), on in model.on_chord.items()]

@@ -1,0 +1,92 @@
+"""Machines on offer, and how a study's limits and costs turn each into a unit of the cascade."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from idaes_heatint.core.cycles import Cycle, CycleSpec
+from idaes_heatint.core.equipment import CompressorType
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.study import GivenMachine, Study
+from idaes_heatint.core.units import Unit
+from idaes_heatint.thermo.records import Approach, direct_cycle
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A machine that the cascade may size. Its size is the heat that it releases, kW.
+
+    Attributes:
+        cost_law: None if the machine costs nothing.
+        given: The study's entry, with its limits on the size.
+    """
+
+    name: str
+    spec: CycleSpec
+    origin: Literal["search", "study", "baseline"]
+    compressor: str | None = None
+    cost_law: str | None = None
+    given: GivenMachine | None = None
+
+
+def given_offers(study: Study) -> list[Offer]:
+    """The machines that the study lists."""
+    offers = []
+    for machine in study.machines:
+        law = machine.cost_law or study.cost_law_name(machine.fluid, machine.compressor)
+        offer = Offer(machine.name, machine.spec(), "study", machine.compressor, None if machine.existing else law, machine)
+        try:
+            unit = estimated_unit(study, offer)
+        except InputError as error:
+            raise InputError(f"machine '{machine.name}': {error}") from None
+        if unit.size_min > unit.size_max:
+            raise InputError(
+                f"machine '{machine.name}': at max_power_kW its volume flow is below the window of the "
+                f"{machine.compressor} type; raise the limit, or give an efficiency in place of the compressor."
+            )
+        offers.append(offer)
+    return offers
+
+
+def approach_of(study: Study, spec: Any) -> Approach:
+    """The approach shares of a cycle, or of a batch of them."""
+    evaporator = study.fluids[spec.fluid].evaporator_dt_min_half_K
+    condenser = study.fluids[spec.high_fluid or spec.fluid].condenser_dt_min_half_K
+    return Approach(*(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser)))
+
+
+def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any]:
+    """The sizes at which every stage is inside the volume window, given their volume flows at size 1."""
+    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
+
+
+def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
+    """The unit of an offer, from its cycle at any size."""
+    cycle = cycle.scaled(1 / cycle.heat_out_kW)
+    power, given = abs(cycle.power_kW), offer.given
+    size_min, size_max, fixed = 0.0, math.inf, None
+    if offer.compressor:
+        size_min, size_max = size_window(study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages])
+    if given:
+        size_max = min(size_max, given.max_power_kW / power)
+        if fixed := given.heat_kW or (given.power_kW and given.power_kW / power):
+            size_min = size_max = fixed
+    return Unit(
+        offer.name,
+        cycle.streams,
+        power_kW=cycle.power_kW,
+        size_min=float(size_min),
+        size_max=float(size_max),
+        required=bool(given and (given.required or fixed)),
+        cost_law=study.cost_laws[offer.cost_law] if offer.cost_law else None,
+        cost_basis=power,
+        counted=offer.cost_law is not None,
+    )
+
+
+def estimated_unit(study: Study, offer: Offer, tolerance_K: float = 0.0) -> Unit:
+    """The unit of an offer by the direct sums, segmented at least as coarsely as ``tolerance_K``."""
+    tolerance_K = max(tolerance_K, study.cycles.segment_tolerance_K)
+    return machine_unit(study, offer, direct_cycle(offer.spec, tolerance_K, offer.name, approach_of(study, offer.spec)))
