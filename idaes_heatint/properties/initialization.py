@@ -12,6 +12,8 @@ from idaes_heatint.properties.points import put
 from idaes_heatint.properties.scaling import CoolPropScaler
 
 _TOLERANCE = 1e-5
+# The older initialisation of IDAES's Valve reads its outlet pressure before anything has set it.
+PLACEHOLDER_PRESSURE = 100_000.0625
 
 
 def _members(block: Any) -> list[Any]:
@@ -31,6 +33,10 @@ def _mend_guess(state: Any) -> None:
 
 def _hold(state: Any) -> list[Any]:
     """Fix the state variables that are free and that no fixed temperature decides, and return them."""
+    if state.pressure.value == PLACEHOLDER_PRESSURE and not state.pressure.fixed:
+        state.pressure.set_value(None)
+        if hasattr(state.parent_block(), "estimate_outlet_state"):
+            state.parent_block().estimate_outlet_state()
     state.complete_state()
     _mend_guess(state)
     decided = state.set_by_temperature()

@@ -69,12 +69,14 @@ class Region:
             ValueError: The state cannot be of this kind.
         """
 
-    def _add_point(self, liquid: bool, enthalpy: Any, temperature: Any = None) -> EquationPoint:
+    def _add_point(
+        self, liquid: bool, enthalpy: Any, temperature: Any = None, dew: Any = None
+    ) -> EquationPoint:
         block = Block(concrete=True)
         self.state.add_component("liquid_point" if liquid else "vapour_point", block)
         if temperature is None:
             block.temperature = temperature = temperature_variable(self.fluid)
-        point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature)
+        point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature, dew)
         self.points = (*self.points, point)
         return point
 
@@ -181,7 +183,11 @@ class AnyPhase(Region):
         self._above_bubble = self._positive_part(state.enth_mass - bubble)
         self._above_dew = self._positive_part(state.enth_mass - dew)
         self._add_point(True, self.phase_enthalpy("Liq"))
-        self._add_point(False, self.phase_enthalpy("Vap"))
+        rough = state.saturation_series("rough_compressibility_vapour")
+        edge = state.define(
+            "rough_dew_compressibility", rough, 1.0, "Compressibility factor near the dew line"
+        )
+        self._add_point(False, self.phase_enthalpy("Vap"), dew=edge)
 
     def temperature(self) -> Any:
         return self._lever(*(point.temperature for point in self.points))

@@ -21,9 +21,11 @@ _TOLERANCES = {
     "entropy_liquid": 1e-8,
     "log_density_liquid": 1e-8,
     "log_density_vapour": 1e-8,
+    "rough_compressibility_vapour": 3e-2,
 }
 # Nearer than this to the critical point, in ln(pressure), the tolerances grow as 1 / distance.
 _CRITICAL_ZONE = 1e-2
+_WORST_NEAR_CRITICAL = 1e-4
 # The fit tries each of these in ``_stretch``, and keeps the one that needs the fewest terms.
 _KNEES = (0.03, 0.1, 0.4)
 
@@ -80,20 +82,21 @@ def _fit(fluid: str, knee: float) -> Saturation:
                 liquid.entropy / source.gas_constant,
                 math.log(liquid.density),
                 math.log(vapour.density),
+                pressure / (vapour.density * source.gas_constant * vapour.temperature),
             )
-            for liquid, vapour in map(source.saturated, source.pressure_crit * np.exp(-depths))
+            for pressure in source.pressure_crit * np.exp(-depths)
+            for liquid, vapour in [source.saturated(pressure)]
         ]
     )
     cosines = np.cos(np.outer(angles, np.arange(_NODES)))
-    weights = np.minimum(1, depths / _CRITICAL_ZONE)
+    weights = np.clip(depths / _CRITICAL_ZONE, 0, 1)
     coefficients = {}
     for (name, tolerance), values in zip(_TOLERANCES.items(), samples.T, strict=True):
         full = dct(values) / _NODES
         full[0] /= 2
         errors = np.abs(np.cumsum(cosines * full, axis=1) - values[:, None])
-        coefficients[name] = full[
-            : np.argmax((errors * weights[:, None]).max(axis=0) < tolerance) + 1
-        ].tolist()
+        allowed = np.maximum(tolerance, np.minimum(tolerance / weights, _WORST_NEAR_CRITICAL))
+        coefficients[name] = full[: np.argmax((errors < allowed[:, None]).all(axis=0)) + 1].tolist()
     return Saturation(depth_triple, knee, middle, half_span, coefficients)
 
 

@@ -16,7 +16,7 @@ from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.properties.flash import StateError, flash
-from idaes_heatint.properties.initialization import StateMethods
+from idaes_heatint.properties.initialization import PLACEHOLDER_PRESSURE, StateMethods
 from idaes_heatint.properties.points import ENTHALPY, put, sharer, temperature_variable
 from idaes_heatint.properties.regions import REGIONS, SIDES
 from idaes_heatint.properties.saturation import saturation
@@ -122,6 +122,8 @@ class CoolPropStateBlockData(StateBlockData):
         self.flow_mass = Var(units=units.kg / units.s, doc="Mass flow")
         lowest = min(1.0, limits.pressure_triple / 10)
         self.pressure = Var(bounds=(lowest, None), units=units.Pa, doc="Pressure")
+        if self.parent_component().local_name == "properties_out":
+            self.pressure.set_value(PLACEHOLDER_PRESSURE)
         self.enth_mass = Var(units=ENTHALPY, doc="Specific enthalpy")
         self._defined: list[tuple[Any, Any]] = []
         self.region = REGIONS[self.config.phase](self)
@@ -173,8 +175,8 @@ class CoolPropStateBlockData(StateBlockData):
         scale = size if unit is None else size * unit
         self.add_component(f"{name}_equation", Constraint(expr=variable / scale == expression / scale))
         self._defined.append((variable, expression))
-        if self.pressure.value is not None:
-            put(variable, value(expression))
+        if (number := value(expression, exception=False)) is not None:
+            put(variable, number)
         return variable
 
     def start_at(
@@ -227,7 +229,7 @@ class CoolPropStateBlockData(StateBlockData):
         limits = flash(self.params.fluid)
         if self.flow_mass.value is None:
             self.flow_mass.set_value(1.0)
-        if self.pressure.value is None:
+        if self.pressure.value in (None, PLACEHOLDER_PRESSURE):
             supercritical = self.config.phase == "supercritical"
             boiling = max(0.2 * limits.pressure_crit, 2 * limits.pressure_triple)
             self.pressure.set_value(1.2 * limits.pressure_crit if supercritical else boiling)
