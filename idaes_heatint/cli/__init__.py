@@ -1,1 +1,5 @@
-"""cli."""
+"""The ``heatint`` command."""
+
+from idaes_heatint.cli.commands import main
+
+__all__ = ["main"]

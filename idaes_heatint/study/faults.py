@@ -1,6 +1,6 @@
 """Turns pydantic's errors into one sentence that names the key, the fault and the fix."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -106,6 +106,31 @@ def _fault(error: Mapping[str, Any], section: Any, annotation: Any) -> str:
     return f"{error['msg']}."
 
 
+def _stray_key(error: Mapping[str, Any], annotation: Any) -> tuple[str, list[str]] | None:
+    """In a table whose type could not be told, a key that no type has, and the keys that they have."""
+    if error["type"] != "union_tag_not_found" or not isinstance(error["input"], dict):
+        return None
+    valid = [key for member in _alternatives(annotation) for key in _keys(member)]
+    return next(((key, valid) for key in error["input"] if key not in valid), None)
+
+
+def _key(steps: Sequence[int | str]) -> str:
+    return "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+
+
+def truths_as_numbers(given: Any, read: Any, steps: tuple[int | str, ...] = ()) -> Iterator[str]:
+    """A fault for each true or false in ``given`` that became 1 or 0 in the record ``read``."""
+    if isinstance(given, bool) and not isinstance(read, bool):
+        yield f"{_key(steps)}: it is {str(given).lower()}; give a number."
+    elif isinstance(given, dict):
+        for key, value in given.items():
+            inner = read[key] if isinstance(read, dict) else getattr(read, key)
+            yield from truths_as_numbers(value, inner, (*steps, key))
+    elif isinstance(given, list):
+        for at, (value, inner) in enumerate(zip(given, read, strict=False)):
+            yield from truths_as_numbers(value, inner, (*steps, at))
+
+
 def explain(error: ValidationError, record: type[BaseModel] | None, spell: Callable[[str], str] = str) -> str:
     """The most telling fault that validating ``record`` found, as ``key: fault; fix``.
 
@@ -116,6 +141,7 @@ def explain(error: ValidationError, record: type[BaseModel] | None, spell: Calla
         error.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "unexpected_keyword_argument")
     )
     steps, section, annotation = _locate(record or Any, first["loc"])
-    key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    if stray := _stray_key(first, annotation):
+        return f"{_key([*steps, stray[0]])}: unknown key. {suggestion(*stray)}"
     fault = _fault(first, section, annotation).strip()
-    return f"{spell(key)}: {fault}" if key else fault
+    return f"{spell(_key(steps))}: {fault}" if steps else fault

@@ -13,7 +13,7 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
-from idaes_heatint.study.faults import explain
+from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.streams import read_streams, stream_from_keys
 from idaes_heatint.study.tables import read_text
 
@@ -65,9 +65,12 @@ def _read_study(path: Path) -> Study:
             if "streams" in utility:
                 utility["streams"] = _streams(utility["streams"], path, f"utilities[{number}].streams")
     try:
-        return Study.model_validate(keys)
+        study = Study.model_validate(keys)
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error, Study)}") from None
+    if fault := next(truths_as_numbers(keys, study), None):
+        raise InputError(f"{path}: {fault}")
+    return study
 
 
 def _check_format(value: Any, path: Path) -> None:

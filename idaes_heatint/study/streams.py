@@ -42,12 +42,14 @@ def streams_from_rows(rows: Sequence[Row], source: str) -> tuple[Stream, ...]:
         )
     header = rows[0].cells
     columns = _columns(header, f"{source}, row {rows[0].number}")
+    titled = max(at for at, title in enumerate(header, 1) if title)
     streams = []
     for number, cells in rows[1:]:
         try:
-            if any(cells[len(header) :]):
+            # A decimal comma shifts the cells, and the last may well be empty.
+            if len(cells) > len(header) or any(cells[titled:]):
                 raise InputError(
-                    f"it has {len(cells)} cells but the header has {len(header)}; write decimals with a "
+                    f"it has {len(cells)} cells but the header has {titled}; write decimals with a "
                     "point, and put text that holds a comma in quotation marks."
                 )
             given = {key: cells[at] for key, at in columns.items() if at < len(cells) and cells[at]}

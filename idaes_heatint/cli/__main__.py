@@ -1,0 +1,5 @@
+"""Runs ``heatint`` as ``python -m idaes_heatint.cli``."""
+
+from idaes_heatint.cli import main
+
+main(prog_name="heatint")

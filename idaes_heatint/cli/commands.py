@@ -1,0 +1,216 @@
+"""The commands. Each imports what is slow only when it runs, and after its input has been checked."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+from pydantic import ValidationError
+
+import idaes_heatint
+from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
+from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, CycleSpec, LayoutName
+from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.progress import progress
+from idaes_heatint.core.study import Study
+from idaes_heatint.examples import copy_example, example_names, example_path
+from idaes_heatint.study import load_study
+from idaes_heatint.study.faults import explain
+
+
+class _Amount(click.FloatRange):
+    """A range of numbers that also refuses NaN and infinity."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+_POSITIVE = _Amount(min=0, min_open=True)
+_study_options = _together(
+    click.argument("file", required=False, type=click.Path(path_type=Path)),
+    click.option("--example", metavar="NAME", help="A bundled study, in place of FILE."),
+    click.option(
+        "--dt-min",
+        type=_Amount(min=0),
+        metavar="K",
+        help="Minimum approach of streams with no share of their own. Default: the study's, else 10.",
+    ),
+)
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+_output_options = _together(
+    click.option(
+        "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write result.json and report.html."
+    ),
+    _json_option,
+)
+_time_limit_option = click.option(
+    "--time-limit", type=_POSITIVE, default=120.0, show_default=True, metavar="S", help="Seconds of solving."
+)
+# The flag, the placeholder and the help of each field of CycleSpec.
+_CYCLE_FLAGS = {
+    "fluid": ("--fluid", "NAME", "A pure fluid of CoolProp, such as R717."),
+    "t_evap_C": ("--t-evap", "C", "Evaporation temperature."),
+    "t_cond_C": ("--t-cond", "C", "Condensation temperature; if transcritical, the gas cooler's outlet."),
+    "superheat_K": ("--superheat", "K", "At the evaporator outlet."),
+    "subcooling_K": ("--subcooling", "K", "At the condenser outlet."),
+    "efficiency": ("--efficiency", "X", "Isentropic efficiency of each compressor, or of the turbine."),
+    "motor_efficiency": ("--motor-efficiency", "X", "Of the motors and the generator."),
+    "layout": ("--layout", "NAME", f"One of {', '.join(get_args(LayoutName))}."),
+    "suction_heating_K": ("--suction-heating", "K", "Rise of the suction gas in the internal exchanger."),
+    "t_mid_C": ("--t-mid", "C", "Saturation temperature between two stages. Default: halfway."),
+    "inner_approach_K": ("--inner-approach", "K", "In the economiser, cascade exchanger or recuperator."),
+    "high_fluid": ("--high-fluid", "NAME", "Fluid of a cascade's high stage."),
+    "high_superheat_K": ("--high-superheat", "K", "At the suction of a cascade's high stage."),
+    "p_high_bar": ("--p-high", "BAR", "Gas cooler pressure of a transcritical cycle."),
+    "pump_efficiency": ("--pump-efficiency", "X", "Isentropic efficiency of an ORC's pump."),
+}
+
+
+def _cycle_option(key: str) -> Callable[[Any], Any]:
+    flag, metavar, text = _CYCLE_FLAGS[key]
+    field = CycleSpec.model_fields[key]
+    default = None if field.is_required() else LAYOUT_DEFAULTS.get(key, field.default)
+    return click.option(
+        flag,
+        key,
+        type=str if metavar == "NAME" else float,
+        metavar=metavar,
+        required=field.is_required(),
+        help=text if default is None else f"{text} Default: {default}.",
+    )
+
+
+def _as_flags(message: str) -> str:
+    """The message with each field name that no sentence would use as a word replaced by its flag."""
+    return re.sub(r"\w+_\w+", lambda word: _CYCLE_FLAGS.get(word[0], (word[0],))[0], message)
+
+
+def _study(file: Path | None, example: str | None, dt_min_K: float | None, *, catalogues: bool) -> Study:
+    if (file is None) == (example is None):
+        raise InputError(
+            f"give either a table or study file, or --example with one of {', '.join(example_names())}."
+        )
+    study = load_study(file or example_path(example or ""), catalogues=catalogues)
+    if dt_min_K is None:
+        return study
+    if all(s.dt_min_half_K is not None for s in study.streams):
+        progress.warning("--dt-min changes no process stream, because each has its own dt_min_half_K.")
+    return study.model_copy(update={"dt_min_K": dt_min_K})
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(idaes_heatint.__version__, prog_name="heatint")
+def main() -> None:
+    """Heat integration and heat-pump design.
+
+    Exit status: 0 for a checked result, 2 for bad input, 3 for infeasible or no result in time.
+    """
+
+
+@main.command()
+@_study_options
+@_output_options
+def target(
+    file: Path | None, example: str | None, dt_min: float | None, out: Path | None, as_json: bool
+) -> None:
+    """Minimum utilities, pinches and curves.
+
+    FILE is a stream table (.csv) or a study (.toml).
+    """
+    study = _study(file, example, dt_min, catalogues=False)
+    deliver(lambda: idaes_heatint.target(study), out, as_json)
+
+
+@main.command()
+@_together(*map(_cycle_option, _CYCLE_FLAGS))
+@click.option(
+    "--heat", type=_POSITIVE, default=1000.0, show_default=True, metavar="KW", help="Heat released."
+)
+@_time_limit_option
+@_output_options
+def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fields: Any) -> None:
+    """Solve one given cycle on the IDAES model."""
+    try:
+        spec = CycleSpec(**{key: value for key, value in fields.items() if value is not None})
+    except ValidationError as error:
+        raise InputError(_as_flags(explain(error, CycleSpec, lambda key: _CYCLE_FLAGS[key][0]))) from None
+    deliver(lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit), out, as_json)
+
+
+@main.command()
+@_study_options
+@_time_limit_option
+@click.option(
+    "--work-limit",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Limit the search by a count, not by the clock.",
+)
+@click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Seed. Default: 0.")
+@_output_options
+def optimize(
+    file: Path | None,
+    example: str | None,
+    dt_min: float | None,
+    time_limit: float,
+    work_limit: int | None,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Choose, size and validate heat pumps and chillers.
+
+    FILE is a study (.toml), or a stream table (.csv) to run on default prices, utilities and fluids.
+    """
+    study = _study(file, example, dt_min, catalogues=True)
+    limits = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}
+    deliver(lambda: idaes_heatint.optimize(study, **limits), out, as_json)
+
+
+@main.command()
+@click.argument("name", required=False)
+@click.argument("folder", required=False, metavar="[DIR]", type=click.Path(path_type=Path))
+def example(name: str | None, folder: Path | None) -> None:
+    """List the bundled studies, or copy one into DIR to edit."""
+    if name is None:
+        names = example_names()
+        for listed, title in names.items():
+            click.echo(f"{listed:{max(map(len, names))}}  {title}")
+    elif folder is None:
+        example_path(name)
+        raise InputError(f"name the folder to copy it into, as in 'heatint example {name} my-{name}'.")
+    else:
+        click.echo(copy_example(name, folder))
+
+
+@main.command()
+@_json_option
+def doctor(as_json: bool) -> None:
+    """List versions and solvers, and try them."""
+    from idaes_heatint.cli.doctor import describe_diagnosis, diagnose
+    from idaes_heatint.report.terminal import print_document
+
+    with stdout_to_stderr():
+        found = diagnose()
+    if as_json:
+        click.echo(found.model_dump_json(indent=1).encode())
+    else:
+        print_document(describe_diagnosis(found))
+    if not found.ok:
+        raise NoResultError("a trial failed; reinstall the package that it names, or remove a broken Ipopt.")

@@ -1,0 +1,170 @@
+"""The document of one cycle, and the parts of it that each machine of a design shows too."""
+
+from functools import partial
+
+from idaes_heatint.core.cycles import LAYOUT_SETTINGS, Cycle
+from idaes_heatint.core.results import CycleResult
+from idaes_heatint.report.document import (
+    Chart,
+    Column,
+    Document,
+    Facts,
+    Figure,
+    KeyFigure,
+    Section,
+    Table,
+    amount,
+    number,
+)
+
+_LAYOUTS = {
+    "single_stage": "single-stage heat pump",
+    "internal_exchanger": "heat pump with an internal exchanger",
+    "flash_tank": "two-stage heat pump with a flash tank",
+    "economiser": "two-stage heat pump with an economiser",
+    "cascade": "cascade heat pump",
+    "transcritical": "transcritical heat pump",
+    "recompression": "vapour recompression",
+    "injected_recompression": "vapour recompression with liquid injection",
+    "orc": "organic Rankine cycle",
+    "recuperated_orc": "recuperated organic Rankine cycle",
+}
+_SETTINGS = {
+    "suction_heating_K": ("Suction heating", " K"),
+    "t_mid_C": ("Between the stages", " °C"),
+    "inner_approach_K": ("Inner approach", " K"),
+    "high_fluid": ("Fluid of the high stage", ""),
+    "high_superheat_K": ("Superheat of the high stage", " K"),
+    "p_high_bar": ("Gas cooler pressure", " bar"),
+    "pump_efficiency": ("Pump efficiency", ""),
+}
+
+
+def layout_name(cycle: Cycle) -> str:
+    """The kind of cycle, in words."""
+    return _LAYOUTS.get(cycle.layout, cycle.layout.replace("_", " "))
+
+
+def fluid_names(cycle: Cycle) -> list[str]:
+    """The fluids of a cycle, in the order of its states."""
+    return list(dict.fromkeys(state.fluid for state in cycle.states))
+
+
+def settings(cycle: Cycle) -> dict[str, str]:
+    """What fixes the cycle, by name."""
+    upper = "Gas cooler outlet" if cycle.layout == "transcritical" else "Condensation"
+    entries = {
+        "Evaporation": f"{number(cycle.t_evap_C, 1)} °C, {number(cycle.superheat_K, 1)} K of superheat",
+        upper: f"{number(cycle.t_cond_C, 1)} °C, {number(cycle.subcooling_K, 1)} K of subcooling",
+        "Efficiency": f"{cycle.efficiency:g} isentropic, {cycle.motor_efficiency:g} electric",
+    }
+    for key in LAYOUT_SETTINGS:
+        if (value := getattr(cycle, key)) is not None:
+            label, unit = _SETTINGS.get(key, (key, ""))
+            entries[label] = value if isinstance(value, str) else f"{value:.4g}{unit}"
+    return entries
+
+
+def _chart(name: str, cycle: Cycle, fluid: str) -> Chart:
+    # The terminal shows no figure, and so needs no CoolProp.
+    from idaes_heatint.report import diagrams
+
+    return getattr(diagrams, name)(cycle, fluid)
+
+
+def cycle_figures(cycle: Cycle, *, entropy: bool = False) -> list[Figure]:
+    """For each fluid the log p-h diagram, and with ``entropy`` also the T-s diagram."""
+    charts = {"Log p-h": "pressure_enthalpy_chart"} | (
+        {"T-s": "temperature_entropy_chart"} if entropy else {}
+    )
+    return [
+        Figure(
+            f"{title} diagram, {fluid}",
+            "Numbers are those of the state table.",
+            partial(_chart, name, cycle, fluid),
+        )
+        for fluid in fluid_names(cycle)
+        for title, name in charts.items()
+    ]
+
+
+def state_table(cycle: Cycle) -> Table:
+    """One numbered row for each state point."""
+    several = len(fluid_names(cycle)) > 1
+    columns = [
+        Column("No.", ""),
+        Column("State"),
+        Column("p", "bar"),
+        Column("T", "°C"),
+        Column("h", "kJ/kg"),
+    ]
+    rows = [
+        (
+            str(n),
+            state.name.replace("_", " ") + (f" ({state.fluid})" if several else ""),
+            f"{state.p_bar:#.4g}",
+            number(state.t_C, 1),
+            number(state.h_kJ_kg, 1),
+            number(state.s_kJ_kgK, 3),
+            number(state.quality, 3),
+            f"{state.flow_kg_s:#.4g}",
+        )
+        for n, state in enumerate(cycle.states, 1)
+    ]
+    return Table([*columns, Column("s", "kJ/(kg K)"), Column("Quality", ""), Column("Flow", "kg/s")], rows)
+
+
+def stage_table(cycle: Cycle) -> Table:
+    """One row for each compressor or turbine."""
+    columns = [
+        Column("Stage"),
+        Column("Pressure ratio", ""),
+        Column("Volume at low p", "m³/h"),
+        Column("High p", "bar"),
+        Column("High T", "°C"),
+    ]
+    rows = [
+        (
+            stage.name.replace("_", " ") + (" (wet)" if stage.wet else ""),
+            number(stage.pressure_ratio, 2),
+            amount(stage.volume_m3_h),
+            f"{stage.p_high_bar:#.4g}",
+            number(stage.t_high_C, 1),
+        )
+        for stage in cycle.stages
+    ]
+    return Table(columns, rows)
+
+
+def describe_cycle(result: CycleResult) -> Document:
+    """The report of ``solve_cycle``."""
+    heat_in, heat_out, power = (
+        amount(result.heat_in_kW),
+        amount(result.heat_out_kW),
+        amount(abs(result.power_kW)),
+    )
+    low, high = f"{result.t_evap_C:g} °C", f"{result.t_cond_C:g} °C"
+    if result.cop_heating is not None:
+        headline = (
+            f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."
+        )
+        merit = [KeyFigure("Heating COP", number(result.cop_heating, 3)), KeyFigure("Power", power, "kW")]
+    else:
+        net = amount(-result.power_kW)
+        headline = f"It takes {heat_in} kW at {low}, generates {net} kW and rejects {heat_out} kW at {high}."
+        efficiency = number(100 * (result.thermal_efficiency or 0.0), 2)
+        merit = [
+            KeyFigure("Thermal efficiency", efficiency, "%"),
+            KeyFigure("Net power generated", net, "kW"),
+        ]
+    return Document(
+        f"{' and '.join(fluid_names(result))}: {layout_name(result)}",
+        headline,
+        [*merit, KeyFigure("Heat out", heat_out, "kW"), KeyFigure("Heat in", heat_in, "kW")],
+        [
+            Section(
+                "States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]
+            ),
+            Section("Assumptions", [Facts(settings(result))]),
+        ],
+    )

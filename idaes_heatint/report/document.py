@@ -1,0 +1,118 @@
+"""What a report says, apart from how it is shown. All text in it is plain, never markup."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from numpy.typing import ArrayLike
+
+Role = Literal["hot", "cold", "main", "added", "guide"]
+
+
+class Line(NamedTuple):
+    """A polyline, broken at each NaN. Its ``role`` sets its style."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    role: Role
+
+
+class Mark(NamedTuple):
+    """A labelled point."""
+
+    label: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Lines and marks on one pair of axes. Without ``y_range``, everything is in view."""
+
+    x_label: str
+    y_label: str
+    lines: Sequence[Line]
+    marks: Sequence[Mark] = ()
+    y_range: tuple[float, float] | None = None
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A chart, which is computed only by a renderer that shows it."""
+
+    title: str
+    caption: str
+    chart: Callable[[], Chart]
+
+
+class Column(NamedTuple):
+    """A heading. A column with a ``unit``, even an empty one, holds numbers."""
+
+    title: str
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells, formatted already."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Values or sentences by topic."""
+
+    entries: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """A list of sentences."""
+
+    items: Sequence[str]
+    warning: bool = False
+
+
+Block = str | Table | Facts | Notes | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs and other blocks under a heading. The terminal leaves out figures and ``detail``."""
+
+    title: str
+    blocks: Sequence[Block]
+    detail: bool = False
+
+
+class KeyFigure(NamedTuple):
+    """One of the few numbers that a reader should see first."""
+
+    label: str
+    value: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A report: the answer first, then what it rests on."""
+
+    title: str
+    headline: str
+    key_figures: Sequence[KeyFigure]
+    sections: Sequence[Section]
+    footer: str = ""
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """A number with thousands separators and no negative zero; a dash for None."""
+    return "–" if value is None else f"{value:z,.{decimals}f}"
+
+
+def amount(value: float) -> str:
+    """A number with one decimal, or three significant digits if it is small."""
+    return number(value, 1) if abs(value) >= 10 or abs(value) < 1e-9 else f"{value:.3g}"

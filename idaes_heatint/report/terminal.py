@@ -1,0 +1,84 @@
+"""A document as text."""
+
+import re
+from typing import TextIO
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text
+
+from idaes_heatint.core.results import Result
+from idaes_heatint.report.describe import describe
+from idaes_heatint.report.document import Document, Facts, Figure, Notes, Table
+
+_WIDEST = 100
+# A terminal would obey these, rather than show them.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str, encoding: str) -> str:
+    """The text with control characters, and those that the encoding lacks, replaced by question marks."""
+    return _CONTROL.sub("?", text.replace("₂", "2")).encode(encoding, "replace").decode(encoding)
+
+
+class _Printer:
+    def __init__(self, file: TextIO | None) -> None:
+        self.console = Console(file=file, highlight=False)
+        self.console.width = min(self.console.width, _WIDEST)
+
+    def text(self, text: str, style: str = "") -> Text:
+        return Text(printable(text, self.console.encoding), style, overflow="fold")
+
+    def pairs(self, pairs: list[tuple[str, str]], gap: int = 2, style: str = "") -> Grid:
+        grid = Grid.grid(padding=(0, gap))
+        grid.add_column(overflow="fold", max_width=28)
+        grid.add_column(overflow="fold")
+        for left, right in pairs:
+            grid.add_row(self.text(left, style), self.text(right, style))
+        return grid
+
+    def table(self, table: Table) -> Grid:
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for title, unit in table.columns:
+            heading = self.text(f"{title}\n{unit}" if unit else title)
+            numeric = unit is not None
+            grid.add_column(heading, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
+        for row in table.rows:
+            grid.add_row(*map(self.text, row))
+        return grid
+
+    def block(self, block: str | Table | Facts | Notes) -> RenderableType:
+        if isinstance(block, Table):
+            return self.table(block)
+        if isinstance(block, Facts):
+            return self.pairs(list(block.entries.items()))
+        if isinstance(block, Notes):
+            return self.pairs([("-", item) for item in block.items], 1, "yellow" if block.warning else "")
+        return self.text(block)
+
+    def document(self, document: Document) -> None:
+        parts: list[RenderableType] = [self.text(document.title, "bold"), self.text(document.headline), ""]
+        if document.key_figures:
+            parts += [
+                self.pairs([(f.label, f"{f.value} {f.unit}") for f in document.key_figures], style="bold"),
+                "",
+            ]
+        for section in document.sections:
+            if not section.detail:
+                parts.append(self.text(section.title, "bold underline"))
+                for block in section.blocks:
+                    if not isinstance(block, Figure):
+                        parts += [self.block(block), ""]
+        for part in (*parts, self.text(document.footer, "dim")):
+            self.console.print(part)
+
+
+def print_document(document: Document, file: TextIO | None = None) -> None:
+    """Print a document without its figures and details; by default to standard output."""
+    _Printer(file).document(document)
+
+
+def print_summary(result: Result, file: TextIO | None = None) -> None:
+    """Print the answer, its main tables, assumptions and warnings; by default to standard output."""
+    print_document(describe(result), file)

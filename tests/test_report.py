@@ -1,0 +1,214 @@
+import io
+import os
+import re
+from html.parser import HTMLParser
+from typing import get_args
+
+import numpy as np
+import pytest
+from CoolProp.CoolProp import PropsSI
+
+from idaes_heatint import InputError, Stream, target, write_report
+from idaes_heatint.core.cycles import CycleSpec, LayoutName
+from idaes_heatint.core.results import CycleResult
+from idaes_heatint.report import print_summary
+from idaes_heatint.report.describe import describe
+from idaes_heatint.report.diagrams import pressure_enthalpy_chart, temperature_entropy_chart
+from idaes_heatint.report.document import Chart, Figure, Line, Mark
+from idaes_heatint.report.svg import chart_svg
+from idaes_heatint.study import load_result
+from idaes_heatint.thermo.records import direct_cycle
+
+MARKUP = "<script>x</script> [bold]b[/bold] [/] $x^$ {{ 7*7 }} &amp;"
+STREAMS = (Stream("whey", "hot", 80, 20, 600), Stream("milk", "cold", 10, 90, 640))
+CYCLES = {
+    "single_stage": ("R717", -18, 30, {"superheat_K": 5, "subcooling_K": 5}),
+    "internal_exchanger": ("R600", 30, 90, {"suction_heating_K": 20}),
+    "flash_tank": ("R717", -30, 40, {}),
+    "economiser": ("R290", -10, 60, {}),
+    "cascade": ("R744", -40, 35, {"high_fluid": "R717", "t_mid_C": -5}),
+    "transcritical": ("R744", 0, 35, {"p_high_bar": 100}),
+    "recompression": ("R718", 66, 74, {}),
+    "injected_recompression": ("R718", 80, 100, {}),
+    "orc": ("R245fa", 110, 30, {}),
+    "recuperated_orc": ("R601", 140, 35, {}),
+}
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.pieces = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(" ".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+
+def cycle_result(layout):
+    fluid, t_evap_C, t_cond_C, others = CYCLES[layout]
+    spec = CycleSpec(layout=layout, fluid=fluid, t_evap_C=t_evap_C, t_cond_C=t_cond_C, **others)
+    return CycleResult(status="feasible", **dict(direct_cycle(spec)))
+
+
+def summary(result):
+    text = io.StringIO()
+    print_summary(result, text)
+    assert max(map(len, text.getvalue().splitlines())) <= 80
+    assert "…" not in text.getvalue()
+    return " ".join(text.getvalue().split())
+
+
+def charts(result):
+    blocks = (block for section in describe(result).sections for block in section.blocks)
+    return {block.title: block.chart() for block in blocks if isinstance(block, Figure)}
+
+
+@pytest.fixture(autouse=True)
+def narrow_terminal(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+def test_the_report_of_targets(tmp_path):
+    result = target([*STREAMS, Stream(MARKUP, "hot", 15, 10, 5)])
+    page = Page(write_report(result, tmp_path / "new" / "out"))
+    # The milk needs 8 kW/K above 70 °C, where no heat is left to recover.
+    assert "at least 160.00 kW of heating" in page.text
+    assert "at least 160.00 kW of heating" in summary(result)
+    assert page.tags.count("svg") == 4
+    assert MARKUP in page.text
+    assert load_result(tmp_path / "new" / "out" / "result.json") == result
+
+
+@pytest.mark.parametrize(
+    "stream",
+    [
+        Stream("a", "hot", 50, 50, 5),
+        Stream("a", "hot", 50, 20, 5, soft=True),
+        Stream("a", "hot", -260, -270, 0),
+    ],
+)
+def test_a_lone_stream_has_a_report(tmp_path, stream):
+    assert "There is no pinch" in Page(write_report(target([stream]), tmp_path)).text
+
+
+@pytest.mark.parametrize("layout", get_args(LayoutName))
+def test_every_layout_is_drawn_through_all_its_states(layout):
+    result = cycle_result(layout)
+    drawn = charts(result)
+    assert len(drawn) == (4 if layout == "cascade" else 2)
+    for number, state in enumerate(result.states, 1):
+        for title, point in (("Log p-h", (state.h_kJ_kg, state.p_bar)), ("T-s", (state.s_kJ_kgK, state.t_C))):
+            chart = drawn[f"{title} diagram, {state.fluid}"]
+            assert Mark(str(number), *point) in chart.marks
+            assert point in zip(chart.lines[1].x, chart.lines[1].y, strict=True)
+            assert chart.y_range[0] < point[1] < chart.y_range[1]
+    assert f"{result.states[-1].t_C:z.1f}" in summary(result)
+
+
+def test_the_dome_and_the_condenser_follow_coolprop():
+    result = cycle_result("single_stage")
+    dome = pressure_enthalpy_chart(result, "R717").lines[0]
+    assert dome.x[0] == pytest.approx(PropsSI("H", "P", dome.y[0] * 1e5, "Q", 0, "R717") / 1e3)
+    assert dome.x[-1] == pytest.approx(PropsSI("H", "P", dome.y[-1] * 1e5, "Q", 1, "R717") / 1e3)
+    path = temperature_entropy_chart(result, "R717").lines[1]
+    plateau = path.x[np.isclose(path.y, 30, atol=1e-3)]
+    ends = [PropsSI("S", "T", 303.15, "Q", quality, "R717") / 1e3 for quality in (0, 1)]
+    assert [plateau.min(), plateau.max()] == pytest.approx(ends, abs=1e-4)
+
+
+def test_the_two_sides_of_an_exchanger_are_not_joined():
+    path = pressure_enthalpy_chart(cycle_result("internal_exchanger"), "R600").lines[1]
+    assert np.count_nonzero(np.abs(np.diff(path.y)) > 1e-3) == 2  # the compressor and the valve
+
+
+def test_text_in_a_chart_stays_text():
+    line = Line(MARKUP, [0, 1], [0, 1], "hot")
+    svg = chart_svg(Chart(MARKUP, "牛乳", [line, line], [Mark(MARKUP, 0, 0)]), "key")
+    assert "<script" not in svg
+    assert svg.count("$x^$") == 4
+
+
+def test_a_failed_write_leaves_the_earlier_report(tmp_path, monkeypatch):
+    write_report(target(STREAMS), tmp_path)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    flushed = []
+
+    def disk_fills_at_the_second_file(descriptor):
+        flushed.append(descriptor)
+        if len(flushed) == 2:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", disk_fills_at_the_second_file)
+    with pytest.raises(InputError, match="No space left"):
+        write_report(target(STREAMS, 20), tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_the_page_of_a_design_is_complete_and_self_contained(dairy, tmp_path):
+    page, best = Page(write_report(dairy, tmp_path)), dairy.designs[0]
+    savings = best.savings
+    for value in (
+        savings.money_per_year,
+        savings.fuel_MWh_per_year,
+        savings.co2_t_per_year,
+        savings.primary_energy_GJ_per_year,
+        savings.annual_profit,
+        best.investment,
+    ):
+        assert f" {value:,.0f} " in page.text
+    for sentence in (dairy.summary, dairy.baseline_description, *dairy.assumptions.values(), *dairy.checks):
+        assert " ".join(sentence.split()) in page.text
+    assert page.tags.count("svg") == 6 + len(best.machines)
+    assert not {"script", "link", "img", "a", "iframe"} & set(page.tags)
+    ids = [value for key, value in page.attributes if key == "id"]
+    assert len(ids) == len(set(ids))
+    assert {value[1:] for key, value in page.attributes if key.endswith("href")} <= set(ids)
+    assert load_result(tmp_path / "result.json") == dairy
+
+
+def test_the_flame_does_not_flatten_the_integrated_curves(dairy):
+    integrated = [chart for title, chart in charts(dairy).items() if title.startswith("Integrated")]
+    assert len(integrated) == 2
+    for chart in integrated:
+        assert chart.y_range[0] < 2 and 100 < chart.y_range[1] < 200
+
+
+def test_the_summary_of_a_design_states_its_assumptions(dairy):
+    text = summary(dairy)
+    assert f"{dairy.designs[0].total_cost_per_year:,.0f}" in text
+    for sentence in (*dairy.assumptions.values(), *dairy.warnings):
+        assert " ".join(sentence.replace("₂", "2").split()) in text
+
+
+def test_users_text_stays_text(dairy, tmp_path):
+    best = dairy.designs[0]
+    machine = best.machines[0].model_copy(update={"name": MARKUP})
+    result = dairy.model_copy(
+        update={
+            "study": dairy.study.model_copy(update={"name": MARKUP, "notes": "\x1b[2Jwiped"}),
+            "designs": (best.model_copy(update={"machines": (machine,)}),),
+            "warnings": (MARKUP,),
+        }
+    )
+    page, text = Page(write_report(result, tmp_path)), summary(result)
+    assert "script" not in page.tags
+    assert page.text.count(MARKUP) == 5  # title, heading, machine table, machine section, warning
+    assert text.count(MARKUP) == 2
+    assert "\x1b" not in text
+
+
+def test_a_design_with_no_baseline_and_no_machine(dairy):
+    plain = dairy.designs[0].model_copy(update={"savings": None, "machines": ()})
+    text = summary(
+        dairy.model_copy(update={"baseline": None, "designs": (plain, plain), "status": "time_limit"})
+    )
+    assert "no heat pump or chiller" in text
+    assert "All designs" in text
+    assert "stopped at the time limit" in text
+    assert not re.search(r"\bSaved\b", text)
