@@ -19,7 +19,9 @@ class Intervals:
 
     def __init__(self, streams: Iterable[Stream], isothermal_levels_C: ArrayLike = ()) -> None:
         ends = np.array([stream.shifted_C for stream in streams]).reshape(-1, 2)
-        isothermal = np.union1d(ends[ends[:, 0] == ends[:, 1], 0], np.round(isothermal_levels_C, LEVEL_DECIMALS))
+        isothermal = np.union1d(
+            ends[ends[:, 0] == ends[:, 1], 0], np.round(isothermal_levels_C, LEVEL_DECIMALS)
+        )
         self.levels = np.union1d(ends, isothermal)
         flat = np.isin(self.levels, isothermal)
         following = np.arange(len(self.levels)) + np.cumsum(flat)

@@ -97,7 +97,10 @@ def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
         for j in np.flatnonzero(heat).tolist():
             terms[j].append(float(heat[j]) * size)
 
-    soft = {kind: intervals.heat(s for s in problem.streams if s.soft and s.kind == kind) for kind in ("hot", "cold")}
+    soft = {
+        kind: intervals.heat(s for s in problem.streams if s.soft and s.kind == kind)
+        for kind in ("hot", "cold")
+    }
     places = [(kind, j) for kind, heat in soft.items() for j in np.flatnonzero(heat).tolist()]
     model.soft_used = pyo.Var(places, bounds=lambda _, kind, j: (0, abs(float(soft[kind][j]))))
     for (kind, j), used in model.soft_used.items():

@@ -56,7 +56,9 @@ class PricedCascade:
         self._rows = solver.rows([*model.heat_balance.values(), *others])
         self._first_added: int | None = None
 
-    def add(self, heat_kW: Array, power_kW: float, investment: float = 0.0, machine_share: float = 0.0) -> int:
+    def add(
+        self, heat_kW: Array, power_kW: float, investment: float = 0.0, machine_share: float = 0.0
+    ) -> int:
         """Offer a unit by its heat in each interval and its other needs at size 1. Returns its column."""
         coefficients = np.concatenate([heat_kW, [-power_kW, -investment, -machine_share]])
         used = np.abs(coefficients) > 1e-9
@@ -87,4 +89,6 @@ class PricedCascade:
         sizes, duals = self._solver.solution()
         duals = duals[self._rows]
         prices = Prices(duals[:-3], *duals[-3:].tolist())
-        return PricedSolution(outcome.objective, sizes[self._investment], sizes[self._unserved].sum(), sizes, prices)
+        return PricedSolution(
+            outcome.objective, sizes[self._investment], sizes[self._unserved].sum(), sizes, prices
+        )

@@ -43,8 +43,12 @@ def shortfalls(sizing: Sizing) -> list[Shortfall]:
     found = []
     if heating:
         beyond = (s for s in streams if s.kind == "cold" and s.duty_kW > 0 and s.shifted_C[1] >= blocked[-1])
-        found.append(Shortfall("cold", heating, blocked[-1], tuple(sorted(beyond, key=lambda s: -s.shifted_C[1]))))
+        found.append(
+            Shortfall("cold", heating, blocked[-1], tuple(sorted(beyond, key=lambda s: -s.shifted_C[1])))
+        )
     if cooling:
         beyond = (s for s in streams if s.kind == "hot" and s.duty_kW > 0 and s.shifted_C[0] <= blocked[0])
-        found.append(Shortfall("hot", cooling, blocked[0], tuple(sorted(beyond, key=lambda s: s.shifted_C[0]))))
+        found.append(
+            Shortfall("hot", cooling, blocked[0], tuple(sorted(beyond, key=lambda s: s.shifted_C[0])))
+        )
     return found

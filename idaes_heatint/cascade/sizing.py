@@ -44,7 +44,9 @@ class Sizing:
     @property
     def streams(self) -> tuple[Stream, ...]:
         """All streams at their final size."""
-        running = ((unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0)
+        running = (
+            (unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0
+        )
         return (*self.process_streams, *(s.scaled(size) for unit, size in running for s in unit.streams))
 
     @property
@@ -58,7 +60,9 @@ def require_solution(outcome: Outcome) -> None:
     if outcome.solved:
         return
     if outcome.status == Status.UNBOUNDED:
-        raise InputError("a utility earns more the larger it is, without limit; give it a size_max, or check the prices.")
+        raise InputError(
+            "a utility earns more the larger it is, without limit; give it a size_max, or check the prices."
+        )
     if outcome.status == Status.INFEASIBLE:
         raise InfeasibleError("the sizes and limits that the study requires contradict each other.")
     advice = "; allow more time." if outcome.status == Status.TIME_LIMIT else "."
@@ -74,7 +78,10 @@ def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
     ]
     investment = sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
     used = (sum(v.value for (k, _), v in model.soft_used.items() if k == kind) for kind in ("hot", "cold"))
-    heating, cooling = [v.value if v.value > 100 * floor else 0.0 for v in model.unserved.values()] or (0.0, 0.0)
+    heating, cooling = [v.value if v.value > 100 * floor else 0.0 for v in model.unserved.values()] or (
+        0.0,
+        0.0,
+    )
     return Sizing(
         problem,
         outcome.status,

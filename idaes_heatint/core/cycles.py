@@ -141,6 +141,31 @@ class Stage(Record):
     wet: bool
 
 
+Placement = Literal[
+    "heating above ambient",
+    "heating from ambient",
+    "heating and cooling",
+    "cooling to ambient",
+    "cooling below ambient",
+    "engine",
+]
+
+
+class Exergy(Record):
+    """Exergy lost in each component, and the exergy delivered over that spent.
+
+    The first five placements are the cases A to E of Becker 2012, eqs. 2.20 to 2.24.
+    """
+
+    t_ambient_C: float
+    t_source_C: float
+    t_sink_C: float
+    placement: Placement
+    losses_kW: dict[str, float]
+    total_loss_kW: float
+    efficiency: float
+
+
 class Cycle(CycleSpec):
     """A solved cycle at one size.
 

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from idaes_heatint import __version__
-from idaes_heatint.core.cycles import Cycle
+from idaes_heatint.core.cycles import Cycle, Exergy
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 
@@ -62,3 +62,4 @@ class CycleResult(Cycle, Result):
     """One given cycle, solved on the IDAES model."""
 
     kind: Literal["cycle"] = "cycle"
+    exergy: Exergy

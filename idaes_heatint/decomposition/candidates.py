@@ -28,7 +28,10 @@ def needed_levels(study: Study, families: Sequence[Family]) -> Array:
     for family in families:
         batch = family.sums.batch
         approach = approach_of(study, batch)
-        levels += [np.unique(batch["t_evap_C"]) + approach.heat_in, np.unique(batch["t_cond_C"]) - approach.heat_out]
+        levels += [
+            np.unique(batch["t_evap_C"]) + approach.heat_in,
+            np.unique(batch["t_cond_C"]) - approach.heat_out,
+        ]
     return np.concatenate(levels)
 
 
@@ -72,16 +75,25 @@ class Candidates:
                 capacities = [0 * flat]
                 for (t_low, h_low), (t_high, h_high) in pairwise(nodes):
                     sloped = t_high - t_low > _NO_SPAN_K
-                    capacities.append(sloped * flow * (h_high - h_low) / np.maximum(t_high - t_low, _NO_SPAN_K))
+                    capacities.append(
+                        sloped * flow * (h_high - h_low) / np.maximum(t_high - t_low, _NO_SPAN_K)
+                    )
                     flat += ~sloped * flow * (h_high - h_low)
-                for (t_K, _), below, above in zip(nodes, capacities, [*capacities[1:], 0 * flat], strict=True):
+                for (t_K, _), below, above in zip(
+                    nodes, capacities, [*capacities[1:], 0 * flat], strict=True
+                ):
                     if np.any(below != above):
                         # Beyond the last level the price stays as it is just below it.
                         left = np.clip(np.searchsorted(levels, t_K - shift) - 1, 0, len(levels) - 2)
                         share = (t_K - shift - levels[left]) / self._intervals.widths[left]
-                        entries += [(left, (below - above) * (1 - share)), (left + 1, (below - above) * share)]
+                        entries += [
+                            (left, (below - above) * (1 - share)),
+                            (left + 1, (below - above) * share),
+                        ]
             if "two_phase" in sums.layout.regions(side):
-                entries.append((len(levels) + self._intervals.level_of(inlet.level.dew(TEMPERATURE) - shift), flat))
+                entries.append(
+                    (len(levels) + self._intervals.level_of(inlet.level.dew(TEMPERATURE) - shift), flat)
+                )
         columns, values = (np.column_stack(part) for part in zip(*entries, strict=True))
         starts = np.arange(len(columns) + 1, dtype=np.int32) * columns.shape[1]
         matrix = sparse.csr_array(
@@ -122,4 +134,6 @@ class Candidates:
     def offer(self, number: int, name: str) -> Offer:
         """One candidate as a machine on offer."""
         family = int(np.searchsorted(self.starts, number, side="right")) - 1
-        return Offer(name, self._batches[family].spec(number - self.starts[family]), "search", *self._labels[family])
+        return Offer(
+            name, self._batches[family].spec(number - self.starts[family]), "search", *self._labels[family]
+        )

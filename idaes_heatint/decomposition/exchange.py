@@ -96,5 +96,7 @@ class Exchange:
             start = ranked[min(int(self._random.exponential(0.7)), len(ranked) - 1)]
             optional = self._optional(start)
             count = min(len(optional), int(self._random.integers(2, 5)))
-            found = self.descend(self._without(start, self._random.choice(optional, count, replace=False).tolist()))
+            found = self.descend(
+                self._without(start, self._random.choice(optional, count, replace=False).tolist())
+            )
             fruitless = 0 if found.value < ranked[0].value else fruitless + 1

@@ -102,7 +102,9 @@ def _dried(batch: Batch, most_superheat_K: float) -> Batch:
     last_error, superheat = dryness[wet] - DRY_MARGIN_J_KG, np.minimum(least + 5, most_superheat_K)
     for _ in range(4):  # secant steps on a nearly straight line
         error = _dryness(Sums(damp.changed(superheat_K=superheat))) - DRY_MARGIN_J_KG
-        step = np.divide(superheat - last, error - last_error, out=0 * error, where=error != last_error) * error
+        step = (
+            np.divide(superheat - last, error - last_error, out=0 * error, where=error != last_error) * error
+        )
         last, last_error, superheat = superheat, error, np.clip(superheat - step, least, most_superheat_K)
     everywhere = batch["superheat_K"].copy()
     everywhere[wet] = superheat

@@ -23,13 +23,17 @@ def saturation_range(study: Study, fluid: str) -> tuple[float, float]:
     if limits.p_max_bar * 1e5 < physical.saturation_pressure(highest)[0]:
         lowest_pressure = physical.saturation_pressure(physical.t_min)[0]
         highest = physical.saturation_temperature(max(limits.p_max_bar * 1e5, lowest_pressure * 1.001)) - 1e-3
-    return max(limits.t_evap_min_C, physical.t_min + 0.01 - ZERO_C), min(limits.t_cond_max_C, highest - ZERO_C)
+    return max(limits.t_evap_min_C, physical.t_min + 0.01 - ZERO_C), min(
+        limits.t_cond_max_C, highest - ZERO_C
+    )
 
 
 def candidate_levels(study: Study, problem: Problem) -> Array:
     """An even grid over the plant's temperatures, and the corners of the streams that matter most."""
     ranges = np.array([saturation_range(study, fluid) for fluid in study.search.fluids])
-    coolants = [s for unit in problem.units for s in unit.streams if s.kind == "cold" and not unit.heat_out_kW]
+    coolants = [
+        s for unit in problem.units for s in unit.streams if s.kind == "cold" and not unit.heat_out_kW
+    ]
     sources = [s for unit in problem.units for s in unit.streams if s.kind == "hot" and not unit.heat_in_kW]
     process = np.array([stream.shifted_C for stream in problem.streams])
     needed = np.array([stream.shifted_C for stream in (*problem.streams, *coolants)])

@@ -36,7 +36,14 @@ def given_offers(study: Study) -> list[Offer]:
     offers = []
     for machine in study.machines:
         law = machine.cost_law or study.cost_law_name(machine.fluid, machine.compressor)
-        offer = Offer(machine.name, machine.spec(), "study", machine.compressor, None if machine.existing else law, machine)
+        offer = Offer(
+            machine.name,
+            machine.spec(),
+            "study",
+            machine.compressor,
+            None if machine.existing else law,
+            machine,
+        )
         try:
             unit = estimated_unit(study, offer)
         except InputError as error:
@@ -54,12 +61,16 @@ def approach_of(study: Study, spec: Any) -> Approach:
     """The approach shares of a cycle, or of a batch of them."""
     evaporator = study.fluids[spec.fluid].evaporator_dt_min_half_K
     condenser = study.fluids[spec.high_fluid or spec.fluid].condenser_dt_min_half_K
-    return Approach(*(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser)))
+    return Approach(
+        *(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser))
+    )
 
 
 def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any]:
     """The sizes at which every stage is inside the volume window, given their volume flows at size 1."""
-    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
+    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(
+        volumes_m3_h, axis=0
+    )
 
 
 def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
@@ -68,7 +79,9 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
     power, given = abs(cycle.power_kW), offer.given
     size_min, size_max, fixed = 0.0, math.inf, None
     if offer.compressor:
-        size_min, size_max = size_window(study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages])
+        size_min, size_max = size_window(
+            study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages]
+        )
     if given:
         size_max = min(size_max, given.max_power_kW / power)
         if fixed := given.heat_kW or (given.power_kW and given.power_kW / power):
@@ -89,4 +102,4 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
 def estimated_unit(study: Study, offer: Offer, tolerance_K: float = 0.0) -> Unit:
     """The unit of an offer by the direct sums, segmented at least as coarsely as ``tolerance_K``."""
     tolerance_K = max(tolerance_K, study.cycles.segment_tolerance_K)
-    return machine_unit(study, offer, direct_cycle(offer.spec, tolerance_K, offer.name, approach_of(study, offer.spec)))
+    return machine_unit(study, offer, direct_cycle(offer.spec, tolerance_K, approach_of(study, offer.spec)))

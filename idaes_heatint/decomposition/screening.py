@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from idaes_heatint.cascade.pricing import PricedCascade, PricedSolution
+from idaes_heatint.cascade.pricing import PricedCascade, Prices
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.decomposition.candidates import Candidates
 from idaes_heatint.thermo.isobars import Array
@@ -28,7 +28,8 @@ class Screening:
     bound: float
     mix: dict[int, float]
     regret: Array
-    solution: PricedSolution
+    prices: Prices
+    leaves_heat_unserved: bool
 
 
 def screen(cascade: PricedCascade, candidates: Candidates, deadline: Deadline, final: Deadline) -> Screening:
@@ -46,15 +47,21 @@ def screen(cascade: PricedCascade, candidates: Candidates, deadline: Deadline, f
         regret += prices.machine / candidates.size_max
         best = np.array([start + np.argmin(regret[start:end]) for start, end in slices])
         best = best[np.argsort(regret[best], kind="stable")][:_COLUMNS_PER_ROUND]
-        paying = [n for n in best.tolist() if regret[n] < -100 * cascade.problem.tie_break and n not in columns]
+        paying = [
+            n for n in best.tolist() if regret[n] < -100 * cascade.problem.tie_break and n not in columns
+        ]
         close = solution.objective - bound <= _GAP * abs(solution.objective)
         if not paying or close or deadline.passed or round_number == _MAX_ROUNDS:
             break
         for n in paying:
             specific = candidates.least_specific_investment[n]
-            columns[n] = cascade.add(candidates.heat(n), candidates.power[n], specific, 1 / candidates.size_max[n])
+            columns[n] = cascade.add(
+                candidates.heat(n), candidates.power[n], specific, 1 / candidates.size_max[n]
+            )
     progress.info(f"Screened {len(candidates):,} candidates in {round_number} rounds")
     floor = 1e-6 * cascade.problem.duty_kW
-    mix = {n: float(solution.sizes[column]) for n, column in columns.items() if solution.sizes[column] > floor}
+    mix = {
+        n: float(solution.sizes[column]) for n, column in columns.items() if solution.sizes[column] > floor
+    }
     cascade.drop_added()
-    return Screening(float(bound), mix, regret, solution)
+    return Screening(float(bound), mix, regret, prices, solution.unserved_kW > floor)

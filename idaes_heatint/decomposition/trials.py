@@ -41,7 +41,9 @@ class _Member(NamedTuple):
 class Trials:
     """Evaluates selections. ``solves`` counts the linear programmes solved."""
 
-    def __init__(self, cascade: PricedCascade, candidates: Candidates, shortlist: NDArray[np.intp], deadline: Deadline):
+    def __init__(
+        self, cascade: PricedCascade, candidates: Candidates, shortlist: NDArray[np.intp], deadline: Deadline
+    ):
         self._cascade, self._candidates, self._deadline = cascade, candidates, deadline
         self._shortlist, self._worth = shortlist, candidates.worth[shortlist]
         self.solves = 0
@@ -59,11 +61,15 @@ class Trials:
             unit = problem.units[~number]
             return _Member(unit.size_min, problem.largest_size(unit), unit.cost_law or _FREE, unit.cost_basis)
         table = self._candidates
-        return _Member(table.size_min[number], table.size_max[number], table.cost_law(number), abs(table.power[number]))
+        return _Member(
+            table.size_min[number], table.size_max[number], table.cost_law(number), abs(table.power[number])
+        )
 
     def _column(self, number: int) -> int:
         if number >= 0 and number not in self._columns:
-            self._columns[number] = self._cascade.add(self._candidates.heat(number), self._candidates.power[number])
+            self._columns[number] = self._cascade.add(
+                self._candidates.heat(number), self._candidates.power[number]
+            )
         return self._columns[number] if number >= 0 else self._own_columns[number]
 
     def is_required(self, number: int) -> bool:
@@ -95,7 +101,9 @@ class Trials:
         solution = cascade.solve(self._deadline)
         self.solves += 1
         sizes = {number: float(solution.sizes[self._column(number)]) / copies[number] for number in copies}
-        sizes = {number: size for number, size in sizes.items() if size > self._floor or self.is_required(number)}
+        sizes = {
+            number: size for number, size in sizes.items() if size > self._floor or self.is_required(number)
+        }
         investment = sum(copies[n] * terms[n].law.cost(terms[n].basis * size) for n, size in sizes.items())
         value = solution.objective + solution.prices.investment * (investment - solution.investment)
         return Trial(tuple(n for n in members if n in sizes), sizes, value, solution.prices)
@@ -112,7 +120,9 @@ class Trials:
             self._known[members] = trial
         return self._known[members]
 
-    def best_addition(self, base: Trial, to_beat: float, barred: NDArray[np.bool_] | None = None) -> Trial | None:
+    def best_addition(
+        self, base: Trial, to_beat: float, barred: NDArray[np.bool_] | None = None
+    ) -> Trial | None:
         """The best selection with one more candidate, if its value is below ``to_beat``.
 
         The value is convex in the new machine's size, and the prices of every trial give a line below it,
@@ -140,7 +150,9 @@ class Trials:
             slope = trial.prices.power * table.power[numbers] - worth @ table.price_features(trial.prices)
             size, level = trial.sizes.get(number, 0.0), trial.value
             if size > 0:
-                level -= size * slope[pick] + weight * table.cost_law(number).cost(abs(table.power[number]) * size)
+                level -= size * slope[pick] + weight * table.cost_law(number).cost(
+                    abs(table.power[number]) * size
+                )
             cuts.add(level, slope, weight, table, numbers)
             cuts.bound[pick] = np.inf
             alive = cuts.bound < to_beat
@@ -155,7 +167,9 @@ class Trials:
 class _Cuts:
     """For each candidate, a falling and a rising line below the running value as a function of its size."""
 
-    def __init__(self, level: float, slope: NDArray[np.float64], size: NDArray[np.float64], bound: NDArray[np.float64]):
+    def __init__(
+        self, level: float, slope: NDArray[np.float64], size: NDArray[np.float64], bound: NDArray[np.float64]
+    ):
         self.lines = np.array([np.full(len(slope), level), slope] * 2)
         self.size, self.bound = size, bound
 
@@ -163,15 +177,29 @@ class _Cuts:
         self.lines, self.size, self.bound = self.lines[:, rows], self.size[rows], self.bound[rows]
         return self
 
-    def add(self, level: float, slope: NDArray[np.float64], weight: float, table: Candidates, numbers: NDArray[np.intp]) -> None:
+    def add(
+        self,
+        level: float,
+        slope: NDArray[np.float64],
+        weight: float,
+        table: Candidates,
+        numbers: NDArray[np.intp],
+    ) -> None:
         fall_level, fall_slope, rise_level, rise_slope = self.lines
         size = self.size
-        cutting = level + slope * size > np.maximum(fall_level + fall_slope * size, rise_level + rise_slope * size)
+        cutting = level + slope * size > np.maximum(
+            fall_level + fall_slope * size, rise_level + rise_slope * size
+        )
         rising = slope * size + weight * table.investment(numbers, size) > 0
-        for where, levels, slopes in ((cutting & ~rising, fall_level, fall_slope), (cutting & rising, rise_level, rise_slope)):
+        for where, levels, slopes in (
+            (cutting & ~rising, fall_level, fall_slope),
+            (cutting & rising, rise_level, rise_slope),
+        ):
             levels[where], slopes[where] = level, slope[where]
         steeper = rise_slope - fall_slope
-        crossing = np.divide(fall_level - rise_level, steeper, out=np.full(len(size), np.inf), where=steeper > 0)
+        crossing = np.divide(
+            fall_level - rise_level, steeper, out=np.full(len(size), np.inf), where=steeper > 0
+        )
         largest = table.size_max[numbers]
         self.size = size = np.clip(crossing, np.maximum(table.size_min[numbers], 1e-9 * largest), largest)
         running = np.maximum(fall_level + fall_slope * size, rise_level + rise_slope * size)

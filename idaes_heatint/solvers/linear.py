@@ -58,7 +58,10 @@ class LinearSolver:
             columns += [self._columns[v] for v in terms.linear_vars]
             coefficients += terms.linear_coefs
             sides.append(
-                (-np.inf if low is None else low - terms.constant, np.inf if high is None else high - terms.constant)
+                (
+                    -np.inf if low is None else low - terms.constant,
+                    np.inf if high is None else high - terms.constant,
+                )
             )
         low, high = np.array(sides, dtype=float).reshape(-1, 2).T
         highs.addRows(len(starts), low, high, len(columns), starts, columns, coefficients)
@@ -129,7 +132,10 @@ class LinearSolver:
         if status == Status.OPTIMAL and not self._has_integers:
             objective = highs.getObjectiveValue()
             return Outcome(status, True, "HiGHS found the optimum", objective, objective)
-        info, message = highs.getInfo(), f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'"
+        info, message = (
+            highs.getInfo(),
+            f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'",
+        )
         stopped = status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.WORK_LIMIT)
         if stopped and info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             bound = info.mip_dual_bound if self._has_integers and np.isfinite(info.mip_dual_bound) else None

@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.solvers.status import Outcome, Status
 
 DEFAULT_TIME_LIMIT_S = 120.0
+_IPOPT_NAMES = ("ipopt", "ipopt_v2")
 # The models start close to their solution; the default push would throw them off their bounds.
 _OPTIONS = {"tol": 1e-8, "max_iter": 500, "bound_push": 1e-6, "bound_frac": 1e-6, "mu_init": 1e-4}
 # Presolve divides by coefficients at their starting values, and drops the multipliers of what it removes.
@@ -109,6 +112,22 @@ def use_fallback_ipopt() -> None:
     """
     if find_executable("ipopt"):
         return
-    for name in ("ipopt", "ipopt_v2"):
-        pyo.SolverFactory.unregister(name)
-        pyo.SolverFactory.register(name, "POUNCE, standing in for Ipopt")(_LegacyPounce)
+    for name in _IPOPT_NAMES:
+        _register(name, _LegacyPounce, "POUNCE, standing in for Ipopt")
+
+
+@contextmanager
+def fallback_ipopt() -> Iterator[None]:
+    """``use_fallback_ipopt`` for the length of a ``with`` block."""
+    before = {name: (pyo.SolverFactory.get_class(name), pyo.SolverFactory.doc(name)) for name in _IPOPT_NAMES}
+    use_fallback_ipopt()
+    try:
+        yield
+    finally:
+        for name, (solver, doc) in before.items():
+            _register(name, solver, doc)
+
+
+def _register(name: str, solver: Any, doc: str) -> None:
+    pyo.SolverFactory.unregister(name)
+    pyo.SolverFactory.register(name, doc)(solver)

@@ -64,6 +64,8 @@ COST_LAWS = _table(
     "terms valid_min valid_max",
     {
         "custom": ([CostTerm(coefficient=1.5 * 1500 * 160**0.1, exponent=0.9)], 100, 500),
+        # An assumption, not from Becker: 2500 per kW at 1 MW of net power.
+        "orc": ([CostTerm(coefficient=2500 * 1000**0.2, exponent=0.8)], 100, 5000),
         "standard": (
             [CostTerm(coefficient=1.5 * 375), CostTerm(coefficient=-1.5 * 0.1814, exponent=2)],
             100,

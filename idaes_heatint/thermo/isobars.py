@@ -1,5 +1,6 @@
 """Fluid properties for many cycles at once, interpolated along isobars that CoolProp computes once each."""
 
+import atexit
 from dataclasses import dataclass
 from functools import cache
 
@@ -91,7 +92,9 @@ class Fluid:
             density *= np.exp(min(0.3, max(-0.3, expansion * (last - temperature))))
             for _ in range(60):
                 state.update(CoolProp.DmassT_INPUTS, density, temperature)
-                step = (pressure - state.p()) / state.first_partial_deriv(CoolProp.iP, CoolProp.iDmass, CoolProp.iT)
+                step = (pressure - state.p()) / state.first_partial_deriv(
+                    CoolProp.iP, CoolProp.iDmass, CoolProp.iT
+                )
                 if abs(step) < 1e-10 * density:
                     break
                 density += min(0.2 * density, max(-0.3 * density, step))
@@ -104,6 +107,10 @@ class Fluid:
 @cache
 def _fluid(name: str) -> Fluid:
     return Fluid(name)
+
+
+# CoolProp's bindings print a page of complaints about any state that outlives them.
+atexit.register(_fluid.cache_clear)
 
 
 def fluid_named(name: str) -> Fluid:

@@ -25,7 +25,9 @@ class Approach(NamedTuple):
     heat_out: float = 0.0
 
 
-def state_point(name: str, fluid: str, flow: float, state: Sequence[float], quality: float | None) -> StatePoint:
+def state_point(
+    name: str, fluid: str, flow: float, state: Sequence[float], quality: float | None
+) -> StatePoint:
     """A record from pressure, temperature, enthalpy, entropy and density in SI units, and unclipped quality."""
     pressure, temperature, enthalpy, entropy, density = state
     two_phase = quality is not None and -_SATURATED <= quality <= 1 + _SATURATED
@@ -42,7 +44,7 @@ def state_point(name: str, fluid: str, flow: float, state: Sequence[float], qual
     )
 
 
-def _streams(spec: CycleSpec, side: Part, paths: Paths, flow: float, name: str, share_K: float) -> Iterator[Stream]:
+def _streams(spec: CycleSpec, side: Part, paths: Paths, flow: float, share_K: float) -> Iterator[Stream]:
     """The segments of a heat side, from its cold end."""
     regions = LAYOUTS[spec.layout].regions(side)
     t_sat_C = spec.t_cond_C if side.type == "heat_out" else spec.t_evap_C
@@ -62,7 +64,7 @@ def _streams(spec: CycleSpec, side: Part, paths: Paths, flow: float, name: str, 
                 nodes = [*((min(t, t_sat_C), h) for t, h in nodes[:-1]), (t_sat_C, nodes[-1][1])]
         else:
             continue
-        label = f"{name} {region_name(side, region)}".strip()
+        label = region_name(side, region)
         for number, ((t_low, h_low), (t_high, h_high)) in enumerate(pairwise(nodes), 1):
             duty_kW = flow * (h_high - h_low) / 1e3
             place = len(nodes) - number if side.type == "heat_out" else number
@@ -74,17 +76,21 @@ def _streams(spec: CycleSpec, side: Part, paths: Paths, flow: float, name: str, 
 
 
 def assemble(
-    spec: CycleSpec, states: Sequence[StatePoint], paths: Paths, name: str = "", approach: Approach | None = None
+    spec: CycleSpec, states: Sequence[StatePoint], paths: Paths, approach: Approach | None = None
 ) -> Cycle:
-    """The record of a cycle. ``name`` leads the names of its streams."""
-    layout, at, approach = LAYOUTS[spec.layout], {state.name: state for state in states}, approach or Approach()
+    """The record of a cycle."""
+    layout, at, approach = (
+        LAYOUTS[spec.layout],
+        {state.name: state for state in states},
+        approach or Approach(),
+    )
     components, stages = [], []
     for part in layout.parts:
         inlet, outlet = at[part.inlets[0]], at[part.outlets[0]]
         gain_kW = inlet.flow_kg_s * (outlet.h_kJ_kg - inlet.h_kJ_kg)
         streams: list[Stream] = []
         if part.type in ("heat_in", "heat_out"):
-            streams += _streams(spec, part, paths, inlet.flow_kg_s, name, getattr(approach, part.type))
+            streams += _streams(spec, part, paths, inlet.flow_kg_s, getattr(approach, part.type))
         components.append(
             Component(
                 **part._asdict(),
@@ -123,9 +129,7 @@ def assemble(
     )
 
 
-def direct_cycle(
-    spec: CycleSpec, tolerance_K: float = 0.1, name: str = "", approach: Approach | None = None
-) -> Cycle:
+def direct_cycle(spec: CycleSpec, tolerance_K: float = 0.1, approach: Approach | None = None) -> Cycle:
     """One cycle at 1 kg/s by the direct sums, with no solver.
 
     Raises:
@@ -150,4 +154,4 @@ def direct_cycle(
         (side, region): [(t.item(), h.item()) for t, h in path(sums, sides[side], region, cuts)]
         for (side, region), cuts in cuts_within(sums, tolerance_K).items()
     }
-    return assemble(spec, states, paths, name, approach)
+    return assemble(spec, states, paths, approach)

@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 
 from idaes_heatint.core.cycles import CycleSpec, LayoutName
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.thermo.isobars import ENTHALPY, ENTROPY, LOG_DENSITY, TEMPERATURE, Array, Level, fluid_named
+from idaes_heatint.thermo.isobars import (
+    ENTHALPY,
+    ENTROPY,
+    LOG_DENSITY,
+    TEMPERATURE,
+    Array,
+    Level,
+    fluid_named,
+)
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 
 _NAMES = ("layout", "fluid", "high_fluid")
@@ -54,7 +62,9 @@ class Batch:
 
     def fluid_at(self, level: str) -> str:
         """The fluid on a pressure level."""
-        return self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
+        return (
+            self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
+        )
 
 
 def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -> dict[str, Any]:
@@ -120,8 +130,6 @@ def _vapour(level: Level, superheat_K: Array | float) -> Point:
 
 def _liquid(level: Level, subcooling_K: Array | float) -> Point:
     return Point(level, level.liquid_enthalpy(level.dew(TEMPERATURE) - subcooling_K))
-
-
 
 
 def _stage(batch: Batch, low: Level, high: Level, superheat_K: Any, subcooling_K: Any) -> tuple[Point, ...]:

@@ -1,0 +1,192 @@
+"""Checks a cycle record against CoolProp, called directly."""
+
+from typing import Any
+
+from CoolProp import CoolProp
+
+from idaes_heatint.core.cycles import Component, Cycle, StatePoint
+from idaes_heatint.core.errors import CheckError
+
+_KELVIN = 273.15
+_TEMPERATURE_K = 0.01
+_RELATIVE = 1e-5
+
+
+def require_close(what: str, found: float, expected: float, tolerance: float) -> None:
+    """Raise a ``CheckError`` unless the two numbers agree within an absolute tolerance."""
+    if not abs(found - expected) <= tolerance:
+        raise CheckError(f"the result failed its check: {what} is {found:.9g}, but should be {expected:.9g}.")
+
+
+def require(condition: bool, fault: str) -> None:
+    """Raise a ``CheckError`` unless the condition holds."""
+    if not condition:
+        raise CheckError(f"the result failed its check: {fault}.")
+
+
+class _Checker:
+    def __init__(self, cycle: Cycle, tolerance_K: float, name: str) -> None:
+        self.cycle, self.tolerance_K, self.name = cycle, tolerance_K, name
+        self.at = {state.name: state for state in cycle.states}
+        self.fluids = {state.fluid: CoolProp.AbstractState("HEOS", state.fluid) for state in cycle.states}
+        self.energy_kW = _RELATIVE * max(cycle.heat_out_kW, cycle.heat_in_kW)
+
+    def close(self, what: str, found: float, expected: float, tolerance: float) -> None:
+        require_close(f"{what} of {self.name}", found, expected, tolerance)
+
+    def flashed(self, state: StatePoint, h_kJ_kg: float) -> Any:
+        fluid = self.fluids[state.fluid]
+        fluid.update(CoolProp.HmassP_INPUTS, 1e3 * h_kJ_kg, 1e5 * state.p_bar)
+        return fluid
+
+    def saturation_C(self, state: StatePoint) -> float:
+        fluid = self.fluids[state.fluid]
+        fluid.update(CoolProp.PQ_INPUTS, 1e5 * state.p_bar, 1)
+        return float(fluid.T() - _KELVIN)
+
+    def states(self) -> None:
+        for state in self.cycle.states:
+            fluid = self.flashed(state, state.h_kJ_kg)
+            self.close(f"the temperature at {state.name}", state.t_C, fluid.T() - _KELVIN, _TEMPERATURE_K)
+            self.close(f"the entropy at {state.name}", state.s_kJ_kgK, fluid.smass() / 1e3, 2e-5)
+            require(state.flow_kg_s >= 0, f"the flow at {state.name} of {self.name} is negative")
+
+    def part(self, part: Component) -> None:
+        inlets, outlets = [self.at[n] for n in part.inlets], [self.at[n] for n in part.outlets]
+        pairs = list(zip(inlets, outlets, strict=False))
+        flow = max(state.flow_kg_s for state in inlets)
+        paths = [([a], [b]) for a, b in pairs] if part.type == "exchanger" else [(inlets, outlets)]
+        for entering, leaving in paths:
+            flows = (sum(state.flow_kg_s for state in ends) for ends in (leaving, entering))
+            self.close(f"the flow out of the {part.name}", next(flows), next(flows), _RELATIVE * flow)
+            for state in (
+                (*entering, *leaving) if part.type not in ("compressor", "pump", "turbine", "valve") else ()
+            ):
+                self.close(
+                    f"the pressure at {state.name}", state.p_bar, entering[0].p_bar, _RELATIVE * state.p_bar
+                )
+        gain = sum(s.flow_kg_s * s.h_kJ_kg for s in outlets) - sum(s.flow_kg_s * s.h_kJ_kg for s in inlets)
+        self.close(f"the energy into the {part.name}", part.power_kW + part.heat_kW, gain, self.energy_kW)
+        if part.type in ("compressor", "pump", "turbine"):
+            self.efficiency(part, *pairs[0])
+        elif part.type in ("heat_in", "heat_out"):
+            self.streams(part, *pairs[0])
+        else:
+            require(part.power_kW == part.heat_kW == 0, f"the {part.name} of {self.name} is not adiabatic")
+        if part.type == "exchanger":
+            for step in range(21):
+                hot, cold = (
+                    self.flashed(a, a.h_kJ_kg + step / 20 * (b.h_kJ_kg - a.h_kJ_kg)).T()
+                    for a, b in (pairs[0][::-1], pairs[1])
+                )
+                require(hot >= cold - _TEMPERATURE_K, f"temperatures cross in the {part.name} of {self.name}")
+
+    def efficiency(self, part: Component, inlet: StatePoint, outlet: StatePoint) -> None:
+        fluid = self.flashed(inlet, inlet.h_kJ_kg)
+        fluid.update(CoolProp.PSmass_INPUTS, 1e5 * outlet.p_bar, fluid.smass())
+        ideal_kW = inlet.flow_kg_s * (fluid.hmass() / 1e3 - inlet.h_kJ_kg)
+        efficiency = (self.cycle.pump_efficiency or 0.0) if part.type == "pump" else self.cycle.efficiency
+        expected = ideal_kW * efficiency if part.type == "turbine" else ideal_kW / efficiency
+        self.close(
+            f"the power of the {part.name}",
+            part.power_kW,
+            expected,
+            _RELATIVE * abs(expected) + self.energy_kW / 10,
+        )
+        if part.type == "pump":
+            return
+        stage = next(stage for stage in self.cycle.stages if stage.name == part.name.replace("_", " "))
+        low, high = sorted((inlet, outlet), key=lambda state: state.p_bar)
+        volume = 3600 * low.flow_kg_s / self.flashed(low, low.h_kJ_kg).rhomass()
+        self.close(f"the volume flow of the {stage.name}", stage.volume_m3_h, volume, 1e-4 * volume)
+        self.close(
+            f"the pressure ratio of the {stage.name}", stage.pressure_ratio, high.p_bar / low.p_bar, 1e-6
+        )
+        self.close(f"the highest temperature in the {stage.name}", stage.t_high_C, high.t_C, 1e-6)
+        self.close(f"the highest pressure in the {stage.name}", stage.p_high_bar, high.p_bar, 1e-6)
+        wet = 0 <= self.flashed(outlet, outlet.h_kJ_kg).Q() < 1 - 1e-5
+        require(stage.wet or not wet, f"the {stage.name} of {self.name} ends wet, which is not reported")
+
+    def streams(self, part: Component, inlet: StatePoint, outlet: StatePoint) -> None:
+        """The segments run from inlet to outlet and stay near the fluid's true temperature."""
+        kind = "hot" if part.type == "heat_out" else "cold"
+        require(
+            all(s.kind == kind for s in part.streams),
+            f"the {part.name} of {self.name} has a stream that is not {kind}",
+        )
+        self.close(
+            f"the duty of the {part.name}",
+            sum(s.duty_kW for s in part.streams),
+            abs(part.heat_kW),
+            self.energy_kW,
+        )
+        enthalpy = inlet.h_kJ_kg
+        for stream in part.streams:
+            rise = -stream.sign * stream.duty_kW / inlet.flow_kg_s
+            for share in (0, 0.25, 0.5, 0.75, 1):
+                true_C = self.flashed(inlet, enthalpy + share * rise).T() - _KELVIN
+                straight_C = stream.t_in_C + share * (stream.t_out_C - stream.t_in_C)
+                allowed = _TEMPERATURE_K + (self.tolerance_K if 0 < share < 1 else 0)
+                self.close(f"a temperature in '{stream.name}'", straight_C, true_C, allowed)
+            enthalpy += rise
+
+    def settings(self) -> None:
+        cycle, first = self.cycle, self.cycle.states[0]
+        outlet = self.at[next(part for part in cycle.components if part.type == "heat_out").outlets[0]]
+        self.close("the evaporating temperature", cycle.t_evap_C, self.saturation_C(first), _TEMPERATURE_K)
+        self.close("the superheat", cycle.superheat_K, first.t_C - cycle.t_evap_C, _TEMPERATURE_K)
+        self.close("the subcooling", cycle.subcooling_K, cycle.t_cond_C - outlet.t_C, _TEMPERATURE_K)
+        if cycle.p_high_bar is None:
+            self.close(
+                "the condensing temperature", cycle.t_cond_C, self.saturation_C(outlet), _TEMPERATURE_K
+            )
+
+    def totals(self) -> None:
+        cycle, motor = self.cycle, self.cycle.motor_efficiency
+        drawn = sum(part.power_kW for part in cycle.components if part.type != "turbine")
+        generated = -sum(part.power_kW for part in cycle.components if part.type == "turbine")
+        released = -sum(part.heat_kW for part in cycle.components if part.type == "heat_out")
+        self.close(
+            "the electric power", cycle.power_kW, drawn / motor - generated * motor, self.energy_kW / 10
+        )
+        self.close("the heat released", cycle.heat_out_kW, released, self.energy_kW)
+        self.close("the heat taken", cycle.heat_in_kW, released + generated - drawn, self.energy_kW)
+        if generated:
+            self.close(
+                "the efficiency", cycle.thermal_efficiency or 0.0, -cycle.power_kW / cycle.heat_in_kW, 1e-6
+            )
+        else:
+            self.close(
+                "the COP",
+                cycle.cop_heating or 0.0,
+                released / cycle.power_kW,
+                1e-6 * released / cycle.power_kW,
+            )
+
+
+def check_cycle(cycle: Cycle, tolerance_K: float, name: str = "the cycle") -> tuple[str, ...]:
+    """Confirm a cycle's states, balances and streams, and say what was confirmed.
+
+    Args:
+        tolerance_K: How far the straight segments may stray from the fluid's true temperature.
+
+    Raises:
+        CheckError: Something does not hold.
+    """
+    checker = _Checker(cycle, tolerance_K, name)
+    try:
+        checker.states()
+        for part in cycle.components:
+            checker.part(part)
+        checker.settings()
+        checker.totals()
+    except ValueError as error:
+        raise CheckError(
+            f"the result failed its check: CoolProp rejects a state of {name} ({error})."
+        ) from None
+    followed = f"within {tolerance_K:g} K" if tolerance_K < float("inf") else "at their ends"
+    return (
+        f"Every state point agrees with CoolProp within {_TEMPERATURE_K} K.",
+        "Mass and energy balance in every component, and each compressor or turbine has its stated efficiency.",
+        f"The heat streams follow the working fluid's true temperature {followed}.",
+    )

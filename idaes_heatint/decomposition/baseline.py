@@ -1,0 +1,67 @@
+"""The plant that savings are measured against: full heat recovery, existing equipment, and a chiller if needed."""
+
+import math
+from dataclasses import replace
+
+from idaes_heatint.cascade.shortfall import shortfalls
+from idaes_heatint.core.cycles import CycleSpec
+from idaes_heatint.core.designs import Design
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.decomposition.offers import Offer, approach_of
+from idaes_heatint.decomposition.plant import Plant
+from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.thermo.faults import valid_sums
+
+# The first that can reach the temperatures serves.
+CHILLER_FLUIDS = ("R717", "R290")
+_LEAST_CONDENSING_C = 30.0
+_LEAST_LIFT_K = 10.0
+
+
+def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Design | None, str]:
+    """The baseline design, or None if the existing equipment cannot serve the plant, and a description."""
+    problem = replace(
+        plant.problem, units=tuple(unit for unit in plant.problem.units if unit.cost_law is None)
+    )
+    offers = [(offer, 0.0) for offer in plant.given if offer.cost_law is None]
+    description = "Full heat recovery with the existing utilities" + (" and machines" if offers else "")
+    choice = validator.size(problem, offers, deadline)
+    too_cold = [fault for fault in shortfalls(choice.sizing) if fault.kind == "hot"]
+    chiller = plant.study.baseline.chiller
+    if too_cold and (chiller := chiller or _plain_chiller(plant, too_cold[0].streams[0].shifted_C[0])):
+        try:
+            valid_sums(chiller)
+        except InputError as error:
+            raise InputError(f"baseline.chiller: {error}") from None
+        choice = validator.size(
+            problem, [*offers, (Offer("baseline chiller", chiller, "baseline"), 0.0)], deadline
+        )
+        description += (
+            f", plus a chiller where cooling water is too warm ({chiller.fluid}, {chiller.t_evap_C:g} to "
+            f"{chiller.t_cond_C:g} °C, efficiency {chiller.efficiency:g}). That chiller counts as paid for, "
+            "while a design pays for all its machines"
+        )
+    if not choice.sizing.serves_all:
+        faults = "; ".join(map(str, shortfalls(choice.sizing)))
+        return None, f"There is no baseline, and so no savings. With the existing equipment, {faults}."
+    return validator.design(choice, deadline), f"{description}."
+
+
+def _plain_chiller(plant: Plant, coldest_shifted_C: float) -> CycleSpec | None:
+    """A single stage from just below the coldest unserved stream to just above the coldest cooling utility."""
+    coolants = [unit for unit in plant.problem.units if unit.heat_in_kW and not unit.heat_out_kW]
+    unlimited = [unit for unit in coolants if unit.size_max == math.inf] or coolants
+    sink_C = min((max(s.shifted_C[1] for s in unit.streams) for unit in unlimited), default=-math.inf)
+    for fluid in CHILLER_FLUIDS:
+        spec = CycleSpec(
+            fluid=fluid, t_evap_C=0, t_cond_C=1, motor_efficiency=plant.study.cycles.motor_efficiency
+        )
+        approach = approach_of(plant.study, spec)
+        t_evap_C = math.floor(coldest_shifted_C - approach.heat_in)
+        t_cond_C = math.ceil(max(sink_C + approach.heat_out, _LEAST_CONDENSING_C, t_evap_C + _LEAST_LIFT_K))
+        try:
+            return valid_sums(spec.spec(t_evap_C=t_evap_C, t_cond_C=t_cond_C)).batch.spec(0)
+        except ValueError:
+            continue
+    return None

@@ -1,0 +1,124 @@
+"""What a result says in words: its summary, assumptions and warnings."""
+
+import math
+from collections.abc import Iterator
+
+from idaes_heatint.core.designs import Design
+from idaes_heatint.core.economics import CostLaw
+from idaes_heatint.core.equipment import window_breaches
+from idaes_heatint.core.study import Study
+from idaes_heatint.core.utilities import Boiler, StreamUtility, Technology
+from idaes_heatint.unit_models.solving import cycle_warnings
+
+_ATMOSPHERE_BAR = 1.01325
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def summary(study: Study, design: Design, searched: bool) -> str:
+    """The answer in a sentence or two."""
+    currency, savings = study.economics.currency, design.savings
+    machines = sum(machine.cost_law is not None for machine in design.machines)
+    others = [utility.name for utility in design.utilities if utility.investment > 0]
+    operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
+    if not machines and not others:
+        offered = searched or any(not machine.existing for machine in study.machines)
+        verdict = "No machine pays at these prices and limits" if offered else "No new machine is on offer"
+        return (
+            f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
+        )
+    bought = " and ".join([_counted(machines, "machine")] * bool(machines) + others)
+    text = f"Buy {bought} for {design.investment:,.0f} {currency}. The plant then runs for {operating}"
+    if savings is None:
+        return f"{text}."
+    if savings.annual_profit > 0:
+        return f"{text}, {savings.money_per_year:,.0f} less than the baseline: a payback of {savings.payback_years:.1f} years."
+    return (
+        f"{text}. This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
+        "more in all, and is only bought because the streams or the study require it."
+    )
+
+
+def _utility(utility: Boiler | StreamUtility | Technology, currency: str) -> str:
+    if isinstance(utility, Boiler):
+        return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
+    if isinstance(utility, StreamUtility):
+        return f"{utility.name} ({utility.t_in_C:g} to {utility.t_out_C:g} °C, {utility.price_per_kWh:g} {currency}/kWh)"
+    return utility.name
+
+
+def _span(bounds: tuple[float, float]) -> str:
+    return f"{bounds[0]:g} K" if bounds[0] == bounds[1] else f"{bounds[0]:g} to {bounds[1]:g} K"
+
+
+def _law(law: CostLaw) -> str:
+    terms = [f"{law.fixed:g}"] * bool(law.fixed) + [
+        f"{t.coefficient:.5g} x^{t.exponent:g}" for t in law.terms
+    ]
+    return " + ".join(terms).replace("+ -", "- ").replace("^1 ", " ") or "0"
+
+
+def assumptions(study: Study) -> dict[str, str]:
+    """All that the result rests on, by topic."""
+    money, cycles, search = study.economics, study.cycles, study.search
+    laws = dict.fromkeys(
+        [study.cost_law_name(f, c) for f in search.fluids for c in search.compressors or () if search.enabled]
+        + [m.cost_law or study.cost_law_name(m.fluid, m.compressor) for m in study.machines if not m.existing]
+        + [utility.cost_law for utility in study.utilities if utility.cost_law]
+    )
+    stated = {
+        "Notes": study.notes,
+        "Prices": f"fuel {money.fuel_price_per_kWh:g}, power {money.power_price_per_kWh:g} and exported power "
+        f"{money.export_price_per_kWh:g} {money.currency}/kWh; {money.hours_per_year:g} hours a year",
+        "Financing": f"{100 * money.interest_rate:g} % over {money.lifetime_years:g} years",
+        "Emissions": f"fuel {money.fuel_co2_kg_kWh:g} and power {money.power_co2_kg_kWh:g} kg CO2/kWh; "
+        f"primary energy {money.fuel_primary_MJ_kWh:g} and {money.power_primary_MJ_kWh:g} MJ/kWh",
+        "Utilities": "; ".join(_utility(utility, money.currency) for utility in study.utilities) or "none",
+        "Approach": f"{study.dt_min_K / 2:g} K for each stream without a share of its own; "
+        f"{cycles.dt_min_half_K:g} K for a refrigerant without one",
+        "Investment": "; ".join(f"{name}: {_law(study.cost_laws[name])}" for name in laws)
+        + f" {money.currency}, where x is a machine's power in kW. Heat exchangers and pipes are not counted"
+        * bool(laws),
+    }
+    if search.enabled:
+        stated["Fluids"] = ", ".join(search.fluids)
+        stated["Compressors"] = ", ".join(search.compressors or ())
+        stated["Machines"] = (
+            f"at most {search.max_machines}; superheat {_span(cycles.superheat_K)}"
+            f"{', with dry compression' * cycles.dry_compression}; subcooling {_span(cycles.subcooling_K)}; "
+            f"motor efficiency {cycles.motor_efficiency:g}"
+        )
+    return {topic: text for topic, text in stated.items() if text}
+
+
+def warnings(study: Study, design: Design) -> Iterator[str]:
+    """What a buyer of this design should know. Machines that share a warning share a sentence."""
+    remarks: dict[str, list[str]] = {}
+    for machine in design.machines:
+        phrases = list(cycle_warnings(machine, study.fluids))
+        for stage in machine.stages if machine.compressor else ():
+            phrases += window_breaches(
+                stage, machine.compressor or "", study.compressors[machine.compressor or ""]
+            )
+        law = study.cost_laws.get(machine.cost_law or "")
+        if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
+            valid = (
+                f"{law.valid_min:g} to {law.valid_max:g}"
+                if law.valid_max < math.inf
+                else f"{law.valid_min:g} or more"
+            )
+            phrases.append(
+                f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power"
+            )
+        if min(state.p_bar for state in machine.states) < _ATMOSPHERE_BAR:
+            phrases.append("the low side is under vacuum, so air can leak in")
+        for fluid in dict.fromkeys(state.fluid for state in machine.states):
+            safety = study.fluids[fluid].safety_class or "A1"
+            if hazards := ["toxic"] * (safety[0] == "B") + ["flammable"] * (safety[1] != "1"):
+                phrases.append(f"{fluid} is {' and '.join(hazards)} (class {safety})")
+        for phrase in phrases:
+            remarks.setdefault(phrase, []).append(machine.name)
+    for phrase, names in remarks.items():
+        yield f"{', '.join(names)}: {phrase}."

@@ -1,0 +1,210 @@
+"""Configuration, scaling and initialisation that the unit models share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import UnitModelBlockData, useDefault
+from idaes.core.initialization import ModularInitializerBase
+from idaes.core.scaling import CustomScalerBase
+from idaes.core.util.config import is_physical_parameter_block
+from idaes.core.util.exceptions import ConfigurationError, InitializationError
+from pyomo.common.config import ConfigDict, ConfigValue, In
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+
+from idaes_heatint.core.equipment import CompressorType
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.parameters import CoolPropParameterData
+from idaes_heatint.solvers import solve_nlp
+from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
+from idaes_heatint.thermo.catalogue import COMPRESSORS, listed_name
+
+KELVIN, PASCAL, WATT = pyo.units.K, pyo.units.Pa, pyo.units.W
+ENTHALPY = pyo.units.J / pyo.units.kg
+VOLUME_FLOW = pyo.units.m**3 / pyo.units.s
+
+
+class SpecificationError(InputError, InitializationError):
+    """A unit's fixed values describe something that cannot exist."""
+
+
+@contextmanager
+def naming_the_unit(unit: Any) -> Iterator[None]:
+    """Put the unit's name before the message of an error in its specification."""
+    try:
+        yield
+    except InputError as error:
+        raise SpecificationError(f"{unit.name}: {error}") from None
+
+
+def steady_config() -> ConfigDict:
+    """The options of a steady-state unit with a working fluid."""
+    config = ConfigDict()
+    for name in ("dynamic", "has_holdup"):
+        config.declare(name, ConfigValue(default=False, domain=In([False]), description="Steady state only"))
+    config.declare(
+        "property_package",
+        ConfigValue(
+            default=useDefault,
+            domain=is_physical_parameter_block,
+            description="The CoolPropParameterBlock of the working fluid",
+        ),
+    )
+    config.declare(
+        "property_package_args", ConfigDict(implicit=True, description="Arguments of its state blocks")
+    )
+    return config
+
+
+def _compressor_type(value: str | CompressorType) -> CompressorType:
+    return (
+        value
+        if isinstance(value, CompressorType)
+        else COMPRESSORS[listed_name(value, COMPRESSORS, "compressor")]
+    )
+
+
+def declare_compressor_options(config: ConfigDict) -> None:
+    """Add the options that describe a compressor."""
+    config.declare(
+        "compressor_type",
+        ConfigValue(
+            domain=_compressor_type,
+            description="A catalogue name or a CompressorType: fixes the efficiency and adds the windows as limits",
+        ),
+    )
+    config.declare(
+        "efficiency_curve",
+        ConfigValue(description="A function that gives the isentropic efficiency from the pressure ratio"),
+    )
+
+
+def require_coolprop(unit: Any, package: Any) -> None:
+    """Refuse a working fluid that is not described by this plugin's property package."""
+    if not isinstance(package, CoolPropParameterData):
+        raise ConfigurationError(
+            f"{unit.name}: the working fluid needs a CoolPropParameterBlock, but {package.name} is another package."
+        )
+
+
+def put(variable: Any, number: Any) -> None:
+    """Give a variable a starting value, unless it is fixed."""
+    if not variable.fixed:
+        variable.set_value(float(pyo.value(number)), skip_validation=True)
+
+
+class UnitScaler(CustomScalerBase):
+    """Scales a unit's variables by their present values, and its equations by their largest term.
+
+    Initialise the unit first.
+    """
+
+    def _own(self, model: Any, kind: Any, routine: str, overwrite: bool, scalers: Any) -> list[Any]:
+        """Runs the scalers of the parts that have one, and gives the components of all else."""
+        own = [
+            c
+            for group in model.component_objects(kind, descend_into=False)
+            if not group.is_reference()
+            for c in group.values()
+        ]
+        for part in model.component_objects(pyo.Block, descend_into=False):
+            first = next(iter(part.values()), None)
+            if hasattr(first, "define_state_vars") or isinstance(first, UnitModelBlockData):
+                self.call_submodel_scaler_method(part, routine, scalers, overwrite)
+            else:
+                own += [
+                    c for data in part.values() for c in self._own(data, kind, routine, overwrite, scalers)
+                ]
+        return own
+
+    def variable_scaling_routine(
+        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
+    ) -> None:
+        """Scale the variables."""
+        for variable in self._own(model, pyo.Var, "variable_scaling_routine", overwrite, submodel_scalers):
+            # Enthalpies have an arbitrary zero, and a temperature difference may start at zero.
+            least = {"J/kg": 1e5, "K": 10.0}.get(str(variable.get_units()), 1.0)
+            self.set_variable_scaling_factor(variable, 1 / max(abs(variable.value or 0), least), overwrite)
+
+    def constraint_scaling_routine(
+        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
+    ) -> None:
+        """Scale the constraints."""
+        for constraint in self._own(
+            model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers
+        ):
+            largest = max(_largest_term(side) for side in constraint.expr.args)
+            self.set_constraint_scaling_factor(constraint, 1 / max(largest, 1.0), overwrite)
+
+
+def _largest_term(expression: Any) -> float:
+    if (
+        getattr(expression, "getname", None)
+        and expression.is_expression_type()
+        and expression.getname() == "sum"
+    ):
+        return max(map(_largest_term, expression.args))
+    return abs(pyo.value(expression, exception=False) or 0.0)
+
+
+class UnitInitializer(ModularInitializerBase):
+    """Starts a unit from direct calculations, then solves it with its limits set aside.
+
+    It runs the solver of ``solvers.nlp_solver``, with ``solver_options``.
+    """
+
+    CONFIG = ModularInitializerBase.CONFIG()
+    CONFIG.declare(
+        "time_limit_s",
+        ConfigValue(default=DEFAULT_TIME_LIMIT_S, domain=float, description="Limit on the solve"),
+    )
+
+    def initialize(self, model: Any, *arguments: Any, **options: Any) -> Any:
+        """Initialise a unit. What was fixed before is fixed after, and nothing else, also if it fails."""
+        try:
+            return super().initialize(model, *arguments, **options)
+        except Exception:
+            self.restore_model_state(model)
+            raise
+
+    def initialize_main_model(self, model: Any) -> SolverResults:
+        """Start and solve the unit, without its plug-ins."""
+        with naming_the_unit(model):
+            model.start()
+        return self._solve(model)
+
+    def solve_full_model(self, model: Any, results: SolverResults) -> SolverResults:
+        """Solve the unit together with its plug-ins, such as costing."""
+        return self._solve(model) if len(model.initialization_order) > 1 else results
+
+    def _solve(self, model: Any) -> SolverResults:
+        limits = [c for c in model.component_data_objects(pyo.Constraint, active=True) if not c.equality]
+        for limit in limits:
+            limit.deactivate()
+        try:
+            outcome = solve_nlp(model, self.config.time_limit_s, **self.config.solver_options.value())
+        finally:
+            for limit in limits:
+                limit.activate()
+        if not outcome.solved:
+            fixed = (v for v in model.component_data_objects(pyo.Var) if v.fixed)
+            listed = ", ".join(f"{v.getname(True, relative_to=model)} = {v.value:.6g}" for v in fixed)
+            raise InitializationError(f"{model.name} did not converge ({outcome.message}) with {listed}.")
+        results = SolverResults()
+        results.solver.status, results.solver.termination_condition = (
+            SolverStatus.ok,
+            TerminationCondition.optimal,
+        )
+        return results
+
+
+class Machine(UnitModelBlockData):
+    """A unit that can start itself without a solver."""
+
+    default_initializer = UnitInitializer
+    default_scaler = UnitScaler
+
+    def initialize(self, **_: Any) -> None:
+        """Initialise through IDAES's older interface, whose arguments have no effect here."""
+        self.default_initializer().initialize(self)

@@ -1,0 +1,196 @@
+"""A compressor with an isentropic efficiency, a motor, and the windows of its type."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from CoolProp import CoolProp
+from idaes.core import ControlVolume0DBlock, MaterialBalanceType, declare_process_block_class
+from pyomo.common.config import ConfigValue, In
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.unit_models.common import (
+    VOLUME_FLOW,
+    WATT,
+    Machine,
+    declare_compressor_options,
+    put,
+    require_coolprop,
+    steady_config,
+)
+
+_PHASES = ["vapour_or_wet", "vapour", "supercritical", "any"]
+_WET_SUCTION = 1e-4
+
+
+@declare_process_block_class("Compressor")
+class CompressorData(Machine):
+    """Compresses a vapour. Fix the inlet, the efficiency, and one of ``ratioP``, ``deltaP``, the outlet
+    pressure and the work.
+
+    Attributes:
+        efficiency_isentropic: Fixed by ``compressor_type``, or set by ``efficiency_curve``, if one is given.
+        efficiency_motor: Fixed at 1 unless changed.
+        work_mechanical: Shaft power, W.
+        work_electrical: Power drawn by the motor, W.
+        flow_vol_suction: Volume flow at the inlet, m³/s.
+    """
+
+    CONFIG = steady_config()
+    declare_compressor_options(CONFIG)
+    for _end in ("inlet", "outlet"):
+        CONFIG.declare(
+            f"{_end}_phase",
+            ConfigValue(
+                default="vapour_or_wet", domain=In(_PHASES), description=f"Where the {_end} is known to lie"
+            ),
+        )
+
+    def build(self) -> None:
+        """Add the states, the balances and the limits."""
+        super().build()
+        self._get_property_package()
+        config, time = self.config, self.flowsheet().time
+        require_coolprop(self, config.property_package)
+
+        def states(phase: str, defined: bool = False) -> Any:
+            arguments = {**config.property_package_args, "phase": phase, "defined_state": defined}
+            return config.property_package.build_state_block(time, **arguments)
+
+        self.control_volume = volume = ControlVolume0DBlock(
+            dynamic=False, property_package=config.property_package
+        )
+        volume.properties_in = states(config.inlet_phase, defined=True)
+        volume.properties_out = states(config.outlet_phase)
+        volume.add_material_balances(MaterialBalanceType.componentTotal)
+        volume.add_total_enthalpy_balances(has_work_transfer=True)
+        volume.add_total_pressure_balances(has_pressure_change=True)
+        # A dry discharge can have a wet isentropic end.
+        self.properties_isentropic = states(
+            "vapour_or_wet" if config.outlet_phase == "vapour" else config.outlet_phase
+        )
+        self.add_inlet_port()
+        self.add_outlet_port()
+
+        inlet, outlet, ideal = volume.properties_in, volume.properties_out, self.properties_isentropic
+        self.work_mechanical = pyo.Reference(volume.work[:])
+        self.deltaP = pyo.Reference(volume.deltaP[:])
+        self.ratioP = pyo.Var(time, initialize=2.0, doc="Outlet over inlet pressure")
+        self.efficiency_isentropic = pyo.Var(time, initialize=0.76, doc="Isentropic efficiency")
+        self.efficiency_motor = pyo.Var(time, initialize=1.0, doc="Motor efficiency")
+        self.efficiency_motor.fix()
+        self.work_electrical = pyo.Var(time, initialize=1.0, units=WATT, doc="Electric power")
+        self.flow_vol_suction = pyo.Expression(
+            time, rule=lambda _, t: inlet[t].flow_vol, doc="Suction volume flow"
+        )
+
+        @self.Constraint(time, ["flow_mass", "pressure", "entr_mass"], doc="The end of an ideal compression")
+        def isentropic_state(_: Any, t: float, name: str) -> Any:
+            return getattr(ideal[t], name) == getattr((outlet if name == "pressure" else inlet)[t], name)
+
+        @self.Constraint(time)
+        def pressure_ratio(b: Any, t: float) -> Any:
+            return b.ratioP[t] * inlet[t].pressure == outlet[t].pressure
+
+        @self.Constraint(time)
+        def actual_work(b: Any, t: float) -> Any:
+            rise = outlet[t].enth_mass - inlet[t].enth_mass
+            return b.efficiency_isentropic[t] * rise == ideal[t].enth_mass - inlet[t].enth_mass
+
+        @self.Constraint(time)
+        def motor_power(b: Any, t: float) -> Any:
+            return b.efficiency_motor[t] * b.work_electrical[t] == b.work_mechanical[t]
+
+        if config.efficiency_curve:
+            self.efficiency_on_curve = pyo.Constraint(
+                time, rule=lambda b, t: b.efficiency_isentropic[t] == config.efficiency_curve(b.ratioP[t])
+            )
+        elif config.compressor_type:
+            self.efficiency_isentropic.fix(config.compressor_type.efficiency)
+        if config.compressor_type:
+            self._add_windows(config.compressor_type)
+
+    def _add_windows(self, kind: Any) -> None:
+        def window(low: float, quantity: Any, high: float) -> Any:
+            return pyo.inequality(low, quantity, high if high < math.inf else None)
+
+        time = self.flowsheet().time
+        self.pressure_ratio_window = pyo.Constraint(
+            time, rule=lambda b, t: window(kind.pressure_ratio_min, b.ratioP[t], kind.pressure_ratio_max)
+        )
+        self.volume_window = pyo.Constraint(
+            time,
+            rule=lambda b, t: window(
+                kind.volume_min_m3_h, 3600 * b.flow_vol_suction[t] / VOLUME_FLOW, kind.volume_max_m3_h
+            ),
+        )
+
+    def start(self) -> None:
+        """Set every variable from CoolProp, given the inlet.
+
+        Raises:
+            InputError: There is liquid at the suction, or the pressure would not rise.
+        """
+        for t, inlet in self.control_volume.properties_in.items():
+            outlet = self.control_volume.properties_out[t]
+            inlet.start_at()
+            pressure = inlet.pressure.value
+            if (
+                pressure < pyo.value(inlet.params.pressure_crit)
+                and pyo.value(inlet.quality) < 1 - _WET_SUCTION
+            ):
+                raise InputError(
+                    f"liquid at the suction (vapour quality {max(0, pyo.value(inlet.quality)):.3f}); "
+                    "superheat the inlet or separate the liquid."
+                )
+            if outlet.pressure.fixed:
+                put(self.ratioP[t], outlet.pressure / pressure)
+            elif self.deltaP[t].fixed:
+                put(self.ratioP[t], 1 + self.deltaP[t].value / pressure)
+            if self.ratioP[t].value < 1:
+                raise InputError(f"the pressure ratio is {self.ratioP[t].value:.4g}; it must be at least 1.")
+            self.start_outlet(t, self.ratioP[t].value * pressure)
+
+    def start_outlet(self, t: float, pressure: float) -> None:
+        """Set everything after the inlet, which must have been started, for an outlet pressure in Pa."""
+        inlet, outlet = self.control_volume.properties_in[t], self.control_volume.properties_out[t]
+        put(self.ratioP[t], pressure / inlet.pressure.value)
+        put(self.deltaP[t], pressure - inlet.pressure.value)
+        if self.config.efficiency_curve:
+            put(self.efficiency_isentropic[t], self.config.efficiency_curve(self.ratioP[t].value))
+        efficiency = self.efficiency_isentropic[t].value
+        if not 0 < efficiency <= 1:
+            raise InputError(
+                f"the isentropic efficiency is {efficiency:.4g}; it must be above 0 and at most 1."
+            )
+        flow, enthalpy = inlet.flow_mass.value, inlet.enth_mass.value
+        ideal = isentropic_enthalpy(inlet, pressure)
+        self.properties_isentropic[t].start_at(pressure, ideal, flow)
+        outlet.start_at(pressure, enthalpy + (ideal - enthalpy) / efficiency, flow)
+        put(self.work_mechanical[t], flow * (outlet.enth_mass.value - enthalpy))
+        put(self.work_electrical[t], self.work_mechanical[t].value / self.efficiency_motor[t].value)
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        names = {
+            "Shaft power": self.work_mechanical,
+            "Electric power": self.work_electrical,
+            "Pressure ratio": self.ratioP,
+            "Isentropic efficiency": self.efficiency_isentropic,
+        }
+        return {
+            "vars": {label: variable[time_point] for label, variable in names.items()},
+            "exprs": {"Suction volume flow": self.flow_vol_suction[time_point]},
+        }
+
+
+def isentropic_enthalpy(state: Any, pressure: float) -> float:
+    """The enthalpy, J/kg, of a started state's fluid at its entropy and another pressure, Pa."""
+    fluid = CoolProp.AbstractState("HEOS", state.params.fluid)
+    try:
+        fluid.update(CoolProp.PSmass_INPUTS, pressure, pyo.value(state.entr_mass))
+    except ValueError:
+        raise InputError(
+            f"at {pressure:.6g} Pa, {state.params.fluid} would be outside the range of its equation of state; "
+            "reduce the pressure ratio."
+        ) from None
+    return float(fluid.hmass())

@@ -1,0 +1,92 @@
+"""IDAES costing of compressors, heat pumps and ORCs by the same laws that the driver uses."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
+from idaes.core.util.math import smooth_min
+from pyomo.common.config import ConfigValue
+
+from idaes_heatint.core.economics import CostLaw, Economics
+from idaes_heatint.thermo.catalogue import COST_LAWS, listed_name
+from idaes_heatint.unit_models.common import Machine
+
+_USD_PER_EUR_2010 = 1.33
+
+
+def law_expression(law: CostLaw, size: Any) -> Any:
+    """A cost law as a smooth Pyomo expression of a dimensionless, positive size."""
+    curved, beyond = size, 0.0
+    if law.linear_above < math.inf:
+        curved = smooth_min(size, law.linear_above, 1e-3)
+        beyond = law.slope(law.linear_above) * (size - curved)
+    # The offset keeps the slope finite at size zero.
+    return (
+        law.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in law.terms)
+    )
+
+
+def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
+    """Cost a unit by its electric power at the first time, and register that power as a flow.
+
+    Args:
+        cost_law: A law of kW, or the name of a built-in one; by default ``custom``, and ``orc`` for an ORC.
+    """
+    unit, package = block.unit_model, block.costing_package
+    generates = unit.component("work_generated") is not None
+    law = cost_law or ("orc" if generates else "custom")
+    law = COST_LAWS[listed_name(law, COST_LAWS, "cost law")] if isinstance(law, str) else law
+    drawn = pyo.units.convert(unit.work_electrical[unit.flowsheet().time.first()], pyo.units.kW)
+    block.power = pyo.Var(initialize=100.0, bounds=(0, None), units=pyo.units.kW, doc="Electric power")
+    block.power_constraint = pyo.Constraint(expr=block.power == (-drawn if generates else drawn))
+    block.capital_cost = pyo.Var(
+        initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost"
+    )
+    block.capital_cost_constraint = pyo.Constraint(
+        expr=block.capital_cost == law_expression(law, block.power / pyo.units.kW) * package.base_currency
+    )
+    package.cost_flow(block.power, "electricity_export" if generates else "electricity")
+
+
+@declare_process_block_class("MachineCosting")
+class MachineCostingData(FlowsheetCostingBlockData):
+    """A flowsheet costing block in euros of 2010, the currency of the built-in laws.
+
+    After ``cost_process()`` it has ``operating_cost`` and ``total_annual_cost``.
+    """
+
+    CONFIG = FlowsheetCostingBlockData.CONFIG()
+    CONFIG.declare("economics", ConfigValue(description="An Economics record: prices, hours and financing"))
+
+    def _get_costing_method_for(self, unit_model: Any) -> Any:
+        return (
+            cost_machine if isinstance(unit_model, Machine) else super()._get_costing_method_for(unit_model)
+        )
+
+    def build_global_params(self) -> None:
+        """Set the currency and the prices."""
+        register_idaes_currency_units()
+        if "EUR_2010" not in pyo.units.pint_registry:
+            pyo.units.load_definitions_from_strings([f"EUR_2010 = {_USD_PER_EUR_2010} * USD_2010"])
+        self.base_currency = pyo.units.EUR_2010
+        self.economics = economics = self.config.economics or Economics()
+        per_kWh = self.base_currency / pyo.units.kWh
+        self.defined_flows["electricity"] = economics.power_price_per_kWh * per_kWh
+        self.defined_flows["electricity_export"] = -economics.export_price_per_kWh * per_kWh
+        self.defined_flows["fuel"] = economics.fuel_price_per_kWh * per_kWh
+
+    def build_process_costs(self) -> None:
+        """Add the yearly totals."""
+        running = self.economics.hours_per_year / pyo.units.convert_value(1, pyo.units.year, pyo.units.hour)
+        self.operating_cost = pyo.Expression(
+            expr=running * sum(self.aggregate_flow_costs.values())
+            + self.aggregate_fixed_operating_cost
+            + self.aggregate_variable_operating_cost
+        )
+        self.total_annual_cost = pyo.Expression(
+            expr=self.operating_cost + self.economics.annuity / pyo.units.year * self.aggregate_capital_cost
+        )
+
+    def initialize_build(self) -> None:
+        """The totals are expressions, so nothing is left to start."""

@@ -1,0 +1,300 @@
+"""The IDAES model of a cycle: state blocks and balances for any layout."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from idaes.core.util.tables import create_stream_table_dataframe
+
+from idaes_heatint.core.cycles import Cycle, CycleSpec, LayoutName
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.segments import Segment
+from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
+from idaes_heatint.thermo.records import Approach, assemble, state_point
+from idaes_heatint.thermo.sums import saturation_temperatures
+from idaes_heatint.unit_models import compressor, starting
+from idaes_heatint.unit_models.common import WATT, Machine, naming_the_unit, require_coolprop
+from idaes_heatint.unit_models.exchanger import ExternalSide
+from idaes_heatint.unit_models.heat_side import HeatSide
+from idaes_heatint.unit_models.settings import SETTINGS, settings_of
+
+
+class CycleData(Machine):
+    """A cycle on one of the layouts. Its variables are indexed by time and have SI units.
+
+    Attributes:
+        heat_out: Heat released, W. Fix this, ``heat_in``, ``work_electrical`` or a flow to set the size.
+        heat_in: Heat taken, W; in an open cycle, the enthalpy that the process vapour gives up.
+        work_electrical: Net electric power drawn, W; negative for an ORC.
+        states: The time-indexed state block of each state point, by name.
+    """
+
+    @property
+    def layout_name(self) -> LayoutName:
+        """The layout that the configuration selects."""
+        return self.config.layout
+
+    @property
+    def layout(self) -> Layout:
+        """The parts and state points."""
+        return LAYOUTS[self.layout_name]
+
+    def build(self) -> None:
+        """Add the states, parts, balances and heat sides."""
+        super().build()
+        self._get_property_package()
+        time = self.flowsheet().time
+        for key in settings_of(self.layout_name):
+            setting = SETTINGS[key]
+            self.add_component(
+                setting.name, pyo.Var(time, initialize=setting.start, units=setting.unit, doc=setting.doc)
+            )
+        self.efficiency_motor.fix()
+        self.temperatures_given = False
+        self.heat_out = pyo.Var(time, initialize=1e6, units=WATT, doc="Heat released")
+        self.heat_in = pyo.Var(time, initialize=1e6, units=WATT, doc="Heat taken")
+        self.work_electrical = pyo.Var(time, initialize=1e5, units=WATT, doc="Net electric power drawn")
+        self._add_states()
+        for name in ("pressures", "mass_balances", "energy_balances", "temperatures"):
+            equations = {(t, key): rule for t in time for key, rule in getattr(self, f"_{name}")(t)}
+            self.add_component(name, pyo.Constraint(list(equations), rule=equations))
+        self.sides = {part.type: HeatSide(self, part) for part in self.layout.of_type("heat_out", "heat_in")}
+        self.external_sides = [
+            ExternalSide(self, role, self.sides[kind])
+            for role, kind in (("source", "heat_in"), ("sink", "heat_out"))
+            if kind in self.sides and self.config[f"{role}_property_package"] is not None
+        ]
+
+    def package_at(self, level: str) -> Any:
+        """The property package of the fluid on a pressure level."""
+        package = self.config.property_package
+        if level in self.layout.high_levels:
+            package = (
+                package if self.config.high_property_package is None else self.config.high_property_package
+            )
+        require_coolprop(self, package)
+        return package
+
+    def new_states(self, level: str, phase: str, *index: Any) -> Any:
+        """A state block, by time and ``index``, of the fluid on a pressure level."""
+        arguments = {**self.config.property_package_args, "phase": phase}
+        return self.package_at(level).build_state_block(self.flowsheet().time, *index, **arguments)
+
+    def _add_states(self) -> None:
+        layout, config = self.layout, self.config
+        self.states: dict[str, Any] = {}
+        for part in layout.of_type("compressor"):
+            inlet, outlet = (layout.states[name] for name in (*part.inlets, *part.outlets))
+            dry = config.dry_outlets and outlet.phase == "vapour_or_wet"
+            unit = vars(compressor)["Compressor"](
+                property_package=self.package_at(inlet.level),
+                property_package_args=dict(config.property_package_args),
+                inlet_phase="vapour" if config.dry_outlets else inlet.phase,
+                outlet_phase="vapour" if dry else outlet.phase,
+                compressor_type=config.compressor_type,
+                efficiency_curve=config.efficiency_curve,
+            )
+            self.add_component(part.name, unit)
+            unit.efficiency_motor.unfix()
+            unit.efficiency_isentropic.unfix()
+            self.states[part.inlets[0]] = unit.control_volume.properties_in
+            self.states[part.outlets[0]] = unit.control_volume.properties_out
+            if config.compressor_type and not config.efficiency_curve:
+                self.efficiency_isentropic.fix(config.compressor_type.efficiency)
+        for name, state in layout.states.items():
+            if name not in self.states:
+                dry = config.dry_outlets and state.phase == "vapour_or_wet"
+                self.states[name] = self.new_states(state.level, "vapour" if dry else state.phase)
+                self.add_component(f"properties_{name}", self.states[name])
+        self.states = {name: self.states[name] for name in layout.states}
+        for part in layout.of_type("pump", "turbine"):
+            phase = "liquid" if part.type == "pump" else "vapour_or_wet"
+            self.add_component(
+                f"{part.name}_isentropic", self.new_states(layout.states[part.outlets[0]].level, phase)
+            )
+
+    def setting(self, key: str, t: float) -> Any:
+        """The variable that holds a setting of a ``CycleSpec``."""
+        return self.component(SETTINGS[key].name)[t]
+
+    def saturation_temperatures(self, t: float) -> dict[str, Any]:
+        """The saturation temperature of each subcritical pressure level, K."""
+        return saturation_temperatures(self.layout_name, lambda key: self.setting(key, t))
+
+    def _pressures(self, t: float) -> Iterator[tuple[str, Any]]:
+        saturation = self.saturation_temperatures(t)
+        first: dict[str, Any] = {}
+        for name, (level, _) in self.layout.states.items():
+            state = self.states[name][t]
+            if level in first:
+                yield name, state.pressure == first[level].pressure
+            elif level in saturation:
+                yield name, state.temperature_sat == saturation[level]
+            else:
+                yield name, state.pressure == self.pressure_high[t]
+            first.setdefault(level, state)
+        for part in self.layout.of_type("pump", "turbine"):
+            ideal = self.component(f"{part.name}_isentropic")[t]
+            yield part.name, ideal.pressure == self.states[part.outlets[0]][t].pressure
+
+    def _mass_balances(self, t: float) -> Iterator[tuple[str, Any]]:
+        """One for each path through a part, less the one that each closed circuit makes redundant."""
+        names, rows = list(self.layout.states), []  # type: ignore[var-annotated]
+        for part in sorted(self.layout.parts, key=lambda part: part.type != "compressor"):
+            paths = [(part.inlets, part.outlets)]
+            if part.type == "exchanger":
+                paths = [((a,), (b,)) for a, b in zip(part.inlets, part.outlets, strict=True)]
+            for inlets, outlets in paths:
+                row = [(name in inlets) - (name in outlets) for name in names]
+                if np.linalg.matrix_rank([*rows, row]) > len(rows):
+                    rows.append(row)
+                    if part.type != "compressor":
+                        entering, leaving = (
+                            sum(self.states[n][t].flow_mass for n in ends) for ends in (inlets, outlets)
+                        )
+                        yield outlets[0], entering == leaving
+        for part in self.layout.of_type("pump", "turbine"):
+            ideal = self.component(f"{part.name}_isentropic")[t]
+            yield part.name, ideal.flow_mass == self.states[part.inlets[0]][t].flow_mass
+
+    def _gain(self, part: Part, t: float) -> Any:
+        inlet, outlet = self.states[part.inlets[0]][t], self.states[part.outlets[0]][t]
+        return inlet.flow_mass * (outlet.enth_mass - inlet.enth_mass)
+
+    def _energy_balances(self, t: float) -> Iterator[tuple[str, Any]]:
+        shaft, electric, motor = [], [], self.efficiency_motor[t]
+        for part in self.layout.parts:
+            inlets, outlets = ([self.states[n][t] for n in ends] for ends in (part.inlets, part.outlets))
+            if part.type in ("valve", "splitter"):
+                for name, outlet in zip(part.outlets, outlets, strict=True):
+                    yield name, outlet.enth_mass == inlets[0].enth_mass
+            elif part.type in ("exchanger", "mixer", "tank"):
+                entering, leaving = (
+                    sum(s.flow_mass * s.enth_mass for s in ends) for ends in (inlets, outlets)
+                )
+                yield part.name, entering == leaving
+            elif part.type == "heat_out":
+                yield part.name, self.heat_out[t] == -self._gain(part, t)
+            elif part.type == "compressor":
+                unit = self.component(part.name)
+                shaft.append(unit.work_mechanical[t])
+                electric.append(unit.work_electrical[t])
+                yield f"{part.name}_motor", unit.efficiency_motor[t] == motor
+                if len(shaft) == 1 or not self.config.efficiency_curve:
+                    yield part.name, unit.efficiency_isentropic[t] == self.efficiency_isentropic[t]
+            elif part.type in ("pump", "turbine"):
+                ideal = self.component(f"{part.name}_isentropic")[t]
+                actual, reversible = (end.enth_mass - inlets[0].enth_mass for end in (outlets[0], ideal))
+                yield f"{part.name}_isentropic", ideal.entr_mass == inlets[0].entr_mass
+                shaft.append(self._gain(part, t))
+                if part.type == "pump":
+                    electric.append(shaft[-1] / motor)
+                    yield part.name, self.efficiency_pump[t] * actual == reversible
+                else:
+                    electric.append(shaft[-1] * motor)
+                    yield part.name, actual == self.efficiency_isentropic[t] * reversible
+        yield "heat_in", self.heat_in[t] + sum(shaft) == self.heat_out[t]
+        yield "power", self.work_electrical[t] == sum(electric)
+
+    def _temperatures(self, t: float) -> Iterator[tuple[str, Any]]:
+        """The state points that the settings place."""
+        at = {name: states[t] for name, states in self.states.items()}
+        saturation, layout = self.saturation_temperatures(t), self.layout_name
+        placed = {next(iter(at)): self.temperature_evaporation[t] + self.superheat[t]}
+        if layout == "transcritical":
+            placed["gas_cooler_out"] = self.temperature_condensation[t]
+        else:
+            placed["condenser_out"] = self.temperature_condensation[t] - self.subcooling[t]
+        for name in at.keys() & {"tank_vapour", "tank_liquid", "side_vapour", "low_condenser_out"}:
+            placed[name] = saturation["mid"]
+        if layout == "internal_exchanger":
+            placed["suction"] = at["evaporator_out"].temperature + self.suction_heating[t]
+        elif layout == "economiser":
+            placed["valve_in"] = saturation["mid"] + self.inner_approach[t]
+        elif layout == "cascade":
+            placed["high_suction"] = saturation["high_mid"] + self.high_superheat[t]
+        elif layout == "recuperated_orc":
+            placed["condenser_in"] = at["pump_out"].temperature + self.inner_approach[t]
+        elif layout == "injected_recompression":
+            yield (
+                "condenser_in",
+                at["condenser_in"].enth_mass == at["condenser_in"].enth_mass_sat_phase["Vap"],
+            )
+        for name in sorted(placed):
+            yield name, at[name].temperature == placed[name]
+
+    def specify(
+        self, spec: CycleSpec | None = None, *, heat_kW: float | None = None, **settings: float
+    ) -> None:
+        """Fix settings in engineering units, at all times.
+
+        Args:
+            spec: Fixes every setting of the layout.
+            heat_kW: Fixes the heat released.
+            settings: Fields of a ``CycleSpec``, such as ``t_evap_C=5``.
+        """
+        keys = settings_of(self.layout_name)
+        for key, number in (({key: getattr(spec, key) for key in keys} if spec else {}) | settings).items():
+            if key not in keys:
+                raise InputError(f"{self.name}: this layout has no setting '{key}'. {suggestion(key, keys)}")
+            self.component(SETTINGS[key].name).fix(SETTINGS[key].to_model(number))
+        if heat_kW is not None:
+            self.heat_out.fix(1e3 * heat_kW)
+
+    def fix_initialization_states(self) -> None:
+        """Fix the inlets, then free settings at their present values until no freedom is left."""
+        with naming_the_unit(self):
+            starting.hold(self)
+
+    def start(self) -> None:
+        """Set every variable from the direct sums, with no solver."""
+        for t in self.flowsheet().time:
+            starting.start(self, t)
+
+    def _first_time(self, t: float | None) -> float:
+        return self.flowsheet().time.first() if t is None else t
+
+    def spec(self, t: float | None = None) -> CycleSpec:
+        """The present values of the settings."""
+        return starting.present_spec(self, self._first_time(t))
+
+    def heat_segments(self, t: float | None = None) -> list[Segment]:
+        """The heat sides that no port is connected to, as segments for a cascade."""
+        connected = [external.side for external in self.external_sides]
+        offered = (side for side in self.sides.values() if side not in connected)
+        return [segment for side in offered for segment in side.segments(self._first_time(t))]
+
+    def record(self, t: float | None = None, approach: Approach | None = None) -> Cycle:
+        """The solved cycle as a plain record in engineering units."""
+        t, points = self._first_time(t), []
+        spec = self.spec(t)
+        for state_name, (level, phase) in self.layout.states.items():
+            state = self.states[state_name][t]
+            names = "pressure", "temperature", "enth_mass", "entr_mass", "dens_mass"
+            points.append(
+                state_point(
+                    state_name,
+                    spec.high_fluid if spec.high_fluid and level in self.layout.high_levels else spec.fluid,
+                    state.flow_mass.value,
+                    [pyo.value(getattr(state, name)) for name in names],
+                    None if phase == "supercritical" else pyo.value(state.quality),
+                )
+            )
+        paths = {
+            (side.part.name, region): [
+                (pyo.value(temperature), pyo.value(enthalpy)) for temperature, enthalpy in nodes
+            ]
+            for side in self.sides.values()
+            for region, nodes in side.nodes(t).items()
+        }
+        return assemble(spec, points, paths, approach)
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        names = [SETTINGS[key].name for key in settings_of(self.layout_name)]
+        shown = (self.component(name) for name in ("heat_out", "heat_in", "work_electrical", *names))
+        merit = self.component("cop") if self.component("cop") is not None else self.efficiency_thermal
+        return {"vars": {v.doc: v[time_point] for v in shown}, "exprs": {merit.doc: merit[time_point]}}
+
+    def _get_stream_table_contents(self, time_point: float = 0) -> Any:
+        return create_stream_table_dataframe(self.states, time_point=time_point)

@@ -1,0 +1,168 @@
+"""Heat pumps, open vapour recompression and organic Rankine cycles as IDAES unit models."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from idaes.core.util.config import is_physical_parameter_block
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, In, NonNegativeFloat, PositiveInt
+
+from idaes_heatint.core.cycles import CycleSpec, LayoutName
+from idaes_heatint.properties import CoolPropParameterBlock
+from idaes_heatint.thermo.fluids import coolprop_name
+from idaes_heatint.thermo.layouts import LAYOUTS
+from idaes_heatint.unit_models.common import declare_compressor_options, steady_config
+from idaes_heatint.unit_models.cycle import CycleData
+
+
+def _cycle_config(*roles: str) -> ConfigDict:
+    config = steady_config()
+    options = {
+        "segments": (3, PositiveInt, "Straight segments for each of desuperheating, subcooling and so on"),
+        "cuts": (
+            None,
+            dict,
+            "For (heat side, region), the shares of its duty at which to cut, in place of segments",
+        ),
+        "dry_outlets": (
+            False,
+            Bool,
+            "Compression or expansion is known to end dry, which makes the model smooth",
+        ),
+        "delta_temperature_min": (5.0, NonNegativeFloat, "Least approach, K, to a source or sink on ports"),
+    }
+    for role in roles:
+        options[f"{role}_property_package"] = (
+            None,
+            is_physical_parameter_block,
+            f"Gives the {role} ports, if set",
+        )
+        config.declare(
+            f"{role}_property_package_args", ConfigDict(implicit=True, description="Its state arguments")
+        )
+    for name, (default, domain, description) in options.items():
+        config.declare(name, ConfigValue(default=default, domain=domain, description=description))
+    return config
+
+
+def _add_cop(unit: Any) -> None:
+    unit.cop = pyo.Expression(
+        unit.flowsheet().time, rule=lambda b, t: b.heat_out[t] / b.work_electrical[t], doc="Heating COP"
+    )
+
+
+@declare_process_block_class("HeatPump")
+class HeatPumpData(CycleData):
+    """A closed compression cycle.
+
+    Fix ``temperature_evaporation``, ``temperature_condensation``, ``superheat``, ``subcooling``,
+    ``efficiency_isentropic``, the layout's own settings and one size, or call ``specify``.
+    """
+
+    CONFIG = _cycle_config("source", "sink")
+    declare_compressor_options(CONFIG)
+    CONFIG.declare(
+        "layout",
+        ConfigValue(
+            default="single_stage",
+            domain=In(
+                [name for name, layout in LAYOUTS.items() if layout.closed and not layout.generates_power]
+            ),
+            description="The arrangement of compressors, valves and inner exchangers",
+        ),
+    )
+    CONFIG.declare(
+        "high_property_package",
+        ConfigValue(domain=is_physical_parameter_block, description="The fluid of a cascade's high stage"),
+    )
+
+    def build(self) -> None:
+        """Add the cycle and its ``cop``."""
+        super().build()
+        _add_cop(self)
+
+
+@declare_process_block_class("VapourRecompression")
+class VapourRecompressionData(CycleData):
+    """Compresses a process vapour from ``inlet``, condenses it, and passes the condensate to ``outlet``.
+
+    Fix the inlet, ``temperature_condensation``, ``subcooling`` and ``efficiency_isentropic``.
+    """
+
+    CONFIG = _cycle_config("sink")
+    declare_compressor_options(CONFIG)
+    CONFIG.declare(
+        "water_injection",
+        ConfigValue(
+            default=False, domain=Bool, description="Spray condensate into the discharge to saturate it"
+        ),
+    )
+
+    @property
+    def layout_name(self) -> LayoutName:
+        """The layout that the configuration selects."""
+        return "injected_recompression" if self.config.water_injection else "recompression"
+
+    def build(self) -> None:
+        """Add the cycle, its ports and its ``cop``."""
+        super().build()
+        self.add_port("inlet", self.states["suction"])
+        self.add_port("outlet", self.states["condensate" if self.config.water_injection else "condenser_out"])
+        _add_cop(self)
+
+
+@declare_process_block_class("OrganicRankineCycle")
+class OrganicRankineCycleData(CycleData):
+    """A closed Rankine cycle. It has the settings of a heat pump, and ``efficiency_pump``.
+
+    Attributes:
+        work_generated: Net electric power, W.
+        efficiency_thermal: That power over the heat taken.
+    """
+
+    CONFIG = _cycle_config("source", "sink")
+    CONFIG.declare(
+        "recuperator",
+        ConfigValue(default=False, domain=Bool, description="Preheat the liquid with the turbine's exhaust"),
+    )
+
+    @property
+    def layout_name(self) -> LayoutName:
+        """The layout that the configuration selects."""
+        return "recuperated_orc" if self.config.recuperator else "orc"
+
+    def build(self) -> None:
+        """Add the cycle, and its power and efficiency."""
+        super().build()
+        time = self.flowsheet().time
+        self.work_generated = pyo.Expression(
+            time, rule=lambda b, t: -b.work_electrical[t], doc="Net power generated"
+        )
+        self.efficiency_thermal = pyo.Expression(
+            time, rule=lambda b, t: b.work_generated[t] / b.heat_in[t], doc="Thermal efficiency"
+        )
+
+
+def add_machine(flowsheet: Any, name: str, spec: CycleSpec, **options: Any) -> Any:
+    """Add the unit model that fits a specification, with its settings fixed, and property packages as needed."""
+
+    def package(fluid: str) -> Any:
+        label = "properties_" + "".join(c if c.isalnum() else "_" for c in coolprop_name(fluid))
+        if flowsheet.component(label) is None:
+            flowsheet.add_component(label, CoolPropParameterBlock(fluid=fluid))
+        return flowsheet.component(label)
+
+    layout = LAYOUTS[spec.layout]
+    if layout.generates_power:
+        model, own = "OrganicRankineCycle", {"recuperator": spec.layout == "recuperated_orc"}
+    elif not layout.closed:
+        model, own = "VapourRecompression", {"water_injection": spec.layout == "injected_recompression"}
+    else:
+        model, own = "HeatPump", {"layout": spec.layout}  # type: ignore[dict-item]
+    if spec.high_fluid:
+        options["high_property_package"] = package(spec.high_fluid)
+    flowsheet.add_component(
+        name, unit := globals()[model](property_package=package(spec.fluid), **own, **options)
+    )
+    unit.specify(spec)
+    return unit

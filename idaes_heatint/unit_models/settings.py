@@ -1,0 +1,55 @@
+"""How the settings of a ``CycleSpec`` appear as variables of an IDAES model."""
+
+from typing import Any, NamedTuple
+
+from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, LAYOUT_SETTINGS, LayoutName
+from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.unit_models.common import KELVIN, PASCAL
+
+
+class Setting(NamedTuple):
+    """A variable's name, unit, starting value and description, and its value as ``factor * x + offset``."""
+
+    name: str
+    unit: Any
+    start: float | None
+    doc: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def to_model(self, number: float) -> float:
+        """From engineering units to SI."""
+        return self.factor * number + self.offset
+
+    def from_model(self, number: float) -> float:
+        """From SI to engineering units, without the round-off of the conversion."""
+        return round((number - self.offset) / self.factor, 10)
+
+
+# In the order in which initialisation holds those that are free.
+SETTINGS = {
+    "motor_efficiency": Setting("efficiency_motor", None, 1.0, "Motor efficiency"),
+    "efficiency": Setting("efficiency_isentropic", None, 0.76, "Isentropic efficiency"),
+    "pump_efficiency": Setting(
+        "efficiency_pump", None, LAYOUT_DEFAULTS["pump_efficiency"], "Pump efficiency"
+    ),
+    "superheat_K": Setting("superheat", KELVIN, 0.0, "Superheat"),
+    "subcooling_K": Setting("subcooling", KELVIN, 0.0, "Subcooling"),
+    "high_superheat_K": Setting("high_superheat", KELVIN, 0.0, "Superheat of the high stage"),
+    "suction_heating_K": Setting(
+        "suction_heating", KELVIN, LAYOUT_DEFAULTS["suction_heating_K"], "Suction heating"
+    ),
+    "inner_approach_K": Setting(
+        "inner_approach", KELVIN, LAYOUT_DEFAULTS["inner_approach_K"], "Inner approach"
+    ),
+    "p_high_bar": Setting("pressure_high", PASCAL, None, "Gas cooler pressure", factor=1e5),
+    "t_mid_C": Setting("temperature_intermediate", KELVIN, None, "Intermediate temperature", offset=ZERO_C),
+    "t_evap_C": Setting("temperature_evaporation", KELVIN, None, "Evaporating temperature", offset=ZERO_C),
+    "t_cond_C": Setting("temperature_condensation", KELVIN, None, "Condensing temperature", offset=ZERO_C),
+}
+
+
+def settings_of(layout: LayoutName) -> list[str]:
+    """The keys of the settings that a layout has."""
+    keys = [key for key in SETTINGS if layout in LAYOUT_SETTINGS.get(key, [layout])]
+    return [key for key in keys if (key, layout) != ("subcooling_K", "transcritical")]
