@@ -12,6 +12,8 @@ from idaes_heatint.core.errors import InputError
 
 # The saturation curve is followed up to this distance from the critical point, in ln(pressure).
 CRITICAL_GAP = 1e-6
+# CoolProp's vapour pressures are off by up to about 1e-7 Pa, and below this they no longer form a curve.
+LOWEST_PRESSURE = 1e-3
 _LIMIT_SLACK = 1e-6
 
 
@@ -45,11 +47,12 @@ class Flash:
         self.gas_constant: float = state.gas_constant() / self.molar_mass
         self.temperature_crit: float = state.T_critical()
         self.pressure_crit: float = state.p_critical()
+        self.density_crit: float = state.rhomass_critical()
         self.temperature_min: float = state.Tmin()
         self.temperature_max: float = state.Tmax()
         self.pressure_max: float = state.pmax()
         self.enthalpy_scale = self.gas_constant * self.temperature_crit
-        self.pressure_triple = self.saturation_pressure(self.temperature_min)
+        self.lowest_boiling_pressure = max(self.saturation_pressure(self.temperature_min), LOWEST_PRESSURE)
 
     def saturation_pressure(self, temperature: float) -> float:
         """The vapour pressure at a temperature between the triple and critical points."""
@@ -59,7 +62,7 @@ class Flash:
     def saturated(self, pressure: float) -> tuple[Point, Point]:
         """Saturated liquid and vapour; beyond either end of the curve, those at that end."""
         highest = self.pressure_crit * math.exp(-CRITICAL_GAP / 2)
-        self._state.update(CoolProp.PQ_INPUTS, min(max(pressure, self.pressure_triple), highest), 0)
+        self._state.update(CoolProp.PQ_INPUTS, min(max(pressure, self.lowest_boiling_pressure), highest), 0)
         temperature = self._state.T()
         liquid = self._state.saturated_liquid_keyed_output(CoolProp.iDmass)
         vapour = self._state.saturated_vapor_keyed_output(CoolProp.iDmass)
@@ -107,10 +110,12 @@ class Flash:
         if subcritical and (enthalpy > ends[1].enthalpy if liquid else enthalpy < ends[0].enthalpy):
             raise ValueError("the other side of the dome")
         # Walking along the isobar stays on the branch, and reaches states that CoolProp's flash refuses.
-        start = min(max(pressure, self.pressure_triple), self.pressure_crit)
+        start = min(max(pressure, self.lowest_boiling_pressure), self.pressure_crit)
         steps = math.ceil(abs(math.log(pressure / start)) / 0.5)
         for step in range(1, steps + 1):
-            point = self._newton(point, start * (pressure / start) ** (step / steps), point.enthalpy)
+            last, target = (start * (pressure / start) ** (k / steps) for k in (step - 1, step))
+            # Compression at constant enthalpy would end in the solid, so add its work.
+            point = self._newton(point, target, point.enthalpy + max(target - last, 0) / point.density)
         first = point.enthalpy
         steps = min(math.ceil(abs(enthalpy - first) / self.enthalpy_scale), 50)
         for step in range(1, steps):
@@ -125,7 +130,7 @@ class Flash:
         """
         liquid, vapour = self.saturated(pressure)
         quality = (enthalpy - liquid.enthalpy) / (vapour.enthalpy - liquid.enthalpy)
-        if pressure < self.pressure_triple * (1 - _LIMIT_SLACK):
+        if pressure < self.lowest_boiling_pressure * (1 - _LIMIT_SLACK):
             return self.single_phase(pressure, enthalpy, liquid=False)
         if pressure >= self.pressure_crit or not 0 <= quality <= 1:
             return self.single_phase(pressure, enthalpy, liquid=quality < 0)
@@ -144,20 +149,22 @@ class Flash:
 
     def lowest_temperature(self, pressure: float) -> float:
         """The triple-point temperature, or the melting temperature where that is known and higher."""
-        if pressure > self.pressure_triple and self._state.has_melting_line():
+        if pressure > self.lowest_boiling_pressure and self._state.has_melting_line():
             try:
                 melting = self._state.melting_line(CoolProp.iT, CoolProp.iP, pressure)
             except ValueError:  # The correlation does not cover this pressure.
                 return self.temperature_min
+            if pressure < self.pressure_crit:  # Some correlations miss the triple point and cut the dome.
+                melting = min(melting, self.saturated(pressure)[0].temperature)
             return max(self.temperature_min, melting)
         return self.temperature_min
 
     def range_fault(self, pressure: float, temperature: float | None = None) -> str | None:
         """Why the equation of state does not cover this pressure and temperature, if it does not."""
-        if not 0 < pressure <= self.pressure_max * (1 + _LIMIT_SLACK):
+        if not LOWEST_PRESSURE <= pressure <= self.pressure_max * (1 + _LIMIT_SLACK):
             return (
                 f"pressure {pressure:.6g} Pa is outside the range of {self.fluid}, "
-                f"above 0 and up to {self.pressure_max:.6g} Pa"
+                f"{LOWEST_PRESSURE:g} to {self.pressure_max:.6g} Pa"
             )
         low, high = self.lowest_temperature(pressure), self.temperature_max
         if temperature is None or low * (1 - _LIMIT_SLACK) <= temperature <= high * (1 + _LIMIT_SLACK):

@@ -56,10 +56,11 @@ class CoolPropParameterData(PhysicalParameterBlock):
     def pressure_sat_at(self, temperature: float) -> float:
         """Saturation pressure, Pa, at a temperature in K."""
         limits = flash(self.fluid)
-        if not limits.temperature_min <= temperature < limits.temperature_crit:
+        coldest = limits.saturated(0.0)[0].temperature
+        if not coldest * (1 - 1e-12) <= temperature < limits.temperature_crit:
             raise StateError(
                 f"{self.fluid} does not boil at {temperature:.6g} K; choose a temperature from "
-                f"{limits.temperature_min:.6g} to {limits.temperature_crit:.6g} K."
+                f"{coldest:.6g} to {limits.temperature_crit:.6g} K."
             )
         return limits.saturation_pressure(temperature)
 
@@ -88,10 +89,10 @@ class CoolPropParameterData(PhysicalParameterBlock):
             raise InputError("enth_mass_at needs exactly two of pressure, temperature and quality.")
         if not 0 <= quality <= 1:
             raise InputError(f"quality must be from 0 to 1, not {quality}.")
-        if not limits.pressure_triple <= pressure < limits.pressure_crit:
+        if not limits.lowest_boiling_pressure <= pressure < limits.pressure_crit:
             raise StateError(
                 f"{self.fluid} does not boil at {pressure:.6g} Pa; choose a pressure from "
-                f"{limits.pressure_triple:.6g} to {limits.pressure_crit:.6g} Pa."
+                f"{limits.lowest_boiling_pressure:.6g} to {limits.pressure_crit:.6g} Pa."
             )
         liquid, vapour = limits.saturated(pressure)
         return liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy)

@@ -2,10 +2,21 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.environ import Block, Constraint, Expression, NonNegativeIntegers, Var, exp, log, units, value
+from pyomo.environ import (
+    Block,
+    Constraint,
+    Expression,
+    NonNegativeIntegers,
+    Var,
+    exp,
+    log,
+    tanh,
+    units,
+    value,
+)
 
 from idaes_heatint.properties.flash import Point, flash
 from idaes_heatint.properties.helmholtz import Share, helmholtz
@@ -13,11 +24,22 @@ from idaes_heatint.properties.helmholtz import Share, helmholtz
 ENTHALPY = units.J / units.kg
 ENTROPY = units.J / units.kg / units.K
 DENSITY = units.kg / units.m**3
-# Below that of any stable vapour or supercritical state.
+# Both are below those of any stable state that such a point may hold.
+_LEAST_REDUCED_DENSITY = 0.01
 _LEAST_COMPRESSIBILITY = 0.05
 _LEAST_OF_DEW_COMPRESSIBILITY = 0.7
+_LEAST_OF_DEW_TEMPERATURE = 0.98
 # Room for superheated liquid, in ln(density).
 _LIQUID_MARGIN = 0.05
+# Width of the floor's fall towards the critical point, in T / Tc.
+_BEND = 0.08
+
+
+class DewLine(NamedTuple):
+    """Roughly, the temperature (K) and compressibility factor of saturated vapour at a state's pressure."""
+
+    temperature: Any
+    compressibility: Any
 
 
 def sharer(block: Any) -> Share:
@@ -42,53 +64,51 @@ def put(variable: Any, number: float) -> None:
 
 
 @cache
-def _liquid_floor(fluid: str) -> tuple[float, float, int]:
-    """Coefficients of a curve ``ln(delta) = a - b * (T / Tc)**k`` a little below the saturated liquid's."""
+def _liquid_floor(fluid: str) -> tuple[float, float]:
+    """The highest curve ``ln(delta) = a*u + b*tanh(u / bend)``, ``u = 1 - T/Tc``, below saturated liquid."""
     limits, reducing_density = flash(fluid), helmholtz(fluid).reducing_density
-    pressures = np.geomspace(limits.pressure_triple, limits.pressure_crit, 40)
-    liquids = [limits.saturated(pressure)[0] for pressure in pressures]
-    reduced = np.array([liquid.temperature for liquid in liquids]) / limits.temperature_crit
+    coldest = limits.saturated(0.0)[0].temperature
+    temperatures = np.linspace(coldest, 0.99 * limits.temperature_crit, 40)
+    liquids = [limits.saturated(limits.saturation_pressure(each))[0] for each in temperatures]
+    below = 1 - temperatures / limits.temperature_crit
     curve = np.log([liquid.density / reducing_density for liquid in liquids])
-    heights = {k: np.min(curve[:-1] / (1 - reduced[:-1] ** k)) for k in (2, 3, 4)}
-    power = max(heights, key=lambda k: heights[k] * np.mean(1 - np.linspace(reduced[0], 1) ** k))
-    return float(heights[power]) - _LIQUID_MARGIN, float(heights[power]), power
+    steps = np.linspace(0, 1, 51)
+    slopes = np.min((curve - np.outer(steps, np.tanh(below / _BEND))) / below, axis=1)
+    best = np.argmax(slopes * below[0] / 2 + steps * np.tanh(np.linspace(0, below[0]) / _BEND).mean())
+    return float(slopes[best]), float(steps[best])
 
 
 class EquationPoint:
     """Adds two equations to a block, which tie a temperature and a density to a pressure and an enthalpy.
 
-    Deep in the dome the equations have false roots. Each point's density unknown is therefore measured
-    from a rough edge of the dome, so that a constant bound keeps it out. A liquid's unknown is its log
-    density above a floor that depends on temperature. A vapour's is its compressibility factor, over that of
-    saturated vapour if ``dew_compressibility`` is given; this makes Newton's method exact in pressure for
-    an ideal gas.
+    A liquid's density unknown is its log density, which hardly depends on pressure. A vapour's is its
+    compressibility factor, which makes Newton's method exact in pressure for an ideal gas.
+
+    Args:
+        temperature: The variable that holds the temperature. A point that never enters the dome is given
+            the dew line instead. Its unknowns are then measured from a rough edge of the dome, so that
+            constant bounds keep it away from the false roots that the equations have in there.
     """
 
     def __init__(
-        self,
-        block: Block,
-        fluid: str,
-        liquid: bool,
-        pressure: Any,
-        enthalpy: Any,
-        temperature: Any,
-        dew_compressibility: Any = None,
+        self, block: Block, fluid: str, liquid: bool, pressure: Any, enthalpy: Any, temperature: Var | DewLine
     ) -> None:
-        self.block, self.fluid, self.liquid, self.temperature = block, fluid, liquid, temperature
+        self.block, self.fluid, self.liquid = block, fluid, liquid
+        dew_line = temperature if isinstance(temperature, DewLine) else None
+        self.temperature: Any = temperature
+        self._temperature_unknown, self._temperature_origin = temperature, 1
+        if liquid:
+            self._add_liquid_unknowns(dew_line)
+        else:
+            self._add_vapour_unknowns(dew_line)
         equation, limits, share = helmholtz(fluid), flash(fluid), sharer(block)
-        kelvins = temperature / units.K
+        kelvins = self.temperature / units.K
         ideal_density = pressure / units.Pa / (equation.gas_constant * equation.reducing_density * kelvins)
         if liquid:
-            top, fall, power = _liquid_floor(fluid)
-            self._edge = top - fall / limits.temperature_crit**power * kelvins**power
-            block.packing = Var(initialize=0.5, bounds=(0, None), doc="ln(density) above the liquid's floor")
-            self._log_density = share(self._edge + block.packing)
+            self._log_density = share(self._density_origin + block.log_density)
             compressibility = ideal_density * exp(-self._log_density)
         else:
-            self._edge = 1 if dew_compressibility is None else dew_compressibility
-            least = _LEAST_COMPRESSIBILITY if dew_compressibility is None else _LEAST_OF_DEW_COMPRESSIBILITY
-            block.compressibility = Var(initialize=1.0, bounds=(least, None), doc="Relative p / (rho R T)")
-            compressibility = self._edge * block.compressibility
+            compressibility = self._density_origin * block.compressibility
             self._log_density = share(log(ideal_density / compressibility))
         reduced = equation.at(self._log_density, share(log(equation.reducing_temperature / kelvins)), share)
         self._entropy_over_r = reduced.entropy_over_r()
@@ -97,6 +117,28 @@ class EquationPoint:
             expr=reduced.enthalpy_over_rt * (kelvins / limits.temperature_crit)
             == enthalpy / ENTHALPY / limits.enthalpy_scale
         )
+
+    def _add_liquid_unknowns(self, dew_line: DewLine | None) -> None:
+        self._density_origin: Any = math.log(_LEAST_REDUCED_DENSITY)
+        if dew_line:
+            self.block.temperature = temperature_variable(self.fluid)
+            self.temperature = self._temperature_unknown = self.block.temperature
+            slope, step = _liquid_floor(self.fluid)
+            below = 1 - self.temperature / units.K / flash(self.fluid).temperature_crit
+            self._density_origin = slope * below + step * tanh(below / _BEND) - _LIQUID_MARGIN
+        self.block.log_density = Var(initialize=0.5, bounds=(0, None), doc="ln(density) above its floor")
+
+    def _add_vapour_unknowns(self, dew_line: DewLine | None) -> None:
+        self._density_origin, least = 1, _LEAST_COMPRESSIBILITY
+        if dew_line:
+            limits = flash(self.fluid)
+            bounds = (_LEAST_OF_DEW_TEMPERATURE, 2 * limits.temperature_max / limits.temperature_min)
+            self.block.temperature_ratio = Var(initialize=1.0, bounds=bounds, doc="T over the dew point")
+            self._temperature_unknown = self.block.temperature_ratio
+            self._temperature_origin, self._density_origin = dew_line
+            self.temperature = self.block.temperature_ratio * dew_line.temperature
+            least = _LEAST_OF_DEW_COMPRESSIBILITY
+        self.block.compressibility = Var(initialize=1.0, bounds=(least, None), doc="Relative p / (rho R T)")
 
     def entropy(self) -> Any:
         """Specific entropy, J/(kg K)."""
@@ -109,9 +151,10 @@ class EquationPoint:
     def start_at(self, pressure: float, point: Point) -> None:
         """Set the unknowns from a state that is already known."""
         equation = helmholtz(self.fluid)
-        put(self.temperature, point.temperature)
+        put(self._temperature_unknown, point.temperature / value(self._temperature_origin))
+        origin = value(self._density_origin)
         if self.liquid:
-            put(self.block.packing, math.log(point.density / equation.reducing_density) - value(self._edge))
+            put(self.block.log_density, math.log(point.density / equation.reducing_density) - origin)
         else:
             ideal_pressure = point.density * equation.gas_constant * point.temperature
-            put(self.block.compressibility, pressure / ideal_pressure / value(self._edge))
+            put(self.block.compressibility, pressure / ideal_pressure / origin)

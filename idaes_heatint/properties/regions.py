@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from pyomo.environ import Block, exp, value
+from pyomo.environ import Block, exp, units, value
 
 from idaes_heatint.properties.flash import CRITICAL_GAP, flash
 from idaes_heatint.properties.points import (
     DENSITY,
     ENTHALPY,
     ENTROPY,
+    DewLine,
     EquationPoint,
     sharer,
     temperature_variable,
@@ -69,14 +70,10 @@ class Region:
             ValueError: The state cannot be of this kind.
         """
 
-    def _add_point(
-        self, liquid: bool, enthalpy: Any, temperature: Any = None, dew: Any = None
-    ) -> EquationPoint:
+    def _add_point(self, liquid: bool, enthalpy: Any, temperature: Any) -> EquationPoint:
         block = Block(concrete=True)
         self.state.add_component("liquid_point" if liquid else "vapour_point", block)
-        if temperature is None:
-            block.temperature = temperature = temperature_variable(self.fluid)
-        point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature, dew)
+        point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature)
         self.points = (*self.points, point)
         return point
 
@@ -173,7 +170,7 @@ class VapourOrWet(Region):
 
 
 class AnyPhase(Region):
-    """A liquid point that stops at the bubble line, a vapour point that stops at the dew line, and a lever."""
+    """The lever rule between a liquid and a vapour point, each of which stops at the dome."""
 
     clips_enthalpy = True
 
@@ -182,12 +179,15 @@ class AnyPhase(Region):
         bubble, dew = (state.enth_mass_sat_phase[phase] for phase in ("Liq", "Vap"))
         self._above_bubble = self._positive_part(state.enth_mass - bubble)
         self._above_dew = self._positive_part(state.enth_mass - dew)
-        self._add_point(True, self.phase_enthalpy("Liq"))
-        rough = state.saturation_series("rough_compressibility_vapour")
-        edge = state.define(
-            "rough_dew_compressibility", rough, 1.0, "Compressibility factor near the dew line"
+        temperature = exp(state.saturation_series("rough_log_temperature")) * units.K
+        compressibility = state.saturation_series("rough_compressibility_vapour")
+        critical = flash(self.fluid).temperature_crit
+        dew_line = DewLine(
+            state.define("rough_dew_temperature", temperature, critical, "Origin of a bound", units.K),
+            state.define("rough_dew_compressibility", compressibility, 1.0, "Origin of a bound"),
         )
-        self._add_point(False, self.phase_enthalpy("Vap"), dew=edge)
+        self._add_point(True, self.phase_enthalpy("Liq"), dew_line)
+        self._add_point(False, self.phase_enthalpy("Vap"), dew_line)
 
     def temperature(self) -> Any:
         return self._lever(*(point.temperature for point in self.points))

@@ -22,6 +22,7 @@ _TOLERANCES = {
     "log_density_liquid": 1e-8,
     "log_density_vapour": 1e-8,
     "rough_compressibility_vapour": 3e-2,
+    "rough_log_temperature": 3e-3,
 }
 # Nearer than this to the critical point, in ln(pressure), the tolerances grow as 1 / distance.
 _CRITICAL_ZONE = 1e-2
@@ -45,7 +46,7 @@ def _stretch(depth: Any, knee: float) -> Any:
 class Saturation:
     """The series of one fluid. Each is ``sum(c[k] * cos(k * angle))``."""
 
-    depth_triple: float
+    depth_max: float
     knee: float
     middle: float
     half_span: float
@@ -56,7 +57,7 @@ class Saturation:
         held = share(
             CRITICAL_GAP
             + softplus(depth - CRITICAL_GAP, CRITICAL_GAP)
-            - softplus(depth - (self.depth_triple - CRITICAL_GAP), CRITICAL_GAP)
+            - softplus(depth - (self.depth_max - CRITICAL_GAP), CRITICAL_GAP)
         )
         return acos((_stretch(held, self.knee) - self.middle) / self.half_span)
 
@@ -68,8 +69,8 @@ class Saturation:
 
 def _fit(fluid: str, knee: float) -> Saturation:
     source = flash(fluid)
-    depth_triple = math.log(source.pressure_crit / source.pressure_triple)
-    low, high = _stretch(CRITICAL_GAP / 2, knee), _stretch(depth_triple, knee)
+    depth_max = math.log(source.pressure_crit / source.lowest_boiling_pressure)
+    low, high = _stretch(CRITICAL_GAP / 2, knee), _stretch(depth_max, knee)
     middle, half_span = (high + low) / 2, (high - low) / 2
     angles = np.pi * (np.arange(_NODES) + 0.5) / _NODES
     depths = (knee * np.sinh(middle + half_span * np.cos(angles) - math.log(knee))) ** 2
@@ -83,6 +84,7 @@ def _fit(fluid: str, knee: float) -> Saturation:
                 math.log(liquid.density),
                 math.log(vapour.density),
                 pressure / (vapour.density * source.gas_constant * vapour.temperature),
+                math.log(vapour.temperature),
             )
             for pressure in source.pressure_crit * np.exp(-depths)
             for liquid, vapour in [source.saturated(pressure)]
@@ -97,7 +99,7 @@ def _fit(fluid: str, knee: float) -> Saturation:
         errors = np.abs(np.cumsum(cosines * full, axis=1) - values[:, None])
         allowed = np.maximum(tolerance, np.minimum(tolerance / weights, _WORST_NEAR_CRITICAL))
         coefficients[name] = full[: np.argmax((errors < allowed[:, None]).all(axis=0)) + 1].tolist()
-    return Saturation(depth_triple, knee, middle, half_span, coefficients)
+    return Saturation(depth_max, knee, middle, half_span, coefficients)
 
 
 @cache

@@ -30,6 +30,7 @@ class CoolPropScaler(CustomScalerBase):
             "enth_mass_sat_vapour": limits.enthalpy_scale,
             "enth_mol": limits.enthalpy_scale * limits.molar_mass,
             "temperature": limits.temperature_crit,
+            "rough_dew_temperature": limits.temperature_crit,
         }
         for variable in model.component_data_objects(Var):
             name = variable.local_name

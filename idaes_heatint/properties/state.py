@@ -15,11 +15,11 @@ from pyomo.core.base.var import ScalarVar
 from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
 
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.properties.flash import StateError, flash
+from idaes_heatint.properties.flash import CRITICAL_GAP, LOWEST_PRESSURE, StateError, flash
 from idaes_heatint.properties.initialization import PLACEHOLDER_PRESSURE, StateMethods
 from idaes_heatint.properties.points import ENTHALPY, put, sharer, temperature_variable
 from idaes_heatint.properties.regions import REGIONS, SIDES
-from idaes_heatint.properties.saturation import saturation
+from idaes_heatint.properties.saturation import saturation, softplus
 
 
 def _phase_option(name: str) -> str:
@@ -29,11 +29,21 @@ def _phase_option(name: str) -> str:
 
 
 def _saturated_enthalpy(state: Any, phase: str) -> Any:
-    scale = flash(state.params.fluid).enthalpy_scale
+    limits = flash(state.params.fluid)
+    scale = limits.enthalpy_scale
     enthalpy = scale * state.saturation_series(f"enthalpy_{SIDES[phase]}") * ENTHALPY
     if not state.region.clips_enthalpy:
         return enthalpy
-    return state.define(f"enth_mass_sat_{SIDES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
+    # IDAES's scalers evaluate the lever rule before initialisation, so the two lines must start apart.
+    first_guess = value(enthalpy)
+    if state.config.phase == "any":
+        # Far above the critical pressure the critical enthalpy belongs to a solid. Adding the work of
+        # compressing a dense fluid keeps the seam between the two points near the critical temperature.
+        excess = softplus(state.pressure / state.params.pressure_crit - 1, CRITICAL_GAP)
+        enthalpy += excess * limits.pressure_crit / (3 * limits.density_crit) * ENTHALPY
+    variable = state.define(f"enth_mass_sat_{SIDES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
+    put(variable, first_guess)
+    return variable
 
 
 def _quality(state: Any) -> Any:
@@ -79,6 +89,9 @@ ON_DEMAND: dict[str, tuple[str, Callable[..., Any]]] = {
     "flow_mass_phase": ("Mass flow of each phase", lambda b, p: b.flow_mass * _phase_fraction(b, p)),
     "enth_flow_phase": ("Enthalpy flow of each phase", _enthalpy_flow),
     "dens_mass_phase": ("Density of each phase", lambda b, p: b.region.phase_density(p)),
+    "flow_mol_phase": ("Molar flow of each phase", lambda b, p: b.flow_mass_phase[p] / b.params.mw),
+    "enth_mol_phase": ("Molar enthalpy of each phase", lambda b, p: b.enth_mass_phase[p] * b.params.mw),
+    "dens_mol_phase": ("Molar density of each phase", lambda b, p: b.dens_mass_phase[p] / b.params.mw),
     "holdup_density_phase": ("Density for holdups: the mixture's, in each phase", lambda b, p: b.dens_mass),
     "energy_density_phase": (
         "Internal energy in unit volume for holdups: the mixture's, in each phase",
@@ -120,8 +133,7 @@ class CoolPropStateBlockData(StateBlockData):
         limits = flash(self.params.fluid)
         # IDAES copies inlet values to an outlet only where the outlet has none.
         self.flow_mass = Var(units=units.kg / units.s, doc="Mass flow")
-        lowest = min(1.0, limits.pressure_triple / 10)
-        self.pressure = Var(bounds=(lowest, None), units=units.Pa, doc="Pressure")
+        self.pressure = Var(bounds=(LOWEST_PRESSURE / 10, None), units=units.Pa, doc="Pressure")
         if self.parent_component().local_name == "properties_out":
             self.pressure.set_value(PLACEHOLDER_PRESSURE)
         self.enth_mass = Var(units=ENTHALPY, doc="Specific enthalpy")
@@ -231,7 +243,7 @@ class CoolPropStateBlockData(StateBlockData):
             self.flow_mass.set_value(1.0)
         if self.pressure.value in (None, PLACEHOLDER_PRESSURE):
             supercritical = self.config.phase == "supercritical"
-            boiling = max(0.2 * limits.pressure_crit, 2 * limits.pressure_triple)
+            boiling = max(0.2 * limits.pressure_crit, 2 * limits.lowest_boiling_pressure)
             self.pressure.set_value(1.2 * limits.pressure_crit if supercritical else boiling)
         decided = self.set_by_temperature()
         try:
