@@ -77,10 +77,11 @@ main()
 
 
 def test_cycle_gives_the_cop_of_becker_2012():
-    done = run(f"{CHILLER} --heat 500 --json")
+    done = run(f"{CHILLER} --heat 500 --t-source -10 --json")
     result = json.loads(done.stdout)
     assert result["cop_heating"] == pytest.approx(4.3, abs=0.06)
     assert result["heat_out_kW"] == pytest.approx(500)
+    assert result["exergy"]["t_source_C"] == pytest.approx(-10)
 
 
 def test_every_setting_of_a_cycle_has_a_flag():

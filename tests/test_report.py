@@ -17,6 +17,7 @@ from idaes_heatint.report.diagrams import pressure_enthalpy_chart, temperature_e
 from idaes_heatint.report.document import Chart, Figure, Line, Mark
 from idaes_heatint.report.svg import chart_svg
 from idaes_heatint.study import load_result
+from idaes_heatint.thermo.exergy import exergy_balance
 from idaes_heatint.thermo.records import direct_cycle
 
 MARKUP = "<script>x</script> [bold]b[/bold] [/] $x^$ {{ 7*7 }} &amp;"
@@ -53,7 +54,8 @@ class Page(HTMLParser):
 def cycle_result(layout):
     fluid, t_evap_C, t_cond_C, others = CYCLES[layout]
     spec = CycleSpec(layout=layout, fluid=fluid, t_evap_C=t_evap_C, t_cond_C=t_cond_C, **others)
-    return CycleResult(status="feasible", **dict(direct_cycle(spec)))
+    cycle = direct_cycle(spec)
+    return CycleResult(status="feasible", exergy=exergy_balance(cycle), **dict(cycle))
 
 
 def summary(result):
@@ -109,6 +111,7 @@ def test_every_layout_is_drawn_through_all_its_states(layout):
             assert point in zip(chart.lines[1].x, chart.lines[1].y, strict=True)
             assert chart.y_range[0] < point[1] < chart.y_range[1]
     assert f"{result.states[-1].t_C:z.1f}" in summary(result)
+    assert f"total {result.exergy.total_loss_kW:,.2f}" in summary(result)
 
 
 def test_the_dome_and_the_condenser_follow_coolprop():

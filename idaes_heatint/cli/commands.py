@@ -140,17 +140,38 @@ def target(
 @main.command()
 @_together(*map(_cycle_option, _CYCLE_FLAGS))
 @click.option(
-    "--heat", type=_POSITIVE, default=1000.0, show_default=True, metavar="KW", help="Heat released."
+    "--heat",
+    type=_POSITIVE,
+    default=1000.0,
+    show_default=True,
+    metavar="KW",
+    help="Heat released; for an ORC, heat taken.",
+)
+@click.option(
+    "--t-ambient", "t_ambient_C", type=float, metavar="C", help="For the exergy balance. Default: 15."
+)
+@click.option(
+    "--t-source",
+    "t_source_C",
+    type=float,
+    metavar="C",
+    help="For the exergy balance. Default: the fluid's mean.",
+)
+@click.option(
+    "--t-sink", "t_sink_C", type=float, metavar="C", help="For the exergy balance. Default: the fluid's mean."
 )
 @_time_limit_option
 @_output_options
 def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fields: Any) -> None:
     """Solve one given cycle on the IDAES model."""
+    given = {key: value for key, value in fields.items() if value is not None}
     try:
-        spec = CycleSpec(**{key: value for key, value in fields.items() if value is not None})
+        spec = CycleSpec(**{key: given.pop(key) for key in _CYCLE_FLAGS if key in given})
     except ValidationError as error:
         raise InputError(_as_flags(explain(error, CycleSpec, lambda key: _CYCLE_FLAGS[key][0]))) from None
-    deliver(lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit), out, as_json)
+    deliver(
+        lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit, **given), out, as_json
+    )
 
 
 @main.command()
@@ -160,9 +181,11 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     "--work-limit",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Limit the search by a count, not by the clock.",
+    help="Selections of machines to try; unlike a time limit, it is repeatable.",
 )
-@click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Seed. Default: 0.")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
+)
 @_output_options
 def optimize(
     file: Path | None,

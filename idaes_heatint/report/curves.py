@@ -1,16 +1,16 @@
 """Figures of the pinch curves."""
 
+import math
 from collections.abc import Sequence
 
 from idaes_heatint import pinch
 from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.pinch.curves import AMBIENT_C
-from idaes_heatint.report.document import Chart, Figure, Line, Mark
+from idaes_heatint.report.document import Chart, Figure, Line
 
 _HEAT = "Heat flow (kW)"
 _SHIFTED = "Shifted temperature (°C)"
 _CARNOT = "Carnot factor 1 − T₀/T (–)"
-_MOST_PINCHES_MARKED = 3
 
 
 def composite_figure(streams: Sequence[Stream]) -> Figure:
@@ -26,12 +26,16 @@ def composite_figure(streams: Sequence[Stream]) -> Figure:
 
 
 def grand_composite_figure(streams: Sequence[Stream], pinches_C: Sequence[float]) -> Figure:
-    """The grand composite curve, with its pinches marked if they are few."""
+    """The grand composite curve, with its pinches marked."""
 
     def chart() -> Chart:
-        marked = pinches_C if len(pinches_C) <= _MOST_PINCHES_MARKED else ()
-        line = Line("Process", *pinch.grand_composite_curve(streams), "main")
-        return Chart(_HEAT, _SHIFTED, [line], [Mark(f"pinch {t_C:.1f} °C", 0.0, t_C) for t_C in marked])
+        curve = pinch.grand_composite_curve(streams)
+        lines = [Line("Process", *curve, "main")]
+        if pinches_C:
+            label = f"Pinch, {pinches_C[0]:z.1f} °C" if len(pinches_C) == 1 else "Pinches"
+            across_kW = [0.0, curve.heat_kW.max(), math.nan] * len(pinches_C)
+            lines.insert(0, Line(label, across_kW, [t_C for t_C in pinches_C for _ in range(3)], "level"))
+        return Chart(_HEAT, _SHIFTED, lines)
 
     caption = "After recovery, the process lacks heat above a pinch and has heat to spare below it."
     return Figure("Grand composite curve", caption, chart)
@@ -49,7 +53,7 @@ def carnot_figures(streams: Sequence[Stream]) -> list[Figure]:
     def grand() -> Chart:
         return Chart(_HEAT, _CARNOT, [Line("Process", *pinch.carnot_grand_composite_curve(streams), "main")])
 
-    ambient = f"T₀ is {AMBIENT_C:g} °C."
+    ambient = f"The ambient T₀ is {AMBIENT_C:g} °C."
     return [
         Figure(
             "Carnot composite curves",

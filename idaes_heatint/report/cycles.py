@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from idaes_heatint.core.cycles import LAYOUT_SETTINGS, Cycle
+from idaes_heatint.core.cycles import LAYOUT_SETTINGS, Cycle, Exergy
 from idaes_heatint.core.results import CycleResult
 from idaes_heatint.report.document import (
     Chart,
@@ -136,6 +136,17 @@ def stage_table(cycle: Cycle) -> Table:
     return Table(columns, rows)
 
 
+def _exergy_section(exergy: Exergy) -> Section:
+    losses = [*exergy.losses_kW.items(), ("total", exergy.total_loss_kW)]
+    rows = [(name.replace("_", " "), number(kW, 2)) for name, kW in losses]
+    temperatures = {"source": exergy.t_source_C, "sink": exergy.t_sink_C, "ambient": exergy.t_ambient_C}
+    facts = {
+        "Exergy efficiency": f"{number(100 * exergy.efficiency, 1)} % ({exergy.placement})",
+        "Temperatures": ", ".join(f"{name} {number(t_C, 1)} °C" for name, t_C in temperatures.items()),
+    }
+    return Section("Exergy", [Facts(facts), Table([Column("Component"), Column("Loss", "kW")], rows)])
+
+
 def describe_cycle(result: CycleResult) -> Document:
     """The report of ``solve_cycle``."""
     heat_in, heat_out, power = (
@@ -165,6 +176,7 @@ def describe_cycle(result: CycleResult) -> Document:
             Section(
                 "States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]
             ),
+            _exergy_section(result.exergy),
             Section("Assumptions", [Facts(settings(result))]),
         ],
     )

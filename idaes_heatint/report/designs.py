@@ -42,7 +42,7 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
             KeyFigure("Operating cost", number(design.operating_cost_per_year), yearly),
         ]
     return [
-        KeyFigure("Operating cost saved", number(savings.money_per_year), yearly),
+        KeyFigure("Money saved", number(savings.money_per_year), yearly),
         investment,
         KeyFigure(
             "Payback", number(savings.payback_years, 1), "" if savings.payback_years is None else "years"
@@ -97,7 +97,7 @@ def _machines(design: Design, currency: str) -> Block:
         Column("Fluid, compressor"),
         Column("Evap.", "°C"),
         Column("Cond.", "°C"),
-        Column("Heat", "kW"),
+        Column("Heat out", "kW"),
         Column("Power", "kW"),
         Column("COP", ""),
         Column("Investment", currency),
@@ -179,7 +179,7 @@ def _machine_section(machine: Machine, result: OptimizeResult) -> Section:
     facts["Compressor"] = machine.compressor or "no type chosen"
     facts["Cost law"] = machine.cost_law or "none; it costs nothing"
     blocks: list[Block] = [*cycle_figures(machine), Facts(facts), state_table(machine), stage_table(machine)]
-    return Section(f"Machine: {machine.name}", blocks, detail=True)
+    return Section(f"Details of {machine.name}", blocks, detail=True)
 
 
 def describe_designs(result: OptimizeResult) -> Document:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-Role = Literal["hot", "cold", "main", "added", "guide"]
+Role = Literal["hot", "cold", "main", "added", "guide", "level"]
 
 
 class Line(NamedTuple):

@@ -21,6 +21,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": _INK},
     "added": {"color": "#d9730d"},
     "guide": {"color": "#8793a0", "linewidth": 1.1},
+    "level": {"color": "#c8372d", "linewidth": 1.0, "linestyle": "--"},
 }
 _SETTINGS: Any = {
     "svg.fonttype": "none",

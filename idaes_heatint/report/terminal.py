@@ -12,7 +12,8 @@ from idaes_heatint.core.results import Result
 from idaes_heatint.report.describe import describe
 from idaes_heatint.report.document import Document, Facts, Figure, Notes, Table
 
-_WIDEST = 100
+# Below the narrowest, columns of numbers would be cut off.
+_NARROWEST, _WIDEST = 80, 100
 # A terminal would obey these, rather than show them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -25,7 +26,7 @@ def printable(text: str, encoding: str) -> str:
 class _Printer:
     def __init__(self, file: TextIO | None) -> None:
         self.console = Console(file=file, highlight=False)
-        self.console.width = min(self.console.width, _WIDEST)
+        self.console.width = min(max(self.console.width, _NARROWEST), _WIDEST)
 
     def text(self, text: str, style: str = "") -> Text:
         return Text(printable(text, self.console.encoding), style, overflow="fold")
