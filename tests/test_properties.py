@@ -310,3 +310,13 @@ def test_enth_mass_at_refuses(butane, arguments, error, message):
 def test_bad_options_are_refused(fluid, phase, message):
     with pytest.raises(ValueError, match=message):
         build(fluid, phase)
+
+
+def test_seam_above_the_critical_pressure_is_exact_enough():
+    model = build("R245fa", "any")
+    state, pressure = model.state[0], 1.2 * PropsSI("pcrit", "R245fa")
+    state.start_at(pressure, 4.5e5)
+    state.start_at(pressure, pyo.value(sum(state.enth_mass_sat_phase.values())) / 2)
+    assert pyo.value(state.vapor_frac) == pytest.approx(0.5)
+    wanted = PropsSI("D", "P", pressure, "H", state.enth_mass.value, "R245fa")
+    assert pyo.value(state.dens_mass) == pytest.approx(wanted, rel=1e-6)

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from CoolProp.CoolProp import PropsSI
 from idaes.core import FlowsheetBlock
+from idaes.core.util import DiagnosticsToolbox
 from idaes.models import unit_models as stock
 from idaes.models.unit_models.separator import EnergySplittingType, SplittingType
 from pyomo.util.check_units import assert_units_consistent
@@ -185,5 +186,6 @@ def test_scaled_compressor_has_consistent_units_and_reports(capsys):
     unit.efficiency_isentropic.fix(0.7)
     unit.default_scaler().scale_model(unit)
     run(model, "initializer").report()
+    DiagnosticsToolbox(model).assert_no_structural_warnings(ignore_evaluation_errors=True)
     assert "vapor_frac" in capsys.readouterr().out
     assert_units_consistent(model)

@@ -1,5 +1,6 @@
 """Numbers from CoolProp: a fluid's range, its saturated states, and starting values."""
 
+import atexit
 import math
 import threading
 from functools import cache
@@ -190,6 +191,10 @@ class Flash:
 @cache
 def _flash(fluid: str, thread: int) -> Flash:
     return Flash(fluid)
+
+
+# CoolProp's bindings print a leak report for states that outlive the interpreter.
+atexit.register(_flash.cache_clear)
 
 
 def flash(fluid: str) -> Flash:

@@ -13,7 +13,6 @@ from pyomo.environ import (
     Var,
     exp,
     log,
-    tanh,
     units,
     value,
 )
@@ -32,7 +31,7 @@ _LEAST_OF_DEW_TEMPERATURE = 0.98
 # Room for superheated liquid, in ln(density).
 _LIQUID_MARGIN = 0.05
 # Width of the floor's fall towards the critical point, in T / Tc.
-_BEND = 0.08
+_BEND = 0.04
 
 
 class DewLine(NamedTuple):
@@ -63,9 +62,14 @@ def put(variable: Any, number: float) -> None:
         variable.set_value(number, skip_validation=True)
 
 
+def _bend(below: Any) -> Any:
+    # Not tanh, on which IDAES's diagnostics fail.
+    return below / (below**2 + _BEND**2) ** 0.5
+
+
 @cache
 def _liquid_floor(fluid: str) -> tuple[float, float]:
-    """The highest curve ``ln(delta) = a*u + b*tanh(u / bend)``, ``u = 1 - T/Tc``, below saturated liquid."""
+    """The highest curve ``ln(delta) = a*u + b*_bend(u)``, ``u = 1 - T/Tc``, below saturated liquid."""
     limits, reducing_density = flash(fluid), helmholtz(fluid).reducing_density
     coldest = limits.saturated(0.0)[0].temperature
     temperatures = np.linspace(coldest, 0.99 * limits.temperature_crit, 40)
@@ -73,8 +77,8 @@ def _liquid_floor(fluid: str) -> tuple[float, float]:
     below = 1 - temperatures / limits.temperature_crit
     curve = np.log([liquid.density / reducing_density for liquid in liquids])
     steps = np.linspace(0, 1, 51)
-    slopes = np.min((curve - np.outer(steps, np.tanh(below / _BEND))) / below, axis=1)
-    best = np.argmax(slopes * below[0] / 2 + steps * np.tanh(np.linspace(0, below[0]) / _BEND).mean())
+    slopes = np.min((curve - np.outer(steps, _bend(below))) / below, axis=1)
+    best = np.argmax(slopes * below[0] / 2 + steps * _bend(np.linspace(0, below[0])).mean())
     return float(slopes[best]), float(steps[best])
 
 
@@ -125,7 +129,7 @@ class EquationPoint:
             self.temperature = self._temperature_unknown = self.block.temperature
             slope, step = _liquid_floor(self.fluid)
             below = 1 - self.temperature / units.K / flash(self.fluid).temperature_crit
-            self._density_origin = slope * below + step * tanh(below / _BEND) - _LIQUID_MARGIN
+            self._density_origin = slope * below + step * _bend(below) - _LIQUID_MARGIN
         self.block.log_density = Var(initialize=0.5, bounds=(0, None), doc="ln(density) above its floor")
 
     def _add_vapour_unknowns(self, dew_line: DewLine | None) -> None:

@@ -14,13 +14,16 @@ from idaes_heatint.properties.points import (
     sharer,
     temperature_variable,
 )
-from idaes_heatint.properties.saturation import softplus
+from idaes_heatint.properties.saturation import saturation, softplus
 
 SIDES = {"Liq": "liquid", "Vap": "vapour"}
 # Width of the rounding at the bubble and dew lines, as a fraction of R * Tc.
 SMOOTHING = 1e-5
 # How fast the dew line of "vapour_or_wet" drops away above the critical pressure: R * Tc per ln(pressure).
 _DEW_LINE_DROP = 1e3
+# Above the critical pressure this share of the remaining dome closes, over about this range of p / pc.
+_GAP_CLOSED = 0.99
+_CLOSING_RANGE = 1e-4
 
 
 class Region:
@@ -62,6 +65,10 @@ class Region:
             if point.liquid == (phase == "Liq"):
                 return point.density()
         return exp(self.state.saturation_series(f"log_density_{SIDES[phase]}")) * DENSITY
+
+    def supercritical_shift(self, phase: str) -> Any:
+        """What is added to a saturated enthalpy above the critical pressure, J/kg."""
+        return 0
 
     def start(self, pressure: float) -> None:
         """Set the unknowns from the state variables.
@@ -186,6 +193,8 @@ class AnyPhase(Region):
             state.define("rough_dew_temperature", temperature, critical, "Origin of a bound", units.K),
             state.define("rough_dew_compressibility", compressibility, 1.0, "Origin of a bound"),
         )
+        dew_line.temperature.setlb(0.5 * flash(self.fluid).temperature_min)
+        dew_line.compressibility.setlb(0.05)
         self._add_point(True, self.phase_enthalpy("Liq"), dew_line)
         self._add_point(False, self.phase_enthalpy("Vap"), dew_line)
 
@@ -197,6 +206,19 @@ class AnyPhase(Region):
 
     def entropy(self) -> Any:
         return self._lever(*(point.entropy() for point in self.points))
+
+    def supercritical_shift(self, phase: str) -> Any:
+        limits, curve = flash(self.fluid), saturation(self.fluid)
+        excess = softplus(self.state.pressure / self.state.params.pressure_crit - 1, CRITICAL_GAP)
+        # At high pressure the critical enthalpy belongs to a solid. Adding the work of compressing
+        # a dense fluid keeps the seam between the two points near the critical temperature.
+        work = excess * limits.pressure_crit / (3 * limits.density_crit)
+        # The series stop short of the critical point, and the lever is inexact over the gap they leave.
+        bubble, dew = (curve.series(f"enthalpy_{side}", curve.angle(-1.0)) for side in SIDES.values())
+        closing = (
+            _GAP_CLOSED * limits.enthalpy_scale * (dew - bubble) / 2 * excess / (excess + _CLOSING_RANGE)
+        )
+        return work + closing if phase == "Liq" else work - closing
 
     def phase_enthalpy(self, phase: str) -> Any:
         if phase == "Liq":

@@ -15,11 +15,11 @@ from pyomo.core.base.var import ScalarVar
 from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
 
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.properties.flash import CRITICAL_GAP, LOWEST_PRESSURE, StateError, flash
+from idaes_heatint.properties.flash import LOWEST_PRESSURE, StateError, flash
 from idaes_heatint.properties.initialization import PLACEHOLDER_PRESSURE, StateMethods
 from idaes_heatint.properties.points import ENTHALPY, put, sharer, temperature_variable
 from idaes_heatint.properties.regions import REGIONS, SIDES
-from idaes_heatint.properties.saturation import saturation, softplus
+from idaes_heatint.properties.saturation import saturation
 
 
 def _phase_option(name: str) -> str:
@@ -29,18 +29,13 @@ def _phase_option(name: str) -> str:
 
 
 def _saturated_enthalpy(state: Any, phase: str) -> Any:
-    limits = flash(state.params.fluid)
-    scale = limits.enthalpy_scale
+    scale = flash(state.params.fluid).enthalpy_scale
     enthalpy = scale * state.saturation_series(f"enthalpy_{SIDES[phase]}") * ENTHALPY
     if not state.region.clips_enthalpy:
         return enthalpy
     # IDAES's scalers evaluate the lever rule before initialisation, so the two lines must start apart.
     first_guess = value(enthalpy)
-    if state.config.phase == "any":
-        # Far above the critical pressure the critical enthalpy belongs to a solid. Adding the work of
-        # compressing a dense fluid keeps the seam between the two points near the critical temperature.
-        excess = softplus(state.pressure / state.params.pressure_crit - 1, CRITICAL_GAP)
-        enthalpy += excess * limits.pressure_crit / (3 * limits.density_crit) * ENTHALPY
+    enthalpy += state.region.supercritical_shift(phase) * ENTHALPY
     variable = state.define(f"enth_mass_sat_{SIDES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
     put(variable, first_guess)
     return variable
