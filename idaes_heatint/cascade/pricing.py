@@ -14,6 +14,9 @@ from idaes_heatint.solvers.linear import LinearSolver
 
 Array = NDArray[np.float64]
 
+# Each solve takes a few pivots, so setting up steepest-edge weights or scaling would cost more than they save.
+_WARM_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -48,7 +51,7 @@ class PricedCascade:
         self.problem = problem
         model = build_cascade(problem, relaxed=True, elastic=True, isothermal_levels_C=isothermal_levels_C)
         self.intervals: Intervals = model.intervals
-        self._solver = solver = LinearSolver(model, presolve="off")
+        self._solver = solver = LinearSolver(model, **_WARM_OPTIONS)
         self.unit_columns = solver.columns(model.size.values()).tolist()
         self._unserved = solver.columns(model.unserved.values())
         (self._investment,) = solver.columns([model.investment])

@@ -34,6 +34,8 @@ class Shortfall(NamedTuple):
 
 def shortfalls(sizing: Sizing) -> list[Shortfall]:
     """The unserved heating, then the unserved cooling; each only if there is any."""
+    if sizing.serves_all:
+        return []
     streams = sizing.streams
     levels, above, below = heat_surplus(streams)
     heating, cooling = sizing.unserved_kW

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.model import build_cascade
+from idaes_heatint.cascade.model import build_cascade, goal_value
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
@@ -78,15 +78,14 @@ def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
     ]
     investment = sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
     used = (sum(v.value for (k, _), v in model.soft_used.items() if k == kind) for kind in ("hot", "cold"))
-    heating, cooling = [v.value if v.value > 100 * floor else 0.0 for v in model.unserved.values()] or (
-        0.0,
-        0.0,
-    )
+    unserved = {side: v.value for side, v in model.unserved.items() if v.value > 100 * floor}
+    heating, cooling = unserved.get("heating", 0.0), unserved.get("cooling", 0.0)
+    objective = pyo.value(goal_value(model, problem)) + problem.shortfall_price * (heating + cooling)
     return Sizing(
         problem,
         outcome.status,
         tuple(sizes),
-        pyo.value(model.objective) + problem.goal.investment * (investment - model.investment.value),
+        objective + problem.goal.investment * (investment - model.investment.value),
         outcome.bound,
         trim_soft(problem.streams, *used),
         (heating, cooling),

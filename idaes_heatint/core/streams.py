@@ -8,6 +8,7 @@ from typing import Literal
 from idaes_heatint.core.errors import InputError
 
 ZERO_C = 273.15
+AMBIENT_C = 15.0
 DEFAULT_DT_MIN_K = 10.0
 # Shifted temperatures are rounded to this many decimals, so that 60.1 - 1.2 and 56.9 + 2 are one level.
 LEVEL_DECIMALS = 7

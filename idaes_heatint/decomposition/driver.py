@@ -89,7 +89,7 @@ def _best_validated(
     validated = []
     for choice in found.choices if found else ():
         machines = [(offer, size) for offer, size in choice.running if offer.origin == "search"]
-        if machines and not deadline.passed:
+        if machines and choice.sizing.serves_all and not deadline.passed:
             progress.info(f"Optimising the temperatures of {len(machines)} machines on the IDAES models")
             if polished := polish(plant.study, choice, deadline):
                 moved = [(offer, size) for offer, size in polished if offer.origin == "search"]

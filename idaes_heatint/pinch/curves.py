@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.streams import ZERO_C, Stream
+from idaes_heatint.core.streams import AMBIENT_C, ZERO_C, Stream
 from idaes_heatint.pinch.problem_table import Array, heat_above, heat_surplus, least_utilities, polyline
 
-AMBIENT_C = 25.0
 # The Carnot factor is curved in temperature; points this far apart in ln T keep chords within 2e-5 of it.
 _CARNOT_STEP = 0.01
 

@@ -2,13 +2,13 @@
 
 from idaes_heatint.core.cycles import Cycle, Exergy, Placement
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.core.streams import AMBIENT_C, ZERO_C
 
 _AT_AMBIENT_K = 1e-6
 
 
 def exergy_balance(
-    cycle: Cycle, t_ambient_C: float = 15.0, t_source_C: float | None = None, t_sink_C: float | None = None
+    cycle: Cycle, t_ambient_C: float = AMBIENT_C, t_source_C: float | None = None, t_sink_C: float | None = None
 ) -> Exergy:
     """Where a cycle destroys exergy.
 

@@ -44,13 +44,13 @@ def state_point(
     )
 
 
-def _streams(spec: CycleSpec, side: Part, paths: Paths, flow: float, share_K: float) -> Iterator[Stream]:
+def _streams(spec: CycleSpec, side: Part, paths: Paths, ends: list[StatePoint], share_K: float) -> Iterator[Stream]:
     """The segments of a heat side, from its cold end."""
     regions = LAYOUTS[spec.layout].regions(side)
     t_sat_C = spec.t_cond_C if side.type == "heat_out" else spec.t_evap_C
     curved = {r: paths[side.name, r] for r in regions if r != "two_phase"}
     curved = {r: nodes for r, nodes in curved.items() if nodes[-1][1] - nodes[0][1] > _NO_DUTY_J_KG}
-    start, end = paths[side.name, regions[0]][0][1], paths[side.name, regions[-1]][-1][1]
+    (start, end), flow = sorted(1e3 * state.h_kJ_kg for state in ends), ends[0].flow_kg_s
     for region in regions:
         if region == "two_phase":
             # It takes up the round-off of the other regions, so that the duties add up exactly.
@@ -90,7 +90,7 @@ def assemble(
         gain_kW = inlet.flow_kg_s * (outlet.h_kJ_kg - inlet.h_kJ_kg)
         streams: list[Stream] = []
         if part.type in ("heat_in", "heat_out"):
-            streams += _streams(spec, part, paths, inlet.flow_kg_s, getattr(approach, part.type))
+            streams += _streams(spec, part, paths, [inlet, outlet], getattr(approach, part.type))
         components.append(
             Component(
                 **part._asdict(),

@@ -12,6 +12,7 @@ from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.equipment import Refrigerant, fluid_breaches
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.results import CycleResult
+from idaes_heatint.core.streams import AMBIENT_C
 from idaes_heatint.solvers import nlp_solver_name, solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import refrigerant
@@ -66,7 +67,7 @@ def solve_cycle(
     spec: CycleSpec | None = None,
     *,
     heat_kW: float = NOMINAL_KW,
-    t_ambient_C: float = 15.0,
+    t_ambient_C: float = AMBIENT_C,
     t_source_C: float | None = None,
     t_sink_C: float | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
