@@ -58,10 +58,7 @@ def _draw(fluid: Any, region: str, rng: random.Random) -> float:
         if region == "two_phase":
             return fluid.p()
         pressure = fluid.p()
-        if region == "liquid":
-            temperature = rng.uniform(t_min, 0.999 * boiling)
-        else:
-            temperature = rng.uniform(1.001 * boiling, t_max)
+        temperature = rng.uniform(t_min, 0.999 * boiling) if region == "liquid" else rng.uniform(1.001 * boiling, t_max)
     fluid.update(CoolProp.PT_INPUTS, pressure, temperature)
     # The flash leaves a small error in density, and the other properties should belong to that density.
     fluid.update(CoolProp.DmassT_INPUTS, fluid.rhomass(), temperature)
@@ -115,8 +112,7 @@ def worst_errors(name: str, cases: list[tuple[Sample, str]]) -> dict[str, float]
         "temperature": max(abs(state.temperature.value / at.temperature - 1) for state, at in pairs),
         "density": max(abs(pyo.value(state.dens_mass) / at.density - 1) for state, at in pairs),
         "entropy": max(
-            abs(pyo.value(state.entr_mass) - at.entropy) / max(abs(at.entropy), gas_constant)
-            for state, at in pairs
+            abs(pyo.value(state.entr_mass) - at.entropy) / max(abs(at.entropy), gas_constant) for state, at in pairs
         ),
         "states": len(pairs),
     }
@@ -168,11 +164,7 @@ def jumps(names: list[str], each: int) -> bool:
     counts = dict.fromkeys(("right", "not converged", "false root"), 0)
     for name in names or COMMON_FLUIDS:
         t_crit, p_crit = (CoolProp.PropsSI(key, name) for key in ("Tcrit", "pcrit"))
-        usual = [
-            at
-            for at in samples(name, 100)
-            if 1e4 < at.pressure < 3 * p_crit and at.temperature < 1.5 * t_crit
-        ]
+        usual = [at for at in samples(name, 100) if 1e4 < at.pressure < 3 * p_crit and at.temperature < 1.5 * t_crit]
         rng, model = random.Random(name), _model(name, ["any"])
         state = model.states[0]
         model.target = pyo.Param(range(2), mutable=True, initialize=1.0)
@@ -215,9 +207,7 @@ def speed(names: list[str], each: int) -> bool:
     for name in names or ["Ammonia", "R134a", "Water"]:
         for phase, quality in qualities.items():
             build, start, solve = min((_timed_run(name, phase, quality, 12) for _ in range(each)), key=sum)
-            print(
-                f"{name:10} {phase:14} build {build:4.0f}  start {start:4.0f}  solve {solve:4.0f}", flush=True
-            )
+            print(f"{name:10} {phase:14} build {build:4.0f}  start {start:4.0f}  solve {solve:4.0f}", flush=True)
     return True
 
 

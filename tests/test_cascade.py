@@ -43,7 +43,14 @@ def streams(draw):
     low, span = draw(st.integers(0, 20)) * 10, draw(st.sampled_from([0, 0, 5, 30, 80]))
     kind = draw(st.sampled_from(["hot", "cold"]))
     ends = (low + span, low) if kind == "hot" else (low, low + span)
-    return Stream("s", kind, *ends, draw(st.integers(1, 500)), draw(st.sampled_from([0, 2.5, 5])), soft=draw(st.integers(0, 4)) == 0)
+    return Stream(
+        "s",
+        kind,
+        *ends,
+        draw(st.integers(1, 500)),
+        draw(st.sampled_from([0, 2.5, 5])),
+        soft=draw(st.integers(0, 4)) == 0,
+    )
 
 
 @settings(max_examples=80)
@@ -74,7 +81,14 @@ def test_power_is_used_before_it_is_sold():
 
 
 @settings(max_examples=30)
-@given(st.lists(st.tuples(st.floats(0, 0.8), st.floats(0, 15), st.floats(0.1, 4), st.integers(10, 90)), min_size=2, max_size=4), st.integers(1, 3))
+@given(
+    st.lists(
+        st.tuples(st.floats(0, 0.8), st.floats(0, 15), st.floats(0.1, 4), st.integers(10, 90)),
+        min_size=2,
+        max_size=4,
+    ),
+    st.integers(1, 3),
+)
 def test_concave_costs_match_enumeration(offers, most):
     units = [
         Unit(
@@ -121,7 +135,9 @@ def test_profit_without_limit_is_bad_input():
 
 def test_time_limit_is_not_infeasibility():
     law = CostLaw(terms=[{"coefficient": 1, "exponent": 0.6}])
-    units = [Unit(f"u{n}", (hot(60 + n), cold(10 + n, 0.8)), power_kW=0.2, cost_law=law, counted=True) for n in range(30)]
+    units = [
+        Unit(f"u{n}", (hot(60 + n), cold(10 + n, 0.8)), power_kW=0.2, cost_law=law, counted=True) for n in range(30)
+    ]
     plant = (Stream("h", "hot", 45, 5, 100, 0), Stream("c", "cold", 55, 95, 100, 0))
     with pytest.raises(NoResultError, match="more time") as caught:
         size_units(Problem(plant, (FURNACE, RIVER, *units), GOAL, 3), Deadline(0))

@@ -17,9 +17,7 @@ CHILLER = "cycle --fluid R717 --t-evap -18 --t-cond 30"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "plant.csv").write_text(
-        "name,t_in_C,t_out_C,duty_kW,unit\nwhey,80,20,600,a\nmilk,10,90,640,b\n"
-    )
+    (tmp_path / "plant.csv").write_text("name,t_in_C,t_out_C,duty_kW,unit\nwhey,80,20,600,a\nmilk,10,90,640,b\n")
     return tmp_path
 
 
@@ -98,7 +96,7 @@ def test_optimize_passes_its_options_on_and_shows_progress(stand_in, dairy):
 
     stand_in("optimize", optimize)
     done = run("optimize plant.csv --dt-min 4 --time-limit 9 --work-limit 3 --seed 7 --json")
-    assert calls == [("plant", 4, {"time_limit_s": 9, "work_limit": 3, "seed": 7})]
+    assert calls == [("plant", 4, {"pareto": None, "time_limit_s": 9, "work_limit": 3, "seed": 7})]
     assert json.loads(done.stdout)["designs"][0]["investment"] == dairy.designs[0].investment
     assert "round 1" in done.stderr
 

@@ -45,7 +45,9 @@ def test_tespy_cycles(name, each_nlp_solver):
     expected = TESPY[name]
     result = solve_cycle(**expected["spec"], heat_kW=1000)
     assert result.solvers["nlp"].startswith(each_nlp_solver)
-    assert result.heat_out_kW / result.power_kW == pytest.approx(expected["heat_out_kW"] / expected["power_kW"], abs=1e-5)
+    assert result.heat_out_kW / result.power_kW == pytest.approx(
+        expected["heat_out_kW"] / expected["power_kW"], abs=1e-5
+    )
     assert {state.name for state in result.states} == set(expected["states"])
     for state in result.states:
         flow, pressure, temperature = expected["states"][state.name]
@@ -69,7 +71,9 @@ def test_economiser_by_hand():
     side = (liquid - cooled) / (vapour - liquid)
     mixed = (compressed("R717", p[-10], suction, p[25], 0.7) + side * vapour) / (1 + side)
     released = (1 + side) * (compressed("R717", p[25], mixed, p[60], 0.7) - liquid)
-    result = solve_cycle(layout="economiser", fluid="R717", t_evap_C=-10, t_cond_C=60, inner_approach_K=4, efficiency=0.7)
+    result = solve_cycle(
+        layout="economiser", fluid="R717", t_evap_C=-10, t_cond_C=60, inner_approach_K=4, efficiency=0.7
+    )
     assert result.cop_heating == pytest.approx(released / (released - suction + cooled), abs=1e-5)
 
 
@@ -106,7 +110,12 @@ def test_recuperator_saves_its_own_duty():
 
 @settings(max_examples=60)
 @given(
-    st.sampled_from(DEFAULT_FLUIDS), st.floats(0.6, 0.85), st.floats(5, 50), st.floats(0, 20), st.floats(0, 1), st.floats(0.5, 1)
+    st.sampled_from(DEFAULT_FLUIDS),
+    st.floats(0.6, 0.85),
+    st.floats(5, 50),
+    st.floats(0, 20),
+    st.floats(0, 1),
+    st.floats(0.5, 1),
 )
 def test_direct_sums_agree_with_coolprop(fluid, reduced, lift, superheat, subcooled, efficiency):
     t_evap_C = reduced * PropsSI("Tcrit", fluid) - 273.15
@@ -133,7 +142,13 @@ def test_direct_sums_agree_with_coolprop(fluid, reduced, lift, superheat, subcoo
 def test_segments_follow_the_true_temperature():
     result = solve_cycle(fluid="R717", t_evap_C=20, t_cond_C=110, superheat_K=10, subcooling_K=30)
     regions = [stream.name.split()[0] for stream in result.streams]
-    assert list(dict.fromkeys(regions)) == ["desuperheating", "condensing", "subcooling", "evaporating", "superheating"]
+    assert list(dict.fromkeys(regions)) == [
+        "desuperheating",
+        "condensing",
+        "subcooling",
+        "evaporating",
+        "superheating",
+    ]
     discharge, hot = result.states[1], [s for s in result.streams if s.kind == "hot"]
     released = np.cumsum([0] + [s.duty_kW for s in hot])
     for heat in np.linspace(0, released[-1], 400):
@@ -154,7 +169,10 @@ def test_catalogue_limits_only_warn():
         ({"t_cond_C": 140}, "critical point"),
         ({"t_cond_C": -5}, "temperature cross"),
         ({"fluid": "water", "t_evap_C": -5}, "triple point"),
-        ({"layout": "internal_exchanger", "suction_heating_K": 70}, "temperature cross in the internal exchanger"),
+        (
+            {"layout": "internal_exchanger", "suction_heating_K": 70},
+            "temperature cross in the internal exchanger",
+        ),
         ({"layout": "flash_tank", "t_mid_C": 70}, "temperature cross"),
         ({"layout": "economiser", "fluid": "R601", "t_evap_C": 40, "t_cond_C": 150}, "liquid at the suction"),
         ({"layout": "transcritical", "fluid": "R744", "p_high_bar": 60}, "critical pressure"),
@@ -169,7 +187,9 @@ def test_impossible_cycles_are_refused_before_any_solve(changes, cause, monkeypa
         solve_cycle(**{"fluid": "R717", "t_evap_C": 0, "t_cond_C": 60} | changes)
 
 
-@pytest.mark.parametrize("changes", [{"power_kW": 200.0}, {"efficiency": 0.8}, {"t_cond_C": 61.0}, {"superheat_K": 1.0}])
+@pytest.mark.parametrize(
+    "changes", [{"power_kW": 200.0}, {"efficiency": 0.8}, {"t_cond_C": 61.0}, {"superheat_K": 1.0}]
+)
 def test_checker_rejects_a_wrong_cycle(changes):
     cycle = direct_cycle(CycleSpec(fluid="R717", t_evap_C=0, t_cond_C=60))
     assert check_cycle(cycle, 0.1)
@@ -191,7 +211,11 @@ def test_exergy_from_beckers_states():
         "evaporator_in": (1.789e5, 303.15, 281.27e3, 1275.0),
     }
     states = [state_point(name, "R245fa", 30, (*row, 10.0), None) for name, row in table.items()]
-    paths = {(side, region): [(300, 281.27e3)] * 2 for side in ("condenser", "evaporator") for region in ("liquid", "two_phase")}
+    paths = {
+        (side, region): [(300, 281.27e3)] * 2
+        for side in ("condenser", "evaporator")
+        for region in ("liquid", "two_phase")
+    }
     paths |= {("condenser", "vapour"): [(300, 462.96e3)] * 2, ("evaporator", "vapour"): [(300, 436.78e3)] * 2}
     cycle = assemble(CycleSpec(fluid="R245fa", t_evap_C=30, t_cond_C=60), states, paths)
     exergy = exergy_balance(cycle, 15, t_source_C=45, t_sink_C=55)
@@ -206,7 +230,9 @@ def test_exergy_of_beckers_heat_pump_on_coolprop():
     p_low, p_high = 1.789e5, 5.372e5
     spec["t_evap_C"], spec["t_cond_C"] = (PropsSI("T", "P", p, "Q", 1, "R245fa") - 273.15 for p in (p_low, p_high))
     spec["superheat_K"], spec["subcooling_K"] = 40 - spec["t_evap_C"], spec["t_cond_C"] - 60
-    suction, discharge, liquid = (PropsSI("H", "P", p, "T", t + 273.15, "R245fa") for p, t in ((p_low, 40), (p_high, 74.3), (p_high, 60)))
+    suction, discharge, liquid = (
+        PropsSI("H", "P", p, "T", t + 273.15, "R245fa") for p, t in ((p_low, 40), (p_high, 74.3), (p_high, 60))
+    )
     spec["efficiency"] = (compressed("R245fa", p_low, suction, p_high, 1) - suction) / (discharge - suction)
     exergy = solve_cycle(**spec, heat_kW=30 * (discharge - liquid) / 1e3, t_source_C=45, t_sink_C=55).exergy
     assert exergy.total_loss_kW == pytest.approx(561.0, rel=0.02)
@@ -226,7 +252,9 @@ def test_exergy_of_beckers_heat_pump_on_coolprop():
 def test_exergy_efficiency_of_each_placement(t_source_C, t_sink_C, placement):
     cycle = direct_cycle(CycleSpec(fluid="R717", t_evap_C=-10, t_cond_C=60, motor_efficiency=0.9))
     exergy = exergy_balance(cycle, 15, t_source_C, t_sink_C)
-    hot, cold = (abs(1 - 288.15 / (t + 273.15)) * q for t, q in ((t_sink_C, cycle.heat_out_kW), (t_source_C, cycle.heat_in_kW)))
+    hot, cold = (
+        abs(1 - 288.15 / (t + 273.15)) * q for t, q in ((t_sink_C, cycle.heat_out_kW), (t_source_C, cycle.heat_in_kW))
+    )
     delivered = hot * (t_sink_C > 15) + cold * (t_source_C < 15)
     spent = cycle.power_kW + cold * (t_source_C > 15) + hot * (t_sink_C < 15)
     assert exergy.placement == placement

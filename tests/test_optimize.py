@@ -59,8 +59,17 @@ DAIRY_CASES = {
 
 
 def dairy_case(number, **cycles):
-    machines = [machine("R717" if t_evap < 0 else "water", t_evap, t_cond, existing=t_evap < 0) for t_evap, t_cond in DAIRY_CASES[number][0]]
-    study = changed(load_example("dairy"), search={"enabled": False}, fluids={"R718": {}}, machines=machines, cycles=cycles)
+    machines = [
+        machine("R717" if t_evap < 0 else "water", t_evap, t_cond, existing=t_evap < 0)
+        for t_evap, t_cond in DAIRY_CASES[number][0]
+    ]
+    study = changed(
+        load_example("dairy"),
+        search={"enabled": False},
+        fluids={"R718": {}},
+        machines=machines,
+        cycles=cycles,
+    )
     result = optimize(study)
     assert result.status == "optimal"
     design = result.designs[0]
@@ -101,10 +110,13 @@ def test_flow_window_holds_a_given_machine_at_its_minimum():
 
 
 def test_default_run_keeps_every_limit(each_nlp_solver):
-    result = optimize(Study(streams=DRYER, search={"fluids": ["R600", "R601"], "max_machines": 1}), work_limit=100)
+    result = optimize(
+        Study(streams=DRYER, search={"layouts": ["single_stage"], "fluids": ["R600", "R601"], "max_machines": 1}),
+        work_limit=100,
+    )
     assert result.solvers["nlp"].startswith(each_nlp_solver)
     (pump,) = result.designs[0].machines
-    suction, discharge = pump.states[:2]
+    discharge = pump.states[1]
     assert discharge.h_kJ_kg * 1e3 >= PropsSI("H", "P", discharge.p_bar * 1e5, "Q", 1, pump.fluid)
     # The cheapest machine condenses as low as the reboiler allows, which no grid need hold.
     assert pump.t_cond_C == pytest.approx(85 + 5 + 2, abs=1e-6)
@@ -115,7 +127,11 @@ def test_default_run_keeps_every_limit(each_nlp_solver):
 
 def test_discharge_limit_binds_the_search():
     def discharge_C(**limit):
-        study = Study(streams=DRYER, search={"fluids": ["R717"], "max_machines": 1}, fluids={"R717": limit})
+        study = Study(
+            streams=DRYER,
+            search={"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1},
+            fluids={"R717": limit},
+        )
         return optimize(study, work_limit=100).designs[0].machines[0].stages[0].t_high_C
 
     assert discharge_C(t_discharge_max_C=140) <= 140 < discharge_C()
@@ -127,7 +143,7 @@ def test_same_seed_gives_the_same_result():
 
 
 def test_says_when_no_machine_pays():
-    result = optimize(Study(streams=DRYER, economics={"power_price_per_kWh": 2.0}))
+    result = optimize(Study(streams=DRYER, economics={"fuel_price_per_kWh": 0.01}))
     assert result.summary.startswith("No machine pays")
     assert not result.designs[0].machines
     # The exhaust can do the first 10 K of the boiler's air preheating.
@@ -149,7 +165,10 @@ def test_existing_machine_is_free_and_in_the_baseline():
 
 
 def test_baseline_gets_a_chiller_where_cooling_water_is_too_warm():
-    result = optimize(Study(streams=[Stream("brine", "hot", 5, -5, 500)], search={"fluids": ["R717"], "max_machines": 1}), work_limit=100)
+    result = optimize(
+        Study(streams=[Stream("brine", "hot", 5, -5, 500)], search={"fluids": ["R717"], "max_machines": 1}),
+        work_limit=100,
+    )
     (chiller,) = result.baseline.machines
     assert (chiller.fluid, chiller.t_evap_C, chiller.t_cond_C) == ("R717", -12, 30)
     assert chiller.heat_in_kW == pytest.approx(500)
@@ -161,7 +180,9 @@ def test_only_soft_streams_need_nothing():
 
 
 def test_infeasible_study_says_how_much_and_where():
-    with pytest.raises(InfeasibleError, match=r"40\.0 kW of cooling is unserved at or below -\d+.*'nitrogen' must reach -150"):
+    with pytest.raises(
+        InfeasibleError, match=r"40\.0 kW of cooling is unserved at or below -\d+.*'nitrogen' must reach -150"
+    ):
         optimize([Stream("nitrogen", "hot", -150, -150, 40), *DRYER], work_limit=100)
 
 
@@ -174,8 +195,14 @@ def test_time_limit_is_reported():
 @pytest.mark.parametrize(
     ("section", "message"),
     [
-        ({"search": {"fluids": ["R1233zd"]}}, r"search.fluids: unknown fluid 'R1233zd'. Did you mean 'R1233zd\(E\)'"),
-        ({"search": {"compressors": ["scrol"]}}, "search.compressors: unknown compressor 'scrol'. Did you mean 'scroll'"),
+        (
+            {"search": {"fluids": ["R1233zd"]}},
+            r"search.fluids: unknown fluid 'R1233zd'. Did you mean 'R1233zd\(E\)'",
+        ),
+        (
+            {"search": {"compressors": ["scrol"]}},
+            "search.compressors: unknown compressor 'scrol'. Did you mean 'scroll'",
+        ),
         ({"machines": [machine("R717", 0, 150)]}, "machine 'R717 0'.*critical point"),
         ({"cost_rules": [{"law": "standart"}]}, r"cost_rules\[1\].law.*Did you mean 'standard'"),
     ],

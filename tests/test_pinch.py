@@ -31,9 +31,7 @@ def stream(draw, soft=False, spans=(0, 0, 0.5, 10, 20, 35, 70, 100)):
     kind = draw(st.sampled_from(["hot", "cold"]))
     ends = (high, low) if kind == "hot" else (low, high)
     duty = draw(st.integers(0, 40)) * 25.0
-    return Stream(
-        "s", kind, *ends, duty, draw(st.sampled_from([0, 1.2, 5])), soft=soft and draw(st.booleans())
-    )
+    return Stream("s", kind, *ends, duty, draw(st.sampled_from([0, 1.2, 5])), soft=soft and draw(st.booleans()))
 
 
 def tables(**options):
@@ -52,9 +50,7 @@ def least_utilities_by_lp(streams):
     """A transshipment LP, in which each soft stream may use any part of its heat in each interval."""
     levels = sorted({t for s in streams for t in s.shifted_C}, reverse=True)
     slots = [
-        slot
-        for high, low in zip(levels, levels[1:] + levels[-1:], strict=True)
-        for slot in ((high, high), (low, high))
+        slot for high, low in zip(levels, levels[1:] + levels[-1:], strict=True) for slot in ((high, high), (low, high))
     ]
     slots = slots[:-1]
     columns, bounds = [np.ones(len(slots))], [(0, None)]
@@ -210,22 +206,18 @@ def test_heat_surplus_is_the_sum_over_streams(streams):
 @seeded
 @given(tables())
 def test_the_area_under_a_carnot_curve_is_the_exergy_of_becker_2012_eq_3_1(streams):
-    for kind, curve in zip(
-        ("hot", "cold"), pinch.carnot_composite_curves(streams, ambient_C=15), strict=True
-    ):
+    for kind, curve in zip(("hot", "cold"), pinch.carnot_composite_curves(streams, ambient_C=15), strict=True):
         exergy = duty = 0
         for s in (s for s in streams if s.kind == kind):
             t_in, t_out = s.t_in_C + 273.15, s.t_out_C + 273.15
             mean = t_in if t_in == t_out else (t_in - t_out) / math.log(t_in / t_out)
             exergy, duty = exergy + s.duty_kW * (1 - 288.15 / mean), duty + s.duty_kW
-        assert np.trapezoid(curve.carnot_factor, curve.heat_kW) == pytest.approx(
-            exergy, abs=2e-5 * duty + 1e-9
-        )
+        assert np.trapezoid(curve.carnot_factor, curve.heat_kW) == pytest.approx(exergy, abs=2e-5 * duty + 1e-9)
 
 
 def test_the_carnot_grand_composite_touches_zero_at_the_pinch():
     heat_kW, factor = pinch.carnot_grand_composite_curve(with_approach(FOUR, 10))
-    assert factor[np.argmin(heat_kW)] == pytest.approx(1 - 298.15 / 358.15)
+    assert factor[np.argmin(heat_kW)] == pytest.approx(1 - 288.15 / 358.15)
 
 
 def test_integrated_curves_of_utilities_close_around_the_process():

@@ -272,9 +272,7 @@ def test_impossible_state_is_refused_by_name(fluid, phase, pressure, enthalpy, m
 def test_check_states_lists_what_a_solve_left_wrong():
     model = build("R134a", "any", "vapour", "liquid")
     dew = PropsSI("H", "P", 5e5, "Q", 1, "R134a")
-    for state, start, end in zip(
-        model.state.values(), (dew, dew, 2e5), (6.5e5, dew - 5e3, 2.1e5), strict=True
-    ):
+    for state, start, end in zip(model.state.values(), (dew, dew, 2e5), (6.5e5, dew - 5e3, 2.1e5), strict=True):
         state.start_at(5e5, start)
         state.pressure.fix()
         state.enth_mass.fix(end)

@@ -115,9 +115,7 @@ def test_valve_flashes_into_the_dome(route, fluid, p_in, p_out):
     model.fs.unit.valve_opening.fix(1)
     model.fs.unit.Cv.fix(2 / PropsSI("M", fluid) / (p_in - p_out) ** 0.5)
     outlet = run(model, route).control_volume.properties_out[0]
-    assert pyo.value(outlet.vapor_frac) == pytest.approx(
-        PropsSI("Q", "P", p_out, "H", inlet, fluid), abs=1e-6
-    )
+    assert pyo.value(outlet.vapor_frac) == pytest.approx(PropsSI("Q", "P", p_out, "H", inlet, fluid), abs=1e-6)
 
 
 @routes

@@ -208,9 +208,7 @@ def test_users_text_stays_text(dairy, tmp_path):
 
 def test_a_design_with_no_baseline_and_no_machine(dairy):
     plain = dairy.designs[0].model_copy(update={"savings": None, "machines": ()})
-    text = summary(
-        dairy.model_copy(update={"baseline": None, "designs": (plain, plain), "status": "time_limit"})
-    )
+    text = summary(dairy.model_copy(update={"baseline": None, "designs": (plain, plain), "status": "time_limit"}))
     assert "no heat pump or chiller" in text
     assert "All designs" in text
     assert "stopped at the time limit" in text

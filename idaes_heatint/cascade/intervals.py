@@ -20,7 +20,7 @@ class Intervals:
     def __init__(self, streams: Iterable[Stream], isothermal_levels_C: ArrayLike = ()) -> None:
         ends = np.array([stream.shifted_C for stream in streams]).reshape(-1, 2)
         isothermal = np.union1d(
-            ends[ends[:, 0] == ends[:, 1], 0], np.round(isothermal_levels_C, LEVEL_DECIMALS)
+            ends[ends[:, 0] == ends[:, 1], 0], np.asarray(isothermal_levels_C).round(LEVEL_DECIMALS)
         )
         self.levels = np.union1d(ends, isothermal)
         flat = np.isin(self.levels, isothermal)

@@ -9,10 +9,12 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from idaes_heatint.cascade.intervals import Intervals
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import Goal, Limit, Problem
 
 # For the unit with each number, the sizes at which its cost law is exact; chords lie between them.
 Breakpoints = Mapping[int, Collection[float]]
+# The share by which chords may understate the investment in the end. Limits on it keep that much in hand.
+INVESTMENT_GAP = 1e-5
 
 
 def build_cascade(
@@ -42,11 +44,13 @@ def build_cascade(
         _add_relaxed_choices(model, problem)
     else:
         _add_choices(model, problem, breakpoints or {})
+    model.limit = pyo.Constraint(range(len(problem.limits)))
+    excesses = _add_limits(model, problem, elastic)
     moved = sum(unit.throughput_kW * model.size[u] for u, unit in enumerate(problem.units))
     model.objective = pyo.Objective(
-        expr=goal_value(model, problem)
+        expr=weighted(model, problem, problem.goal)
         + problem.tie_break * (moved + sum(model.soft_used.values()))
-        + problem.shortfall_price * sum(model.unserved.values())
+        + problem.shortfall_price * (sum(model.unserved.values()) + excesses)
     )
     return model
 
@@ -69,9 +73,34 @@ def add_power_balance(model: Any, drawn_kW: Any) -> None:
     model.power_balance = pyo.Constraint(expr=model.power_import - model.power_export - drawn_kW == 0)
 
 
-def goal_value(model: Any, problem: Problem) -> Any:
-    """The goal in terms of the sizes, the power traded and ``investment``."""
-    goal = problem.goal
+def limited_sum(model: Any, problem: Problem, limit: Limit) -> Any:
+    """The sum that a limit bounds, less what units outside the problem use."""
+    used = (
+        amount * model.size[u]
+        for u, unit in enumerate(problem.units)
+        for name, amount in unit.uses
+        if name == limit.name
+    )
+    margin = limit.weights.investment * INVESTMENT_GAP * model.investment
+    return weighted(model, problem, limit.weights) + margin + sum(used)
+
+
+def _add_limits(model: Any, problem: Problem, elastic: bool) -> Any:
+    """Adds the limits, and returns their excesses in terms of kW."""
+    model.excess = pyo.Var(range(len(problem.limits)), ["above", "below"], bounds=(0, None if elastic else 0))
+    for n, limit in enumerate(problem.limits):
+        excess = limit.per_kW * (model.excess[n, "above"] - model.excess[n, "below"])
+        low, high = (bound if abs(bound) < np.inf else None for bound in (limit.low, limit.high))
+        model.limit[n] = (low, limited_sum(model, problem, limit) - excess, high)
+    return sum(model.excess.values())
+
+
+def _proportional_investment(model: Any, problem: Problem) -> Any:
+    return sum(unit.investment(1) * model.size[u] for u, unit in enumerate(problem.units) if not unit.is_choice)
+
+
+def weighted(model: Any, problem: Problem, goal: Goal) -> Any:
+    """A goal in terms of the sizes, the power traded and ``investment``."""
     return (
         sum(goal.of_running(unit) * model.size[u] for u, unit in enumerate(problem.units))
         + goal.power_import * model.power_import
@@ -97,10 +126,7 @@ def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
         for j in np.flatnonzero(heat).tolist():
             terms[j].append(float(heat[j]) * size)
 
-    soft = {
-        kind: intervals.heat(s for s in problem.streams if s.soft and s.kind == kind)
-        for kind in ("hot", "cold")
-    }
+    soft = {kind: intervals.heat(s for s in problem.streams if s.soft and s.kind == kind) for kind in ("hot", "cold")}
     places = [(kind, j) for kind, heat in soft.items() for j in np.flatnonzero(heat).tolist()]
     model.soft_used = pyo.Var(places, bounds=lambda _, kind, j: (0, abs(float(soft[kind][j]))))
     for (kind, j), used in model.soft_used.items():
@@ -109,9 +135,7 @@ def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
     process = intervals.heat(stream for stream in problem.streams if not stream.soft).tolist()
     # A cascade of one interval and no units has no variable at all; this one keeps its row a constraint.
     model.nothing = pyo.Var(bounds=(0, 0))
-    model.heat_balance = pyo.Constraint(
-        range(top + 1), rule=lambda m, j: sum(terms[j] or [m.nothing]) == -process[j]
-    )
+    model.heat_balance = pyo.Constraint(range(top + 1), rule=lambda m, j: sum(terms[j] or [m.nothing]) == -process[j])
 
 
 def _add_relaxed_choices(model: Any, problem: Problem) -> None:
@@ -121,7 +145,9 @@ def _add_relaxed_choices(model: Any, problem: Problem) -> None:
         if unit.is_choice and (largest := problem.largest_size(unit)) > 0
     }
     costs = (problem.units[u].investment(model.size[u].ub) * part for u, part in share.items())
-    model.investment_sum = pyo.Constraint(expr=model.investment - sum(costs) == 0)
+    model.investment_sum = pyo.Constraint(
+        expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
+    )
     _limit_machines(model, problem, share)
 
 
@@ -152,7 +178,9 @@ def _add_choices(model: Any, problem: Problem, breakpoints: Breakpoints) -> None
                 at_low, at_high = (unit.cost_law.cost(unit.cost_basis * end) for end in (low, high))
                 slope = (at_high - at_low) / (high - low) if high > low else 0.0
                 costs.append((at_low - slope * low) * on + slope * size)
-    model.investment_sum = pyo.Constraint(expr=model.investment - sum(costs) == 0)
+    model.investment_sum = pyo.Constraint(
+        expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
+    )
     _limit_machines(model, problem, running)
 
 

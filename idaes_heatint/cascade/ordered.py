@@ -106,9 +106,7 @@ class OrderedSolve:
         for _ in range(chained.sum()):
             for low, high in zip(corners.low[chained], corners.high[chained], strict=True):
                 if anchored[low] != anchored[high]:
-                    free, place_there = (
-                        (high, place[low] + 1e-3) if anchored[low] else (low, place[high] - 1e-3)
-                    )
+                    free, place_there = (high, place[low] + 1e-3) if anchored[low] else (low, place[high] - 1e-3)
                     place[free], anchored[free] = place_there, True
         return place
 
@@ -145,9 +143,7 @@ class OrderedSolve:
         moving = ~(corners.fixed[corners.low] & corners.fixed[corners.high])
         limit = _SLACK * np.abs(corners.duties[moving]).max(initial=0)
         self._kept |= {
-            row
-            for row, heat in zip(corners.rows, self._cascade.passed_now(rank), strict=True)
-            if heat <= limit
+            row for row, heat in zip(corners.rows, self._cascade.passed_now(rank), strict=True) if heat <= limit
         }
         block = self._cascade.write_rows(sorted(self._kept), self._above)
         # Only the corners of rows need to keep their place among the others.
@@ -222,9 +218,7 @@ class OrderedSolve:
             rank, value = self._ranked(self._rank), int(objective.sense) * pyo.value(objective)
             passed = self._cascade.passed_now(rank)
             floor = -_VIOLATION * self._cascade.scale_kW
-            violated = {
-                row for row, heat in zip(corners.rows, passed, strict=True) if heat < floor
-            } - self._kept
+            violated = {row for row, heat in zip(corners.rows, passed, strict=True) if heat < floor} - self._kept
             if violated or value > best_value:
                 for variable, number in before:
                     variable.set_value(number, skip_validation=True)

@@ -1,44 +1,72 @@
-"""What the cascade is asked: streams to serve, units to size, and what to minimise."""
+"""What the cascade is asked: streams to serve, units to size, what to minimise and what to keep within."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 from idaes_heatint.core.economics import Economics
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Objective
 from idaes_heatint.core.units import Unit
 
 # Among equally good answers the cascade takes the one that moves least heat, at this share of `price_scale`.
 _TIE_BREAK = 1e-8
 _SHORTFALL = 300.0
 _SIZE_CAP = 10.0
+# The order of what equipment costs for each kW of heat, only to scale prices.
+INVESTMENT_PER_KW = 2000.0
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Weights in the objective: of a kW of fuel, bought and sold power, of cost per hour, and of investment."""
+    """Weights: of a kW of fuel, of bought and sold power, of cost per hour, of investment, of a kW of exergy."""
 
-    fuel: float
-    power_import: float
-    power_export: float
-    running_cost: float
-    investment: float
+    fuel: float = 0.0
+    power_import: float = 0.0
+    power_export: float = 0.0
+    running_cost: float = 0.0
+    investment: float = 0.0
+    exergy: float = 0.0
 
     @classmethod
-    def total_cost(cls, economics: Economics) -> "Goal":
-        """Operating cost plus the annuity of the investment, per year."""
-        hours = economics.hours_per_year
-        return cls(
-            fuel=hours * economics.fuel_price_per_kWh,
-            power_import=hours * economics.power_price_per_kWh,
-            power_export=hours * economics.export_price_per_kWh,
-            running_cost=hours,
-            investment=economics.annuity,
-        )
+    def of(cls, objective: Objective, economics: Economics) -> "Goal":
+        """Money, t of CO2 or GJ of primary energy a year, or kW of exergy brought in."""
+        e, hours = economics, economics.hours_per_year
+        if objective == "co2":
+            return cls(e.fuel_co2_kg_kWh, e.power_co2_kg_kWh, e.power_co2_kg_kWh) * (hours / 1e3)
+        if objective == "primary_energy":
+            return cls(e.fuel_primary_MJ_kWh, e.power_primary_MJ_kWh, e.power_primary_MJ_kWh) * (hours / 1e3)
+        if objective == "exergy_loss":
+            return cls(1, 1, 1, exergy=1)
+        operating = cls(e.fuel_price_per_kWh, e.power_price_per_kWh, e.export_price_per_kWh, 1) * hours
+        return replace(operating, investment=e.annuity if objective == "total_cost" else 0.0)
+
+    def __mul__(self, factor: float) -> "Goal":
+        return Goal(*(factor * weight for weight in astuple(self)))
 
     def of_running(self, unit: Unit) -> float:
-        """What running a unit at size 1 adds to the objective, apart from its power."""
-        return self.fuel * unit.fuel_kW + self.running_cost * unit.cost_per_hour
+        """What running a unit at size 1 adds, apart from its power."""
+        return self.fuel * unit.fuel_kW + self.running_cost * unit.cost_per_hour + self.exergy * unit.exergy_kW
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds on a sum: the totals times ``weights``, plus what the units ``use`` under this name.
+
+    Attributes:
+        per_kW: The order of that sum for each kW of heat, to scale the price of an excess.
+    """
+
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
+    weights: Goal = Goal()
+    per_kW: float = 1.0
+
+    @classmethod
+    def budget(cls, amount: float) -> "Limit":
+        """A limit on the investment."""
+        return cls("the budget", high=amount, weights=Goal(investment=1), per_kW=INVESTMENT_PER_KW)
 
 
 @dataclass(frozen=True)
@@ -53,6 +81,7 @@ class Problem:
     units: tuple[Unit, ...]
     goal: Goal
     max_machines: float = math.inf
+    limits: tuple[Limit, ...] = ()
 
     def with_units(self, *units: Unit) -> "Problem":
         """The same problem with more units on offer."""
@@ -60,14 +89,15 @@ class Problem:
 
     @cached_property
     def duty_kW(self) -> float:
-        """The duties of all process streams together, as the scale of the plant."""
-        return max(sum(stream.duty_kW for stream in self.streams), 1e-6)
+        """The duties of all streams that must be served together, as the scale of the plant."""
+        fixed = sum(unit.size_min * unit.throughput_kW for unit in self.units if unit.size_min == unit.size_max)
+        return sum(stream.duty_kW for stream in self.streams) + fixed or 1.0
 
     @cached_property
     def price_scale(self) -> float:
         """The order of what a dear kW of heat adds to the objective."""
         running = (abs(self.goal.of_running(u)) / u.throughput_kW for u in self.units)
-        return max(self.goal.power_import, self.goal.fuel, *running) + 2000 * self.goal.investment or 1.0
+        return max(self.goal.power_import, self.goal.fuel, *running) + INVESTMENT_PER_KW * self.goal.investment or 1.0
 
     @property
     def tie_break(self) -> float:
@@ -81,6 +111,5 @@ class Problem:
 
     def largest_size(self, unit: Unit) -> float:
         """The unit's own limit, or one far beyond the plant; on/off choices need a finite one."""
-        if unit.size_max < math.inf:
-            return min(unit.size_max, max(unit.size_min, 100 * _SIZE_CAP * self.duty_kW / unit.throughput_kW))
-        return max(unit.size_min, _SIZE_CAP * self.duty_kW / unit.throughput_kW)
+        cap = _SIZE_CAP * self.duty_kW / unit.throughput_kW
+        return max(unit.size_min, min(unit.size_max, 100 * cap) if unit.size_max < math.inf else cap)

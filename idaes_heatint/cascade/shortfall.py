@@ -32,9 +32,15 @@ class Shortfall(NamedTuple):
         )
 
 
+def faults(sizing: Sizing) -> str:
+    """All that a sizing leaves unserved or breaks, in words."""
+    broken = (f"{name} is missed by {excess:,.6g}" for name, excess in sizing.excesses.items())
+    return "; ".join([*map(str, shortfalls(sizing)), *broken])
+
+
 def shortfalls(sizing: Sizing) -> list[Shortfall]:
     """The unserved heating, then the unserved cooling; each only if there is any."""
-    if sizing.serves_all:
+    if not any(sizing.unserved_kW):
         return []
     streams = sizing.streams
     levels, above, below = heat_surplus(streams)
@@ -45,12 +51,8 @@ def shortfalls(sizing: Sizing) -> list[Shortfall]:
     found = []
     if heating:
         beyond = (s for s in streams if s.kind == "cold" and s.duty_kW > 0 and s.shifted_C[1] >= blocked[-1])
-        found.append(
-            Shortfall("cold", heating, blocked[-1], tuple(sorted(beyond, key=lambda s: -s.shifted_C[1])))
-        )
+        found.append(Shortfall("cold", heating, blocked[-1], tuple(sorted(beyond, key=lambda s: -s.shifted_C[1]))))
     if cooling:
         beyond = (s for s in streams if s.kind == "hot" and s.duty_kW > 0 and s.shifted_C[0] <= blocked[0])
-        found.append(
-            Shortfall("hot", cooling, blocked[0], tuple(sorted(beyond, key=lambda s: s.shifted_C[0])))
-        )
+        found.append(Shortfall("hot", cooling, blocked[0], tuple(sorted(beyond, key=lambda s: s.shifted_C[0]))))
     return found

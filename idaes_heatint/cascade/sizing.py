@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.model import build_cascade, goal_value
+from idaes_heatint.cascade.model import INVESTMENT_GAP, build_cascade, weighted
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
@@ -19,7 +19,16 @@ from idaes_heatint.solvers.status import Outcome, Status
 
 # Sizes whose largest energy flow is below this share of the plant's duty are round-off.
 NEGLIGIBLE = 1e-9
-_GAP = 1e-6
+# A chord this near on both sides of a size is exact enough there for any exponent.
+_NEAR = 0.005
+# These models are small; HiGHS would spend most of its time in restarts and heuristics.
+_MIP_OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _MAX_ROUNDS = 30
 
 
@@ -31,6 +40,7 @@ class Sizing:
         status: ``OPTIMAL`` if no other sizes do better, else the limit that stopped the proof.
         process_streams: The process streams, with the soft ones cut to the part that is used.
         unserved_kW: Heating and cooling that an elastic cascade left undone.
+        excesses: By how much it broke each limit that it could not keep.
     """
 
     problem: Problem
@@ -40,19 +50,23 @@ class Sizing:
     bound: float | None
     process_streams: tuple[Stream, ...]
     unserved_kW: tuple[float, float]
+    excesses: dict[str, float]
 
     @property
     def streams(self) -> tuple[Stream, ...]:
         """All streams at their final size."""
-        running = (
-            (unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0
-        )
+        running = ((unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0)
         return (*self.process_streams, *(s.scaled(size) for unit, size in running for s in unit.streams))
 
     @property
     def serves_all(self) -> bool:
-        """Whether no heat is left unserved."""
-        return not any(self.unserved_kW)
+        """Whether no heat is left unserved and no limit broken."""
+        return not any(self.unserved_kW) and not self.excesses
+
+    @property
+    def investment(self) -> float:
+        """In all units together."""
+        return sum(unit.investment(size) for unit, size in zip(self.problem.units, self.sizes, strict=True))
 
 
 def require_solution(outcome: Outcome) -> None:
@@ -80,7 +94,9 @@ def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
     used = (sum(v.value for (k, _), v in model.soft_used.items() if k == kind) for kind in ("hot", "cold"))
     unserved = {side: v.value for side, v in model.unserved.items() if v.value > 100 * floor}
     heating, cooling = unserved.get("heating", 0.0), unserved.get("cooling", 0.0)
-    objective = pyo.value(goal_value(model, problem)) + problem.shortfall_price * (heating + cooling)
+    exceeded = {n: v.value for (n, _), v in model.excess.items() if v.value > 100 * floor}
+    missing = heating + cooling + sum(exceeded.values())
+    objective = pyo.value(weighted(model, problem, problem.goal)) + problem.shortfall_price * missing
     return Sizing(
         problem,
         outcome.status,
@@ -89,6 +105,7 @@ def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
         outcome.bound,
         trim_soft(problem.streams, *used),
         (heating, cooling),
+        {problem.limits[n].name: excess * problem.limits[n].per_kW for n, excess in exceeded.items()},
     )
 
 
@@ -110,34 +127,36 @@ def size_units(
         node_limit: Stop after one round with this many branch-and-bound nodes.
     """
     breakpoints: dict[int, set[float]] = defaultdict(set)
-    for u, size in {**(likely or {}), **(start or {})}.items():
-        breakpoints[u].add(size)
+
+    def refine(sizes: Iterable[tuple[int, float]]) -> None:
+        for u, size in sizes:
+            breakpoints[u] |= {size * (1 - _NEAR), size * (1 + _NEAR)}
+
+    refine({**(likely or {}), **(start or {})}.items())
     options: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}
     if node_limit is not None:
-        options = {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4, "mip_allow_restart": False}
-    best, bound, status = None, -math.inf, Status.WORK_LIMIT
+        options = {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4}
+    found, bound, status = None, -math.inf, Status.WORK_LIMIT
     for _ in range(_MAX_ROUNDS if node_limit is None else 1):
         model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
-        solver = LinearSolver(model, **options)
+        solver = LinearSolver(model, **_MIP_OPTIONS, **options)
         if start is not None and len(model.on_chord):
             solver.start_from(_chords_of(model, start, breakpoints, problem))
         outcome = solver.solve(deadline.seconds_left)
-        if best is not None and not outcome.solved:
+        if found is not None and not outcome.solved:
             status = outcome.status
             break
         require_solution(outcome)
         solver.load()
         found = read_sizing(model, problem, outcome)
-        best = found if best is None or found.objective < best.objective else best
         bound = max(bound, -math.inf if outcome.bound is None else outcome.bound)
-        exact = best.objective - pyo.value(model.objective) <= _GAP * abs(best.objective)
+        exact = found.investment - model.investment.value <= INVESTMENT_GAP / 2 * found.investment + 1e-9
         if exact or outcome.status != Status.OPTIMAL:
             status = outcome.status
             break
-        for u, size in enumerate(found.sizes):
-            breakpoints[u].add(size)
-    assert best is not None
-    return replace(best, status=status, bound=bound if bound > -math.inf else None)
+        refine(enumerate(found.sizes))
+    assert found is not None
+    return replace(found, status=status, bound=bound if bound > -math.inf else None)
 
 
 def _chords_of(

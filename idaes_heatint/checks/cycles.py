@@ -59,12 +59,8 @@ class _Checker:
         for entering, leaving in paths:
             flows = (sum(state.flow_kg_s for state in ends) for ends in (leaving, entering))
             self.close(f"the flow out of the {part.name}", next(flows), next(flows), _RELATIVE * flow)
-            for state in (
-                (*entering, *leaving) if part.type not in ("compressor", "pump", "turbine", "valve") else ()
-            ):
-                self.close(
-                    f"the pressure at {state.name}", state.p_bar, entering[0].p_bar, _RELATIVE * state.p_bar
-                )
+            for state in (*entering, *leaving) if part.type not in ("compressor", "pump", "turbine", "valve") else ():
+                self.close(f"the pressure at {state.name}", state.p_bar, entering[0].p_bar, _RELATIVE * state.p_bar)
         gain = sum(s.flow_kg_s * s.h_kJ_kg for s in outlets) - sum(s.flow_kg_s * s.h_kJ_kg for s in inlets)
         self.close(f"the energy into the {part.name}", part.power_kW + part.heat_kW, gain, self.energy_kW)
         if part.type in ("compressor", "pump", "turbine"):
@@ -99,9 +95,7 @@ class _Checker:
         low, high = sorted((inlet, outlet), key=lambda state: state.p_bar)
         volume = 3600 * low.flow_kg_s / self.flashed(low, low.h_kJ_kg).rhomass()
         self.close(f"the volume flow of the {stage.name}", stage.volume_m3_h, volume, 1e-4 * volume)
-        self.close(
-            f"the pressure ratio of the {stage.name}", stage.pressure_ratio, high.p_bar / low.p_bar, 1e-6
-        )
+        self.close(f"the pressure ratio of the {stage.name}", stage.pressure_ratio, high.p_bar / low.p_bar, 1e-6)
         self.close(f"the highest temperature in the {stage.name}", stage.t_high_C, high.t_C, 1e-6)
         self.close(f"the highest pressure in the {stage.name}", stage.p_high_bar, high.p_bar, 1e-6)
         wet = 0 <= self.flashed(outlet, outlet.h_kJ_kg).Q() < 1 - 1e-5
@@ -137,24 +131,18 @@ class _Checker:
         self.close("the superheat", cycle.superheat_K, first.t_C - cycle.t_evap_C, _TEMPERATURE_K)
         self.close("the subcooling", cycle.subcooling_K, cycle.t_cond_C - outlet.t_C, _TEMPERATURE_K)
         if cycle.p_high_bar is None:
-            self.close(
-                "the condensing temperature", cycle.t_cond_C, self.saturation_C(outlet), _TEMPERATURE_K
-            )
+            self.close("the condensing temperature", cycle.t_cond_C, self.saturation_C(outlet), _TEMPERATURE_K)
 
     def totals(self) -> None:
         cycle, motor = self.cycle, self.cycle.motor_efficiency
         drawn = sum(part.power_kW for part in cycle.components if part.type != "turbine")
         generated = -sum(part.power_kW for part in cycle.components if part.type == "turbine")
         released = -sum(part.heat_kW for part in cycle.components if part.type == "heat_out")
-        self.close(
-            "the electric power", cycle.power_kW, drawn / motor - generated * motor, self.energy_kW / 10
-        )
+        self.close("the electric power", cycle.power_kW, drawn / motor - generated * motor, self.energy_kW / 10)
         self.close("the heat released", cycle.heat_out_kW, released, self.energy_kW)
         self.close("the heat taken", cycle.heat_in_kW, released + generated - drawn, self.energy_kW)
         if generated:
-            self.close(
-                "the efficiency", cycle.thermal_efficiency or 0.0, -cycle.power_kW / cycle.heat_in_kW, 1e-6
-            )
+            self.close("the efficiency", cycle.thermal_efficiency or 0.0, -cycle.power_kW / cycle.heat_in_kW, 1e-6)
         else:
             self.close(
                 "the COP",
@@ -181,9 +169,7 @@ def check_cycle(cycle: Cycle, tolerance_K: float, name: str = "the cycle") -> tu
         checker.settings()
         checker.totals()
     except ValueError as error:
-        raise CheckError(
-            f"the result failed its check: CoolProp rejects a state of {name} ({error})."
-        ) from None
+        raise CheckError(f"the result failed its check: CoolProp rejects a state of {name} ({error}).") from None
     followed = f"within {tolerance_K:g} K" if tolerance_K < float("inf") else "at their ends"
     return (
         f"Every state point agrees with CoolProp within {_TEMPERATURE_K} K.",

@@ -56,8 +56,7 @@ def _duty_kW(streams: Iterable[Stream], kind: str) -> float:
 def _expect(what: str, reported_kW: float, found_kW: float, tolerance_kW: float) -> None:
     if not abs(reported_kW - found_kW) <= tolerance_kW:
         raise CheckError(
-            f"the targets failed their check: {what} is {reported_kW:.10g} kW, but the streams give "
-            f"{found_kW:.10g} kW."
+            f"the targets failed their check: {what} is {reported_kW:.10g} kW, but the streams give {found_kW:.10g} kW."
         )
 
 
@@ -87,9 +86,7 @@ def _check_soft(result: TargetResult, offered: Sequence[Stream], tolerance_kW: f
     heated = [s for s in offered if not s.soft or s.kind == "hot"]
     cooled = [s for s in offered if not s.soft or s.kind == "cold"]
     least_cold_kW = _deficit_kW(_cascade(cooled)) + _duty_kW(cooled, "hot") - _duty_kW(cooled, "cold")
-    _expect(
-        "hot utility with soft streams", result.hot_utility_kW, _deficit_kW(_cascade(heated)), tolerance_kW
-    )
+    _expect("hot utility with soft streams", result.hot_utility_kW, _deficit_kW(_cascade(heated)), tolerance_kW)
     _expect("cold utility with soft streams", result.cold_utility_kW, least_cold_kW, tolerance_kW)
 
 

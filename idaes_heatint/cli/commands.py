@@ -54,9 +54,7 @@ _study_options = _together(
 )
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
 _output_options = _together(
-    click.option(
-        "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write result.json and report.html."
-    ),
+    click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write result.json and report.html."),
     _json_option,
 )
 _time_limit_option = click.option(
@@ -103,9 +101,7 @@ def _as_flags(message: str) -> str:
 
 def _study(file: Path | None, example: str | None, dt_min_K: float | None, *, catalogues: bool) -> Study:
     if (file is None) == (example is None):
-        raise InputError(
-            f"give either a table or study file, or --example with one of {', '.join(example_names())}."
-        )
+        raise InputError(f"give either a table or study file, or --example with one of {', '.join(example_names())}.")
     study = load_study(file or example_path(example or ""), catalogues=catalogues)
     if dt_min_K is None:
         return study
@@ -126,9 +122,7 @@ def main() -> None:
 @main.command()
 @_study_options
 @_output_options
-def target(
-    file: Path | None, example: str | None, dt_min: float | None, out: Path | None, as_json: bool
-) -> None:
+def target(file: Path | None, example: str | None, dt_min: float | None, out: Path | None, as_json: bool) -> None:
     """Minimum utilities, pinches and curves.
 
     FILE is a stream table (.csv) or a study (.toml).
@@ -147,9 +141,7 @@ def target(
     metavar="KW",
     help="Heat released; for an ORC, heat taken.",
 )
-@click.option(
-    "--t-ambient", "t_ambient_C", type=float, metavar="C", help="For the exergy balance. Default: 15."
-)
+@click.option("--t-ambient", "t_ambient_C", type=float, metavar="C", help="For the exergy balance. Default: 15.")
 @click.option(
     "--t-source",
     "t_source_C",
@@ -169,13 +161,17 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
         spec = CycleSpec(**{key: given.pop(key) for key in _CYCLE_FLAGS if key in given})
     except ValidationError as error:
         raise InputError(_as_flags(explain(error, CycleSpec, lambda key: _CYCLE_FLAGS[key][0]))) from None
-    deliver(
-        lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit, **given), out, as_json
-    )
+    deliver(lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit, **given), out, as_json)
 
 
 @main.command()
 @_study_options
+@click.option(
+    "--pareto",
+    type=click.IntRange(2, 100),
+    metavar="N",
+    help="N designs along the front of operating cost against investment.",
+)
 @_time_limit_option
 @click.option(
     "--work-limit",
@@ -183,14 +179,13 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     metavar="N",
     help="Selections of machines to try; unlike a time limit, it is repeatable.",
 )
-@click.option(
-    "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
-)
+@click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0.")
 @_output_options
 def optimize(
     file: Path | None,
     example: str | None,
     dt_min: float | None,
+    pareto: int | None,
     time_limit: float,
     work_limit: int | None,
     seed: int,
@@ -203,7 +198,7 @@ def optimize(
     """
     study = _study(file, example, dt_min, catalogues=True)
     limits = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}
-    deliver(lambda: idaes_heatint.optimize(study, **limits), out, as_json)
+    deliver(lambda: idaes_heatint.optimize(study, pareto=pareto, **limits), out, as_json)
 
 
 @main.command()

@@ -84,8 +84,7 @@ class CycleSpec(Record):
             given = getattr(self, key) is not None
             if given and self.layout not in layouts:
                 raise ValueError(
-                    f"{key} has no meaning for layout '{self.layout}'; leave it out, or choose "
-                    f"{' or '.join(layouts)}."
+                    f"{key} has no meaning for layout '{self.layout}'; leave it out, or choose {' or '.join(layouts)}."
                 )
             if not given and self.layout in layouts:
                 if key not in defaults:
@@ -170,7 +169,9 @@ class Cycle(CycleSpec):
     """A solved cycle at one size.
 
     ``power_kW`` is net electric power, negative for an ORC. ``cop_heating`` (heat out over power) is None
-    for an ORC, and ``thermal_efficiency`` (power over heat in) for a heat pump.
+    for an ORC, and ``thermal_efficiency`` (power over heat in) for a heat pump. In an open cycle
+    within a design, ``vapour_taken`` is the heat that the compressed vapour no longer brings to the cascade; the
+    condensate is taken to flash back to the suction pressure.
     """
 
     power_kW: float
@@ -181,11 +182,13 @@ class Cycle(CycleSpec):
     stages: tuple[Stage, ...]
     states: tuple[StatePoint, ...]
     components: tuple[Component, ...]
+    vapour_taken: Stream | None = None
 
     @property
     def streams(self) -> tuple[Stream, ...]:
         """Every heat stream that the cycle offers or needs."""
-        return tuple(stream for component in self.components for stream in component.streams)
+        exchanged = tuple(stream for component in self.components for stream in component.streams)
+        return (*exchanged, self.vapour_taken) if self.vapour_taken else exchanged
 
     def scaled(self, factor: float) -> Self:
         """The same cycle with ``factor`` times the flow."""
@@ -198,6 +201,7 @@ class Cycle(CycleSpec):
             "power_kW",
             "heat_out_kW",
             "heat_in_kW",
+            vapour_taken=self.vapour_taken and self.vapour_taken.scaled(factor),
             stages=tuple(times(stage, "volume_m3_h") for stage in self.stages),
             states=tuple(times(state, "flow_kg_s") for state in self.states),
             components=tuple(

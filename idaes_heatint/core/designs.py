@@ -13,13 +13,14 @@ class Machine(Cycle):
     """A heat pump, chiller or ORC at its final size.
 
     ``origin`` tells whether the search found it, the study gave it, or it is the baseline's chiller.
-    ``cost_law`` is None for a machine that costs nothing.
+    ``cost_law`` is None for a machine that costs nothing. ``vapour`` names the process stream that it compresses.
     """
 
     name: str
     compressor: str | None
     origin: Literal["search", "study", "baseline"]
     cost_law: str | None
+    vapour: str | None = None
     investment: float
 
 
@@ -41,7 +42,7 @@ class Savings(Record):
     """What a design saves against the baseline; negative where it needs more.
 
     ``payback_years`` is None if nothing is invested or nothing is saved. ``annual_profit`` is the money saved
-    less the annuity of the investment.
+    less the annuity of the investment. Both take only the investment beyond the baseline's exchangers.
     """
 
     money_per_year: float
@@ -51,6 +52,32 @@ class Savings(Record):
     primary_energy_GJ_per_year: float
     payback_years: float | None
     annual_profit: float
+
+
+class Bound(Record):
+    """A lower bound on the objective, what exactly it bounds, and the design's relative gap to it."""
+
+    value: float
+    meaning: str
+    gap: float
+
+
+class ExchangerEstimate(Record):
+    """The least area and the fewest exchangers that a design's streams need, and what they would cost."""
+
+    area_m2: float
+    count: int
+    investment: float
+
+
+class HeatPrice(Record):
+    """What one more kWh of heat would be worth at each shifted temperature, in the unit of the objective.
+
+    The price ``per_kWh[i]`` holds from ``shifted_C[i]`` to ``shifted_C[i + 1]``.
+    """
+
+    shifted_C: tuple[float, ...]
+    per_kWh: tuple[float, ...]
 
 
 class Design(Record):
@@ -68,19 +95,15 @@ class Design(Record):
     power_export_kW: float
     co2_t_per_year: float
     primary_energy_GJ_per_year: float
+    exergy_loss_kW: float
+    exchangers: ExchangerEstimate | None = None
     savings: Savings | None = None
+    bound: Bound | None = None
+    heat_price: HeatPrice | None = None
     machines: tuple[Machine, ...]
     utilities: tuple[UtilityUse, ...]
     process_streams: tuple[Stream, ...]
     streams: tuple[Stream, ...]
-
-
-class Bound(Record):
-    """A lower bound on the objective, what exactly it bounds, and the best design's relative gap to it."""
-
-    value: float
-    meaning: str
-    gap: float
 
 
 class OptimizeResult(Result):
@@ -89,6 +112,9 @@ class OptimizeResult(Result):
     Attributes:
         summary: The answer in a sentence or two.
         baseline: The plant that savings are measured against. None if it cannot serve the streams.
+        bound: That of the first design.
+        front: For a Pareto front, what is traded against the investment.
+        ideal_heat_price: The price of heat with the best mix of any number of candidates.
         assumptions: Sentences by topic, for a reader; ``study`` holds the same as data.
     """
 
@@ -98,6 +124,8 @@ class OptimizeResult(Result):
     baseline: Design | None
     baseline_description: str
     bound: Bound | None
+    front: Literal["operating_cost", "co2"] | None = None
+    ideal_heat_price: HeatPrice | None = None
     targets: TargetResult
     assumptions: dict[str, str]
     study: Study

@@ -67,9 +67,7 @@ class CostLaw(Record):
     @model_validator(mode="after")
     def _concave_and_rising(self) -> Self:
         if any(t.coefficient * (t.exponent - 1) > 0 for t in self.terms):
-            raise ValueError(
-                "the law is not concave; use exponents of at most 1, or a negative coefficient above 1."
-            )
+            raise ValueError("the law is not concave; use exponents of at most 1, or a negative coefficient above 1.")
         if any(t.coefficient < 0 for t in self.terms) and not (
             0 < self.valid_max < math.inf and self.slope(self.valid_max) >= 0
         ):
@@ -80,6 +78,11 @@ class CostLaw(Record):
     def linear_above(self) -> float:
         """The size from which the law follows its tangent."""
         return self.valid_max if any(t.coefficient < 0 for t in self.terms) else math.inf
+
+    @property
+    def is_proportional(self) -> bool:
+        """Whether each unit of size costs the same."""
+        return self.fixed == 0 and all(term.exponent == 1 for term in self.terms)
 
     def cost(self, size: _Size) -> _Size:
         """The investment in an item that is bought, or in an array of them. Size zero still costs ``fixed``."""

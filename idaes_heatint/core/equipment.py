@@ -82,12 +82,8 @@ def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
         }
     for fluid, (coldest, hottest) in ranges.items():
         limits = refrigerants[fluid]
-        yield from _outside(
-            "the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid
-        )
-        yield from _outside(
-            "the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid
-        )
+        yield from _outside("the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid)
+        yield from _outside("the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid)
     for stage in cycle.stages:
         limits = refrigerants[stage.fluid]
         where = f"the {stage.name}'s highest"

@@ -103,6 +103,12 @@ class Stream:
         low, high = sorted((self.t_in_C, self.t_out_C))
         return round(low - shift, LEVEL_DECIMALS), round(high - shift, LEVEL_DECIMALS)
 
+    def exergy_kW(self, t_ambient_C: float) -> float:
+        """The exergy that the stream gives up, kW; negative if it gains some (Becker 2012, eqs. 3.1, 3.2)."""
+        t_in, t_out = self.t_in_C + ZERO_C, self.t_out_C + ZERO_C
+        mean_K = (t_in - t_out) / math.log(t_in / t_out) if abs(t_in - t_out) > 1e-6 else t_in
+        return self.sign * self.duty_kW * (1 - (t_ambient_C + ZERO_C) / mean_K)
+
     def scaled(self, factor: float) -> "Stream":
         """The same stream with ``factor`` times the flow."""
         return replace(self, duty_kW=self.duty_kW * factor)
@@ -114,9 +120,7 @@ def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None
             raise InputError(f"stream '{name}': it has no load; give duty_kW or cp_kW_K.")
         return duty_kW
     if not 0 <= cp_kW_K < math.inf:
-        raise InputError(
-            f"stream '{name}': cp_kW_K is {cp_kW_K:g}; give a finite number that is not negative."
-        )
+        raise InputError(f"stream '{name}': cp_kW_K is {cp_kW_K:g}; give a finite number that is not negative.")
     if duty_kW is None:
         if span_K == 0:
             raise InputError(f"stream '{name}': it is isothermal, so cp_kW_K gives no load; give duty_kW.")
@@ -131,6 +135,4 @@ def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None
 
 def with_approach(streams: Iterable[Stream], dt_min_K: float) -> tuple[Stream, ...]:
     """The streams, with half of ``dt_min_K`` as the share of each that has none of its own."""
-    return tuple(
-        s if s.dt_min_half_K is not None else replace(s, dt_min_half_K=dt_min_K / 2) for s in streams
-    )
+    return tuple(s if s.dt_min_half_K is not None else replace(s, dt_min_half_K=dt_min_K / 2) for s in streams)

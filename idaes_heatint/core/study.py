@@ -1,16 +1,41 @@
 """A study: the plant's streams, and every assumption behind a design."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.economics import CostLaw, Economics
-from idaes_heatint.core.equipment import CompressorType, Refrigerant
-from idaes_heatint.core.records import Efficiency, Limit, NotNegative, Positive, Record
-from idaes_heatint.core.streams import DEFAULT_DT_MIN_K, Stream
-from idaes_heatint.core.utilities import Utility, default_utilities
+from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
+from idaes_heatint.core.errors import suggestion
+from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Record
+from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
+from idaes_heatint.core.units import Unit
+from idaes_heatint.core.utilities import (
+    Boiler,
+    Engine,
+    StreamUtility,
+    Surroundings,
+    Technology,
+    default_utilities,
+)
+
+Objective = Literal["total_cost", "operating_cost", "co2", "primary_energy", "exergy_loss"]
+SearchLayout = Literal[
+    "single_stage",
+    "internal_exchanger",
+    "flash_tank",
+    "economiser",
+    "cascade",
+    "transcritical",
+    "orc",
+    "recuperated_orc",
+]
+Utility = Annotated[
+    Boiler | StreamUtility | Surroundings | Engine | CarnotEngines | Technology, Field(discriminator="type")
+]
 
 DEFAULT_FLUIDS = ("R717", "R718", "R290", "R600", "R601", "R1234ze(E)", "R1233zd(E)", "R1336mzz(Z)")
 
@@ -34,7 +59,7 @@ class CycleSettings(Record):
     Attributes:
         superheat_K: The range that the search may use; one number fixes it. Likewise ``subcooling_K``.
         dry_compression: The search keeps every discharge at or above its dew point.
-        dt_min_half_K: The refrigerant's share of the minimum approach.
+        dt_min_half_K: The refrigerant's share of the minimum approach. Inner exchangers keep twice that.
         segment_tolerance_K: How far the straight segments of a machine's streams may stray from the fluid's
             true temperature. ``inf`` gives one segment for each of desuperheating, subcooling and so on.
     """
@@ -43,6 +68,8 @@ class CycleSettings(Record):
     subcooling_K: Range = (0.0, 20.0)
     dry_compression: bool = True
     motor_efficiency: Efficiency = 1.0
+    turbine_efficiency: Efficiency = 0.8
+    pump_efficiency: Efficiency = 0.7
     dt_min_half_K: NotNegative = 2.0
     segment_tolerance_K: Annotated[float, Field(ge=0.01)] = 0.1
 
@@ -51,9 +78,81 @@ class Search(Record):
     """What the driver may choose from. ``compressors`` is by default the whole catalogue."""
 
     enabled: bool = True
+    layouts: tuple[SearchLayout, ...] = get_args(SearchLayout)
     fluids: tuple[str, ...] = DEFAULT_FLUIDS
     compressors: tuple[str, ...] | None = None
     max_machines: Annotated[int, Field(ge=0, le=50)] = 6
+
+
+class Limits(Record):
+    """What a design must keep within.
+
+    Attributes:
+        budget: On the investment in machines and utilities.
+        payback_years: Of that investment, against the baseline.
+        machine_heat_kW: The range of the heat that each machine from the search releases.
+        gwp_max: Of the fluids of the search, which must also be in one of ``safety_classes``.
+        power_import_kW: What the grid connection can bring; likewise ``power_export_kW``.
+    """
+
+    budget: Limit = math.inf
+    payback_years: Annotated[float, Field(gt=0)] = math.inf
+    machine_heat_kW: Range = (0.0, math.inf)
+    gwp_max: Limit = math.inf
+    safety_classes: tuple[SafetyClass, ...] | None = None
+    power_import_kW: Limit = math.inf
+    power_export_kW: Limit = math.inf
+
+    def allows(self, fluid: Refrigerant) -> bool:
+        """Whether a fluid meets the limits. One whose GWP or class is unknown meets no limit on it."""
+        safe = self.safety_classes is None or fluid.safety_class in self.safety_classes
+        return safe and (math.inf if fluid.gwp is None else fluid.gwp) <= self.gwp_max
+
+
+class Link(Record):
+    """Bounds on a sum of sizes, each times its factor in ``sizes``. By default the sum is zero."""
+
+    name: str
+    sizes: Annotated[dict[str, Finite], Field(min_length=1)]
+    min: Annotated[float, Field(lt=math.inf)] = 0.0
+    max: Annotated[float, Field(gt=-math.inf)] = 0.0
+
+    @model_validator(mode="after")
+    def _bounds_are_ordered(self) -> Self:
+        if self.min > self.max:
+            raise ValueError("min is above max; each is 0 unless given, and inf lifts it.")
+        return self
+
+
+class Recompression(Record):
+    """Lets the search compress some of a process vapour, which is the isothermal hot ``stream`` of that name."""
+
+    stream: str
+    fluid: str = "R718"
+    water_injection: bool = False
+
+
+class SteamNetwork(Record):
+    """Steam raised at the highest of ``pressures_bar``, and let down through turbines to each lower one.
+
+    Each let-down is one machine: a Rankine cycle of water. Without a ``cost_law`` the network exists.
+    """
+
+    name: str = "steam"
+    pressures_bar: Annotated[tuple[Annotated[float, Field(gt=0.007, lt=215)], ...], Field(min_length=2)]
+    superheat_K: NotNegative = 100.0
+    turbine_efficiency: Efficiency = 0.75
+    cost_law: str | None = None
+
+
+class Exchangers(Record):
+    """Adds the cost of the exchangers to each design, from area and unit targets (Becker 2012, eq. 3.29).
+
+    ``h_kW_m2K`` is the film coefficient of streams without their own. The law takes the mean area, m².
+    """
+
+    h_kW_m2K: Positive = 1.0
+    cost_law: str = "exchanger"
 
 
 class CostRule(Record):
@@ -71,6 +170,7 @@ class GivenMachine(CycleSpec):
         compressor: Sets the efficiency, unless that is given, and limits the suction volume.
         existing: It costs nothing, does not count as a new machine, and is part of the baseline.
         required: It must run.
+        counted: If new, it counts towards ``max_machines``.
         power_kW: Fixes its size, as does ``heat_kW``, the heat that it releases.
         max_power_kW: Limits its size.
     """
@@ -79,6 +179,7 @@ class GivenMachine(CycleSpec):
     compressor: str | None = None
     existing: bool = False
     required: bool = False
+    counted: bool = True
     power_kW: Positive | None = None
     heat_kW: Positive | None = None
     max_power_kW: Limit = math.inf
@@ -101,7 +202,8 @@ class Study(Record):
     """Streams and assumptions. Every section has defaults, so ``Study(streams=...)`` is complete.
 
     ``fluids``, ``compressors`` and ``cost_laws`` extend the built-in catalogues, or change single values
-    of their entries. The first of ``cost_rules`` that matches a machine applies, else the law ``custom``.
+    of their entries. The first of ``cost_rules`` that matches a machine applies, else the law ``custom``;
+    an ORC follows the law ``orc``.
     """
 
     format: Literal[1] = 1
@@ -109,26 +211,63 @@ class Study(Record):
     notes: str = ""
     streams: Annotated[tuple[Stream, ...], Field(min_length=1)]
     dt_min_K: NotNegative = DEFAULT_DT_MIN_K
+    t_ambient_C: Celsius = AMBIENT_C
+    objective: Objective = "total_cost"
     economics: Economics = Field(default_factory=Economics)
     utilities: tuple[Utility, ...] = Field(default_factory=default_utilities)
     cycles: CycleSettings = Field(default_factory=CycleSettings)
     search: Search = Field(default_factory=Search)
+    limits: Limits = Field(default_factory=Limits)
     fluids: dict[str, Refrigerant] = Field(default_factory=dict)
     compressors: dict[str, CompressorType] = Field(default_factory=dict)
     cost_laws: dict[str, CostLaw] = Field(default_factory=dict)
     cost_rules: tuple[CostRule, ...] = ()
     machines: tuple[GivenMachine, ...] = ()
+    steam_networks: tuple[SteamNetwork, ...] = ()
+    recompression: tuple[Recompression, ...] = ()
+    links: tuple[Link, ...] = ()
+    exchangers: Exchangers | None = None
     baseline: Baseline = Field(default_factory=Baseline)
 
     @model_validator(mode="after")
-    def _names_are_unique(self) -> Self:
+    def _names_fit(self) -> Self:
         names = [item.name for item in (*self.utilities, *self.machines)]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"two utilities or machines are named '{repeated}'; rename one.")
+        sized = [unit.name for utility in self.utilities for unit in utility.nominal(self.t_ambient_C)]
+        sized += [machine.name for machine in self.machines]
+        for number, link in enumerate(self.links, 1):
+            if unknown := next((name for name in link.sizes if name not in sized), None):
+                raise ValueError(f"links[{number}].sizes: nothing is named '{unknown}'. {suggestion(unknown, sized)}")
+            if [other.name for other in self.links].count(link.name) > 1:
+                raise ValueError(f"two links are named '{link.name}'; rename one.")
+        for item in self.recompression:
+            self.vapour_stream(item.stream)
         return self
 
-    def cost_law_name(self, fluid: str, compressor: str | None) -> str:
+    def vapour_stream(self, name: str) -> Stream:
+        """The process vapour of that name."""
+        vapours = [s for s in self.streams if s.kind == "hot" and s.t_in_C == s.t_out_C and not s.soft]
+        found = [stream for stream in vapours if stream.name == name]
+        if len(found) != 1:
+            hint = "Rename one." if found else suggestion(name, [stream.name for stream in vapours])
+            raise ValueError(
+                f"recompression: '{name}' must name one hot stream that is isothermal and not soft. {hint}"
+            )
+        return found[0]
+
+    def utility_units(self) -> list[Unit]:
+        """The utilities as units of the cascade. The catalogues must be complete."""
+        return [unit for u in self.utilities for unit in u.units(self.dt_min_K, self.t_ambient_C, self.cost_laws)]
+
+    def link_terms(self, name: str) -> tuple[tuple[str, float], ...]:
+        """The links that the size of a utility or machine appears in, with its factor."""
+        return tuple((link.name, link.sizes[name]) for link in self.links if name in link.sizes)
+
+    def cost_law_name(self, layout: str, fluid: str, compressor: str | None) -> str:
         """The name of the law that prices a machine."""
+        if layout.endswith("orc"):
+            return "orc"
         for rule in self.cost_rules:
             if fluid in (rule.fluids or [fluid]) and compressor in (rule.compressors or [compressor]):
                 return rule.law

@@ -16,6 +16,8 @@ class Unit:
         size_min: The smallest size of a unit that runs. It may still be off, unless ``required``.
         cost_law: The investment, as a function of ``cost_basis`` times the size. None if there is none.
         counted: The unit counts towards the limit on the number of new machines.
+        exergy_kW: Exergy that it brings into the plant other than as fuel or power.
+        uses: What it adds, at size 1, to each of some named limits.
     """
 
     name: str
@@ -29,6 +31,8 @@ class Unit:
     cost_law: CostLaw | None = None
     cost_basis: float = 1.0
     counted: bool = False
+    exergy_kW: float = 0.0
+    uses: tuple[tuple[str, float], ...] = ()
 
     @property
     def heat_out_kW(self) -> float:
@@ -48,7 +52,8 @@ class Unit:
     @property
     def is_choice(self) -> bool:
         """Whether running it at all is a decision of its own, beside its size."""
-        return self.counted or self.cost_law is not None or (self.size_min > 0 and not self.required)
+        curved = self.cost_law is not None and not self.cost_law.is_proportional
+        return self.counted or curved or (self.size_min > 0 and not self.required)
 
     def investment(self, size: float) -> float:
         """What the unit costs to buy at this size; nothing at size zero."""

@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 
-from idaes_heatint.cascade.shortfall import shortfalls
+from idaes_heatint.cascade.offers import Offer, approach_of
+from idaes_heatint.cascade.plant import Plant
+from idaes_heatint.cascade.problem import Goal
+from idaes_heatint.cascade.shortfall import faults, shortfalls
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.designs import Design
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.decomposition.offers import Offer, approach_of
-from idaes_heatint.decomposition.plant import Plant
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.thermo.faults import valid_sums
 
@@ -21,9 +22,9 @@ _LEAST_LIFT_K = 10.0
 
 def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Design | None, str]:
     """The baseline design, or None if the existing equipment cannot serve the plant, and a description."""
-    problem = replace(
-        plant.problem, units=tuple(unit for unit in plant.problem.units if unit.cost_law is None)
-    )
+    existing = tuple(unit for unit in plant.problem.units if unit.cost_law is None)
+    # It runs as cheaply as it can, whatever the design is to achieve.
+    problem = replace(plant.problem, units=existing, goal=Goal.of("operating_cost", plant.study.economics))
     offers = [(offer, 0.0) for offer in plant.given if offer.cost_law is None]
     description = "Full heat recovery with the existing utilities" + (" and machines" if offers else "")
     choice = validator.size(problem, offers, deadline)
@@ -34,17 +35,17 @@ def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[De
             valid_sums(chiller)
         except InputError as error:
             raise InputError(f"baseline.chiller: {error}") from None
-        choice = validator.size(
-            problem, [*offers, (Offer("baseline chiller", chiller, "baseline"), 0.0)], deadline
-        )
+        choice = validator.size(problem, [*offers, (Offer("baseline chiller", chiller, "baseline"), 0.0)], deadline)
         description += (
             f", plus a chiller where cooling water is too warm ({chiller.fluid}, {chiller.t_evap_C:g} to "
             f"{chiller.t_cond_C:g} °C, efficiency {chiller.efficiency:g}). That chiller counts as paid for, "
             "while a design pays for all its machines"
         )
     if not choice.sizing.serves_all:
-        faults = "; ".join(map(str, shortfalls(choice.sizing)))
-        return None, f"There is no baseline, and so no savings. With the existing equipment, {faults}."
+        return (
+            None,
+            f"There is no baseline, and so no savings. With the existing equipment, {faults(choice.sizing)}.",
+        )
     return validator.design(choice, deadline), f"{description}."
 
 
@@ -54,9 +55,7 @@ def _plain_chiller(plant: Plant, coldest_shifted_C: float) -> CycleSpec | None:
     unlimited = [unit for unit in coolants if unit.size_max == math.inf] or coolants
     sink_C = min((max(s.shifted_C[1] for s in unit.streams) for unit in unlimited), default=-math.inf)
     for fluid in CHILLER_FLUIDS:
-        spec = CycleSpec(
-            fluid=fluid, t_evap_C=0, t_cond_C=1, motor_efficiency=plant.study.cycles.motor_efficiency
-        )
+        spec = CycleSpec(fluid=fluid, t_evap_C=0, t_cond_C=1, motor_efficiency=plant.study.cycles.motor_efficiency)
         approach = approach_of(plant.study, spec)
         t_evap_C = math.floor(coldest_shifted_C - approach.heat_in)
         t_cond_C = math.ceil(max(sink_C + approach.heat_out, _LEAST_CONDENSING_C, t_evap_C + _LEAST_LIFT_K))

@@ -1,40 +1,47 @@
 """Seeded local search over selections: machines are dropped, and the prices choose their replacements."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from idaes_heatint.decomposition.trials import Members, Trial, Trials
 
-# A machine must improve the goal by this share to be worth having.
-WORTHWHILE = 1e-4
+# A machine must improve the goal by this share to be worth having, and a swap to be worth making.
+_WORTHWHILE = 2e-4
+
+
+def _below(trial: Trial) -> float:
+    return trial.value - _WORTHWHILE * abs(trial.value)
 
 
 class Exchange:
     """Improves selections until ``out_of_work`` says to stop, and remembers the local optima."""
 
-    def __init__(self, trials: Trials, max_machines: int, seed: int, out_of_work: Callable[[], bool]) -> None:
+    def __init__(self, trials: Trials, max_machines: float, seed: int, out_of_work: Callable[[], bool]) -> None:
         self._trials, self._max_machines, self._out_of_work = trials, max_machines, out_of_work
         self._random = np.random.default_rng(seed)
+        self._required = Counter(n for n in trials.own_choices if trials.is_required(n))
         self._additions: dict[Members, tuple[float, Trial | None]] = {}
-        self.optima: dict[Members, Trial] = {}
+        self._optima: dict[Members, Trial] = {}
 
     @property
     def ranked(self) -> list[Trial]:
         """The local optima, best first."""
-        return sorted(self.optima.values(), key=lambda trial: trial.value)
+        return sorted(self._optima.values(), key=lambda trial: trial.value)
+
+    def sized(self, members: Iterable[int], guess: Mapping[int, float]) -> Trial:
+        """The trial of these members and those that are required."""
+        return self._trials.size(tuple((Counter(members) | self._required).elements()), guess)
 
     def _without(self, trial: Trial, dropped: Iterable[int]) -> Trial:
-        members = list(trial.members)
-        for number in dropped:
-            members.remove(number)
-        return self._trials.size(tuple(members), trial.sizes)
+        return self.sized((Counter(trial.members) - Counter(dropped)).elements(), trial.sizes)
 
     def _optional(self, trial: Trial) -> list[int]:
-        return [number for number in trial.members if not self._trials.is_required(number)]
+        return [number for number in trial.members if number not in self._required]
 
     def _with_one_more(self, base: Trial, to_beat: float) -> Trial | None:
-        to_beat = min(to_beat, base.value - WORTHWHILE * abs(base.value))
+        to_beat = min(to_beat, _below(base))
         searched_below, found = self._additions.get(base.members, (-np.inf, None))
         if found is None and searched_below < to_beat:
             found = self._trials.best_addition(base, to_beat)
@@ -44,59 +51,63 @@ class Exchange:
             self._additions[base.members] = to_beat, found
         return found if found and found.value < to_beat else None
 
-    def thinned(self, trial: Trial) -> Trial:
+    def _thinned(self, trial: Trial) -> Trial:
         """Drop the least missed machines, down to the limit and while they are not worth having."""
         while optional := self._optional(trial):
-            surplus = self._trials.machine_count(trial.members) > self._max_machines
-            if surplus:
+            surplus = self._trials.machine_count(trial.members) - self._max_machines
+            if surplus > 0:
                 optional = [n for n in optional if self._trials.machine_count((n,))]
+            if not optional:
+                break
             # In a long list only the smallest are in question.
-            optional = sorted(set(optional), key=lambda n: (trial.sizes[n], n))[: self._max_machines + 2]
+            optional = sorted(set(optional), key=lambda n: (trial.sizes[n], n))[: 3 if surplus > 10 else 10]
             best = min((self._without(trial, [n]) for n in optional), key=lambda t: t.value)
-            if not surplus and best.value > trial.value + 0.5 * WORTHWHILE * abs(trial.value):
+            if surplus <= 0 and best.value > trial.value + 0.5 * _WORTHWHILE * abs(trial.value):
                 break
             trial = best
         return trial
 
-    def _filled(self, trial: Trial) -> Trial:
-        while self._trials.machine_count(trial.members) < self._max_machines and not self._out_of_work():
-            if (better := self._with_one_more(trial, trial.value)) is None:
-                break
-            trial = better
-        return trial
-
-    def _neighbours(self, trial: Trial) -> Iterable[Trial | None]:
-        to_beat = trial.value - 0.1 * WORTHWHILE * abs(trial.value)
+    def _neighbours(self, trial: Trial) -> Iterator[Trial | None]:
+        full = self._trials.machine_count(trial.members) >= self._max_machines
+        if not full:
+            yield self._with_one_more(trial, trial.value)
         for number in self._random.permutation(self._optional(trial)).tolist():
-            swapped = self._with_one_more(self._without(trial, [number]), to_beat)
-            yield swapped and self.thinned(swapped)
-        grown = self._with_one_more(trial, trial.value)
-        yield grown and self.thinned(grown)
+            yield self._with_one_more(self._without(trial, [number]), _below(trial))
+        if full:
+            yield self._with_one_more(trial, trial.value)
 
-    def descend(self, trial: Trial) -> Trial:
-        """The local optimum that single additions, drops and swaps lead to."""
-        trial = self.thinned(self._filled(self.thinned(trial)))
-        while trial.members not in self.optima:
+    def descend(self, trial: Trial) -> None:
+        """Go to the local optimum that single additions, drops and swaps lead to."""
+        trial = self._thinned(trial)
+        while trial.members not in self._optima:
+            better = None
             for neighbour in self._neighbours(trial):
-                if neighbour and neighbour.value < trial.value - 0.1 * WORTHWHILE * abs(trial.value):
-                    trial = neighbour
+                if neighbour and (neighbour := self._thinned(neighbour)).value < _below(trial):
+                    better = neighbour
+                if better or (self._out_of_work() and self._optima):
                     break
-                if self._out_of_work():
-                    self.optima[trial.members] = trial
-                    break
+            if better is None or self._out_of_work():
+                trial = better or trial
+                self._optima[trial.members] = trial
             else:
-                self.optima[trial.members] = trial
-        return trial
+                trial = better
 
-    def explore(self, patience: int) -> None:
-        """Drop several machines of a good selection and descend again, until ``patience`` tries gain nothing."""
-        fruitless = 0
+    def explore(self, mix: Mapping[int, float], patience: int) -> None:
+        """Shake a good selection and descend again, until ``patience`` tries in a row gain nothing.
+
+        Args:
+            mix: Candidates that suit the plant, with a size for each. Some of them replace dropped machines.
+        """
+        fruitless, random = 0, self._random
+        weights = np.array(list(mix.values()))
         while fruitless < patience and not self._out_of_work():
             ranked = self.ranked
-            start = ranked[min(int(self._random.exponential(0.7)), len(ranked) - 1)]
+            start, other = (ranked[min(int(random.exponential(scale)), len(ranked) - 1)] for scale in (0.7, 2))
             optional = self._optional(start)
-            count = min(len(optional), int(self._random.integers(2, 5)))
-            found = self.descend(
-                self._without(start, self._random.choice(optional, count, replace=False).tolist())
-            )
-            fruitless = 0 if found.value < ranked[0].value else fruitless + 1
+            kept = self._without(start, random.permutation(optional)[: random.integers(2, 6)].tolist()).members
+            count = min(int(random.integers(0, 3)), len(mix))
+            added = random.choice(list(mix), count, replace=False, p=weights / weights.sum()).tolist() if count else []
+            if other is not start and random.random() < 0.25:
+                added = list((Counter(other.members) - Counter(kept)).elements())
+            self.descend(self.sized((*kept, *added), {**mix, **other.sizes, **start.sizes}))
+            fruitless = 0 if self.ranked[0].value < _below(ranked[0]) else fruitless + 1

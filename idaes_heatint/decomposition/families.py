@@ -1,111 +1,139 @@
-"""Generates candidate machines: for each fluid and compressor, every pair of levels that its limits allow."""
+"""Gives proposed cycles a compressor, and keeps those that can be built within the study's limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C
+from idaes_heatint.cascade.offers import size_window
+from idaes_heatint.core.equipment import CompressorType
+from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.core.study import Study
-from idaes_heatint.decomposition.grid import saturation_range
-from idaes_heatint.decomposition.offers import approach_of, size_window
-from idaes_heatint.thermo.faults import free_of, setting_faults, state_faults
+from idaes_heatint.decomposition.grid import Grid
+from idaes_heatint.decomposition.proposals import Proposal, proposals
+from idaes_heatint.thermo.faults import free_of, least_approach, setting_faults, state_faults
 from idaes_heatint.thermo.isobars import Array, fluid_named
-from idaes_heatint.thermo.sums import Batch, Sums
+from idaes_heatint.thermo.layouts import LAYOUTS
+from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, hottest_K, setting_ranges
+from idaes_heatint.thermo.sums import Batch, Sums, saturation_temperatures
 
-MIN_LIFT_K = 1.0
-# How far above its dew point the search keeps a discharge, so that round-off cannot make it wet.
-DRY_MARGIN_J_KG = 20.0
+# Covers the error of the interpolated properties.
+_MARGIN_K = 0.01
 
 
 @dataclass(frozen=True)
 class Family:
     """Candidates with one layout, fluid and compressor. A size is the heat released, kW."""
 
-    sums: Sums
-    compressor: str
+    batch: Batch
+    compressor: str | None
     cost_law: str
+    vapour: str | None
     size_min: Array
     size_max: Array
 
 
-def families(study: Study, levels_C: Array, largest_kW: float) -> Iterator[Family]:
-    """All candidates that evaporate and condense at two of these shifted levels, or at their fluid's limits."""
-    for fluid in study.search.fluids:
-        spec = CycleSpec(fluid=fluid, t_evap_C=0, t_cond_C=1, motor_efficiency=study.cycles.motor_efficiency)
-        approach, (lowest, highest) = approach_of(study, spec), saturation_range(study, fluid)
-        if lowest >= highest:
+def families(study: Study, grid: Grid, largest_kW: float) -> Iterator[Family]:
+    """All the candidates of a study on a grid, none larger than ``largest_kW``."""
+    for proposal in proposals(study, grid):
+        batch = proposal.batch
+        if len(batch):
+            batch = batch.take(free_of(setting_faults(batch)))
+        if not len(batch):
             continue
-        t_evap, t_cond = (
-            np.unique(np.clip(levels_C + shift, lowest, highest).round(LEVEL_DECIMALS))
-            for shift in (-approach.heat_in, approach.heat_out)
-        )
-        p_evap, p_cond = (fluid_named(fluid).saturation_pressure(t + ZERO_C) for t in (t_evap, t_cond))
-        ratio, lift = p_cond / p_evap[:, None], t_cond - t_evap[:, None]
-        for name in study.search.compressors or ():
-            kind = study.compressors[name]
-            fits = (ratio >= kind.pressure_ratio_min) & (ratio <= kind.pressure_ratio_max)
-            low, high = np.nonzero(fits & (lift >= sum(approach) + MIN_LIFT_K))
-            # The evaporator can always take the subcooling's heat, so more of it never does harm.
-            subcooling = np.clip(lift[low, high] - sum(approach), *study.cycles.subcooling_K)
-            batch = Batch.of(
-                spec,
-                t_evap_C=t_evap[low],
-                t_cond_C=t_cond[high],
-                superheat_K=study.cycles.superheat_K[0],
-                subcooling_K=subcooling,
-                efficiency=kind.efficiency,
+        ratios = _pressure_ratios(batch)
+        for name, kind in _types(study, batch).items():
+            fits = (ratios.min(axis=0) >= kind.pressure_ratio_min) & (ratios.max(axis=0) <= kind.pressure_ratio_max)
+            if not fits.any():
+                continue
+            typed = batch.changed(efficiency=np.full(len(batch), kind.efficiency)).take(fits)
+            sums = Sums(_dried(study, proposal, typed) if study.cycles.dry_compression else typed)
+            size_min, size_max = size_window(kind, _volumes(sums))
+            size_min = np.maximum(size_min, study.limits.machine_heat_kW[0])
+            size_max = np.minimum(
+                size_max,
+                min(max(largest_kW, study.limits.machine_heat_kW[0]), study.limits.machine_heat_kW[1]),
             )
-            if family := _family(study, batch, name, largest_kW):
-                yield family
+            if (kept := _allowed(study, sums) & (size_min <= size_max) & (size_max > 0)).any():
+                law = study.cost_law_name(batch.layout, batch.fluid, name)
+                yield Family(sums.batch.take(kept), name, law, proposal.vapour, size_min[kept], size_max[kept])
 
 
-def _family(study: Study, batch: Batch, compressor: str, largest_kW: float) -> Family | None:
-    if len(batch):
-        batch = batch.take(free_of(setting_faults(batch)))
-    if not len(batch):
-        return None
-    sums = Sums(_dried(batch, study.cycles.superheat_K[1]) if study.cycles.dry_compression else batch)
-    allowed, volumes = free_of(state_faults(sums)), []
-    for part in sums.layout.of_type("compressor", "turbine"):
-        low, high = sums.stage_ends(part)
-        limits = study.fluids[batch.fluid_at(sums.layout.states[part.inlets[0]].level)]
-        # The margin covers the error of the interpolated properties.
-        allowed &= high.temperature <= limits.t_discharge_max_C + ZERO_C - 0.01
-        volumes.append(3.6e6 * low.flow / low.density / sums.heat_out)
-    if study.cycles.dry_compression:
-        allowed &= _dryness(sums) >= DRY_MARGIN_J_KG / 2
-    size_min, size_max = size_window(study.compressors[compressor], volumes)
-    size_max = np.minimum(size_max, largest_kW)
-    allowed &= size_min <= size_max
-    if not allowed.any():
-        return None
-    law = study.cost_law_name(batch.fluid, compressor)
-    return Family(Sums(sums.batch.take(allowed)), compressor, law, size_min[allowed], size_max[allowed])
+def _types(study: Study, batch: Batch) -> dict[str | None, CompressorType]:
+    """The compressors to try. Beyond the single stage, those that better ones can replace are left out."""
+    if LAYOUTS[batch.layout].generates_power:
+        return {None: CompressorType(efficiency=study.cycles.turbine_efficiency)}
+    types = {name: study.compressors[name] for name in study.search.compressors or ()}
+    for name, kind in list(types.items()) if batch.layout != "single_stage" else ():
+        law, covered = study.cost_law_name(batch.layout, batch.fluid, name), kind.volume_min_m3_h
+        for other_name, other in sorted(types.items(), key=lambda item: item[1].volume_min_m3_h):
+            wider = (
+                other.pressure_ratio_min <= kind.pressure_ratio_min
+                and other.pressure_ratio_max >= kind.pressure_ratio_max
+            )
+            as_good = (
+                other.efficiency >= kind.efficiency
+                and study.cost_law_name(batch.layout, batch.fluid, other_name) == law
+            )
+            if other_name != name and wider and as_good and other.volume_min_m3_h <= covered:
+                covered = max(covered, other.volume_max_m3_h)
+        if covered >= kind.volume_max_m3_h > kind.volume_min_m3_h:
+            del types[name]
+    return dict(types.items())
 
 
-def _dryness(sums: Sums) -> Array:
-    """How far above its dew point the wettest compressor or turbine ends, J/kg."""
-    outlets = (part.outlets[0] for part in sums.layout.of_type("compressor", "turbine"))
-    return np.min([sums.points[name].above_dew for name in outlets], axis=0)
+def _pressure_ratios(batch: Batch) -> Array:
+    """By stage and cycle, without summing the cycles."""
+    layout, pressures = LAYOUTS[batch.layout], {}
+    for level, t_C in saturation_temperatures(batch.layout, batch.__getitem__).items():
+        distinct, rows = np.unique(t_C, return_inverse=True)
+        pressures[level] = fluid_named(batch.fluid_at(level)).saturation_pressure(distinct + ZERO_C)[rows]
+    if batch.layout == "transcritical":
+        pressures["high"] = 1e5 * batch["p_high_bar"]
+    ends = (
+        [pressures[layout.states[n].level] for n in (*p.inlets, *p.outlets)]
+        for p in layout.of_type("compressor", "turbine")
+    )
+    return np.array([np.maximum(a / b, b / a) for a, b in ends])
 
 
-def _dried(batch: Batch, most_superheat_K: float) -> Batch:
-    """The batch with the least superheat that keeps each cycle dry, as far as the limit allows."""
-    dryness = _dryness(Sums(batch))
-    wet = dryness < DRY_MARGIN_J_KG
-    if not wet.any():
-        return batch
-    damp = batch.take(wet)
-    least = last = damp["superheat_K"]
-    last_error, superheat = dryness[wet] - DRY_MARGIN_J_KG, np.minimum(least + 5, most_superheat_K)
-    for _ in range(4):  # secant steps on a nearly straight line
-        error = _dryness(Sums(damp.changed(superheat_K=superheat))) - DRY_MARGIN_J_KG
-        step = (
-            np.divide(superheat - last, error - last_error, out=0 * error, where=error != last_error) * error
+def _volumes(sums: Sums) -> list[Array]:
+    """The volume flow of each stage for a kW released, m³/h."""
+    lows = (sums.stage_ends(part)[0] for part in sums.layout.of_type("compressor", "turbine"))
+    return [3.6e6 * low.flow / low.density / sums.heat_out for low in lows]
+
+
+def _allowed(study: Study, sums: Sums) -> NDArray[np.bool_]:
+    allowed, layout = free_of(state_faults(sums)), sums.layout
+    for part in layout.of_type("compressor", "turbine"):
+        outlet = layout.states[part.outlets[0]]
+        allowed &= (
+            sums.stage_ends(part)[1].temperature <= hottest_K(study, sums.batch.fluid_at(outlet.level)) - _MARGIN_K
         )
-        last, last_error, superheat = superheat, error, np.clip(superheat - step, least, most_superheat_K)
-    everywhere = batch["superheat_K"].copy()
-    everywhere[wet] = superheat
-    return batch.changed(superheat_K=everywhere)
+        if study.cycles.dry_compression and outlet.phase != "supercritical":
+            allowed &= sums.points[part.outlets[0]].above_dew >= DRY_MARGIN_J_KG / 2
+    for part in layout.of_type("exchanger"):
+        allowed &= least_approach(sums, part) >= 2 * study.cycles.dt_min_half_K - _MARGIN_K
+    return allowed
+
+
+def _dried(study: Study, proposal: Proposal, batch: Batch) -> Batch:
+    """The batch with the least superheat that keeps each stage dry, as far as the limits allow."""
+    ranges = setting_ranges(study, batch)
+    for key, outlet in proposal.drying:
+        last_error = Sums(batch).points[outlet].above_dew - DRY_MARGIN_J_KG
+        wet = last_error < 0
+        if not wet.any():
+            continue
+        damp, most, last_error = batch.take(wet), ranges[key][1], last_error[wet]
+        least = last = damp[key]
+        value = np.minimum(least + 5, most)
+        for _ in range(4):  # secant steps on a nearly straight line
+            error = Sums(damp.changed(**{key: value})).points[outlet].above_dew - DRY_MARGIN_J_KG
+            step = np.divide(value - last, error - last_error, out=0 * error, where=error != last_error) * error
+            last, last_error, value = value, error, np.clip(value - np.nan_to_num(step), least, most)
+        everywhere = batch[key].copy()
+        everywhere[wet] = value
+        batch = batch.changed(**{key: everywhere})
+    return batch

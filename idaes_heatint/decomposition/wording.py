@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 from idaes_heatint.core.designs import Design
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.equipment import window_breaches
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.utilities import Boiler, StreamUtility, Technology
+from idaes_heatint.core.study import Study, Utility
+from idaes_heatint.core.utilities import Boiler, StreamUtility
 from idaes_heatint.unit_models.solving import cycle_warnings
 
+OBJECTIVES = {
+    "total_cost": "total annual cost",
+    "operating_cost": "operating cost",
+    "co2": "CO2 emission",
+    "primary_energy": "primary energy use",
+    "exergy_loss": "exergy loss",
+}
 _ATMOSPHERE_BAR = 1.01325
 
 
@@ -25,27 +33,29 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
     if not machines and not others:
         offered = searched or any(not machine.existing for machine in study.machines)
-        verdict = "No machine pays at these prices and limits" if offered else "No new machine is on offer"
-        return (
-            f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
-        )
+        useless = "pays at these prices" if study.objective == "total_cost" else "helps with these assumptions"
+        verdict = f"No machine {useless} and limits" if offered else "No new machine is on offer"
+        return f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
     bought = " and ".join([_counted(machines, "machine")] * bool(machines) + others)
     text = f"Buy {bought} for {design.investment:,.0f} {currency}. The plant then runs for {operating}"
     if savings is None:
         return f"{text}."
     if savings.annual_profit > 0:
-        return f"{text}, {savings.money_per_year:,.0f} less than the baseline: a payback of {savings.payback_years:.1f} years."
+        payback = "" if savings.payback_years is None else f": a payback of {savings.payback_years:.1f} years"
+        return f"{text}, {savings.money_per_year:,.0f} less than the baseline{payback}."
     return (
         f"{text}. This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
-        "more in all, and is only bought because the streams or the study require it."
+        "more in all, and is bought because the streams, the objective or the study call for it."
     )
 
 
-def _utility(utility: Boiler | StreamUtility | Technology, currency: str) -> str:
+def _utility(utility: Utility, currency: str) -> str:
     if isinstance(utility, Boiler):
         return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
     if isinstance(utility, StreamUtility):
-        return f"{utility.name} ({utility.t_in_C:g} to {utility.t_out_C:g} °C, {utility.price_per_kWh:g} {currency}/kWh)"
+        return (
+            f"{utility.name} ({utility.t_in_C:g} to {utility.t_out_C:g} °C, {utility.price_per_kWh:g} {currency}/kWh)"
+        )
     return utility.name
 
 
@@ -54,9 +64,7 @@ def _span(bounds: tuple[float, float]) -> str:
 
 
 def _law(law: CostLaw) -> str:
-    terms = [f"{law.fixed:g}"] * bool(law.fixed) + [
-        f"{t.coefficient:.5g} x^{t.exponent:g}" for t in law.terms
-    ]
+    terms = [f"{law.fixed:g}"] * bool(law.fixed) + [f"{t.coefficient:.5g} x^{t.exponent:g}" for t in law.terms]
     return " + ".join(terms).replace("+ -", "- ").replace("^1 ", " ") or "0"
 
 
@@ -64,8 +72,12 @@ def assumptions(study: Study) -> dict[str, str]:
     """All that the result rests on, by topic."""
     money, cycles, search = study.economics, study.cycles, study.search
     laws = dict.fromkeys(
-        [study.cost_law_name(f, c) for f in search.fluids for c in search.compressors or () if search.enabled]
-        + [m.cost_law or study.cost_law_name(m.fluid, m.compressor) for m in study.machines if not m.existing]
+        [
+            study.cost_law_name(*kind)
+            for kind in product(search.layouts, search.fluids, search.compressors or ())
+            if search.enabled
+        ]
+        + [m.cost_law or study.cost_law_name(m.layout, m.fluid, m.compressor) for m in study.machines if not m.existing]
         + [utility.cost_law for utility in study.utilities if utility.cost_law]
     )
     stated = {
@@ -79,10 +91,20 @@ def assumptions(study: Study) -> dict[str, str]:
         "Approach": f"{study.dt_min_K / 2:g} K for each stream without a share of its own; "
         f"{cycles.dt_min_half_K:g} K for a refrigerant without one",
         "Investment": "; ".join(f"{name}: {_law(study.cost_laws[name])}" for name in laws)
-        + f" {money.currency}, where x is a machine's power in kW. Heat exchangers and pipes are not counted"
-        * bool(laws),
+        + f" {money.currency}, where x is a machine's power in kW or a utility's size" * bool(laws),
     }
+    stated["Exchangers"] = "neither they nor pipes are counted in the investment"
+    if study.exchangers:
+        stated["Exchangers"] = (
+            f"estimated from area and unit targets at {_law(study.cost_laws[study.exchangers.cost_law])} "
+            f"{money.currency} each (x in m²), with a default film coefficient of "
+            f"{study.exchangers.h_kW_m2K:g} kW/(m² K)"
+        )
+    stated["Objective"] = f"least {OBJECTIVES[study.objective]}"
+    set_limits = study.limits.model_dump(exclude_defaults=True)
+    stated["Limits"] = "; ".join(f"{key} = {value}" for key, value in set_limits.items())
     if search.enabled:
+        stated["Layouts"] = ", ".join(layout.replace("_", " ") for layout in search.layouts)
         stated["Fluids"] = ", ".join(search.fluids)
         stated["Compressors"] = ", ".join(search.compressors or ())
         stated["Machines"] = (
@@ -99,19 +121,13 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
     for machine in design.machines:
         phrases = list(cycle_warnings(machine, study.fluids))
         for stage in machine.stages if machine.compressor else ():
-            phrases += window_breaches(
-                stage, machine.compressor or "", study.compressors[machine.compressor or ""]
-            )
+            phrases += window_breaches(stage, machine.compressor or "", study.compressors[machine.compressor or ""])
         law = study.cost_laws.get(machine.cost_law or "")
         if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
             valid = (
-                f"{law.valid_min:g} to {law.valid_max:g}"
-                if law.valid_max < math.inf
-                else f"{law.valid_min:g} or more"
+                f"{law.valid_min:g} to {law.valid_max:g}" if law.valid_max < math.inf else f"{law.valid_min:g} or more"
             )
-            phrases.append(
-                f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power"
-            )
+            phrases.append(f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power")
         if min(state.p_bar for state in machine.states) < _ATMOSPHERE_BAR:
             phrases.append("the low side is under vacuum, so air can leak in")
         for fluid in dict.fromkeys(state.fluid for state in machine.states):
@@ -122,3 +138,15 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
             remarks.setdefault(phrase, []).append(machine.name)
     for phrase, names in remarks.items():
         yield f"{', '.join(names)}: {phrase}."
+
+
+def screened_bound(candidates: int | None, objective: str, investment: float | None = None) -> str:
+    """What the bound of a search bounds."""
+    lower = f"a lower {OBJECTIVES[objective]}"
+    lower += "" if investment is None else f" for an investment of at most {investment:,.0f}"
+    if not candidates:
+        return f"No sizes of the utilities and machines that the study lists have {lower}."
+    return (
+        f"No design made of the {candidates:,} screened candidates has {lower}, even if any share of a machine "
+        "could be bought at the unit price of the largest."
+    )

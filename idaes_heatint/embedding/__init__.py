@@ -1,1 +1,1 @@
-"""embedding."""
+"""Heat integration inside nonlinear models."""

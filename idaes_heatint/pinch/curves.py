@@ -67,9 +67,7 @@ def integrated_curves(chosen: Iterable[Stream], others: Iterable[Stream]) -> tup
 def _carnot(curve: Curve, ambient_C: float) -> CarnotCurve:
     t_K = curve.t_C + ZERO_C
     if ambient_C <= -ZERO_C or (t_K <= 0).any():
-        raise InputError(
-            "a Carnot curve needs temperatures above 0 K; check the ambient and the approach shares."
-        )
+        raise InputError("a Carnot curve needs temperatures above 0 K; check the ambient and the approach shares.")
     if not len(t_K):
         return CarnotCurve(curve.heat_kW, t_K)
     pieces = np.maximum(1, np.ceil(np.diff(np.log(t_K)) / _CARNOT_STEP)).astype(int)

@@ -30,9 +30,7 @@ def _sum_over_ranges(start: NDArray[np.intp], stop: NDArray[np.intp], values: Ar
     return sums
 
 
-def heat_above(
-    ends_C: Iterable[tuple[float, float]], duties_kW: Iterable[float]
-) -> tuple[Array, Array, Array]:
+def heat_above(ends_C: Iterable[tuple[float, float]], duties_kW: Iterable[float]) -> tuple[Array, Array, Array]:
     """Ascending levels, °C, and the sum of the duties, kW, from the top to just above and just below each."""
     ends = np.array(list(ends_C), dtype=float).reshape(-1, 2)
     duties = np.fromiter(duties_kW, dtype=float)

@@ -32,9 +32,7 @@ def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> 
     if dt_min_K is None:
         dt_min_K = streams.dt_min_K if isinstance(streams, Study) else DEFAULT_DT_MIN_K
     if not 0 <= dt_min_K < math.inf:
-        raise InputError(
-            f"the minimum approach is {dt_min_K:g} K; give a finite number that is not negative."
-        )
+        raise InputError(f"the minimum approach is {dt_min_K:g} K; give a finite number that is not negative.")
     given = streams.streams if isinstance(streams, Study) else tuple(streams)
     if not given or not all(isinstance(s, Stream) for s in given):
         raise InputError("target needs a Study or at least one Stream; read_streams reads them from a table.")

@@ -56,9 +56,7 @@ def _bell(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float) -
     )
 
 
-def _association(
-    at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float, b: float
-) -> tuple[Any, Any, Any]:
+def _association(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float, b: float) -> tuple[Any, Any, Any]:
     off_delta, off_tau = at.delta - epsilon, at.tau - gamma
     peak = at.share(1 / (beta * off_tau**2 + b))
     return eta * off_delta**2 + peak, 2 * eta * at.delta * off_delta, -2 * beta * at.tau * off_tau * peak**2
@@ -154,9 +152,7 @@ class Helmholtz:
 
 
 def _unknown(fluid: str, kind: str) -> InputError:
-    return InputError(
-        f"the equation of state of '{fluid}' has an unsupported term, {kind}; use CoolProp 8.1."
-    )
+    return InputError(f"the equation of state of '{fluid}' has an unsupported term, {kind}; use CoolProp 8.1.")
 
 
 def _ideal_terms(fluid: str, term: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
@@ -182,9 +178,7 @@ def _ideal_terms(fluid: str, term: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
         case "PlanckEinstein":
             yield from (("modes", n, -t, 1, -1) for n, t in zip(term["n"], term["t"], strict=True))
         case "PlanckEinsteinFunctionT":
-            yield from (
-                ("modes", n, -v / term["Tcrit"], 1, -1) for n, v in zip(term["n"], term["v"], strict=True)
-            )
+            yield from (("modes", n, -v / term["Tcrit"], 1, -1) for n, v in zip(term["n"], term["v"], strict=True))
         case "PlanckEinsteinGeneralized":
             yield from (("modes", *mode) for mode in zip(*(term[key] for key in "ntcd"), strict=True))
         case "CP0AlyLee":

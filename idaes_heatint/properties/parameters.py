@@ -109,9 +109,7 @@ class CoolPropParameterData(PhysicalParameterBlock):
                 "temperature": units.K,
             }
         )
-        obj.add_properties(
-            {name: {"method": None} for name in ("flow_mass", "pressure", "enth_mass", "temperature")}
-        )
+        obj.add_properties({name: {"method": None} for name in ("flow_mass", "pressure", "enth_mass", "temperature")})
         for name in state.ON_DEMAND:
             entry = {"method": f"_build_{name}"}
             try:

@@ -215,9 +215,7 @@ class AnyPhase(Region):
         work = excess * limits.pressure_crit / (3 * limits.density_crit)
         # The series stop short of the critical point, and the lever is inexact over the gap they leave.
         bubble, dew = (curve.series(f"enthalpy_{side}", curve.angle(-1.0)) for side in SIDES.values())
-        closing = (
-            _GAP_CLOSED * limits.enthalpy_scale * (dew - bubble) / 2 * excess / (excess + _CLOSING_RANGE)
-        )
+        closing = _GAP_CLOSED * limits.enthalpy_scale * (dew - bubble) / 2 * excess / (excess + _CLOSING_RANGE)
         return work + closing if phase == "Liq" else work - closing
 
     def phase_enthalpy(self, phase: str) -> Any:

@@ -17,9 +17,7 @@ class CoolPropScaler(CustomScalerBase):
 
     DEFAULT_SCALING_FACTORS: dict[str, float] = {}
 
-    def variable_scaling_routine(
-        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
-    ) -> None:
+    def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the variables of one state."""
         limits = flash(model.params.fluid)
         sizes = {
@@ -38,9 +36,7 @@ class CoolPropScaler(CustomScalerBase):
             self.set_variable_scaling_factor(variable, factor, overwrite=overwrite)
         # IDAES scales a constraint by the size of its terms, which it cannot find for an absent phase,
         # or before initialisation.
-        flow, pressure, enthalpy = (
-            1 / self.get_scaling_factor(v) for v in model.define_state_vars().values()
-        )
+        flow, pressure, enthalpy = (1 / self.get_scaling_factor(v) for v in model.define_state_vars().values())
         gas = model.config.phase != "liquid"
         density = pressure / limits.enthalpy_scale if gas else limits.saturated(pressure)[0].density
         if model.enth_mass.value is not None and model.pressure.value is not None:
@@ -69,9 +65,7 @@ class CoolPropScaler(CustomScalerBase):
                 if expression.local_name.startswith(family):
                     self.set_component_scaling_factor(expression, 1 / size, overwrite=overwrite)
 
-    def constraint_scaling_routine(
-        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
-    ) -> None:
+    def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the equations of one state, which are written dimensionless and of order one."""
         for constraint in model.component_data_objects(Constraint):
             self.set_constraint_scaling_factor(constraint, 1.0, overwrite=overwrite)

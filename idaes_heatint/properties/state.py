@@ -139,15 +139,11 @@ class CoolPropStateBlockData(StateBlockData):
             self.temperature = Expression(expr=self.region.temperature(), doc="Temperature")
             self.enth_mol = _MolarEnthalpy(units=units.J / units.mol, doc="Molar enthalpy")
             scale = limits.enthalpy_scale * ENTHALPY
-            self.enth_mol_equation = Constraint(
-                expr=self.enth_mol / self.params.mw / scale == self.enth_mass / scale
-            )
+            self.enth_mol_equation = Constraint(expr=self.enth_mol / self.params.mw / scale == self.enth_mass / scale)
         elif self.component("temperature") is None:
             self.temperature = temperature_variable(self.params.fluid)
             scale = limits.temperature_crit * units.K
-            self.temperature_equation = Constraint(
-                expr=self.temperature / scale == self.region.temperature() / scale
-            )
+            self.temperature_equation = Constraint(expr=self.temperature / scale == self.region.temperature() / scale)
         if self.config.phase in ("any", "two_phase"):
             # An ideal Separator looks these up in a way that builds nothing on demand.
             for name in ("flow_mass_phase", "enth_mass_phase"):

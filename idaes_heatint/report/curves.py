@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 
 from idaes_heatint import pinch
-from idaes_heatint.core.streams import ZERO_C, Stream
-from idaes_heatint.core.streams import AMBIENT_C
+from idaes_heatint.core.streams import AMBIENT_C, ZERO_C, Stream
 from idaes_heatint.report.document import Chart, Figure, Line
 
 _HEAT = "Heat flow (kW)"

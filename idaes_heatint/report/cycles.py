@@ -74,9 +74,7 @@ def _chart(name: str, cycle: Cycle, fluid: str) -> Chart:
 
 def cycle_figures(cycle: Cycle, *, entropy: bool = False) -> list[Figure]:
     """For each fluid the log p-h diagram, and with ``entropy`` also the T-s diagram."""
-    charts = {"Log p-h": "pressure_enthalpy_chart"} | (
-        {"T-s": "temperature_entropy_chart"} if entropy else {}
-    )
+    charts = {"Log p-h": "pressure_enthalpy_chart"} | ({"T-s": "temperature_entropy_chart"} if entropy else {})
     return [
         Figure(
             f"{title} diagram, {fluid}",
@@ -156,9 +154,7 @@ def describe_cycle(result: CycleResult) -> Document:
     )
     low, high = f"{result.t_evap_C:g} °C", f"{result.t_cond_C:g} °C"
     if result.cop_heating is not None:
-        headline = (
-            f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."
-        )
+        headline = f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."
         merit = [KeyFigure("Heating COP", number(result.cop_heating, 3)), KeyFigure("Power", power, "kW")]
     else:
         net = amount(-result.power_kW)
@@ -173,9 +169,7 @@ def describe_cycle(result: CycleResult) -> Document:
         headline,
         [*merit, KeyFigure("Heat out", heat_out, "kW"), KeyFigure("Heat in", heat_in, "kW")],
         [
-            Section(
-                "States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]
-            ),
+            Section("States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]),
             _exergy_section(result.exergy),
             Section("Assumptions", [Facts(settings(result))]),
         ],

@@ -44,9 +44,7 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
     return [
         KeyFigure("Money saved", number(savings.money_per_year), yearly),
         investment,
-        KeyFigure(
-            "Payback", number(savings.payback_years, 1), "" if savings.payback_years is None else "years"
-        ),
+        KeyFigure("Payback", number(savings.payback_years, 1), "" if savings.payback_years is None else "years"),
         KeyFigure("Annual profit", number(savings.annual_profit), yearly),
         KeyFigure("CO₂ saved", number(savings.co2_t_per_year), "t/y"),
         total,
@@ -162,9 +160,7 @@ def _integrated(design: Design) -> list[Figure]:
         added = "Machines and utilities" if machines else "Utilities"
         figures.append(integrated_figure((added, "Process"), machines + utilities, process, in_view))
     if machines:
-        figures.append(
-            integrated_figure(("Machines", "Process and utilities"), machines, process + utilities, in_view)
-        )
+        figures.append(integrated_figure(("Machines", "Process and utilities"), machines, process + utilities, in_view))
     return figures
 
 

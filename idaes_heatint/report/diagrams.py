@@ -24,11 +24,7 @@ def _legs(cycle: Cycle, fluid: str) -> Iterator[tuple[str, StatePoint, StatePoin
     states = {state.name: state for state in cycle.states}
     for part in cycle.components:
         separate_sides = part.type == "exchanger"
-        pairs = (
-            zip(part.inlets, part.outlets, strict=True)
-            if separate_sides
-            else product(part.inlets, part.outlets)
-        )
+        pairs = zip(part.inlets, part.outlets, strict=True) if separate_sides else product(part.inlets, part.outlets)
         for inlet, outlet in pairs:
             if states[inlet].fluid == fluid:
                 yield part.type, states[inlet], states[outlet]

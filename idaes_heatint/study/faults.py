@@ -137,9 +137,7 @@ def explain(error: ValidationError, record: type[BaseModel] | None, spell: Calla
     Lists count from 1. ``spell`` rewrites the key, for instance as a flag.
     """
     # A misspelt key also makes the right one go missing.
-    first = min(
-        error.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "unexpected_keyword_argument")
-    )
+    first = min(error.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "unexpected_keyword_argument"))
     steps, section, annotation = _locate(record or Any, first["loc"])
     if stray := _stray_key(first, annotation):
         return f"{_key([*steps, stray[0]])}: unknown key. {suggestion(*stray)}"

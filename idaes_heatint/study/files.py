@@ -75,9 +75,7 @@ def _read_study(path: Path) -> Study:
 
 def _check_format(value: Any, path: Path) -> None:
     if type(value) is not int or value != 1:
-        raise InputError(
-            f"{path}: format is {value!r}, but this version reads 1; correct it or upgrade idaes_heatint."
-        )
+        raise InputError(f"{path}: format is {value!r}, but this version reads 1; correct it or upgrade idaes_heatint.")
 
 
 def _streams(value: Any, path: Path, key: str) -> tuple[Stream, ...]:
@@ -88,9 +86,7 @@ def _streams(value: Any, path: Path, key: str) -> tuple[Stream, ...]:
             raise InputError(f"{path}: {key}: there is no file {table}; give its path relative to the study.")
         return read_streams(table)
     if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
-        raise InputError(
-            f'{path}: {key}: name a table, as in streams = "table.csv", or list [[streams]] tables.'
-        )
+        raise InputError(f'{path}: {key}: name a table, as in streams = "table.csv", or list [[streams]] tables.')
     streams = []
     for number, entry in enumerate(value, 1):
         try:

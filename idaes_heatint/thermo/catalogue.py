@@ -1,5 +1,6 @@
 """The built-in refrigerants, compressors and cost laws, and how a study extends them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -10,8 +11,10 @@ from idaes_heatint.core.economics import CostLaw, CostTerm
 from idaes_heatint.core.equipment import CompressorType, Refrigerant
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.records import Record
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.core.study import GivenMachine, Study
 from idaes_heatint.thermo.fluids import coolprop_name
+from idaes_heatint.thermo.isobars import fluid_named
 
 _Entry = TypeVar("_Entry", bound=Record)
 _Spec = TypeVar("_Spec", bound=CycleSpec)
@@ -58,12 +61,21 @@ COMPRESSORS = _table(
     },
 )
 
+_ENGINE_FACTOR = 0.68 * 1477.7 / 1068.3
+_ENGINE_TERMS = [
+    CostTerm(coefficient=_ENGINE_FACTOR * coefficient, exponent=exponent)
+    for coefficient, exponent in ((-0.0391, 2), (850.89, 1), (125, 0.8))
+]
 # Becker 2012, eqs. 4.7 and 4.6, with her installation factor of 1.5: euros of 2010 from kW of power.
 COST_LAWS = _table(
     CostLaw,
     "terms valid_min valid_max",
     {
         "custom": ([CostTerm(coefficient=1.5 * 1500 * 160**0.1, exponent=0.9)], 100, 500),
+        # Eq. 3.27, of kW generated; it is stated without a range.
+        "engine": (_ENGINE_TERMS, 0, 5000),
+        # Eq. 3.29, of m².
+        "exchanger": ([CostTerm(coefficient=6300, exponent=0.65)], 0, math.inf),
         # An assumption, not from Becker: 2500 per kW at 1 MW of net power.
         "orc": ([CostTerm(coefficient=2500 * 1000**0.2, exponent=0.8)], 100, 5000),
         "standard": (
@@ -73,6 +85,7 @@ COST_LAWS = _table(
         ),
     },
 )
+COST_LAWS["engine"] = COST_LAWS["engine"].model_copy(update={"fixed": _ENGINE_FACTOR * 306_016})
 
 
 def catalogue_name(fluid: str) -> str:
@@ -153,6 +166,32 @@ class _Names:
         )
 
 
+def _with_turbines(study: Study) -> list[GivenMachine]:
+    """The study's machines, and those that its steam networks stand for."""
+    machines = {machine.name: machine for machine in study.machines}
+    for network in study.steam_networks:
+        *headers, highest = sorted(set(network.pressures_bar))
+        for pressure in headers:
+            name = f"{network.name} {highest:g} to {pressure:g} bar"
+            t_evap_C, t_cond_C = (
+                round(fluid_named("R718").saturation_temperature(1e5 * p) - ZERO_C, 6) for p in (highest, pressure)
+            )
+            machines[name] = GivenMachine(
+                name=name,
+                layout="orc",
+                fluid="R718",
+                t_evap_C=t_evap_C,
+                t_cond_C=t_cond_C,
+                superheat_K=network.superheat_K,
+                efficiency=network.turbine_efficiency,
+                pump_efficiency=study.cycles.pump_efficiency,
+                existing=network.cost_law is None,
+                counted=False,
+                cost_law=network.cost_law,
+            )
+    return list(machines.values())
+
+
 def with_catalogues(study: Study) -> Study:
     """The study with complete catalogues, every name in their spelling, and every default filled in.
 
@@ -166,7 +205,7 @@ def with_catalogues(study: Study) -> Study:
         law = names.listed(rule.law, "cost law", f"{place}.law")
         rules.append(rule.model_copy(update=names.choices(rule, place) | {"law": law}))
     machines = []
-    for number, machine in enumerate(study.machines, 1):
+    for number, machine in enumerate(_with_turbines(study), 1):
         place = f"machines[{number}]"
         compressor = names.listed(machine.compressor, "compressor", f"{place}.compressor")
         filled = {
@@ -179,11 +218,16 @@ def with_catalogues(study: Study) -> Study:
             filled["motor_efficiency"] = study.cycles.motor_efficiency
         machines.append(names.cycle(machine, place, **filled))
     utilities = [
-        utility.model_copy(
-            update={"cost_law": names.listed(utility.cost_law, "cost law", f"utilities[{n}].cost_law")}
-        )
+        utility.model_copy(update={"cost_law": names.listed(utility.cost_law, "cost law", f"utilities[{n}].cost_law")})
         for n, utility in enumerate(study.utilities, 1)
     ]
+    recompression = [
+        item.model_copy(update={"fluid": names.fluid(item.fluid, f"recompression[{number}].fluid")})
+        for number, item in enumerate(study.recompression, 1)
+    ]
+    exchangers = study.exchangers and study.exchangers.model_copy(
+        update={"cost_law": names.listed(study.exchangers.cost_law, "cost law", "exchangers.cost_law")}
+    )
     chiller = study.baseline.chiller and names.cycle(study.baseline.chiller, "baseline.chiller")
     return study.model_copy(
         update={
@@ -192,6 +236,8 @@ def with_catalogues(study: Study) -> Study:
             "cost_rules": tuple(rules),
             "machines": tuple(machines),
             "utilities": tuple(utilities),
+            "recompression": tuple(recompression),
+            "exchangers": exchangers,
             "fluids": names.fluids,
             "compressors": names.compressors,
             "cost_laws": names.cost_laws,

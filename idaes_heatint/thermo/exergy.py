@@ -8,7 +8,10 @@ _AT_AMBIENT_K = 1e-6
 
 
 def exergy_balance(
-    cycle: Cycle, t_ambient_C: float = AMBIENT_C, t_source_C: float | None = None, t_sink_C: float | None = None
+    cycle: Cycle,
+    t_ambient_C: float = AMBIENT_C,
+    t_source_C: float | None = None,
+    t_sink_C: float | None = None,
 ) -> Exergy:
     """Where a cycle destroys exergy.
 

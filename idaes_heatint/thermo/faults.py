@@ -85,8 +85,7 @@ def least_approach(sums: Sums, exchanger: Part, samples: int = 9) -> Array:
     differences = []
     for along in (*np.linspace(0, 1, samples), *np.nan_to_num(dew_points)):
         hot, cold = (
-            a.level.look_up(TEMPERATURE, ENTHALPY, a.enthalpy + along * (b.enthalpy - a.enthalpy))
-            for a, b in sides
+            a.level.look_up(TEMPERATURE, ENTHALPY, a.enthalpy + along * (b.enthalpy - a.enthalpy)) for a, b in sides
         )
         differences.append(hot - cold)
     return np.min(differences, axis=0)
@@ -136,9 +135,7 @@ def state_faults(sums: Sums) -> Iterator[Fault]:
                 f"the fluid at {name} would reach {point.temperature[0] - ZERO_C:.0f} °C, above the range of "
                 f"its equation of state ({fluid.t_max - ZERO_C:.0f} °C); reduce the lift or the superheat.",
             )
-    yield Fault(
-        sums.heat_out <= 0, "the cycle would release no heat; lower the outlet temperature of its hot side."
-    )
+    yield Fault(sums.heat_out <= 0, "the cycle would release no heat; lower the outlet temperature of its hot side.")
     if sums.layout.generates_power:
         yield Fault(sums.power >= 0, "the pump would need more power than the turbine gives.")
 

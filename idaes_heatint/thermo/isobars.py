@@ -87,14 +87,13 @@ class Fluid:
 
     def _branch(self, pressure: float, temperatures: Array, density: float) -> list[tuple[float, ...]]:
         """Follows one phase away from saturation; Newton steps from the last node beat a flash threefold."""
-        state, nodes, expansion, last = self._state, [], 0.0, temperatures[0]
+        state, expansion, last = self._state, 0.0, temperatures[0]
+        nodes: list[tuple[float, ...]] = []
         for temperature in temperatures.tolist():
             density *= np.exp(min(0.3, max(-0.3, expansion * (last - temperature))))
             for _ in range(60):
                 state.update(CoolProp.DmassT_INPUTS, density, temperature)
-                step = (pressure - state.p()) / state.first_partial_deriv(
-                    CoolProp.iP, CoolProp.iDmass, CoolProp.iT
-                )
+                step = (pressure - state.p()) / state.first_partial_deriv(CoolProp.iP, CoolProp.iDmass, CoolProp.iT)
                 if abs(step) < 1e-10 * density:
                     break
                 density += min(0.2 * density, max(-0.3 * density, step))

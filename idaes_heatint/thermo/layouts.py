@@ -38,9 +38,7 @@ class Part(NamedTuple):
     @property
     def cold_to_hot(self) -> tuple[str, str]:
         """The two ends of a heat side, in the order of rising enthalpy."""
-        return (
-            (self.inlets[0], self.outlets[0]) if self.type == "heat_in" else (self.outlets[0], self.inlets[0])
-        )
+        return (self.inlets[0], self.outlets[0]) if self.type == "heat_in" else (self.outlets[0], self.inlets[0])
 
 
 @dataclass(frozen=True)

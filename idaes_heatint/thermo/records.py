@@ -25,9 +25,7 @@ class Approach(NamedTuple):
     heat_out: float = 0.0
 
 
-def state_point(
-    name: str, fluid: str, flow: float, state: Sequence[float], quality: float | None
-) -> StatePoint:
+def state_point(name: str, fluid: str, flow: float, state: Sequence[float], quality: float | None) -> StatePoint:
     """A record from pressure, temperature, enthalpy, entropy and density in SI units, and unclipped quality."""
     pressure, temperature, enthalpy, entropy, density = state
     two_phase = quality is not None and -_SATURATED <= quality <= 1 + _SATURATED
@@ -75,22 +73,16 @@ def _streams(spec: CycleSpec, side: Part, paths: Paths, ends: list[StatePoint], 
                 yield Stream(title, "cold", t_low, max(t_high, t_low), duty_kW, share_K)
 
 
-def assemble(
-    spec: CycleSpec, states: Sequence[StatePoint], paths: Paths, approach: Approach | None = None
-) -> Cycle:
+def assemble(spec: CycleSpec, states: Sequence[StatePoint], paths: Paths, approach: Approach | None = None) -> Cycle:
     """The record of a cycle."""
-    layout, at, approach = (
-        LAYOUTS[spec.layout],
-        {state.name: state for state in states},
-        approach or Approach(),
-    )
+    layout, at = LAYOUTS[spec.layout], {state.name: state for state in states}
     components, stages = [], []
     for part in layout.parts:
         inlet, outlet = at[part.inlets[0]], at[part.outlets[0]]
         gain_kW = inlet.flow_kg_s * (outlet.h_kJ_kg - inlet.h_kJ_kg)
         streams: list[Stream] = []
         if part.type in ("heat_in", "heat_out"):
-            streams += _streams(spec, part, paths, [inlet, outlet], getattr(approach, part.type))
+            streams += _streams(spec, part, paths, [inlet, outlet], getattr(approach or Approach(), part.type))
         components.append(
             Component(
                 **part._asdict(),
@@ -116,6 +108,10 @@ def assemble(
     power_kW = sum(c.power_kW / motor if c.power_kW > 0 else c.power_kW * motor for c in components)
     heat_out_kW = -sum(c.heat_kW for c in components if c.type == "heat_out")
     heat_in_kW = heat_out_kW - sum(c.power_kW for c in components)
+    taken = None
+    if approach and not layout.closed:
+        level_C = round(spec.t_evap_C + approach.heat_in, 9)
+        taken = Stream("vapour intake", "cold", level_C, level_C, heat_in_kW, 0.0)
     return Cycle(
         **dict(spec.spec()),
         power_kW=power_kW,
@@ -126,6 +122,7 @@ def assemble(
         stages=tuple(stages),
         states=tuple(states),
         components=tuple(components),
+        vapour_taken=taken,
     )
 
 

@@ -1,6 +1,7 @@
 """Cuts the curved path of a fluid through a heat side into straight segments."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,13 @@ def region_ends(sums: Sums, side: Part, region: Region) -> tuple[Array, Array]:
     """The enthalpies between which the fluid is in one region, J/kg; they are equal if it never is."""
     cold, hot = (sums.points[name] for name in side.cold_to_hot)
     bubble, dew = cold.level.bubble(ENTHALPY), cold.level.dew(ENTHALPY)
-    low, high = {
+    ends: dict[Region, tuple[Any, Any]] = {
         "liquid": (-np.inf, bubble),
         "two_phase": (bubble, dew),
         "vapour": (dew, np.inf),
         "supercritical": (-np.inf, np.inf),
-    }[region]
+    }
+    low, high = ends[region]
     return np.clip(cold.enthalpy, low, high), np.clip(hot.enthalpy, low, high)
 
 

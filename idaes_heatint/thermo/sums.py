@@ -62,9 +62,7 @@ class Batch:
 
     def fluid_at(self, level: str) -> str:
         """The fluid on a pressure level."""
-        return (
-            self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
-        )
+        return self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
 
 
 def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -> dict[str, Any]:

@@ -51,18 +51,12 @@ def steady_config() -> ConfigDict:
             description="The CoolPropParameterBlock of the working fluid",
         ),
     )
-    config.declare(
-        "property_package_args", ConfigDict(implicit=True, description="Arguments of its state blocks")
-    )
+    config.declare("property_package_args", ConfigDict(implicit=True, description="Arguments of its state blocks"))
     return config
 
 
 def _compressor_type(value: str | CompressorType) -> CompressorType:
-    return (
-        value
-        if isinstance(value, CompressorType)
-        else COMPRESSORS[listed_name(value, COMPRESSORS, "compressor")]
-    )
+    return value if isinstance(value, CompressorType) else COMPRESSORS[listed_name(value, COMPRESSORS, "compressor")]
 
 
 def declare_compressor_options(config: ConfigDict) -> None:
@@ -113,37 +107,25 @@ class UnitScaler(CustomScalerBase):
             if hasattr(first, "define_state_vars") or isinstance(first, UnitModelBlockData):
                 self.call_submodel_scaler_method(part, routine, scalers, overwrite)
             else:
-                own += [
-                    c for data in part.values() for c in self._own(data, kind, routine, overwrite, scalers)
-                ]
+                own += [c for data in part.values() for c in self._own(data, kind, routine, overwrite, scalers)]
         return own
 
-    def variable_scaling_routine(
-        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
-    ) -> None:
+    def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the variables."""
         for variable in self._own(model, pyo.Var, "variable_scaling_routine", overwrite, submodel_scalers):
             # Enthalpies have an arbitrary zero, and a temperature difference may start at zero.
             least = {"J/kg": 1e5, "K": 10.0}.get(str(variable.get_units()), 1.0)
             self.set_variable_scaling_factor(variable, 1 / max(abs(variable.value or 0), least), overwrite)
 
-    def constraint_scaling_routine(
-        self, model: Any, overwrite: bool = False, submodel_scalers: Any = None
-    ) -> None:
+    def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the constraints."""
-        for constraint in self._own(
-            model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers
-        ):
+        for constraint in self._own(model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers):
             largest = max(_largest_term(side) for side in constraint.expr.args)
             self.set_constraint_scaling_factor(constraint, 1 / max(largest, 1.0), overwrite)
 
 
 def _largest_term(expression: Any) -> float:
-    if (
-        getattr(expression, "getname", None)
-        and expression.is_expression_type()
-        and expression.getname() == "sum"
-    ):
+    if getattr(expression, "getname", None) and expression.is_expression_type() and expression.getname() == "sum":
         return max(map(_largest_term, expression.args))
     return abs(pyo.value(expression, exception=False) or 0.0)
 

@@ -41,9 +41,7 @@ class CompressorData(Machine):
     for _end in ("inlet", "outlet"):
         CONFIG.declare(
             f"{_end}_phase",
-            ConfigValue(
-                default="vapour_or_wet", domain=In(_PHASES), description=f"Where the {_end} is known to lie"
-            ),
+            ConfigValue(default="vapour_or_wet", domain=In(_PHASES), description=f"Where the {_end} is known to lie"),
         )
 
     def build(self) -> None:
@@ -57,18 +55,14 @@ class CompressorData(Machine):
             arguments = {**config.property_package_args, "phase": phase, "defined_state": defined}
             return config.property_package.build_state_block(time, **arguments)
 
-        self.control_volume = volume = ControlVolume0DBlock(
-            dynamic=False, property_package=config.property_package
-        )
+        self.control_volume = volume = ControlVolume0DBlock(dynamic=False, property_package=config.property_package)
         volume.properties_in = states(config.inlet_phase, defined=True)
         volume.properties_out = states(config.outlet_phase)
         volume.add_material_balances(MaterialBalanceType.componentTotal)
         volume.add_total_enthalpy_balances(has_work_transfer=True)
         volume.add_total_pressure_balances(has_pressure_change=True)
         # A dry discharge can have a wet isentropic end.
-        self.properties_isentropic = states(
-            "vapour_or_wet" if config.outlet_phase == "vapour" else config.outlet_phase
-        )
+        self.properties_isentropic = states("vapour_or_wet" if config.outlet_phase == "vapour" else config.outlet_phase)
         self.add_inlet_port()
         self.add_outlet_port()
 
@@ -80,9 +74,7 @@ class CompressorData(Machine):
         self.efficiency_motor = pyo.Var(time, initialize=1.0, doc="Motor efficiency")
         self.efficiency_motor.fix()
         self.work_electrical = pyo.Var(time, initialize=1.0, units=WATT, doc="Electric power")
-        self.flow_vol_suction = pyo.Expression(
-            time, rule=lambda _, t: inlet[t].flow_vol, doc="Suction volume flow"
-        )
+        self.flow_vol_suction = pyo.Expression(time, rule=lambda _, t: inlet[t].flow_vol, doc="Suction volume flow")
 
         @self.Constraint(time, ["flow_mass", "pressure", "entr_mass"], doc="The end of an ideal compression")
         def isentropic_state(_: Any, t: float, name: str) -> Any:
@@ -135,10 +127,7 @@ class CompressorData(Machine):
             outlet = self.control_volume.properties_out[t]
             inlet.start_at()
             pressure = inlet.pressure.value
-            if (
-                pressure < pyo.value(inlet.params.pressure_crit)
-                and pyo.value(inlet.quality) < 1 - _WET_SUCTION
-            ):
+            if pressure < pyo.value(inlet.params.pressure_crit) and pyo.value(inlet.quality) < 1 - _WET_SUCTION:
                 raise InputError(
                     f"liquid at the suction (vapour quality {max(0, pyo.value(inlet.quality)):.3f}); "
                     "superheat the inlet or separate the liquid."
@@ -160,9 +149,7 @@ class CompressorData(Machine):
             put(self.efficiency_isentropic[t], self.config.efficiency_curve(self.ratioP[t].value))
         efficiency = self.efficiency_isentropic[t].value
         if not 0 < efficiency <= 1:
-            raise InputError(
-                f"the isentropic efficiency is {efficiency:.4g}; it must be above 0 and at most 1."
-            )
+            raise InputError(f"the isentropic efficiency is {efficiency:.4g}; it must be above 0 and at most 1.")
         flow, enthalpy = inlet.flow_mass.value, inlet.enth_mass.value
         ideal = isentropic_enthalpy(inlet, pressure)
         self.properties_isentropic[t].start_at(pressure, ideal, flow)

@@ -22,9 +22,7 @@ def law_expression(law: CostLaw, size: Any) -> Any:
         curved = smooth_min(size, law.linear_above, 1e-3)
         beyond = law.slope(law.linear_above) * (size - curved)
     # The offset keeps the slope finite at size zero.
-    return (
-        law.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in law.terms)
-    )
+    return law.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in law.terms)
 
 
 def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
@@ -40,9 +38,7 @@ def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     drawn = pyo.units.convert(unit.work_electrical[unit.flowsheet().time.first()], pyo.units.kW)
     block.power = pyo.Var(initialize=100.0, bounds=(0, None), units=pyo.units.kW, doc="Electric power")
     block.power_constraint = pyo.Constraint(expr=block.power == (-drawn if generates else drawn))
-    block.capital_cost = pyo.Var(
-        initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost"
-    )
+    block.capital_cost = pyo.Var(initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost")
     block.capital_cost_constraint = pyo.Constraint(
         expr=block.capital_cost == law_expression(law, block.power / pyo.units.kW) * package.base_currency
     )
@@ -60,9 +56,7 @@ class MachineCostingData(FlowsheetCostingBlockData):
     CONFIG.declare("economics", ConfigValue(description="An Economics record: prices, hours and financing"))
 
     def _get_costing_method_for(self, unit_model: Any) -> Any:
-        return (
-            cost_machine if isinstance(unit_model, Machine) else super()._get_costing_method_for(unit_model)
-        )
+        return cost_machine if isinstance(unit_model, Machine) else super()._get_costing_method_for(unit_model)
 
     def build_global_params(self) -> None:
         """Set the currency and the prices."""

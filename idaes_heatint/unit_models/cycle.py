@@ -70,9 +70,7 @@ class CycleData(Machine):
         """The property package of the fluid on a pressure level."""
         package = self.config.property_package
         if level in self.layout.high_levels:
-            package = (
-                package if self.config.high_property_package is None else self.config.high_property_package
-            )
+            package = package if self.config.high_property_package is None else self.config.high_property_package
         require_coolprop(self, package)
         return package
 
@@ -110,9 +108,7 @@ class CycleData(Machine):
         self.states = {name: self.states[name] for name in layout.states}
         for part in layout.of_type("pump", "turbine"):
             phase = "liquid" if part.type == "pump" else "vapour_or_wet"
-            self.add_component(
-                f"{part.name}_isentropic", self.new_states(layout.states[part.outlets[0]].level, phase)
-            )
+            self.add_component(f"{part.name}_isentropic", self.new_states(layout.states[part.outlets[0]].level, phase))
 
     def setting(self, key: str, t: float) -> Any:
         """The variable that holds a setting of a ``CycleSpec``."""
@@ -170,9 +166,7 @@ class CycleData(Machine):
                 for name, outlet in zip(part.outlets, outlets, strict=True):
                     yield name, outlet.enth_mass == inlets[0].enth_mass
             elif part.type in ("exchanger", "mixer", "tank"):
-                entering, leaving = (
-                    sum(s.flow_mass * s.enth_mass for s in ends) for ends in (inlets, outlets)
-                )
+                entering, leaving = (sum(s.flow_mass * s.enth_mass for s in ends) for ends in (inlets, outlets))
                 yield part.name, entering == leaving
             elif part.type == "heat_out":
                 yield part.name, self.heat_out[t] == -self._gain(part, t)
@@ -224,9 +218,7 @@ class CycleData(Machine):
         for name in sorted(placed):
             yield name, at[name].temperature == placed[name]
 
-    def specify(
-        self, spec: CycleSpec | None = None, *, heat_kW: float | None = None, **settings: float
-    ) -> None:
+    def specify(self, spec: CycleSpec | None = None, *, heat_kW: float | None = None, **settings: float) -> None:
         """Fix settings in engineering units, at all times.
 
         Args:
@@ -282,9 +274,7 @@ class CycleData(Machine):
                 )
             )
         paths = {
-            (side.part.name, region): [
-                (pyo.value(temperature), pyo.value(enthalpy)) for temperature, enthalpy in nodes
-            ]
+            (side.part.name, region): [(pyo.value(temperature), pyo.value(enthalpy)) for temperature, enthalpy in nodes]
             for side in self.sides.values()
             for region, nodes in side.nodes(t).items()
         }

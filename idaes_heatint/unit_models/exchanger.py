@@ -40,31 +40,21 @@ class ExternalSide:
 
         self._bends = self._bend_enthalpy_flow(block.properties_in[time.first()]) is not None
         if self._bends:
-            block.bend_share = pyo.Var(
-                time, initialize=0.5, doc="Share of the duty before the stream changes phase"
-            )
+            block.bend_share = pyo.Var(time, initialize=0.5, doc="Share of the duty before the stream changes phase")
             block.properties_at_bend = cycle.new_states(side.level, "any")
         count = len(self._path(time.first()))
-        block.properties_along = package.build_state_block(
-            time, range(1, count - 1), defined_state=False, **arguments
-        )
+        block.properties_along = package.build_state_block(time, range(1, count - 1), defined_state=False, **arguments)
         block.balances = pyo.ConstraintList()
         approaches = {}
         for t in time:
             if self._bends:
                 for equation in self._bend_equations(t):
                     block.balances.add(equation)
-            for number, (state, (temperature, heat)) in enumerate(
-                zip(self._states(t), self._path(t), strict=True)
-            ):
-                approaches[t, number] = self.sign * (
-                    temperature - pyo.units.convert(state.temperature, KELVIN)
-                )
+            for number, (state, (temperature, heat)) in enumerate(zip(self._states(t), self._path(t), strict=True)):
+                approaches[t, number] = self.sign * (temperature - pyo.units.convert(state.temperature, KELVIN))
                 for equation in heated_from(state, block.properties_in[t], heat) if number else ():
                     block.balances.add(equation)
-        block.delta_temperature = pyo.Expression(
-            time, range(count), rule=approaches, doc="Approach at each node"
-        )
+        block.delta_temperature = pyo.Expression(time, range(count), rule=approaches, doc="Approach at each node")
         block.approach_limit = pyo.Constraint(
             time, range(count), rule=lambda b, t, n: b.delta_temperature[t, n] >= b.delta_temperature_min
         )
@@ -150,12 +140,8 @@ class ExternalSide:
             put(self.block.bend_share[t], self._bend_share(t))
             first, last = self._working_ends(t)
             enthalpy = first.enth_mass + self.block.bend_share[t] * (last.enth_mass - first.enth_mass)
-            self.block.properties_at_bend[t].start_at(
-                first.pressure.value, pyo.value(enthalpy), first.flow_mass.value
-            )
-        for number, (state, (temperature, heat)) in enumerate(
-            zip(self._states(t), self._path(t), strict=True)
-        ):
+            self.block.properties_at_bend[t].start_at(first.pressure.value, pyo.value(enthalpy), first.flow_mass.value)
+        for number, (state, (temperature, heat)) in enumerate(zip(self._states(t), self._path(t), strict=True)):
             if number and is_coolprop(state):
                 flow = inlet.flow_mass.value
                 state.start_at(inlet.pressure.value, inlet.enth_mass.value + pyo.value(heat) / flow, flow)

@@ -42,9 +42,7 @@ class HeatSide:
         )
         for region, cuts in self.cuts.items():
             if cuts:
-                block.add_component(
-                    f"properties_{region}", cycle.new_states(self.level, region, range(len(cuts)))
-                )
+                block.add_component(f"properties_{region}", cycle.new_states(self.level, region, range(len(cuts))))
         block.placement = pyo.ConstraintList()
         for t in time:
             for state, enthalpy in self._cut_states(t):
@@ -63,9 +61,7 @@ class HeatSide:
             return (cold.temperature, cold.enth_mass), bubble
         dew = (t_sat, saturated[t, "Vap"] if "vapour" in self.cuts else hot.enth_mass)
         # If the fluid arrives wet, its vapour part is saturated and this region has no duty.
-        return (
-            (bubble, dew) if region == "two_phase" else (dew, (hot.temperature, hot.enth_mass_phase["Vap"]))
-        )
+        return (bubble, dew) if region == "two_phase" else (dew, (hot.temperature, hot.enth_mass_phase["Vap"]))
 
     def _cut_states(self, t: float) -> Iterator[tuple[Any, Any]]:
         for region, cuts in self.cuts.items():

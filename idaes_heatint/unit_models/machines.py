@@ -37,9 +37,7 @@ def _cycle_config(*roles: str) -> ConfigDict:
             is_physical_parameter_block,
             f"Gives the {role} ports, if set",
         )
-        config.declare(
-            f"{role}_property_package_args", ConfigDict(implicit=True, description="Its state arguments")
-        )
+        config.declare(f"{role}_property_package_args", ConfigDict(implicit=True, description="Its state arguments"))
     for name, (default, domain, description) in options.items():
         config.declare(name, ConfigValue(default=default, domain=domain, description=description))
     return config
@@ -65,9 +63,7 @@ class HeatPumpData(CycleData):
         "layout",
         ConfigValue(
             default="single_stage",
-            domain=In(
-                [name for name, layout in LAYOUTS.items() if layout.closed and not layout.generates_power]
-            ),
+            domain=In([name for name, layout in LAYOUTS.items() if layout.closed and not layout.generates_power]),
             description="The arrangement of compressors, valves and inner exchangers",
         ),
     )
@@ -93,9 +89,7 @@ class VapourRecompressionData(CycleData):
     declare_compressor_options(CONFIG)
     CONFIG.declare(
         "water_injection",
-        ConfigValue(
-            default=False, domain=Bool, description="Spray condensate into the discharge to saturate it"
-        ),
+        ConfigValue(default=False, domain=Bool, description="Spray condensate into the discharge to saturate it"),
     )
 
     @property
@@ -135,9 +129,7 @@ class OrganicRankineCycleData(CycleData):
         """Add the cycle, and its power and efficiency."""
         super().build()
         time = self.flowsheet().time
-        self.work_generated = pyo.Expression(
-            time, rule=lambda b, t: -b.work_electrical[t], doc="Net power generated"
-        )
+        self.work_generated = pyo.Expression(time, rule=lambda b, t: -b.work_electrical[t], doc="Net power generated")
         self.efficiency_thermal = pyo.Expression(
             time, rule=lambda b, t: b.work_generated[t] / b.heat_in[t], doc="Thermal efficiency"
         )
@@ -161,8 +153,6 @@ def add_machine(flowsheet: Any, name: str, spec: CycleSpec, **options: Any) -> A
         model, own = "HeatPump", {"layout": spec.layout}  # type: ignore[dict-item]
     if spec.high_fluid:
         options["high_property_package"] = package(spec.high_fluid)
-    flowsheet.add_component(
-        name, unit := globals()[model](property_package=package(spec.fluid), **own, **options)
-    )
+    flowsheet.add_component(name, unit := globals()[model](property_package=package(spec.fluid), **own, **options))
     unit.specify(spec)
     return unit

@@ -30,18 +30,12 @@ class Setting(NamedTuple):
 SETTINGS = {
     "motor_efficiency": Setting("efficiency_motor", None, 1.0, "Motor efficiency"),
     "efficiency": Setting("efficiency_isentropic", None, 0.76, "Isentropic efficiency"),
-    "pump_efficiency": Setting(
-        "efficiency_pump", None, LAYOUT_DEFAULTS["pump_efficiency"], "Pump efficiency"
-    ),
+    "pump_efficiency": Setting("efficiency_pump", None, LAYOUT_DEFAULTS["pump_efficiency"], "Pump efficiency"),
     "superheat_K": Setting("superheat", KELVIN, 0.0, "Superheat"),
     "subcooling_K": Setting("subcooling", KELVIN, 0.0, "Subcooling"),
     "high_superheat_K": Setting("high_superheat", KELVIN, 0.0, "Superheat of the high stage"),
-    "suction_heating_K": Setting(
-        "suction_heating", KELVIN, LAYOUT_DEFAULTS["suction_heating_K"], "Suction heating"
-    ),
-    "inner_approach_K": Setting(
-        "inner_approach", KELVIN, LAYOUT_DEFAULTS["inner_approach_K"], "Inner approach"
-    ),
+    "suction_heating_K": Setting("suction_heating", KELVIN, LAYOUT_DEFAULTS["suction_heating_K"], "Suction heating"),
+    "inner_approach_K": Setting("inner_approach", KELVIN, LAYOUT_DEFAULTS["inner_approach_K"], "Inner approach"),
     "p_high_bar": Setting("pressure_high", PASCAL, None, "Gas cooler pressure", factor=1e5),
     "t_mid_C": Setting("temperature_intermediate", KELVIN, None, "Intermediate temperature", offset=ZERO_C),
     "t_evap_C": Setting("temperature_evaporation", KELVIN, None, "Evaporating temperature", offset=ZERO_C),

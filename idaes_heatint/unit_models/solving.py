@@ -42,9 +42,7 @@ def started_machine(flowsheet: Any, name: str, spec: CycleSpec, tolerance_K: flo
     return unit
 
 
-def rigorous_cycle(
-    spec: CycleSpec, tolerance_K: float, time_limit_s: float, approach: Approach | None = None
-) -> Cycle:
+def rigorous_cycle(spec: CycleSpec, tolerance_K: float, time_limit_s: float, approach: Approach | None = None) -> Cycle:
     """The cycle as its IDAES model solves it, releasing ``NOMINAL_KW``. Everything is linear in the size."""
     model = new_flowsheet()
     unit = started_machine(model.fs, "machine", spec, tolerance_K)

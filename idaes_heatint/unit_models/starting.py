@@ -41,9 +41,7 @@ def present_spec(cycle: Any, t: float) -> CycleSpec:
         fault = error.errors()[0]
         key = str(fault["loc"][0])
         cause = "liquid at the suction: " if key == "superheat_K" and not cycle.layout.generates_power else ""
-        raise InputError(
-            f"{cause}{SETTINGS[key].name} is {cycle.setting(key, t).value:.6g}. {fault['msg']}."
-        ) from None
+        raise InputError(f"{cause}{SETTINGS[key].name} is {cycle.setting(key, t).value:.6g}. {fault['msg']}.") from None
 
 
 def _sizes(cycle: Any, t: float) -> list[Any]:
@@ -78,9 +76,7 @@ def hold(cycle: Any) -> None:
         if not cycle.layout.generates_power and cycle.config.efficiency_curve:
             del settings["efficiency"]
         free = [variable for variable in settings.values() if not variable.fixed]
-        candidates.append(
-            free if any(size.fixed for size in _sizes(cycle, t)) else [*free, cycle.heat_out[t]]
-        )
+        candidates.append(free if any(size.fixed for size in _sizes(cycle, t)) else [*free, cycle.heat_out[t]])
     if any(candidates):
         surplus = degrees_of_freedom(cycle) // len(time)
         for t, free in zip(time, candidates, strict=True):
@@ -97,15 +93,11 @@ def _guess(cycle: Any, t: float) -> None:
         if inlet.enth_mass.fixed:
             quality = _quality(inlet)
             if quality < 1 - 1e-4:
-                raise InputError(
-                    f"liquid at the suction (vapour quality {max(0, quality):.3f}); dry the inlet."
-                )
+                raise InputError(f"liquid at the suction (vapour quality {max(0, quality):.3f}); dry the inlet.")
             inlet.start_at()
             put(cycle.superheat[t], max(0.0, inlet.temperature.value - saturation))
     for external in cycle.external_sides:
-        variable = (
-            cycle.temperature_condensation[t] if external.role == "sink" else cycle.temperature_evaporation[t]
-        )
+        variable = cycle.temperature_condensation[t] if external.role == "sink" else cycle.temperature_evaporation[t]
         inlet_K = external.start_inlet(t)
         if variable.value is None:
             put(variable, inlet_K + external.sign * _GUESSED_APPROACH_K)
@@ -128,7 +120,7 @@ def _quality(state: Any) -> float:
 def _flow(cycle: Any, t: float, sums: Sums) -> float:
     """The flow at the first state that the fixed size calls for, kg/s."""
     shaft = sum(sums.gain(part) for part in sums.layout.of_type("compressor", "pump", "turbine"))
-    per_flow = [
+    per_flow: list[Any] = [
         sums.heat_out,
         sums.heat_out - shaft,
         sums.power,
@@ -164,9 +156,7 @@ def start(cycle: Any, t: float) -> None:
     flow = _flow(cycle, t, sums)
     for name, point in sums.points.items():
         relative_flow = (point.flow + 0 * point.enthalpy).item()
-        cycle.states[name][t].start_at(
-            point.level.pressure.item(), point.enthalpy.item(), flow * relative_flow
-        )
+        cycle.states[name][t].start_at(point.level.pressure.item(), point.enthalpy.item(), flow * relative_flow)
     shaft = 0.0
     for part in sums.layout.of_type("compressor", "pump", "turbine"):
         inlet, outlet = sums.points[part.inlets[0]], sums.points[part.outlets[0]]

@@ -9,6 +9,7 @@ import numpy as np
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.equipment import CompressorType
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.streams import with_approach
 from idaes_heatint.core.study import GivenMachine, Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.thermo.records import Approach, direct_cycle
@@ -21,6 +22,7 @@ class Offer:
     Attributes:
         cost_law: None if the machine costs nothing.
         given: The study's entry, with its limits on the size.
+        vapour: The process stream that it compresses.
     """
 
     name: str
@@ -29,13 +31,14 @@ class Offer:
     compressor: str | None = None
     cost_law: str | None = None
     given: GivenMachine | None = None
+    vapour: str | None = None
 
 
 def given_offers(study: Study) -> list[Offer]:
     """The machines that the study lists."""
     offers = []
     for machine in study.machines:
-        law = machine.cost_law or study.cost_law_name(machine.fluid, machine.compressor)
+        law = machine.cost_law or study.cost_law_name(machine.layout, machine.fluid, machine.compressor)
         offer = Offer(
             machine.name,
             machine.spec(),
@@ -57,20 +60,27 @@ def given_offers(study: Study) -> list[Offer]:
     return offers
 
 
-def approach_of(study: Study, spec: Any) -> Approach:
-    """The approach shares of a cycle, or of a batch of them."""
+def vapour_limit(stream: str) -> str:
+    """The name of the limit on how much of a process vapour is compressed (Becker 2012, eq. 3.34)."""
+    return f"the vapour of '{stream}'"
+
+
+def approach_of(study: Study, spec: Any, vapour: str | None = None) -> Approach:
+    """The approach shares of a cycle, or of a batch of them.
+
+    A process vapour needs no exchanger to reach the compressor, so its heat is taken at its own shifted level.
+    """
     evaporator = study.fluids[spec.fluid].evaporator_dt_min_half_K
     condenser = study.fluids[spec.high_fluid or spec.fluid].condenser_dt_min_half_K
-    return Approach(
-        *(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser))
-    )
+    if vapour is not None:
+        (stream,) = with_approach([study.vapour_stream(vapour)], study.dt_min_K)
+        evaporator = -(stream.dt_min_half_K or 0.0)
+    return Approach(*(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser)))
 
 
 def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any]:
     """The sizes at which every stage is inside the volume window, given their volume flows at size 1."""
-    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(
-        volumes_m3_h, axis=0
-    )
+    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
 
 
 def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
@@ -79,13 +89,15 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
     power, given = abs(cycle.power_kW), offer.given
     size_min, size_max, fixed = 0.0, math.inf, None
     if offer.compressor:
-        size_min, size_max = size_window(
-            study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages]
-        )
+        size_min, size_max = size_window(study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages])
     if given:
         size_max = min(size_max, given.max_power_kW / power)
         if fixed := given.heat_kW or (given.power_kW and given.power_kW / power):
             size_min = size_max = fixed
+    uses = study.link_terms(offer.name) if given else ()
+    if offer.origin == "search":
+        size_min = max(size_min, study.limits.machine_heat_kW[0])
+        size_max = min(size_max, study.limits.machine_heat_kW[1])
     return Unit(
         offer.name,
         cycle.streams,
@@ -95,11 +107,14 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
         required=bool(given and (given.required or fixed)),
         cost_law=study.cost_laws[offer.cost_law] if offer.cost_law else None,
         cost_basis=power,
-        counted=offer.cost_law is not None,
+        counted=offer.cost_law is not None and (given is None or given.counted),
+        uses=((vapour_limit(offer.vapour), cycle.heat_in_kW),) if offer.vapour else uses,
     )
 
 
 def estimated_unit(study: Study, offer: Offer, tolerance_K: float = 0.0) -> Unit:
     """The unit of an offer by the direct sums, segmented at least as coarsely as ``tolerance_K``."""
     tolerance_K = max(tolerance_K, study.cycles.segment_tolerance_K)
-    return machine_unit(study, offer, direct_cycle(offer.spec, tolerance_K, approach_of(study, offer.spec)))
+    return machine_unit(
+        study, offer, direct_cycle(offer.spec, tolerance_K, approach_of(study, offer.spec, offer.vapour))
+    )

@@ -1,0 +1,138 @@
+"""What every method of optimisation shares: the plant and its baseline at the start, the result at the end."""
+
+import gc
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from idaes_heatint.cascade.plant import Choice, Plant
+from idaes_heatint.cascade.pricing import heat_price_at
+from idaes_heatint.cascade.shortfall import faults
+from idaes_heatint.checks.designs import check_result
+from idaes_heatint.core.designs import Bound, Design, OptimizeResult
+from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Objective, Study
+from idaes_heatint.decomposition import wording
+from idaes_heatint.decomposition.baseline import baseline
+from idaes_heatint.decomposition.search import Found
+from idaes_heatint.decomposition.validation import Validator, with_savings
+from idaes_heatint.pinch import target
+from idaes_heatint.solvers import Status, nlp_solver_name
+from idaes_heatint.solvers.linear import linear_solver_name
+from idaes_heatint.thermo.catalogue import with_catalogues
+
+# A design that was found in time is still solved on its models and checked, for up to this long.
+GRACE_S = 30.0
+_VALUES = {
+    "total_cost": "total_cost_per_year",
+    "operating_cost": "operating_cost_per_year",
+    "co2": "co2_t_per_year",
+    "primary_energy": "primary_energy_GJ_per_year",
+    "exergy_loss": "exergy_loss_kW",
+}
+
+
+@contextmanager
+def old_objects_frozen() -> Iterator[None]:
+    """Spare the garbage collector the million objects of IDAES and its imports, on each of its passes."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+def value_of(design: Design, objective: Objective) -> float:
+    """What a design reaches in an objective."""
+    return float(getattr(design, _VALUES[objective]))
+
+
+def hours_in(study: Study, objective: Objective) -> float:
+    """What turns the goal's price of a kW into money, kg of CO2, MJ or kWh of exergy for each kWh."""
+    hours = study.economics.hours_per_year
+    return {"co2": hours / 1e3, "primary_energy": hours / 1e3, "exergy_loss": 1.0}.get(objective, hours)
+
+
+def finished(validator: Validator, choice: Choice, objective: Objective, final: Deadline) -> Design:
+    """The record of a validated choice, with its price of heat."""
+    price = heat_price_at(choice.sizing, hours_in(validator.study, objective), final)
+    return validator.design(choice, final).model_copy(update={"heat_price": price})
+
+
+def with_bound(design: Design, objective: Objective, shortfall: float, meaning: str) -> Design:
+    """The design with a bound that lies ``shortfall`` below its value."""
+    value, shortfall = value_of(design, objective), max(shortfall, 0.0)
+    bound = Bound(value=value - shortfall, meaning=meaning, gap=shortfall / max(abs(value), 1e-9))
+    return design.model_copy(update={"bound": bound if shortfall < math.inf else None})
+
+
+def require_served(choice: Choice, found: Found | None, cut_short: bool) -> None:
+    """Raise the error that fits a best choice which leaves heat unserved or breaks a limit."""
+    if choice.sizing.serves_all:
+        return
+    what = faults(choice.sizing)
+    if cut_short or choice.sizing.status != Status.OPTIMAL:
+        raise NoResultError(f"time ran out before a design served every stream: {what}. Allow more time.")
+    if found and not found.screening.infeasible:
+        raise NoResultError(
+            f"the search found no design within the limits on the number, size and cost of machines: {what}. "
+            "Allow more machines or other compressors, or relax a limit."
+        )
+    raise InfeasibleError(
+        f"the study is infeasible: {what}. Offer a utility or a fluid that reaches that far, relax a limit, "
+        "or mark streams as soft."
+    )
+
+
+class Session:
+    """One optimisation of one study.
+
+    Attributes:
+        deadline: When the search must end.
+        final: When even validating what it found must end.
+    """
+
+    def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
+        if not time_limit_s > 0:
+            raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
+        self.deadline, self.final = Deadline(time_limit_s), Deadline(time_limit_s + GRACE_S)
+        self.study = study = with_catalogues(study if isinstance(study, Study) else Study(streams=tuple(study)))
+        self.plant, self.validator = Plant.of(study), Validator(study)
+        self.baseline, self._description = baseline(self.plant, self.validator, self.final)
+        if study.limits.payback_years < math.inf:
+            if self.baseline is None:
+                raise InputError(f"limits.payback_years needs a baseline. {self._description}")
+            self.plant = self.plant.with_payback(study.limits.payback_years, self.baseline.operating_cost_per_year)
+
+    def result(
+        self, designs: Sequence[Design], status: Any, warnings: Sequence[str] = (), **more: Any
+    ) -> OptimizeResult:
+        """The checked result with these designs."""
+        study = self.study
+        ranked = sorted(
+            (with_savings(d, self.baseline, study.economics) for d in designs),
+            key=lambda d: d.total_cost_per_year,
+        )
+        rigorous = any(design.machines for design in (*ranked, *filter(None, [self.baseline])))
+        summary = wording.summary(study, ranked[0], searched=study.search.enabled)
+        if len(ranked) > 1:
+            summary += f" That is the cheapest in all of {len(ranked)} designs."
+        result = OptimizeResult(
+            status=status,
+            solvers={"linear": linear_solver_name()} | ({"nlp": nlp_solver_name()} if rigorous else {}),
+            summary=summary,
+            designs=tuple(ranked),
+            baseline=self.baseline,
+            baseline_description=self._description,
+            bound=ranked[0].bound,
+            targets=target(study),
+            assumptions=wording.assumptions(study),
+            warnings=(*warnings, *wording.warnings(study, ranked[0])),
+            study=study,
+            **more,
+        )
+        progress.info("Checking the result")
+        return result.model_copy(update={"checks": check_result(result)})
