@@ -3,11 +3,15 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from typing import Literal
 
 from idaes_heatint.core.designs import OptimizeResult
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
+from idaes_heatint.decomposition.evolution import evolve
 from idaes_heatint.decomposition.front import pareto_front
 from idaes_heatint.decomposition.polish import validated
 from idaes_heatint.decomposition.search import DEFAULT_WORK_LIMIT, Searcher
@@ -29,6 +33,7 @@ _POOLED_OPTIMA = 4
 def optimize(
     study: Study | Iterable[Stream],
     *,
+    method: Literal["decomposition", "evolutionary"] | Evolution = "decomposition",
     pareto: int | None = None,
     time_limit_s: float = 120.0,
     work_limit: int | None = None,
@@ -39,6 +44,8 @@ def optimize(
 
     Args:
         study: A study, or just streams, which get the default assumptions.
+        method: ``"evolutionary"``, or an ``Evolution`` with its settings, chooses Becker's master. Its work
+            limit counts evaluations, and these run on the executor.
         pareto: Give up to this many designs along the front of operating cost against investment; of CO2,
             if that is the study's objective.
         time_limit_s: When the search must end, s. Validating its best design can take a few seconds more.
@@ -52,7 +59,13 @@ def optimize(
         InfeasibleError: Some heat cannot be served; the message says how much, and where.
         NoResultError: A solver failed, time ran out, or the result failed its check.
     """
+    methods = ("decomposition", "evolutionary")
+    if not isinstance(method, Evolution) and method not in methods:
+        raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
     with old_objects_frozen():
+        if method != "decomposition":
+            settings = method if isinstance(method, Evolution) else Evolution()
+            return evolve(study, pareto, time_limit_s, work_limit, seed, executor, settings)
         session = Session(study, time_limit_s)
         if pareto is not None:
             return pareto_front(session, pareto, work_limit, seed, executor)
