@@ -21,5 +21,7 @@ def executor_or_local(executor: Executor | None) -> Iterator[Executor]:
     local = loky.ProcessPoolExecutor(min(loky.cpu_count(), _MOST_WORKERS), env=threads)
     try:
         yield local
-    finally:
+    except BaseException:
         local.shutdown(kill_workers=True)
+        raise
+    local.shutdown()

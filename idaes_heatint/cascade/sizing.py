@@ -124,7 +124,7 @@ def size_units(
     Args:
         likely: For some units, by number, a size near which the cost law should be exact from the start.
         start: The sizes of the units that run in a known design.
-        node_limit: Stop after one round with this many branch-and-bound nodes.
+        node_limit: Stop each round after this many branch-and-bound nodes.
     """
     breakpoints: dict[int, set[float]] = defaultdict(set)
 
@@ -133,11 +133,14 @@ def size_units(
             breakpoints[u] |= {size * (1 - _NEAR), size * (1 + _NEAR)}
 
     refine({**(likely or {}), **(start or {})}.items())
+    for u, sizes in breakpoints.items():
+        # One chord up to the largest size would make any growth look cheap, and cost several rounds.
+        breakpoints[u] = sizes | {1.5 * max(sizes)}
     options: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}
     if node_limit is not None:
         options = {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4}
     found, bound, status = None, -math.inf, Status.WORK_LIMIT
-    for _ in range(_MAX_ROUNDS if node_limit is None else 1):
+    for _ in range(_MAX_ROUNDS):
         model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
         solver = LinearSolver(model, **_MIP_OPTIONS, **options)
         if start is not None and len(model.on_chord):
@@ -151,10 +154,12 @@ def size_units(
         found = read_sizing(model, problem, outcome)
         bound = max(bound, -math.inf if outcome.bound is None else outcome.bound)
         exact = found.investment - model.investment.value <= INVESTMENT_GAP / 2 * found.investment + 1e-9
-        if exact or outcome.status != Status.OPTIMAL:
+        if exact or outcome.status == Status.TIME_LIMIT:
             status = outcome.status
             break
-        refine(enumerate(found.sizes))
+        running = {u: size for u, size in enumerate(found.sizes) if size > 0}
+        refine(running.items())
+        start = start and running
     assert found is not None
     return replace(found, status=status, bound=bound if bound > -math.inf else None)
 

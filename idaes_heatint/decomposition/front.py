@@ -1,10 +1,13 @@
 """The Pareto front of operating cost, or CO2, against investment."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, TypeVar
+
+import numpy as np
 
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Goal, Limit
@@ -13,7 +16,7 @@ from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.polish import validated
-from idaes_heatint.decomposition.search import DEFAULT_WORK_LIMIT, Found, Searcher
+from idaes_heatint.decomposition.search import Found, Searcher
 from idaes_heatint.decomposition.session import (
     GRACE_S,
     Session,
@@ -23,7 +26,7 @@ from idaes_heatint.decomposition.session import (
     value_of,
     with_bound,
 )
-from idaes_heatint.decomposition.trials import Trial
+from idaes_heatint.decomposition.trials import Selection
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.decomposition.wording import screened_bound
 from idaes_heatint.executors import executor_or_local
@@ -32,10 +35,13 @@ Traded = Literal["operating_cost", "co2"]
 _Item = TypeVar("_Item")
 
 MAX_POINTS = 100
-_WORK_PER_POINT = DEFAULT_WORK_LIMIT // 3
-# Weights of the investment at the two ends, against that at which a typical kW of equipment costs a kW of energy.
-_THRIFTY, _LAVISH = 100.0, 0.01
-_SAME = 1e-3
+_WORK_PER_SEARCH = 1000
+# Weights of the investment, against that at which a typical kW of equipment costs as much as a kW of energy.
+_LAVISH, _THRIFTY = 0.01, 50.0
+_WEIGHTS = (_LAVISH, _THRIFTY, 0.3, 1.0, 3.0, 9.0)
+_SAME = 2e-3
+# A budget exceeds the screened investment by this share, which the rigorous models may need.
+_ROOM = 1e-3
 
 
 def traded_in(study: Study) -> Traded:
@@ -56,16 +62,21 @@ def undominated(points: Iterable[tuple[float, float, _Item]]) -> list[_Item]:
     return [item for _, item in kept]
 
 
-@dataclass(frozen=True)
-class _Point:
-    """One search. ``investment`` and ``value`` are those of its best selection; ``bound`` is on the value."""
-
-    investment: float
-    value: float
-    trial: Trial | None
-    choice: Choice
-    bound: float | None
-    design: "Future[Design]"
+def spread(front: Sequence[tuple[float, float]], count: int) -> list[int]:
+    """The places of ``count`` points of a front, both ends among them, that leave the least area undominated."""
+    if len(front) <= count:
+        return list(range(len(front)))
+    investment, value = np.array(front).T
+    # lost[i, j]: the area under point i's value until point j takes over.
+    lost = np.where(investment > investment[:, None], (investment - investment[:, None]) * value[:, None], np.inf)
+    area, before = lost[0], []
+    for _ in range(count - 2):
+        before.append(np.argmin(area[:, None] + lost, axis=0))
+        area = np.min(area[:, None] + lost, axis=0)
+    places = [len(front) - 1]
+    for choice in reversed(before):
+        places.append(int(choice[places[-1]]))
+    return [0, *reversed(places)]
 
 
 def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> Design:
@@ -78,101 +89,92 @@ def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> D
 
 
 def _loaded() -> None:
-    """Makes a worker import this module while the first search runs."""
+    """Makes a worker import this module while the first searches run."""
 
 
 class _Front:
-    def __init__(self, session: Session, count: int, work_limit: int, seed: int, executor: Executor) -> None:
-        self.session, self.count, self.work_limit, self.seed, self.executor = (
-            session,
-            count,
-            work_limit,
-            seed,
-            executor,
-        )
+    """Maps the front with quick searches, then picks points on it and solves each within its own budget."""
+
+    def __init__(self, session: Session, work_limit: int, seed: int) -> None:
+        self.session, self.work_limit, self.seed = session, work_limit, seed
         self.traded = traded_in(session.study)
         self.goal = Goal.of(self.traded, session.study.economics)
-        self.weight = (max(self.goal.fuel, self.goal.power_import) or 1.0) / INVESTMENT_PER_KW
         self.searcher = Searcher.of(session.plant)
         self.deadline = session.deadline.share(0.7)
-        self.points: list[_Point] = []
-        self.last: tuple[Choice, Found | None] | None = None
-        self.empty: list[tuple[float, float]] = []
+        self.known: list[Selection] = []
 
-    def front(self) -> list[_Point]:
-        return undominated((point.investment, point.value, point) for point in self.points)
+    def _plant(self, weight: float, budget: float | None) -> Plant:
+        scale = (max(self.goal.fuel, self.goal.power_import) or 1.0) / INVESTMENT_PER_KW
+        goal = replace(self.goal, investment=weight * scale)
+        return self.session.plant.changed(goal, *([] if budget is None else [Limit.budget(budget)]))
 
-    def _search(self, plant: Plant, starts: Sequence[_Point]) -> tuple[Choice, Found | None]:
-        session = self.session
-        if self.searcher is None:
-            return session.validator.size(
-                plant.problem, [(offer, 0.0) for offer in plant.given], session.final
-            ).narrowed(), None
-        trials = [point.trial for point in starts if point.trial]
-        found = self.searcher.search(plant, self.deadline, session.final, self.work_limit, self.seed, trials)
-        return self.searcher.choose(plant, found.optima[:1], session.final), found
+    def _learn(self, selections: Iterable[Selection]) -> None:
+        self.known = undominated((s.investment, s.running, s) for s in (*self.known, *selections))
 
-    def add(self, weight: float, budget: float | None = None, starts: Sequence[_Point] = ()) -> bool:
-        """Search for one more point, and start solving it if it is new."""
-        goal = replace(self.goal, investment=weight * self.weight)
-        plant = self.session.plant.changed(goal, *([] if budget is None else [Limit.budget(budget)]))
-        self.last = choice, found = self._search(plant, starts)
-        investment = choice.sizing.investment
-        value = choice.sizing.objective - goal.investment * investment
-        beaten = any(
-            p.investment <= investment * (1 + _SAME) and p.value <= value + _SAME * abs(value) for p in self.points
-        )
-        if beaten or not choice.sizing.serves_all:
-            return False
-        lowest = found.screening.bound if found else choice.sizing.bound
-        bound = None if lowest is None else lowest - goal.investment * investment
-        if budget is not None:
-            # Moving the temperatures may spend what this point does, and so keep its place on the front.
-            limits = (*plant.problem.limits[:-1], Limit.budget(min(budget, investment * (1 + _SAME))))
-            choice = replace(
-                choice, sizing=replace(choice.sizing, problem=replace(choice.sizing.problem, limits=limits))
-            )
-        design = self.executor.submit(_rigorous, plant.study, choice, self.traded, self.session.deadline.seconds_left)
-        self.points.append(_Point(investment, value, found.optima[0] if found else None, choice, bound, design))
-        progress.info(f"Point {len(self.front())} of {self.count}: {value:,.0f} a year at {investment:,.0f} invested")
-        return True
+    def _sized(self, plant: Plant) -> Choice:
+        """Without a search, the cascade alone finds a point."""
+        offers = [(offer, 0.0) for offer in plant.given]
+        choice = self.session.validator.size(plant.problem, offers, self.session.final).narrowed()
+        if (sizing := choice.sizing).serves_all:
+            running = sizing.objective - plant.problem.goal.investment * sizing.investment
+            self._learn([Selection(sizing.investment, running, (), {})])
+        return choice
 
-    def fill(self, count: int) -> None:
-        """Halve the widest gap, by the area that it leaves open, until there are enough points."""
-        for _ in range(2 * count):
-            front = self.front()
-            gaps = []
-            for left, right in pairwise(front):
-                start = max([left.investment] + [high for low, high in self.empty if low == left.investment])
-                if right.investment - start > 0.01 * (front[-1].investment - front[0].investment):
-                    gaps.append(((right.investment - start) * (left.value - right.value), start, left, right))
-            if len(front) >= count or not gaps or self.deadline.passed:
-                return
-            _, start, left, right = max(gaps, key=lambda gap: gap[0])
-            budget = (start + right.investment) / 2
-            known = self.add(_LAVISH, budget, [right, left])
-            self.empty.append((self.points[-1].investment if known else left.investment, budget))
+    def _searched(self, searcher: Searcher, plant: Plant, budget: float | None, work_limit: int) -> Found:
+        if budget is None:
+            weight = plant.problem.goal.investment
+            starts = sorted(self.known, key=lambda s: s.running + weight * s.investment)[:1]
+        else:
+            # The neighbours on the front: one may grow into the budget, the other shrink into it.
+            place = bisect([s.investment for s in self.known], budget)
+            starts = self.known[max(place - 1, 0) : place + 1]
+        self.seed += 1
+        found = searcher.search(plant, self.deadline, self.session.final, work_limit, self.seed, starts)
+        self._learn(found.seen)
+        return found
 
-    def designs(self, warnings: dict[int, str]) -> list[Design]:
-        """The solved points that none beats. A point that failed is dropped, with a warning."""
-        designs = []
-        for point in self.front():
-            try:
-                design = point.design.result(timeout=self.session.final.seconds_left)
-            except Exception as error:  # also the loss of a worker
-                warnings[id(point)] = (
-                    f"The point near an investment of {point.investment:,.0f} is left out: {error or 'time ran out'}"
-                )
-                self.points.remove(point)
-                self.empty.append((point.investment, point.investment))
-                continue
-            if point.bound is not None:
-                meaning = screened_bound(
-                    len(self.searcher.candidates) if self.searcher else None, self.traded, point.investment
-                )
-                design = with_bound(design, self.traded, value_of(design, self.traded) - point.bound, meaning)
-            designs.append(design)
-        return undominated((design.investment, value_of(design, self.traded), design) for design in designs)
+    def _explore(self, weight: float, budget: float | None = None) -> None:
+        plant = self._plant(weight, budget)
+        if self.searcher:
+            self._searched(self.searcher, plant, budget, self.work_limit)
+        else:
+            self._sized(plant)
+
+    def explore(self, count: int) -> None:
+        """Weighted sums find the bulges of the front, and budgets what lies in the widest gaps between them."""
+        for number, weight in enumerate(_WEIGHTS):
+            if number == 0 or not self.deadline.passed:
+                self._explore(weight)
+        progress.info("Found the ends of the front")
+        tried: list[float] = []
+        for _ in range(count if self.known else 0):
+            marks = sorted([s.investment for s in self.points(count)] + tried)
+            low, high = max(pairwise(marks), key=lambda gap: gap[1] - gap[0], default=(0, 0))
+            if high > low and not self.deadline.passed:
+                tried.append((low + high) / 2)
+                self._explore(_LAVISH, tried[-1])
+
+    def points(self, count: int) -> list[Selection]:
+        """The known selections that best stand for the front, leaving out gains too small to matter."""
+        # Saving still more investment would cost absurdly much to run.
+        weight = self._plant(_THRIFTY, None).problem.goal.investment
+        first, last = min(self.known, key=lambda s: s.running + weight * s.investment), self.known[-1]
+        distinct = [first]
+        for selection in self.known:
+            if selection.running < distinct[-1].running - _SAME * (first.running - last.running):
+                distinct.append(selection)
+        return [distinct[place] for place in spread([s[:2] for s in distinct], count)]
+
+    def choice_within(self, budget: float | None) -> tuple[Choice, Found | None, float | None]:
+        """The best choice for a budget, the search behind it, and a bound on its value."""
+        plant, found = self._plant(_LAVISH, budget), None
+        if self.searcher:
+            found = self._searched(self.searcher, plant, budget, self.work_limit // 2)
+            choice = self.searcher.choose(plant, found.optima[:1], self.session.final)
+        else:
+            choice = self._sized(plant)
+        bound = found.screening.bound if found else choice.sizing.bound
+        return choice, found, None if bound is None else bound - plant.problem.goal.investment * (budget or 0)
 
 
 def pareto_front(
@@ -183,30 +185,50 @@ def pareto_front(
         raise InputError(f"a front has 2 to {MAX_POINTS} points, not {count}.")
     with executor_or_local(executor) as workers:
         workers.submit(_loaded)
-        front = _Front(session, count, work_limit or _WORK_PER_POINT, seed, workers)
-        front.add(_LAVISH)
-        if not front.points:
-            assert front.last is not None
-            choice, found = front.last
-            require_served(
-                validated(session.validator, choice, session.deadline, session.final, move=False),
-                found,
-                front.deadline.passed,
-            )
-        front.add(_THRIFTY)
-        if count > 2 and front.traded == "operating_cost":
-            front.add(session.study.economics.annuity / front.weight, starts=front.front()[-1:])
-        warnings: dict[int, str] = {}
-        front.fill(count)
-        designs = front.designs(warnings)
-        if len(designs) < count:
-            front.fill(len(front.front()) + count - len(designs))
-            designs = front.designs(warnings)
+        front = _Front(session, work_limit or _WORK_PER_SEARCH, seed)
+        front.explore(count)
+        if not front.known:
+            choice, found, _ = front.choice_within(None)
+            choice = validated(session.validator, choice, session.deadline, session.final, move=False)
+            require_served(choice, found, front.deadline.passed)
+            front.known = [Selection(choice.sizing.investment, choice.sizing.objective, (), {})]
+        warnings: list[str] = []
+        budgets: list[float] = []
+        designs: list[Design] = []
+        # The rigorous models can lift one point past its neighbour; then others take the free places.
+        for wanted in (count, 2 * count):
+            fresh = [s.investment * (1 + _ROOM) for s in front.points(wanted)]
+            if budgets:
+                fresh.sort(key=lambda budget: -min(abs(budget - other) for other in budgets))
+            fresh = [budget for budget in fresh if budget not in budgets][: count - len(designs)]
+            if not budgets or not front.deadline.passed:
+                budgets += fresh
+                designs += _solved(front, fresh, workers, warnings)
+                designs = undominated((d.investment, value_of(d, front.traded), d) for d in designs)
     if not designs:
-        raise NoResultError(f"no point of the front could be solved. {' '.join(warnings.values())}")
-    if len(designs) < count and not front.deadline.passed:
-        warnings[0] = f"The search found {len(designs)} distinct designs on the front, not {count}."
-    while len(designs) > count:
-        designs.pop(-2)
-    status = "time_limit" if front.deadline.passed else "feasible"
-    return session.result(designs, status, list(warnings.values()), front=front.traded)
+        raise NoResultError(f"no point of the front could be solved. {' '.join(warnings)}")
+    if len(designs) < count:
+        warnings.append(f"The front has {len(designs)} distinct designs, not {count}.")
+    return session.result(designs, "time_limit" if front.deadline.passed else "feasible", warnings, front=front.traded)
+
+
+def _solved(front: _Front, budgets: list[float], workers: Executor, warnings: list[str]) -> list[Design]:
+    """The design for each budget. One that fails is left out, with a warning."""
+    session, traded, pending, designs = front.session, front.traded, [], []
+    for budget in budgets:
+        choice, _, bound = front.choice_within(budget)
+        pending.append(
+            (budget, bound, workers.submit(_rigorous, session.study, choice, traded, session.deadline.seconds_left))
+        )
+    for budget, bound, future in pending:
+        try:
+            design = future.result(timeout=session.final.seconds_left)
+        except Exception as error:  # also the loss of a worker
+            future.cancel()
+            warnings.append(f"The point for a budget of {budget:,.0f} is left out: {str(error) or 'time ran out.'}")
+            continue
+        value = value_of(design, traded)
+        progress.info(f"Solved a point: {value:,.0f} a year for {design.investment:,.0f} invested")
+        meaning = screened_bound(len(front.searcher.candidates) if front.searcher else None, traded, budget)
+        designs.append(design if bound is None else with_bound(design, traded, value - bound, meaning))
+    return designs

@@ -19,7 +19,7 @@ from idaes_heatint.decomposition.families import families
 from idaes_heatint.decomposition.grid import Grid
 from idaes_heatint.decomposition.proposals import search_fluids
 from idaes_heatint.decomposition.screening import Screening, screen
-from idaes_heatint.decomposition.trials import Trial, Trials
+from idaes_heatint.decomposition.trials import Selection, Trial, Trials
 from idaes_heatint.thermo.ranges import saturation_range
 
 DEFAULT_WORK_LIMIT = 4000
@@ -33,10 +33,11 @@ _SEGMENT_TOLERANCE_K = 0.3
 
 @dataclass(frozen=True)
 class Found:
-    """The local optima of one search, best first, and the screening behind them."""
+    """The local optima of one search, best first, all feasible selections that it met, and its screening."""
 
     plant: Plant
     optima: list[Trial]
+    seen: list[Selection]
     screening: Screening
     cascade: PricedCascade
     cut_short: bool
@@ -73,7 +74,7 @@ class Searcher:
         final: Deadline,
         work_limit: int,
         seed: int,
-        starts: Sequence[Trial] = (),
+        starts: Sequence[Selection] = (),
     ) -> Found:
         """Search until the work or ``deadline`` is used up. A solve that has begun may run until ``final``."""
         candidates, problem = self.candidates, self._problem(plant)
@@ -88,7 +89,7 @@ class Searcher:
                 exchange.descend(exchange.sized(members, sizes))
         exchange.explore(screening.mix, _PATIENCE)
         progress.debug(f"Tried {trials.solves:,} selections of machines")
-        return Found(plant, exchange.ranked, screening, cascade, deadline.passed)
+        return Found(plant, exchange.ranked, trials.seen, screening, cascade, deadline.passed)
 
     def simpler(self, found: Found, deadline: Deadline) -> list[Trial]:
         """The best selection with half its machines, with one, and with none; each only if it serves the plant."""

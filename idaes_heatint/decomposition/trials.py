@@ -24,6 +24,15 @@ _CUT_TOLERANCE = 1e-4
 _FREE = CostLaw()
 
 
+class Selection(NamedTuple):
+    """Members with the size of one copy of each, their investment, and the rest of the goal."""
+
+    investment: float
+    running: float
+    members: Members
+    sizes: dict[int, float]
+
+
 @dataclass(frozen=True)
 class Trial:
     """A selection at its best sizes. ``sizes`` holds the size of one copy of each member."""
@@ -31,7 +40,6 @@ class Trial:
     members: Members
     sizes: dict[int, float]
     value: float
-    investment: float
     feasible: bool
     prices: Prices
 
@@ -45,12 +53,18 @@ class _Member(NamedTuple):
 
 
 class Trials:
-    """Evaluates selections. ``solves`` counts the linear programmes solved."""
+    """Evaluates selections.
+
+    Attributes:
+        solves: How many linear programmes were solved.
+        seen: Every selection that served the plant within its limits.
+    """
 
     def __init__(self, cascade: PricedCascade, candidates: Candidates, shortlist: NDArray[np.intp], deadline: Deadline):
         self._cascade, self._candidates, self._deadline = cascade, candidates, deadline
         self._shortlist, self._worth = shortlist, candidates.worth[shortlist]
         self.solves = 0
+        self.seen: list[Selection] = []
         problem = cascade.problem
         self._floor = 1e-7 * problem.duty_kW
         self._own = {
@@ -118,14 +132,11 @@ class Trials:
                 error += count * law.cost(basis * max(size, 0.0))
         value = solution.objective + solution.prices.investment * error
         kept = tuple(sorted(n for n in members if n in sizes))
-        return Trial(
-            kept,
-            sizes,
-            value,
-            solution.investment + error,
-            solution.missing_kW < self._floor,
-            solution.prices,
-        )
+        problem, feasible = self._cascade.problem, solution.missing_kW < self._floor
+        if feasible and self.machine_count(kept) <= problem.max_machines:
+            running = solution.objective - problem.goal.investment * solution.investment
+            self.seen.append(Selection(solution.investment + error, running, kept, sizes))
+        return Trial(kept, sizes, value, feasible, solution.prices)
 
     def size(self, members: Members, guess: Mapping[int, float]) -> Trial:
         """The selection at its best sizes near the guess. Members that end at size zero are left out."""
