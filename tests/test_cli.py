@@ -82,6 +82,13 @@ def test_cycle_gives_the_cop_of_becker_2012():
     assert result["exergy"]["t_source_C"] == pytest.approx(-10)
 
 
+def test_savings_take_a_country_of_the_user(folder):
+    done = run("savings --cop 4 --heat 900 --hours 1000 --country site=0.05,0.1,0.2,7 --json --out out")
+    (site,) = json.loads(done.stdout)["countries"]
+    assert site["money"]["per_year"] == pytest.approx(1000 * (1000 * 0.05 - 225 * 0.1))
+    assert (folder / "out" / "report.html").read_text(encoding="utf-8").count("<svg") == 6
+
+
 def test_every_setting_of_a_cycle_has_a_flag():
     assert set(CycleSpec.model_fields) <= {option.name for option in main.commands["cycle"].params}
 
@@ -96,7 +103,9 @@ def test_optimize_passes_its_options_on_and_shows_progress(stand_in, dairy):
 
     stand_in("optimize", optimize)
     done = run("optimize plant.csv --dt-min 4 --time-limit 9 --work-limit 3 --seed 7 --json")
-    assert calls == [("plant", 4, {"pareto": None, "time_limit_s": 9, "work_limit": 3, "seed": 7})]
+    assert calls == [
+        ("plant", 4, {"method": "decomposition", "pareto": None, "time_limit_s": 9, "work_limit": 3, "seed": 7})
+    ]
     assert json.loads(done.stdout)["designs"][0]["investment"] == dairy.designs[0].investment
     assert "round 1" in done.stderr
 
@@ -120,6 +129,21 @@ def test_optimize_passes_its_options_on_and_shows_progress(stand_in, dairy):
         (f"{CHILLER} --t-mid 5", "--t-mid has no meaning"),
         (f"{CHILLER} --fluid R7177", "Did you mean 'R717'?"),
         ("example dairy", "name the folder"),
+        ("optimize plant.csv --method genetic", "--method"),
+        ("sweep plant.csv", "--vary"),
+        ("sweep plant.csv --vary dt_min_K", "write KEY=A,B,C"),
+        ("sweep plant.csv --vary dt_min_K=1:9", "FIRST:LAST:COUNT"),
+        ("sweep plant.csv --vary dt_min_K=1 --vary dt_min_K=2", "twice"),
+        ("sweep plant.csv --vary dt_min=1,2", "Did you mean 'dt_min_K'?"),
+        ("sweep plant.csv --vary dt_min_K=1,two", "with dt_min_K = two"),
+        ("savings", "give either the COP, or both --t-source and --t-sink"),
+        ("savings --t-source 50 --t-sink 40", "--t-sink must be above --t-source"),
+        ("savings --t-source -200 --t-sink 40", "less than an electric heater"),
+        ("savings --cop 4 --interest 5", "--interest: it is 5.0"),
+        ("savings --cop 4 --country FRA", "Did you mean 'FR'?"),
+        ("savings --cop 4 --country site=1,2", "give the prices"),
+        ("savings --cop 4 --country site=0,2,3,4", "fuel_price_per_kWh"),
+        ("savings --cop 4 --currency USD", "prices in EUR"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_message(stand_in, line, expected):

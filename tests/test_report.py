@@ -10,11 +10,12 @@ from CoolProp.CoolProp import PropsSI
 
 from idaes_heatint import InputError, Stream, target, write_report
 from idaes_heatint.core.cycles import CycleSpec, LayoutName
+from idaes_heatint.core.designs import Bound, ExchangerEstimate, HeatPrice, Machine
 from idaes_heatint.core.results import CycleResult
 from idaes_heatint.report import print_summary
 from idaes_heatint.report.describe import describe
 from idaes_heatint.report.diagrams import pressure_enthalpy_chart, temperature_entropy_chart
-from idaes_heatint.report.document import Chart, Figure, Line, Mark
+from idaes_heatint.report.document import Cells, Chart, Figure, Line, Mark
 from idaes_heatint.report.svg import chart_svg
 from idaes_heatint.study import load_result
 from idaes_heatint.thermo.exergy import exergy_balance
@@ -167,7 +168,7 @@ def test_the_page_of_a_design_is_complete_and_self_contained(dairy, tmp_path):
         assert f" {value:,.0f} " in page.text
     for sentence in (dairy.summary, dairy.baseline_description, *dairy.assumptions.values(), *dairy.checks):
         assert " ".join(sentence.split()) in page.text
-    assert page.tags.count("svg") == 6 + len(best.machines)
+    assert page.tags.count("svg") == 7 + len(best.machines)
     assert not {"script", "link", "img", "a", "iframe"} & set(page.tags)
     ids = [value for key, value in page.attributes if key == "id"]
     assert len(ids) == len(set(ids))
@@ -201,7 +202,7 @@ def test_users_text_stays_text(dairy, tmp_path):
     )
     page, text = Page(write_report(result, tmp_path)), summary(result)
     assert "script" not in page.tags
-    assert page.text.count(MARKUP) == 5  # title, heading, machine table, machine section, warning
+    assert page.text.count(MARKUP) == 7  # title, heading, machine table and section, two levels, warning
     assert text.count(MARKUP) == 2
     assert "\x1b" not in text
 
@@ -213,3 +214,76 @@ def test_a_design_with_no_baseline_and_no_machine(dairy):
     assert "All designs" in text
     assert "stopped at the time limit" in text
     assert not re.search(r"\bSaved\b", text)
+
+
+def with_design(result, **changes):
+    return result.model_copy(update={"designs": (result.designs[0].model_copy(update=changes),)})
+
+
+def with_study(result, **changes):
+    return result.model_copy(update={"study": result.study.model_copy(update=changes)})
+
+
+def test_the_price_of_heat_is_clipped_and_marks_the_machines(dairy):
+    price = HeatPrice(shifted_C=(-50, 10, 60, 1000), per_kWh=(-30, 0, 0.04))
+    result = with_design(dairy, heat_price=price).model_copy(update={"ideal_heat_price": None})
+    chart, machines = charts(result)["Price of heat"], dairy.designs[0].machines
+    evaporation, _, curve = chart.lines
+    assert list(curve.x) == [chart.x_range[0], 10, 10, 60, 60, chart.x_range[1]]
+    assert list(curve.y) == [-30, -30, 0, 0, 0.04, 0.04]
+    assert -0.04 < chart.y_range[0] < 0 and 0.04 < chart.y_range[1] < 0.08 and chart.x_range[1] < 150
+    # The dairy gives ammonia 2 K of approach at the evaporator, and water none.
+    assert evaporation.x[::3] == pytest.approx([m.t_evap_C + 2 * (m.fluid == "R717") for m in machines])
+    assert len(chart.marks) == 2 * len(machines)
+
+
+@pytest.mark.parametrize(
+    ("objective", "price_unit", "unit"),
+    [("total_cost", "EUR", "EUR/y"), ("co2", "kg CO₂", "t/y"), ("primary_energy", "MJ", "GJ/y")],
+)
+def test_units_follow_the_objective(dairy, objective, price_unit, unit):
+    result = with_study(with_design(dairy, bound=Bound(value=77, meaning="Why.", gap=0.25)), objective=objective)
+    assert charts(result)["Price of heat"].y_label == f"Price of heat ({price_unit}/kWh)"
+    assert re.search(f"Lower bound 77 {unit}, .* Meaning Why. Gap 25.0 %", summary(result))
+
+
+def test_a_front_shows_each_point_with_its_machines_and_bound(dairy, tmp_path):
+    best = dairy.designs[0]
+    bound = Bound(value=1, meaning="Nothing thrifty does better.", gap=0.5)
+    changes = {"investment": 5.0, "co2_t_per_year": 999.0, "machines": best.machines[:1], "bound": bound}
+    result = dairy.model_copy(update={"designs": (best, best.model_copy(update=changes)), "front": "co2"})
+    assert charts(result)["Pareto front"].marks == [Mark("2", 5, 999), Mark("1", best.investment, best.co2_t_per_year)]
+    (table,) = next(s.blocks for s in describe(result).sections if s.title == "Machines of each design")
+    assert [row[0] for row in table.rows] == ["2", "1", *[""] * (len(best.machines) - 1)]
+    assert "50.0 Nothing thrifty does better." in Page(write_report(result, tmp_path)).text
+    assert "All designs" in summary(result)
+
+
+def test_every_kind_of_machine_reads_properly(dairy):
+    specs = [cycle_result(layout).spec() for layout in ("flash_tank", "recompression", "orc")]
+    specs.append(CycleSpec(layout="orc", fluid="R718", t_evap_C=295, t_cond_C=120, superheat_K=150))
+    labels = {"name": "m", "compressor": None, "origin": "study", "cost_law": None, "investment": 0}
+    machines = [Machine(**dict(direct_cycle(spec)), **labels) for spec in specs]
+    result = with_design(dairy, machines=machines, exchangers=ExchangerEstimate(area_m2=321, count=7, investment=4567))
+    rows = next(section for section in describe(result).sections if section.title == "Machines").blocks[0].rows
+    assert [row[1] for row in rows] == [
+        "two-stage chiller with flash tank, R717",
+        "vapour recompression, R718",
+        "ORC, R245fa",
+        "steam turbine, R718",
+    ]
+    assert rows[2][6] == f"{-100 * machines[2].power_kW / machines[2].heat_in_kW:.1f} %"
+    assert "Design 321.0 7 4,567" in summary(result)
+    assert f"{dairy.designs[0].exergy_loss_kW:,.0f}" in summary(result).partition("Exergy loss kW")[2][:20]
+
+
+def test_carnot_curves_use_the_ambient_of_the_study(dairy):
+    hot = charts(with_study(dairy, t_ambient_C=-23.15))["Carnot composite curves"].lines[0]
+    hottest_C = max(stream.t_in_C for stream in dairy.study.streams if stream.kind == "hot")
+    assert max(hot.y) == pytest.approx(1 - 250 / (hottest_C + 273.15))
+
+
+def test_text_in_a_map_stays_text():
+    svg = chart_svg(Chart("x", "y", [], area=Cells([MARKUP, "b"], ["c"], [[MARKUP, None]], [["1", ""]])), "key", True)
+    assert "<script" not in svg
+    assert svg.count("$x^$") == 2

@@ -2,18 +2,21 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import click
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 import idaes_heatint
+from idaes_heatint.cli.parsing import cluster, country, varied
 from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
 from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, CycleSpec, LayoutName
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import progress
+from idaes_heatint.core.results import Result
+from idaes_heatint.core.savings import Replacement
 from idaes_heatint.core.study import Study
 from idaes_heatint.examples import copy_example, example_names, example_path
 from idaes_heatint.study import load_study
@@ -60,7 +63,36 @@ _output_options = _together(
 _time_limit_option = click.option(
     "--time-limit", type=_POSITIVE, default=120.0, show_default=True, metavar="S", help="Seconds of solving."
 )
-# The flag, the placeholder and the help of each field of CycleSpec.
+_search_options = _together(
+    _time_limit_option,
+    click.option(
+        "--work-limit",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Selections of machines to try; unlike a time limit, it is repeatable.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
+    ),
+)
+_Record = TypeVar("_Record", bound=BaseModel)
+# The flag, the placeholder and the help of each field of a record.
+_Flags = Mapping[str, tuple[str, str, str]]
+_SAVINGS_FLAGS = {
+    "cop": ("--cop", "X", "Heating COP, in place of the two temperatures."),
+    "t_source_C": ("--t-source", "C", "Where the heat is taken."),
+    "t_sink_C": ("--t-sink", "C", "Where the heat is delivered."),
+    "carnot_fraction": ("--carnot-fraction", "X", "The COP over the ideal one."),
+    "heat_kW": ("--heat", "KW", "Heat delivered."),
+    "hours_per_year": ("--hours", "H", "Running hours a year."),
+    "thermal_efficiency": ("--thermal-efficiency", "X", "Of the boiler or engine that is replaced."),
+    "electric_efficiency": ("--electric-efficiency", "X", "Of the engine; 0 for a boiler."),
+    "interest_rate": ("--interest", "X", "As a fraction."),
+    "lifetime_years": ("--lifetime", "YEARS", "Of the heat pump."),
+    "maintenance_per_year": ("--maintenance", "MONEY", "For each year."),
+    "investment": ("--investment", "MONEY", "Gives the annual profit."),
+    "currency": ("--currency", "NAME", "Of your own prices."),
+}
 _CYCLE_FLAGS = {
     "fluid": ("--fluid", "NAME", "A pure fluid of CoolProp, such as R717."),
     "t_evap_C": ("--t-evap", "C", "Evaporation temperature."),
@@ -80,9 +112,9 @@ _CYCLE_FLAGS = {
 }
 
 
-def _cycle_option(key: str) -> Callable[[Any], Any]:
-    flag, metavar, text = _CYCLE_FLAGS[key]
-    field = CycleSpec.model_fields[key]
+def _field_option(record: type[BaseModel], flags: _Flags, key: str) -> Callable[[Any], Any]:
+    flag, metavar, text = flags[key]
+    field = record.model_fields[key]
     default = None if field.is_required() else LAYOUT_DEFAULTS.get(key, field.default)
     return click.option(
         flag,
@@ -94,9 +126,13 @@ def _cycle_option(key: str) -> Callable[[Any], Any]:
     )
 
 
-def _as_flags(message: str) -> str:
-    """The message with each field name that no sentence would use as a word replaced by its flag."""
-    return re.sub(r"\w+_\w+", lambda word: _CYCLE_FLAGS.get(word[0], (word[0],))[0], message)
+def _record(record: type[_Record], flags: _Flags, options: dict[str, Any]) -> _Record:
+    """The record of the options that were given. An error names flags in place of fields."""
+    try:
+        return record(**{key: options[key] for key in flags if options[key] is not None})
+    except ValidationError as error:
+        message = explain(error, record, lambda key: flags[key][0])
+        raise InputError(re.sub(r"\w+_\w+", lambda word: flags.get(word[0], (word[0],))[0], message)) from None
 
 
 def _study(file: Path | None, example: str | None, dt_min_K: float | None, *, catalogues: bool) -> Study:
@@ -132,7 +168,7 @@ def target(file: Path | None, example: str | None, dt_min: float | None, out: Pa
 
 
 @main.command()
-@_together(*map(_cycle_option, _CYCLE_FLAGS))
+@_together(*(_field_option(CycleSpec, _CYCLE_FLAGS, key) for key in _CYCLE_FLAGS))
 @click.option(
     "--heat",
     type=_POSITIVE,
@@ -156,11 +192,8 @@ def target(file: Path | None, example: str | None, dt_min: float | None, out: Pa
 @_output_options
 def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fields: Any) -> None:
     """Solve one given cycle on the IDAES model."""
-    given = {key: value for key, value in fields.items() if value is not None}
-    try:
-        spec = CycleSpec(**{key: given.pop(key) for key in _CYCLE_FLAGS if key in given})
-    except ValidationError as error:
-        raise InputError(_as_flags(explain(error, CycleSpec, lambda key: _CYCLE_FLAGS[key][0]))) from None
+    spec = _record(CycleSpec, _CYCLE_FLAGS, fields)
+    given = {key: value for key, value in fields.items() if value is not None and key not in _CYCLE_FLAGS}
     deliver(lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit, **given), out, as_json)
 
 
@@ -172,33 +205,91 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     metavar="N",
     help="N designs along the front of operating cost against investment.",
 )
-@_time_limit_option
 @click.option(
-    "--work-limit",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Selections of machines to try; unlike a time limit, it is repeatable.",
+    "--method",
+    type=click.Choice(["decomposition", "evolutionary"]),
+    default="decomposition",
+    show_default=True,
+    help="The evolutionary method is Becker's; its work limit counts evaluations.",
 )
-@click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0.")
+@_search_options
 @_output_options
 def optimize(
     file: Path | None,
     example: str | None,
     dt_min: float | None,
     pareto: int | None,
+    method: str,
     time_limit: float,
     work_limit: int | None,
     seed: int,
     out: Path | None,
     as_json: bool,
 ) -> None:
-    """Choose, size and validate heat pumps and chillers.
+    """Choose, size and validate machines and utilities.
 
     FILE is a study (.toml), or a stream table (.csv) to run on default prices, utilities and fluids.
     """
     study = _study(file, example, dt_min, catalogues=True)
     limits = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}
-    deliver(lambda: idaes_heatint.optimize(study, pareto=pareto, **limits), out, as_json)
+    deliver(lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, **limits), out, as_json)
+
+
+@main.command()
+@_study_options
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="A dotted key of the study, with A,B,C or FIRST:LAST:COUNT. Repeat it for a map.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
+@_search_options
+@_output_options
+def sweep(
+    file: Path | None,
+    example: str | None,
+    dt_min: float | None,
+    vary: tuple[str, ...],
+    scheduler: str | None,
+    time_limit: float,
+    work_limit: int | None,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Optimise a study for each combination of some values.
+
+    The limits hold for each point. With --out, finished points are kept, and the same command resumes.
+    """
+    values = varied(vary)
+    # Catalogues are filled in after each change, so that a default follows the value that it comes from.
+    study = _study(file, example, dt_min, catalogues=False)
+    options = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed, "folder": out and out / "points"}
+
+    def work() -> Result:
+        with cluster(scheduler) as executor:
+            return idaes_heatint.sweep(study, values, executor=executor, **options)
+
+    deliver(work, out, as_json)
+
+
+@main.command()
+@_together(*(_field_option(Replacement, _SAVINGS_FLAGS, key) for key in _SAVINGS_FLAGS))
+@click.option(
+    "--country",
+    "countries",
+    multiple=True,
+    metavar="NAME",
+    help="FR, DE, CH or US; or NAME=FUEL,POWER,CO2,PRIMARY with the two prices, and the kg of CO2 and MJ of "
+    "primary energy of power, each per kWh. Repeat it for several. Default: all four.",
+)
+@_output_options
+def savings(countries: tuple[str, ...], out: Path | None, as_json: bool, **fields: Any) -> None:
+    """Screen a heat pump against a boiler or engine, by country."""
+    replacement, chosen = _record(Replacement, _SAVINGS_FLAGS, fields), [country(option) for option in countries]
+    deliver(lambda: idaes_heatint.savings(replacement, chosen or None), out, as_json)
 
 
 @main.command()

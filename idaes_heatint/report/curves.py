@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from idaes_heatint import pinch
-from idaes_heatint.core.streams import AMBIENT_C, ZERO_C, Stream
+from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.report.document import Chart, Figure, Line
 
 _HEAT = "Heat flow (kW)"
@@ -40,19 +40,20 @@ def grand_composite_figure(streams: Sequence[Stream], pinches_C: Sequence[float]
     return Figure("Grand composite curve", caption, chart)
 
 
-def carnot_figures(streams: Sequence[Stream]) -> list[Figure]:
+def carnot_figures(streams: Sequence[Stream], t_ambient_C: float) -> list[Figure]:
     """The composite and grand composite curves against the Carnot factor, where that is defined."""
     if any(s.shifted_C[0] <= -ZERO_C for s in streams):
         return []
 
     def composite() -> Chart:
-        hot, cold = pinch.carnot_composite_curves(streams)
+        hot, cold = pinch.carnot_composite_curves(streams, ambient_C=t_ambient_C)
         return Chart(_HEAT, _CARNOT, [Line("Hot streams", *hot, "hot"), Line("Cold streams", *cold, "cold")])
 
     def grand() -> Chart:
-        return Chart(_HEAT, _CARNOT, [Line("Process", *pinch.carnot_grand_composite_curve(streams), "main")])
+        curve = pinch.carnot_grand_composite_curve(streams, ambient_C=t_ambient_C)
+        return Chart(_HEAT, _CARNOT, [Line("Process", *curve, "main")])
 
-    ambient = f"The ambient T₀ is {AMBIENT_C:g} °C."
+    ambient = f"The ambient T₀ is {t_ambient_C:g} °C."
     return [
         Figure(
             "Carnot composite curves",

@@ -1,15 +1,9 @@
 """The document of an optimisation."""
 
-from idaes_heatint.core.designs import Design, Machine, OptimizeResult
+from dataclasses import replace
+
+from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.report.curves import integrated_figure
-from idaes_heatint.report.cycles import (
-    cycle_figures,
-    fluid_names,
-    layout_name,
-    settings,
-    stage_table,
-    state_table,
-)
 from idaes_heatint.report.document import (
     Block,
     Column,
@@ -22,13 +16,10 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
+from idaes_heatint.report.fronts import bound_sections, design_sections
+from idaes_heatint.report.machines import machine_blocks, machine_section
+from idaes_heatint.report.prices import price_figures
 from idaes_heatint.report.targets import process_figures, stream_table, targets_sentence
-
-_ORIGINS = {
-    "search": "found by the search",
-    "study": "given in the study",
-    "baseline": "the baseline's chiller",
-}
 
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
@@ -63,6 +54,7 @@ def _yearly(design: Design, result: OptimizeResult) -> dict[tuple[str, str], flo
         ("Power, net", "MWh/y"): (design.power_import_kW - design.power_export_kW) * MWh_per_kW,
         ("CO₂", "t/y"): design.co2_t_per_year,
         ("Primary energy", "GJ/y"): design.primary_energy_GJ_per_year,
+        ("Exergy loss", "kW"): design.exergy_loss_kW,
     }
 
 
@@ -87,35 +79,6 @@ def _savings(design: Design, result: OptimizeResult) -> Section:
     return Section("Savings", [Table(columns, rows), Facts({"Baseline": result.baseline_description})])
 
 
-def _machines(design: Design, currency: str) -> Block:
-    if not design.machines:
-        return "The design has no heat pump or chiller."
-    columns = [
-        Column("Machine"),
-        Column("Fluid, compressor"),
-        Column("Evap.", "°C"),
-        Column("Cond.", "°C"),
-        Column("Heat out", "kW"),
-        Column("Power", "kW"),
-        Column("COP", ""),
-        Column("Investment", currency),
-    ]
-    rows = [
-        (
-            m.name,
-            ", ".join(["/".join(fluid_names(m)), *([m.compressor] if m.compressor else [])]),
-            number(m.t_evap_C, 1),
-            number(m.t_cond_C, 1),
-            amount(m.heat_out_kW),
-            amount(m.power_kW),
-            number(m.cop_heating, 2),
-            number(m.investment),
-        )
-        for m in design.machines
-    ]
-    return Table(columns, rows)
-
-
 def _utilities(design: Design, currency: str) -> Block:
     if not design.utilities:
         return "The design uses no utility."
@@ -133,20 +96,15 @@ def _utilities(design: Design, currency: str) -> Block:
     return Table(columns, rows)
 
 
-def _alternatives(result: OptimizeResult) -> Table:
-    currency = result.study.economics.currency
-    columns = [Column("Design", ""), Column("Machines", ""), Column("Investment", currency)]
-    columns += [Column("Operating cost", f"{currency}/y"), Column("Total cost", f"{currency}/y")]
+def _exchangers(design: Design, result: OptimizeResult) -> Section:
+    columns = [Column(""), Column("Least area", "m²"), Column("Exchangers", "")]
     rows = [
-        (
-            str(n),
-            str(len(design.machines)),
-            *map(number, (design.investment, design.operating_cost_per_year, design.total_cost_per_year)),
-            number(design.savings.payback_years if design.savings else None, 1),
-        )
-        for n, design in enumerate(result.designs, 1)
+        (label, amount(estimate.area_m2), number(estimate.count), number(estimate.investment))
+        for label, owner in (("Design", design), ("Baseline", result.baseline))
+        if owner and (estimate := owner.exchangers)
     ]
-    return Table([*columns, Column("Payback", "years")], rows)
+    table = Table([*columns, Column("Investment", result.study.economics.currency)], rows)
+    return Section("Exchangers", [table, "An estimate from area and unit targets, and part of the investment."])
 
 
 def _integrated(design: Design) -> list[Figure]:
@@ -164,46 +122,30 @@ def _integrated(design: Design) -> list[Figure]:
     return figures
 
 
-def _machine_section(machine: Machine, result: OptimizeResult) -> Section:
-    facts = {"Type": f"{layout_name(machine)}, {_ORIGINS[machine.origin]}"}
-    for fluid in fluid_names(machine):
-        entry = result.study.fluids.get(fluid)
-        gwp = "GWP not listed" if entry is None or entry.gwp is None else f"GWP {entry.gwp:g}"
-        facts[fluid] = f"{gwp}, safety class {(entry and entry.safety_class) or 'not listed'}"
-    facts |= settings(machine)
-    facts["Heat"] = f"{amount(machine.heat_in_kW)} kW taken, {amount(machine.heat_out_kW)} kW released"
-    facts["Compressor"] = machine.compressor or "no type chosen"
-    facts["Cost law"] = machine.cost_law or "none; it costs nothing"
-    blocks: list[Block] = [*cycle_figures(machine), Facts(facts), state_table(machine), stage_table(machine)]
-    return Section(f"Details of {machine.name}", blocks, detail=True)
-
-
 def describe_designs(result: OptimizeResult) -> Document:
-    """The report of ``optimize``: the best design in full, and any others in one table."""
+    """The report of ``optimize``: the front, if there is one, and the cheapest design in full."""
     best, currency = result.designs[0], result.study.economics.currency
     sections = [
         _savings(best, result),
-        Section("Machines", [_machines(best, currency)]),
+        Section("Machines", machine_blocks(best.machines, result.study)),
         Section("Utilities", [_utilities(best, currency)]),
     ]
+    if best.exchangers:
+        sections.append(_exchangers(best, result))
     if len(result.designs) > 1:
-        sections.append(Section("All designs", [_alternatives(result)]))
+        sections = [replace(section, title=f"{section.title} of design 1") for section in sections]
+        sections[:0] = design_sections(result.designs, result.study, result.front)
+    sections.append(Section("Why the machines sit where they do", price_figures(best, result), detail=True))
     curves: list[Block] = [
         targets_sentence(result.targets),
-        *process_figures(result.targets),
+        *process_figures(result.targets, result.study.t_ambient_C),
         *_integrated(best),
     ]
     sections.append(Section("Curves", curves, detail=True))
-    sections += [_machine_section(machine, result) for machine in best.machines]
+    sections += [machine_section(machine, result.study) for machine in best.machines]
     sections.append(Section("Process streams", [stream_table(best.process_streams)], detail=True))
     notes = [result.study.notes] if result.study.notes not in ("", *result.assumptions.values()) else []
     topics = {topic[:1].upper() + topic[1:]: text for topic, text in result.assumptions.items()}
     sections.append(Section("Assumptions", [Facts(topics), *notes]))
-    if bound := result.bound:
-        facts = {
-            "Lower bound": f"{number(bound.value)} {currency}/y",
-            "Meaning": bound.meaning,
-            "Gap": f"{number(100 * bound.gap, 1)} %",
-        }
-        sections.append(Section("How much better a design could be", [Facts(facts)]))
+    sections += bound_sections(result.designs, result.front or result.study.objective, currency)
     return Document(result.study.name, result.summary, _key_figures(best, currency), sections)

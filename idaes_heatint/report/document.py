@@ -6,16 +6,17 @@ from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-Role = Literal["hot", "cold", "main", "added", "guide", "level"]
+Role = Literal["hot", "cold", "main", "added", "guide", "level", "cold_level"]
 
 
 class Line(NamedTuple):
-    """A polyline, broken at each NaN. Its ``role`` sets its style."""
+    """A polyline, broken at each NaN. Its ``role`` sets its style; ``dots`` marks its points."""
 
     label: str
     x: ArrayLike
     y: ArrayLike
     role: Role
+    dots: bool = False
 
 
 class Mark(NamedTuple):
@@ -26,9 +27,27 @@ class Mark(NamedTuple):
     y: float
 
 
+class Cells(NamedTuple):
+    """A map of categories, by row from the bottom and by column. A cell of kind None stays blank."""
+
+    columns: Sequence[str]
+    rows: Sequence[str]
+    kinds: Sequence[Sequence[str | None]]
+    texts: Sequence[Sequence[str]]
+
+
+class Contours(NamedTuple):
+    """A map of gains and losses, ``values[y, x]``, with a labelled line at each of the rising ``levels``."""
+
+    x: ArrayLike
+    y: ArrayLike
+    values: ArrayLike
+    levels: Sequence[float]
+
+
 @dataclass(frozen=True)
 class Chart:
-    """Lines and marks on one pair of axes. Without ``y_range``, everything is in view."""
+    """Lines and marks on one pair of axes, over an ``area``. Without ranges, everything is in view."""
 
     x_label: str
     y_label: str
@@ -36,15 +55,18 @@ class Chart:
     marks: Sequence[Mark] = ()
     y_range: tuple[float, float] | None = None
     log_y: bool = False
+    x_range: tuple[float, float] | None = None
+    area: Cells | Contours | None = None
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A chart, which is computed only by a renderer that shows it."""
+    """A chart, which is computed only by a renderer that shows it. A ``wide`` one spans the page."""
 
     title: str
     caption: str
     chart: Callable[[], Chart]
+    wide: bool = False
 
 
 class Column(NamedTuple):

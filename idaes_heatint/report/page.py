@@ -14,7 +14,7 @@ def html_page(document: Document) -> str:
     numbers = count(1)
 
     def svg(figure: Figure) -> Markup:
-        return Markup(chart_svg(figure.chart(), f"figure {next(numbers)}"))
+        return Markup(chart_svg(figure.chart(), f"figure {next(numbers)}", figure.wide))
 
     environment = Environment(
         loader=PackageLoader("idaes_heatint.report"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from idaes_heatint.core.results import TargetResult
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import AMBIENT_C, Stream
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
 
@@ -32,13 +32,13 @@ def targets_sentence(result: TargetResult) -> str:
     )
 
 
-def process_figures(result: TargetResult) -> list[Figure]:
+def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> list[Figure]:
     """The curves of the process alone."""
     streams = result.streams
     if not streams:
         return []
     grand = grand_composite_figure(streams, result.pinch_shifted_C)
-    return [composite_figure(streams), grand, *carnot_figures(streams)]
+    return [composite_figure(streams), grand, *carnot_figures(streams, t_ambient_C)]
 
 
 def stream_table(streams: Sequence[Stream]) -> Table:

@@ -10,14 +10,24 @@ from pydantic import ValidationError
 
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.evolution import ParameterResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
+from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.streams import read_streams, stream_from_keys
 from idaes_heatint.study.tables import read_text
 
-_RESULTS: dict[str, type[Result]] = {"target": TargetResult, "cycle": CycleResult, "optimize": OptimizeResult}
+_RESULTS: dict[str, type[Result]] = {
+    "target": TargetResult,
+    "cycle": CycleResult,
+    "optimize": OptimizeResult,
+    "parameters": ParameterResult,
+    "sweep": SweepResult,
+    "savings": SavingsResult,
+}
 
 
 def load_study(path: str | PathLike[str], *, catalogues: bool = True) -> Study:

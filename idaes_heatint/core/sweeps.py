@@ -1,0 +1,50 @@
+"""The result of a sweep over values of a study."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from idaes_heatint.core.designs import Design
+from idaes_heatint.core.records import Record
+from idaes_heatint.core.results import Result
+from idaes_heatint.core.study import Study
+
+
+def _infinity_from_json(value: Any) -> Any:
+    return {"Infinity": math.inf, "-Infinity": -math.inf}.get(value, value) if isinstance(value, str) else value
+
+
+_Scalar = Annotated[bool | int | float | str, BeforeValidator(_infinity_from_json)]
+Value = _Scalar | tuple[_Scalar, ...]
+
+
+class SweepPoint(Record):
+    """One combination of values, with its checked best design or else its error.
+
+    Attributes:
+        status: That of its optimisation; ``infeasible`` only where that was proven, else ``failed``.
+        technologies: The kinds of new equipment in the design, sorted.
+    """
+
+    values: dict[str, Value]
+    status: Literal["optimal", "feasible", "time_limit", "infeasible", "failed"]
+    error: str | None = None
+    technologies: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    design: Design | None = None
+
+
+class SweepResult(Result):
+    """A point for each combination of the ``varied`` values; the last key changes fastest.
+
+    Attributes:
+        notes: How the values were applied, where that is not plain.
+        study: The study before any value is changed.
+    """
+
+    kind: Literal["sweep"] = "sweep"
+    varied: dict[str, tuple[Value, ...]]
+    points: tuple[SweepPoint, ...]
+    notes: tuple[str, ...] = ()
+    study: Study
