@@ -102,7 +102,7 @@ def price_figures(design: Design, result: OptimizeResult) -> list[Figure]:
 
     caption = (
         "What one more kWh of heat at each temperature would be worth. A heat pump pays where it takes heat at a low "
-        "price and releases it at a high one, so machines sit on either side of a step. "
+        "price and releases it at a high one, so it sits on either side of a step; an engine does the opposite. "
         "A negative price means that cooling costs something."
     )
     if len(ordinary) < len(values):

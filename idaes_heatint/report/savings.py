@@ -32,10 +32,12 @@ def _percent(case: Replacement, cop: np.ndarray, ratio: np.ndarray | float) -> n
 
 def _ratio_chart(result: SavingsResult, field: str) -> Chart:
     marks = [Mark(row.country.name, result.cop_heating, getattr(row, field).ratio) for row in result.countries]
+    # Countries that share a label are named from the top down.
+    marks.sort(key=lambda mark: -mark.y)
     cops = np.linspace(1, max(10, 1.25 * result.cop_heating), 80)
     ratios = np.linspace(0, max(4, 1.25 * max(mark.y for mark in marks)), 60)
     area = Contours(cops, ratios, _percent(result.replacement, cops, ratios[:, None]), _LEVELS)
-    return Chart("Heating COP (–)", f"{_QUANTITIES[field]} of power over that of fuel (–)", [], marks, area=area)
+    return Chart("Heating COP (–)", f"{_QUANTITIES[field]} of power over fuel's (–)", [], marks, area=area)
 
 
 def _lift_chart(case: Replacement, row: CountrySavings, field: str) -> Chart:

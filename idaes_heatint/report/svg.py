@@ -43,7 +43,7 @@ _CROWDED = np.array([0.05, 0.05])
 _MOST_TICKS = 12
 
 
-def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool) -> None:
+def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool) -> None:
     points = np.array([(mark.x, mark.y) for mark in marks])
     axes.plot(*points.T, "o", color=_INK, markersize=3.5, scalex=False, scaley=False)
     places = (axes.transData + axes.transAxes.inverted()).transform(points)
@@ -62,10 +62,10 @@ def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool) -> None:
         axes.annotate(
             label,
             (marks[at].x, marks[at].y),
-            xytext=(4 if right else -4, 3 if up else -4),
+            xytext=(4 if right else -4, 0 if beside else 3 if up else -4),
             textcoords="offset points",
             ha="left" if right else "right",
-            va="bottom" if up else "top",
+            va="center" if beside else "bottom" if up else "top",
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
             zorder=4,
         )
@@ -97,7 +97,11 @@ def _draw_contours(axes: Axes, area: Contours) -> None:
     if len(crossed := levels[(values.min() < levels) & (levels < values.max())]):
         widths = np.where(crossed == 0, 1.4, 0.5)
         lines = axes.contour(area.x, area.y, values, crossed, colors="#52606d", linewidths=widths, linestyles="solid")
-        axes.clabel(lines, fmt="%g", fontsize=8)
+        # Left to itself, matplotlib puts labels at the edge, where they are cut off.
+        paths = (np.asarray(path.vertices) for path in lines.get_paths())
+        places = [corners[len(corners) * 2 // 3] for corners in paths if len(corners) > 15]
+        if places:
+            axes.clabel(lines, fmt="%g", fontsize=8, colors=_INK, manual=places)
 
 
 def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
@@ -131,7 +135,7 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     if chart.marks:
         axes.set_xlim(axes.get_xlim())
         axes.set_ylim(axes.get_ylim())
-        _draw_marks(axes, chart.marks, wide)
+        _draw_marks(axes, chart.marks, wide, beside=chart.area is not None)
     if len(chart.lines) > 1 and axes.lines:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4 if wide else 2, frameon=False, borderaxespad=0.1)
 
