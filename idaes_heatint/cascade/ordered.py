@@ -85,9 +85,15 @@ class MovingCascade:
 
 
 class OrderedSolve:
-    """Improves a model that holds a moving cascade, one order of its corners at a time."""
+    """Improves a model that holds a moving cascade, one order of its corners at a time.
 
-    def __init__(self, cascade: MovingCascade) -> None:
+    Args:
+        slack_K: By how much two corners may be out of order; below ``TIE_K``. Corners that the model's own
+            equations keep equal would otherwise leave an interior-point solver no interior.
+    """
+
+    def __init__(self, cascade: MovingCascade, slack_K: float = 0.0) -> None:
+        self._slack_K = slack_K
         self._cascade, self._corners = cascade, cascade.corners
         self._corners.refresh()
         self._rank = self._ranked(self._first_tie_break())
@@ -160,7 +166,7 @@ class OrderedSolve:
         joined = self._joined()
         self._pairs = [(a, b) for a, b in self._pairs if joined[a] != joined[b]]
         block.order = pyo.Constraint(
-            self._pairs, rule=lambda _, a, b: corners.temperatures[b] >= corners.temperatures[a]
+            self._pairs, rule=lambda _, a, b: corners.temperatures[b] >= corners.temperatures[a] - self._slack_K
         )
         return block
 

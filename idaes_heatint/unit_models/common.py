@@ -6,16 +6,18 @@ from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import UnitModelBlockData, useDefault
-from idaes.core.initialization import ModularInitializerBase
+from idaes.core.initialization import InitializationStatus, ModularInitializerBase
 from idaes.core.scaling import CustomScalerBase
 from idaes.core.util.config import is_physical_parameter_block
 from idaes.core.util.exceptions import ConfigurationError, InitializationError
 from pyomo.common.config import ConfigDict, ConfigValue, In
+from pyomo.common.numeric_types import native_types
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from idaes_heatint.core.equipment import CompressorType
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.parameters import CoolPropParameterData
+from idaes_heatint.properties.state import CoolPropStateBlockData
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import COMPRESSORS, listed_name
@@ -88,6 +90,22 @@ def put(variable: Any, number: Any) -> None:
         variable.set_value(float(pyo.value(number)), skip_validation=True)
 
 
+def freedom(block: Any) -> int:
+    """IDAES's ``degrees_of_freedom``, but each shared subexpression is visited once."""
+    equations = [c for c in block.component_data_objects(pyo.Constraint, active=True) if c.equality]
+    waiting, seen, free = [c.expr for c in equations], set(), 0
+    while waiting:
+        node = waiting.pop()
+        if type(node) in native_types or id(node) in seen:
+            continue
+        seen.add(id(node))
+        if node.is_expression_type():
+            waiting += node.args
+        elif node.is_variable_type():
+            free += not node.fixed
+    return free - len(equations)
+
+
 class UnitScaler(CustomScalerBase):
     """Scales a unit's variables by their present values, and its equations by their largest term.
 
@@ -95,7 +113,7 @@ class UnitScaler(CustomScalerBase):
     """
 
     def _own(self, model: Any, kind: Any, routine: str, overwrite: bool, scalers: Any) -> list[Any]:
-        """Runs the scalers of the parts that have one, and gives the components of all else."""
+        """Runs the scalers of this plugin's parts and those given, and gives the components of all else."""
         own = [
             c
             for group in model.component_objects(kind, descend_into=False)
@@ -104,7 +122,9 @@ class UnitScaler(CustomScalerBase):
         ]
         for part in model.component_objects(pyo.Block, descend_into=False):
             first = next(iter(part.values()), None)
-            if hasattr(first, "define_state_vars") or isinstance(first, UnitModelBlockData):
+            # Other packages' scalers demand default factors, which a unit cannot know.
+            is_ours = isinstance(first, UnitModelBlockData | CoolPropStateBlockData)
+            if is_ours or (scalers is not None and part in scalers):
                 self.call_submodel_scaler_method(part, routine, scalers, overwrite)
             else:
                 own += [c for data in part.values() for c in self._own(data, kind, routine, overwrite, scalers)]
@@ -120,7 +140,7 @@ class UnitScaler(CustomScalerBase):
     def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the constraints."""
         for constraint in self._own(model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers):
-            largest = max(_largest_term(side) for side in constraint.expr.args)
+            largest = max(_largest_term(side) for side in constraint.expr.args if side is not None)
             self.set_constraint_scaling_factor(constraint, 1 / max(largest, 1.0), overwrite)
 
 
@@ -149,6 +169,15 @@ class UnitInitializer(ModularInitializerBase):
         except Exception:
             self.restore_model_state(model)
             raise
+
+    def precheck(self, model: Any) -> None:
+        """Refuse a unit that is not square once its inlets and settings are held."""
+        surplus = freedom(model)
+        self._update_summary(model, "DoF", surplus)
+        if surplus:
+            self._update_summary(model, "status", InitializationStatus.DoF)
+            advice = f"fix {surplus} more" if surplus > 0 else f"free {-surplus}"
+            raise InitializationError(f"{model.name} has {surplus} degrees of freedom; {advice} of its variables.")
 
     def initialize_main_model(self, model: Any) -> SolverResults:
         """Start and solve the unit, without its plug-ins."""

@@ -15,6 +15,14 @@ from idaes_heatint.unit_models.common import Machine
 _USD_PER_EUR_2010 = 1.33
 
 
+def euros() -> Any:
+    """The Pyomo unit ``EUR_2010``, which converts to IDAES's dated dollars."""
+    if "EUR_2010" not in pyo.units.pint_registry:
+        register_idaes_currency_units()
+        pyo.units.load_definitions_from_strings([f"EUR_2010 = {_USD_PER_EUR_2010} * USD_2010"])
+    return pyo.units.EUR_2010
+
+
 def law_expression(law: CostLaw, size: Any) -> Any:
     """A cost law as a smooth Pyomo expression of a dimensionless, positive size."""
     curved, beyond = size, 0.0
@@ -60,10 +68,7 @@ class MachineCostingData(FlowsheetCostingBlockData):
 
     def build_global_params(self) -> None:
         """Set the currency and the prices."""
-        register_idaes_currency_units()
-        if "EUR_2010" not in pyo.units.pint_registry:
-            pyo.units.load_definitions_from_strings([f"EUR_2010 = {_USD_PER_EUR_2010} * USD_2010"])
-        self.base_currency = pyo.units.EUR_2010
+        self.base_currency = euros()
         self.economics = economics = self.config.economics or Economics()
         per_kWh = self.base_currency / pyo.units.kWh
         self.defined_flows["electricity"] = economics.power_price_per_kWh * per_kWh

@@ -287,4 +287,10 @@ class CycleData(Machine):
         return {"vars": {v.doc: v[time_point] for v in shown}, "exprs": {merit.doc: merit[time_point]}}
 
     def _get_stream_table_contents(self, time_point: float = 0) -> Any:
-        return create_stream_table_dataframe(self.states, time_point=time_point)
+        streams = dict(self.states)
+        for side in self.external_sides:
+            streams |= {
+                f"{side.role}_inlet": side.block.properties_in,
+                f"{side.role}_outlet": side.block.properties_out,
+            }
+        return create_stream_table_dataframe(streams, time_point=time_point)

@@ -1,23 +1,26 @@
 """A source or sink stream of any property package, in counter-current with one heat side of a cycle."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from idaes.core.util.math import smooth_max, smooth_min
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
 from idaes_heatint.unit_models.common import KELVIN, WATT, put
-from idaes_heatint.unit_models.foreign_states import copy_values, enthalpy_flow, heated_from, is_coolprop
+from idaes_heatint.unit_models.foreign_states import enthalpy_flow, heated_from, is_coolprop, isobar, kelvins
 from idaes_heatint.unit_models.heat_side import HeatSide
+
+_BETWEEN = (0.25, 0.5, 0.75)
 
 
 class ExternalSide:
     """Adds the block ``source`` or ``sink`` to a cycle, with its ports and its limit on the approach.
 
-    The limit holds at every node of the working fluid's path. Between two nodes that path is nearly straight,
-    so only a sharp bend of the external stream could hide a pinch: the point where a sink starts to boil or a
-    source to condense is a further node, if the package tells where that is.
+    The limit holds at every node of the working fluid's path, and between them on a cubic through the nearest
+    nodes. The point where a pure sink starts to boil, or a source to condense, is a further node.
     """
 
     def __init__(self, cycle: Any, role: str, side: HeatSide) -> None:
@@ -58,6 +61,29 @@ class ExternalSide:
         block.approach_limit = pyo.Constraint(
             time, range(count), rule=lambda b, t, n: b.delta_temperature[t, n] >= b.delta_temperature_min
         )
+        between = {(t, n): approach for t in time for n, approach in enumerate(self._approaches_between(t))}
+        block.approach_limit_between = pyo.Constraint(
+            list(between), rule=lambda b, t, n: between[t, n] >= b.delta_temperature_min
+        )
+
+    def _approaches_between(self, t: float) -> Iterator[Any]:
+        """The approach on the chord between two nodes, corrected by the bulge of the working fluid's curve."""
+        at_nodes = [approach for (when, _), approach in self.block.delta_temperature.items() if when == t]
+        if self._bends:
+            del at_nodes[-2]
+        at_nodes = at_nodes[:: self.sign]
+        for region, nodes in self.side.nodes(t).items():
+            shares = np.array([0, *self.side.cuts[region], 1])
+            for n in range(len(shares) - 1 if len(shares) > 2 else 0):
+                first = max(0, min(n - 1, len(shares) - 4))
+                near = shares[first : first + 4]
+                for part in _BETWEEN:
+                    place = shares[n] + part * (shares[n + 1] - shares[n])
+                    weights = (np.prod([(place - x) / (own - x) for x in near if x != own]) for own in near)
+                    curve = sum(float(weight) * nodes[first + k][0] for k, weight in enumerate(weights))
+                    bulge = curve - (1 - part) * nodes[n][0] - part * nodes[n + 1][0]
+                    yield (1 - part) * at_nodes[n] + part * at_nodes[n + 1] + self.sign * bulge
+            at_nodes = at_nodes[len(nodes) - 1 :]
 
     def _bend_enthalpy_flow(self, inlet: Any) -> Any:
         """The enthalpy flow, W, at which a pure sink starts to boil or a source to condense; None if unknown."""
@@ -118,15 +144,17 @@ class ExternalSide:
         elif t == self.cycle.flowsheet().time.first():
             with fallback_ipopt():
                 inlets.default_initializer().initialize(inlets)
-        return float(pyo.value(pyo.units.convert(inlets[t].temperature, KELVIN)))
+        return kelvins(inlets[t])
 
     def demanded_heat(self, t: float) -> float | None:
-        """The duty, W, if a fixed outlet decides it and it is known without a solver."""
+        """The duty, W, if a fixed outlet decides it."""
         inlet, outlet = self.block.properties_in[t], self.block.properties_out[t]
-        if not (is_coolprop(outlet) and (outlet.enth_mass.fixed or outlet.temperature.fixed)):
+        if is_coolprop(outlet) and outlet.enth_mass.fixed:
+            duty = self.sign * inlet.flow_mass.value * (outlet.enth_mass.value - inlet.enth_mass.value)
+        elif outlet.temperature.is_variable_type() and outlet.temperature.fixed:
+            duty = self.sign * isobar(inlet).heat_to(kelvins(outlet))
+        else:
             return None
-        outlet.start_at(inlet.pressure.value, None, inlet.flow_mass.value)
-        duty = self.sign * inlet.flow_mass.value * (outlet.enth_mass.value - inlet.enth_mass.value)
         if duty <= 0:
             raise InputError(
                 f"the {self.role}'s outlet must be {'hotter' if self.sign > 0 else 'colder'} than its inlet."
@@ -141,13 +169,10 @@ class ExternalSide:
             first, last = self._working_ends(t)
             enthalpy = first.enth_mass + self.block.bend_share[t] * (last.enth_mass - first.enth_mass)
             self.block.properties_at_bend[t].start_at(first.pressure.value, pyo.value(enthalpy), first.flow_mass.value)
+        stream = isobar(inlet)
         for number, (state, (temperature, heat)) in enumerate(zip(self._states(t), self._path(t), strict=True)):
-            if number and is_coolprop(state):
-                flow = inlet.flow_mass.value
-                state.start_at(inlet.pressure.value, inlet.enth_mass.value + pyo.value(heat) / flow, flow)
-            elif number:
-                copy_values(inlet, state)
-                continue
+            if number:
+                stream.start(state, pyo.value(heat))
             approach, least = (
                 pyo.value(self.block.delta_temperature[t, number]),
                 self.block.delta_temperature_min.value,

@@ -1,11 +1,22 @@
 """States of any property package, placed along a stream by the heat that it has received."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from idaes.core import MaterialBalanceType
 
-from idaes_heatint.unit_models.common import WATT
+from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.properties.flash import flash
+from idaes_heatint.solvers import solve_nlp
+from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
+from idaes_heatint.unit_models.common import KELVIN, WATT, freedom, put
+
+_HALVINGS = 5
+# IDAES's packages round a phase boundary over about this much, so a saturated end may miss it.
+_NEAR_K = 0.02
 
 
 def enthalpy_flow(state: Any) -> Any:
@@ -18,23 +29,203 @@ def component_flow(state: Any, component: str) -> Any:
     return sum(state.get_material_flow_terms(p, j) for p, j in state.phase_component_set if j == component)
 
 
+def kelvins(state: Any) -> float:
+    """The present temperature of a state, K."""
+    return float(pyo.value(pyo.units.convert(state.temperature, KELVIN)))
+
+
+def saturation_points(state: Any) -> list[Any]:
+    """The bubble and dew temperatures that a mixture's state has built."""
+    groups = (state.component(f"temperature_{name}") for name in ("bubble", "dew"))
+    return [point for group in groups if group is not None for point in group.values()]
+
+
 def is_coolprop(state: Any) -> bool:
     """Whether the state belongs to this plugin's package, which needs no solver to start."""
     return hasattr(type(state), "start_at")
 
 
-def heated_from(state: Any, inlet: Any, heat: Any) -> Iterator[Any]:
-    """Equations that make ``state`` the ``inlet`` after receiving ``heat``, W, at constant pressure."""
-    for component in state.component_list:
-        yield component_flow(state, component) == component_flow(inlet, component)
-    yield state.pressure == inlet.pressure
-    yield enthalpy_flow(state) == enthalpy_flow(inlet) + heat
+def _conserved_flows(state: Any, like: Any) -> list[Any]:
+    """The flows of ``state`` that heating leaves unchanged in a state configured as ``like``."""
+    by_phase = like.default_material_balance_type() == MaterialBalanceType.componentPhase
+    if by_phase and not like.config.has_phase_equilibrium:
+        return [state.get_material_flow_terms(p, j) for p, j in state.phase_component_set]
+    return [component_flow(state, component) for component in state.component_list]
+
+
+def heated_from(state: Any, origin: Any, heat: Any) -> Iterator[Any]:
+    """Equations that make ``state`` the ``origin`` after receiving ``heat``, W, at constant pressure."""
+    yield state.pressure == origin.pressure
+    if is_coolprop(state):
+        yield state.flow_mass == origin.flow_mass
+        yield origin.flow_mass * (state.enth_mass - origin.enth_mass) == heat
+        return
+    for flow, original in zip(_conserved_flows(state, state), _conserved_flows(origin, state), strict=True):
+        yield flow == original
+    yield enthalpy_flow(state) == enthalpy_flow(origin) + heat
+
+
+def states_like(state: Any, *index: Any, **changes: Any) -> Any:
+    """A state block of the same package and options, for states that balances decide."""
+    options = {key: value for key, value in state.config.items() if key != "parameters"}
+    return state.params.build_state_block(*index, **options | {"defined_state": False} | changes)
+
+
+def _by_name(state: Any) -> dict[str, Any]:
+    return {v.getname(True, relative_to=state): v for v in state.component_data_objects(pyo.Var)}
+
+
+def _values(variables: dict[str, Any]) -> dict[str, float | None]:
+    return {name: variable.value for name, variable in variables.items()}
+
+
+def _load(variables: dict[str, Any], values: dict[str, float | None]) -> None:
+    for name, variable in variables.items():
+        if (number := values.get(name)) is not None:
+            put(variable, number)
 
 
 def copy_values(source: Any, target: Any) -> None:
     """Give the free variables of ``target`` the values of their namesakes in ``source``."""
-    values = {v.getname(True, relative_to=source): v.value for v in source.component_data_objects(pyo.Var)}
-    for variable in target.component_data_objects(pyo.Var):
-        number = values.get(variable.getname(True, relative_to=target))
-        if not variable.fixed and number is not None:
-            variable.set_value(number, skip_validation=True)
+    _load(_by_name(target), _values(_by_name(source)))
+
+
+@contextmanager
+def nothing_built_on(*states: Any) -> Iterator[None]:
+    """Remove the properties that are built on demand within the ``with`` block."""
+    before = [set(state.component_map()) for state in states]
+    try:
+        yield
+    finally:
+        for state, names in zip(states, before, strict=True):
+            for name in set(state.component_map()) - names:
+                state.del_component(name)
+
+
+class CoolPropIsobar:
+    """A pure fluid at the present pressure and flow of a state. Heat, W, counts from that state."""
+
+    def __init__(self, origin: Any) -> None:
+        self._name, self._params, self._flash = origin.name, origin.params, flash(origin.params.fluid)
+        self._flow, self._pressure, self._enthalpy = (v.value for v in origin.define_state_vars().values())
+
+    def temperature(self, heat: float) -> float:
+        """The temperature after receiving this heat, K."""
+        enthalpy = self._enthalpy + heat / self._flow
+        if fault := self._flash.state_fault(self._pressure, enthalpy):
+            raise InputError(f"{self._name}, after {heat / 1e3:+.6g} kW: {fault}. Reduce the duty or raise the flow.")
+        return float(self._flash.equilibrium(self._pressure, enthalpy).temperature)
+
+    def heat_to(self, temperature: float) -> float:
+        """The heat that leads to a temperature, K."""
+        enthalpy = self._params.enth_mass_at(pressure=self._pressure, temperature=temperature)
+        return float(self._flow * (enthalpy - self._enthalpy))
+
+    def phase_changes(self, low: float, high: float) -> list[float]:
+        """The heats between two others at which the stream is at its bubble or dew point."""
+        if not self._flash.lowest_boiling_pressure <= self._pressure < self._flash.pressure_crit:
+            return []
+        heats = (self._flow * (point.enthalpy - self._enthalpy) for point in self._flash.saturated(self._pressure))
+        return [heat for heat in heats if low < heat < high]
+
+    def start(self, state: Any, heat: float) -> None:
+        """Set a state to the stream after receiving this heat."""
+        state.start_at(self._pressure, self._enthalpy + heat / self._flow, self._flow)
+
+
+class SolvedIsobar:
+    """The same for any package. Each state is solved in a scratch model, from the nearest that is known."""
+
+    def __init__(self, origin: Any, deadline: Deadline) -> None:
+        self._name, self._deadline = origin.name, deadline
+        self._model = model = pyo.ConcreteModel()
+        model.states = states_like(origin, [0])
+        self._state = state = model.states[0]
+        kept, enthalpy = [*_conserved_flows(state, state), state.pressure], enthalpy_flow(state)
+        self._temperature = pyo.units.convert(state.temperature, KELVIN)
+        copy_values(origin, state)
+        # Properties that the origin never built have no values yet, so a first solve finds them.
+        if _by_name(state).keys() - _by_name(origin).keys():
+            self._complete(origin)
+        model.kept = pyo.ConstraintList()
+        for quantity in kept:
+            size = abs(pyo.value(quantity)) or 1.0
+            model.kept.add(quantity / size == pyo.value(quantity) / size)
+        self._heat = enthalpy - pyo.value(enthalpy)
+        model.target = pyo.Param(initialize=0.0, mutable=True)
+        size = 1e-3 * abs(pyo.value(enthalpy)) + 1
+        model.by_heat = pyo.Constraint(expr=(self._heat - model.target) / size == 0)
+        if surplus := freedom(model):
+            raise InputError(
+                f"{origin.name}: flows, pressure and enthalpy leave {surplus} degrees of freedom in a state of this "
+                "package, so its heating curve is unknown; exclude the unit, and give its heat as streams."
+            )
+        model.by_temperature = pyo.Constraint(expr=self._temperature == model.target)
+        self._variables = _by_name(state)
+        self._known = {0.0: (kelvins(state), _values(self._variables))}
+
+    def _complete(self, origin: Any) -> None:
+        held = [v for group in self._state.define_state_vars().values() for v in group.values()]
+        present = [(v, v.value) for v in held]
+        self._model.near = pyo.Objective(expr=sum(((v - x) / (abs(x) or 1.0)) ** 2 for v, x in present) * 1e6)
+        outcome = solve_nlp(self._model, self._deadline.seconds_left)
+        self._model.del_component("near")
+        if not outcome.solved:
+            raise NoResultError(f"{origin.name}: a copy of this state was not solved ({outcome.message}).")
+
+    def _solve(self, target: float, by_heat: bool, halvings: int = _HALVINGS) -> float:
+        """Solve for a heat or a temperature, and give the heat."""
+        model = self._model
+        places = {heat: heat if by_heat else temperature for heat, (temperature, _) in self._known.items()}
+        nearest = min(places, key=lambda heat: abs(places[heat] - target))
+        if places[nearest] == target:
+            return nearest
+        _load(self._variables, self._known[nearest][1])
+        model.target = target
+        (model.by_heat if by_heat else model.by_temperature).activate()
+        (model.by_temperature if by_heat else model.by_heat).deactivate()
+        outcome = solve_nlp(model, self._deadline.seconds_left, max_iter=100)
+        if outcome.solved:
+            heat = target if by_heat else float(pyo.value(self._heat))
+            self._known[heat] = float(pyo.value(self._temperature)), _values(self._variables)
+            return heat
+        if not halvings or self._deadline.passed:
+            where = f"{target / 1e3:+.6g} kW" if by_heat else f"{target:.6g} K"
+            raise NoResultError(
+                f"{self._name}: its package was not solved at {where} ({outcome.message}); "
+                "check that the state lies within the package's bounds."
+            )
+        self._solve((places[nearest] + target) / 2, by_heat, halvings - 1)
+        return self._solve(target, by_heat, halvings - 1)
+
+    def temperature(self, heat: float) -> float:
+        """The temperature after receiving this heat, K."""
+        return self._known[self._solve(heat, True)][0]
+
+    def heat_to(self, temperature: float) -> float:
+        """The heat that leads to a temperature, K."""
+        return self._solve(temperature, False)
+
+    def phase_changes(self, low: float, high: float) -> list[float]:
+        """The heats between two others at which a mixture is at its bubble or dew point, if its package tells."""
+        coldest, hottest = self.temperature(low), self.temperature(high)
+        points = [pyo.value(pyo.units.convert(point, KELVIN)) for point in saturation_points(self._state)]
+        if len(self._state.component_list) == 1:
+            return []
+        return sorted(self.heat_to(point) for point in points if coldest + _NEAR_K < point < hottest - _NEAR_K)
+
+    def start(self, state: Any, heat: float) -> None:
+        """Set a state to the stream after receiving this heat."""
+        _load(_by_name(state), self._known[self._solve(heat, True)][1])
+
+
+Isobar = CoolPropIsobar | SolvedIsobar
+
+
+def isobar(origin: Any, deadline: Deadline | None = None) -> Isobar:
+    """The stream through a state that has been solved, as it would be after heating or cooling."""
+    return (
+        CoolPropIsobar(origin)
+        if is_coolprop(origin)
+        else SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S))
+    )

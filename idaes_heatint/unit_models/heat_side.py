@@ -13,7 +13,7 @@ from idaes_heatint.unit_models.common import ENTHALPY, WATT, put
 
 def _default_cuts(region: Region, segments: int) -> tuple[float, ...]:
     """Shares of a region's duty. They crowd towards saturation, where cp changes fastest."""
-    count = {"two_phase": 1, "supercritical": 4 * segments}.get(region, segments)
+    count = {"two_phase": 1, "supercritical": min(4 * segments, segments + 10)}.get(region, segments)
     even = [number / count for number in range(1, count)]
     if region == "liquid":
         return tuple(1 - (1 - share) ** 1.3 for share in even)
@@ -28,8 +28,10 @@ class HeatSide:
         self.cold, self.hot = (cycle.states[name] for name in part.cold_to_hot)
         self.level = cycle.layout.states[part.inlets[0]].level
         given = cycle.config.cuts or {}
+        role = "sink" if part.type == "heat_out" else "source"
+        segments = cycle.config.segments or (3 if cycle.config[f"{role}_property_package"] is None else 6)
         self.cuts = {
-            region: given.get((part.name, region), _default_cuts(region, cycle.config.segments))
+            region: given.get((part.name, region), _default_cuts(region, segments))
             for region in cycle.layout.regions(part)
         }
         self.block = block = pyo.Block()

@@ -18,7 +18,7 @@ from idaes_heatint.unit_models.cycle import CycleData
 def _cycle_config(*roles: str) -> ConfigDict:
     config = steady_config()
     options = {
-        "segments": (3, PositiveInt, "Straight segments for each of desuperheating, subcooling and so on"),
+        "segments": (None, PositiveInt, "Segments for each of desuperheating and so on; by default 3, or 6 on ports"),
         "cuts": (
             None,
             dict,

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from idaes.core.util.model_statistics import degrees_of_freedom
 from pydantic import ValidationError
 
 from idaes_heatint.core.cycles import CycleSpec
@@ -11,7 +10,7 @@ from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.isobars import ENTHALPY, ENTROPY, fluid_named
 from idaes_heatint.thermo.sums import Sums
-from idaes_heatint.unit_models.common import put
+from idaes_heatint.unit_models.common import freedom, put
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
 
 _GUESSED_APPROACH_K = 15.0
@@ -78,7 +77,7 @@ def hold(cycle: Any) -> None:
         free = [variable for variable in settings.values() if not variable.fixed]
         candidates.append(free if any(size.fixed for size in _sizes(cycle, t)) else [*free, cycle.heat_out[t]])
     if any(candidates):
-        surplus = degrees_of_freedom(cycle) // len(time)
+        surplus = freedom(cycle) // len(time)
         for t, free in zip(time, candidates, strict=True):
             _guess(cycle, t)
             for variable in free[: max(0, surplus)]:

@@ -1,0 +1,203 @@
+"""The block that puts the heat cascade, utilities and machines into a user's model."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import FlowsheetBlock, ProcessBlockData, declare_process_block_class
+from pyomo.common.config import ConfigValue
+
+from idaes_heatint.cascade.model import weighted
+from idaes_heatint.cascade.ordered import MovingCascade
+from idaes_heatint.cascade.plant import Plant
+from idaes_heatint.cascade.problem import Goal
+from idaes_heatint.cascade.smooth import SAFE_MARGIN, write_smooth_rows
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.segments import Segment
+from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.embedding.extraction import Curve, require_tolerance
+from idaes_heatint.embedding.moving_design import MovingDesign
+from idaes_heatint.embedding.moving_path import MovingPath
+from idaes_heatint.embedding.offered import choice_with, offers_of, present_streams, study_of
+from idaes_heatint.embedding.paths import HeatPath, heat_paths, machines_in, power_drawn_kW
+from idaes_heatint.embedding.solving import WIDTHS_K, IntegrationResult, solve_integration
+from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
+from idaes_heatint.thermo.catalogue import catalogue_name
+from idaes_heatint.unit_models.common import KELVIN, WATT
+from idaes_heatint.unit_models.costing import euros, law_expression
+from idaes_heatint.unit_models.cycle import CycleData
+
+_STUDY_FIELDS = ("utilities", "economics", "limits", "dt_min_K")
+_OPTIONS: dict[str, tuple[Any, str]] = {
+    "units": (None, "The units whose heat and power count; by default all in the block that holds this one"),
+    "exclude": ((), "Units, or sides of exchangers, to leave out"),
+    "dt_min_half_K": (None, "Shares of the minimum approach, K, by unit or by its name"),
+    "streams": ((), "Further Streams, with fixed temperatures and duties"),
+    "segments": ((), "Further Segments, whose temperatures and duties may be expressions"),
+    "settings": (None, "A Study, whose streams are not used, or a dict of its other fields"),
+    **dict.fromkeys(_STUDY_FIELDS, (None, "Replaces that field of the settings")),
+    "design": (None, "A Design whose machines are added, with their temperatures and sizes free"),
+    "reach_K": (25.0, "How far the saturation temperatures of those machines may move, K"),
+    "tolerance_K": (0.4, "How far the segments may stray from a stream's true temperature, K"),
+    "currency": (None, "The Pyomo unit of the prices; by default EUR_2010"),
+    "time_point": (None, "By default the first"),
+}
+
+
+@declare_process_block_class("HeatIntegration")
+class HeatIntegrationData(ProcessBlockData):
+    """Lets all heated and cooled streams of a solved flowsheet exchange heat, and sizes the utilities.
+
+    Attributes:
+        operating_cost: Of fuel, power and utilities, in money a year; likewise ``total_annual_cost``.
+        investment: In machines and new utilities.
+        utility_duty: By name, the net heat that each utility releases or takes, W.
+        fuel: W; likewise ``power_import`` and ``power_export``.
+        smoothing: The width over which the rows of the cascade are rounded, K. Mutable.
+        margin: By how many of these widths each stream is moved to the safe side. Mutable.
+        study: The assumptions, with the streams as they were when the block was built.
+    """
+
+    CONFIG = ProcessBlockData.CONFIG()
+    for _name, (_default, _description) in _OPTIONS.items():
+        # Without a domain of its own, Pyomo would copy or call what it is given.
+        CONFIG.declare(_name, ConfigValue(default=_default, domain=lambda given: given, description=_description))
+
+    holds_a_cascade = True
+
+    def build(self) -> None:
+        """Add the segments of the units, the utilities, the machines and the rows."""
+        super().build()
+        try:
+            self._build()
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _build(self) -> None:
+        config, deadline = self.config, Deadline(DEFAULT_TIME_LIMIT_S)
+        require_tolerance(config.tolerance_K / 2)
+        for option, kind in (("streams", Stream), ("segments", Segment)):
+            config[option] = tuple(config[option])
+            if not all(isinstance(item, kind) for item in config[option]):
+                raise InputError(f"{option} must be a list of {kind.__name__} records.")
+        curves = self.curves(deadline)
+        own = [stream for curve in curves for stream in curve.streams()] + present_streams(config.segments)
+        changes = {key: config[key] for key in _STUDY_FIELDS if config[key] is not None}
+        self.study = study = study_of(config.settings, [*own, *config.streams], **changes)
+        self._refuse_what_cannot_move()
+        self.fixed_streams = with_approach(config.streams, study.dt_min_K)
+        choice = choice_with(Plant.of(study), offers_of(config.design) if config.design else [], deadline)
+        self.machines = FlowsheetBlock(dynamic=False, concrete=True)
+        self.sizing = pyo.Block(concrete=True)
+        segments = self._add_paths(curves)
+        power_kW = power_drawn_kW(self._units(), config.exclude, config.time_point)
+        self.design = MovingDesign(
+            self.sizing, self.machines, study, choice, self.fixed_streams, segments, power_kW, config.reach_K
+        )
+        self.sizing.investment.expr = self.sizing.investment.expr + sum(self._own_investments())
+        listed = self.design.cascade.corners.segments
+        self.offered_segments = list(listed[len(segments) : len(listed) - len(self.fixed_streams)])
+        self.smoothing = pyo.Param(initialize=0.01, mutable=True, units=KELVIN, doc="Width of the rounding")
+        self.margin = pyo.Param(initialize=SAFE_MARGIN, mutable=True, doc="Shift to the safe side, in widths")
+        self.shortfall = pyo.Var(initialize=0.0, bounds=(0, None), doc="Heat that rows may lack while they are wide")
+        self.shortfall.fix()
+        self.write_smooth_rows()
+        self._add_totals(choice.utility_count)
+
+    def _refuse_what_cannot_move(self) -> None:
+        if self.study.limits.payback_years < math.inf:
+            raise InputError(
+                "limits.payback_years needs a baseline, which moves with the process; "
+                "constrain investment and operating_cost yourself."
+            )
+        vapours = [item.stream for item in self.study.recompression]
+        vapours += [m.vapour for m in (self.config.design.machines if self.config.design else ()) if m.vapour]
+        if moving := set(vapours) - {stream.name for stream in self.config.streams}:
+            raise InputError(
+                f"the vapour '{min(moving)}' is not among the fixed streams; to compress a vapour of the "
+                "flowsheet, connect a VapourRecompression unit to it."
+            )
+
+    def _units(self) -> Any:
+        return self.parent_block() if self.config.units is None else self.config.units
+
+    def _paths(self) -> list[HeatPath]:
+        return heat_paths(self._units(), self.config.exclude, self.config.dt_min_half_K, self.config.time_point)
+
+    def curves(self, deadline: Deadline) -> list[Curve]:
+        """The present heating curves of the units, computed apart from the block's own states."""
+        return [Curve(path, self.config.tolerance_K / 2, deadline) for path in self._paths()]
+
+    def _add_paths(self, curves: list[Curve]) -> list[Segment]:
+        self.del_component("process")
+        self.process = pyo.Block([curve.path.name for curve in curves])
+        self.paths = [MovingPath(self.process[c.path.name], c, c.path.share_K(self.study)) for c in curves]
+        return [*(segment for path in self.paths for segment in path.segments), *self.config.segments]
+
+    def recut(self, curves: list[Curve]) -> None:
+        """Replace the segments of the units by those of fresh curves. The cascade is left without rows."""
+        used = {kind: variable.value for kind, variable in self.sizing.cascade.soft_used.items()}
+        for variable in self.sizing.cascade.soft_used.values():
+            self.sizing.scaling_factor.pop(variable, None)
+        self.sizing.del_component("cascade")
+        self.sizing.cascade = pyo.Block()
+        segments = [*self._add_paths(curves), *self.offered_segments]
+        self.design.cascade = MovingCascade(self.sizing.cascade, segments, self.fixed_streams)
+        self.sizing.cascade.soft_used.set_values(used, skip_validation=True)
+
+    def write_smooth_rows(self) -> None:
+        """Give the cascade the rows that hold in any order of its temperatures."""
+        write_smooth_rows(self.design.cascade, self.smoothing / KELVIN, self.margin, self.shortfall)
+
+    def _own_investments(self) -> list[Any]:
+        """In the machines among the units, each by the law that the study has for it."""
+        investments = []
+        for unit in machines_in(self._units(), self.config.exclude):
+            kind = unit.config.get("compressor_type").value() if "compressor_type" in unit.config else None
+            name = next((name for name, each in self.study.compressors.items() if each == kind), None)
+            layout = unit.layout_name if isinstance(unit, CycleData) else "compressor"
+            law = self.study.cost_law_name(layout, catalogue_name(unit.config.property_package.fluid), name)
+            power_kW = power_drawn_kW(unit, (), self.config.time_point)
+            investments.append(law_expression(self.study.cost_laws[law], -power_kW if law == "orc" else power_kW))
+        return investments
+
+    def _add_totals(self, utility_count: int) -> None:
+        sizing, problem, economics = self.sizing, self.design.problem, self.study.economics
+        money, kilowatt = self.config.currency or euros(), 1e3 * WATT
+        self.utility_units = problem.units[:utility_count]
+        duties = {unit.name: 0.0 * kilowatt for unit in self.study.utility_units()}
+        for place, unit in enumerate(self.utility_units):
+            duties[unit.name] = abs(unit.heat_out_kW - unit.heat_in_kW) * sizing.size[place] * kilowatt
+        self.utility_duty = pyo.Expression(list(duties), rule=duties, doc="Net heat of each utility")
+        totals = {
+            "fuel": weighted(sizing, problem, Goal(fuel=1)) * kilowatt,
+            "power_import": sizing.power_import * kilowatt,
+            "power_export": sizing.power_export * kilowatt,
+            "investment": sizing.investment * money,
+            "operating_cost": weighted(sizing, problem, Goal.of("operating_cost", economics)) * money / pyo.units.year,
+            "total_annual_cost": weighted(sizing, problem, Goal.of("total_cost", economics)) * money / pyo.units.year,
+        }
+        for name, expression in totals.items():
+            self.add_component(name, pyo.Expression(expr=expression, doc=name.replace("_", " ").capitalize()))
+
+    def solve(
+        self, time_limit_s: float = DEFAULT_TIME_LIMIT_S, smoothing_K: Sequence[float] = WIDTHS_K
+    ) -> IntegrationResult:
+        """Optimise the whole model with the exact cascade, and check the result.
+
+        The model's active objective counts; without one, the objective of the settings.
+
+        Args:
+            time_limit_s: When the solves must end, s. Checking can take a few seconds more.
+            smoothing_K: The widths, K, of the rounded solves that look for better orders of the temperatures.
+
+        Raises:
+            NoResultError: No checked point was found in time. The model is then as it was.
+        """
+        return solve_integration(self, time_limit_s, smoothing_K)
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        totals = self.fuel, self.power_import, self.power_export
+        return {"exprs": {**{total.doc: total for total in totals}, **dict(self.utility_duty.items())}}
