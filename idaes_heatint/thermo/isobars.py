@@ -13,13 +13,15 @@ from idaes_heatint.thermo.fluids import coolprop_name
 Array = NDArray[np.float64]
 
 TEMPERATURE, ENTHALPY, ENTROPY, LOG_DENSITY = range(4)
-_LIQUID_NODES, _VAPOUR_NODES = 12, 18
+_LIQUID_NODES, _VAPOUR_NODES = 12, 20
 _NODES = _LIQUID_NODES + _VAPOUR_NODES
 _BUBBLE, _DEW = _LIQUID_NODES - 1, _LIQUID_NODES
 _REACH_K = 500.0
 # Nodes crowd towards saturation, where cp changes fastest.
 _LIQUID_STEPS = np.linspace(1, 0, _LIQUID_NODES) ** 2.5
-_VAPOUR_STEPS = np.linspace(0, 1, _VAPOUR_NODES) ** 3
+_VAPOUR_STEPS = np.linspace(0, 1, _VAPOUR_NODES - 2) ** 3
+# Two more reach the end of the equation's range, which the discharge of water can come near.
+_FAR_STEPS = np.array([0.4, 1.0])
 _MAX_ISOBARS = 20_000
 
 
@@ -77,10 +79,12 @@ class Fluid:
             pressure, t_sat = state.p(), key
             densities = state.rhomass(), state.saturated_vapor_keyed_output(CoolProp.iDmass)
         depth = max(min(_REACH_K, t_sat - self.t_min), 0.01)
+        beyond = max(self.t_max - t_sat - _REACH_K, 1.0)
+        superheats = np.concatenate([_REACH_K * _VAPOUR_STEPS, _REACH_K + beyond * _FAR_STEPS])
         state.specify_phase(CoolProp.iphase_gas)  # only stops CoolProp from looking for two phases
         try:
             liquid = self._branch(pressure, t_sat - depth * _LIQUID_STEPS[::-1], densities[0])
-            vapour = self._branch(pressure, t_sat + _REACH_K * _VAPOUR_STEPS, densities[1])
+            vapour = self._branch(pressure, t_sat + superheats, densities[1])
         finally:
             state.unspecify_phase()
         return pressure, np.array(liquid[::-1] + vapour).T.reshape(2, 4, _NODES)
