@@ -200,6 +200,7 @@ def test_a_unit_without_a_control_volume_is_read_from_its_ports():
     [
         (lambda fs: extract_streams(fs, dt_min_half_K={"boyler": 2}), "Did you mean 'boiler'"),
         (lambda fs: extract_streams(fs, tolerance_K=0), "tolerance_K is 0"),
+        (lambda fs: (fs.boiler.heat_duty.fix(1e5), extract_streams(fs)), "does not match its inlet and outlet"),
         (lambda fs: extract_streams("boiler"), "is no block"),
         (lambda fs: extract_streams(fs, time_point=3), "no time point 3"),
         (lambda fs: (fs.add_component("new", Heater(property_package=fs.props)), extract_streams(fs)), "solve the"),

@@ -27,6 +27,7 @@ from idaes_heatint import (
     OrganicRankineCycle,
     VapourRecompression,
     check_states,
+    solve_cycle,
     solvers,
 )
 from idaes_heatint.core.cycles import CycleSpec
@@ -110,11 +111,12 @@ def test_compressor_matches_coolprop_however_it_is_specified(given):
     assert pyo.value(unit.flow_vol_suction[0]) == pytest.approx(0.5 / PropsSI("D", "P", 3e5, "T", 270, "R717"))
 
 
-def test_compressor_follows_its_curve_and_stays_in_its_window(each_nlp_solver):
+def test_compressor_follows_its_curve_and_stays_in_its_window(each_nlp_solver, caplog):
     m, unit = compressor(efficiency_curve=lambda ratio: 0.9 - 0.03 * ratio, compressor_type="twin-screw")
-    unit.ratioP.fix(4)
+    unit.ratioP.fix(6)
     unit.initialize()
-    assert unit.efficiency_isentropic[0].value == pytest.approx(0.78)
+    assert unit.efficiency_isentropic[0].value == pytest.approx(0.72)
+    assert "fs.unit.pressure_ratio_window is broken by 1 " in caplog.text
     unit.ratioP.unfix()
     m.objective = pyo.Objective(expr=-unit.ratioP[0])
     solve(m)
@@ -151,6 +153,15 @@ def test_cop_matches_coolprop_from_a_cold_start(fluid, t_evap, lift, superheat):
     unit.initialize()
     expected = cop(fluid, t_evap + 273.15, t_evap + lift + 273.15, superheat, 3, 0.75)
     assert pyo.value(unit.cop[0]) == pytest.approx(expected, rel=1e-5)
+
+
+def test_segments_keep_their_tolerance_at_a_very_hot_discharge():
+    result = solve_cycle(fluid="R718", t_evap_C=35, t_cond_C=132, efficiency=0.58)
+    discharge = result.states[1]
+    assert discharge.t_C > 132 + 600
+    assert discharge.t_C + 273.15 == pytest.approx(
+        PropsSI("T", "P", 1e5 * discharge.p_bar, "H", 1e3 * discharge.h_kJ_kg, "Water"), abs=0.01
+    )
 
 
 def test_each_time_point_has_its_own_lift_and_efficiency():

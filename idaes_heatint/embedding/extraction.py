@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
-from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.embedding.paths import NO_DUTY_W, HeatPath, heat_paths
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
-from idaes_heatint.unit_models.foreign_states import is_coolprop, isobar, kelvins
+from idaes_heatint.unit_models.foreign_states import enthalpy_flow, is_coolprop, isobar, kelvins, nothing_built_on
 
 # A segment that spans less than this is isothermal. The CoolProp package rounds the dome's edge by as much.
 FLAT_K = 1e-3
@@ -25,6 +26,16 @@ def require_tolerance(tolerance_K: float) -> None:
     """Refuse a tolerance that the states cannot meet."""
     if not tolerance_K >= _LEAST_TOLERANCE_K:
         raise InputError(f"tolerance_K is {tolerance_K:g}; give at least {_LEAST_TOLERANCE_K} K.")
+
+
+def _require_balance(path: HeatPath) -> None:
+    with nothing_built_on(path.inlet, path.outlet):
+        entering, leaving = (pyo.value(enthalpy_flow(end), exception=False) for end in (path.inlet, path.outlet))
+    if None in (entering, leaving) or not math.isclose(leaving - entering, path.heat_W, rel_tol=1e-3, abs_tol=1.0):
+        raise InputError(
+            f"the heat duty of {path.block.name} does not match its inlet and outlet; "
+            "solve the flowsheet at steady state first."
+        )
 
 
 class Curve:
@@ -41,7 +52,9 @@ class Curve:
         if any(v.value is None for group in path.outlet.define_state_vars().values() for v in group.values()):
             raise InputError(f"{path.outlet.name} has no values; initialise and solve the flowsheet first.")
         self.samples = dict.fromkeys((0.0, 1.0), kelvins(path.outlet))
-        self.nodes, self.phase_changes = [0.0, 1.0], []  # type: ignore[var-annotated]
+        self.nodes, self.phase_changes = [0.0, 1.0], []
+        if not path.isothermal:
+            _require_balance(path)
         self.isobar = None if path.isothermal or self.duty_W <= NO_DUTY_W else isobar(path.outlet, deadline)
         if self.isobar is None:
             return
@@ -57,6 +70,13 @@ class Curve:
             for a, b in pairwise(np.linspace(low, high, 9 if is_coolprop(path.outlet) else 3).tolist()):
                 self._refine(a, b, tolerance_K / 4)
             self.nodes += self._simplified(low, high, 0.75 * tolerance_K)
+        kelvin = np.array([self.samples[share] for share in sorted(self.samples)])
+        if (fall_K := (np.maximum.accumulate(kelvin) - kelvin).max()) > min(tolerance_K, 1.0):
+            raise NoResultError(
+                f"{path.block.name}: in its property package, adding heat lowers the temperature by {fall_K:.3g} K, "
+                "so enthalpy does not decide the state. For a pure fluid use a CoolPropParameterBlock; "
+                "else exclude the unit, and give its heat as streams."
+            )
 
     def heat_at(self, share: float) -> float:
         """The heat, W, that leads from the outlet to a share."""

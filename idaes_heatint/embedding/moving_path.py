@@ -17,6 +17,7 @@ from idaes_heatint.unit_models.foreign_states import (
     copy_values,
     heated_from,
     is_coolprop,
+    kelvins,
     saturation_points,
     states_like,
 )
@@ -24,6 +25,7 @@ from idaes_heatint.unit_models.foreign_states import (
 # A pure fluid this near to the dome, as a share of its latent heat, counts as touching it.
 _TOUCH = 1e-4
 _NO_DUTY_KW = 1e-6
+_ON_CURVE_K = 0.01
 
 
 class MovingPath:
@@ -66,7 +68,8 @@ class MovingPath:
             shares |= {node: (1 - part) * anchors[low] + part * anchors[high] for node, part in parts.items()}
         at_outlet = float(curve.kind == "cold")
         temperatures = {at_outlet: path.outlet.temperature}
-        if path.isobaric:
+        # A package may let an inlet be out of equilibrium, and so off the curve.
+        if path.isobaric and abs(kelvins(path.inlet) - curve.samples[1 - at_outlet]) < _ON_CURVE_K:
             temperatures[1 - at_outlet] = path.inlet.temperature
         if placed := [node for node in curve.nodes if node not in temperatures]:
             block.properties = states_like(path.outlet, range(len(placed)), **self._any_phase())
@@ -139,7 +142,7 @@ class MovingPath:
             states = self._states(phase, [edge + outwards * share * beyond for share in shares])
             nodes = [(0.0, level), *zip(shares, (state.temperature for state in states), strict=True)]
             for (near, t_near), (far, t_far) in pairwise(nodes):
-                regions[phase].append((*(t_near, t_far)[::outwards], (far - near) * flow * beyond))  # type: ignore[arg-type]
+                regions[phase].append((*(t_near, t_far)[::outwards], (far - near) * flow * beyond))
         yield from reversed(regions["liquid"])
         yield level, level, self._duty - sum(duty for pieces in regions.values() for *_, duty in pieces)
         yield from regions["vapour"]

@@ -121,7 +121,7 @@ def _composition_changes(inlet: Any, outlet: Any) -> bool:
         flows = [
             [pyo.value(component_flow(s, j), exception=False) or 0.0 for j in s.component_list] for s in (inlet, outlet)
         ]
-    return not np.allclose(*flows, rtol=_SAME, atol=1e-3 * _SAME * np.abs(flows).max())
+    return not np.allclose(flows[0], flows[1], rtol=_SAME, atol=1e-3 * _SAME * np.abs(flows).max())
 
 
 def _volume_path(volume: Any, t: float) -> HeatPath:

@@ -150,6 +150,22 @@ def _largest_term(expression: Any) -> float:
     return abs(pyo.value(expression, exception=False) or 0.0)
 
 
+def _limits(model: Any) -> list[Any]:
+    return [c for c in model.component_data_objects(pyo.Constraint, active=True) if not c.equality]
+
+
+@contextmanager
+def _limits_set_aside(model: Any) -> Iterator[None]:
+    limits = _limits(model)
+    for limit in limits:
+        limit.deactivate()
+    try:
+        yield
+    finally:
+        for limit in limits:
+            limit.activate()
+
+
 class UnitInitializer(ModularInitializerBase):
     """Starts a unit from direct calculations, then solves it with its limits set aside.
 
@@ -189,15 +205,19 @@ class UnitInitializer(ModularInitializerBase):
         """Solve the unit together with its plug-ins, such as costing."""
         return self._solve(model) if len(model.initialization_order) > 1 else results
 
+    def postcheck(self, model: Any, *arguments: Any, **options: Any) -> Any:
+        """Check the equations. A limit that is broken only gives a warning, since a solver may yet mend it."""
+        status = super().postcheck(model, *arguments, **options)
+        broken = {limit.parent_component().name: limit for limit in _limits(model) if limit.slack() < -1e-5}
+        for name, limit in broken.items():
+            self.get_logger(model).warning(
+                f"{name} is broken by {-limit.slack():.4g} at these values; free a setting or change it."
+            )
+        return status
+
     def _solve(self, model: Any) -> SolverResults:
-        limits = [c for c in model.component_data_objects(pyo.Constraint, active=True) if not c.equality]
-        for limit in limits:
-            limit.deactivate()
-        try:
+        with _limits_set_aside(model):
             outcome = solve_nlp(model, self.config.time_limit_s, **self.config.solver_options.value())
-        finally:
-            for limit in limits:
-                limit.activate()
         if not outcome.solved:
             fixed = (v for v in model.component_data_objects(pyo.Var) if v.fixed)
             listed = ", ".join(f"{v.getname(True, relative_to=model)} = {v.value:.6g}" for v in fixed)
