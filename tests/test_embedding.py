@@ -317,6 +317,21 @@ def test_a_failure_is_an_error_and_leaves_the_model_as_it_was():
     assert m.cost.active
 
 
+def test_a_liquid_that_turns_to_vapour_is_cut_anew():
+    m = flowsheet("Toluene")
+    cooler = heater(m, "cooler", 2, 1e5, ("T", 370), ("T", 300))
+    cooler.inlet.enth_mass.unfix()
+    cooler.inlet.enth_mass[0].setub(PropsSI("H", "P", 1e5, "T", 450, "Toluene"))
+    m.fs.recovery = HeatIntegration(streams=[Stream("air", "cold", 40, 95, 600)], utilities=UTILITIES)
+    result = m.fs.recovery.solve(smoothing_K=())
+    # The toluene gives the air all its heat down to 50 °C.
+    supplied = 2 * (cooler.inlet.enth_mass[0].value - PropsSI("H", "P", 1e5, "T", 323.15, "Toluene")) / 1e3
+    assert supplied == pytest.approx(600, abs=2 * 1.8 * 0.4)
+    assert result.utilities_kW["steam"] == pytest.approx(0, abs=1e-3)
+    assert any(s.t_in_C == s.t_out_C for s in result.streams if s.name.startswith("cooler"))
+    assert type(result).model_validate_json(result.to_json()) == result
+
+
 def condenser_and_boiler(fluid="Toluene"):
     m = flowsheet(fluid)
     heater(m, "condenser", 3, PropsSI("P", "T", 333.15, "Q", 0, fluid), ("Q", 1), ("Q", 0))

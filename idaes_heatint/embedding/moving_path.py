@@ -12,7 +12,7 @@ from idaes_heatint.embedding.extraction import Curve
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.saturation import softplus
-from idaes_heatint.unit_models.common import ENTHALPY, WATT, put
+from idaes_heatint.unit_models.common import ENTHALPY, WATT
 from idaes_heatint.unit_models.foreign_states import (
     copy_values,
     heated_from,
@@ -124,14 +124,14 @@ class MovingPath:
     def _through_the_dome(self) -> Iterator[tuple[Any, Any, Any]]:
         """Liquid up to the bubble point, a plateau, and vapour from the dew point. The outlet's may be empty."""
         block, outlet, (cold, hot) = self.block, self.path.outlet, self._ends()
-        (saturated,) = self._states("two_phase", [outlet.enth_mass])
-        level, flow = saturated.temperature, outlet.flow_mass
-        width = SMOOTHING * flash(outlet.params.fluid).enthalpy_scale
+        fluid = flash(outlet.params.fluid)
         block.enth_mass_sat = pyo.Var(["Liq", "Vap"], units=ENTHALPY, doc="Saturated enthalpy")
+        bubble, dew = block.enth_mass_sat.values()
+        bubble.value, dew.value = (point.enthalpy for point in fluid.saturated(outlet.pressure.value))
+        (saturated,) = self._states("two_phase", [(bubble + dew) / 2])
         for phase, variable in block.enth_mass_sat.items():
             block.placement.add(variable == saturated.enth_mass_sat_phase[phase])
-            put(variable, saturated.enth_mass_sat_phase[phase])
-        bubble, dew = block.enth_mass_sat.values()
+        level, flow, width = saturated.temperature, outlet.flow_mass, SMOOTHING * fluid.enthalpy_scale
         regions: dict[str, list[tuple[Any, Any, Any]]] = {"liquid": [], "vapour": []}
         for phase, end, edge, outwards in (("liquid", cold, bubble, -1), ("vapour", hot, dew, 1)):
             # Should an inlet leave the dome later, counting its heat on the plateau errs on the safe side.
