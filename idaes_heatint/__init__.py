@@ -16,7 +16,7 @@ _HOMES = {
     "NoResultError": "core.errors",
     "Stream": "core.streams",
     "Study": "core.study",
-    "target": "pinch",
+    "target": "cascade.targets",
     "CoolPropParameterBlock": "properties",
     "Compressor": "unit_models",
     "HeatPump": "unit_models",

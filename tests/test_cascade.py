@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from idaes_heatint import InputError, NoResultError, Stream, target
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.problem import Goal, Problem
-from idaes_heatint.cascade.shortfall import shortfalls
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.checks.designs import check_heat_flow
+from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.units import Unit
@@ -123,7 +122,7 @@ def test_soft_stream_is_cooled_only_as_far_as_it_helps():
 
 def test_shortfall_names_heat_and_temperature():
     plant = [Stream("oven", "cold", 100, 200, 100, 0), Stream("brine", "hot", 30, 0, 60, 0)]
-    heating, cooling = shortfalls(sized(plant, Unit("steam", (hot(150),), fuel_kW=1), Unit("water", (cold(10),))))
+    heating, cooling = sized(plant, Unit("steam", (hot(150),), fuel_kW=1), Unit("water", (cold(10),))).shortfalls
     assert str(heating).startswith("50.0 kW of heating is unserved at or above 150.0 °C (shifted), where 'oven'")
     assert str(cooling).startswith("20.0 kW of cooling is unserved at or below 10.0 °C (shifted), where 'brine'")
 

@@ -17,7 +17,7 @@ CHILLER = "cycle --fluid R717 --t-evap -18 --t-cond 30"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "plant.csv").write_text("name,t_in_C,t_out_C,duty_kW,unit\nwhey,80,20,600,a\nmilk,10,90,640,b\n")
+    (tmp_path / "plant.csv").write_text("name,t_in_C,t_out_C,duty_kW,notes\nwhey,80,20,600,a\nmilk,10,90,640,b\n")
     return tmp_path
 
 
@@ -40,7 +40,7 @@ def test_target_prints_json_alone_and_writes_its_report(folder):
     assert done.exit_code == 0
     # The milk needs 8 kW/K above 60 °C.
     assert json.loads(done.stdout)["hot_utility_kW"] == pytest.approx(240)
-    assert "Warning: plant.csv: ignoring column 'unit'" in done.stderr
+    assert "Warning: plant.csv: ignoring column 'notes'" in done.stderr
     assert (folder / "out" / "result.json").read_text(encoding="utf-8") == done.stdout
     assert (folder / "out" / "report.html").is_file()
 
@@ -53,6 +53,12 @@ def test_target_loads_no_heavy_library():
     assert not loaded & {"pyomo", "idaes", "CoolProp", "pandas", "matplotlib", "scipy", "jinja2"}
 
 
+def test_a_target_that_runs_out_of_time_gives_no_result():
+    done = run("target --example paper-dryer --time-limit 1e-9")
+    assert (done.exit_code, done.stdout) == (3, "")
+    assert "time" in done.stderr
+
+
 def test_an_approach_that_changes_nothing_is_pointed_out():
     assert "changes no process stream" in run("target --example dairy --dt-min 20").stderr
 
@@ -63,9 +69,9 @@ import logging, os, sys, idaes_heatint
 from idaes_heatint.cli import main
 logging.basicConfig(stream=sys.stdout)
 real = idaes_heatint.target
-def noisy(study):
+def noisy(study, **options):
     print("printed"), logging.error("logged"), os.write(1, b"written")
-    return real(study)
+    return real(study, **options)
 idaes_heatint.target = noisy
 main()
 """
@@ -117,6 +123,7 @@ def test_optimize_passes_its_options_on_and_shows_progress(stand_in, dairy):
         ("target plant.csv --example dairy", "give either"),
         ("target none.csv", "none.csv: cannot read"),
         ("target --example diary", "Did you mean 'dairy'?"),
+        ("target plant.csv --time-limit 0", "--time-limit"),
         ("target plant.csv --dt-min -1", "--dt-min"),
         ("target plant.csv --dt-min nan", "not a finite number"),
         ("optimize plant.csv --time-limit 0", "--time-limit"),
@@ -174,7 +181,7 @@ def test_a_run_without_a_result_keeps_earlier_output(stand_in, folder, error, st
 
 
 def test_a_validation_error_from_deep_inside_is_bad_input(stand_in):
-    stand_in("target", lambda study: Study(streams=study.streams, dt_min_K=-1))
+    stand_in("target", lambda study, **_: Study(streams=study.streams, dt_min_K=-1))
     done = run("target --example dairy")
     assert (done.exit_code, done.stderr) == (2, "Error: dt_min_K: it is -1; give a number of at least 0.\n")
 

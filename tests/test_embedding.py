@@ -25,9 +25,10 @@ from idaes_heatint import (
     solvers,
     target,
 )
-from idaes_heatint.cascade.ordered import MovingCascade
+from idaes_heatint.cascade.moving import MovingCascade
+from idaes_heatint.cascade.problem import Goal, Problem
 from idaes_heatint.cascade.smooth import SAFE_MARGIN, write_smooth_rows
-from idaes_heatint.checks.designs import check_heat_flow
+from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
 
@@ -233,7 +234,7 @@ def test_smooth_rows_err_on_the_safe_side_and_by_little(rows):
         top = m.ends.add() if span else bottom
         bottom.value, top.value = low + 273.15, low + span + 273.15
         segments.append(Segment("s", kind, bottom, top, duty * m.size))
-    cascade = MovingCascade(m, segments)
+    cascade = MovingCascade(m, Problem((), (), Goal()), [segments], ())
     write_smooth_rows(cascade, 0.01, SAFE_MARGIN, 0.0)
     lacking = -min([0, *(row.lslack() for row in m.rows.passed.values())]) * cascade.scale_kW
 
@@ -245,6 +246,29 @@ def test_smooth_rows_err_on_the_safe_side_and_by_little(rows):
     surplus = sum(duty if kind == "hot" else -duty for kind, *_, duty in rows)
     slack = 0.3 * sum(duty / span for _, _, span, duty in rows if span)
     assert hot_utility(0) - 1e-4 <= max(lacking, -surplus) <= hot_utility(0.6) + slack + 1e-4
+
+
+MORNINGS = {"name": "day", "cycles_per_year": 300, "schedule": [{"unit": "cooler", "start_h": 0, "end_h": 6}]}
+
+
+@pytest.mark.parametrize(
+    ("options", "share_recovered"),
+    [
+        ({"subsystems": {"cooler": "north", "warmer": "north/hall"}}, 1),
+        ({"subsystems": {"cooler": "north", "warmer": "south"}}, 0),
+        ({"settings": {"forbidden": [{"hot": "cooler", "cold": "warmer"}]}}, 0),
+        ({"settings": {"periods": [MORNINGS]}}, 0.25),
+    ],
+)
+def test_a_flowsheet_recovers_only_what_restrictions_and_schedules_allow(options, share_recovered):
+    m = flowsheet()
+    heater(m, "cooler", 1.2, 3e5, ("T", 363.15), ("T", 313.15)).heat_duty.fix()
+    heater(m, "warmer", 1.0, 3e5, ("T", 293.15), ("T", 343.15)).heat_duty.fix()
+    m.fs.recovery = HeatIntegration(utilities=UTILITIES, **options)
+    result = m.fs.recovery.solve(smoothing_K=())
+    needed_kW = (PropsSI("H", "P", 3e5, "T", 343.15, "Water") - PropsSI("H", "P", 3e5, "T", 293.15, "Water")) / 1e3
+    assert result.utilities_kW["steam"] == pytest.approx((1 - share_recovered) * needed_kW, abs=0.01)
+    check_heat_flow(result.streams)
 
 
 def test_fixed_streams_reach_the_textbook_target_with_a_plain_solve():

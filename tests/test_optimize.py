@@ -241,7 +241,7 @@ def test_checker_rejects_a_wrong_design(dairy, spoil):
 
 
 def test_checker_rejects_heat_that_flows_upwards():
-    from idaes_heatint.checks.designs import check_heat_flow
+    from idaes_heatint.checks.heat_flow import check_heat_flow
 
     with pytest.raises(CheckError, match="upwards"):
         check_heat_flow([Stream("h", "hot", 60, 60, 10, 1), Stream("c", "cold", 58.01, 58.01, 10, 1)])

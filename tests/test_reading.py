@@ -38,20 +38,20 @@ def refusal(read, path):
 
 def test_a_table_with_every_column(write):
     path = write(
-        "\ufeffname, kind,t_in_C,t_out_C,duty_kW,cp_kW_K,dt_min_half_K,h_kW_m2K,subsystem,soft\r\n"
-        '"whey, crème",,80,20,,2.5,3,0.8,north,Yes\r\n'
+        "\ufeffname, kind,t_in_C,t_out_C,duty_kW,cp_kW_K,dt_min_half_K,h_kW_m2K,subsystem,soft,unit\r\n"
+        '"whey, crème",,80,20,,2.5,3,0.8,north,Yes,vat\r\n'
         ",,,,\r\n"
         "boil, Cold ,100,100,1e3,,,,,0\r\n"
         "boil,,-5,100,210\r\n"
     )
     assert read_streams(path) == (
-        Stream("whey, crème", "hot", 80, 20, 150, 3, 0.8, "north", soft=True),
+        Stream("whey, crème", "hot", 80, 20, 150, 3, 0.8, "north", soft=True, unit="vat"),
         Stream("boil", "cold", 100, 100, 1000),
         Stream("boil", "cold", -5, 100, 210),
     )
 
 
-@pytest.mark.parametrize("title", ["unit", "origin", "notes", "source", "flow_kg_s", "hours", "system id"])
+@pytest.mark.parametrize("title", ["origin", "notes", "source", "flow_kg_s", "hours", "system id"])
 def test_another_column_is_ignored_with_a_notice(write, caplog, title):
     path = write(f"{title},name,t_in_C,t_out_C,duty_kW\nx,milk,80,20,600\n")
     assert read_streams(path) == (Stream("milk", "hot", 80, 20, 600),)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from idaes_heatint import InputError, Stream, target, write_report
+from idaes_heatint import InputError, Stream, Study, load_example, optimize, target, write_report
 from idaes_heatint.core.cycles import CycleSpec, LayoutName
-from idaes_heatint.core.designs import Bound, ExchangerEstimate, HeatPrice, Machine
+from idaes_heatint.core.designs import Bound, ExchangerEstimate, HeatPrice, HourlyCheck, Machine
 from idaes_heatint.core.results import CycleResult
 from idaes_heatint.report import print_summary
 from idaes_heatint.report.describe import describe
@@ -263,7 +263,9 @@ def test_every_kind_of_machine_reads_properly(dairy):
     specs = [cycle_result(layout).spec() for layout in ("flash_tank", "recompression", "orc")]
     specs.append(CycleSpec(layout="orc", fluid="R718", t_evap_C=295, t_cond_C=120, superheat_K=150))
     labels = {"name": "m", "compressor": None, "origin": "study", "cost_law": None, "investment": 0}
-    machines = [Machine(**dict(direct_cycle(spec)), **labels) for spec in specs]
+    machines = [
+        Machine(**dict(cycle), mean_heat_out_kW=cycle.heat_out_kW, **labels) for cycle in map(direct_cycle, specs)
+    ]
     result = with_design(dairy, machines=machines, exchangers=ExchangerEstimate(area_m2=321, count=7, investment=4567))
     rows = next(section for section in describe(result).sections if section.title == "Machines").blocks[0].rows
     assert [row[1] for row in rows] == [
@@ -287,3 +289,111 @@ def test_text_in_a_map_stays_text():
     svg = chart_svg(Chart("x", "y", [], area=Cells([MARKUP, "b"], ["c"], [[MARKUP, None]], [["1", ""]])), "key", True)
     assert "<script" not in svg
     assert svg.count("$x^$") == 2
+
+
+STEAM = {"name": "steam", "type": "stream", "kind": "hot", "t_in_C": 300, "t_out_C": 300, "fuel_per_kWh": 1}
+COOLANT = {"name": "coolant", "type": "stream", "kind": "cold", "t_in_C": -20, "t_out_C": -20}
+APART = [Stream("h", "hot", 90, 90, 500, subsystem="north"), Stream("c", "cold", 50, 50, 500, subsystem="south")]
+SHIFTS = [Stream("heat", "hot", 80, 80, 836, unit=MARKUP), Stream("demand", "cold", 20, 20, 836)]
+RUNS = [{"unit": MARKUP, "start_h": 0, "end_h": 12}, {"unit": "demand", "start_h": 12, "end_h": 24}]
+DAY = {"name": "day", "cycles_per_year": 300, "schedule": RUNS}
+TANK = {"name": "tank", "type": "storage", "temperatures_C": [40, 60], "loss_kW_m2K": 0, "cost_law": "tank"}
+
+
+def plant(streams, *utilities, **more):
+    return Study(streams=streams, utilities=[STEAM, COOLANT, *utilities], **{"search": {"enabled": False}} | more)
+
+
+def lanes(chart):
+    return {lane.label: list(zip(lane.x, lane.y, strict=True)) for lane in chart.area.lanes}
+
+
+def test_restricted_targets_lead_the_report(tmp_path):
+    result = target(APART)
+    text = summary(result)
+    assert "With its restrictions the process needs at least 500.00 kW of heating" in text
+    assert "If all streams could meet, it would need no heating" in text
+    assert "Penalty 500.00 kW" in text and "Left with the loops 0.00 kW" in text
+    assert "Stream Sub-system Kind" in Page(write_report(result, tmp_path)).text
+
+
+def test_a_loop_is_drawn_where_it_fits_between_the_envelope_curves():
+    # No water or steam is cold enough for the first 200 kW.
+    frozen = [
+        Stream("a", "hot", -10, -10, 200, subsystem="north"),
+        Stream("b", "cold", -40, -40, 200, subsystem="south"),
+    ]
+    result = target([*frozen, *APART])
+    pickup, delivery, loop = charts(result)["Envelope curves"].lines
+    assert loop.x[:2] == pytest.approx([200, 700], abs=0.1)
+    assert (pickup.y[-1], delivery.y[-1]) == (85, 55)
+    assert 55 < loop.y[0] < loop.y[1] < 85
+    assert "Left with the loops 200.00 kW" in summary(result)
+
+
+def test_targets_over_time(tmp_path):
+    result = target(plant(SHIFTS, TANK | {"volume_max_m3": 108}, periods=[DAY], time={"production_t_per_year": 3600}))
+    text, drawn = summary(result), charts(result)
+    # A tonne takes two hours, and the tank holds a quarter of the 432 m³ that a shift would fill.
+    assert "With no storage, the process needs at least 418.00 kW of heating" in text
+    assert "(perfect storage) 0.00 0.00 0.00 0.00" in text
+    assert "(no storage) 418.00 418.00 836.00 836.00" in text
+    assert "storage 313.50 313.50 627.00 627.00" in text
+    assert lanes(drawn["Schedule"])["demand"] == [(0, 0), (12, 0), (12, 1), (24, 1)]
+    hot, cold = drawn["Composite curves, day 12-24 h"].lines
+    assert (len(hot.x), np.ptp(cold.x)) == (0, pytest.approx(836))
+    assert "script" not in Page(write_report(result, tmp_path)).tags
+
+
+def test_of_many_slices_the_peak_is_shown(tmp_path):
+    loads = [0.5] * 72
+    loads[40] = 2
+    result = target(plant(STREAMS, time={"hourly": {"milk": loads}}))
+    titles = [title for title in charts(result) if title.startswith("Composite curves, ")]
+    assert len(titles) == 6 and "Composite curves, day 2 16-17 h" in titles
+    assert f"Of {len(result.time.slices)} slices, 6 are shown" in Page(write_report(result, tmp_path)).text
+
+
+def test_water_is_reported():
+    assert "Least water to buy 2.835 kg/s" in summary(target(load_example("dairy")))  # Becker 2012, section 3.4.4.2
+    mains = {"name": "mains", "type": "water", "quality": 1, "price_per_m3": 2}
+    rinse = [{"unit": "rinse", "role": "consumer", "quality": 1, "flow_kg_s": 0.5}]
+    assert "mains, bought 0.500 14,400 28,800" in summary(optimize(plant(STREAMS, mains, water=rinse)))
+
+
+def test_a_design_shows_the_penalty_and_its_loop():
+    loop = {"name": "ring", "type": "loop", "t_low_C": 60, "t_high_C": 80, "cost_law": "custom", "size_max": 500}
+    prices = {"fuel_price_per_kWh": 0.5}
+    text = summary(optimize(plant(APART, loop, economics=prices)))
+    assert "add 2,000,000 EUR/y" in text and "Fuel 500.0 4,000" in text
+    assert f"ring water 60.0 80.0 500.0 {500 / 4.18 / 20 / 1000 * 200 / 0.7:.2f}" in text
+    assert "loop 1 water" in summary(optimize(plant(APART, search={"max_machines": 0})))
+
+
+def test_a_design_shows_its_tanks(tmp_path):
+    result = optimize(plant(SHIFTS, TANK, periods=[DAY]))
+    text, page = summary(result), Page(write_report(result, tmp_path))
+    # 836 kW heat 10 kg/s by 20 K, which is 432 m³ in 12 hours.
+    assert f"tank at 60 °C 432.0 0.0 {2297 * 432**0.6918:,.0f}" in text
+    assert "40 to 60" not in text
+    assert "tank, 40 and 60 °C 418.0 418.0 10.0 10.0" in page.text
+    levels = lanes(charts(result)["Tank levels"])["tank at 40 °C"]
+    assert np.array(levels) == pytest.approx(np.array([(0, 432), (12, 0), (24, 432)]), abs=1e-4)
+
+
+def test_a_machine_at_part_load(tmp_path):
+    streams = [Stream("effluent", "hot", 50, 50, 2000, soft=True), Stream("bath", "cold", 60, 60, 1000)]
+    pump = {"name": "pump", "fluid": "R717", "t_evap_C": 43, "t_cond_C": 67}
+    night = {"start_h": 0, "end_h": 12, "loads": {"bath": 0.2}, "power_price_per_kWh": 0.01}
+    result = optimize(plant(streams, machines=[pump], periods=[DAY | {"schedule": [], "slices": [night]}]))
+    drawn = charts(result)
+    assert "pump 1,000.0 600.0 60" in summary(result)
+    assert [load for _, load in lanes(drawn["Machine loads"])["pump"]] == pytest.approx([200, 200, 1000, 1000])
+    assert drawn["Power price"].lines[0].y[0] == 0.01
+    for title, heat_kW in ((": machines", 600), (", day 0-12 h", 200), (", day 12-24 h", 1000)):
+        process, added = drawn[f"Integrated curves{title}"].lines
+        assert np.ptp(added.x) == pytest.approx(heat_kW)
+        assert (added.x[0], added.x[-1]) == pytest.approx((process.x[0], process.x[-1]), abs=0.01)
+    check = HourlyCheck(hours=72, operating_cost_per_year=1234, failing_days=(3, 1))
+    text = Page(write_report(with_design(result, hourly_check=check), tmp_path)).text
+    assert "FAILS on 2 of 3 days" in text and "The worst first: 3, 1." in text and "1,234 EUR/y" in text

@@ -13,16 +13,19 @@ from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 
 
 class Row(NamedTuple):
-    """A place where the cascade may pinch: just above a corner, or just below it."""
+    """A place where the cascade may pinch: just above a corner, or just below it, in the slice ``when``."""
 
     corner: int
     below: bool
+    when: int
 
 
 def segment_of(stream: Stream, size: Any = 1.0) -> Segment:
     """A stream at fixed temperatures, times a size that may be a variable."""
     low, high = sorted((stream.t_in_C + ZERO_C, stream.t_out_C + ZERO_C))
-    return Segment(stream.name, stream.kind, low, high, stream.duty_kW * size, stream.dt_min_half_K or 0.0)
+    return Segment(
+        stream.name, stream.kind, low, high, stream.duty_kW * size, stream.dt_min_half_K or 0.0, stream.subsystem
+    )
 
 
 def _plain(temperature: Any) -> Any:
@@ -38,11 +41,12 @@ class Corners:
     Attributes:
         temperatures: A number or an expression for each corner.
         low: For each segment, the number of the corner at its cold end; likewise ``high``.
+        when: For each segment, the number of its slice.
         rows: The places where the cascade can pinch: above each hot inlet and below each cold one.
     """
 
-    def __init__(self, segments: Sequence[Segment]) -> None:
-        self.segments = segments
+    def __init__(self, segments: Sequence[Segment], when: Sequence[int]) -> None:
+        self.segments, self.when = segments, np.array(when)
         self.temperatures: list[Any] = []
         numbers: dict[Any, int] = {}
 
@@ -60,8 +64,8 @@ class Corners:
         self.high = np.array([corner(s.t_high_K, shift) for s, shift in zip(segments, shifts, strict=True)])
         self.fixed = np.array([isinstance(temperature, float | int) for temperature in self.temperatures])
         inlets = (
-            Row(h, False) if sign > 0 else Row(c, True)
-            for sign, c, h in zip(self.sign, self.low.tolist(), self.high.tolist(), strict=True)
+            Row(h, False, t) if sign > 0 else Row(c, True, t)
+            for t, sign, c, h in zip(when, self.sign, self.low.tolist(), self.high.tolist(), strict=True)
         )
         self.rows = sorted(set(inlets))
         self.refresh()

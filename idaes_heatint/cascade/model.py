@@ -1,7 +1,8 @@
-"""The heat cascade as a linear Pyomo block (Becker 2012, eqs. 3.9 to 3.15)."""
+"""The heat cascade as a linear Pyomo block (Becker 2012, eqs. 3.9 to 3.15, 5.1 to 5.7 and 6.1 to 6.14)."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from idaes_heatint.cascade.intervals import Intervals
-from idaes_heatint.cascade.problem import Goal, Limit, Problem
+from idaes_heatint.cascade.operation import add_power_balance, add_sizes, limit_places, limited_sum, weighted
+from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.zones import Zones
+from idaes_heatint.core.progress import without_collection
+from idaes_heatint.core.streams import Stream
 
 # For the unit with each number, the sizes at which its cost law is exact; chords lie between them.
 Breakpoints = Mapping[int, Collection[float]]
-# The share by which chords may understate the investment in the end. Limits on it keep that much in hand.
-INVESTMENT_GAP = 1e-5
 
 
+@without_collection
 def build_cascade(
     problem: Problem,
     *,
@@ -24,118 +28,121 @@ def build_cascade(
     relaxed: bool = False,
     elastic: bool = False,
     isothermal_levels_C: ArrayLike = (),
+    zones: Zones | None = None,
 ) -> Any:
-    """A Pyomo model that sizes the units of a problem. Units are indexed by their place in it.
+    """A Pyomo model that sizes and runs the units of a problem. Units are indexed by their place in it.
 
     Args:
         breakpoints: Sizes, beside the smallest and largest, at which concave costs are exact.
         relaxed: Leave out the on/off choices and price each investment at its lowest cost per size.
-        elastic: Let heat go unserved at a high price, so that the model is always feasible.
+        elastic: Let heat go unserved, and limits be broken, at a high price, so that the model is feasible.
         isothermal_levels_C: Shifted temperatures that get a zero-width interval for columns added later.
+        zones: In place of the problem's own.
     """
     model = pyo.ConcreteModel("cascade")
-    streams = [*problem.streams, *(stream for unit in problem.units for stream in unit.streams)]
-    model.intervals = Intervals(streams, isothermal_levels_C)
+    model.intervals, model.zones = Intervals(problem.all_streams, isothermal_levels_C), zones or problem.zones()
     add_sizes(model, problem)
     _add_heat_balances(model, problem, elastic)
-    add_power_balance(model, sum(unit.power_kW * model.size[u] for u, unit in enumerate(problem.units)))
+    powered = [(u, unit.power_kW) for u, unit in enumerate(problem.units) if unit.power_kW]
+    add_power_balance(model, [sum(power * loads[u] for u, power in powered) for loads in model.loads])
     model.investment = pyo.Var()
     if relaxed:
         _add_relaxed_choices(model, problem)
     else:
         _add_choices(model, problem, breakpoints or {})
-    model.limit = pyo.Constraint(range(len(problem.limits)))
-    excesses = _add_limits(model, problem, elastic)
-    moved = sum(unit.throughput_kW * model.size[u] for u, unit in enumerate(problem.units))
-    model.objective = pyo.Objective(
-        expr=weighted(model, problem, problem.goal)
-        + problem.tie_break * (moved + sum(model.soft_used.values()))
-        + problem.shortfall_price * (sum(model.unserved.values()) + excesses)
-    )
+        _add_switches(model, problem)
+    _add_limits(model, problem, elastic)
+    charges = 0 if relaxed else problem.item_charge * sum(model.count.values())
+    model.objective = pyo.Objective(expr=objective_of(model, problem) + charges)
     return model
 
 
-def add_sizes(model: Any, problem: Problem) -> None:
-    """The variable ``size`` of each unit."""
-
-    def bounds(_: Any, u: int) -> tuple[float, float | None]:
-        unit = problem.units[u]
-        largest = problem.largest_size(unit) if unit.is_choice else unit.size_max
-        return unit.size_min if unit.required else 0.0, largest if largest < np.inf else None
-
-    model.size = pyo.Var(range(len(problem.units)), bounds=bounds, initialize=lambda m, u: bounds(m, u)[0])
-
-
-def add_power_balance(model: Any, drawn_kW: Any) -> None:
-    """The variables ``power_import`` and ``power_export``, kW, that meet the net power drawn."""
-    model.power_import = pyo.Var(bounds=(0, None), initialize=0)
-    model.power_export = pyo.Var(bounds=(0, None), initialize=0)
-    model.power_balance = pyo.Constraint(expr=model.power_import - model.power_export - drawn_kW == 0)
-
-
-def limited_sum(model: Any, problem: Problem, limit: Limit) -> Any:
-    """The sum that a limit bounds, less what units outside the problem use."""
-    used = (
-        amount * model.size[u]
-        for u, unit in enumerate(problem.units)
-        for name, amount in unit.uses
-        if name == limit.name
+def objective_of(model: Any, problem: Problem) -> Any:
+    """The goal, the price of what is missing, and a trace for each kW that is moved."""
+    moved = sum(
+        piece.share * unit.throughput_kW * load
+        for piece, loads in zip(problem.slices, model.loads, strict=True)
+        for unit, load in zip(problem.units, loads, strict=True)
     )
-    margin = limit.weights.investment * INVESTMENT_GAP * model.investment
-    return weighted(model, problem, limit.weights) + margin + sum(used)
+    moved += sum(problem.slices[place[0]].share * used for place, used in model.soft_used.items())
+    # This keeps unserved heat in the zone that it belongs to.
+    moved += sum(problem.slices[place[0]].share * heat for place, heat in model.transfer.items())
+    missing = sum(model.unserved.values()) + sum(model.excess.values())
+    return weighted(model, problem, problem.goal) + problem.tie_break * moved + problem.shortfall_price * missing
 
 
-def _add_limits(model: Any, problem: Problem, elastic: bool) -> Any:
-    """Adds the limits, and returns their excesses in terms of kW."""
-    model.excess = pyo.Var(range(len(problem.limits)), ["above", "below"], bounds=(0, None if elastic else 0))
-    for n, limit in enumerate(problem.limits):
-        excess = limit.per_kW * (model.excess[n, "above"] - model.excess[n, "below"])
+def _add_limits(model: Any, problem: Problem, elastic: bool) -> None:
+    """An ``excess`` is in terms of kW."""
+    places = limit_places(problem)
+    sides = [(*place, side) for place in places for side in ("above", "below")]
+    model.excess = pyo.Var(sides, bounds=(0, None if elastic else 0))
+
+    def row(_: Any, n: int, t: int) -> Any:
+        limit = problem.limits[n]
+        excess = limit.per_kW * (model.excess[n, t, "above"] - model.excess[n, t, "below"])
         low, high = (bound if abs(bound) < np.inf else None for bound in (limit.low, limit.high))
-        model.limit[n] = (low, limited_sum(model, problem, limit) - excess, high)
-    return sum(model.excess.values())
+        return low, limited_sum(model, problem, limit, t) - excess, high
+
+    model.limit = pyo.Constraint(places, rule=row)
+
+
+def process_heat(model: Any, problem: Problem, streams: list[Stream]) -> Any:
+    """The net heat of some process streams, by slice, zone and interval."""
+    alike: dict[tuple[Any, ...], list[Stream]] = defaultdict(list)
+    for stream in streams:
+        alike[model.zones.of(stream), *(p.load_of(stream.name, stream.unit) for p in problem.slices)].append(stream)
+    heat = np.zeros((len(problem.slices), model.zones.count, model.intervals.count))
+    for (zone, *loads), group in alike.items():
+        heat[:, zone] += np.outer(loads, model.intervals.heat(group))
+    return heat
+
+
+def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
+    """One row for each slice, zone and interval."""
+    intervals, zones, top = model.intervals, model.zones, model.intervals.count - 1
+    slices = range(len(problem.slices))
+    places = list(product(slices, range(zones.count), range(top + 1)))
+    terms: dict[tuple[int, ...], list[Any]] = {place: [] for place in places}
+    # passed[t, z, j] flows from interval j + 1 down into interval j.
+    model.passed = pyo.Var([place for place in places if place[2] < top], bounds=(0, None))
+    for (t, z, j), passed in model.passed.items():
+        terms[t, z, j].append(passed)
+        terms[t, z, j + 1].append(-passed)
+    model.transfer = pyo.Var(
+        [(t, *arc, j) for t in slices for arc in zones.arcs for j in range(top + 1)], bounds=(0, None)
+    )
+    for (t, giver, taker, j), transfer in model.transfer.items():
+        terms[t, giver, j].append(-transfer)
+        terms[t, taker, j].append(transfer)
+    ends = [(z, "cold") for z in zones.heated] + [(z, "hot") for z in zones.cooled]
+    model.unserved = pyo.Var([(t, *end) for t in slices for end in ends if elastic], bounds=(0, None))
+    for (t, z, kind), unserved in model.unserved.items():
+        terms[t, z, top if kind == "cold" else 0].append(unserved if kind == "cold" else -unserved)
+
+    for u, unit in enumerate(problem.units):
+        for z in sorted(set(map(zones.of, unit.streams))):
+            heat = intervals.heat(stream for stream in unit.streams if zones.of(stream) == z)
+            for j, t in product(np.flatnonzero(heat).tolist(), slices):
+                terms[t, z, j].append(float(heat[j]) * model.loads[t][u])
+
+    soft = {
+        k: process_heat(model, problem, [s for s in problem.streams if s.soft and s.kind == k]) for k in ("hot", "cold")
+    }
+    offered = [(*place, kind) for kind, heat in soft.items() for place in np.argwhere(heat).tolist()]
+    model.soft_used = pyo.Var(offered, bounds=lambda _, t, z, j, kind: (0, abs(float(soft[kind][t, z, j]))))
+    for (t, z, j, kind), used in model.soft_used.items():
+        terms[t, z, j].append(used if kind == "hot" else -used)
+
+    process = process_heat(model, problem, [stream for stream in problem.streams if not stream.soft]).tolist()
+    # A cascade of one interval and no units has no variable at all; this one keeps its row a constraint.
+    model.nothing = pyo.Var(bounds=(0, 0))
+    model.heat_balance = pyo.Constraint(
+        places, rule=lambda m, t, z, j: sum(terms[t, z, j] or [m.nothing]) == -process[t][z][j]
+    )
 
 
 def _proportional_investment(model: Any, problem: Problem) -> Any:
     return sum(unit.investment(1) * model.size[u] for u, unit in enumerate(problem.units) if not unit.is_choice)
-
-
-def weighted(model: Any, problem: Problem, goal: Goal) -> Any:
-    """A goal in terms of the sizes, the power traded and ``investment``."""
-    return (
-        sum(goal.of_running(unit) * model.size[u] for u, unit in enumerate(problem.units))
-        + goal.power_import * model.power_import
-        - goal.power_export * model.power_export
-        + goal.investment * model.investment
-    )
-
-
-def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
-    intervals, top = model.intervals, model.intervals.count - 1
-    # passed[j] flows from interval j + 1 down into interval j.
-    model.passed = pyo.Var(range(top), bounds=(0, None))
-    model.unserved = pyo.Var(["heating", "cooling"] if elastic else [], bounds=(0, None))
-    terms: list[list[Any]] = [[] for _ in range(top + 1)]
-    for j, passed in model.passed.items():
-        terms[j].append(passed)
-        terms[j + 1].append(-passed)
-    if elastic:
-        terms[top].append(model.unserved["heating"])
-        terms[0].append(-model.unserved["cooling"])
-    for u, unit in enumerate(problem.units):
-        heat, size = intervals.heat(unit.streams), model.size[u]
-        for j in np.flatnonzero(heat).tolist():
-            terms[j].append(float(heat[j]) * size)
-
-    soft = {kind: intervals.heat(s for s in problem.streams if s.soft and s.kind == kind) for kind in ("hot", "cold")}
-    places = [(kind, j) for kind, heat in soft.items() for j in np.flatnonzero(heat).tolist()]
-    model.soft_used = pyo.Var(places, bounds=lambda _, kind, j: (0, abs(float(soft[kind][j]))))
-    for (kind, j), used in model.soft_used.items():
-        terms[j].append(used if kind == "hot" else -used)
-
-    process = intervals.heat(stream for stream in problem.streams if not stream.soft).tolist()
-    # A cascade of one interval and no units has no variable at all; this one keeps its row a constraint.
-    model.nothing = pyo.Var(bounds=(0, 0))
-    model.heat_balance = pyo.Constraint(range(top + 1), rule=lambda m, j: sum(terms[j] or [m.nothing]) == -process[j])
 
 
 def _add_relaxed_choices(model: Any, problem: Problem) -> None:
@@ -148,7 +155,7 @@ def _add_relaxed_choices(model: Any, problem: Problem) -> None:
     model.investment_sum = pyo.Constraint(
         expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
     )
-    _limit_machines(model, problem, share)
+    _count(model, problem, share)
 
 
 def _add_choices(model: Any, problem: Problem, breakpoints: Breakpoints) -> None:
@@ -181,10 +188,26 @@ def _add_choices(model: Any, problem: Problem, breakpoints: Breakpoints) -> None
     model.investment_sum = pyo.Constraint(
         expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
     )
-    _limit_machines(model, problem, running)
+    _count(model, problem, running)
 
 
-def _limit_machines(model: Any, problem: Problem, running: dict[int, Any]) -> None:
-    model.machine_count = pyo.Var(bounds=(0, problem.max_machines if problem.max_machines < np.inf else None))
-    counted = sum(on for u, on in running.items() if problem.units[u].counted)
-    model.machine_sum = pyo.Constraint(expr=model.machine_count - counted == 0)
+def _count(model: Any, problem: Problem, running: dict[int, Any]) -> None:
+    most = {"machines": problem.max_machines, "loops": problem.max_loops}
+    model.count = pyo.Var(list(most), bounds=lambda _, group: (0, most[group] if most[group] < np.inf else None))
+    model.count_sum = pyo.Constraint(
+        list(most),
+        rule=lambda m, group: (
+            m.count[group] - sum(on for u, on in running.items() if problem.units[u].group == group) == 0
+        ),
+    )
+
+
+def _add_switches(model: Any, problem: Problem) -> None:
+    """In each slice a unit is off, or runs at its least part load or above."""
+    places = [(u, t) for u, t in model.part_load if problem.switches(problem.units[u])]
+    model.running = pyo.Var(places, domain=pyo.Binary)
+    model.switching = pyo.ConstraintList()
+    for (u, t), running in model.running.items():
+        load, size, least = model.part_load[u, t], model.size[u], problem.units[u].min_part_load
+        model.switching.add(load <= size.ub * running)
+        model.switching.add(load >= least * (size - size.ub * (1 - running)))

@@ -1,16 +1,18 @@
 """Machines on offer, and how a study's limits and costs turn each into a unit of the cascade."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from idaes_heatint.cascade.limits import vapour_limit, with_uses
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.equipment import CompressorType
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import with_approach
 from idaes_heatint.core.study import GivenMachine, Study
+from idaes_heatint.core.transfer import Loop
 from idaes_heatint.core.units import Unit
 from idaes_heatint.thermo.records import Approach, direct_cycle
 
@@ -60,11 +62,6 @@ def given_offers(study: Study) -> list[Offer]:
     return offers
 
 
-def vapour_limit(stream: str) -> str:
-    """The name of the limit on how much of a process vapour is compressed (Becker 2012, eq. 3.34)."""
-    return f"the vapour of '{stream}'"
-
-
 def approach_of(study: Study, spec: Any, vapour: str | None = None) -> Approach:
     """The approach shares of a cycle, or of a batch of them.
 
@@ -83,9 +80,34 @@ def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any
     return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
 
 
+def subsystem_of(study: Study, offer: Offer) -> str | None:
+    """Where a machine lies."""
+    return offer.given.subsystem if offer.given else study.search.subsystem if offer.origin == "search" else None
+
+
+def placed(study: Study, offer: Offer, cycle: Cycle, name: str) -> Cycle:
+    """The cycle with its streams in the machine's sub-system, and with its name before theirs."""
+    where, taken = subsystem_of(study, offer), cycle.vapour_taken
+    parts = (
+        part.model_copy(
+            update={"streams": tuple(replace(s, name=f"{name} {s.name}", subsystem=where) for s in part.streams)}
+        )
+        for part in cycle.components
+    )
+    if taken:
+        source = study.vapour_stream(offer.vapour).subsystem if offer.vapour else where
+        taken = replace(taken, name=f"{name} {taken.name}", subsystem=source)
+    return cycle.model_copy(update={"components": tuple(parts), "vapour_taken": taken})
+
+
+def loop_unit(study: Study, loop: Loop) -> Unit:
+    """The unit of a loop that the search found."""
+    return replace(next(loop.units(study.dt_min_K, study.t_ambient_C, study.cost_laws)), loop=loop, new=True)
+
+
 def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
     """The unit of an offer, from its cycle at any size."""
-    cycle = cycle.scaled(1 / cycle.heat_out_kW)
+    cycle = placed(study, offer, cycle.scaled(1 / cycle.heat_out_kW), offer.name)
     power, given = abs(cycle.power_kW), offer.given
     size_min, size_max, fixed = 0.0, math.inf, None
     if offer.compressor:
@@ -94,11 +116,10 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
         size_max = min(size_max, given.max_power_kW / power)
         if fixed := given.heat_kW or (given.power_kW and given.power_kW / power):
             size_min = size_max = fixed
-    uses = study.link_terms(offer.name) if given else ()
     if offer.origin == "search":
         size_min = max(size_min, study.limits.machine_heat_kW[0])
         size_max = min(size_max, study.limits.machine_heat_kW[1])
-    return Unit(
+    unit = Unit(
         offer.name,
         cycle.streams,
         power_kW=cycle.power_kW,
@@ -108,8 +129,11 @@ def machine_unit(study: Study, offer: Offer, cycle: Cycle) -> Unit:
         cost_law=study.cost_laws[offer.cost_law] if offer.cost_law else None,
         cost_basis=power,
         counted=offer.cost_law is not None and (given is None or given.counted),
-        uses=((vapour_limit(offer.vapour), cycle.heat_in_kW),) if offer.vapour else uses,
+        uses=((vapour_limit(offer.vapour), cycle.heat_in_kW),) if offer.vapour else (),
+        new=offer.cost_law is not None,
+        min_part_load=0.0 if offer.origin == "baseline" else study.cycles.min_part_load,
     )
+    return with_uses(study, unit) if given else unit
 
 
 def estimated_unit(study: Study, offer: Offer, tolerance_K: float = 0.0) -> Unit:

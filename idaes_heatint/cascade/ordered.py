@@ -1,10 +1,10 @@
-"""The heat cascade with moving temperatures, for a nonlinear model.
+"""Solves a model with a moving cascade exactly.
 
 While the corner temperatures keep their order, every row of the cascade is smooth and exact. So the model is
 solved in one order, corners that press against each other swap places, and it is solved again.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -13,9 +13,8 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 from pyomo.core.expr.numvalue import is_constant
 
-from idaes_heatint.cascade.corners import Corners, Row, segment_of
-from idaes_heatint.core.segments import Segment
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.cascade.corners import Row
+from idaes_heatint.cascade.moving import MovingCascade
 from idaes_heatint.solvers import Outcome, Status
 
 TIE_K = 1e-4
@@ -27,61 +26,12 @@ _VIOLATION = 1e-6
 _PRESSURE = 2e-6
 
 
-class MovingCascade:
-    """Adds the overall heat balance of segments and process streams to a block, and writes rows on demand."""
-
-    def __init__(self, block: Any, segments: Sequence[Segment], streams: Sequence[Stream] = ()) -> None:
-        self.block = block
-        self.corners = corners = Corners([*segments, *map(segment_of, streams)])
-        soft = np.array([False] * len(segments) + [stream.soft for stream in streams])
-        self._hard = ~soft
-        self._soft = {kind: soft & (corners.sign == sign) for kind, sign in (("hot", 1), ("cold", -1))}
-        self._soft = {kind: mask for kind, mask in self._soft.items() if mask.any()}
-        self.scale_kW = max(np.abs(corners.duties).max(), 1e-6)
-        block.soft_used = pyo.Var(
-            list(self._soft), bounds=lambda _, kind: (0, corners.duties[self._soft[kind]].sum()), initialize=0
-        )
-        hard = sum(
-            int(sign) * s.duty_kW
-            for sign, s, kept in zip(corners.sign, corners.segments, self._hard, strict=True)
-            if kept
-        )
-        used = sum(var if kind == "hot" else -var for kind, var in block.soft_used.items())
-        block.overall_balance = pyo.Constraint(expr=(hard + used) / self.scale_kW == 0)
-
-    def write_rows(self, rows: Sequence[Row], above: Callable[[Row, NDArray[np.bool_]], Any]) -> Any:
-        """Replace the block ``rows``. ``above`` gives the net heat of the masked segments above a row, kW."""
-        self.block.del_component("rows")
-        self.block.rows = block = pyo.Block()
-        block.passed = pyo.ConstraintList()
-        block.soft = pyo.VarList(bounds=(0, None), initialize=0)
-        for row in rows:
-            passed = above(row, self._hard)
-            for kind, mask in self._soft.items():
-                # Soft heat is used from the top down, and a soft demand met from the bottom up.
-                part, used, offered = block.soft.add(), self.block.soft_used[kind], above(row, mask)
-                if kind == "hot":
-                    part.value, passed = max(0, min(used.value, pyo.value(offered))), passed + part
-                    block.passed.add((used - part) / self.scale_kW >= 0)
-                    block.passed.add((offered - part) / self.scale_kW >= 0)
-                else:
-                    part.value, passed = max(0, pyo.value(used - used.ub - offered)), passed - part
-                    block.passed.add((part - used + used.ub + offered) / self.scale_kW >= 0)
-            if not is_constant(passed):
-                block.passed.add(passed / self.scale_kW >= 0)
-        return block
-
-    def passed_now(self, rank: NDArray[np.intp]) -> NDArray[np.float64]:
-        """The heat that passes each of the corners' rows at present, kW."""
-        corners, passed = self.corners, []
-        for row in corners.rows:
-            above = corners.sign * corners.duties * corners.shares_above(row, rank)
-            heat = above[self._hard].sum()
-            for kind, mask in self._soft.items():
-                used, offered = self.block.soft_used[kind], above[mask].sum()
-                heat += min(used.value, offered) if kind == "hot" else -max(0, used.value - used.ub - offered)
-            passed.append(heat)
-        return np.array(passed)
+def snapped(t_C: float, shift_K: float, levels_C: list[float]) -> float:
+    """A solved temperature, moved exactly onto the shifted level that it touches; else it adds a level."""
+    nearest = min((level - shift_K for level in levels_C), key=lambda other: abs(other - t_C))
+    t_C = round(nearest, 7) if abs(nearest - t_C) < 2 * TIE_K else round(t_C, 6)
+    levels_C.append(t_C + shift_K)
+    return t_C
 
 
 class OrderedSolve:
@@ -109,8 +59,9 @@ class OrderedSolve:
         place = np.where(corners.fixed, 0, np.sign(place))
         chained = ~flat & (corners.values[corners.high] - corners.values[corners.low] < TIE_K)
         anchored = np.isin(np.arange(len(place)), corners.low[flat]) | corners.fixed
-        for _ in range(chained.sum()):
-            for low, high in zip(corners.low[chained], corners.high[chained], strict=True):
+        links = sorted(set(zip(corners.low[chained].tolist(), corners.high[chained].tolist(), strict=True)))
+        for _ in links:
+            for low, high in links:
                 if anchored[low] != anchored[high]:
                     free, place_there = (high, place[low] + 1e-3) if anchored[low] else (low, place[high] - 1e-3)
                     place[free], anchored[free] = place_there, True
@@ -147,11 +98,12 @@ class OrderedSolve:
     def _write(self) -> Any:
         corners, rank = self._corners, self._rank
         moving = ~(corners.fixed[corners.low] & corners.fixed[corners.high])
-        limit = _SLACK * np.abs(corners.duties[moving]).max(initial=0)
+        # Between zones, what a row would pass is not known without its transfers.
+        limit = _SLACK * np.abs(corners.duties[moving]).max(initial=0) if self._cascade.zones.count == 1 else np.inf
         self._kept |= {
             row for row, heat in zip(corners.rows, self._cascade.passed_now(rank), strict=True) if heat <= limit
         }
-        block = self._cascade.write_rows(sorted(self._kept), self._above)
+        block = self._cascade.write_rows(sorted(self._kept), rank, self._above)
         # Only the corners of rows need to keep their place among the others.
         posts = sorted({row.corner for row in self._kept}, key=lambda corner: rank[corner])
         pairs, order = set(pairwise(posts)), np.argsort(rank).tolist()
@@ -174,7 +126,7 @@ class OrderedSolve:
         """For each corner, a label that it shares with the moving corners of the same chain of segments."""
         corners = self._corners
         label = list(range(len(corners.values)))
-        for low, high in zip(corners.low.tolist(), corners.high.tolist(), strict=True):
+        for low, high in set(zip(corners.low.tolist(), corners.high.tolist(), strict=True)):
             if not (corners.fixed[low] or corners.fixed[high]):
                 label = [label[low] if each == label[high] else each for each in label]
         return label

@@ -1,16 +1,15 @@
 """A study in the terms of the cascade, and a choice of machines for it."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from idaes_heatint.cascade.offers import Offer, given_offers, vapour_limit
+from idaes_heatint.cascade.limits import study_limits, with_uses
+from idaes_heatint.cascade.offers import Offer, given_offers
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Goal, Limit, Problem
-from idaes_heatint.cascade.sizing import Sizing
+from idaes_heatint.cascade.reading import Sizing
+from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.streams import with_approach
 from idaes_heatint.core.study import Study
-from idaes_heatint.core.units import Unit
-from idaes_heatint.core.utilities import Technology, alternatives_limit
+from idaes_heatint.core.time import Slice
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,8 @@ class Choice:
         units, sizes = self.sizing.problem.units, self.sizing.sizes
         kept = [u for u, unit in enumerate(units) if sizes[u] > 0 or not unit.is_choice]
         problem = replace(self.sizing.problem, units=tuple(units[u] for u in kept))
-        sizing = replace(self.sizing, problem=problem, sizes=tuple(sizes[u] for u in kept))
+        loads = tuple(tuple(row[u] for u in kept) for row in self.sizing.loads)
+        sizing = replace(self.sizing, problem=problem, sizes=tuple(sizes[u] for u in kept), loads=loads)
         return Choice(tuple(self.offers[u - self.utility_count] for u in kept if u >= self.utility_count), sizing)
 
 
@@ -56,13 +56,16 @@ class Plant:
     @classmethod
     def of(cls, study: Study) -> "Plant":
         """The plant of a study from ``with_catalogues``. A limit on the payback is left to ``with_payback``."""
-        units = tuple(replace(unit, uses=(*unit.uses, *study.link_terms(unit.name))) for unit in study.utility_units())
+        units = tuple(with_uses(study, unit) for unit in study.utility_units())
         problem = Problem(
             with_approach(study.streams, study.dt_min_K),
             units,
             Goal.of(study.objective, study.economics),
             study.search.max_machines,
-            tuple(_limits(study, units)),
+            tuple(study_limits(study, units)),
+            slices_of(study),
+            study.restrictions(),
+            max_loops=study.loops.max_loops,
         )
         return cls(study, problem, tuple(given_offers(study)))
 
@@ -71,31 +74,15 @@ class Plant:
         problem = replace(self.problem, goal=goal or self.problem.goal, limits=(*self.problem.limits, *limits))
         return replace(self, problem=problem)
 
+    def during(self, slices: tuple[Slice, ...]) -> "Plant":
+        """The plant with other slices."""
+        return replace(self, problem=replace(self.problem, slices=slices))
+
     def with_payback(self, years: float, baseline_cost_per_year: float) -> "Plant":
         """The plant whose investment must come back from its savings within ``years``."""
         weights = replace(Goal.of("operating_cost", self.study.economics) * years, investment=1.0)
         # The slack lets a design that buys nothing pass despite round-off.
         high = years * (baseline_cost_per_year + 1e-9 * abs(baseline_cost_per_year))
-        return self.changed(None, Limit("the payback", high=high, weights=weights, per_kW=INVESTMENT_PER_KW))
-
-
-def _limits(study: Study, units: tuple[Unit, ...]) -> Iterator[Limit]:
-    limits = study.limits
-    if limits.budget < math.inf:
-        yield Limit.budget(limits.budget)
-    if limits.power_import_kW < math.inf:
-        yield Limit("the power import", high=limits.power_import_kW, weights=Goal(power_import=1), per_kW=0.1)
-    if limits.power_export_kW < math.inf:
-        yield Limit("the power export", high=limits.power_export_kW, weights=Goal(power_export=-1), per_kW=0.1)
-
-    def linked(name: str, low: float, high: float) -> Limit:
-        amounts = (abs(amount) / u.throughput_kW for u in units for used, amount in u.uses if used == name and amount)
-        return Limit(name, low, high, per_kW=0.1 * min(amounts, default=1.0))
-
-    for link in study.links:
-        yield linked(link.name, link.min, link.max)
-    for demand in dict.fromkeys(u.alternative_of for u in study.utilities if isinstance(u, Technology)):
-        if demand is not None:
-            yield linked(alternatives_limit(demand), 1, 1)
-    for vapour in dict.fromkeys(item.stream for item in study.recompression):
-        yield Limit(vapour_limit(vapour), high=study.vapour_stream(vapour).duty_kW, per_kW=0.1)
+        return self.changed(
+            None, Limit("the payback", high=high, weights=weights, per_kW=INVESTMENT_PER_KW, each_slice=False)
+        )

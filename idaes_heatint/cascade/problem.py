@@ -1,12 +1,15 @@
 """What the cascade is asked: streams to serve, units to size, what to minimise and what to keep within."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.economics import Economics
+from idaes_heatint.core.restrictions import Party, Restrictions
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Objective
+from idaes_heatint.core.time import Slice
 from idaes_heatint.core.units import Unit
 
 # Among equally good answers the cascade takes the one that moves least heat, at this share of `price_scale`.
@@ -19,7 +22,12 @@ INVESTMENT_PER_KW = 2000.0
 
 @dataclass(frozen=True)
 class Goal:
-    """Weights: of a kW of fuel, of bought and sold power, of cost per hour, of investment, of a kW of exergy."""
+    """Weights: of a kW of fuel, of bought and sold power, of cost per hour, of investment, of a kW of exergy.
+
+    Attributes:
+        per_price: The weight of a kW for each unit of its price, so that slices can have prices of their own.
+        per_co2: Likewise for each kg of CO2 in a kWh of power.
+    """
 
     fuel: float = 0.0
     power_import: float = 0.0
@@ -27,22 +35,38 @@ class Goal:
     running_cost: float = 0.0
     investment: float = 0.0
     exergy: float = 0.0
+    per_price: float = 0.0
+    per_co2: float = 0.0
 
     @classmethod
     def of(cls, objective: Objective, economics: Economics) -> "Goal":
         """Money, t of CO2 or GJ of primary energy a year, or kW of exergy brought in."""
         e, hours = economics, economics.hours_per_year
         if objective == "co2":
-            return cls(e.fuel_co2_kg_kWh, e.power_co2_kg_kWh, e.power_co2_kg_kWh) * (hours / 1e3)
+            return cls(e.fuel_co2_kg_kWh, e.power_co2_kg_kWh, e.power_co2_kg_kWh, per_co2=1) * (hours / 1e3)
         if objective == "primary_energy":
             return cls(e.fuel_primary_MJ_kWh, e.power_primary_MJ_kWh, e.power_primary_MJ_kWh) * (hours / 1e3)
         if objective == "exergy_loss":
             return cls(1, 1, 1, exergy=1)
-        operating = cls(e.fuel_price_per_kWh, e.power_price_per_kWh, e.export_price_per_kWh, 1) * hours
+        operating = cls(e.fuel_price_per_kWh, e.power_price_per_kWh, e.export_price_per_kWh, 1, per_price=1) * hours
         return replace(operating, investment=e.annuity if objective == "total_cost" else 0.0)
 
     def __mul__(self, factor: float) -> "Goal":
-        return Goal(*(factor * weight for weight in astuple(self)))
+        return Goal(*(factor * weight for weight in vars(self).values()))
+
+    def in_slice(self, piece: Slice) -> "Goal":
+        """The weights of what runs during one slice."""
+        own = {}
+        if self.per_price:
+            prices = piece.fuel_price_per_kWh, piece.power_price_per_kWh, piece.export_price_per_kWh
+            keys = "fuel", "power_import", "power_export"
+            own = {key: self.per_price * price for key, price in zip(keys, prices, strict=True) if price is not None}
+            own["power_export"] = min(
+                own.get("power_export", self.power_export), own.get("power_import", self.power_import)
+            )
+        if self.per_co2 and piece.power_co2_kg_kWh is not None:
+            own = dict.fromkeys(("power_import", "power_export"), self.per_co2 * piece.power_co2_kg_kWh)
+        return replace(self, **own) * piece.share
 
     def of_running(self, unit: Unit) -> float:
         """What running a unit at size 1 adds, apart from its power."""
@@ -55,6 +79,8 @@ class Limit:
 
     Attributes:
         per_kW: The order of that sum for each kW of heat, to scale the price of an excess.
+        each_slice: It holds in every slice, not for the year.
+        given: What the process adds: the name and unit of a stream, and the amount at its load 1.
     """
 
     name: str
@@ -62,11 +88,13 @@ class Limit:
     high: float = math.inf
     weights: Goal = Goal()
     per_kW: float = 1.0
+    each_slice: bool = True
+    given: tuple[tuple[str, str | None, float], ...] = ()
 
     @classmethod
     def budget(cls, amount: float) -> "Limit":
         """A limit on the investment."""
-        return cls("the budget", high=amount, weights=Goal(investment=1), per_kW=INVESTMENT_PER_KW)
+        return cls("the budget", high=amount, weights=Goal(investment=1), per_kW=INVESTMENT_PER_KW, each_slice=False)
 
 
 @dataclass(frozen=True)
@@ -74,7 +102,9 @@ class Problem:
     """Process streams with their approach shares, and the units on offer.
 
     Attributes:
-        max_machines: How many of the ``counted`` units may run.
+        max_machines: How many of the ``counted`` units may run, and ``max_loops`` of those with a ``loop``.
+        item_charge: What each machine or loop must gain in the goal to be chosen.
+        further_parties: Those of units that may be added later, which the zones must allow for.
     """
 
     streams: tuple[Stream, ...]
@@ -82,6 +112,28 @@ class Problem:
     goal: Goal
     max_machines: float = math.inf
     limits: tuple[Limit, ...] = ()
+    slices: tuple[Slice, ...] = (Slice(),)
+    restrictions: Restrictions = Restrictions()  # noqa: RUF009
+    further_parties: tuple[Party, ...] = ()
+    max_loops: float = math.inf
+    item_charge: float = 0.0
+
+    @property
+    def all_streams(self) -> list[Stream]:
+        """Those of the process, and those of the units at size 1."""
+        return [*self.streams, *(stream for unit in self.units for stream in unit.streams)]
+
+    def zones(self) -> Zones:
+        """The cascades that the restrictions call for."""
+        return Zones(self.restrictions, self.all_streams, self.further_parties)
+
+    def switches(self, unit: Unit) -> bool:
+        """Whether a unit has an on/off choice in each slice."""
+        return len(self.slices) > 1 and unit.min_part_load > 0 and not unit.rigid
+
+    def size_matters(self, unit: Unit) -> bool:
+        """Whether a unit's size is more than the highest of its loads."""
+        return unit.is_choice or unit.cost_law is not None or self.switches(unit)
 
     def with_units(self, *units: Unit) -> "Problem":
         """The same problem with more units on offer."""
@@ -91,7 +143,8 @@ class Problem:
     def duty_kW(self) -> float:
         """The duties of all streams that must be served together, as the scale of the plant."""
         fixed = sum(unit.size_min * unit.throughput_kW for unit in self.units if unit.size_min == unit.size_max)
-        return sum(stream.duty_kW for stream in self.streams) + fixed or 1.0
+        process = max(sum(s.duty_kW * piece.load_of(s.name, s.unit) for s in self.streams) for piece in self.slices)
+        return process + fixed or 1.0
 
     @cached_property
     def price_scale(self) -> float:

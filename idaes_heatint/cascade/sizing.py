@@ -3,26 +3,26 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
-
-from idaes_heatint.cascade.model import INVESTMENT_GAP, build_cascade, weighted
+from idaes_heatint.cascade.intervals import Intervals
+from idaes_heatint.cascade.model import build_cascade
+from idaes_heatint.cascade.operation import INVESTMENT_GAP
+from idaes_heatint.cascade.pricing import size_by_tangents
 from idaes_heatint.cascade.problem import Problem
-from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
+from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.streams import Stream
-from idaes_heatint.pinch import trim_soft
 from idaes_heatint.solvers.linear import LinearSolver
-from idaes_heatint.solvers.status import Outcome, Status
+from idaes_heatint.solvers.status import Status
 
-# Sizes whose largest energy flow is below this share of the plant's duty are round-off.
-NEGLIGIBLE = 1e-9
+# With slices and more heat balances than this, branching takes too long.
+_MOST_ROWS = 5000
+_SLICED_NODE_LIMIT = 300
 # A chord this near on both sides of a size is exact enough there for any exponent.
 _NEAR = 0.005
 # These models are small; HiGHS would spend most of its time in restarts and heuristics.
-_MIP_OPTIONS = {
+MIP_OPTIONS = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -30,83 +30,6 @@ _MIP_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _MAX_ROUNDS = 30
-
-
-@dataclass(frozen=True)
-class Sizing:
-    """The sizes of a problem's units, in their order, and the goal's exact value with them.
-
-    Attributes:
-        status: ``OPTIMAL`` if no other sizes do better, else the limit that stopped the proof.
-        process_streams: The process streams, with the soft ones cut to the part that is used.
-        unserved_kW: Heating and cooling that an elastic cascade left undone.
-        excesses: By how much it broke each limit that it could not keep.
-    """
-
-    problem: Problem
-    status: Status
-    sizes: tuple[float, ...]
-    objective: float
-    bound: float | None
-    process_streams: tuple[Stream, ...]
-    unserved_kW: tuple[float, float]
-    excesses: dict[str, float]
-
-    @property
-    def streams(self) -> tuple[Stream, ...]:
-        """All streams at their final size."""
-        running = ((unit, size) for unit, size in zip(self.problem.units, self.sizes, strict=True) if size > 0)
-        return (*self.process_streams, *(s.scaled(size) for unit, size in running for s in unit.streams))
-
-    @property
-    def serves_all(self) -> bool:
-        """Whether no heat is left unserved and no limit broken."""
-        return not any(self.unserved_kW) and not self.excesses
-
-    @property
-    def investment(self) -> float:
-        """In all units together."""
-        return sum(unit.investment(size) for unit, size in zip(self.problem.units, self.sizes, strict=True))
-
-
-def require_solution(outcome: Outcome) -> None:
-    """Raise the error that fits a solve of the cascade which gave no solution."""
-    if outcome.solved:
-        return
-    if outcome.status == Status.UNBOUNDED:
-        raise InputError(
-            "a utility earns more the larger it is, without limit; give it a size_max, or check the prices."
-        )
-    if outcome.status == Status.INFEASIBLE:
-        raise InfeasibleError("the sizes and limits that the study requires contradict each other.")
-    advice = "; allow more time." if outcome.status == Status.TIME_LIMIT else "."
-    raise NoResultError(f"the heat cascade was not solved: {outcome.message}{advice}")
-
-
-def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
-    """The record of a solved model from ``build_cascade``."""
-    floor = NEGLIGIBLE * problem.duty_kW
-    sizes = [
-        max(size, unit.size_min) if (size := model.size[u].value) * unit.throughput_kW > floor else 0.0
-        for u, unit in enumerate(problem.units)
-    ]
-    investment = sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
-    used = (sum(v.value for (k, _), v in model.soft_used.items() if k == kind) for kind in ("hot", "cold"))
-    unserved = {side: v.value for side, v in model.unserved.items() if v.value > 100 * floor}
-    heating, cooling = unserved.get("heating", 0.0), unserved.get("cooling", 0.0)
-    exceeded = {n: v.value for (n, _), v in model.excess.items() if v.value > 100 * floor}
-    missing = heating + cooling + sum(exceeded.values())
-    objective = pyo.value(weighted(model, problem, problem.goal)) + problem.shortfall_price * missing
-    return Sizing(
-        problem,
-        outcome.status,
-        tuple(sizes),
-        objective + problem.goal.investment * (investment - model.investment.value),
-        outcome.bound,
-        trim_soft(problem.streams, *used),
-        (heating, cooling),
-        {problem.limits[n].name: excess * problem.limits[n].per_kW for n, excess in exceeded.items()},
-    )
 
 
 def size_units(
@@ -126,6 +49,10 @@ def size_units(
         start: The sizes of the units that run in a known design.
         node_limit: Stop each round after this many branch-and-bound nodes.
     """
+    if len(problem.slices) > 1:
+        if len(problem.slices) * problem.zones().count * Intervals(problem.all_streams).count > _MOST_ROWS:
+            return size_by_tangents(problem, deadline, start or likely or {})
+        node_limit = node_limit or (_SLICED_NODE_LIMIT if any(map(problem.switches, problem.units)) else None)
     breakpoints: dict[int, set[float]] = defaultdict(set)
 
     def refine(sizes: Iterable[tuple[int, float]]) -> None:
@@ -138,11 +65,11 @@ def size_units(
         breakpoints[u] = sizes | {1.5 * max(sizes)}
     options: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8}
     if node_limit is not None:
-        options = {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4}
+        options |= {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4}
     found, bound, status = None, -math.inf, Status.WORK_LIMIT
     for _ in range(_MAX_ROUNDS):
         model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
-        solver = LinearSolver(model, **_MIP_OPTIONS, **options)
+        solver = LinearSolver(model, **MIP_OPTIONS, **options)
         if start is not None and len(model.on_chord):
             solver.start_from(_chords_of(model, start, breakpoints, problem))
         outcome = solver.solve(deadline.seconds_left)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyomo.core.expr.numvalue import is_constant
 
 from idaes_heatint.cascade.corners import Row
-from idaes_heatint.cascade.ordered import MovingCascade
+from idaes_heatint.cascade.moving import MovingCascade
 
 # At this many widths a step has leaked less than a millionth of its duty.
 SAFE_MARGIN = 14.0
@@ -55,7 +55,6 @@ def write_smooth_rows(cascade: MovingCascade, width_K: Any, margin: Any, shortfa
             share = float(exact[number]) if settled[number] and corners.fixed[row.corner] else share_above(number, row)
             if not (is_constant(share) and share == 0):
                 terms.append(int(corners.sign[number]) * corners.segments[number].duty_kW * share)
-        # Soft streams come last, so the first segment is in the mask of the others.
-        return sum(terms) + (cascade.scale_kW * (shortfall + _ROOM) if mask[0] else 0.0)
+        return sum(terms)
 
-    cascade.write_rows(corners.rows, above)
+    cascade.write_rows(corners.rows, rank, above, spare=shortfall + _ROOM)

@@ -4,24 +4,13 @@ from typing import Any
 
 from CoolProp import CoolProp
 
+from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.core.cycles import Component, Cycle, StatePoint
 from idaes_heatint.core.errors import CheckError
 
 _KELVIN = 273.15
 _TEMPERATURE_K = 0.01
 _RELATIVE = 1e-5
-
-
-def require_close(what: str, found: float, expected: float, tolerance: float) -> None:
-    """Raise a ``CheckError`` unless the two numbers agree within an absolute tolerance."""
-    if not abs(found - expected) <= tolerance:
-        raise CheckError(f"the result failed its check: {what} is {found:.9g}, but should be {expected:.9g}.")
-
-
-def require(condition: bool, fault: str) -> None:
-    """Raise a ``CheckError`` unless the condition holds."""
-    if not condition:
-        raise CheckError(f"the result failed its check: {fault}.")
 
 
 class _Checker:

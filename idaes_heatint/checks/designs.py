@@ -4,61 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from idaes_heatint.checks.cycles import check_cycle, require, require_close
-from idaes_heatint.core.designs import Design, Machine, OptimizeResult
+from idaes_heatint.checks.cycles import check_cycle
+from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
+from idaes_heatint.checks.operation import at_most, check_operation, check_process, operation_of
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.core.designs import Design, Machine, Operation, OptimizeResult
 from idaes_heatint.core.equipment import fluid_breaches, window_breaches
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.study import Study
-from idaes_heatint.core.utilities import Technology
 
-_HEAT = 1e-6
 _MONEY = 1e-7
-_TOUCH_K = 1e-6
-
-
-def check_heat_flow(streams: Sequence[Stream]) -> None:
-    """Confirm that the streams balance, and that no heat must flow to a higher shifted temperature."""
-    spans = []
-    for stream in streams:
-        shift = (stream.dt_min_half_K or 0.0) * (-1 if stream.kind == "hot" else 1)
-        # Hot streams count as a trace hotter, so that two which touch can exchange despite round-off.
-        shift += _TOUCH_K if stream.kind == "hot" else 0.0
-        low, high = sorted((stream.t_in_C + shift, stream.t_out_C + shift))
-        spans.append((low, high, stream.duty_kW if stream.kind == "hot" else -stream.duty_kW))
-    tolerance = _HEAT * sum(stream.duty_kW for stream in streams) + 1e-9
-    require_close("the sum of all heat released and taken, in kW,", sum(duty for *_, duty in spans), 0.0, tolerance)
-    for inlet in {high + 1e-9 if duty > 0 else low - 1e-9 for low, high, duty in spans}:
-        passed = sum(
-            duty if low >= inlet else duty * (high - inlet) / (high - low) for low, high, duty in spans if high > inlet
-        )
-        require(
-            passed >= -tolerance,
-            f"{-passed:.6g} kW would have to flow upwards across {inlet:.2f} °C (shifted)",
-        )
-
-
-def _check_process(design: Design, study: Study) -> None:
-    """Every hard stream is there unchanged, and every soft one runs from its inlet at its own rate."""
-    listed = iter(design.process_streams)
-    found = next(listed, None)
-    for stream in study.streams:
-        share = study.dt_min_K / 2 if stream.dt_min_half_K is None else stream.dt_min_half_K
-        identity = stream.name, stream.kind, stream.t_in_C, share, stream.soft
-        same = found is not None and identity == (
-            found.name,
-            found.kind,
-            found.t_in_C,
-            found.dt_min_half_K,
-            found.soft,
-        )
-        if found is None or not same:
-            require(stream.soft, f"the process stream '{stream.name}' is missing or changed")
-            continue
-        span, used = stream.t_in_C - stream.t_out_C, found.duty_kW / stream.duty_kW if stream.duty_kW else 1.0
-        require(used <= 1 + 1e-9 and (stream.soft or used == 1), f"the duty of '{stream.name}' has changed")
-        require_close(f"the outlet of '{stream.name}'", found.t_out_C, stream.t_in_C - used * span, 1e-4)
-        found = next(listed, None)
-    require(found is None, "the design has a process stream that the study lacks")
 
 
 def _investment(study: Study, law_name: str | None, size: float) -> float:
@@ -87,6 +42,12 @@ def _check_machine(machine: Machine, study: Study) -> None:
             stream.dt_min_half_K == (cycles.dt_min_half_K if own is None else own),
             f"'{stream.name}' has the wrong approach",
         )
+    if machine.origin != "baseline":
+        where = next((given.subsystem for given in study.machines if given.name == name), study.search.subsystem)
+        require(
+            all(s.subsystem == where for part in machine.components for s in part.streams),
+            f"{name} is in the wrong sub-system",
+        )
     if machine.origin == "study":
         given = next(given for given in study.machines if given.name == name)
         require(machine.spec() == given.spec(), f"{name} is not the machine that the study gives")
@@ -94,9 +55,9 @@ def _check_machine(machine: Machine, study: Study) -> None:
             (machine.cost_law is None) == given.existing,
             f"{name} is priced as if it were {'new' if given.existing else 'there'}",
         )
-        require(abs(machine.power_kW) <= given.max_power_kW * (1 + _HEAT), f"{name} is above its max_power_kW")
+        require(abs(machine.power_kW) <= given.max_power_kW * (1 + HEAT), f"{name} is above its max_power_kW")
         for found, fixed in ((abs(machine.power_kW), given.power_kW), (machine.heat_out_kW, given.heat_kW)):
-            require_close(f"the size of {name}", found, fixed or found, _HEAT * found)
+            require_close(f"the size of {name}", found, fixed or found, HEAT * found)
     if machine.origin == "search":
         faults = list(_search_faults(machine, study))
         require(not faults, f"{name}: {'; '.join(faults)}")
@@ -117,7 +78,7 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
     ranges |= {} if machine.vapour else {"superheat_K": cycles.superheat_K}
     ranges |= {} if machine.p_high_bar else {"subcooling_K": cycles.subcooling_K}
     for key, (low, high) in ranges.items():
-        if not low * (1 - _HEAT) <= getattr(machine, key) <= high * (1 + _HEAT):
+        if not low * (1 - HEAT) <= getattr(machine, key) <= high * (1 + HEAT):
             yield f"its {key} is out of range"
     if machine.efficiency != (kind.efficiency if kind else cycles.turbine_efficiency):
         yield "it has another efficiency than its type"
@@ -126,85 +87,60 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
     if machine.vapour:
         vapour, taken = study.vapour_stream(machine.vapour), machine.vapour_taken
         level_C = vapour.t_in_C - (study.dt_min_K / 2 if vapour.dt_min_half_K is None else vapour.dt_min_half_K)
-        fits = (
-            taken and abs(taken.shifted_C[0] - level_C) < _TOUCH_K and math.isclose(taken.duty_kW, machine.heat_in_kW)
-        )
+        fits = taken and abs(taken.shifted_C[0] - level_C) < TOUCH_K and math.isclose(taken.duty_kW, machine.heat_in_kW)
         if not fits or machine.t_evap_C != vapour.t_in_C:
             yield f"it does not take the vapour of '{machine.vapour}'"
 
 
-def _check_utilities(design: Design, study: Study) -> None:
-    laws = {unit.name: u.cost_law for u in study.utilities for unit in u.nominal(study.t_ambient_C)}
-    offered = {unit.name: unit for unit in study.utility_units()}
+def _check_utilities(design: Design, study: Study, operation: Sequence[Operation]) -> None:
+    utilities = [*study.utilities, *(use.loop for use in design.utilities if use.loop)]
+    laws = {unit.name: u.cost_law for u in utilities for unit in u.nominal(study.t_ambient_C) if unit.cost_basis}
+    offered = {unit.name: unit for unit in study.model_copy(update={"utilities": utilities}).utility_units()}
     for use in design.utilities:
-        unit, size = offered[use.name], use.size
+        unit, size, load = offered[use.name], use.size, use.mean_load
         require(
-            unit.size_min * (1 - _HEAT) <= size <= unit.size_max * (1 + _HEAT),
-            f"{use.name} is outside its size limits",
+            unit.size_min * (1 - HEAT) <= size <= unit.size_max * (1 + HEAT), f"{use.name} is outside its size limits"
         )
         require(
-            use.streams == tuple(s.scaled(size) for s in unit.streams),
-            f"the streams of {use.name} do not fit its size",
+            use.streams == tuple(s.scaled(load) for s in unit.streams), f"the streams of {use.name} do not fit its load"
         )
         for what, found, expected in (
-            ("fuel", use.fuel_kW, unit.fuel_kW * size),
-            ("power", use.power_kW, unit.power_kW * size),
-            ("running cost", use.cost_per_year, unit.cost_per_hour * size * study.economics.hours_per_year),
-            ("investment", use.investment, _investment(study, laws[use.name], size)),
+            ("fuel", use.fuel_kW, unit.fuel_kW * load),
+            ("power", use.power_kW, unit.power_kW * load),
+            ("running cost", use.cost_per_year, unit.cost_per_hour * load * study.hours_per_year),
+            ("investment", use.investment, _investment(study, laws.get(use.name), size)),
         ):
             require_close(f"the {what} of {use.name}", found, expected, _MONEY * abs(expected))
-    supplied = sum(offered[use.name].exergy_kW * use.size for use in design.utilities)
-    for stream in (
-        *(s for s in study.streams if s.kind == "hot"),
-        *(s for s in design.process_streams if s.kind == "cold"),
-    ):
-        supplied += stream.exergy_kW(study.t_ambient_C)
+        if loop := use.loop:
+            low, high = study.loops.steam_C if loop.t_low_C == loop.t_high_C else study.loops.water_C
+            require(
+                low <= loop.t_low_C <= loop.t_high_C <= high, f"{use.name} is outside the range of its temperatures"
+            )
+    released = mean_streams([s for s in study.streams if s.kind == "hot"], [each.slice for each in operation])
+    supplied = sum(offered[use.name].exergy_kW * use.mean_load for use in design.utilities)
+    supplied += sum(
+        s.exergy_kW(study.t_ambient_C) for s in (*released, *(s for s in design.process_streams if s.kind == "cold"))
+    )
     supplied += design.fuel_kW + design.power_import_kW - design.power_export_kW
-    require_close("the exergy loss", design.exergy_loss_kW, supplied, _HEAT * (abs(supplied) + 1))
+    require_close("the exergy loss", design.exergy_loss_kW, supplied, HEAT * (abs(supplied) + 1))
 
 
-def _check_limits(design: Design, study: Study, baseline: Design | None) -> None:
-    def at_most(what: str, value: float, limit: float, scale: float = 1.0) -> None:
-        require(
-            value <= limit + _HEAT * max(abs(limit), scale),
-            f"{what} is {value:.9g}, beyond its limit of {limit:.9g}",
-        )
-
-    limits, duty_kW = study.limits, sum(stream.duty_kW for stream in design.streams)
-    uncounted = {machine.name for machine in study.machines if not machine.counted}
+def _check_purchases(design: Design, study: Study, baseline: Design | None) -> None:
+    limits, uncounted = study.limits, {machine.name for machine in study.machines if not machine.counted}
     new = sum(machine.cost_law is not None and machine.name not in uncounted for machine in design.machines)
     at_most("the number of machines", new, study.search.max_machines)
+    at_most("the number of loops", sum(use.loop is not None for use in design.utilities), study.loops.max_loops)
     equipment = design.investment - (design.exchangers.investment if design.exchangers else 0)
     at_most("the investment", equipment, limits.budget)
-    at_most("the power import", design.power_import_kW, limits.power_import_kW, duty_kW)
-    at_most("the power export", design.power_export_kW, limits.power_export_kW, duty_kW)
     if baseline and limits.payback_years < math.inf:
         saved = baseline.operating_cost_per_year - design.operating_cost_per_year
         at_most(
-            "the investment to pay back",
-            equipment,
-            limits.payback_years * saved,
-            abs(baseline.operating_cost_per_year),
+            "the investment to pay back", equipment, limits.payback_years * saved, abs(baseline.operating_cost_per_year)
         )
-    sizes = {use.name: use.size for use in design.utilities} | {m.name: m.heat_out_kW for m in design.machines}
-    for link in study.links:
-        terms = [factor * sizes.get(name, 0.0) for name, factor in link.sizes.items()]
-        at_most(f"the sum of link '{link.name}'", sum(terms), link.max, sum(map(abs, terms)))
-        at_most(f"the negative sum of link '{link.name}'", -sum(terms), -link.min, sum(map(abs, terms)))
-    alternatives = [
-        (u.alternative_of, u.name) for u in study.utilities if isinstance(u, Technology) and u.alternative_of
-    ]
-    for demand, _ in alternatives:
-        require(
-            sum(name in sizes for of, name in alternatives if of == demand) == 1,
-            f"'{demand}' has not exactly one alternative",
-        )
-    for item in study.recompression:
-        taken = sum(machine.heat_in_kW for machine in design.machines if machine.vapour == item.stream)
-        at_most(f"the vapour taken from '{item.stream}'", taken, study.vapour_stream(item.stream).duty_kW)
-    needed = [m.name for m in study.machines if m.power_kW or m.heat_kW]
-    needed += [unit.name for unit in study.utility_units() if unit.required and unit.size_min]
-    require(sizes.keys() >= set(needed), "a required machine or utility does not run")
+    needed = {m.name for m in study.machines if m.power_kW or m.heat_kW}
+    needed |= {unit.name for unit in study.utility_units() if unit.required and unit.size_min}
+    running = {use.name for use in design.utilities} | {machine.name for machine in design.machines}
+    require(running >= needed, "a required machine or utility does not run")
 
 
 def _annuity(study: Study) -> float:
@@ -212,14 +148,21 @@ def _annuity(study: Study) -> float:
     return rate * (1 + rate) ** years / ((1 + rate) ** years - 1) if rate > 1e-9 else 1 / years
 
 
-def _check_totals(design: Design, study: Study, baseline: Design | None) -> None:
-    prices, hours = study.economics, study.economics.hours_per_year
-    fuel = sum(use.fuel_kW for use in design.utilities)
-    power = sum(use.power_kW for use in design.utilities) + sum(machine.power_kW for machine in design.machines)
-    bought, sold = max(power, 0), max(-power, 0)
-    operating = sum(use.cost_per_year for use in design.utilities) + hours * (
-        prices.fuel_price_per_kWh * fuel + prices.power_price_per_kWh * bought - prices.export_price_per_kWh * sold
-    )
+def _check_totals(design: Design, study: Study, operation: Sequence[Operation], baseline: Design | None) -> None:
+    hours, operating = study.hours_per_year, sum(use.cost_per_year for use in design.utilities)
+    fuel = bought = sold = co2 = 0.0
+    for each in operation:
+        prices, share = study.economics.model_dump() | each.slice.tariff(), each.slice.share
+        buying, selling = (
+            prices["power_price_per_kWh"],
+            min(prices["export_price_per_kWh"], prices["power_price_per_kWh"]),
+        )
+        drawn, given = share * max(each.power_kW, 0), share * max(-each.power_kW, 0)
+        fuel, bought, sold = fuel + share * each.fuel_kW, bought + drawn, sold + given
+        operating += hours * (prices["fuel_price_per_kWh"] * share * each.fuel_kW + buying * drawn - selling * given)
+        co2 += hours * share * (prices["fuel_co2_kg_kWh"] * each.fuel_kW + prices["power_co2_kg_kWh"] * each.power_kW)
+    power = bought - sold
+    primary = hours * (fuel * study.economics.fuel_primary_MJ_kWh + power * study.economics.power_primary_MJ_kWh)
     investment = sum(use.investment for use in design.utilities) + sum(m.investment for m in design.machines)
     if design.exchangers and study.exchangers:
         area_m2, count = design.exchangers.area_m2, design.exchangers.count
@@ -231,10 +174,8 @@ def _check_totals(design: Design, study: Study, baseline: Design | None) -> None
         "operating_cost_per_year": operating,
         "investment": investment,
         "total_cost_per_year": operating + _annuity(study) * investment,
-        "co2_t_per_year": (fuel * prices.fuel_co2_kg_kWh + power * prices.power_co2_kg_kWh) * hours / 1000,
-        "primary_energy_GJ_per_year": (fuel * prices.fuel_primary_MJ_kWh + power * prices.power_primary_MJ_kWh)
-        * hours
-        / 1000,
+        "co2_t_per_year": co2 / 1000,
+        "primary_energy_GJ_per_year": primary / 1000,
     }
     for key, value in expected.items():
         require_close(key, getattr(design, key), value, _MONEY * (abs(value) + 1))
@@ -270,24 +211,32 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
     """
     study = result.study
     cycle_checks: tuple[str, ...] = ()
-    for design in (*result.designs, *filter(None, [result.baseline])):
+    for design in (*result.designs, *filter(None, [result.baseline, result.unrestricted_baseline])):
+        operation = operation_of(design, study)
         parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
-        parts += [stream for machine in design.machines for stream in machine.streams]
+        parts += [s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams]
         require(
             Counter(design.streams) == Counter(parts),
             "the streams are not those of the process, utilities and machines",
         )
-        _check_process(design, study)
-        check_heat_flow(design.streams)
-        _check_utilities(design, study)
+        check_process(design.process_streams, mean_streams(study.streams, [o.slice for o in operation]), study.dt_min_K)
+        check_operation(design, study, operation, restricted=design is not result.unrestricted_baseline)
+        _check_utilities(design, study, operation)
         for machine in design.machines:
             cycle_checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
             _check_machine(machine, study)
-        _check_totals(design, study, result.baseline)
+        _check_totals(design, study, operation, result.baseline)
     for design in result.designs:
-        _check_limits(design, study, result.baseline)
+        _check_purchases(design, study, result.baseline)
+    also = {
+        "No heat passes between streams that may not meet.": study.restrictions().bind(result.designs[0].streams),
+        "That holds in every slice, within the sizes and least loads.": study.varies,
+        "Every tank balances, and ends each period as it began.": any(u.type == "storage" for u in study.utilities),
+        "There is enough water of every quality.": study.buys_water,
+    }
     return (
         "All streams balance, and no heat flows against the minimum approach at any temperature.",
+        *(sentence for sentence, applies in also.items() if applies),
         *cycle_checks,
         "Sizes, windows and fluid limits hold, and costs, emissions and savings add up.",
     )

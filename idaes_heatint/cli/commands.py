@@ -157,14 +157,17 @@ def main() -> None:
 
 @main.command()
 @_study_options
+@_time_limit_option
 @_output_options
-def target(file: Path | None, example: str | None, dt_min: float | None, out: Path | None, as_json: bool) -> None:
+def target(
+    file: Path | None, example: str | None, dt_min: float | None, time_limit: float, out: Path | None, as_json: bool
+) -> None:
     """Minimum utilities, pinches and curves.
 
     FILE is a stream table (.csv) or a study (.toml).
     """
     study = _study(file, example, dt_min, catalogues=False)
-    deliver(lambda: idaes_heatint.target(study), out, as_json)
+    deliver(lambda: idaes_heatint.target(study, time_limit_s=time_limit), out, as_json)
 
 
 @main.command()

@@ -5,8 +5,10 @@ from typing import Literal
 from idaes_heatint.core.cycles import Cycle
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.results import Result, TargetResult
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.time import Slice
+from idaes_heatint.core.transfer import Loop
 
 
 class Machine(Cycle):
@@ -20,15 +22,21 @@ class Machine(Cycle):
     compressor: str | None
     origin: Literal["search", "study", "baseline"]
     cost_law: str | None
+    mean_heat_out_kW: float
     vapour: str | None = None
     investment: float
 
 
 class UtilityUse(Record):
-    """A utility at its final size. ``cost_per_year`` is its running cost apart from fuel and power."""
+    """A utility at its final size. ``cost_per_year`` is its running cost apart from fuel and power.
+
+    Its flows and streams are those at its mean load. ``loop`` describes it, if the search found it.
+    """
 
     name: str
     size: float
+    mean_load: float
+    loop: Loop | None = None
     heat_out_kW: float
     heat_in_kW: float
     fuel_kW: float
@@ -36,6 +44,42 @@ class UtilityUse(Record):
     cost_per_year: float
     investment: float
     streams: tuple[Stream, ...]
+
+
+class Operation(Record):
+    """How a design runs in one slice.
+
+    Attributes:
+        loads: By name: of a utility in the unit of its size, of a machine in kW released, of a tank in m³ at the
+            end of the slice.
+        soft_streams: The soft process streams, as far as they are used.
+    """
+
+    slice: Slice
+    loads: dict[str, float]
+    soft_streams: tuple[Stream, ...]
+    fuel_kW: float
+    power_kW: float
+
+
+class Penalty(Record):
+    """What the restrictions cost the baseline: heat from utilities, fuel, and money."""
+
+    heat_kW: float
+    fuel_kW: float
+    cost_per_year: float
+
+
+class HourlyCheck(Record):
+    """A design run through every hour of the year, day by day, with its sizes fixed.
+
+    Attributes:
+        failing_days: Those, counted from 1, on which heat is unserved or a limit broken; the worst first.
+    """
+
+    hours: int
+    operating_cost_per_year: float
+    failing_days: tuple[int, ...]
 
 
 class Savings(Record):
@@ -84,7 +128,8 @@ class Design(Record):
     """Machines and utilities that together serve the plant.
 
     ``streams`` holds all streams at their final size: those of the process (``process_streams``), then those
-    of the utilities and of the machines.
+    of the utilities and of the machines. If the plant has slices, they and all flows are means over the operating
+    hours, and ``operation`` tells each slice.
     """
 
     operating_cost_per_year: float
@@ -104,6 +149,16 @@ class Design(Record):
     utilities: tuple[UtilityUse, ...]
     process_streams: tuple[Stream, ...]
     streams: tuple[Stream, ...]
+    operation: tuple[Operation, ...] = ()
+    hourly_check: HourlyCheck | None = None
+
+    def streams_during(self, operation: Operation, study: Study) -> tuple[Stream, ...]:
+        """All streams at their load in one slice."""
+        hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)
+        parts = [(use.streams, operation.loads[use.name] / use.mean_load) for use in self.utilities if use.mean_load]
+        parts += [(machine.streams, operation.loads[machine.name] / machine.heat_out_kW) for machine in self.machines]
+        added = (stream.scaled(factor) for streams, factor in parts if factor for stream in streams)
+        return (*operation.slice.streams(hard), *operation.soft_streams, *added)
 
 
 class OptimizeResult(Result):
@@ -112,6 +167,7 @@ class OptimizeResult(Result):
     Attributes:
         summary: The answer in a sentence or two.
         baseline: The plant that savings are measured against. None if it cannot serve the streams.
+        unrestricted_baseline: The baseline if all streams could meet; ``penalty`` is the difference.
         bound: That of the first design.
         front: For a Pareto front, what is traded against the investment.
         ideal_heat_price: The price of heat with the best mix of any number of candidates.
@@ -123,6 +179,8 @@ class OptimizeResult(Result):
     designs: tuple[Design, ...]
     baseline: Design | None
     baseline_description: str
+    unrestricted_baseline: Design | None = None
+    penalty: Penalty | None = None
     bound: Bound | None
     front: Literal["operating_cost", "co2"] | None = None
     ideal_heat_price: HeatPrice | None = None

@@ -1,8 +1,15 @@
-"""Time limits and progress messages of long work."""
+"""Time limits, progress messages and housekeeping of long work."""
 
+import gc
 import logging
 import math
 import time
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 # The command line shows this logger's INFO messages; from Python, configure it like any other.
 progress = logging.getLogger("idaes_heatint.progress")
@@ -27,3 +34,19 @@ class Deadline:
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, that leaves the rest of the time to later steps."""
         return Deadline(self.seconds_left * fraction)
+
+
+def without_collection(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Pause the garbage collector in a function that builds a large model, where it would find nothing."""
+
+    @wraps(function)
+    def paused(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return function(*arguments, **options)
+        finally:
+            if enabled:
+                gc.enable()
+
+    return paused

@@ -10,6 +10,7 @@ from idaes_heatint import __version__
 from idaes_heatint.core.cycles import Cycle, Exergy
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.time import Slice
 
 
 @cache
@@ -39,13 +40,77 @@ class Result(Record):
         return self.model_dump_json(indent=1)
 
 
+class ProposedLoop(Record):
+    """A water loop that fits between the envelope curves; a steam level if its temperatures are equal."""
+
+    t_low_C: float
+    t_high_C: float
+    duty_kW: float
+
+
+class RestrictedTargets(Record):
+    """Minimum utilities if only the allowed streams meet, and what would remove the penalty.
+
+    Attributes:
+        envelope_kW: The least heat that loops must carry to remove the penalty.
+        pickup: Points (kW, shifted °C) of the hottest curve along which they can take it. ``delivery`` is the
+            coldest along which they can give it.
+        penalty_with_loops_kW: What is left of the penalty with the proposed ``loops``.
+    """
+
+    hot_utility_kW: float
+    cold_utility_kW: float
+    penalty_kW: float
+    envelope_kW: float
+    pickup: tuple[tuple[float, float], ...]
+    delivery: tuple[tuple[float, float], ...]
+    loops: tuple[ProposedLoop, ...]
+    penalty_with_loops_kW: float
+
+
+class MeanUtilities(Record):
+    """Utilities as means over the operating hours, and for each tonne of product if the production is known."""
+
+    hot_utility_kW: float
+    cold_utility_kW: float
+    hot_kWh_per_t: float | None = None
+    cold_kWh_per_t: float | None = None
+
+
+class SliceTargets(Record):
+    """The minimum utilities of one slice on its own."""
+
+    slice: Slice
+    hot_utility_kW: float
+    cold_utility_kW: float
+
+
+class TimeTargets(Record):
+    """Targets of a plant whose streams do not all run at once. They keep to the restrictions.
+
+    Attributes:
+        time_average: As if storage were free and perfect.
+        enlarged_approach: The same, with each approach share times the stream's peak over its mean load
+            (Becker 2012, eq. 3.8).
+        time_slice: With no storage.
+        with_storage: With the study's storage, whatever it costs.
+    """
+
+    time_average: MeanUtilities
+    enlarged_approach: MeanUtilities
+    time_slice: MeanUtilities
+    with_storage: MeanUtilities | None
+    slices: tuple[SliceTargets, ...]
+
+
 class TargetResult(Result):
-    """Minimum utilities of a set of streams.
+    """Minimum utilities of a set of streams if all may meet, at their mean loads.
 
     Attributes:
         pinch_shifted_C: Every pinch, ascending. Empty for a threshold problem that has none.
         threshold: At least one of the two utilities is not needed.
         streams: The streams with their approach shares; soft ones only as far as they are used.
+        water_kg_s: The least water to buy, as a mean, if the study lists water flows.
     """
 
     kind: Literal["target"] = "target"
@@ -56,6 +121,9 @@ class TargetResult(Result):
     threshold: bool
     dt_min_K: float
     streams: tuple[Stream, ...]
+    restricted: RestrictedTargets | None = None
+    time: TimeTargets | None = None
+    water_kg_s: float | None = None
 
 
 class CycleResult(Cycle, Result):

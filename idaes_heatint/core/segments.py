@@ -18,3 +18,5 @@ class Segment(NamedTuple):
     t_high_K: Any
     duty_kW: Any
     dt_min_half_K: float = 0.0
+    subsystem: str | None = None
+    unit: str | None = None

@@ -28,8 +28,9 @@ class Stream:
         duty_kW: Heat load, kW, not negative. Give this or ``cp_kW_K``.
         dt_min_half_K: This stream's share of the minimum approach, K. By default half the study's.
         h_kW_m2K: Film coefficient, kW/(m² K).
-        subsystem: The part of the plant that the stream belongs to.
+        subsystem: The part of the plant that it belongs to; ``"a/b"`` lies inside ``"a"``.
         soft: The stream may stop short of its target, like flue gas that can be vented.
+        unit: The process unit that it belongs to, which a schedule can name.
         cp_kW_K: Mass flow times specific heat, kW/K.
     """
 
@@ -42,6 +43,7 @@ class Stream:
     h_kW_m2K: float | None = None
     subsystem: str | None = None
     soft: bool = False
+    unit: str | None = None
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class Stream:
         h_kW_m2K: float | None = None,
         subsystem: str | None = None,
         soft: bool = False,
+        unit: str | None = None,
         *,
         cp_kW_K: float | None = None,
     ) -> None:
@@ -67,6 +70,7 @@ class Stream:
             h_kW_m2K=h_kW_m2K,
             subsystem=subsystem,
             soft=soft,
+            unit=unit,
         )
         self.__post_init__()
 

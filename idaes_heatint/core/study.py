@@ -11,7 +11,10 @@ from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
 from idaes_heatint.core.errors import suggestion
 from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Record
+from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
+from idaes_heatint.core.time import HOURS_IN_A_YEAR, Period, Tariff, Time
+from idaes_heatint.core.transfer import Loop, LoopSearch, Storage
 from idaes_heatint.core.units import Unit
 from idaes_heatint.core.utilities import (
     Boiler,
@@ -21,6 +24,7 @@ from idaes_heatint.core.utilities import (
     Technology,
     default_utilities,
 )
+from idaes_heatint.core.water import WaterFlow, WaterSupply, drain
 
 Objective = Literal["total_cost", "operating_cost", "co2", "primary_energy", "exergy_loss"]
 SearchLayout = Literal[
@@ -34,7 +38,8 @@ SearchLayout = Literal[
     "recuperated_orc",
 ]
 Utility = Annotated[
-    Boiler | StreamUtility | Surroundings | Engine | CarnotEngines | Technology, Field(discriminator="type")
+    Boiler | StreamUtility | Surroundings | Engine | CarnotEngines | Technology | Loop | Storage | WaterSupply,
+    Field(discriminator="type"),
 ]
 
 DEFAULT_FLUIDS = ("R717", "R718", "R290", "R600", "R601", "R1234ze(E)", "R1233zd(E)", "R1336mzz(Z)")
@@ -58,6 +63,7 @@ class CycleSettings(Record):
 
     Attributes:
         superheat_K: The range that the search may use; one number fixes it. Likewise ``subcooling_K``.
+        min_part_load: The least share of its size at which a machine can run.
         dry_compression: The search keeps every discharge at or above its dew point.
         dt_min_half_K: The refrigerant's share of the minimum approach. Inner exchangers keep twice that.
         segment_tolerance_K: How far the straight segments of a machine's streams may stray from the fluid's
@@ -68,6 +74,7 @@ class CycleSettings(Record):
     subcooling_K: Range = (0.0, 20.0)
     dry_compression: bool = True
     motor_efficiency: Efficiency = 1.0
+    min_part_load: Annotated[float, Field(ge=0, le=1)] = 0.0
     turbine_efficiency: Efficiency = 0.8
     pump_efficiency: Efficiency = 0.7
     dt_min_half_K: NotNegative = 2.0
@@ -75,13 +82,17 @@ class CycleSettings(Record):
 
 
 class Search(Record):
-    """What the driver may choose from. ``compressors`` is by default the whole catalogue."""
+    """What the driver may choose from. ``compressors`` is by default the whole catalogue.
+
+    Its machines lie in ``subsystem``. In one of their own they reach other sub-systems only through loops.
+    """
 
     enabled: bool = True
     layouts: tuple[SearchLayout, ...] = get_args(SearchLayout)
     fluids: tuple[str, ...] = DEFAULT_FLUIDS
     compressors: tuple[str, ...] | None = None
     max_machines: Annotated[int, Field(ge=0, le=50)] = 6
+    subsystem: str | None = None
 
 
 class Limits(Record):
@@ -183,6 +194,7 @@ class GivenMachine(CycleSpec):
     power_kW: Positive | None = None
     heat_kW: Positive | None = None
     max_power_kW: Limit = math.inf
+    subsystem: str | None = None
     cost_law: str | None = None
 
     @model_validator(mode="after")
@@ -190,6 +202,13 @@ class GivenMachine(CycleSpec):
         if (self.power_kW is not None) + (self.heat_kW is not None) + (self.max_power_kW < math.inf) > 1:
             raise ValueError("give only one of power_kW, heat_kW and max_power_kW.")
         return self
+
+
+class ForbiddenPair(Record):
+    """A hot and a cold stream that may not meet. The name of a unit or utility stands for its streams."""
+
+    hot: str
+    cold: str
 
 
 class Baseline(Record):
@@ -227,6 +246,12 @@ class Study(Record):
     recompression: tuple[Recompression, ...] = ()
     links: tuple[Link, ...] = ()
     exchangers: Exchangers | None = None
+    forbidden: tuple[ForbiddenPair, ...] = ()
+    loops: LoopSearch = Field(default_factory=LoopSearch)
+    periods: tuple[Period, ...] = ()
+    time: Time = Field(default_factory=Time)
+    water: tuple[WaterFlow, ...] = ()
+    drain_price_per_m3: NotNegative = 0.0
     baseline: Baseline = Field(default_factory=Baseline)
 
     @model_validator(mode="after")
@@ -245,6 +270,63 @@ class Study(Record):
             self.vapour_stream(item.stream)
         return self
 
+    @model_validator(mode="after")
+    def _time_and_place_fit(self) -> Self:
+        if self.periods and self.time.hourly:
+            raise ValueError("give either periods or time.hourly, not both.")
+        if len({period.name for period in self.periods}) < len(self.periods):
+            raise ValueError("two periods have the same name; rename one.")
+        if self.hours_per_year > HOURS_IN_A_YEAR * (1 + 1e-9):
+            raise ValueError(
+                f"the periods add up to {self.hours_per_year:g} hours, more than a year; reduce their cycles."
+            )
+        known = [name for s in self.streams for name in (s.unit, s.name) if name] + [flow.unit for flow in self.water]
+        mentions = {f"period '{period.name}'": period.names() for period in self.periods}
+        for place, names in (mentions | {"time.hourly": self.time.hourly.keys() - Tariff.model_fields.keys()}).items():
+            if unknown := sorted(names.difference(known)):
+                hint = suggestion(unknown[0], [*known, *Tariff.model_fields])
+                raise ValueError(f"{place}: no unit or stream is named '{unknown[0]}'. {hint}")
+        self.restrictions()
+        return self
+
+    @property
+    def varies(self) -> bool:
+        """Whether it has periods or hourly data."""
+        return bool(self.periods or self.time.hourly)
+
+    @property
+    def hours_per_year(self) -> float:
+        """The operating hours: those of the periods or the hourly data, if there are any."""
+        listed = sum(period.hours * period.cycles_per_year for period in self.periods) + 24 * self.time.day_count
+        return listed or self.economics.hours_per_year
+
+    @property
+    def buys_water(self) -> bool:
+        """Whether a design must also supply the water; otherwise ``water`` only gives a target."""
+        return any(isinstance(utility, WaterSupply) for utility in self.utilities)
+
+    def tank_names(self) -> list[str]:
+        """The names of all tanks, and of the vessels that hold stratified ones."""
+        stores = [utility for utility in self.utilities if isinstance(utility, Storage)]
+        return [s.tank_name(t) for s in stores for t in s.temperatures_C] + [s.name for s in stores if s.stratified]
+
+    def restrictions(self) -> Restrictions:
+        """Which streams may meet."""
+        owners = [(name, s) for s in self.streams for name in (s.name, s.unit) if name and self.forbidden]
+        for utility in self.utilities if self.forbidden else ():
+            streams = [stream for unit in utility.nominal(self.t_ambient_C) for stream in unit.streams]
+            owners += [(name, stream) for stream in streams for name in (utility.name, stream.name)]
+        pairs = set()
+        for number, pair in enumerate(self.forbidden, 1):
+            sides = []
+            for kind, name in pair:
+                sides.append({stream.name for owner, stream in owners if owner == name and stream.kind == kind})
+                if not sides[-1]:
+                    hint = suggestion(name, [owner for owner, stream in owners if stream.kind == kind])
+                    raise ValueError(f"forbidden[{number}].{kind}: no {kind} stream is named '{name}'. {hint}")
+            pairs |= {(hot, cold) for hot in sides[0] for cold in sides[1]}
+        return Restrictions(frozenset(pairs))
+
     def vapour_stream(self, name: str) -> Stream:
         """The process vapour of that name."""
         vapours = [s for s in self.streams if s.kind == "hot" and s.t_in_C == s.t_out_C and not s.soft]
@@ -258,7 +340,8 @@ class Study(Record):
 
     def utility_units(self) -> list[Unit]:
         """The utilities as units of the cascade. The catalogues must be complete."""
-        return [unit for u in self.utilities for unit in u.units(self.dt_min_K, self.t_ambient_C, self.cost_laws)]
+        units = [unit for u in self.utilities for unit in u.units(self.dt_min_K, self.t_ambient_C, self.cost_laws)]
+        return [*units, drain(self.drain_price_per_m3)] if self.buys_water else units
 
     def link_terms(self, name: str) -> tuple[tuple[str, float], ...]:
         """The links that the size of a utility or machine appears in, with its factor."""

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.streams import Stream
@@ -18,6 +20,13 @@ class Unit:
         counted: The unit counts towards the limit on the number of new machines.
         exergy_kW: Exergy that it brings into the plant other than as fuel or power.
         uses: What it adds, at size 1, to each of some named limits.
+        new: It belongs to equipment that must be bought, and so is no part of the baseline.
+        rigid: It runs at its size in every slice. Other units run at any load up to their size, but not
+            between zero and ``min_part_load`` times it.
+        is_tank: Its load is the m³ that it holds at the end of a slice.
+        fills: The m³/h that it moves into each of some tanks, at load 1; negative out of them.
+        needs_stock: What it draws from a tank during a slice must be there at the start.
+        loop: The ``Loop`` that it stands for, if the search found it and may move its temperatures.
     """
 
     name: str
@@ -33,6 +42,13 @@ class Unit:
     counted: bool = False
     exergy_kW: float = 0.0
     uses: tuple[tuple[str, float], ...] = ()
+    new: bool = False
+    rigid: bool = False
+    min_part_load: float = 0.0
+    is_tank: bool = False
+    fills: tuple[tuple[str, float], ...] = ()
+    needs_stock: bool = False
+    loop: Any = None
 
     @property
     def heat_out_kW(self) -> float:
@@ -44,16 +60,22 @@ class Unit:
         """Heat taken at size 1."""
         return sum(s.duty_kW for s in self.streams if s.kind == "cold")
 
-    @property
+    @cached_property
     def throughput_kW(self) -> float:
-        """The largest flow of energy at size 1."""
-        return max(self.heat_out_kW, self.heat_in_kW, abs(self.power_kW), self.fuel_kW) or 1.0
+        """The largest flow of energy at size 1; nominally 1 if it has none to speak of."""
+        largest = max(self.heat_out_kW, self.heat_in_kW, abs(self.power_kW), self.fuel_kW)
+        return 1.0 if self.is_tank or not largest else largest
 
     @property
     def is_choice(self) -> bool:
         """Whether running it at all is a decision of its own, beside its size."""
         curved = self.cost_law is not None and not self.cost_law.is_proportional
-        return self.counted or curved or (self.size_min > 0 and not self.required)
+        return self.counted or curved or self.loop is not None or (self.size_min > 0 and not self.required)
+
+    @property
+    def group(self) -> str | None:
+        """What it is counted among: ``"machines"``, ``"loops"`` or nothing."""
+        return "machines" if self.counted else None if self.loop is None else "loops"
 
     def investment(self, size: float) -> float:
         """What the unit costs to buy at this size; nothing at size zero."""

@@ -20,7 +20,9 @@ class UtilityBase(Record):
     size_min: NotNegative = 0.0
     size_max: Limit = math.inf
     required: bool = False
+    min_part_load: Annotated[float, Field(ge=0, le=1)] = 0.0
     cost_law: str | None = None
+    subsystem: str | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -38,11 +40,15 @@ class UtilityBase(Record):
         for unit in self.nominal(t_ambient_C):
             yield replace(
                 unit,
-                streams=with_approach(unit.streams, dt_min_K),
+                streams=tuple(
+                    replace(s, subsystem=s.subsystem or self.subsystem) for s in with_approach(unit.streams, dt_min_K)
+                ),
                 size_min=max(self.size_min, unit.size_min),
                 size_max=min(self.size_max, unit.size_max),
                 required=self.required,
-                cost_law=cost_laws[self.cost_law] if self.cost_law else None,
+                min_part_load=self.min_part_load if unit.cost_basis and not unit.is_tank else 0.0,
+                cost_law=cost_laws[self.cost_law] if self.cost_law and unit.cost_basis else None,
+                new=self.cost_law is not None,
             )
 
 
@@ -180,7 +186,8 @@ class Engine(UtilityBase):
 class Technology(UtilityBase):
     """Any equipment, described at size 1 by its streams, power (negative if generated), fuel and cost.
 
-    Of the technologies with the same ``alternative_of``, exactly one runs, at size 1.
+    Of the technologies with the same ``alternative_of``, exactly one runs, at size 1. One of a fixed size runs
+    at that size in every slice.
     """
 
     type: Literal["technology"] = "technology"
@@ -195,11 +202,13 @@ class Technology(UtilityBase):
             raise ValueError("only process streams can be soft; offer the heat as a utility of its own.")
         unit = Unit(self.name, self.streams, self.power_kW, self.fuel_kW, self.cost_per_hour)
         if self.alternative_of is None:
-            yield unit
+            yield replace(unit, rigid=self.size_min == self.size_max)
         elif not self.size_min <= 1 <= self.size_max:
             raise ValueError("an alternative runs at size 1; leave out size_min and size_max.")
         else:
-            yield replace(unit, size_min=1, size_max=1, uses=((alternatives_limit(self.alternative_of), 1.0),))
+            yield replace(
+                unit, size_min=1, size_max=1, rigid=True, uses=((alternatives_limit(self.alternative_of), 1.0),)
+            )
 
 
 def alternatives_limit(demand: str) -> str:

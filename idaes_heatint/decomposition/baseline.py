@@ -6,11 +6,11 @@ from dataclasses import replace
 from idaes_heatint.cascade.offers import Offer, approach_of
 from idaes_heatint.cascade.plant import Plant
 from idaes_heatint.cascade.problem import Goal
-from idaes_heatint.cascade.shortfall import faults, shortfalls
 from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.designs import Design
+from idaes_heatint.core.designs import Design, Penalty
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.thermo.faults import valid_sums
 
@@ -22,15 +22,17 @@ _LEAST_LIFT_K = 10.0
 
 def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Design | None, str]:
     """The baseline design, or None if the existing equipment cannot serve the plant, and a description."""
-    existing = tuple(unit for unit in plant.problem.units if unit.cost_law is None)
+    existing = tuple(unit for unit in plant.problem.units if not unit.new)
     # It runs as cheaply as it can, whatever the design is to achieve.
     problem = replace(plant.problem, units=existing, goal=Goal.of("operating_cost", plant.study.economics))
     offers = [(offer, 0.0) for offer in plant.given if offer.cost_law is None]
     description = "Full heat recovery with the existing utilities" + (" and machines" if offers else "")
     choice = validator.size(problem, offers, deadline)
-    too_cold = [fault for fault in shortfalls(choice.sizing) if fault.kind == "hot"]
+    too_cold = [fault for fault in choice.sizing.shortfalls if fault.kind == "hot" and fault.streams]
     chiller = plant.study.baseline.chiller
-    if too_cold and (chiller := chiller or _plain_chiller(plant, too_cold[0].streams[0].shifted_C[0])):
+    if too_cold and (
+        chiller := chiller or _plain_chiller(plant, min(fault.streams[0].shifted_C[0] for fault in too_cold))
+    ):
         try:
             valid_sums(chiller)
         except InputError as error:
@@ -44,14 +46,35 @@ def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[De
     if not choice.sizing.serves_all:
         return (
             None,
-            f"There is no baseline, and so no savings. With the existing equipment, {faults(choice.sizing)}.",
+            f"There is no baseline, and so no savings. With the existing equipment, {choice.sizing.faults}.",
         )
     return validator.design(choice, deadline), f"{description}."
 
 
+def unrestricted_baseline(plant: Plant, validator: Validator, deadline: Deadline) -> Design | None:
+    """The baseline if all streams could meet."""
+    return baseline(
+        replace(plant, problem=replace(plant.problem, restrictions=Restrictions(lifted=True))), validator, deadline
+    )[0]
+
+
+def penalty(restricted: Design, free: Design) -> Penalty:
+    """What one baseline needs beyond the other."""
+    heat_kW = [
+        sum(max(use.heat_out_kW - use.heat_in_kW, 0) for use in design.utilities) for design in (restricted, free)
+    ]
+    return Penalty(
+        heat_kW=heat_kW[0] - heat_kW[1],
+        fuel_kW=restricted.fuel_kW - free.fuel_kW,
+        cost_per_year=restricted.operating_cost_per_year - free.operating_cost_per_year,
+    )
+
+
 def _plain_chiller(plant: Plant, coldest_shifted_C: float) -> CycleSpec | None:
     """A single stage from just below the coldest unserved stream to just above the coldest cooling utility."""
-    coolants = [unit for unit in plant.problem.units if unit.heat_in_kW and not unit.heat_out_kW]
+    coolants = [
+        unit for unit in plant.problem.units if unit.heat_in_kW and not (unit.heat_out_kW or unit.fills or unit.is_tank)
+    ]
     unlimited = [unit for unit in coolants if unit.size_max == math.inf] or coolants
     sink_C = min((max(s.shifted_C[1] for s in unit.streams) for unit in unlimited), default=-math.inf)
     for fluid in CHILLER_FLUIDS:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Literal
 
-from idaes_heatint.core.designs import OptimizeResult
+from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import progress
@@ -14,10 +15,11 @@ from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.evolution import evolve
 from idaes_heatint.decomposition.front import pareto_front
 from idaes_heatint.decomposition.polish import validated
-from idaes_heatint.decomposition.search import DEFAULT_WORK_LIMIT, Searcher
+from idaes_heatint.decomposition.search import Searcher
 from idaes_heatint.decomposition.session import (
     Session,
     finished,
+    hourly_check,
     hours_in,
     old_objects_frozen,
     require_served,
@@ -28,6 +30,7 @@ from idaes_heatint.decomposition.wording import screened_bound
 from idaes_heatint.solvers import Status
 
 _POOLED_OPTIMA = 4
+_MORE_DAYS = 2
 
 
 def optimize(
@@ -70,15 +73,35 @@ def optimize(
         if pareto is not None:
             return pareto_front(session, pareto, work_limit, seed, executor)
         if searcher := Searcher.of(session.plant):
-            return _searched(session, searcher, work_limit or DEFAULT_WORK_LIMIT, seed)
+            return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
         return _sized(session)
+
+
+def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, Design]:
+    """The finished design. While it fails on a day of the hourly data, the worst joins the typical days."""
+    check = hourly_check(session.study, choice, session.final)
+    for _ in range(_MORE_DAYS):
+        if not (check and check.failing_days) or session.deadline.passed:
+            break
+        day, time = check.failing_days[0], session.study.time
+        progress.info(f"The design fails on day {day}, so it is sized for that day too")
+        study = session.study.model_copy(
+            update={"time": time.model_copy(update={"extra_days": (*time.extra_days, day)})}
+        )
+        wider = Session(study, max(session.deadline.seconds_left, 1e-3))
+        resized = validated(wider.validator, choice, wider.deadline, wider.final, move=False)
+        if not resized.sizing.serves_all:
+            break
+        session, choice = wider, resized
+        check = hourly_check(study, choice, session.final)
+    return session, choice, finished(session.validator, choice, session.study.objective, session.final, check)
 
 
 def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
     study, plant, deadline, final = session.study, session.plant, session.deadline, session.final
-    progress.info(f"Searching among {len(searcher.candidates):,} candidate machines")
+    progress.info(f"Searching among {len(searcher.candidates):,} candidates")
     found = searcher.search(plant, deadline.share(0.6), final, work_limit, seed)
-    pools = [found.optima[: 1 if found.cut_short else _POOLED_OPTIMA]]
+    pools = [found.optima[: 1 if found.cut_short or study.varies else _POOLED_OPTIMA]]
     if study.exchangers and not found.cut_short:
         # The search does not see what exchangers cost, and they may favour a simpler design.
         pools += [[trial] for trial in searcher.simpler(found, final)]
@@ -86,13 +109,14 @@ def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) 
     choices = [validated(session.validator, searcher.choose(plant, pool, final), deadline, final) for pool in pools]
     cut_short = found.cut_short or deadline.passed
     require_served(choices[0], found, cut_short)
-    designs = []
-    for choice in (choice for choice in choices if choice.sizing.serves_all):
-        design = finished(session.validator, choice, study.objective, final)
-        meaning = screened_bound(len(searcher.candidates), study.objective)
-        designs.append(with_bound(design, study.objective, choice.sizing.objective - found.screening.bound, meaning))
+    served = (choice for choice in choices if choice.sizing.serves_all)
+    best = min(served, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
+    session, best, design = _for_every_hour(session, best)
+    design = with_bound(
+        design, study.objective, best.sizing.objective - found.screening.bound, searcher.bound_meaning(study.objective)
+    )
     return session.result(
-        [min(designs, key=lambda design: value_of(design, study.objective))],
+        [design],
         "time_limit" if cut_short else "feasible",
         ideal_heat_price=found.cascade.heat_price(found.screening.prices, hours_in(study, study.objective)),
     )
@@ -102,15 +126,10 @@ def _sized(session: Session) -> OptimizeResult:
     """With no search, the cascade alone decides, and can prove its answer."""
     study, plant = session.study, session.plant
     choice = session.validator.size(plant.problem, [(offer, 0.0) for offer in plant.given], session.final)
-    sizing = choice.sizing
     require_served(choice, None, False)
-    meaning = screened_bound(None, study.objective)
-    design = finished(session.validator, choice, study.objective, session.final)
-    design = with_bound(
-        design,
-        study.objective,
-        math.inf if sizing.bound is None else sizing.objective - sizing.bound,
-        meaning,
-    )
+    session, choice, design = _for_every_hour(session, choice)
+    sizing = choice.sizing
+    above_bound = math.inf if sizing.bound is None else sizing.objective - sizing.bound
+    design = with_bound(design, study.objective, above_bound, screened_bound(None, study.objective))
     status = {Status.OPTIMAL: "feasible" if study.exchangers else "optimal", Status.TIME_LIMIT: "time_limit"}
     return session.result([design], status.get(sizing.status, "feasible"))

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import Goal, Limit
-from idaes_heatint.cascade.shortfall import faults
 from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import HeatIntError, InputError, NoResultError
 from idaes_heatint.core.evolution import Evolution, ParameterPoint, ParameterResult
@@ -175,7 +174,7 @@ class _Master:
         if self.nearest:
             raise NoResultError(
                 f"none of {self.evaluations:,} evaluations served the plant; at best, "
-                f"{faults(self.nearest.choice.sizing)}. Allow more evaluations and time, or relax a limit."
+                f"{self.nearest.choice.sizing.faults}. Allow more evaluations and time, or relax a limit."
             )
         if self.failures and all(isinstance(run.error, InputError) for run in self.failures):
             raise InputError(self.failures[0].message)
@@ -195,7 +194,7 @@ class _Master:
             choice = validated(session.validator, choice, session.deadline, session.final, move=False)
             if choice.sizing.serves_all:
                 return finished(session.validator, choice, self.objective, session.final)
-        raise NoResultError(f"on its IDAES models, {faults(choice.sizing)}.")
+        raise NoResultError(f"on its IDAES models, {choice.sizing.faults}.")
 
     def checked(self, session_of: Callable[[Study], Session]) -> list[ParameterPoint]:
         """The best design, or those along the front, each checked against its own study."""

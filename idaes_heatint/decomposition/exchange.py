@@ -7,8 +7,8 @@ import numpy as np
 
 from idaes_heatint.decomposition.trials import Members, Trial, Trials
 
-# A machine must improve the goal by this share to be worth having, and a swap to be worth making.
-_WORTHWHILE = 2e-4
+# A change must improve the goal by this share to be worth making.
+_WORTHWHILE = 1e-4
 
 
 def _below(trial: Trial) -> float:
@@ -18,11 +18,11 @@ def _below(trial: Trial) -> float:
 class Exchange:
     """Improves selections until ``out_of_work`` says to stop, and remembers the local optima."""
 
-    def __init__(self, trials: Trials, max_machines: float, seed: int, out_of_work: Callable[[], bool]) -> None:
-        self._trials, self._max_machines, self._out_of_work = trials, max_machines, out_of_work
+    def __init__(self, trials: Trials, seed: int, out_of_work: Callable[[], bool]) -> None:
+        self._trials, self._out_of_work = trials, out_of_work
         self._random = np.random.default_rng(seed)
         self._required = Counter(n for n in trials.own_choices if trials.is_required(n))
-        self._additions: dict[Members, tuple[float, Trial | None]] = {}
+        self._additions: dict[tuple[Members, bool], tuple[float, Trial | None]] = {}
         self._optima: dict[Members, Trial] = {}
 
     @property
@@ -32,7 +32,8 @@ class Exchange:
 
     def sized(self, members: Iterable[int], guess: Mapping[int, float]) -> Trial:
         """The trial of these members and those that are required."""
-        return self._trials.size(tuple((Counter(members) | self._required).elements()), guess)
+        copies = Counter(members) | self._required
+        return self._trials.size(tuple(n for n in copies for _ in range(copies[n] if n >= 0 else 1)), guess)
 
     def _without(self, trial: Trial, dropped: Iterable[int]) -> Trial:
         return self.sized((Counter(trial.members) - Counter(dropped)).elements(), trial.sizes)
@@ -40,41 +41,46 @@ class Exchange:
     def _optional(self, trial: Trial) -> list[int]:
         return [number for number in trial.members if number not in self._required]
 
-    def _with_one_more(self, base: Trial, to_beat: float) -> Trial | None:
-        to_beat = min(to_beat, _below(base))
-        searched_below, found = self._additions.get(base.members, (-np.inf, None))
+    def _with_one_more(self, base: Trial, to_beat: float, crowding: bool = False) -> Trial | None:
+        """From the groups that have room or, with ``crowding``, from those that are full."""
+        to_beat, trials = min(to_beat, _below(base)), self._trials
+        groups = [
+            group for group, room in trials.room(base.members).items() if (room <= 0) == crowding and trials.most[group]
+        ]
+        searched_below, found = self._additions.get((base.members, crowding), (-np.inf, None))
         if found is None and searched_below < to_beat:
-            found = self._trials.best_addition(base, to_beat)
-            own = (n for n in self._trials.own_choices if n not in base.members)
-            for trial in (self._trials.size((*base.members, n), base.sizes) for n in own):
+            found = trials.best_addition(base, to_beat, groups) if groups else None
+            own = (
+                n
+                for n in trials.own_choices
+                if n not in base.members and trials.group(n) in (groups if crowding else [*groups, None])
+            )
+            for trial in (trials.size((*base.members, n), base.sizes) for n in own):
                 found = trial if trial.value < (found.value if found else to_beat) else found
-            self._additions[base.members] = to_beat, found
+            self._additions[base.members, crowding] = to_beat, found
         return found if found and found.value < to_beat else None
 
     def _thinned(self, trial: Trial) -> Trial:
-        """Drop the least missed machines, down to the limit and while they are not worth having."""
-        while optional := self._optional(trial):
-            surplus = self._trials.machine_count(trial.members) - self._max_machines
+        """Drop the least missed members, down to the limits and while they are not worth having."""
+        while True:
+            room, optional = self._trials.room(trial.members), self._optional(trial)
+            surplus = -min(room.values())
             if surplus > 0:
-                optional = [n for n in optional if self._trials.machine_count((n,))]
+                optional = [n for n in optional if room.get(self._trials.group(n), 0) < 0]
             if not optional:
-                break
+                return trial
             # In a long list only the smallest are in question.
-            optional = sorted(set(optional), key=lambda n: (trial.sizes[n], n))[: 3 if surplus > 10 else 10]
+            optional = sorted(set(optional), key=lambda n: (trial.sizes[n], n))[: 3 if surplus > 6 else 10]
             best = min((self._without(trial, [n]) for n in optional), key=lambda t: t.value)
-            if surplus <= 0 and best.value > trial.value + 0.5 * _WORTHWHILE * abs(trial.value):
-                break
+            if surplus <= 0 and best.value > trial.value + 1e-9 * abs(trial.value):
+                return trial
             trial = best
-        return trial
 
     def _neighbours(self, trial: Trial) -> Iterator[Trial | None]:
-        full = self._trials.machine_count(trial.members) >= self._max_machines
-        if not full:
-            yield self._with_one_more(trial, trial.value)
+        yield self._with_one_more(trial, trial.value)
         for number in self._random.permutation(self._optional(trial)).tolist():
             yield self._with_one_more(self._without(trial, [number]), _below(trial))
-        if full:
-            yield self._with_one_more(trial, trial.value)
+        yield self._with_one_more(trial, trial.value, crowding=True)
 
     def descend(self, trial: Trial) -> None:
         """Go to the local optimum that single additions, drops and swaps lead to."""

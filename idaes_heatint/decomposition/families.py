@@ -48,14 +48,14 @@ def families(study: Study, grid: Grid, largest_kW: float) -> Iterator[Family]:
             if not fits.any():
                 continue
             typed = batch.changed(efficiency=np.full(len(batch), kind.efficiency)).take(fits)
-            sums = Sums(_dried(study, proposal, typed) if study.cycles.dry_compression else typed)
+            sums = Sums(dried(study, proposal, typed) if study.cycles.dry_compression else typed)
             size_min, size_max = size_window(kind, _volumes(sums))
             size_min = np.maximum(size_min, study.limits.machine_heat_kW[0])
             size_max = np.minimum(
                 size_max,
                 min(max(largest_kW, study.limits.machine_heat_kW[0]), study.limits.machine_heat_kW[1]),
             )
-            if (kept := _allowed(study, sums) & (size_min <= size_max) & (size_max > 0)).any():
+            if (kept := buildable(study, sums) & (size_min <= size_max) & (size_max > 0)).any():
                 law = study.cost_law_name(batch.layout, batch.fluid, name)
                 yield Family(sums.batch.take(kept), name, law, proposal.vapour, size_min[kept], size_max[kept])
 
@@ -104,7 +104,8 @@ def _volumes(sums: Sums) -> list[Array]:
     return [3.6e6 * low.flow / low.density / sums.heat_out for low in lows]
 
 
-def _allowed(study: Study, sums: Sums) -> NDArray[np.bool_]:
+def buildable(study: Study, sums: Sums) -> NDArray[np.bool_]:
+    """Which cycles can exist, and keep the study's limits on temperature, dryness and inner approach."""
     allowed, layout = free_of(state_faults(sums)), sums.layout
     for part in layout.of_type("compressor", "turbine"):
         outlet = layout.states[part.outlets[0]]
@@ -118,7 +119,7 @@ def _allowed(study: Study, sums: Sums) -> NDArray[np.bool_]:
     return allowed
 
 
-def _dried(study: Study, proposal: Proposal, batch: Batch) -> Batch:
+def dried(study: Study, proposal: Proposal, batch: Batch) -> Batch:
     """The batch with the least superheat that keeps each stage dry, as far as the limits allow."""
     ranges = setting_ranges(study, batch)
     for key, outlet in proposal.drying:

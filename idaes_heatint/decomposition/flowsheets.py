@@ -16,6 +16,7 @@ from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.transfer import Loop
 from idaes_heatint.core.utilities import Technology
 from idaes_heatint.decomposition.driver import optimize
 from idaes_heatint.decomposition.polish import validated
@@ -35,6 +36,8 @@ _GAIN = 1e-4
 _TOLERANCE_K = 0.1
 _NO_POWER_KW = 1e-6
 
+Found = tuple[list[tuple[Offer, float]], list[Loop]]
+
 
 @dataclass(frozen=True)
 class _Master:
@@ -46,10 +49,12 @@ class _Master:
     process_cost: Any
     exclude: Any
     shares_K: Mapping[Any, float] | None
+    subsystems: Mapping[Any, str] | None
 
     def study(self) -> Study:
         """The study of the flowsheet as it stands. Its power is that of a utility which must run."""
-        paths, deadline = heat_paths(self.flowsheet, self.exclude, self.shares_K), Deadline(DEFAULT_TIME_LIMIT_S)
+        paths = heat_paths(self.flowsheet, self.exclude, self.shares_K, subsystems=self.subsystems)
+        deadline = Deadline(DEFAULT_TIME_LIMIT_S)
         found = [(path, stream) for path in paths for stream in Curve(path, _TOLERANCE_K, deadline).streams()]
         study = study_of(self.settings, (*(stream for _, stream in found), *self.streams))
         own = [replace(stream, dt_min_half_K=path.share_K(study)) for path, stream in found]
@@ -64,14 +69,15 @@ class _Master:
         """The objective of a result for the flowsheet as it stands."""
         return value_of(result.designs[0], result.study.objective) + pyo.value(self.process_cost)
 
-    def move(self, design: Design, deadline: Deadline) -> list[tuple[Offer, float]]:
-        """Optimise the free variables and the design's machines together, and give the machines."""
+    def move(self, design: Design, deadline: Deadline) -> Found:
+        """Optimise the free variables together with the design's machines and loops, and give those."""
         block = HeatIntegration(
             settings=self.settings,
             streams=self.streams,
             design=design,
             exclude=self.exclude,
             dt_min_half_K=self.shares_K,
+            subsystems=self.subsystems,
         )
         name = unique_component_name(self.flowsheet, "heat_integration")
         try:
@@ -80,7 +86,9 @@ class _Master:
             if deadline.passed:
                 raise NoResultError("no time was left")
             block.solve(deadline.seconds_left)
-            return [(offer, size) for offer, size in block.design.settled_offers() if offer.origin == "search"]
+            utilities, offers = block.design.settled()
+            machines = [(offer, size) for offer, size in offers if offer.origin == "search"]
+            return machines, [unit.loop for unit, _ in utilities if unit.loop]
         finally:
             self.flowsheet.del_component(name)
 
@@ -115,10 +123,10 @@ def _freed(model: Any, decisions: Sequence[Any]) -> Iterator[None]:
             objective.activate()
 
 
-def _with_machines(study: Study, machines: Sequence[tuple[Offer, float]], time_limit_s: float) -> OptimizeResult:
-    """The checked result of a study with these machines, moved to fit its streams exactly."""
+def _with_machines(study: Study, found: Found, time_limit_s: float) -> OptimizeResult:
+    """The checked result of a study with these machines and loops, moved to fit its streams exactly."""
     session = Session(study, time_limit_s)
-    choice = choice_with(session.plant, machines, session.final)
+    choice = choice_with(session.plant, *found, session.final)
     choice = validated(session.validator, choice, session.deadline, session.final)
     require_served(choice, None, False)
     return session.result([finished(session.validator, choice, study.objective, session.final)], "feasible")
@@ -143,6 +151,7 @@ def optimize_flowsheet(
     streams: Iterable[Stream] = (),
     exclude: Any = (),
     dt_min_half_K: Mapping[Any, float] | None = None,
+    subsystems: Mapping[Any, str] | None = None,
     time_limit_s: float = 300.0,
     work_limit: int | None = None,
     seed: int = 0,
@@ -157,7 +166,7 @@ def optimize_flowsheet(
         settings: A ``Study``, whose streams are not used, or a dict of its other fields.
         process_cost: An expression to add to the objective, in its unit: money a year by default.
         streams: Further streams, with fixed temperatures and duties.
-        exclude: As in ``extract_streams``, and so is ``dt_min_half_K``.
+        exclude: As in ``extract_streams``, and so are ``dt_min_half_K`` and ``subsystems``.
         time_limit_s: When the rounds must end, s. Checking the best one can take a few seconds more.
         work_limit: As in ``optimize``, for each round, and so is ``seed``.
 
@@ -175,7 +184,7 @@ def optimize_flowsheet(
     model, variables = flowsheet.model(), list(_variables(decisions))
     if held := next((b for b in model.block_data_objects(active=True) if hasattr(type(b), "holds_a_cascade")), None):
         raise InputError(f"{held.name} would constrain the flowsheet twice; delete or deactivate it.")
-    master = _Master(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K)
+    master = _Master(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems)
     start = values_of(model)
     try:
         with _freed(model, variables):
@@ -201,9 +210,9 @@ def _rounds(master: _Master, deadline: Deadline, search: dict[str, Any]) -> tupl
     for number in range(1, _ROUNDS + 1):
         progress.info(f"Round {number}: optimising the flowsheet with its machines, from {best_value:,.6g}")
         try:
-            machines = master.move(best.designs[0], deadline.share(0.6))
+            found = master.move(best.designs[0], deadline.share(0.6))
             study = master.study()
-            moved = _with_machines(study, machines, seconds(0.5))
+            moved = _with_machines(study, found, seconds(0.5))
             if master.value(moved) > best_value - _GAIN * abs(best_value):
                 break
             best, best_value, values = moved, master.value(moved), values_of(model)

@@ -95,11 +95,12 @@ def _loaded() -> None:
 class _Front:
     """Maps the front with quick searches, then picks points on it and solves each within its own budget."""
 
-    def __init__(self, session: Session, work_limit: int, seed: int) -> None:
-        self.session, self.work_limit, self.seed = session, work_limit, seed
+    def __init__(self, session: Session, work_limit: int | None, seed: int) -> None:
+        self.session, self.seed = session, seed
         self.traded = traded_in(session.study)
         self.goal = Goal.of(self.traded, session.study.economics)
         self.searcher = Searcher.of(session.plant)
+        self.work_limit = work_limit or (self.searcher.work_limit(_WORK_PER_SEARCH) if self.searcher else 0)
         self.deadline = session.deadline.share(0.7)
         self.known: list[Selection] = []
 
@@ -185,7 +186,7 @@ def pareto_front(
         raise InputError(f"a front has 2 to {MAX_POINTS} points, not {count}.")
     with executor_or_local(executor) as workers:
         workers.submit(_loaded)
-        front = _Front(session, work_limit or _WORK_PER_SEARCH, seed)
+        front = _Front(session, work_limit, seed)
         front.explore(count)
         if not front.known:
             choice, found, _ = front.choice_within(None)
@@ -229,6 +230,8 @@ def _solved(front: _Front, budgets: list[float], workers: Executor, warnings: li
             continue
         value = value_of(design, traded)
         progress.info(f"Solved a point: {value:,.0f} a year for {design.investment:,.0f} invested")
-        meaning = screened_bound(len(front.searcher.candidates) if front.searcher else None, traded, budget)
+        meaning = (
+            front.searcher.bound_meaning(traded, budget) if front.searcher else screened_bound(None, traded, budget)
+        )
         designs.append(design if bound is None else with_bound(design, traded, value - bound, meaning))
     return designs

@@ -9,12 +9,13 @@ from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.offers import Offer, approach_of, estimated_unit
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import Problem
-from idaes_heatint.cascade.sizing import _MIP_OPTIONS, Sizing, read_sizing, require_solution
+from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
+from idaes_heatint.cascade.sizing import MIP_OPTIONS
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.core.study import Objective, Study
-from idaes_heatint.decomposition.families import _allowed, _dried
+from idaes_heatint.decomposition.families import buildable, dried
 from idaes_heatint.decomposition.proposals import Proposal, search_fluids
 from idaes_heatint.decomposition.search import LARGEST_MACHINE
 from idaes_heatint.decomposition.session import value_of
@@ -101,8 +102,8 @@ def offers_of(plant: Plant, genes: Sequence[Placed]) -> Iterator[Offer]:
             continue
         batch = batch.take(possible)
         if cycles.dry_compression:
-            batch = _dried(study, Proposal(batch, (("superheat_K", "discharge"),)), batch)
-        for row in np.flatnonzero(_allowed(study, Sums(batch))).tolist():
+            batch = dried(study, Proposal(batch, (("superheat_K", "discharge"),)), batch)
+        for row in np.flatnonzero(buildable(study, Sums(batch))).tolist():
             name = names[possible[row]]
             law = study.cost_law_name("single_stage", fluid, name)
             yield Offer(f"{fluid} candidate {row}", batch.spec(row), "search", name, law)
@@ -111,7 +112,7 @@ def offers_of(plant: Plant, genes: Sequence[Placed]) -> Iterator[Offer]:
 def _solve_once(problem: Problem, deadline: Deadline, node_limit: int) -> Sizing:
     """The slave with one chord for each cost law. Making the laws exact would take several times as long."""
     model = build_cascade(problem, elastic=True)
-    solver = LinearSolver(model, **_MIP_OPTIONS, mip_max_nodes=node_limit, mip_rel_gap=1e-4)
+    solver = LinearSolver(model, **MIP_OPTIONS, mip_max_nodes=node_limit, mip_rel_gap=1e-4)
     outcome = solver.solve(deadline.seconds_left)
     require_solution(outcome)
     solver.load()
@@ -121,7 +122,7 @@ def _solve_once(problem: Problem, deadline: Deadline, node_limit: int) -> Sizing
 class _Estimator(Validator):
     """Accounts for a design like the validator, but on the direct sums."""
 
-    def _cycle(self, offer: Offer, deadline: Deadline) -> Cycle:
+    def cycle(self, offer: Offer, deadline: Deadline) -> Cycle:
         tolerance_K = max(_SEGMENT_TOLERANCE_K, self.study.cycles.segment_tolerance_K)
         return direct_cycle(offer.spec, tolerance_K, approach_of(self.study, offer.spec, offer.vapour))
 
@@ -159,6 +160,11 @@ class Individual:
         sizing = _solve_once(plant.problem.with_units(*units), deadline, self.node_limit)
         choice = Choice(tuple(offers), sizing).narrowed()
         if not sizing.serves_all:
-            return Score(np.inf, np.inf, sum(sizing.unserved_kW) + sum(sizing.excesses.values()), choice)
+            return Score(
+                np.inf,
+                np.inf,
+                sizing.missing_kW,
+                choice,
+            )
         design = _Estimator(study).design(choice, deadline)
         return Score(value_of(design, self.objective), design.investment, 0.0, choice)

@@ -1,5 +1,7 @@
 """The rigorous master: the chosen machines as IDAES unit models, optimised in one model with the cascade."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pyomo.environ as pyo
@@ -9,7 +11,9 @@ from idaes_heatint.cascade.ordered import OrderedSolve
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.units import Unit
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.embedding.moving_design import MovingDesign
 from idaes_heatint.solvers import solve_nlp
@@ -19,8 +23,10 @@ _ROUNDS = 6
 _GAIN = 1e-4
 
 
-def polish(study: Study, choice: Choice, deadline: Deadline) -> list[tuple[Offer, float]]:
-    """The machines of a narrowed choice at their best settings, with their sizes.
+def polish(
+    study: Study, choice: Choice, deadline: Deadline
+) -> tuple[list[tuple[Unit, float]], list[tuple[Offer, float]]]:
+    """The utilities and machines of a narrowed choice at their best settings, with their sizes.
 
     Raises:
         NoResultError: The solver failed.
@@ -29,23 +35,39 @@ def polish(study: Study, choice: Choice, deadline: Deadline) -> list[tuple[Offer
     design = MovingDesign(model, model.fs, study, choice, choice.sizing.problem.streams)
     model.objective = pyo.Objective(expr=100 * (design.goal + design.tie_break) / design.scale)
     ordered = OrderedSolve(design.cascade)
-    outcome = ordered.run(model, lambda: solve_nlp(model, deadline.seconds_left, max_iter=150), _ROUNDS, _GAIN)
+    outcome = ordered.run(
+        model,
+        lambda: solve_nlp(model, deadline.seconds_left, max_iter=150),
+        _ROUNDS if len(choice.sizing.loads) == 1 else _ROUNDS // 2,
+        _GAIN,
+    )
     if not outcome.solved:
         raise NoResultError(outcome.message)
-    return design.settled_offers()
+    return design.settled()
 
 
 def validated(validator: Validator, choice: Choice, deadline: Deadline, final: Deadline, move: bool = True) -> Choice:
     """A narrowed choice on the IDAES models: at its best settings if ``move``, and if that succeeds in time."""
-    sizing, results = choice.sizing, []
-    problem = replace(sizing.problem, units=sizing.problem.units[: choice.utility_count])
-    likely = dict(enumerate(sizing.sizes[: choice.utility_count]))
-    if move and sizing.serves_all and any(offer.origin == "search" for offer in choice.offers) and not deadline.passed:
+    sizing, count, slices = choice.sizing, choice.utility_count, slices_of(validator.study)
+
+    def sized(utilities: Sequence[tuple[Unit, float]], machines: Sequence[tuple[Offer, float]]) -> Choice:
+        problem = replace(sizing.problem, units=tuple(unit for unit, _ in utilities), slices=slices)
+        return validator.size(problem, machines, final, dict(enumerate(size for _, size in utilities)))
+
+    units, results = sizing.problem.units, []
+    movable = any(offer.origin == "search" for offer in choice.offers) or any(unit.loop for unit in units)
+    if move and movable and sizing.serves_all and not deadline.passed:
         try:
-            results.append(validator.size(problem, polish(validator.study, choice, deadline), final, likely))
+            results.append(sized(*polish(validator.study, choice, deadline)))
         except (InputError, NoResultError) as error:
-            progress.info(f"The machines keep their screened temperatures: {error}")
-    if not results or results[0].sizing.objective > sizing.objective + 1e-3 * abs(sizing.objective):
-        machines = list(zip(choice.offers, sizing.sizes[choice.utility_count :], strict=True))
-        results.append(validator.size(problem, machines, final, likely))
+            progress.info(f"The machines and loops keep their screened temperatures: {error}")
+    # Merged slices flatter a design, so against them only a failure to serve shows a bad move.
+    expected = sizing.objective + 1e-3 * abs(sizing.objective) if sizing.problem.slices == slices else math.inf
+    if not results or results[0].sizing.objective > expected or not results[0].sizing.serves_all:
+        results.append(
+            sized(
+                list(zip(units[:count], sizing.sizes, strict=False)),
+                list(zip(choice.offers, sizing.sizes[count:], strict=True)),
+            )
+        )
     return min(results, key=lambda result: result.sizing.objective)

@@ -2,30 +2,33 @@
 
 import gc
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.pricing import heat_price_at
-from idaes_heatint.cascade.shortfall import faults
+from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_result
-from idaes_heatint.core.designs import Bound, Design, OptimizeResult
+from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Objective, Study
 from idaes_heatint.decomposition import wording
-from idaes_heatint.decomposition.baseline import baseline
+from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
+from idaes_heatint.decomposition.design import with_savings
+from idaes_heatint.decomposition.hourly import check_every_hour
 from idaes_heatint.decomposition.search import Found
-from idaes_heatint.decomposition.validation import Validator, with_savings
-from idaes_heatint.pinch import target
+from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.solvers import Status, nlp_solver_name
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.thermo.catalogue import with_catalogues
 
+_Found = TypeVar("_Found")
+
 # A design that was found in time is still solved on its models and checked, for up to this long.
-GRACE_S = 30.0
+GRACE_S = 60.0
 _VALUES = {
     "total_cost": "total_cost_per_year",
     "operating_cost": "operating_cost_per_year",
@@ -56,10 +59,28 @@ def hours_in(study: Study, objective: Objective) -> float:
     return {"co2": hours / 1e3, "primary_energy": hours / 1e3, "exergy_loss": 1.0}.get(objective, hours)
 
 
-def finished(validator: Validator, choice: Choice, objective: Objective, final: Deadline) -> Design:
-    """The record of a validated choice, with its price of heat."""
-    price = heat_price_at(choice.sizing, hours_in(validator.study, objective), final)
-    return validator.design(choice, final).model_copy(update={"heat_price": price})
+def _if_in_time(work: Callable[[], _Found], deadline: Deadline) -> _Found | None:
+    try:
+        return work()
+    except NoResultError:
+        if deadline.passed:
+            return None
+        raise
+
+
+def hourly_check(study: Study, choice: Choice, final: Deadline) -> HourlyCheck | None:
+    """The run of a validated choice through the hourly data, if there are any and there is time."""
+    return _if_in_time(lambda: check_every_hour(study, choice.sizing, final), final) if study.time.hourly else None
+
+
+def finished(
+    validator: Validator, choice: Choice, objective: Objective, final: Deadline, hourly: HourlyCheck | None = None
+) -> Design:
+    """The record of a validated choice, with its price of heat and its hourly check, which is run if not given."""
+    study, design = validator.study, validator.design(choice, final)
+    hourly = hourly or hourly_check(study, choice, final)
+    price = _if_in_time(lambda: heat_price_at(choice.sizing, hours_in(study, objective), final), final)
+    return design.model_copy(update={"heat_price": price, "hourly_check": hourly})
 
 
 def with_bound(design: Design, objective: Objective, shortfall: float, meaning: str) -> Design:
@@ -73,10 +94,10 @@ def require_served(choice: Choice, found: Found | None, cut_short: bool) -> None
     """Raise the error that fits a best choice which leaves heat unserved or breaks a limit."""
     if choice.sizing.serves_all:
         return
-    what = faults(choice.sizing)
-    if cut_short or choice.sizing.status != Status.OPTIMAL:
+    what = choice.sizing.faults
+    if cut_short or choice.sizing.status == Status.TIME_LIMIT:
         raise NoResultError(f"time ran out before a design served every stream: {what}. Allow more time.")
-    if found and not found.screening.infeasible:
+    if not (found.screening.infeasible if found else choice.sizing.status == Status.OPTIMAL):
         raise NoResultError(
             f"the search found no design within the limits on the number, size and cost of machines: {what}. "
             "Allow more machines or other compressors, or relax a limit."
@@ -120,6 +141,10 @@ class Session:
         summary = wording.summary(study, ranked[0], searched=study.search.enabled)
         if len(ranked) > 1:
             summary += f" That is the cheapest in all of {len(ranked)} designs."
+        problem = self.plant.problem
+        if self.baseline and problem.restrictions.bind(problem.all_streams):
+            free = unrestricted_baseline(Plant.of(study), self.validator, self.final)
+            more |= {"unrestricted_baseline": free, "penalty": free and penalty(self.baseline, free)}
         result = OptimizeResult(
             status=status,
             solvers={"linear": linear_solver_name()} | ({"nlp": nlp_solver_name()} if rigorous else {}),

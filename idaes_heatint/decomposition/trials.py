@@ -1,7 +1,7 @@
 """Sizes one selection of machines in the warm cascade, and finds the best machine to add to it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,15 +57,19 @@ class Trials:
 
     Attributes:
         solves: How many linear programmes were solved.
+        most: How many members of each group a selection may have.
+        item_charge: What each machine or loop adds to a trial's value.
         seen: Every selection that served the plant within its limits.
     """
 
     def __init__(self, cascade: PricedCascade, candidates: Candidates, shortlist: NDArray[np.intp], deadline: Deadline):
         self._cascade, self._candidates, self._deadline = cascade, candidates, deadline
         self._shortlist, self._worth = shortlist, candidates.worth[shortlist]
-        self.solves = 0
+        self.solves, self.item_charge = 0, 0.0
         self.seen: list[Selection] = []
         problem = cascade.problem
+        self.most: dict[str | None, float] = {"machines": problem.max_machines, "loops": problem.max_loops}
+        self._most_columns = _MAX_COLUMNS // len(problem.slices) + 10
         self._floor = 1e-7 * problem.duty_kW
         self._own = {
             ~u: _Member(column, unit.size_min, problem.largest_size(unit), unit.cost_law or _FREE, unit.cost_basis)
@@ -83,16 +87,23 @@ class Trials:
         """Whether every selection must hold this member."""
         return number < 0 and self._cascade.problem.units[~number].required
 
-    def machine_count(self, members: Members) -> int:
-        """How many of the members count towards the limit on machines."""
-        return sum(number >= 0 or self._cascade.problem.units[~number].counted for number in members)
+    def group(self, number: int) -> str | None:
+        """What a member is counted among: ``"machines"``, ``"loops"`` or nothing."""
+        if number < 0:
+            return self._cascade.problem.units[~number].group
+        return "loops" if self._candidates.is_loop[number] else "machines"
+
+    def room(self, members: Members) -> dict[str | None, float]:
+        """How many more of each group may join the members; negative if they are too many."""
+        counts = Counter(map(self.group, members))
+        return {group: most - counts[group] for group, most in self.most.items()}
 
     def _member(self, number: int) -> _Member:
         if number not in self._members:
             table = self._candidates
-            column = self._cascade.add(*table.column(number, self._cascade))
+            column = self._cascade.add(table.supplies(number))
             sizes = float(table.size_min[number]), float(table.size_max[number])
-            self._members[number] = _Member(column, *sizes, table.cost_law(number), abs(float(table.power[number])))
+            self._members[number] = _Member(column, *sizes, table.cost_law(number), float(table.basis[number]))
         return self._members[number]
 
     def _offer(self, copies: Mapping[int, int], guess: Mapping[int, float]) -> None:
@@ -101,7 +112,7 @@ class Trials:
         for number in self._open.keys() - copies.keys():
             cascade.limit(self._members[number].column, 0, 0)
             del self._open[number]
-        if len(self._members) > _MAX_COLUMNS + len(self._own) + len(copies):
+        if len(self._members) > self._most_columns + len(self._own) + len(copies):
             cascade.drop_added()
             self._members, self._open = (
                 dict(self._own),
@@ -133,9 +144,10 @@ class Trials:
         value = solution.objective + solution.prices.investment * error
         kept = tuple(sorted(n for n in members if n in sizes))
         problem, feasible = self._cascade.problem, solution.missing_kW < self._floor
-        if feasible and self.machine_count(kept) <= problem.max_machines:
+        if feasible and min(self.room(kept).values()) >= 0:
             running = solution.objective - problem.goal.investment * solution.investment
             self.seen.append(Selection(solution.investment + error, running, kept, sizes))
+        value += self.item_charge * sum(self.group(number) is not None for number in kept)
         return Trial(kept, sizes, value, feasible, solution.prices)
 
     def size(self, members: Members, guess: Mapping[int, float]) -> Trial:
@@ -152,8 +164,8 @@ class Trials:
             self._known[members] = trial
         return self._known[members]
 
-    def best_addition(self, base: Trial, to_beat: float) -> Trial | None:
-        """The best selection with one more candidate, if its value is below ``to_beat``.
+    def best_addition(self, base: Trial, to_beat: float, groups: Collection[str | None]) -> Trial | None:
+        """The best selection with one more candidate of these groups, if its value is below ``to_beat``.
 
         The value is convex in the new machine's size, and the prices of every trial give a line below it,
         for every candidate at once. The candidate with the lowest such bound is tried next, until no bound
@@ -161,14 +173,15 @@ class Trials:
         """
         table, numbers, worth = self._candidates, self._shortlist, self._worth
         weight = self._cascade.problem.goal.investment
-        slope = -(worth @ table.price_features(base.prices))
+        slope = table.running_cost(worth, base.prices)
         # A binding budget makes investment dearer; the lines carry that part of its price.
         slope += (base.prices.investment - weight) * table.least_specific_investment[numbers]
-        bound = base.value + (slope + weight * table.least_specific_investment[numbers]) * table.size_max[numbers]
-        alive = bound < to_beat
+        level = base.value + self.item_charge
+        bound = level + (slope + weight * table.least_specific_investment[numbers]) * table.size_max[numbers]
+        alive = (bound < to_beat) & np.where(table.is_loop[numbers], "loops" in groups, "machines" in groups)
         worth, cuts = (
             worth[alive],
-            _Cuts(table, numbers[alive], weight, base.value, slope[alive], bound[alive]),
+            _Cuts(table, numbers[alive], weight, level, slope[alive], bound[alive]),
         )
         best = None
         for _ in range(_MAX_CUTS):
@@ -179,10 +192,10 @@ class Trials:
             trial = self._solve((*base.members, number), {number: float(cuts.size[pick]), **base.sizes})
             if trial.value < to_beat:
                 best, to_beat = trial, trial.value
-            slope, size = -(worth @ table.price_features(trial.prices)), trial.sizes.get(number, 0.0)
-            capital = table.cost_law(number).cost(abs(table.power[number]) * size) if size else 0.0
+            slope, size = table.running_cost(worth, trial.prices), trial.sizes.get(number, 0.0)
+            capital = table.cost_law(number).cost(table.basis[number] * size) if size else 0.0
             cuts.add(
-                trial.value - size * slope[pick] - trial.prices.investment * capital,
+                trial.value + self.item_charge * (not size) - size * slope[pick] - trial.prices.investment * capital,
                 slope,
                 trial.prices.investment,
             )

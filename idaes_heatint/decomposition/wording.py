@@ -7,6 +7,7 @@ from itertools import product
 from idaes_heatint.core.designs import Design
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.equipment import window_breaches
+from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.study import Study, Utility
 from idaes_heatint.core.utilities import Boiler, StreamUtility
 from idaes_heatint.unit_models.solving import cycle_warnings
@@ -29,7 +30,10 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     """The answer in a sentence or two."""
     currency, savings = study.economics.currency, design.savings
     machines = sum(machine.cost_law is not None for machine in design.machines)
-    others = [utility.name for utility in design.utilities if utility.investment > 0]
+    tanks = [use for use in design.utilities if use.investment > 0 and use.name in study.tank_names()]
+    loops = sum(use.loop is not None for use in design.utilities)
+    others = [use.name for use in design.utilities if use.investment > 0 and not use.loop and use not in tanks]
+    others += [_counted(len(tanks), "tank")] * bool(tanks) + [_counted(loops, "loop")] * bool(loops)
     operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
     if not machines and not others:
         offered = searched or any(not machine.existing for machine in study.machines)
@@ -37,7 +41,8 @@ def summary(study: Study, design: Design, searched: bool) -> str:
         verdict = f"No machine {useless} and limits" if offered else "No new machine is on offer"
         return f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
     bought = " and ".join([_counted(machines, "machine")] * bool(machines) + others)
-    text = f"Buy {bought} for {design.investment:,.0f} {currency}. The plant then runs for {operating}"
+    text = f"Buy {bought} for {design.investment:,.0f} {currency}" if design.investment else f"Add {bought}"
+    text += f". The plant then runs for {operating}"
     if savings is None:
         return f"{text}."
     if savings.annual_profit > 0:
@@ -100,10 +105,24 @@ def assumptions(study: Study) -> dict[str, str]:
             f"{money.currency} each (x in m²), with a default film coefficient of "
             f"{study.exchangers.h_kW_m2K:g} kW/(m² K)"
         )
+    if study.varies:
+        count = len(slices_of(study))
+        stated["Time"] = (
+            f"{count} slices of {count // 24} typical days, from {study.time.day_count} days of hourly data"
+            if study.time.hourly
+            else f"{count} slices in " + ", ".join(f"{p.name} ({p.cycles_per_year:g} a year)" for p in study.periods)
+        ) + f"; machines keep their COP down to {cycles.min_part_load:g} of their size"
+    if study.restrictions().bind(study.streams) and search.enabled:
+        loops = study.loops
+        stated["Loops"] = (
+            f"at most {loops.max_loops}; water from {loops.water_C[0]:g} to {loops.water_C[1]:g} °C"
+            f"{', or steam' * loops.steam}; pumped against {loops.pressure_drop_bar:g} bar; "
+            f"investment {loops.cost_law or 'not counted'}"
+        )
     stated["Objective"] = f"least {OBJECTIVES[study.objective]}"
     set_limits = study.limits.model_dump(exclude_defaults=True)
     stated["Limits"] = "; ".join(f"{key} = {value}" for key, value in set_limits.items())
-    if search.enabled:
+    if search.enabled and search.max_machines:
         stated["Layouts"] = ", ".join(layout.replace("_", " ") for layout in search.layouts)
         stated["Fluids"] = ", ".join(search.fluids)
         stated["Compressors"] = ", ".join(search.compressors or ())
@@ -117,6 +136,13 @@ def assumptions(study: Study) -> dict[str, str]:
 
 def warnings(study: Study, design: Design) -> Iterator[str]:
     """What a buyer of this design should know. Machines that share a warning share a sentence."""
+    if study.time.hourly and design.hourly_check is None:
+        yield "Time ran out before the design was run through every hour of the year."
+    if design.hourly_check and (days := design.hourly_check.failing_days):
+        yield (
+            f"The design leaves heat unserved or breaks a limit on {_counted(len(days), 'day')} of the year, "
+            f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
+        )
     remarks: dict[str, list[str]] = {}
     for machine in design.machines:
         phrases = list(cycle_warnings(machine, study.fluids))

@@ -128,6 +128,8 @@ class Curve:
                 t_out,
                 abs(end - start) * self.duty_W / 1e3,
                 self.path.dt_min_half_K,
+                subsystem=self.path.subsystem,
+                unit=self.path.name,
             )
             for number, ((start, t_in), (end, t_out)) in enumerate(pieces, 1)
         ]
@@ -138,6 +140,7 @@ def extract_streams(
     *,
     exclude: Any = (),
     dt_min_half_K: Mapping[Any, float] | None = None,
+    subsystems: Mapping[Any, str] | None = None,
     tolerance_K: float = 0.1,
     time_point: float | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
@@ -148,6 +151,7 @@ def extract_streams(
         units: A flowsheet, a unit, or a list of them.
         exclude: Units to leave out, or single sides such as ``exchanger.hot_side``.
         dt_min_half_K: Shares of the minimum approach, K, by unit or by its name in the flowsheet.
+        subsystems: The sub-systems of units, given in the same way. The other units are common.
         tolerance_K: How far the straight segments may stray from a stream's true temperature, K.
         time_point: By default the first.
         time_limit_s: Limit on solving the states of other packages than CoolProp, s.
@@ -159,5 +163,5 @@ def extract_streams(
     require_tolerance(tolerance_K)
     if not 0 < time_limit_s < math.inf:
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
-    deadline, paths = Deadline(time_limit_s), heat_paths(units, exclude, dt_min_half_K, time_point)
+    deadline, paths = Deadline(time_limit_s), heat_paths(units, exclude, dt_min_half_K, time_point, subsystems)
     return tuple(stream for path in paths for stream in Curve(path, tolerance_K, deadline).streams())

@@ -7,8 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.offers import Offer, approach_of
-from idaes_heatint.cascade.ordered import TIE_K
+from idaes_heatint.cascade.offers import Offer, approach_of, subsystem_of
+from idaes_heatint.cascade.ordered import snapped
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.study import Study
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
@@ -30,7 +30,7 @@ class FreeMachine:
     Attributes:
         unit: The IDAES block.
         ranges: The range of each setting that is free, in engineering units.
-        power_kW: An expression, as is ``heat_in_kW``.
+        power: kW drawn for each kW released, as an expression; likewise ``heat_in``.
     """
 
     def __init__(self, flowsheet: Any, name: str, study: Study, offer: Offer, size: Any, reach_K: float) -> None:
@@ -41,9 +41,7 @@ class FreeMachine:
             flowsheet, name, offer.spec, tolerance_K, dry_outlets=study.cycles.dry_compression
         )
         self.time = t = flowsheet.time.first()
-        self.power_kW, self.heat_in_kW = (
-            size * x[t] / (1e3 * NOMINAL_KW * WATT) for x in (unit.work_electrical, unit.heat_in)
-        )
+        self.power, self.heat_in = (x[t] / (1e3 * NOMINAL_KW * WATT) for x in (unit.work_electrical, unit.heat_in))
         self.ranges = {}
         for key, (low, high) in setting_ranges(study, offer.spec).items():
             if key.endswith("_C"):
@@ -115,17 +113,21 @@ class FreeMachine:
             yield apart(self._state("condenser_in").temperature, saturation["low"], 0.01)
             yield apart(saturation["high"], self._state("evaporator_in").temperature, 0.1)
 
-    def segments(self) -> Iterator[Segment]:
-        """Its heat streams at the cascade's size, without the regions that the study rules out."""
+    def segments(self, load: Any) -> Iterator[Segment]:
+        """Its heat streams when it releases ``load`` kW, without the regions that the study rules out."""
+        where = subsystem_of(self.study, self.offer)
         keys = {"superheating": "superheat_K", "subcooling": "subcooling_K"}
         for segment in self.unit.heat_segments():
             key = keys.get(segment.name)
             if key is None or key in self.ranges or getattr(self.offer.spec, key) > 0:
                 share = self.approach.heat_out if segment.kind == "hot" else self.approach.heat_in
-                yield segment._replace(duty_kW=segment.duty_kW * self.size / NOMINAL_KW, dt_min_half_K=share)
+                yield segment._replace(
+                    duty_kW=segment.duty_kW * load / NOMINAL_KW, dt_min_half_K=share, subsystem=where
+                )
         if self.offer.vapour:
             level_K = self.unit.temperature_evaporation[self.time].value + self.approach.heat_in
-            yield Segment("vapour intake", "cold", level_K, level_K, self.heat_in_kW)
+            source = self.study.vapour_stream(self.offer.vapour).subsystem
+            yield Segment("vapour intake", "cold", level_K, level_K, self.heat_in * load, 0.0, source)
 
     def settled(self, levels_C: list[float]) -> Offer:
         """The offer at the model's values. A temperature that touches a level gets exactly that, or adds one."""
@@ -134,9 +136,7 @@ class FreeMachine:
         for key, (low, high) in self.ranges.items():
             value = getattr(spec, key)
             if key in shifts:
-                nearest = min((level - shifts[key] for level in levels_C), key=lambda t: abs(t - value))
-                value = round(nearest, 7) if abs(nearest - value) < 2 * TIE_K else round(value, 6)
-                levels_C.append(value + shifts[key])
+                value = snapped(value, shifts[key], levels_C)
             elif key in DIFFERENCES:
                 # Rounded to the safe side: the suction drier, the condensate no colder than its sink.
                 steps = (value - low) / _STEP_K

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock, ProcessBlockData, declare_process_block_class
 from pyomo.common.config import ConfigValue
 
-from idaes_heatint.cascade.model import weighted
-from idaes_heatint.cascade.ordered import MovingCascade
+from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.plant import Plant
 from idaes_heatint.cascade.problem import Goal
 from idaes_heatint.cascade.smooth import SAFE_MARGIN, write_smooth_rows
@@ -34,11 +34,12 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
     "units": (None, "The units whose heat and power count; by default all in the block that holds this one"),
     "exclude": ((), "Units, or sides of exchangers, to leave out"),
     "dt_min_half_K": (None, "Shares of the minimum approach, K, by unit or by its name"),
+    "subsystems": (None, "The sub-systems of units, by unit or by its name"),
     "streams": ((), "Further Streams, with fixed temperatures and duties"),
     "segments": ((), "Further Segments, whose temperatures and duties may be expressions"),
     "settings": (None, "A Study, whose streams are not used, or a dict of its other fields"),
     **dict.fromkeys(_STUDY_FIELDS, (None, "Replaces that field of the settings")),
-    "design": (None, "A Design whose machines are added, with their temperatures and sizes free"),
+    "design": (None, "A Design whose machines and loops are added, with their temperatures and sizes free"),
     "reach_K": (25.0, "How far the saturation temperatures of those machines may move, K"),
     "tolerance_K": (0.4, "How far the segments may stray from a stream's true temperature, K"),
     "currency": (None, "The Pyomo unit of the prices; by default EUR_2010"),
@@ -53,7 +54,8 @@ class HeatIntegrationData(ProcessBlockData):
     Attributes:
         operating_cost: Of fuel, power and utilities, in money a year; likewise ``total_annual_cost``.
         investment: In machines and new utilities.
-        utility_duty: By name, the net heat that each utility releases or takes, W.
+        utility_duty: By name, the net heat that each utility releases or takes, W. Like all flows, a mean over
+            the slices if the settings have periods.
         fuel: W; likewise ``power_import`` and ``power_export``.
         smoothing: The width over which the rows of the cascade are rounded, K. Mutable.
         margin: By how many of these widths each stream is moved to the safe side. Mutable.
@@ -83,12 +85,16 @@ class HeatIntegrationData(ProcessBlockData):
             if not all(isinstance(item, kind) for item in config[option]):
                 raise InputError(f"{option} must be a list of {kind.__name__} records.")
         curves = self.curves(deadline)
-        own = [stream for curve in curves for stream in curve.streams()] + present_streams(config.segments)
+        # The cuts of a path move, so restrictions and schedules know its segments by one name.
+        own = [replace(stream, name=curve.path.name) for curve in curves for stream in curve.streams()]
+        own += present_streams(config.segments)
         changes = {key: config[key] for key in _STUDY_FIELDS if config[key] is not None}
         self.study = study = study_of(config.settings, [*own, *config.streams], **changes)
         self._refuse_what_cannot_move()
         self.fixed_streams = with_approach(config.streams, study.dt_min_K)
-        choice = choice_with(Plant.of(study), offers_of(config.design) if config.design else [], deadline)
+        machines = offers_of(config.design) if config.design else []
+        loops = [use.loop for use in (config.design.utilities if config.design else ()) if use.loop]
+        choice = choice_with(Plant.of(study), machines, loops, deadline)
         self.machines = FlowsheetBlock(dynamic=False, concrete=True)
         self.sizing = pyo.Block(concrete=True)
         segments = self._add_paths(curves)
@@ -97,8 +103,6 @@ class HeatIntegrationData(ProcessBlockData):
             self.sizing, self.machines, study, choice, self.fixed_streams, segments, power_kW, config.reach_K
         )
         self.sizing.investment.expr = self.sizing.investment.expr + sum(self._own_investments())
-        listed = self.design.cascade.corners.segments
-        self.offered_segments = list(listed[len(segments) : len(listed) - len(self.fixed_streams)])
         self.smoothing = pyo.Param(initialize=0.01, mutable=True, units=KELVIN, doc="Width of the rounding")
         self.margin = pyo.Param(initialize=SAFE_MARGIN, mutable=True, doc="Shift to the safe side, in widths")
         self.shortfall = pyo.Var(initialize=0.0, bounds=(0, None), doc="Heat that rows may lack while they are wide")
@@ -124,7 +128,8 @@ class HeatIntegrationData(ProcessBlockData):
         return self.parent_block() if self.config.units is None else self.config.units
 
     def _paths(self) -> list[HeatPath]:
-        return heat_paths(self._units(), self.config.exclude, self.config.dt_min_half_K, self.config.time_point)
+        config = self.config
+        return heat_paths(self._units(), config.exclude, config.dt_min_half_K, config.time_point, config.subsystems)
 
     def curves(self, deadline: Deadline) -> list[Curve]:
         """The present heating curves of the units, computed apart from the block's own states."""
@@ -138,14 +143,7 @@ class HeatIntegrationData(ProcessBlockData):
 
     def recut(self, curves: list[Curve]) -> None:
         """Replace the segments of the units by those of fresh curves. The cascade is left without rows."""
-        used = {kind: variable.value for kind, variable in self.sizing.cascade.soft_used.items()}
-        for variable in self.sizing.cascade.soft_used.values():
-            self.sizing.scaling_factor.pop(variable, None)
-        self.sizing.del_component("cascade")
-        self.sizing.cascade = pyo.Block()
-        segments = [*self._add_paths(curves), *self.offered_segments]
-        self.design.cascade = MovingCascade(self.sizing.cascade, segments, self.fixed_streams)
-        self.sizing.cascade.soft_used.set_values(used, skip_validation=True)
+        self.design.set_segments(self._add_paths(curves), self.design.cascade.streams_used())
 
     def write_smooth_rows(self) -> None:
         """Give the cascade the rows that hold in any order of its temperatures."""
@@ -169,12 +167,12 @@ class HeatIntegrationData(ProcessBlockData):
         self.utility_units = problem.units[:utility_count]
         duties = {unit.name: 0.0 * kilowatt for unit in self.study.utility_units()}
         for place, unit in enumerate(self.utility_units):
-            duties[unit.name] = abs(unit.heat_out_kW - unit.heat_in_kW) * sizing.size[place] * kilowatt
+            duties[unit.name] = abs(unit.heat_out_kW - unit.heat_in_kW) * self.design.mean_load(place) * kilowatt
         self.utility_duty = pyo.Expression(list(duties), rule=duties, doc="Net heat of each utility")
         totals = {
             "fuel": weighted(sizing, problem, Goal(fuel=1)) * kilowatt,
-            "power_import": sizing.power_import * kilowatt,
-            "power_export": sizing.power_export * kilowatt,
+            "power_import": weighted(sizing, problem, Goal(power_import=1)) * kilowatt,
+            "power_export": weighted(sizing, problem, Goal(power_export=-1)) * kilowatt,
             "investment": sizing.investment * money,
             "operating_cost": weighted(sizing, problem, Goal.of("operating_cost", economics)) * money / pyo.units.year,
             "total_annual_cost": weighted(sizing, problem, Goal.of("total_cost", economics)) * money / pyo.units.year,

@@ -50,7 +50,8 @@ class MovingPath:
         else:
             pieces = list(self._through_the_dome() if self._touches_the_dome() else self._at_shares())
         self.segments = [
-            Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K) for low, high, duty in pieces
+            Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.name)
+            for low, high, duty in pieces
         ]
 
     def _at_shares(self) -> Iterator[tuple[Any, Any, Any]]:

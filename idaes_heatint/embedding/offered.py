@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import ValidationError
 
-from idaes_heatint.cascade.offers import Offer, estimated_unit
+from idaes_heatint.cascade.offers import Offer, estimated_unit, loop_unit
 from idaes_heatint.cascade.ordered import TIE_K
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.sizing import size_units
@@ -18,6 +18,7 @@ from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.transfer import Loop
 from idaes_heatint.thermo.catalogue import with_catalogues
 from idaes_heatint.unit_models.common import KELVIN
 
@@ -58,7 +59,8 @@ def present_streams(segments: Iterable[Segment]) -> list[Stream]:
             )
         if duty_kW > 1e-9:
             ends_C = [low - ZERO_C, max(low, high) - ZERO_C][:: 1 if segment.kind == "cold" else -1]
-            streams.append(Stream(segment.name, segment.kind, ends_C[0], ends_C[1], duty_kW, segment.dt_min_half_K))
+            stream = Stream(segment.name, segment.kind, ends_C[0], ends_C[1], duty_kW, segment.dt_min_half_K)
+            streams.append(replace(stream, subsystem=segment.subsystem, unit=segment.unit))
     return streams
 
 
@@ -85,12 +87,15 @@ def offers_of(design: Design) -> list[tuple[Offer, float]]:
     ]
 
 
-def choice_with(plant: Plant, machines: Sequence[tuple[Offer, float]], deadline: Deadline) -> Choice:
-    """The utilities and listed machines that pay for the plant's streams, and all of these ``machines``."""
+def choice_with(
+    plant: Plant, machines: Sequence[tuple[Offer, float]], loops: Iterable[Loop], deadline: Deadline
+) -> Choice:
+    """The utilities, ``loops`` and listed machines that pay for the plant's streams, and all of ``machines``."""
     study, offers = plant.study, [offer for offer, _ in machines]
     listed = (estimated_unit(study, offer) for offer in plant.given)
     chosen = (replace(estimated_unit(study, offer), required=True) for offer in offers)
-    sizing = size_units(plant.problem.with_units(*listed, *chosen), deadline)
+    carriers = (loop_unit(study, loop) for loop in loops)
+    sizing = size_units(plant.problem.with_units(*carriers, *listed, *chosen), deadline)
     first = len(sizing.sizes) - len(machines)
     sizes = (size or given for size, (_, given) in zip(sizing.sizes[first:], machines, strict=True))
     return Choice((*plant.given, *offers), replace(sizing, sizes=(*sizing.sizes[:first], *sizes))).narrowed()

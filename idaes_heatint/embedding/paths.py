@@ -42,6 +42,7 @@ class HeatPath:
     isothermal: bool = False
     isobaric: bool = False
     dt_min_half_K: float | None = None
+    subsystem: str | None = None
 
     @property
     def heat_W(self) -> float:
@@ -184,24 +185,38 @@ def _paths_of(block: Any, time_point: float | None) -> Iterator[HeatPath]:
         yield _port_path(block, _time(block, time_point))
 
 
+def _by_path(option: str, given: Mapping[Any, Any] | None, paths: Sequence[HeatPath]) -> list[Any]:
+    """For each path, what is given for the innermost block that holds it."""
+    values = {key if isinstance(key, str) else _name(key): value for key, value in (given or {}).items()}
+    owners = [[_name(each) for each in _ancestry(path.block)][:-1] for path in paths]
+    known = dict.fromkeys(name for names in owners for name in names)
+    if unknown := next((name for name in values if name not in known), None):
+        raise InputError(f"{option}: '{unknown}' is no unit with a heat duty. {suggestion(unknown, known)}")
+    return [next((values[name] for name in names if name in values), None) for names in owners]
+
+
 def heat_paths(
-    units: Any, exclude: Any = (), shares_K: Mapping[Any, float] | None = None, time_point: float | None = None
+    units: Any,
+    exclude: Any = (),
+    shares_K: Mapping[Any, float] | None = None,
+    time_point: float | None = None,
+    subsystems: Mapping[Any, str] | None = None,
 ) -> list[HeatPath]:
     """Every path under ``units`` whose duty is not fixed at zero. See ``extract_streams`` for the arguments."""
     excluded = members(exclude)
     paths = [path for block in _walk(members(units), excluded) for path in _paths_of(block, time_point)]
     paths = [path for path in paths if not any(path.block is block for block in excluded)]
-    shares = {key if isinstance(key, str) else _name(key): share for key, share in (shares_K or {}).items()}
-    owners = [[_name(each) for each in _ancestry(path.block)][:-1] for path in paths]
-    known = dict.fromkeys(name for names in owners for name in names)
-    for name, share in shares.items():
-        if name not in known:
-            raise InputError(f"dt_min_half_K: '{name}' is no unit with a heat duty. {suggestion(name, known)}")
-        if not 0 <= share < np.inf:
-            raise InputError(f"dt_min_half_K: the share of '{name}' is {share:g}; give a finite number of at least 0.")
+    shares, places = _by_path("dt_min_half_K", shares_K, paths), _by_path("subsystems", subsystems, paths)
+    for path, share, place in zip(paths, shares, places, strict=True):
+        if share is not None and not 0 <= share < np.inf:
+            raise InputError(
+                f"dt_min_half_K: the share of '{path.name}' is {share:g}; give a finite number of at least 0."
+            )
+        if not isinstance(place, str | None):
+            raise InputError(f"subsystems: '{path.name}' has {place!r}; give the name of a sub-system as text.")
     return [
-        replace(path, dt_min_half_K=next((shares[name] for name in names if name in shares), None))
-        for path, names in zip(paths, owners, strict=True)
+        replace(path, dt_min_half_K=share, subsystem=place)
+        for path, share, place in zip(paths, shares, places, strict=True)
     ]
 
 

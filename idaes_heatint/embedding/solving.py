@@ -1,6 +1,7 @@
 """Solves a model that holds a ``HeatIntegration`` block, and checks the answer."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,14 +12,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
 from idaes_heatint.cascade.ordered import TIE_K, OrderedSolve
-from idaes_heatint.checks.designs import check_heat_flow
+from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.embedding.extraction import Curve
 from idaes_heatint.embedding.offered import present_streams, touching
-from idaes_heatint.pinch import trim_soft
 from idaes_heatint.properties import check_states
 from idaes_heatint.solvers import Outcome, nlp_solver_name, solve_nlp
 
@@ -42,7 +41,7 @@ class IntegrationResult(Result):
         objective: The value of the model's objective, or of that of the settings.
         utilities_kW: The net heat that each utility releases or takes.
         approach_shortfall_K: At most this much of the minimum approach is missing anywhere among ``streams``.
-        streams: All streams at their final size; those of the units are extracted anew.
+        streams: All streams at their final size, as means over the slices; those of the units are extracted anew.
     """
 
     kind: Literal["integration"] = "integration"
@@ -167,16 +166,26 @@ def _best_start(block: Any, widths_K: Sequence[float], deadline: Deadline) -> No
     restore(min(found, key=lambda pair: pair[0])[1])
 
 
-def _all_streams(block: Any, curves: Sequence[Curve]) -> list[Stream]:
-    used = {kind: variable.value for kind, variable in block.sizing.cascade.soft_used.items()}
-    fixed = trim_soft(block.fixed_streams, used.get("hot", 0.0), used.get("cold", 0.0))
-    process = [replace(s, dt_min_half_K=curve.path.share_K(block.study)) for curve in curves for s in curve.streams()]
-    moving = [*process, *present_streams([*block.config.segments, *block.offered_segments])]
+def _streams_by_slice(block: Any, process: Sequence[Stream]) -> list[list[Stream]]:
+    design, own = block.design, [*process, *present_streams(block.config.segments)]
     anchors = [*block.fixed_streams, *(stream for unit in block.utility_units for stream in unit.streams)]
-    return [*fixed, *touching(moving, anchors)]
+    return [
+        [*fixed, *touching([*piece.streams(own), *present_streams(offered)], anchors)]
+        for piece, fixed, offered in zip(
+            design.problem.slices, design.cascade.streams_used(), design.offered, strict=True
+        )
+    ]
 
 
-def _approach_shortfall(streams: Sequence[Stream], limit_K: float) -> float:
+def _mean_streams(block: Any, process: Sequence[Stream]) -> list[Stream]:
+    duties: dict[Stream, float] = defaultdict(float)
+    for piece, streams in zip(block.design.problem.slices, _streams_by_slice(block, process), strict=True):
+        for stream in streams:
+            duties[replace(stream, duty_kW=0.0)] += piece.share * stream.duty_kW
+    return [replace(stream, duty_kW=duty_kW) for stream, duty_kW in duties.items()]
+
+
+def _approach_shortfall(streams: Sequence[Stream], forbidden: Pairs, limit_K: float) -> float:
     """By how much, at most, the hot streams would have to be hotter to pass the checker.
 
     Raises:
@@ -185,9 +194,8 @@ def _approach_shortfall(streams: Sequence[Stream], limit_K: float) -> float:
 
     def check(lift_K: float) -> None:
         lifts = (lift_K * (stream.kind == "hot") for stream in streams)
-        check_heat_flow(
-            [replace(s, t_in_C=s.t_in_C + k, t_out_C=s.t_out_C + k) for s, k in zip(streams, lifts, strict=True)]
-        )
+        lifted = [replace(s, t_in_C=s.t_in_C + k, t_out_C=s.t_out_C + k) for s, k in zip(streams, lifts, strict=True)]
+        check_heat_flow(lifted, forbidden)
 
     for lift_K in (0.0, *(limit_K / 2**halvings for halvings in range(10, 0, -1))):
         try:
@@ -201,17 +209,19 @@ def _approach_shortfall(streams: Sequence[Stream], limit_K: float) -> float:
 
 def _settle(block: Any, deadline: Deadline, final: Deadline) -> tuple[list[Stream], float]:
     """Cut the paths anew and solve again, until fresh streams bear the model out."""
-    tolerance_K, recuts = block.config.tolerance_K, 0
+    tolerance_K, forbidden, recuts = block.config.tolerance_K, block.study.restrictions().forbidden, 0
     while True:
         curves = block.curves(final)
-        streams = _all_streams(block, curves)
+        process = [replace(s, dt_min_half_K=c.path.share_K(block.study)) for c in curves for s in c.streams()]
+        by_unit = _streams_by_slice(block, [replace(stream, name=stream.unit) for stream in process])
         same = [curve.path.name for curve in curves] == [path.path.name for path in block.paths]
         strays = (
             max((p.deviation_K(c) for p, c in zip(block.paths, curves, strict=True)), default=0) if same else math.inf
         )
         try:
             if strays <= tolerance_K:
-                return streams, _approach_shortfall(streams, tolerance_K)
+                shortfall_K = max(_approach_shortfall(streams, forbidden, tolerance_K) for streams in by_unit)
+                return _mean_streams(block, process), shortfall_K
             fault = f"its segments stray by {strays:.3g} K from the true temperatures"
         except CheckError as error:
             fault = str(error)

@@ -55,15 +55,20 @@ def trim_soft(streams: Iterable[Stream], hot_used_kW: float, cold_used_kW: float
         kind: _share_used([s for s in streams if s.soft and s.kind == kind], used_kW)
         for kind, used_kW in (("hot", hot_used_kW), ("cold", cold_used_kW))
     }
-    kept = []
-    for stream in streams:
-        share = shares[stream.kind](stream) if stream.soft else 1.0
-        if share > 1 - _NEGLIGIBLE_SHARE:
-            kept.append(stream)
-        elif share > _NEGLIGIBLE_SHARE:
-            t_out_C = stream.t_in_C + share * (stream.t_out_C - stream.t_in_C)
-            kept.append(replace(stream, t_out_C=t_out_C, duty_kW=share * stream.duty_kW))
-    return tuple(kept)
+    return tuple(filter(None, (used_part(s, shares[s.kind](s) if s.soft else 1.0) for s in streams)))
+
+
+def soft_shares(soft: Sequence[Stream], used_kW: float) -> list[float]:
+    """The share of each of some soft streams of one kind that ``trim_soft`` would keep."""
+    return list(map(_share_used(soft, used_kW), soft))
+
+
+def used_part(stream: Stream, share: float) -> Stream | None:
+    """A stream from its inlet as far as this share of its duty; None if that is nothing."""
+    if share > 1 - _NEGLIGIBLE_SHARE:
+        return stream
+    t_out_C = stream.t_in_C + share * (stream.t_out_C - stream.t_in_C)
+    return replace(stream, t_out_C=t_out_C, duty_kW=share * stream.duty_kW) if share > _NEGLIGIBLE_SHARE else None
 
 
 def use_soft(streams: Sequence[Stream]) -> tuple[Stream, ...]:

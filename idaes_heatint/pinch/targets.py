@@ -15,11 +15,12 @@ from idaes_heatint.pinch.soft import use_soft
 # temperature at which it is cut is rounded like any other.
 _ZERO_SHARE = 1e-11
 _ZERO_SHARE_SOFT = 1e-6
-_SUBSYSTEMS_IGNORED = "These targets let all streams exchange heat, whatever their sub-system."
 
 
 def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> TargetResult:
     """The least hot and cold utility that the streams need with full heat recovery, and every pinch.
+
+    All streams may meet and run at once here; ``idaes_heatint.target`` adds restrictions and time.
 
     Args:
         streams: The streams, or a study that holds them.
@@ -61,6 +62,5 @@ def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> 
         threshold=hot_kW == 0 or cold_kW == 0,
         dt_min_K=dt_min_K,
         streams=used,
-        warnings=(_SUBSYSTEMS_IGNORED,) if any(s.subsystem for s in used) else (),
     )
     return result.model_copy(update={"checks": check_targets(result, offered)})

@@ -18,8 +18,11 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.fronts import bound_sections, design_sections
 from idaes_heatint.report.machines import machine_blocks, machine_section
+from idaes_heatint.report.operation import operation_sections, slice_curve_sections
 from idaes_heatint.report.prices import price_figures
+from idaes_heatint.report.restrictions import penalty_sections
 from idaes_heatint.report.targets import process_figures, stream_table, targets_sentence
+from idaes_heatint.report.utilities import utility_sections
 
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
@@ -79,23 +82,6 @@ def _savings(design: Design, result: OptimizeResult) -> Section:
     return Section("Savings", [Table(columns, rows), Facts({"Baseline": result.baseline_description})])
 
 
-def _utilities(design: Design, currency: str) -> Block:
-    if not design.utilities:
-        return "The design uses no utility."
-    columns = [Column("Utility"), Column("Heat out", "kW"), Column("Heat in", "kW"), Column("Fuel", "kW")]
-    columns += [Column("Power", "kW"), Column("Other cost", f"{currency}/y"), Column("Investment", currency)]
-    rows = [
-        (
-            u.name,
-            *map(amount, (u.heat_out_kW, u.heat_in_kW, u.fuel_kW, u.power_kW)),
-            number(u.cost_per_year),
-            number(u.investment),
-        )
-        for u in design.utilities
-    ]
-    return Table(columns, rows)
-
-
 def _exchangers(design: Design, result: OptimizeResult) -> Section:
     columns = [Column(""), Column("Least area", "m²"), Column("Exchangers", "")]
     rows = [
@@ -109,7 +95,8 @@ def _exchangers(design: Design, result: OptimizeResult) -> Section:
 
 def _integrated(design: Design) -> list[Figure]:
     process = design.process_streams
-    machines = tuple(s for machine in design.machines for s in machine.streams)
+    # A machine is recorded at its size, and all else at its mean load.
+    machines = tuple(s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams)
     utilities = tuple(s for utility in design.utilities for s in utility.streams)
     # The end of desuperheating may lie far above the process, so only phase changes widen the view.
     in_view = (*process, *(s for s in machines if s.t_in_C == s.t_out_C))
@@ -128,22 +115,26 @@ def describe_designs(result: OptimizeResult) -> Document:
     sections = [
         _savings(best, result),
         Section("Machines", machine_blocks(best.machines, result.study)),
-        Section("Utilities", [_utilities(best, currency)]),
+        *utility_sections(best, result.study),
+        *operation_sections(best, result.study),
     ]
     if best.exchangers:
         sections.append(_exchangers(best, result))
     if len(result.designs) > 1:
         sections = [replace(section, title=f"{section.title} of design 1") for section in sections]
         sections[:0] = design_sections(result.designs, result.study, result.front)
+    sections += penalty_sections(result)
     sections.append(Section("Why the machines sit where they do", price_figures(best, result), detail=True))
     curves: list[Block] = [
         targets_sentence(result.targets),
         *process_figures(result.targets, result.study.t_ambient_C),
         *_integrated(best),
     ]
-    sections.append(Section("Curves", curves, detail=True))
+    at_mean = " at mean loads" if best.operation else ""
+    sections.append(Section(f"Curves{at_mean}", curves, detail=True))
+    sections += slice_curve_sections(best, result.study)
     sections += [machine_section(machine, result.study) for machine in best.machines]
-    sections.append(Section("Process streams", [stream_table(best.process_streams)], detail=True))
+    sections.append(Section(f"Process streams{at_mean}", [stream_table(best.process_streams)], detail=True))
     notes = [result.study.notes] if result.study.notes not in ("", *result.assumptions.values()) else []
     topics = {topic[:1].upper() + topic[1:]: text for topic, text in result.assumptions.items()}
     sections.append(Section("Assumptions", [Facts(topics), *notes]))

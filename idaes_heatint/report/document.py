@@ -45,6 +45,32 @@ class Contours(NamedTuple):
     levels: Sequence[float]
 
 
+class Lane(NamedTuple):
+    """A filled curve in a strip of its own, which reaches from zero to ``top``. ``note`` stands at its right."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    top: float
+    note: str
+
+
+class Lanes(NamedTuple):
+    """Strips from the top down, and the heading of their notes."""
+
+    lanes: Sequence[Lane]
+    note_label: str
+    role: Role
+
+
+class Span(NamedTuple):
+    """A named part of the x axis, in which the scale starts again from zero."""
+
+    label: str
+    start: float
+    end: float
+
+
 @dataclass(frozen=True)
 class Chart:
     """Lines and marks on one pair of axes, over an ``area``. Without ranges, everything is in view."""
@@ -56,7 +82,8 @@ class Chart:
     y_range: tuple[float, float] | None = None
     log_y: bool = False
     x_range: tuple[float, float] | None = None
-    area: Cells | Contours | None = None
+    area: Cells | Contours | Lanes | None = None
+    spans: Sequence[Span] = ()
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,8 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
         return ["The design has no heat pump or chiller."]
     remarks = [f"{m.name} compresses the vapour of '{m.vapour}'." for m in machines if m.vapour]
     remarks += [f"{m.name}: 'Cond.' is the gas cooler's outlet." for m in machines if m.layout == "transcritical"]
+    if study.varies:
+        remarks.append("Heat and power are those at full load.")
     if any(machine.cop_heating is None for machine in machines):
         remarks.append("Negative power is generated; the efficiency is that power over the heat taken.")
     return [machine_table(machines, study), *([" ".join(remarks)] if remarks else [])]

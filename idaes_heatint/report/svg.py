@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from idaes_heatint.report.document import Cells, Chart, Contours, Mark
+from idaes_heatint.report.document import Cells, Chart, Contours, Lanes, Mark, Span
 
 _INK = "#1f2933"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -41,6 +41,9 @@ _SETTINGS: Any = {
 # Marks closer than this share of the axes would hide each other's labels, so they share one.
 _CROWDED = np.array([0.05, 0.05])
 _MOST_TICKS = 12
+_HOUR_STEPS = (0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 720)
+_LANE_HEIGHT = 0.8
+_LONGEST_LANE_LABEL = 24
 
 
 def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool) -> None:
@@ -104,10 +107,56 @@ def _draw_contours(axes: Axes, area: Contours) -> None:
             axes.clabel(lines, fmt="%g", fontsize=8, colors=_INK, manual=places)
 
 
+def _cut(label: str, length: int) -> str:
+    """The label without its middle, if it is too long; the end often tells it from its neighbours."""
+    half = (length - 1) // 2
+    return label if len(label) <= length else f"{label[:half]}…{label[-half:]}"
+
+
+def _draw_lanes(axes: Axes, area: Lanes) -> None:
+    floors = np.arange(len(area.lanes))[::-1]
+    for floor, lane in zip(floors, area.lanes, strict=True):
+        axes.axhspan(floor, floor + _LANE_HEIGHT, color="#f1f4f7", linewidth=0, zorder=0)
+        tops = floor + _LANE_HEIGHT * np.asarray(lane.y) / (lane.top or 1)
+        axes.fill_between(lane.x, floor, tops, color=_STYLES[area.role]["color"], alpha=0.7, linewidth=0)
+    axes.set_ylim(_LANE_HEIGHT - 1, len(floors))
+    middles = floors + _LANE_HEIGHT / 2
+    axes.set_yticks(middles, [_cut(lane.label, _LONGEST_LANE_LABEL) for lane in area.lanes])
+    notes = axes.secondary_yaxis("right")
+    notes.set_yticks(middles, [lane.note for lane in area.lanes])
+    axes.set_title(area.note_label, loc="right", x=1.06, fontsize=9)
+    for side in (axes, notes):
+        side.tick_params(axis="y", length=0)
+
+
+def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
+    total = spans[-1].end
+    ticks: dict[float, str] = {}
+    axes.set_xlim(0, total)
+    step = next((hours for hours in _HOUR_STEPS if total <= 2 * _MOST_TICKS * hours), total)
+    for span in spans:
+        length = span.end - span.start
+        # A tick at the end of a span would meet the zero of the next.
+        last = length if span is spans[-1] else length - total / (3 * _MOST_TICKS)
+        ticks |= {span.start + at: f"{at:g}" for at in np.arange(0, last + 1e-9, step)}
+        if span.start:
+            axes.axvline(span.start, color=_INK, linewidth=0.7)
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    named = spans[:: -(-len(spans) // (_MOST_TICKS + 2))]
+    room = [max(int(115 * (span.end - span.start) / total * len(spans) / len(named)), 7) for span in named]
+    labels = [_cut(span.label, length) for span, length in zip(named, room, strict=True)]
+    axes.xaxis.remove_overlapping_locs = False
+    axes.set_xticks([(span.start + span.end) / 2 for span in named], labels, minor=True)
+    axes.tick_params(axis="x", which="minor", length=0, pad=18)
+
+
 def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if isinstance(chart.area, Cells):
         _draw_cells(axes, chart.area)
+        return
+    if isinstance(chart.area, Lanes):
+        _draw_lanes(axes, chart.area)
         return
     if chart.area:
         _draw_contours(axes, chart.area)
@@ -140,14 +189,28 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4 if wide else 2, frameon=False, borderaxespad=0.1)
 
 
+def _wide_figure(chart: Chart) -> Figure:
+    if not chart.spans:
+        return Figure(figsize=(10.4, 4.4), layout="constrained")
+    lanes = len(chart.area.lanes) if isinstance(chart.area, Lanes) else 3
+    height = 0.95 + min(0.55 * lanes, 1.5 + 0.22 * lanes)
+    figure = Figure(figsize=(10.4, height))
+    # Fixed margins, so that the hours of charts below each other line up.
+    figure.subplots_adjust(left=0.17, right=0.93, bottom=0.68 / height, top=1 - 0.27 / height)
+    return figure
+
+
 def chart_svg(chart: Chart, key: str, wide: bool = False) -> str:
     """The ``<svg>`` element of a chart. ``key`` keeps its ids apart from those of other charts in a page."""
     text = io.StringIO()
     with matplotlib.rc_context(_SETTINGS | {"svg.hashsalt": key}), warnings.catch_warnings():
         # The browser draws the text, in fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(10.4, 4.4), layout="constrained") if wide else Figure(figsize=(5.2, 3.6))
-        _draw(figure.add_subplot() if wide else figure.add_axes((0.135, 0.13, 0.825, 0.78)), chart, wide)
+        figure = _wide_figure(chart) if wide else Figure(figsize=(5.2, 3.6))
+        axes = figure.add_subplot() if wide else figure.add_axes((0.135, 0.13, 0.825, 0.78))
+        _draw(axes, chart, wide)
+        if chart.spans:
+            _draw_spans(axes, chart.spans)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = text.getvalue()
     # Every figure gives its groups the same ids, and nothing refers to them.

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
-from idaes_heatint.core.results import TargetResult
+from idaes_heatint.core.results import MeanUtilities, RestrictedTargets, TargetResult
 from idaes_heatint.core.streams import AMBIENT_C, Stream
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
+from idaes_heatint.report.restrictions import restricted_sections
+from idaes_heatint.report.slices import slice_sections, time_sections
 
 _MOST_PINCHES_LISTED = 6
 
@@ -17,19 +19,31 @@ def _pinches(result: TargetResult) -> str:
     return ", ".join(levels)
 
 
-def targets_sentence(result: TargetResult) -> str:
-    """The two targets and the pinch, in words."""
-    heating, cooling = (
+def _needs(targets: TargetResult | RestrictedTargets | MeanUtilities) -> str:
+    return " and ".join(
         f"at least {number(kW, 2)} kW of {what}" if kW else f"no {what}"
-        for kW, what in ((result.hot_utility_kW, "heating"), (result.cold_utility_kW, "cooling"))
+        for kW, what in ((targets.hot_utility_kW, "heating"), (targets.cold_utility_kW, "cooling"))
     )
+
+
+def targets_sentence(result: TargetResult) -> str:
+    """The two targets and the pinch in words, with what restrictions and time make of them."""
     count = len(result.pinch_shifted_C)
     where = f"{'The pinch is' if count == 1 else 'Pinches:'} {_pinches(result)} °C (shifted)."
-    return (
-        f"With full heat recovery the process needs {heating} and {cooling}. "
-        f"{'This is a threshold problem. ' if result.threshold else ''}"
-        f"{where if count else 'There is no pinch.'}"
-    )
+    pinch = f"{'This is a threshold problem. ' if result.threshold else ''}{where if count else 'There is no pinch.'}"
+    if result.time:
+        real = f"{'With its restrictions and' if result.restricted else 'With'} no storage, the process needs"
+        ideal = f"{'could meet and ' if result.restricted else ''}ran at once at their mean loads"
+        return (
+            f"{real} {_needs(result.time.time_slice)}, as means over its time slices. "
+            f"If all streams {ideal}, it would need {_needs(result)}. {pinch}"
+        )
+    if result.restricted:
+        return (
+            f"With its restrictions the process needs {_needs(result.restricted)}. "
+            f"If all streams could meet, it would need {_needs(result)}. {pinch}"
+        )
+    return f"With full heat recovery the process needs {_needs(result)}. {pinch}"
 
 
 def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> list[Figure]:
@@ -42,11 +56,20 @@ def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> lis
 
 
 def stream_table(streams: Sequence[Stream]) -> Table:
-    """One row for each stream."""
-    columns = [Column("Stream"), Column("Kind"), Column("In", "°C"), Column("Out", "°C")]
+    """One row for each stream, with its sub-system and unit if any stream has one."""
+    titles = {"subsystem": "Sub-system", "unit": "Unit"}
+    places = [key for key in titles if any(getattr(s, key) for s in streams)]
+    columns = [
+        Column("Stream"),
+        *(Column(titles[key]) for key in places),
+        Column("Kind"),
+        Column("In", "°C"),
+        Column("Out", "°C"),
+    ]
     rows = [
         (
             s.name,
+            *(getattr(s, key) or "–" for key in places),
             f"{s.kind}, soft" if s.soft else s.kind,
             number(s.t_in_C, 1),
             number(s.t_out_C, 1),
@@ -73,24 +96,50 @@ def _assumptions(result: TargetResult) -> Facts:
     }
     if any(s.soft for s in result.streams):
         entries["Soft streams"] = "Used only as far as they replace a utility."
+    if result.restricted or result.time:
+        entries["Ideal"] = "All streams may meet and run at once. The pinch is that of this case."
+    if result.water_kg_s is not None:
+        entries["Water"] = "Reused wherever its quality allows; the figure is a mean over the operating hours."
     return Facts(entries)
+
+
+def _key_figures(result: TargetResult) -> list[KeyFigure]:
+    def utilities(targets: TargetResult | RestrictedTargets | MeanUtilities, case: str) -> list[KeyFigure]:
+        return [
+            KeyFigure(f"Hot utility{case}", number(targets.hot_utility_kW, 2), "kW"),
+            KeyFigure(f"Cold utility{case}", number(targets.cold_utility_kW, 2), "kW"),
+        ]
+
+    figures = []
+    if result.time:
+        figures = utilities(result.time.time_slice, ", no storage")
+    elif result.restricted:
+        figures = utilities(result.restricted, ", restricted")
+    ideal, pinches = ", ideal" if figures else "", _pinches(result)
+    figures += [
+        *utilities(result, ideal),
+        KeyFigure(f"Heat recovery{ideal}", number(result.heat_recovery_kW, 2), "kW"),
+        KeyFigure("Pinch, shifted", pinches or "none", "°C" if pinches else ""),
+    ]
+    if result.water_kg_s is not None:
+        figures.append(KeyFigure("Least water to buy", number(result.water_kg_s, 3), "kg/s"))
+    return figures
 
 
 def describe_targets(result: TargetResult) -> Document:
     """The report of ``target``."""
-    pinches = _pinches(result)
+    at_mean = " at mean loads" if result.time else ""
+    curves = f"Curves{at_mean}{', if all streams could meet' if result.restricted else ''}"
     return Document(
         "Energy targets",
         targets_sentence(result),
+        _key_figures(result),
         [
-            KeyFigure("Hot utility", number(result.hot_utility_kW, 2), "kW"),
-            KeyFigure("Cold utility", number(result.cold_utility_kW, 2), "kW"),
-            KeyFigure("Heat recovery", number(result.heat_recovery_kW, 2), "kW"),
-            KeyFigure("Pinch, shifted", pinches or "none", "°C" if pinches else ""),
-        ],
-        [
-            Section("Curves", process_figures(result), detail=True),
-            Section("Streams", [stream_table(result.streams)], detail=True),
+            *time_sections(result),
+            *restricted_sections(result),
+            Section(curves, process_figures(result), detail=True),
+            *slice_sections(result),
+            Section(f"Streams{at_mean}", [stream_table(result.streams)], detail=True),
             Section("Assumptions", [_assumptions(result)]),
         ],
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
 
+from idaes_heatint.core.progress import without_collection
 from idaes_heatint.solvers.status import Outcome, Status
 
 _STATUS = {
@@ -35,6 +36,7 @@ class LinearSolver:
     more than the solve when thousands of candidates are tried.
     """
 
+    @without_collection
     def __init__(self, block: Any, **options: Any) -> None:
         self._highs = highs = highspy.Highs()
         for key, value in {"output_flag": False, "mip_rel_gap": 1e-6, **options}.items():
@@ -63,19 +65,17 @@ class LinearSolver:
                     np.inf if high is None else high - terms.constant,
                 )
             )
-        low, high = np.array(sides, dtype=float).reshape(-1, 2).T
+        self._sides = low, high = np.array(sides, dtype=float).reshape(-1, 2).T
         highs.addRows(len(starts), low, high, len(columns), starts, columns, coefficients)
 
         (objective,) = block.component_data_objects(pyo.Objective, active=True)
-        terms = self._linear(objective.expr, objective)
-        self.set_costs(self.columns(terms.linear_vars), terms.linear_coefs)
-        highs.changeObjectiveOffset(terms.constant)
+        self.set_objective(objective.expr)
 
     @staticmethod
     def _linear(expression: Any, owner: Any) -> Any:
         terms = generate_standard_repn(expression, quadratic=False)
         if not terms.is_linear():
-            raise ValueError(f"{owner.name} is not linear.")
+            raise ValueError(f"{owner} is not linear.")
         return terms
 
     def columns(self, variables: Iterable[Any]) -> NDArray[np.int32]:
@@ -91,10 +91,32 @@ class LinearSolver:
         self._highs.addCol(0.0, 0.0, upper, len(rows), rows, coefficients)
         return int(self._highs.getNumCol()) - 1
 
-    def drop_columns_from(self, first: int) -> None:
-        """Remove the added columns with this number or a higher one."""
-        columns = np.arange(first, self._highs.getNumCol(), dtype=np.int32)
+    def add_row(self, columns: Sequence[int], coefficients: Sequence[float], lower: float, upper: float) -> int:
+        """Add a constraint, and return its number."""
+        self._highs.addRow(
+            lower, upper, len(columns), np.array(columns, dtype=np.int32), np.array(coefficients, dtype=float)
+        )
+        return int(self._highs.getNumRow()) - 1
+
+    def drop_added(self) -> None:
+        """Remove the columns and rows that are not the block's."""
+        rows = np.arange(len(self._rows), self._highs.getNumRow(), dtype=np.int32)
+        columns = np.arange(len(self._columns), self._highs.getNumCol(), dtype=np.int32)
+        self._highs.deleteRows(len(rows), rows)
         self._highs.deleteCols(len(columns), columns)
+
+    def set_objective(self, expression: Any) -> None:
+        """Minimise another linear expression of the block's variables."""
+        terms = self._linear(expression, "the objective")
+        costs = np.zeros(len(self._columns))
+        costs[self.columns(terms.linear_vars)] = terms.linear_coefs
+        self.set_costs(np.arange(len(costs), dtype=np.int32), costs)
+        self._highs.changeObjectiveOffset(terms.constant)
+
+    def keep_at_most(self, expression: Any, upper: float) -> None:
+        """Add a limit on a linear expression of the block's variables."""
+        terms = self._linear(expression, "a limit")
+        self.add_row(self.columns(terms.linear_vars).tolist(), terms.linear_coefs, -np.inf, upper - terms.constant)
 
     def set_costs(self, columns: NDArray[np.int32], costs: ArrayLike) -> None:
         """Change objective coefficients."""
@@ -107,6 +129,11 @@ class LinearSolver:
     def set_sides(self, row: int, lower: float, upper: float) -> None:
         """Change the bounds of a constraint's linear part."""
         self._highs.changeRowBounds(row, lower, upper)
+
+    def shift_sides(self, rows: NDArray[np.int32], shifts: ArrayLike) -> None:
+        """Set the bounds of the block's own constraints to those that they had at first, plus these amounts."""
+        low, high = self._sides[:, rows] + np.asarray(shifts)
+        self._highs.changeRowsBounds(len(rows), rows, low, high)
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         """Change one coefficient of a constraint."""

@@ -17,6 +17,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.study.faults import explain, truths_as_numbers
+from idaes_heatint.study.side_tables import named_table, read_side_tables
 from idaes_heatint.study.streams import read_streams, stream_from_keys
 from idaes_heatint.study.tables import read_text
 
@@ -67,6 +68,7 @@ def _read_study(path: Path) -> Study:
     keys.setdefault("name", path.stem)
     if "streams" in keys:
         keys["streams"] = _streams(keys["streams"], path, "streams")
+    read_side_tables(keys, path)
     utilities = keys.get("utilities")
     for number, utility in enumerate(utilities if isinstance(utilities, list) else (), 1):
         if isinstance(utility, dict):
@@ -91,10 +93,7 @@ def _check_format(value: Any, path: Path) -> None:
 def _streams(value: Any, path: Path, key: str) -> tuple[Stream, ...]:
     """The streams of a named table, or of tables in the study itself."""
     if isinstance(value, str):
-        table = path.parent / value
-        if not table.is_file():
-            raise InputError(f"{path}: {key}: there is no file {table}; give its path relative to the study.")
-        return read_streams(table)
+        return read_streams(named_table(value, path, key))
     if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
         raise InputError(f'{path}: {key}: name a table, as in streams = "table.csv", or list [[streams]] tables.')
     streams = []

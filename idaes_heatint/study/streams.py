@@ -13,8 +13,8 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.study.tables import Row, read_rows
 
 _NUMBERS = ("t_in_C", "t_out_C", "duty_kW", "cp_kW_K", "dt_min_half_K", "h_kW_m2K")
-_TEXTS = ("name", "kind", "subsystem")
-COLUMNS = ("name", "kind", *_NUMBERS, "subsystem", "soft")
+_TEXTS = ("name", "kind", "subsystem", "unit")
+COLUMNS = ("name", "kind", *_NUMBERS, "subsystem", "soft", "unit")
 _REQUIRED = ("name", "t_in_C", "t_out_C")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 # Stricter than float(), which also reads "nan" and "1_0".
@@ -25,7 +25,7 @@ def read_streams(path: str | PathLike[str]) -> tuple[Stream, ...]:
     """The streams of a CSV table.
 
     Columns: ``name``, ``t_in_C``, ``t_out_C``, and ``duty_kW`` or ``cp_kW_K``; optionally ``kind`` (needed
-    for isothermal rows), ``dt_min_half_K``, ``h_kW_m2K``, ``subsystem`` and ``soft``.
+    for isothermal rows), ``dt_min_half_K``, ``h_kW_m2K``, ``subsystem``, ``soft`` and ``unit``.
 
     Raises:
         InputError: Names the file, the row and the fix.
@@ -114,11 +114,16 @@ def _columns(header: Sequence[str], place: str) -> dict[str, int]:
     return columns
 
 
+def parse_number(key: str, cell: str) -> float:
+    """The number in a cell of the column ``key``."""
+    if not _NUMBER.fullmatch(cell):
+        raise InputError(f"{key} is '{cell}'; write a plain number such as 1250.5, without a unit.")
+    return float(cell)
+
+
 def _parsed(key: str, cell: str) -> str | float | bool:
     if key in _NUMBERS:
-        if not _NUMBER.fullmatch(cell):
-            raise InputError(f"{key} is '{cell}'; write a plain number such as 1250.5, without a unit.")
-        return float(cell)
+        return parse_number(key, cell)
     if key == "soft":
         if cell.casefold() not in _TRUTH:
             raise InputError(f"soft is '{cell}'; write true or false, or leave it empty.")

@@ -76,6 +76,8 @@ COST_LAWS = _table(
         "engine": (_ENGINE_TERMS, 0, 5000),
         # Eq. 3.29, of m².
         "exchanger": ([CostTerm(coefficient=6300, exponent=0.65)], 0, math.inf),
+        # Eq. 6.28, of m³.
+        "tank": ([CostTerm(coefficient=2297, exponent=0.6918)], 0, math.inf),
         # An assumption, not from Becker: 2500 per kW at 1 MW of net power.
         "orc": ([CostTerm(coefficient=2500 * 1000**0.2, exponent=0.8)], 100, 5000),
         "standard": (
@@ -238,6 +240,10 @@ def with_catalogues(study: Study) -> Study:
             "utilities": tuple(utilities),
             "recompression": tuple(recompression),
             "exchangers": exchangers,
+            "loops": study.loops.model_copy(
+                update={"cost_law": names.listed(study.loops.cost_law, "cost law", "loops.cost_law")}
+            ),
+            "economics": study.economics.model_copy(update={"hours_per_year": study.hours_per_year}),
             "fluids": names.fluids,
             "compressors": names.compressors,
             "cost_laws": names.cost_laws,

@@ -1,0 +1,108 @@
+"""Checks that heat can flow as a result claims, with and without restrictions."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.core.streams import Stream
+
+HEAT = 1e-6
+TOUCH_K = 1e-6
+
+Pairs = Collection[tuple[str, str]]
+
+
+def _ends(stream: Stream) -> tuple[float, float]:
+    # Hot streams count as a trace hotter, so that two which touch can exchange despite round-off.
+    shift = TOUCH_K - (stream.dt_min_half_K or 0.0) if stream.kind == "hot" else stream.dt_min_half_K or 0.0
+    low, high = sorted((stream.t_in_C + shift, stream.t_out_C + shift))
+    return low, high
+
+
+def _above(streams: Sequence[Stream], levels: np.ndarray) -> np.ndarray:
+    """The duty of some streams above each level."""
+    low, high = np.array([_ends(stream) for stream in streams]).reshape(-1, 2).T
+    shares = np.clip((high - levels[:, None]) / np.maximum(high - low, 1e-12), 0, 1)
+    return shares @ [stream.duty_kW for stream in streams]
+
+
+def _inlets(streams: Sequence[Stream]) -> np.ndarray:
+    return np.unique([_ends(s)[1] + 1e-9 if s.kind == "hot" else _ends(s)[0] - 1e-9 for s in streams])
+
+
+def _may_meet(hot: Stream, cold: Stream, forbidden: Pairs) -> bool:
+    first, second = (
+        "".join(f"{part.strip()}/" for part in (s.subsystem or "").split("/") if part.strip()) for s in (hot, cold)
+    )
+    return (first.startswith(second) or second.startswith(first)) and (hot.name, cold.name) not in forbidden
+
+
+def _most_recovery(streams: Sequence[Stream], forbidden: Pairs) -> float | None:
+    """The most heat that allowed matches can pass, kW, as a transport problem; None if all are allowed."""
+    named = {name for pair in forbidden for name in pair}
+    groups: dict[tuple[str, str | None, str], list[Stream]] = {}
+    for stream in streams:
+        groups.setdefault((stream.kind, stream.subsystem, stream.name * (stream.name in named)), []).append(stream)
+    hot, cold = ([group for key, group in groups.items() if key[0] == kind] for kind in ("hot", "cold"))
+    pairs = [(h, c) for h in range(len(hot)) for c in range(len(cold)) if _may_meet(hot[h][0], cold[c][0], forbidden)]
+    if len(pairs) == len(hot) * len(cold):
+        return None
+    if not pairs:
+        return 0.0
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    # Between inlets nothing can pinch. Bands run from the top; x[pair, band] is the heat received in a band.
+    levels = np.concatenate([[np.inf], _inlets(streams)[::-1], [-np.inf]])
+    count, givers, takers = len(levels) - 1, *np.array(pairs).T
+    by_hot, by_cold = (
+        sparse.coo_array((np.ones(len(pairs)), (side, range(len(pairs)))), shape=(len(of), len(pairs)))
+        for side, of in ((givers, hot), (takers, cold))
+    )
+    bands = sparse.eye_array(count)
+    # What a hot group has left flows down its bands, and what a cold group cannot yet use flows down its own.
+    down = bands - sparse.eye_array(count, k=-1)
+    matrix = sparse.block_array(
+        [
+            [sparse.kron(by_hot, bands), sparse.kron(sparse.eye_array(len(hot)), down), None],
+            [sparse.kron(by_cold, bands), None, -sparse.kron(sparse.eye_array(len(cold)), down.tocsc()[:, :-1])],
+        ]
+    )
+    duties = np.concatenate([np.diff(_above(group, levels)) for group in (*hot, *cold)])
+    costs = np.where(np.arange(matrix.shape[1]) < len(pairs) * count, -1.0, 0.0)
+    found = linprog(costs, matrix, duties, options={"time_limit": 120})
+    require(found.status == 0, f"the restrictions could not be confirmed ({found.message})")
+    return float(-found.fun)
+
+
+def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None) -> None:
+    """Confirm that the streams balance, and that no heat must flow to a higher shifted temperature.
+
+    Args:
+        forbidden: If given, even empty, heat must also keep to the sub-systems and avoid these pairs.
+    """
+    hot, cold = ([stream for stream in streams if stream.kind == kind] for kind in ("hot", "cold"))
+    released, taken = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
+    tolerance = HEAT * (released + taken) + 1e-9
+    require_close("the sum of all heat released and taken, in kW,", released - taken, 0.0, tolerance)
+    levels = _inlets(streams)
+    for level, passed in zip(levels, _above(hot, levels) - _above(cold, levels), strict=True):
+        require(passed >= -tolerance, f"{-passed:.6g} kW would have to flow upwards across {level:.2f} °C (shifted)")
+    if forbidden is not None and (recovery := _most_recovery(streams, forbidden)) is not None:
+        require(
+            recovery >= taken - tolerance,
+            f"{taken - recovery:.6g} kW would have to pass between streams that may not meet",
+        )
+
+
+def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float) -> None:
+    """Confirm the least hot and cold utility that streams need under their restrictions."""
+    hot, cold = ([stream for stream in streams if stream.kind == kind] for kind in ("hot", "cold"))
+    released, taken = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
+    if (recovery := _most_recovery(streams, forbidden)) is None:
+        levels = _inlets(streams)
+        recovery = taken - max(0.0, *(_above(cold, levels) - _above(hot, levels)), taken - released)
+    tolerance = 10 * HEAT * (released + taken) + 1e-9
+    require_close("the restricted hot utility", hot_kW, taken - recovery, tolerance)
+    require_close("the restricted cold utility", cold_kW, released - recovery, tolerance)

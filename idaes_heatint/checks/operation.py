@@ -1,0 +1,151 @@
+"""Checks how a design runs in each slice: its streams, loads, tanks, water and limits."""
+
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.core.designs import Design, Operation
+from idaes_heatint.core.slicing import slices_of
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.core.transfer import Storage
+from idaes_heatint.core.utilities import Technology
+from idaes_heatint.core.water import DRAIN, WaterSupply
+
+
+def at_most(what: str, value: float, limit: float, scale: float = 1.0) -> None:
+    """Raise a ``CheckError`` if a value is above its limit by more than round-off."""
+    require(value <= limit + HEAT * max(abs(limit), scale), f"{what} is {value:.9g}, beyond its limit of {limit:.9g}")
+
+
+def operation_of(design: Design, study: Study) -> Sequence[Operation]:
+    """The slices of a design, which must be the study's. A steady design has one."""
+    slices = slices_of(study)
+    if study.varies:
+        require(tuple(each.slice for each in design.operation) == slices, "the slices are not those of the study")
+        return design.operation
+    loads = {use.name: use.size for use in design.utilities} | {m.name: m.heat_out_kW for m in design.machines}
+    soft = tuple(stream for stream in design.process_streams if stream.soft)
+    power_kW = design.power_import_kW - design.power_export_kW
+    return [Operation(slice=slices[0], loads=loads, soft_streams=soft, fuel_kW=design.fuel_kW, power_kW=power_kW)]
+
+
+def check_process(found: Sequence[Stream], offered: Sequence[Stream], dt_min_K: float) -> None:
+    """Every hard stream is there unchanged, and every soft one runs from its inlet at its own rate."""
+
+    def identity(stream: Stream) -> tuple[object, ...]:
+        share = dt_min_K / 2 if stream.dt_min_half_K is None else stream.dt_min_half_K
+        return stream.name, stream.kind, stream.t_in_C, share, stream.soft, stream.subsystem
+
+    left = list(found)
+    for stream in offered:
+        if not left or identity(left[0]) != identity(stream):
+            require(stream.soft, f"the process stream '{stream.name}' is missing or changed")
+            continue
+        listed = left.pop(0)
+        used = listed.duty_kW / stream.duty_kW if stream.duty_kW else 1.0
+        require(used <= 1 + 1e-9 and (stream.soft or used >= 1 - 1e-9), f"the duty of '{stream.name}' has changed")
+        if stream.duty_kW:
+            outlet_C = stream.t_in_C + used * (stream.t_out_C - stream.t_in_C)
+            require_close(f"the outlet of '{stream.name}'", listed.t_out_C, outlet_C, 1e-4)
+    require(not left, "the design has a process stream that the study lacks")
+
+
+def _check_loads(design: Design, study: Study, operation: Sequence[Operation]) -> None:
+    units = {unit.name: unit for unit in study.utility_units()}
+    items = [(u.name, u.size, u.mean_load, u.fuel_kW, u.power_kW) for u in design.utilities]
+    items += [
+        (m.name, m.heat_out_kW, m.mean_heat_out_kW, 0, m.power_kW * m.mean_heat_out_kW / m.heat_out_kW)
+        for m in design.machines
+    ]
+    least = {name: 1.0 if unit.rigid else unit.min_part_load for name, unit in units.items()}
+    least |= {m.name: study.cycles.min_part_load for m in design.machines if m.origin != "baseline"}
+    for name, size, mean, *_ in items:
+        require_close(
+            f"the mean load of {name}", mean, sum(o.slice.share * o.loads[name] for o in operation), HEAT * size
+        )
+        for each in operation:
+            load, when = each.loads[name], each.slice.name
+            at_most(f"the load of {name} during '{when}'", load, size)
+            may_rest = load == 0 and not (name in units and units[name].rigid)
+            require(
+                may_rest or load >= (least.get(name, 0) - 1e-5) * size,
+                f"{name} is below its least load during '{when}'",
+            )
+    for each in operation:
+        running = [(each.loads[name] / mean, fuel, power) for name, _, mean, fuel, power in items if mean]
+        fuels, powers = [load * fuel for load, fuel, _ in running], [load * power for load, _, power in running]
+        for what, found, parts in (("fuel", each.fuel_kW, fuels), ("power", each.power_kW, powers)):
+            require_close(f"the {what} during '{each.slice.name}'", found, sum(parts), HEAT * sum(map(abs, parts)))
+
+
+def _check_limits(design: Design, study: Study, each: Operation, duty_kW: float) -> None:
+    loads, piece = each.loads, each.slice
+    at_most("the power import", each.power_kW, study.limits.power_import_kW, duty_kW)
+    at_most("the power export", -each.power_kW, study.limits.power_export_kW, duty_kW)
+    for link in study.links:
+        terms = [factor * loads.get(name, 0.0) for name, factor in link.sizes.items()]
+        at_most(f"the sum of link '{link.name}'", sum(terms), link.max, sum(map(abs, terms)))
+        at_most(f"the negative sum of link '{link.name}'", -sum(terms), -link.min, sum(map(abs, terms)))
+    alternatives = [
+        (u.alternative_of, u.name) for u in study.utilities if isinstance(u, Technology) and u.alternative_of
+    ]
+    for demand, _ in alternatives:
+        require(
+            sum(name in loads for of, name in alternatives if of == demand) == 1,
+            f"'{demand}' has not exactly one alternative",
+        )
+    for vapour in piece.streams(study.vapour_stream(item.stream) for item in study.recompression):
+        taken = sum(m.heat_in_kW * loads[m.name] / m.heat_out_kW for m in design.machines if m.vapour == vapour.name)
+        at_most(f"the vapour taken from '{vapour.name}'", taken, vapour.duty_kW)
+    if study.buys_water:
+        sized = {unit.name for unit in study.utility_units()} | {machine.name for machine in study.machines}
+        water = [
+            (f.quality, f.given_kg_s * (loads.get(f.unit, 0) if f.unit in sized else piece.load_of(f.unit, None)))
+            for f in study.water
+        ]
+        water += [(u.quality, loads.get(u.name, 0.0)) for u in study.utilities if isinstance(u, WaterSupply)]
+        scale = sum(abs(flow) for _, flow in water)
+        require_close("the water drained", loads.get(DRAIN, 0.0), sum(flow for _, flow in water), 10 * HEAT * scale)
+        for level, _ in water:
+            at_most(f"the lack of water of quality {level:g}", -sum(f for q, f in water if q >= level), 0, 10 * scale)
+
+
+def _check_tanks(store: Storage, operation: Sequence[Operation]) -> None:
+    levels, slack = sorted(store.temperatures_C), 10 * HEAT * max(store.volume_max_m3, 1)
+    moves = [move for low, high in pairwise(levels) for move in ((low, high), (high, low))]
+    for _, group in groupby(operation, key=lambda each: each.slice.period):
+        cycle = list(group)
+        for before, each in zip(cycle[-1:] + cycle[:-1], cycle, strict=True):
+            m3 = {
+                m: each.loads.get(store.flow_name(*m), 0) * 3600 * each.slice.hours / store.density_kg_m3 for m in moves
+            }
+            for t_C in levels:
+                name = store.tank_name(t_C)
+                start, end = before.loads.get(name, 0.0), each.loads.get(name, 0.0)
+                drawn, filled = (sum(m3[move] for move in moves if move[side] == t_C) for side in (0, 1))
+                require_close(
+                    f"the content of {name} after '{each.slice.name}'",
+                    end,
+                    start + filled - drawn,
+                    slack + HEAT * filled,
+                )
+                require(store.pass_through or drawn <= start + slack, f"{name} gives more than it holds")
+            held = sum(each.loads.get(store.tank_name(t_C), 0.0) for t_C in levels)
+            room = each.loads.get(store.name, 0.0) if store.stratified else store.volume_max_m3
+            require(held <= room + slack, f"'{store.name}' holds {held:.6g} m³, more than its {room:.6g} m³")
+
+
+def check_operation(design: Design, study: Study, operation: Sequence[Operation], restricted: bool) -> None:
+    """Confirm every slice of a design."""
+    forbidden = study.restrictions().forbidden if restricted else None
+    _check_loads(design, study, operation)
+    for each in operation:
+        check_process(each.soft_streams, each.slice.streams(s for s in study.streams if s.soft), study.dt_min_K)
+        streams = design.streams_during(each, study)
+        check_heat_flow(streams, forbidden)
+        _check_limits(design, study, each, sum(stream.duty_kW for stream in streams))
+    for store in study.utilities:
+        if isinstance(store, Storage):
+            _check_tanks(store, operation)

@@ -1,0 +1,196 @@
+"""Operation over time: periods that repeat, and the slices in which nothing changes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from idaes_heatint.core.economics import Economics
+from idaes_heatint.core.records import Finite, NotNegative, Positive, Record
+from idaes_heatint.core.streams import Stream
+
+HOURS_IN_A_YEAR = 8784.0
+
+
+class Tariff(Record):
+    """Prices that replace those of the study for a while. Power may have a negative price."""
+
+    fuel_price_per_kWh: NotNegative | None = None
+    power_price_per_kWh: Finite | None = None
+    export_price_per_kWh: Finite | None = None
+    power_co2_kg_kWh: NotNegative | None = None
+
+    def tariff(self) -> dict[str, float]:
+        """The values that are set."""
+        return {key: value for key in Tariff.model_fields if (value := getattr(self, key)) is not None}
+
+
+class Slice(Tariff):
+    """A stretch of steady operation. The slices of a period follow each other, and then start again.
+
+    Attributes:
+        share: Of the operating hours of a year.
+        loads: Factors on the table's duties, by the name of a stream or of its unit. The rest have 1.
+    """
+
+    name: str = "steady"
+    period: str = ""
+    hours: float = 1.0
+    share: float = 1.0
+    loads: dict[str, float] = Field(default_factory=dict)
+
+    def load_of(self, name: str, unit: str | None) -> float:
+        """The factor of a stream; its own wins over its unit's."""
+        return self.loads.get(name, self.loads.get(unit or "", 1.0))
+
+    def streams(self, streams: Iterable[Stream]) -> tuple[Stream, ...]:
+        """The streams at their load."""
+        return tuple(s if (load := self.load_of(s.name, s.unit)) == 1 else s.scaled(load) for s in streams)
+
+    def economics(self, economics: Economics) -> Economics:
+        """The prices, and the hours a year, of this slice. Selling never earns more than buying costs."""
+        prices = economics.model_copy(update=self.tariff() | {"hours_per_year": self.share * economics.hours_per_year})
+        return prices.model_copy(
+            update={"export_price_per_kWh": min(prices.export_price_per_kWh, prices.power_price_per_kWh)}
+        )
+
+
+class _Span(Record):
+    start_h: NotNegative
+    end_h: NotNegative
+
+    def pieces(self, hours: float) -> list[tuple[float, float]]:
+        """The span within one cycle. One that ends before it starts runs over the end of the cycle."""
+        return [(self.start_h, self.end_h)] if self.start_h < self.end_h else [(self.start_h, hours), (0, self.end_h)]
+
+    def covers(self, time_h: float, hours: float) -> bool:
+        return any(start <= time_h < end for start, end in self.pieces(hours))
+
+
+class Run(_Span):
+    """A unit, or a single stream, runs from ``start_h`` to ``end_h`` at ``load``."""
+
+    unit: str
+    load: NotNegative = 1.0
+
+    @property
+    def label(self) -> str:
+        return f"the run of '{self.unit}' from {self.start_h:g} to {self.end_h:g} h"
+
+
+class Stretch(_Span, Tariff):
+    """Loads and prices from ``start_h`` to ``end_h``. The loads multiply those of the schedule."""
+
+    name: str | None = None
+    loads: dict[str, NotNegative] = Field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        name = f" '{self.name}'" if self.name else ""
+        return f"slice{name} from {self.start_h:g} to {self.end_h:g} h"
+
+
+class Period(Record):
+    """A cycle, such as a working day, that repeats ``cycles_per_year`` times.
+
+    A unit that the ``schedule`` lists runs only as listed; any other runs throughout.
+    """
+
+    name: str
+    cycles_per_year: Positive
+    hours: Positive = 24.0
+    schedule: tuple[Run, ...] = ()
+    slices: tuple[Stretch, ...] = ()
+
+    @model_validator(mode="after")
+    def _spans_fit(self) -> Self:
+        spans: list[Run | Stretch] = [*self.schedule, *self.slices]
+        for span in spans:
+            if max(span.start_h, span.end_h) > self.hours or span.start_h == span.end_h:
+                raise ValueError(f"{span.label} must have a length, and lie within the period's {self.hours:g} h.")
+        units = dict.fromkeys(run.unit for run in self.schedule)
+        groups: list[Sequence[Run | Stretch]] = [
+            self.slices,
+            *([r for r in self.schedule if r.unit == u] for u in units),
+        ]
+        for group in groups:
+            pieces = sorted(
+                (*piece, span.label) for span in group for piece in span.pieces(self.hours) if piece[0] < piece[1]
+            )
+            for (_, end, first), (start, _, second) in pairwise(pieces):
+                if start < end:
+                    raise ValueError(f"{first} overlaps {second}; let one end where the other starts.")
+        return self
+
+    def names(self) -> set[str]:
+        """The units and streams that it mentions."""
+        return {run.unit for run in self.schedule} | {name for stretch in self.slices for name in stretch.loads}
+
+    def cut(self, hours_per_year: float) -> Iterator[Slice]:
+        """The slices between all the times at which something changes."""
+        spans: list[Run | Stretch] = [*self.schedule, *self.slices]
+        for start, end in pairwise(
+            sorted({0.0, self.hours, *(t for span in spans for t in (span.start_h, span.end_h))})
+        ):
+            loads = dict.fromkeys((run.unit for run in self.schedule), 0.0)
+            loads |= {run.unit: run.load for run in self.schedule if run.covers(start, self.hours)}
+            stretch = next((s for s in self.slices if s.covers(start, self.hours)), None)
+            for name, load in stretch.loads.items() if stretch else ():
+                loads[name] = loads.get(name, 1.0) * load
+            yield Slice(
+                name=f"{self.name} {start:g}-{end:g} h" + (f" ({stretch.name})" if stretch and stretch.name else ""),
+                period=self.name,
+                hours=end - start,
+                share=(end - start) * self.cycles_per_year / hours_per_year,
+                loads=loads,
+                **(stretch.tariff() if stretch else {}),
+            )
+
+
+class Time(Record):
+    """How the table's duties relate to time, and hourly data in place of periods.
+
+    Attributes:
+        table_loads: The table gives each duty while its stream runs, its mean over all operating hours, or its
+            kWh for each tonne of product.
+        hourly: For each unit, stream or key of a ``Tariff``, its value in every hour of whole days.
+        typical_days: How many days stand for those. The days with the peak loads are among them.
+        extra_days: Further days, counted from 1, that stand for themselves alone.
+    """
+
+    table_loads: Literal["running", "mean", "per_tonne"] = "running"
+    production_t_per_year: Positive | None = None
+    hourly: dict[str, tuple[Finite, ...]] = Field(default_factory=dict)
+    typical_days: Annotated[int, Field(ge=1, le=366)] = 12
+    extra_days: tuple[Annotated[int, Field(ge=1)], ...] = ()
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.table_loads == "per_tonne" and self.production_t_per_year is None:
+            raise ValueError("loads per tonne need production_t_per_year.")
+        lengths = {len(values) for values in self.hourly.values()}
+        if len(lengths) > 1 or any(length % 24 or not 0 < length <= HOURS_IN_A_YEAR for length in lengths):
+            raise ValueError(
+                f"hourly has {' and '.join(map(str, sorted(lengths)))} rows; give whole days, at most 366."
+            )
+        for name, values in self.hourly.items():
+            if min(values) < 0 and name not in ("power_price_per_kWh", "export_price_per_kWh"):
+                raise ValueError(f"hourly: '{name}' is negative in hour {values.index(min(values)) + 1}.")
+        if any(day > self.day_count for day in self.extra_days):
+            raise ValueError(f"extra_days must lie within the {self.day_count} days of the hourly data.")
+        return self
+
+    @property
+    def day_count(self) -> int:
+        """How many days the hourly data hold."""
+        return len(next(iter(self.hourly.values()), ())) // 24
+
+    def day(self, number: int, cycles: float) -> Period:
+        """One day of the hourly data, counted from 1, as a period."""
+        stretches = []
+        for hour in range(24):
+            row = {name: values[24 * (number - 1) + hour] for name, values in self.hourly.items()}
+            prices = {key: row.pop(key) for key in Tariff.model_fields if key in row}
+            stretches.append(Stretch.model_validate({"start_h": hour, "end_h": hour + 1, "loads": row, **prices}))
+        return Period(name=f"day {number}", cycles_per_year=cycles, slices=tuple(stretches))

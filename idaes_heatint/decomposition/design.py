@@ -1,0 +1,157 @@
+"""The record of a design, with its costs and what it saves."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+from idaes_heatint.cascade.offers import loop_unit, placed
+from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.core.cycles import Cycle
+from idaes_heatint.core.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
+from idaes_heatint.core.economics import Economics
+from idaes_heatint.core.slicing import mean_streams
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.pinch.area import area_target, unit_target
+
+
+def _names(study: Study, noun: str) -> Iterator[str]:
+    taken = {item.name for item in study.machines} | {item.name for item in study.utilities}
+    return (name for number in count(1) if (name := f"{noun} {number}") not in taken)
+
+
+def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
+    sizing, uses, names = choice.sizing, {}, _names(study, "loop")
+    listed = enumerate(sizing.problem.units[: choice.utility_count])
+    for u, unit in sorted(listed, key=lambda pair: pair[1].loop.t_low_C if pair[1].loop else -1e3):
+        size, load = sizing.sizes[u], sizing.mean_loads[u]
+        if size > 0:
+            if unit.loop:
+                unit = loop_unit(study, unit.loop.model_copy(update={"name": next(names)}))
+            uses[u] = UtilityUse(
+                name=unit.name,
+                size=size,
+                mean_load=load,
+                loop=unit.loop,
+                heat_out_kW=unit.heat_out_kW * load,
+                heat_in_kW=unit.heat_in_kW * load,
+                fuel_kW=unit.fuel_kW * load,
+                power_kW=unit.power_kW * load,
+                cost_per_year=study.economics.hours_per_year * unit.cost_per_hour * load,
+                investment=unit.investment(size),
+                streams=tuple(stream.scaled(load) for stream in unit.streams),
+            )
+    return uses
+
+
+def _machines(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> dict[int, Machine]:
+    sizing, machines, names = choice.sizing, {}, _names(study, "machine")
+    listed = enumerate(zip(choice.offers, cycles, strict=True), choice.utility_count)
+    for u, (offer, cycle) in sorted(listed, key=lambda pair: (pair[1][1].t_evap_C, pair[1][1].t_cond_C)):
+        if (size := sizing.sizes[u]) > 0:
+            name = next(names) if offer.origin == "search" else offer.name
+            machines[u] = Machine(
+                **dict(placed(study, offer, cycle.scaled(size / cycle.heat_out_kW), name)),
+                **{key: getattr(offer, key) for key in ("compressor", "origin", "cost_law", "vapour")},
+                name=name,
+                mean_heat_out_kW=sizing.mean_loads[u],
+                investment=sizing.problem.units[u].investment(size),
+            )
+    return machines
+
+
+def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> Design:
+    """The record of a choice, given the solved cycle of each of its machines."""
+    sizing, units = choice.sizing, choice.sizing.problem.units
+    utilities, machines = _utilities(study, choice), _machines(study, choice, cycles)
+    names = {u: use.name for u, use in utilities.items()} | {u: machine.name for u, machine in machines.items()}
+    operation = [
+        Operation(
+            slice=piece,
+            loads={name: loads[u] for u, name in names.items()},
+            soft_streams=tuple(stream for stream in sizing.process_streams_in(t) if stream.soft),
+            fuel_kW=sum(unit.fuel_kW * load for unit, load in zip(units, loads, strict=True)),
+            power_kW=sum(unit.power_kW * load for unit, load in zip(units, loads, strict=True)),
+        )
+        for t, (piece, loads) in enumerate(zip(sizing.problem.slices, sizing.loads, strict=True))
+    ]
+    totals = [_yearly(each, each.slice.economics(study.economics)) for each in operation]
+    money, co2_t, primary_GJ, fuel_kW, import_kW, export_kW = map(math.fsum, zip(*totals, strict=True))
+    money += sum(use.cost_per_year for use in utilities.values())
+    process = sizing.process_streams
+    offered = [[stream] for use in utilities.values() for stream in use.streams]
+    at_mean = [m.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in machines.values()]
+    exchangers = _exchangers(study, process, offered, at_mean)
+    investment = sizing.investment + (exchangers.investment if exchangers else 0.0)
+    # What a soft stream vents is lost too; a soft demand gains only what it gets.
+    released = mean_streams([stream for stream in study.streams if stream.kind == "hot"], sizing.problem.slices)
+    exergy_kW = sum(s.exergy_kW(study.t_ambient_C) for s in (*released, *(s for s in process if s.kind == "cold")))
+    exergy_kW += sum(unit.exergy_kW * load for unit, load in zip(units, sizing.mean_loads, strict=True))
+    return Design(
+        operating_cost_per_year=money,
+        investment=investment,
+        total_cost_per_year=money + study.economics.annuity * investment,
+        fuel_kW=fuel_kW,
+        power_import_kW=import_kW,
+        power_export_kW=export_kW,
+        co2_t_per_year=co2_t,
+        primary_energy_GJ_per_year=primary_GJ,
+        exergy_loss_kW=exergy_kW + fuel_kW + import_kW - export_kW,
+        exchangers=exchangers,
+        machines=tuple(machines.values()),
+        utilities=tuple(utilities.values()),
+        process_streams=process,
+        streams=(*process, *(stream for (stream,) in offered), *(s for machine in at_mean for s in machine.streams)),
+        operation=tuple(operation) if study.varies else (),
+    )
+
+
+def _yearly(operation: Operation, prices: Economics) -> tuple[float, ...]:
+    """What one slice adds to the money, CO2 and primary energy of a year, and to the mean fuel, import and export."""
+    fuel, power, hours, share = operation.fuel_kW, operation.power_kW, prices.hours_per_year, operation.slice.share
+    power_price = prices.power_price_per_kWh if power > 0 else prices.export_price_per_kWh
+    return (
+        hours * (prices.fuel_price_per_kWh * fuel + power_price * power),
+        hours * (prices.fuel_co2_kg_kWh * fuel + prices.power_co2_kg_kWh * power) / 1e3,
+        hours * (prices.fuel_primary_MJ_kWh * fuel + prices.power_primary_MJ_kWh * power) / 1e3,
+        share * fuel,
+        share * max(power, 0.0),
+        share * max(-power, 0.0),
+    )
+
+
+def _exchangers(
+    study: Study, process: Sequence[Stream], utilities: Sequence[Sequence[Stream]], machines: Sequence[Machine]
+) -> ExchangerEstimate | None:
+    """Becker 2012, eqs. 3.28 and 3.29: the fewest exchangers, each with an equal share of the least area."""
+    if study.exchangers is None:
+        return None
+    groups = list(utilities)
+    for stream in process:
+        if taken := sum(m.heat_in_kW for m in machines if m.vapour == stream.name and stream.t_in_C == stream.t_out_C):
+            stream = replace(stream, duty_kW=max(0.0, stream.duty_kW - taken))
+        groups.append([stream])
+    groups += [part.streams for machine in machines for part in machine.components if part.streams]
+    area_m2 = area_target([stream for group in groups for stream in group], study.exchangers.h_kW_m2K)
+    number, law = unit_target(groups), study.cost_laws[study.exchangers.cost_law]
+    return ExchangerEstimate(area_m2=area_m2, count=number, investment=number and number * law.cost(area_m2 / number))
+
+
+def with_savings(design: Design, baseline: Design | None, economics: Economics) -> Design:
+    """The design with what it saves against the baseline (Becker 2012, eqs. 3.31 to 3.33)."""
+    if baseline is None:
+        return design
+    money = baseline.operating_cost_per_year - design.operating_cost_per_year
+    power_kW = (baseline.power_import_kW - baseline.power_export_kW) - (design.power_import_kW - design.power_export_kW)
+    added = design.investment - baseline.investment
+    savings = Savings(
+        money_per_year=money,
+        fuel_MWh_per_year=economics.hours_per_year * (baseline.fuel_kW - design.fuel_kW) / 1e3,
+        power_MWh_per_year=economics.hours_per_year * power_kW / 1e3,
+        co2_t_per_year=baseline.co2_t_per_year - design.co2_t_per_year,
+        primary_energy_GJ_per_year=baseline.primary_energy_GJ_per_year - design.primary_energy_GJ_per_year,
+        payback_years=added / money if added > 0 and money > 0 else None,
+        annual_profit=money - economics.annuity * added,
+    )
+    return design.model_copy(update={"savings": savings})

@@ -1,0 +1,152 @@
+"""How a design runs over time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from idaes_heatint.core.designs import Design, HourlyCheck, Operation
+from idaes_heatint.core.study import Study
+from idaes_heatint.core.transfer import Storage
+from idaes_heatint.report.curves import integrated_figure
+from idaes_heatint.report.document import (
+    Block,
+    Column,
+    Facts,
+    Figure,
+    Lane,
+    Lanes,
+    Line,
+    Section,
+    Table,
+    amount,
+    number,
+)
+from idaes_heatint.report.timelines import chosen_slices, levels, schedule_figures, steps, time_figure
+from idaes_heatint.report.utilities import heat_at_size_kW, heat_utilities
+
+_MOST_DAYS_LISTED = 10
+# Below this share of its size, a load is the solver's rounding.
+_IDLE_SHARE = 1e-6
+
+
+def _loads(design: Design, name: str) -> list[float]:
+    return [each.loads[name] for each in design.operation]
+
+
+def _machine_table(design: Design, study: Study) -> Table:
+    columns = [Column("Machine"), Column("Size", "kW out"), Column("Mean load", "kW out"), Column("Mean load", "%")]
+    rows = []
+    for machine in design.machines:
+        used = machine.mean_heat_out_kW / machine.heat_out_kW
+        idle_kW = _IDLE_SHARE * machine.heat_out_kW
+        running = sum(each.slice.share for each in design.operation if each.loads[machine.name] > idle_kW)
+        rows.append(
+            (
+                machine.name,
+                amount(machine.heat_out_kW),
+                amount(machine.mean_heat_out_kW),
+                number(100 * used),
+                amount(used * machine.power_kW),
+                number(running * study.hours_per_year),
+            )
+        )
+    return Table([*columns, Column("Mean power", "kW"), Column("Runs", "h/y")], rows)
+
+
+def _time_figures(design: Design, study: Study) -> Iterator[Figure]:
+    slices = [each.slice for each in design.operation]
+    yield from schedule_figures(slices)
+    prices = [piece.economics(study.economics).power_price_per_kWh for piece in slices]
+    if len(set(prices)) > 1:
+        label, line = f"Price ({study.economics.currency}/kWh)", Line("Power", *steps(slices, prices), "main")
+        yield time_figure("Power price", "What bought power costs in each slice.", slices, label, line)
+    machines = [
+        Lane(m.name, *steps(slices, _loads(design, m.name)), m.heat_out_kW, amount(m.heat_out_kW))
+        for m in design.machines
+    ]
+    if machines:
+        caption = "The heat that each machine releases, from zero to its size."
+        yield time_figure("Machine loads", caption, slices, "", Lanes(machines, "Size (kW)", "added"))
+    stores = (utility for utility in study.utilities if isinstance(utility, Storage))
+    names = [store.tank_name(t_C) for store in stores for t_C in sorted(store.temperatures_C, reverse=True)]
+    sizes = {use.name: use.size for use in design.utilities}
+    tanks = [Lane(n, *levels(slices, _loads(design, n)), sizes[n], amount(sizes[n])) for n in names if n in sizes]
+    if tanks:
+        caption = "The content of each tank, from empty to full. It ends each period as it began."
+        yield time_figure("Tank levels", caption, slices, "", Lanes(tanks, "Volume (m³)", "cold"))
+    utilities = [
+        Lane(use.name, *steps(slices, _loads(design, use.name)), use.size, amount(size_kW))
+        for use in heat_utilities(design, study)
+        if (size_kW := heat_at_size_kW(use))
+    ]
+    if utilities:
+        caption = "The heat that each utility gives or takes, from zero to its size."
+        yield time_figure("Utility loads", caption, slices, "", Lanes(utilities, "Size (kW)", "hot"))
+
+
+def _hourly_facts(check: HourlyCheck, design: Design, currency: str) -> Facts:
+    days = check.failing_days
+    verdict = "Every hour is served within the limits."
+    if days:
+        listed = ", ".join(map(str, days[:_MOST_DAYS_LISTED])) + " and more" * (len(days) > _MOST_DAYS_LISTED)
+        verdict = (
+            f"The design FAILS on {len(days)} of {check.hours // 24} days, on which heat is unserved or a limit "
+            f"broken. The worst first: {listed}."
+        )
+    return Facts(
+        {
+            "Result": verdict,
+            "Hours run": f"{check.hours:,}, day by day, with the sizes fixed",
+            "Operating cost, all hours": f"{number(check.operating_cost_per_year)} {currency}/y",
+            "On the typical days": f"{number(design.operating_cost_per_year)} {currency}/y",
+        }
+    )
+
+
+def operation_sections(design: Design, study: Study) -> list[Section]:
+    """Sizes beside mean loads, the charts against time, and the check of every hour."""
+    sections = []
+    if design.operation:
+        tables = [_machine_table(design, study)] if design.machines else []
+        sections.append(Section("Operation", [*tables, *_time_figures(design, study)], detail=not tables))
+    if design.hourly_check:
+        facts = _hourly_facts(design.hourly_check, design, study.economics.currency)
+        sections.append(Section("Check of every hour", [facts]))
+    return sections
+
+
+def _slice_figure(design: Design, operation: Operation, study: Study) -> Block:
+    streams, piece = design.streams_during(operation, study), operation.slice
+    # The process streams come first.
+    count = sum(not stream.soft for stream in study.streams) + len(operation.soft_streams)
+    process, added = ([s for s in part if s.duty_kW > 0] for part in (streams[:count], streams[count:]))
+    if not process and not added:
+        return f"Nothing runs in {piece.name}."
+    phase_changes = (s for machine in design.machines for s in machine.streams if s.t_in_C == s.t_out_C)
+    in_view = (*design.process_streams, *phase_changes)
+    figure = integrated_figure(("Equipment", "Process"), added, process, in_view)
+    caption = (
+        f"{number(100 * piece.share, 1)} % of the hours; {number(operation.fuel_kW)} kW of fuel and "
+        f"{number(operation.power_kW)} kW of power."
+    )
+    return replace(figure, title=f"Integrated curves, {piece.name}", caption=caption)
+
+
+def slice_curve_sections(design: Design, study: Study) -> list[Section]:
+    """The integrated curves of each slice, or of a stated selection."""
+    if not design.operation:
+        return []
+    slices = [each.slice for each in design.operation]
+    heating_kW, cooling_kW = (
+        [
+            sum(s.duty_kW * piece.load_of(s.name, s.unit) for s in study.streams if s.kind == kind and not s.soft)
+            for piece in slices
+        ]
+        for kind in ("cold", "hot")
+    )
+    positions, selection = chosen_slices(slices, heating_kW, cooling_kW)
+    opening = (
+        "The machines, utilities and storage against the process, each at its load in the slice. Heat supplied far "
+        "above the process, such as a flame's, lies above the charts."
+    )
+    figures = [_slice_figure(design, design.operation[at], study) for at in positions]
+    return [Section("Curves of the slices", [opening, *selection, *figures], detail=True)]
