@@ -6,6 +6,8 @@ Public names resolve on first use, because IDAES and CoolProp each take seconds 
 from importlib import import_module
 from typing import Any
 
+from idaes_heatint.core.progress import without_collection
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -49,7 +51,7 @@ def __getattr__(name: str) -> Any:
     if name == "solvers":
         return import_module(f"{__name__}.solvers")
     if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(without_collection(import_module)(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

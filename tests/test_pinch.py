@@ -260,8 +260,9 @@ def test_the_checker_refuses_soft_heat_left_unused():
         check_targets(target(FOUR), offered)
 
 
-def test_sub_systems_are_not_ignored_in_silence():
-    assert "sub-system" in target([replace(s, subsystem=s.kind) for s in FOUR]).warnings[0]
+def test_sub_systems_that_part_hot_from_cold_recover_nothing():
+    restricted = target([replace(s, subsystem=s.kind) for s in FOUR]).restricted
+    assert restricted.hot_utility_kW == pytest.approx(sum(s.duty_kW for s in FOUR if s.kind == "cold"))
 
 
 @pytest.mark.parametrize("arguments", [([],), ("streams.csv",), (FOUR, -1), (FOUR, math.nan)])

@@ -1,5 +1,7 @@
 """What all commands share: exit statuses, progress, and a standard output that holds only the result."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -48,6 +50,8 @@ class Commands(click.Group):
     """A group whose commands show progress, and end each expected failure with one message."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        # At exit, the collector would spend most of a second on the objects of IDAES.
+        atexit.register(gc.freeze)
         try:
             with _progress_shown():
                 return super().invoke(ctx)

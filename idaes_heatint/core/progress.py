@@ -37,7 +37,7 @@ class Deadline:
 
 
 def without_collection(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Pause the garbage collector in a function that builds a large model, where it would find nothing."""
+    """Pause the garbage collector in a function that builds a large model or imports, where it would find nothing."""
 
     @wraps(function)
     def paused(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:

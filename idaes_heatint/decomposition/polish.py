@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 from idaes_heatint.cascade.offers import Offer
 from idaes_heatint.cascade.ordered import OrderedSolve
 from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.cascade.reading import Sizing
+from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.slicing import slices_of
@@ -21,6 +23,7 @@ from idaes_heatint.unit_models.solving import new_flowsheet
 
 _ROUNDS = 6
 _GAIN = 1e-4
+_TRACE = 2e-5
 
 
 def polish(
@@ -70,4 +73,20 @@ def validated(validator: Validator, choice: Choice, deadline: Deadline, final: D
                 list(zip(choice.offers, sizing.sizes[count:], strict=True)),
             )
         )
-    return min(results, key=lambda result: result.sizing.objective)
+    best = min(results, key=lambda result: result.sizing.objective)
+    return replace(best, sizing=_without_traces(best.sizing, deadline))
+
+
+def _without_traces(sizing: Sizing, deadline: Deadline) -> Sizing:
+    """Rounded temperatures can leave a few watts to a utility. Do without it, if that costs next to nothing."""
+    problem, sized = sizing.problem, list(zip(sizing.problem.units, sizing.sizes, strict=True))
+    traces = [0 < size * unit.throughput_kW < _TRACE * problem.duty_kW and not unit.size_min for unit, size in sized]
+    if not any(traces) or deadline.passed:
+        return sizing
+    units = (replace(unit, size_max=0) if trace else unit for (unit, _), trace in zip(sized, traces, strict=True))
+    try:
+        without = size_units(replace(problem, units=tuple(units)), deadline, likely=dict(enumerate(sizing.sizes)))
+    except NoResultError:
+        return sizing
+    cheap = without.objective <= sizing.objective + _GAIN * abs(sizing.objective)
+    return replace(without, problem=problem) if cheap and without.serves_all else sizing
