@@ -158,7 +158,7 @@ def test_annuity():
 
 
 def test_cost_laws_match_becker_and_never_fall():
-    from idaes_heatint.thermo.catalogue import COST_LAWS
+    from idaes_heatint.core.cost_laws import COST_LAWS
 
     # Becker 2012, Tables 4.4 and 4.10.
     assert COST_LAWS["custom"].cost(104.5) == pytest.approx(245_400, abs=300)

@@ -6,24 +6,16 @@ from collections.abc import Iterator, Sequence
 
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
+from idaes_heatint.checks.money import MONEY, annuity, investment_in
+from idaes_heatint.checks.networks import check_network, check_same_heat
 from idaes_heatint.checks.operation import at_most, check_operation, check_process, operation_of
 from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.core.designs import Design, Machine, Operation, OptimizeResult
 from idaes_heatint.core.equipment import fluid_breaches, window_breaches
+from idaes_heatint.core.networks import Network
 from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.study import Study
 
-_MONEY = 1e-7
-
-
-def _investment(study: Study, law_name: str | None, size: float) -> float:
-    if law_name is None:
-        return 0.0
-    law = study.cost_laws[law_name]
-    knee = law.valid_max if size > law.valid_max and any(term.coefficient < 0 for term in law.terms) else size
-    return law.fixed + sum(
-        term.coefficient * knee**term.exponent * (1 + term.exponent * (size / knee - 1)) for term in law.terms
-    )
 
 
 def _check_machine(machine: Machine, study: Study) -> None:
@@ -31,8 +23,8 @@ def _check_machine(machine: Machine, study: Study) -> None:
     require_close(
         f"the investment in {name}",
         machine.investment,
-        _investment(study, machine.cost_law, abs(machine.power_kW)),
-        _MONEY * machine.investment,
+        investment_in(study, machine.cost_law, abs(machine.power_kW)),
+        MONEY * machine.investment,
     )
     for stream in (stream for part in machine.components for stream in part.streams):
         own = study.fluids[machine.fluid].evaporator_dt_min_half_K
@@ -108,9 +100,9 @@ def _check_utilities(design: Design, study: Study, operation: Sequence[Operation
             ("fuel", use.fuel_kW, unit.fuel_kW * load),
             ("power", use.power_kW, unit.power_kW * load),
             ("running cost", use.cost_per_year, unit.cost_per_hour * load * study.hours_per_year),
-            ("investment", use.investment, _investment(study, laws.get(use.name), size)),
+            ("investment", use.investment, investment_in(study, laws.get(use.name), size)),
         ):
-            require_close(f"the {what} of {use.name}", found, expected, _MONEY * abs(expected))
+            require_close(f"the {what} of {use.name}", found, expected, MONEY * abs(expected))
         if loop := use.loop:
             low, high = study.loops.steam_C if loop.t_low_C == loop.t_high_C else study.loops.water_C
             require(
@@ -143,11 +135,6 @@ def _check_purchases(design: Design, study: Study, baseline: Design | None) -> N
     require(running >= needed, "a required machine or utility does not run")
 
 
-def _annuity(study: Study) -> float:
-    rate, years = study.economics.interest_rate, study.economics.lifetime_years
-    return rate * (1 + rate) ** years / ((1 + rate) ** years - 1) if rate > 1e-9 else 1 / years
-
-
 def _check_totals(design: Design, study: Study, operation: Sequence[Operation], baseline: Design | None) -> None:
     hours, operating = study.hours_per_year, sum(use.cost_per_year for use in design.utilities)
     fuel = bought = sold = co2 = 0.0
@@ -164,26 +151,28 @@ def _check_totals(design: Design, study: Study, operation: Sequence[Operation], 
     power = bought - sold
     primary = hours * (fuel * study.economics.fuel_primary_MJ_kWh + power * study.economics.power_primary_MJ_kWh)
     investment = sum(use.investment for use in design.utilities) + sum(m.investment for m in design.machines)
-    if design.exchangers and study.exchangers:
+    if design.network:
+        investment += sum(each.investment for each in design.network.exchangers)
+    elif design.exchangers and study.exchangers:
         area_m2, count = design.exchangers.area_m2, design.exchangers.count
-        investment += count and count * _investment(study, study.exchangers.cost_law, area_m2 / count)
+        investment += count and count * investment_in(study, study.exchangers.cost_law, area_m2 / count)
     expected = {
         "fuel_kW": fuel,
         "power_import_kW": bought,
         "power_export_kW": sold,
         "operating_cost_per_year": operating,
         "investment": investment,
-        "total_cost_per_year": operating + _annuity(study) * investment,
+        "total_cost_per_year": operating + annuity(study) * investment,
         "co2_t_per_year": co2 / 1000,
         "primary_energy_GJ_per_year": primary / 1000,
     }
     for key, value in expected.items():
-        require_close(key, getattr(design, key), value, _MONEY * (abs(value) + 1))
+        require_close(key, getattr(design, key), value, MONEY * (abs(value) + 1))
     if baseline and design.savings:
         saved, added = baseline.operating_cost_per_year - operating, investment - baseline.investment
         expected = {
             "money_per_year": saved,
-            "annual_profit": saved - _annuity(study) * added,
+            "annual_profit": saved - annuity(study) * added,
             "fuel_MWh_per_year": (baseline.fuel_kW - fuel) * hours / 1000,
             "power_MWh_per_year": (baseline.power_import_kW - baseline.power_export_kW - power) * hours / 1000,
             "co2_t_per_year": baseline.co2_t_per_year - design.co2_t_per_year,
@@ -194,13 +183,26 @@ def _check_totals(design: Design, study: Study, operation: Sequence[Operation], 
                 f"savings.{key}",
                 getattr(design.savings, key),
                 value,
-                _MONEY * (abs(operating) + abs(value) + 1),
+                MONEY * (abs(operating) + abs(value) + 1),
             )
         if design.savings.payback_years is not None:
             require(
                 math.isclose(design.savings.payback_years * saved, added, rel_tol=1e-4),
                 "the payback is wrong",
             )
+
+
+def _check_network(design: Design, network: Network, study: Study) -> tuple[str, ...]:
+    streams = [*study.streams, *(s for use in design.utilities for s in use.streams)]
+    for machine in design.machines:
+        streams += [s for part in machine.components for s in part.streams]
+        if machine.vapour:
+            vapour = study.vapour_stream(machine.vapour)
+            at = next(n for n, s in enumerate(streams) if s.scaled(0) == vapour.scaled(0))
+            left_kW = streams[at].duty_kW - machine.heat_in_kW
+            streams[at] = vapour.scaled(left_kW / vapour.duty_kW if left_kW > 1e-9 * vapour.duty_kW else 0)
+    check_same_heat(network.flows, streams, study)
+    return check_network(network, study)
 
 
 def check_result(result: OptimizeResult) -> tuple[str, ...]:
@@ -211,6 +213,7 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
     """
     study = result.study
     cycle_checks: tuple[str, ...] = ()
+    network_checks: tuple[str, ...] = ()
     for design in (*result.designs, *filter(None, [result.baseline, result.unrestricted_baseline])):
         operation = operation_of(design, study)
         parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
@@ -225,6 +228,8 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
         for machine in design.machines:
             cycle_checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
             _check_machine(machine, study)
+        if design.network:
+            network_checks = _check_network(design, design.network, study)
         _check_totals(design, study, operation, result.baseline)
     for design in result.designs:
         _check_purchases(design, study, result.baseline)
@@ -238,5 +243,6 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
         "All streams balance, and no heat flows against the minimum approach at any temperature.",
         *(sentence for sentence, applies in also.items() if applies),
         *cycle_checks,
+        *network_checks,
         "Sizes, windows and fluid limits hold, and costs, emissions and savings add up.",
     )

@@ -1,6 +1,6 @@
 """Checks that heat can flow as a result claims, with and without restrictions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -31,7 +31,8 @@ def _inlets(streams: Sequence[Stream]) -> np.ndarray:
     return np.unique([_ends(s)[1] + 1e-9 if s.kind == "hot" else _ends(s)[0] - 1e-9 for s in streams])
 
 
-def _may_meet(hot: Stream, cold: Stream, forbidden: Pairs) -> bool:
+def may_meet(hot: Stream, cold: Stream, forbidden: Pairs) -> bool:
+    """Whether sub-systems and forbidden pairs let two streams exchange heat."""
     first, second = (
         "".join(f"{part.strip()}/" for part in (s.subsystem or "").split("/") if part.strip()) for s in (hot, cold)
     )
@@ -45,16 +46,26 @@ def _most_recovery(streams: Sequence[Stream], forbidden: Pairs) -> float | None:
     for stream in streams:
         groups.setdefault((stream.kind, stream.subsystem, stream.name * (stream.name in named)), []).append(stream)
     hot, cold = ([group for key, group in groups.items() if key[0] == kind] for kind in ("hot", "cold"))
-    pairs = [(h, c) for h in range(len(hot)) for c in range(len(cold)) if _may_meet(hot[h][0], cold[c][0], forbidden)]
+    pairs = [(h, c) for h in range(len(hot)) for c in range(len(cold)) if may_meet(hot[h][0], cold[c][0], forbidden)]
     if len(pairs) == len(hot) * len(cold):
         return None
+    return _transported(hot, cold, pairs)
+
+
+def _transported(
+    hot: Sequence[Sequence[Stream]],
+    cold: Sequence[Sequence[Stream]],
+    pairs: Sequence[tuple[int, int]],
+    most_kW: Sequence[float] | None = None,
+) -> float:
+    """The most heat that some pairs of groups can pass, kW, each at most its own limit."""
     if not pairs:
         return 0.0
     from scipy import sparse
     from scipy.optimize import linprog
 
     # Between inlets nothing can pinch. Bands run from the top; x[pair, band] is the heat received in a band.
-    levels = np.concatenate([[np.inf], _inlets(streams)[::-1], [-np.inf]])
+    levels = np.concatenate([[np.inf], _inlets([s for group in (*hot, *cold) for s in group])[::-1], [-np.inf]])
     count, givers, takers = len(levels) - 1, *np.array(pairs).T
     by_hot, by_cold = (
         sparse.coo_array((np.ones(len(pairs)), (side, range(len(pairs)))), shape=(len(of), len(pairs)))
@@ -70,9 +81,13 @@ def _most_recovery(streams: Sequence[Stream], forbidden: Pairs) -> float | None:
         ]
     )
     duties = np.concatenate([np.diff(_above(group, levels)) for group in (*hot, *cold)])
+    if most_kW is not None:
+        sums = sparse.kron(sparse.eye_array(len(pairs)), np.ones((1, count)), format="csr")
+        sums.resize(len(pairs), matrix.shape[1])
+        matrix, duties = sparse.vstack([matrix, sums]), np.concatenate([duties, most_kW])
     costs = np.where(np.arange(matrix.shape[1]) < len(pairs) * count, -1.0, 0.0)
     found = linprog(costs, matrix, duties, options={"time_limit": 120})
-    require(found.status == 0, f"the restrictions could not be confirmed ({found.message})")
+    require(found.status == 0, f"the flow of heat could not be confirmed ({found.message})")
     return float(-found.fun)
 
 
@@ -94,6 +109,18 @@ def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None) -
             recovery >= taken - tolerance,
             f"{taken - recovery:.6g} kW would have to pass between streams that may not meet",
         )
+
+
+def check_matches(flows: Mapping[str, Sequence[Stream]], matches: Sequence[tuple[str, str, float]]) -> None:
+    """Confirm that matches, each a hot name, a cold name and kW, serve all flows within the minimum approach."""
+    total_kW = sum(duty_kW for _, _, duty_kW in matches)
+    for name, streams in flows.items():
+        found = sum(duty_kW for *pair, duty_kW in matches if name in pair)
+        require_close(f"the heat of '{name}', in kW,", found, sum(s.duty_kW for s in streams), HEAT * total_kW / 10)
+    hot, cold = ([name for name, streams in flows.items() if streams[0].kind == kind] for kind in ("hot", "cold"))
+    pairs = [(hot.index(giver), cold.index(taker)) for giver, taker, _ in matches]
+    passed_kW = _transported([flows[n] for n in hot], [flows[n] for n in cold], pairs, [kW for _, _, kW in matches])
+    require_close("the heat that the matches can pass, in kW,", passed_kW, total_kW, HEAT * total_kW)
 
 
 def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float) -> None:

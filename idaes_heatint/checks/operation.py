@@ -144,7 +144,9 @@ def check_operation(design: Design, study: Study, operation: Sequence[Operation]
     for each in operation:
         check_process(each.soft_streams, each.slice.streams(s for s in study.streams if s.soft), study.dt_min_K)
         streams = design.streams_during(each, study)
-        check_heat_flow(streams, forbidden)
+        # A network may have an approach of its own, and has its own check.
+        if design.network is None:
+            check_heat_flow(streams, forbidden)
         _check_limits(design, study, each, sum(stream.duty_kW for stream in streams))
     for store in study.utilities:
         if isinstance(store, Storage):

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from idaes_heatint.core.cycles import Cycle
+from idaes_heatint.core.networks import Network
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.results import Result, TargetResult
 from idaes_heatint.core.streams import Stream, with_approach
@@ -107,7 +108,7 @@ class Bound(Record):
 
 
 class ExchangerEstimate(Record):
-    """The least area and the fewest exchangers that a design's streams need, and what they would cost."""
+    """The least area and the fewest exchangers that a design's streams need, and their cost; or a network's own."""
 
     area_m2: float
     count: int
@@ -142,6 +143,7 @@ class Design(Record):
     primary_energy_GJ_per_year: float
     exergy_loss_kW: float
     exchangers: ExchangerEstimate | None = None
+    network: Network | None = None
     savings: Savings | None = None
     bound: Bound | None = None
     heat_price: HeatPrice | None = None

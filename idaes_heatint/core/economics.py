@@ -92,6 +92,15 @@ class CostLaw(Record):
         beyond = self.slope(self.linear_above) * (size - curved)
         return sum((t.coefficient * curved**t.exponent for t in self.terms), self.fixed + beyond)
 
+    def expression(self, size: Any) -> Any:
+        """The law as a smooth Pyomo expression of a dimensionless, positive size."""
+        curved, beyond, knee = size, 0.0, self.linear_above
+        if knee < math.inf:
+            curved = (size + knee - ((size - knee) ** 2 + 1e-6) ** 0.5) / 2
+            beyond = self.slope(knee) * (size - curved)
+        # The offset keeps the slope finite at size zero.
+        return self.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in self.terms)
+
     def slope(self, size: float) -> float:
         """The cost of one more unit of size, at a positive ``size``."""
         size = min(size, self.linear_above)

@@ -30,3 +30,11 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     listed = f"Valid names: {', '.join(spelled.values())}." if 0 < len(spelled) <= 12 else ""
     nearest = get_close_matches(name.casefold(), spelled, n=1, cutoff=0.5 if listed else 0.0)
     return f"Did you mean '{spelled[nearest[0]]}'?" if nearest else listed
+
+
+def listed_name(name: str, entries: Iterable[str], what: str) -> str:
+    """The spelling of ``name`` among ``entries``, whatever its letter case."""
+    spelled = {entry.casefold(): entry for entry in entries}
+    if name.casefold() not in spelled:
+        raise InputError(f"unknown {what} '{name}'. {suggestion(name, spelled.values())}")
+    return spelled[name.casefold()]

@@ -10,6 +10,7 @@ from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
 from idaes_heatint.core.errors import suggestion
+from idaes_heatint.core.networks import ExchangerKind, NetworkSettings
 from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Record
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
@@ -159,11 +160,18 @@ class SteamNetwork(Record):
 class Exchangers(Record):
     """Adds the cost of the exchangers to each design, from area and unit targets (Becker 2012, eq. 3.29).
 
-    ``h_kW_m2K`` is the film coefficient of streams without their own. The law takes the mean area, m².
+    ``h_kW_m2K`` is the film coefficient of streams without their own. The law takes the mean area, m². In a
+    network it takes each exchanger's own area, and heaters and coolers may have other laws.
     """
 
     h_kW_m2K: Positive = 1.0
     cost_law: str = "exchanger"
+    heater_law: str | None = None
+    cooler_law: str | None = None
+
+    def law_of(self, kind: ExchangerKind) -> str:
+        """The name of the law of one kind of exchanger."""
+        return {"heater": self.heater_law, "cooler": self.cooler_law}.get(kind) or self.cost_law
 
 
 class CostRule(Record):
@@ -204,8 +212,8 @@ class GivenMachine(CycleSpec):
         return self
 
 
-class ForbiddenPair(Record):
-    """A hot and a cold stream that may not meet. The name of a unit or utility stands for its streams."""
+class Pair(Record):
+    """A hot and a cold stream. The name of a unit or utility stands for its streams."""
 
     hot: str
     cold: str
@@ -246,7 +254,9 @@ class Study(Record):
     recompression: tuple[Recompression, ...] = ()
     links: tuple[Link, ...] = ()
     exchangers: Exchangers | None = None
-    forbidden: tuple[ForbiddenPair, ...] = ()
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    forbidden: tuple[Pair, ...] = ()
+    required: tuple[Pair, ...] = ()
     loops: LoopSearch = Field(default_factory=LoopSearch)
     periods: tuple[Period, ...] = ()
     time: Time = Field(default_factory=Time)

@@ -26,7 +26,7 @@ from idaes_heatint.embedding.solving import WIDTHS_K, IntegrationResult, solve_i
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.unit_models.common import KELVIN, WATT
-from idaes_heatint.unit_models.costing import euros, law_expression
+from idaes_heatint.unit_models.costing import euros
 from idaes_heatint.unit_models.cycle import CycleData
 
 _STUDY_FIELDS = ("utilities", "economics", "limits", "dt_min_K")
@@ -158,7 +158,7 @@ class HeatIntegrationData(ProcessBlockData):
             layout = unit.layout_name if isinstance(unit, CycleData) else "compressor"
             law = self.study.cost_law_name(layout, catalogue_name(unit.config.property_package.fluid), name)
             power_kW = power_drawn_kW(unit, (), self.config.time_point)
-            investments.append(law_expression(self.study.cost_laws[law], -power_kW if law == "orc" else power_kW))
+            investments.append(self.study.cost_laws[law].expression(-power_kW if law == "orc" else power_kW))
         return investments
 
     def _add_totals(self, utility_count: int) -> None:

@@ -21,7 +21,6 @@ from idaes_heatint.core.units import Unit
 from idaes_heatint.embedding.free_loop import FreeLoop
 from idaes_heatint.embedding.free_machine import DIFFERENCES, FreeMachine
 from idaes_heatint.unit_models.common import KELVIN
-from idaes_heatint.unit_models.costing import law_expression
 
 # The share of the goal that a kelvin of superheat or subcooling must gain, since each needs exchanger area.
 _KELVIN_PRICE = 1e-7
@@ -85,7 +84,7 @@ class MovingDesign:
         add_power_balance(block, drawn)
         block.investment = pyo.Expression(
             expr=sum(
-                law_expression(unit.cost_law, (powers[u] if u in free else unit.cost_basis) * block.size[u])
+                unit.cost_law.expression((powers[u] if u in free else unit.cost_basis) * block.size[u])
                 for u, unit in enumerate(problem.units)
                 if unit.cost_law
             )

@@ -1,15 +1,15 @@
-"""The built-in refrigerants, compressors and cost laws, and how a study extends them."""
+"""The built-in refrigerants and compressors, and how a study extends them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from idaes_heatint.core.cost_laws import with_cost_laws
 from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.economics import CostLaw, CostTerm
 from idaes_heatint.core.equipment import CompressorType, Refrigerant
-from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.core.study import GivenMachine, Study
@@ -61,34 +61,6 @@ COMPRESSORS = _table(
     },
 )
 
-_ENGINE_FACTOR = 0.68 * 1477.7 / 1068.3
-_ENGINE_TERMS = [
-    CostTerm(coefficient=_ENGINE_FACTOR * coefficient, exponent=exponent)
-    for coefficient, exponent in ((-0.0391, 2), (850.89, 1), (125, 0.8))
-]
-# Becker 2012, eqs. 4.7 and 4.6, with her installation factor of 1.5: euros of 2010 from kW of power.
-COST_LAWS = _table(
-    CostLaw,
-    "terms valid_min valid_max",
-    {
-        "custom": ([CostTerm(coefficient=1.5 * 1500 * 160**0.1, exponent=0.9)], 100, 500),
-        # Eq. 3.27, of kW generated; it is stated without a range.
-        "engine": (_ENGINE_TERMS, 0, 5000),
-        # Eq. 3.29, of m².
-        "exchanger": ([CostTerm(coefficient=6300, exponent=0.65)], 0, math.inf),
-        # Eq. 6.28, of m³.
-        "tank": ([CostTerm(coefficient=2297, exponent=0.6918)], 0, math.inf),
-        # An assumption, not from Becker: 2500 per kW at 1 MW of net power.
-        "orc": ([CostTerm(coefficient=2500 * 1000**0.2, exponent=0.8)], 100, 5000),
-        "standard": (
-            [CostTerm(coefficient=1.5 * 375), CostTerm(coefficient=-1.5 * 0.1814, exponent=2)],
-            100,
-            500,
-        ),
-    },
-)
-COST_LAWS["engine"] = COST_LAWS["engine"].model_copy(update={"fixed": _ENGINE_FACTOR * 306_016})
-
 
 def catalogue_name(fluid: str) -> str:
     """The name that results use for a fluid: the catalogue's if it has one, else CoolProp's."""
@@ -99,14 +71,6 @@ def catalogue_name(fluid: str) -> str:
 def refrigerant(fluid: str) -> Refrigerant:
     """The catalogue's entry for a fluid; one without limits if it has none."""
     return REFRIGERANTS.get(catalogue_name(fluid)) or Refrigerant()
-
-
-def listed_name(name: str, entries: Iterable[str], what: str) -> str:
-    """The spelling of ``name`` among ``entries``, whatever its letter case."""
-    spelled = {entry.casefold(): entry for entry in entries}
-    if name.casefold() not in spelled:
-        raise InputError(f"unknown {what} '{name}'. {suggestion(name, spelled.values())}")
-    return spelled[name.casefold()]
 
 
 def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _Entry]) -> dict[str, _Entry]:
@@ -129,7 +93,7 @@ class _Names:
         own_fluids = {self._fluid(name, f"fluids.{name}"): entry for name, entry in study.fluids.items()}
         self.fluids = _extended("fluids", REFRIGERANTS, own_fluids)
         self.compressors = _extended("compressors", COMPRESSORS, study.compressors)
-        self.cost_laws = COST_LAWS | study.cost_laws
+        self.cost_laws = study.cost_laws
 
     @staticmethod
     def _fluid(name: str, place: str) -> str:
@@ -200,6 +164,7 @@ def with_catalogues(study: Study) -> Study:
     Raises:
         InputError: A fluid, compressor or cost law is unknown.
     """
+    study = with_cost_laws(study)
     names = _Names(study)
     rules = []
     for number, rule in enumerate(study.cost_rules, 1):
@@ -219,17 +184,10 @@ def with_catalogues(study: Study) -> Study:
         if "motor_efficiency" not in machine.model_fields_set:
             filled["motor_efficiency"] = study.cycles.motor_efficiency
         machines.append(names.cycle(machine, place, **filled))
-    utilities = [
-        utility.model_copy(update={"cost_law": names.listed(utility.cost_law, "cost law", f"utilities[{n}].cost_law")})
-        for n, utility in enumerate(study.utilities, 1)
-    ]
     recompression = [
         item.model_copy(update={"fluid": names.fluid(item.fluid, f"recompression[{number}].fluid")})
         for number, item in enumerate(study.recompression, 1)
     ]
-    exchangers = study.exchangers and study.exchangers.model_copy(
-        update={"cost_law": names.listed(study.exchangers.cost_law, "cost law", "exchangers.cost_law")}
-    )
     chiller = study.baseline.chiller and names.cycle(study.baseline.chiller, "baseline.chiller")
     return study.model_copy(
         update={
@@ -237,15 +195,12 @@ def with_catalogues(study: Study) -> Study:
             "baseline": study.baseline.model_copy(update={"chiller": chiller}),
             "cost_rules": tuple(rules),
             "machines": tuple(machines),
-            "utilities": tuple(utilities),
             "recompression": tuple(recompression),
-            "exchangers": exchangers,
             "loops": study.loops.model_copy(
                 update={"cost_law": names.listed(study.loops.cost_law, "cost law", "loops.cost_law")}
             ),
             "economics": study.economics.model_copy(update={"hours_per_year": study.hours_per_year}),
             "fluids": names.fluids,
             "compressors": names.compressors,
-            "cost_laws": names.cost_laws,
         }
     )

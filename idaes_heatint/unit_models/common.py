@@ -20,7 +20,8 @@ from idaes_heatint.properties.parameters import CoolPropParameterData
 from idaes_heatint.properties.state import CoolPropStateBlockData
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
-from idaes_heatint.thermo.catalogue import COMPRESSORS, listed_name
+from idaes_heatint.thermo.catalogue import COMPRESSORS
+from idaes_heatint.core.errors import listed_name
 
 KELVIN, PASCAL, WATT = pyo.units.K, pyo.units.Pa, pyo.units.W
 ENTHALPY = pyo.units.J / pyo.units.kg

@@ -9,7 +9,8 @@ from idaes.core.util.math import smooth_min
 from pyomo.common.config import ConfigValue
 
 from idaes_heatint.core.economics import CostLaw, Economics
-from idaes_heatint.thermo.catalogue import COST_LAWS, listed_name
+from idaes_heatint.core.cost_laws import COST_LAWS
+from idaes_heatint.core.errors import listed_name
 from idaes_heatint.unit_models.common import Machine
 
 _USD_PER_EUR_2010 = 1.33
@@ -21,16 +22,6 @@ def euros() -> Any:
         register_idaes_currency_units()
         pyo.units.load_definitions_from_strings([f"EUR_2010 = {_USD_PER_EUR_2010} * USD_2010"])
     return pyo.units.EUR_2010
-
-
-def law_expression(law: CostLaw, size: Any) -> Any:
-    """A cost law as a smooth Pyomo expression of a dimensionless, positive size."""
-    curved, beyond = size, 0.0
-    if law.linear_above < math.inf:
-        curved = smooth_min(size, law.linear_above, 1e-3)
-        beyond = law.slope(law.linear_above) * (size - curved)
-    # The offset keeps the slope finite at size zero.
-    return law.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in law.terms)
 
 
 def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
@@ -48,7 +39,7 @@ def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     block.power_constraint = pyo.Constraint(expr=block.power == (-drawn if generates else drawn))
     block.capital_cost = pyo.Var(initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost")
     block.capital_cost_constraint = pyo.Constraint(
-        expr=block.capital_cost == law_expression(law, block.power / pyo.units.kW) * package.base_currency
+        expr=block.capital_cost == law.expression(block.power / pyo.units.kW) * package.base_currency
     )
     package.cost_flow(block.power, "electricity_export" if generates else "electricity")
 

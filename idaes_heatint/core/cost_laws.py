@@ -1,0 +1,54 @@
+"""The built-in cost laws, and how a study extends them."""
+
+import math
+from typing import Any
+
+from idaes_heatint.core.economics import CostLaw, CostTerm
+from idaes_heatint.core.errors import InputError, listed_name
+from idaes_heatint.core.study import Study
+
+
+def _law(*terms: tuple[float, float], valid: tuple[float, float] = (0, math.inf), fixed: float = 0.0) -> CostLaw:
+    listed = tuple(CostTerm(coefficient=coefficient, exponent=exponent) for coefficient, exponent in terms)
+    return CostLaw(fixed=fixed, terms=listed, valid_min=valid[0], valid_max=valid[1])
+
+
+_ENGINE = 0.68 * 1477.7 / 1068.3
+# In euros of 2010. The equations are those of Becker 2012.
+COST_LAWS = {
+    # Eqs. 4.7 and 4.6, with her installation factor of 1.5, of kW of power.
+    "custom": _law((1.5 * 1500 * 160**0.1, 0.9), valid=(100, 500)),
+    "standard": _law((1.5 * 375, 1), (-1.5 * 0.1814, 2), valid=(100, 500)),
+    # Eq. 3.27, of kW generated; it is stated without a range.
+    "engine": _law(
+        (_ENGINE * -0.0391, 2), (_ENGINE * 850.89, 1), (_ENGINE * 125, 0.8), valid=(0, 5000), fixed=_ENGINE * 306_016
+    ),
+    # Eq. 3.29, of m².
+    "exchanger": _law((6300, 0.65)),
+    # Eq. 6.28, of m³.
+    "tank": _law((2297, 0.6918)),
+    # An assumption, not from Becker: 2500 per kW at 1 MW of net power.
+    "orc": _law((2500 * 1000**0.2, 0.8), valid=(100, 5000)),
+}
+
+
+def with_cost_laws(study: Study) -> Study:
+    """The study with all cost laws, and their spelling in its utilities and exchangers.
+
+    Raises:
+        InputError: One of those names is unknown.
+    """
+    laws = COST_LAWS | study.cost_laws
+
+    def spelled(record: Any, place: str, *keys: str) -> Any:
+        names = {}
+        for key in keys:
+            try:
+                names[key] = getattr(record, key) and listed_name(getattr(record, key), laws, "cost law")
+            except InputError as error:
+                raise InputError(f"{place}.{key}: {error}") from None
+        return record.model_copy(update=names)
+
+    utilities = tuple(spelled(each, f"utilities[{n}]", "cost_law") for n, each in enumerate(study.utilities, 1))
+    exchangers = study.exchangers and spelled(study.exchangers, "exchangers", "cost_law", "heater_law", "cooler_law")
+    return study.model_copy(update={"cost_laws": laws, "utilities": utilities, "exchangers": exchangers})

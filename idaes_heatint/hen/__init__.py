@@ -1,0 +1,1 @@
+"""Exchanger networks: fewest matches, least annual cost, and rating."""

@@ -1,0 +1,92 @@
+"""The network of a study's streams and utilities."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from idaes_heatint.core.designs import Bound
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.network_results import NetworkResult
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.hen.compiling import Budget
+from idaes_heatint.hen.model import NetworkModel, add_sizes, full_layout
+from idaes_heatint.hen.reading import read_network
+from idaes_heatint.hen.results import network_result
+from idaes_heatint.hen.synthesis import Search
+from idaes_heatint.hen.utilities import as_study, utility_problem
+from idaes_heatint.solvers.linear import linear_solver_name
+
+# The nonlinear model of a network that was found in time gets at least this long.
+_POLISH_S = 3.0
+
+
+def design_network(
+    study: Study | Iterable[Stream], *, time_limit_s: float = 120.0, work_limit: int | None = None, seed: int = 0
+) -> NetworkResult:
+    """Design the exchanger network, and size the utilities, for the least total annual cost.
+
+    Ctrl-C ends the search, and gives the best network so far.
+
+    Args:
+        study: A study, or just streams, which get the default assumptions.
+        time_limit_s: When the search must end, s.
+        work_limit: How many changes of the network it may try. With the same ``seed``, a run that does not reach
+            its time limit always gives the same result.
+
+    Raises:
+        InputError: The study is wrong, or has periods or machines.
+        InfeasibleError: Names the streams that no utility can serve.
+        NoResultError: No network was found within the limits, or the result failed its check.
+    """
+    budget = Budget(time_limit_s, work_limit, seed)
+    problem, solvers = utility_problem(as_study(study)), {"linear": linear_solver_name()}
+    progress.info(f"Searching for the network of {len(problem.flows)} streams and utilities")
+    search = Search(problem, budget)
+    try:
+        search.run(budget.deadline.share(0.9))
+        if search.ranked and not budget.interrupted:
+            from idaes_heatint.solvers import nlp_solver_name
+
+            solvers["nlp"] = nlp_solver_name()
+            search.polish(Deadline(max(budget.deadline.seconds_left, _POLISH_S)))
+    except KeyboardInterrupt:
+        budget.interrupted = budget.cut_short = True
+    if budget.interrupted and not search.ranked:
+        raise KeyboardInterrupt
+    (cost, layout), least = search.best(), problem.sizing.objective
+    meaning = "the total cost: that of the cheapest utilities, with exchangers that cost nothing"
+    return network_result(
+        problem,
+        problem.sizes_of(layout),
+        **dict(read_network(problem, layout)),
+        status="time_limit" if budget.cut_short else "feasible",
+        solvers=solvers,
+        bound=Bound(value=least, meaning=meaning, gap=max(cost - least, 0) / max(abs(cost), 1e-9)),
+        warnings=("The search was interrupted; this is the best network so far.",) * budget.interrupted,
+    )
+
+
+def network_superstructure(study: Study | Iterable[Stream], stages: int) -> Any:
+    """The whole stage-wise superstructure as a Pyomo model, for a mixed-integer nonlinear solver of your own.
+
+    ``exists``, ``duty`` (kW) and ``area`` (m²) are indexed like the list ``places``, which holds the hot name,
+    the cold name and the stage. Stages count from 1 at the hot end; utilities also sit at the halves between.
+    The objective is the expression ``cost``, a year.
+
+    Raises:
+        InputError: A flow has several segments.
+    """
+    problem = utility_problem(as_study(study))
+    if stages < 1:
+        raise InputError(f"stages is {stages}; give at least 1.")
+    if kinked := next((flow for flow in problem.flows if len(flow.segments) > 1), None):
+        raise InputError(f"'{kinked.name}' has several segments; name them apart, or offer a utility of one stream.")
+    model, layout = pyo.ConcreteModel(), full_layout(problem, stages)
+    add_sizes(model, problem, layout)
+    NetworkModel(model, problem, layout, optional=True)
+    model.places = [(problem.flows[h.flow].name, problem.flows[c.flow].name, (h.stage + 1) / 2) for h, c, _ in layout.edges]
+    model.objective = pyo.Objective(expr=model.cost)
+    return model

@@ -1,0 +1,152 @@
+"""Joins streams into physical flows, and follows the temperature along one."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from idaes_heatint.core.networks import Flow, Role
+from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.units import Unit
+
+# A stretch below this share of its exchanger's duty is round-off.
+SLIVER = 1e-6
+
+
+def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
+    """The streams with the approach shares that a network keeps."""
+    if (approach_K := study.network.approach_K) is None:
+        return with_approach(streams, study.dt_min_K)
+    return tuple(replace(stream, dt_min_half_K=approach_K / 2) for stream in streams)
+
+
+def _chains(streams: Iterable[Stream], by_name: bool) -> list[list[Stream]]:
+    def key(stream: Stream) -> tuple[object, ...]:
+        return stream.kind, stream.subsystem, stream.soft, by_name and stream.name
+
+    chains: list[list[Stream]] = []
+    for stream in (stream for stream in streams if stream.duty_kW > 0):
+        fitting = (c for c in chains[::-1] if key(c[-1]) == key(stream) and abs(c[-1].t_out_C - stream.t_in_C) < 1e-6)
+        if chain := next(fitting, None):
+            chain.append(stream)
+        else:
+            chains.append([stream])
+    return chains
+
+
+def _flow(name: str, role: Role, owner: str | None, chain: Sequence[Stream], study: Study) -> Flow:
+    h_kW_m2K = (study.exchangers or Exchangers()).h_kW_m2K
+    segments = tuple(replace(s, h_kW_m2K=s.h_kW_m2K or h_kW_m2K) for s in prepared(chain, study))
+    return Flow(name=name, kind=chain[0].kind, role=role, owner=owner, segments=segments)
+
+
+def process_flows(streams: Iterable[Stream], study: Study) -> list[Flow]:
+    """Rows of one name, each of which starts where the last ended, are one flow."""
+    return [_flow(chain[0].name, "process", None, chain, study) for chain in _chains(streams, by_name=True)]
+
+
+def unit_flows(unit: Unit, role: Role, study: Study) -> list[Flow]:
+    """The flows of a utility or machine at size 1."""
+
+    def name(chain: Sequence[Stream]) -> str:
+        if role == "machine":
+            return f"{unit.name} {'condenser' if chain[0].kind == 'hot' else 'evaporator'}"
+        return chain[0].name if len(chain) == 1 else unit.name
+
+    return [_flow(name(chain), role, unit.name, chain, study) for chain in _chains(unit.streams, by_name=False)]
+
+
+def named_apart(flows: Sequence[Flow]) -> Iterator[Flow]:
+    """The flows, with a number added to each name that came before."""
+    taken, seen = {flow.name for flow in flows}, Counter[str]()
+    for flow in flows:
+        seen[flow.name] += 1
+        name = flow.name
+        while seen[flow.name] > 1 and (name := f"{flow.name} ({seen[flow.name]})") in taken:
+            seen[flow.name] += 1
+        yield flow.model_copy(update={"name": name})
+
+
+def scaled(flow: Flow, factor: float) -> Flow:
+    """The flow at another size."""
+    return flow.model_copy(update={"segments": tuple(segment.scaled(factor) for segment in flow.segments)})
+
+
+class Profile:
+    """The temperature of a flow by its position: the share of its duty that it has exchanged.
+
+    Beyond the target, the last segment goes on as it ended.
+    """
+
+    def __init__(self, duties: Sequence[float], temperatures_C: Sequence[float]) -> None:
+        total = sum(duties)
+        self.ends = [heat / total for heat in accumulate(duties, initial=0.0)]
+        self.temperatures_C = temperatures_C
+        self.last = len(duties) - 1
+
+    @classmethod
+    def of(cls, flow: Flow) -> "Profile":
+        """The profile of a flow."""
+        segments = flow.segments
+        return cls([s.duty_kW for s in segments], [segments[0].t_in_C, *(s.t_out_C for s in segments)])
+
+    def segment_at(self, position: float) -> int:
+        """The number of the segment that holds a position."""
+        return sum(end < position for end in self.ends[1:-1])
+
+    def way_along(self, segment: int, position: float) -> float:
+        """How far along a segment a position lies, from 0 to 1."""
+        length = self.ends[segment + 1] - self.ends[segment]
+        return (position - self.ends[segment]) / length if length > 0 else 0.5
+
+    def temperature_C(self, position: float, segment: int | None = None) -> float:
+        """At a position."""
+        segment = self.segment_at(position) if segment is None else segment
+        start, end = self.temperatures_C[segment : segment + 2]
+        return start + (end - start) * self.way_along(segment, position)
+
+
+class Passage(NamedTuple):
+    """The positions at which a flow enters and leaves an exchanger."""
+
+    profile: Profile
+    inlet: float
+    outlet: float
+
+    def at(self, way: float) -> float:
+        """The position after this share of the exchanger's duty."""
+        return self.inlet + way * (self.outlet - self.inlet)
+
+    def kinks(self) -> list[float]:
+        """The shares of the duty after which it enters another segment."""
+        inside = (end for end in self.profile.ends[1:-1] if self.inlet < end < self.outlet)
+        return [(end - self.inlet) / (self.outlet - self.inlet) for end in inside]
+
+
+class Stretch(NamedTuple):
+    """A share of an exchanger's duty within one segment of each flow, and its temperatures from the hot end."""
+
+    share: float
+    hot_segment: int
+    cold_segment: int
+    hot_C: tuple[float, float]
+    cold_C: tuple[float, float]
+
+
+def stretches(hot: Passage, cold: Passage) -> Iterator[Stretch]:
+    """The stretches of a counter-current exchanger, from its hot end."""
+    cuts = [0.0]
+    for cut in sorted([*hot.kinks(), *(1 - way for way in cold.kinks())]):
+        if cuts[-1] + SLIVER < cut < 1 - SLIVER:
+            cuts.append(cut)
+    for start, end in pairwise([*cuts, 1.0]):
+        middle = (start + end) / 2
+        yield Stretch(
+            end - start,
+            hot.profile.segment_at(hot.at(middle)),
+            cold.profile.segment_at(cold.at(1 - middle)),
+            (hot.profile.temperature_C(hot.at(start)), hot.profile.temperature_C(hot.at(end))),
+            (cold.profile.temperature_C(cold.at(1 - start)), cold.profile.temperature_C(cold.at(1 - end))),
+        )

@@ -1,0 +1,164 @@
+"""What a network of given areas does."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq, root
+
+from idaes_heatint.checks.networks import check_rating
+from idaes_heatint.core.errors import InputError, NoResultError, suggestion
+from idaes_heatint.core.network_results import RatingResult
+from idaes_heatint.core.networks import Flow, Network, links_along, passed_on
+from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.hen.compiling import Budget
+from idaes_heatint.hen.flows import Passage, named_apart, process_flows, unit_flows
+from idaes_heatint.hen.reading import Duty, Way, drawn_by, network_of, parts_of
+from idaes_heatint.hen.utilities import as_study
+
+_SWEEPS, _SETTLED = 30, 1e-10
+
+
+def _existing_flows(study: Study) -> list[Flow]:
+    existing, paths = study.network.existing, study.network.paths
+    if not existing:
+        raise InputError("the study describes no network; list its exchangers as [[network.existing]].")
+    supplies = (flow for unit in study.utility_units() for flow in unit_flows(unit, "supply", study))
+    flows = {flow.name: flow for flow in named_apart([*process_flows(study.streams, study), *supplies])}
+    for number, exchanger in enumerate(existing, 1):
+        for kind in ("hot", "cold"):
+            names = [name for name, flow in flows.items() if flow.kind == kind]
+            if (name := getattr(exchanger, kind)) not in names:
+                raise InputError(f"network.existing[{number}].{kind}: no {kind} stream is named '{name}'. {suggestion(name, names)}")
+        if flows[exchanger.hot].role == flows[exchanger.cold].role == "supply":
+            raise InputError(f"network.existing[{number}]: both sides are utilities; list one as a process stream.")
+    process = [name for name, flow in flows.items() if flow.role == "process"]
+    if unknown := next((name for name in paths if name not in process), None):
+        raise InputError(f"network.paths: no process stream is named '{unknown}'. {suggestion(unknown, process)}")
+    for name in process:
+        own = [exchanger.name for exchanger in existing if name in (exchanger.hot, exchanger.cold)]
+        path = paths.get(name, tuple(own[:1]))
+        if sorted(passed_on(path)) != sorted(own):
+            raise InputError(f"network.paths: '{name}' must pass each of its exchangers once; list {own} in the order of flow.")
+        flows[name] = flows[name].model_copy(update={"links": tuple(links_along(path))})
+    return list(flows.values())
+
+
+def _with_streams(flows: Sequence[Flow], streams: Sequence[Stream]) -> list[Flow]:
+    """The flows, each with the streams of its name as its segments."""
+    changed = {flow.name: flow for flow in flows}
+    for name in dict.fromkeys(stream.name for stream in streams):
+        if name not in changed:
+            raise InputError(f"streams: the network has no stream named '{name}'. {suggestion(name, changed)}")
+        old, own = changed[name], tuple(stream for stream in streams if stream.name == name)
+        defaults = {"dt_min_K": 2 * (old.segments[0].dt_min_half_K or 0), "exchangers": {"h_kW_m2K": old.segments[0].h_kW_m2K}}
+        joined = process_flows(own, Study(streams=own, **defaults))
+        if len(joined) != 1 or joined[0].kind != old.kind:
+            raise InputError(f"streams: '{name}' must be {old.kind}, have a duty, and start each segment where the last ends.")
+        changed[name] = old.model_copy(update={"segments": joined[0].segments})
+    return list(changed.values())
+
+
+class _Rating:
+    """The duties at which every exchanger needs just its area."""
+
+    def __init__(self, flows: Sequence[Flow], duties: Sequence[Duty], areas_m2: Mapping[str, float]) -> None:
+        self._duties, self._areas_m2 = duties, areas_m2
+        self._ways = {f.name: Way(drawn_by(f, duties) if f.role == "supply" else f) for f in flows}
+        self._scale_kW = sum(flow.duty_kW for flow in flows if flow.role != "supply")
+
+    def _duty_kW(self, duty: Duty, heat: Mapping[str, float]) -> float:
+        """Of one exchanger, at the inlets that the others give it."""
+        ways = self._ways[duty.hot], self._ways[duty.cold]
+        entering = [way.passages(heat)[duty.name] for way in ways]
+        whole_kW = [np.inf if way.flow.role == "supply" else way.share(duty.name) * way.flow.duty_kW for way in ways]
+        # What has condensed or boiled fully can give or take no more.
+        most_kW = min(
+            (1 - passage.inlet) * whole if whole < np.inf and last.t_in_C == last.t_out_C else 1e3 * self._scale_kW
+            for passage, whole, last in zip(entering, whole_kW, (way.flow.segments[-1] for way in ways), strict=True)
+        )
+
+        def spare(duty_kW: float) -> float:
+            passages = [
+                passage if whole == np.inf else Passage(passage.profile, passage.inlet, passage.inlet + duty_kW / whole)
+                for passage, whole in zip(entering, whole_kW, strict=True)
+            ]
+            needed_m2 = sum(part.area_m2 for part in parts_of(ways[0].flow, ways[1].flow, passages, duty_kW))
+            return 2 * self._areas_m2[duty.name] / (self._areas_m2[duty.name] + needed_m2) - 1
+
+        if most_kW <= 0 or spare(0.0) < 0:
+            return 0.0
+        return most_kW if spare(most_kW) >= 0 else float(brentq(spare, 0, most_kW, xtol=1e-14 * self._scale_kW, maxiter=500))
+
+    def solve(self, deadline: Deadline) -> list[Duty]:
+        names = [duty.name for duty in self._duties]
+
+        def swept(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+            if deadline.passed:
+                raise NoResultError("time ran out before the duties of the network settled; allow more time.")
+            heat = dict(zip(names, (np.maximum(shares, 0) * self._scale_kW).tolist(), strict=True))
+            for duty in self._duties:
+                heat[duty.name] = self._duty_kW(duty, heat)
+            return np.array(list(heat.values())) / self._scale_kW
+
+        shares = np.array([duty.kW for duty in self._duties]) / self._scale_kW
+        while True:
+            for _ in range(_SWEEPS):
+                before, shares = shares, swept(shares)
+                if np.abs(shares - before).max(initial=0) < _SETTLED:
+                    return [d._replace(kW=float(s * self._scale_kW)) for d, s in zip(self._duties, shares, strict=True)]
+            # Large exchangers in a loop pass a change round and round, which Newton's method cuts short.
+            if (found := root(lambda x: swept(x) - x, shares, tol=_SETTLED)).success:
+                shares = found.x
+
+
+def rate_network(network: Network | Study, streams: Iterable[Stream] = (), *, time_limit_s: float = 120.0) -> RatingResult:
+    """The duties and outlet temperatures of a network with fixed areas and splits.
+
+    Args:
+        network: A designed network, or a study that lists ``network.existing`` exchangers.
+        streams: Replace the streams of the same name, for other inlet temperatures or flows.
+        time_limit_s: When the work must end, s.
+
+    Raises:
+        InputError: The description is wrong.
+        NoResultError: The duties did not settle in time, or the result failed its check.
+    """
+    deadline, name = Budget(time_limit_s).deadline, getattr(getattr(network, "study", network), "name", "network")
+    if isinstance(network, Study):
+        flows, given = _existing_flows(as_study(network)), network.network.existing
+    elif isinstance(network, Network) and network.exchangers:
+        flows, given = list(network.flows), network.exchangers  # type: ignore[assignment]
+    else:
+        raise InputError("there are no exchangers to rate; give a designed network, or a study that lists its own.")
+    flows, areas_m2 = _with_streams(flows, tuple(streams)), {each.name: each.area_m2 for each in given}
+    start = [Duty(each.name, each.hot, each.cold, getattr(each, "duty_kW", 0.0)) for each in given]
+    rated = network_of(flows, _Rating(flows, start, areas_m2).solve(deadline), lambda *_: 0.0)
+    exchangers = tuple(each.model_copy(update={"area_m2": areas_m2[each.name]}) for each in rated.exchangers)
+    misses = {f.name: (f.t_out_C or 0.0) - f.segments[-1].t_out_C for f in rated.flows if not (f.is_utility or f.is_soft)}
+    worst = max(misses, key=lambda flow: abs(misses[flow]), default=None)
+    heated, cooled = (sum(each.duty_kW for each in exchangers if each.kind == kind) for kind in ("heater", "cooler"))
+    summary = f"The network takes {heated:,.1f} kW of heating and {cooled:,.1f} kW of cooling."
+    if worst is not None and abs(misses[worst]) > 0.05:
+        summary += f" '{worst}' misses its target most, by {misses[worst]:+.1f} K."
+    idle = (each.name for each in exchangers if not each.duty_kW)
+    result = RatingResult(
+        **dict(rated) | {"exchangers": exchangers},
+        status="feasible",
+        name=name,
+        summary=summary,
+        warnings=(*_unfinished(rated), *(f"{each} can pass no heat from its hot side to its cold one." for each in idle)),
+    )
+    return result.model_copy(update={"checks": check_rating(result)})
+
+
+def _unfinished(network: Network) -> list[str]:
+    """Warnings of flows that end within a change of phase, which their temperature does not show."""
+    found = []
+    for flow in (flow for flow in network.flows if not (flow.is_utility or flow.is_soft)):
+        left_kW = flow.duty_kW - sum(each.duty_kW for each in network.exchangers if flow.name in (each.hot, each.cold))
+        if flow.segments[-1].t_in_C == flow.segments[-1].t_out_C and left_kW > 1e-4 * flow.duty_kW:
+            found.append(f"'{flow.name}' leaves {left_kW:,.1f} kW short of its duty.")
+    return found

@@ -1,0 +1,174 @@
+"""From the duties of exchangers on their flows to the record of a network, with exact areas."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from idaes_heatint.core.networks import INLET, OUTLET, Branch, Exchanger, ExchangerKind, Flow, Link, Network, Part, links_along
+from idaes_heatint.hen.flows import Passage, Profile, scaled, stretches
+from idaes_heatint.hen.problem import Layout, NetworkProblem, kind_of
+from idaes_heatint.pinch import heat_surplus
+
+_BESIDE_K = 1e-7
+
+
+class Duty(NamedTuple):
+    """The heat of a named exchanger between two named flows."""
+
+    name: str
+    hot: str
+    cold: str
+    kW: float
+
+
+class Way:
+    """The pipes of one flow, in the order of flow."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.flow, self.profile = flow, Profile.of(flow)
+        self.entering: dict[str, list[Link]] = defaultdict(list)
+        for link in flow.links:
+            self.entering[link.target].append(link)
+        sources = {node: [link.source for link in links] for node, links in self.entering.items()}
+        self.nodes = list(TopologicalSorter(sources).static_order())
+
+    def share(self, node: str) -> float:
+        """Of the flow that passes a node."""
+        return sum(link.share for link in self.entering[node]) or 1.0
+
+    def passages(self, duties_kW: Mapping[str, float]) -> dict[str, Passage]:
+        """Through every node, if the exchangers have these duties."""
+        if self.flow.role == "supply":
+            return {node: Passage(self.profile, float(node == OUTLET), 1.0) for node in self.nodes}
+        found: dict[str, Passage] = {}
+        for node in self.nodes:
+            share = self.share(node)
+            inlet = sum(link.share * found[link.source].outlet for link in self.entering[node]) / share
+            found[node] = Passage(self.profile, inlet, inlet + duties_kW.get(node, 0.0) / (share * self.flow.duty_kW))
+        return found
+
+
+def log_mean(near: float, far: float) -> float:
+    """Of two temperature differences; zero if one is not positive."""
+    if min(near, far) <= 0:
+        return 0.0
+    return (near - far) / math.log(near / far) if abs(near - far) > 1e-6 * near else (near + far) / 2
+
+
+def parts_of(hot: Flow, cold: Flow, passages: Sequence[Passage], duty_kW: float) -> list[Part]:
+    """The stretches of an exchanger with their areas, which are infinite where the temperatures cross."""
+    parts = []
+    for each in stretches(*passages):
+        resistance = sum(1 / (s.h_kW_m2K or 1) for s in (hot.segments[each.hot_segment], cold.segments[each.cold_segment]))
+        mean_K = log_mean(each.hot_C[0] - each.cold_C[0], each.hot_C[1] - each.cold_C[1])
+        parts.append(
+            Part.model_construct(
+                duty_kW=each.share * duty_kW,
+                t_hot_in_C=each.hot_C[0],
+                t_hot_out_C=each.hot_C[1],
+                t_cold_in_C=each.cold_C[1],
+                t_cold_out_C=each.cold_C[0],
+                area_m2=each.share * duty_kW * resistance / mean_K if mean_K else math.inf,
+            )
+        )
+    return parts
+
+
+def drawn_by(flow: Flow, duties: Iterable[Duty]) -> Flow:
+    """A supply at the size that its exchangers draw, with one branch for each."""
+    own = [duty for duty in duties if flow.name in (duty.hot, duty.cold)]
+    total = sum(duty.kW for duty in own)
+    shares = [duty.kW / total if total else 1 / len(own) for duty in own]
+    ends = ((a, b, share) for duty, share in zip(own, shares, strict=True) for a, b in ((INLET, duty.name), (duty.name, OUTLET)))
+    links = tuple(Link(source=source, target=target, share=share) for source, target, share in ends)
+    return scaled(flow, total / flow.duty_kW or 1.0).model_copy(update={"links": links})
+
+
+def _pinches(flows: Sequence[Flow]) -> list[float]:
+    """The shifted temperatures across which no heat need pass, each a trace to the side where that holds."""
+    streams = [replace(s, soft=False) for flow in flows if not flow.is_utility for s in flow.segments]
+    levels, above, below = heat_surplus(streams)
+    cuts, surplus = np.add.outer(levels, [-_BESIDE_K, _BESIDE_K]).ravel(), np.column_stack([below, above]).ravel()
+    dry = cuts[surplus <= surplus.min() + 1e-9 * sum(stream.duty_kW for stream in streams)]
+    return list({round(cut, 5): cut for cut in dry.tolist()}.values())
+
+
+def _across(pinch_C: float, flows: Sequence[Flow], passages: Sequence[Passage], parts: Sequence[Part]) -> float:
+    """What the hot side gives above the pinch, less what the cold side takes there."""
+    above = [0.0, 0.0]
+    for each, part in zip(stretches(*passages), parts, strict=True):
+        sides = (each.hot_segment, each.hot_C), (each.cold_segment, each.cold_C)
+        for side, (flow, (number, (high_C, low_C))) in enumerate(zip(flows, sides, strict=True)):
+            level_C = pinch_C + flow.segments[number].sign * (flow.segments[number].dt_min_half_K or 0.0)
+            share = min(1.0, max(0.0, (high_C - level_C) / max(high_C - low_C, 1e-12)))
+            above[side] += part.duty_kW * (flow.kind == "hot" if flow.is_utility else share)
+    return 0.0 if all(flow.is_utility for flow in flows) else above[0] - above[1]
+
+
+def network_of(flows: Sequence[Flow], duties: Sequence[Duty], cost: Callable[[ExchangerKind, float], float]) -> Network:
+    """The record of flows that have their links, apart from the supplies.
+
+    Args:
+        cost: The investment in a kind of exchanger, by its area in m².
+    """
+    flows = [drawn_by(flow, duties) if flow.role == "supply" else flow for flow in flows]
+    ways, heat = {flow.name: Way(flow) for flow in flows if flow.links}, {duty.name: duty.kW for duty in duties}
+    passing, pinches, exchangers = {name: way.passages(heat) for name, way in ways.items()}, _pinches(flows), []
+    for name, hot, cold, duty_kW in duties:
+        pair, passages = (ways[hot].flow, ways[cold].flow), (passing[hot][name], passing[cold][name])
+        parts, kind = parts_of(*pair, passages, duty_kW), kind_of(*pair)
+        area_m2 = sum(part.area_m2 for part in parts)
+        exchangers.append(
+            Exchanger(
+                name=name,
+                kind=kind,
+                hot=hot,
+                cold=cold,
+                duty_kW=duty_kW,
+                t_hot_in_C=parts[0].t_hot_in_C,
+                t_hot_out_C=parts[-1].t_hot_out_C,
+                t_cold_in_C=parts[-1].t_cold_in_C,
+                t_cold_out_C=parts[0].t_cold_out_C,
+                area_m2=area_m2,
+                hot_share=ways[hot].share(name),
+                cold_share=ways[cold].share(name),
+                approach_K=min(min(p.t_hot_in_C - p.t_cold_out_C, p.t_hot_out_C - p.t_cold_in_C) for p in parts),
+                investment=cost(kind, area_m2),
+                across_pinch_kW=tuple(_across(pinch_C, pair, passages, parts) for pinch_C in pinches),
+                parts=tuple(parts),
+            )
+        )
+    reached = {name: way.profile.temperature_C(passing[name][OUTLET].inlet) for name, way in ways.items()}
+    return Network(
+        flows=tuple(way.flow.model_copy(update={"t_out_C": reached[name]}) for name, way in ways.items()),
+        exchangers=tuple(exchangers),
+        pinch_shifted_C=tuple(round(pinch_C, 5) for pinch_C in pinches),
+    )
+
+
+def read_network(problem: NetworkProblem, layout: Layout) -> Network:
+    """The record of a layout. Its exchangers are E1, E2 and so on; heaters H1 and coolers C1."""
+    edges = sorted(layout.edges, key=lambda edge: (edge.hot, edge.cold))
+    counts, duties = defaultdict[str, int](int), []
+    for edge in edges:
+        hot, cold = problem.flows[edge.hot.flow], problem.flows[edge.cold.flow]
+        counts[letter := kind_of(hot, cold)[0].upper()] += 1
+        duties.append(Duty(f"{letter}{counts[letter]}", hot.name, cold.name, edge.duty_kW))
+    stages, flows = layout._replace(edges=tuple(edges)).stages(), []
+    for number, (flow, u) in enumerate(zip(problem.flows, problem.owners, strict=True)):
+        if flow.role == "supply":
+            flows.append(flow)
+        elif u < 0 or layout.sizes[u] > 0:
+            path: list[str | tuple[Branch, ...]] = []
+            for stage in stages.get(number, ()):
+                shares = np.array([edges[e].end(flow.kind).share for e in stage])
+                branches = (Branch(share=s, through=(duties[e].name,)) for e, s in zip(stage, shares / shares.sum(), strict=True))
+                path.append(tuple(branches) if len(stage) > 1 else duties[stage[0]].name)
+            sized = flow if u < 0 else scaled(flow, layout.sizes[u])
+            flows.append(sized.model_copy(update={"links": tuple(links_along(tuple(path)))}))
+    return network_of(flows, duties, lambda kind, area_m2: problem.laws[kind].cost(area_m2))
