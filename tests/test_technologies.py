@@ -11,10 +11,10 @@ from scipy.optimize import linprog
 
 from idaes_heatint import InfeasibleError, InputError, Stream, Study, load_example, optimize
 from idaes_heatint.core.carnot_engines import CarnotEngines
+from idaes_heatint.core.cost_laws import COST_LAWS
 from idaes_heatint.core.study import SearchLayout
 from idaes_heatint.decomposition.front import spread
 from idaes_heatint.pinch.area import area_target, unit_target
-from idaes_heatint.core.cost_laws import COST_LAWS
 
 DRYER = [Stream("exhaust", "hot", 60, 40, 900), Stream("reboiler", "cold", 85, 85, 1000)]
 BOILER = {"name": "boiler", "type": "boiler"}

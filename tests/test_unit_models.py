@@ -30,9 +30,9 @@ from idaes_heatint import (
     solve_cycle,
     solvers,
 )
+from idaes_heatint.core.cost_laws import COST_LAWS
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
-from idaes_heatint.core.cost_laws import COST_LAWS
 from idaes_heatint.unit_models.machines import add_machine
 
 

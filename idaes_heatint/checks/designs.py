@@ -17,7 +17,6 @@ from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.study import Study
 
 
-
 def _check_machine(machine: Machine, study: Study) -> None:
     name, cycles = machine.name, study.cycles
     require_close(

@@ -20,5 +20,3 @@ def annuity(study: Study) -> float:
     """The share of an investment that is paid each year."""
     rate, years = study.economics.interest_rate, study.economics.lifetime_years
     return rate * (1 + rate) ** years / ((1 + rate) ** years - 1) if rate > 1e-9 else 1 / years
-
-

@@ -41,7 +41,12 @@ def _follow(flow: Flow, exchangers: Sequence[Exchanger]) -> dict[str, Span]:
     for node, into, out in zip(nodes, entering, leaving, strict=True):
         require_close(f"the share of '{flow.name}' that leaves {node}", out, into, 1e-9)
         if node in own:
-            require_close(f"the share of '{flow.name}' in {node}", getattr(own[node], f"{flow.kind}_share") * bool(into), into, 1e-9)
+            require_close(
+                f"the share of '{flow.name}' in {node}",
+                getattr(own[node], f"{flow.kind}_share") * bool(into),
+                into,
+                1e-9,
+            )
             require(into > 0 or not own[node].duty_kW, f"'{flow.name}' does not pass {node}")
     require(not np.linalg.matrix_power(pipes, len(nodes)).any(), f"'{flow.name}' runs in a circle")
     duties = np.array([own[node].duty_kW if node in own else 0.0 for node in nodes])
@@ -49,7 +54,9 @@ def _follow(flow: Flow, exchangers: Sequence[Exchanger]) -> dict[str, Span]:
         return dict.fromkeys(nodes, (0.0, flow.duty_kW))
     entering[entering == 0] = 1
     outlets = np.linalg.solve(np.diag(entering) - pipes, duties)
-    return {node: (end - duty / into, end) for node, end, duty, into in zip(nodes, outlets, duties, entering, strict=True)}
+    return {
+        node: (end - duty / into, end) for node, end, duty, into in zip(nodes, outlets, duties, entering, strict=True)
+    }
 
 
 def _inside(each: Exchanger, hot: Flow, cold: Flow, spans: Sequence[Span]) -> tuple[float, float, float]:
@@ -59,7 +66,9 @@ def _inside(each: Exchanger, hot: Flow, cold: Flow, spans: Sequence[Span]) -> tu
     for key, expected in zip(("t_hot_in_C", "t_hot_out_C", "t_cold_in_C", "t_cold_out_C"), ends, strict=True):
         require_close(f"{key} of {each.name}", getattr(each, key), expected, _KELVIN)
     knots = [np.cumsum([s.duty_kW for s in flow.segments])[:-1] for flow in (hot, cold)]
-    cuts = np.concatenate([[0, 1], (knots[0] - hot_in) / (hot_out - hot_in), (cold_out - knots[1]) / (cold_out - cold_in)])
+    cuts = np.concatenate(
+        [[0, 1], (knots[0] - hot_in) / (hot_out - hot_in), (cold_out - knots[1]) / (cold_out - cold_in)]
+    )
     cuts = np.unique(np.clip(cuts, 0, 1))
     heats = hot_in + cuts * (hot_out - hot_in), cold_out - cuts * (cold_out - cold_in)
     gaps = _temperatures(hot, heats[0]) - _temperatures(cold, heats[1])
@@ -83,7 +92,10 @@ def _spans(network: Network) -> tuple[dict[str, Flow], dict[str, dict[str, Span]
     require(len({each.name for each in network.exchangers}) == len(network.exchangers), "two exchangers have one name")
     for each in network.exchangers:
         kinds = [flows[name].kind if name in flows else None for name in (each.hot, each.cold)]
-        require(kinds == ["hot", "cold"] and each.duty_kW >= 0, f"{each.name} does not pass heat from a hot flow to a cold one")
+        require(
+            kinds == ["hot", "cold"] and each.duty_kW >= 0,
+            f"{each.name} does not pass heat from a hot flow to a cold one",
+        )
     spans = {name: _follow(flow, network.exchangers) for name, flow in flows.items()}
     for name, flow in flows.items():
         reached_C = _temperatures(flow, np.array(spans[name][OUTLET]))[1]
@@ -114,10 +126,15 @@ def check_network(network: Network, study: Study) -> tuple[str, ...]:
     flows, spans = _spans(network)
     for name, flow in flows.items():
         reached_kW, slack_kW = spans[name][OUTLET][1], HEAT * flow.duty_kW
-        require_close(f"the heat of '{name}', in kW,", max(reached_kW, flow.duty_kW * flow.is_soft), flow.duty_kW, slack_kW)
+        require_close(
+            f"the heat of '{name}', in kW,", max(reached_kW, flow.duty_kW * flow.is_soft), flow.duty_kW, slack_kW
+        )
         sloping = len(flow.segments) == 1 and flow.segments[0].t_in_C != flow.segments[0].t_out_C
         if not (study.network.overshoot and flow.role == "process" and sloping):
-            require(all(end <= flow.duty_kW + 10 * slack_kW for _, end in spans[name].values()), f"'{name}' passes its target")
+            require(
+                all(end <= flow.duty_kW + 10 * slack_kW for _, end in spans[name].values()),
+                f"'{name}' passes its target",
+            )
     for each in network.exchangers:
         hot, cold = flows[each.hot], flows[each.cold]
         require(each.duty_kW > 0, f"{each.name} has no duty")
@@ -127,7 +144,12 @@ def check_network(network: Network, study: Study) -> tuple[str, ...]:
         require_close(f"the area of {each.name}", each.area_m2, area_m2, _AREA * area_m2)
         given = study.exchangers or Exchangers()
         law = given.law_of("heater" if hot.is_utility else "cooler" if cold.is_utility else "exchanger")
-        require_close(f"the cost of {each.name}", each.investment, investment_in(study, law, each.area_m2), MONEY * each.investment)
+        require_close(
+            f"the cost of {each.name}",
+            each.investment,
+            investment_in(study, law, each.area_m2),
+            MONEY * each.investment,
+        )
     _check_pairs(flows, ((each.hot, each.cold) for each in network.exchangers), study)
     _check_limits(network, study)
     return (
@@ -142,13 +164,17 @@ def check_same_heat(flows: Sequence[Flow], streams: Iterable[Stream], study: Stu
     totals: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
     for s in streams:
         share_K = study.dt_min_K / 2 if s.dt_min_half_K is None else s.dt_min_half_K
-        s = replace(s, h_kW_m2K=s.h_kW_m2K or default_h, dt_min_half_K=share_K if approach_K is None else approach_K / 2)
+        s = replace(
+            s, h_kW_m2K=s.h_kW_m2K or default_h, dt_min_half_K=share_K if approach_K is None else approach_K / 2
+        )
         totals[_identity(s)][0] += s.duty_kW
     for flow in flows:
         for s in flow.segments:
             totals[_identity(s)][1] += s.duty_kW
     for (name, *_, soft), (given, found) in totals.items():
-        require(found <= given * (1 + HEAT) and (bool(soft) or found >= given * (1 - HEAT)), f"the network changes '{name}'")
+        require(
+            found <= given * (1 + HEAT) and (bool(soft) or found >= given * (1 - HEAT)), f"the network changes '{name}'"
+        )
 
 
 def _identity(s: Stream) -> tuple[object, ...]:
@@ -174,7 +200,11 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
     investment = sum(investment_in(study, laws.get(unit.name), unit.cost_basis * size) for unit, size in sized)
     investment += sum(each.investment for each in result.exchangers)
     operating = hourly * prices.hours_per_year
-    totals = {"operating_cost_per_year": operating, "investment": investment, "total_cost_per_year": operating + annuity(study) * investment}
+    totals = {
+        "operating_cost_per_year": operating,
+        "investment": investment,
+        "total_cost_per_year": operating + annuity(study) * investment,
+    }
     for key, value in totals.items():
         require_close(key, getattr(result, key), value, MONEY * abs(value) + 1e-12)
     money = "The streams are those of the study and its utilities, and the costs add up."
@@ -182,7 +212,9 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
         return *check_network(result, study), money
     flows = {flow.name: flow for flow in result.flows}
     _check_pairs(flows, ((match.hot, match.cold) for match in result.matches), study)
-    check_matches({name: flow.segments for name, flow in flows.items()}, [(m.hot, m.cold, m.duty_kW) for m in result.matches])
+    check_matches(
+        {name: flow.segments for name, flow in flows.items()}, [(m.hot, m.cold, m.duty_kW) for m in result.matches]
+    )
     return "These matches, with these duties, serve every stream within the minimum approach.", money
 
 
@@ -192,12 +224,19 @@ def check_rating(result: RatingResult) -> tuple[str, ...]:
     for each in result.exchangers:
         pair, own = (flows[each.hot], flows[each.cold]), (spans[each.hot][each.name], spans[each.cold][each.name])
         spent = any(
-            flow.role != "supply" and flow.segments[-1].t_in_C == flow.segments[-1].t_out_C and end >= flow.duty_kW * (1 - HEAT)
+            flow.role != "supply"
+            and flow.segments[-1].t_in_C == flow.segments[-1].t_out_C
+            and end >= flow.duty_kW * (1 - HEAT)
             for flow, (_, end) in zip(pair, own, strict=True)
         )
         area_m2, least_K, _ = _inside(each, *pair, own) if each.duty_kW else (0.0, each.approach_K, 0.0)
         require(least_K > -_KELVIN or not each.duty_kW, f"the temperatures cross in {each.name}")
         # Where the temperatures touch, any further area is idle.
         if least_K > _KELVIN:
-            require_close(f"the area that {each.name} uses", max(area_m2, each.area_m2 * spent), each.area_m2, 100 * _AREA * each.area_m2)
+            require_close(
+                f"the area that {each.name} uses",
+                max(area_m2, each.area_m2 * spent),
+                each.area_m2,
+                100 * _AREA * each.area_m2,
+            )
     return ("Every split and mixer balances, and every exchanger passes the heat that its area allows.",)

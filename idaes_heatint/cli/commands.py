@@ -69,7 +69,7 @@ _search_options = _together(
         "--work-limit",
         type=click.IntRange(min=1),
         metavar="N",
-        help="Selections of machines to try; unlike a time limit, it is repeatable.",
+        help="Steps of the search; unlike a time limit, it is repeatable.",
     ),
     click.option(
         "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
@@ -215,6 +215,7 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     show_default=True,
     help="The evolutionary method is Becker's; its work limit counts evaluations.",
 )
+@click.option("--network", is_flag=True, help="Design the exchangers too, and rank the designs by their full cost.")
 @_search_options
 @_output_options
 def optimize(
@@ -223,6 +224,7 @@ def optimize(
     dt_min: float | None,
     pareto: int | None,
     method: str,
+    network: bool,
     time_limit: float,
     work_limit: int | None,
     seed: int,
@@ -235,7 +237,48 @@ def optimize(
     """
     study = _study(file, example, dt_min, catalogues=True)
     limits = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}
-    deliver(lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, **limits), out, as_json)
+    deliver(
+        lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, network=network, **limits), out, as_json
+    )
+
+
+@main.command()
+@_study_options
+@click.option("--matches", is_flag=True, help="Find the fewest matches, in place of the exchangers.")
+@click.option("--by-zone", is_flag=True, help="With --matches: count them in each pinch zone.")
+@click.option("--ideal-utilities", is_flag=True, help="With --matches: one utility above all streams, one below.")
+@click.option("--unrestricted", is_flag=True, help="With --matches: ignore sub-systems and forbidden pairs.")
+@click.option("--rate", is_flag=True, help="Rate the existing network that the study describes.")
+@_search_options
+@_output_options
+def network(
+    file: Path | None,
+    example: str | None,
+    dt_min: float | None,
+    matches: bool,
+    rate: bool,
+    time_limit: float,
+    work_limit: int | None,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
+    **flags: bool,
+) -> None:
+    """Design or rate the exchanger network of the streams and utilities.
+
+    FILE is a study (.toml), or a stream table (.csv) to run on default prices, utilities and exchanger costs.
+    """
+    chosen = {key: True for key, given in flags.items() if given}
+    if chosen and not matches:
+        raise InputError(f"--{next(iter(chosen)).replace('_', '-')} applies to matches only; add --matches.")
+    if matches and rate:
+        raise InputError("give either --matches or --rate.")
+    study = _study(file, example, dt_min, catalogues=False)
+    if rate:
+        deliver(lambda: idaes_heatint.rate_network(study, time_limit_s=time_limit), out, as_json)
+        return
+    design = idaes_heatint.fewest_matches if matches else idaes_heatint.design_network
+    deliver(lambda: design(study, time_limit_s=time_limit, work_limit=work_limit, seed=seed, **chosen), out, as_json)
 
 
 @main.command()

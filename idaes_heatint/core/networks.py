@@ -130,7 +130,9 @@ def links_along(path: Path) -> Iterator[Link]:
         split, mixer = f"split {number}", f"mixer {number}"
         yield Link(source=here, target=split, share=1)
         for branch in step:
-            yield from (Link(source=a, target=b, share=branch.share) for a, b in pairwise((split, *branch.through, mixer)))
+            yield from (
+                Link(source=a, target=b, share=branch.share) for a, b in pairwise((split, *branch.through, mixer))
+            )
         here = mixer
     yield Link(source=here, target=OUTLET, share=1)
 

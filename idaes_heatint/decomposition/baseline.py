@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from idaes_heatint.cascade.offers import Offer, approach_of
-from idaes_heatint.cascade.plant import Plant
+from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import Goal
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.designs import Design, Penalty
@@ -20,7 +20,7 @@ _LEAST_CONDENSING_C = 30.0
 _LEAST_LIFT_K = 10.0
 
 
-def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Design | None, str]:
+def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Choice | None, str]:
     """The baseline design, or None if the existing equipment cannot serve the plant, and a description."""
     existing = tuple(unit for unit in plant.problem.units if not unit.new)
     # It runs as cheaply as it can, whatever the design is to achieve.
@@ -48,14 +48,14 @@ def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[De
             None,
             f"There is no baseline, and so no savings. With the existing equipment, {choice.sizing.faults}.",
         )
-    return validator.design(choice, deadline), f"{description}."
+    return choice, f"{description}."
 
 
 def unrestricted_baseline(plant: Plant, validator: Validator, deadline: Deadline) -> Design | None:
     """The baseline if all streams could meet."""
-    return baseline(
-        replace(plant, problem=replace(plant.problem, restrictions=Restrictions(lifted=True))), validator, deadline
-    )[0]
+    lifted = replace(plant, problem=replace(plant.problem, restrictions=Restrictions(lifted=True)))
+    choice, _ = baseline(lifted, validator, deadline)
+    return choice and validator.design(choice, deadline)
 
 
 def penalty(restricted: Design, free: Design) -> Penalty:

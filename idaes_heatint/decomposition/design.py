@@ -21,14 +21,25 @@ def _names(study: Study, noun: str) -> Iterator[str]:
     return (name for number in count(1) if (name := f"{noun} {number}") not in taken)
 
 
+def final_names(study: Study, choice: Choice) -> dict[int, str]:
+    """By unit, the names of the loops and machines that the search found and that run, numbered from the coldest."""
+    sizes, offers = choice.sizing.sizes, enumerate(choice.offers, choice.utility_count)
+    loops = [((unit.loop.t_low_C,), u) for u, unit in enumerate(choice.sizing.problem.units) if unit.loop]
+    machines = [((o.spec.t_evap_C, o.spec.t_cond_C), u) for u, o in offers if o.origin == "search"]
+    names: dict[int, str] = {}
+    for noun, found in (("loop", sorted(loops)), ("machine", sorted(machines))):
+        names |= zip((u for _, u in found if sizes[u] > 0), _names(study, noun), strict=False)
+    return names
+
+
 def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
-    sizing, uses, names = choice.sizing, {}, _names(study, "loop")
+    sizing, uses, names = choice.sizing, {}, final_names(study, choice)
     listed = enumerate(sizing.problem.units[: choice.utility_count])
     for u, unit in sorted(listed, key=lambda pair: pair[1].loop.t_low_C if pair[1].loop else -1e3):
         size, load = sizing.sizes[u], sizing.mean_loads[u]
         if size > 0:
             if unit.loop:
-                unit = loop_unit(study, unit.loop.model_copy(update={"name": next(names)}))
+                unit = loop_unit(study, unit.loop.model_copy(update={"name": names[u]}))
             uses[u] = UtilityUse(
                 name=unit.name,
                 size=size,
@@ -46,11 +57,11 @@ def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
 
 
 def _machines(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> dict[int, Machine]:
-    sizing, machines, names = choice.sizing, {}, _names(study, "machine")
+    sizing, machines, names = choice.sizing, {}, final_names(study, choice)
     listed = enumerate(zip(choice.offers, cycles, strict=True), choice.utility_count)
     for u, (offer, cycle) in sorted(listed, key=lambda pair: (pair[1][1].t_evap_C, pair[1][1].t_cond_C)):
         if (size := sizing.sizes[u]) > 0:
-            name = next(names) if offer.origin == "search" else offer.name
+            name = names.get(u, offer.name)
             machines[u] = Machine(
                 **dict(placed(study, offer, cycle.scaled(size / cycle.heat_out_kW), name)),
                 **{key: getattr(offer, key) for key in ("compressor", "origin", "cost_law", "vapour")},

@@ -9,13 +9,13 @@ from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import Evolution
-from idaes_heatint.core.progress import progress
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.evolution import evolve
 from idaes_heatint.decomposition.front import pareto_front
 from idaes_heatint.decomposition.polish import validated
-from idaes_heatint.decomposition.search import Searcher
+from idaes_heatint.decomposition.search import Found, Searcher
 from idaes_heatint.decomposition.session import (
     Session,
     finished,
@@ -38,6 +38,7 @@ def optimize(
     *,
     method: Literal["decomposition", "evolutionary"] | Evolution = "decomposition",
     pareto: int | None = None,
+    network: bool = False,
     time_limit_s: float = 120.0,
     work_limit: int | None = None,
     seed: int = 0,
@@ -51,6 +52,7 @@ def optimize(
             limit counts evaluations, and these run on the executor.
         pareto: Give up to this many designs along the front of operating cost against investment; of CO2,
             if that is the study's objective.
+        network: Design the exchanger networks of the best few designs too, and rank them by their full cost.
         time_limit_s: When the search must end, s. Validating its best design can take a few seconds more.
         work_limit: How many selections of machines it may try for each design. With the same seed and work
             limit, a run that does not reach its time limit always gives the same result.
@@ -65,6 +67,8 @@ def optimize(
     methods = ("decomposition", "evolutionary")
     if not isinstance(method, Evolution) and method not in methods:
         raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
+    if network and (pareto is not None or method != "decomposition"):
+        raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
     with old_objects_frozen():
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()
@@ -72,6 +76,8 @@ def optimize(
         session = Session(study, time_limit_s)
         if pareto is not None:
             return pareto_front(session, pareto, work_limit, seed, executor)
+        if network:
+            return _networked(session, work_limit, seed)
         if searcher := Searcher.of(session.plant):
             return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
         return _sized(session)
@@ -97,19 +103,56 @@ def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, 
     return session, choice, finished(session.validator, choice, session.study.objective, session.final, check)
 
 
-def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
-    study, plant, deadline, final = session.study, session.plant, session.deadline, session.final
+def _choices(
+    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline, simpler: bool
+) -> tuple[list[Choice], Found, bool]:
+    """The best validated choice and perhaps ``simpler`` ones; the search's record; and whether it was cut short."""
+    study, plant, final = session.study, session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")
     found = searcher.search(plant, deadline.share(0.6), final, work_limit, seed)
     pools = [found.optima[: 1 if found.cut_short or study.varies else _POOLED_OPTIMA]]
-    if study.exchangers and not found.cut_short:
+    if simpler and not found.cut_short:
         # The search does not see what exchangers cost, and they may favour a simpler design.
         pools += [[trial] for trial in searcher.simpler(found, final)]
     progress.info("Optimising the chosen machines on their IDAES models")
     choices = [validated(session.validator, searcher.choose(plant, pool, final), deadline, final) for pool in pools]
     cut_short = found.cut_short or deadline.passed
     require_served(choices[0], found, cut_short)
-    served = (choice for choice in choices if choice.sizing.serves_all)
+    return [choice for choice in choices if choice.sizing.serves_all], found, cut_short
+
+
+def _given_choice(session: Session) -> Choice:
+    plant = session.plant
+    choice = session.validator.size(plant.problem, [(offer, 0.0) for offer in plant.given], session.final)
+    require_served(choice, None, False)
+    return choice
+
+
+def _networked(session: Session, work_limit: int | None, seed: int) -> OptimizeResult:
+    # Only networks need the compiler, which takes a while to import.
+    from idaes_heatint.decomposition.networks import require_networks_apply, with_networks
+
+    study = session.study
+    require_networks_apply(study)
+    if searcher := Searcher.of(session.plant):
+        deadline = session.deadline.share(0.35)
+        choices, found, cut_short = _choices(
+            session, searcher, work_limit or searcher.work_limit(), seed, deadline, True
+        )
+        least, meaning = found.screening.bound, searcher.bound_meaning(study.objective)
+    else:
+        choices, cut_short = [_given_choice(session)], False
+        least, meaning = choices[0].sizing.bound or -math.inf, screened_bound(None, study.objective)
+    designs, baseline, ended_early = with_networks(session, choices, seed)
+    if study.network.approach_K is None:
+        designs = [with_bound(d, study.objective, d.total_cost_per_year - least, meaning) for d in designs]
+    session.compare_with(baseline)
+    return session.result(designs, "time_limit" if cut_short or ended_early else "feasible")
+
+
+def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
+    study, final = session.study, session.final
+    served, found, cut_short = _choices(session, searcher, work_limit, seed, session.deadline, bool(study.exchangers))
     best = min(served, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
     session, best, design = _for_every_hour(session, best)
     design = with_bound(
@@ -124,10 +167,8 @@ def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) 
 
 def _sized(session: Session) -> OptimizeResult:
     """With no search, the cascade alone decides, and can prove its answer."""
-    study, plant = session.study, session.plant
-    choice = session.validator.size(plant.problem, [(offer, 0.0) for offer in plant.given], session.final)
-    require_served(choice, None, False)
-    session, choice, design = _for_every_hour(session, choice)
+    study = session.study
+    session, choice, design = _for_every_hour(session, _given_choice(session))
     sizing = choice.sizing
     above_bound = math.inf if sizing.bound is None else sizing.objective - sizing.bound
     design = with_bound(design, study.objective, above_bound, screened_bound(None, study.objective))

@@ -21,6 +21,7 @@ from idaes_heatint.decomposition.design import with_savings
 from idaes_heatint.decomposition.hourly import check_every_hour
 from idaes_heatint.decomposition.search import Found
 from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.hen.wording import network_assumptions
 from idaes_heatint.solvers import Status, nlp_solver_name
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.thermo.catalogue import with_catalogues
@@ -122,11 +123,22 @@ class Session:
         self.deadline, self.final = Deadline(time_limit_s), Deadline(time_limit_s + GRACE_S)
         self.study = study = with_catalogues(study if isinstance(study, Study) else Study(streams=tuple(study)))
         self.plant, self.validator = Plant.of(study), Validator(study)
-        self.baseline, self._description = baseline(self.plant, self.validator, self.final)
+        self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
+        self.baseline = self.baseline_choice and self.validator.design(self.baseline_choice, self.final)
         if study.limits.payback_years < math.inf:
             if self.baseline is None:
                 raise InputError(f"limits.payback_years needs a baseline. {self._description}")
             self.plant = self.plant.with_payback(study.limits.payback_years, self.baseline.operating_cost_per_year)
+
+    def compare_with(self, networked: Design | None) -> None:
+        """Measure savings against the baseline with a network of its own."""
+        if self.baseline:
+            self._description += (
+                " It pays for a network of its own."
+                if networked
+                else " No network was found for it, so no savings are given."
+            )
+        self.baseline = networked
 
     def result(
         self, designs: Sequence[Design], status: Any, warnings: Sequence[str] = (), **more: Any
@@ -137,12 +149,12 @@ class Session:
             (with_savings(d, self.baseline, study.economics) for d in designs),
             key=lambda d: d.total_cost_per_year,
         )
-        rigorous = any(design.machines for design in (*ranked, *filter(None, [self.baseline])))
+        rigorous = any(design.machines or design.network for design in (*ranked, *filter(None, [self.baseline])))
         summary = wording.summary(study, ranked[0], searched=study.search.enabled)
         if len(ranked) > 1:
             summary += f" That is the cheapest in all of {len(ranked)} designs."
         problem = self.plant.problem
-        if self.baseline and problem.restrictions.bind(problem.all_streams):
+        if self.baseline and not self.baseline.network and problem.restrictions.bind(problem.all_streams):
             free = unrestricted_baseline(Plant.of(study), self.validator, self.final)
             more |= {"unrestricted_baseline": free, "penalty": free and penalty(self.baseline, free)}
         result = OptimizeResult(
@@ -154,7 +166,7 @@ class Session:
             baseline_description=self._description,
             bound=ranked[0].bound,
             targets=target(study),
-            assumptions=wording.assumptions(study),
+            assumptions=wording.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
             warnings=(*warnings, *wording.warnings(study, ranked[0])),
             study=study,
             **more,

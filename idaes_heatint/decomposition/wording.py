@@ -34,6 +34,7 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     loops = sum(use.loop is not None for use in design.utilities)
     others = [use.name for use in design.utilities if use.investment > 0 and not use.loop and use not in tanks]
     others += [_counted(len(tanks), "tank")] * bool(tanks) + [_counted(loops, "loop")] * bool(loops)
+    others += [_counted(len(design.network.exchangers), "exchanger")] if design.network else []
     operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
     if not machines and not others:
         offered = searched or any(not machine.existing for machine in study.machines)

@@ -33,10 +33,12 @@ class FreeMachine:
         power: kW drawn for each kW released, as an expression; likewise ``heat_in``.
     """
 
-    def __init__(self, flowsheet: Any, name: str, study: Study, offer: Offer, size: Any, reach_K: float) -> None:
+    def __init__(
+        self, flowsheet: Any, name: str, study: Study, offer: Offer, size: Any, reach_K: float, coarse: bool = True
+    ) -> None:
         self.study, self.offer, self.size = study, offer, size
         self.approach = approach_of(study, offer.spec, offer.vapour)
-        tolerance_K = max(study.cycles.segment_tolerance_K, _SEGMENT_TOLERANCE_K)
+        tolerance_K = max(study.cycles.segment_tolerance_K, _SEGMENT_TOLERANCE_K * coarse)
         self.unit = unit = started_machine(
             flowsheet, name, offer.spec, tolerance_K, dry_outlets=study.cycles.dry_compression
         )

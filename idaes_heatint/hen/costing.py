@@ -104,7 +104,12 @@ def evaluate(t: Tables) -> float:
             return math.inf
     for n in range(tally.edges_noted):
         edge = t.lists[NOTED_EDGES, n]
-        hot, cold, was_hot, was_cold = t.ends[2 * edge], t.ends[2 * edge + 1], t.kept_ends[2 * edge], t.kept_ends[2 * edge + 1]
+        hot, cold, was_hot, was_cold = (
+            t.ends[2 * edge],
+            t.ends[2 * edge + 1],
+            t.kept_ends[2 * edge],
+            t.kept_ends[2 * edge + 1],
+        )
         moved = abs(hot.inlet - was_hot.inlet) + abs(hot.outlet - was_hot.outlet)
         moved += abs(cold.inlet - was_cold.inlet) + abs(cold.outlet - was_cold.outlet)
         if hot.flow != NONE and (moved > 1e-13 or hot.duty != was_hot.duty):

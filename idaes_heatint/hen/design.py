@@ -87,6 +87,8 @@ def network_superstructure(study: Study | Iterable[Stream], stages: int) -> Any:
     model, layout = pyo.ConcreteModel(), full_layout(problem, stages)
     add_sizes(model, problem, layout)
     NetworkModel(model, problem, layout, optional=True)
-    model.places = [(problem.flows[h.flow].name, problem.flows[c.flow].name, (h.stage + 1) / 2) for h, c, _ in layout.edges]
+    model.places = [
+        (problem.flows[h.flow].name, problem.flows[c.flow].name, (h.stage + 1) / 2) for h, c, _ in layout.edges
+    ]
     model.objective = pyo.Objective(expr=model.cost)
     return model

@@ -13,7 +13,9 @@ _STEPS, _TIME_LIMIT_S = 2000, 30.0
 
 def first_layout(problem: NetworkProblem) -> Layout | None:
     """Each interval of each segment is a stage, whose branches mix isothermally. None if no matches are found."""
-    segments = [(number, place, s) for number, flow in sized_flows(problem).items() for place, s in enumerate(flow.segments)]
+    segments = [
+        (number, place, s) for number, flow in sized_flows(problem).items() for place, s in enumerate(flow.segments)
+    ]
     table, total_kW = table_of(problem, [number for number, _, _ in segments], [[s] for _, _, s in segments])
     budget, count = Budget(_TIME_LIMIT_S, _STEPS), table.heat.shape[1]
     try:

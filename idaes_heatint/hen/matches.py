@@ -52,7 +52,9 @@ def sized_flows(problem: NetworkProblem) -> dict[int, Flow]:
     return dict(sorted(flows.items(), key=lambda item: item[1].kind == "cold"))
 
 
-def table_of(problem: NetworkProblem, numbers: Sequence[int], rows: Sequence[Sequence[Stream]]) -> tuple[HeatTable, float]:
+def table_of(
+    problem: NetworkProblem, numbers: Sequence[int], rows: Sequence[Sequence[Stream]]
+) -> tuple[HeatTable, float]:
     """The table of some rows, each of which belongs to the flow of that number, and all that they release, kW."""
     heat, hot_count = heat_by_interval(rows), sum(row[0].kind == "hot" for row in rows)
     total_kW = float(heat[:hot_count].sum()) or 1.0
@@ -92,7 +94,10 @@ def fewest_matches(
         InfeasibleError: Names the streams that no utility can serve.
         NoResultError: Time ran out, or the result failed its check.
     """
-    budget, study = Budget(time_limit_s, work_limit, seed), study if isinstance(study, Study) else Study(streams=tuple(study))
+    budget, study = (
+        Budget(time_limit_s, work_limit, seed),
+        study if isinstance(study, Study) else Study(streams=tuple(study)),
+    )
     if ideal_utilities or (ideal_utilities is None and study.utilities == Study(streams=study.streams).utilities):
         study = _with_ideal_utilities(study)
     problem = utility_problem(as_study(_unrestricted(study) if unrestricted else study))

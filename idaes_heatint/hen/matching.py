@@ -19,12 +19,12 @@ from idaes_heatint.solvers.linear import LinearSolver
 
 _CHAINS = 2
 # By default a chain takes this many steps for each cube of the number of rows.
-_STEPS = 2
-# Temperatures, as shares of a row's mean heat, through which each chain cools again and again.
-_TEMPERATURES = np.geomspace(0.004, 0.0003, 8)
+_STEPS = 10
+# Each chain cools through these again and again. They are shares of all heat, times the rows squared.
+_TEMPERATURES = np.geomspace(0.5, 0.04, 8)
 # Above this many variables, branching proves nothing in time.
 _LARGEST_MODEL = 1500
-_NODES = 3000
+_NODES = 500
 _GRACE_S = 60.0
 
 Loads = dict[Pair, NDArray[np.float64]]
@@ -77,7 +77,10 @@ def _searched(table: HeatTable, least: int, steps: int, budget: Budget, deadline
     final = Deadline(deadline.seconds_left + _GRACE_S)
 
     def chain(number: int) -> Loads:
-        graph, random = graph_of(wider.heat, wider.allowed, table.hot_count, fixed), np.random.default_rng([budget.seed, number])
+        graph, random = (
+            graph_of(wider.heat, wider.allowed, table.hot_count, fixed),
+            np.random.default_rng([budget.seed, number]),
+        )
         done, reported, reminder = 0, math.inf, Deadline(0)
         while (count := graph.counts[3] - len(table.required)) > least:
             found = graph.counts[3] <= len(graph.now.pairs)
@@ -86,7 +89,7 @@ def _searched(table: HeatTable, least: int, steps: int, budget: Budget, deadline
             if found and number == 0 and count < reported and reminder.passed:
                 progress.info(f"{count} matches")
                 reported, reminder = count, Deadline(2)
-            temperature = _TEMPERATURES[done // (2 * active**2) % len(_TEMPERATURES)] * 2 / active
+            temperature = _TEMPERATURES[done // (2 * active**2) % len(_TEMPERATURES)] / active**2
             if not reroute(graph, batch, temperature, random.integers(2**31)):
                 break
             done += batch

@@ -25,7 +25,10 @@ _BACK_OFF_K = 2e-3
 
 def smooth_log_mean(near: Any, far: Any) -> Any:
     """The logarithmic mean as an integral, which is regular where both are equal; within 1e-6 up to a ratio of 1000."""
-    return near * sum(weight / 2 * (far / near) ** ((1 + node) / 2) for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True))
+    return near * sum(
+        weight / 2 * (far / near) ** ((1 + node) / 2)
+        for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True)
+    )
 
 
 class Curve(NamedTuple):
@@ -72,12 +75,19 @@ class NetworkModel:
     """
 
     def __init__(
-        self, block: Any, problem: NetworkProblem, layout: Layout, moving: Mapping[int, Moving] | None = None, optional: bool = False
+        self,
+        block: Any,
+        problem: NetworkProblem,
+        layout: Layout,
+        moving: Mapping[int, Moving] | None = None,
+        optional: bool = False,
     ) -> None:
         self.block, self._problem, self._layout, self._moving = block, problem, layout, moving or {}
         self._optional, numbers = optional, range(len(layout.edges))
         self._curves = [self._curve(number) for number in range(len(problem.flows))]
-        self._profiles = [Profile(*([pyo.value(x) for x in xs] for xs in (c.duties_kW, c.temperatures_C))) for c in self._curves]
+        self._profiles = [
+            Profile(*([pyo.value(x) for x in xs] for xs in (c.duties_kW, c.temperatures_C))) for c in self._curves
+        ]
         block.duty, block.area = pyo.Var(numbers, bounds=(0, None)), pyo.Var(numbers, bounds=(0, None))
         block.share = pyo.Var(numbers, ("hot", "cold"), bounds=(0 if optional else _LEAST_SHARE**2, 1))
         block.exists = pyo.Var(numbers if optional else (), domain=pyo.Binary, initialize=1)
@@ -121,7 +131,9 @@ class NetworkModel:
         level = start is end or (isinstance(start, float) and isinstance(end, float) and start == end)
         return _Point(segment, heat_kW, start if level else start + way * (end - start))
 
-    def _free_point(self, number: int, position: float, segment: int | None = None, reach: float | None = 1.0) -> _Point:
+    def _free_point(
+        self, number: int, position: float, segment: int | None = None, reach: float | None = 1.0
+    ) -> _Point:
         """A point that may move. Without a segment it keeps within its own, and at the last within ``reach``."""
         profile = self._profiles[number]
         if segment is not None:
@@ -179,7 +191,9 @@ class NetworkModel:
         if kinked is None:
             return outlet if is_hot else inlet
         if kinked == kind:
-            return self._at(number, point.segment, float(is_hot))._replace(segment=point.segment + (1 if is_hot else -1))
+            return self._at(number, point.segment, float(is_hot))._replace(
+                segment=point.segment + (1 if is_hot else -1)
+            )
         return self._free_point(number, start + (way if is_hot else 1 - way) * (end - start), point.segment)
 
     def _gap(self, e: int, hot: _Point, cold: _Point, least_K: float) -> Any:
@@ -204,7 +218,9 @@ class NetworkModel:
         points = [(self._ends[e, "hot"][0], self._ends[e, "cold"][1])]
         for way, kinked in cuts:
             hot, cold = points[-1]
-            points.append((self._next_point(e, "hot", hot, way, kinked), self._next_point(e, "cold", cold, way, kinked)))
+            points.append(
+                (self._next_point(e, "hot", hot, way, kinked), self._next_point(e, "cold", cold, way, kinked))
+            )
         sides = [list(zip(curves, pair, strict=True)) for pair in points[:-1]]
         least = [max(sum(c.shares_K[p.segment] for c, p in each), LEAST_APPROACH_K) + back_off_K for each in sides]
         gaps = [self._gap(e, *pair, max(least[max(n - 1, 0) : n + 1])) for n, pair in enumerate(points)]
@@ -230,7 +246,10 @@ class NetworkModel:
         area.value = max(pyo.value(needed), 1e-9)
         block.scaling_factor[area] = 1 / area.value
         block.rows.add((area - needed) / area.value == 0)
-        law, least_kW = problem.laws[kind_of(*(problem.flows[end.flow] for end in edge[:2]))], problem.study.network.min_duty_kW
+        law, least_kW = (
+            problem.laws[kind_of(*(problem.flows[end.flow] for end in edge[:2]))],
+            problem.study.network.min_duty_kW,
+        )
         if not self._optional:
             duty.setlb(max(least_kW * (1 + SLIVER), _LEAST_SHARE * typical))
             return law.expression(area)
@@ -262,7 +281,9 @@ class NetworkModel:
             power_kW = self._moving[u].power_kW if u in self._moving else unit.power_kW
             running.append((problem.rate(u) + problem.power_price * (power_kW - unit.power_kW)) * block.size[u])
             if unit.cost_law:
-                investments.append(unit.cost_law.expression((power_kW if u in self._moving else unit.cost_basis) * block.size[u]))
+                investments.append(
+                    unit.cost_law.expression((power_kW if u in self._moving else unit.cost_basis) * block.size[u])
+                )
         block.cost = pyo.Expression(expr=sum(running) + problem.study.economics.annuity * sum(investments))
 
     def layout(self) -> Layout:
@@ -277,11 +298,18 @@ class NetworkModel:
 
 def full_layout(problem: NetworkProblem, stages: int) -> Layout:
     """Every allowed pair in every stage from the hot end, and each supply before, between and after them."""
-    edges, sizes = [], [size or min(high, 1.0) for size, (_, high) in zip(problem.sizing.sizes, problem.ranges, strict=True)]
+    edges, sizes = (
+        [],
+        [size or min(high, 1.0) for size, (_, high) in zip(problem.sizing.sizes, problem.ranges, strict=True)],
+    )
     for h, c in np.argwhere(problem.allowed).tolist():
         drawn = [problem.flows[number].role == "supply" for number in (h, c)]
-        duty_kW = min(problem.duty_kW(n, sizes) for n, supply in zip((h, c), drawn, strict=True) if not supply or all(drawn))
+        duty_kW = min(
+            problem.duty_kW(n, sizes) for n, supply in zip((h, c), drawn, strict=True) if not supply or all(drawn)
+        )
         places = () if all(drawn) else range(0, 2 * stages + 1, 2) if any(drawn) else range(1, 2 * stages, 2)
         share = 1 / len(problem.flows)
-        edges += [Edge(End(h, place, share), End(c, -place, share), share * duty_kW / (2 * stages + 1)) for place in places]
+        edges += [
+            Edge(End(h, place, share), End(c, -place, share), share * duty_kW / (2 * stages + 1)) for place in places
+        ]
     return Layout(tuple(edges), tuple(sizes))

@@ -73,7 +73,6 @@ def require_steady(study: Study) -> None:
 
 
 def _is_limited(unit: Unit, problem: Problem) -> bool:
-    """Whether a limit of the cascade depends on the unit's size, which the network must then keep."""
     weights = [limit.weights for limit in problem.limits]
     return bool(unit.uses) or any(
         w.of_running(unit) or (w.investment and unit.cost_law) or (unit.power_kW and (w.power_import or w.power_export))
@@ -151,6 +150,10 @@ class NetworkProblem:
         goal = self.sizing.problem.goal
         return goal.power_import if drawn >= 0 else goal.power_export
 
+    def is_limited(self, u: int) -> bool:
+        """Whether a limit of the study depends on a unit, which must then stay as the cascade chose it."""
+        return _is_limited(self.units[u], self.sizing.problem)
+
     def rate(self, u: int) -> float:
         """What a unit costs to run for a year at size 1."""
         return self.sizing.problem.goal.of_running(self.units[u]) + self.power_price * self.units[u].power_kW
@@ -171,7 +174,11 @@ class NetworkProblem:
         rules, allowed = self.sizing.problem.restrictions, np.zeros((len(self.flows),) * 2, dtype=bool)
         parties = [set(map(rules.party, flow.segments)) for flow in self.flows]
         hot, cold = (
-            {n: pick(t for s in flow.segments for t in s.shifted_C) for n, flow in enumerate(self.flows) if flow.kind == kind}
+            {
+                n: pick(t for s in flow.segments for t in s.shifted_C)
+                for n, flow in enumerate(self.flows)
+                if flow.kind == kind
+            }
             for kind, pick in (("hot", max), ("cold", min))
         )
         for h, hottest in hot.items():

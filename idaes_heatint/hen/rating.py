@@ -31,7 +31,9 @@ def _existing_flows(study: Study) -> list[Flow]:
         for kind in ("hot", "cold"):
             names = [name for name, flow in flows.items() if flow.kind == kind]
             if (name := getattr(exchanger, kind)) not in names:
-                raise InputError(f"network.existing[{number}].{kind}: no {kind} stream is named '{name}'. {suggestion(name, names)}")
+                raise InputError(
+                    f"network.existing[{number}].{kind}: no {kind} stream is named '{name}'. {suggestion(name, names)}"
+                )
         if flows[exchanger.hot].role == flows[exchanger.cold].role == "supply":
             raise InputError(f"network.existing[{number}]: both sides are utilities; list one as a process stream.")
     process = [name for name, flow in flows.items() if flow.role == "process"]
@@ -41,7 +43,9 @@ def _existing_flows(study: Study) -> list[Flow]:
         own = [exchanger.name for exchanger in existing if name in (exchanger.hot, exchanger.cold)]
         path = paths.get(name, tuple(own[:1]))
         if sorted(passed_on(path)) != sorted(own):
-            raise InputError(f"network.paths: '{name}' must pass each of its exchangers once; list {own} in the order of flow.")
+            raise InputError(
+                f"network.paths: '{name}' must pass each of its exchangers once; list {own} in the order of flow."
+            )
         flows[name] = flows[name].model_copy(update={"links": tuple(links_along(path))})
     return list(flows.values())
 
@@ -53,10 +57,15 @@ def _with_streams(flows: Sequence[Flow], streams: Sequence[Stream]) -> list[Flow
         if name not in changed:
             raise InputError(f"streams: the network has no stream named '{name}'. {suggestion(name, changed)}")
         old, own = changed[name], tuple(stream for stream in streams if stream.name == name)
-        defaults = {"dt_min_K": 2 * (old.segments[0].dt_min_half_K or 0), "exchangers": {"h_kW_m2K": old.segments[0].h_kW_m2K}}
+        defaults = {
+            "dt_min_K": 2 * (old.segments[0].dt_min_half_K or 0),
+            "exchangers": {"h_kW_m2K": old.segments[0].h_kW_m2K},
+        }
         joined = process_flows(own, Study(streams=own, **defaults))
         if len(joined) != 1 or joined[0].kind != old.kind:
-            raise InputError(f"streams: '{name}' must be {old.kind}, have a duty, and start each segment where the last ends.")
+            raise InputError(
+                f"streams: '{name}' must be {old.kind}, have a duty, and start each segment where the last ends."
+            )
         changed[name] = old.model_copy(update={"segments": joined[0].segments})
     return list(changed.values())
 
@@ -90,7 +99,11 @@ class _Rating:
 
         if most_kW <= 0 or spare(0.0) < 0:
             return 0.0
-        return most_kW if spare(most_kW) >= 0 else float(brentq(spare, 0, most_kW, xtol=1e-14 * self._scale_kW, maxiter=500))
+        return (
+            most_kW
+            if spare(most_kW) >= 0
+            else float(brentq(spare, 0, most_kW, xtol=1e-14 * self._scale_kW, maxiter=500))
+        )
 
     def solve(self, deadline: Deadline) -> list[Duty]:
         names = [duty.name for duty in self._duties]
@@ -114,7 +127,9 @@ class _Rating:
                 shares = found.x
 
 
-def rate_network(network: Network | Study, streams: Iterable[Stream] = (), *, time_limit_s: float = 120.0) -> RatingResult:
+def rate_network(
+    network: Network | Study, streams: Iterable[Stream] = (), *, time_limit_s: float = 120.0
+) -> RatingResult:
     """The duties and outlet temperatures of a network with fixed areas and splits.
 
     Args:
@@ -137,7 +152,9 @@ def rate_network(network: Network | Study, streams: Iterable[Stream] = (), *, ti
     start = [Duty(each.name, each.hot, each.cold, getattr(each, "duty_kW", 0.0)) for each in given]
     rated = network_of(flows, _Rating(flows, start, areas_m2).solve(deadline), lambda *_: 0.0)
     exchangers = tuple(each.model_copy(update={"area_m2": areas_m2[each.name]}) for each in rated.exchangers)
-    misses = {f.name: (f.t_out_C or 0.0) - f.segments[-1].t_out_C for f in rated.flows if not (f.is_utility or f.is_soft)}
+    misses = {
+        f.name: (f.t_out_C or 0.0) - f.segments[-1].t_out_C for f in rated.flows if not (f.is_utility or f.is_soft)
+    }
     worst = max(misses, key=lambda flow: abs(misses[flow]), default=None)
     heated, cooled = (sum(each.duty_kW for each in exchangers if each.kind == kind) for kind in ("heater", "cooler"))
     summary = f"The network takes {heated:,.1f} kW of heating and {cooled:,.1f} kW of cooling."
@@ -149,7 +166,10 @@ def rate_network(network: Network | Study, streams: Iterable[Stream] = (), *, ti
         status="feasible",
         name=name,
         summary=summary,
-        warnings=(*_unfinished(rated), *(f"{each} can pass no heat from its hot side to its cold one." for each in idle)),
+        warnings=(
+            *_unfinished(rated),
+            *(f"{each} can pass no heat from its hot side to its cold one." for each in idle),
+        ),
     )
     return result.model_copy(update={"checks": check_rating(result)})
 

@@ -9,7 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.core.networks import INLET, OUTLET, Branch, Exchanger, ExchangerKind, Flow, Link, Network, Part, links_along
+from idaes_heatint.core.networks import (
+    INLET,
+    OUTLET,
+    Branch,
+    Exchanger,
+    ExchangerKind,
+    Flow,
+    Link,
+    Network,
+    Part,
+    links_along,
+)
 from idaes_heatint.hen.flows import Passage, Profile, scaled, stretches
 from idaes_heatint.hen.problem import Layout, NetworkProblem, kind_of
 from idaes_heatint.pinch import heat_surplus
@@ -64,7 +75,9 @@ def parts_of(hot: Flow, cold: Flow, passages: Sequence[Passage], duty_kW: float)
     """The stretches of an exchanger with their areas, which are infinite where the temperatures cross."""
     parts = []
     for each in stretches(*passages):
-        resistance = sum(1 / (s.h_kW_m2K or 1) for s in (hot.segments[each.hot_segment], cold.segments[each.cold_segment]))
+        resistance = sum(
+            1 / (s.h_kW_m2K or 1) for s in (hot.segments[each.hot_segment], cold.segments[each.cold_segment])
+        )
         mean_K = log_mean(each.hot_C[0] - each.cold_C[0], each.hot_C[1] - each.cold_C[1])
         parts.append(
             Part.model_construct(
@@ -84,7 +97,11 @@ def drawn_by(flow: Flow, duties: Iterable[Duty]) -> Flow:
     own = [duty for duty in duties if flow.name in (duty.hot, duty.cold)]
     total = sum(duty.kW for duty in own)
     shares = [duty.kW / total if total else 1 / len(own) for duty in own]
-    ends = ((a, b, share) for duty, share in zip(own, shares, strict=True) for a, b in ((INLET, duty.name), (duty.name, OUTLET)))
+    ends = (
+        (a, b, share)
+        for duty, share in zip(own, shares, strict=True)
+        for a, b in ((INLET, duty.name), (duty.name, OUTLET))
+    )
     links = tuple(Link(source=source, target=target, share=share) for source, target, share in ends)
     return scaled(flow, total / flow.duty_kW or 1.0).model_copy(update={"links": links})
 
@@ -167,7 +184,10 @@ def read_network(problem: NetworkProblem, layout: Layout) -> Network:
             path: list[str | tuple[Branch, ...]] = []
             for stage in stages.get(number, ()):
                 shares = np.array([edges[e].end(flow.kind).share for e in stage])
-                branches = (Branch(share=s, through=(duties[e].name,)) for e, s in zip(stage, shares / shares.sum(), strict=True))
+                branches = (
+                    Branch(share=s, through=(duties[e].name,))
+                    for e, s in zip(stage, shares / shares.sum(), strict=True)
+                )
                 path.append(tuple(branches) if len(stage) > 1 else duties[stage[0]].name)
             sized = flow if u < 0 else scaled(flow, layout.sizes[u])
             flows.append(sized.model_copy(update={"links": tuple(links_along(tuple(path)))}))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +46,10 @@ def checked(problem: NetworkProblem, layout: Layout) -> Found | None:
         return None
     investment = sum(each.investment for each in network.exchangers)
     investment += sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
-    return Found(sum(problem.rate(u) * size for u, size in enumerate(sizes)) + problem.study.economics.annuity * investment, layout)
+    return Found(
+        sum(problem.rate(u) * size for u, size in enumerate(sizes)) + problem.study.economics.annuity * investment,
+        layout,
+    )
 
 
 def solved(model: Any, deadline: Deadline) -> bool:
@@ -81,8 +84,8 @@ class Search:
         ranked: The best checked layouts, cheapest first.
     """
 
-    def __init__(self, problem: NetworkProblem, budget: Budget, known: Sequence[Found] = ()) -> None:
-        self.problem, self.ranked, self._budget = problem, sorted(known), budget
+    def __init__(self, problem: NetworkProblem, budget: Budget) -> None:
+        self.problem, self.ranked, self._budget = problem, list[Found](), budget
         self._random, self._fresh_costs = np.random.default_rng(budget.seed), list[float]()
         self._size, self._done, self._generation = max(len(problem.flows), 8) ** 2, 0, 0
         self._unserved, self._insistence = Counter[str](), 1.0
@@ -110,7 +113,10 @@ class Search:
     def _runs(self, steps: int) -> Iterator[_Run]:
         problem = self.problem
         # A utility that the cascade leaves idle may still pay, and starts small.
-        small = (min(high, 0.01 * problem.sizing.problem.duty_kW / unit.throughput_kW) for unit, (_, high) in zip(problem.units, problem.ranges, strict=True))
+        small = (
+            min(high, 0.01 * problem.sizing.problem.duty_kW / unit.throughput_kW)
+            for unit, (_, high) in zip(problem.units, problem.ranges, strict=True)
+        )
         empty = Layout((), tuple(size or start for size, start in zip(problem.sizing.sizes, small, strict=True)))
         for number in range(_RUNS):
             again = self.ranked and number >= _RUNS / 2
@@ -128,6 +134,11 @@ class Search:
         if best := read_network(self.problem, self.ranked[0].layout).exchangers:
             mean = self.problem.study.economics.annuity * sum(each.investment for each in best) / len(best)
             self._scale = max(mean, self._least_scale)
+
+    def change(self, problem: NetworkProblem, found: Found) -> None:
+        """Go on with other temperatures of the same flows, and a layout for them."""
+        self.problem, self.ranked, self._fresh_costs = problem, [], []
+        self.keep(found)
 
     @property
     def _has_settled(self) -> bool:

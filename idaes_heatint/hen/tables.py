@@ -15,7 +15,9 @@ NONE = -1
 
 
 def _record(integers: str, floats: str) -> np.dtype[Any]:
-    return np.dtype([*((name, "i8") for name in integers.split()), *((name, "f8") for name in floats.split())], align=True)
+    return np.dtype(
+        [*((name, "i8") for name in integers.split()), *((name, "f8") for name in floats.split())], align=True
+    )
 
 
 # Ends 2e and 2e + 1 are the hot and cold one of edge e; the hot one holds what they share. The ends of a flow

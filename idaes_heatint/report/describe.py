@@ -7,12 +7,14 @@ from typing import Any
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.network_results import NetworkResult, RatingResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.report.cycles import describe_cycle
 from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Document, Notes, Section
+from idaes_heatint.report.networks import describe_network, describe_rating
 from idaes_heatint.report.parameters import describe_parameters
 from idaes_heatint.report.savings import describe_savings
 from idaes_heatint.report.sweeps import describe_sweep
@@ -23,6 +25,8 @@ _DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
     CycleResult: describe_cycle,
     OptimizeResult: describe_designs,
     ParameterResult: describe_parameters,
+    NetworkResult: describe_network,
+    RatingResult: describe_rating,
     SweepResult: describe_sweep,
     SavingsResult: describe_savings,
 }

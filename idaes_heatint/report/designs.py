@@ -18,6 +18,7 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.fronts import bound_sections, design_sections
 from idaes_heatint.report.machines import machine_blocks, machine_section
+from idaes_heatint.report.networks import network_sections
 from idaes_heatint.report.operation import operation_sections, slice_curve_sections
 from idaes_heatint.report.prices import price_figures
 from idaes_heatint.report.restrictions import penalty_sections
@@ -83,14 +84,15 @@ def _savings(design: Design, result: OptimizeResult) -> Section:
 
 
 def _exchangers(design: Design, result: OptimizeResult) -> Section:
-    columns = [Column(""), Column("Least area", "m²"), Column("Exchangers", "")]
+    columns = [Column(""), Column("Area" if design.network else "Least area", "m²"), Column("Exchangers", "")]
     rows = [
         (label, amount(estimate.area_m2), number(estimate.count), number(estimate.investment))
         for label, owner in (("Design", design), ("Baseline", result.baseline))
         if owner and (estimate := owner.exchangers)
     ]
     table = Table([*columns, Column("Investment", result.study.economics.currency)], rows)
-    return Section("Exchangers", [table, "An estimate from area and unit targets, and part of the investment."])
+    origin = "Those of the networks" if design.network else "An estimate from area and unit targets"
+    return Section("Exchangers", [table, f"{origin}, and part of the investment."])
 
 
 def _integrated(design: Design) -> list[Figure]:
@@ -120,6 +122,8 @@ def describe_designs(result: OptimizeResult) -> Document:
     ]
     if best.exchangers:
         sections.append(_exchangers(best, result))
+    if best.network:
+        sections += network_sections(best.network, currency)
     if len(result.designs) > 1:
         sections = [replace(section, title=f"{section.title} of design 1") for section in sections]
         sections[:0] = design_sections(result.designs, result.study, result.front)

@@ -63,6 +63,25 @@ class Lanes(NamedTuple):
     role: Role
 
 
+class GridRow(NamedTuple):
+    """The name of a flow, and the temperatures at the ends of its line."""
+
+    label: str
+    y: float
+    left: str
+    right: str
+    role: Role
+
+
+class Grid(NamedTuple):
+    """A grid diagram, in which each circle comes with its kind of exchanger. Rows run down from zero."""
+
+    rows: Sequence[GridRow]
+    circles: Sequence[tuple[Mark, str]]
+    width: float
+    height: float
+
+
 class Span(NamedTuple):
     """A named part of the x axis, in which the scale starts again from zero."""
 
@@ -82,7 +101,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     log_y: bool = False
     x_range: tuple[float, float] | None = None
-    area: Cells | Contours | Lanes | None = None
+    area: Cells | Contours | Lanes | Grid | None = None
     spans: Sequence[Span] = ()
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.results import Result
 from idaes_heatint.report.describe import describe
+from idaes_heatint.report.spreadsheets import LISTS, lists_of
 
 _RESULT, _PAGE = "result.json", "report.html"
 
@@ -31,7 +32,7 @@ def prepare_folder(folder: str | PathLike[str]) -> Path:
         raise _unwritable(folder, "it is a file") from None
     except OSError as error:
         raise _unwritable(folder, error.strerror) from None
-    for name in (_RESULT, _PAGE):
+    for name in (_RESULT, _PAGE, *LISTS):
         if (folder / name).is_dir():
             raise _unwritable(folder, f"{name} there is a folder")
     return folder
@@ -40,7 +41,8 @@ def prepare_folder(folder: str | PathLike[str]) -> Path:
 def write_report(result: Result, folder: str | PathLike[str]) -> Path:
     """Write ``result.json`` and ``report.html`` into the folder, and return the path of the page.
 
-    Files of an earlier run are replaced only once both new ones are complete on disk.
+    A network adds its list of exchangers or matches, as CSV and xlsx. Files of an earlier run are replaced only once
+    all new ones are complete on disk.
 
     Raises:
         InputError: The folder cannot be written to.
@@ -49,15 +51,15 @@ def write_report(result: Result, folder: str | PathLike[str]) -> Path:
     from idaes_heatint.report.page import html_page
 
     folder = prepare_folder(folder)
-    texts = {_PAGE: html_page(describe(result)), _RESULT: result.to_json() + "\n"}
+    files = {_PAGE: html_page(describe(result)).encode(), _RESULT: f"{result.to_json()}\n".encode(), **lists_of(result)}
     try:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".heatint-") as drafts:
-            for name, text in texts.items():
-                with open(Path(drafts, name), "w", encoding="utf-8") as file:
-                    file.write(text)
+            for name, data in files.items():
+                with open(Path(drafts, name), "wb") as file:
+                    file.write(data)
                     file.flush()
                     os.fsync(file.fileno())
-            for name in texts:
+            for name in files:
                 os.replace(Path(drafts, name), folder / name)
     except OSError as error:
         raise _unwritable(folder, error.strerror) from None

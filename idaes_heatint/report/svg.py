@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from idaes_heatint.report.document import Cells, Chart, Contours, Lanes, Mark, Span
+from idaes_heatint.report.document import Cells, Chart, Contours, Grid, Lanes, Line, Mark, Span
 
 _INK = "#1f2933"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -40,6 +40,7 @@ _SETTINGS: Any = {
 }
 # Marks closer than this share of the axes would hide each other's labels, so they share one.
 _CROWDED = np.array([0.05, 0.05])
+_FILLS = {"exchanger": "white", "heater": "#f6c6c2", "cooler": "#c3dcf1"}
 _MOST_TICKS = 12
 _HOUR_STEPS = (0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 720)
 _LANE_HEIGHT = 0.8
@@ -129,6 +130,26 @@ def _draw_lanes(axes: Axes, area: Lanes) -> None:
         side.tick_params(axis="y", length=0)
 
 
+def _draw_grid(axes: Axes, grid: Grid, lines: Sequence[Line]) -> None:
+    axes.set(xlim=(0, grid.width), ylim=(0.5 - grid.height, 0.5))
+    axes.set_axis_off()
+    for line in lines:
+        axes.plot(line.x, line.y, color=_STYLES[line.role]["color"], linewidth=1.2, zorder=1 + (line.role != "guide"))
+    for row in grid.rows:
+        texts = (_cut(row.label, 28), 0, -40, "right"), (row.left, 0, -6, "right"), (row.right, grid.width, 6, "left")
+        for text, x, offset, side in texts:
+            axes.annotate(
+                text, (x, row.y), (offset, 0), textcoords="offset points", ha=side, va="center", annotation_clip=False
+            )
+        x, arrow = (grid.width, ">") if row.role == "hot" else (0, "<")
+        axes.plot(x, row.y, arrow, color=_STYLES[row.role]["color"], markersize=5, clip_on=False)
+    for mark, kind in grid.circles:
+        axes.plot(
+            mark.x, mark.y, "o", markersize=17, markerfacecolor=_FILLS[kind], markeredgecolor=_INK, markeredgewidth=0.6
+        )
+        axes.text(mark.x, mark.y, _cut(mark.label, 7), ha="center", va="center_baseline", fontsize=7)
+
+
 def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
     total = spans[-1].end
     ticks: dict[float, str] = {}
@@ -154,6 +175,9 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if isinstance(chart.area, Cells):
         _draw_cells(axes, chart.area)
+        return
+    if isinstance(chart.area, Grid):
+        _draw_grid(axes, chart.area, chart.lines)
         return
     if isinstance(chart.area, Lanes):
         _draw_lanes(axes, chart.area)
@@ -190,6 +214,12 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
 
 
 def _wide_figure(chart: Chart) -> Figure:
+    if isinstance(chart.area, Grid):
+        names = 0.7 + 0.075 * min(28, max(len(row.label) for row in chart.area.rows))
+        width = max(10.4, names + 0.6 + 0.26 * chart.area.width)
+        figure = Figure(figsize=(width, 0.28 * chart.area.height))
+        figure.subplots_adjust(left=names / width, right=1 - 0.6 / width, bottom=0, top=1)
+        return figure
     if not chart.spans:
         return Figure(figsize=(10.4, 4.4), layout="constrained")
     lanes = len(chart.area.lanes) if isinstance(chart.area, Lanes) else 3

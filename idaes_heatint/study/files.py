@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.network_results import NetworkResult, RatingResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.streams import Stream
@@ -26,6 +27,8 @@ _RESULTS: dict[str, type[Result]] = {
     "cycle": CycleResult,
     "optimize": OptimizeResult,
     "parameters": ParameterResult,
+    "network": NetworkResult,
+    "rating": RatingResult,
     "sweep": SweepResult,
     "savings": SavingsResult,
 }

@@ -1,6 +1,5 @@
 """The built-in refrigerants and compressors, and how a study extends them."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 

@@ -15,13 +15,12 @@ from pyomo.common.numeric_types import native_types
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from idaes_heatint.core.equipment import CompressorType
-from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.properties.parameters import CoolPropParameterData
 from idaes_heatint.properties.state import CoolPropStateBlockData
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import COMPRESSORS
-from idaes_heatint.core.errors import listed_name
 
 KELVIN, PASCAL, WATT = pyo.units.K, pyo.units.Pa, pyo.units.W
 ENTHALPY = pyo.units.J / pyo.units.kg

@@ -1,15 +1,13 @@
 """IDAES costing of compressors, heat pumps and ORCs by the same laws that the driver uses."""
 
-import math
 from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
-from idaes.core.util.math import smooth_min
 from pyomo.common.config import ConfigValue
 
-from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.cost_laws import COST_LAWS
+from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.errors import listed_name
 from idaes_heatint.unit_models.common import Machine
 

@@ -1,0 +1,154 @@
+"""The exchanger network as the slave: designs are ranked, and their machines moved, by their full cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from idaes_heatint.cascade.offers import loop_unit, machine_unit
+from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.core.designs import Design, ExchangerEstimate
+from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.networks import Network
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+from idaes_heatint.decomposition.design import design_of, final_names
+from idaes_heatint.decomposition.session import Session
+from idaes_heatint.embedding.moving_network import moved_machines
+from idaes_heatint.hen.compiling import Budget
+from idaes_heatint.hen.problem import NetworkProblem, require_steady
+from idaes_heatint.hen.reading import read_network
+from idaes_heatint.hen.synthesis import Search, polished
+
+# The shares of a search's default work for a first look at each design, and for each round with the best.
+_FIRST_LOOK, _ROUND = 0.012, 0.02
+_ROUNDS, _GAIN = 4, 1e-3
+
+
+def require_networks_apply(study: Study) -> None:
+    """Refuse a study whose network cannot be designed."""
+    require_steady(study)
+    if study.objective != "total_cost":
+        raise InputError(
+            f"a network is designed for the least total cost, but objective is '{study.objective}'; remove it."
+        )
+    if study.limits.payback_years < math.inf:
+        raise InputError("limits.payback_years cannot bind a design with its network; set limits.budget instead.")
+
+
+class _Candidate:
+    """A validated choice, and the search for its network."""
+
+    def __init__(self, session: Session, choice: Choice, budget: Budget) -> None:
+        self._session, self._budget = session, budget
+        self.choice, problem = self._posed(choice.narrowed())
+        self.search = Search(problem, budget)
+
+    def _posed(self, choice: Choice) -> tuple[Choice, NetworkProblem]:
+        """The choice with the units of its offers under their final names, and its network problem."""
+        session, first = self._session, choice.utility_count
+        study, names, units = session.study, final_names(session.study, choice), list(choice.sizing.problem.units)
+        offers = tuple(replace(offer, name=names.get(u, offer.name)) for u, offer in enumerate(choice.offers, first))
+        units[first:] = (machine_unit(study, offer, session.validator.cycle(offer, session.final)) for offer in offers)
+        for u, unit in enumerate(units[:first]):
+            if unit.loop:
+                units[u] = loop_unit(study, unit.loop.model_copy(update={"name": names[u]}))
+        sizing = replace(choice.sizing, problem=replace(choice.sizing.problem, units=tuple(units)))
+        return Choice(offers, sizing), NetworkProblem.of(
+            study, sizing, {u: o.vapour for u, o in enumerate(offers, first)}
+        )
+
+    @property
+    def cost(self) -> float:
+        """A year, with the best network so far."""
+        return self.search.ranked[0].cost if self.search.ranked else math.inf
+
+    def improve(self, deadline: Deadline, share: float) -> None:
+        """Search for a better structure, and then move the machines and the areas together."""
+        self.search.run(deadline.share(0.7), share)
+        if not self.search.ranked or self._budget.is_spent(deadline):
+            return
+        problem, layout, first = self.search.problem, self.search.best().layout, self.choice.utility_count
+        self.search.keep(polished(problem, layout, deadline))
+        offers = dict(enumerate(self.choice.offers, first))
+        try:
+            if not (moved := moved_machines(problem, self.search.best().layout, offers, deadline)):
+                return
+            sizing = replace(self.choice.sizing, sizes=problem.sizes_of(moved[1]))
+            choice, problem = self._posed(Choice(tuple((offers | moved[0]).values()), sizing))
+        except (InputError, NoResultError) as error:
+            progress.info(f"The machines keep their temperatures: {error}")
+            return
+        if (found := polished(problem, moved[1], self._session.final)) and found.cost < self.cost:
+            self.choice = choice
+            self.search.change(problem, found)
+
+    def design(self) -> Design:
+        """With the sizes that its network needs."""
+        session, problem, layout = self._session, self.search.problem, self.search.best().layout
+        network, sizes = read_network(problem, layout), problem.sizes_of(layout)
+        shares = tuple(_share_used(stream, network) for stream in problem.sizing.problem.streams)
+        choice = replace(
+            self.choice, sizing=replace(problem.sizing, sizes=sizes, loads=(sizes,), soft_shares=(shares,))
+        )
+        cycles = [session.validator.cycle(offer, session.final) for offer in choice.offers]
+        design = design_of(session.study.model_copy(update={"exchangers": None}), choice, cycles)
+        added = sum(each.investment for each in network.exchangers)
+        return design.model_copy(
+            update={
+                "network": network,
+                "exchangers": ExchangerEstimate(
+                    area_m2=network.area_m2, count=len(network.exchangers), investment=added
+                ),
+                "investment": design.investment + added,
+                "total_cost_per_year": design.total_cost_per_year + session.study.economics.annuity * added,
+            }
+        )
+
+
+def _share_used(stream: Stream, network: Network) -> float:
+    for flow in (flow for flow in network.flows if flow.is_soft and stream.soft):
+        left_kW = sum(each.duty_kW for each in network.exchangers if getattr(each, flow.kind) == flow.name)
+        for segment in flow.segments:
+            if replace(segment, h_kW_m2K=stream.h_kW_m2K, dt_min_half_K=stream.dt_min_half_K) == stream:
+                return min(1.0, max(0.0, left_kW / segment.duty_kW))
+            left_kW -= segment.duty_kW
+    return 1.0
+
+
+def with_networks(session: Session, choices: Sequence[Choice], seed: int) -> tuple[list[Design], Design | None, bool]:
+    """The designs with their networks, the baseline with its own, and whether the work was cut short.
+
+    Raises:
+        NoResultError: No design got a network.
+    """
+    budget = Budget(max(session.deadline.seconds_left, 1e-3), seed=seed)
+    candidates = [_Candidate(session, choice, budget) for choice in choices]
+    baseline = session.baseline_choice and _Candidate(session, session.baseline_choice, budget)
+    looked_at = [*candidates, *filter(None, [baseline])]
+    try:
+        for number, candidate in enumerate(looked_at):
+            progress.info(
+                f"Designing the network of {'the baseline' if candidate is baseline else f'candidate {number + 1}'}"
+            )
+            candidate.improve(budget.deadline.share(1 / (len(looked_at) + 1 - number)), _FIRST_LOOK)
+        for _ in range(_ROUNDS):
+            best = min(candidates, key=lambda candidate: candidate.cost)
+            if budget.is_spent(budget.deadline):
+                break
+            progress.info("Improving the best design and its network")
+            before = best.cost
+            best.improve(budget.deadline.share(0.7), _ROUND)
+            if best.cost > before - _GAIN * abs(before):
+                break
+    except KeyboardInterrupt:
+        budget.interrupted = budget.cut_short = True
+    if not (served := [candidate for candidate in candidates if candidate.search.ranked]):
+        if budget.interrupted:
+            raise KeyboardInterrupt
+        candidates[0].search.best()
+    return (
+        [each.design() for each in served],
+        baseline.design() if baseline and baseline.search.ranked else None,
+        budget.cut_short,
+    )
