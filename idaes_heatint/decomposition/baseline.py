@@ -55,7 +55,7 @@ def unrestricted_baseline(plant: Plant, validator: Validator, deadline: Deadline
     """The baseline if all streams could meet."""
     lifted = replace(plant, problem=replace(plant.problem, restrictions=Restrictions(lifted=True)))
     choice, _ = baseline(lifted, validator, deadline)
-    return choice and validator.design(choice, deadline)
+    return validator.design(choice, deadline) if choice else None
 
 
 def penalty(restricted: Design, free: Design) -> Penalty:

@@ -21,7 +21,7 @@ from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.synthesis import Search, polished
 
 # The shares of a search's default work for a first look at each design, and for each round with the best.
-_FIRST_LOOK, _ROUND = 0.012, 0.02
+_FIRST_LOOK, _ROUND = 0.01, 0.02
 _ROUNDS, _GAIN = 4, 1e-3
 
 
@@ -124,7 +124,7 @@ def with_networks(session: Session, choices: Sequence[Choice], seed: int) -> tup
     """
     budget = Budget(max(session.deadline.seconds_left, 1e-3), seed=seed)
     candidates = [_Candidate(session, choice, budget) for choice in choices]
-    baseline = session.baseline_choice and _Candidate(session, session.baseline_choice, budget)
+    baseline = _Candidate(session, session.baseline_choice, budget) if session.baseline_choice else None
     looked_at = [*candidates, *filter(None, [baseline])]
     try:
         for number, candidate in enumerate(looked_at):

@@ -124,7 +124,7 @@ class Session:
         self.study = study = with_catalogues(study if isinstance(study, Study) else Study(streams=tuple(study)))
         self.plant, self.validator = Plant.of(study), Validator(study)
         self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
-        self.baseline = self.baseline_choice and self.validator.design(self.baseline_choice, self.final)
+        self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
         if study.limits.payback_years < math.inf:
             if self.baseline is None:
                 raise InputError(f"limits.payback_years needs a baseline. {self._description}")

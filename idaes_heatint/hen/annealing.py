@@ -344,10 +344,12 @@ def anneal(t: Tables, steps: int, temperature: float, start: int) -> None:
             _begin(t)
             tally.cost = tally.best = math.inf
         cost = evaluate(t) if begins or _move(t) else math.inf
-        keep = begins or cost < tally.cost - temperature * math.log(1 - random())
+        # There are far more layouts with many exchangers, to which a warm chain would otherwise drift.
+        crowding = tally.crowding * (tally.count - tally.kept_count)
+        keep = begins or cost < tally.cost - temperature * (math.log(1 - random()) + crowding)
         _settle(t, keep)
         if keep:
-            tally.cost = cost
+            tally.cost, tally.kept_count = cost, tally.count
             if cost < tally.best and not tally.faults:
                 tally.best = cost
                 for end in range(len(t.ends)):

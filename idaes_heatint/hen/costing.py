@@ -132,5 +132,6 @@ def evaluate(t: Tables) -> float:
         cost += unit.rate * unit.size
         if unit.law != NONE and unit.size > 0:
             cost += _priced(t, unit.law, unit.basis * unit.size)
+    tally.count = exchangers
     tally.faults = faults + max(0, splits - tally.max_splits) + max(0, exchangers - tally.max_exchangers)
     return cost + tally.penalty * tally.faults

@@ -103,7 +103,7 @@ def _searched(table: HeatTable, least: int, steps: int, budget: Budget, deadline
 
 def distribute(table: HeatTable, budget: Budget, deadline: Deadline, prove: bool = True) -> Distribution:
     """The fewest matches that were found by a deadline."""
-    active = table.heat.any(axis=1)
+    active = np.count_nonzero(table.heat, axis=1) > 0
     least = int(max(active[: table.hot_count].sum(), active[table.hot_count :].sum()))
     steps = budget.work_limit // _CHAINS if budget.work_limit else max(_STEPS * int(active.sum()) ** 3, 8000)
     small = prove and size_of(table) <= _LARGEST_MODEL

@@ -1,6 +1,7 @@
 """What a network of given areas does."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +58,7 @@ def _with_streams(flows: Sequence[Flow], streams: Sequence[Stream]) -> list[Flow
         if name not in changed:
             raise InputError(f"streams: the network has no stream named '{name}'. {suggestion(name, changed)}")
         old, own = changed[name], tuple(stream for stream in streams if stream.name == name)
-        defaults = {
+        defaults: dict[str, Any] = {
             "dt_min_K": 2 * (old.segments[0].dt_min_half_K or 0),
             "exchangers": {"h_kW_m2K": old.segments[0].h_kW_m2K},
         }
@@ -162,7 +163,9 @@ def rate_network(
         summary += f" '{worst}' misses its target most, by {misses[worst]:+.1f} K."
     idle = (each.name for each in exchangers if not each.duty_kW)
     result = RatingResult(
-        **dict(rated) | {"exchangers": exchangers},
+        flows=rated.flows,
+        exchangers=exchangers,
+        pinch_shifted_C=rated.pinch_shifted_C,
         status="feasible",
         name=name,
         summary=summary,

@@ -27,6 +27,7 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
     """The checked result with these sizes of the utilities."""
     study, goal, sized = problem.study, problem.sizing.problem.goal, list(zip(problem.units, sizes, strict=True))
     exchangers, matches = fields.setdefault("exchangers", ()), fields.get("matches")
+    fields.setdefault("solvers", {"linear": linear_solver_name()})
     power_kW = sum(unit.power_kW * size for unit, size in sized)
     operating = sum(goal.of_running(unit) * size for unit, size in sized)
     operating += power_kW * (goal.power_import if power_kW > 0 else goal.power_export)
@@ -41,7 +42,7 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
         proof = "No fewer can" if fields["status"] == "optimal" else f"At least {fields['bound'].value:g} are needed to"
         summary = f"{len(matches)} matches serve all streams. {proof} do so with the cheapest utilities."
     result = NetworkResult(
-        **{"solvers": {"linear": linear_solver_name()}} | fields,
+        **fields,
         summary=summary,
         total_cost_per_year=total,
         operating_cost_per_year=operating,

@@ -28,6 +28,8 @@ _HOT, _WARM, _COLD = 0.25, (0.04, 0.15), 0.004
 # The search ends early once so many fresh runs have reached its best.
 _REPEATS, _SAME = 6, 2e-4
 _POLISHED = 3
+# Compiling may use up a short time limit, so a search gets this long after it.
+_LEAST_S = 1.0
 
 
 class Found(NamedTuple):
@@ -96,9 +98,7 @@ class Search:
         self._scale = max(problem.study.economics.annuity * problem.laws["exchanger"].cost(area_m2), self._least_scale)
 
     def _anneal(self, run: _Run, deadline: Deadline) -> Layout | None:
-        cascade = self.problem.sizing.problem
-        price = max(3 * cascade.price_scale, 10 * self._scale * len(self.problem.flows) / cascade.duty_kW)
-        coding = Coding(self.problem, 3 * self._scale * self._insistence, price * self._insistence)
+        coding = Coding(self.problem, self._scale, self._insistence)
         tables, batches = coding.tables(run.start), max(run.steps // _BATCH, 12)
         for number, temperature in enumerate(np.geomspace(run.heat, _COLD, batches) * self._scale):
             anneal(tables, run.steps // batches, temperature, (run.seed + number) % 2**31)
@@ -148,6 +148,11 @@ class Search:
     def run(self, deadline: Deadline, share: float = 1.0) -> None:
         """Go on until the search settles, the deadline, or a further ``share`` of the work limit."""
         budget = self._budget
+        if not self._generation:
+            if not anneal.signatures:
+                progress.info("Loading the search, which is compiled on its first run")
+            anneal(Coding(self.problem, self._scale).tables(Layout((), self.problem.sizing.sizes)), 0, 0.0, 0)
+            deadline = Deadline(max(deadline.seconds_left, _LEAST_S))
         limit = self._done + share * (budget.work_limit or _ALL * self._size)
         while not (self._generation and (self._done >= limit or self._has_settled or budget.is_spent(deadline))):
             steps = min(_FIRST * 2 ** min(self._generation, 20), _LONGEST) * self._size

@@ -12,6 +12,9 @@ from idaes_heatint.hen.problem import KINDS, Edge, End, Layout, NetworkProblem
 # MISSING what nothing serves yet, at a penalty.
 BALANCED, SUPPLY, VENT, MISSING = range(4)
 NONE = -1
+# Under a law with little fixed cost, tiny exchangers would swamp the search. So each counts at least the first
+# share of a mean exchanger's cost; and below the second, a new one must also overcome `_CROWDING` temperatures.
+_LEAST_FIXED, _AMPLE_FIXED, _CROWDING = 0.02, 0.15, 3.5
 
 
 def _record(integers: str, floats: str) -> np.dtype[Any]:
@@ -31,8 +34,8 @@ SEGMENT = _record("", "start end t_start slope resistance share")
 UNIT = _record("law resized", "size saved best change least most rate basis")
 LAW = _record("first_term terms", "fixed knee slope")
 TALLY = _record(
-    "balanced top edges_noted flows_noted move search max_splits max_exchangers faults",
-    "cost best penalty min_duty typical_duty",
+    "balanced top edges_noted flows_noted move search max_splits max_exchangers faults count kept_count",
+    "cost best penalty crowding min_duty typical_duty",
 )
 
 
@@ -76,12 +79,20 @@ class Coding:
     """Translates between a problem and its tables, in which the balanced flows come first.
 
     Args:
-        penalty: What each broken rule costs.
-        missing_price: What each unserved kW costs.
+        scale: What a mean exchanger costs a year.
+        insistence: A factor on the penalties for broken rules and unserved heat.
     """
 
-    def __init__(self, problem: NetworkProblem, penalty: float, missing_price: float) -> None:
-        self.problem, self._penalty, self._missing_price = problem, penalty, missing_price
+    def __init__(self, problem: NetworkProblem, scale: float, insistence: float = 1.0) -> None:
+        self.problem, self._scale, self._penalty, cascade = (
+            problem,
+            scale,
+            3 * scale * insistence,
+            problem.sizing.problem,
+        )
+        self._missing_price = insistence * max(
+            3 * cascade.price_scale, 10 * scale * len(problem.flows) / cascade.duty_kW
+        )
         self._order = sorted(range(len(problem.flows)), key=lambda n: problem.flows[n].role == "supply")
         self._place = {number: place for place, number in enumerate(self._order)}
         self._balanced = sum(flow.role != "supply" for flow in problem.flows)
@@ -171,15 +182,21 @@ class Coding:
         real = flows["role"] < VENT
         pairs = np.argwhere(allowed & np.outer(real & (flows["is_cold"] == 0), real))
         required = [(self._place[h], self._place[c], least) for (h, c), least in problem.required.items()]
+        priced, terms = _laws(laws, problem.study.economics.annuity)
+        tally["crowding"] = _CROWDING * max(0.0, 1 - priced["fixed"][0] / (_AMPLE_FIXED * self._scale))
+        priced["fixed"][: len(KINDS)] = np.maximum(priced["fixed"][: len(KINDS)], _LEAST_FIXED * self._scale)
         return Tables(
             tally,
-            *(ends.copy() for _ in range(3)),
+            ends,
+            ends.copy(),
+            ends.copy(),
             flows,
             flows.copy(),
             units,
             np.zeros((3, len(ends)), dtype=np.int64),
             segments,
-            *_laws(laws, problem.study.economics.annuity),
+            priced,
+            terms,
             allowed,
             np.ascontiguousarray(pairs),
             np.array(required, dtype=float).reshape(-1, 3),
