@@ -101,6 +101,11 @@ class CostLaw(Record):
         # The offset keeps the slope finite at size zero.
         return self.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in self.terms)
 
+    def formula(self, size: str = "x") -> str:
+        """The law as text."""
+        terms = [f"{t.coefficient:,.6g} {size}" + f"^{t.exponent:g}" * (t.exponent != 1) for t in self.terms]
+        return " + ".join([f"{self.fixed:,.6g}"] * bool(self.fixed) + terms).replace("+ -", "- ") or "0"
+
     def slope(self, size: float) -> float:
         """The cost of one more unit of size, at a positive ``size``."""
         size = min(size, self.linear_above)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import product
 
 from idaes_heatint.core.designs import Design
-from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.equipment import window_breaches
 from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.study import Study, Utility
+from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.utilities import Boiler, StreamUtility
 from idaes_heatint.unit_models.solving import cycle_warnings
 
@@ -62,16 +62,13 @@ def _utility(utility: Utility, currency: str) -> str:
         return (
             f"{utility.name} ({utility.t_in_C:g} to {utility.t_out_C:g} °C, {utility.price_per_kWh:g} {currency}/kWh)"
         )
+    if isinstance(utility, Storage):
+        return f"{utility.name} (tanks at {', '.join(f'{t_C:g}' for t_C in utility.temperatures_C)} °C)"
     return utility.name
 
 
 def _span(bounds: tuple[float, float]) -> str:
     return f"{bounds[0]:g} K" if bounds[0] == bounds[1] else f"{bounds[0]:g} to {bounds[1]:g} K"
-
-
-def _law(law: CostLaw) -> str:
-    terms = [f"{law.fixed:g}"] * bool(law.fixed) + [f"{t.coefficient:.5g} x^{t.exponent:g}" for t in law.terms]
-    return " + ".join(terms).replace("+ -", "- ").replace("^1 ", " ") or "0"
 
 
 def assumptions(study: Study) -> dict[str, str]:
@@ -96,13 +93,13 @@ def assumptions(study: Study) -> dict[str, str]:
         "Utilities": "; ".join(_utility(utility, money.currency) for utility in study.utilities) or "none",
         "Approach": f"{study.dt_min_K / 2:g} K for each stream without a share of its own; "
         f"{cycles.dt_min_half_K:g} K for a refrigerant without one",
-        "Investment": "; ".join(f"{name}: {_law(study.cost_laws[name])}" for name in laws)
-        + f" {money.currency}, where x is a machine's power in kW or a utility's size" * bool(laws),
+        "Investment": "; ".join(f"{name}: {study.cost_laws[name].formula()}" for name in laws)
+        + f" {money.currency}, where x is a machine's power in kW, a tank's m³ or a utility's kW" * bool(laws),
     }
     stated["Exchangers"] = "neither they nor pipes are counted in the investment"
     if study.exchangers:
         stated["Exchangers"] = (
-            f"estimated from area and unit targets at {_law(study.cost_laws[study.exchangers.cost_law])} "
+            f"estimated from area and unit targets at {study.cost_laws[study.exchangers.cost_law].formula()} "
             f"{money.currency} each (x in m²), with a default film coefficient of "
             f"{study.exchangers.h_kW_m2K:g} kW/(m² K)"
         )
@@ -112,7 +109,11 @@ def assumptions(study: Study) -> dict[str, str]:
             f"{count} slices of {count // 24} typical days, from {study.time.day_count} days of hourly data"
             if study.time.hourly
             else f"{count} slices in " + ", ".join(f"{p.name} ({p.cycles_per_year:g} a year)" for p in study.periods)
-        ) + f"; machines keep their COP down to {cycles.min_part_load:g} of their size"
+        ) + (
+            f"; machines keep their COP, down to {cycles.min_part_load:.0%} load"
+            if cycles.min_part_load
+            else "; machines keep their COP at any load"
+        )
     if study.restrictions().bind(study.streams) and search.enabled:
         loops = study.loops
         stated["Loops"] = (

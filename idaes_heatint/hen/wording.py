@@ -1,19 +1,13 @@
 """What a network rests on, in words."""
 
-from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.study import Exchangers, Study
 from idaes_heatint.hen.problem import KINDS
-
-
-def _law(law: CostLaw) -> str:
-    terms = [f"{term.coefficient:,.6g} A^{term.exponent:g}" for term in law.terms]
-    return " + ".join([f"{law.fixed:,.6g}"] * bool(law.fixed or not terms) + terms)
 
 
 def network_assumptions(study: Study) -> dict[str, str]:
     """What a study's network rests on, by topic."""
     given, settings = study.exchangers or Exchangers(), study.network
-    laws = {kind: _law(study.cost_laws[given.law_of(kind)]) for kind in KINDS}
+    laws = {kind: study.cost_laws[given.law_of(kind)].formula("A") for kind in KINDS}
     costs = (
         laws["exchanger"] if len(set(laws.values())) == 1 else "; ".join(f"{kind} {law}" for kind, law in laws.items())
     )

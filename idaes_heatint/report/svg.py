@@ -136,7 +136,7 @@ def _draw_grid(axes: Axes, grid: Grid, lines: Sequence[Line]) -> None:
     for line in lines:
         axes.plot(line.x, line.y, color=_STYLES[line.role]["color"], linewidth=1.2, zorder=1 + (line.role != "guide"))
     for row in grid.rows:
-        texts = (_cut(row.label, 28), 0, -40, "right"), (row.left, 0, -6, "right"), (row.right, grid.width, 6, "left")
+        texts = (_cut(row.label, 28), 0, -46, "right"), (row.left, 0, -6, "right"), (row.right, grid.width, 6, "left")
         for text, x, offset, side in texts:
             axes.annotate(
                 text, (x, row.y), (offset, 0), textcoords="offset points", ha=side, va="center", annotation_clip=False
@@ -215,7 +215,7 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
 
 def _wide_figure(chart: Chart) -> Figure:
     if isinstance(chart.area, Grid):
-        names = 0.7 + 0.075 * min(28, max(len(row.label) for row in chart.area.rows))
+        names = 0.8 + 0.075 * min(28, max(len(row.label) for row in chart.area.rows))
         width = max(10.4, names + 0.6 + 0.26 * chart.area.width)
         figure = Figure(figsize=(width, 0.28 * chart.area.height))
         figure.subplots_adjust(left=names / width, right=1 - 0.6 / width, bottom=0, top=1)
@@ -243,5 +243,8 @@ def chart_svg(chart: Chart, key: str, wide: bool = False) -> str:
             _draw_spans(axes, chart.spans)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = text.getvalue()
+    if isinstance(chart.area, Grid):
+        # Shrunk to the page, a large grid could not be read; it scrolls instead.
+        svg = svg.replace("<svg", f'<svg style="--least: {0.9 * min(figure.get_figwidth(), 60):.1f}in"', 1)
     # Every figure gives its groups the same ids, and nothing refers to them.
     return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
