@@ -64,7 +64,7 @@ def hen_tac(instance: dict) -> hi.Study:
         economics={"currency": "USD", "hours_per_year": 1, "interest_rate": 0, "lifetime_years": 1},
         cost_laws=laws,
         exchangers={"cost_law": "exchanger", "heater_law": "heater", "cooler_law": "cooler"},
-        network={"approach_K": 0, "overshoot": True},
+        network={"approach_K": 0, "overshoot": True, "whole_range": True},
     )
 
 

@@ -164,7 +164,8 @@ def test_restrictions_and_required_pairs_hold(four):
 
 def test_a_bare_table_runs_on_stated_defaults():
     result = design_network([s.scaled(10) for s in FOUR], work_limit=100_000)
-    assert result.utility_sizes["boiler"] >= 200 * (1 - 1e-6)
+    # The target is 200 kW, and heat from below the pinch may preheat the boiler's air, which takes 4.13 %.
+    assert result.utility_sizes["boiler"] >= 200 / 1.0413
     assert "1 kW/(m² K) is assumed for 4 of the 4" in result.assumptions["Film coefficients"]
     assert "6,300 A^0.65" in result.assumptions["Exchangers"]
 
@@ -433,3 +434,38 @@ def test_a_compressed_vapour_and_a_soft_stream_keep_their_place_in_a_design():
     design = optimize(given, network=True, work_limit=100).designs[0]
     vapour = next(flow for flow in design.network.flows if flow.name == "vapour")
     assert vapour.duty_kW == pytest.approx(2000 - design.machines[0].heat_in_kW)
+
+
+ONE_PUMP = {"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1}
+
+
+def test_the_approach_of_the_network_places_the_machines():
+    given = Study(streams=[Stream("brine", "hot", 15, 5, 300)], search=ONE_PUMP, network={"approach_K": 15})
+    design = optimize(given, network=True, work_limit=100).designs[0]
+    assert min(each.approach_K for each in design.network.exchangers) >= 15 - 1e-4
+
+
+def test_no_exchanger_is_a_trace():
+    streams = [Stream("vapour", "hot", 100, 100, 2000), Stream("boiling", "cold", 105, 105, 2000)]
+    result = optimize(Study(streams=streams, search=ONE_PUMP | {"fluids": ["R718"]}), network=True, work_limit=100)
+    assert min(each.duty_kW for each in result.designs[0].network.exchangers) > 0.1
+    assert degrees_of_freedom(export_network(result)) == 0
+
+
+def test_exchangers_share_the_range_of_a_utility_that_one_stream_cannot_take():
+    water = {"name": "hot water", "type": "stream", "kind": "hot", "t_in_C": 95, "t_out_C": 60, "price_per_kWh": 1}
+    streams = [Stream("wash", "cold", 60, 80, 500), Stream("rinse", "cold", 10, 40, 500)]
+    assert designed(streams, utilities=[water, STEAM]).utility_sizes == pytest.approx({"hot water": 1000})
+
+
+def test_the_air_preheater_belongs_to_its_boiler():
+    given = Study(streams=[Stream("feed", "cold", 30, 90, 500)], network={"max_exchangers": 1, "min_duty_kW": 50})
+    assert "500.0 kW of heating" in rate_network(design_network(given, work_limit=20_000)).summary
+
+
+def test_matches_keep_utilities_that_a_pair_names_and_may_be_none():
+    given = Study(streams=PAIR, forbidden=[{"hot": "oil", "cold": "cooling water"}])
+    assert "boiler" in fewest_matches(given).utility_sizes
+    with pytest.raises(InputError, match="names 'cooling water'"):
+        fewest_matches(given, ideal_utilities=True)
+    assert fewest_matches([Stream("flue gas", "hot", 150, 50, 400, soft=True)]).matches == ()

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from idaes_heatint.checks.heat_flow import HEAT, check_matches, may_meet
 from idaes_heatint.checks.money import MONEY, annuity, investment_in
 from idaes_heatint.checks.requiring import require, require_close
-from idaes_heatint.core.network_results import NetworkResult, RatingResult
-from idaes_heatint.core.networks import INLET, LEAST_APPROACH_K, OUTLET, Exchanger, Flow, Network
+from idaes_heatint.core.network_results import Match, NetworkResult, RatingResult
+from idaes_heatint.core.networks import INLET, LEAST_APPROACH_K, OUTLET, REQUIRED_SHARE, Exchanger, Flow, Network
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Exchangers, Study
 
@@ -104,7 +104,7 @@ def _spans(network: Network) -> tuple[dict[str, Flow], dict[str, dict[str, Span]
 
 
 def _check_limits(network: Network, study: Study) -> None:
-    settings, exchangers = study.network, network.exchangers
+    settings, exchangers = study.network, network.outer_exchangers
     outlets = Counter((flow.name, link.source) for flow in network.flows if not flow.is_utility for link in flow.links)
     splits = sum(outlets.values()) - len(outlets)
     require(settings.max_splits is None or splits <= settings.max_splits, "there are too many splits")
@@ -112,13 +112,16 @@ def _check_limits(network: Network, study: Study) -> None:
     require(all(each.duty_kW >= settings.min_duty_kW * (1 - HEAT) for each in exchangers), "an exchanger is too small")
 
 
-def _check_pairs(flows: dict[str, Flow], pairs: Iterable[tuple[str, str]], study: Study) -> None:
-    pairs, forbidden = set(pairs), study.restrictions().forbidden
-    for hot, cold in pairs:
+def _check_pairs(flows: dict[str, Flow], loads: Sequence[Exchanger | Match], study: Study) -> None:
+    forbidden = study.restrictions().forbidden
+    for hot, cold in {(each.hot, each.cold) for each in loads}:
         allowed = all(may_meet(a, b, forbidden) for a in flows[hot].segments for b in flows[cold].segments)
         require(allowed, f"'{hot}' may not meet '{cold}'")
     for pair in study.required:
-        require((pair.hot, pair.cold) in pairs, f"'{pair.hot}' does not meet '{pair.cold}'")
+        heat_kW = sum(each.duty_kW for each in loads if (each.hot, each.cold) == (pair.hot, pair.cold))
+        duties = [flows[name].duty_kW for _, name in pair if heat_kW and flows[name].role == "process"]
+        enough = heat_kW >= (1 - 100 * HEAT) * REQUIRED_SHARE * min(duties, default=math.inf)
+        require(enough, f"'{pair.hot}' gives '{pair.cold}' too little heat")
 
 
 def check_network(network: Network, study: Study) -> tuple[str, ...]:
@@ -150,7 +153,7 @@ def check_network(network: Network, study: Study) -> tuple[str, ...]:
             investment_in(study, law, each.area_m2),
             MONEY * each.investment,
         )
-    _check_pairs(flows, ((each.hot, each.cold) for each in network.exchangers), study)
+    _check_pairs(flows, network.exchangers, study)
     _check_limits(network, study)
     return (
         "Every stream passes its exchangers and reaches its target, and every split and mixer balances.",
@@ -211,7 +214,7 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
     if result.matches is None:
         return *check_network(result, study), money
     flows = {flow.name: flow for flow in result.flows}
-    _check_pairs(flows, ((match.hot, match.cold) for match in result.matches), study)
+    _check_pairs(flows, result.matches, study)
     check_matches(
         {name: flow.segments for name, flow in flows.items()}, [(m.hot, m.cold, m.duty_kW) for m in result.matches]
     )

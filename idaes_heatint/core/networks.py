@@ -12,6 +12,8 @@ from idaes_heatint.core.streams import Kind, Stream
 INLET, OUTLET = "inlet", "outlet"
 # No exchanger comes closer than this, K, whatever the minimum approach.
 LEAST_APPROACH_K = 0.01
+# A required pair exchanges at least this share of the duty of its smaller process stream.
+REQUIRED_SHARE = 0.01
 
 ExchangerKind = Literal["exchanger", "heater", "cooler"]
 Role = Literal["process", "machine", "utility", "supply"]
@@ -60,6 +62,10 @@ class Flow(Record):
         """Whether its exchangers are heaters or coolers."""
         return self.role in ("utility", "supply")
 
+    def shares_utility(self, other: "Flow") -> bool:
+        """Whether an exchanger between the two is a part of one utility, like a boiler's air preheater."""
+        return self.is_utility and self.owner == other.owner
+
 
 class Part(Record):
     """A stretch of an exchanger within one segment of each flow."""
@@ -101,6 +107,12 @@ class Network(Record):
     flows: tuple[Flow, ...]
     exchangers: tuple[Exchanger, ...]
     pinch_shifted_C: tuple[float, ...] = ()
+
+    @property
+    def outer_exchangers(self) -> list[Exchanger]:
+        """All but those inside a utility."""
+        flows = {flow.name: flow for flow in self.flows}
+        return [each for each in self.exchangers if not flows[each.hot].shares_utility(flows[each.cold])]
 
     @property
     def area_m2(self) -> float:
@@ -162,6 +174,8 @@ class NetworkSettings(Record):
         approach_K: One minimum approach for all exchangers, in place of the streams' shares.
         max_splits: How many branches the splits of all process and machine flows may add.
         overshoot: A branch of a process stream of one sloping segment may pass its target before it is mixed.
+        whole_range: Every heater or cooler takes a utility of one stream over its whole range, even where some
+            stream could use only a part of it.
         paths: The way of each stream that has more than one of the ``existing`` exchangers.
     """
 
@@ -170,6 +184,7 @@ class NetworkSettings(Record):
     max_exchangers: Annotated[int, Field(ge=1)] | None = None
     min_duty_kW: NotNegative = 0.0
     overshoot: bool = False
+    whole_range: bool = False
     existing: tuple[ExistingExchanger, ...] = ()
     paths: dict[str, Path] = Field(default_factory=dict)
 

@@ -73,11 +73,11 @@ def optimize(
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()
             return evolve(study, pareto, time_limit_s, work_limit, seed, executor, settings)
+        if network:
+            return _networked(study, time_limit_s, work_limit, seed)
         session = Session(study, time_limit_s)
         if pareto is not None:
             return pareto_front(session, pareto, work_limit, seed, executor)
-        if network:
-            return _networked(session, work_limit, seed)
         if searcher := Searcher.of(session.plant):
             return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
         return _sized(session)
@@ -128,12 +128,14 @@ def _given_choice(session: Session) -> Choice:
     return choice
 
 
-def _networked(session: Session, work_limit: int | None, seed: int) -> OptimizeResult:
+def _networked(
+    study: Study | Iterable[Stream], time_limit_s: float, work_limit: int | None, seed: int
+) -> OptimizeResult:
     # Only networks need the compiler, which takes a while to import.
-    from idaes_heatint.decomposition.networks import require_networks_apply, with_networks
+    from idaes_heatint.decomposition.networks import for_networks, with_networks
 
+    session = Session(for_networks(study if isinstance(study, Study) else Study(streams=tuple(study))), time_limit_s)
     study = session.study
-    require_networks_apply(study)
     if searcher := Searcher.of(session.plant):
         deadline = session.deadline.share(0.35)
         choices, found, cut_short = _choices(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from idaes_heatint.cascade.offers import loop_unit, machine_unit
 from idaes_heatint.cascade.plant import Choice
@@ -10,6 +11,7 @@ from idaes_heatint.core.designs import Design, ExchangerEstimate
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.networks import Network
 from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.design import design_of, final_names
@@ -23,10 +25,32 @@ from idaes_heatint.hen.synthesis import Search, polished
 # The shares of a search's default work for a first look at each design, and for each round with the best.
 _FIRST_LOOK, _ROUND = 0.01, 0.02
 _ROUNDS, _GAIN = 4, 1e-3
+_LEAST_SHARE_K = 0.5
 
 
-def require_networks_apply(study: Study) -> None:
-    """Refuse a study whose network cannot be designed."""
+def _with_share(value: Any, share_K: float) -> Any:
+    """Any part of a study, with every share of the approach that it sets replaced."""
+    if isinstance(value, Stream):
+        return replace(value, dt_min_half_K=share_K)
+    if isinstance(value, tuple):
+        return tuple(_with_share(item, share_K) for item in value)
+    if isinstance(value, dict):
+        return {key: _with_share(item, share_K) for key, item in value.items()}
+    if not isinstance(value, Record):
+        return value
+    new = {
+        key: share_K if key.endswith("dt_min_half_K") and old is not None else _with_share(old, share_K)
+        for key, old in value
+    }
+    return value.model_copy(update={key: item for key, item in new.items() if item != getattr(value, key)})
+
+
+def for_networks(study: Study) -> Study:
+    """The study as the cascade must see it, if its network has an approach of its own.
+
+    Raises:
+        InputError: Its network cannot be designed.
+    """
     require_steady(study)
     if study.objective != "total_cost":
         raise InputError(
@@ -34,6 +58,12 @@ def require_networks_apply(study: Study) -> None:
         )
     if study.limits.payback_years < math.inf:
         raise InputError("limits.payback_years cannot bind a design with its network; set limits.budget instead.")
+    if (approach_K := study.network.approach_K) is None:
+        return study
+    study = _with_share(study, approach_K / 2).model_copy(update={"dt_min_K": approach_K})
+    # A machine that touched its streams would start from an infinite area.
+    cycles = _with_share(study.cycles, max(approach_K / 2, _LEAST_SHARE_K))
+    return study.model_copy(update={"cycles": cycles})
 
 
 class _Candidate:

@@ -10,6 +10,7 @@ from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.study import Study, Utility
 from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.utilities import Boiler, StreamUtility
+from idaes_heatint.core.words import counted
 from idaes_heatint.unit_models.solving import cycle_warnings
 
 OBJECTIVES = {
@@ -22,10 +23,6 @@ OBJECTIVES = {
 _ATMOSPHERE_BAR = 1.01325
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def summary(study: Study, design: Design, searched: bool) -> str:
     """The answer in a sentence or two."""
     currency, savings = study.economics.currency, design.savings
@@ -33,22 +30,28 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     tanks = [use for use in design.utilities if use.investment > 0 and use.name in study.tank_names()]
     loops = sum(use.loop is not None for use in design.utilities)
     others = [use.name for use in design.utilities if use.investment > 0 and not use.loop and use not in tanks]
-    others += [_counted(len(tanks), "tank")] * bool(tanks) + [_counted(loops, "loop")] * bool(loops)
-    others += [_counted(len(design.network.exchangers), "exchanger")] if design.network else []
+    others += [counted(len(tanks), "tank")] * bool(tanks) + [counted(loops, "loop")] * bool(loops)
+    others += (
+        [counted(len(design.network.exchangers), "exchanger")] if design.network and design.network.exchangers else []
+    )
     operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
     if not machines and not others:
         offered = searched or any(not machine.existing for machine in study.machines)
         useless = "pays at these prices" if study.objective == "total_cost" else "helps with these assumptions"
         verdict = f"No machine {useless} and limits" if offered else "No new machine is on offer"
         return f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
-    bought = " and ".join([_counted(machines, "machine")] * bool(machines) + others)
+    bought = " and ".join([counted(machines, "machine")] * bool(machines) + others)
     text = f"Buy {bought} for {design.investment:,.0f} {currency}" if design.investment else f"Add {bought}"
     text += f". The plant then runs for {operating}"
     if savings is None:
         return f"{text}."
     if savings.annual_profit > 0:
         payback = "" if savings.payback_years is None else f": a payback of {savings.payback_years:.1f} years"
+        if payback and design.exchangers:
+            payback += " on what it costs beyond the baseline's exchangers"
         return f"{text}, {savings.money_per_year:,.0f} less than the baseline{payback}."
+    if design.network and not machines and len(others) == 1:
+        return f"No machine pays. {text}."
     return (
         f"{text}. This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
         "more in all, and is bought because the streams, the objective or the study call for it."
@@ -142,7 +145,7 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
         yield "Time ran out before the design was run through every hour of the year."
     if design.hourly_check and (days := design.hourly_check.failing_days):
         yield (
-            f"The design leaves heat unserved or breaks a limit on {_counted(len(days), 'day')} of the year, "
+            f"The design leaves heat unserved or breaks a limit on {counted(len(days), 'day')} of the year, "
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
     remarks: dict[str, list[str]] = {}

@@ -213,10 +213,12 @@ def export_network(source: Network | Design | OptimizeResult, *, time_limit_s: f
     if idle := next((each for each in network.exchangers if not each.duty_kW), None):
         raise InputError(f"{idle.name} passes no heat, which an IDAES exchanger cannot model; leave it out.")
     model = new_flowsheet()
+    model.fs.duty = pyo.Expression([each.name for each in network.exchangers], doc="Duty of each exchanger")
     export = _Export(model.fs, network)
     for machine in design.machines if isinstance(design, Design) else ():
         export.add_machine(machine)
-    model.fs.duty = pyo.Expression(list(export.duties), rule=export.duties, doc="Duty of each exchanger")
+    for name, duty in export.duties.items():
+        model.fs.duty[name] = duty
     pyo.TransformationFactory("network.expand_arcs").apply_to(model)
     if not (outcome := solve_nlp(model, time_limit_s, tol=1e-6)).solved:
         raise NoResultError(f"the flowsheet of the network was not solved: {outcome.message}.")

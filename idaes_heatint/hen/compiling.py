@@ -1,9 +1,11 @@
 """How the inner loops of the searches are compiled, and run on several cores."""
 
 import os
+import zlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numba
 
@@ -15,9 +17,20 @@ _Result = TypeVar("_Result")
 
 # The loops allocate nothing, and counting references to their arrays would take most of the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-compiled = numba.njit(cache=True, **_OPTIONS)
 # For what only compiled code calls; the wrappers would double the time to compile.
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def compiled(function: Any) -> Any:
+    """Compile a function on its first call, and keep the code on disk."""
+    # numba notices changes only in the function's own file, so the name of its cache stands for the whole folder.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        # There is no folder that it may write to.
+        return numba.njit(**_OPTIONS)(function)
 
 
 class Budget:
@@ -28,6 +41,8 @@ class Budget:
             raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
         if work_limit is not None and work_limit < 1:
             raise InputError(f"the work limit is {work_limit}; give a positive number of steps.")
+        if seed < 0:
+            raise InputError(f"the seed is {seed}; give a number that is not negative.")
         self.deadline, self.work_limit, self.seed = Deadline(time_limit_s), work_limit, seed
         self.interrupted = self.cut_short = False
 

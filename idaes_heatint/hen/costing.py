@@ -120,10 +120,11 @@ def evaluate(t: Tables) -> float:
     for edge in range(tally.top):
         hot = t.ends[2 * edge]
         if hot.flow != NONE:
-            role = max(t.flows[hot.flow].role, t.flows[t.ends[2 * edge + 1].flow].role)
+            giver, taker = t.flows[hot.flow], t.flows[t.ends[2 * edge + 1].flow]
+            role, is_inner = max(giver.role, taker.role), giver.is_utility and giver.unit == taker.unit
             cost += hot.cost
-            exchangers += role < VENT
-            faults += role == MISSING or (role < VENT and hot.duty < tally.min_duty)
+            exchangers += role < VENT and not is_inner
+            faults += role == MISSING or (role < VENT and not is_inner and hot.duty < tally.min_duty)
     for number in range(tally.balanced):
         flow = t.flows[number]
         splits += 0 if flow.is_utility else flow.degree - flow.stages

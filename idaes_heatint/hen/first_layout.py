@@ -16,6 +16,8 @@ def first_layout(problem: NetworkProblem) -> Layout | None:
     segments = [
         (number, place, s) for number, flow in sized_flows(problem).items() for place, s in enumerate(flow.segments)
     ]
+    if not segments:
+        return Layout((), problem.sizing.sizes)
     table, total_kW = table_of(problem, [number for number, _, _ in segments], [[s] for _, _, s in segments])
     budget, count = Budget(_TIME_LIMIT_S, _STEPS), table.heat.shape[1]
     try:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from idaes_heatint.core.designs import Bound
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.network_results import Match, NetworkResult
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import Stream
@@ -30,6 +31,15 @@ def _with_ideal_utilities(study: Study) -> Study:
         StreamUtility(name="cold utility", kind="cold", t_in_C=cold_C, t_out_C=cold_C, dt_min_half_K=0),
     )
     return study.model_copy(update={"utilities": ideal, "links": (), "machines": (), "steam_networks": ()})
+
+
+def _utility_in_pairs(study: Study) -> str | None:
+    process = {name for stream in study.streams for name in (stream.name, stream.unit)}
+    streams = (
+        s.name for utility in study.utilities for unit in utility.nominal(study.t_ambient_C) for s in unit.streams
+    )
+    names = {*streams, *(utility.name for utility in study.utilities)} - process
+    return next((name for pair in (*study.forbidden, *study.required) for _, name in pair if name in names), None)
 
 
 def _unrestricted(study: Study) -> Study:
@@ -98,10 +108,15 @@ def fewest_matches(
         Budget(time_limit_s, work_limit, seed),
         study if isinstance(study, Study) else Study(streams=tuple(study)),
     )
-    if ideal_utilities or (ideal_utilities is None and study.utilities == Study(streams=study.streams).utilities):
+    study = _unrestricted(study) if unrestricted else study
+    named = _utility_in_pairs(study)
+    if ideal_utilities and named:
+        raise InputError(f"a forbidden or required pair names '{named}', which ideal utilities replace; remove it.")
+    if ideal_utilities or (ideal_utilities is None and "utilities" not in study.model_fields_set and not named):
         study = _with_ideal_utilities(study)
-    problem = utility_problem(as_study(_unrestricted(study) if unrestricted else study))
-    flows = sized_flows(problem)
+    problem = utility_problem(as_study(study))
+    if not (flows := sized_flows(problem)):
+        return network_result(problem, problem.sizing.sizes, status="optimal", flows=(), matches=())
     numbers, names = list(flows), [flow.name for flow in flows.values()]
     table, total_kW = table_of(problem, numbers, [flow.segments for flow in flows.values()])
     table = table._replace(required=problem.required_among(numbers, total_kW))

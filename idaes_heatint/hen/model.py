@@ -18,7 +18,7 @@ from idaes_heatint.hen.problem import Edge, End, Layout, NetworkProblem, kind_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # An exchanger keeps this share of its duty, since its cost has no finite slope at zero.
-_LEAST_SHARE = 1e-3
+LEAST_SHARE = 1e-3
 # Exchangers of a machine whose temperatures move keep this much in hand for their rounding, K.
 _BACK_OFF_K = 2e-3
 
@@ -89,7 +89,7 @@ class NetworkModel:
             Profile(*([pyo.value(x) for x in xs] for xs in (c.duties_kW, c.temperatures_C))) for c in self._curves
         ]
         block.duty, block.area = pyo.Var(numbers, bounds=(0, None)), pyo.Var(numbers, bounds=(0, None))
-        block.share = pyo.Var(numbers, ("hot", "cold"), bounds=(0 if optional else _LEAST_SHARE**2, 1))
+        block.share = pyo.Var(numbers, ("hot", "cold"), bounds=(0 if optional else LEAST_SHARE**2, 1))
         block.exists = pyo.Var(numbers if optional else (), domain=pyo.Binary, initialize=1)
         block.inner, block.rows = pyo.VarList(), pyo.ConstraintList()
         # By exchanger and kind: the points and positions of the inlet and outlet.
@@ -102,7 +102,8 @@ class NetworkModel:
         self._drop_implied_balances()
         for pair, least in problem.required.items():
             duties = [block.duty[e] for e, edge in enumerate(layout.edges) if (edge.hot.flow, edge.cold.flow) == pair]
-            block.rows.add(sum(duties) / least >= 1 + SLIVER)
+            if duties:
+                block.rows.add(sum(duties) / least >= 1 + SLIVER)
         self._add_cost(investments)
 
     def _curve(self, number: int) -> Curve:
@@ -246,12 +247,11 @@ class NetworkModel:
         area.value = max(pyo.value(needed), 1e-9)
         block.scaling_factor[area] = 1 / area.value
         block.rows.add((area - needed) / area.value == 0)
-        law, least_kW = (
-            problem.laws[kind_of(*(problem.flows[end.flow] for end in edge[:2]))],
-            problem.study.network.min_duty_kW,
-        )
+        giver, taker = (problem.flows[end.flow] for end in edge[:2])
+        law = problem.laws[kind_of(giver, taker)]
+        least_kW = 0.0 if giver.shares_utility(taker) else problem.study.network.min_duty_kW
         if not self._optional:
-            duty.setlb(max(least_kW * (1 + SLIVER), _LEAST_SHARE * typical))
+            duty.setlb(max(least_kW * (1 + SLIVER), LEAST_SHARE * typical))
             return law.expression(area)
         block.rows.add(duty <= problem.sizing.problem.duty_kW * block.exists[e])
         block.rows.add(duty >= least_kW * block.exists[e])

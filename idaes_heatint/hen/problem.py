@@ -13,15 +13,13 @@ from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.networks import ExchangerKind, Flow, Role
+from idaes_heatint.core.networks import REQUIRED_SHARE, ExchangerKind, Flow, Role
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Exchangers, Study
 from idaes_heatint.core.units import Unit
-from idaes_heatint.hen.flows import named_apart, process_flows, unit_flows
+from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
 
 KINDS: tuple[ExchangerKind, ...] = get_args(ExchangerKind)
-# A required pair exchanges at least this share of the smaller duty.
-_REQUIRED_SHARE = 0.01
 # A machine that is bought keeps this share of its size; smaller designs are other candidates.
 _LEAST_SHARE = 0.2
 
@@ -87,6 +85,17 @@ def _size_range(unit: Unit, size: float, is_machine: bool, problem: Problem) -> 
     return min(least, size), problem.largest_size(unit)
 
 
+def _is_supply(unit: Unit, size_range: tuple[float, float], problem: Problem, study: Study) -> bool:
+    """Whether each exchanger can draw on a utility by itself, over its whole range."""
+    if len(unit.streams) != 1 or not size_range[0] == 0 < size_range[1] or unit.size_max < np.inf or unit.cost_law:
+        return False
+    (own,), others = unit.streams, prepared(problem.all_streams, study)
+    low, high = prepared([own], study)[0].shifted_C
+    # A stream that starts inside that range can use only a part of it.
+    inlets = (s.shifted_C[s.kind == "hot"] for s in others if s.kind != own.kind)
+    return study.network.whole_range or not any(low < inlet_C < high for inlet_C in inlets)
+
+
 def _remaining(streams: Sequence[Stream], taken_kW: Mapping[str, float]) -> Iterator[Stream]:
     for stream in streams:
         taken = taken_kW.get(stream.name, 0.0) * (stream.kind == "hot" and stream.t_in_C == stream.t_out_C)
@@ -124,8 +133,8 @@ class NetworkProblem:
                 taken_kW[vapour] += size * unit.heat_in_kW
                 unit = replace(unit, streams=tuple(stream for stream in unit.streams if stream.kind == "hot"))
             ranges.append(_size_range(unit, size, u in machines, problem))
-            unlimited = ranges[-1][0] == 0 < ranges[-1][1] and unit.size_max == np.inf and not unit.cost_law
-            role: Role = "machine" if u in machines else "supply" if unlimited and len(unit.streams) == 1 else "utility"
+            is_supply = _is_supply(unit, ranges[-1], problem, study)
+            role: Role = "machine" if u in machines else "supply" if is_supply else "utility"
             offered += [(flow, u) for flow in unit_flows(unit, role, study) if ranges[-1][1] > 0]
         process = [(flow, -1) for flow in process_flows(_remaining(problem.streams, taken_kW), study)]
         if not process:
@@ -197,8 +206,10 @@ class NetworkProblem:
                     f"required[{number}]: '{pair.hot}' cannot heat '{pair.cold}', as it is too cold or they may not "
                     "meet; remove the pair."
                 )
-            duties = (self.duty_kW(n, self.sizing.sizes) or self.sizing.problem.duty_kW for n in (h, c))
-            least[h, c] = max(self.study.network.min_duty_kW, _REQUIRED_SHARE * min(duties))
+            duties = [self.flows[n].duty_kW for n in (h, c) if self.owners[n] < 0]
+            if not duties:
+                raise InputError(f"required[{number}]: neither is a process stream; name one, or remove the pair.")
+            least[h, c] = max(self.study.network.min_duty_kW, REQUIRED_SHARE * min(duties))
         return least
 
     def required_among(self, numbers: Sequence[int], unit_kW: float) -> dict[tuple[int, int], float]:

@@ -157,7 +157,9 @@ def rate_network(
         f.name: (f.t_out_C or 0.0) - f.segments[-1].t_out_C for f in rated.flows if not (f.is_utility or f.is_soft)
     }
     worst = max(misses, key=lambda flow: abs(misses[flow]), default=None)
-    heated, cooled = (sum(each.duty_kW for each in exchangers if each.kind == kind) for kind in ("heater", "cooler"))
+    heated, cooled = (
+        sum(each.duty_kW for each in rated.outer_exchangers if each.kind == kind) for kind in ("heater", "cooler")
+    )
     summary = f"The network takes {heated:,.1f} kW of heating and {cooled:,.1f} kW of cooling."
     if worst is not None and abs(misses[worst]) > 0.05:
         summary += f" '{worst}' misses its target most, by {misses[worst]:+.1f} K."

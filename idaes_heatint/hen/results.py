@@ -7,6 +7,7 @@ from idaes_heatint.checks.networks import check_network_result
 from idaes_heatint.core.network_results import NetworkResult
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.words import counted
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.wording import network_assumptions
 from idaes_heatint.solvers.linear import linear_solver_name
@@ -28,19 +29,25 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
     study, goal, sized = problem.study, problem.sizing.problem.goal, list(zip(problem.units, sizes, strict=True))
     exchangers, matches = fields.setdefault("exchangers", ()), fields.get("matches")
     fields.setdefault("solvers", {"linear": linear_solver_name()})
+    names = [flow.segments[0].name for flow in problem.flows if flow.role == "process"]
+    apart = (name for name in dict.fromkeys(names) if names.count(name) > 1)
+    fields["warnings"] = (
+        *fields.get("warnings", ()),
+        *(f"The rows named '{name}' do not follow on from each other, so they are separate streams." for name in apart),
+    )
     power_kW = sum(unit.power_kW * size for unit, size in sized)
     operating = sum(goal.of_running(unit) * size for unit, size in sized)
     operating += power_kW * (goal.power_import if power_kW > 0 else goal.power_export)
     investment = sum(unit.investment(size) for unit, size in sized) + sum(each.investment for each in exchangers)
     total, money = operating + study.economics.annuity * investment, study.economics.currency
     if matches is None:
-        summary = (
-            f"Build {len(exchangers)} exchangers with {sum(each.area_m2 for each in exchangers):,.0f} m² for "
-            f"{investment:,.0f} {money}. With the utilities, that costs {total:,.0f} {money} a year."
-        )
+        area_m2 = sum(each.area_m2 for each in exchangers)
+        summary = f"Build {counted(len(exchangers), 'exchanger')} with {area_m2:,.0f} m² for {investment:,.0f} {money}."
+        summary += f" With the utilities, that costs {total:,.0f} {money} a year."
     else:
-        proof = "No fewer can" if fields["status"] == "optimal" else f"At least {fields['bound'].value:g} are needed to"
-        summary = f"{len(matches)} matches serve all streams. {proof} do so with the cheapest utilities."
+        summary = f"With the cheapest utilities, the streams need {counted(len(matches), 'match', 'es')}. "
+        proven = fields["status"] == "optimal"
+        summary += "No fewer can do." if proven else f"Fewer may do, but not fewer than {fields['bound'].value:g}."
     result = NetworkResult(
         **fields,
         summary=summary,

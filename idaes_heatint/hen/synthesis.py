@@ -14,7 +14,7 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.hen.annealing import anneal
 from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.first_layout import first_layout
-from idaes_heatint.hen.model import NetworkModel, add_sizes
+from idaes_heatint.hen.model import LEAST_SHARE, NetworkModel, add_sizes
 from idaes_heatint.hen.problem import Layout, NetworkProblem
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.tables import Coding
@@ -28,6 +28,8 @@ _HOT, _WARM, _COLD = 0.25, (0.04, 0.15), 0.004
 # The search ends early once so many fresh runs have reached its best.
 _REPEATS, _SAME = 6, 2e-4
 _POLISHED = 3
+# An exchanger below this share of the smallest stream is round-off.
+_TRACE = 1e-4
 # Compiling may use up a short time limit, so a search gets this long after it.
 _LEAST_S = 1.0
 
@@ -62,6 +64,19 @@ def solved(model: Any, deadline: Deadline) -> bool:
     return solve_nlp(model, deadline.seconds_left, tol=1e-9, max_iter=200, bound_relax_factor=1e-9).solved
 
 
+def _pruned(problem: NetworkProblem, before: Layout, layout: Layout) -> Layout:
+    """Without the exchangers that a model has shrunk to nothing, and without the units that need them."""
+    trace_kW, sizes = _TRACE * min(flow.duty_kW for flow in problem.flows if flow.role == "process"), list(layout.sizes)
+    pairs = zip(before.edges, layout.edges, strict=True)
+    edges = [edge for old, edge in pairs if edge.duty_kW > max(2 * LEAST_SHARE * old.duty_kW, trace_kW)]
+    used = {end.flow for edge in edges for end in edge[:2]}
+    for number, u in enumerate(problem.owners):
+        if problem.flows[number].role == "utility" and number not in used and problem.ranges[u][0] == 0:
+            sizes[u] = 0.0
+    gone = {n for n, u in enumerate(problem.owners) if problem.flows[n].role == "utility" and not sizes[u]}
+    return Layout(tuple(edge for edge in edges if not gone & {edge.hot.flow, edge.cold.flow}), tuple(sizes))
+
+
 def polished(problem: NetworkProblem, layout: Layout, deadline: Deadline) -> Found | None:
     """A layout with the best duties, splits and sizes for its structure, if they are found and pass the checker."""
     if deadline.passed or not layout.edges:
@@ -69,7 +84,12 @@ def polished(problem: NetworkProblem, layout: Layout, deadline: Deadline) -> Fou
     model = pyo.ConcreteModel()
     add_sizes(model, problem, layout)
     network = NetworkModel(model, problem, layout)
-    return checked(problem, network.layout()) if solved(model, deadline) else None
+    if not solved(model, deadline):
+        return None
+    moved = network.layout()
+    fewer = _pruned(problem, layout, moved)
+    found = checked(problem, moved), polished(problem, fewer, deadline) if len(fewer.edges) < len(moved.edges) else None
+    return min(filter(None, found), default=None)
 
 
 class _Run(NamedTuple):

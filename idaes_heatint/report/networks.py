@@ -96,7 +96,10 @@ def describe_network(result: NetworkResult) -> Document:
         ]
         sections = network_sections(result, currency)
     else:
-        figures, zoned = [KeyFigure("Matches", number(len(result.matches))), operating], bool(result.matches[0].zone)
+        figures, zoned = (
+            [KeyFigure("Matches", number(len(result.matches))), operating],
+            any(match.zone for match in result.matches),
+        )
         rows = [(*[number(m.zone)] * zoned, m.hot, m.cold, amount(m.duty_kW)) for m in result.matches]
         sections = [
             Section(
@@ -128,12 +131,13 @@ def describe_network(result: NetworkResult) -> Document:
 def describe_rating(result: RatingResult) -> Document:
     """The report of ``rate_network``."""
     figures = [
-        KeyFigure(label, amount(sum(each.duty_kW for each in result.exchangers if each.kind == kind)), "kW")
+        KeyFigure(label, amount(sum(each.duty_kW for each in result.outer_exchangers if each.kind == kind)), "kW")
         for label, kind in (("Heat recovered", "exchanger"), ("Heating", "heater"), ("Cooling", "cooler"))
     ]
     note = (
         "Across a pinch, given as a shifted temperature, is the heat that an exchanger passes from above it to below, "
-        "that a heater supplies below it, or that a cooler takes above it. Each such kW costs a kW of both utilities."
+        "that a heater supplies below it, or that a cooler takes above it. Each such kW costs a kW of both utilities. "
+        "A negative value gains that much, by a closer approach than the study's."
     )
     sections = [*network_sections(result, None), Section("Streams", [_flow_table(result.flows), note])]
     return Document(result.name, result.summary, figures, sections)
