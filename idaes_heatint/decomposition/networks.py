@@ -23,8 +23,9 @@ from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.synthesis import Search, polished
 
 # The shares of a search's default work for a first look at each design, and for each round with the best.
-_FIRST_LOOK, _ROUND = 0.01, 0.02
-_ROUNDS, _GAIN = 4, 1e-3
+_FIRST_LOOK, _ROUND = 0.015, 0.015
+# The rounds end once so many in a row have gained less than this share.
+_ROUNDS, _PATIENCE, _GAIN = 8, 2, 1e-3
 _LEAST_SHARE_K = 0.5
 
 
@@ -162,15 +163,15 @@ def with_networks(session: Session, choices: Sequence[Choice], seed: int) -> tup
                 f"Designing the network of {'the baseline' if candidate is baseline else f'candidate {number + 1}'}"
             )
             candidate.improve(budget.deadline.share(1 / (len(looked_at) + 1 - number)), _FIRST_LOOK)
+        idle = 0
         for _ in range(_ROUNDS):
             best = min(candidates, key=lambda candidate: candidate.cost)
-            if budget.is_spent(budget.deadline):
+            if idle == _PATIENCE or budget.is_spent(budget.deadline):
                 break
             progress.info("Improving the best design and its network")
             before = best.cost
             best.improve(budget.deadline.share(0.7), _ROUND)
-            if best.cost > before - _GAIN * abs(before):
-                break
+            idle = 0 if best.cost < before - _GAIN * abs(before) else idle + 1
     except KeyboardInterrupt:
         budget.interrupted = budget.cut_short = True
     if not (served := [candidate for candidate in candidates if candidate.search.ranked]):
