@@ -110,7 +110,18 @@ def test_optimize_passes_its_options_on_and_shows_progress(stand_in, dairy):
     stand_in("optimize", optimize)
     done = run("optimize plant.csv --dt-min 4 --time-limit 9 --work-limit 3 --seed 7 --json")
     assert calls == [
-        ("plant", 4, {"method": "decomposition", "pareto": None, "time_limit_s": 9, "work_limit": 3, "seed": 7})
+        (
+            "plant",
+            4,
+            {
+                "method": "decomposition",
+                "pareto": None,
+                "network": False,
+                "time_limit_s": 9,
+                "work_limit": 3,
+                "seed": 7,
+            },
+        )
     ]
     assert json.loads(done.stdout)["designs"][0]["investment"] == dairy.designs[0].investment
     assert "round 1" in done.stderr

@@ -237,7 +237,7 @@ def test_heat_pump_tank_and_tariff_together():
     streams = [Stream("effluent", "hot", 40, 35, 3000, soft=True), Stream("bath", "cold", 40, 50, 1000)]
     dear = day(slices=[{"start_h": 8, "end_h": 16, "power_price_per_kWh": 0.6}])
     store = tanks(temperatures_C=[47, 62], cost_law="tank", stratified=True)
-    design = best(streams, store, periods=dear, search=ONE_PUMP)
+    design = best(streams, store, periods=dear, search=ONE_PUMP, cycles={"min_part_load": 0.1})
     (pump,) = design.machines
     assert [each.loads[pump.name] for each in design.operation] == pytest.approx(
         [pump.heat_out_kW, 0, pump.heat_out_kW]

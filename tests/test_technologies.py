@@ -90,7 +90,7 @@ def test_unknown_vapour_is_named():
 def test_surroundings_are_a_source():
     air = {"name": "air", "type": "surroundings", "t_C": 10}
     design = best(streams=[Stream("floor", "cold", 30, 35, 1000)], utilities=[STEAM, air], search=ONE_PUMP)
-    assert sizes(design)["air as source"] == pytest.approx(design.machines[0].heat_in_kW)
+    assert sizes(design) == pytest.approx({"air as source": 1000 - design.machines[0].power_kW})
     assert design.machines[0].t_evap_C < 10
 
 
