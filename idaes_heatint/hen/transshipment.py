@@ -58,7 +58,7 @@ def size_of(table: HeatTable) -> int:
 
 
 def build_matches(table: HeatTable) -> Any:
-    """The transshipment model (Papoulias and Grossmann 1983; Becker 2012, eqs. 3.21 to 3.25).
+    """The transshipment model (Becker 2012, eqs. 3.21 to 3.25).
 
     ``exists[hot, cold]`` is binary, and ``passed[hot, cold, interval]`` is the heat that arrives in an interval.
     """
