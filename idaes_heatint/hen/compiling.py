@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 import numba
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.progress import Deadline, progress
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
+_LEAST_S = 1.0
 # The loops allocate nothing, and counting references to their arrays would take most of the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # For what only compiled code calls; the wrappers would double the time to compile.
@@ -45,6 +46,14 @@ class Budget:
             raise InputError(f"the seed is {seed}; give a number that is not negative.")
         self.deadline, self.work_limit, self.seed = Deadline(time_limit_s), work_limit, seed
         self.interrupted = self.cut_short = False
+
+    @staticmethod
+    def after_compiling(function: Any, state: Any, deadline: Deadline) -> Deadline:
+        """Compile a search by taking no step. That may use up a short time limit, so a little time is kept."""
+        if not function.signatures:
+            progress.info("Loading the search, which is compiled on its first run")
+        function(state, 0, 0.0, 0)
+        return Deadline(max(deadline.seconds_left, _LEAST_S))
 
     def is_spent(self, deadline: Deadline) -> bool:
         """Whether work that is due by a deadline must stop now."""

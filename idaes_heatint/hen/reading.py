@@ -169,13 +169,10 @@ def network_of(flows: Sequence[Flow], duties: Sequence[Duty], cost: Callable[[Ex
 
 
 def read_network(problem: NetworkProblem, layout: Layout) -> Network:
-    """The record of a layout. Its exchangers are E1, E2 and so on; heaters H1 and coolers C1."""
+    """The record of a layout. Its exchangers are E1, E2 and so on."""
     edges = sorted(layout.edges, key=lambda edge: (edge.hot, edge.cold))
-    counts, duties = defaultdict[str, int](int), []
-    for edge in edges:
-        hot, cold = problem.flows[edge.hot.flow], problem.flows[edge.cold.flow]
-        counts[letter := kind_of(hot, cold)[0].upper()] += 1
-        duties.append(Duty(f"{letter}{counts[letter]}", hot.name, cold.name, edge.duty_kW))
+    names = [flow.name for flow in problem.flows]
+    duties = [Duty(f"E{n}", names[hot.flow], names[cold.flow], kW) for n, (hot, cold, kW) in enumerate(edges, 1)]
     stages, flows = layout._replace(edges=tuple(edges)).stages(), []
     for number, (flow, u) in enumerate(zip(problem.flows, problem.owners, strict=True)):
         if flow.role == "supply":

@@ -30,8 +30,6 @@ _REPEATS, _SAME = 6, 2e-4
 _POLISHED = 3
 # An exchanger below this share of the smallest stream is round-off.
 _TRACE = 1e-4
-# Compiling may use up a short time limit, so a search gets this long after it.
-_LEAST_S = 1.0
 
 
 class Found(NamedTuple):
@@ -169,10 +167,8 @@ class Search:
         """Go on until the search settles, the deadline, or a further ``share`` of the work limit."""
         budget = self._budget
         if not self._generation:
-            if not anneal.signatures:
-                progress.info("Loading the search, which is compiled on its first run")
-            anneal(Coding(self.problem, self._scale).tables(Layout((), self.problem.sizing.sizes)), 0, 0.0, 0)
-            deadline = Deadline(max(deadline.seconds_left, _LEAST_S))
+            tables = Coding(self.problem, self._scale).tables(Layout((), self.problem.sizing.sizes))
+            deadline = budget.after_compiling(anneal, tables, deadline)
         limit = self._done + share * (budget.work_limit or _ALL * self._size)
         while not (self._generation and (self._done >= limit or self._has_settled or budget.is_spent(deadline))):
             steps = min(_FIRST * 2 ** min(self._generation, 20), _LONGEST) * self._size
