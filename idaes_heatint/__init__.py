@@ -37,6 +37,8 @@ _HOMES = {
     "fewest_matches": "hen.matches",
     "rate_network": "hen.rating",
     "export_network": "embedding.export",
+    "design_water": "mass.design",
+    "water_model": "mass.design",
     "Evolution": "core.evolution",
     "optimize_parameters": "decomposition.evolution",
     "sweep": "maps",

@@ -200,6 +200,9 @@ def _count(model: Any, problem: Problem, running: dict[int, Any]) -> None:
             m.count[group] - sum(on for u, on in running.items() if problem.units[u].group == group) == 0
         ),
     )
+    model.candidates = pyo.ConstraintList()
+    for among in dict.fromkeys(filter(None, (problem.units[u].among for u in running))):
+        model.candidates.add(sum(on for u, on in running.items() if problem.units[u].among == among) <= among[1])
 
 
 def _add_switches(model: Any, problem: Problem) -> None:

@@ -104,6 +104,7 @@ class Problem:
     Attributes:
         max_machines: How many of the ``counted`` units may run, and ``max_loops`` of those with a ``loop``.
         item_charge: What each machine or loop must gain in the goal to be chosen.
+        further_kW: The order of the heat of process streams that are offered as units, since their flow is free.
         further_parties: Those of units that may be added later, which the zones must allow for.
     """
 
@@ -117,6 +118,7 @@ class Problem:
     further_parties: tuple[Party, ...] = ()
     max_loops: float = math.inf
     item_charge: float = 0.0
+    further_kW: float = 0.0
 
     @property
     def all_streams(self) -> list[Stream]:
@@ -144,7 +146,7 @@ class Problem:
         """The duties of all streams that must be served together, as the scale of the plant."""
         fixed = sum(unit.size_min * unit.throughput_kW for unit in self.units if unit.size_min == unit.size_max)
         process = max(sum(s.duty_kW * piece.load_of(s.name, s.unit) for s in self.streams) for piece in self.slices)
-        return process + fixed or 1.0
+        return process + fixed + self.further_kW or 1.0
 
     @cached_property
     def price_scale(self) -> float:

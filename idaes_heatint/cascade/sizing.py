@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +39,7 @@ def size_units(
     likely: Mapping[int, float] | None = None,
     start: Mapping[int, float] | None = None,
     node_limit: int | None = None,
+    extend: Callable[[Any], None] | None = None,
 ) -> Sizing:
     """The best sizes. Heat that the units cannot serve is reported in the result, not raised.
 
@@ -48,6 +49,7 @@ def size_units(
         likely: For some units, by number, a size near which the cost law should be exact from the start.
         start: The sizes of the units that run in a known design.
         node_limit: Stop each round after this many branch-and-bound nodes.
+        extend: Adds variables, constraints and costs of its own to each model that is built.
     """
     if len(problem.slices) > 1:
         if len(problem.slices) * problem.zones().count * Intervals(problem.all_streams).count > _MOST_ROWS:
@@ -69,6 +71,8 @@ def size_units(
     found, bound, status = None, -math.inf, Status.WORK_LIMIT
     for _ in range(_MAX_ROUNDS):
         model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
+        if extend:
+            extend(model)
         solver = LinearSolver(model, **MIP_OPTIONS, **options)
         if start is not None and len(model.on_chord):
             solver.start_from(_chords_of(model, start, breakpoints, problem))

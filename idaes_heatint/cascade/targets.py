@@ -12,7 +12,7 @@ from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.results import MeanUtilities, SliceTargets, TargetResult, TimeTargets
 from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.core.time import Slice
 from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.water import least_purchase_kg_s
@@ -36,7 +36,7 @@ def target(
     """
     deadline = Deadline(time_limit_s)
     if isinstance(streams, Study):
-        study, slices = streams, slices_of(streams)
+        study, slices = plant_study(streams), slices_of(streams)
         result = pinch.target(mean_streams(study.streams, slices), study.dt_min_K if dt_min_K is None else dt_min_K)
     else:
         streams, slices = tuple(streams), (Slice(),)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
 from idaes_heatint.checks.money import MONEY, annuity, investment_in
-from idaes_heatint.checks.networks import check_network, check_same_heat
+from idaes_heatint.checks.networks import check_candidates, check_network, check_same_heat
 from idaes_heatint.checks.operation import at_most, check_operation, check_process, operation_of
 from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.core.designs import Design, Machine, Operation, OptimizeResult
@@ -52,6 +52,18 @@ def _check_machine(machine: Machine, study: Study) -> None:
     if machine.origin == "search":
         faults = list(_search_faults(machine, study))
         require(not faults, f"{name}: {'; '.join(faults)}")
+
+
+def check_machines(machines: Sequence[Machine], study: Study) -> tuple[str, ...]:
+    """Confirm the cycles of some machines and that the study allows them, and say what was confirmed."""
+    checks: tuple[str, ...] = ()
+    for machine in machines:
+        checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
+        _check_machine(machine, study)
+    uncounted = {machine.name for machine in study.machines if not machine.counted}
+    new = sum(m.cost_law is not None and m.name not in uncounted for m in machines)
+    at_most("the number of machines", new, study.search.max_machines)
+    return checks
 
 
 def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
@@ -117,9 +129,8 @@ def _check_utilities(design: Design, study: Study, operation: Sequence[Operation
 
 
 def _check_purchases(design: Design, study: Study, baseline: Design | None) -> None:
-    limits, uncounted = study.limits, {machine.name for machine in study.machines if not machine.counted}
-    new = sum(machine.cost_law is not None and machine.name not in uncounted for machine in design.machines)
-    at_most("the number of machines", new, study.search.max_machines)
+    limits = study.limits
+    check_candidates(study, [use.name for use in design.utilities])
     at_most("the number of loops", sum(use.loop is not None for use in design.utilities), study.loops.max_loops)
     equipment = design.investment - (design.exchangers.investment if design.exchangers else 0)
     at_most("the investment", equipment, limits.budget)
@@ -224,9 +235,7 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
         check_process(design.process_streams, mean_streams(study.streams, [o.slice for o in operation]), study.dt_min_K)
         check_operation(design, study, operation, restricted=design is not result.unrestricted_baseline)
         _check_utilities(design, study, operation)
-        for machine in design.machines:
-            cycle_checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
-            _check_machine(machine, study)
+        cycle_checks = check_machines(design.machines, study) or cycle_checks
         if design.network:
             network_checks = _check_network(design, design.network, study)
         _check_totals(design, study, operation, result.baseline)

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +113,8 @@ def _check_limits(network: Network, study: Study) -> None:
     require(all(each.duty_kW >= settings.min_duty_kW * (1 - HEAT) for each in exchangers), "an exchanger is too small")
 
 
-def _check_pairs(flows: dict[str, Flow], loads: Sequence[Exchanger | Match], study: Study) -> None:
+def check_pairs(flows: dict[str, Flow], loads: Sequence[Exchanger | Match], study: Study) -> None:
+    """Confirm that only flows which may meet do so, and all that must."""
     forbidden = study.restrictions().forbidden
     for hot, cold in {(each.hot, each.cold) for each in loads}:
         allowed = all(may_meet(a, b, forbidden) for a in flows[hot].segments for b in flows[cold].segments)
@@ -153,7 +155,7 @@ def check_network(network: Network, study: Study) -> tuple[str, ...]:
             investment_in(study, law, each.area_m2),
             MONEY * each.investment,
         )
-    _check_pairs(flows, network.exchangers, study)
+    check_pairs(flows, network.exchangers, study)
     _check_limits(network, study)
     return (
         "Every stream passes its exchangers and reaches its target, and every split and mixer balances.",
@@ -185,24 +187,45 @@ def _identity(s: Stream) -> tuple[object, ...]:
     return s.name, s.kind, s.t_in_C, slope if s.soft else s.t_out_C, s.dt_min_half_K, s.h_kW_m2K, s.subsystem, s.soft
 
 
-def check_network_result(result: NetworkResult) -> tuple[str, ...]:
-    """Confirm the network or the matches, the utilities and the money, and say what was confirmed."""
-    study, prices = result.study, result.study.economics
-    units = {unit.name: unit for unit in study.utility_units()}
-    sized = [(units[name], size) for name, size in result.utility_sizes.items()]
+class UtilityCosts(NamedTuple):
+    """Of the utilities that run. ``per_hour`` includes their fuel, and all power."""
+
+    streams: list[Stream]
+    power_kW: float
+    per_hour: float
+    investment: float
+
+
+def utility_costs(study: Study, sizes: Mapping[str, float], other_power_kW: float = 0.0) -> UtilityCosts:
+    """Confirm the sizes of a study's utilities, by name, and add up what they bring and cost."""
+    units, prices = {unit.name: unit for unit in study.utility_units()}, study.economics
+    require(sizes.keys() <= units.keys(), "a utility is not one of the study's")
+    sized = [(units[name], size) for name, size in sizes.items()]
     for unit in units.values():
-        size = result.utility_sizes.get(unit.name, 0.0)
+        size = sizes.get(unit.name, 0.0)
         within = unit.size_min * (1 - HEAT) <= size <= unit.size_max * (1 + HEAT)
         require(within or not (size or unit.required), f"{unit.name} is outside its size limits")
-    offered = (stream.scaled(size) for unit, size in sized for stream in unit.streams)
-    check_same_heat(result.flows, (*study.streams, *offered), study)
-    power_kW, fuel_kW = sum(u.power_kW * size for u, size in sized), sum(u.fuel_kW * size for u, size in sized)
-    hourly = sum(unit.cost_per_hour * size for unit, size in sized) + prices.fuel_price_per_kWh * fuel_kW
+    check_candidates(study, sizes)
+    power_kW = other_power_kW + sum(unit.power_kW * size for unit, size in sized)
+    hourly = sum((unit.cost_per_hour + prices.fuel_price_per_kWh * unit.fuel_kW) * size for unit, size in sized)
     hourly += power_kW * (prices.power_price_per_kWh if power_kW > 0 else prices.export_price_per_kWh)
     laws = {unit.name: u.cost_law for u in study.utilities for unit in u.nominal(study.t_ambient_C) if unit.cost_basis}
     investment = sum(investment_in(study, laws.get(unit.name), unit.cost_basis * size) for unit, size in sized)
-    investment += sum(each.investment for each in result.exchangers)
-    operating = hourly * prices.hours_per_year
+    return UtilityCosts([s.scaled(size) for unit, size in sized for s in unit.streams], power_kW, hourly, investment)
+
+
+def check_candidates(study: Study, running: Collection[str]) -> None:
+    """Confirm that no more of a set of engines run than it allows."""
+    for among, count in Counter(unit.among for unit in study.utility_units() if unit.name in running).items():
+        require(among is None or count <= among[1], f"too many of {among and among[0]} run")
+
+
+def check_network_result(result: NetworkResult) -> tuple[str, ...]:
+    """Confirm the network or the matches, the utilities and the money, and say what was confirmed."""
+    study, utilities = result.study, utility_costs(result.study, result.utility_sizes)
+    check_same_heat(result.flows, (*study.streams, *utilities.streams), study)
+    investment = utilities.investment + sum(each.investment for each in result.exchangers)
+    operating = utilities.per_hour * study.economics.hours_per_year
     totals = {
         "operating_cost_per_year": operating,
         "investment": investment,
@@ -214,7 +237,7 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
     if result.matches is None:
         return *check_network(result, study), money
     flows = {flow.name: flow for flow in result.flows}
-    _check_pairs(flows, result.matches, study)
+    check_pairs(flows, result.matches, study)
     check_matches(
         {name: flow.segments for name, flow in flows.items()}, [(m.hot, m.cold, m.duty_kW) for m in result.matches]
     )

@@ -4,6 +4,7 @@ These are the six types of Ghazouani and co-workers' paper on heat engines in ma
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
@@ -65,6 +66,8 @@ class CarnotEngines(UtilityBase):
         t_source_C: Where a CHP plant takes the heat of its fuel.
         carnot_fraction: The share of the Carnot efficiency that it reaches.
         electric_efficiency: Of the motor or generator.
+        glide_K: By which each of its streams moves away from the temperature given.
+        max_count: How many of the candidates may be built.
         inner_approach_K: Between the engine's streams, or ambient, and its working fluid.
     """
 
@@ -76,6 +79,8 @@ class CarnotEngines(UtilityBase):
     t_source_C: Celsius = 900.0
     carnot_fraction: Efficiency = 0.6
     electric_efficiency: Efficiency = 0.8
+    glide_K: NotNegative = 0.0
+    max_count: Annotated[int, Field(ge=0)] | None = None
     inner_approach_K: NotNegative = 10.0
     dt_min_half_K: NotNegative | None = None
     h_kW_m2K: Annotated[float, Field(gt=0)] | None = None
@@ -91,7 +96,11 @@ class CarnotEngines(UtilityBase):
         for temperatures in product(*grids):
             name = f"{self.name} {'/'.join(f'{t:g}' for t in temperatures)} °C"
             if unit := self._candidate(name, dict(zip(keys, temperatures, strict=True)), t_ambient_C):
-                yield unit
+                yield (
+                    unit
+                    if self.max_count is None
+                    else replace(unit, among=(f"the engines '{self.name}'", self.max_count))
+                )
 
     def _candidate(self, name: str, at: dict[str, float], t_ambient_C: float) -> Unit | None:
         """One engine; None if it could not work between its temperatures."""
@@ -111,7 +120,7 @@ class CarnotEngines(UtilityBase):
                         f"{name} {role}",
                         kind,
                         at[key],
-                        at[key],
+                        at[key] + self.glide_K * (-1 if kind == "hot" else 1),
                         duties_kW[key],
                         self.dt_min_half_K,
                         self.h_kW_m2K,

@@ -14,7 +14,10 @@ _Size = TypeVar("_Size", float, NDArray[np.float64])
 
 
 class Economics(Record):
-    """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh."""
+    """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh.
+
+    With ``net_metering``, power is sold at the price at which it is bought.
+    """
 
     currency: str = "EUR"
     hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
@@ -23,6 +26,7 @@ class Economics(Record):
     fuel_price_per_kWh: NotNegative = 0.05
     power_price_per_kWh: NotNegative = 0.10
     export_price_per_kWh: NotNegative = 0.0
+    net_metering: bool = False
     fuel_co2_kg_kWh: NotNegative = 0.202
     power_co2_kg_kWh: NotNegative = 0.25
     fuel_primary_MJ_kWh: NotNegative = 4.5
@@ -30,6 +34,12 @@ class Economics(Record):
 
     @model_validator(mode="after")
     def _no_profit_from_resale(self) -> Self:
+        if self.net_metering:
+            given = "export_price_per_kWh" in self.model_fields_set
+            if given and self.export_price_per_kWh != self.power_price_per_kWh:
+                raise ValueError("net_metering sets export_price_per_kWh; leave one of them out.")
+            # Not marked as given, so that it follows the price in a sweep.
+            vars(self)["export_price_per_kWh"] = self.power_price_per_kWh
         if self.export_price_per_kWh > self.power_price_per_kWh:
             raise ValueError(
                 "export_price_per_kWh is above power_price_per_kWh, so reselling power would earn without "

@@ -16,7 +16,7 @@ LEAST_APPROACH_K = 0.01
 REQUIRED_SHARE = 0.01
 
 ExchangerKind = Literal["exchanger", "heater", "cooler"]
-Role = Literal["process", "machine", "utility", "supply"]
+Role = Literal["process", "machine", "utility", "supply", "water"]
 
 
 class Link(Record):
@@ -35,6 +35,7 @@ class Flow(Record):
 
     Attributes:
         role: A ``supply`` is a utility of which each exchanger draws what it needs, over its whole range.
+            ``water`` comes from the pipes of a water network.
         owner: The utility or machine that it belongs to.
         segments: Its heating curve, in the order of flow.
     """

@@ -1,6 +1,7 @@
 """A study: the plant's streams, and every assumption behind a design."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -9,7 +10,8 @@ from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
-from idaes_heatint.core.errors import suggestion
+from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.mass import MassNetwork
 from idaes_heatint.core.networks import ExchangerKind, NetworkSettings
 from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Record
 from idaes_heatint.core.restrictions import Restrictions
@@ -236,7 +238,7 @@ class Study(Record):
     format: Literal[1] = 1
     name: str = "study"
     notes: str = ""
-    streams: Annotated[tuple[Stream, ...], Field(min_length=1)]
+    streams: tuple[Stream, ...] = ()
     dt_min_K: NotNegative = DEFAULT_DT_MIN_K
     t_ambient_C: Celsius = AMBIENT_C
     objective: Objective = "total_cost"
@@ -263,9 +265,12 @@ class Study(Record):
     water: tuple[WaterFlow, ...] = ()
     drain_price_per_m3: NotNegative = 0.0
     baseline: Baseline = Field(default_factory=Baseline)
+    mass: MassNetwork | None = None
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
+        if not (self.streams or self.mass):
+            raise ValueError("streams: it is missing; give at least one stream.")
         names = [item.name for item in (*self.utilities, *self.machines)]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"two utilities or machines are named '{repeated}'; rename one.")
@@ -365,3 +370,12 @@ class Study(Record):
             if fluid in (rule.fluids or [fluid]) and compressor in (rule.compressors or [compressor]):
                 return rule.law
         return "custom"
+
+
+def plant_study(given: Study | Iterable[Stream]) -> Study:
+    """A study of one plant with fixed streams; mere streams get the default assumptions."""
+    if not isinstance(given, Study):
+        return Study(streams=tuple(given))
+    if given.mass:
+        raise InputError("the study has a [mass] section, so its streams are not fixed; run 'heatint water' on it.")
+    return given

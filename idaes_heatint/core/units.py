@@ -18,6 +18,7 @@ class Unit:
         size_min: The smallest size of a unit that runs. It may still be off, unless ``required``.
         cost_law: The investment, as a function of ``cost_basis`` times the size. None if there is none.
         counted: The unit counts towards the limit on the number of new machines.
+        among: The name of a set of candidates that it belongs to, and how many of them may run.
         exergy_kW: Exergy that it brings into the plant other than as fuel or power.
         uses: What it adds, at size 1, to each of some named limits.
         new: It belongs to equipment that must be bought, and so is no part of the baseline.
@@ -49,6 +50,7 @@ class Unit:
     fills: tuple[tuple[str, float], ...] = ()
     needs_stock: bool = False
     loop: Any = None
+    among: tuple[str, int] | None = None
 
     @property
     def heat_out_kW(self) -> float:
@@ -70,11 +72,14 @@ class Unit:
     def is_choice(self) -> bool:
         """Whether running it at all is a decision of its own, beside its size."""
         curved = self.cost_law is not None and not self.cost_law.is_proportional
-        return self.counted or curved or self.loop is not None or (self.size_min > 0 and not self.required)
+        limited = self.counted or self.among is not None or self.loop is not None
+        return limited or curved or (self.size_min > 0 and not self.required)
 
     @property
     def group(self) -> str | None:
-        """What it is counted among: ``"machines"``, ``"loops"`` or nothing."""
+        """What it is counted among: ``"machines"``, ``"loops"``, a set of candidates or nothing."""
+        if self.among:
+            return self.among[0]
         return "machines" if self.counted else None if self.loop is None else "loops"
 
     def investment(self, size: float) -> float:

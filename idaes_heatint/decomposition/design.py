@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
-from idaes_heatint.cascade.offers import loop_unit, placed
+from idaes_heatint.cascade.offers import Offer, loop_unit, placed
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.core.cycles import Cycle
 from idaes_heatint.core.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
@@ -13,6 +13,7 @@ from idaes_heatint.core.economics import Economics
 from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.units import Unit
 from idaes_heatint.pinch.area import area_target, unit_target
 
 
@@ -56,19 +57,23 @@ def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
     return uses
 
 
+def machine_of(study: Study, offer: Offer, cycle: Cycle, unit: Unit, size_kW: float, mean_kW: float) -> Machine:
+    """The record of an offer that can release ``size_kW``, and on average releases ``mean_kW``."""
+    return Machine(
+        **dict(placed(study, offer, cycle.scaled(size_kW / cycle.heat_out_kW), offer.name)),
+        **{key: getattr(offer, key) for key in ("name", "compressor", "origin", "cost_law", "vapour")},
+        mean_heat_out_kW=mean_kW,
+        investment=unit.investment(size_kW),
+    )
+
+
 def _machines(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> dict[int, Machine]:
     sizing, machines, names = choice.sizing, {}, final_names(study, choice)
     listed = enumerate(zip(choice.offers, cycles, strict=True), choice.utility_count)
     for u, (offer, cycle) in sorted(listed, key=lambda pair: (pair[1][1].t_evap_C, pair[1][1].t_cond_C)):
         if (size := sizing.sizes[u]) > 0:
-            name = names.get(u, offer.name)
-            machines[u] = Machine(
-                **dict(placed(study, offer, cycle.scaled(size / cycle.heat_out_kW), name)),
-                **{key: getattr(offer, key) for key in ("compressor", "origin", "cost_law", "vapour")},
-                name=name,
-                mean_heat_out_kW=sizing.mean_loads[u],
-                investment=sizing.problem.units[u].investment(size),
-            )
+            named = replace(offer, name=names.get(u, offer.name))
+            machines[u] = machine_of(study, named, cycle, sizing.problem.units[u], size, sizing.mean_loads[u])
     return machines
 
 

@@ -11,7 +11,7 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.decomposition.evolution import evolve
 from idaes_heatint.decomposition.front import pareto_front
 from idaes_heatint.decomposition.polish import validated
@@ -134,7 +134,7 @@ def _networked(
     # Only networks need the compiler, which takes a while to import.
     from idaes_heatint.decomposition.networks import for_networks, with_networks
 
-    session = Session(for_networks(study if isinstance(study, Study) else Study(streams=tuple(study))), time_limit_s)
+    session = Session(for_networks(plant_study(study)), time_limit_s)
     study = session.study
     if searcher := Searcher.of(session.plant):
         deadline = session.deadline.share(0.35)

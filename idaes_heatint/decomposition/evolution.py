@@ -16,7 +16,7 @@ from idaes_heatint.core.errors import HeatIntError, InputError, NoResultError
 from idaes_heatint.core.evolution import Evolution, ParameterPoint, ParameterResult
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Objective, Study
+from idaes_heatint.core.study import Objective, Study, plant_study
 from idaes_heatint.decomposition.front import MAX_POINTS, traded_in, undominated
 from idaes_heatint.decomposition.genes import Individual, Score, slots_of
 from idaes_heatint.decomposition.polish import validated
@@ -239,7 +239,7 @@ def evolve(
     settings: Evolution,
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method."""
-    session = Session(_single_stage(study if isinstance(study, Study) else Study(streams=tuple(study))), time_limit_s)
+    session = Session(_single_stage(plant_study(study)), time_limit_s)
     master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline)
     master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
     designs = [point.design for point in master.checked(lambda _: session)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from idaes_heatint.cascade.offers import loop_unit, machine_unit
 from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.designs import Design, ExchangerEstimate
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.networks import Network
@@ -17,7 +18,6 @@ from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.design import design_of, final_names
 from idaes_heatint.decomposition.session import Session
 from idaes_heatint.embedding.moving_network import moved_machines
-from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.problem import NetworkProblem, require_steady
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.synthesis import Search, polished

@@ -69,6 +69,7 @@ class Trials:
         self.seen: list[Selection] = []
         problem = cascade.problem
         self.most: dict[str | None, float] = {"machines": problem.max_machines, "loops": problem.max_loops}
+        self.most |= dict(unit.among for unit in problem.units if unit.among)
         self._most_columns = _MAX_COLUMNS // len(problem.slices) + 10
         self._floor = 1e-7 * problem.duty_kW
         self._own = {

@@ -30,7 +30,9 @@ def load_example(name: str) -> Study:
     """A bundled study, such as ``"dairy"``."""
     from idaes_heatint.study import load_study
 
-    return load_study(example_path(name))
+    study = load_study(example_path(name), catalogues=False)
+    # Water needs no fluids, and CoolProp takes seconds to load.
+    return study if study.mass else load_study(example_path(name))
 
 
 def copy_example(name: str, folder: str | PathLike[str]) -> Path:

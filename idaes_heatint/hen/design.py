@@ -5,13 +5,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.designs import Bound
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.network_results import NetworkResult
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
-from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.model import NetworkModel, add_sizes, full_layout
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.results import network_result

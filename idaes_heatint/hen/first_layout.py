@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import NoResultError
-from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.matches import sized_flows, table_of
 from idaes_heatint.hen.matching import distribute
 from idaes_heatint.hen.problem import Edge, End, Layout, NetworkProblem

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.designs import Bound
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.network_results import Match, NetworkResult
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.core.utilities import StreamUtility
-from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.flows import prepared, scaled
 from idaes_heatint.hen.matching import distribute
 from idaes_heatint.hen.problem import NetworkProblem
@@ -106,7 +106,7 @@ def fewest_matches(
     """
     budget, study = (
         Budget(time_limit_s, work_limit, seed),
-        study if isinstance(study, Study) else Study(streams=tuple(study)),
+        plant_study(study),
     )
     study = _unrestricted(study) if unrestricted else study
     named = _utility_in_pairs(study)

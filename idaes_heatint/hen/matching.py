@@ -9,9 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InfeasibleError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.hen.compiling import Budget
+from idaes_heatint.hen.compiling import after_compiling
 from idaes_heatint.hen.rerouting import Graph, graph_of, reroute
 from idaes_heatint.hen.transshipment import HeatTable, Pair, build_matches, read_matches, size_of
 from idaes_heatint.solvers import Status
@@ -106,7 +107,7 @@ def distribute(table: HeatTable, budget: Budget, deadline: Deadline, prove: bool
     active = np.count_nonzero(table.heat, axis=1) > 0
     least = int(max(active[: table.hot_count].sum(), active[table.hot_count :].sum()))
     steps = budget.work_limit // _CHAINS if budget.work_limit else max(_STEPS * int(active.sum()) ** 3, 8000)
-    deadline = budget.after_compiling(reroute, graph_of(table.heat, table.allowed, table.hot_count, []), deadline)
+    deadline = after_compiling(reroute, graph_of(table.heat, table.allowed, table.hot_count, []), deadline)
     small = prove and size_of(table) <= _LARGEST_MODEL
     loads = _searched(table, least, steps, budget, deadline.share(0.7) if small else deadline)
     if not small or len(loads) <= least or budget.is_spent(deadline):

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, root
 
 from idaes_heatint.checks.networks import check_rating
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError, suggestion
 from idaes_heatint.core.network_results import RatingResult
 from idaes_heatint.core.networks import Flow, Network, links_along, passed_on
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
-from idaes_heatint.hen.compiling import Budget
 from idaes_heatint.hen.flows import Passage, named_apart, process_flows, unit_flows
 from idaes_heatint.hen.reading import Duty, Way, drawn_by, network_of, parts_of
 from idaes_heatint.hen.utilities import as_study

@@ -9,10 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from idaes_heatint.checks.networks import check_network
+from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.hen.annealing import anneal
-from idaes_heatint.hen.compiling import Budget
+from idaes_heatint.hen.compiling import after_compiling
 from idaes_heatint.hen.first_layout import first_layout
 from idaes_heatint.hen.model import LEAST_SHARE, NetworkModel, add_sizes
 from idaes_heatint.hen.problem import Layout, NetworkProblem
@@ -168,7 +169,7 @@ class Search:
         budget = self._budget
         if not self._generation:
             tables = Coding(self.problem, self._scale).tables(Layout((), self.problem.sizing.sizes))
-            deadline = budget.after_compiling(anneal, tables, deadline)
+            deadline = after_compiling(anneal, tables, deadline)
         limit = self._done + share * (budget.work_limit or _ALL * self._size)
         while not (self._generation and (self._done >= limit or self._has_settled or budget.is_spent(deadline))):
             steps = min(_FIRST * 2 ** min(self._generation, 20), _LONGEST) * self._size

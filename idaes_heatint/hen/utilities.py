@@ -10,7 +10,7 @@ from idaes_heatint.core.cost_laws import with_cost_laws
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.hen.flows import prepared
 from idaes_heatint.hen.problem import NetworkProblem, require_steady
 from idaes_heatint.solvers import Status
@@ -21,7 +21,7 @@ _GRACE_S = 60.0
 
 def as_study(study: Study | Iterable[Stream]) -> Study:
     """A steady study with all its cost laws."""
-    study = with_cost_laws(study if isinstance(study, Study) else Study(streams=tuple(study)))
+    study = with_cost_laws(plant_study(study))
     require_steady(study)
     return study
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.network_results import NetworkResult, RatingResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
@@ -18,6 +19,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.study.faults import explain, truths_as_numbers
+from idaes_heatint.study.mass_tables import read_mass_tables
 from idaes_heatint.study.side_tables import named_table, read_side_tables
 from idaes_heatint.study.streams import read_streams, stream_from_keys
 from idaes_heatint.study.tables import read_text
@@ -29,6 +31,7 @@ _RESULTS: dict[str, type[Result]] = {
     "parameters": ParameterResult,
     "network": NetworkResult,
     "rating": RatingResult,
+    "water": WaterResult,
     "sweep": SweepResult,
     "savings": SavingsResult,
 }
@@ -72,6 +75,8 @@ def _read_study(path: Path) -> Study:
     if "streams" in keys:
         keys["streams"] = _streams(keys["streams"], path, "streams")
     read_side_tables(keys, path)
+    if isinstance(keys.get("mass"), dict):
+        read_mass_tables(keys["mass"], path)
     utilities = keys.get("utilities")
     for number, utility in enumerate(utilities if isinstance(utilities, list) else (), 1):
         if isinstance(utility, dict):

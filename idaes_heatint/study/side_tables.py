@@ -21,7 +21,7 @@ def named_table(value: str, study: Path, key: str) -> Path:
     return table
 
 
-def _records(table: Path, texts: Collection[str], complete: bool = False) -> list[dict[str, Any]]:
+def read_records(table: Path, texts: Collection[str], complete: bool = False) -> list[dict[str, Any]]:
     """One dict for each row, without its empty cells. All columns but ``texts`` hold numbers."""
     if len(lines := read_rows(table)) < 2:
         raise InputError(f"{table}: it has no rows; write a header and at least one row.")
@@ -45,18 +45,18 @@ def _records(table: Path, texts: Collection[str], complete: bool = False) -> lis
 def read_side_tables(keys: dict[str, Any], study: Path) -> None:
     """Replace the file names among a study's keys by what the files hold."""
     if isinstance(keys.get("water"), str):
-        keys["water"] = _records(named_table(keys["water"], study, "water"), ("unit", "role"))
+        keys["water"] = read_records(named_table(keys["water"], study, "water"), ("unit", "role"))
     time, periods = keys.get("time"), keys.get("periods")
     if isinstance(time, dict) and isinstance(time.get("hourly"), str):
-        rows = _records(named_table(time["hourly"], study, "time.hourly"), _LABELS, complete=True)
+        rows = read_records(named_table(time["hourly"], study, "time.hourly"), _LABELS, complete=True)
         time["hourly"] = {name: [row[name] for row in rows] for name in rows[0] if name not in _LABELS}
     for number, period in enumerate(periods if isinstance(periods, list) else (), 1):
         if isinstance(period, dict) and isinstance(period.get("schedule"), str):
-            period["schedule"] = _records(
+            period["schedule"] = read_records(
                 named_table(period["schedule"], study, f"periods[{number}].schedule"), ["unit"]
             )
         if isinstance(period, dict) and isinstance(period.get("slices"), str):
-            rows = _records(named_table(period["slices"], study, f"periods[{number}].slices"), ["name"])
+            rows = read_records(named_table(period["slices"], study, f"periods[{number}].slices"), ["name"])
             own = Stretch.model_fields.keys() - {"loads"}
             period["slices"] = [
                 {key: row[key] for key in row.keys() & own}

@@ -1,0 +1,205 @@
+"""Checks a water result from its record alone: the balances of every source and sink, the heat and the money."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+from idaes_heatint.checks.heat_flow import HEAT
+from idaes_heatint.checks.money import annuity, investment_in
+from idaes_heatint.checks.networks import check_network, check_pairs, check_same_heat, utility_costs
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.water_heat import check_extractions
+from idaes_heatint.checks.water_pipes import FLOW, check_pipes, mixed
+from idaes_heatint.core.mass_ports import End, Port, Ports
+from idaes_heatint.core.mass_results import MassLink, Node, WaterResult
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Exchangers
+
+_QUALITY, _MONEY = 1e-5, 1e-6
+
+
+def _check_port(port: Port, name: str, links: Sequence[MassLink], slack: float) -> None:
+    flow_kg_s = sum(link.flow_kg_s for link in links)
+    require_close(f"the flow of '{name}'", flow_kg_s, port.flow_kg_s or min(flow_kg_s, port.max_kg_s), slack)
+    require(len(links) <= (port.max_links or math.inf), f"'{name}' has too many links")
+
+
+def _check_flows(result: WaterResult, ports: Ports, slack: float) -> None:
+    flows = {(link.source, link.sink): link.flow_kg_s for link in result.links}
+    allowed = {
+        (a.name, b.name): ports.connections(a, b) for a in ports.origins for b in ports.ends if ports.may_link(a, b)
+    }
+    require(len(flows) == len(result.links) and all(flow > 0 for flow in flows.values()), "a link is empty or repeated")
+    require(flows.keys() <= allowed.keys(), "a link joins two that may not be joined")
+    for (source, sink), rules in allowed.items():
+        flow = flows.get((source, sink), 0.0)
+        for rule in rules:
+            kept = (
+                min(max(flow, rule.min_kg_s * bool(flow)), rule.max_kg_s) if rule.flow_kg_s is None else rule.flow_kg_s
+            )
+            require_close(f"the flow from '{source}' to '{sink}'", flow, kept, slack)
+    for origin in ports.origins:
+        _check_port(origin, origin.name, [link for link in result.links if link.source == origin.name], slack)
+    listed = {end.name: end.listed_as for end in ports.ends}
+    for end in ports.ends:
+        _check_port(end, end.listed_as, [link for link in result.links if listed[link.sink] == end.listed_as], slack)
+    for unit in (*ports.mass.operations, *ports.mass.treatments):
+        given, taken = (sum(flow for pair, flow in flows.items() if pair[n] == unit.name) for n in (0, 1))
+        require_close(f"the flow out of '{unit.name}'", given, taken * getattr(unit, "outlet_per_inlet", 1), slack)
+    fresh = {origin.name for origin in ports.origins if origin.kind == "fresh"}
+    fresh_kg_s = sum(link.flow_kg_s for link in result.links if link.source in fresh)
+    require_close("the fresh flow", result.fresh_kg_s, fresh_kg_s, slack)
+    if ports.mass.fresh_slack < math.inf:
+        require(fresh_kg_s <= result.least_fresh_kg_s * (1 + ports.mass.fresh_slack) + slack, "too much water is fresh")
+
+
+def _check_within(
+    node: Node, low: Mapping[str, float], high: Mapping[str, float], spans: Mapping[str, float], room: float
+) -> None:
+    for name, value in node.quality.items():
+        kept = min(max(value, low.get(name, value)), high.get(name, value))
+        require_close(f"the {name} at '{node.name}'", value, kept, room * (abs(kept) or spans[name]))
+
+
+def _check_qualities(result: WaterResult, ports: Ports, slack: float) -> None:
+    sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
+    qualities, ends = ports.mass.qualities, {end.name: end for end in ports.ends}
+    for key, nodes, listed in (("source", sources, ports.origins), ("sink", sinks, ports.ends)):
+        flows = Counter[str]()
+        for link in result.links:
+            flows[getattr(link, key)] += link.flow_kg_s  # type: ignore[assignment]
+        require(nodes.keys() == flows.keys(), f"the list of the {key}s does not fit the links")
+        for port in (port for port in listed if port.name in nodes):
+            require_close(f"the flow listed for '{port.name}'", nodes[port.name].flow_kg_s, flows[port.name], slack)
+            require(
+                (nodes[port.name].t_C, nodes[port.name].kind) == (port.t_C, port.kind), f"'{port.name}' has changed"
+            )
+    spans = {q.name: max((abs(node.quality[q.name]) for node in result.sources), default=0.0) for q in qualities}
+    for origin in (origin for origin in ports.origins if origin.name in sources):
+        _check_within(sources[origin.name], origin.quality, origin.quality, spans, 1e-9)
+    for name, node in sinks.items():
+        mixture = mixed(qualities, [(k.flow_kg_s, sources[k.source].quality) for k in result.links if k.sink == name])
+        end: End = ends[name]
+        _check_within(node, mixture, mixture, spans, 1e-8)
+        _check_within(node, end.min, end.max, spans, _QUALITY + slack / node.flow_kg_s / 10)
+    for use in ports.mass.operations:
+        require(use.name in sinks and use.name in sources, f"'{use.name}' gets no water")
+        inlet, outlet = sinks[use.name], sources[use.name]
+        added = {
+            q.name: use.load_g_s.get(q.name, 0.0) / (1000 * (q.fraction or 1) * inlet.flow_kg_s) for q in qualities
+        }
+        loaded = {name: value + added[name] for name, value in inlet.quality.items()}
+        _check_within(outlet, loaded, loaded, spans, 1e-8)
+        _check_within(outlet, {}, use.outlet_max, spans, _QUALITY + slack / inlet.flow_kg_s / 10)
+
+
+def _treatment_costs(result: WaterResult, ports: Ports) -> tuple[float, float, list[Stream]]:
+    """The cost of an hour for what is removed, the investment, and the inner streams."""
+    sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
+    uses, origins = {use.name: use for use in result.treatments}, {origin.name: origin for origin in ports.origins}
+    built, hourly, streams = [unit for unit in ports.mass.treatments if unit.name in sources], 0.0, []
+    require(uses.keys() == {unit.name for unit in built}, "the list of treatments does not fit the links")
+    for unit in built:
+        inlet, outlet, use, own = sinks[unit.name], sources[unit.name], uses[unit.name], origins[unit.name]
+        for q in (q for q in ports.mass.qualities if q.fraction):
+            entering, leaving = (
+                1000 * (q.fraction or 0) * node.flow_kg_s * node.quality[q.name] for node in (inlet, outlet)
+            )
+            require_close(
+                f"the {q.name} that '{unit.name}' removes",
+                use.removed_g_s[q.name],
+                entering - leaving,
+                _QUALITY * (entering + leaving),
+            )
+            hourly += 3.6 * unit.price_per_kg_removed.get(q.name, 0.0) * (entering - leaving)
+        price = float(unit.cost_law(result.study.economics.lifetime_years).cost(outlet.flow_kg_s))
+        require_close(f"the investment in '{unit.name}'", use.investment, price, _MONEY * price)
+        if unit.inner_stream and (gain := own.enthalpy_kJ_kg(unit.t_out_C) - own.enthalpy_kJ_kg(unit.t_in_C)):
+            ends = unit.t_in_C, unit.t_out_C
+            streams.append(
+                Stream(
+                    f"inside {unit.name}",
+                    "cold" if gain > 0 else "hot",
+                    *ends,
+                    abs(gain) * outlet.flow_kg_s,
+                    None,
+                    own.h_kW_m2K,
+                )
+            )
+    return hourly, sum(use.investment for use in result.treatments), streams
+
+
+def _estimate(result: WaterResult) -> float:
+    study, given = result.study, result.study.exchangers or Exchangers()
+    if result.matches is not None:
+        return len(result.matches) * (getattr(study.mass, "match_cost_per_year", None) or 0.0)
+    count = max(Counter(flow.kind for flow in result.flows).values(), default=0) * (result.level == "screening")
+    area_m2 = sum(
+        s.duty_kW / (s.h_kW_m2K or math.nan) / max(study.dt_min_K, 1) for flow in result.flows for s in flow.segments
+    )
+    return count and annuity(study) * count * investment_in(study, given.cost_law, area_m2 / count)
+
+
+def _check_money(result: WaterResult, ports: Ports) -> None:
+    study, prices = result.study, result.study.economics
+    hourly, investment, streams = _treatment_costs(result, ports)
+    utilities = utility_costs(study, result.utility_sizes, sum(machine.power_kW for machine in result.machines))
+    streams += [*study.streams, *utilities.streams, *(s for machine in result.machines for s in machine.streams)]
+    check_same_heat([flow for flow in result.flows if flow.role != "water"], streams, study)
+    given, taken = ({port.name: port.price_per_t for port in side} for side in (ports.origins, ports.ends))
+    hourly += utilities.per_hour + sum(3.6 * k.flow_kg_s * (given[k.source] + taken[k.sink]) for k in result.links)
+    investment += utilities.investment + sum(each.investment for each in (*result.exchangers, *result.machines))
+    operating, estimate = hourly * prices.hours_per_year, _estimate(result)
+    total = operating + annuity(study) * investment + estimate
+    if result.cost_convention == "present_value":
+        total = (investment + (operating + estimate) / annuity(study)) / prices.lifetime_years
+    released = defaultdict[bool, float](float)
+    for unit, size in (
+        (unit, result.utility_sizes.get(unit.name, 0.0))
+        for u in study.utilities
+        if u.type != "carnot"
+        for unit in u.nominal(study.t_ambient_C)
+    ):
+        net_kW = size * sum(s.sign * s.duty_kW for s in unit.streams)
+        released[net_kW > 0] += abs(net_kW)
+    expected = {
+        "operating_cost_per_year": operating,
+        "investment": investment,
+        "estimate_per_year": estimate,
+        "total_cost_per_year": total,
+    }
+    expected |= {"hot_utility_kW": released[True], "cold_utility_kW": released[False], "power_kW": utilities.power_kW}
+    require(result.cost_convention == ports.mass.cost_convention, "the cost convention is not the study's")
+    for key, value in expected.items():
+        require_close(
+            key, getattr(result, key), value, _MONEY * (abs(value) + 1) + HEAT * abs(operating) * ("cost" in key)
+        )
+
+
+def check_water(result: WaterResult) -> tuple[str, ...]:
+    """Confirm a result as far as its level goes, and say what was confirmed.
+
+    Raises:
+        CheckError: Something does not hold.
+    """
+    study, ports = result.study, Ports(result.study)
+    slack = FLOW * sum(link.flow_kg_s for link in result.links)
+    _check_flows(result, ports, slack)
+    _check_qualities(result, ports, slack)
+    checks = ["Mass, contaminants and properties balance at every source, sink and unit, and keep their limits."]
+    if result.level == "fresh":
+        return tuple(checks)
+    if result.level == "network":
+        check_pipes(result, ports, slack)
+        checks += ["Mass, qualities and energy balance wherever pipes meet.", *check_network(result, study)]
+    else:
+        check_extractions(result, ports, slack)
+        check_pairs({flow.name: flow for flow in result.flows}, result.matches or (), study)
+        checks.append("Every sink reaches its temperature, and no heat flows against the minimum approach.")
+    _check_money(result, ports)
+    if result.machines:
+        # CoolProp takes seconds to load.
+        from idaes_heatint.checks.designs import check_machines
+
+        checks += check_machines(result.machines, study)
+    return *checks, "The streams are those of the study, and the costs add up."

@@ -1,0 +1,1 @@
+"""Water networks, designed together with their heat recovery."""

@@ -1,0 +1,41 @@
+"""HiGHS on a sequence of linear programmes with one pattern of coefficients, given as arrays."""
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class MatrixSolver:
+    """Each solve starts from the basis of the last. A search that solves thousands would wait for Pyomo."""
+
+    def __init__(self, rows: NDArray[np.intp], columns: NDArray[np.intp], shape: tuple[int, int]) -> None:
+        self._highs = highspy.Highs()
+        for key, value in {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-8}.items():
+            self._highs.setOptionValue(key, value)
+        self._shape, self._order = shape, np.argsort(columns, kind="stable")
+        self._starts = np.searchsorted(columns[self._order], np.arange(shape[1])).astype(np.int32)
+        self._rows, self._continuous = rows[self._order].astype(np.int32), np.zeros(shape[1], dtype=np.int32)
+        self._basis = None
+
+    def solve(
+        self, costs: Array, values: Array, bounds: Array, sides: Array, time_limit_s: float
+    ) -> tuple[Array, Array] | None:
+        """The best columns and the duals of the rows; None if no optimum was found.
+
+        Args:
+            values: The coefficients, in the order of the pattern.
+            bounds: The lower and the upper ones of the columns; ``sides`` likewise of the rows.
+        """
+        highs, matrix = self._highs, (self._starts, self._rows, values[self._order], self._continuous)
+        highs.passModel(*self._shape[::-1], len(values), 1, 1, 0.0, costs, *bounds, *sides, *matrix)
+        if self._basis is not None:
+            highs.setBasis(self._basis)
+        highs.setOptionValue("time_limit", highs.getRunTime() + min(time_limit_s, 1e9))
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            warm, self._basis = self._basis is not None, None
+            return self.solve(costs, values, bounds, sides, time_limit_s) if warm else None
+        self._basis, solution = highs.getBasis(), highs.getSolution()
+        return np.array(solution.col_value), np.array(solution.row_dual)
