@@ -44,7 +44,7 @@ def _check_flows(result: WaterResult, ports: Ports, slack: float) -> None:
     for end in ports.ends:
         _check_port(end, end.listed_as, [link for link in result.links if listed[link.sink] == end.listed_as], slack)
     for unit in (*ports.mass.operations, *ports.mass.treatments):
-        given, taken = (sum(flow for pair, flow in flows.items() if pair[n] == unit.name) for n in (0, 1))
+        given, taken = (math.fsum(flow for pair, flow in flows.items() if pair[n] == unit.name) for n in (0, 1))
         require_close(f"the flow out of '{unit.name}'", given, taken * getattr(unit, "outlet_per_inlet", 1), slack)
     fresh = {origin.name for origin in ports.origins if origin.kind == "fresh"}
     fresh_kg_s = sum(link.flow_kg_s for link in result.links if link.source in fresh)
@@ -148,7 +148,8 @@ def _check_money(result: WaterResult, ports: Ports) -> None:
     check_same_heat([flow for flow in result.flows if flow.role != "water"], streams, study)
     given, taken = ({port.name: port.price_per_t for port in side} for side in (ports.origins, ports.ends))
     hourly += utilities.per_hour + sum(3.6 * k.flow_kg_s * (given[k.source] + taken[k.sink]) for k in result.links)
-    investment += utilities.investment + sum(each.investment for each in (*result.exchangers, *result.machines))
+    investment += utilities.investment + sum(each.investment for each in result.exchangers)
+    investment += sum(machine.investment for machine in result.machines)
     operating, estimate = hourly * prices.hours_per_year, _estimate(result)
     total = operating + annuity(study) * investment + estimate
     if result.cost_convention == "present_value":

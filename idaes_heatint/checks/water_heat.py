@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
         [*grid, *(t_C for segments in water.values() for s in segments for t_C in (s.t_in_C, s.t_out_C))]
     )
 
-    def enthalpy(origin: Origin, t_C: float | np.ndarray) -> np.ndarray:
+    def enthalpy(origin: Origin, t_C: Any) -> Any:
         return np.interp(t_C, grid, [origin.enthalpy_kJ_kg(at) for at in grid])
 
     surplus_kW, capacity_kW_K = defaultdict[str, float](float), defaultdict[str, float](float)
@@ -50,7 +51,7 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
             )
             for name, *span in zip(names, way, way[1:], strict=False):
                 below_kW[name] += part.flow_kg_s * (
-                    enthalpy(origin, np.clip(levels, *sorted(span))) - enthalpy(origin, min(span))
+                    enthalpy(origin, np.clip(levels, min(span), max(span))) - enthalpy(origin, min(span))
                 )
     for name, kW in surplus_kW.items():
         require_close(f"the temperature of '{name}'", ends[name].t_C + kW / capacity_kW_K[name], ends[name].t_C, KELVIN)

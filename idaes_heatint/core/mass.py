@@ -64,6 +64,7 @@ class Quality(Record):
 class Material(Record):
     """The specific heat is ``cp_kJ_kgK`` plus ``cp_slope_kJ_kgK2`` times the °C. Defaults are those of the section."""
 
+    name: str
     cp_kJ_kgK: Positive | None = None
     cp_slope_kJ_kgK2: Finite | None = None
     h_kW_m2K: Positive | None = None
@@ -77,7 +78,6 @@ class Source(Material):
             ``max_kg_s`` is bought; only the first counts as fresh, and only the second may go straight to waste.
     """
 
-    name: str
     kind: Literal["process", "fresh", "optional"] = "process"
     flow_kg_s: Positive | None = None
     max_kg_s: Limit = math.inf
@@ -129,7 +129,6 @@ def _require_flow(port: Source | Sink, others: str) -> None:
 class WaterUse(Material):
     """An operation at ``t_C`` that adds fixed loads of contaminants to any flow that keeps its limits."""
 
-    name: str
     t_C: Celsius
     t_out_C: Celsius | None = None
     load_g_s: dict[str, NotNegative]
@@ -194,7 +193,6 @@ class Treatment(Material):
         net_cost: Also design the plant without this unit, to tell what a tonne from it adds to the total cost.
     """
 
-    name: str
     t_in_C: Celsius
     t_out_C: Celsius
     outlet_per_inlet: Positive = 1.0

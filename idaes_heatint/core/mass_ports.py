@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from idaes_heatint.core.mass import Connection, MassNetwork, Material
 from idaes_heatint.core.study import Exchangers, Study
@@ -61,7 +62,7 @@ class Ports:
         self.origins = list(self._origins())
         self.ends = [end for listed in self._ends() for end in self._parts(listed)]
 
-    def _origin(self, name: str, kind: str, t_C: float, material: Material, **more: object) -> Origin:
+    def _origin(self, name: str, kind: str, t_C: float, material: Material, **more: Any) -> Origin:
         factor = self._fed[name].circulation if name in self._fed else 1.0
         cp, slope = (factor * value for value in self.mass.specific_heat(material))
         h_kW_m2K = material.h_kW_m2K or self.mass.h_kW_m2K or (self._study.exchangers or Exchangers()).h_kW_m2K

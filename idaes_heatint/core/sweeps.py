@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from idaes_heatint.core.designs import Design
+from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.study import Study
@@ -25,6 +26,7 @@ class SweepPoint(Record):
     Attributes:
         status: That of its optimisation; ``infeasible`` only where that was proven, else ``failed``.
         technologies: The kinds of new equipment in the design, sorted.
+        result: Of a water study, in place of ``design``.
     """
 
     values: dict[str, Value]
@@ -33,6 +35,12 @@ class SweepPoint(Record):
     technologies: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     design: Design | None = None
+    result: WaterResult | None = None
+
+    @property
+    def answer(self) -> Any:
+        """Its design or its result; None if it has neither."""
+        return self.design or self.result
 
 
 class SweepResult(Result):

@@ -1,7 +1,7 @@
 """Optimises a study again for each combination of some of its values."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -9,8 +9,10 @@ from itertools import product
 from os import PathLike
 from typing import Any
 
+from idaes_heatint.checks.water import check_water
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.mass_results import Level, WaterResult
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
@@ -74,29 +76,46 @@ def _notes(study: Study, varied: Iterable[Steps]) -> Iterator[str]:
                 f"The process streams' own approach shares are scaled by dt_min_K / {study.dt_min_K:g} K, the study's "
                 "value. Refrigerants, and utilities with a share of their own, keep theirs."
             )
-        if steps == _APPROACH and study.exchangers is None:
+        if steps == _APPROACH and study.exchangers is None and not study.mass:
             yield "Exchangers cost nothing here, so the least approach always wins; add [exchangers] for the trade-off."
         inherited = steps == ("cycles", "motor_efficiency") or (steps[0], steps[-1]) == ("compressors", "efficiency")
         if inherited and (own := [m.name for m in study.machines if steps[-1] in m.model_fields_set]):
             yield f"These machines keep their own {steps[-1]}: {', '.join(own)}."
 
 
-def _point(values: dict[str, Any], run: Run[OptimizeResult]) -> SweepPoint:
+def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
     from idaes_heatint.checks.designs import check_result
 
     if (result := run.value) is None:
         infeasible = isinstance(run.error, InfeasibleError)
         return SweepPoint(values=values, status="infeasible" if infeasible else "failed", error=run.message)
+    is_plant = isinstance(result, OptimizeResult)
     try:
         if run.resumed:
-            check_result(result)
+            (check_result if is_plant else check_water)(result)
     except CheckError as error:
         return SweepPoint(values=values, status="failed", error=f"{error} It was read from the folder; use a new one.")
-    design = result.designs[0]
-    technologies = new_technologies(design, result.study)
+    answer = result.designs[0] if is_plant else result
     return SweepPoint(
-        values=values, status=result.status, technologies=technologies, warnings=result.warnings, design=design
+        values=values,
+        status=result.status,
+        technologies=new_technologies(answer, result.study),
+        warnings=result.warnings,
+        **{"design" if is_plant else "result": answer},
     )
+
+
+def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type]:
+    """The function that solves a study, and the type of its result."""
+    if level == "fresh" or (level and not study.mass):
+        raise InputError("a sweep compares costs, and takes a level only for water; leave it out, or choose 'cost'.")
+    if study.mass:
+        from idaes_heatint.mass.design import design_water
+
+        return partial(design_water, level=level or "network"), WaterResult
+    from idaes_heatint.decomposition import optimize
+
+    return optimize, OptimizeResult
 
 
 def _studies(study: Study, complete: Study, steps: dict[str, Steps], places: list[dict[str, Any]]) -> Iterator[Study]:
@@ -120,6 +139,7 @@ def sweep(
     study: Study | Iterable[Stream],
     vary: Mapping[str, Iterable[Any]],
     *,
+    level: Level | None = None,
     time_limit_s: float = 120.0,
     work_limit: int | None = None,
     seed: int = 0,
@@ -131,6 +151,7 @@ def sweep(
     Args:
         vary: The values to try, by dotted key, such as ``economics.fuel_price_per_kWh``. Entries of a list go
             by name, or by number from 1. ``dt_min_K`` also scales the process streams' own approach shares.
+        level: For a water study, as in ``design_water``.
         time_limit_s: For each point, s. ``work_limit`` and ``seed`` also go to each ``optimize``.
         executor: Where the points are solved; by default, local processes.
         folder: Keeps each finished point, so that a later sweep need not solve the same study again.
@@ -157,12 +178,11 @@ def sweep(
     for note in notes:
         progress.info(note)
 
-    from idaes_heatint.decomposition import optimize
-
-    solve = partial(optimize, time_limit_s=float(time_limit_s), work_limit=work_limit, seed=seed)
-    runs = run_each(solve, studies, executor=executor, folder=folder, returns=OptimizeResult, label="Points")
+    function, returns = _solver(study, level)
+    solve = partial(function, time_limit_s=float(time_limit_s), work_limit=work_limit, seed=seed)
+    runs = run_each(solve, studies, executor=executor, folder=folder, returns=returns, label="Points")
     points = [_point(values, run) for values, run in zip(places, runs, strict=True)]
-    results = [run.value for run, point in zip(runs, points, strict=True) if run.value and point.design]
+    results = [run.value for run, point in zip(runs, points, strict=True) if run.value and point.answer]
     failures = [f"No design with {place_of(point.values)}: {point.error}" for point in points if point.error]
     statuses = {point.status for point in points}
     if not results:

@@ -51,7 +51,7 @@ class Descent:
         self.space, self.circuit, self.penalty = space, circuit, penalty
         self._find_pipes(_ranks(space, circuit, random))
         self._find_points()
-        used, treatments = space.used_units(circuit), range(len(space.mass.treatments))
+        used, treatments = {*space.used_units(circuit), *circuit.held}, range(len(space.mass.treatments))
         self._on = np.array(
             [u in used or u in treatments or x.required or not x.streams for u, x in enumerate(space.units)], dtype=bool
         )
@@ -74,7 +74,7 @@ class Descent:
         self._links, self._per_kg = links[self._tails, self._heads], 1 / space.cp[from_origin[self._tails]]
 
     def _find_points(self) -> None:
-        """The points along all exchangers, at which the difference is ``_weights`` times the temperatures plus a constant."""
+        """At each point along an exchanger, the difference is ``_weights`` times its temperatures, plus an offset."""
         space, circuit = self.space, self.circuit
         sides = [space.sides(circuit, e) for e in range(len(circuit.duties_kW))]
         cuts = [space.cuts(*pair) for pair in sides]
@@ -159,7 +159,7 @@ class Descent:
         self._bounds, self._sides, self._costs = np.zeros((2, width)), np.zeros((2, height)), np.zeros(width)
         self._bounds[1], self._sides[:, :passing], self._sides[1, gap:grid] = math.inf, space.balances[1], math.inf
         self._sides[0, [row for p, row in space.balances[2].items() if p in self.circuit.closed]] = 0
-        for u in np.flatnonzero(self._on):
+        for u in np.flatnonzero(self._on).tolist():
             self._bounds[0, size + u] = max(space.units[u].size_min, self.circuit.held.get(u, 0.0))
         self._bounds[1, size:power] = [
             on * space.heat.largest_size(x) for on, x in zip(self._on, space.units, strict=True)

@@ -95,7 +95,7 @@ class _Levels:
         return WaterCascade(self.mass, self._heat, self.least.outlets, rows, isothermal, estimate)
 
     def _served(self, found: Operating) -> tuple[list[tuple[Extraction, ...]], Any]:
-        extractions = [
+        extractions: list[tuple[Extraction, ...]] = [
             (Extraction(flow_kg_s=flow, t_mix_C=t_C),) for flow, t_C in zip(found.flows, found.t_mix_C, strict=True)
         ]
         used = (

@@ -123,7 +123,7 @@ class MatchModel:
 
     def _add_other(self, flow: Flow, u: int) -> None:
         heats, size = abs(self._intervals.heat(flow.segments)), 1.0 if u < 0 else self.model.size[u]
-        own = {n: float(heats[n]) * size for n in np.flatnonzero(heats).tolist()}
+        own: dict[int, Any] = {n: float(heats[n]) * size for n in np.flatnonzero(heats).tolist()}
         for n, most in own.items() if flow.is_soft else ():
             own[n] = self.model.inner.add()
             own[n].setub(most)
@@ -141,7 +141,8 @@ class MatchModel:
         }
         if (count := sum(map(len, self._pairs.values()))) > _MOST_LOADS:
             raise InputError(
-                f"targeting the matches would take {count:,} heat loads, and stops at {_MOST_LOADS:,}; design the network itself."
+                f"targeting the matches would take {count:,} heat loads, and stops at {_MOST_LOADS:,}; "
+                "design the network itself."
             )
         model.load_kW = pyo.Var([(*pair, n) for pair, own in self._pairs.items() for n in own], bounds=(0, None))
         loads = defaultdict(list)
@@ -238,7 +239,7 @@ class MatchModel:
     def _extractions(self, flows: Array) -> list[tuple[Extraction, ...]]:
         """What mixes is the part of an end's stream that is nearest to its temperature."""
         mass = self._mass
-        found = [
+        found: list[tuple[Extraction, ...]] = [
             (Extraction(flow_kg_s=flow, t_mix_C=mass.origins[j].t_C),)
             for flow, (j, _) in zip(flows, mass.pairs, strict=True)
         ]
@@ -251,7 +252,7 @@ class MatchModel:
                 mixed_kW = np.zeros(len(knots))
                 for p, own in parts.items():
                     for flow, t_C in own:
-                        ends = np.append(np.clip(knots, *sorted((end.t_C, t_C))), end.t_C)
+                        ends = np.append(np.clip(knots, min(end.t_C, t_C), max(end.t_C, t_C)), end.t_C)
                         enthalpies = mass.stepped_enthalpy(mass.origins[mass.pairs[p][0]], ends)
                         mixed_kW += flow * abs(enthalpies[:-1] - enthalpies[-1])
                 mixed = self._mixed.get(stream_name(kind, sink=end.name))  # type: ignore[arg-type]

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.hen.model import LEAST_SHARE, smooth_log_mean
 from idaes_heatint.mass.allocation import TRACE, add_outlets, add_rows
-from idaes_heatint.mass.problem import Array
 from idaes_heatint.mass.reading import Piping, parts_of
 from idaes_heatint.mass.space import DRAWN, END, Space
 
@@ -34,7 +34,7 @@ class _Water(NamedTuple):
 class CircuitModel:
     """Adds ``flow`` by pipe, kg/s, ``duty`` by exchanger, ``t_C`` by side and end, ``size``, ``rows`` and ``cost``."""
 
-    def __init__(self, block: Any, space: Space, start: Piping, used: Array) -> None:
+    def __init__(self, block: Any, space: Space, start: Piping, used: NDArray[np.bool_]) -> None:
         self.block, self._space, self._start, circuit = block, space, start, start.circuit
         block.scaling_factor, block.inner, block.rows = (
             pyo.Suffix(direction=pyo.Suffix.EXPORT),
@@ -57,13 +57,11 @@ class CircuitModel:
             block.scaling_factor[duty] = 1 / value
         self._piped = np.flatnonzero(circuit.modes != DRAWN).tolist()
         block.t_C = pyo.Var(
-            self._piped, (0, 1), bounds=lambda _, s, __: space.range_C(circuit.modes[s], circuit.owners[s])
+            self._piped, (0, 1), bounds=lambda _, s, __: space.range_C(*space.sides(circuit, s // 2)[s % 2])
         )
         for place, t_C in block.t_C.items():
             t_C.set_value(float(circuit.t_C[place]), skip_validation=True)
-        self._entering = {
-            head: [tail for tail in np.flatnonzero(column).tolist()] for head, column in enumerate(used.T)
-        }
+        self._entering = {head: np.flatnonzero(column).tolist() for head, column in enumerate(used.T)}
         self._waters = self._add_waters()
         self._add_sizes()
         self._add_heat_balances()

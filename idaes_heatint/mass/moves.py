@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idaes_heatint.mass.heat import Carrier
 from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.space import DRAWN, END, ORIGIN, Circuit, Space
+from idaes_heatint.mass.space import DRAWN, END, ORIGIN, Circuit, Integers, Space
 
 _SAMPLES = 24
 
@@ -22,8 +23,8 @@ class Place(NamedTuple):
     owner: int
     t_C: float
     price: float
-    tails: Array
-    heads: Array
+    tails: Integers
+    heads: Integers
     flows: Array
 
 
@@ -38,9 +39,9 @@ class Editor:
         """Of the exchangers."""
         return len(self.circuit.duties_kW)
 
-    def _place(self, tails: Array, heads: Array, share: float = 1.0) -> Place:
+    def _place(self, tails: Integers, heads: Integers, share: float = 1.0) -> Place:
         space, circuit = self.space, self.circuit
-        from_origin, from_end, to_origin, to_end = space.owners_of(circuit)
+        from_origin, _, _, to_end = space.owners_of(circuit)
         origins, ends = {*from_origin[tails].tolist()}, {*to_end[heads].tolist()}
         modes = [(ORIGIN, *origins)] if len(origins) == 1 and min(origins) >= 0 else []
         modes += [(END, *ends)] if len(ends) == 1 and 0 <= min(ends) < len(space.mass.ends) else []
@@ -48,7 +49,8 @@ class Editor:
         means = (
             float(flows @ x / flows.sum()) for x in (space.tail_temperatures(circuit)[tails], circuit.prices[heads])
         )
-        return Place(*modes[self.random.integers(len(modes))], *means, tails, heads, flows)
+        (mode, owner), (t_C, price) = modes[self.random.integers(len(modes))], means
+        return Place(mode, owner, t_C, price, tails, heads, flows)
 
     def before(self, head: int, kind: int | None = None) -> Place:
         """In all pipes into an inlet; or, for a ``kind`` of side, in the hottest or coldest few."""
@@ -71,7 +73,8 @@ class Editor:
     def on_carrier(self, mode: int, owner: int) -> Place:
         """On a drawn flow, or at the end of a line."""
         space, none = self.space, np.zeros(0, dtype=int)
-        flow, u = space.carrier(mode, owner)  # type: ignore[misc]
+        carrier = space.drawn[owner] if mode == DRAWN else space.lines[owner - len(space.mass.origins)]
+        flow, u = carrier
         first, price = flow.segments[0], 0.0
         if u >= 0 and len(space.units[u].streams) == 1:
             rate = space.rates[u] + space.heat.goal.power_import * space.powers_kW[u]
@@ -79,23 +82,22 @@ class Editor:
         if mode == DRAWN:
             return Place(DRAWN, owner, first.t_in_C, price, none, none, np.zeros(0))
         end = owner - len(space.mass.origins) + len(space.mass.ends)
-        if self.circuit.pipes[:, end].any():
-            return self.before(end)
-        # An idle line starts with a small flow.
-        self.circuit.pipes[owner, end] = (
-            0.02 * space.heat.duty_kW / abs(first.t_in_C - first.t_out_C) * flow.duty_kW / space.units[u].throughput_kW
-        )
+        if not self.circuit.pipes[:, end].any():
+            # An idle line starts with a small flow.
+            self.circuit.pipes[owner, end] = 0.02 * space.heat.duty_kW / space.units[u].throughput_kW * carrier.cp_kW_K
         return self.before(end)
 
-    def carriers(self, kind: int, units: set[int] | None = None) -> Iterator[tuple[int, int]]:
-        """The mode and owner of the flows of one kind that belong to some units; by default, to any that may run."""
+    def carriers(self, kind: int, units: set[int] | None = None) -> dict[tuple[int, int], Carrier]:
+        """By mode and owner, the flows of one kind that belong to some units; by default, to any that may run."""
         space = self.space
         if units is None:
             units = {-1, *range(len(space.units))} - (space.spare - space.used_units(self.circuit))
-        for mode, first, listed in ((DRAWN, 0, space.drawn), (ORIGIN, len(space.mass.origins), space.lines)):
-            for owner, (flow, u) in enumerate(listed, first):
-                if u in units and flow.kind == ("hot", "cold")[kind]:
-                    yield mode, owner
+        return {
+            (mode, owner): each
+            for mode, first, listed in ((DRAWN, 0, space.drawn), (ORIGIN, len(space.mass.origins), space.lines))
+            for owner, each in enumerate(listed, first)
+            if each.unit in units and each.flow.kind == ("hot", "cold")[kind]
+        }
 
     def _places(self, kind: int) -> Iterator[Place]:
         drawn = [side for side in self.carriers(kind) if side[0] == DRAWN]
@@ -126,7 +128,7 @@ class Editor:
                 limits.append(space.drawn[place.owner].flow.duty_kW)
         if spare_K.min() < -1e-9:
             return 0.0
-        return max(0.0, min(*limits, *(spare_K[closing > 0] / closing[closing > 0]), limits[0]))
+        return max(0.0, min([*limits, *(spare_K[closing > 0] / closing[closing > 0])]))
 
     def insert(self, hot: Place, cold: Place, duty_kW: float) -> None:
         """Add an exchanger."""
@@ -160,9 +162,8 @@ class Editor:
             np.delete(np.delete(circuit.pipes, tails, 0), heads, 1),
             np.delete(circuit.prices, heads),
         )
-        circuit.modes, circuit.owners, circuit.t_C = (
-            np.delete(x, sides, 0) for x in (circuit.modes, circuit.owners, circuit.t_C)
-        )
+        circuit.modes, circuit.owners = np.delete(circuit.modes, sides), np.delete(circuit.owners, sides)
+        circuit.t_C = np.delete(circuit.t_C, sides, 0)
         circuit.duties_kW = np.delete(circuit.duties_kW, e)
 
     def _join(self, pairs: Iterator[tuple[Place, Place]], duty_kW: float | None, greedy: bool) -> bool:
@@ -195,11 +196,9 @@ class Editor:
 
     def serve(self, place: Place, kind: int, duty_kW: float, by_utility: bool) -> bool:
         """Add an exchanger that has one side at a place."""
-        others = [side for side in self.carriers(1 - kind) if self.space.carrier(*side).flow.is_utility]  # type: ignore[union-attr]
-        used = self.space.used_units(self.circuit)
-        plain = [
-            side for side in others if (u := self.space.carrier(*side).unit) in used or not self.space.units[u].new
-        ]  # type: ignore[union-attr]
+        space, used = self.space, self.space.used_units(self.circuit)
+        others = {side: u for side, (flow, u) in self.carriers(1 - kind).items() if flow.is_utility}
+        plain = [side for side, u in others.items() if u in used or not space.units[u].new]
         utilities = (self.on_carrier(*side) for side in plain or others)
         anywhere = (other for _, other in zip(range(_SAMPLES), self._places(1 - kind), strict=False))
         for partners in (utilities, anywhere)[:: 1 if by_utility else -1]:
@@ -211,44 +210,26 @@ class Editor:
     def repair(self, least_kW: float, by_utility: bool) -> bool:
         """Add an exchanger wherever heat is lacking or left over, and tell whether any was."""
         space, added, lacking = self.space, False, self.circuit.lacking_kW
+        held = {n for n, (_, u) in enumerate(space.drawn, space.end_count) if u in self.circuit.held}
         for n in np.flatnonzero(abs(lacking) > max(least_kW, 0.02 * abs(lacking).max(initial=0))).tolist():
             if n >= space.end_count:
                 k = n - space.end_count
                 kind = int(space.drawn[k].flow.kind == "cold")
-                added |= lacking[n] > 0 and self.serve(self.on_carrier(DRAWN, k), kind, lacking[n], by_utility)
+                added |= lacking[n] > 0 and self.serve(
+                    self.on_carrier(DRAWN, k), kind, lacking[n], by_utility and n not in held
+                )
             elif self.circuit.pipes[:, n].any():
                 added |= self.serve(self.before(n), int(lacking[n] > 0), abs(lacking[n]), by_utility)
         return added
 
     def move_side(self, e: int) -> bool:
         """Give one side of an exchanger another partner."""
-        space, circuit, kind = self.space, self.circuit, int(self.random.integers(2))
-        side, duty_kW = 2 * e + kind, circuit.duties_kW[e]
-        if circuit.modes[side] == DRAWN:
-            place = self.on_carrier(DRAWN, circuit.owners[side])
-            self.remove(e)
-        else:
-            tails, heads = (
-                np.flatnonzero(circuit.pipes[:, space.end_count + side]),
-                np.flatnonzero(circuit.pipes[space.origin_count + side]),
-            )
-            self.remove(e)
-            tails, heads = (
-                x - 2 * (x >= first + 2 * e) for x, first in ((tails, space.origin_count), (heads, space.end_count))
-            )
-            tails, heads = (x.ravel() for x in np.meshgrid(tails, heads))
-            if (
-                not len(tails)
-                or tails.max() >= len(circuit.pipes)
-                or heads.max() >= circuit.pipes.shape[1]
-                or not circuit.pipes[tails, heads].all()
-            ):
-                return False
-            try:
-                place = self._place(tails, heads)
-            except ValueError:
-                return False
-        return self.serve(place, kind, duty_kW, self.random.random() < 0.1)
+        circuit, kind = self.circuit, int(self.random.integers(2))
+        side, drawn = 2 * e + kind, circuit.modes[2 * e + kind] == DRAWN
+        place = self.on_carrier(DRAWN, circuit.owners[side]) if drawn else self.before(self.space.end_count + side)
+        served = self.serve(place, kind, circuit.duties_kW[e], self.random.random() < 0.1)
+        self.remove(e)
+        return served
 
     def divide(self, e: int) -> None:
         """Make two exchangers in series of one, so that water can join or leave between them."""
@@ -285,14 +266,13 @@ class Editor:
     def add_unit(self, u: int) -> bool:
         """Give each flow of a unit an exchanger."""
         size = self.space.heat.duty_kW * 10 ** self.random.uniform(-2, -1) / self.space.units[u].throughput_kW
-        flows = [(kind, side) for kind in (0, 1) for side in self.carriers(kind, {u})]
-        duties = (size * self.space.carrier(*side).flow.duty_kW for _, side in flows)  # type: ignore[union-attr]
-        return all(
-            self.serve(self.on_carrier(*side), kind, kW, False) for (kind, side), kW in zip(flows, duties, strict=True)
-        )
+        self.circuit.held = {**self.circuit.held, u: min(size / 2, self.space.units[u].size_max)}
+        flows = [(kind, *entry) for kind in (0, 1) for entry in self.carriers(kind, {u}).items()]
+        return all(self.serve(self.on_carrier(*side), kind, size * c.flow.duty_kW, False) for kind, side, c in flows)
 
     def remove_unit(self, u: int) -> None:
         """Remove all exchangers of a unit."""
+        self.circuit.held = {}
         for e in reversed(range(self.count)):
             if any(
                 (carrier := self.space.carrier(*side)) and carrier.unit == u
@@ -308,5 +288,5 @@ class Editor:
             return False
         for (_, before), (_, after) in zip(old, new, strict=True):
             circuit.owners[(circuit.modes == DRAWN) & (circuit.owners == before)] = after
-        circuit.sizes[other], circuit.sizes[u] = circuit.sizes[u], 0
+        circuit.sizes[other], circuit.sizes[u], circuit.held = circuit.sizes[u], 0, {}
         return True

@@ -145,7 +145,7 @@ class MassProblem:
 
     @cached_property
     def _listed_ends(self) -> list[tuple[End, list[int]]]:
-        links = defaultdict(list)
+        links: dict[str, list[int]] = defaultdict(list)
         for end, own in zip(self.ends, self.entering, strict=True):
             links[end.listed_as] += own
         return [(end, links[name]) for name, end in {end.listed_as: end for end in self.ends}.items()]
@@ -175,10 +175,12 @@ class MassProblem:
                     most = port.max_kg_s if port.max_kg_s < math.inf else self.largest_kg_s(port)
                     yield Row(f"'{name}' may {verb} at most {flow_in_words(most)}", "limit", terms, high=most)
         for unit, j, i in (*self.operations, *self.treatments):
-            terms = defaultdict(float, dict.fromkeys(self.entering[i], getattr(unit, "outlet_per_inlet", 1.0)))
+            passed: dict[int, float] = defaultdict(
+                float, dict.fromkeys(self.entering[i], getattr(unit, "outlet_per_inlet", 1))
+            )
             for p in self.leaving[j]:
-                terms[p] -= 1
-            yield Row(f"'{unit.name}' must pass on what it takes", "balance", dict(terms), 0, 0)
+                passed[p] -= 1
+            yield Row(f"'{unit.name}' must pass on what it takes", "balance", dict(passed), 0, 0)
 
     def _link_rows(self) -> Iterator[Row]:
         for p, ((j, i), rules) in enumerate(zip(self.pairs, self._rules, strict=True)):

@@ -79,7 +79,7 @@ def _temperature_C(enthalpy: Array | float, cp: float, slope: float) -> Array:
 
 def _with_junctions(pipes: Sequence[tuple[str, str, float]]) -> Iterator[Link]:
     """An exchanger has one pipe in and one out, so any more meet in a mixer before it or a split behind it."""
-    leaving, entering = (Counter(pipe[n] for pipe in pipes if pipe[n] not in (INLET, OUTLET)) for n in (0, 1))
+    leaving, entering = (Counter(str(pipe[n]) for pipe in pipes if pipe[n] not in (INLET, OUTLET)) for n in (0, 1))
     splits, mixers = (
         {node: f"{word} {node}" for node, n in count.items() if n > 1}
         for word, count in (("split", leaving), ("mixer", entering))
@@ -107,7 +107,8 @@ class Reading:
         self._sides = [self._side_name(side) for side in range(len(self._circuit.modes))]
         self.sizes = self._sizes()
         duties = [
-            Duty(self._names[e], *self._sides[2 * e : 2 * e + 2], float(self._circuit.duties_kW[e])) for e in order
+            Duty(self._names[e], self._sides[2 * e], self._sides[2 * e + 1], float(self._circuit.duties_kW[e]))
+            for e in order
         ]
         flows = [*self._water_flows(), *self._line_flows(), *self._drawn_flows()]
         self.network = Network(flows=(), exchangers=())
@@ -200,8 +201,8 @@ class Reading:
                 source=tails[tail],
                 target=heads[head],
                 flow_kg_s=flows[tail, head],
-                t_C=_temperature_C(self._enthalpies[tail], *self._heats[tail]),
+                t_C=float(_temperature_C(self._enthalpies[tail], *self._heats[tail])),
                 quality=mass.qualities_of(indices[tail]),
             )
-            for tail, head in np.argwhere(flows * water.any(axis=1)[:, None]).tolist()
+            for tail, head in np.argwhere(flows * (water.sum(axis=1, keepdims=True) > 0.5)).tolist()
         )

@@ -12,6 +12,7 @@ from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.checks.water import check_water
 from idaes_heatint.core.designs import Machine
 from idaes_heatint.core.mass import TONNES_PER_HOUR
+from idaes_heatint.core.mass_ports import Port
 from idaes_heatint.core.mass_results import Extraction, Level, MassLink, Node, TreatmentUse, WaterResult, stream_name
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import Stream
@@ -80,10 +81,10 @@ class Reporter:
         law = study.cost_laws[(study.exchangers or Exchangers()).cost_law]
         return count and study.economics.annuity * count * law.cost(area_m2 / count)
 
-    def _nodes(self, links: Array) -> dict[str, tuple[Node, ...]]:
+    def _nodes(self, links: Array) -> dict[str, Any]:
         mass, matrix, indices = self.mass, self.mass.matrix(links), self.mass.indices(links)
         mixed = matrix.T @ indices / np.maximum(matrix.sum(axis=0), 1e-300)[:, None]
-        sides = {
+        sides: dict[str, tuple[Sequence[Port], Array, Array]] = {
             "sources": (mass.origins, matrix.sum(axis=1), indices),
             "sinks": (mass.ends, matrix.sum(axis=0), mixed),
         }

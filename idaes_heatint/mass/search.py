@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class Walk:
 
     def __init__(self, space: Space, seed: int, scale: float, penalty: float, deadline: Deadline) -> None:
         self._space, self._random, self._deadline = space, np.random.default_rng(seed), deadline
-        self._scale, self._penalty, self.unserved = scale, penalty, Counter[int]()
+        self._scale, self._penalty, self.unserved, self._holding = scale, penalty, Counter[int](), False
 
     def _allowed(self, circuit: Circuit) -> bool:
         space = self._space
@@ -53,17 +54,18 @@ class Walk:
             self._scale * (1e-5 if exact else 2e-3),
         )
         reach_K = np.ptp(space.mass.mass.temperatures_C) * (0.01 if exact else random.uniform(0.04, 0.2)) + 0.1
+        releasing = not self._holding
         while repairs <= _REPAIRS and self._allowed(circuit):
             descent = Descent(space, circuit, penalty, random)
-            faded = descent.run(reach_K, math.inf if circuit.held else enough, tolerance, self._deadline)
+            faded = descent.run(reach_K, math.inf if releasing and circuit.held else enough, tolerance, self._deadline)
             if faded is None:
                 return None
             if not len(faded):
-                if circuit.held and descent.unmet_kW <= 100 * error_kW:
+                if releasing and circuit.held and descent.unmet_kW <= 100 * error_kW:
                     circuit.held = {}
                     continue
                 if (
-                    not circuit.held
+                    not (releasing and circuit.held)
                     and circuit.cost - (penalty - self._penalty / _PENALTY / 2) * descent.unmet_kW > enough
                 ):
                     return None
@@ -145,11 +147,21 @@ class Walk:
     def walk(self, start: Circuit | None, empty: Circuit, moves: int, budget: Budget) -> list[Circuit]:
         """The circuits that it passes. It takes a dearer one the more readily, the less the difference."""
         passed, heat = [start] if start else [], self._scale * 10 ** self._random.uniform(-2.5, -0.8)
+        # A fresh chain may keep the screened units running at first, while the exchangers adapt to them.
+        self._holding = start is None and self._random.random() < 0.7
+        if start and start.held:
+            passed += filter(None, [self.descended(start.copy())])
         for _ in range(moves):
             if budget.is_spent(self._deadline):
                 break
             if not passed:
-                passed += filter(None, [self.descended(empty.copy())])
+                fresh = empty.copy()
+                fresh.held = {
+                    u: self._random.uniform(0.4, 1) * size
+                    for u, size in empty.held.items()
+                    if self._random.random() < 0.8
+                }
+                passed += filter(None, [self.descended(fresh)])
             elif changed := self.changed(passed[-1]):
                 passed += filter(None, [self.descended(changed, passed[-1].cost + heat * self._random.exponential())])
         return passed
@@ -196,10 +208,8 @@ class Search:
         budget, chains, done, last_gain = self._budget, [_Chain(None, math.inf, 0)] * _CHAINS, 0, 0
         while done < (budget.work_limit or math.inf) and not budget.is_spent(deadline):
             moves = int(min(_MOVES, math.ceil(((budget.work_limit or 1e18) - done) / _CHAINS)))
-            tasks = [(self.walker(deadline), chain.circuit) for chain in chains]
-            walks = budget.on_all_cores(
-                lambda task, moves=moves: task[0].walk(task[1], self._empty, moves, budget), tasks
-            )
+            tasks = [partial(self.walker(deadline).walk, chain.circuit, self._empty, moves, budget) for chain in chains]
+            walks = budget.on_all_cores(lambda task: task(), tasks)
             done += moves * _CHAINS
             if self._keep([circuit for walk in walks for circuit in walk]):
                 last_gain = done

@@ -58,7 +58,7 @@ class Circuit:
         prices: Of heat at each end and then each side, as the last solve found them.
         lacking_kW: The heat that each end and then each drawn flow misses; negative where it has too much.
         cost: For a year, by the annuity; ``mean_cost`` is that of one exchanger.
-        held: The least size of some treatments until they have their exchangers, without which they would stop.
+        held: The least size of some units until they have their exchangers, without which they would stop.
     """
 
     modes: Integers
@@ -186,13 +186,15 @@ class Space:
             drawn_C, resistances, shares_K = np.zeros((2, len(ways))), *np.zeros((2, len(ways) - 1))
             for n, (carrier, profile) in enumerate(zip(carriers, profiles, strict=True)):
                 if not (carrier and profile):
-                    shares_K += carrier.flow.segments[0].dt_min_half_K if carrier else approach_share_K(self.mass)
+                    shares_K += (
+                        (carrier.flow.segments[0].dt_min_half_K or 0) if carrier else approach_share_K(self.mass)
+                    )
                     continue
                 places = 1 - ways if n else ways
                 drawn_C[n] = [profile.temperature_C(place) for place in places]
                 passed = [carrier.flow.segments[profile.segment_at(at)] for at in (places[1:] + places[:-1]) / 2]
                 resistances += [1 / (s.h_kW_m2K or 1) for s in passed]
-                shares_K += [s.dt_min_half_K for s in passed]
+                shares_K += [s.dt_min_half_K or 0 for s in passed]
             least_K = np.maximum(np.append(shares_K, LEAST_APPROACH_K), np.append(LEAST_APPROACH_K, shares_K))
             self._cuts[key] = Cuts(ways, drawn_C, resistances, np.maximum(least_K, LEAST_APPROACH_K))
         return self._cuts[key]
@@ -205,7 +207,8 @@ class Space:
             pipes[len(water) + n, water.shape[1] + n] = line.cp_kW_K * (1 if line.unit < 0 else sizes[line.unit])
         none, unknown = np.zeros(0, dtype=np.intp), np.zeros(self.end_count + len(self.drawn))
         parts = np.zeros((0, 2)), np.zeros(0), pipes * self.cp[:, None], np.array(sizes, dtype=float)
-        held = {u: 0.8 * sizes[u] for u in range(len(self.mass.treatments)) if sizes[u]}
+        bought = (u for u, unit in enumerate(self.units) if u < len(self.mass.treatments) or unit.new)
+        held = {u: 0.8 * sizes[u] for u in bought if sizes[u]}
         return Circuit(none, none, *parts, frozenset(closed), np.zeros(self.end_count), unknown, held)
 
     def sides(self, circuit: Circuit, e: int) -> tuple[tuple[int, int], tuple[int, int]]:

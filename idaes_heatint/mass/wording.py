@@ -14,10 +14,15 @@ def summary(result: WaterResult) -> str:
     heat = f"{result.hot_utility_kW:,.1f} kW of heating and {result.cold_utility_kW:,.1f} kW of cooling"
     text, cost = f"The plant needs {fresh}, {heat}.", f"{result.total_cost_per_year:,.0f} {money} a year"
     laws = {unit.name: u.cost_law for u in result.study.utilities for unit in u.nominal(result.study.t_ambient_C)}
-    bought = [*(each.name for each in (*result.treatments, *result.machines)), *filter(laws.get, result.utility_sizes)]
+    bought = [
+        *(use.name for use in result.treatments),
+        *(machine.name for machine in result.machines),
+        *filter(laws.get, result.utility_sizes),
+    ]
     text += f" It runs {', '.join(bought)}." * bool(bought)
     if result.level == "network":
-        return f"{text} With {counted(len(result.exchangers), 'exchanger')} of {result.area_m2:,.1f} m², that costs {cost}."
+        exchangers = counted(len(result.exchangers), "exchanger")
+        return f"{text} With {exchangers} of {result.area_m2:,.1f} m², that costs {cost}."
     if result.matches is not None:
         return f"{text} With {counted(len(result.matches), 'match', 'es')}, that costs {cost}."
     return (
@@ -47,7 +52,8 @@ def assumptions(problem: MassProblem, level: Level) -> dict[str, str]:
     )
     stated["Utilities"] = ", ".join(utility.name for utility in study.utilities) or "none"
     stated["Prices"] = (
-        f"fuel {e.fuel_price_per_kWh:g} and power {e.power_price_per_kWh:g} {e.currency}/kWh, for {e.hours_per_year:g} h a year"
+        f"fuel {e.fuel_price_per_kWh:g} and power {e.power_price_per_kWh:g} {e.currency}/kWh, "
+        f"for {e.hours_per_year:g} h a year"
     )
     stated["Minimum approach"] = (
         f"{study.dt_min_K if study.network.approach_K is None else study.network.approach_K:g} K"

@@ -7,6 +7,7 @@ from typing import Any
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.network_results import NetworkResult, RatingResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
@@ -19,6 +20,7 @@ from idaes_heatint.report.parameters import describe_parameters
 from idaes_heatint.report.savings import describe_savings
 from idaes_heatint.report.sweeps import describe_sweep
 from idaes_heatint.report.targets import describe_targets
+from idaes_heatint.report.water import describe_water
 
 _DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
     TargetResult: describe_targets,
@@ -27,6 +29,7 @@ _DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
     ParameterResult: describe_parameters,
     NetworkResult: describe_network,
     RatingResult: describe_rating,
+    WaterResult: describe_water,
     SweepResult: describe_sweep,
     SavingsResult: describe_savings,
 }

@@ -82,6 +82,36 @@ class Grid(NamedTuple):
     height: float
 
 
+class Box(NamedTuple):
+    """Lines of text, the first in bold, in a frame. ``x`` and ``width`` are in inches; ``y`` counts lines downwards."""
+
+    texts: Sequence[str]
+    role: Role
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class Ribbon(NamedTuple):
+    """A pipe with a label at its start. ``weight`` and ``shade``, from 0 to 1, set its width and its warmth."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    weight: float
+    shade: float
+
+
+class Diagram(NamedTuple):
+    """Boxes and the pipes between them."""
+
+    boxes: Sequence[Box]
+    ribbons: Sequence[Ribbon]
+    width: float
+    height: float
+
+
 class Span(NamedTuple):
     """A named part of the x axis, in which the scale starts again from zero."""
 
@@ -101,7 +131,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     log_y: bool = False
     x_range: tuple[float, float] | None = None
-    area: Cells | Contours | Lanes | Grid | None = None
+    area: Cells | Contours | Lanes | Grid | Diagram | None = None
     spans: Sequence[Span] = ()
 
 

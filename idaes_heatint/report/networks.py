@@ -1,8 +1,9 @@
 """The documents of networks, of their matches and of their rating."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from idaes_heatint.core.network_results import NetworkResult, RatingResult
+from idaes_heatint.core.designs import Bound
+from idaes_heatint.core.network_results import Match, NetworkResult, RatingResult
 from idaes_heatint.core.networks import Flow, Network
 from idaes_heatint.report.document import (
     Block,
@@ -82,6 +83,28 @@ def _flow_table(flows: Sequence[Flow]) -> Table:
     return Table(columns, rows)
 
 
+def match_section(matches: Sequence[Match]) -> Section:
+    """The table of heat loads."""
+    zoned = any(match.zone for match in matches)
+    rows = [(*[number(m.zone)] * zoned, m.hot, m.cold, amount(m.duty_kW)) for m in matches]
+    columns = [*[Column("Zone", "")] * zoned, Column("Hot"), Column("Cold"), Column("Duty", "kW")]
+    return Section("Matches", [Table(columns, rows)])
+
+
+def utility_sections(sizes: Mapping[str, float]) -> list[Section]:
+    """The table of the utilities that run, if any do."""
+    table = Table([Column("Utility"), Column("Size", "")], [(name, amount(size)) for name, size in sizes.items()])
+    return [Section("Utilities", [table, "Sizes are in kW of heat; of an engine, in kW of power."])] * bool(sizes)
+
+
+def bound_sections(bound: Bound | None) -> list[Section]:
+    """What is known of the distance from the optimum, if anything."""
+    if bound is None:
+        return []
+    sentence = f"{number(bound.value)} is a lower bound on {bound.meaning}. The gap is {bound.gap:.1%}."
+    return [Section("Bound", [sentence], detail=True)]
+
+
 def describe_network(result: NetworkResult) -> Document:
     """The report of ``design_network`` or ``fewest_matches``."""
     currency = result.study.economics.currency
@@ -96,35 +119,16 @@ def describe_network(result: NetworkResult) -> Document:
         ]
         sections = network_sections(result, currency)
     else:
-        figures, zoned = (
+        figures, sections = (
             [KeyFigure("Matches", number(len(result.matches))), operating],
-            any(match.zone for match in result.matches),
+            [match_section(result.matches)],
         )
-        rows = [(*[number(m.zone)] * zoned, m.hot, m.cold, amount(m.duty_kW)) for m in result.matches]
-        sections = [
-            Section(
-                "Matches",
-                [Table([*[Column("Zone", "")] * zoned, Column("Hot"), Column("Cold"), Column("Duty", "kW")], rows)],
-            )
-        ]
-    sizes = Table(
-        [Column("Utility"), Column("Size", "")], [(name, amount(size)) for name, size in result.utility_sizes.items()]
-    )
-    sections += [Section("Utilities", [sizes, "Sizes are in kW of heat; of an engine, in kW of power."])] * bool(
-        sizes.rows
-    )
     sections += [
+        *utility_sections(result.utility_sizes),
         Section("Streams", [_flow_table(result.flows)], detail=True),
         Section("Assumptions", [Facts(result.assumptions)]),
+        *bound_sections(result.bound),
     ]
-    if bound := result.bound:
-        sections.append(
-            Section(
-                "Bound",
-                [f"{number(bound.value)} is a lower bound on {bound.meaning}. The gap is {bound.gap:.1%}."],
-                detail=True,
-            )
-        )
     return Document(result.study.name, result.summary, figures, sections)
 
 

@@ -47,7 +47,7 @@ def _workbook(title: str, rows: Sequence[Sequence[Any]]) -> bytes:
 def lists_of(result: Result) -> dict[str, bytes]:
     """The files by name; none for a result without a network."""
     network = result.designs[0].network if isinstance(result, OptimizeResult) else result
-    if not isinstance(network, Network):
+    if not isinstance(network, Network) or not (network.exchangers or getattr(network, "matches", None)):
         return {}
     matches = getattr(network, "matches", None)
     stem, keys = ("matches", ("zone", "hot", "cold", "duty_kW")) if matches else ("exchangers", _EXCHANGER)

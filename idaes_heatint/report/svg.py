@@ -9,11 +9,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from idaes_heatint.report.document import Cells, Chart, Contours, Grid, Lanes, Line, Mark, Span
+from idaes_heatint.report.document import Cells, Chart, Contours, Diagram, Grid, Lanes, Line, Mark, Span
 
 _INK = "#1f2933"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -150,6 +151,24 @@ def _draw_grid(axes: Axes, grid: Grid, lines: Sequence[Line]) -> None:
         axes.text(mark.x, mark.y, _cut(mark.label, 7), ha="center", va="center_baseline", fontsize=7)
 
 
+def _draw_diagram(axes: Axes, diagram: Diagram) -> None:
+    margin = (axes.figure.get_figwidth() - diagram.width) / 2  # type: ignore[union-attr]
+    axes.set(xlim=(-margin, diagram.width + margin), ylim=(diagram.height, 0))
+    axes.set_axis_off()
+    warmth = LinearSegmentedColormap.from_list("", [_STYLES["cold"]["color"], "#9a8fa8", _STYLES["hot"]["color"]])
+    for label, x, y, weight, shade in diagram.ribbons:
+        axes.plot(x, y, color=warmth(shade), linewidth=0.6 + 4 * weight**0.7, alpha=0.8, solid_capstyle="butt")
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.4}
+        axes.text(x[0] + 0.04, y[0], label, fontsize=7, va="center_baseline", bbox=backing)
+    for texts, role, left, top, width, height in diagram.boxes:
+        colour = _STYLES[role]["color"]
+        axes.add_patch(Rectangle((left, top), width, height, facecolor=(colour, 0.09), edgecolor=colour, linewidth=0.8))
+        for n, text in enumerate(texts):
+            place = left + width / 2, top + (height - len(texts) + 1) / 2 + n
+            style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "weight": "normal" if n else "bold"}
+            axes.text(*place, _cut(text, 25 if n else 21), fontsize=7.5, **style)
+
+
 def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
     total = spans[-1].end
     ticks: dict[float, str] = {}
@@ -178,6 +197,9 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
         return
     if isinstance(chart.area, Grid):
         _draw_grid(axes, chart.area, chart.lines)
+        return
+    if isinstance(chart.area, Diagram):
+        _draw_diagram(axes, chart.area)
         return
     if isinstance(chart.area, Lanes):
         _draw_lanes(axes, chart.area)
@@ -220,6 +242,10 @@ def _wide_figure(chart: Chart) -> Figure:
         figure = Figure(figsize=(width, 0.28 * chart.area.height))
         figure.subplots_adjust(left=names / width, right=1 - 0.6 / width, bottom=0, top=1)
         return figure
+    if isinstance(chart.area, Diagram):
+        figure = Figure(figsize=(max(10.4, chart.area.width + 0.1), 0.145 * chart.area.height))
+        figure.subplots_adjust(left=0, right=1, bottom=0, top=1)
+        return figure
     if not chart.spans:
         return Figure(figsize=(10.4, 4.4), layout="constrained")
     lanes = len(chart.area.lanes) if isinstance(chart.area, Lanes) else 3
@@ -243,8 +269,8 @@ def chart_svg(chart: Chart, key: str, wide: bool = False) -> str:
             _draw_spans(axes, chart.spans)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = text.getvalue()
-    if isinstance(chart.area, Grid):
-        # Shrunk to the page, a large grid could not be read; it scrolls instead.
-        svg = svg.replace("<svg", f'<svg style="--least: {0.9 * min(figure.get_figwidth(), 60):.1f}in"', 1)
+    if isinstance(chart.area, Grid | Diagram):
+        # Shrunk to the page, a large diagram could not be read; it scrolls instead.
+        svg = svg.replace("<svg", f'<svg style="--least: {0.8 * min(figure.get_figwidth(), 60):.1f}in"', 1)
     # Every figure gives its groups the same ids, and nothing refers to them.
     return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])

@@ -21,6 +21,7 @@ from idaes_heatint.report.document import (
     Role,
     Section,
     Table,
+    amount,
     number,
 )
 from idaes_heatint.report.machines import machine_table
@@ -32,7 +33,7 @@ _ENDS = {"least": min, "most": max}
 
 
 def _chosen(point: SweepPoint) -> str:
-    return (" + ".join(point.technologies) or "nothing new") if point.design else point.status
+    return (" + ".join(point.technologies) or "nothing new") if point.answer else point.status
 
 
 def _is_number(value: Any) -> bool:
@@ -50,7 +51,7 @@ def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure
     economics = result.study.economics
 
     def line(label: str, of: Callable[[Design], float], role: Role) -> Line:
-        values = [of(point.design) if point.design else math.nan for point in points]
+        values = [of(point.answer) if point.answer else math.nan for point in points]
         return Line(label, across, values, role, dots=True)
 
     def yearly(design: Design, investment: float) -> float:
@@ -64,8 +65,12 @@ def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure
         lines = [
             line("Total", lambda d: d.total_cost_per_year, "main"),
             line("Operating", lambda d: d.operating_cost_per_year, "hot"),
-            line("Annuity of machines and utilities", lambda d: yearly(d, d.investment - exchangers(d)), "added"),
         ]
+        if result.study.mass:
+            return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
+        lines.append(
+            line("Annuity of machines and utilities", lambda d: yearly(d, d.investment - exchangers(d)), "added")
+        )
         if result.study.exchangers:
             lines.append(line("Annuity of exchangers", lambda d: yearly(d, exchangers(d)), "cold"))
         return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
@@ -84,8 +89,8 @@ def _map_figure(result: SweepResult, across: str, up: str, goal: Quantity) -> Fi
     def chart() -> Chart:
         at = {(point.values[across], point.values[up]): point for point in result.points}
         grid = [[at[x, y] for x in columns] for y in rows]
-        kinds = [[_chosen(point) if point.design else None for point in row] for row in grid]
-        texts = [[(number(goal.of(p.design)) if p.design else p.status) * labelled for p in row] for row in grid]
+        kinds = [[_chosen(point) if point.answer else None for point in row] for row in grid]
+        texts = [[(number(goal.of(p.answer)) if p.answer else p.status) * labelled for p in row] for row in grid]
         return Chart(across, up, [], area=Cells([*map(spelled, columns)], [*map(spelled, rows)], kinds, texts))
 
     caption = "The colour is the set of new technologies in the best design; a white cell has no design."
@@ -109,9 +114,9 @@ def _table(result: SweepResult, goal: Quantity, letters: dict[str, str]) -> Tabl
         (
             str(n),
             *map(spelled, point.values.values()),
-            number(goal.of(point.design) if point.design else None),
-            number(point.design.investment if point.design else None),
-            number(100 * point.design.bound.gap if point.design and point.design.bound else None, 1),
+            number(goal.of(point.answer) if point.answer else None),
+            number(point.answer.investment if point.answer else None),
+            number(100 * point.answer.bound.gap if point.answer and point.answer.bound else None, 1),
             _chosen(point) + " (time limit)" * (point.status == "time_limit"),
         )
         for n, point in enumerate(result.points, 1)
@@ -123,7 +128,7 @@ def describe_sweep(result: SweepResult) -> Document:
     """The report of ``sweep``: curves for one key, a map for two, and every point in a table."""
     study = result.study
     goal = quantity("total_cost" if "objective" in result.varied else study.objective, study.economics.currency)
-    solved = [(n, point, point.design) for n, point in enumerate(result.points, 1) if point.design]
+    solved = [(n, point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
     _, best, design = min(solved, key=lambda entry: goal.of(entry[2]))
     headline = (
         f"{len(solved)} of {len(result.points)} points have a design. {goal.name} is least, "
@@ -133,6 +138,22 @@ def describe_sweep(result: SweepResult) -> Document:
     letters = {f"x{n}": key for n, key in enumerate(result.varied, 1)}
     blocks: list[Block] = [*_figures(result, goal), Facts(letters), _table(result, goal, letters)]
     sections = [Section("Points", blocks)]
+    if study.mass:
+        columns = [
+            Column("No.", ""),
+            Column("Fresh", "kg/s"),
+            *(Column(t, "kW") for t in ("Heating", "Cooling", "Power")),
+        ]
+        rows = [
+            (
+                str(n),
+                f"{r.fresh_kg_s:.5g}",
+                *map(amount, (r.hot_utility_kW, r.cold_utility_kW, r.power_kW)),
+                number(len(r.exchangers) or None),
+            )
+            for n, _, r in solved
+        ]
+        sections.append(Section("Water and heat", [Table([*columns, Column("Exchangers", "")], rows)]))
     if result.notes:
         sections.append(Section("Notes", [Notes(result.notes)]))
     if owned := [(str(n) * (not at), m) for n, _, d in solved for at, m in enumerate(d.machines)]:

@@ -66,7 +66,7 @@ class _Printer:
                 "",
             ]
         for section in document.sections:
-            if not section.detail:
+            if section.blocks and not section.detail:
                 parts.append(self.text(section.title, "bold underline"))
                 for block in section.blocks:
                     if not isinstance(block, Figure):

@@ -1,0 +1,152 @@
+"""The options that commands share, and those that stand for the fields of a record."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import click
+from pydantic import BaseModel, ValidationError
+
+from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, LayoutName
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.mass_results import Level
+from idaes_heatint.core.progress import progress
+from idaes_heatint.core.study import Study
+from idaes_heatint.examples import example_names, example_path
+from idaes_heatint.study import load_study
+from idaes_heatint.study.faults import explain
+
+
+class Amount(click.FloatRange):
+    """A range of numbers that also refuses NaN and infinity."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Several options as one decorator."""
+
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+POSITIVE = Amount(min=0, min_open=True)
+study_options = together(
+    click.argument("file", required=False, type=click.Path(path_type=Path)),
+    click.option("--example", metavar="NAME", help="A bundled study, in place of FILE."),
+    click.option(
+        "--dt-min",
+        type=Amount(min=0),
+        metavar="K",
+        help="Minimum approach of streams with no share of their own. Default: the study's, else 10.",
+    ),
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
+output_options = together(
+    click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write result.json and report.html."),
+    json_option,
+)
+time_limit_option = click.option(
+    "--time-limit", type=POSITIVE, default=120.0, show_default=True, metavar="S", help="Seconds of solving."
+)
+search_options = together(
+    time_limit_option,
+    click.option(
+        "--work-limit",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Steps of the search; unlike a time limit, it is repeatable.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
+    ),
+)
+level_option = click.option(
+    "--level",
+    type=click.Choice(get_args(Level)),
+    help="Where a water study stops: at the least fresh flow, the least cost without exchangers, with an estimate "
+    "of them, with a price on each match, or at the whole network, which is the default.",
+)
+_Record = TypeVar("_Record", bound=BaseModel)
+# The flag, the placeholder and the help of each field of a record.
+_Flags = Mapping[str, tuple[str, str, str]]
+SAVINGS_FLAGS = {
+    "cop": ("--cop", "X", "Heating COP, in place of the two temperatures."),
+    "t_source_C": ("--t-source", "C", "Where the heat is taken."),
+    "t_sink_C": ("--t-sink", "C", "Where the heat is delivered."),
+    "carnot_fraction": ("--carnot-fraction", "X", "The COP over the ideal one."),
+    "heat_kW": ("--heat", "KW", "Heat delivered."),
+    "hours_per_year": ("--hours", "H", "Running hours a year."),
+    "thermal_efficiency": ("--thermal-efficiency", "X", "Of the boiler or engine that is replaced."),
+    "electric_efficiency": ("--electric-efficiency", "X", "Of the engine; 0 for a boiler."),
+    "interest_rate": ("--interest", "X", "As a fraction."),
+    "lifetime_years": ("--lifetime", "YEARS", "Of the heat pump."),
+    "maintenance_per_year": ("--maintenance", "MONEY", "For each year."),
+    "investment": ("--investment", "MONEY", "Gives the annual profit."),
+    "currency": ("--currency", "NAME", "Of your own prices."),
+}
+CYCLE_FLAGS = {
+    "fluid": ("--fluid", "NAME", "A pure fluid of CoolProp, such as R717."),
+    "t_evap_C": ("--t-evap", "C", "Evaporation temperature."),
+    "t_cond_C": ("--t-cond", "C", "Condensation temperature; if transcritical, the gas cooler's outlet."),
+    "superheat_K": ("--superheat", "K", "At the evaporator outlet."),
+    "subcooling_K": ("--subcooling", "K", "At the condenser outlet."),
+    "efficiency": ("--efficiency", "X", "Isentropic efficiency of each compressor, or of the turbine."),
+    "motor_efficiency": ("--motor-efficiency", "X", "Of the motors and the generator."),
+    "layout": ("--layout", "NAME", f"One of {', '.join(get_args(LayoutName))}."),
+    "suction_heating_K": ("--suction-heating", "K", "Rise of the suction gas in the internal exchanger."),
+    "t_mid_C": ("--t-mid", "C", "Saturation temperature between two stages. Default: halfway."),
+    "inner_approach_K": ("--inner-approach", "K", "In the economiser, cascade exchanger or recuperator."),
+    "high_fluid": ("--high-fluid", "NAME", "Fluid of a cascade's high stage."),
+    "high_superheat_K": ("--high-superheat", "K", "At the suction of a cascade's high stage."),
+    "p_high_bar": ("--p-high", "BAR", "Gas cooler pressure of a transcritical cycle."),
+    "pump_efficiency": ("--pump-efficiency", "X", "Isentropic efficiency of an ORC's pump."),
+}
+
+
+def field_option(record: type[BaseModel], flags: _Flags, key: str) -> Callable[[Any], Any]:
+    """The option for one field of a record."""
+    flag, metavar, text = flags[key]
+    field = record.model_fields[key]
+    default = None if field.is_required() else LAYOUT_DEFAULTS.get(key, field.default)
+    return click.option(
+        flag,
+        key,
+        type=str if metavar == "NAME" else float,
+        metavar=metavar,
+        required=field.is_required(),
+        help=text if default is None else f"{text} Default: {default}.",
+    )
+
+
+def record_of(record: type[_Record], flags: _Flags, options: dict[str, Any]) -> _Record:
+    """The record of the options that were given. An error names flags in place of fields."""
+    try:
+        return record(**{key: options[key] for key in flags if options[key] is not None})
+    except ValidationError as error:
+        message = explain(error, record, lambda key: flags[key][0])
+        raise InputError(re.sub(r"\w+_\w+", lambda word: flags.get(word[0], (word[0],))[0], message)) from None
+
+
+def study_of(file: Path | None, example: str | None, dt_min_K: float | None, *, catalogues: bool) -> Study:
+    """The study that a command's options name."""
+    if (file is None) == (example is None):
+        raise InputError(f"give either a table or study file, or --example with one of {', '.join(example_names())}.")
+    study = load_study(file or example_path(example or ""), catalogues=catalogues)
+    if dt_min_K is None:
+        return study
+    if not study.mass and all(s.dt_min_half_K is not None for s in study.streams):
+        progress.warning("--dt-min changes no process stream, because each has its own dt_min_half_K.")
+    return study.model_copy(update={"dt_min_K": dt_min_K})
