@@ -2,11 +2,13 @@
 
 Usage: python benchmarks/run.py FILE.json [--time-limit S] [--work-limit N] [--seed N]
 
-The families are heat-pump, min-matches and hen-tac. Only an instance's data are read, never its known answers.
+The families are heat-pump, min-matches, hen-tac and flexibility. Only an instance's data are read, never its known
+answers.
 """
 
 import argparse
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -68,7 +70,23 @@ def hen_tac(instance: dict) -> hi.Study:
     )
 
 
-STUDIES = {"heat-pump": heat_pump, "min-matches": min_matches, "hen-tac": hen_tac}
+def flexibility(instance: dict) -> tuple:
+    """A Pyomo model of the inequalities, and its uncertain parameters. Any other name in them is a control."""
+    import pyomo.environ as pyo
+
+    model, given = pyo.ConcreteModel(instance["name"]), {row["name"]: row for row in instance["parameters"]}
+    rows = instance["constraints_le_zero"]
+    model.x = pyo.Var(sorted({*given, *(name for row in rows for term in row for name in term["powers"])}))
+    for name, row in given.items():
+        model.x[name].fix(row["nominal"])
+    model.rows = pyo.ConstraintList()
+    for row in rows:
+        terms = (t["coeff"] * math.prod(model.x[name] ** power for name, power in t["powers"].items()) for t in row)
+        model.rows.add(sum(terms) <= 0)
+    return model, [(model.x[name], row["minus"], row["plus"]) for name, row in given.items()]
+
+
+STUDIES = {"heat-pump": heat_pump, "min-matches": min_matches, "hen-tac": hen_tac, "flexibility": flexibility}
 FUNCTIONS = {"heat-pump": "optimize", "min-matches": "fewest_matches", "hen-tac": "design_network"}
 
 
@@ -89,7 +107,10 @@ def main() -> int:
         print(f"Error: {path} is no instance of {', '.join(STUDIES)}: {error}", file=sys.stderr)
         return 2
     try:
-        print(getattr(hi, FUNCTIONS[family])(study, **limits).to_json())
+        if family == "flexibility":
+            print(hi.flexibility_index(*study, time_limit_s=limits["time_limit_s"], seed=limits["seed"]).to_json())
+        else:
+            print(getattr(hi, FUNCTIONS[family])(study, **limits).to_json())
     except hi.HeatIntError as error:
         print(f"Error: {error}", file=sys.stderr)
         if isinstance(error, hi.InfeasibleError):

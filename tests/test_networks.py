@@ -38,7 +38,6 @@ from idaes_heatint import (
 from idaes_heatint.checks.designs import check_result
 from idaes_heatint.checks.networks import check_network_result, check_rating
 from idaes_heatint.cli import main
-from idaes_heatint.hen import compiling
 from idaes_heatint.hen.first_layout import first_layout
 from idaes_heatint.hen.synthesis import checked
 from idaes_heatint.hen.utilities import as_study, utility_problem
@@ -182,7 +181,7 @@ def test_ctrl_c_gives_the_best_so_far(monkeypatch):
             raise KeyboardInterrupt
         futures.wait(*arguments)
 
-    monkeypatch.setattr(compiling, "wait", wait)
+    monkeypatch.setattr("idaes_heatint.core.budget.wait", wait)
     result = design_network(study([*FOUR, *SPLIT]), work_limit=10**12)
     assert (result.status, bool(result.checks), "interrupted" in result.warnings[0]) == ("time_limit", True, True)
 

@@ -146,7 +146,7 @@ def test_inline_streams_may_give_a_heat_capacity(write):
         (START.replace("1", "2"), "format is 2"),
         (START + "name = oops\n", "line 3"),
         ("format = 1", "streams: it is missing"),
-        ("format = 1\nstreams = []", "streams: it has too few entries"),
+        ("format = 1\nstreams = []", "give at least one stream"),
         ("format = 1\nstreams = 3", "streams: name a table"),
         (START.replace("plant", "plan"), "streams: there is no file"),
         (START.replace("streams", "stream"), "stream: unknown key. Did you mean 'streams'?"),

@@ -9,23 +9,13 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from variations import example
 from water_plants import BRINE, STEAM, random_plant
 
 import idaes_heatint as hi
 from idaes_heatint.checks.water import check_water
 from idaes_heatint.cli import main
 from idaes_heatint.study import load_result
-
-
-def example(name, mass=(), **keys):
-    plain = hi.load_example(name).model_dump(exclude_unset=True)
-    for key, value in keys.items():
-        plain[key] = plain[key] | value if isinstance(value, dict) else value
-    for key, value in dict(mass).items():
-        if isinstance(value, dict):
-            value = [entry | value.get(entry["name"], {}) for entry in plain["mass"][key]]
-        plain["mass"][key] = value
-    return hi.Study(**plain)
 
 
 def kg_h(result, name):
@@ -253,6 +243,27 @@ def test_mixing_alone_needs_no_exchanger(tmp_path):
     assert hi.write_report(result, tmp_path).exists()
 
 
+def test_a_cheap_utility_of_limited_size_is_topped_up():
+    cheap = STEAM | {"name": "cheap", "price_per_kWh": 0.001, "size_max": 50}
+    result = hi.design_water(small([FRESH], [{"name": "d", "flow_kg_s": 1, "t_C": 60}], [cheap, STEAM]), work_limit=40)
+    assert result.utility_sizes == approx({"cheap": 50, "steam": 4.2 * 40 - 50})
+
+
+def test_a_small_demand_in_a_large_plant_gets_its_heater():
+    sinks = [{"name": "large", "flow_kg_s": 200, "t_C": 20}, {"name": "small", "flow_kg_s": 0.001, "t_C": 80}]
+    assert hi.design_water(small([FRESH], sinks), work_limit=8).hot_utility_kW == approx(0.252)
+
+
+def test_a_dilution_far_beyond_the_flow_of_the_plant():
+    sources = [FRESH | {"quality": {"c": 0}}, {"name": "brine", "flow_kg_s": 1, "t_C": 20, "quality": {"c": 10_000}}]
+    mass = {"qualities": [{"name": "c"}], "fresh_to_waste": True}
+    for level in ("fresh", "cost", "network"):
+        result = hi.design_water(
+            small(sources, [DRAIN | {"t_C": 20, "max": {"c": 100}}], [], mass), level, work_limit=4
+        )
+        assert (result.fresh_kg_s, result.warnings) == (approx(99), ())
+
+
 def test_the_model_takes_further_constraints():
     model = hi.water_model(hi.load_example("phenol"))
     model.own = pyo.Constraint(
@@ -300,6 +311,9 @@ def changed(items, at, **update):
         lambda r: {"sinks": changed(r.sinks, 0, quality=r.sinks[0].quality | {"pv": 30})},
         lambda r: {"exchangers": changed(r.exchangers, 0, area_m2=0.9 * r.exchangers[0].area_m2)},
         lambda r: {"treatments": changed(r.treatments, 0, investment=1.0)},
+        lambda r: {"treatments": changed(r.treatments, 0, gross_cost_per_t=1.0)},
+        lambda r: {"bound": r.bound.model_copy(update={"value": 1e9})},
+        lambda r: {"least_fresh_kg_s": 99.0},
         lambda r: {"total_cost_per_year": 0.999 * r.total_cost_per_year},
         lambda r: {"cost_convention": "annuity"},
         lambda r: {"fresh_kg_s": 0.0},
@@ -347,10 +361,10 @@ def test_the_command_writes_a_diagram_and_a_result_that_loads(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [
-        ("sources.csv", "phenol", "phenl", "mass.sources[1].phenl: unknown key"),
-        ("sources.csv", "3661", "", "'Washer101' needs flow_kg_s"),
+        ("sources.csv", "phenol", "phenl", "sources.csv, row 1: unknown column 'phenl'. Did you mean 'phenol'"),
+        ("sources.csv", "3661", "", "sources.csv, row 2: 'Washer101' needs flow_kg_s"),
         ("sources.csv", "0.016", "", "'Washer101' lacks its phenol"),
-        ("sinks.csv", "2718", "-2718", "mass.sinks[1].flow_kg_s"),
+        ("sinks.csv", "2718", "-2718", "sinks.csv, row 2: flow_kg_h is -2718"),
         ("sinks.csv", "20,47", "50,47", "the min of pv of 'Washer101' is above its max"),
         (
             "study.toml",

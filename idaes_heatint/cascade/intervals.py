@@ -18,7 +18,7 @@ class Intervals:
     """
 
     def __init__(self, streams: Iterable[Stream], isothermal_levels_C: ArrayLike = ()) -> None:
-        ends = np.array([stream.shifted_C for stream in streams]).reshape(-1, 2)
+        ends = np.array([stream.shifted_C for stream in streams] or [(0.0, 0.0)])
         isothermal = np.union1d(
             ends[ends[:, 0] == ends[:, 1], 0], np.asarray(isothermal_levels_C).round(LEVEL_DECIMALS)
         )

@@ -20,7 +20,7 @@ def _ends(stream: Stream) -> tuple[float, float]:
     return low, high
 
 
-def _above(streams: Sequence[Stream], levels: np.ndarray) -> np.ndarray:
+def heat_above(streams: Sequence[Stream], levels: np.ndarray) -> np.ndarray:
     """The duty of some streams above each level."""
     low, high = np.array([_ends(stream) for stream in streams]).reshape(-1, 2).T
     shares = np.clip((high - levels[:, None]) / np.maximum(high - low, 1e-12), 0, 1)
@@ -80,7 +80,7 @@ def _transported(
             [sparse.kron(by_cold, bands), None, -sparse.kron(sparse.eye_array(len(cold)), down.tocsc()[:, :-1])],
         ]
     )
-    duties = np.concatenate([np.diff(_above(group, levels)) for group in (*hot, *cold)])
+    duties = np.concatenate([np.diff(heat_above(group, levels)) for group in (*hot, *cold)])
     if most_kW is not None:
         sums = sparse.kron(sparse.eye_array(len(pairs)), np.ones((1, count)), format="csr")
         sums.resize(len(pairs), matrix.shape[1])
@@ -102,7 +102,7 @@ def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None) -
     tolerance = HEAT * (released + taken) + 1e-9
     require_close("the sum of all heat released and taken, in kW,", released - taken, 0.0, tolerance)
     levels = _inlets(streams)
-    for level, passed in zip(levels, _above(hot, levels) - _above(cold, levels), strict=True):
+    for level, passed in zip(levels, heat_above(hot, levels) - heat_above(cold, levels), strict=True):
         require(passed >= -tolerance, f"{-passed:.6g} kW would have to flow upwards across {level:.2f} °C (shifted)")
     if forbidden is not None and (recovery := _most_recovery(streams, forbidden)) is not None:
         require(
@@ -129,7 +129,7 @@ def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: flo
     released, taken = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
     if (recovery := _most_recovery(streams, forbidden)) is None:
         levels = _inlets(streams)
-        recovery = taken - max(0.0, *(_above(cold, levels) - _above(hot, levels)), taken - released)
+        recovery = taken - max(0.0, *(heat_above(cold, levels) - heat_above(hot, levels)), taken - released)
     tolerance = 10 * HEAT * (released + taken) + 1e-9
     require_close("the restricted hot utility", hot_kW, taken - recovery, tolerance)
     require_close("the restricted cold utility", cold_kW, released - recovery, tolerance)

@@ -244,6 +244,17 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
     return "These matches, with these duties, serve every stream within the minimum approach.", money
 
 
+def check_temperatures(network: Network) -> dict[str, float]:
+    """Confirm the balances of a network, and return the area that each exchanger needs for its duty."""
+    flows, spans = _spans(network)
+    areas_m2 = dict.fromkeys((each.name for each in network.exchangers), 0.0)
+    for each in (each for each in network.exchangers if each.duty_kW):
+        own = spans[each.hot][each.name], spans[each.cold][each.name]
+        areas_m2[each.name], least_K, _ = _inside(each, flows[each.hot], flows[each.cold], own)
+        require(least_K > -_KELVIN, f"the temperatures cross in {each.name}")
+    return areas_m2
+
+
 def check_rating(result: RatingResult) -> tuple[str, ...]:
     """Confirm that each exchanger passes all the heat that its area can, and say what was confirmed."""
     flows, spans = _spans(result)

@@ -10,12 +10,17 @@ from idaes_heatint.checks.networks import check_network, check_pairs, check_same
 from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.checks.water_heat import check_extractions
 from idaes_heatint.checks.water_pipes import FLOW, check_pipes, mixed
+from idaes_heatint.core.mass import Treatment
 from idaes_heatint.core.mass_ports import End, Port, Ports
 from idaes_heatint.core.mass_results import MassLink, Node, WaterResult
+from idaes_heatint.core.park_results import SiteState
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Exchangers
 
 _QUALITY, _MONEY = 1e-5, 1e-6
+
+
+Allocated = WaterResult | SiteState
 
 
 def _check_port(port: Port, name: str, links: Sequence[MassLink], slack: float) -> None:
@@ -24,7 +29,7 @@ def _check_port(port: Port, name: str, links: Sequence[MassLink], slack: float) 
     require(len(links) <= (port.max_links or math.inf), f"'{name}' has too many links")
 
 
-def _check_flows(result: WaterResult, ports: Ports, slack: float) -> None:
+def _check_flows(result: Allocated, ports: Ports, slack: float) -> None:
     flows = {(link.source, link.sink): link.flow_kg_s for link in result.links}
     allowed = {
         (a.name, b.name): ports.connections(a, b) for a in ports.origins for b in ports.ends if ports.may_link(a, b)
@@ -46,6 +51,10 @@ def _check_flows(result: WaterResult, ports: Ports, slack: float) -> None:
     for unit in (*ports.mass.operations, *ports.mass.treatments):
         given, taken = (math.fsum(flow for pair, flow in flows.items() if pair[n] == unit.name) for n in (0, 1))
         require_close(f"the flow out of '{unit.name}'", given, taken * getattr(unit, "outlet_per_inlet", 1), slack)
+
+
+def _check_fresh(result: WaterResult, ports: Ports, slack: float) -> None:
+    require(result.least_fresh_kg_s <= result.fresh_kg_s, "the least fresh flow is above the one used")
     fresh = {origin.name for origin in ports.origins if origin.kind == "fresh"}
     fresh_kg_s = sum(link.flow_kg_s for link in result.links if link.source in fresh)
     require_close("the fresh flow", result.fresh_kg_s, fresh_kg_s, slack)
@@ -61,7 +70,7 @@ def _check_within(
         require_close(f"the {name} at '{node.name}'", value, kept, room * (abs(kept) or spans[name]))
 
 
-def _check_qualities(result: WaterResult, ports: Ports, slack: float) -> None:
+def _check_qualities(result: Allocated, ports: Ports, slack: float) -> None:
     sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
     qualities, ends = ports.mass.qualities, {end.name: end for end in ports.ends}
     for key, nodes, listed in (("source", sources, ports.origins), ("sink", sinks, ports.ends)):
@@ -93,40 +102,68 @@ def _check_qualities(result: WaterResult, ports: Ports, slack: float) -> None:
         _check_within(outlet, {}, use.outlet_max, spans, _QUALITY + slack / inlet.flow_kg_s / 10)
 
 
-def _treatment_costs(result: WaterResult, ports: Ports) -> tuple[float, float, list[Stream]]:
-    """The cost of an hour for what is removed, the investment, and the inner streams."""
-    sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
+def check_allocation(result: Allocated, ports: Ports) -> float:
+    """Confirm the links, and the flows and qualities at their ends. Returns the tolerance on flows, kg/s."""
+    slack = FLOW * sum(link.flow_kg_s for link in result.links) + 1e-12
+    _check_flows(result, ports, slack)
+    _check_qualities(result, ports, slack)
+    return slack
+
+
+def _removed_g_s(result: Allocated, ports: Ports, name: str) -> dict[str, float]:
+    ends = [
+        (sign, node) for sign, nodes in ((1, result.sinks), (-1, result.sources)) for node in nodes if node.name == name
+    ]
+    return {
+        q.name: sum(sign * 1000 * q.fraction * node.flow_kg_s * node.quality[q.name] for sign, node in ends)
+        for q in ports.mass.qualities
+        if q.fraction
+    }
+
+
+def _removal_per_hour(result: Allocated, ports: Ports, unit: Treatment) -> float:
+    return sum(
+        3.6 * unit.price_per_kg_removed.get(n, 0.0) * g_s for n, g_s in _removed_g_s(result, ports, unit.name).items()
+    )
+
+
+def water_cost_per_hour(result: Allocated, ports: Ports) -> float:
+    """Of all that is bought, drained and treated."""
+    given, taken = ({port.name: port.price_per_t for port in side} for side in (ports.origins, ports.ends))
+    hourly = sum(3.6 * link.flow_kg_s * (given[link.source] + taken[link.sink]) for link in result.links)
+    return hourly + sum(_removal_per_hour(result, ports, unit) for unit in ports.mass.treatments)
+
+
+def _by_convention(result: WaterResult, operating: float, investment: float) -> float:
+    if result.cost_convention == "annuity":
+        return operating + annuity(result.study) * investment
+    return (investment + operating / annuity(result.study)) / result.study.economics.lifetime_years
+
+
+def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
+    """Returns their inner streams."""
+    flows, economics, streams = {node.name: node.flow_kg_s for node in result.sources}, result.study.economics, []
     uses, origins = {use.name: use for use in result.treatments}, {origin.name: origin for origin in ports.origins}
-    built, hourly, streams = [unit for unit in ports.mass.treatments if unit.name in sources], 0.0, []
+    built = [unit for unit in ports.mass.treatments if unit.name in flows]
     require(uses.keys() == {unit.name for unit in built}, "the list of treatments does not fit the links")
     for unit in built:
-        inlet, outlet, use, own = sinks[unit.name], sources[unit.name], uses[unit.name], origins[unit.name]
-        for q in (q for q in ports.mass.qualities if q.fraction):
-            entering, leaving = (
-                1000 * (q.fraction or 0) * node.flow_kg_s * node.quality[q.name] for node in (inlet, outlet)
-            )
-            require_close(
-                f"the {q.name} that '{unit.name}' removes",
-                use.removed_g_s[q.name],
-                entering - leaving,
-                _QUALITY * (entering + leaving),
-            )
-            hourly += 3.6 * unit.price_per_kg_removed.get(q.name, 0.0) * (entering - leaving)
-        price = float(unit.cost_law(result.study.economics.lifetime_years).cost(outlet.flow_kg_s))
-        require_close(f"the investment in '{unit.name}'", use.investment, price, _MONEY * price)
+        flow_kg_s, use, own = flows[unit.name], uses[unit.name], origins[unit.name]
+        tonnes, price = (
+            3.6 * economics.hours_per_year * flow_kg_s,
+            unit.cost_law(economics.lifetime_years).cost(flow_kg_s),
+        )
+        operating = tonnes * own.price_per_t + economics.hours_per_year * _removal_per_hour(result, ports, unit)
+        expected = {"flow_kg_s": flow_kg_s, "investment": price, "operating_cost_per_year": operating}
+        expected |= {"gross_cost_per_t": _by_convention(result, operating, price) / tonnes}
+        found = dict(use) | use.removed_g_s
+        for key, value in (expected | _removed_g_s(result, ports, unit.name)).items():
+            require_close(f"the {key} of '{unit.name}'", found[key], value, _MONEY * abs(value) + 1e-9)
         if unit.inner_stream and (gain := own.enthalpy_kJ_kg(unit.t_out_C) - own.enthalpy_kJ_kg(unit.t_in_C)):
-            ends = unit.t_in_C, unit.t_out_C
+            ends, duty_kW = (unit.t_in_C, unit.t_out_C), abs(gain) * flow_kg_s
             streams.append(
-                Stream(
-                    f"inside {unit.name}",
-                    "cold" if gain > 0 else "hot",
-                    *ends,
-                    abs(gain) * outlet.flow_kg_s,
-                    None,
-                    own.h_kW_m2K,
-                )
+                Stream(f"inside {unit.name}", "cold" if gain > 0 else "hot", *ends, duty_kW, None, own.h_kW_m2K)
             )
-    return hourly, sum(use.investment for use in result.treatments), streams
+    return streams
 
 
 def _estimate(result: WaterResult) -> float:
@@ -142,18 +179,16 @@ def _estimate(result: WaterResult) -> float:
 
 def _check_money(result: WaterResult, ports: Ports) -> None:
     study, prices = result.study, result.study.economics
-    hourly, investment, streams = _treatment_costs(result, ports)
+    streams, investment = _check_treatments(result, ports), sum(use.investment for use in result.treatments)
     utilities = utility_costs(study, result.utility_sizes, sum(machine.power_kW for machine in result.machines))
     streams += [*study.streams, *utilities.streams, *(s for machine in result.machines for s in machine.streams)]
     check_same_heat([flow for flow in result.flows if flow.role != "water"], streams, study)
-    given, taken = ({port.name: port.price_per_t for port in side} for side in (ports.origins, ports.ends))
-    hourly += utilities.per_hour + sum(3.6 * k.flow_kg_s * (given[k.source] + taken[k.sink]) for k in result.links)
+    hourly = utilities.per_hour + water_cost_per_hour(result, ports)
     investment += utilities.investment + sum(each.investment for each in result.exchangers)
     investment += sum(machine.investment for machine in result.machines)
     operating, estimate = hourly * prices.hours_per_year, _estimate(result)
-    total = operating + annuity(study) * investment + estimate
-    if result.cost_convention == "present_value":
-        total = (investment + (operating + estimate) / annuity(study)) / prices.lifetime_years
+    total = _by_convention(result, operating + estimate, investment)
+    require(not result.bound or result.bound.value <= total + _MONEY * abs(total), "the bound is above the cost")
     released = defaultdict[bool, float](float)
     for unit, size in (
         (unit, result.utility_sizes.get(unit.name, 0.0))
@@ -184,9 +219,7 @@ def check_water(result: WaterResult) -> tuple[str, ...]:
         CheckError: Something does not hold.
     """
     study, ports = result.study, Ports(result.study)
-    slack = FLOW * sum(link.flow_kg_s for link in result.links)
-    _check_flows(result, ports, slack)
-    _check_qualities(result, ports, slack)
+    _check_fresh(result, ports, slack := check_allocation(result, ports))
     checks = ["Mass, contaminants and properties balance at every source, sink and unit, and keep their limits."]
     if result.level == "fresh":
         return tuple(checks)

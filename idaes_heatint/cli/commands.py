@@ -15,6 +15,7 @@ from idaes_heatint.cli.options import (
     level_option,
     output_options,
     record_of,
+    scheduler_option,
     search_options,
     study_of,
     study_options,
@@ -28,6 +29,7 @@ from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.savings import Replacement
 from idaes_heatint.examples import copy_example, example_names, example_path
+from idaes_heatint.study import load_result
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -193,6 +195,59 @@ def water(
 
 @main.command()
 @study_options
+@search_options
+@output_options
+def park(
+    file: Path | None,
+    example: str | None,
+    dt_min: float | None,
+    time_limit: float,
+    out: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Design the heat and water networks between sites.
+
+    FILE is a study (.toml) with a [park] section.
+    """
+    study = study_of(file, example, dt_min, catalogues=False)
+    deliver(lambda: idaes_heatint.design_park(study, time_limit_s=time_limit, **options), out, as_json)
+
+
+@main.command()
+@study_options
+@click.option(
+    "--design", type=click.Path(path_type=Path), metavar="FILE", help="A result.json to test, in place of a new design."
+)
+@scheduler_option
+@search_options
+@output_options
+def flex(
+    file: Path | None,
+    example: str | None,
+    dt_min: float | None,
+    design: Path | None,
+    scheduler: str | None,
+    time_limit: float,
+    out: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Test a network or a park when its loads move.
+
+    FILE is a study (.toml) with a [flex] section. Unless it describes an existing network, one is designed first.
+    """
+    study, given = study_of(file, example, dt_min, catalogues=False), design and load_result(design)
+
+    def work() -> Result:
+        with cluster(scheduler) as executor:
+            return idaes_heatint.assess_flexibility(study, given, time_limit_s=time_limit, executor=executor, **options)
+
+    deliver(work, out, as_json)
+
+
+@main.command()
+@study_options
 @level_option
 @click.option(
     "--vary",
@@ -201,7 +256,7 @@ def water(
     metavar="KEY=VALUES",
     help="A dotted key of the study, with A,B,C or FIRST:LAST:COUNT. Repeat it for a map.",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
+@scheduler_option
 @search_options
 @output_options
 def sweep(

@@ -10,7 +10,7 @@ from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.records import Record
 from idaes_heatint.report.document import Document, Facts, Section
 
-_LIBRARIES = ("idaes-pse", "pyomo", "CoolProp", "numpy", "scipy", "pydantic", "matplotlib")
+_LIBRARIES = ("idaes-pse", "pyomo", "CoolProp", "numpy", "scipy", "pydantic", "matplotlib", "numba", "pyscipopt")
 _TIME_LIMIT_S = 20.0
 
 

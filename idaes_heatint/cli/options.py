@@ -73,6 +73,7 @@ search_options = together(
         "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
     ),
 )
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
 level_option = click.option(
     "--level",
     type=click.Choice(get_args(Level)),
@@ -147,6 +148,6 @@ def study_of(file: Path | None, example: str | None, dt_min_K: float | None, *, 
     study = load_study(file or example_path(example or ""), catalogues=catalogues)
     if dt_min_K is None:
         return study
-    if not study.mass and all(s.dt_min_half_K is not None for s in study.streams):
+    if not (study.mass or study.park) and all(s.dt_min_half_K is not None for s in study.streams):
         progress.warning("--dt-min changes no process stream, because each has its own dt_min_half_K.")
     return study.model_copy(update={"dt_min_K": dt_min_K})

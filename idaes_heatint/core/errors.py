@@ -32,6 +32,12 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     return f"Did you mean '{spelled[nearest[0]]}'?" if nearest else listed
 
 
+def require_named(place: str, name: str | None, valid: Iterable[str]) -> None:
+    """In a record's validator, refuse a name that refers to nothing."""
+    if name is not None and name not in valid:
+        raise ValueError(f"{place}: there is no '{name}'. {suggestion(name, valid) or 'List it, or leave it out.'}")
+
+
 def listed_name(name: str, entries: Iterable[str], what: str) -> str:
     """The spelling of ``name`` among ``entries``, whatever its letter case."""
     spelled = {entry.casefold(): entry for entry in entries}

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.economics import CostLaw, CostTerm
-from idaes_heatint.core.errors import suggestion
-from idaes_heatint.core.records import Celsius, Finite, Limit, NotNegative, Positive, Record
+from idaes_heatint.core.errors import require_named
+from idaes_heatint.core.records import Celsius, Finite, Label, Limit, NotNegative, Positive, Record
 
 CostConvention = Literal["annuity", "present_value"]
 Count = Annotated[int, Field(ge=1)]
@@ -85,6 +85,7 @@ class Source(Material):
     price_per_t: Finite = 0.0
     quality: dict[str, Finite] = Field(default_factory=dict)
     max_links: Count | None = None
+    site: Label | None = None
 
     @model_validator(mode="after")
     def _has_its_flow(self) -> Self:
@@ -110,6 +111,7 @@ class Sink(Record):
     max: dict[str, Finite] = Field(default_factory=dict)
     max_links: Count | None = None
     separate: bool = False
+    site: Label | None = None
 
     @model_validator(mode="after")
     def _has_its_flow(self) -> Self:
@@ -134,6 +136,7 @@ class WaterUse(Material):
     load_g_s: dict[str, NotNegative]
     inlet_max: dict[str, Finite] = Field(default_factory=dict)
     outlet_max: dict[str, Finite]
+    site: Label | None = None
     max_kg_s: Limit = math.inf
     max_links: Count | None = None
 
@@ -191,6 +194,7 @@ class Treatment(Material):
         feed: A source that this unit alone takes. The recycle of a ``membrane`` joins it before it is heated.
         price_per_kg_removed: By contaminant.
         net_cost: Also design the plant without this unit, to tell what a tonne from it adds to the total cost.
+        site: In a park, where it stands, or the sites of which it may take one.
     """
 
     t_in_C: Celsius
@@ -209,6 +213,7 @@ class Treatment(Material):
     fixed_investment: NotNegative = 0.0
     investment_per_kg_s: NotNegative = 0.0
     net_cost: bool = False
+    site: Label | tuple[Label, ...] | None = None
 
     @model_validator(mode="after")
     def _membrane_fits(self) -> Self:
@@ -310,13 +315,19 @@ class MassNetwork(Record):
             if repeated := next((name for name, count in Counter(names).items() if count > 1), None):
                 raise ValueError(f"two {what} are named '{repeated}'; rename one.")
         for number, each in enumerate(self.connections, 1):
-            _require_named(f"connections[{number}].source", each.source, givers)
-            _require_named(f"connections[{number}].sink", each.sink, takers)
-        feeds = [source.name for source in self.sources]
-        for unit in self.treatments:
-            _require_named(f"the feed of '{unit.name}'", unit.feed, feeds)
-            feeds = [name for name in feeds if name != unit.feed]
+            require_named(f"connections[{number}].source", each.source, givers)
+            require_named(f"connections[{number}].sink", each.sink, takers)
+        for sink in (sink for sink in self.sinks if sink.separate):
+            if taken := next((name for giver in givers if (name := f"{sink.name} ({giver})") in takers), None):
+                raise ValueError(f"the separate discharge of '{sink.name}' needs the name '{taken}'; rename that sink.")
         return self
+
+    def check_feeds(self, networks: Iterable[str] = ()) -> None:
+        """Refuse a feed that is neither a source of its own nor one of a park's networks."""
+        feeds = [*(source.name for source in self.sources), *networks]
+        for unit in self.treatments:
+            require_named(f"mass: the feed of '{unit.name}'", unit.feed, feeds)
+            feeds = [name for name in feeds if name != unit.feed]
 
     @model_validator(mode="after")
     def _values_fit(self) -> Self:
@@ -342,14 +353,9 @@ class MassNetwork(Record):
         return material.cp_kJ_kgK or self.cp_kJ_kgK, slope if own is None else own
 
 
-def _require_named(place: str, name: str | None, valid: Iterable[str]) -> None:
-    if name is not None and name not in valid:
-        raise ValueError(f"{place}: there is no '{name}'. {suggestion(name, valid) or 'List it, or leave it out.'}")
-
-
 def _require_values(place: str, table: Mapping[str, float], qualities: Mapping[str, Quality], by_mass: bool) -> None:
     for name, value in table.items():
-        _require_named(place, name, qualities)
+        require_named(place, name, qualities)
         if by_mass and qualities[name].fraction is None:
             raise ValueError(f"{place}: {name} must mix linearly, and have one of the units {', '.join(FRACTIONS)}.")
         try:

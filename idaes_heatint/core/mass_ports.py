@@ -80,11 +80,20 @@ class Ports:
 
     def _ends(self) -> Iterator[End]:
         for sink in self.mass.sinks:
-            yield End(**{key: value for key, value in sink if key != "separate"}, listed_as=sink.name)
+            yield End(**{key: value for key, value in sink if key not in ("separate", "site")}, listed_as=sink.name)
         for use in self.mass.operations:
-            yield End(use.name, "operation", use.t_C, listed_as=use.name, max=use.inlet_max)
+            yield End(use.name, "operation", use.t_C, listed_as=use.name, max=use.inlet_max, max_links=use.max_links)
         for u in self.mass.treatments:
-            yield End(u.name, "treatment", u.t_in_C, listed_as=u.name, min=u.min, max=u.max, only=u.feed)
+            yield End(
+                u.name,
+                "treatment",
+                u.t_in_C,
+                listed_as=u.name,
+                min=u.min,
+                max=u.max,
+                only=u.feed,
+                max_links=u.max_links,
+            )
 
     def _parts(self, end: End) -> list[End]:
         if not any(sink.separate for sink in self.mass.sinks if sink.name == end.name):

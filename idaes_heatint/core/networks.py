@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from idaes_heatint.core.records import NotNegative, Positive, Record
+from idaes_heatint.core.records import Label, NotNegative, Positive, Record
 from idaes_heatint.core.streams import Kind, Stream
 
 INLET, OUTLET = "inlet", "outlet"
@@ -160,12 +160,13 @@ def _through(branches: Sequence[Branch]) -> list[str]:
 
 
 class ExistingExchanger(Record):
-    """An exchanger that is built, between two streams or utilities."""
+    """An exchanger that is built, between two streams or utilities. Its area is given, or follows from its duty."""
 
     name: str
-    hot: str
-    cold: str
-    area_m2: Positive
+    hot: Label
+    cold: Label
+    area_m2: Positive | None = None
+    duty_kW: Positive | None = None
 
 
 class NetworkSettings(Record):
@@ -195,6 +196,15 @@ class NetworkSettings(Record):
         for name in names:
             if names.count(name) > 1 or name in (INLET, OUTLET) or name.startswith(("split ", "mixer ")):
                 raise ValueError(f"the name '{name}' is taken; rename that exchanger.")
+        if (
+            len(
+                {(each.area_m2 is None, each.duty_kW is None) for each in self.existing}
+                | {(False, True), (True, False)}
+            )
+            > 2
+            or len({each.area_m2 is None for each in self.existing}) > 1
+        ):
+            raise ValueError("give every existing exchanger its area_m2, or else every one its duty_kW.")
         for name, path in self.paths.items():
             for total in (sum(branch.share for branch in step) for step in path if not isinstance(step, str)):
                 if abs(total - 1) > 1e-9:

@@ -1,8 +1,8 @@
 """The base of study sections and result records."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 Celsius = Annotated[float, Field(gt=-273.15, allow_inf_nan=False)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -11,6 +11,22 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 # An upper limit, which `inf` lifts.
 Limit = Annotated[float, Field(ge=0)]
+
+
+def _number_is_a_range(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("write the range as [least, most].")
+    return bounds
+
+
+Range = Annotated[tuple[NotNegative, Limit], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
+CelsiusRange = Annotated[tuple[Celsius, Celsius], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
+# A name, which may be written as a whole number.
+Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
 class Record(BaseModel):

@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.economics import CostLaw, Economics
 from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
-from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.errors import InputError, require_named, suggestion
+from idaes_heatint.core.flexibility import Flexibility
 from idaes_heatint.core.mass import MassNetwork
 from idaes_heatint.core.networks import ExchangerKind, NetworkSettings
-from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Record
+from idaes_heatint.core.park import Park
+from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Range, Record
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
 from idaes_heatint.core.time import HOURS_IN_A_YEAR, Period, Tariff, Time
@@ -46,19 +48,6 @@ Utility = Annotated[
 ]
 
 DEFAULT_FLUIDS = ("R717", "R718", "R290", "R600", "R601", "R1234ze(E)", "R1233zd(E)", "R1336mzz(Z)")
-
-
-def _number_is_a_range(value: Any) -> Any:
-    return (value, value) if isinstance(value, int | float) else value
-
-
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("write the range as [least, most].")
-    return bounds
-
-
-Range = Annotated[tuple[NotNegative, Limit], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
 
 
 class CycleSettings(Record):
@@ -266,6 +255,8 @@ class Study(Record):
     drain_price_per_m3: NotNegative = 0.0
     baseline: Baseline = Field(default_factory=Baseline)
     mass: MassNetwork | None = None
+    park: Park | None = None
+    flex: Flexibility | None = None
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -302,6 +293,53 @@ class Study(Record):
                 hint = suggestion(unknown[0], [*known, *Tariff.model_fields])
                 raise ValueError(f"{place}: no unit or stream is named '{unknown[0]}'. {hint}")
         self.restrictions()
+        return self
+
+    @model_validator(mode="after")
+    def _park_fits(self) -> Self:
+        water = [network for network in self.park.networks if network.medium == "water"] if self.park else []
+        if self.mass:
+            self.mass.check_feeds(network.name for network in water)
+        if not self.park:
+            return self
+        sites, mass = [site.name for site in self.park.sites], self.mass
+        ports: list[Any] = [*mass.sources, *mass.sinks, *mass.operations, *mass.treatments] if mass else []
+        placed = [(f"the subsystem of '{each.name}'", each.subsystem) for each in [*self.streams, *self.machines]]  # type: ignore[attr-defined]
+        placed += [(f"the subsystem of '{u.name}'", u.subsystem) for u in self.utilities if u.subsystem]
+        placed += [
+            (f"the site of '{p.name}'", site)
+            for p in ports
+            for site in (p.site if isinstance(p.site, tuple) else [p.site])
+        ]
+        for place, site in placed:
+            if site is None:
+                raise ValueError(f"{place} is missing; in a park, name one of the sites {', '.join(sites)}.")
+            require_named(place, site, sites)
+        demands, units = (
+            [demand.name for demand in self.park.demands],
+            [u.name for u in (*self.utilities, *self.machines)],
+        )
+        streams = [name for stream in self.streams for name in (stream.name, stream.unit) if name]
+        for name in (
+            [*demands, *(unit.name for unit in mass.treatments if unit.name not in demands)] if mass else demands
+        ):
+            if name in (*units, *streams):
+                raise ValueError(f"a demand or treatment and a stream or utility are named '{name}'; rename one.")
+        for period in self.park.periods:
+            for name in period.loads:
+                require_named(f"park: loads of '{period.name}'", name, [*streams, *(port.name for port in ports)])
+            for name in period.exchanges_kW or ():
+                require_named(f"park: exchanges_kW of '{period.name}'", name, [*streams, *demands])
+        for network in water:
+            if not mass or any(port.name == network.name for port in ports):
+                raise ValueError(
+                    f"park: the water network '{network.name}' needs a [mass] section, and a name of its own."
+                )
+            names = [quality.name for quality in mass.qualities]
+            for name in (*network.quality, *network.min, *network.max):
+                require_named(f"park: the qualities of '{network.name}'", name, names)
+            if lacking := next((name for name in names if name not in network.quality), None):
+                raise ValueError(f"park: '{network.name}' lacks its {lacking}; give every quality, even if it is 0.")
         return self
 
     @property
@@ -376,6 +414,8 @@ def plant_study(given: Study | Iterable[Stream]) -> Study:
     """A study of one plant with fixed streams; mere streams get the default assumptions."""
     if not isinstance(given, Study):
         return Study(streams=tuple(given))
+    if given.park:
+        raise InputError("the study has a [park] section; run 'heatint park' on it.")
     if given.mass:
         raise InputError("the study has a [mass] section, so its streams are not fixed; run 'heatint water' on it.")
     return given

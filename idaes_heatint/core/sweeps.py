@@ -3,10 +3,11 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from idaes_heatint.core.designs import Design
 from idaes_heatint.core.mass_results import WaterResult
+from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.study import Study
@@ -26,7 +27,7 @@ class SweepPoint(Record):
     Attributes:
         status: That of its optimisation; ``infeasible`` only where that was proven, else ``failed``.
         technologies: The kinds of new equipment in the design, sorted.
-        result: Of a water study, in place of ``design``.
+        result: Of a water study or a park, in place of ``design``.
     """
 
     values: dict[str, Value]
@@ -35,7 +36,7 @@ class SweepPoint(Record):
     technologies: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     design: Design | None = None
-    result: WaterResult | None = None
+    result: Annotated[WaterResult | ParkResult, Field(discriminator="kind")] | None = None
 
     @property
     def answer(self) -> Any:

@@ -31,8 +31,8 @@ def load_example(name: str) -> Study:
     from idaes_heatint.study import load_study
 
     study = load_study(example_path(name), catalogues=False)
-    # Water needs no fluids, and CoolProp takes seconds to load.
-    return study if study.mass else load_study(example_path(name))
+    # These need no fluids, and CoolProp takes seconds to load.
+    return study if study.mass or study.park or study.flex else load_study(example_path(name))
 
 
 def copy_example(name: str, folder: str | PathLike[str]) -> Path:

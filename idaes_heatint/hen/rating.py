@@ -149,8 +149,14 @@ def rate_network(
         flows, given = list(network.flows), network.exchangers  # type: ignore[assignment]
     else:
         raise InputError("there are no exchangers to rate; give a designed network, or a study that lists its own.")
-    flows, areas_m2 = _with_streams(flows, tuple(streams)), {each.name: each.area_m2 for each in given}
-    start = [Duty(each.name, each.hot, each.cold, getattr(each, "duty_kW", 0.0)) for each in given]
+    start, areas_m2 = [Duty(each.name, each.hot, each.cold, each.duty_kW or 0.0) for each in given], dict[str, float]()
+    for each in network_of(flows, start, lambda *_: 0.0).exchangers if given[0].area_m2 is None else given:
+        if (area_m2 := each.area_m2 or 0.0) == np.inf:
+            raise InputError(
+                f"network.existing: with these duties the temperatures cross in '{each.name}'; correct them."
+            )
+        areas_m2[each.name] = area_m2
+    flows = _with_streams(flows, tuple(streams))
     rated = network_of(flows, _Rating(flows, start, areas_m2).solve(deadline), lambda *_: 0.0)
     exchangers = tuple(each.model_copy(update={"area_m2": areas_m2[each.name]}) for each in rated.exchangers)
     misses = {

@@ -9,10 +9,12 @@ from itertools import product
 from os import PathLike
 from typing import Any
 
+from idaes_heatint.checks.park import check_park
 from idaes_heatint.checks.water import check_water
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.mass_results import Level, WaterResult
+from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
@@ -76,7 +78,7 @@ def _notes(study: Study, varied: Iterable[Steps]) -> Iterator[str]:
                 f"The process streams' own approach shares are scaled by dt_min_K / {study.dt_min_K:g} K, the study's "
                 "value. Refrigerants, and utilities with a share of their own, keep theirs."
             )
-        if steps == _APPROACH and study.exchangers is None and not study.mass:
+        if steps == _APPROACH and study.exchangers is None and not (study.mass or study.park):
             yield "Exchangers cost nothing here, so the least approach always wins; add [exchangers] for the trade-off."
         inherited = steps == ("cycles", "motor_efficiency") or (steps[0], steps[-1]) == ("compressors", "efficiency")
         if inherited and (own := [m.name for m in study.machines if steps[-1] in m.model_fields_set]):
@@ -92,7 +94,7 @@ def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
     is_plant = isinstance(result, OptimizeResult)
     try:
         if run.resumed:
-            (check_result if is_plant else check_water)(result)
+            (check_result if is_plant else check_park if result.study.park else check_water)(result)
     except CheckError as error:
         return SweepPoint(values=values, status="failed", error=f"{error} It was read from the folder; use a new one.")
     answer = result.designs[0] if is_plant else result
@@ -107,8 +109,12 @@ def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
 
 def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type]:
     """The function that solves a study, and the type of its result."""
-    if level == "fresh" or (level and not study.mass):
+    if level == "fresh" or (level and (study.park or not study.mass)):
         raise InputError("a sweep compares costs, and takes a level only for water; leave it out, or choose 'cost'.")
+    if study.park:
+        from idaes_heatint.park.design import design_park
+
+        return design_park, ParkResult
     if study.mass:
         from idaes_heatint.mass.design import design_water
 

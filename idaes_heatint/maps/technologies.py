@@ -3,6 +3,7 @@
 from idaes_heatint.core.cycles import Cycle
 from idaes_heatint.core.designs import Design
 from idaes_heatint.core.mass_results import WaterResult
+from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.study import Study
 
 # A cycle from below the ambient that condenses within this much above it is there to cool.
@@ -19,8 +20,14 @@ def technology_of(cycle: Cycle, t_ambient_C: float) -> str:
     return "chiller" if cools else "heat pump"
 
 
-def new_technologies(design: Design | WaterResult, study: Study) -> tuple[str, ...]:
+def new_technologies(design: Design | WaterResult | ParkResult, study: Study) -> tuple[str, ...]:
     """The kinds of machine that a design buys, and the names of the utilities that it buys, sorted."""
+    if isinstance(design, ParkResult):
+        names = {
+            *(network.name for network in design.networks),
+            *(name for site in design.sites for name in site.sizes),
+        }
+        return tuple(sorted(names, key=str.casefold))
     running = {use.name for use in design.utilities} if isinstance(design, Design) else design.utility_sizes.keys()
     names = {technology_of(machine, study.t_ambient_C) for machine in design.machines if machine.cost_law}
     names |= {use.name for use in getattr(design, "treatments", ())}

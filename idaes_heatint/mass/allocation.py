@@ -17,6 +17,7 @@ from idaes_heatint.solvers.linear import LinearSolver
 TRACE = 1e-9
 PRECISE = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
 _MOST_NAMED = 3
+_WIDEST = 1e3
 
 
 class Allocation(NamedTuple):
@@ -28,11 +29,15 @@ class Allocation(NamedTuple):
     used_nlp: bool = False
 
 
-def add_rows(block: Any, rows: Sequence[Row], flows: Mapping[int, Any], slack: float = 0.0) -> None:
-    """Add the list ``requirements`` on the flows of some links. The others carry nothing."""
+def add_rows(block: Any, rows: Sequence[Row], flows: Mapping[int, Any], room: float = 0.0) -> None:
+    """Add the list ``requirements`` on the flows of some links. The others carry nothing.
+
+    Each gets a share of its terms as ``room``, since some follow from others and would stall a nonlinear solver.
+    """
     block.requirements = pyo.ConstraintList()
     for row in rows:
         if terms := [factor * flows[p] for p, factor in row.terms.items() if p in flows]:
+            slack = room and room * sum(abs(pyo.value(term)) for term in terms)
             low, high = (side if abs(side) < math.inf else None for side in (row.low - slack, row.high + slack))
             block.requirements.add((low, sum(terms), high))
 
@@ -74,16 +79,25 @@ def _solved(model: Any, deadline: Deadline) -> Outcome:
 def _least_with(problem: MassProblem, outlets: Outlets, deadline: Deadline) -> Allocation | None:
     model = pyo.ConcreteModel()
     add_allocation(model, problem, problem.rows(outlets))
-    # Of equal answers, take the one that moves least water.
     model.objective = pyo.Objective(expr=sum(model.flow[p] for p in problem.fresh) + 0 * model.flow[0])
     if not (outcome := _solved(model, deadline)).solved:
         return None
     least = flows_of(model, problem)
     model.least = pyo.Constraint(expr=model.objective.expr <= least[problem.fresh].sum()) if problem.fresh else None
+    # Of equal answers, take the one that moves least water.
     model.objective.expr = sum(model.flow.values())
     if not deadline.passed and (solver := LinearSolver(model, **PRECISE)).solve(deadline.seconds_left).solved:
         solver.load()
     return Allocation(flows_of(model, problem), outlets, outcome.status)
+
+
+def _uncapped(problem: MassProblem, deadline: Deadline) -> Allocation | None:
+    """With the outlets at their limits. The problem's own cap on flows is raised until it is out of the way."""
+    first = problem.cap_kg_s
+    problem.cap_kg_s *= _WIDEST
+    if found := _least_with(problem, problem.limits, deadline):
+        problem.cap_kg_s = max(first, min(10 * found.flows.sum(), problem.cap_kg_s))
+    return found
 
 
 def _nearest(problem: MassProblem, deadline: Deadline) -> tuple[Array, list[str]]:
@@ -156,7 +170,7 @@ def _with_free_outlets(problem: MassProblem, start: Array, deadline: Deadline) -
         list(least), bounds=lambda _, p: (least[p] / scale, None), initialize=lambda _, p: start[p] / scale
     )
     flows = {p: scale * share for p, share in model.share.items()}
-    add_rows(model, problem.rows(add_outlets(model, problem, start)), flows, TRACE * scale / 10)
+    add_rows(model, problem.rows(add_outlets(model, problem, start)), flows, TRACE)
     fresh = sum(model.share[p] for p in problem.fresh if p in least)
     model.objective = pyo.Objective(expr=100 * fresh + 1e-4 * sum(model.share.values()))
     if not solve_nlp(model, deadline.seconds_left, mu_init=1e-2, bound_push=1e-3, bound_relax_factor=0).solved:
@@ -187,7 +201,7 @@ def least_fresh(problem: MassProblem, deadline: Deadline) -> Allocation:
     Raises:
         InfeasibleError: Names the requirement that cannot be met.
     """
-    found, exact = _least_with(problem, problem.limits, deadline), _limits_are_best(problem)
+    found, exact = _uncapped(problem, deadline), _limits_are_best(problem)
     start, faults = (found.flows, []) if found else _nearest(problem, deadline)
     if not exact:
         freed = _with_free_outlets(problem, start, deadline.share(0.5))
@@ -197,7 +211,10 @@ def least_fresh(problem: MassProblem, deadline: Deadline) -> Allocation:
     if found:
         return found
     named = "; ".join(faults[:_MOST_NAMED]) + f"; and {len(faults) - _MOST_NAMED} more" * (len(faults) > _MOST_NAMED)
-    fix = "Relax that, or offer another source, sink or treatment."
+    drained = any(end.kind == "waste" for end in problem.ends)
+    fix = (
+        f"Relax that, or offer {'another source, sink or treatment' if drained else 'a waste sink or a fresh source'}."
+    )
     if exact:
         raise InfeasibleError(f"the study is infeasible. This cannot be met together with the rest: {named}. {fix}")
     raise NoResultError(f"no allocation of the water was found that meets this too: {named}. {fix}")

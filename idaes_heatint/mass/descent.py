@@ -270,7 +270,7 @@ class Descent:
         for step in range(_MOST_STEPS):
             if (moved := self._step(reach, deadline)) is None:
                 return None
-            faded = np.flatnonzero(circuit.duties_kW < np.maximum(_FADED * first, 1e-7 * self.space.heat.duty_kW))
+            faded = np.flatnonzero(circuit.duties_kW < np.maximum(_FADED * first, 1e-9 * self.space.heat.duty_kW))
             costs.append(min([circuit.cost, *costs[-1:]]))
             gain = costs[-4] - costs[-1] if step > 3 else math.inf
             settled = gain < tolerance and circuit.cost < costs[-1] + tolerance

@@ -1,6 +1,7 @@
 """From a study of water to a checked result, level by level."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, get_args
 
 from idaes_heatint.cascade.model import build_cascade
@@ -13,9 +14,9 @@ from idaes_heatint.core.mass_results import Extraction, Level, WaterResult
 from idaes_heatint.core.networks import NetworkSettings
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.study import Limits, Study
+from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.allocation import TRACE, least_fresh
 from idaes_heatint.mass.heat import heat_problem, other_flows
-from idaes_heatint.mass.machines import Machines
 from idaes_heatint.mass.matches import MatchModel
 from idaes_heatint.mass.operating import Operating, WaterCascade, engine_names
 from idaes_heatint.mass.problem import MassProblem, Outlets
@@ -32,31 +33,28 @@ _UNUSED_IN: tuple[tuple[str, Any, tuple[str, ...]], ...] = (
 )
 
 
-def _prepared(study: Study) -> Study:
-    if not isinstance(study, Study) or study.mass is None:
-        raise InputError(
-            "the study has no [mass] section; add its sources and sinks, as in 'heatint example phenol DIR'."
-        )
-    unused = [key for key in _UNUSED if getattr(study, key)] + ["time.hourly"] * study.varies
-    unused += [
-        f"{name}.{key}"
-        for name, default, keys in _UNUSED_IN
-        for key in keys
-        if getattr(getattr(study, name), key) != getattr(default, key)
-    ]
-    unused += [
-        f"the utility '{u.name}'"
-        for u in study.utilities
-        if u.type in ("storage", "water") or getattr(u, "alternative_of", None)
-    ]
-    unused += ["objective"] * (study.objective != "total_cost")
+def steady_study(study: Study, what: str, unused: Sequence[str] = (), searched: bool = False) -> Study:
+    """A study with its catalogues, unless it has keys that mean nothing for ``what``, such as those ``unused``."""
+    unused = [*unused, *(key for key in _UNUSED if getattr(study, key)), *["time.hourly"] * study.varies]
+    for name, default, keys in _UNUSED_IN:
+        unused += [f"{name}.{key}" for key in keys if getattr(getattr(study, name), key) != getattr(default, key)]
+    odd = (u for u in study.utilities if u.type in ("storage", "water") or getattr(u, "alternative_of", None))
+    unused += [*(f"the utility '{u.name}'" for u in odd), *["objective"] * (study.objective != "total_cost")]
     if unused:
-        raise InputError(f"{unused[0]} does not apply to a water network; leave it out.")
-    if not (study.machines or study.mass.search_machines):
+        raise InputError(f"{unused[0]} does not apply to {what}; leave it out.")
+    if not (study.machines or searched):
         return with_cost_laws(study)
     from idaes_heatint.thermo.catalogue import with_catalogues
 
     return with_catalogues(study)
+
+
+def _prepared(study: Study) -> Study:
+    if not isinstance(study, Study) or study.mass is None:
+        raise InputError("the study has no [mass] section; see 'heatint example phenol DIR' for one.")
+    if study.park:
+        raise InputError("the study has a [park] section; run 'heatint park' on it.")
+    return steady_study(study, "a water network", searched=study.mass.search_machines)
 
 
 class _Levels:
@@ -188,16 +186,14 @@ def _solved(study: Study, level: Level, isothermal: bool, budget: Budget, deadli
         result = levels.operating(level, isothermal)
     else:
         result = {"fresh": levels.fresh, "matches": levels.matches, "network": levels.network}[level]()
-    capped = [
-        f"'{node.name}' reaches the program's own cap on flows, so more would pay; give it a max_kg_s."
-        for ports, nodes in ((levels.mass.origins, result.sources), (levels.mass.ends, result.sinks))
-        for node in nodes
-        for port in ports
-        if port.name == node.name
-        and port.flow_kg_s is None
-        and port.max_kg_s > node.flow_kg_s * 1.001 > levels.mass.largest_kg_s()
-    ]
-    return result.model_copy(update={"solvers": levels.solvers(), "warnings": (*result.warnings, *capped)})
+    mass, update = levels.mass, {"solvers": levels.solvers()}
+    if capped := [node.name for node in (*result.sources, *result.sinks) if node.flow_kg_s > 0.999 * mass.cap_kg_s]:
+        warning = f"'{capped[0]}' reaches the program's own cap on flows, so more would pay; give it a max_kg_s."
+        status = "feasible" if result.status == "optimal" else result.status
+        return result.model_copy(
+            update=update | {"warnings": (*result.warnings, warning), "bound": None, "status": status}
+        )
+    return result.model_copy(update=update)
 
 
 def _without(study: Study, name: str) -> Study:
@@ -250,8 +246,8 @@ def design_water(
             reference = _solved(
                 _without(study, use.name), level, isothermal, budget, budget.deadline.share(1 / len(compared))
             )
-        except NoResultError as error:
-            warnings.append(f"'{use.name}' has no net cost, since without it {error}")
+        except NoResultError:
+            warnings.append(f"'{use.name}' has no net cost, since no design was found without it.")
             continue
         added = (result.total_cost_per_year or 0.0) - (reference.total_cost_per_year or 0.0)
         tonnes = use.flow_kg_s * TONNES_PER_HOUR * study.economics.hours_per_year

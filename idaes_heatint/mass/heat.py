@@ -47,7 +47,8 @@ def water_streams(
         yield Stream(name, kind, start, end, float(flow_kg_s * heat_kJ_kg), approach_share_K(problem), origin.h_kW_m2K)
 
 
-def _treatment_units(problem: MassProblem) -> Iterator[Unit]:
+def treatment_units(problem: MassProblem) -> Iterator[Unit]:
+    """Sized in the kg/s that they give."""
     for unit, j, _ in problem.treatments:
         origin, streams = problem.origins[j], []
         if unit.inner_stream and unit.t_in_C != unit.t_out_C:
@@ -65,7 +66,7 @@ def heat_problem(problem: MassProblem, machines: Sequence[Unit] = ()) -> Problem
     cp = min(origin.enthalpy_kJ_kg(high_C + 1) - origin.enthalpy_kJ_kg(low_C) for origin in problem.origins)
     return Problem(
         prepared(study.streams, study),
-        (*_treatment_units(problem), *units),
+        (*treatment_units(problem), *units),
         Goal.of("total_cost", study.economics),
         study.search.max_machines,
         restrictions=study.restrictions(),

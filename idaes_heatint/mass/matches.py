@@ -169,7 +169,7 @@ class MatchModel:
         """By interval, the most that each stream can have in an answer no dearer than one with every match."""
         model, most = self.model, {}
         model.objective = pyo.Objective(expr=model.cost)
-        solver = LinearSolver(model, solve_relaxation=True)
+        solver = LinearSolver(model, relaxed=True)
         if not (cheapest := solver.solve(budget.deadline.seconds_left)).solved:
             raise NoResultError(f"no matches were found: {cheapest.message}.")
         solver.load()

@@ -178,7 +178,7 @@ class CircuitModel:
         outlets, count = add_outlets(block, mass, self._start.links(space)), len(space.link_prices)
         rows = [*mass.rows(outlets), *space.further_rows, *(row for p, row in space.floors.items() if p in links)]
         sizes = {count + u: size for u, size in block.size.items() if size.value}
-        add_rows(block, rows, links | sizes, TRACE * mass.flow_kg_s)
+        add_rows(block, rows, links | sizes, TRACE)
         return sum(price * links[p] for p, price in enumerate(mass.prices(outlets)) if p in links)
 
     def _running(self) -> Any:

@@ -124,8 +124,10 @@ class Editor:
             if place.mode != DRAWN:
                 closing += (1 - cuts.ways if n else cuts.ways) / place.flows.sum()
                 limits.append(abs(space.range_C(*place[:2])[n] - place.t_C) * place.flows.sum())
-            elif space.drawn[place.owner].unit < 0:
-                limits.append(space.drawn[place.owner].flow.duty_kW)
+            else:
+                flow, u = space.drawn[place.owner]
+                supplied = self.circuit.sizes[u] if flow.role == "supply" else 0.0
+                limits.append(flow.duty_kW * (1 if u < 0 else space.units[u].size_max - supplied))
         if spare_K.min() < -1e-9:
             return 0.0
         return max(0.0, min([*limits, *(spare_K[closing > 0] / closing[closing > 0])]))
@@ -171,7 +173,7 @@ class Editor:
         best, most = None, -np.inf
         for hot, cold in pairs:
             shared = {*zip(hot.tails, hot.heads, strict=True)} & {*zip(cold.tails, cold.heads, strict=True)}
-            if shared or (room_kW := self.room_kW(hot, cold)) < 1e-5 * self.space.heat.duty_kW:
+            if shared or (room_kW := self.room_kW(hot, cold)) < (1e-8 if duty_kW else 1e-5) * self.space.heat.duty_kW:
                 continue
             worth = (
                 room_kW * (cold.price - hot.price)

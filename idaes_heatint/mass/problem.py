@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.core.errors import InfeasibleError
+from idaes_heatint.core.errors import InfeasibleError, InputError
 from idaes_heatint.core.mass import TONNES_PER_HOUR, Quality, Treatment, WaterUse
 from idaes_heatint.core.mass_ports import End, Origin, Port, Ports
 from idaes_heatint.core.study import Study
 
 Array = NDArray[np.float64]
 
-# No link carries more than this many times the flow that the plant needs; on/off choices need some limit.
+# At first, no port passes more than this many times the flow that the plant needs.
 _FLOW_CAP = 30.0
 
 
@@ -47,19 +47,21 @@ class Outlets(NamedTuple):
 
 def flow_in_words(flow_kg_s: float) -> str:
     """In kg/s, and in kg/h if it is small."""
-    return f"{flow_kg_s:,.5g} kg/s" + f" ({3600 * flow_kg_s:,.5g} kg/h)" * (0 < flow_kg_s < 3)
+    return f"{flow_kg_s:,.5g} kg/s" + f" ({3600 * flow_kg_s:,.5g} kg/h)" * bool(0 < flow_kg_s < 3)
 
 
 class MassProblem:
     """The links that may carry water, numbered as in ``pairs``.
 
     Attributes:
+        flow_kg_s: The order of all the flow that the plant needs.
+        cap_kg_s: On a port without a limit of its own; on/off choices need one.
         leaving: For each origin, its links; ``entering`` likewise for each end.
         least_kg_s: The least flow of each link that has one, if it is built.
         operations: Each with the numbers of its origin and its end; ``treatments`` likewise.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, flow_kg_s: float | None = None) -> None:
         self.study, self.ports = study, Ports(study)
         self.mass, self.origins, self.ends = self.ports.mass, self.ports.origins, self.ports.ends
         outlet, inlet = ({port.name: n for n, port in enumerate(ports)} for ports in (self.origins, self.ends))
@@ -86,6 +88,20 @@ class MassProblem:
             self.leaving[j].append(p)
             self.entering[i].append(p)
         self._rules = [self.ports.connections(self.origins[j], self.ends[i]) for j, i in self.pairs]
+        for rule in self.mass.connections:
+            if (
+                rule.flow_kg_s
+                and not any(rule in rules for rules in self._rules)
+                and rule.source in outlet
+                and rule.sink in inlet
+            ):
+                raise InputError(
+                    f"mass.connections: '{rule.source}' may not feed '{rule.sink}'; remove that flow, or for fresh "
+                    "water set fresh_to_waste."
+                )
+        self.flow_kg_s = flow_kg_s or self._needed_kg_s()
+        given = (port.max_kg_s for port in (*self.origins, *self.ends) if port.max_kg_s < math.inf)
+        self.cap_kg_s = max(_FLOW_CAP * self.flow_kg_s, 4 * max(given, default=0.0))
         least = (max((rule.min_kg_s for rule in rules), default=0.0) for rules in self._rules)
         self.least_kg_s = {p: flow for p, flow in enumerate(least) if flow}
 
@@ -107,9 +123,7 @@ class MassProblem:
             high[list(known | stated), k] = list((known | stated).values())
         return Outlets(np.minimum(low, high), high)
 
-    @cached_property
-    def flow_kg_s(self) -> float:
-        """The order of all the flow that the plant needs."""
+    def _needed_kg_s(self) -> float:
         fixed = sum(port.flow_kg_s or 0.0 for port in (*self.origins, *self.ends))
         fixed += sum(rule.flow_kg_s or rule.min_kg_s for rule in self.mass.connections)
         room = np.maximum(self.limits.high - self.limits.low, 0.01 * abs(self.limits.high) + 1e-300)
@@ -124,7 +138,7 @@ class MassProblem:
 
     def largest_kg_s(self, *ports: Port) -> float:
         """The most that can pass all of some ports."""
-        return min([_FLOW_CAP * self.flow_kg_s, *(port.flow_kg_s or port.max_kg_s for port in ports)])
+        return min([self.cap_kg_s, *(port.flow_kg_s or port.max_kg_s for port in ports)])
 
     @cached_property
     def counted(self) -> list[tuple[str, list[int], int]]:

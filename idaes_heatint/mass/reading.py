@@ -206,3 +206,14 @@ class Reading:
             )
             for tail, head in np.argwhere(flows * (water.sum(axis=1, keepdims=True) > 0.5)).tolist()
         )
+
+    @property
+    def investments(self) -> list[float]:
+        """For each end, that in the exchangers with a side whose water all goes there."""
+        space, costs = self._space, {each.name: each.investment for each in self.network.exchangers}
+        leaving = self._piping.flows[space.origin_count :]
+        splits = leaving / np.maximum(leaving.sum(axis=1, keepdims=True), 1e-300)
+        bound_for = np.linalg.solve(np.eye(len(splits)) - splits[:, space.end_count :], splits[:, : space.end_count])
+        return [
+            sum(costs[self._names[e]] for e in set(np.flatnonzero(shares > 1 - 1e-9) // 2)) for shares in bound_for.T
+        ]

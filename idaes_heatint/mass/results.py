@@ -17,9 +17,9 @@ from idaes_heatint.core.mass_results import Extraction, Level, MassLink, Node, T
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Exchangers
+from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.hen.flows import scaled
 from idaes_heatint.mass.heat import other_flows, water_streams
-from idaes_heatint.mass.machines import Machines
 from idaes_heatint.mass.operating import engine_names, estimated_area_m2
 from idaes_heatint.mass.problem import Array, MassProblem, Outlets
 from idaes_heatint.mass.wording import assumptions, summary
@@ -34,6 +34,36 @@ def _composite(name: str, pieces: Sequence[Stream]) -> Flow:
         if duty_kW := sum(s.duty_kW * (end - start) / (s.t_out_C - s.t_in_C) for s in passing):
             segments.append(replace(first, name=name, t_in_C=start, t_out_C=end, duty_kW=duty_kW))
     return Flow(name=name, kind=first.kind, role="water", segments=tuple(segments))
+
+
+def allocation_records(
+    mass: MassProblem, links: Array, extractions: Sequence[tuple[Extraction, ...]] | None = None
+) -> dict[str, Any]:
+    """The ``links``, ``sources`` and ``sinks`` of some flows."""
+    matrix, indices = mass.matrix(links), mass.indices(links)
+
+    def nodes(ports: Sequence[Port], flows: Array, own: Array) -> tuple[Node, ...]:
+        rows = (row for row in zip(ports, flows, own, strict=True) if row[1])
+        return tuple(
+            Node(name=p.name, kind=p.kind, flow_kg_s=flow, t_C=p.t_C, quality=mass.qualities_of(x))
+            for p, flow, x in rows
+        )
+
+    mixed, pairs = matrix.T @ indices / np.maximum(matrix.sum(axis=0), 1e-300)[:, None], enumerate(mass.pairs)
+    return {
+        "sources": nodes(mass.origins, matrix.sum(axis=1), indices),
+        "sinks": nodes(mass.ends, matrix.sum(axis=0), mixed),
+        "links": tuple(
+            MassLink(
+                source=mass.origins[j].name,
+                sink=mass.ends[i].name,
+                flow_kg_s=links[p],
+                extractions=extractions[p] if extractions else (),
+            )
+            for p, (j, i) in pairs
+            if links[p]
+        ),
+    }
 
 
 @dataclass(frozen=True)
@@ -81,23 +111,7 @@ class Reporter:
         law = study.cost_laws[(study.exchangers or Exchangers()).cost_law]
         return count and study.economics.annuity * count * law.cost(area_m2 / count)
 
-    def _nodes(self, links: Array) -> dict[str, Any]:
-        mass, matrix, indices = self.mass, self.mass.matrix(links), self.mass.indices(links)
-        mixed = matrix.T @ indices / np.maximum(matrix.sum(axis=0), 1e-300)[:, None]
-        sides: dict[str, tuple[Sequence[Port], Array, Array]] = {
-            "sources": (mass.origins, matrix.sum(axis=1), indices),
-            "sinks": (mass.ends, matrix.sum(axis=0), mixed),
-        }
-        return {
-            key: tuple(
-                Node(name=port.name, kind=port.kind, flow_kg_s=flow, t_C=port.t_C, quality=mass.qualities_of(index))
-                for port, flow, index in zip(*columns, strict=True)
-                if flow
-            )
-            for key, columns in sides.items()
-        }
-
-    def _treatments(self, links: Array, fields: Mapping[str, Any]) -> Iterator[TreatmentUse]:
+    def _treatments(self, links: Array, investments: Sequence[float]) -> Iterator[TreatmentUse]:
         mass, economics, matrix, indices = (
             self.mass,
             self.mass.study.economics,
@@ -115,17 +129,6 @@ class Reporter:
                 3.6 * economics.hours_per_year * sum(p * removed[n] for n, p in given.price_per_kg_removed.items())
             )
             own = operating + economics.annuity * unit.investment(flow)
-            sides = {given.name}
-            while (
-                more := {
-                    p.source
-                    for p in fields.get("pipes", ())
-                    if p.target in sides and self._serves(p.source, given.name, given.feed)
-                }
-                - sides
-            ):
-                sides |= more
-            exchangers = sum(each.investment for each in fields["exchangers"] if {each.hot, each.cold} & sides)
             yield TreatmentUse(
                 name=given.name,
                 flow_kg_s=flow,
@@ -133,14 +136,10 @@ class Reporter:
                 operating_cost_per_year=operating,
                 investment=unit.investment(flow),
                 gross_cost_per_t=mass.cost_factor * own / tonnes,
-                with_exchangers_per_t=mass.cost_factor * (own + economics.annuity * exchangers) / tonnes
-                if "pipes" in fields
+                with_exchangers_per_t=mass.cost_factor * (own + economics.annuity * investments[i]) / tonnes
+                if investments
                 else None,
             )
-
-    @staticmethod
-    def _serves(side: str, treatment: str, feed: str | None) -> bool:
-        return side.startswith((f"to {treatment} (", f"from {feed} ("))
 
     def _money(self, links: Array, sizes: Sequence[float], fields: Mapping[str, Any]) -> dict[str, Any]:
         mass, goal, sized = self.mass, self.heat.goal, list(zip(self.heat.units, sizes, strict=True))
@@ -166,7 +165,6 @@ class Reporter:
             * (operating + goal.investment * investment + fields.get("estimate_per_year", 0)),
             "utility_sizes": {unit.name: size for unit, size in utilities if size},
             "machines": tuple(machines),
-            "treatments": tuple(self._treatments(links, fields)),
         }
 
     def result(
@@ -175,32 +173,24 @@ class Reporter:
         links: Array,
         sizes: Sequence[float] | None = None,
         extractions: Sequence[tuple[Extraction, ...]] | None = None,
+        investments: Sequence[float] = (),
         **fields: Any,
     ) -> WaterResult:
-        """The checked result with these flows of the links, and these sizes of the units."""
+        """The checked result with these flows of the links, sizes of the units, and ``investments`` by end."""
         mass, fields = self.mass, {"flows": (), "exchangers": (), "status": "feasible"} | fields
         if sizes is not None:
             sizes = [*(links[mass.leaving[j]].sum() for _, j, _ in mass.treatments), *sizes[len(mass.treatments) :]]
         fresh_kg_s = float(links[mass.fresh].sum())
         result = WaterResult(
             **fields,
-            **self._nodes(links),
+            **allocation_records(mass, links, extractions),
             **({"utility_sizes": {}} if sizes is None else self._money(links, sizes, fields)),
+            treatments=() if sizes is None else tuple(self._treatments(links, investments)),
             level=level,
             summary="",
             cost_convention=mass.mass.cost_convention,
             fresh_kg_s=fresh_kg_s,
             least_fresh_kg_s=min(self.least_fresh_kg_s, fresh_kg_s),
-            links=tuple(
-                MassLink(
-                    source=mass.origins[j].name,
-                    sink=mass.ends[i].name,
-                    flow_kg_s=links[p],
-                    extractions=extractions[p] if extractions else (),
-                )
-                for p, (j, i) in enumerate(mass.pairs)
-                if links[p]
-            ),
             assumptions=assumptions(mass, level),
             study=mass.study,
         )

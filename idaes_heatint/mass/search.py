@@ -18,7 +18,7 @@ _CHAINS, _MOVES = 4, 20
 # Unbalanced heat costs this many times a dear kW.
 _PENALTY = 10.0
 # The heat balances hold within these shares of the plant's duty: in the search, and in the end.
-_LOOSE, _EXACT = 1e-6, 1e-11
+_LOOSE, _EXACT = 1e-7, 1e-11
 _REPAIRS = 5
 _KEPT = 4
 # Circuits within this share of a mean exchanger's cost count as one.

@@ -1,5 +1,6 @@
 """The whole network of least total cost (Ghazouani 2016, M2' and M3; Liao 2011, P2)."""
 
+import math
 from collections.abc import Iterator
 
 from idaes_heatint.core.budget import Budget
@@ -20,14 +21,15 @@ _FINISH_S = 5.0
 _THIN, _PIPE_WORTH = 5e-3, 1e-5
 
 
+def _result(space: Space, reporter: Reporter, piping: Piping) -> WaterResult:
+    reading = Reading(space, piping)
+    fields = {"pipes": reading.pipes, **dict(reading.network)}
+    return reporter.result("network", piping.links(space), reading.sizes, investments=reading.investments, **fields)
+
+
 def _checked(space: Space, reporter: Reporter, piping: Piping | None) -> Iterator[WaterResult]:
-    if piping is None:
-        return
     try:
-        reading = Reading(space, piping)
-        yield reporter.result(
-            "network", piping.links(space), reading.sizes, pipes=reading.pipes, **dict(reading.network)
-        )
+        yield from [_result(space, reporter, piping)] if piping else ()
     except (CheckError, ValueError) as error:
         progress.debug(f"A network is dropped: {error}")
 
@@ -75,9 +77,19 @@ def least_cost_network(
             )
     if found:
         return min(found, key=_merit)
+    if (
+        search.ranked
+        and not space.mass.steps_C
+        and len(search.ranked[0].duties_kW) <= (space.study.network.max_exchangers or math.inf)
+    ):
+        # It failed its check, whose message tells most.
+        return _result(space, reporter, Piping.balanced(space, search.ranked[0]))
+    limits = " and ".join(
+        f"network.{key}" for key in ("max_exchangers", "min_duty_kW") if getattr(space.study.network, key)
+    )
     names = [*(end.name for end in space.mass.ends), *(flow.name for flow, _ in (*space.lines, *space.drawn))]
     unserved = ", ".join(f"'{names[n]}'" for n, _ in search.unserved.most_common(3) if not search.ranked)
     raise NoResultError(
-        f"the search found no network that {f'serves {unserved} and ' * bool(unserved)}keeps the study's limits. "
+        f"the search found no network that {f'serves {unserved} and ' * bool(unserved)}keeps {limits or 'the limits'}. "
         "Relax those, offer a utility that reaches further, or allow more time."
     )

@@ -3,6 +3,7 @@
 from idaes_heatint.core.mass_results import Level, WaterResult
 from idaes_heatint.core.words import counted
 from idaes_heatint.hen.wording import network_assumptions
+from idaes_heatint.mass.heat import approach_share_K
 from idaes_heatint.mass.problem import MassProblem, flow_in_words
 
 
@@ -43,7 +44,7 @@ def assumptions(problem: MassProblem, level: Level) -> dict[str, str]:
     if level == "fresh":
         return stated
     if mass.fresh_slack < float("inf"):
-        stated["Fresh water"] += f", and may exceed its minimum by {mass.fresh_slack:.0%}"
+        stated["Fresh water"] += f", and may exceed its minimum by {100 * mass.fresh_slack:g}%"
     years = f"{e.interest_rate:.1%} over {counted(e.lifetime_years, 'year')}"
     stated["Total annual cost"] = (
         f"the operating cost plus the annuity of the investment, at {years}"
@@ -55,9 +56,7 @@ def assumptions(problem: MassProblem, level: Level) -> dict[str, str]:
         f"fuel {e.fuel_price_per_kWh:g} and power {e.power_price_per_kWh:g} {e.currency}/kWh, "
         f"for {e.hours_per_year:g} h a year"
     )
-    stated["Minimum approach"] = (
-        f"{study.dt_min_K if study.network.approach_K is None else study.network.approach_K:g} K"
-    )
+    stated["Minimum approach"] = f"{2 * approach_share_K(problem):g} K"
     if level == "network":
         films = sorted({origin.h_kW_m2K for origin in problem.origins})
         stated["Exchangers"] = network_assumptions(study)["Exchangers"]

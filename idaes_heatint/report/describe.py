@@ -7,16 +7,20 @@ from typing import Any
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.flex_results import FlexResult
 from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.network_results import NetworkResult, RatingResult
+from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.report.cycles import describe_cycle
 from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Document, Notes, Section
+from idaes_heatint.report.flexibility import describe_flexibility
 from idaes_heatint.report.networks import describe_network, describe_rating
 from idaes_heatint.report.parameters import describe_parameters
+from idaes_heatint.report.parks import describe_park
 from idaes_heatint.report.savings import describe_savings
 from idaes_heatint.report.sweeps import describe_sweep
 from idaes_heatint.report.targets import describe_targets
@@ -30,6 +34,8 @@ _DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
     NetworkResult: describe_network,
     RatingResult: describe_rating,
     WaterResult: describe_water,
+    ParkResult: describe_park,
+    FlexResult: describe_flexibility,
     SweepResult: describe_sweep,
     SavingsResult: describe_savings,
 }

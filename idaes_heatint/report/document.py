@@ -17,6 +17,7 @@ class Line(NamedTuple):
     y: ArrayLike
     role: Role
     dots: bool = False
+    width: float | None = None
 
 
 class Mark(NamedTuple):
@@ -122,7 +123,12 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """Lines and marks on one pair of axes, over an ``area``. Without ranges, everything is in view."""
+    """Lines and marks on one pair of axes, over an ``area``. Without ranges, everything is in view.
+
+    Attributes:
+        is_map: Both axes have one scale.
+        marked: Each mark gets a dot of its own.
+    """
 
     x_label: str
     y_label: str
@@ -133,6 +139,8 @@ class Chart:
     x_range: tuple[float, float] | None = None
     area: Cells | Contours | Lanes | Grid | Diagram | None = None
     spans: Sequence[Span] = ()
+    is_map: bool = False
+    marked: bool = True
 
 
 @dataclass(frozen=True)

@@ -48,9 +48,9 @@ _LANE_HEIGHT = 0.8
 _LONGEST_LANE_LABEL = 24
 
 
-def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool) -> None:
+def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool, dots: bool) -> None:
     points = np.array([(mark.x, mark.y) for mark in marks])
-    axes.plot(*points.T, "o", color=_INK, markersize=3.5, scalex=False, scaley=False)
+    axes.plot(*points.T, "o", color=_INK, markersize=3.5 * dots, scalex=False, scaley=False)
     places = (axes.transData + axes.transAxes.inverted()).transform(points)
     groups: dict[int, list[str]] = {}
     # A wide chart has room for twice as many labels.
@@ -211,7 +211,14 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
         axes.grid(color="#e6eaee", linewidth=0.7)
     for line in chart.lines:
         if np.size(line.x):
-            axes.plot(line.x, line.y, label=line.label, marker="o" * line.dots, markersize=3.5, **_STYLES[line.role])
+            style: dict[str, Any] = _STYLES[line.role] | ({} if line.width is None else {"linewidth": line.width})
+            axes.plot(line.x, line.y, label=line.label, marker="o" * line.dots, markersize=3.5, **style)
+    if chart.is_map:
+        axes.margins(0.2, 0.12)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.apply_aspect()
+        axes.set_aspect("auto")
+        axes.set_axis_on() if chart.x_label else axes.set_axis_off()
     if wide:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12):z,.10g}"))
@@ -230,9 +237,15 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     if chart.marks:
         axes.set_xlim(axes.get_xlim())
         axes.set_ylim(axes.get_ylim())
-        _draw_marks(axes, chart.marks, wide, beside=chart.area is not None)
+        _draw_marks(axes, chart.marks, wide, beside=chart.area is not None, dots=chart.marked)
     if len(chart.lines) > 1 and axes.lines:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4 if wide else 2, frameon=False, borderaxespad=0.1)
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=5 if wide else 3 if chart.is_map else 2,
+            frameon=False,
+            borderaxespad=0.1,
+        )
 
 
 def _wide_figure(chart: Chart) -> Figure:

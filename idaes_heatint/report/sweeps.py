@@ -62,6 +62,8 @@ def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure
         return design.exchangers.investment if design.exchangers else 0.0
 
     def costs() -> Chart:
+        if result.study.park:
+            return Chart(key, f"{goal.name} ({goal.unit})", [line(goal.name, goal.of, "main")])
         lines = [
             line("Total", lambda d: d.total_cost_per_year, "main"),
             line("Operating", lambda d: d.operating_cost_per_year, "hot"),
@@ -76,7 +78,7 @@ def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure
         return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
 
     figures = [Figure("Costs", "Each point is the best design found for its value.", costs, wide=True)]
-    if not goal.field.endswith("cost_per_year"):
+    if "cost" not in goal.field:
         chart = Chart(key, f"{goal.name} ({goal.unit})", [line(goal.name, goal.of, "main")])
         figures.insert(0, Figure(goal.name, "The objective of each point.", lambda: chart, wide=True))
     return figures
@@ -116,7 +118,7 @@ def _table(result: SweepResult, goal: Quantity, letters: dict[str, str]) -> Tabl
             *map(spelled, point.values.values()),
             number(goal.of(point.answer) if point.answer else None),
             number(point.answer.investment if point.answer else None),
-            number(100 * point.answer.bound.gap if point.answer and point.answer.bound else None, 1),
+            number(100 * point.answer.bound.gap if getattr(point.answer, "bound", None) else None, 1),
             _chosen(point) + " (time limit)" * (point.status == "time_limit"),
         )
         for n, point in enumerate(result.points, 1)
@@ -128,6 +130,9 @@ def describe_sweep(result: SweepResult) -> Document:
     """The report of ``sweep``: curves for one key, a map for two, and every point in a table."""
     study = result.study
     goal = quantity("total_cost" if "objective" in result.varied else study.objective, study.economics.currency)
+    if study.park:
+        per = "/y" * (study.park.cost_convention != "lifetime")
+        goal = Quantity("Total cost", "total_cost", study.economics.currency + per, "")
     solved = [(n, point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
     _, best, design = min(solved, key=lambda entry: goal.of(entry[2]))
     headline = (
@@ -138,7 +143,7 @@ def describe_sweep(result: SweepResult) -> Document:
     letters = {f"x{n}": key for n, key in enumerate(result.varied, 1)}
     blocks: list[Block] = [*_figures(result, goal), Facts(letters), _table(result, goal, letters)]
     sections = [Section("Points", blocks)]
-    if study.mass:
+    if study.mass and not study.park:
         columns = [
             Column("No.", ""),
             Column("Fresh", "kg/s"),
@@ -156,7 +161,7 @@ def describe_sweep(result: SweepResult) -> Document:
         sections.append(Section("Water and heat", [Table([*columns, Column("Exchangers", "")], rows)]))
     if result.notes:
         sections.append(Section("Notes", [Notes(result.notes)]))
-    if owned := [(str(n) * (not at), m) for n, _, d in solved for at, m in enumerate(d.machines)]:
+    if owned := [(str(n) * (not at), m) for n, _, d in solved for at, m in enumerate(getattr(d, "machines", ()))]:
         table = machine_table([machine for _, machine in owned], study, ("No.", [label for label, _ in owned]))
         sections.append(Section("Machines of each point", [table], detail=True))
     remarks: dict[str, list[str]] = {}

@@ -1,6 +1,7 @@
 """HiGHS on a Pyomo block, kept in memory so that columns can be added and solves start warm."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
@@ -11,9 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
 
-from idaes_heatint.core.progress import without_collection
+from idaes_heatint.core.progress import Deadline, without_collection
 from idaes_heatint.solvers.status import Outcome, Status
 
+# A variable with its lower and upper bound.
+Bounds = tuple[Any, float, float | None]
+
+_RESCALINGS = 15
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kModelEmpty: Status.OPTIMAL,
@@ -37,7 +42,7 @@ class LinearSolver:
     """
 
     @without_collection
-    def __init__(self, block: Any, **options: Any) -> None:
+    def __init__(self, block: Any, relaxed: Any = False, **options: Any) -> None:
         self._highs = highs = highspy.Highs()
         for key, value in {"output_flag": False, "mip_rel_gap": 1e-6, **options}.items():
             highs.setOptionValue(key, value)
@@ -46,9 +51,8 @@ class LinearSolver:
         bounds = np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2)
         lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
         highs.addVars(len(variables), lower, upper)
-        integers = self.columns(v for v in variables if v.is_integer())
-        self._has_integers = len(integers) > 0
-        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        self._integers = self.columns(v for v in variables if v.is_integer())
+        self._relax(relaxed)
 
         self._rows = {}
         starts, columns, coefficients, sides = [], [], [], []  # type: ignore[var-annotated]
@@ -142,6 +146,66 @@ class LinearSolver:
     def start_from(self, values: Sequence[tuple[Any, float]]) -> None:
         """Suggest values of some variables; HiGHS completes them to a first solution if it can."""
         self._highs.setSolution(len(values), self.columns(v for v, _ in values), [x for _, x in values])
+
+    def narrow_charges(self, choices: Sequence[Any], deadline: Deadline, keep_all: bool) -> None:
+        """Find a start for binaries that switch a fixed charge on, where their relaxation is too weak to guide.
+
+        Each charge is spread over the share that the last relaxation used, until the choices settle. Unless
+        ``keep_all``, those that no relaxation used are closed.
+        """
+        highs, columns = self._highs, self.columns(choices)
+        charges = np.array(highs.getLp().col_cost_)[columns]
+        costs, used, best, least = charges.copy(), np.zeros(len(columns), dtype=bool), None, np.inf
+        self._relax(True)
+        for _ in range(_RESCALINGS):
+            if not (outcome := self.solve(deadline.seconds_left)).solved:
+                break
+            shares = self.solution()[0][columns]
+            on, spread = shares > 1e-6, np.where(charges > 0, charges / np.maximum(shares, 1e-3), charges)
+            if (total := (outcome.objective or 0.0) - costs @ shares + charges @ on) < least:
+                best, least = on, total
+            used, before, costs = used | on, costs, np.where(on, spread, costs)
+            if np.allclose(before, costs, rtol=0.01):
+                break
+            self.set_costs(columns, costs)
+        self.set_costs(columns, charges)
+        self._relax(False)
+        if best is not None:
+            for column in columns[~used] if not keep_all else ():
+                self.set_bounds(column, 0, 0)
+            self.start_from(list(zip(choices, best.astype(float).tolist(), strict=True)))
+
+    def keep_best(self, options: Sequence[Sequence[Bounds]], deadline: Deadline, handicap: float = 0.0) -> int:
+        """Solve with each set of bounds, keep the best, and return its number. Without time, the first is kept.
+
+        Args:
+            handicap: Is added to the objective of the first.
+        """
+
+        def apply(option: Sequence[Bounds]) -> None:
+            for variable, low, high in option:
+                self.set_bounds(self._columns[variable], low, np.inf if high is None else high)
+
+        objectives = [handicap]
+        for number, option in enumerate(options if len(options) > 1 and not deadline.passed else ()):
+            apply(option)
+            objective = self.solve(deadline.seconds_left + 1).objective
+            objectives[number:] = [np.inf if objective is None else objective + handicap * (not number)]
+        apply(options[best := int(np.argmin(objectives))])
+        return best
+
+    @contextmanager
+    def relaxation(self) -> Iterator[None]:
+        """Within it, whole numbers are not required."""
+        self._relax(True)
+        yield
+        self._relax(False)
+
+    def _relax(self, relaxed: bool) -> None:
+        self._highs.changeColsIntegrality(
+            len(self._integers), self._integers, np.full(len(self._integers), not relaxed, dtype=np.uint8)
+        )
+        self._has_integers = len(self._integers) > 0 and not relaxed
 
     def solve(self, time_limit_s: float) -> Outcome:
         """Solve, from the last basis if there is one."""

@@ -1,7 +1,9 @@
 """Study files and saved results."""
 
 import json
+import re
 import tomllib
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,10 @@ from pydantic import ValidationError
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.evolution import ParameterResult
+from idaes_heatint.core.flex_results import FlexResult
 from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.network_results import NetworkResult, RatingResult
+from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.results import CycleResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.streams import Stream
@@ -20,10 +24,11 @@ from idaes_heatint.core.study import Study
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.mass_tables import read_mass_tables
-from idaes_heatint.study.side_tables import named_table, read_side_tables
+from idaes_heatint.study.side_tables import Entry, named_table, read_side_tables
 from idaes_heatint.study.streams import read_streams, stream_from_keys
 from idaes_heatint.study.tables import read_text
 
+_ROW_KEY = r"^\S*\](\.|: )"
 _RESULTS: dict[str, type[Result]] = {
     "target": TargetResult,
     "cycle": CycleResult,
@@ -32,6 +37,8 @@ _RESULTS: dict[str, type[Result]] = {
     "network": NetworkResult,
     "rating": RatingResult,
     "water": WaterResult,
+    "park": ParkResult,
+    "flex": FlexResult,
     "sweep": SweepResult,
     "savings": SavingsResult,
 }
@@ -63,11 +70,38 @@ def load_study(path: str | PathLike[str], *, catalogues: bool = True) -> Study:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_study(path: Path) -> Study:
+def _read_keys(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """Those of a file, over those of the file that it ``extends``."""
     try:
         keys = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}; correct that line.") from None
+    if (base := keys.pop("extends", None)) is None:
+        return keys
+    if not isinstance(base, str) or Path(base).name != base or path.with_name(base) in (path, *extending):
+        raise InputError(f"{path}: extends is {base!r}; name another study file in the same folder.")
+    return _merged(_read_keys(named_table(base, path, "extends"), (*extending, path)), keys)
+
+
+def _merged(base: Any, own: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(own, dict)):
+        return own
+    return base | {key: _merged(base.get(key), value) for key, value in own.items()}
+
+
+def _fault(error: ValidationError, keys: Any, path: Path) -> str:
+    """The message, which names the row if the value came from a table."""
+    message = explain(error, Study)
+    for step in error.errors()[0]["loc"]:
+        with suppress(LookupError, TypeError):
+            keys = keys[step]
+        if isinstance(keys, Entry):
+            return f"{keys.place}: {re.sub(_ROW_KEY, '', message)}"
+    return f"{path}: {message}"
+
+
+def _read_study(path: Path) -> Study:
+    keys = _read_keys(path)
     if "format" not in keys:
         raise InputError(f"{path}: format is missing; start the file with the line 'format = 1'.")
     _check_format(keys["format"], path)
@@ -87,7 +121,7 @@ def _read_study(path: Path) -> Study:
     try:
         study = Study.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error, Study)}") from None
+        raise InputError(_fault(error, keys, path)) from None
     if fault := next(truths_as_numbers(keys, study), None):
         raise InputError(f"{path}: {fault}")
     return study

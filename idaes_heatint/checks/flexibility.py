@@ -1,0 +1,117 @@
+"""Checks the points of a flexibility analysis that claim to be feasible."""
+
+import math
+from collections import defaultdict
+
+from idaes_heatint.checks.networks import check_temperatures
+from idaes_heatint.checks.park import check_park
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.core.controls import Controls
+from idaes_heatint.core.disturbing import disturbed, pipe_capacities
+from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RatedNetwork
+from idaes_heatint.core.flexibility import Flexibility
+from idaes_heatint.core.mass_ports import Ports
+from idaes_heatint.core.networks import Flow, Network
+from idaes_heatint.core.study import Study
+
+_KELVIN, _CLOSE = 2e-3, 1e-4
+
+
+def _within(what: str, value: float, pair: tuple[float, float], tolerance: float = _KELVIN) -> None:
+    require_close(what, value, min(max(value, pair[0]), pair[1]), tolerance)
+
+
+def _check_stream(flow: Flow, given: Flow, duty_kW: float, controls: Controls, band_K: float) -> None:
+    name, last = flow.name, given.segments[-1]
+    load = 1.0 if flow.role == "process" else flow.duty_kW / given.duty_kW
+    same = (
+        abs(a.duty_kW - load * b.duty_kW) <= _CLOSE * a.duty_kW and a.scaled(0) == b.scaled(0)
+        for a, b in zip(flow.segments, given.segments, strict=True)
+    )
+    require(all(same) and (flow.role != "machine" or load <= 1 + _CLOSE), f"'{name}' is not the stream of this point")
+    require(name in controls.splits or flow.links == given.links, f"a split of '{name}' has moved")
+    if last.t_in_C == last.t_out_C:
+        _within(
+            f"the heat of '{name}'", duty_kW, (flow.duty_kW * (not flow.is_soft), flow.duty_kW), _CLOSE * flow.duty_kW
+        )
+    else:
+        short_K = last.sign * ((flow.t_out_C or 0.0) - last.t_out_C)
+        _within(f"the outlet of '{name}', from its target,", short_K, (-band_K, math.inf if flow.is_soft else band_K))
+
+
+def _check_supplies(found: Network, given: Network, controls: Controls) -> None:
+    flows, sums = {flow.name: flow for flow in found.flows}, defaultdict[tuple[str, str], float](float)
+    ends: dict[str, set[tuple[float, ...]]] = defaultdict(set)
+    for old, each in zip(given.exchangers, found.exchangers, strict=True):
+        for nominal in (flow for flow in given.flows if flow.role == "supply" and flow.name in (old.hot, old.cold)):
+            own, owner = flows[getattr(each, nominal.kind)], nominal.owner or ""
+            (a, b), (was_a, was_b) = ((f.segments[0].t_in_C, f.segments[-1].t_out_C) for f in (own, nominal))
+            ranges, what = controls.ranges.get(owner, {}), f"a temperature of '{owner}'"
+            sums[owner, "duty_kW"] += each.duty_kW * (nominal.segments[0].sign if owner in controls.loops else 1)
+            sums[owner, "cp_kW_K"] += each.duty_kW / abs(a - b) if a != b else 0.0
+            if owner not in controls.loops:
+                _within(what, a, ranges.get("t_in_C", (was_a, was_a)))
+                _within(what, b, ranges.get("t_out_C", (a + was_b - was_a,) * 2))
+                continue
+            ends[owner].add((round(min(a, b), 6), round(max(a, b), 6)))
+            _within(what, max(a, b), ranges.get("t_high_C", (max(was_a, was_b),) * 2))
+            _within(what, min(a, b), ranges.get("t_low_C", (max(a, b) if was_a == was_b else min(was_a, was_b),) * 2))
+            _within(
+                f"the span of '{owner}'",
+                abs(a - b),
+                ranges.get("span_K", (0, math.inf)) if was_a != was_b else (0, math.inf),
+            )
+    require(all(len(pairs) == 1 for pairs in ends.values()), "a loop has several temperatures")
+    for (owner, key), total in sums.items():
+        ranges, is_loop = controls.ranges.get(owner, {}), owner in controls.loops and key == "duty_kW"
+        limits = ranges.get("boiler_kW", (0, 0)) if is_loop else ranges.get(key, (0, math.inf))
+        _within(f"the {key} of '{owner}'", total, limits, _CLOSE * sum(each.duty_kW for each in found.exchangers))
+
+
+def _check_mixers(found: Network, given: RatedNetwork, study: Study, band_K: float) -> None:
+    ports, sides, mixers = Ports(study), {f.name: f for f in found.flows if f.role == "water"}, defaultdict(list)
+    heats = {origin.name: origin.cp_kJ_kgK + origin.cp_slope_kJ_kgK2 * origin.t_C for origin in ports.origins}
+    for pipe, capacity in zip(given.pipes, pipe_capacities(given, heats), strict=True):
+        mixers[pipe.target].append((capacity, sides[pipe.source].t_out_C or 0.0 if pipe.source in sides else pipe.t_C))
+    targets = {end.name: (end.t_C - band_K, end.t_C + band_K) for end in ports.ends}
+    targets |= {name: (flow.segments[0].t_in_C,) * 2 for name, flow in sides.items()}
+    for name, feeds in mixers.items():
+        _within(
+            f"the temperature into '{name}'", sum(c * t_C for c, t_C in feeds) / sum(c for c, _ in feeds), targets[name]
+        )
+
+
+def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flexibility) -> None:
+    """Confirm that a feasible point's network is the design, with its recourse, at the point's values."""
+    if point.status != "feasible":
+        return
+    require(point.network is not None, f"'{point.name}' has no network")
+    found, given = point.network or design, disturbed(design, flex.parameters, point.values)
+    controls = Controls.of(given, flex.allowed(point.recourse), [u.name for u in study.utilities if u.type == "loop"])
+    needed, flows = check_temperatures(found), {flow.name: flow for flow in found.flows}
+    for each in given.exchangers:
+        least_m2 = 0.0 if each.name in controls.bypassed else each.area_m2
+        _within(f"the area that {each.name} uses", needed[each.name], (least_m2, each.area_m2), _CLOSE * each.area_m2)
+    for flow in (flow for flow in given.flows if flow.role not in ("supply", "water") and flow.name in flows):
+        duty_kW = sum(each.duty_kW for each in found.exchangers if flow.name in (each.hot, each.cold))
+        _check_stream(flows[flow.name], flow, duty_kW, controls, flex.outlet_band_K)
+    _check_supplies(found, given, controls)
+    if given.pipes:
+        _check_mixers(found, given, study, flex.outlet_band_K)
+
+
+def check_flexibility(result: FlexResult) -> tuple[str, ...]:
+    """Confirm a design and its feasible points, and say what was confirmed.
+
+    Raises:
+        CheckError: Something does not hold.
+    """
+    if result.design is None or not (result.study and result.study.flex):
+        return result.checks
+    if not isinstance(result.design, RatedNetwork):
+        return *check_park(result.design), "Each point with figures passed the same checks as it was rated."
+    for point in result.points:
+        check_point(point, result.design, result.study, result.study.flex)
+    return (
+        "At every feasible point, all balances hold, the areas suffice, and outlets and recourse keep their ranges.",
+    )

@@ -1,0 +1,261 @@
+"""Checks a park from its record alone: every cluster in every period, its exchangers, and the money."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow, heat_above
+from idaes_heatint.checks.money import investment_in
+from idaes_heatint.checks.networks import check_network, check_same_heat, utility_costs
+from idaes_heatint.checks.park_pipes import Trade, check_park_pipes
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.water import check_allocation, water_cost_per_hour
+from idaes_heatint.core.clusters import Cluster, cluster_study, clusters_of
+from idaes_heatint.core.mass_ports import Ports
+from idaes_heatint.core.mass_results import stream_name
+from idaes_heatint.core.park import Park, ParkPeriod
+from idaes_heatint.core.park_results import ParkResult, SiteAccount, SiteState
+from idaes_heatint.core.streams import Kind, Stream, with_approach
+from idaes_heatint.core.study import Exchangers, Study
+
+_MONEY = 1e-6
+
+
+def _water_streams(state: SiteState, study: Study) -> list[Stream]:
+    ports, streams = Ports(study), []
+    origins, ends = {o.name: o for o in ports.origins}, {end.name: end.t_C for end in ports.ends}
+    ways = [(link.source, origins[link.source].t_C, ends[link.sink], link.flow_kg_s, link.sink) for link in state.links]
+    inner = (unit for unit in ports.mass.treatments if unit.inner_stream)
+    ways += [(unit.name, unit.t_in_C, unit.t_out_C, state.loads.get(unit.name, 0.0), "") for unit in inner]
+    for source, t_in_C, t_out_C, flow_kg_s, sink in ways:
+        kind: Kind = "hot" if t_in_C > t_out_C else "cold"
+        duty_kW = flow_kg_s * abs(origins[source].enthalpy_kJ_kg(t_in_C) - origins[source].enthalpy_kJ_kg(t_out_C))
+        streams.append(
+            Stream(stream_name(kind, source, sink) if sink else f"inside {source}", kind, t_in_C, t_out_C, duty_kW)
+        )
+    for unit in ports.mass.treatments:
+        given_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == unit.name)
+        require_close(f"the load of '{unit.name}'", state.loads.get(unit.name, 0.0), given_kg_s, HEAT * given_kg_s)
+    return streams
+
+
+def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
+    """What the networks take of each stream, and what is left, make up the stream."""
+    shares = {(s.name, s.kind, s.subsystem, s.dt_min_half_K) for s in whole}
+    require(
+        all((s.name, s.kind, s.subsystem, s.dt_min_half_K) in shares for s in state.streams),
+        f"a stream {where} is foreign",
+    )
+    parts = [*state.streams, *(s for flow in state.exchange.flows if not flow.is_utility for s in flow.segments)]
+    tolerance_kW = HEAT * sum(stream.duty_kW for stream in whole) + 1e-9
+    for name, kind in {(stream.name, stream.kind) for stream in (*whole, *parts)}:
+        given, found = (
+            [replace(s, dt_min_half_K=0) for s in own if (s.name, s.kind) == (name, kind)] for own in (whole, parts)
+        )
+        levels = np.add.outer(
+            np.unique([t_C for s in given + found for t_C in (s.t_in_C, s.t_out_C)]).round(4), [-1e-3, 1e-3]
+        )
+        spare = -np.diff(
+            (heat_above(given, levels := np.unique(levels)) if given else 0)
+            - (heat_above(found, levels) if found else 0)
+        )
+        soft = any(stream.soft for stream in given)
+        require(
+            spare.min() >= -tolerance_kW and (soft or spare.max() <= tolerance_kW),
+            f"the heat of '{name}' {where} does not add up",
+        )
+
+
+class _ClusterCheck:
+    def __init__(self, result: ParkResult, park: Park, cluster: Cluster, site: SiteAccount, trade: Trade) -> None:
+        self._result, self._park, self._cluster, self._site, self._trade = result, park, cluster, site, trade
+
+    def _sales(self, state: SiteState, period: ParkPeriod) -> tuple[list[Stream], float]:
+        streams, hourly = [], 0.0
+        for demand in self._cluster.demands(self._park):
+            sold_kW, most_kW = (
+                state.loads.get(demand.name, 0.0),
+                period.demand_kW(demand, self._result.study.t_ambient_C),
+            )
+            expected_kW = most_kW if demand.required else min(sold_kW, most_kW)
+            require_close(f"the heat for '{demand.name}' in '{period.name}'", sold_kW, expected_kW, HEAT * expected_kW)
+            streams.append(Stream(demand.name, "cold", demand.t_in_C, demand.t_out_C, sold_kW))
+            hourly -= demand.price_per_kWh * sold_kW
+        require_close("the heat sold", state.sold_kW, sold_kW := sum(s.duty_kW for s in streams), HEAT * sold_kW)
+        return streams, hourly
+
+    def _check_exchange(self, t: int, state: SiteState, study: Study) -> None:
+        installed = {each.name: each for each in self._result.exchangers if each.site == self._site.name}
+        flows, passed_kW = {flow.name: flow for flow in state.exchange.flows}, defaultdict[str, float](float)
+        check_network(state.exchange, study.model_copy(update={"exchangers": self._exchangers}))
+        for each in state.exchange.exchangers:
+            built = installed.get(each.name)
+            require(built is not None and each.area_m2 <= built.area_m2 * (1 + HEAT), f"{each.name} lacks area")
+            network = next(n for n in self._park.networks if built and n.name == built.network)
+            running = next(n for n in self._result.networks if n.name == network.name).periods[t]
+            (own, other) = (flows[each.hot], flows[each.cold])[:: -1 if flows[each.hot].is_utility else 1]
+            at_C, (side,) = running.node_C.get(self._site.node), other.segments
+            ends = sorted((at_C, at_C) if at_C else (running.t_return_C, running.t_supply_C))
+            require(
+                np.allclose(sorted((side.t_in_C, side.t_out_C)), ends),
+                f"{each.name} is not at its network's temperatures",
+            )
+            require(
+                side.h_kW_m2K == (network.h_kW_m2K or self._exchangers.h_kW_m2K),
+                f"{each.name} has another film coefficient",
+            )
+            require(
+                each.approach_K >= (network.approach_K or study.dt_min_K) - 1e-4,
+                f"{each.name} breaks its network's approach",
+            )
+            self._trade[network.name, t][self._site.node][int(own.kind == "cold")] += each.duty_kW
+            passed_kW[own.segments[0].name] += each.duty_kW
+        if (fixed := self._park.periods[t].exchanges_kW) is not None:
+            for name in {*passed_kW, *(stream.name for stream in study.streams)}:
+                require_close(
+                    f"the heat that '{name}' exchanges",
+                    passed_kW[name],
+                    fixed.get(name, 0.0),
+                    10 * HEAT * passed_kW[name],
+                )
+
+    @property
+    def _exchangers(self) -> Exchangers:
+        return (self._result.study.exchangers or Exchangers()).model_copy(
+            update={"heater_law": None, "cooler_law": None}
+        )
+
+    def check_period(self, t: int, state: SiteState) -> None:
+        period, site = self._park.periods[t], self._site
+        study = cluster_study(self._result.study, self._cluster, period)
+        offered = {unit.name: unit for unit in study.utility_units()}
+        loads = {name: load for name, load in state.loads.items() if name in offered}
+        running = [(machine, state.loads.get(machine.name, 0.0) / machine.heat_out_kW) for machine in site.machines]
+        require(all(part <= 1 + HEAT for _, part in running), f"a machine at '{site.name}' runs above its size")
+        require(
+            all(state.loads.get(name, 0) <= size * (1 + HEAT) for name, size in site.sizes.items()),
+            "a load is above its size",
+        )
+        require(
+            all(name in site.sizes for name in loads if offered[name].cost_law), "a utility runs that is not bought"
+        )
+        utilities = utility_costs(study, loads, sum(machine.power_kW * part for machine, part in running))
+        streams, hourly = self._sales(state, period)
+        streams += [*study.streams, *utilities.streams, *(s.scaled(part) for m, part in running for s in m.streams)]
+        if study.mass and study.mass.sources and study.mass.sinks:
+            check_allocation(state, Ports(study))
+            streams, hourly = streams + _water_streams(state, study), hourly + water_cost_per_hour(state, Ports(study))
+            for network in (network for network in self._park.networks if network.medium == "water"):
+                traded = (
+                    sum(n.flow_kg_s for n in nodes if n.name == network.name) for nodes in (state.sinks, state.sources)
+                )
+                self._trade[network.name, t][site.node] += list(traded)
+        _check_whole(state, with_approach(streams, study.dt_min_K), f"at '{site.name}' in '{period.name}'")
+        if state.streams:
+            check_heat_flow(state.streams, ())
+        self._check_exchange(t, state, study)
+        if site.local:
+            check_same_heat(site.local.flows, state.streams, study)
+            check_network(site.local, study)
+        released = [sum(s.sign * s.duty_kW for s in offered[name].streams) * load for name, load in loads.items()]
+        cost = study.economics.hours_per_year * (hourly + utilities.per_hour)
+        expected = {
+            "hot_utility_kW": sum(max(kW, 0) for kW in released),
+            "cold_utility_kW": sum(max(-kW, 0) for kW in released),
+        }
+        _check_values(
+            f"of '{site.name}'",
+            state,
+            expected | {"operating_cost_per_year": cost},
+            abs(hourly) * study.economics.hours_per_year,
+        )
+
+    def investment(self) -> float:
+        study, site = self._result.study, self._site
+        laws = {unit.name: u.cost_law for u in study.utilities for unit in u.nominal(study.t_ambient_C)}
+        total = sum(investment_in(study, laws.get(name), size) for name, size in site.sizes.items())
+        for unit in study.mass.treatments if study.mass else ():
+            ran = any(unit.name in state.loads for state in site.periods)
+            require(not ran or unit.name in site.sizes, f"'{unit.name}' runs but is not bought")
+            require(sum(unit.name in each.sizes for each in self._result.sites) <= 1, f"'{unit.name}' is built twice")
+            total += ran and unit.cost_law(study.economics.lifetime_years).cost(site.sizes[unit.name])
+        for each in (each for each in self._result.exchangers if each.site == site.name and each.network):
+            total += investment_in(study, self._exchangers.cost_law, each.area_m2)
+        total += sum(each.investment for each in site.local.exchangers) if site.local else 0.0
+        return total + sum(machine.investment for machine in site.machines)
+
+
+def _check_values(whose: str, record: object, expected: dict[str, float], scale: float = 0.0) -> None:
+    for key, value in expected.items():
+        require_close(f"the {key} {whose}", getattr(record, key), value, _MONEY * (abs(value) + scale + 1))
+
+
+def _mean(park: Park, values: Iterable[float]) -> float:
+    return float(np.average(list(values), weights=[period.weight for period in park.periods]))
+
+
+def _years(study: Study, park: Park) -> float:
+    """The present value of a cost of 1 a year."""
+    rate, years = study.economics.interest_rate, study.economics.lifetime_years
+    return (1 - (1 + rate / park.payments_per_year) ** (-years * park.payments_per_year)) / rate if rate else years
+
+
+def check_park(result: ParkResult) -> tuple[str, ...]:
+    """Confirm a park in every period, and say what was confirmed.
+
+    Raises:
+        CheckError: Something does not hold.
+    """
+    study, park = result.study, result.study.park
+    assert park
+    trade: Trade = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
+    checks, keys = list[str](), ("hot_utility_kW", "cold_utility_kW", "sold_kW", "operating_cost_per_year")
+    require([s.name for s in result.sites] == [c.name for c in clusters_of(park)], "the sites are not the study's")
+    for cluster, site in zip(clusters_of(park), result.sites, strict=True):
+        check = _ClusterCheck(result, park, cluster, site, trade)
+        require((len(site.periods), site.node) == (len(park.periods), cluster.node), f"'{site.name}' has changed")
+        for t, state in enumerate(site.periods):
+            check.check_period(t, state)
+        means = {key: _mean(park, (getattr(state, key) for state in site.periods)) for key in keys}
+        _check_values(f"of '{site.name}'", site, means | {"investment": check.investment()})
+        if site.machines:
+            # CoolProp takes seconds to load.
+            from idaes_heatint.checks.designs import check_machines
+
+            checks += check_machines(site.machines, cluster_study(study, cluster, park.periods[0]))
+    count = sum(each.network is not None for each in result.exchangers)
+    require(
+        count <= (math.inf if park.max_exchangers is None else park.max_exchangers), "there are too many exchangers"
+    )
+    operating, investment = check_park_pipes(result, park, trade)
+    expected = {key: sum(getattr(site, key) for site in result.sites) for key in (*keys, "investment")}
+    expected["operating_cost_per_year"] += operating
+    expected["investment"] += investment
+    present, scale = (
+        expected["investment"] + _years(study, park) * expected["operating_cost_per_year"],
+        expected["investment"],
+    )
+    over = {"annuity": _years(study, park), "present_value": study.economics.lifetime_years, "lifetime": 1.0}
+    require(result.cost_convention == park.cost_convention, "the cost convention is not the study's")
+    expected |= {
+        "total_cost": present / over[park.cost_convention],
+        "boiler_kW": sum(n.boiler_kW for n in result.networks),
+    }
+    _check_values("of the park", result, expected, scale)
+    require_close(
+        "what the sites pay",
+        sum(site.pays for site in result.sites),
+        result.total_cost,
+        _MONEY * (abs(present) + scale),
+    )
+    return (
+        "In every period each site's streams add up, and its heat flows within the minimum approach.",
+        "Every exchanger keeps its approach, and needs at most the area that is installed.",
+        "Flows balance at every node and pressures around every mesh, within the limits of the pipes.",
+        *(["Mass and qualities balance at every source and sink."] * bool(study.mass)),
+        *dict.fromkeys(checks),
+        "The costs add up.",
+    )

@@ -1,0 +1,1 @@
+"""Whether a design still works when its loads move."""

@@ -1,0 +1,250 @@
+"""From a study or a design to its feasibility envelope and its flexibility index; and Kachacha's loop of redesign."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from idaes_heatint.checks.flexibility import check_flexibility
+from idaes_heatint.core.budget import Budget
+from idaes_heatint.core.designs import OptimizeResult
+from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RankedDesign, RatedNetwork
+from idaes_heatint.core.flexibility import Flexibility, GivenPoint
+from idaes_heatint.core.networks import Network
+from idaes_heatint.core.park_results import ParkResult
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.results import Result
+from idaes_heatint.core.study import Study
+from idaes_heatint.executors import executor_or_local
+from idaes_heatint.flexibility.networks import NetworkRater
+from idaes_heatint.flexibility.parks import ParkRater
+from idaes_heatint.flexibility.sampling import (
+    MOST_CORNERS,
+    PRECISION,
+    sample_points,
+    sampled_index,
+    steps_to,
+    values_at,
+    with_critical,
+)
+from idaes_heatint.flexibility.wording import assumptions, summary
+from idaes_heatint.solvers.linear import linear_solver_name
+from idaes_heatint.solvers.proofs import global_solver_name
+from idaes_heatint.sweeps import run_each
+
+Rater = NetworkRater | ParkRater
+
+_ROUNDS = 6
+# So few points take less time than starting other processes.
+_FEW = 12
+# A critical point that becomes a period weighs this share of the others together.
+_ADDED_WEIGHT = 0.02
+
+
+def _designed(study: Study, budget: Budget, share: float) -> Result:
+    """The study's existing network, or else the design of its kind."""
+    limits: dict[str, Any] = {
+        "time_limit_s": max(share * budget.deadline.seconds_left, 1.0),
+        "work_limit": budget.work_limit,
+        "seed": budget.seed,
+    }
+    if study.park:
+        from idaes_heatint.park.design import design_park
+
+        return design_park(study, **limits)
+    if study.mass:
+        from idaes_heatint.mass.design import design_water
+
+        return design_water(study, **limits)
+    if study.network.existing:
+        from idaes_heatint.hen.rating import rate_network
+
+        return rate_network(study)
+    if study.machines:
+        from idaes_heatint.decomposition import optimize
+
+        return optimize(study, network=True, **limits)
+    from idaes_heatint.hen.design import design_network
+
+    return design_network(study, **limits)
+
+
+def _rater(design: Any, study: Study, flex: Flexibility) -> Rater:
+    if isinstance(design, ParkResult):
+        if flex.recourse:
+            raise InputError(
+                "flex.recourse does not apply to a park, whose exchangers all have a bypass; leave it out."
+            )
+        return ParkRater(design, flex)
+    network = design.designs[0].network if isinstance(design, OptimizeResult) else design
+    if not isinstance(network, Network) or not network.exchangers:
+        raise InputError(
+            "the design has no exchangers to rate; give the result of a network, a water network or a park."
+        )
+    if flex.redesign:
+        raise InputError("only a park is designed again; leave out redesign.")
+    rated = RatedNetwork(
+        **{key: getattr(network, key) for key in Network.model_fields}, pipes=getattr(network, "pipes", ())
+    )
+    rater = NetworkRater(rated, study, flex)
+    for names in (None, *(point.recourse for point in flex.points)):
+        rater.setting(GivenPoint(name="", recourse=names))
+    return rater
+
+
+def _envelope(
+    rater: Rater, points: Sequence[GivenPoint], executor: Executor, budget: Budget, deadline: Deadline
+) -> list[FlexPoint]:
+    progress.info(f"Rating {len(points)} points")
+    runs = run_each(
+        rater.rate,
+        points,
+        executor=executor,
+        time_limit_s=max(deadline.seconds_left, 1.0),
+        label="Points" if len(points) > 200 else None,
+    )
+    budget.cut_short |= any(isinstance(run.error, TimeoutError) for run in runs)
+    rated = (
+        run.value or FlexPoint(**dict(point), status="unknown", faults=(run.message or "",))
+        for point, run in zip(points, runs, strict=True)
+    )
+    return with_critical(rater.parameters, list(rated))
+
+
+def _ranked(number: int, added: Sequence[str], design: ParkResult, points: Sequence[FlexPoint]) -> RankedDesign:
+    costs = [point.total_cost for point in points if point.name.startswith("sample ")] or [p.total_cost for p in points]
+    return RankedDesign(
+        number=number,
+        added=tuple(added),
+        investment=design.investment,
+        feasible_share=sum(point.status == "feasible" for point in points) / len(points),
+        mean_total_cost=None if None in costs else float(np.mean(costs)),  # type: ignore[arg-type]
+    )
+
+
+def _redesigned(
+    rater: ParkRater, points: list[FlexPoint], executor: Executor, budget: Budget
+) -> tuple[ParkRater, list[FlexPoint], list[RankedDesign]]:
+    """Add the worst point as a period and design again, until all are feasible (Kachacha 2018, section 4.2)."""
+    rounds, added = [(_ranked(1, (), rater.design, points), rater, points)], list[str]()
+    given = [GivenPoint(name=point.name, values=point.values) for point in points]
+    while rater.flex.redesign and len(rounds) < _ROUNDS:
+        failing = [point for point in points if point.status != "feasible" and point.name not in added]
+        if not failing or budget.is_spent(budget.deadline):
+            break
+        worst = max(
+            failing, key=lambda p: (sum(p.extra_area_m2.values()), abs(steps_to(rater.parameters, p.values)).max())
+        )
+        added.append(worst.name)
+        progress.info(f"{len(failing)} points fail; designing again with {worst.name} as a period")
+        weight = _ADDED_WEIGHT * sum(period.weight for period in rater.park.periods)
+        period = rater.period(GivenPoint(name=worst.name, values=worst.values)).model_copy(update={"weight": weight})
+        update = {"periods": (*rater.park.periods, period), "local_exchangers": False}
+        try:
+            design = _designed(
+                rater.design.study.model_copy(update={"park": rater.park.model_copy(update=update)}), budget, 0.4
+            )
+        except NoResultError as error:
+            progress.warning(f"With {worst.name} as a period, {error}")
+            continue
+        budget.cut_short |= design.status == "time_limit"
+        rater = ParkRater(design, rater.flex)  # type: ignore[arg-type]
+        points = _envelope(rater, given, executor, budget, budget.deadline.share(0.6))
+        rounds.append((_ranked(len(rounds) + 1, added, rater.design, points), rater, points))
+    rounds.sort(key=lambda each: (each[0].feasible_share < 1, each[0].mean_total_cost is None, each[0].mean_total_cost))
+    return rounds[0][1], rounds[0][2], [ranked for ranked, _, _ in rounds]
+
+
+def _index(rater: Rater, points: Sequence[FlexPoint], budget: Budget) -> dict[str, Any]:
+    parameters, flex, idle = rater.parameters, rater.flex, False
+    if not flex.max_index or budget.is_spent(budget.deadline):
+        return {"flexibility_index": None}
+    progress.info("Seeking the flexibility index")
+
+    def rated(steps: Any, prove: bool = False) -> FlexPoint:
+        values = values_at(parameters, steps)
+        # Beyond its range, a flow stops at zero.
+        values |= {p.name: max(values[p.name], 0.0) for p in flex.parameters if not p.key.startswith("t_")}
+        return rater.rate(GivenPoint(name="index", values=values), prove)
+
+    def is_feasible(steps: Any) -> bool:
+        nonlocal idle
+        point = rated(steps)
+        idle |= bool(
+            point.network and not all(each.duty_kW for each in point.network.exchangers) and point.status == "feasible"
+        )
+        return point.status == "feasible"
+
+    hints = [steps_to(parameters, point.values) for point in points if point.critical]
+    convex = rater.is_convex and 2 ** len(parameters) <= MOST_CORNERS
+    value, direction, finished = sampled_index(
+        is_feasible, len(parameters), flex.max_index, hints, budget.deadline, budget.seed, convex
+    )
+    if not finished:
+        budget.cut_short = True
+        return {"flexibility_index": None}
+    # With an exchanger wholly bypassed, its temperatures may cross, and the feasible points need not be convex.
+    convex &= not idle
+    if direction is None:
+        return {"flexibility_index": value, "index_proven": convex}
+    proven = (convex or not value) and rated(
+        (value + 10 * PRECISION * max(value, 0.1)) * direction, True
+    ).status == "infeasible"
+    return {"flexibility_index": value, "index_proven": proven, "limiting": values_at(parameters, value * direction)}
+
+
+def assess_flexibility(
+    study: Study,
+    design: Result | None = None,
+    *,
+    time_limit_s: float = 120.0,
+    work_limit: int | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> FlexResult:
+    """Test a network or a park over the ranges in a study's ``flex`` section, and find its flexibility index.
+
+    Args:
+        design: A result with a network or a park. By default the study's existing network, or else one is designed.
+        time_limit_s: For all of it, s. Points that are not reached by then are unknown.
+        work_limit: Of each design. With the same ``seed``, a run within its time limit always gives the same result.
+        executor: Where the points are rated; by default, local processes.
+
+    Raises:
+        InputError: The study is wrong.
+        NoResultError: No design was found.
+    """
+    from idaes_heatint.solvers import nlp_solver_name
+
+    budget = Budget(time_limit_s, work_limit, seed)
+    if not isinstance(study, Study) or not (flex := study.flex):
+        raise InputError("the study has no [flex] section; see 'heatint example flex-liquid DIR' for one.")
+    design = design or _designed(study, budget, 0.25 if flex.redesign else 0.5)
+    budget.cut_short |= design.status == "time_limit"
+    study = getattr(design, "study", study).model_copy(update={"flex": flex})
+    rater, designs = _rater(design, study, flex), list[RankedDesign]()
+    given = list(sample_points(rater.parameters, flex, seed))
+    few = executor is None and len(given) <= _FEW and isinstance(rater, NetworkRater)
+    with ThreadPoolExecutor(1) if few else nullcontext(executor) as own, executor_or_local(own) as workers:
+        points = _envelope(rater, given, workers, budget, budget.deadline.share(0.4 if flex.redesign else 0.9))
+        if isinstance(rater, ParkRater):
+            rater, points, designs = _redesigned(rater, points, workers, budget)
+    index = _index(rater, points, budget)
+    solvers = {"linear": linear_solver_name()} if isinstance(rater, ParkRater) else {"nlp": nlp_solver_name()}
+    result = FlexResult(
+        **index,
+        status="time_limit" if budget.cut_short else "feasible",
+        solvers=design.solvers | solvers | {"global": global_solver_name()},
+        name=study.name,
+        summary="",
+        parameters=tuple(rater.parameters),
+        points=tuple(points),
+        designs=tuple(designs),
+        design=rater.design if isinstance(rater, ParkRater) else rater.network,
+        assumptions=assumptions(study, flex),
+        study=study,
+    )
+    return result.model_copy(update={"summary": summary(result), "checks": check_flexibility(result)})

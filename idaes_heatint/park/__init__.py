@@ -1,0 +1,1 @@
+"""Networks of heat and water between the sites of a park."""
