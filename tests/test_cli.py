@@ -40,7 +40,7 @@ def test_target_prints_json_alone_and_writes_its_report(folder):
     assert done.exit_code == 0
     # The milk needs 8 kW/K above 60 °C.
     assert json.loads(done.stdout)["hot_utility_kW"] == pytest.approx(240)
-    assert "Warning: plant.csv: ignoring column 'notes'" in done.stderr
+    assert "Warning: plant.csv: Ignoring column 'notes'" in done.stderr
     assert (folder / "out" / "result.json").read_text(encoding="utf-8") == done.stdout
     assert (folder / "out" / "report.html").is_file()
 
@@ -187,14 +187,17 @@ def test_a_run_without_a_result_keeps_earlier_output(stand_in, folder, error, st
     stand_in("optimize", fail)
     (folder / "result.json").write_text("earlier")
     done = run("optimize --example dairy --json --out .")
-    assert (done.exit_code, done.stdout, done.stderr) == (status, "", message + "\n")
+    assert (done.exit_code, done.stdout, done.stderr.splitlines()[2:]) == (status, "", [message])
     assert (folder / "result.json").read_text() == "earlier"
 
 
 def test_a_validation_error_from_deep_inside_is_bad_input(stand_in):
     stand_in("target", lambda study, **_: Study(streams=study.streams, dt_min_K=-1))
     done = run("target --example dairy")
-    assert (done.exit_code, done.stderr) == (2, "Error: dt_min_K: it is -1; give a number of at least 0.\n")
+    assert (done.exit_code, done.stderr.splitlines()[2:]) == (
+        2,
+        ["Error: dt_min_K: it is -1; give a number of at least 0."],
+    )
 
 
 def test_an_example_is_listed_copied_and_never_overwritten():

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from idaes_heatint import CheckError, InputError, solve_cycle
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.study import DEFAULT_FLUIDS
+from idaes_heatint.core.sections import DEFAULT_FLUIDS
 from idaes_heatint.thermo.exergy import exergy_balance
 from idaes_heatint.thermo.records import assemble, direct_cycle, state_point
 

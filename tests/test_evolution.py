@@ -18,7 +18,7 @@ from idaes_heatint import (
     write_report,
 )
 from idaes_heatint.cascade.plant import Plant
-from idaes_heatint.checks.designs import check_result
+from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.decomposition.genes import Individual, offers_of, temperatures
 from idaes_heatint.study import load_result
@@ -79,7 +79,7 @@ def test_an_evaluation_solves_no_idaes_model(monkeypatch):
 def test_a_single_design_is_seeded_checked_and_improves_with_work(executor):
     short, first, again = (optimize(dryer(), method=SMALL, work_limit=n, executor=executor) for n in (10, 75, 75))
     assert first == again
-    assert (first.status, first.bound, first.checks) == ("feasible", None, check_result(first))
+    assert (first.status, first.bound, first.checks) == ("feasible", None, check_designs(first))
     assert "75 evaluations" in first.assumptions["Method"]
     costs = [design.total_cost_per_year for design in (first.designs[0], short.designs[0], first.baseline)]
     assert costs[0] < costs[1] <= costs[2]

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from variations import example, variant
+from variations import COOLING, example, pair, variant
 
 import idaes_heatint as hi
 from idaes_heatint.checks.flexibility import check_flexibility
@@ -220,3 +220,34 @@ def test_the_command(tmp_path):
     assert {"flexibility_index", "points"} <= json.loads(run.stdout).keys()
     assert check_flexibility(load_result(tmp_path / "result.json"))
     assert "Feasibility envelope" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("rule", [lambda t, z: [z[0] ** 0.6 <= t[0]], lambda t, z: [pyo.sqrt(z[0]) == t[0]]])
+def test_the_index_ends_where_a_function_does(rule):
+    m = model_with(rule, (1,), (0, 1000))
+    assert hi.flexibility_index(m, [(m.t[0], 1, 1)]).flexibility_index == approx(1, abs=0.002)
+
+
+def test_no_part_of_a_model_is_dropped():
+    m = model_with(lambda t, z: [z[0] + z[1] >= t[0]], (1, 1), (0, 2), (0, 2))
+    with pytest.raises(hi.InputError, match="in no active constraint"):
+        hi.flexibility_index(m, [(m.t[1], 1, 1)])
+    m.one = pyo.SOSConstraint(var=m.z, sos=1)
+    with pytest.raises(hi.InputError, match="no algebraic constraint"):
+        hi.flexibility_index(m, [(m.t[0], 1, 1)])
+
+
+@settings(max_examples=4)
+@given(st.integers(2000, 9000), st.integers(2000, 9000))
+def test_a_park_at_its_design_point_costs_what_it_was_designed_for(spare_kW, needed_kW):
+    flex = {"parameters": [{"name": "x", "of": "milk", "plus": 1}], **GIVEN_ONLY}
+    study = pair((150, 60, spare_kW), (40, 60, needed_kW), keys={"flex": flex})
+    design = hi.design_park(study)
+    assert assess(study, design).points[0].total_cost == approx(design.total_cost, rel=1e-3)
+
+
+def test_a_stream_that_stands_still_at_first_can_start():
+    flex = {"parameters": [{"name": "x", "of": "milk", "range": [0, 3]}], "samples": 2, "max_index": 0}
+    periods = [{"name": "off", "loads": {"milk": 0}}, {"name": "on"}]
+    result = assess(pair(utilities=[COOLING], periods=periods, keys={"flex": flex}))
+    assert [point.status == "feasible" for point in result.points] == [True, True, False]

@@ -35,7 +35,7 @@ from idaes_heatint import (
     target,
     write_report,
 )
-from idaes_heatint.checks.designs import check_result
+from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.checks.networks import check_network_result, check_rating
 from idaes_heatint.cli import main
 from idaes_heatint.hen.first_layout import first_layout
@@ -423,7 +423,7 @@ def test_machines_move_with_the_areas():
     assert pyo.value(model.fs.machine_1.work_electrical[0]) == pytest.approx(1e3 * machine.power_kW, rel=1e-6)
     spoiled = design.network.model_copy(update={"flows": design.network.flows[:-1]})
     with pytest.raises(CheckError):
-        check_result(result.model_copy(update={"designs": (design.model_copy(update={"network": spoiled}),)}))
+        check_designs(result.model_copy(update={"designs": (design.model_copy(update={"network": spoiled}),)}))
 
 
 def test_a_compressed_vapour_and_a_soft_stream_keep_their_place_in_a_design():

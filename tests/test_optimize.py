@@ -6,7 +6,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 from idaes_heatint import CheckError, InfeasibleError, InputError, Stream, Study, load_example, optimize
-from idaes_heatint.checks.designs import check_result
+from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.designs import OptimizeResult
 
 
@@ -46,7 +46,7 @@ def test_brewery_beats_becker():
 def test_result_survives_json(dairy):
     loaded = OptimizeResult.model_validate_json(dairy.to_json())
     assert loaded == dairy
-    assert check_result(loaded) == dairy.checks
+    assert check_designs(loaded) == dairy.checks
 
 
 # Becker 2012, Table 3.3: machines; published fuel, cooling and power in kW; then as recomputed by a separate LP.
@@ -237,7 +237,7 @@ def test_catalogues_can_be_extended():
 def test_checker_rejects_a_wrong_design(dairy, spoil):
     design = dairy.designs[0]
     with pytest.raises(CheckError):
-        check_result(dairy.model_copy(update={"designs": (design.model_copy(update=spoil(design)),)}))
+        check_designs(dairy.model_copy(update={"designs": (design.model_copy(update=spoil(design)),)}))
 
 
 def test_checker_rejects_heat_that_flows_upwards():

@@ -10,7 +10,7 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from variations import variant
+from variations import COOLING, pair, variant
 
 import idaes_heatint as hi
 from idaes_heatint.checks.park import check_park
@@ -19,20 +19,7 @@ from idaes_heatint.core.park import PipeSize
 from idaes_heatint.park.hydraulics import Fluid, saturation_C
 from idaes_heatint.study import load_result
 
-HEATING = {"type": "stream", "name": "heating", "kind": "hot", "t_in_C": 250, "t_out_C": 250, "price_per_kWh": 0.05}
-COOLING = {"type": "stream", "name": "cooling", "kind": "cold", "t_in_C": 10, "t_out_C": 15}
 PLAIN = {"real_water": False, "return_lines": False, "heat_losses": False, "friction_factor": 0.02}
-
-
-def pair(hot=(150, 110, 5000), cold=(40, 60, 4000), utilities=(HEATING, COOLING), keys=(), **park):
-    """A site with spare heat and one that needs it, 500 m apart."""
-    plain = {
-        "sites": [{"name": "mill", "node": "a"}, {"name": "dairy", "node": "b"}],
-        "paths": [{"start": "a", "end": "b", "length_m": 500}],
-        "networks": [{"name": "loop", "t_supply_C": 100, "t_return_C": 80}],
-    }
-    streams = [hi.Stream("gas", "hot", *hot, subsystem="mill"), hi.Stream("milk", "cold", *cold, subsystem="dairy")]
-    return hi.Study(streams=streams, utilities=utilities, park=plain | park, **dict(keys))
 
 
 @pytest.fixture(scope="module")
@@ -227,6 +214,7 @@ def test_the_checker_finds_a_changed_figure(linked, path, factor):
         ({"sites": [{"name": "mill", "node": "a"}]}, "'dairy'"),
         ({"networks": [{"name": "loop", "t_supply_C": 90}]}, "needs a t_return_C"),
         ({"networks": [{"name": "loop", "t_supply_C": 60, "t_return_C": 90}]}, "widen a range"),
+        ({"boiler": {"nodes": ["a"]}}, "feeds no network"),
         ({"boiler": {"nodes": ["z"]}}, "no 'z'"),
         ({"periods": [{"name": "p", "loads": {"gaz": 2}}]}, "Did you mean 'gas'"),
     ],

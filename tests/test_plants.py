@@ -19,7 +19,7 @@ from idaes_heatint import (
     optimize,
     target,
 )
-from idaes_heatint.checks.designs import check_result
+from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.slicing import fewer_slices, slices_of, typical_days
@@ -228,7 +228,7 @@ def test_checker_rejects_a_tank_that_does_not_balance():
     operation = [each.model_copy(update={"loads": dict(each.loads)}) for each in design.operation]
     operation[0].loads["tank at 60 °C"], operation[1].loads["tank at 60 °C"] = 0, 432
     with pytest.raises(CheckError, match="content of tank at 60"):
-        check_result(
+        check_designs(
             result.model_copy(update={"designs": (design.model_copy(update={"operation": tuple(operation)}),)})
         )
 
@@ -395,7 +395,7 @@ def test_front_with_slices_and_restrictions():
             "name,start_h,end_h,dryer\nearly,0,9,1\nlate,8,24,0.5",
             "slice 'early' from 0 to 9 h overlaps slice 'late'",
         ),
-        ("slices", "start_h,end_h,power_price\n0,9,1", "Did you mean 'power_price_per_kWh'"),
+        ("slices", "start_h,end_h,power_price\n0,9,1", "'power_price' has no unit.*power_price_per_kWh"),
         ("slices", "start_h,end_h,dryer\n0,30,1", "within the period's 24 h"),
     ],
 )

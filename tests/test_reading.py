@@ -1,9 +1,4 @@
-import csv
-from dataclasses import asdict
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from idaes_heatint import InputError, Stream, load_study, read_streams, target
 from idaes_heatint.study import load_result
@@ -34,88 +29,6 @@ def refusal(read, path):
     assert message.startswith(str(path))
     assert "\n" not in message
     return message
-
-
-def test_a_table_with_every_column(write):
-    path = write(
-        "\ufeffname, kind,t_in_C,t_out_C,duty_kW,cp_kW_K,dt_min_half_K,h_kW_m2K,subsystem,soft,unit\r\n"
-        '"whey, crème",,80,20,,2.5,3,0.8,north,Yes,vat\r\n'
-        ",,,,\r\n"
-        "boil, Cold ,100,100,1e3,,,,,0\r\n"
-        "boil,,-5,100,210\r\n"
-    )
-    assert read_streams(path) == (
-        Stream("whey, crème", "hot", 80, 20, 150, 3, 0.8, "north", soft=True, unit="vat"),
-        Stream("boil", "cold", 100, 100, 1000),
-        Stream("boil", "cold", -5, 100, 210),
-    )
-
-
-@pytest.mark.parametrize("title", ["origin", "notes", "source", "flow_kg_s", "hours", "system id"])
-def test_another_column_is_ignored_with_a_notice(write, caplog, title):
-    path = write(f"{title},name,t_in_C,t_out_C,duty_kW\nx,milk,80,20,600\n")
-    assert read_streams(path) == (Stream("milk", "hot", 80, 20, 600),)
-    assert f"ignoring column '{title}'" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("content", "expected"),
-    [
-        ("", "no streams"),
-        (HEADER, "no streams"),
-        ("name,t_in_C,duty_kW\na,1,2\n", "lacks 't_out_C'"),
-        ("name,t_in_C,t_out_C\na,1,2\n", "'duty_kW' or 'cp_kW_K'"),
-        (TABLE.replace("t_in_C", "Tin"), "row 1: unknown column 'Tin'. Did you mean 't_in_C'?"),
-        (TABLE.replace("t_out_C", "t_out_K"), "Did you mean 't_out_C'?"),
-        (TABLE.replace("duty_kW", "duty_MW"), "Did you mean 'duty_kW'?"),
-        (TABLE.replace("duty_kW", "duty_kW,dt_min_half"), "Did you mean 'dt_min_half_K'?"),
-        (TABLE.replace("duty_kW", "duty_kW,dt_min_K"), "Did you mean 'dt_min_half_K'?"),
-        (TABLE.replace("duty_kW", "duty_kW,sotf"), "Did you mean 'soft'?"),
-        (TABLE.replace("duty_kW", "duty_kW,duty_kW"), "two columns 'duty_kW'"),
-        (TABLE + "\nb,hot,80 C,20,1\n", "row 4: t_in_C is '80 C'"),
-        (TABLE + "b,hot,80,20,nan\n", "row 3: duty_kW is 'nan'"),
-        (TABLE + "b,hot,80,20,1e999\n", "row 3: stream 'b': duty_kW is inf"),
-        (TABLE + 'b,hot,80,20,"1,500"\n', "row 3: duty_kW is '1,500'"),
-        (TABLE + "b,hot,80,20,1,5\n", "row 3: it has 6 cells"),
-        (HEADER.replace("kW", "kW,") + "b,hot,80,20,1,5\n", "row 2: it has 6 cells"),
-        (HEADER.replace("kW", "kW,dt_min_half_K") + "b,hot,80,20,1,5,\n", "row 2: it has 7 cells"),
-        (TABLE + "b,hot,80,,1\n", "row 3: t_out_C is missing"),
-        (TABLE + "b,hot,80,20,\n", "row 3: stream 'b': it has no load"),
-        (TABLE + "b,hot,20,80,1\n", "swap the temperatures"),
-        (TABLE + "b,warm,80,20,1\n", "write 'hot' or 'cold'"),
-        (TABLE + "b,,80,80,1\n", "isothermal, so it needs a kind"),
-        (TABLE + '"b,hot,80,20,1\nc,hot,80,20,1\n', "row 3: unexpected end of data"),
-        (HEADER.replace("kW", "kW,soft") + "b,hot,80,20,1,maybe\n", "soft is 'maybe'"),
-        (TABLE.replace(",", ";"), "semicolons"),
-        (TABLE.replace(",", "\t"), "tabs"),
-        (TABLE.encode("utf-16"), "not UTF-8"),
-        (TABLE.replace("milk", "crème").encode("cp1252"), "line 2: this is not UTF-8"),
-        (b"PK\x03\x04\x14\0", "workbook"),
-    ],
-)
-def test_a_bad_table_gets_one_message(write, content, expected):
-    assert expected in refusal(read_streams, write(content))
-
-
-def test_a_missing_file_or_a_folder(tmp_path):
-    assert "cannot read" in refusal(read_streams, tmp_path / "none.csv")
-    assert "cannot read" in refusal(load_study, tmp_path)
-
-
-names = st.text(st.characters(exclude_categories=["Cs", "Cc"]), min_size=1).map(str.strip).filter(bool)
-celsius = st.floats(-270, 2000)
-
-
-@settings(derandomize=True, deadline=None, database=None, max_examples=60)
-@given(st.lists(st.tuples(names, celsius, celsius, st.floats(0, 1e9), st.booleans()), min_size=1, max_size=4))
-def test_streams_survive_a_round_trip_through_csv(tmp_path_factory, rows):
-    streams = tuple(Stream(n, "hot" if a > b else "cold", a, b, kW, soft=soft) for n, a, b, kW, soft in rows)
-    path = tmp_path_factory.getbasetemp() / "round_trip.csv"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, asdict(streams[0]))
-        writer.writeheader()
-        writer.writerows(map(asdict, streams))
-    assert read_streams(path) == streams
 
 
 def test_a_table_gives_the_default_study(write):

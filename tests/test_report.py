@@ -16,7 +16,7 @@ from idaes_heatint.report import print_summary
 from idaes_heatint.report.describe import describe
 from idaes_heatint.report.diagrams import pressure_enthalpy_chart, temperature_entropy_chart
 from idaes_heatint.report.document import Cells, Chart, Figure, Line, Mark
-from idaes_heatint.report.svg import chart_svg
+from idaes_heatint.report.svg import drawn
 from idaes_heatint.study import load_result
 from idaes_heatint.thermo.exergy import exergy_balance
 from idaes_heatint.thermo.records import direct_cycle
@@ -50,6 +50,14 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.pieces.append(data)
+
+
+def chart_svg(*arguments, **options):
+    return drawn(*arguments, **options).inline
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def cycle_result(layout):
@@ -140,7 +148,7 @@ def test_text_in_a_chart_stays_text():
 
 def test_a_failed_write_leaves_the_earlier_report(tmp_path, monkeypatch):
     write_report(target(STREAMS), tmp_path)
-    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    before = contents(tmp_path)
     flushed = []
 
     def disk_fills_at_the_second_file(descriptor):
@@ -151,7 +159,7 @@ def test_a_failed_write_leaves_the_earlier_report(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", disk_fills_at_the_second_file)
     with pytest.raises(InputError, match="No space left"):
         write_report(target(STREAMS, 20), tmp_path)
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert contents(tmp_path) == before
 
 
 def test_the_page_of_a_design_is_complete_and_self_contained(dairy, tmp_path):

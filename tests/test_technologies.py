@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from idaes_heatint import InfeasibleError, InputError, Stream, Study, load_example, optimize
 from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.cost_laws import COST_LAWS
-from idaes_heatint.core.study import SearchLayout
+from idaes_heatint.core.sections import SearchLayout
 from idaes_heatint.decomposition.front import spread
 from idaes_heatint.pinch.area import area_target, unit_target
 

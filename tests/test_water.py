@@ -364,7 +364,7 @@ def test_the_command_writes_a_diagram_and_a_result_that_loads(tmp_path):
         ("sources.csv", "phenol", "phenl", "sources.csv, row 1: unknown column 'phenl'. Did you mean 'phenol'"),
         ("sources.csv", "3661", "", "sources.csv, row 2: 'Washer101' needs flow_kg_s"),
         ("sources.csv", "0.016", "", "'Washer101' lacks its phenol"),
-        ("sinks.csv", "2718", "-2718", "sinks.csv, row 2: flow_kg_h is -2718"),
+        ("sinks.csv", "2718", "-2718", "sinks.csv, row 2: flow_kg_s: it is -0.755"),
         ("sinks.csv", "20,47", "50,47", "the min of pv of 'Washer101' is above its max"),
         (
             "study.toml",

@@ -10,8 +10,9 @@ from idaes_heatint.cascade.limits import vapour_limit, with_uses
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.equipment import CompressorType
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.sections import GivenMachine
 from idaes_heatint.core.streams import with_approach
-from idaes_heatint.core.study import GivenMachine, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.transfer import Loop
 from idaes_heatint.core.units import Unit
 from idaes_heatint.thermo.records import Approach, direct_cycle

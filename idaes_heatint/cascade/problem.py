@@ -7,8 +7,8 @@ from functools import cached_property
 from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.economics import Economics
 from idaes_heatint.core.restrictions import Party, Restrictions
+from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Objective
 from idaes_heatint.core.time import Slice
 from idaes_heatint.core.units import Unit
 

@@ -40,8 +40,8 @@ def target(
         result = pinch.target(mean_streams(study.streams, slices), study.dt_min_K if dt_min_K is None else dt_min_K)
     else:
         streams, slices = tuple(streams), (Slice(),)
-        result, study = pinch.target(streams, dt_min_K), Study.model_construct(streams=streams)
-    more: dict[str, Any] = {}
+        result, study = pinch.target(streams, dt_min_K), Study(streams=streams)
+    more: dict[str, Any] = {"study": study.model_copy(update={"dt_min_K": result.dt_min_K})}
     if study.varies:
         more["time"] = _time_targets(study, with_approach(study.streams, result.dt_min_K), slices, deadline)
     if study.forbidden or any(stream.subsystem for stream in study.streams):

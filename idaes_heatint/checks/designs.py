@@ -215,7 +215,27 @@ def _check_network(design: Design, network: Network, study: Study) -> tuple[str,
     return check_network(network, study)
 
 
-def check_result(result: OptimizeResult) -> tuple[str, ...]:
+def check_design(
+    design: Design, study: Study, baseline: Design | None, restricted: bool = True
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Confirm one design, and say what was confirmed of its cycles and of its network."""
+    operation = operation_of(design, study)
+    parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
+    parts += [s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams]
+    require(
+        Counter(design.streams) == Counter(parts),
+        "the streams are not those of the process, utilities and machines",
+    )
+    check_process(design.process_streams, mean_streams(study.streams, [o.slice for o in operation]), study.dt_min_K)
+    check_operation(design, study, operation, restricted=restricted)
+    _check_utilities(design, study, operation)
+    cycle_checks = check_machines(design.machines, study)
+    network_checks = _check_network(design, design.network, study) if design.network else ()
+    _check_totals(design, study, operation, baseline)
+    return cycle_checks, network_checks
+
+
+def check_designs(result: OptimizeResult) -> tuple[str, ...]:
     """Confirm every design of a result and its baseline, and say what was confirmed.
 
     Raises:
@@ -225,20 +245,8 @@ def check_result(result: OptimizeResult) -> tuple[str, ...]:
     cycle_checks: tuple[str, ...] = ()
     network_checks: tuple[str, ...] = ()
     for design in (*result.designs, *filter(None, [result.baseline, result.unrestricted_baseline])):
-        operation = operation_of(design, study)
-        parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
-        parts += [s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams]
-        require(
-            Counter(design.streams) == Counter(parts),
-            "the streams are not those of the process, utilities and machines",
-        )
-        check_process(design.process_streams, mean_streams(study.streams, [o.slice for o in operation]), study.dt_min_K)
-        check_operation(design, study, operation, restricted=design is not result.unrestricted_baseline)
-        _check_utilities(design, study, operation)
-        cycle_checks = check_machines(design.machines, study) or cycle_checks
-        if design.network:
-            network_checks = _check_network(design, design.network, study)
-        _check_totals(design, study, operation, result.baseline)
+        cycles, networks = check_design(design, study, result.baseline, design is not result.unrestricted_baseline)
+        cycle_checks, network_checks = cycles or cycle_checks, networks or network_checks
     for design in result.designs:
         _check_purchases(design, study, result.baseline)
     also = {

@@ -107,7 +107,7 @@ def check_flexibility(result: FlexResult) -> tuple[str, ...]:
         CheckError: Something does not hold.
     """
     if result.design is None or not (result.study and result.study.flex):
-        return result.checks
+        return ("The model is not saved with its index, so nothing is checked again.",)
     if not isinstance(result.design, RatedNetwork):
         return *check_park(result.design), "Each point with figures passed the same checks as it was rated."
     for point in result.points:

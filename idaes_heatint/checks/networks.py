@@ -14,8 +14,9 @@ from idaes_heatint.checks.money import MONEY, annuity, investment_in
 from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.core.network_results import Match, NetworkResult, RatingResult
 from idaes_heatint.core.networks import INLET, LEAST_APPROACH_K, OUTLET, REQUIRED_SHARE, Exchanger, Flow, Network
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 
 _KELVIN, _AREA = 1e-4, 1e-5
 

@@ -18,8 +18,9 @@ from idaes_heatint.core.mass_ports import Ports
 from idaes_heatint.core.mass_results import stream_name
 from idaes_heatint.core.park import Park, ParkPeriod
 from idaes_heatint.core.park_results import ParkResult, SiteAccount, SiteState
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream, with_approach
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 
 _MONEY = 1e-6
 

@@ -14,8 +14,8 @@ from idaes_heatint.core.mass import Treatment
 from idaes_heatint.core.mass_ports import End, Port, Ports
 from idaes_heatint.core.mass_results import MassLink, Node, WaterResult
 from idaes_heatint.core.park_results import SiteState
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Exchangers
 
 _QUALITY, _MONEY = 1e-5, 1e-6
 

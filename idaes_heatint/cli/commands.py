@@ -10,6 +10,8 @@ from idaes_heatint.cli.options import (
     CYCLE_FLAGS,
     POSITIVE,
     SAVINGS_FLAGS,
+    Limits,
+    Load,
     field_option,
     json_option,
     level_option,
@@ -17,7 +19,6 @@ from idaes_heatint.cli.options import (
     record_of,
     scheduler_option,
     search_options,
-    study_of,
     study_options,
     time_limit_option,
     together,
@@ -29,6 +30,7 @@ from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.savings import Replacement
 from idaes_heatint.examples import copy_example, example_names, example_path
+from idaes_heatint.examples.template import write_template
 from idaes_heatint.study import load_result
 
 
@@ -45,14 +47,12 @@ def main() -> None:
 @study_options
 @time_limit_option
 @output_options
-def target(
-    file: Path | None, example: str | None, dt_min: float | None, time_limit: float, out: Path | None, as_json: bool
-) -> None:
+def target(load: Load, time_limit: float, out: Path | None, as_json: bool) -> None:
     """Minimum utilities, pinches and curves.
 
-    FILE is a stream table (.csv) or a study (.toml).
+    FILE is a stream table (CSV, text or xlsx) or a study (.toml).
     """
-    study = study_of(file, example, dt_min, catalogues=False)
+    study = load()
     deliver(lambda: idaes_heatint.target(study, time_limit_s=time_limit), out, as_json)
 
 
@@ -105,24 +105,19 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 @search_options
 @output_options
 def optimize(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
+    load: Load,
     pareto: int | None,
     method: str,
     network: bool,
-    time_limit: float,
-    work_limit: int | None,
-    seed: int,
+    limits: Limits,
     out: Path | None,
     as_json: bool,
 ) -> None:
     """Choose, size and validate machines and utilities.
 
-    FILE is a study (.toml), or a stream table (.csv) to run on default prices, utilities and fluids.
+    FILE is a study (.toml), or a stream table to run on default prices, utilities and fluids.
     """
-    study = study_of(file, example, dt_min, catalogues=True)
-    limits = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}
+    study = load(catalogues=True)
     deliver(
         lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, network=network, **limits), out, as_json
     )
@@ -138,33 +133,29 @@ def optimize(
 @search_options
 @output_options
 def network(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
+    load: Load,
     matches: bool,
     rate: bool,
-    time_limit: float,
-    work_limit: int | None,
-    seed: int,
+    limits: Limits,
     out: Path | None,
     as_json: bool,
     **flags: bool,
 ) -> None:
     """Design or rate the exchanger network of the streams and utilities.
 
-    FILE is a study (.toml), or a stream table (.csv) to run on default prices, utilities and exchanger costs.
+    FILE is a study (.toml), or a stream table to run on default prices, utilities and exchanger costs.
     """
     chosen = {key: True for key, given in flags.items() if given}
     if chosen and not matches:
         raise InputError(f"--{next(iter(chosen)).replace('_', '-')} applies to matches only; add --matches.")
     if matches and rate:
         raise InputError("give either --matches or --rate.")
-    study = study_of(file, example, dt_min, catalogues=False)
+    study = load()
     if rate:
-        deliver(lambda: idaes_heatint.rate_network(study, time_limit_s=time_limit), out, as_json)
+        deliver(lambda: idaes_heatint.rate_network(study, time_limit_s=limits["time_limit_s"]), out, as_json)
         return
     design = idaes_heatint.fewest_matches if matches else idaes_heatint.design_network
-    deliver(lambda: design(study, time_limit_s=time_limit, work_limit=work_limit, seed=seed, **chosen), out, as_json)
+    deliver(lambda: design(study, **limits, **chosen), out, as_json)
 
 
 @main.command()
@@ -174,11 +165,9 @@ def network(
 @search_options
 @output_options
 def water(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
+    load: Load,
     level: str | None,
-    time_limit: float,
+    limits: Limits,
     out: Path | None,
     as_json: bool,
     **options: Any,
@@ -187,31 +176,21 @@ def water(
 
     FILE is a study (.toml) with a [mass] section.
     """
-    study = study_of(file, example, dt_min, catalogues=False)
-    deliver(
-        lambda: idaes_heatint.design_water(study, level or "network", time_limit_s=time_limit, **options), out, as_json
-    )
+    study = load()
+    deliver(lambda: idaes_heatint.design_water(study, level or "network", **limits, **options), out, as_json)
 
 
 @main.command()
 @study_options
 @search_options
 @output_options
-def park(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
-    time_limit: float,
-    out: Path | None,
-    as_json: bool,
-    **options: Any,
-) -> None:
+def park(load: Load, limits: Limits, out: Path | None, as_json: bool) -> None:
     """Design the heat and water networks between sites.
 
     FILE is a study (.toml) with a [park] section.
     """
-    study = study_of(file, example, dt_min, catalogues=False)
-    deliver(lambda: idaes_heatint.design_park(study, time_limit_s=time_limit, **options), out, as_json)
+    study = load()
+    deliver(lambda: idaes_heatint.design_park(study, **limits), out, as_json)
 
 
 @main.command()
@@ -223,25 +202,17 @@ def park(
 @search_options
 @output_options
 def flex(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
-    design: Path | None,
-    scheduler: str | None,
-    time_limit: float,
-    out: Path | None,
-    as_json: bool,
-    **options: Any,
+    load: Load, design: Path | None, scheduler: str | None, limits: Limits, out: Path | None, as_json: bool
 ) -> None:
     """Test a network or a park when its loads move.
 
     FILE is a study (.toml) with a [flex] section. Unless it describes an existing network, one is designed first.
     """
-    study, given = study_of(file, example, dt_min, catalogues=False), design and load_result(design)
+    study, given = load(), design and load_result(design)
 
     def work() -> Result:
         with cluster(scheduler) as executor:
-            return idaes_heatint.assess_flexibility(study, given, time_limit_s=time_limit, executor=executor, **options)
+            return idaes_heatint.assess_flexibility(study, given, executor=executor, **limits)
 
     deliver(work, out, as_json)
 
@@ -260,15 +231,11 @@ def flex(
 @search_options
 @output_options
 def sweep(
-    file: Path | None,
-    example: str | None,
-    dt_min: float | None,
+    load: Load,
     level: str | None,
     vary: tuple[str, ...],
     scheduler: str | None,
-    time_limit: float,
-    work_limit: int | None,
-    seed: int,
+    limits: Limits,
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -278,12 +245,13 @@ def sweep(
     """
     values = varied(vary)
     # Catalogues are filled in after each change, so that a default follows the value that it comes from.
-    study = study_of(file, example, dt_min, catalogues=False)
-    options = {"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed, "folder": out and out / "points"}
+    study = load()
 
     def work() -> Result:
         with cluster(scheduler) as executor:
-            return idaes_heatint.sweep(study, values, level=level, executor=executor, **options)
+            return idaes_heatint.sweep(
+                study, values, level=level, executor=executor, folder=out and out / "points", **limits
+            )
 
     deliver(work, out, as_json)
 
@@ -306,11 +274,30 @@ def savings(countries: tuple[str, ...], out: Path | None, as_json: bool, **field
 
 
 @main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@output_options
+def report(file: Path, out: Path | None, as_json: bool) -> None:
+    """Check a saved result again, and give its report.
+
+    FILE is a result.json, or the folder that holds one. Nothing is optimised.
+    """
+    result = load_result(file / "result.json" if file.is_dir() else file)
+    deliver(lambda: result.model_copy(update={"checks": idaes_heatint.check_result(result)}), out, as_json)
+
+
+@main.command()
 @click.argument("name", required=False)
 @click.argument("folder", required=False, metavar="[DIR]", type=click.Path(path_type=Path))
-def example(name: str | None, folder: Path | None) -> None:
-    """List the bundled studies, or copy one into DIR to edit."""
-    if name is None:
+@click.option(
+    "--template", type=click.Path(path_type=Path), metavar="FILE.xlsx", help="Write a stream table to fill in."
+)
+def example(name: str | None, folder: Path | None, template: Path | None) -> None:
+    """List the bundled studies, copy one into DIR to edit, or write an xlsx template."""
+    if template and name:
+        raise InputError("give either the name of an example or --template.")
+    if template:
+        click.echo(write_template(template))
+    elif name is None:
         names = example_names()
         for listed, title in names.items():
             click.echo(f"{listed:{max(map(len, names))}}  {title}")

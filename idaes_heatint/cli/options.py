@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -17,6 +18,10 @@ from idaes_heatint.core.study import Study
 from idaes_heatint.examples import example_names, example_path
 from idaes_heatint.study import load_study
 from idaes_heatint.study.faults import explain
+from idaes_heatint.tables.sources import TableOptions
+
+Load = Callable[..., Study]
+Limits = dict[str, Any]
 
 
 class Amount(click.FloatRange):
@@ -43,24 +48,79 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 POSITIVE = Amount(min=0, min_open=True)
+_TABLE_FLAGS = {
+    "sheet": ("--sheet", "NAME", "The sheet of a workbook."),
+    "rows": ("--rows", "FIRST:LAST", "The rows of the table that count, with its header."),
+    "encoding": ("--encoding", "NAME", "Of a table that is not Unicode, such as cp1250."),
+    "decimal": ("--decimal", "point|comma", "The decimal mark of the table."),
+    "temperature_unit": ("--temperature-unit", "C|K|F", "Of columns that state none."),
+    "duty_unit": ("--duty-unit", "UNIT", "Of loads that state none, such as kW."),
+    "columns": ("--column", "TITLE=NEW", "Read a column under another title, or 'ignore' it. Repeatable."),
+    "kinds": ("--kind", "CODE=KIND", "A type code or a stream is hot, cold or utility. Repeatable."),
+    "trust": ("--trust", "duty|cp", "Which counts where a row has both."),
+}
+_PAIRED = ("columns", "kinds")
+
+
+def _pairs(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
+    if odd := next((text for text in texts if "=" not in text), None):
+        raise InputError(f"{flag} {odd}: write {form}.")
+    return {text.rpartition("=")[0].strip(): text.rpartition("=")[2].strip() for text in texts}
+
+
+def _as_study(command: Callable[..., None]) -> Callable[..., None]:
+    """Hands a command ``load``, which reads the study that these options name, in place of the options."""
+
+    @wraps(command)
+    def run(file: Path | None, example: str | None, dt_min: float | None, **options: Any) -> None:
+        table = {key: options.pop(key) for key in _TABLE_FLAGS}
+        table |= {key: _pairs(table[key], *_TABLE_FLAGS[key][:2]) or None for key in _PAIRED}
+        given = record_of(TableOptions, _TABLE_FLAGS, table).model_dump(exclude_unset=True)
+        command(partial(_study_of, file, example, dt_min, given), **options)
+
+    return run
+
+
 study_options = together(
     click.argument("file", required=False, type=click.Path(path_type=Path)),
     click.option("--example", metavar="NAME", help="A bundled study, in place of FILE."),
+    *(
+        click.option(flag, key, metavar=form, help=text, multiple=key in _PAIRED)
+        for key, (flag, form, text) in _TABLE_FLAGS.items()
+    ),
     click.option(
         "--dt-min",
         type=Amount(min=0),
         metavar="K",
         help="Minimum approach of streams with no share of their own. Default: the study's, else 10.",
     ),
+    _as_study,
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")
 output_options = together(
-    click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write result.json and report.html."),
+    click.option(
+        "--out",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Write result.json, report.html, tables and figures.",
+    ),
     json_option,
 )
 time_limit_option = click.option(
     "--time-limit", type=POSITIVE, default=120.0, show_default=True, metavar="S", help="Seconds of solving."
 )
+
+
+def _as_limits(command: Callable[..., None]) -> Callable[..., None]:
+    """Hands a command the ``limits`` that every search takes."""
+
+    @wraps(command)
+    def run(*load: Load, time_limit: float, work_limit: int | None, seed: int, **options: Any) -> None:
+        command(*load, limits={"time_limit_s": time_limit, "work_limit": work_limit, "seed": seed}, **options)
+
+    return run
+
+
 search_options = together(
     time_limit_option,
     click.option(
@@ -72,6 +132,7 @@ search_options = together(
     click.option(
         "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="N", help="Of the search. Default: 0."
     ),
+    _as_limits,
 )
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
 level_option = click.option(
@@ -141,11 +202,12 @@ def record_of(record: type[_Record], flags: _Flags, options: dict[str, Any]) -> 
         raise InputError(re.sub(r"\w+_\w+", lambda word: flags.get(word[0], (word[0],))[0], message)) from None
 
 
-def study_of(file: Path | None, example: str | None, dt_min_K: float | None, *, catalogues: bool) -> Study:
-    """The study that a command's options name."""
+def _study_of(
+    file: Path | None, example: str | None, dt_min_K: float | None, table: dict[str, Any], catalogues: bool = False
+) -> Study:
     if (file is None) == (example is None):
         raise InputError(f"give either a table or study file, or --example with one of {', '.join(example_names())}.")
-    study = load_study(file or example_path(example or ""), catalogues=catalogues)
+    study = load_study(file or example_path(example or ""), catalogues=catalogues, **table)
     if dt_min_K is None:
         return study
     if not (study.mass or study.park) and all(s.dt_min_half_K is not None for s in study.streams):

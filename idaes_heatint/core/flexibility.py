@@ -113,6 +113,9 @@ class Flexibility(Record):
         for names in (parameters, recourse, [point.name for point in self.points]):
             if repeated := next((name for name in names if names.count(name) > 1), None):
                 raise ValueError(f"'{repeated}' is listed twice; rename one.")
+        moved = {(each.of, each.key) for each in self.parameters}
+        if both := next((of for of, key in moved if key == "duty_kW" and (of, "t_in_C") in moved), None):
+            raise ValueError(f"the duty of '{both}' follows its inlet; vary its load or cp_kW_K instead.")
         for name in self.use or ():
             require_named("use", name, recourse)
         for point in self.points:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from idaes_heatint.core.mass import Connection, MassNetwork, Material
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.sections import Exchangers
+from idaes_heatint.core.study import Study
 
 
 @dataclass(frozen=True)

@@ -311,6 +311,8 @@ class Park(Record):
         heated = {network.name: network for network in self.networks if network.medium != "water"}
         for name in (self.boiler and self.boiler.networks) or ():
             require_named("boiler.networks", name, heated)
+        if self.boiler and not any(map(self.boiler.feeds, self.networks)):
+            raise ValueError("the boiler feeds no network; name a loop in its networks, or add steam.")
         for demand in self.demands:
             require_named(f"the site of '{demand.name}'", demand.site, [site.name for site in self.sites])
         for period in self.periods:

@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib import metadata
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from idaes_heatint import __version__
 from idaes_heatint.core.cycles import Cycle, Exergy
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.time import Slice
 
 
@@ -111,6 +112,7 @@ class TargetResult(Result):
         threshold: At least one of the two utilities is not needed.
         streams: The streams with their approach shares; soft ones only as far as they are used.
         water_kg_s: The least water to buy, as a mean, if the study lists water flows.
+        study: As it was given; none within another result, which has its own.
     """
 
     kind: Literal["target"] = "target"
@@ -124,10 +126,36 @@ class TargetResult(Result):
     restricted: RestrictedTargets | None = None
     time: TimeTargets | None = None
     water_kg_s: float | None = None
+    study: Study | None = None
 
 
 class CycleResult(Cycle, Result):
     """One given cycle, solved on the IDAES model."""
 
+    SEGMENT_TOLERANCE_K: ClassVar[float] = 0.1
     kind: Literal["cycle"] = "cycle"
     exergy: Exergy
+
+
+class IntegrationResult(Result):
+    """A checked local optimum of a model with a ``HeatIntegration`` block.
+
+    Attributes:
+        objective: The value of the model's objective, or of that of the settings.
+        utilities_kW: The net heat that each utility releases or takes.
+        approach_shortfall_K: At most this much of the minimum approach is missing anywhere among ``streams``.
+        streams: All streams at their final size, as means over the slices; those of the units are extracted anew.
+    """
+
+    kind: Literal["integration"] = "integration"
+    currency: str = "EUR"
+    objective: float
+    operating_cost_per_year: float
+    investment: float
+    total_cost_per_year: float
+    fuel_kW: float
+    power_import_kW: float
+    power_export_kW: float
+    utilities_kW: dict[str, float]
+    approach_shortfall_K: float
+    streams: tuple[Stream, ...]

@@ -1,219 +1,42 @@
 """A study: the plant's streams, and every assumption behind a design."""
 
-import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from idaes_heatint.core.carnot_engines import CarnotEngines
-from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.economics import CostLaw, Economics
-from idaes_heatint.core.equipment import CompressorType, Refrigerant, SafetyClass
+from idaes_heatint.core.equipment import CompressorType, Refrigerant
 from idaes_heatint.core.errors import InputError, require_named, suggestion
 from idaes_heatint.core.flexibility import Flexibility
 from idaes_heatint.core.mass import MassNetwork
-from idaes_heatint.core.networks import ExchangerKind, NetworkSettings
+from idaes_heatint.core.networks import NetworkSettings
 from idaes_heatint.core.park import Park
-from idaes_heatint.core.records import Celsius, Efficiency, Finite, Limit, NotNegative, Positive, Range, Record
+from idaes_heatint.core.records import Celsius, NotNegative, Record
 from idaes_heatint.core.restrictions import Restrictions
+from idaes_heatint.core.sections import (
+    Baseline,
+    CostRule,
+    CycleSettings,
+    Exchangers,
+    GivenMachine,
+    Limits,
+    Link,
+    Objective,
+    Pair,
+    Recompression,
+    Search,
+    SteamNetwork,
+    Utility,
+)
 from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
 from idaes_heatint.core.time import HOURS_IN_A_YEAR, Period, Tariff, Time
-from idaes_heatint.core.transfer import Loop, LoopSearch, Storage
+from idaes_heatint.core.transfer import LoopSearch, Storage
 from idaes_heatint.core.units import Unit
 from idaes_heatint.core.utilities import (
-    Boiler,
-    Engine,
-    StreamUtility,
-    Surroundings,
-    Technology,
     default_utilities,
 )
 from idaes_heatint.core.water import WaterFlow, WaterSupply, drain
-
-Objective = Literal["total_cost", "operating_cost", "co2", "primary_energy", "exergy_loss"]
-SearchLayout = Literal[
-    "single_stage",
-    "internal_exchanger",
-    "flash_tank",
-    "economiser",
-    "cascade",
-    "transcritical",
-    "orc",
-    "recuperated_orc",
-]
-Utility = Annotated[
-    Boiler | StreamUtility | Surroundings | Engine | CarnotEngines | Technology | Loop | Storage | WaterSupply,
-    Field(discriminator="type"),
-]
-
-DEFAULT_FLUIDS = ("R717", "R718", "R290", "R600", "R601", "R1234ze(E)", "R1233zd(E)", "R1336mzz(Z)")
-
-
-class CycleSettings(Record):
-    """What holds for all machines.
-
-    Attributes:
-        superheat_K: The range that the search may use; one number fixes it. Likewise ``subcooling_K``.
-        min_part_load: The least share of its size at which a machine can run.
-        dry_compression: The search keeps every discharge at or above its dew point.
-        dt_min_half_K: The refrigerant's share of the minimum approach. Inner exchangers keep twice that.
-        segment_tolerance_K: How far the straight segments of a machine's streams may stray from the fluid's
-            true temperature. ``inf`` gives one segment for each of desuperheating, subcooling and so on.
-    """
-
-    superheat_K: Range = (0.0, 30.0)
-    subcooling_K: Range = (0.0, 20.0)
-    dry_compression: bool = True
-    motor_efficiency: Efficiency = 1.0
-    min_part_load: Annotated[float, Field(ge=0, le=1)] = 0.0
-    turbine_efficiency: Efficiency = 0.8
-    pump_efficiency: Efficiency = 0.7
-    dt_min_half_K: NotNegative = 2.0
-    segment_tolerance_K: Annotated[float, Field(ge=0.01)] = 0.1
-
-
-class Search(Record):
-    """What the driver may choose from. ``compressors`` is by default the whole catalogue.
-
-    Its machines lie in ``subsystem``. In one of their own they reach other sub-systems only through loops.
-    """
-
-    enabled: bool = True
-    layouts: tuple[SearchLayout, ...] = get_args(SearchLayout)
-    fluids: tuple[str, ...] = DEFAULT_FLUIDS
-    compressors: tuple[str, ...] | None = None
-    max_machines: Annotated[int, Field(ge=0, le=50)] = 6
-    subsystem: str | None = None
-
-
-class Limits(Record):
-    """What a design must keep within.
-
-    Attributes:
-        budget: On the investment in machines and utilities.
-        payback_years: Of that investment, against the baseline.
-        machine_heat_kW: The range of the heat that each machine from the search releases.
-        gwp_max: Of the fluids of the search, which must also be in one of ``safety_classes``.
-        power_import_kW: What the grid connection can bring; likewise ``power_export_kW``.
-    """
-
-    budget: Limit = math.inf
-    payback_years: Annotated[float, Field(gt=0)] = math.inf
-    machine_heat_kW: Range = (0.0, math.inf)
-    gwp_max: Limit = math.inf
-    safety_classes: tuple[SafetyClass, ...] | None = None
-    power_import_kW: Limit = math.inf
-    power_export_kW: Limit = math.inf
-
-    def allows(self, fluid: Refrigerant) -> bool:
-        """Whether a fluid meets the limits. One whose GWP or class is unknown meets no limit on it."""
-        safe = self.safety_classes is None or fluid.safety_class in self.safety_classes
-        return safe and (math.inf if fluid.gwp is None else fluid.gwp) <= self.gwp_max
-
-
-class Link(Record):
-    """Bounds on a sum of sizes, each times its factor in ``sizes``. By default the sum is zero."""
-
-    name: str
-    sizes: Annotated[dict[str, Finite], Field(min_length=1)]
-    min: Annotated[float, Field(lt=math.inf)] = 0.0
-    max: Annotated[float, Field(gt=-math.inf)] = 0.0
-
-    @model_validator(mode="after")
-    def _bounds_are_ordered(self) -> Self:
-        if self.min > self.max:
-            raise ValueError("min is above max; each is 0 unless given, and inf lifts it.")
-        return self
-
-
-class Recompression(Record):
-    """Lets the search compress some of a process vapour, which is the isothermal hot ``stream`` of that name."""
-
-    stream: str
-    fluid: str = "R718"
-    water_injection: bool = False
-
-
-class SteamNetwork(Record):
-    """Steam raised at the highest of ``pressures_bar``, and let down through turbines to each lower one.
-
-    Each let-down is one machine: a Rankine cycle of water. Without a ``cost_law`` the network exists.
-    """
-
-    name: str = "steam"
-    pressures_bar: Annotated[tuple[Annotated[float, Field(gt=0.007, lt=215)], ...], Field(min_length=2)]
-    superheat_K: NotNegative = 100.0
-    turbine_efficiency: Efficiency = 0.75
-    cost_law: str | None = None
-
-
-class Exchangers(Record):
-    """Adds the cost of the exchangers to each design, from area and unit targets (Becker 2012, eq. 3.29).
-
-    ``h_kW_m2K`` is the film coefficient of streams without their own. The law takes the mean area, m². In a
-    network it takes each exchanger's own area, and heaters and coolers may have other laws.
-    """
-
-    h_kW_m2K: Positive = 1.0
-    cost_law: str = "exchanger"
-    heater_law: str | None = None
-    cooler_law: str | None = None
-
-    def law_of(self, kind: ExchangerKind) -> str:
-        """The name of the law of one kind of exchanger."""
-        return {"heater": self.heater_law, "cooler": self.cooler_law}.get(kind) or self.cost_law
-
-
-class CostRule(Record):
-    """The cost law of machines with one of these fluids and compressors. An empty list matches all."""
-
-    law: str
-    fluids: tuple[str, ...] = ()
-    compressors: tuple[str, ...] = ()
-
-
-class GivenMachine(CycleSpec):
-    """A machine with given temperatures, which the cascade sizes.
-
-    Attributes:
-        compressor: Sets the efficiency, unless that is given, and limits the suction volume.
-        existing: It costs nothing, does not count as a new machine, and is part of the baseline.
-        required: It must run.
-        counted: If new, it counts towards ``max_machines``.
-        power_kW: Fixes its size, as does ``heat_kW``, the heat that it releases.
-        max_power_kW: Limits its size.
-    """
-
-    name: str
-    compressor: str | None = None
-    existing: bool = False
-    required: bool = False
-    counted: bool = True
-    power_kW: Positive | None = None
-    heat_kW: Positive | None = None
-    max_power_kW: Limit = math.inf
-    subsystem: str | None = None
-    cost_law: str | None = None
-
-    @model_validator(mode="after")
-    def _one_size(self) -> Self:
-        if (self.power_kW is not None) + (self.heat_kW is not None) + (self.max_power_kW < math.inf) > 1:
-            raise ValueError("give only one of power_kW, heat_kW and max_power_kW.")
-        return self
-
-
-class Pair(Record):
-    """A hot and a cold stream. The name of a unit or utility stands for its streams."""
-
-    hot: str
-    cold: str
-
-
-class Baseline(Record):
-    """The plant that savings are measured against. Without ``chiller``, one is chosen if it is needed."""
-
-    chiller: CycleSpec | None = None
 
 
 class Study(Record):
@@ -221,7 +44,7 @@ class Study(Record):
 
     ``fluids``, ``compressors`` and ``cost_laws`` extend the built-in catalogues, or change single values
     of their entries. The first of ``cost_rules`` that matches a machine applies, else the law ``custom``;
-    an ORC follows the law ``orc``.
+    an ORC follows the law ``orc``. ``readings`` tell how its tables were read.
     """
 
     format: Literal[1] = 1
@@ -257,6 +80,7 @@ class Study(Record):
     mass: MassNetwork | None = None
     park: Park | None = None
     flex: Flexibility | None = None
+    readings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -340,6 +164,11 @@ class Study(Record):
                 require_named(f"park: the qualities of '{network.name}'", name, names)
             if lacking := next((name for name in names if name not in network.quality), None):
                 raise ValueError(f"park: '{network.name}' lacks its {lacking}; give every quality, even if it is 0.")
+            for name in (q.name for q in mass.qualities if q.fraction):
+                if network.max.get(name, 0) > network.quality[name]:
+                    raise ValueError(
+                        f"park: '{network.name}' would take more {name} than it delivers; raise its quality to its max."
+                    )
         return self
 
     @property

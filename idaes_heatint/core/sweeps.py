@@ -28,6 +28,7 @@ class SweepPoint(Record):
         status: That of its optimisation; ``infeasible`` only where that was proven, else ``failed``.
         technologies: The kinds of new equipment in the design, sorted.
         result: Of a water study or a park, in place of ``design``.
+        study: That of the ``design`` and its ``baseline``, with the values applied.
     """
 
     values: dict[str, Value]
@@ -36,6 +37,8 @@ class SweepPoint(Record):
     technologies: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     design: Design | None = None
+    baseline: Design | None = None
+    study: Study | None = None
     result: Annotated[WaterResult | ParkResult, Field(discriminator="kind")] | None = None
 
     @property

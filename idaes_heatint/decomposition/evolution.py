@@ -15,8 +15,9 @@ from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import HeatIntError, InputError, NoResultError
 from idaes_heatint.core.evolution import Evolution, ParameterPoint, ParameterResult
 from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Objective, Study, plant_study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.decomposition.front import MAX_POINTS, traded_in, undominated
 from idaes_heatint.decomposition.genes import Individual, Score, slots_of
 from idaes_heatint.decomposition.polish import validated

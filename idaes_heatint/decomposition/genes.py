@@ -13,8 +13,9 @@ from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
 from idaes_heatint.cascade.sizing import MIP_OPTIONS
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import Objective, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.families import buildable, dried
 from idaes_heatint.decomposition.proposals import Proposal, search_fluids
 from idaes_heatint.decomposition.search import LARGEST_MACHINE

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.pricing import heat_price_at
 from idaes_heatint.cascade.targets import target
-from idaes_heatint.checks.designs import check_result
+from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Objective, Study, plant_study
+from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.decomposition import wording
 from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
 from idaes_heatint.decomposition.design import with_savings
@@ -165,11 +166,11 @@ class Session:
             baseline=self.baseline,
             baseline_description=self._description,
             bound=ranked[0].bound,
-            targets=target(study),
+            targets=target(study).model_copy(update={"study": None}),
             assumptions=wording.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
             warnings=(*warnings, *wording.warnings(study, ranked[0])),
             study=study,
             **more,
         )
         progress.info("Checking the result")
-        return result.model_copy(update={"checks": check_result(result)})
+        return result.model_copy(update={"checks": check_designs(result)})

@@ -1,13 +1,14 @@
 """What a result says in words: its summary, assumptions and warnings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
-from idaes_heatint.core.designs import Design
+from idaes_heatint.core.designs import Design, Machine
 from idaes_heatint.core.equipment import window_breaches
+from idaes_heatint.core.sections import Utility
 from idaes_heatint.core.slicing import slices_of
-from idaes_heatint.core.study import Study, Utility
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.utilities import Boiler, StreamUtility
 from idaes_heatint.core.words import counted
@@ -20,7 +21,6 @@ OBJECTIVES = {
     "primary_energy": "primary energy use",
     "exergy_loss": "exergy loss",
 }
-_ATMOSPHERE_BAR = 1.01325
 
 
 def summary(study: Study, design: Design, searched: bool) -> str:
@@ -140,7 +140,7 @@ def assumptions(study: Study) -> dict[str, str]:
 
 
 def warnings(study: Study, design: Design) -> Iterator[str]:
-    """What a buyer of this design should know. Machines that share a warning share a sentence."""
+    """What a buyer of this design should know."""
     if study.time.hourly and design.hourly_check is None:
         yield "Time ran out before the design was run through every hour of the year."
     if design.hourly_check and (days := design.hourly_check.failing_days):
@@ -148,8 +148,13 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
             f"The design leaves heat unserved or breaks a limit on {counted(len(days), 'day')} of the year, "
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
+    yield from machine_warnings(study, design.machines)
+
+
+def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]:
+    """Machines that share a warning share a sentence."""
     remarks: dict[str, list[str]] = {}
-    for machine in design.machines:
+    for machine in machines:
         phrases = list(cycle_warnings(machine, study.fluids))
         for stage in machine.stages if machine.compressor else ():
             phrases += window_breaches(stage, machine.compressor or "", study.compressors[machine.compressor or ""])
@@ -159,12 +164,6 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
                 f"{law.valid_min:g} to {law.valid_max:g}" if law.valid_max < math.inf else f"{law.valid_min:g} or more"
             )
             phrases.append(f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power")
-        if min(state.p_bar for state in machine.states) < _ATMOSPHERE_BAR:
-            phrases.append("the low side is under vacuum, so air can leak in")
-        for fluid in dict.fromkeys(state.fluid for state in machine.states):
-            safety = study.fluids[fluid].safety_class or "A1"
-            if hazards := ["toxic"] * (safety[0] == "B") + ["flammable"] * (safety[1] != "1"):
-                phrases.append(f"{fluid} is {' and '.join(hazards)} (class {safety})")
         for phrase in phrases:
             remarks.setdefault(phrase, []).append(machine.name)
     for phrase, names in remarks.items():

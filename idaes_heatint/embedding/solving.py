@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +15,7 @@ from idaes_heatint.cascade.ordered import TIE_K, OrderedSolve
 from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.results import Result
+from idaes_heatint.core.results import IntegrationResult
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.embedding.offered import present_streams, touching
 from idaes_heatint.properties import check_states
@@ -32,29 +32,6 @@ _ITERATIONS = 150
 _GRACE_S = 30.0
 
 Values = list[tuple[Any, float | None]]
-
-
-class IntegrationResult(Result):
-    """A checked local optimum of a model with a ``HeatIntegration`` block.
-
-    Attributes:
-        objective: The value of the model's objective, or of that of the settings.
-        utilities_kW: The net heat that each utility releases or takes.
-        approach_shortfall_K: At most this much of the minimum approach is missing anywhere among ``streams``.
-        streams: All streams at their final size, as means over the slices; those of the units are extracted anew.
-    """
-
-    kind: Literal["integration"] = "integration"
-    objective: float
-    operating_cost_per_year: float
-    investment: float
-    total_cost_per_year: float
-    fuel_kW: float
-    power_import_kW: float
-    power_export_kW: float
-    utilities_kW: dict[str, float]
-    approach_shortfall_K: float
-    streams: tuple[Stream, ...]
 
 
 def values_of(model: Any) -> Values:
@@ -266,6 +243,7 @@ def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]
             f"All streams balance, and keep the minimum approach to within {shortfall_K:.2g} K.",
             "Every CoolProp state agrees with CoolProp.",
         ),
+        currency=block.study.economics.currency,
         objective=pyo.value(goal),
         operating_cost_per_year=pyo.value(block.operating_cost),
         investment=pyo.value(block.investment),

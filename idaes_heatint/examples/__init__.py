@@ -32,7 +32,11 @@ def load_example(name: str) -> Study:
 
     study = load_study(example_path(name), catalogues=False)
     # These need no fluids, and CoolProp takes seconds to load.
-    return study if study.mass or study.park or study.flex else load_study(example_path(name))
+    if study.mass or study.park or study.flex:
+        return study
+    from idaes_heatint.thermo.catalogue import with_catalogues
+
+    return with_catalogues(study)
 
 
 def copy_example(name: str, folder: str | PathLike[str]) -> Path:

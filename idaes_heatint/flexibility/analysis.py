@@ -1,6 +1,6 @@
 """From a study or a design to its feasibility envelope and its flexibility index; and Kachacha's loop of redesign."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from typing import Any
@@ -23,7 +23,9 @@ from idaes_heatint.flexibility.networks import NetworkRater
 from idaes_heatint.flexibility.parks import ParkRater
 from idaes_heatint.flexibility.sampling import (
     MOST_CORNERS,
+    NOT_REACHED,
     PRECISION,
+    fails,
     sample_points,
     sampled_index,
     steps_to,
@@ -33,7 +35,7 @@ from idaes_heatint.flexibility.sampling import (
 from idaes_heatint.flexibility.wording import assumptions, summary
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
-from idaes_heatint.sweeps import run_each
+from idaes_heatint.sweeps import Run, run_each
 
 Rater = NetworkRater | ParkRater
 
@@ -72,12 +74,25 @@ def _designed(study: Study, budget: Budget, share: float) -> Result:
     return design_network(study, **limits)
 
 
+def _warnings(given: Study, tested: Study) -> Iterator[str]:
+    """What a study says, and the test does not follow."""
+    if given.park and tested.park and (given.park.two_step or tested.park.local_exchangers):
+        yield "Only the exchangers with the networks are tested. Those within a site are taken to have any area."
+    elif any(getattr(given, key) != getattr(tested, key) for key in ("streams", "mass")):
+        yield "The design was made for other streams than the study's. The nominal point is the design's."
+
+
 def _rater(design: Any, study: Study, flex: Flexibility) -> Rater:
+    design = design.design if isinstance(design, FlexResult) else design
     if isinstance(design, ParkResult):
-        if flex.recourse:
-            raise InputError(
-                "flex.recourse does not apply to a park, whose exchangers all have a bypass; leave it out."
-            )
+        plain = Flexibility(parameters=flex.parameters)
+        if flex.redesign and study.park and study.park.local_exchangers:
+            raise InputError("redesign adds periods, and local_exchangers needs just one; leave one of the two out.")
+        for key in ("recourse", "use", "outlet_band_K", "area_penalty_kW_m2"):
+            if getattr(flex, key) != getattr(plain, key):
+                raise InputError(
+                    f"flex.{key} does not apply to a park, which has all bypasses and meets its targets; leave it out."
+                )
         return ParkRater(design, flex)
     network = design.designs[0].network if isinstance(design, OptimizeResult) else design
     if not isinstance(network, Network) or not network.exchangers:
@@ -95,6 +110,10 @@ def _rater(design: Any, study: Study, flex: Flexibility) -> Rater:
     return rater
 
 
+def _unrated(run: Run[Any]) -> tuple[str]:
+    return (NOT_REACHED if isinstance(run.error, TimeoutError) else run.message or "",)
+
+
 def _envelope(
     rater: Rater, points: Sequence[GivenPoint], executor: Executor, budget: Budget, deadline: Deadline
 ) -> list[FlexPoint]:
@@ -108,7 +127,7 @@ def _envelope(
     )
     budget.cut_short |= any(isinstance(run.error, TimeoutError) for run in runs)
     rated = (
-        run.value or FlexPoint(**dict(point), status="unknown", faults=(run.message or "",))
+        run.value or FlexPoint(**dict(point), status="unknown", faults=_unrated(run))
         for point, run in zip(points, runs, strict=True)
     )
     return with_critical(rater.parameters, list(rated))
@@ -132,7 +151,7 @@ def _redesigned(
     rounds, added = [(_ranked(1, (), rater.design, points), rater, points)], list[str]()
     given = [GivenPoint(name=point.name, values=point.values) for point in points]
     while rater.flex.redesign and len(rounds) < _ROUNDS:
-        failing = [point for point in points if point.status != "feasible" and point.name not in added]
+        failing = [point for point in points if fails(point) and point.name not in added]
         if not failing or budget.is_spent(budget.deadline):
             break
         worst = max(
@@ -142,7 +161,7 @@ def _redesigned(
         progress.info(f"{len(failing)} points fail; designing again with {worst.name} as a period")
         weight = _ADDED_WEIGHT * sum(period.weight for period in rater.park.periods)
         period = rater.period(GivenPoint(name=worst.name, values=worst.values)).model_copy(update={"weight": weight})
-        update = {"periods": (*rater.park.periods, period), "local_exchangers": False}
+        update = {"periods": (*rater.park.periods, period)}
         try:
             design = _designed(
                 rater.design.study.model_copy(update={"park": rater.park.model_copy(update=update)}), budget, 0.4
@@ -224,7 +243,8 @@ def assess_flexibility(
         raise InputError("the study has no [flex] section; see 'heatint example flex-liquid DIR' for one.")
     design = design or _designed(study, budget, 0.25 if flex.redesign else 0.5)
     budget.cut_short |= design.status == "time_limit"
-    study = getattr(design, "study", study).model_copy(update={"flex": flex})
+    tested = getattr(design, "study", None) or study
+    warnings, study = tuple(_warnings(study, tested)), tested.model_copy(update={"flex": flex})
     rater, designs = _rater(design, study, flex), list[RankedDesign]()
     given = list(sample_points(rater.parameters, flex, seed))
     few = executor is None and len(given) <= _FEW and isinstance(rater, NetworkRater)
@@ -245,6 +265,7 @@ def assess_flexibility(
         designs=tuple(designs),
         design=rater.design if isinstance(rater, ParkRater) else rater.network,
         assumptions=assumptions(study, flex),
+        warnings=warnings,
         study=study,
     )
     return result.model_copy(update={"summary": summary(result), "checks": check_flexibility(result)})

@@ -21,7 +21,7 @@ from idaes_heatint.hen.reading import Way
 _PARTS, _ROUNDING = 6, 1e-5
 _LEAST_GAP_K, _LEAST_SHARE = 1e-3, 1e-3
 # How far a utility of several streams, such as a boiler, can be turned down and up.
-_LOADS = (0.01, 3.0)
+_LOADS = (1e-7, 3.0)
 
 # The temperature of one side of an exchanger after a share of its duty.
 Side = Callable[[float], Any]
@@ -93,9 +93,8 @@ class RatingModel:
             pyo.VarList(),
             pyo.VarList(bounds=(0, 0 if proof else None)),
         )
-        model.heat = pyo.Var(
-            names, bounds=(0, 1000), initialize={e.name: e.duty_kW / self._scale_kW for e in network.exchangers}
-        )
+        starts = {e.name: min(max(e.duty_kW / self._scale_kW, 0), 1000) for e in network.exchangers}
+        model.heat = pyo.Var(names, bounds=(0, 1000), initialize=starts)
         model.lacking, model.spare = (pyo.Var(names, bounds=(0, None), initialize=0) for _ in range(2))
         model.idle = pyo.Var(sorted(self._controls.bypassed) if proof else [], domain=pyo.Binary)
         self.duty = {name: self._scale_kW * load for name, load in model.heat.items()}

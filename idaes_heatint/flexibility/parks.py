@@ -69,8 +69,14 @@ class ParkRater:
         if given.key == "load":
             return base.load_of(given.of, loaded[given.of]) if given.of in loaded else None if given.of else 1.0
         segments = [stream for stream in study.streams if stream.name == given.of]
-        value = stream_value(segments, given.key) if segments and given.key != "t_in_C" else None
+        value = self._at_full_load(given)
         return value and value * base.load_of(segments[0].name, segments[0].unit)
+
+    def _at_full_load(self, given: Uncertain) -> float | None:
+        if given.key == "load":
+            return 1.0
+        segments = [stream for stream in self.design.study.streams if stream.name == given.of]
+        return stream_value(segments, given.key) if segments and given.key != "t_in_C" else None
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -94,10 +100,10 @@ class ParkRater:
             elif each.of and each.of not in loaded:
                 update = {"demands_kW": period.demands_kW | {each.of: value}}
             else:
-                factor = value / (self._nominal(each) or 1.0)
-                update = {
-                    "loads": {n: load * (factor if each.of in (None, n, loaded[n]) else 1) for n, load in loads.items()}
-                }
+                # No factor starts what stands still in the first period.
+                nominal, started = self._nominal(each), value / (self._at_full_load(each) or 1.0)
+                moved = (name for name in loads if each.of in (None, name, loaded[name]))
+                update = {"loads": loads | {n: loads[n] * value / nominal if nominal else started for n in moved}}
             period = period.model_copy(update=update)
         return period
 
@@ -203,10 +209,14 @@ class ParkRater:
                 if flow and flow.kind == "hot" and u >= 0:
                     ranges[network.name]["boiler_kW"] = (0, math.inf)
                 elif flow and (needed or flow.kind == "hot"):
-                    own = scaled(flow, needed or 1.0)
+                    # Steam may be raised at the lowest pressure of its header, which is as if the stream were hotter.
+                    own, up_K = scaled(flow, needed or 1.0), network.drop_K * (flow.kind == "hot")
                     update = {
                         "name": each.name,
-                        "segments": tuple(replace(s, soft=not needed) for s in own.segments),
+                        "segments": tuple(
+                            replace(s, t_in_C=s.t_in_C + up_K, t_out_C=s.t_out_C + up_K, soft=not needed)
+                            for s in own.segments
+                        ),
                         "links": tuple(links_along((each.name,))),
                     }
                     other = seen_network(problem, n, network.temperatures(2)[-1], flow.kind)

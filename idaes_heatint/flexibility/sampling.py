@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 # With more corners than this, only so many are tried.
 MOST_CORNERS = 64
 PRECISION = 1e-3
+NOT_REACHED = "time ran out before it was rated"
 _FURTHER_RAYS, _ALONG = 12, (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
 
 
@@ -69,11 +70,14 @@ def sample_points(parameters: Sequence[Parameter], flex: Flexibility, seed: int)
     yield from (GivenPoint(name=f"sample {number}", values=values) for number, values in enumerate(found, 1))
 
 
+def fails(point: FlexPoint) -> bool:
+    """Whether a point was rated, and not found feasible."""
+    return point.status != "feasible" and NOT_REACHED not in point.faults
+
+
 def with_critical(parameters: Sequence[Parameter], points: Sequence[FlexPoint]) -> list[FlexPoint]:
     """The points, with those marked that fail and have no other such point on their way from the nominal."""
-    failing = {
-        n: steps_to(parameters, p.values) for n, p in enumerate(points) if p.status != "feasible" and p.recourse is None
-    }
+    failing = {n: steps_to(parameters, p.values) for n, p in enumerate(points) if fails(p) and p.recourse is None}
     others = np.array(list(failing.values())).reshape(-1, len(parameters))
 
     def is_first(own: Array) -> bool:

@@ -7,8 +7,9 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from idaes_heatint.core.networks import Flow, Role
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 
 # A stretch below this share of its exchanger's duty is round-off.

@@ -14,8 +14,9 @@ from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.networks import REQUIRED_SHARE, ExchangerKind, Flow, Role
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
 

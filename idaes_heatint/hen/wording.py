@@ -1,6 +1,7 @@
 """What a network rests on, in words."""
 
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.sections import Exchangers
+from idaes_heatint.core.study import Study
 from idaes_heatint.hen.problem import KINDS
 
 

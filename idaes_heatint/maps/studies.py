@@ -86,7 +86,7 @@ def _notes(study: Study, varied: Iterable[Steps]) -> Iterator[str]:
 
 
 def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
-    from idaes_heatint.checks.designs import check_result
+    from idaes_heatint.checks.designs import check_designs
 
     if (result := run.value) is None:
         infeasible = isinstance(run.error, InfeasibleError)
@@ -94,7 +94,7 @@ def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
     is_plant = isinstance(result, OptimizeResult)
     try:
         if run.resumed:
-            (check_result if is_plant else check_park if result.study.park else check_water)(result)
+            (check_designs if is_plant else check_park if result.study.park else check_water)(result)
     except CheckError as error:
         return SweepPoint(values=values, status="failed", error=f"{error} It was read from the folder; use a new one.")
     answer = result.designs[0] if is_plant else result
@@ -103,7 +103,7 @@ def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
         status=result.status,
         technologies=new_technologies(answer, result.study),
         warnings=result.warnings,
-        **{"design" if is_plant else "result": answer},
+        **({"design": answer, "baseline": result.baseline, "study": result.study} if is_plant else {"result": answer}),
     )
 
 

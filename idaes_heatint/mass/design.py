@@ -13,7 +13,8 @@ from idaes_heatint.core.mass import TONNES_PER_HOUR
 from idaes_heatint.core.mass_results import Extraction, Level, WaterResult
 from idaes_heatint.core.networks import NetworkSettings
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.study import Limits, Study
+from idaes_heatint.core.sections import Limits
+from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.allocation import TRACE, least_fresh
 from idaes_heatint.mass.heat import heat_problem, other_flows
@@ -240,6 +241,10 @@ def design_water(
     compared = [unit.name for unit in study.mass.treatments if unit.net_cost and level != "fresh"]
     result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     treatments, warnings = list(result.treatments), list(result.warnings)
+    if result.machines:
+        from idaes_heatint.decomposition.wording import machine_warnings
+
+        warnings += machine_warnings(result.study, result.machines)
     for n, use in ((n, use) for n, use in enumerate(treatments) if use.name in compared and not budget.interrupted):
         progress.info(f"Designing the plant without {use.name}, for its net cost")
         try:

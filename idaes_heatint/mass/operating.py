@@ -19,8 +19,9 @@ from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.errors import InfeasibleError, NoResultError
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.mass.allocation import add_allocation, flows_of
 from idaes_heatint.mass.heat import approach_share_K

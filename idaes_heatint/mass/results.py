@@ -15,8 +15,8 @@ from idaes_heatint.core.mass import TONNES_PER_HOUR
 from idaes_heatint.core.mass_ports import Port
 from idaes_heatint.core.mass_results import Extraction, Level, MassLink, Node, TreatmentUse, WaterResult, stream_name
 from idaes_heatint.core.networks import Flow
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Exchangers
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.hen.flows import scaled
 from idaes_heatint.mass.heat import other_flows, water_streams

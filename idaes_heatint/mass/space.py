@@ -17,8 +17,8 @@ from scipy import sparse
 
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.core.networks import LEAST_APPROACH_K, Flow
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Exchangers
 from idaes_heatint.hen.flows import Profile
 from idaes_heatint.hen.problem import KINDS
 from idaes_heatint.mass.heat import Carrier, approach_share_K, other_flows

@@ -17,8 +17,9 @@ from idaes_heatint.core.errors import InfeasibleError
 from idaes_heatint.core.mass_results import stream_name
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.park import Park, ParkPeriod
+from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream, with_approach
-from idaes_heatint.core.study import Exchangers, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.decomposition.machines import Machines
@@ -144,7 +145,8 @@ class ParkProblem:
         return max(self._fixed_kg_s, self.duty_kW / 1e5)
 
     def _gate_boilers(self) -> Iterator[StreamUtility]:
-        boiler = self.park.boiler
+        # Each site alone would draw on the whole of a limited boiler.
+        boiler = self.park.boiler if self.park.boiler and self.park.boiler.max_kW == math.inf else None
         for network in (n for n in self.park.networks if self._alone and boiler and boiler.feeds(n)):
             for t_C in dict.fromkeys(supply_C for supply_C, _ in network.temperatures(5)):
                 price = boiler.price(t_C) if boiler else 0.0

@@ -1,5 +1,6 @@
 """The checked result of a park: what each site pays against standing alone, and the words."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -96,13 +97,22 @@ def _assumptions(problem: ParkProblem) -> dict[str, str]:
         f"{'with' if park.heat_losses else 'without'} heat losses, {friction}, "
         f"pumps of {park.pump_efficiency:.0%}, and {'real' if park.real_water else 'constant'} "
         "properties of water" * any(network.price_per_m is None for network in park.networks),
-        "Standing alone": "each site buys the central boiler's heat at its gate, without pipes" * bool(park.boiler),
+        "Standing alone": "each site buys the central boiler's heat at its gate, without pipes"
+        * bool(park.boiler and park.boiler.max_kW == math.inf),
     }
     return {topic: text for topic, text in stated.items() if text}
 
 
 def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
     yield from (f"No path joins '{name}' to another site, so it trades nothing." for name in problem.isolated())
+    if machines := [machine for site in reading.sites for machine in site.machines]:
+        from idaes_heatint.decomposition.wording import machine_warnings
+
+        yield from machine_warnings(problem.given, machines)
+    for demand in problem.park.demands:
+        sold_kW = max(state.loads.get(demand.name, 0.0) for site in reading.sites for state in site.periods)
+        if sold_kW > 0.999 * 3 * problem.duty_kW:
+            yield f"Heat for '{demand.name}' pays without limit, and is cut at {sold_kW:,.0f} kW; give it a duty_kW."
     largest = max(size.diameter_m for size in problem.park.pipes)
     limits = {network.name: network.velocity_m_s for network in problem.networks}
     for pipe in reading.pipes:

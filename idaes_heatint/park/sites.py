@@ -12,6 +12,7 @@ from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.reading import read_sizing
+from idaes_heatint.core.controls import is_level
 from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import ZERO_C, Kind, Stream
@@ -108,6 +109,8 @@ class SiteModels:
                     own = plan.spans.get((tie, t), [])
                 else:
                     own = spans.candidates(flow, seen[tie.network], levels_C, _STEPS[plan.stage == "routing"])
+                    if plan.stage == "running" and plan.areas_m2 and member.unit < 0 and not is_level(flow):
+                        own += list(spans.filling(flow, seen[tie.network], own, plan.areas_m2[tie]))
                     # A demand is served over its whole range, so that its size is what it buys.
                     own = [
                         span

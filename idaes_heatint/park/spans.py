@@ -93,6 +93,19 @@ def candidates(flow: Flow, network: Flow, levels_C: Iterable[float], steps: int)
     return [Span(a, b) for a, b in combinations(sorted(places), 2) if a <= first + _NEAR]
 
 
+def filling(flow: Flow, network: Flow, offered: Sequence[Span], most_m2: float) -> Iterator[Span]:
+    """From each start on offer, the span that just uses an area. A mix of other spans would need more."""
+    for start, beyond in dict(sorted(offered)).items():
+        if (whole := area_m2(flow, Span(start, beyond), network)) is not None and whole <= most_m2:
+            continue
+        end = start
+        while beyond - end > _NEAR:
+            needed = area_m2(flow, Span(start, middle := (end + beyond) / 2), network)
+            end, beyond = (middle, beyond) if needed is not None and needed <= most_m2 else (end, middle)
+        if end - start > 1e-4:
+            yield Span(start, end)
+
+
 def vents(flow: Flow, levels_C: Iterable[float]) -> list[Span]:
     """The last parts of a soft flow, which may stay unused."""
     starts = {*(round(_reach(flow, t_C), 9) for t_C in levels_C), *np.linspace(0, 1, 11).round(9).tolist()}

@@ -11,13 +11,14 @@ from idaes_heatint.core.flex_results import FlexResult
 from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.network_results import NetworkResult, RatingResult
 from idaes_heatint.core.park_results import ParkResult
-from idaes_heatint.core.results import CycleResult, Result, TargetResult
+from idaes_heatint.core.results import CycleResult, IntegrationResult, Result, TargetResult
 from idaes_heatint.core.savings import SavingsResult
 from idaes_heatint.core.sweeps import SweepResult
 from idaes_heatint.report.cycles import describe_cycle
 from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Document, Notes, Section
 from idaes_heatint.report.flexibility import describe_flexibility
+from idaes_heatint.report.flowsheets import describe_integration
 from idaes_heatint.report.networks import describe_network, describe_rating
 from idaes_heatint.report.parameters import describe_parameters
 from idaes_heatint.report.parks import describe_park
@@ -36,6 +37,7 @@ _DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
     WaterResult: describe_water,
     ParkResult: describe_park,
     FlexResult: describe_flexibility,
+    IntegrationResult: describe_integration,
     SweepResult: describe_sweep,
     SavingsResult: describe_savings,
 }
@@ -52,6 +54,8 @@ def describe(result: Result) -> Document:
         raise InputError(f"a {type(result).__name__} has no report; give the result of a command's function.")
     document = _DESCRIBERS[type(result)](result)
     sections = list(document.sections)
+    if readings := getattr(getattr(result, "study", None), "readings", ()):
+        sections.append(Section("How the tables were read", [Notes(readings)], detail=True))
     if result.warnings:
         sections.append(Section("Warnings", [Notes(result.warnings, warning=True)]))
     if result.checks:

@@ -214,11 +214,24 @@ class Document:
     footer: str = ""
 
 
+class Shown(str):
+    """A number as text, which keeps its exact ``value`` for a spreadsheet."""
+
+    value: float
+
+    @classmethod
+    def of(cls, value: float, form: str) -> "Shown":
+        """In a format of Python's."""
+        text = cls(format(value, form))
+        text.value = value
+        return text
+
+
 def number(value: float | None, decimals: int = 0) -> str:
     """A number with thousands separators and no negative zero; a dash for None."""
-    return "–" if value is None else f"{value:z,.{decimals}f}"
+    return "–" if value is None else Shown.of(value, f"z,.{decimals}f")
 
 
 def amount(value: float) -> str:
     """A number with one decimal, or three significant digits if it is small."""
-    return number(value, 1) if abs(value) >= 10 or abs(value) < 1e-9 else f"{value:.3g}"
+    return number(value, 1) if abs(value) >= 10 or abs(value) < 1e-9 else Shown.of(value, ".3g")

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from idaes_heatint.core.designs import Design
-from idaes_heatint.core.study import Objective, Study
+from idaes_heatint.core.sections import Objective
+from idaes_heatint.core.study import Study
 from idaes_heatint.report.document import Block, Chart, Column, Facts, Figure, Line, Mark, Section, Table, number
 from idaes_heatint.report.machines import machine_table
 from idaes_heatint.report.prices import quantity

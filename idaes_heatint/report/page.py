@@ -1,20 +1,18 @@
 """A document as one HTML page that needs no other file."""
 
-from itertools import count
+from collections.abc import Mapping
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from idaes_heatint.report.document import Document, Figure
-from idaes_heatint.report.svg import chart_svg
 
 
-def html_page(document: Document) -> str:
-    """The page, with its figures drawn inline."""
-    numbers = count(1)
+def html_page(document: Document, pictures: Mapping[int, str]) -> str:
+    """The page. ``pictures`` has the ``<svg>`` element of each figure, by its id."""
 
     def svg(figure: Figure) -> Markup:
-        return Markup(chart_svg(figure.chart(), f"figure {next(numbers)}", figure.wide))
+        return Markup(pictures[id(figure)])
 
     environment = Environment(
         loader=PackageLoader("idaes_heatint.report"),

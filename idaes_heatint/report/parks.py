@@ -37,7 +37,7 @@ def _places(park: Park) -> tuple[dict[str, tuple[float, float]], bool]:
     graph, longest_m = nx.Graph(), max(map(park.length_m, park.paths), default=1.0)
     graph.add_nodes_from(park.node_names)
     graph.add_weighted_edges_from(
-        (path.start, path.end, max(park.length_m(path) / longest_m, 0.3)) for path in park.paths
+        (path.start, path.end, max(park.length_m(path) / longest_m, 0.5)) for path in park.paths
     )
     ways = dict(nx.all_pairs_dijkstra_path_length(graph))
     found = nx.kamada_kawai_layout(graph, {a: {b: ways[a].get(b, 2.0) for b in graph} for a in graph})
@@ -69,7 +69,7 @@ def _map(result: ParkResult, park: Park, network: BuiltNetwork) -> Figure:
         ]
         return Chart("East (m)" * to_scale, "North (m)" * to_scale, lines, marks, is_map=True)
 
-    return Figure(f"Map of {network.name}", "Pipes by their inner diameter.", chart)
+    return Figure(f"Map of {network.name}", "The routes that are built, among those allowed.", chart)
 
 
 def _sites(result: ParkResult, money: str) -> list[Block]:

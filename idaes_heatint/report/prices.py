@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idaes_heatint.core.designs import Design, HeatPrice, OptimizeResult
-from idaes_heatint.core.study import Objective, Study
+from idaes_heatint.core.sections import Objective
+from idaes_heatint.core.study import Study
 from idaes_heatint.report.document import Chart, Figure, Line, Mark, Role
 
 # Heat that no unit can serve is priced at hundreds of times the dearest energy.

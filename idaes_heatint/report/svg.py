@@ -1,10 +1,11 @@
-"""A chart as SVG, to place inside a page."""
+"""A chart as SVG and PNG."""
 
 import io
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -42,6 +43,8 @@ _SETTINGS: Any = {
 # Marks closer than this share of the axes would hide each other's labels, so they share one.
 _CROWDED = np.array([0.05, 0.05])
 _FILLS = {"exchanger": "white", "heater": "#f6c6c2", "cooler": "#c3dcf1"}
+_DPI, _MOST_PIXELS = 150, 6000
+_LETTER_IN, _LINE_IN = 0.078, 0.18
 _MOST_TICKS = 12
 _HOUR_STEPS = (0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 720)
 _LANE_HEIGHT = 0.8
@@ -59,11 +62,23 @@ def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool, dot
         near = (first for first in groups if (abs(places[first] - places[at]) < crowded).all())
         groups.setdefault(next(near, at), []).append(mark.label)
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
+    inches, taken = np.array(axes.bbox.size) / axes.figure.dpi, list[Any]()
     for at, labels in groups.items():
         label = ", ".join(labels)
         # Outwards from the middle, unless that would run into the axis.
         right = wide or places[at, 0] >= middle[0] or places[at, 0] < 0.02 * (len(label) + 1)
         up = wide or places[at, 1] >= middle[1]
+        size = np.array([_LETTER_IN * (len(label) + 1), _LINE_IN]) / inches
+        corners = {(r, u): places[at] - size * (not r, not u) for r in (right, not right) for u in (up, not up)}
+        free = (
+            side
+            for side, corner in corners.items()
+            if corner[0] > -0.03
+            and corner[0] + size[0] < 1.03
+            and not any(((corner < high) & (low < corner + size)).all() for low, high in taken)
+        )
+        right, up = next(free, (right, up))
+        taken.append((corners[right, up], corners[right, up] + size))
         axes.annotate(
             label,
             (marks[at].x, marks[at].y),
@@ -190,6 +205,16 @@ def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
     axes.tick_params(axis="x", which="minor", length=0, pad=18)
 
 
+def _draw_legend(axes: Axes, wide: bool) -> None:
+    """Above the axes, which make room if it takes several rows."""
+    lengths = sorted((len(label) + 7 for label in axes.get_legend_handles_labels()[1]), reverse=True)
+    columns = max(sum(total <= (135 if wide else 66) for total in accumulate(lengths)), 1)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0.1)
+    if not wide:
+        left, bottom, width, height = axes.get_position().bounds
+        axes.set_position((left, bottom, width, height - 0.055 * min((len(lengths) - 1) // columns, 6)))
+
+
 def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if isinstance(chart.area, Cells):
@@ -234,18 +259,12 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]))
+    if len(chart.lines) > 1 and axes.lines:
+        _draw_legend(axes, wide)
     if chart.marks:
         axes.set_xlim(axes.get_xlim())
         axes.set_ylim(axes.get_ylim())
         _draw_marks(axes, chart.marks, wide, beside=chart.area is not None, dots=chart.marked)
-    if len(chart.lines) > 1 and axes.lines:
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=5 if wide else 3 if chart.is_map else 2,
-            frameon=False,
-            borderaxespad=0.1,
-        )
 
 
 def _wide_figure(chart: Chart) -> Figure:
@@ -269,9 +288,17 @@ def _wide_figure(chart: Chart) -> Figure:
     return figure
 
 
-def chart_svg(chart: Chart, key: str, wide: bool = False) -> str:
-    """The ``<svg>`` element of a chart. ``key`` keeps its ids apart from those of other charts in a page."""
-    text = io.StringIO()
+class Picture(NamedTuple):
+    """A chart as two files, and as an element to place inside a page."""
+
+    svg: str
+    png: bytes
+    inline: str
+
+
+def drawn(chart: Chart, key: str, wide: bool = False) -> Picture:
+    """``key`` keeps the ids of a chart apart from those of others in a page."""
+    text, png = io.StringIO(), io.BytesIO()
     with matplotlib.rc_context(_SETTINGS | {"svg.hashsalt": key}), warnings.catch_warnings():
         # The browser draws the text, in fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -281,9 +308,13 @@ def chart_svg(chart: Chart, key: str, wide: bool = False) -> str:
         if chart.spans:
             _draw_spans(axes, chart.spans)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = text.getvalue()
+        figure.set_layout_engine("none")
+        dpi = min(_DPI, _MOST_PIXELS / max(figure.get_size_inches()))
+        figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    # XML cannot hold control characters, which a name may.
+    svg = whole = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", text.getvalue())
     if isinstance(chart.area, Grid | Diagram):
         # Shrunk to the page, a large diagram could not be read; it scrolls instead.
         svg = svg.replace("<svg", f'<svg style="--least: {0.8 * min(figure.get_figwidth(), 60):.1f}in"', 1)
     # Every figure gives its groups the same ids, and nothing refers to them.
-    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    return Picture(whole, png.getvalue(), re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :]))

@@ -137,7 +137,9 @@ def describe_targets(result: TargetResult) -> Document:
         [
             *time_sections(result),
             *restricted_sections(result),
-            Section(curves, process_figures(result), detail=True),
+            Section(
+                curves, process_figures(result, result.study.t_ambient_C if result.study else AMBIENT_C), detail=True
+            ),
             *slice_sections(result),
             Section(f"Streams{at_mean}", [stream_table(result.streams)], detail=True),
             Section("Assumptions", [_assumptions(result)]),

@@ -1,13 +1,12 @@
 """The tables of a study's water: sources, sinks, operations and connections."""
 
-from pathlib import Path
 from typing import Any
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.mass import Connection, Sink, Source, WaterUse
-from idaes_heatint.study.side_tables import named_table, read_records
+from idaes_heatint.core.mass import Connection, MembranePoint, Sink, Source, WaterUse
+from idaes_heatint.study.side_tables import StudyTables, listed, schema_of
+from idaes_heatint.tables.headers import Field, letters
 
-_TEXTS = ("name", "kind", "source", "sink", "separate", "site")
 # For each list, its record and the tables in that, by what follows the name of a quality in a column's title.
 _LISTS: dict[str, tuple[Any, dict[str, str]]] = {
     "sources": (Source, {"": "quality"}),
@@ -28,23 +27,20 @@ def _in_kg_s(entry: dict[str, Any], place: str) -> None:
             entry[plain] = entry.pop(key) * (1 / factor if "_per_" in key else factor)
 
 
-def read_mass_tables(mass: dict[str, Any], study: Path) -> None:
+def read_mass_tables(mass: dict[str, Any], tables: StudyTables) -> None:
     """Replace the file names in the section by what the files hold, and turn all flows into kg/s."""
-    listed = mass.get("qualities")
-    names = [each.get("name") for each in listed if isinstance(each, dict)] if isinstance(listed, list) else []
-    for key, (record, tables) in _LISTS.items():
-        if isinstance(mass.get(key), str):
-            columns = {f"{name}{ending}": (table, name) for name in names for ending, table in tables.items()}
-            plain = [field for field in record.model_fields if field not in tables.values()]
-            plain += [field.replace("_kg_s", ending) for field in plain if field.endswith("_kg_s") for ending in _KG_S]
-            mass[key] = read_records(named_table(mass[key], study, f"mass.{key}"), _TEXTS, valid=[*columns, *plain])
-            for row in mass[key]:
-                for title in [title for title in row if title in columns]:
-                    row.setdefault(columns[title][0], {})[columns[title][1]] = row.pop(title)
+    units = {str(each.get("name")): str(each.get("unit", "")) for _, each in listed(mass, "qualities")}
+    for key, (record, inner) in _LISTS.items():
+        columns = {f"{name}{ending}": (table, name) for name in units for ending, table in inner.items()}
+        further = [
+            Field.number(title) if table == "load_g_s" else Field(title, "number", (letters(title),), units[name])
+            for title, (table, name) in columns.items()
+        ]
+        for row in tables.fill_in(mass, key, "mass.", schema_of(record, key, further, list(inner.values()))):
+            for title in [title for title in row if title in columns]:
+                row.setdefault(columns[title][0], {})[columns[title][1]] = row.pop(title)
     for key in (*_LISTS, "treatments"):
-        for number, entry in enumerate(mass[key] if isinstance(mass.get(key), list) else (), 1):
-            if isinstance(entry, dict):
-                _in_kg_s(entry, getattr(entry, "place", f"{study}: mass.{key}[{number}]"))
-                if isinstance(membrane := entry.get("membrane"), dict) and isinstance(membrane.get("points"), str):
-                    table = named_table(membrane["points"], study, f"mass.{key}[{number}].membrane.points")
-                    membrane["points"] = read_records(table, (), complete=True)
+        for number, entry in listed(mass, key):
+            _in_kg_s(entry, f"{tables.study}: mass.{key}[{number}]")
+            place = f"mass.{key}[{number}].membrane."
+            tables.fill_in(entry.get("membrane"), "points", place, schema_of(MembranePoint, "points"), complete=True)

@@ -1,146 +1,253 @@
-"""From rows of cells to streams."""
+"""Stream tables: the names of their columns, and what their kinds, signs and utility rows mean."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.progress import progress
+from pydantic import ValidationError
+
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.study.tables import Row, read_rows
+from idaes_heatint.core.words import counted, listed_rows
+from idaes_heatint.study.faults import explain
+from idaes_heatint.study.stream_keys import LOADS, OF_FLUID, streams_of, with_loads
+from idaes_heatint.tables.finding import Line
+from idaes_heatint.tables.headers import Field, Schema, letters, text_of
+from idaes_heatint.tables.numbers import is_empty, is_number
+from idaes_heatint.tables.sources import Source, TableOptions
+from idaes_heatint.tables.table import Account, Table
+from idaes_heatint.tables.units import unit_of
 
-_NUMBERS = ("t_in_C", "t_out_C", "duty_kW", "cp_kW_K", "dt_min_half_K", "h_kW_m2K")
-_TEXTS = ("name", "kind", "subsystem", "unit")
-COLUMNS = ("name", "kind", *_NUMBERS, "subsystem", "soft", "unit")
-_REQUIRED = ("name", "t_in_C", "t_out_C")
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-# Stricter than float(), which also reads "nan" and "1_0".
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_KINDS = {
+    **dict.fromkeys(("hot", "h", "hotstream", "hotprocess", "source", "heatsource"), "hot"),
+    **dict.fromkeys(("cold", "c", "coldstream", "coldprocess", "sink", "heatsink"), "cold"),
+    **dict.fromkeys(("utility", "hu", "cu", "hotutility", "coldutility", "utilityhot", "utilitycold"), "utility"),
+    "process": "",
+}
+_TRUTH = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(("false", "no", "n", "0", ""), False)
+# Names that mark a row without a load as a utility's.
+_UTILITY = re.compile(r"utility|steam|cool(ing)?water|refrigera|hotoil|fuel|^(hu|cu|cw|[hml]ps?)\d*$")
 
 
-def read_streams(path: str | PathLike[str]) -> tuple[Stream, ...]:
-    """The streams of a CSV table.
+def _temperatures(words: str) -> str:
+    forms = (form for word in words.split() for t in ("t", "temp", "temperature") for form in (t + word, word + t))
+    return " ".join(forms)
 
-    Columns: ``name``, ``t_in_C``, ``t_out_C``, and ``duty_kW`` or ``cp_kW_K``; optionally ``kind`` (needed
-    for isothermal rows), ``dt_min_half_K``, ``h_kW_m2K``, ``subsystem``, ``soft`` and ``unit``.
+
+_SCHEMA = Schema(
+    "streams",
+    (
+        Field.text("name", "stream streams label tag description id no nr number #"),
+        Field.text("kind", "type streamtype streamkind hotcold hotorcold hc designation", _KINDS),
+        Field.number(
+            "t_in_C", "ts ti t1 in inlet supply " + _temperatures("in inlet supply input start source initial")
+        ),
+        Field.number("t_out_C", "tt to t2 out outlet target " + _temperatures("out outlet target output end final")),
+        Field.number(
+            "duty_kW", "heatload load heat q qdot power enthalpy enthalpychange enthalpyflow dh heatflow heatrate"
+        ),
+        Field.number(
+            "cp_kW_K",
+            "mcp fcp mc heatcapacity heatcapacityflow heatcapacityflowrate heatcapacityrate "
+            "flowheatcapacity capacityrate",
+        ),
+        Field.number("dt_min_half_K", "dtcont dtcontribution dtmincont dtmincontribution dtmin2 approachshare"),
+        Field.number("h_kW_m2K", "htc filmcoefficient heattransfercoefficient heattransfercoeff alpha α"),
+        Field.text("subsystem"),
+        Field.text("soft"),
+        Field.text("unit", "processunit"),
+        Field.text("utility", "isutility", spare=True),
+        Field.number("flow_kg_s", "massflow massflowrate flowrate m mdot ṁ", spare=True),
+        Field.number("cp_kJ_kgK", "specificheat specificheatcapacity heatcapacity c", spare=True),
+        Field.number("dh_kJ_kg", "latentheat enthalpy enthalpychange specificenthalpy", spare=True),
+        Field.text("fluid", "medium", spare=True),
+        Field.number("p_bar", "pressure", spare=True),
+        Field.number("x_in", "qualityin vapourfractionin vaporfractionin", spare=True),
+        Field.number("x_out", "qualityout vapourfractionout vaporfractionout", spare=True),
+    ),
+    (("t_in_C",), ("t_out_C",), (*LOADS, "flow_kg_s")),
+    closed=False,
+)
+_PLAIN = ("name", "t_in_C", "t_out_C", *LOADS, "dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, self.table = source, Table(source, _SCHEMA)
+        self._given = {code.casefold(): kind for code, kind in source.options.kinds.items()}
+        self._utilities: list[int] = []
+        lines, option = self.table.lines, source.option
+        codes = [text_of(line.cell("kind")) for line in lines if self._stated_kind(line) is None]
+        if codes := list(dict.fromkeys(codes)):
+            row = next(line for line in lines if self._stated_kind(line) is None)
+            title, told = row.header.columns["kind"].title, ", ".join(f"'{code[:30]}'" for code in codes[:6])
+            self.table.questions.append(
+                f"The column '{title}' holds {told}, first in row {row.number}; write 'hot' or 'cold', or give the "
+                f"meaning of each as in {option('kinds', 'hot', codes[0][:30])}, cold or utility."
+            )
+        if any(len(text := text_of(line.cell("unit"))) > 1 and unit_of(text, "power") for line in lines[:100]):
+            fault = "its column 'unit' holds units of load; convert them to one, and state that in the title"
+            raise source.error(f"{fault}, or give {option('columns', 'ignore', 'unit')}.")
+        known = {text_of(line.cell(key)).casefold() for line in lines if self._given for key in ("name", "kind")}
+        if unknown := next((code for code in self._given if code not in known), None):
+            source.doubts.append(f"No row has the kind or the name '{unknown}'.")
+        self.table.settle()
+
+    def _stated_kind(self, line: Line) -> str | None:
+        """Empty if the row states none, and None if it is not understood."""
+        code, name = (text_of(line.cell(key)).casefold() for key in ("kind", "name"))
+        if kind := self._given.get(code) or (self._given.get(name) if not is_number(code) else None):
+            return kind
+        if _TRUTH.get(text_of(line.cell("utility")).casefold()) or (
+            line.heading and re.fullmatch(r"\W*(\w+ )?utilit(y|ies)\W*", line.heading, re.I)
+        ):
+            return "utility"
+        return "" if is_empty(code) else _KINDS.get(code, _KINDS.get(letters(code)))
+
+    def _values(self, line: Line) -> dict[str, Any] | None:
+        """None for a utility."""
+
+        def read(*keys: str) -> dict[str, Any]:
+            found = ((key, self.table.value(line, key)) for key in keys if key in line.header.columns)
+            return {key: value for key, value in found if value is not None}
+
+        if (kind := self._stated_kind(line)) == "utility":
+            return None
+        values = read(*_PLAIN) | ({"kind": kind} if kind else {})
+        if not is_empty(line.cell("flow_kg_s")):
+            for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
+                values |= read(specific, "flow_kg_s") if load not in values and read(specific) else {}
+            values |= (
+                read(*OF_FLUID, "flow_kg_s") if line.cell("fluid") and not values.keys() & {*LOADS, "flow_kg_s"} else {}
+            )
+        values = with_loads(values)
+        if not values.keys() & {*LOADS, "fluid"} and _UTILITY.search(letters(values.get("name", ""))):
+            return None
+        if "soft" in values:
+            if (soft := _TRUTH.get(letters(values["soft"]))) is None:
+                raise InputError(f"soft is '{values['soft']}'; write true or false, or leave it empty.")
+            values["soft"] = soft
+        return values
+
+    def _negative_kind(self, rows: list[tuple[Line, dict[str, Any]]], key: str) -> str | None:
+        """The kind whose loads are negative, if that is the table's rule."""
+        signs = Counter((values[key] < 0, kind) for _, values in rows if values.get(key) and (kind := _kind(values)))
+        for negative, positive in (("hot", "cold"), ("cold", "hot")):
+            if signs[True, negative] and signs.total() == signs[True, negative] + signs[False, positive] > 1:
+                self._source.notes.append(f"The loads of {negative} streams are negative.")
+                return negative
+        return None
+
+    def _completed(self, line: Line, values: dict[str, Any], negative: dict[str, str | None]) -> dict[str, Any]:
+        """With a kind, and with one load that has no sign."""
+        option, trust = self._source.option, self._source.options.trust
+        if not _kind(values) and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
+            heading = re.fullmatch(r"\W*(hot|cold)( streams?)?\W*", line.heading.casefold())
+            if negative["duty_kW"] and values.get("duty_kW"):
+                values["kind"] = "hot" if (negative["duty_kW"] == "hot") == (values["duty_kW"] < 0) else "cold"
+            elif heading:
+                values["kind"] = heading[1]
+            else:
+                given = option("kinds", "hot", values["name"])
+                fix = f"write 'hot' if it condenses or 'cold' if it boils, or give {given}"
+                raise InputError(f"stream '{values['name']}' is isothermal, so it needs a kind; {fix}.")
+        values |= {key: abs(values[key]) for key in LOADS if key in values and negative[key]}
+        span_K = abs(values.get("t_in_C", 0) - values.get("t_out_C", 0))
+        if values.keys() >= {*LOADS} and span_K and min(values[key] for key in LOADS) >= 0:
+            duty_kW, product_kW = values["duty_kW"], values["cp_kW_K"] * span_K
+            if trust:
+                del values["cp_kW_K" if trust == "duty" else "duty_kW"]
+            elif not math.isclose(duty_kW, product_kW, rel_tol=0.005):
+                raise InputError(
+                    f"the heat capacity of '{values['name']}' gives {product_kW:,.6g} kW, but its duty is "
+                    f"{duty_kW:,.6g}; correct one, or give {option('trust', 'duty')} or {option('trust', 'cp')}."
+                )
+        return values
+
+    def _rows(self) -> list[tuple[Line, dict[str, Any]]]:
+        rows: list[tuple[Line, dict[str, Any]]] = []
+        for line in self.table.lines:
+            try:
+                values = self._values(line)
+            except InputError as error:
+                raise self._source.error(str(error), line.number) from None
+            if values is None:
+                self._utilities.append(line.number)
+                continue
+            if "name" not in values:
+                # A row without a name that carries on the one above is a segment of it.
+                last = rows[-1][1] if rows and "name" in line.header.columns else {}
+                goes_on = last and last.get("t_out_C") == values.get("t_in_C")
+                values = (
+                    {key: last[key] for key in ("name", "subsystem", "unit") if key in last}
+                    if goes_on
+                    else {"name": f"row {line.number}"}
+                ) | values
+            rows.append((line, values))
+        return rows
+
+    def streams(self) -> tuple[Stream, ...]:
+        """All but the utilities."""
+        rows, found, kinds, source = self._rows(), list[Stream](), Counter[tuple[str, int]](), self._source
+        negative = {key: self._negative_kind(rows, key) for key in LOADS}
+        for line, values in rows:
+            try:
+                found += streams_of(self._completed(line, values, negative))
+            except InputError as error:
+                raise source.error(str(error), line.number) from None
+            kinds[found[-1].kind, id(line.header)] += 1
+        if len(kinds) > len({kind for kind, _ in kinds}):
+            self.table.require_one_part()
+        if self._utilities:
+            source.doubts.append(f"Left out, as utilities: {listed_rows(self._utilities)}. A study can offer them.")
+        if named := [
+            line.number for line, each in rows if re.search(r"(?i)utility|^([hc]u\d*|total|sum)$", each["name"])
+        ]:
+            source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
+        if not found:
+            raise source.error("there are no streams but utilities; add the streams of the process.")
+        return tuple(found)
+
+
+def _kind(values: dict[str, Any]) -> str | None:
+    change = values.get("t_out_C", 0) - values.get("t_in_C", 0)
+    return values.get("kind") or ("hot" if change < 0 else "cold" if change else None)
+
+
+def table_options(given: dict[str, Any], place: str) -> TableOptions:
+    """Checked options. ``place`` starts the message of a fault in them."""
+    try:
+        return TableOptions(**given)
+    except ValidationError as error:
+        raise InputError(f"{place}{explain(error, TableOptions)}") from None
+
+
+def stream_table(source: Source) -> tuple[tuple[Stream, ...], Account]:
+    """The streams of a table, and the account of how it was read."""
+    reader = _Reader(source)
+    streams = reader.streams()
+    hot, cold = ([s.duty_kW for s in streams if s.kind == kind] for kind in ("hot", "cold"))
+    for title in (title for title in reader.table.headers[0].titles if re.search(r"(?i)zone|section|site", title)):
+        if "subsystem" not in reader.table.headers[0].columns:
+            apart = source.option("columns", "subsystem", title)
+            source.notes.append(f"All streams may meet; to keep them apart by '{title}', give {apart}.")
+    content = f"{counted(len(hot), 'hot stream')} of {sum(hot):,.7g} kW and {len(cold):,} cold of {sum(cold):,.7g} kW"
+    return streams, reader.table.account(content)
+
+
+def read_streams(path: str | PathLike[str], **options: Any) -> tuple[Stream, ...]:
+    """The streams of a table in CSV, text columns or xlsx, in °C and kW. How it was read goes to the progress log.
+
+    Args:
+        options: For what the file leaves open: ``sheet``, ``rows``, ``encoding``, ``decimal``, ``temperature_unit``,
+            ``duty_unit``, ``columns``, ``kinds`` and ``trust``.
 
     Raises:
         InputError: Names the file, the row and the fix.
     """
-    return streams_from_rows(read_rows(Path(path)), str(path))
-
-
-def streams_from_rows(rows: Sequence[Row], source: str) -> tuple[Stream, ...]:
-    """The streams in the rows that follow the header. ``source`` names the table in messages."""
-    if len(rows) < 2:
-        raise InputError(
-            f"{source}: there are no streams; write a header such as 'name,kind,t_in_C,t_out_C,duty_kW' "
-            "and one row for each stream."
-        )
-    header = rows[0].cells
-    columns = _columns(header, f"{source}, row {rows[0].number}")
-    titled = max(at for at, title in enumerate(header, 1) if title)
-    streams = []
-    for number, cells in rows[1:]:
-        try:
-            # A decimal comma shifts the cells, and the last may well be empty.
-            if len(cells) > len(header) or any(cells[titled:]):
-                raise InputError(
-                    f"it has {len(cells)} cells but the header has {titled}; write decimals with a "
-                    "point, and put text that holds a comma in quotation marks."
-                )
-            given = {key: cells[at] for key, at in columns.items() if at < len(cells) and cells[at]}
-            streams.append(_stream({key: _parsed(key, cell) for key, cell in given.items()}))
-        except InputError as error:
-            raise InputError(f"{source}, row {number}: {error}") from None
-    known = set(columns.values())
-    ignored = [
-        f"'{title}'" if title else f"number {at + 1}"
-        for at, title in enumerate(header)
-        if at not in known and (title or any(any(row.cells[at : at + 1]) for row in rows))
-    ]
-    if ignored:
-        progress.warning("%s: ignoring column%s %s.", source, "s" * (len(ignored) > 1), ", ".join(ignored))
-    return tuple(streams)
-
-
-def stream_from_keys(keys: Mapping[str, Any]) -> Stream:
-    """A stream from a table of a study file, whose keys are the columns of a stream table."""
-    for key, value in keys.items():
-        if key not in COLUMNS:
-            raise InputError(f"unknown key '{key}'. {suggestion(key, COLUMNS)}")
-        if key in _NUMBERS and type(value) not in (int, float):
-            raise InputError(f"{key} is {value!r}; give a number, without quotation marks.")
-        if key in _TEXTS and not isinstance(value, str):
-            raise InputError(f"{key} is {value!r}; give text in quotation marks.")
-        if key == "soft" and not isinstance(value, bool):
-            raise InputError(f"soft is {value!r}; write true or false.")
-    return _stream({key: float(value) if key in _NUMBERS else value for key, value in keys.items()})
-
-
-def _letters(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.casefold())
-
-
-def _misspelt(title: str, absent: Sequence[str]) -> str | None:
-    """The absent column that ``title`` probably means, also if only its unit is missing or another."""
-    spelled = {_letters(column): column for column in absent}
-    for column in absent:
-        stem = re.sub(r"_(C|K|kW.*)$", "", column)
-        if column in _NUMBERS and re.match(rf"{stem}(?![a-z])", title.casefold()):
-            return column
-    close = get_close_matches(_letters(title), spelled, n=1, cutoff=0.75)
-    return spelled[close[0]] if close else None
-
-
-def _columns(header: Sequence[str], place: str) -> dict[str, int]:
-    """The position of each known column."""
-    columns = {title: at for at, title in enumerate(header) if title in COLUMNS}
-    if repeated := [title for title in columns if header.count(title) > 1]:
-        raise InputError(f"{place}: there are two columns '{repeated[0]}'; remove or rename one.")
-    absent = [column for column in COLUMNS if column not in columns]
-    for title in header:
-        if title not in columns and (meant := _misspelt(title, absent)):
-            unit = " Its values must be in the unit of that name." if meant in _NUMBERS else ""
-            raise InputError(f"{place}: unknown column '{title}'. Did you mean '{meant}'?{unit}")
-    missing = [f"'{column}'" for column in _REQUIRED if column in absent]
-    if "duty_kW" in absent and "cp_kW_K" in absent:
-        missing.append("'duty_kW' or 'cp_kW_K'")
-    if missing:
-        raise InputError(f"{place}: the header lacks {', '.join(missing)}; add or rename columns.")
-    return columns
-
-
-def parse_number(key: str, cell: str) -> float:
-    """The number in a cell of the column ``key``."""
-    if not _NUMBER.fullmatch(cell):
-        raise InputError(f"{key} is '{cell}'; write a plain number such as 1250.5, without a unit.")
-    return float(cell)
-
-
-def _parsed(key: str, cell: str) -> str | float | bool:
-    if key in _NUMBERS:
-        return parse_number(key, cell)
-    if key == "soft":
-        if cell.casefold() not in _TRUTH:
-            raise InputError(f"soft is '{cell}'; write true or false, or leave it empty.")
-        return _TRUTH[cell.casefold()]
-    return cell
-
-
-def _stream(values: dict[str, Any]) -> Stream:
-    if missing := [key for key in _REQUIRED if key not in values]:
-        raise InputError(f"{missing[0]} is missing; give it a value.")
-    if "kind" in values:
-        kind = values["kind"].casefold()
-    elif values["t_in_C"] != values["t_out_C"]:
-        kind = "hot" if values["t_in_C"] > values["t_out_C"] else "cold"
-    else:
-        raise InputError(
-            f"stream '{values['name']}' is isothermal, so it needs a kind; write 'hot' if it condenses or "
-            "'cold' if it boils."
-        )
-    return Stream(**values | {"kind": kind})
+    streams, account = stream_table(Source(Path(path), table_options(options, f"{path}: ")))
+    account.tell()
+    return streams

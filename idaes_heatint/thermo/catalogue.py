@@ -10,8 +10,9 @@ from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.equipment import CompressorType, Refrigerant
 from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.core.records import Record
+from idaes_heatint.core.sections import GivenMachine
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import GivenMachine, Study
+from idaes_heatint.core.study import Study
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.isobars import fluid_named
 

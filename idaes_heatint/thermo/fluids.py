@@ -25,17 +25,18 @@ def _is_pure(name: str) -> bool:
 
 
 @cache
-def coolprop_name(fluid: str, preferred: tuple[str, ...] = ()) -> str:
+def coolprop_name(fluid: str, preferred: tuple[str, ...] = (), blends: bool = False) -> str:
     """CoolProp's own name of a pure fluid, given any of its names in any letter case.
 
-    For a misspelt name, a close one among ``preferred`` is suggested before any other.
+    For a misspelt name, a close one among ``preferred`` is suggested before any other. ``blends`` admits those that
+    CoolProp treats like pure fluids, such as air.
 
     Raises:
         InputError: The name is unknown, or names a blend or a mixture.
     """
     folded = {alias.casefold(): name for alias, name in _spellings().items()}
     name = _spellings().get(fluid) or folded.get(fluid.strip().casefold())
-    if name and _is_pure(name):
+    if name and (blends or _is_pure(name)):
         return name
     mixtures = CoolProp.get_global_param_string("predefined_mixtures").casefold().split(",")
     if name or "&" in fluid or fluid.casefold().removesuffix(".mix") + ".mix" in mixtures:

@@ -23,7 +23,8 @@ from idaes_heatint.thermo.segments import cuts_within
 from idaes_heatint.unit_models.machines import add_machine
 
 NOMINAL_KW = 1000.0
-_TOLERANCE_K = 0.1
+_ATMOSPHERE_BAR = 1.01325
+_TOLERANCE_K = CycleResult.SEGMENT_TOLERANCE_K
 
 
 def new_flowsheet() -> Any:
@@ -59,6 +60,12 @@ def cycle_warnings(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
     for stage in cycle.stages:
         if stage.wet:
             yield f"the {stage.name} ends wet; more superheat would keep it dry"
+    if min(state.p_bar for state in cycle.states) < _ATMOSPHERE_BAR:
+        yield "the low side is under vacuum, so air can leak in"
+    for fluid in dict.fromkeys(state.fluid for state in cycle.states if state.fluid in refrigerants):
+        safety = refrigerants[fluid].safety_class or "A1"
+        if hazards := ["toxic"] * (safety[0] == "B") + ["flammable"] * (safety[1] != "1"):
+            yield f"{fluid} is {' and '.join(hazards)} (class {safety})"
 
 
 def solve_cycle(

@@ -1,0 +1,39 @@
+"""Checks targets against the study that they carry."""
+
+from collections.abc import Sequence
+
+from idaes_heatint.checks.heat_flow import check_least_utility
+from idaes_heatint.checks.operation import check_process
+from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.targets import check_targets
+from idaes_heatint.core.results import TargetResult
+from idaes_heatint.core.slicing import mean_streams, slices_of
+from idaes_heatint.core.streams import Stream, with_approach
+
+
+def check_saved_targets(result: TargetResult) -> tuple[str, ...]:
+    """Confirm the targets and, unless some stream is soft, those with restrictions and of each slice."""
+    if (study := result.study) is None:
+        return check_targets(result)
+    streams = with_approach(study.streams, result.dt_min_K)
+    slices = [each.slice for each in result.time.slices] if result.time else slices_of(study)
+    checks = check_targets(result, offered := mean_streams(streams, slices))
+    check_process(result.streams, offered, result.dt_min_K)
+    if any(stream.soft for stream in streams):
+        return checks
+
+    def confirm(own: Sequence[Stream], hot_kW: float, cold_kW: float) -> None:
+        check_least_utility(own, study.restrictions().forbidden, hot_kW, cold_kW)
+
+    if result.restricted:
+        confirm(offered, result.restricted.hot_utility_kW, result.restricted.cold_utility_kW)
+        checks += ("A separate transport model confirms the restricted utilities.",)
+    if result.time:
+        require(bool(result.time.slices), "the slices are missing")
+        for each in result.time.slices:
+            confirm(each.slice.streams(streams), each.hot_utility_kW, each.cold_utility_kW)
+        for key in ("hot_utility_kW", "cold_utility_kW"):
+            mean_kW = sum(each.slice.share * getattr(each, key) for each in result.time.slices)
+            require_close(f"the mean {key}", getattr(result.time.time_slice, key), mean_kW, 1e-6 * (1 + mean_kW))
+        checks += ("So it is for each slice, and for their mean.",)
+    return checks

@@ -1,0 +1,50 @@
+"""Numbers with either decimal mark, and with separators between thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from idaes_heatint.tables.sheets import Cell
+
+MARKS = {"point": ".", "comma": ","}
+# What people write into a cell that does not apply.
+_NOTHING = frozenset(("", "-", "--", "–", "—", "n/a", "n.a.", "na"))
+_GAPS = " \xa0\u2009\u202f'’"
+# Stricter than float(), which also reads "nan" and "1_0".
+_FORMS = {
+    mark: re.compile(
+        rf"[+\-−–]?(?:(?:[1-9]\d{{0,2}}([{other}{_GAPS}])\d{{3}}(?:\1\d{{3}})*+|\d++)(?:\{mark}\d*+)?|\{mark}\d++)"
+        r"(?:[eE][+-]?\d{1,4})?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {
+    mark: str.maketrans({"−": "-", "–": "-", mark: "."} | dict.fromkeys(other + _GAPS)) for mark, other in (".,", ",.")
+}
+
+
+def is_empty(cell: Cell) -> bool:
+    """Whether a cell in a column of numbers gives none, on purpose."""
+    return isinstance(cell, str) and cell.casefold() in _NOTHING
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is one with either mark."""
+    return not isinstance(cell, str) or any(form.fullmatch(cell) for form in _FORMS.values())
+
+
+def values_of(cell: Cell, marks: str) -> set[float]:
+    """What a cell may mean with any of these decimal marks. NaN and infinity are not among that."""
+    if not isinstance(cell, str):
+        return {cell} if math.isfinite(cell) else set()
+    found = (float(cell.translate(_PLAIN[mark])) for mark in marks if _FORMS[mark].fullmatch(cell))
+    return {value for value in found if math.isfinite(value)}
+
+
+def marks_in(cells: Iterable[Cell]) -> str:
+    """The decimal marks that some cell proves to be in use."""
+    point, comma = _FORMS.values()
+    texts = {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}
+    fits = {(bool(point.fullmatch(text)), bool(comma.fullmatch(text))) for text in texts}
+    return "." * ((True, False) in fits) + "," * ((False, True) in fits)

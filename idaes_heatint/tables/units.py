@@ -1,0 +1,93 @@
+"""Units as people write them. They are looked up without their punctuation, which is where they differ most."""
+
+import re
+import unicodedata
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from idaes_heatint.core.streams import ZERO_C
+
+Factors = dict[str, float]
+
+
+class Unit(NamedTuple):
+    """What turns a value into the unit of a column's key."""
+
+    factor: float
+    offset: float = 0.0
+
+
+def _named(*entries: tuple[str, float]) -> Factors:
+    return {name: factor for names, factor in entries for name in names.split()}
+
+
+def _per(above: Factors, *below: Factors) -> Factors:
+    for factors in below:
+        above = {a + b: x / y for a, x in above.items() for b, y in factors.items()}
+    return above
+
+
+_BTU_KJ, _POUND_KG, _FOOT_M, _AIR_BAR = 1.05505585262, 0.45359237, 0.3048, 1.01325
+_CELSIUS, _FAHRENHEIT = "c oc celsius centigrade", "f of fahrenheit"
+_DEGREE = _named((f"k kelvin {_CELSIUS}", 1), (_FAHRENHEIT, 5 / 9))
+_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hour hours", 3600), ("d day", 86_400))
+# No MBtu, which is a thousand to some and a million to others.
+_KJ = _named(
+    *(("j", 1e-3), ("kj", 1), ("mj", 1e3), ("gj", 1e6), ("kcal", 4.1868), ("mcal", 4186.8), ("gcal", 4.1868e6)),
+    *(("btu", _BTU_KJ), ("kbtu", 1e3 * _BTU_KJ), ("mmbtu", 1e6 * _BTU_KJ), ("kwh", 3600), ("mwh", 3.6e6)),
+)
+_KG = _named(("mg", 1e-6), ("g", 1e-3), ("kg", 1), ("t tonne tonnes", 1e3), ("lb lbs lbm", _POUND_KG))
+_METRES = _named(("mm", 1e-3), ("m", 1), ("km", 1e3), ("ft", _FOOT_M))
+_BAR = _named(("pa", 1e-5), ("kpa", 0.01), ("mpa", 10), ("mbar", 1e-3), ("bar", 1), ("psi", 0.0689475729))
+_MONEY = {"": 1.0} | _named(("eur usd chf gbp", 1), ("ct cent cents", 0.01))
+
+
+@cache
+def _units(quantity: str) -> dict[str, Unit]:
+    if quantity == "temperature":
+        fahrenheit = dict.fromkeys(_FAHRENHEIT.split(), Unit(5 / 9, -160 / 9))
+        return dict.fromkeys(_CELSIUS.split(), Unit(1)) | fahrenheit | dict.fromkeys(("k", "kelvin"), Unit(1, -ZERO_C))
+    if quantity == "pressure":
+        ends = {"": 0.0, "a": 0.0, "abs": 0.0, "g": _AIR_BAR, "gauge": _AIR_BAR}
+        return {name + end: Unit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {"atm": Unit(_AIR_BAR)}
+    power = _named(("w watt", 1e-3), ("kw kwth", 1), ("mw mwth", 1e3), ("gw", 1e6)) | _per(_KJ, _SECONDS)
+    area = _named(("m2", 1), ("ft2", _FOOT_M**2))
+    ways: dict[str, list[tuple[Factors, ...]]] = {
+        "difference": [(_DEGREE,)],
+        "power": [(power,)],
+        "capacity": [(power, _DEGREE), (_KJ, _DEGREE, _SECONDS)],
+        "film": [(power, area, _DEGREE), (power, _DEGREE, area), (_KJ, area, _SECONDS, _DEGREE)],
+        "flow": [(_KG, _SECONDS)],
+        "specific heat": [(_KJ, _KG, _DEGREE), (_KJ, _DEGREE, _KG)],
+        "enthalpy": [(_KJ, _KG)],
+        "length": [(_METRES,)],
+        "time": [(_SECONDS,)],
+        "energy price": [(_MONEY, _KJ)],
+        "mass price": [(_MONEY, _KG)],
+        "length price": [(_MONEY, _METRES)],
+    }
+    return {name: Unit(factor) for way in ways.get(quantity, ()) for name, factor in _per(*way).items()}
+
+
+def folded(text: str) -> str:
+    """In lower case, with a d for a delta and plain digits for raised ones."""
+    return re.sub("delta|[δ∆]", "d", unicodedata.normalize("NFKC", text).casefold().replace("\u2212", "-"))
+
+
+def _squashed(text: str) -> str:
+    text = re.sub(r"^[\W_]*in |per(?![a-z])|deg(rees?)?|grad|\^?-1(?!\d)", "", text)
+    # A sign such as % or ¢ changes the meaning, so it stays.
+    return re.sub(r"[\s_/()\[\]{}.,:*^·⋅∙°˚€$£̊-]", "", text)
+
+
+def choices(text: str, quantity: str) -> set[Unit | None]:
+    """What each alternative in a text such as "C or K" is."""
+    names = [_squashed(part) for part in folded(text).split(" or ")]
+    return {_units(quantity).get(name) for name in names}
+
+
+@lru_cache(maxsize=4096)
+def unit_of(text: str, quantity: str) -> Unit | None:
+    """The unit that a text names without doubt."""
+    found = choices(text, quantity)
+    return found.pop() if len(found) == 1 else None
