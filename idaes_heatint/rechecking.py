@@ -6,6 +6,8 @@ from importlib import import_module
 from typing import Any
 
 from idaes_heatint.checks.heat_flow import check_heat_flow
+from idaes_heatint.checks.saved_targets import check_saved_targets
+from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import CheckError, InputError
 from idaes_heatint.core.evolution import ParameterResult
 from idaes_heatint.core.results import CycleResult, IntegrationResult, Result
@@ -30,6 +32,13 @@ def _integration(result: IntegrationResult) -> tuple[str, ...]:
     return ("The streams balance, and keep their approach. The flowsheet is not saved, so it is not checked again.",)
 
 
+def _designs(result: OptimizeResult) -> tuple[str, ...]:
+    from idaes_heatint.checks.designs import check_designs
+
+    check_saved_targets(result.targets.model_copy(update={"study": result.study}))
+    return check_designs(result)
+
+
 def _parameters(result: ParameterResult) -> tuple[str, ...]:
     return tuple(dict.fromkeys(check for point in result.points for check in check_result(point.result)))
 
@@ -48,9 +57,9 @@ def _sweep(result: SweepResult) -> tuple[str, ...]:
 
 
 _CHECKERS: dict[str, Callable[[Any], tuple[str, ...]]] = {
-    "target": _lazily("saved_targets.check_saved_targets"),
+    "target": check_saved_targets,
     "cycle": _cycle,
-    "optimize": _lazily("designs.check_designs"),
+    "optimize": _designs,
     "parameters": _parameters,
     "integration": _integration,
     "network": _lazily("networks.check_network_result"),

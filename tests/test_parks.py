@@ -64,10 +64,11 @@ def test_published_district_designs(design, pipes_EUR, profit_EUR, pumping_kW):
     assert max(state.pumping_kW for state in result.networks[0].periods) == approx(pumping_kW, rel=0.01)
     # The exchanger law is fitted, and the areas here are those that the duties need.
     assert result.profit == approx(profit_EUR, abs=0.04e6)
+    diameters_m = {1: [0.15, 0.3, 0.35, 0.35], 2: [0.2] * 3, 3: [0.15] * 4}[design]
+    assert sorted(pipe.diameter_m for pipe in result.pipes) == diameters_m
     if design == 1:
         flows = sorted(abs(pipe.flow_kg_s[0]) for pipe in result.pipes)
         assert flows == approx([35.77, 154.31, 195.55, 231.32], rel=1e-3)
-        assert sorted(pipe.diameter_m for pipe in result.pipes) == [0.15, 0.3, 0.35, 0.35]
 
 
 @pytest.mark.parametrize(("file", "floor_EUR"), [("study", 4.18e6), ("design-3", 3.65e6)])

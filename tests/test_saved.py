@@ -72,6 +72,10 @@ def test_a_saved_result_is_checked_and_reported(sample, tmp_path):
         ("rating", ("exchangers", 0, "area_m2")),
         ("water", ("pipes", 0, "flow_kg_s")),
         ("park", ("total_cost",)),
+        ("park", ("profit",)),
+        ("optimize", ("targets", "hot_utility_kW")),
+        ("target", ("restricted", "penalty_kW")),
+        ("flex", ("flexibility_index",)),
         ("flex", ("design", "exchangers", 0, "area_m2")),
         ("sweep", ("points", 3, "design", "operating_cost_per_year")),
         ("savings", ("power_kW",)),
@@ -142,3 +146,10 @@ def test_a_new_report_removes_only_what_the_old_one_wrote(tmp_path):
 def test_the_same_seed_and_work_limit_give_the_same_result(design, example):
     first, second = (getattr(hi, design)(hi.load_example(example), work_limit=15, seed=3) for _ in range(2))
     assert first.to_json() == second.to_json()
+
+
+@pytest.mark.parametrize(("name", "key"), [("sweep", "points"), ("parameters", "points"), ("flex", "parameters")])
+def test_a_result_with_an_emptied_list_gets_one_message(name, key, tmp_path):
+    (path := tmp_path / "saved.json").write_text(json.dumps(plain(name) | {key: []}))
+    run = CliRunner().invoke(main, ["report", str(path)], catch_exceptions=False)
+    assert run.exit_code == 3 and "run its study again" in run.stderr

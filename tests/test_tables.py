@@ -100,6 +100,19 @@ MESSY = {
     "utilities": CLEAN + "LP,HU,150,150,900\nCooling water,cold,15,25,\nUtilities\noil,hot,300,250,100\n",
     "totals": CLEAN + "Total,,,,3830\n",
     "totals of all": CLEAN + "Total,,270.5,140,3830\n",
+    "a subtotal": CLEAN.replace("flue", "Subtotal,,90.5,80,3710\nflue"),
+    "a total above a note": CLEAN + "Total,,270.5,140,3830\nSee drawing 4\n",
+    "a total without a name": CLEAN + ",,270.5,140,3830\n",
+    "numbered columns": CLEAN.replace(HEADER, HEADER + "1,2,3,4,5\n"),
+    "streams below a note": CLEAN.replace("crème", "\nNote:,measured in May\nDryer\ncrème"),
+    "utilities under a heading": CLEAN + "\nUtility streams\n(from the site)\noil,hot,300,250,100\n",
+    "utilities first": f"Utilities\n{HEADER}oil,hot,300,250,100\n\nProcess\n{CLEAN}",
+    "streams after utilities": f"{HEADER}Utilities\noil,hot,300,250,100\n\n{CLEAN}",
+    "a column of utilities": headed(HEADER.strip() + ",Process/Utility") + "oil,hot,300,250,100,Utility\n",
+    "dashes in text": headed(HEADER.strip() + ",subsystem,unit").replace("1210", "1210,-,n/a"),
+    "short names": headed("Process stream,Type,Tsup (C),Ttar (C),Thermal load (kWt)"),
+    "megagrams": "name,Ts C,Tt C,F (Mg/h),Cp (J/kg.K)\nwhey,80.5,20,18,4000\ncrème,10,60,45,4000\n"
+    "flue gas,180,60,3.6,1000",
     "a table below": CLEAN + "\nItem,Type,Fixed cost,Area cost,Exponent\nexchanger,plate,8000,500,0.75\n",
     "workbook": book(("Notes", [["x"]]), ("Streams", [["Survey"], [], *ROWS]), ("Costs", [["a", "b"], [1, 2]])),
     "merged titles": book(
@@ -145,6 +158,15 @@ def test_the_kind_of_an_isothermal_row(read):
     assert read(TABLE + "boil,,80,80,5\n", kinds={"boil": "cold"})[1].kind == "cold"
     assert read(TABLE + "b,,1,9,-5\nboil,,80,80,-5\n")[2].kind == "cold"
     assert [s.kind for s in read(f"{TABLE}\nCold streams\n{HEADER}boil,,80,80,5\n")] == ["hot", "cold"]
+
+
+def test_a_heading_above_the_first_header_gives_a_kind(read):
+    content = f"Hot streams\n{HEADER}vapour,,80,80,5\n\nCold streams\n{HEADER}boil,,60,60,5\n"
+    assert [s.kind for s in read(content)] == ["hot", "cold"]
+
+
+def test_a_total_condenser_is_a_stream(read):
+    assert read(CLEAN + "Total condenser,hot,70,69,3830\n")[-1].name == "Total condenser"
 
 
 def test_british_units(read):
@@ -213,6 +235,16 @@ def test_another_column_is_ignored_with_a_notice(read, caplog, title):
         (TABLE + '"b,hot,80,20,1\nc,hot,80,20,1\n', "row 3: unexpected end of data"),
         (HEADER.replace("kW", "kW,soft") + "b,hot,80,20,1,maybe\n", "soft is 'maybe'"),
         ("name t_in_C t_out_C cp_kW_K duty_kW\nb 80 20 600\n", "row 2: it has 4 cells"),
+        (HEADER.replace("kW", "kW,soft") + "b,hot,80,20,1,?\n", "soft is '?'"),
+        ("name,Ts,Tt,Q (kW)\n,C,C,x1000\nb,80,20,1\n", "not clear"),
+        (TABLE + "\nb,,80 C,20 C,1 kW\nc,hot,9,8,1\n", "row 4: t_in_C is '80 C'"),
+        (HEADER + "Hot streams\nb,,20,80,1\n", "swap the temperatures"),
+        ("name,Ts C,Tt C,CP (kW/K),Latent heat (kW)\nb,150,60,1,2257\n", "row 2: it has a latent heat"),
+        ("name,Ts C,Tt C,Flow (kg/s),Cp\nb,150,60,10,4\n", "--column Cp=cp_kJ_kgK"),
+        (TABLE + "b,liquid,80,20,1\n", "--column kind=ignore"),
+        (TABLE.replace("kW", "kW,notes") + "b,hot,80,20,1,900\n", "row 3: '1,900' may be one number"),
+        ("Ts C,Tt C,Flow (kg/s),Enthalpy (kJ/kg)\n150,60,1,2700", "may be that of a state"),
+        ("Ts C,Tt C,Q kW,Cold Ts C,Cold Tt C,Cold Q kW\n90,60,1,20,30,1", "put it below the first"),
         (b"PK\x03\x04\x14\0", "damaged"),
         (b"\xd0\xcf\x11\xe0", "old xls"),
     ],
@@ -371,6 +403,56 @@ def test_units_of_hourly_data(tmp_path):
         hi.load_study(tmp_path / "a.toml", catalogues=False)
 
 
+@pytest.fixture
+def side(tmp_path):
+    def side(key, content, value='"data/side.csv"'):
+        (tmp_path / "data").mkdir(exist_ok=True)
+        (tmp_path / "data/side.csv").write_text(content)
+        (tmp_path / "plant.csv").write_text(TABLE + "H-1.1,hot,9,8,1\nH-11,hot,9,8,1\n")
+        section = "[time]" if key == "hourly" else '[[periods]]\nname = "day"\ncycles_per_year = 200'
+        (tmp_path / "a.toml").write_text(f'format = 1\nstreams = "plant.csv"\n{section}\n{key} = {value}')
+        return hi.load_study(tmp_path / "a.toml", catalogues=False)
+
+    return side
+
+
+def test_a_schedule_with_times_of_day(side):
+    (run,) = side("schedule", "Unit,From,To,Load factor\nmilk,06:00,14:30,0.5\n").periods[0].schedule
+    assert (run.start_h, run.end_h, run.load) == (6, 14.5, 0.5)
+
+
+def test_names_that_differ_in_punctuation_keep_their_columns(side):
+    assert side("slices", "start_h,end_h,H-11\n0,24,0.5\n").periods[0].slices[0].loads == {"H-11": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("key", "content", "expected"),
+    [
+        ("slices", "start,end,power_price_per_kWh\nh,h,p/kWh\n0,24,10\n", "p/kWh.*not clear"),
+        ("slices", "start_h,end_h,dryer\n0,24,50%\n", "unknown column 'dryer'"),
+        ("hourly", "Time,milk\n" + "".join(f"{n // 4}:{n % 4 * 15:02},1\n" for n in range(96)), "not one hour after"),
+    ],
+    ids=["pence", "percent", "quarters"],
+)
+def test_a_side_table_that_would_be_misread(side, key, content, expected):
+    with pytest.raises(InputError, match=expected):
+        side(key, content)
+
+
+def test_the_option_in_a_message_works_as_typed(side):
+    content = 'start_h,end_h,milk,"Pipe 2"""\n0,24,1,7\n'
+    with pytest.raises(InputError) as caught:
+        side("slices", content)
+    typed = str(caught.value).rpartition("slices = ")[2].removesuffix(".")
+    assert side("slices", content, typed).periods[0].slices[0].loads == {"milk": 1}
+
+
+def test_the_names_of_sources_may_stand_under_that_word(tmp_path):
+    clean = hi.load_study(study := copy_example("ammonia-heat-engines", tmp_path), catalogues=False)
+    (path := tmp_path / "sources.csv").write_text(path.read_text().replace("name", "Source", 1))
+    assert hi.load_study(study, catalogues=False).mass == clean.mass
+
+
 def test_options_as_flags_and_in_a_study(tmp_path):
     (table := tmp_path / "plant.csv").write_text("id,in,out,load,type\na,80,20,600,2\n")
     flags = ["--temperature-unit", "C", "--duty-unit", "W", "--kind", "2=hot"]
@@ -391,3 +473,11 @@ def test_the_template_reads_and_is_not_overwritten(tmp_path):
     command = ["example", "--template", str(path := tmp_path / "mine.xlsx")]
     assert [CliRunner().invoke(main, command).exit_code for _ in range(2)] == [0, 2]
     assert read_streams(path)[1] == Stream("milk", "cold", 4, 72, 850)
+
+
+def test_a_hidden_row_is_told(read, caplog):
+    workbook = openpyxl.load_workbook(io.BytesIO(book(("S", ROWS))))
+    workbook.active.row_dimensions[3].hidden = True
+    workbook.save(data := io.BytesIO())
+    assert read(data.getvalue()) == STREAMS
+    assert "hidden in the sheet 'S' is read too: row 3" in caplog.text

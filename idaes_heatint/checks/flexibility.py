@@ -14,7 +14,7 @@ from idaes_heatint.core.mass_ports import Ports
 from idaes_heatint.core.networks import Flow, Network
 from idaes_heatint.core.study import Study
 
-_KELVIN, _CLOSE = 2e-3, 1e-4
+_KELVIN, _CLOSE, _INDEX = 2e-3, 1e-4, 0.01
 
 
 def _within(what: str, value: float, pair: tuple[float, float], tolerance: float = _KELVIN) -> None:
@@ -100,12 +100,26 @@ def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flex
         _check_mixers(found, given, study, flex.outlet_band_K)
 
 
+def _check_index(result: FlexResult) -> None:
+    """The index ends at its limiting point, and no point within it is proven infeasible."""
+
+    def reach(values: dict[str, float]) -> float:
+        moves = ((values.get(p.name, p.nominal) - p.nominal, p) for p in result.parameters)
+        return max(x and x / (((p.high if x > 0 else p.low) - p.nominal) or math.copysign(1e-300, x)) for x, p in moves)
+
+    if (index := result.flexibility_index) is not None:
+        require(not result.limiting or reach(result.limiting) <= index * (1 + _CLOSE), "the index is not at its limit")
+        inside = (p for p in result.points if p.recourse is None and reach(p.values) < index * (1 - _INDEX))
+        require(all(point.status != "infeasible" for point in inside), "a point within the index is infeasible")
+
+
 def check_flexibility(result: FlexResult) -> tuple[str, ...]:
     """Confirm a design and its feasible points, and say what was confirmed.
 
     Raises:
         CheckError: Something does not hold.
     """
+    _check_index(result)
     if result.design is None or not (result.study and result.study.flex):
         return ("The model is not saved with its index, so nothing is checked again.",)
     if not isinstance(result.design, RatedNetwork):

@@ -245,6 +245,10 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
         "total_cost": present / over[park.cost_convention],
         "boiler_kW": sum(n.boiler_kW for n in result.networks),
     }
+    if result.profit is not None:
+        expected["profit"] = sum(site.alone or 0.0 for site in result.sites) - expected["total_cost"]
+        alone_kW = sum(site.alone_hot_utility_kW or 0.0 for site in result.sites)
+        expected["saved_kW"] = alone_kW - expected["hot_utility_kW"] - expected["boiler_kW"]
     _check_values("of the park", result, expected, scale)
     require_close(
         "what the sites pay",

@@ -27,6 +27,8 @@ def check_saved_targets(result: TargetResult) -> tuple[str, ...]:
 
     if result.restricted:
         confirm(offered, result.restricted.hot_utility_kW, result.restricted.cold_utility_kW)
+        penalty_kW = max(result.restricted.hot_utility_kW - result.hot_utility_kW, 0.0)
+        require_close("the penalty", result.restricted.penalty_kW, penalty_kW, 1e-6 * (1 + penalty_kW))
         checks += ("A separate transport model confirms the restricted utilities.",)
     if result.time:
         require(bool(result.time.slices), "the slices are missing")

@@ -26,11 +26,12 @@ from idaes_heatint.cli.options import (
 from idaes_heatint.cli.parsing import cluster, country, varied
 from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
 from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.savings import Replacement
 from idaes_heatint.examples import copy_example, example_names, example_path
 from idaes_heatint.examples.template import write_template
+from idaes_heatint.report.describe import describe
 from idaes_heatint.study import load_result
 
 
@@ -282,7 +283,16 @@ def report(file: Path, out: Path | None, as_json: bool) -> None:
     FILE is a result.json, or the folder that holds one. Nothing is optimised.
     """
     result = load_result(file / "result.json" if file.is_dir() else file)
-    deliver(lambda: result.model_copy(update={"checks": idaes_heatint.check_result(result)}), out, as_json)
+
+    def checked() -> Result:
+        checks = idaes_heatint.check_result(result)
+        try:
+            describe(result)
+        except (LookupError, ValueError):
+            raise CheckError("the result lacks parts that its report needs; run its study again.") from None
+        return result.model_copy(update={"checks": checks})
+
+    deliver(checked, out, as_json)
 
 
 @main.command()

@@ -197,7 +197,7 @@ def _index(rater: Rater, points: Sequence[FlexPoint], budget: Budget) -> dict[st
         )
         return point.status == "feasible"
 
-    hints = [steps_to(parameters, point.values) for point in points if point.critical]
+    hints = [steps_to(parameters, point.values) for point in points if fails(point) and point.recourse is None]
     convex = rater.is_convex and 2 ** len(parameters) <= MOST_CORNERS
     value, direction, finished = sampled_index(
         is_feasible, len(parameters), flex.max_index, hints, budget.deadline, budget.seed, convex

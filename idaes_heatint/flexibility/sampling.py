@@ -132,7 +132,7 @@ def sampled_index(
             )
         return Index(within, ray, True)
 
-    for hint in sorted((hint for hint in hints if hint.any()), key=lambda hint: abs(hint).max())[:3]:
+    for hint in sorted((hint for hint in hints if hint.any()), key=lambda hint: abs(hint).max()):
         if (reach := abs(hint).max()) < best.value and not is_feasible(hint):
             best = narrow(hint / reach, reach)
     for share in _ALONG[: 1 if convex else None]:

@@ -1,5 +1,6 @@
 """The tables that a study names: of streams, schedules, slices, hourly data, water and maps."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, get_args
@@ -26,8 +27,12 @@ _OTHER_NAMES = {
     "length_m": "distance",
     "start": "from",
     "end": "to",
+    "start_h": "starttime from",
+    "end_h": "endtime to",
+    "load": "loadfactor",
     "kind": "type",
 }
+_HOURLY = "time.hourly"
 _PARK: dict[str, type[BaseModel]] = {"nodes": MapNode, "paths": MapPath, "sites": Site, "pipes": PipeSize}
 
 
@@ -59,10 +64,22 @@ def schema_of(record: type[BaseModel], what: str, further: Iterable[Field] = (),
     keys, fields = {key: each for key, each in record.model_fields.items() if key not in without}, []
     for key, each in keys.items():
         names, words = _OTHER_NAMES.get(key, ""), [word for word in get_args(each.annotation) if isinstance(word, str)]
+        names += f" {what.removesuffix('s')}" * (key == "name")
         fields.append(Field.text(key, names, words) if key in (*_TEXTS, *_WORDS) else Field.number(key, names))
     fields += further
     required = tuple((key,) for key, each in keys.items() if each.is_required())
     return Schema(what, tuple(fields), required or (tuple(each.key for each in fields),))
+
+
+def _require_hours(table: Table) -> None:
+    """Refuse rows whose times of day show that they are not one hour apart."""
+    first, *rest = table.lines[:2]
+    for at in (at for at in first.header.unused() if at < min(len(line.cells) for line in (first, *rest))):
+        found = [re.search(r"(\d\d?):(\d\d)", str(line.cells[at])) for line in (first, *rest)]
+        minutes = [60 * int(each[1]) + int(each[2]) for each in found if each]
+        if len(minutes) == 2 and abs((minutes[1] - minutes[0]) % 1440 - 60) > 1:
+            fault = f"'{rest[0].cells[at]}' is not one hour after '{first.cells[at]}'"
+            raise table.source.error(f"{fault}; give one row for each hour, in their order.", rest[0].number)
 
 
 class StudyTables:
@@ -80,7 +97,8 @@ class StudyTables:
         own |= {
             name: each for name, each in self._options.items() if key == "streams" or name in ("encoding", "decimal")
         }
-        return Source(named_file(own.pop("file"), self.study, key), table_options(own, f"{self.study}: {key}."), key)
+        name = own.pop("file")
+        return Source(named_file(name, self.study, key), table_options(own, f"{self.study}: {key}."), key, name)
 
     def streams(self, value: Any, key: str) -> tuple[Stream, ...]:
         """Those of a named table, or of entries in the study itself."""
@@ -105,6 +123,8 @@ class StudyTables:
         table, entries = Table(self._source(value, key), schema), []
         table.settle()
         table.require_one_part()
+        if key == _HOURLY:
+            _require_hours(table)
         for line in table.lines:
             entry = Entry()
             entry.place = table.source.place(line.number)

@@ -1,4 +1,4 @@
-"""Stream tables: the names of their columns, and what their kinds, signs and utility rows mean."""
+"""Stream tables: what their kinds, signs and utility rows mean."""
 
 import math
 import re
@@ -13,70 +13,37 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.words import counted, listed_rows
 from idaes_heatint.study.faults import explain
+from idaes_heatint.study.stream_columns import KINDS, SCHEMA
 from idaes_heatint.study.stream_keys import LOADS, OF_FLUID, streams_of, with_loads
 from idaes_heatint.tables.finding import Line
-from idaes_heatint.tables.headers import Field, Schema, letters, text_of
-from idaes_heatint.tables.numbers import is_empty, is_number
+from idaes_heatint.tables.headers import letters, text_of
+from idaes_heatint.tables.numbers import is_empty, is_number, values_of
 from idaes_heatint.tables.sources import Source, TableOptions
 from idaes_heatint.tables.table import Account, Table
 from idaes_heatint.tables.units import unit_of
 
-_KINDS = {
-    **dict.fromkeys(("hot", "h", "hotstream", "hotprocess", "source", "heatsource"), "hot"),
-    **dict.fromkeys(("cold", "c", "coldstream", "coldprocess", "sink", "heatsink"), "cold"),
-    **dict.fromkeys(("utility", "hu", "cu", "hotutility", "coldutility", "utilityhot", "utilitycold"), "utility"),
-    "process": "",
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "x", "1", "✓", "✔"), True),
+    **dict.fromkeys(("false", "no", "n", "0"), False),
 }
-_TRUTH = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(("false", "no", "n", "0", ""), False)
+_UTILITIES = re.compile(
+    r"\W*(?!no |without |excl)(hot and cold |\w+ )?utilit(y|ies)( streams?| data| table)?( ?\(.*)?\W*", re.IGNORECASE
+)
+# Names that may be of a utility or of a row of statistics, though the row has a load.
+_DOUBTFUL = re.compile(
+    r"utility|^#\D|^([hc]u\d*|total|sum|average|mean|max|min|([hml]p )?steam|cooling water|cw)$", re.IGNORECASE
+)
+# A row with a latent heat that spans more than this has sensible heat too.
+_LATENT_SPAN_K = 1
 # Names that mark a row without a load as a utility's.
 _UTILITY = re.compile(r"utility|steam|cool(ing)?water|refrigera|hotoil|fuel|^(hu|cu|cw|[hml]ps?)\d*$")
-
-
-def _temperatures(words: str) -> str:
-    forms = (form for word in words.split() for t in ("t", "temp", "temperature") for form in (t + word, word + t))
-    return " ".join(forms)
-
-
-_SCHEMA = Schema(
-    "streams",
-    (
-        Field.text("name", "stream streams label tag description id no nr number #"),
-        Field.text("kind", "type streamtype streamkind hotcold hotorcold hc designation", _KINDS),
-        Field.number(
-            "t_in_C", "ts ti t1 in inlet supply " + _temperatures("in inlet supply input start source initial")
-        ),
-        Field.number("t_out_C", "tt to t2 out outlet target " + _temperatures("out outlet target output end final")),
-        Field.number(
-            "duty_kW", "heatload load heat q qdot power enthalpy enthalpychange enthalpyflow dh heatflow heatrate"
-        ),
-        Field.number(
-            "cp_kW_K",
-            "mcp fcp mc heatcapacity heatcapacityflow heatcapacityflowrate heatcapacityrate "
-            "flowheatcapacity capacityrate",
-        ),
-        Field.number("dt_min_half_K", "dtcont dtcontribution dtmincont dtmincontribution dtmin2 approachshare"),
-        Field.number("h_kW_m2K", "htc filmcoefficient heattransfercoefficient heattransfercoeff alpha α"),
-        Field.text("subsystem"),
-        Field.text("soft"),
-        Field.text("unit", "processunit"),
-        Field.text("utility", "isutility", spare=True),
-        Field.number("flow_kg_s", "massflow massflowrate flowrate m mdot ṁ", spare=True),
-        Field.number("cp_kJ_kgK", "specificheat specificheatcapacity heatcapacity c", spare=True),
-        Field.number("dh_kJ_kg", "latentheat enthalpy enthalpychange specificenthalpy", spare=True),
-        Field.text("fluid", "medium", spare=True),
-        Field.number("p_bar", "pressure", spare=True),
-        Field.number("x_in", "qualityin vapourfractionin vaporfractionin", spare=True),
-        Field.number("x_out", "qualityout vapourfractionout vaporfractionout", spare=True),
-    ),
-    (("t_in_C",), ("t_out_C",), (*LOADS, "flow_kg_s")),
-    closed=False,
-)
-_PLAIN = ("name", "t_in_C", "t_out_C", *LOADS, "dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
+_INHERITED = ("dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
+_PLAIN = ("name", "t_in_C", "t_out_C", *LOADS, *_INHERITED)
 
 
 class _Reader:
     def __init__(self, source: Source) -> None:
-        self._source, self.table = source, Table(source, _SCHEMA)
+        self._source, self.table = source, Table(source, SCHEMA)
         self._given = {code.casefold(): kind for code, kind in source.options.kinds.items()}
         self._utilities: list[int] = []
         lines, option = self.table.lines, source.option
@@ -86,11 +53,16 @@ class _Reader:
             title, told = row.header.columns["kind"].title, ", ".join(f"'{code[:30]}'" for code in codes[:6])
             self.table.questions.append(
                 f"The column '{title}' holds {told}, first in row {row.number}; write 'hot' or 'cold', or give the "
-                f"meaning of each as in {option('kinds', 'hot', codes[0][:30])}, cold or utility."
+                f"meaning of each as in {option('kinds', 'hot', codes[0][:30])}, cold or utility; or leave it "
+                f"out by {option('columns', 'ignore', title)}."
             )
         if any(len(text := text_of(line.cell("unit"))) > 1 and unit_of(text, "power") for line in lines[:100]):
             fault = "its column 'unit' holds units of load; convert them to one, and state that in the title"
             raise source.error(f"{fault}, or give {option('columns', 'ignore', 'unit')}.")
+        header = self.table.headers[0]
+        if len(beside := [t for at in header.unused() if re.match(r"(?i)(hot|cold)\b", t := header.titles[at])]) > 2:
+            fault = f"another table seems to start at '{beside[0]}'; put it below the first, with the same titles."
+            raise source.error(fault, header.rows[0].number)
         known = {text_of(line.cell(key)).casefold() for line in lines if self._given for key in ("name", "kind")}
         if unknown := next((code for code in self._given if code not in known), None):
             source.doubts.append(f"No row has the kind or the name '{unknown}'.")
@@ -101,11 +73,27 @@ class _Reader:
         code, name = (text_of(line.cell(key)).casefold() for key in ("kind", "name"))
         if kind := self._given.get(code) or (self._given.get(name) if not is_number(code) else None):
             return kind
-        if _TRUTH.get(text_of(line.cell("utility")).casefold()) or (
-            line.heading and re.fullmatch(r"\W*(\w+ )?utilit(y|ies)\W*", line.heading, re.I)
-        ):
+        flag = (self.table.value(line, "utility") or "").casefold()
+        if _TRUTH.get(flag) or flag == "utility" or _UTILITIES.fullmatch(line.heading):
             return "utility"
-        return "" if is_empty(code) else _KINDS.get(code, _KINDS.get(letters(code)))
+        if is_empty(code):
+            heading = re.fullmatch(r"\W*(hot|cold)( streams?)?\W*", line.heading.casefold())
+            return heading[1] if heading else ""
+        return KINDS.get(code, KINDS.get(letters(code)))
+
+    def _require_one_phase(self, line: Line, values: dict[str, Any]) -> None:
+        if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
+            return
+        title = line.header.columns["dh_kJ_kg"].title
+        span_K = abs(values["t_in_C"] - values["t_out_C"]) if values.keys() >= {"t_in_C", "t_out_C"} else 0
+        is_renamed = line.header.columns["dh_kJ_kg"].rank[1] < 0
+        if not (is_renamed or "cp_kW_K" in values or re.search("latent|change|dh", letters(title))):
+            change = self._source.option("columns", "dh", title)
+            raise InputError(f"'{title}' may be that of a state; if it is the change in this row, give {change}.")
+        if "latent" in letters(title) and span_K > _LATENT_SPAN_K:
+            ignored = self._source.option("columns", "ignore", title)
+            fix = f"give the change of phase a row of its own, or leave it out by {ignored}"
+            raise InputError(f"it has a latent heat, but its temperature changes too; {fix}.")
 
     def _values(self, line: Line) -> dict[str, Any] | None:
         """None for a utility."""
@@ -117,6 +105,7 @@ class _Reader:
         if (kind := self._stated_kind(line)) == "utility":
             return None
         values = read(*_PLAIN) | ({"kind": kind} if kind else {})
+        self._require_one_phase(line, values)
         if not is_empty(line.cell("flow_kg_s")):
             for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
                 values |= read(specific, "flow_kg_s") if load not in values and read(specific) else {}
@@ -127,7 +116,7 @@ class _Reader:
         if not values.keys() & {*LOADS, "fluid"} and _UTILITY.search(letters(values.get("name", ""))):
             return None
         if "soft" in values:
-            if (soft := _TRUTH.get(letters(values["soft"]))) is None:
+            if (soft := _TRUTH.get(letters(values["soft"]) or values["soft"])) is None:
                 raise InputError(f"soft is '{values['soft']}'; write true or false, or leave it empty.")
             values["soft"] = soft
         return values
@@ -145,11 +134,8 @@ class _Reader:
         """With a kind, and with one load that has no sign."""
         option, trust = self._source.option, self._source.options.trust
         if not _kind(values) and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
-            heading = re.fullmatch(r"\W*(hot|cold)( streams?)?\W*", line.heading.casefold())
             if negative["duty_kW"] and values.get("duty_kW"):
                 values["kind"] = "hot" if (negative["duty_kW"] == "hot") == (values["duty_kW"] < 0) else "cold"
-            elif heading:
-                values["kind"] = heading[1]
             else:
                 given = option("kinds", "hot", values["name"])
                 fix = f"write 'hot' if it condenses or 'cold' if it boils, or give {given}"
@@ -182,7 +168,7 @@ class _Reader:
                 last = rows[-1][1] if rows and "name" in line.header.columns else {}
                 goes_on = last and last.get("t_out_C") == values.get("t_in_C")
                 values = (
-                    {key: last[key] for key in ("name", "subsystem", "unit") if key in last}
+                    {key: last[key] for key in ("name", *_INHERITED) if key in last}
                     if goes_on
                     else {"name": f"row {line.number}"}
                 ) | values
@@ -203,9 +189,7 @@ class _Reader:
             self.table.require_one_part()
         if self._utilities:
             source.doubts.append(f"Left out, as utilities: {listed_rows(self._utilities)}. A study can offer them.")
-        if named := [
-            line.number for line, each in rows if re.search(r"(?i)utility|^([hc]u\d*|total|sum)$", each["name"])
-        ]:
+        if named := [line.number for line, each in rows if _DOUBTFUL.search(each["name"])]:
             source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
         if not found:
             raise source.error("there are no streams but utilities; add the streams of the process.")

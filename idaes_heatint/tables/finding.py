@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile, zip_longest
 from typing import NamedTuple
 
 from idaes_heatint.core.errors import InputError
@@ -15,7 +15,9 @@ from idaes_heatint.tables.sources import Source
 
 # How far down a header is sought, and how many rows without numbers may lie within a table.
 _TOP_ROWS, _MOST_NOTES = 100, 1000
-_TOTAL = re.compile(r"(sub-?|grand )?totals?\b|sum\b|Σ", re.IGNORECASE)
+_TOTAL = re.compile(r"(sub-?|grand )?totals?\b|sum(me)?\b|gesamt\b|Σ", re.IGNORECASE)
+# A number with its unit, a time of day or a spreadsheet's error is no title.
+_VALUE = re.compile(r"[-+~<>]?\d|#[A-Z]")
 
 
 class Line(NamedTuple):
@@ -34,6 +36,10 @@ class Line(NamedTuple):
 
 def _renamed(source: Source) -> dict[str, str]:
     return {letters(title): new for title, new in source.options.columns.items()}
+
+
+def _heading(row: Row) -> str:
+    return " ".join(map(text_of, dict.fromkeys(row.cells))).strip()
 
 
 def _lined_up(rows: Sequence[Row]) -> list[Row]:
@@ -123,12 +129,44 @@ def _is_shifted(row: Row, header: Header, schema: Schema) -> bool:
     return not needed and not all(row.cells[width:])
 
 
+class _Sums:
+    """Of the columns above a row: over all rows, and since the last total or heading. Each row is added once."""
+
+    def __init__(self) -> None:
+        self.rows, self._added, self._part = list[list[Cell]](), 0, 0
+        self._sums = [list[float](), list[float]()]
+
+    def _add(self) -> None:
+        for row in self.rows[self._added :]:
+            values = [min(values_of(cell, ".,"), default=0) for cell in row]
+            self._sums = [[a + b for a, b in zip_longest(sums, values, fillvalue=0.0)] for sums in self._sums]
+        self._added = len(self.rows)
+
+    def start_part(self) -> None:
+        self._add()
+        self._part, self._sums[1] = self._added, []
+
+    def matches(self, row: list[Cell]) -> int:
+        """How many cells of a row hold the sum of their column."""
+        self._add()
+        counts = self._added, self._added - self._part
+        return max(
+            sum(
+                any(total and math.isclose(total, value) for value in values_of(cell, ".,"))
+                for total, cell in zip(sums, row, strict=False)
+            )
+            * (count > 1)
+            for sums, count in zip(self._sums, counts, strict=True)
+        )
+
+
 class _Body:
     """Sorts the rows below a header into data, notes, totals and other tables."""
 
     def __init__(self, source: Source, schema: Schema, header: Header) -> None:
         self._source, self._schema, self._header = source, schema, header
         self.notes, self.totals, self.foreign = list[int](), list[int](), list[int]()
+        self.strays, self._sums = list[int](), _Sums()
 
     def _numeric(self, row: Row) -> list[Cell]:
         return [row.cells[at] if at < len(row.cells) else "" for at in self._header.numeric]
@@ -150,24 +188,32 @@ class _Body:
         return (
             len(set(row.cells) - {""}) > 1
             and len(set(titles)) == len(titles)
+            and not any(_VALUE.match(text_of(title)) for title in titles)
             and not any(title == "" and is_number(cell) for title, cell in below)
         )
 
-    def _is_total(self, line: Line, rows: Sequence[Row], at: int) -> bool:
-        """Whether a row is called a total, and either lacks what others have or holds the sum of a column."""
-        if not any(isinstance(cell, str) and _TOTAL.match(cell) for cell in line.cells[:3]):
-            return False
-        # Only the last row is added up, so that many such names cannot take quadratic time.
-        is_last = at + 1 == len(rows) or rows[at + 1].after_gap
-        columns = [self._numeric(row) for row in rows[max(at - _MOST_NOTES, 0) : at]] if is_last else []
-        own = self._numeric(rows[at])
-        sums = [sum(min(values_of(cell, ".,"), default=0) for cell in column) for column in zip(*columns, strict=True)]
-        pairs = ((total, value) for total, cell in zip(sums, own, strict=False) for value in values_of(cell, ".,"))
-        return not self._is_whole(line) or (len(columns) > 1 and any(a and math.isclose(a, b) for a, b in pairs))
+    def _is_total(self, line: Line, numeric: list[Cell]) -> bool:
+        """Whether a row is called a total and lacks what others have or holds a sum; or has no name and only sums."""
+        if found := next(filter(None, (_TOTAL.match(text_of(cell)) for cell in line.cells[:3])), None):
+            # A total condenser is a stream, even if one of its numbers happens to be a sum.
+            is_plain = re.fullmatch(r"(?i)(\W|hot|cold|streams?|heat|load|duty)*", found.string[found.end() :])
+            return not self._is_whole(line) or self._sums.matches(numeric) >= (1 if is_plain else 2)
+        is_unnamed = "name" in self._header.columns and line.cell("name") == ""
+        return is_unnamed and self._sums.matches(numeric) == sum(map(is_number, numeric)) > 2
+
+    def _resumes(self, line: Line, numeric: list[Cell], titles: list[Cell]) -> bool:
+        """Whether a row is whole, and has numbers where the other table that it would be part of has no titles."""
+        pairs = zip(titles, numeric, strict=False)
+        return self._is_whole(line) and any(title == "" and is_number(cell) for title, cell in pairs)
+
+    def _counts_columns(self, row: Row) -> bool:
+        """Whether the first row only numbers the columns."""
+        cells = [text_of(cell) for cell in row.cells if cell != ""]
+        return not self._sums.rows and len(cells) > 3 and cells == [str(n + 1) for n in range(len(cells))]
 
     def lines(self, rows: list[Row]) -> Iterator[Line]:
         """Those of data."""
-        heading, is_foreign, n, apart = "", False, 0, False
+        heading, foreign, n, apart = "", list[Cell](), 0, False
         while n < len(rows):
             row, header, n = _lined_up([self._header.rows[0], rows[n]])[1], self._header, n + 1
             line, numeric = Line(row.number, row.cells, header, heading), self._numeric(row)
@@ -176,20 +222,34 @@ class _Body:
             if not has_numbers and len(texts) > 1 and len(self.notes) + len(self.foreign) < _MOST_NOTES:
                 again = header_at(self._schema, _lined_up(rows[n - 1 : n + 2]), _renamed(self._source))
                 if not again.lacking(self._schema):
-                    self._header, is_foreign, n = again, False, n - 1 + len(again.rows)
+                    # A heading ends with its table.
+                    heading = heading if self.notes[-1:] == [rows[n - 2].number] else ""
+                    heading = _heading(rows[n - 2]) if foreign else heading
+                    self._header, foreign, n = again, [], n - 1 + len(again.rows)
+                    self._sums.start_part()
                     continue
-            if is_foreign:
+            if foreign and self._resumes(line, numeric, foreign):
+                foreign, heading = [], _heading(rows[n - 2])
+                line = line._replace(heading=heading)
+            if foreign:
                 self.foreign.append(row.number)
-            elif has_numbers and self._is_total(line, rows, n - 1):
+            elif has_numbers and self._is_total(line, numeric):
                 self.totals.append(row.number)
+                self._sums.start_part()
+            elif self._counts_columns(row) and not self._schema.closed:
+                self.notes.append(row.number)
             elif has_numbers or self._has_word(line) or (self._is_whole(line) and all(map(is_empty, numeric))):
+                self.strays += [row.number] * (was_apart and not has_numbers)
+                self._sums.rows.append(numeric)
                 yield line
             elif was_apart and self._starts_table(row, rows[n : n + 1]):
-                is_foreign = True
+                foreign = numeric or [""]
                 self.foreign.append(row.number)
             elif len(header.titles) > 1 and (all(map(is_empty, numeric)) or texts == {row.cells[0]}):
-                heading, apart = " ".join(map(text_of, dict.fromkeys(row.cells))), True
+                # A remark in brackets leaves the heading above it in force.
+                heading, apart = heading if _heading(row).startswith("(") else _heading(row), True
                 self.notes.append(row.number)
+                self._sums.start_part()
             else:
                 yield line
 
@@ -207,6 +267,12 @@ def find_lines(source: Source, schema: Schema) -> tuple[Sheet, list[Line]]:
             raise source.error(f"it has {count} cells but the header has {width}; {fix}.", line.number)
     if not lines:
         raise _no_header(source, schema, None)
+    above = [row for row in islice(sheet.rows(), _TOP_ROWS) if row.number < header.rows[0].number]
+    if above and any(line.heading for line in lines):
+        # Where later parts have headings, the row above the header is that of the first.
+        first = [line._replace(heading=_heading(above[-1])) for line in takewhile(lambda x: not x.heading, lines)]
+        lines[: len(first)] = [new if new.header is header else old for new, old in zip(first, lines, strict=False)]
+    source.doubts += [f"Counted, though apart and without numbers: {listed_rows(body.strays)}."] * bool(body.strays)
     source.doubts += [f"Left out, as totals: {listed_rows(body.totals)}."] * bool(body.totals)
     source.doubts += [f"Left out, as text without numbers: {listed_rows(body.notes)}."] * bool(body.notes)
     source.doubts += [f"Left out, as another table: {listed_rows(body.foreign)}."] * bool(body.foreign)

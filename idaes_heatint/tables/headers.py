@@ -30,6 +30,8 @@ _ENDINGS = {
     "_m": "length",
     "_h": "time",
 }
+# What marks a text as a unit or a scale, even if it is not understood.
+_UNIT_LIKE = re.compile(r"[/%]|000|10\^|^[kmg]?wh$", re.IGNORECASE)
 _LONGEST_TITLE, _MOST_HEADER_ROWS = 120, 3
 
 
@@ -127,6 +129,16 @@ def _cuts(title: str) -> tuple[tuple[str, str, bool], ...]:
     return (letters(title), "", False), *((stem, rest, rest[:1] in "([{") for stem, rest in rests if stem and rest)
 
 
+def _is_stray_unit(schema: Schema, each: Field, texts: Sequence[str]) -> bool:
+    """Whether the row of units has one that is not understood, below a title with a unit of its own."""
+    if len(texts) < 2 or each.quantity == "number" or not _UNIT_LIKE.search(last := texts[-1][:_LONGEST_TITLE]):
+        return False
+    # A price may leave out its currency, so what stands before the stroke in p/kWh must not pass for a name.
+    is_price = each.quantity.endswith("price")
+    rests = (last, *(rest for stem, rest, _ in _cuts(last) if rest and (not is_price or schema.named(stem))))
+    return not schema.named(letters(last)) and not any(unit_of(rest, each.quantity) for rest in rests)
+
+
 def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[Column]:
     """Each has the rank 0 if it is clear, 1 if it has no unit, and more if its unit is not understood."""
     titles = [" ".join(some) for count in range(1, len(texts) + 1) for some in permutations(texts, count)]
@@ -152,7 +164,7 @@ def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[Column]
         # A unit that is not understood must not pass for none, nor one of two for the only one.
         odd = next((column for column in own if column.rank[0] == 2), None)
         stated = {column.unit for column in own} | {unit_of(text, each.quantity) for text in texts[1:] if letters(text)}
-        if len(stated - {None}) > 1:
+        if len(stated - {None}) > 1 or (own[0].unit and _is_stray_unit(schema, each, texts)):
             yield own[0]._replace(unit=None, written=" and ".join(texts))
         else:
             yield odd if odd and (own[0].rank[0] or each.quantity == "number") else own[0]
@@ -222,7 +234,9 @@ def _header(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> 
             old = (rest for text in texts for rest in (text, *(cut[1] for cut in _cuts(text[:_LONGEST_TITLE]))) if rest)
             stated = (column for rest in old for column in _meanings(schema, at, [f"{new} [{rest}]"]))
             own = [column for column in stated if column.unit] or own
-        if best := min(own, key=lambda column: (column.rank, schema.fields.index(column.field)), default=None):
+        # Of names that differ only in case or punctuation, the one that is spelt as in the title counts.
+        own.sort(key=lambda c: (c.rank, c.field.key not in (new, *texts), schema.fields.index(c.field)))
+        for best in own[:1]:
             rank = best.rank if new is None else (best.rank[0], -1)
             candidates.setdefault(best.field.key, []).append(best._replace(title=titles[-1] or f"#{at + 1}", rank=rank))
     for own in candidates.values():

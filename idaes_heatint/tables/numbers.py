@@ -34,6 +34,12 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or any(form.fullmatch(cell) for form in _FORMS.values())
 
 
+def clock_hours(cell: Cell) -> float | None:
+    """The hours of a time of day such as 6:30."""
+    found = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", str(cell), re.ASCII)
+    return int(found[1]) + int(found[2]) / 60 + int(found[3] or 0) / 3600 if found else None
+
+
 def values_of(cell: Cell, marks: str) -> set[float]:
     """What a cell may mean with any of these decimal marks. NaN and infinity are not among that."""
     if not isinstance(cell, str):

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.words import listed_rows
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.sources import Source, decoded, read_bytes
 
@@ -19,7 +20,8 @@ Places = list[tuple[int, int]]
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _TEXT_COLUMNS = (re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]*[)\]])?'))
-_RULE = re.compile(r"[-=_+:| ─━═]*")
+_RULE = re.compile(r"(?:[-=_+:| ─━═]{2,})?")
+_HIDDEN = re.compile(rb'<row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
 _INVISIBLE = " \t\r\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 _UNCOMPUTED = re.compile(
@@ -135,6 +137,8 @@ def _cells(source: Source, archive: zipfile.ZipFile, sheet: Any) -> Iterator[tup
         for place, formula in _UNCOMPUTED.findall(xml):
             row, column = coordinate_to_tuple(place.decode())
             formulas.setdefault(row, []).append((column - 1, f"={formula.decode()}"))
+        if hidden := [int(number) for number in _HIDDEN.findall(xml)]:
+            source.doubts.append(f"What is hidden in the sheet '{sheet.title}' is read too: {listed_rows(hidden)}.")
         sheet.reset_dimensions()
         filling: dict[int, tuple[int, Cell]] = {}
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):

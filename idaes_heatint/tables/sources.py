@@ -1,6 +1,7 @@
 """Files as bytes and as text, the limits on their size, and the options that settle how a table is read."""
 
 import codecs
+import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -75,13 +76,14 @@ class Source:
     """A file, and what is found out about it while it is read.
 
     Attributes:
-        key: Under which a study names it; its options then stand there.
+        key: Under which a study names it, as ``named``; its options then stand there.
         notes: How it was read. ``doubts`` hold what its owner should look at.
     """
 
     path: Path
     options: TableOptions = field(default_factory=TableOptions)
     key: str | None = None
+    named: str = ""
     sheet: str = ""
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -100,8 +102,9 @@ class Source:
             given = value if of is None else f"{of}={value}"
             quoted = given if re.fullmatch(r"[\w=:/.-]+", given) else f'"{given}"'
             return f"--{_FLAGS.get(name, name).replace('_', '-')} {quoted}"
-        given = f'"{value}"' if of is None else f'{{ "{of}" = "{value}" }}'
-        return f'{self.key.rpartition(".")[2]} = {{ file = "{self.path.name}", {name} = {given} }}'
+        file, entry, text = (json.dumps(each, ensure_ascii=False) for each in (self.named or self.path.name, of, value))
+        given = text if of is None else f"{{ {entry} = {text} }}"
+        return f"{self.key.rpartition('.')[2]} = {{ file = {file}, {name} = {given} }}"
 
 
 def read_bytes(path: Path, most_MB: int) -> bytes:

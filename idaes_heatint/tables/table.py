@@ -8,12 +8,14 @@ from idaes_heatint.core.progress import progress
 from idaes_heatint.core.words import listed_rows
 from idaes_heatint.tables.finding import Line, find_lines
 from idaes_heatint.tables.headers import Column, Header, Schema, letters, text_of
-from idaes_heatint.tables.numbers import MARKS, is_empty, is_number, marks_in, values_of
+from idaes_heatint.tables.numbers import MARKS, clock_hours, is_empty, is_number, marks_in, values_of
 from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.units import Unit, unit_of
 
 # Titles of columns that only count or label the rows.
-_LABELS = frozenset(("#", "no", "nr", "number", "index", "id", "row", "unnamed0", "hour", "time", "date", "timestamp"))
+_LABELS = frozenset(
+    ("#", "no", "nr", "number", "index", "id", "row", "unnamed0", "hour", "time", "date", "day", "month", "timestamp")
+)
 
 
 class Account(NamedTuple):
@@ -68,7 +70,8 @@ class Table:
             is_text = first.field.quantity == "text"
             rival = next((c for c in others if c.rank == first.rank or (not is_text and c.rank[0] < 2)), None)
             if rival and not first.field.spare and (first.rank[1] >= 0 or rival.rank[1] < 0):
-                fix = f"remove one, or give {source.option('columns', 'ignore', f'#{rival.at + 1}')}"
+                ignored = source.option("columns", "ignore", f"#{rival.at + 1}")
+                fix = f"put two tables below each other, or else give {ignored}"
                 raise source.error(f"two columns, '{first.title}' and '{rival.title}', hold {key}; {fix}.", number)
             # A column that says the same in every row names nothing.
             varied = (c for c in (first, *others) if len({tuple(line.cells[c.at : c.at + 1]) for line in lines}) > 1)
@@ -83,10 +86,16 @@ class Table:
         filled = {at for line in lines for at, cell in enumerate(line.cells) if at not in used and cell != ""}
         titled = [at for at in header.unused() if at in filled and letters(header.titles[at]) not in _LABELS]
         for at in titled if self._schema.closed else ():
-            if any(is_number(cell) for line in lines for cell in line.cells[at : at + 1]):
+            if any(is_number(text_of(cell).rstrip("% ")) for line in lines for cell in line.cells[at : at + 1]):
                 title, keys = header.titles[at], [each.key for each in self._schema.fields]
                 fix = f"{suggestion(title, keys)} To leave it out, give {source.option('columns', 'ignore', title)}."
                 raise source.error(f"unknown column '{title}'. {fix}", header.rows[0].number)
+        for at in titled if self._sheet.delimiter == "," else ():
+            pairs = [[*map(text_of, line.cells[at - 1 : at + 1]), "", ""][:2] for line in lines]
+            split = next((n for n, (a, b) in enumerate(pairs) if a.lstrip("-").isdigit() and b.isdigit()), None)
+            if at - 1 in header.numeric and split is not None and not all(is_number(b) for _, b in pairs):
+                fix = f"write it without a comma, or give {source.option('columns', 'ignore', header.titles[at])}"
+                raise source.error(f"'{','.join(pairs[split])}' may be one number; {fix}.", lines[split].number)
         names = [f"'{header.titles[at]}'" for at in titled]
         names += [f"#{at + 1}" for at in sorted(filled) if not any(header.titles[at : at + 1])]
         if names:
@@ -108,6 +117,8 @@ class Table:
                 continue
             if not column.written and (text := known.get(column.field.quantity)):
                 columns[key] = column._replace(unit=unit_of(text, column.field.quantity), written=text)
+            elif column.field.quantity == "time" and all(clock_hours(line.cell(key)) is not None for line in lines):
+                columns[key] = column._replace(unit=unit_of("h", "time"), written="h:min")
             elif not column.field.spare and not all(is_empty(line.cell(key)) for line in lines):
                 self.questions.append(self._unit_question(column, "flow_kg_s" in columns, bool(power)))
         for option, quantities in (("temperature_unit", ["temperature"]), ("duty_unit", ["power", "capacity"])):
@@ -120,6 +131,9 @@ class Table:
         renamed = option("columns", column.field.key, column.title)
         if column.written:
             return f"The unit '{column.written}' of '{column.title}' is not clear; convert it, and give {renamed}."
+        if quantity == "capacity" and has_flow:
+            specific = option("columns", "cp_kJ_kgK", column.title)
+            return f"'{column.title}' has no unit; add it to the title, or give one as in {specific} or {renamed}."
         if quantity in ("temperature", "difference") or (quantity == "capacity" and has_power and not has_flow):
             fix = option("temperature_unit", "C")
             return f"The temperatures have no unit; add it to their titles, or give {fix}, or K or F."
@@ -139,9 +153,14 @@ class Table:
         column = line.header.columns[key]
         self._used.add(key)
         if column.field.quantity == "text":
-            return text_of(cell)
+            # NA may be a name.
+            return None if is_empty(cell) and key != "name" and not str(cell).isalpha() else text_of(cell)
         if is_empty(cell):
             return None
+        if column.field.quantity == "time" and column.unit == unit_of("h", "time") and ":" in str(cell):
+            if (hours := clock_hours(cell)) is None:
+                raise InputError(f"{column.title} is '{text_of(cell)[:40]}'; write hours, as in 6.5 or 6:30.")
+            return hours
         if column.unit is None:
             raise InputError(self._unit_question(column, True, True))
         marks = "." if self._is_usual and "," not in str(cell) else self._marks or ".,"

@@ -50,14 +50,14 @@ def _units(quantity: str) -> dict[str, Unit]:
     if quantity == "pressure":
         ends = {"": 0.0, "a": 0.0, "abs": 0.0, "g": _AIR_BAR, "gauge": _AIR_BAR}
         return {name + end: Unit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {"atm": Unit(_AIR_BAR)}
-    power = _named(("w watt", 1e-3), ("kw kwth", 1), ("mw mwth", 1e3), ("gw", 1e6)) | _per(_KJ, _SECONDS)
+    power = _named(("w watt watts", 1e-3), ("kw kwt kwth", 1), ("mw mwt mwth", 1e3), ("gw", 1e6)) | _per(_KJ, _SECONDS)
     area = _named(("m2", 1), ("ft2", _FOOT_M**2))
     ways: dict[str, list[tuple[Factors, ...]]] = {
         "difference": [(_DEGREE,)],
         "power": [(power,)],
         "capacity": [(power, _DEGREE), (_KJ, _DEGREE, _SECONDS)],
         "film": [(power, area, _DEGREE), (power, _DEGREE, area), (_KJ, area, _SECONDS, _DEGREE)],
-        "flow": [(_KG, _SECONDS)],
+        "flow": [(_KG, _SECONDS), ({"tph": 1 / 3.6},)],
         "specific heat": [(_KJ, _KG, _DEGREE), (_KJ, _DEGREE, _KG)],
         "enthalpy": [(_KJ, _KG)],
         "length": [(_METRES,)],
@@ -82,7 +82,8 @@ def _squashed(text: str) -> str:
 
 def choices(text: str, quantity: str) -> set[Unit | None]:
     """What each alternative in a text such as "C or K" is."""
-    names = [_squashed(part) for part in folded(text).split(" or ")]
+    # Only its case tells a megagram from a milligram.
+    names = [_squashed(part) for part in folded(re.sub(r"(?<![A-Za-z])Mg(?![a-z])", "t", text)).split(" or ")]
     return {_units(quantity).get(name) for name in names}
 
 
