@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/parks.py [NAME ...] [--time-limit S]
 
-The name "large" is a park of 10 sites, 30 nodes and 4 periods. "points" rates 80 points of flex-liquid.
+The name "large" is a park of 10 sites, 30 nodes and 4 periods. "points" rates 80 points of flex-liquid, and
+"index" also finds its index.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import numpy as np
 
 import idaes_heatint as hi
 
-NAMES = ("liquid-network", "steam-network", "district-heating", "eco-park", "points")
+NAMES = ("liquid-network", "steam-network", "district-heating", "eco-park", "points", "index")
 
 
 def seeded_park(seed: int = 0, sites: int = 10, rows: int = 5, columns: int = 6, periods: int = 4) -> hi.Study:
@@ -79,9 +80,9 @@ def main() -> None:
     given = parser.parse_args()
     for name in given.names:
         start = time.perf_counter()
-        if name == "points":
+        if name in ("points", "index"):
             study = hi.load_example("flex-liquid")
-            flex = study.flex.model_copy(update={"samples": 80, "points": ()})
+            flex = study.flex.model_copy(update={"samples": 80, "points": (), "max_index": 2 * (name == "index")})
             result = hi.assess_flexibility(study.model_copy(update={"flex": flex}), time_limit_s=given.time_limit)
         else:
             result = hi.design_park(

@@ -10,7 +10,7 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from variations import COOLING, pair, variant
+from variations import COOLING, example, pair, variant
 
 import idaes_heatint as hi
 from idaes_heatint.checks.park import check_park
@@ -81,6 +81,11 @@ def test_eco_park_places_its_treatment():
     assert [site.name for site in result.sites if "TMD" in site.sizes] == ["methane"]
     assert {network.name for network in result.networks} >= {"Seawater", "Freshwater"}
     assert -1460e3 <= result.total_cost <= -1253e3
+
+
+def test_eco_park_heats_a_distant_treatment_through_its_loop():
+    result = hi.design_park(example("eco-park", mass={"treatments": {"TMD": {"site": "phenol"}}}))
+    assert -1285e3 <= result.total_cost <= -1240e3
 
 
 def test_a_pipe_by_hand(linked):

@@ -1,9 +1,12 @@
 """From a study or a design to its feasibility envelope and its flexibility index; and Kachacha's loop of redesign."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +23,6 @@ from idaes_heatint.core.results import Result
 from idaes_heatint.core.study import Study
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.flexibility.networks import NetworkRater
-from idaes_heatint.flexibility.parks import ParkRater
 from idaes_heatint.flexibility.sampling import (
     MOST_CORNERS,
     NOT_REACHED,
@@ -37,7 +39,11 @@ from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
 from idaes_heatint.sweeps import Run, run_each
 
-Rater = NetworkRater | ParkRater
+if TYPE_CHECKING:
+    # It loads IDAES and CoolProp, which a network does not need.
+    from idaes_heatint.flexibility.parks import ParkRater
+
+    Rater = NetworkRater | ParkRater
 
 _ROUNDS = 6
 # So few points take less time than starting other processes.
@@ -85,6 +91,8 @@ def _warnings(given: Study, tested: Study) -> Iterator[str]:
 def _rater(design: Any, study: Study, flex: Flexibility) -> Rater:
     design = design.design if isinstance(design, FlexResult) else design
     if isinstance(design, ParkResult):
+        from idaes_heatint.flexibility.parks import ParkRater
+
         plain = Flexibility(parameters=flex.parameters)
         if flex.redesign and study.park and study.park.local_exchangers:
             raise InputError("redesign adds periods, and local_exchangers needs just one; leave one of the two out.")
@@ -170,7 +178,7 @@ def _redesigned(
             progress.warning(f"With {worst.name} as a period, {error}")
             continue
         budget.cut_short |= design.status == "time_limit"
-        rater = ParkRater(design, rater.flex)  # type: ignore[arg-type]
+        rater = replace(rater, design=design)  # type: ignore[arg-type]
         points = _envelope(rater, given, executor, budget, budget.deadline.share(0.6))
         rounds.append((_ranked(len(rounds) + 1, added, rater.design, points), rater, points))
     rounds.sort(key=lambda each: (each[0].feasible_share < 1, each[0].mean_total_cost is None, each[0].mean_total_cost))
@@ -250,10 +258,10 @@ def assess_flexibility(
     few = executor is None and len(given) <= _FEW and isinstance(rater, NetworkRater)
     with ThreadPoolExecutor(1) if few else nullcontext(executor) as own, executor_or_local(own) as workers:
         points = _envelope(rater, given, workers, budget, budget.deadline.share(0.4 if flex.redesign else 0.9))
-        if isinstance(rater, ParkRater):
+        if not isinstance(rater, NetworkRater):
             rater, points, designs = _redesigned(rater, points, workers, budget)
     index = _index(rater, points, budget)
-    solvers = {"linear": linear_solver_name()} if isinstance(rater, ParkRater) else {"nlp": nlp_solver_name()}
+    solvers = {"linear": linear_solver_name()} if not isinstance(rater, NetworkRater) else {"nlp": nlp_solver_name()}
     result = FlexResult(
         **index,
         status="time_limit" if budget.cut_short else "feasible",
@@ -263,7 +271,7 @@ def assess_flexibility(
         parameters=tuple(rater.parameters),
         points=tuple(points),
         designs=tuple(designs),
-        design=rater.design if isinstance(rater, ParkRater) else rater.network,
+        design=rater.design if not isinstance(rater, NetworkRater) else rater.network,
         assumptions=assumptions(study, flex),
         warnings=warnings,
         study=study,

@@ -23,7 +23,9 @@ from idaes_heatint.hen.reading import Duty, log_mean, network_of
 from idaes_heatint.solvers import Status
 
 _STARTS, _CORRECTIONS = 3, 8
-_SOLVE_S, _PROOF_S, _PROOF_NODES = 10.0, 10.0, 5000
+_SOLVE_S, _PROOF_S = 10.0, 10.0
+# Tightening the bounds at every node makes the hard proofs several times as fast.
+_PROOF_OPTIONS = {"limits/nodes": 5000, "propagating/obbt/freq": 1, "heuristics/multistart/freq": -1}
 # Areas within this share of the installed ones count as met, as do misses below the second in K or hundredths.
 _AREA, _MISS = 1e-5, 1e-5
 
@@ -43,7 +45,7 @@ def is_impossible(setting: Setting) -> tuple[bool, RatingModel | None]:
     if any(len(flow.segments) > 1 for flow in setting.network.flows):
         return False, None
     relaxed = RatingModel(setting, {}, proof=True)
-    outcome = solve_globally(relaxed.model, _PROOF_S, **{"limits/nodes": _PROOF_NODES})
+    outcome = solve_globally(relaxed.model, _PROOF_S, **_PROOF_OPTIONS)
     return outcome.status == Status.INFEASIBLE, relaxed if outcome.solved else None
 
 

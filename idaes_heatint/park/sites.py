@@ -27,8 +27,8 @@ from idaes_heatint.solvers import Outcome
 # A rough heat pump: its share of the Carnot COP, the K that its two exchangers add to its lift, and its least COP.
 _CARNOT, _INNER_K, _LEAST_COP = 0.55, 8.0, 2.0
 _TRACE = 1e-8
-# Into how many steps a stream is cut: for exchangers that are chosen, and while they are.
-_STEPS = (5, 2)
+# Into how many steps a stream is cut; fewer while exchangers are chosen among many flows, counted in each period.
+_STEPS, _ROUGH_STEPS, _MANY_FLOWS = 5, 2, 60
 
 
 class _Column(NamedTuple):
@@ -84,6 +84,8 @@ class SiteModels:
     def _columns(self, c: int, t: int, case: Case) -> Iterator[_Column]:
         problem, plan, fixed = self._problem, self._plan, self._problem.periods[t].exchanges_kW
         heated = [(n, network) for n, network in enumerate(problem.networks) if network.medium != "water"]
+        is_large = sum(len(each.members) for each in problem.cases.values()) > _MANY_FLOWS
+        steps = _ROUGH_STEPS if plan.stage == "routing" and (plan.relaxed or is_large) else _STEPS
         for member in case.members:
             flow, first = member.flow, member.flow.segments[0]
             seen = {
@@ -108,7 +110,7 @@ class SiteModels:
                 if plan.spans is not None:
                     own = plan.spans.get((tie, t), [])
                 else:
-                    own = spans.candidates(flow, seen[tie.network], levels_C, _STEPS[plan.stage == "routing"])
+                    own = spans.candidates(flow, seen[tie.network], levels_C, steps)
                     if plan.stage == "running" and plan.areas_m2 and member.unit < 0 and not is_level(flow):
                         own += list(spans.filling(flow, seen[tie.network], own, plan.areas_m2[tie]))
                     # A demand is served over its whole range, so that its size is what it buys.

@@ -218,7 +218,7 @@ def stream_table(source: Source) -> tuple[tuple[Stream, ...], Account]:
         if "subsystem" not in reader.table.headers[0].columns:
             apart = source.option("columns", "subsystem", title)
             source.notes.append(f"All streams may meet; to keep them apart by '{title}', give {apart}.")
-    content = f"{counted(len(hot), 'hot stream')} of {sum(hot):,.7g} kW and {len(cold):,} cold of {sum(cold):,.7g} kW"
+    content = f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
     return streams, reader.table.account(content)
 
 
