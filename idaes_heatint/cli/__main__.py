@@ -1,5 +1,5 @@
 """Runs ``heatint`` as ``python -m idaes_heatint.cli``."""
 
-from idaes_heatint.cli import main
+from idaes_heatint.cli import run
 
-main(prog_name="heatint")
+run()

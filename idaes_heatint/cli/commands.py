@@ -25,6 +25,7 @@ from idaes_heatint.cli.options import (
 )
 from idaes_heatint.cli.parsing import cluster, country, varied
 from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
+from idaes_heatint.cli.solver_option import nlp_solver_option
 from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.results import Result
@@ -79,6 +80,7 @@ def target(load: Load, time_limit: float, out: Path | None, as_json: bool) -> No
     "--t-sink", "t_sink_C", type=float, metavar="C", help="For the exergy balance. Default: the fluid's mean."
 )
 @time_limit_option
+@nlp_solver_option
 @output_options
 def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fields: Any) -> None:
     """Solve one given cycle on the IDAES model."""
@@ -104,6 +106,7 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 )
 @click.option("--network", is_flag=True, help="Design the exchangers too, and rank the designs by their full cost.")
 @search_options
+@nlp_solver_option
 @output_options
 def optimize(
     load: Load,
@@ -132,6 +135,7 @@ def optimize(
 @click.option("--unrestricted", is_flag=True, help="With --matches: ignore sub-systems and forbidden pairs.")
 @click.option("--rate", is_flag=True, help="Rate the existing network that the study describes.")
 @search_options
+@nlp_solver_option
 @output_options
 def network(
     load: Load,
@@ -164,6 +168,7 @@ def network(
 @level_option
 @click.option("--isothermal", is_flag=True, help="With --level cost or screening: mix only equal temperatures.")
 @search_options
+@nlp_solver_option
 @output_options
 def water(
     load: Load,
@@ -184,6 +189,7 @@ def water(
 @main.command()
 @study_options
 @search_options
+@nlp_solver_option
 @output_options
 def park(load: Load, limits: Limits, out: Path | None, as_json: bool) -> None:
     """Design the heat and water networks between sites.
@@ -201,6 +207,7 @@ def park(load: Load, limits: Limits, out: Path | None, as_json: bool) -> None:
 )
 @scheduler_option
 @search_options
+@nlp_solver_option
 @output_options
 def flex(
     load: Load, design: Path | None, scheduler: str | None, limits: Limits, out: Path | None, as_json: bool
@@ -230,6 +237,7 @@ def flex(
 )
 @scheduler_option
 @search_options
+@nlp_solver_option
 @output_options
 def sweep(
     load: Load,
@@ -319,6 +327,7 @@ def example(name: str | None, folder: Path | None, template: Path | None) -> Non
 
 
 @main.command()
+@nlp_solver_option
 @json_option
 def doctor(as_json: bool) -> None:
     """List versions and solvers, and try them."""
@@ -332,4 +341,4 @@ def doctor(as_json: bool) -> None:
     else:
         print_document(describe_diagnosis(found))
     if not found.ok:
-        raise NoResultError("a trial failed; reinstall the package that it names, or remove a broken Ipopt.")
+        raise NoResultError("a trial failed; reinstall the package that it names, or give --nlp-solver pounce.")

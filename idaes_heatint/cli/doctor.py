@@ -4,6 +4,7 @@ import math
 import platform
 from collections.abc import Callable
 from importlib import metadata
+from typing import Any
 
 from idaes_heatint import __version__
 from idaes_heatint.core.errors import NoResultError
@@ -41,28 +42,61 @@ def _expect(found: float | None, known: float) -> None:
 
 def _try_lp() -> None:
     import pyomo.environ as pyo
-    from pyomo.contrib.solver.solvers.highs import Highs
+
+    from idaes_heatint.solvers.linear import LinearSolver
 
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(bounds=(0, 3)), pyo.Var(bounds=(0, None))
     model.demand = pyo.Constraint(expr=model.x + model.y >= 4)
     model.cost = pyo.Objective(expr=model.x + 2 * model.y)
-    _expect(Highs().solve(model, time_limit=_TIME_LIMIT_S).incumbent_objective, 5.0)
+    solver = LinearSolver(model)
+    _expect(solver.solve(_TIME_LIMIT_S).objective, 5.0)
+    # Hourly data change the rows in place, which old versions of highspy cannot.
+    solver.shift_sides(solver.rows([model.demand]), [1.0])
+    _expect(solver.solve(_TIME_LIMIT_S).objective, 7.0)
 
 
-def _try_nlp() -> None:
+def _least_perimeter() -> Any:
+    """A nonlinear model whose ``cost`` is 4 at its optimum."""
     import pyomo.environ as pyo
-
-    from idaes_heatint.solvers import solve_nlp
 
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(bounds=(0.1, 10), initialize=1), pyo.Var(bounds=(0.1, 10), initialize=5)
     model.area = pyo.Constraint(expr=model.x * model.y == 4)
     model.cost = pyo.Objective(expr=model.x + model.y)
+    return model
+
+
+def _try_nlp() -> None:
+    from idaes_heatint.solvers import solve_nlp
+
+    model = _least_perimeter()
     outcome = solve_nlp(model, _TIME_LIMIT_S)
     if not outcome.solved:
         raise NoResultError(outcome.message)
-    _expect(pyo.value(model.cost), 4.0)
+    _expect(model.cost(), 4.0)
+
+
+def _try_idaes_solvers() -> None:
+    """Stock initializers ask for these two, with options of IDAES's own."""
+    from idaes.core.solvers import get_solver
+
+    from idaes_heatint.solvers.nonlinear import fallback_ipopt
+
+    with fallback_ipopt():
+        for name in ("ipopt_v2", "ipopt"):
+            model = _least_perimeter()
+            get_solver(name, {"max_cpu_time": _TIME_LIMIT_S}).solve(model)
+            _expect(model.cost(), 4.0)
+
+
+def _try_proof() -> None:
+    from idaes_heatint.solvers.proofs import solve_globally
+
+    outcome = solve_globally(_least_perimeter(), _TIME_LIMIT_S)
+    if not outcome.solved:
+        raise NoResultError(outcome.message)
+    _expect(outcome.objective, 4.0)
 
 
 def _try_properties() -> None:
@@ -92,8 +126,14 @@ def _nlp_solvers() -> tuple[str | None, str | None]:
 
 
 def diagnose() -> Diagnosis:
-    """List the versions and solvers, and really solve a small LP and NLP."""
-    trials = {"LP": _verdict(_try_lp), "NLP": _verdict(_try_nlp), "CoolProp": _verdict(_try_properties)}
+    """List the versions and solvers, and really solve a small model on each."""
+    trials = {
+        "LP": _verdict(_try_lp),
+        "NLP": _verdict(_try_nlp),
+        "NLP as IDAES asks": _verdict(_try_idaes_solvers),
+        "Global NLP": _verdict(_try_proof),
+        "CoolProp": _verdict(_try_properties),
+    }
     ipopt, nlp_solver = _nlp_solvers()
     return Diagnosis(
         ok=all(verdict == "ok" for verdict in trials.values()),

@@ -13,6 +13,7 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
+from idaes_heatint.cli.interrupts import INTERRUPTED
 from idaes_heatint.core.errors import HeatIntError, InputError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.results import Result
@@ -20,7 +21,7 @@ from idaes_heatint.report import prepare_folder, print_summary, write_report
 from idaes_heatint.report.terminal import printable
 from idaes_heatint.study.faults import explain
 
-BAD_INPUT, NO_RESULT, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NO_RESULT = 2, 3
 
 
 def _tell(message: str) -> None:
@@ -85,13 +86,17 @@ def deliver(work: Callable[[], Result], out: Path | None, as_json: bool) -> None
         prepare_folder(out)
     with stdout_to_stderr():
         result = work()
+    closed_pipe = None
     try:
         if as_json:
             # As bytes, because JSON is UTF-8 whatever the terminal's encoding.
             click.echo(result.to_json().encode())
         else:
             print_summary(result)
-    finally:
+    except (OSError, SystemExit) as error:
         # A reader that closes the pipe early must not cost the files.
-        if out is not None:
-            progress.info("Report: %s", write_report(result, out))
+        closed_pipe = error
+    if out is not None:
+        progress.info("Report: %s", write_report(result, out))
+    if closed_pipe:
+        raise closed_pipe

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from numbers import Integral, Real
 from typing import TypeVar
 
 from idaes_heatint.core.errors import InputError
@@ -12,16 +13,21 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 
+def require_limits(time_limit_s: float, work_limit: int | None = None, seed: int = 0) -> None:
+    """Raise ``InputError`` for a time limit, work limit or seed that no search can have."""
+    if not (isinstance(time_limit_s, Real) and time_limit_s > 0):
+        raise InputError(f"the time limit is {time_limit_s} s; give a positive number.")
+    if work_limit is not None and not (isinstance(work_limit, Real) and work_limit >= 1 and work_limit % 1 == 0):
+        raise InputError(f"the work limit is {work_limit}; give a positive number of steps.")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"the seed is {seed}; give a whole number that is not negative.")
+
+
 class Budget:
     """The time and the steps that a search may take. Ctrl-C ends it like the time limit."""
 
     def __init__(self, time_limit_s: float, work_limit: int | None = None, seed: int = 0) -> None:
-        if not time_limit_s > 0:
-            raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
-        if work_limit is not None and work_limit < 1:
-            raise InputError(f"the work limit is {work_limit}; give a positive number of steps.")
-        if seed < 0:
-            raise InputError(f"the seed is {seed}; give a number that is not negative.")
+        require_limits(time_limit_s, work_limit, seed)
         self.deadline, self.work_limit, self.seed = Deadline(time_limit_s), work_limit, seed
         self.interrupted = self.cut_short = False
 
@@ -41,4 +47,7 @@ class Budget:
                     wait(futures, timeout=0.5)
                 except KeyboardInterrupt:
                     self.interrupted = self.cut_short = True
+                except BaseException:
+                    self.interrupted = True
+                    raise
         return [future.result() for future in futures]

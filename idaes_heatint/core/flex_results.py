@@ -73,6 +73,7 @@ class FlexResult(Result):
 
     Attributes:
         index_proven: Otherwise the index is sampled, and a worse point may have been missed.
+        index_at_most: The least multiple of the range that holds a point which is proven infeasible.
         limiting: The values at which the index ends; empty if it reaches the end of the search.
         designs: Of a park, the best first.
         design: That of which the points are.
@@ -83,6 +84,7 @@ class FlexResult(Result):
     summary: str
     flexibility_index: float | None
     index_proven: bool = False
+    index_at_most: float | None = None
     limiting: dict[str, float] = Field(default_factory=dict)
     parameters: tuple[Parameter, ...]
     points: tuple[FlexPoint, ...]

@@ -4,7 +4,10 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -14,17 +17,54 @@ _Result = TypeVar("_Result")
 # The command line shows this logger's INFO messages; from Python, configure it like any other.
 progress = logging.getLogger("idaes_heatint.progress")
 
+# A run may take this multiple of its time limit, to finish and check what it found in time.
+_OVERRUN = 1.08
+# Even the first design takes a few seconds, so no run is cut off sooner than this.
+LEAST_RUN_S = 5.0
+
+
+@dataclass
+class _Run:
+    """When a call of a public function must end, and the run that it is part of."""
+
+    end: float
+    outer: "_Run | None"
+
+
+_run: ContextVar[_Run | None] = ContextVar("run", default=None)
+
+
+@contextmanager
+def timed_run(time_limit_s: float) -> Iterator[None]:
+    """Within the block, no ``Deadline`` lies beyond the time limit and its overrun, nor beyond that of an outer run."""
+    outer = _run.get()
+    end = time.monotonic() + max(_OVERRUN * time_limit_s, LEAST_RUN_S)
+    token = _run.set(_Run(end if outer is None else min(end, outer.end), outer))
+    try:
+        yield
+    finally:
+        _run.reset(token)
+
+
+def restart_short_run() -> None:
+    """After loading or compiling, which a time limit does not cover, leave the run at least ``LEAST_RUN_S``."""
+    run = _run.get()
+    while run is not None:
+        run.end = max(run.end, time.monotonic() + LEAST_RUN_S)
+        run = run.outer
+
 
 class Deadline:
-    """A moment by which work must end."""
+    """A moment by which work must end: after so many seconds, or at the end of the ``timed_run`` if that is sooner."""
 
     def __init__(self, seconds: float = math.inf) -> None:
-        self._end = time.monotonic() + seconds
+        self._end, self._run = time.monotonic() + seconds, _run.get()
 
     @property
     def seconds_left(self) -> float:
         """Time until the deadline, s; zero once it has passed."""
-        return max(0.0, self._end - time.monotonic())
+        end = self._end if self._run is None else min(self._end, self._run.end)
+        return max(0.0, end - time.monotonic())
 
     @property
     def passed(self) -> bool:

@@ -28,11 +28,13 @@ from idaes_heatint.decomposition.session import (
 )
 from idaes_heatint.decomposition.wording import screened_bound
 from idaes_heatint.solvers import Status
+from idaes_heatint.solvers.runs import solver_run
 
 _POOLED_OPTIMA = 4
 _MORE_DAYS = 2
 
 
+@solver_run
 def optimize(
     study: Study | Iterable[Stream],
     *,
@@ -43,6 +45,7 @@ def optimize(
     work_limit: int | None = None,
     seed: int = 0,
     executor: Executor | None = None,
+    nlp_solver: str | None = None,
 ) -> OptimizeResult:
     """Choose, size and validate the machines and utilities that best serve a plant.
 
@@ -53,11 +56,12 @@ def optimize(
         pareto: Give up to this many designs along the front of operating cost against investment; of CO2,
             if that is the study's objective.
         network: Design the exchanger networks of the best few designs too, and rank them by their full cost.
-        time_limit_s: When the search must end, s. Validating its best design can take a few seconds more.
+        time_limit_s: For the whole run, s.
         work_limit: How many selections of machines it may try for each design. With the same seed and work
             limit, a run that does not reach its time limit always gives the same result.
         seed: Of the search's random choices.
         executor: Where the designs of a front are solved on their IDAES models; by default, local processes.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The study names something unknown, or a cycle that cannot exist.

@@ -21,11 +21,14 @@ from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.decomposition.front import MAX_POINTS, traded_in, undominated
 from idaes_heatint.decomposition.genes import Individual, Score, slots_of
 from idaes_heatint.decomposition.polish import validated
-from idaes_heatint.decomposition.session import GRACE_S, Session, finished, old_objects_frozen, value_of
+from idaes_heatint.decomposition.session import Session, finished, old_objects_frozen, value_of
 from idaes_heatint.executors import executor_or_local
+from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.sweeps import Run, run_each
 from idaes_heatint.thermo.catalogue import with_catalogues
 
+# The rest of the time limit is for solving the chosen designs on their IDAES models.
+_SEARCH_SHARE = 0.85
 DEFAULT_EVALUATIONS = 3000
 # Room for the difference between the direct sums and the IDAES models.
 _BUDGET_SLACK = 1.001
@@ -241,12 +244,13 @@ def evolve(
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method."""
     session = Session(_single_stage(plant_study(study)), time_limit_s)
-    master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline)
+    master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
     master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
     designs = [point.design for point in master.checked(lambda _: session)]
     return master.described(session.result(designs, master.status, master.warnings, front=master.front))
 
 
+@solver_run
 def optimize_parameters(
     make_study: Callable[[dict[str, float]], Study],
     bounds: Mapping[str, tuple[float, float]],
@@ -257,6 +261,7 @@ def optimize_parameters(
     seed: int = 0,
     executor: Executor | None = None,
     settings: Evolution | None = None,
+    nlp_solver: str | None = None,
 ) -> ParameterResult:
     """Optimise any parameters of a plant together with its machines, by the evolutionary method.
 
@@ -267,20 +272,19 @@ def optimize_parameters(
         bounds: The least and the most value of each parameter, by name.
         pareto: Give up to this many designs along the front of operating cost, or CO2, against investment.
         evaluations: How often the slave is solved.
-        time_limit_s: When the search must end, s. Validating its designs can take a few seconds more.
+        time_limit_s: For the whole run, s.
         seed: With the same seed, a run that does not reach its time limit always gives the same result.
         executor: Where the slave is solved; by default, local processes.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: A bound is wrong, or so is the study for the middle of the bounds.
         NoResultError: No evaluation gave a design that serves the plant.
     """
-    if not time_limit_s > 0:
-        raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
     for name, ends in bounds.items():
         if np.shape(ends) != (2,) or not -math.inf < ends[0] <= ends[1] < math.inf:
             raise InputError(f"the bounds of '{name}' are {ends}; give two finite numbers, as (least, most).")
-    deadline, final = Deadline(time_limit_s), Deadline(time_limit_s + GRACE_S)
+    deadline, final = Deadline(_SEARCH_SHARE * time_limit_s), Deadline()
 
     def session_of(study: Study) -> Session:
         if final.passed:

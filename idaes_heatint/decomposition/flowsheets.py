@@ -27,6 +27,7 @@ from idaes_heatint.embedding.offered import Settings, choice_with, study_of, tou
 from idaes_heatint.embedding.paths import heat_paths, power_drawn_kW
 from idaes_heatint.embedding.solving import Values, restore, values_of
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
+from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.segments import cuts_within
 from idaes_heatint.unit_models.machines import add_machine
@@ -142,6 +143,7 @@ def _write_back(flowsheet: Any, result: OptimizeResult) -> None:
         unit.default_scaler().scale_model(unit)
 
 
+@solver_run
 def optimize_flowsheet(
     flowsheet: Any,
     decisions: Iterable[Any],
@@ -155,6 +157,7 @@ def optimize_flowsheet(
     time_limit_s: float = 300.0,
     work_limit: int | None = None,
     seed: int = 0,
+    nlp_solver: str | None = None,
 ) -> OptimizeResult:
     """Optimise a solved flowsheet's decisions together with the choice of its machines and utilities.
 
@@ -167,8 +170,9 @@ def optimize_flowsheet(
         process_cost: An expression to add to the objective, in its unit: money a year by default.
         streams: Further streams, with fixed temperatures and duties.
         exclude: As in ``extract_streams``, and so are ``dt_min_half_K`` and ``subsystems``.
-        time_limit_s: When the rounds must end, s. Checking the best one can take a few seconds more.
+        time_limit_s: For the whole run, s.
         work_limit: As in ``optimize``, for each round, and so is ``seed``.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Returns:
         The checked result for the final streams. Its costs do not include ``process_cost``.

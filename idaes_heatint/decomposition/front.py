@@ -13,12 +13,11 @@ from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Goal, Limit
 from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, progress, timed_run
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.polish import validated
 from idaes_heatint.decomposition.search import Found, Searcher
 from idaes_heatint.decomposition.session import (
-    GRACE_S,
     Session,
     finished,
     old_objects_frozen,
@@ -81,8 +80,8 @@ def spread(front: Sequence[tuple[float, float]], count: int) -> list[int]:
 
 def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> Design:
     """One point on its IDAES models; this runs on the executor."""
-    with old_objects_frozen():
-        validator, final = Validator(study), Deadline(seconds + GRACE_S)
+    with old_objects_frozen(), timed_run(seconds):
+        validator, final = Validator(study), Deadline()
         choice = validated(validator, choice, Deadline(seconds), final)
         require_served(choice, None, False)
         return finished(validator, choice, traded, final)

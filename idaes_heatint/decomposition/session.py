@@ -29,8 +29,6 @@ from idaes_heatint.thermo.catalogue import with_catalogues
 
 _Found = TypeVar("_Found")
 
-# A design that was found in time is still solved on its models and checked, for up to this long.
-GRACE_S = 60.0
 _VALUES = {
     "total_cost": "total_cost_per_year",
     "operating_cost": "operating_cost_per_year",
@@ -115,13 +113,11 @@ class Session:
 
     Attributes:
         deadline: When the search must end.
-        final: When even validating what it found must end.
+        final: When even validating what it found must end: with the ``timed_run`` that this is part of.
     """
 
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
-        if not time_limit_s > 0:
-            raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
-        self.deadline, self.final = Deadline(time_limit_s), Deadline(time_limit_s + GRACE_S)
+        self.deadline, self.final = Deadline(time_limit_s), Deadline()
         self.study = study = with_catalogues(plant_study(study))
         self.plant, self.validator = Plant.of(study), Validator(study)
         self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)

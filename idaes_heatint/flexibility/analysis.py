@@ -37,6 +37,7 @@ from idaes_heatint.flexibility.sampling import (
 from idaes_heatint.flexibility.wording import assumptions, summary
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
+from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.sweeps import Run, run_each
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def _designed(study: Study, budget: Budget, share: float) -> Result:
     if study.network.existing:
         from idaes_heatint.hen.rating import rate_network
 
-        return rate_network(study)
+        return rate_network(study, time_limit_s=limits["time_limit_s"])
     if study.machines:
         from idaes_heatint.decomposition import optimize
 
@@ -185,10 +186,21 @@ def _redesigned(
     return rounds[0][1], rounds[0][2], [ranked for ranked, _, _ in rounds]
 
 
+def _no_index(reason: str) -> dict[str, Any]:
+    return {"flexibility_index": None, "warnings": (f"There is no flexibility index, as {reason}.",)}
+
+
 def _index(rater: Rater, points: Sequence[FlexPoint], budget: Budget) -> dict[str, Any]:
     parameters, flex, idle = rater.parameters, rater.flex, False
-    if not flex.max_index or budget.is_spent(budget.deadline):
+    if not flex.max_index:
         return {"flexibility_index": None}
+    if budget.is_spent(budget.deadline):
+        return _no_index("time ran out")
+    nominal = next(point for point in points if point.name == "nominal")
+    if nominal.status == "unknown":
+        return _no_index("it is not known whether the nominal point is feasible")
+    if nominal.status == "infeasible":
+        return {"flexibility_index": 0.0, "index_proven": True, "index_at_most": 0.0, "limiting": nominal.values}
     progress.info("Seeking the flexibility index")
 
     def rated(steps: Any, prove: bool = False) -> FlexPoint:
@@ -197,32 +209,45 @@ def _index(rater: Rater, points: Sequence[FlexPoint], budget: Budget) -> dict[st
         values |= {p.name: max(values[p.name], 0.0) for p in flex.parameters if not p.key.startswith("t_")}
         return rater.rate(GivenPoint(name="index", values=values), prove)
 
-    def is_feasible(steps: Any) -> bool:
+    def verdict(steps: Any) -> bool | None:
+        """A proof takes long, so none is sought here, and a point is feasible or undecided."""
         nonlocal idle
         point = rated(steps)
         idle |= bool(
             point.network and not all(each.duty_kW for each in point.network.exchangers) and point.status == "feasible"
         )
-        return point.status == "feasible"
+        return True if point.status == "feasible" else None
 
     hints = [steps_to(parameters, point.values) for point in points if fails(point) and point.recourse is None]
     convex = rater.is_convex and 2 ** len(parameters) <= MOST_CORNERS
-    value, direction, finished = sampled_index(
-        is_feasible, len(parameters), flex.max_index, hints, budget.deadline, budget.seed, convex
+    value, direction, _, finished = sampled_index(
+        verdict, len(parameters), flex.max_index, hints, budget.deadline, budget.seed, convex
     )
     if not finished:
         budget.cut_short = True
-        return {"flexibility_index": None}
+        return _no_index("time ran out")
     # With an exchanger wholly bypassed, its temperatures may cross, and the feasible points need not be convex.
     convex &= not idle
     if direction is None:
         return {"flexibility_index": value, "index_proven": convex}
-    proven = (convex or not value) and rated(
-        (value + 10 * PRECISION * max(value, 0.1)) * direction, True
-    ).status == "infeasible"
-    return {"flexibility_index": value, "index_proven": proven, "limiting": values_at(parameters, value * direction)}
+    infeasible = [
+        float(abs(steps_to(parameters, point.values)).max())
+        for point in points
+        if point.status == "infeasible" and point.recourse is None
+    ]
+    beyond = value + 10 * PRECISION * max(value, 0.1)
+    ends_there = rated(beyond * direction, prove=True).status == "infeasible"
+    if ends_there:
+        infeasible.append(beyond)
+    return {
+        "flexibility_index": value,
+        "index_proven": ends_there and (convex or not value),
+        "index_at_most": min(infeasible, default=None),
+        "limiting": values_at(parameters, value * direction),
+    }
 
 
+@solver_run
 def assess_flexibility(
     study: Study,
     design: Result | None = None,
@@ -231,6 +256,7 @@ def assess_flexibility(
     work_limit: int | None = None,
     seed: int = 0,
     executor: Executor | None = None,
+    nlp_solver: str | None = None,
 ) -> FlexResult:
     """Test a network or a park over the ranges in a study's ``flex`` section, and find its flexibility index.
 
@@ -239,6 +265,7 @@ def assess_flexibility(
         time_limit_s: For all of it, s. Points that are not reached by then are unknown.
         work_limit: Of each design. With the same ``seed``, a run within its time limit always gives the same result.
         executor: Where the points are rated; by default, local processes.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The study is wrong.
@@ -261,6 +288,7 @@ def assess_flexibility(
         if not isinstance(rater, NetworkRater):
             rater, points, designs = _redesigned(rater, points, workers, budget)
     index = _index(rater, points, budget)
+    warnings += index.pop("warnings", ())
     solvers = {"linear": linear_solver_name()} if not isinstance(rater, NetworkRater) else {"nlp": nlp_solver_name()}
     result = FlexResult(
         **index,

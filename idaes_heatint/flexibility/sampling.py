@@ -19,6 +19,8 @@ MOST_CORNERS = 64
 PRECISION = 1e-3
 NOT_REACHED = "time ran out before it was rated"
 _FURTHER_RAYS, _ALONG = 12, (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
+# Shares of the largest index at which infeasible points are sought first.
+_SCOUTING = (0.1, 0.3, 0.6, 1.0)
 
 
 def values_at(parameters: Sequence[Parameter], steps: Array) -> dict[str, float]:
@@ -90,55 +92,91 @@ def with_critical(parameters: Sequence[Parameter], points: Sequence[FlexPoint]) 
 
 
 class Index(NamedTuple):
-    """A multiple of the range, the direction in which it ends if it does, and whether the search was finished."""
+    """The largest multiple of the range within which every point that was tried is feasible.
+
+    Attributes:
+        direction: In which no feasible point was found beyond it; None if it reaches the end of the search.
+        at_most: The least multiple that holds a point which is proven infeasible; None if there is no such point.
+        finished: Time did not run out.
+    """
 
     value: float
-    direction: Array | None
-    finished: bool
+    direction: Array | None = None
+    at_most: float | None = None
+    finished: bool = True
+
+
+def _rays(count: int, convex: bool, seed: int) -> list[Array]:
+    random = np.random.default_rng(seed)
+    rays = list(corners(count, MOST_CORNERS, random))
+    if not convex and count > 1:
+        rays += [*np.eye(count), *-np.eye(count)]
+        rays += [ray / abs(ray).max() for ray in random.uniform(-1, 1, (_FURTHER_RAYS, count))]
+    return rays
 
 
 def sampled_index(
-    is_feasible: Callable[[Array], bool],
+    verdict: Callable[[Array], bool | None],
     count: int,
     most: float,
     hints: Sequence[Array],
     deadline: Deadline,
     seed: int = 0,
     convex: bool = False,
+    proves: bool = False,
 ) -> Index:
     """Walk out along rays to hints, corners, faces and random directions. The worst point may lie anywhere on one.
 
+    The index does not pass an undecided point, but only an infeasible one bounds it from above.
+
     Args:
-        is_feasible: Of some steps, as ``values_at`` takes them.
+        verdict: Whether some steps, as ``values_at`` takes them, are feasible; None if that is not known. The nominal
+            point must be feasible.
         hints: Steps at which it may not be feasible.
         convex: Only the ends of the rays to the corners need be tried.
+        proves: The verdict can be False.
     """
-    if not is_feasible(np.zeros(count)):
-        return Index(0.0, np.zeros(count), True)
-    random, best = np.random.default_rng(seed), Index(most, None, True)
-    rays = list(corners(count, MOST_CORNERS, random))
-    if not convex and count > 1:
-        rays += [
-            *np.eye(count),
-            *-np.eye(count),
-            *(ray / abs(ray).max() for ray in random.uniform(-1, 1, (_FURTHER_RAYS, count))),
-        ]
+    best, infeasible = Index(most), list[float]()
 
-    def narrow(ray: Array, beyond: float) -> Index:
+    known: dict[bytes, bool | None] = {}
+
+    def decided(steps: Array) -> bool | None:
+        if (key := steps.tobytes()) not in known:
+            known[key] = verdict(steps)
+        if known[key] is False:
+            infeasible.append(float(abs(steps).max()))
+        return known[key]
+
+    def try_ray(ray: Array, beyond: float, only_if_infeasible: bool = False) -> Index:
+        if deadline.passed or (found := decided(beyond * ray)) or (found is None and only_if_infeasible):
+            return best
         within = 0.0
-        while beyond - within > PRECISION * max(within, 0.1) and not deadline.passed:
-            within, beyond = (
-                (middle, beyond) if is_feasible((middle := (within + beyond) / 2) * ray) else (within, middle)
-            )
-        return Index(within, ray, True)
+        while beyond - within > PRECISION * max(within, 0.1):
+            middle = (within + beyond) / 2
+            if decided(middle * ray):
+                within = middle
+            elif deadline.passed:
+                # Half a bisection would give an index far too low.
+                return best
+            else:
+                beyond = middle
+        return Index(within, ray)
 
     for hint in sorted((hint for hint in hints if hint.any()), key=lambda hint: abs(hint).max()):
-        if (reach := abs(hint).max()) < best.value and not is_feasible(hint):
-            best = narrow(hint / reach, reach)
+        if (reach := abs(hint).max()) < best.value:
+            best = try_ray(hint / reach, reach)
+    rays = _rays(count, convex, seed)
+    if proves:
+        # Undecided points are slow, and most of them lie beyond an infeasible one.
+        for share in _SCOUTING:
+            for ray in rays:
+                if share * most <= best.value:
+                    best = try_ray(ray, share * most, only_if_infeasible=True)
     for share in _ALONG[: 1 if convex else None]:
         for ray in rays:
-            if deadline.passed:
-                return best._replace(finished=False)
-            if best.value and not is_feasible(share * best.value * ray):
-                best = narrow(ray, share * best.value)
-    return best._replace(finished=not deadline.passed)
+            if best.value:
+                best = try_ray(ray, share * best.value)
+    at_most = min(infeasible, default=None)
+    if at_most is not None and at_most < best.value:
+        best = best._replace(value=at_most)
+    return best._replace(at_most=at_most, finished=not deadline.passed)

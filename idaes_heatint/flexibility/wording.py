@@ -7,14 +7,26 @@ from idaes_heatint.core.flexibility import Flexibility
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.words import counted
 
+# A point that fails by a hair cannot be proven infeasible; one that is proven within this ratio confirms the limit.
+_NEAR = 1.05
+
 
 def index_in_words(result: FlexResult) -> str:
     """A sentence; none if there is no index."""
-    if result.flexibility_index is None:
+    index, at_most = result.flexibility_index, result.index_at_most
+    if index is None:
         return ""
+    if result.status == "time_limit" and not result.study:
+        return f"The flexibility index is at most {at_most:.3f}. Time ran out before the whole range was sampled."
     how = "proven" if result.index_proven else "sampled, not proven"
+    if not result.limiting:
+        return f"The flexibility index is at least {index:.3f}; it is {how}."
+    if result.index_proven or (at_most is not None and at_most <= _NEAR * max(index, 0.1)):
+        return f"The flexibility index is {index:.3f}; it is {how}."
+    ceiling = "" if at_most is None else f", up to {at_most:.3f}"
     return (
-        f"The flexibility index is {'' if result.limiting else 'at least '}{result.flexibility_index:.3f}; it is {how}."
+        f"The flexibility index is {index:.3f}; it is {how}. The points just beyond it are undecided, "
+        f"not infeasible, so it may be higher{ceiling}."
     )
 
 

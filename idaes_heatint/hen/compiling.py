@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, progress, restart_short_run
 
 _LEAST_S = 1.0
 # The loops allocate nothing, and counting references to their arrays would take most of the time.
@@ -31,5 +31,6 @@ def after_compiling(function: Any, state: Any, deadline: Deadline) -> Deadline:
     """Compile a search by taking no step. That may use up a short time limit, so a little time is kept."""
     if not function.signatures:
         progress.info("Loading the search, which is compiled on its first run")
-    function(state, 0, 0.0, 0)
+        function(state, 0, 0.0, 0)
+        restart_short_run()
     return Deadline(max(deadline.seconds_left, _LEAST_S))

@@ -18,13 +18,20 @@ from idaes_heatint.hen.results import network_result
 from idaes_heatint.hen.synthesis import Search
 from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.solvers.linear import linear_solver_name
+from idaes_heatint.solvers.runs import solver_run
 
 # The nonlinear model of a network that was found in time gets at least this long.
 _POLISH_S = 3.0
 
 
+@solver_run
 def design_network(
-    study: Study | Iterable[Stream], *, time_limit_s: float = 120.0, work_limit: int | None = None, seed: int = 0
+    study: Study | Iterable[Stream],
+    *,
+    time_limit_s: float = 120.0,
+    work_limit: int | None = None,
+    seed: int = 0,
+    nlp_solver: str | None = None,
 ) -> NetworkResult:
     """Design the exchanger network, and size the utilities, for the least total annual cost.
 
@@ -32,9 +39,10 @@ def design_network(
 
     Args:
         study: A study, or just streams, which get the default assumptions.
-        time_limit_s: When the search must end, s.
+        time_limit_s: For the whole run, s.
         work_limit: How many changes of the network it may try. With the same ``seed``, a run that does not reach
             its time limit always gives the same result.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The study is wrong, or has periods or machines.

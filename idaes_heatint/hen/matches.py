@@ -20,6 +20,7 @@ from idaes_heatint.hen.results import network_result
 from idaes_heatint.hen.transshipment import HeatTable, heat_by_interval
 from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.pinch.soft import used_part
+from idaes_heatint.solvers.runs import solver_run
 
 
 def _with_ideal_utilities(study: Study) -> Study:
@@ -79,6 +80,7 @@ def _by_zone(table: HeatTable) -> Iterator[HeatTable]:
         yield zone._replace(required={pair: heat for pair, heat in table.required.items() if homes[pair] == number})
 
 
+@solver_run
 def fewest_matches(
     study: Study | Iterable[Stream],
     *,
@@ -95,7 +97,7 @@ def fewest_matches(
         by_zone: Count a pair once in each zone between pinches where it meets.
         ideal_utilities: Use one utility above all streams and one below. By default, if the study lists none.
         unrestricted: Ignore sub-systems and forbidden pairs.
-        time_limit_s: When the search must end, s.
+        time_limit_s: For the whole run, s.
         work_limit: How many swaps it may try, in each zone. With the same ``seed``, a run that does not reach its
             time limit always gives the same result.
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from idaes_heatint.checks.park import check_park
 from idaes_heatint.checks.water import check_water
+from idaes_heatint.core.budget import require_limits
 from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.mass_results import Level, WaterResult
@@ -20,6 +21,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.sweeps import SweepPoint, SweepResult
 from idaes_heatint.maps.technologies import new_technologies
+from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
 from idaes_heatint.study.keys import Steps, steps_to, with_values
 from idaes_heatint.sweeps import Run, run_each
 
@@ -151,6 +153,7 @@ def sweep(
     seed: int = 0,
     executor: Executor | None = None,
     folder: str | PathLike[str] | None = None,
+    nlp_solver: str | None = None,
 ) -> SweepResult:
     """The best design for each combination of values. A point that fails carries its error.
 
@@ -158,7 +161,7 @@ def sweep(
         vary: The values to try, by dotted key, such as ``economics.fuel_price_per_kWh``. Entries of a list go
             by name, or by number from 1. ``dt_min_K`` also scales the process streams' own approach shares.
         level: For a water study, as in ``design_water``.
-        time_limit_s: For each point, s. ``work_limit`` and ``seed`` also go to each ``optimize``.
+        time_limit_s: For each point, s. ``work_limit``, ``seed`` and ``nlp_solver`` also go to each ``optimize``.
         executor: Where the points are solved; by default, local processes.
         folder: Keeps each finished point, so that a later sweep need not solve the same study again.
 
@@ -171,8 +174,7 @@ def sweep(
     study = study if isinstance(study, Study) else Study(streams=tuple(study))
     if not vary:
         raise InputError("name at least one value to vary, such as economics.fuel_price_per_kWh.")
-    if not time_limit_s > 0:
-        raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
+    require_limits(time_limit_s, work_limit, seed)
     complete = with_catalogues(study)
     steps, axes = {key: steps_to(complete, key) for key in vary}, {key: _axis(key, vary[key]) for key in vary}
     if len(set(steps.values())) < len(steps):
@@ -186,6 +188,10 @@ def sweep(
 
     function, returns = _solver(study, level)
     solve = partial(function, time_limit_s=float(time_limit_s), work_limit=work_limit, seed=seed)
+    with choosing_nlp_solver(nlp_solver):
+        if (choice := chosen_nlp_solver()) != "auto":
+            # As an argument, it keeps the points of one solver from being resumed with the other.
+            solve = partial(solve, nlp_solver=choice)
     runs = run_each(solve, studies, executor=executor, folder=folder, returns=returns, label="Points")
     points = [_point(values, run) for values, run in zip(places, runs, strict=True)]
     results = [run.value for run, point in zip(runs, points, strict=True) if run.value and point.answer]

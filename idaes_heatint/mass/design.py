@@ -26,6 +26,7 @@ from idaes_heatint.mass.space import Space
 from idaes_heatint.mass.synthesis import least_cost_network
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.linear import linear_solver_name
+from idaes_heatint.solvers.runs import solver_run
 
 _UNUSED = ("periods", "water", "links", "steam_networks", "recompression", "required")
 _UNUSED_IN: tuple[tuple[str, Any, tuple[str, ...]], ...] = (
@@ -205,6 +206,7 @@ def _without(study: Study, name: str) -> Study:
     return study.model_copy(update={"mass": study.mass.model_copy(update={"treatments": tuple(treatments)})})
 
 
+@solver_run
 def design_water(
     study: Study,
     level: Level = "network",
@@ -213,6 +215,7 @@ def design_water(
     time_limit_s: float = 120.0,
     work_limit: int | None = None,
     seed: int = 0,
+    nlp_solver: str | None = None,
 ) -> WaterResult:
     """Allocate the water of a study's ``mass`` section, together with its heat recovery.
 
@@ -221,9 +224,10 @@ def design_water(
             ``screening``: with an estimate of them. ``matches``: with a price for each match. ``network``: the least
             total cost, with all pipes and exchangers.
         isothermal: At the levels ``cost`` and ``screening``, every link reaches its sink's temperature by itself.
-        time_limit_s: When the search must end, s. Making its best network exact can take a few seconds more.
+        time_limit_s: For the whole run, s.
         work_limit: How many changes of the network it may try; for matches, how many nodes. With the same ``seed``,
             a run that does not reach its time limit always gives the same result.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The study is wrong.

@@ -22,6 +22,7 @@ from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.park.results import park_result
 from idaes_heatint.park.search import ParkSearch, first_temperatures
 from idaes_heatint.solvers.linear import linear_solver_name
+from idaes_heatint.solvers.runs import solver_run
 
 # A heat pump from the search keeps this much beyond the network's approach, K.
 _BACK_OFF_K = 0.05
@@ -221,17 +222,24 @@ def completed(best: Designed, budget: Budget, deadline: Deadline, **fields: Any)
     )
 
 
+@solver_run
 def design_park(
-    study: Study, *, time_limit_s: float = 120.0, work_limit: int | None = None, seed: int = 0
+    study: Study,
+    *,
+    time_limit_s: float = 120.0,
+    work_limit: int | None = None,
+    seed: int = 0,
+    nlp_solver: str | None = None,
 ) -> ParkResult:
     """Choose the networks between the sites of a study's ``park``: their temperatures, exchangers and pipes.
 
     Ctrl-C ends the search, and gives the best design so far.
 
     Args:
-        time_limit_s: When the search must end, s. Making its best design exact can take a few seconds more.
+        time_limit_s: For the whole run, s.
         work_limit: How many branch-and-bound nodes each model may take. With the same ``seed``, a run that does not
             reach its time limit always gives the same result.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The study is wrong.

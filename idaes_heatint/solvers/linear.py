@@ -12,16 +12,28 @@ from numpy.typing import ArrayLike, NDArray
 from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
 
-from idaes_heatint.core.progress import Deadline, without_collection
+from idaes_heatint.core.progress import Deadline, progress, without_collection
+from idaes_heatint.solvers.highs import (
+    DROPPED,
+    INFINITE,
+    REJECTED,
+    confirm,
+    is_round_off,
+    new_highs,
+    out_of_range,
+    row_scales,
+    run,
+)
 from idaes_heatint.solvers.status import Outcome, Status
 
 # A variable with its lower and upper bound.
 Bounds = tuple[Any, float, float | None]
 
 _RESCALINGS = 15
+# The tolerance of HiGHS on a row.
+_FEASIBLE = 1e-7
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
-    highspy.HighsModelStatus.kModelEmpty: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
     highspy.HighsModelStatus.kTimeLimit: Status.TIME_LIMIT,
@@ -39,41 +51,68 @@ class LinearSolver:
 
     Pyomo's own persistent interface rebuilds every constraint that a new column touches, which costs far
     more than the solve when thousands of candidates are tried.
+
+    Raises:
+        NoResultError: From any method, if HiGHS refuses a call, or a coefficient is beyond its range.
     """
 
     @without_collection
     def __init__(self, block: Any, relaxed: Any = False, **options: Any) -> None:
-        self._highs = highs = highspy.Highs()
-        for key, value in {"output_flag": False, "mip_rel_gap": 1e-6, **options}.items():
-            highs.setOptionValue(key, value)
-        variables = [v for v in block.component_data_objects(pyo.Var) if not v.fixed]
+        self._highs = new_highs({"mip_rel_gap": 1e-6, **options})
+        self._add_variables([v for v in block.component_data_objects(pyo.Var) if not v.fixed])
+        self._relax(relaxed)
+        self._add_constraints(list(block.component_data_objects(pyo.Constraint, active=True)))
+        (objective,) = block.component_data_objects(pyo.Objective, active=True)
+        if objective.sense != pyo.minimize:
+            raise ValueError(f"{objective} must be minimised.")
+        self.set_objective(objective.expr)
+
+    def _add_variables(self, variables: Sequence[Any]) -> None:
         self._columns = ComponentMap((variable, number) for number, variable in enumerate(variables))
         bounds = np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2)
         lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
-        highs.addVars(len(variables), lower, upper)
+        confirm(self._highs.addVars(len(variables), lower, upper), "take the bounds of the variables")
         self._integers = self.columns(v for v in variables if v.is_integer())
-        self._relax(relaxed)
 
-        self._rows = {}
-        starts, columns, coefficients, sides = [], [], [], []  # type: ignore[var-annotated]
-        for number, constraint in enumerate(block.component_data_objects(pyo.Constraint, active=True)):
-            self._rows[constraint] = number
+    def _add_constraints(self, constraints: Sequence[Any]) -> None:
+        self._rows = {constraint: number for number, constraint in enumerate(constraints)}
+        starts: list[int] = []
+        columns: list[int] = []
+        coefficients: list[float] = []
+        sides = np.tile([[-np.inf], [np.inf]], len(constraints))
+        for number, constraint in enumerate(constraints):
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             terms = self._linear(body, constraint)
             starts.append(len(columns))
             columns += [self._columns[v] for v in terms.linear_vars]
             coefficients += terms.linear_coefs
-            sides.append(
-                (
-                    -np.inf if low is None else low - terms.constant,
-                    np.inf if high is None else high - terms.constant,
-                )
-            )
-        self._sides = low, high = np.array(sides, dtype=float).reshape(-1, 2).T
-        highs.addRows(len(starts), low, high, len(columns), starts, columns, coefficients)
+            if low is not None:
+                sides[0, number] = low - terms.constant
+            if high is not None:
+                sides[1, number] = high - terms.constant
+        values = np.array(coefficients, dtype=float)
+        rows = np.repeat(np.arange(len(starts)), np.diff([*starts, len(columns)]))
+        # HiGHS sees each row times its scale, which is 1 unless the row would lose a coefficient.
+        self._scales, self._sides = row_scales(rows, values, len(starts)), sides
+        for number in np.flatnonzero(np.isnan(self._scales)).tolist():
+            raise out_of_range(f"the constraint {constraints[number].name}", values[rows == number])
+        self._largest = np.zeros(len(starts))
+        np.maximum.at(self._largest, rows, np.abs(values))
+        low, high = sides * self._scales
+        status = self._highs.addRows(len(starts), low, high, len(columns), starts, columns, values * self._scales[rows])
+        confirm(status, "take the constraints")
 
-        (objective,) = block.component_data_objects(pyo.Objective, active=True)
-        self.set_objective(objective.expr)
+    def _scaled(self, rows: NDArray[np.int32], coefficients: ArrayLike) -> NDArray[np.float64]:
+        """New coefficients of existing rows, as HiGHS must see them."""
+        given = np.asarray(coefficients, dtype=float)
+        values = given * self._scales[rows]
+        sizes = np.abs(values)
+        fitting = (sizes > DROPPED) & (sizes < REJECTED)
+        if not fitting.all():
+            negligible = is_round_off(sizes, self._largest[rows] * self._scales[rows])
+            if not (fitting | negligible).all():
+                raise out_of_range("a variable of the linear model", given)
+        return values
 
     @staticmethod
     def _linear(expression: Any, owner: Any) -> Any:
@@ -92,22 +131,28 @@ class LinearSolver:
 
     def add_column(self, rows: NDArray[np.int32], coefficients: ArrayLike, upper: float = np.inf) -> int:
         """Add a variable that is not negative and costs nothing, and return its number."""
-        self._highs.addCol(0.0, 0.0, upper, len(rows), rows, coefficients)
+        confirm(self._highs.addCol(0.0, 0.0, upper, len(rows), rows, self._scaled(rows, coefficients)), "add a column")
         return int(self._highs.getNumCol()) - 1
 
     def add_row(self, columns: Sequence[int], coefficients: Sequence[float], lower: float, upper: float) -> int:
         """Add a constraint, and return its number."""
-        self._highs.addRow(
-            lower, upper, len(columns), np.array(columns, dtype=np.int32), np.array(coefficients, dtype=float)
-        )
+        values = np.array(coefficients, dtype=float)
+        (scale,) = row_scales(np.zeros(len(values), dtype=int), values, 1)
+        if np.isnan(scale):
+            raise out_of_range("an added constraint", values)
+        numbers = np.array(columns, dtype=np.int32)
+        confirm(self._highs.addRow(scale * lower, scale * upper, len(numbers), numbers, scale * values), "add a row")
+        self._scales = np.append(self._scales, scale)
+        self._largest = np.append(self._largest, np.abs(values).max(initial=0))
         return int(self._highs.getNumRow()) - 1
 
     def drop_added(self) -> None:
         """Remove the columns and rows that are not the block's."""
         rows = np.arange(len(self._rows), self._highs.getNumRow(), dtype=np.int32)
         columns = np.arange(len(self._columns), self._highs.getNumCol(), dtype=np.int32)
-        self._highs.deleteRows(len(rows), rows)
-        self._highs.deleteCols(len(columns), columns)
+        confirm(self._highs.deleteRows(len(rows), rows), "delete rows")
+        confirm(self._highs.deleteCols(len(columns), columns), "delete columns")
+        self._scales, self._largest = self._scales[: len(self._rows)], self._largest[: len(self._rows)]
 
     def set_objective(self, expression: Any) -> None:
         """Minimise another linear expression of the block's variables."""
@@ -115,7 +160,7 @@ class LinearSolver:
         costs = np.zeros(len(self._columns))
         costs[self.columns(terms.linear_vars)] = terms.linear_coefs
         self.set_costs(np.arange(len(costs), dtype=np.int32), costs)
-        self._highs.changeObjectiveOffset(terms.constant)
+        confirm(self._highs.changeObjectiveOffset(terms.constant), "change the objective")
 
     def keep_at_most(self, expression: Any, upper: float) -> None:
         """Add a limit on a linear expression of the block's variables."""
@@ -124,28 +169,37 @@ class LinearSolver:
 
     def set_costs(self, columns: NDArray[np.int32], costs: ArrayLike) -> None:
         """Change objective coefficients."""
-        self._highs.changeColsCost(len(columns), columns, np.asarray(costs, dtype=float))
+        values = np.asarray(costs, dtype=float)
+        if not (np.abs(values) < INFINITE).all():
+            raise out_of_range("the objective", values)
+        confirm(self._highs.changeColsCost(len(columns), columns, values), "change costs")
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
         """Change the bounds of a variable."""
-        self._highs.changeColBounds(column, lower, upper)
+        confirm(self._highs.changeColBounds(column, lower, upper), "change the bounds of a variable")
 
     def set_sides(self, row: int, lower: float, upper: float) -> None:
         """Change the bounds of a constraint's linear part."""
-        self._highs.changeRowBounds(row, lower, upper)
+        scale = self._scales[row]
+        confirm(self._highs.changeRowBounds(row, scale * lower, scale * upper), "change the bounds of a row")
 
     def shift_sides(self, rows: NDArray[np.int32], shifts: ArrayLike) -> None:
         """Set the bounds of the block's own constraints to those that they had at first, plus these amounts."""
-        low, high = self._sides[:, rows] + np.asarray(shifts)
-        self._highs.changeRowsBounds(len(rows), rows, low, high)
+        low, high = (self._sides[:, rows] + np.asarray(shifts)) * self._scales[rows]
+        confirm(self._highs.changeRowsBounds(len(rows), rows, low, high), "change the bounds of rows")
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         """Change one coefficient of a constraint."""
-        self._highs.changeCoeff(row, column, value)
+        scaled = value * self._scales[row]
+        if not DROPPED < abs(scaled) < REJECTED:
+            (scaled,) = self._scaled(np.array([row], dtype=np.int32), [value])
+        confirm(self._highs.changeCoeff(row, column, scaled), "change a coefficient")
 
     def start_from(self, values: Sequence[tuple[Any, float]]) -> None:
         """Suggest values of some variables; HiGHS completes them to a first solution if it can."""
-        self._highs.setSolution(len(values), self.columns(v for v, _ in values), [x for _, x in values])
+        status = self._highs.setSolution(len(values), self.columns(v for v, _ in values), [x for _, x in values])
+        if status == highspy.HighsStatus.kError:
+            progress.debug("HiGHS refused a suggested start, and starts by itself.")
 
     def narrow_charges(self, choices: Sequence[Any], deadline: Deadline, keep_all: bool) -> None:
         """Find a start for binaries that switch a fixed charge on, where their relaxation is too weak to guide.
@@ -202,23 +256,34 @@ class LinearSolver:
         self._relax(False)
 
     def _relax(self, relaxed: bool) -> None:
-        self._highs.changeColsIntegrality(
-            len(self._integers), self._integers, np.full(len(self._integers), not relaxed, dtype=np.uint8)
-        )
+        kinds = np.full(len(self._integers), not relaxed, dtype=np.uint8)
+        confirm(self._highs.changeColsIntegrality(len(kinds), self._integers, kinds), "mark the whole numbers")
         self._has_integers = len(self._integers) > 0 and not relaxed
+
+    def _run(self, deadline: Deadline) -> None:
+        # HiGHS counts an LP's time over all its solves.
+        spent = 0.0 if self._has_integers else self._highs.getRunTime()
+        confirm(self._highs.setOptionValue("time_limit", spent + min(deadline.seconds_left, 1e9)), "take a time limit")
+        run(self._highs, self._has_integers)
+
+    def _without_variables(self) -> Outcome:
+        """HiGHS calls such a model empty, and looks neither at its rows nor at its objective."""
+        model = self._highs.getLp()
+        if (np.array(model.row_lower_) > _FEASIBLE).any() or (np.array(model.row_upper_) < -_FEASIBLE).any():
+            return Outcome(Status.INFEASIBLE, False, "all variables are fixed, and break a constraint")
+        return Outcome(Status.OPTIMAL, True, "all variables are fixed", model.offset_, model.offset_)
 
     def solve(self, time_limit_s: float) -> Outcome:
         """Solve, from the last basis if there is one."""
-        highs = self._highs
-        # HiGHS counts an LP's time over all its solves.
-        spent = 0.0 if self._has_integers else highs.getRunTime()
-        highs.setOptionValue("time_limit", spent + min(time_limit_s, 1e9))
-        highs.run()
+        highs, deadline = self._highs, Deadline(time_limit_s)
+        if not highs.getNumCol():
+            return self._without_variables()
+        self._run(deadline)
         if highs.getModelStatus() not in _STATUS:
             # A stale basis can mislead it, and presolve cannot tell unbounded from infeasible.
-            highs.clearSolver()
-            highs.setOptionValue("presolve", "off")
-            highs.run()
+            confirm(highs.clearSolver(), "start afresh")
+            confirm(highs.setOptionValue("presolve", "off"), "do without presolve")
+            self._run(deadline)
         status = _STATUS.get(highs.getModelStatus(), Status.FAILED)
         if status == Status.OPTIMAL and not self._has_integers:
             objective = highs.getObjectiveValue()
@@ -236,7 +301,7 @@ class LinearSolver:
     def solution(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The value of every column, and the rise of the objective with the right side of every row."""
         solution = self._highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
+        return np.array(solution.col_value), np.array(solution.row_dual) * self._scales
 
     def load(self) -> None:
         """Write the solution into the block's variables."""

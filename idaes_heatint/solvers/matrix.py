@@ -4,16 +4,14 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from idaes_heatint.solvers.highs import Array, confirm, new_highs, row_scales, run
 
 
 class MatrixSolver:
     """Each solve starts from the basis of the last. A search that solves thousands would wait for Pyomo."""
 
     def __init__(self, rows: NDArray[np.intp], columns: NDArray[np.intp], shape: tuple[int, int]) -> None:
-        self._highs = highspy.Highs()
-        for key, value in {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-8}.items():
-            self._highs.setOptionValue(key, value)
+        self._highs = new_highs({"presolve": "off", "primal_feasibility_tolerance": 1e-8})
         self._shape, self._order = shape, np.argsort(columns, kind="stable")
         self._starts = np.searchsorted(columns[self._order], np.arange(shape[1])).astype(np.int32)
         self._rows, self._continuous = rows[self._order].astype(np.int32), np.zeros(shape[1], dtype=np.int32)
@@ -28,14 +26,20 @@ class MatrixSolver:
             values: The coefficients, in the order of the pattern.
             bounds: The lower and the upper ones of the columns; ``sides`` likewise of the rows.
         """
-        highs, matrix = self._highs, (self._starts, self._rows, values[self._order], self._continuous)
-        highs.passModel(*self._shape[::-1], len(values), 1, 1, 0.0, costs, *bounds, *sides, *matrix)
-        if self._basis is not None:
-            highs.setBasis(self._basis)
-        highs.setOptionValue("time_limit", highs.getRunTime() + min(time_limit_s, 1e9))
-        highs.run()
+        highs, ordered = self._highs, values[self._order]
+        scales = row_scales(self._rows, ordered, self._shape[0])
+        if np.isnan(scales).any():
+            return None
+        matrix = self._starts, self._rows, ordered * scales[self._rows], self._continuous
+        status = highs.passModel(*self._shape[::-1], len(values), 1, 1, 0.0, costs, *bounds, *(sides * scales), *matrix)
+        if status == highspy.HighsStatus.kError:
+            return None
+        if self._basis is not None and highs.setBasis(self._basis) == highspy.HighsStatus.kError:
+            self._basis = None
+        confirm(highs.setOptionValue("time_limit", highs.getRunTime() + min(time_limit_s, 1e9)), "take a time limit")
+        run(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             warm, self._basis = self._basis is not None, None
             return self.solve(costs, values, bounds, sides, time_limit_s) if warm else None
         self._basis, solution = highs.getBasis(), highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
+        return np.array(solution.col_value), np.array(solution.row_dual) * scales

@@ -15,6 +15,7 @@ from idaes_heatint.core.results import CycleResult
 from idaes_heatint.core.streams import AMBIENT_C
 from idaes_heatint.solvers import nlp_solver_name, solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
+from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.catalogue import refrigerant
 from idaes_heatint.thermo.exergy import exergy_balance
 from idaes_heatint.thermo.faults import valid_sums
@@ -68,6 +69,7 @@ def cycle_warnings(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
             yield f"{fluid} is {' and '.join(hazards)} (class {safety})"
 
 
+@solver_run
 def solve_cycle(
     spec: CycleSpec | None = None,
     *,
@@ -76,6 +78,7 @@ def solve_cycle(
     t_source_C: float | None = None,
     t_sink_C: float | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    nlp_solver: str | None = None,
     **settings: Any,
 ) -> CycleResult:
     """Solve one cycle on its IDAES model and check it. The catalogue's limits only give warnings.
@@ -86,6 +89,7 @@ def solve_cycle(
         t_ambient_C: Reference of the exergy balance, °C.
         t_source_C: Temperature of the heat source, °C, for the exergy balance; likewise ``t_sink_C``.
         time_limit_s: Limit on the solve, s.
+        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
         InputError: The cycle cannot exist.
