@@ -32,7 +32,7 @@ def heat_pump(instance: dict) -> hi.Study:
 def utility(row: dict, t_in: float, t_out: float, price: float) -> dict:
     """With a year of one hour, the price of a kWh is that of a kW for a year."""
     place = {"name": row["name"], "kind": row["kind"], "t_in_C": t_in, "t_out_C": t_out}
-    return place | {"type": "stream", "price_per_kWh": price, "h_kW_m2K": row.get("h_kW_per_m2K")}
+    return place | {"type": "stream", "price_per_kWh": price, "whole_range": True, "h_kW_m2K": row.get("h_kW_per_m2K")}
 
 
 def min_matches(instance: dict) -> hi.Study:

@@ -155,6 +155,11 @@ class Problem:
         return max(self.goal.power_import, self.goal.fuel, *running) + INVESTMENT_PER_KW * self.goal.investment or 1.0
 
     @property
+    def objective_scale(self) -> float:
+        """A size of the objective against which to judge its round-off, even where it is zero or its terms cancel."""
+        return 0.1 * self.price_scale * self.duty_kW
+
+    @property
     def tie_break(self) -> float:
         """The weight of a kW of heat that is moved."""
         return _TIE_BREAK * self.price_scale

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.zones import Zones
-from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.streams import Kind, Stream
 from idaes_heatint.pinch.soft import soft_shares, used_part
 from idaes_heatint.solvers.status import Outcome, Status
@@ -76,6 +76,11 @@ class Sizing:
         parts = map(used_part, self.problem.slices[t].streams(self.problem.streams), self.soft_shares[t])
         return tuple(filter(None, parts))
 
+    def streams_in(self, t: int) -> list[Stream]:
+        """All streams of one slice, at their loads."""
+        running = ((unit, load) for unit, load in zip(self.problem.units, self.loads[t], strict=True) if load > 0)
+        return [*self.process_streams_in(t), *(s.scaled(load) for unit, load in running for s in unit.streams)]
+
     @property
     def process_streams(self) -> tuple[Stream, ...]:
         """Their means over the slices. A soft stream counts as cut at one temperature all the time."""
@@ -125,8 +130,9 @@ def require_solution(outcome: Outcome) -> None:
         )
     if outcome.status == Status.INFEASIBLE:
         raise InfeasibleError("the sizes and limits that the study requires contradict each other.")
-    advice = "; allow more time." if outcome.status == Status.TIME_LIMIT else "."
-    raise NoResultError(f"the heat cascade was not solved: {outcome.message}{advice}")
+    if outcome.status == Status.TIME_LIMIT:
+        raise TimeLimitError("time ran out before the heat cascade was solved; allow more time.")
+    raise NoResultError(f"the heat cascade was not solved: {outcome.message}.")
 
 
 def shares_used(streams: tuple[Stream, ...], zones: Zones, used_kW: dict[tuple[int, str], float]) -> tuple[float, ...]:

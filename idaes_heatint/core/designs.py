@@ -3,6 +3,7 @@
 from typing import Literal
 
 from idaes_heatint.core.cycles import Cycle
+from idaes_heatint.core.errors import CheckError
 from idaes_heatint.core.networks import Network
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.results import Result, TargetResult
@@ -10,6 +11,14 @@ from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.time import Slice
 from idaes_heatint.core.transfer import Loop
+
+# The solvers end within a millionth of the optimum, and their objective holds a trace for each kW that is moved.
+_BOUND_TOLERANCE = 1e-5
+
+
+def is_above(least: float, reached: float, scale: float = 0.0) -> bool:
+    """Whether a lower bound lies above a value by more than the solvers' tolerance."""
+    return least - reached > _BOUND_TOLERANCE * max(abs(reached), scale) + 1e-9
 
 
 class Machine(Cycle):
@@ -105,6 +114,23 @@ class Bound(Record):
     value: float
     meaning: str
     gap: float
+
+    @classmethod
+    def below(cls, reached: float, least: float, meaning: str, scale: float = 0.0) -> "Bound":
+        """The bound ``least`` of a design that has ``reached`` some value.
+
+        Args:
+            scale: The size of the terms in the objective, if they may cancel.
+
+        Raises:
+            CheckError: It lies above that value, by more than the solvers' tolerance.
+        """
+        if is_above(least, reached, scale):
+            raise CheckError(
+                f"the lower bound of {least:,.8g} lies above the design's {reached:,.8g}, so one is wrong."
+            )
+        value = min(least, reached)
+        return cls(value=value, meaning=meaning, gap=(reached - value) / max(abs(reached), 1e-9))
 
 
 class ExchangerEstimate(Record):

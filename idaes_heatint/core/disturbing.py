@@ -43,7 +43,10 @@ def ranged(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Par
 
 
 def _answers_to(flow: Flow, name: str | None) -> bool:
-    return name in (flow.name, flow.segments[0].unit) if name else flow.role in ("process", "water")
+    if not name:
+        return flow.role in ("process", "water")
+    # A utility with several outlets is several supplies.
+    return name in (flow.name, flow.segments[0].unit) or (flow.outlet_limit_C is not None and name == flow.owner)
 
 
 def source_temperatures(network: RatedNetwork) -> dict[str, float]:
@@ -59,7 +62,11 @@ def network_parameter(network: RatedNetwork, given: Uncertain) -> Parameter:
     nominal = (
         1.0 if given.key == "load" and not given.of else sources.get(given.of or "") if given.key == "t_in_C" else None
     )
-    if own and (given.key == "t_in_C" or own[0].role == "process") and (len(own) == 1 or given.key == "load"):
+    if (
+        own
+        and (given.key == "t_in_C" or own[0].role == "process")
+        and (len({flow.owner or flow.name for flow in own}) == 1 or given.key == "load")
+    ):
         nominal = stream_value(own[0].segments, given.key)
     return ranged(given, nominal, [*sources, *(name for f in varying for name in (f.name, f.segments[0].unit) if name)])
 

@@ -20,6 +20,25 @@ class InfeasibleError(NoResultError):
     """The utilities and machines on offer cannot serve the streams."""
 
 
+class TimeLimitError(NoResultError):
+    """Time ran out within a solve that the result cannot do without."""
+
+
+class UnservedError(NoResultError):
+    """The best design that was found leaves heat unserved. ``advice`` holds where no cause is known."""
+
+    def __init__(self, statement: str, advice: str) -> None:
+        super().__init__(statement, advice)
+        self.statement, self.advice = statement, advice
+
+    def __str__(self) -> str:
+        return f"{self.statement}. {self.advice}"
+
+
+class ProvenUnservedError(UnservedError, InfeasibleError):
+    """Every design does."""
+
+
 class CheckError(NoResultError):
     """A result failed the independent checker, and is withheld."""
 

@@ -12,6 +12,10 @@ from idaes_heatint.core.streams import Kind, Stream
 INLET, OUTLET = "inlet", "outlet"
 # No exchanger comes closer than this, K, whatever the minimum approach.
 LEAST_APPROACH_K = 0.01
+# A utility whose outlet is a limit stays this far from its partner, K; nearer, the area would grow without end.
+LEAST_OUTLET_APPROACH_K = 2.0
+# Beside a machine whose temperatures are free, it changes by at least this, K; with less, its flow would.
+LEAST_RISE_K = 1.0
 # A required pair exchanges at least this share of the duty of its smaller process stream.
 REQUIRED_SHARE = 0.01
 
@@ -38,6 +42,7 @@ class Flow(Record):
             ``water`` comes from the pipes of a water network.
         owner: The utility or machine that it belongs to.
         segments: Its heating curve, in the order of flow.
+        outlet_limit_C: The stated outlet of a utility that may stop short of it.
     """
 
     name: str
@@ -47,6 +52,7 @@ class Flow(Record):
     segments: tuple[Stream, ...]
     links: tuple[Link, ...] = ()
     t_out_C: float | None = None
+    outlet_limit_C: float | None = None
 
     @property
     def duty_kW(self) -> float:
@@ -176,8 +182,7 @@ class NetworkSettings(Record):
         approach_K: One minimum approach for all exchangers, in place of the streams' shares.
         max_splits: How many branches the splits of all process and machine flows may add.
         overshoot: A branch of a process stream of one sloping segment may pass its target before it is mixed.
-        whole_range: Every heater or cooler takes a utility of one stream over its whole range, even where some
-            stream could use only a part of it.
+        whole_range: Every utility of one stream reaches its outlet, in each heater or cooler by itself.
         paths: The way of each stream that has more than one of the ``existing`` exchangers.
     """
 

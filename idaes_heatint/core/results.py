@@ -35,6 +35,7 @@ class Result(Record):
     versions: dict[str, str] = Field(default_factory=lambda: dict(_versions()))
     checks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    rejected_candidates: int = 0
 
     def to_json(self) -> str:
         """The result as JSON text."""

@@ -223,6 +223,7 @@ class Study(Record):
     def utility_units(self) -> list[Unit]:
         """The utilities as units of the cascade. The catalogues must be complete."""
         units = [unit for u in self.utilities for unit in u.units(self.dt_min_K, self.t_ambient_C, self.cost_laws)]
+        units = [unit.over_whole_range() if self.network.whole_range else unit.at_largest_flow() for unit in units]
         return [*units, drain(self.drain_price_per_m3)] if self.buys_water else units
 
     def link_terms(self, name: str) -> tuple[tuple[str, float], ...]:

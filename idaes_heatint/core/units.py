@@ -1,7 +1,7 @@
 """The one kind of thing that is offered to the heat cascade."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ class Unit:
         fills: The m³/h that it moves into each of some tanks, at load 1; negative out of them.
         needs_stock: What it draws from a tank during a slice must be there at the start.
         loop: The ``Loop`` that it stands for, if the search found it and may move its temperatures.
+        outlet_limit_C: Its one stream may leave anywhere from its inlet to this temperature.
     """
 
     name: str
@@ -51,6 +52,21 @@ class Unit:
     needs_stock: bool = False
     loop: Any = None
     among: tuple[str, int] | None = None
+    outlet_limit_C: float | None = None
+
+    def leaving_at(self, t_out_C: float) -> "Unit":
+        """A unit of one stream, with another outlet."""
+        return replace(self, streams=(replace(self.streams[0], t_out_C=t_out_C),))
+
+    def at_largest_flow(self) -> "Unit":
+        """If its outlet is a limit, the unit that stays at its inlet, and so can do all that any flow can."""
+        return self if self.outlet_limit_C is None else self.leaving_at(self.streams[0].t_in_C)
+
+    def over_whole_range(self) -> "Unit":
+        """If its outlet is a limit, the unit that must reach it."""
+        if self.outlet_limit_C is None:
+            return self
+        return replace(self.leaving_at(self.outlet_limit_C), outlet_limit_C=None)
 
     @property
     def heat_out_kW(self) -> float:

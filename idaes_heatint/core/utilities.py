@@ -85,6 +85,10 @@ class StreamUtility(UtilityBase):
     """One stream, such as steam, cooling water or a neighbour's waste heat, sized in kW of heat.
 
     Each kWh of it costs ``price_per_kWh``, and the fuel and power given.
+
+    Attributes:
+        whole_range: It must reach ``t_out_C``. Otherwise that is a limit, and it may stop short at a larger flow.
+            By default only free heat with a ``size_max`` must, since that is waste heat of a given flow.
     """
 
     type: Literal["stream"] = "stream"
@@ -96,6 +100,17 @@ class StreamUtility(UtilityBase):
     price_per_kWh: Finite = 0.0
     fuel_per_kWh: NotNegative = 0.0
     power_per_kWh: Finite = 0.0
+    whole_range: bool | None = None
+
+    @property
+    def outlet_is_limit(self) -> bool:
+        """Whether it may stop short of ``t_out_C``."""
+        if self.t_in_C == self.t_out_C:
+            return False
+        if self.whole_range is not None:
+            return not self.whole_range
+        is_free = self.price_per_kWh <= 0 and self.fuel_per_kWh == 0 and self.power_per_kWh <= 0
+        return not (self.kind == "hot" and is_free and self.size_max < math.inf)
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         stream = Stream(self.name, self.kind, self.t_in_C, self.t_out_C, 1.0, self.dt_min_half_K, self.h_kW_m2K)
@@ -109,13 +124,15 @@ class StreamUtility(UtilityBase):
             self.fuel_per_kWh,
             self.price_per_kWh,
             exergy_kW=exergy_kW,
+            outlet_limit_C=self.t_out_C if self.outlet_is_limit else None,
         )
 
 
 class Surroundings(UtilityBase):
     """Ambient air or river water at ``t_C``: a source and a sink, each sized in kW of heat.
 
-    The air or water changes by ``glide_K``. Fans or pumps draw ``power_per_kWh`` for each kWh of heat.
+    The air or water changes by at most ``glide_K``; with ``whole_range``, by just that. Fans or pumps draw
+    ``power_per_kWh`` for each kWh of heat.
     """
 
     type: Literal["surroundings"] = "surroundings"
@@ -124,6 +141,7 @@ class Surroundings(UtilityBase):
     dt_min_half_K: NotNegative | None = None
     h_kW_m2K: Positive | None = None
     power_per_kWh: NotNegative = 0.0
+    whole_range: bool = False
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         roles: tuple[tuple[str, Kind, float], ...] = (
@@ -133,7 +151,8 @@ class Surroundings(UtilityBase):
         for role, kind, change_K in roles:
             name = f"{self.name} as {role}"
             stream = Stream(name, kind, self.t_C, self.t_C + change_K, 1.0, self.dt_min_half_K, self.h_kW_m2K)
-            yield Unit(name, (stream,), power_kW=self.power_per_kWh)
+            limit_C = None if self.whole_range or not self.glide_K else stream.t_out_C
+            yield Unit(name, (stream,), power_kW=self.power_per_kWh, outlet_limit_C=limit_C)
 
 
 class Engine(UtilityBase):

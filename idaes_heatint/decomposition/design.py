@@ -6,10 +6,13 @@ from dataclasses import replace
 from itertools import count
 
 from idaes_heatint.cascade.offers import Offer, loop_unit, placed
+from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.cascade.plant import Choice
+from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.cycles import Cycle
 from idaes_heatint.core.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
 from idaes_heatint.core.economics import Economics
+from idaes_heatint.core.networks import Network
 from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
@@ -33,8 +36,31 @@ def final_names(study: Study, choice: Choice) -> dict[int, str]:
     return names
 
 
-def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
+def _real_streams(sizing: Sizing, network: Network | None) -> dict[int, list[Stream]]:
+    """By unit, the streams at load 1 of each running utility whose outlet is a limit. A network can give it several."""
+    units = sizing.problem.units
+    limited = [u for u, unit in enumerate(units) if unit.outlet_limit_C is not None and sizing.sizes[u] > 0]
+    found = {}
+    if network is None:
+        slices = map(sizing.streams_in, range(len(sizing.loads)))
+        outlets_C = attainable_outlets(slices, outlet_limits(units[u] for u in limited), sizing.problem.restrictions)
+        return {u: with_outlets(units[u].streams, outlets_C) for u in limited}
+    for u in limited:
+        drawn = [flow.segments[0] for flow in network.flows if flow.is_utility and flow.owner == units[u].name]
+        found[u] = [replace(units[u].streams[0], t_out_C=s.t_out_C, duty_kW=s.duty_kW / sizing.sizes[u]) for s in drawn]
+    return found
+
+
+def _supplied_exergy_kW(study: Study, unit: Unit, use: UtilityUse) -> float:
+    """What a utility brings other than as fuel or power."""
+    if unit.outlet_limit_C is None or not unit.exergy_kW:
+        return unit.exergy_kW * use.mean_load
+    return max(0.0, sum(stream.exergy_kW(study.t_ambient_C) for stream in use.streams))
+
+
+def _utilities(study: Study, choice: Choice, network: Network | None) -> dict[int, UtilityUse]:
     sizing, uses, names = choice.sizing, {}, final_names(study, choice)
+    real_streams = _real_streams(sizing, network)
     listed = enumerate(sizing.problem.units[: choice.utility_count])
     for u, unit in sorted(listed, key=lambda pair: pair[1].loop.t_low_C if pair[1].loop else -1e3):
         size, load = sizing.sizes[u], sizing.mean_loads[u]
@@ -52,7 +78,7 @@ def _utilities(study: Study, choice: Choice) -> dict[int, UtilityUse]:
                 power_kW=unit.power_kW * load,
                 cost_per_year=study.economics.hours_per_year * unit.cost_per_hour * load,
                 investment=unit.investment(size),
-                streams=tuple(stream.scaled(load) for stream in unit.streams),
+                streams=tuple(stream.scaled(load) for stream in real_streams.get(u, unit.streams)),
             )
     return uses
 
@@ -77,10 +103,14 @@ def _machines(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> dict[int
     return machines
 
 
-def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> Design:
-    """The record of a choice, given the solved cycle of each of its machines."""
+def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Network | None = None) -> Design:
+    """The record of a choice, given the solved cycle of each of its machines.
+
+    Args:
+        network: Sets the outlets of the utilities. Its exchangers are not added.
+    """
     sizing, units = choice.sizing, choice.sizing.problem.units
-    utilities, machines = _utilities(study, choice), _machines(study, choice, cycles)
+    utilities, machines = _utilities(study, choice, network), _machines(study, choice, cycles)
     names = {u: use.name for u, use in utilities.items()} | {u: machine.name for u, machine in machines.items()}
     operation = [
         Operation(
@@ -103,7 +133,7 @@ def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> Design:
     # What a soft stream vents is lost too; a soft demand gains only what it gets.
     released = mean_streams([stream for stream in study.streams if stream.kind == "hot"], sizing.problem.slices)
     exergy_kW = sum(s.exergy_kW(study.t_ambient_C) for s in (*released, *(s for s in process if s.kind == "cold")))
-    exergy_kW += sum(unit.exergy_kW * load for unit, load in zip(units, sizing.mean_loads, strict=True))
+    exergy_kW += sum(_supplied_exergy_kW(study, units[u], use) for u, use in utilities.items())
     return Design(
         operating_cost_per_year=money,
         investment=investment,

@@ -5,9 +5,12 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Literal
 
-from idaes_heatint.cascade.plant import Choice
-from idaes_heatint.core.designs import Design, OptimizeResult
-from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.cascade.causes import naming_the_cause
+from idaes_heatint.cascade.offers import estimated_unit
+from idaes_heatint.cascade.plant import Choice, Plant
+from idaes_heatint.cascade.sizing import size_units
+from idaes_heatint.core.designs import Design, OptimizeResult, is_above
+from idaes_heatint.core.errors import CheckError, InputError, TimeLimitError, suggestion
 from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
@@ -29,9 +32,14 @@ from idaes_heatint.decomposition.session import (
 from idaes_heatint.decomposition.wording import screened_bound
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.runs import solver_run
+from idaes_heatint.thermo.catalogue import with_catalogues
 
 _POOLED_OPTIMA = 4
 _MORE_DAYS = 2
+# Enough selections to tell whether some serves the plant.
+_QUICK_WORK = 100
+# Shares of the time that is left. The search leaves most where every slice must be sized afterwards.
+_SEARCH_SHARE, _SLICED_SEARCH_SHARE, _CHOICE_SHARE, _POLISH_SHARE = 0.6, 0.4, 0.3, 0.4
 
 
 @solver_run
@@ -73,18 +81,50 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
     if network and (pareto is not None or method != "decomposition"):
         raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
-    with old_objects_frozen():
+    study = plant_study(study)
+    with old_objects_frozen(), naming_the_cause(study, _is_served_as_given, _is_served_by_search):
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()
             return evolve(study, pareto, time_limit_s, work_limit, seed, executor, settings)
         if network:
             return _networked(study, time_limit_s, work_limit, seed)
         session = Session(study, time_limit_s)
-        if pareto is not None:
-            return pareto_front(session, pareto, work_limit, seed, executor)
-        if searcher := Searcher.of(session.plant):
-            return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
-        return _sized(session)
+        try:
+            if pareto is not None:
+                return pareto_front(session, pareto, work_limit, seed, executor)
+            if searcher := Searcher.of(session.plant):
+                return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
+            return _sized(session)
+        except TimeLimitError as error:
+            return _baseline_alone(session, error)
+
+
+def _baseline_alone(session: Session, error: TimeLimitError) -> OptimizeResult:
+    """The plant as it is, which is the best checked design if time runs out before another is."""
+    if session.baseline is None:
+        raise error
+    try:
+        result = session.result([session.baseline], "time_limit")
+    except CheckError:
+        # The study requires something that the baseline lacks.
+        raise error from None
+    summary = (
+        "Time ran out before a design with machines was checked, so this is the plant as it is. It runs for "
+        f"{session.baseline.operating_cost_per_year:,.0f} {session.study.economics.currency} a year. Allow more time."
+    )
+    return result.model_copy(update={"summary": summary})
+
+
+def _is_served_as_given(study: Study, deadline: Deadline) -> bool:
+    plant = Plant.of(with_catalogues(study))
+    machines = (estimated_unit(plant.study, offer) for offer in plant.given)
+    return size_units(plant.problem.with_units(*machines), deadline).serves_all
+
+
+def _is_served_by_search(study: Study, deadline: Deadline) -> bool:
+    plant = Plant.of(with_catalogues(study))
+    searcher = Searcher.of(plant)
+    return bool(searcher and searcher.search(plant, deadline, deadline, _QUICK_WORK, 0).optima[0].feasible)
 
 
 def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, Design]:
@@ -98,8 +138,11 @@ def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, 
         study = session.study.model_copy(
             update={"time": time.model_copy(update={"extra_days": (*time.extra_days, day)})}
         )
-        wider = Session(study, max(session.deadline.seconds_left, 1e-3))
-        resized = validated(wider.validator, choice, wider.deadline, wider.final, move=False)
+        try:
+            wider = Session(study, max(session.deadline.seconds_left, 1e-3))
+            resized = validated(wider.validator, choice, wider.deadline, wider.final, move=False)
+        except TimeLimitError:
+            break
         if not resized.sizing.serves_all:
             break
         session, choice = wider, resized
@@ -113,14 +156,25 @@ def _choices(
     """The best validated choice and perhaps ``simpler`` ones; the search's record; and whether it was cut short."""
     study, plant, final = session.study, session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")
-    found = searcher.search(plant, deadline.share(0.6), final, work_limit, seed)
+    share = _SLICED_SEARCH_SHARE if study.varies else _SEARCH_SHARE
+    found = searcher.search(plant, deadline.share(share), final, work_limit, seed)
     pools = [found.optima[: 1 if found.cut_short or study.varies else _POOLED_OPTIMA]]
     if simpler and not found.cut_short:
         # The search does not see what exchangers cost, and they may favour a simpler design.
-        pools += [[trial] for trial in searcher.simpler(found, final)]
+        pools += [[trial] for trial in searcher.simpler(found, deadline.share(_CHOICE_SHARE), final)]
     progress.info("Optimising the chosen machines on their IDAES models")
-    choices = [validated(session.validator, searcher.choose(plant, pool, final), deadline, final) for pool in pools]
-    cut_short = found.cut_short or deadline.passed
+    choices, cut_short = list[Choice](), found.cut_short
+    for pool in pools:
+        try:
+            screened = searcher.choose(plant, pool, final.share(_CHOICE_SHARE))
+            moving = deadline.share(_POLISH_SHARE if study.varies else 1.0)
+            choices.append(validated(session.validator, screened, moving, final))
+        except TimeLimitError:
+            if not choices:
+                raise
+            cut_short = True
+            break
+        cut_short |= moving.passed or Status.TIME_LIMIT in (screened.sizing.status, choices[-1].sizing.status)
     require_served(choices[0], found, cut_short)
     return [choice for choice in choices if choice.sizing.serves_all], found, cut_short
 
@@ -151,7 +205,14 @@ def _networked(
         least, meaning = choices[0].sizing.bound or -math.inf, screened_bound(None, study.objective)
     designs, baseline, ended_early = with_networks(session, choices, seed)
     if study.network.approach_K is None:
-        designs = [with_bound(d, study.objective, d.total_cost_per_year - least, meaning) for d in designs]
+        # Machines that moved with their network can beat the screened ones, whose bound then says nothing.
+        problem = session.plant.problem
+        designs = [
+            design
+            if searcher and is_above(least, design.total_cost_per_year, problem.objective_scale)
+            else with_bound(design, study.objective, problem, design.total_cost_per_year - least, meaning)
+            for design in designs
+        ]
     session.compare_with(baseline)
     return session.result(designs, "time_limit" if cut_short or ended_early else "feasible")
 
@@ -160,10 +221,10 @@ def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) 
     study, final = session.study, session.final
     served, found, cut_short = _choices(session, searcher, work_limit, seed, session.deadline, bool(study.exchangers))
     best = min(served, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
+    plant = session.plant
     session, best, design = _for_every_hour(session, best)
-    design = with_bound(
-        design, study.objective, best.sizing.objective - found.screening.bound, searcher.bound_meaning(study.objective)
-    )
+    shortfall = best.sizing.objective - searcher.bound_below(plant, best, found.screening.bound, final)
+    design = with_bound(design, study.objective, plant.problem, shortfall, searcher.bound_meaning(study.objective))
     return session.result(
         [design],
         "time_limit" if cut_short else "feasible",
@@ -177,6 +238,6 @@ def _sized(session: Session) -> OptimizeResult:
     session, choice, design = _for_every_hour(session, _given_choice(session))
     sizing = choice.sizing
     above_bound = math.inf if sizing.bound is None else sizing.objective - sizing.bound
-    design = with_bound(design, study.objective, above_bound, screened_bound(None, study.objective))
+    design = with_bound(design, study.objective, sizing.problem, above_bound, screened_bound(None, study.objective))
     status = {Status.OPTIMAL: "feasible" if study.exchangers else "optimal", Status.TIME_LIMIT: "time_limit"}
     return session.result([design], status.get(sizing.status, "feasible"))

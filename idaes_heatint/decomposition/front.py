@@ -78,13 +78,13 @@ def spread(front: Sequence[tuple[float, float]], count: int) -> list[int]:
     return [0, *reversed(places)]
 
 
-def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> Design:
+def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> tuple[Choice, Design]:
     """One point on its IDAES models; this runs on the executor."""
     with old_objects_frozen(), timed_run(seconds):
         validator, final = Validator(study), Deadline()
         choice = validated(validator, choice, Deadline(seconds), final)
         require_served(choice, None, False)
-        return finished(validator, choice, traded, final)
+        return choice, finished(validator, choice, traded, final)
 
 
 def _loaded() -> None:
@@ -165,16 +165,28 @@ class _Front:
                 distinct.append(selection)
         return [distinct[place] for place in spread([s[:2] for s in distinct], count)]
 
-    def choice_within(self, budget: float | None) -> tuple[Choice, Found | None, float | None]:
-        """The best choice for a budget, the search behind it, and a bound on its value."""
+    def choice_within(self, budget: float | None) -> tuple[Choice, Found | None]:
+        """The best choice for a budget, and the search behind it."""
         plant, found = self._plant(_LAVISH, budget), None
         if self.searcher:
             found = self._searched(self.searcher, plant, budget, self.work_limit // 2)
             choice = self.searcher.choose(plant, found.optima[:1], self.session.final)
         else:
             choice = self._sized(plant)
-        bound = found.screening.bound if found else choice.sizing.bound
-        return choice, found, None if bound is None else bound - plant.problem.goal.investment * (budget or 0)
+        return choice, found
+
+    def bounded(
+        self, design: Design, budget: float, choice: Choice, found: Found | None, least: float | None
+    ) -> Design:
+        """A design with the bound on its value within a budget. ``least`` bounds the goal, if there was no search."""
+        plant, meaning = self._plant(_LAVISH, budget), screened_bound(None, self.traded, budget)
+        if self.searcher and found:
+            least = self.searcher.bound_below(plant, choice, found.screening.bound, self.session.final)
+            meaning = self.searcher.bound_meaning(self.traded, budget)
+        if least is None:
+            return design
+        shortfall = value_of(design, self.traded) - (least - plant.problem.goal.investment * budget)
+        return with_bound(design, self.traded, plant.problem, shortfall, meaning)
 
 
 def pareto_front(
@@ -188,7 +200,7 @@ def pareto_front(
         front = _Front(session, work_limit, seed)
         front.explore(count)
         if not front.known:
-            choice, found, _ = front.choice_within(None)
+            choice, found = front.choice_within(None)
             choice = validated(session.validator, choice, session.deadline, session.final, move=False)
             require_served(choice, found, front.deadline.passed)
             front.known = [Selection(choice.sizing.investment, choice.sizing.objective, (), {})]
@@ -216,21 +228,17 @@ def _solved(front: _Front, budgets: list[float], workers: Executor, warnings: li
     """The design for each budget. One that fails is left out, with a warning."""
     session, traded, pending, designs = front.session, front.traded, [], []
     for budget in budgets:
-        choice, _, bound = front.choice_within(budget)
-        pending.append(
-            (budget, bound, workers.submit(_rigorous, session.study, choice, traded, session.deadline.seconds_left))
-        )
-    for budget, bound, future in pending:
+        choice, found = front.choice_within(budget)
+        future = workers.submit(_rigorous, session.study, choice, traded, session.deadline.seconds_left)
+        pending.append((budget, found, choice.sizing.bound, future))
+    for budget, found, least, future in pending:
         try:
-            design = future.result(timeout=session.final.seconds_left)
+            choice, design = future.result(timeout=session.final.seconds_left)
         except Exception as error:  # also the loss of a worker
             future.cancel()
             warnings.append(f"The point for a budget of {budget:,.0f} is left out: {str(error) or 'time ran out.'}")
             continue
         value = value_of(design, traded)
         progress.info(f"Solved a point: {value:,.0f} a year for {design.investment:,.0f} invested")
-        meaning = (
-            front.searcher.bound_meaning(traded, budget) if front.searcher else screened_bound(None, traded, budget)
-        )
-        designs.append(design if bound is None else with_bound(design, traded, value - bound, meaning))
+        designs.append(front.bounded(design, budget, choice, found, least))
     return designs

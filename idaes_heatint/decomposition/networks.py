@@ -123,7 +123,7 @@ class _Candidate:
             self.choice, sizing=replace(problem.sizing, sizes=sizes, loads=(sizes,), soft_shares=(shares,))
         )
         cycles = [session.validator.cycle(offer, session.final) for offer in choice.offers]
-        design = design_of(session.study.model_copy(update={"exchangers": None}), choice, cycles)
+        design = design_of(session.study.model_copy(update={"exchangers": None}), choice, cycles, network)
         added = sum(each.investment for each in network.exchangers)
         return design.model_copy(
             update={

@@ -1,5 +1,6 @@
 """Finds good choices of machines: screening, exchange of machines, then the mixed-integer choice."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,8 @@ from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.pricing import PricedCascade
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.sizing import size_units
+from idaes_heatint.core.designs import is_above
+from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.restrictions import Party, path_of
 from idaes_heatint.core.slicing import fewer_slices
@@ -105,6 +108,25 @@ class Searcher:
         merged = f" This holds for the {len(self.slices)} merged slices that the search used." * self._merged
         return screened_bound(len(self.candidates), objective, budget) + merged
 
+    def bound_below(self, plant: Plant, choice: Choice, bound: float, deadline: Deadline) -> float:
+        """A search's bound on the goal; or, for a validated choice that beats it, one that covers its machines too.
+
+        The rigorous models move machines off the grid of the candidates, where they can do better than any.
+        """
+        sizing = choice.sizing
+        if not is_above(bound, sizing.objective, plant.problem.objective_scale):
+            return bound
+        if self._merged or deadline.passed:
+            return -math.inf
+        running = (unit for unit, size in zip(sizing.problem.units, sizing.sizes, strict=True) if size > 0)
+        problem = self._problem(plant)
+        problem = problem.with_units(*(unit for unit in running if unit not in problem.units and unit.new))
+        candidates = Candidates(plant.study, problem, self._families)
+        try:
+            return screen(candidates.cascade_for(problem), candidates, deadline, deadline).bound
+        except NoResultError:
+            return -math.inf
+
     def _problem(self, plant: Plant) -> Problem:
         return replace(plant.problem.with_units(*self._given_units), slices=self.slices, further_parties=self._parties)
 
@@ -164,10 +186,10 @@ class Searcher:
         progress.debug(f"Tried {trials.solves:,} selections of machines")
         return Found(plant, exchange.ranked, trials.seen, screening, cascade, deadline.passed)
 
-    def simpler(self, found: Found, deadline: Deadline) -> list[Trial]:
+    def simpler(self, found: Found, deadline: Deadline, final: Deadline) -> list[Trial]:
         """The best selection with half its machines, with one, and with none; each only if it serves the plant."""
         cascade = self.candidates.cascade_for(self._problem(found.plant))
-        trials = Trials(cascade, self.candidates, self._shortlist(found.screening), deadline)
+        trials = Trials(cascade, self.candidates, self._shortlist(found.screening), final)
         best, simpler = found.optima[0], []
         count = sum(trials.group(number) == "machines" for number in best.members)
         for most in sorted({count // 2, 1, 0} & set(range(count))):

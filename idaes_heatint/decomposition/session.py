@@ -4,14 +4,18 @@ import gc
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
+from idaes_heatint.cascade.outlets import outlet_after
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.pricing import heat_price_at
+from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
-from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.errors import InputError, NoResultError, ProvenUnservedError, UnservedError
+from idaes_heatint.core.networks import LEAST_RISE_K
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
@@ -83,11 +87,16 @@ def finished(
     return design.model_copy(update={"heat_price": price, "hourly_check": hourly})
 
 
-def with_bound(design: Design, objective: Objective, shortfall: float, meaning: str) -> Design:
-    """The design with a bound that lies ``shortfall`` below its value."""
-    value, shortfall = value_of(design, objective), max(shortfall, 0.0)
-    bound = Bound(value=value - shortfall, meaning=meaning, gap=shortfall / max(abs(value), 1e-9))
-    return design.model_copy(update={"bound": bound if shortfall < math.inf else None})
+def with_bound(design: Design, objective: Objective, problem: Problem, shortfall: float, meaning: str) -> Design:
+    """The design with a bound that lies ``shortfall`` below its value.
+
+    Raises:
+        CheckError: The shortfall is negative.
+    """
+    if shortfall == math.inf:
+        return design
+    value = value_of(design, objective)
+    return design.model_copy(update={"bound": Bound.below(value, value - shortfall, meaning, problem.objective_scale)})
 
 
 def require_served(choice: Choice, found: Found | None, cut_short: bool) -> None:
@@ -98,14 +107,29 @@ def require_served(choice: Choice, found: Found | None, cut_short: bool) -> None
     if cut_short or choice.sizing.status == Status.TIME_LIMIT:
         raise NoResultError(f"time ran out before a design served every stream: {what}. Allow more time.")
     if not (found.screening.infeasible if found else choice.sizing.status == Status.OPTIMAL):
-        raise NoResultError(
-            f"the search found no design within the limits on the number, size and cost of machines: {what}. "
-            "Allow more machines or other compressors, or relax a limit."
+        raise UnservedError(
+            f"the search found no design within the limits on the number, size and cost of machines: {what}",
+            "Allow more machines or other compressors, or relax a limit.",
         )
-    raise InfeasibleError(
-        f"the study is infeasible: {what}. Offer a utility or a fluid that reaches that far, relax a limit, "
-        "or mark streams as soft."
+    raise ProvenUnservedError(
+        f"the study is infeasible: {what}",
+        "Offer a utility or a fluid that reaches that far, relax a limit, or mark streams as soft.",
     )
+
+
+def _with_finite_flows(plant: Plant, baseline: Design) -> Plant:
+    """The plant whose utilities change by ``LEAST_RISE_K``, or by less where the baseline needs that.
+
+    Otherwise the search would set a condenser right at the inlet of the cooling water, for a flow without end.
+    """
+    needed_K = {use.name: abs(s.t_out_C - s.t_in_C) for use in baseline.utilities for s in use.streams}
+    units = []
+    for unit in plant.problem.units:
+        if unit.outlet_limit_C is not None and not unit.new:
+            rise_K = min(LEAST_RISE_K, needed_K.get(unit.name, math.inf))
+            unit = unit.leaving_at(outlet_after(unit.streams[0], unit.outlet_limit_C, rise_K))
+        units.append(unit)
+    return replace(plant, problem=replace(plant.problem, units=tuple(units)))
 
 
 class Session:
@@ -120,8 +144,12 @@ class Session:
         self.deadline, self.final = Deadline(time_limit_s), Deadline()
         self.study = study = with_catalogues(plant_study(study))
         self.plant, self.validator = Plant.of(study), Validator(study)
+        # First, since no result can do without them.
+        self.targets = target(study).model_copy(update={"study": None})
         self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
+        if self.baseline and study.search.enabled and all(offer.cost_law is None for offer in self.plant.given):
+            self.plant = _with_finite_flows(self.plant, self.baseline)
         if study.limits.payback_years < math.inf:
             if self.baseline is None:
                 raise InputError(f"limits.payback_years needs a baseline. {self._description}")
@@ -152,7 +180,7 @@ class Session:
             summary += f" That is the cheapest in all of {len(ranked)} designs."
         problem = self.plant.problem
         if self.baseline and not self.baseline.network and problem.restrictions.bind(problem.all_streams):
-            free = unrestricted_baseline(Plant.of(study), self.validator, self.final)
+            free = _if_in_time(lambda: unrestricted_baseline(Plant.of(study), self.validator, self.final), self.final)
             more |= {"unrestricted_baseline": free, "penalty": free and penalty(self.baseline, free)}
         result = OptimizeResult(
             status=status,
@@ -162,9 +190,9 @@ class Session:
             baseline=self.baseline,
             baseline_description=self._description,
             bound=ranked[0].bound,
-            targets=target(study).model_copy(update={"study": None}),
+            targets=self.targets,
             assumptions=wording.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
-            warnings=(*warnings, *wording.warnings(study, ranked[0])),
+            warnings=(*warnings, *wording.warnings(study, ranked[0], self.baseline)),
             study=study,
             **more,
         )

@@ -6,6 +6,7 @@ from itertools import product
 
 from idaes_heatint.core.designs import Design, Machine
 from idaes_heatint.core.equipment import window_breaches
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.sections import Utility
 from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.study import Study
@@ -58,13 +59,14 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     )
 
 
-def _utility(utility: Utility, currency: str) -> str:
+def _utility(utility: Utility, study: Study) -> str:
+    currency, is_limited = study.economics.currency, not study.network.whole_range
     if isinstance(utility, Boiler):
         return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
     if isinstance(utility, StreamUtility):
-        return (
-            f"{utility.name} ({utility.t_in_C:g} to {utility.t_out_C:g} °C, {utility.price_per_kWh:g} {currency}/kWh)"
-        )
+        limit = {"hot": "at least ", "cold": "at most "}[utility.kind] if is_limited and utility.outlet_is_limit else ""
+        span = f"{utility.t_in_C:g} to {limit}{utility.t_out_C:g} °C"
+        return f"{utility.name} ({span}, {utility.price_per_kWh:g} {currency}/kWh)"
     if isinstance(utility, Storage):
         return f"{utility.name} (tanks at {', '.join(f'{t_C:g}' for t_C in utility.temperatures_C)} °C)"
     return utility.name
@@ -93,7 +95,7 @@ def assumptions(study: Study) -> dict[str, str]:
         "Financing": f"{100 * money.interest_rate:g} % over {money.lifetime_years:g} years",
         "Emissions": f"fuel {money.fuel_co2_kg_kWh:g} and power {money.power_co2_kg_kWh:g} kg CO2/kWh; "
         f"primary energy {money.fuel_primary_MJ_kWh:g} and {money.power_primary_MJ_kWh:g} MJ/kWh",
-        "Utilities": "; ".join(_utility(utility, money.currency) for utility in study.utilities) or "none",
+        "Utilities": "; ".join(_utility(utility, study) for utility in study.utilities) or "none",
         "Approach": f"{study.dt_min_K / 2:g} K for each stream without a share of its own; "
         f"{cycles.dt_min_half_K:g} K for a refrigerant without one",
         "Investment": "; ".join(f"{name}: {study.cost_laws[name].formula()}" for name in laws)
@@ -139,7 +141,7 @@ def assumptions(study: Study) -> dict[str, str]:
     return {topic: text for topic, text in stated.items() if text}
 
 
-def warnings(study: Study, design: Design) -> Iterator[str]:
+def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[str]:
     """What a buyer of this design should know."""
     if study.time.hourly and design.hourly_check is None:
         yield "Time ran out before the design was run through every hour of the year."
@@ -149,6 +151,11 @@ def warnings(study: Study, design: Design) -> Iterator[str]:
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
     yield from machine_warnings(study, design.machines)
+    own = list(outlet_warnings(study, (stream for use in design.utilities for stream in use.streams)))
+    yield from own
+    for warning in outlet_warnings(study, (s for use in (baseline.utilities if baseline else ()) for s in use.streams)):
+        if warning not in own:
+            yield f"In the baseline, {warning}"
 
 
 def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]:

@@ -12,8 +12,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
 from idaes_heatint.cascade.ordered import TIE_K, OrderedSolve
+from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.results import IntegrationResult
 from idaes_heatint.core.streams import Stream
@@ -156,8 +158,10 @@ def _streams_by_slice(block: Any, process: Sequence[Stream]) -> list[list[Stream
 
 def _mean_streams(block: Any, process: Sequence[Stream]) -> list[Stream]:
     duties: dict[Stream, float] = defaultdict(float)
-    for piece, streams in zip(block.design.problem.slices, _streams_by_slice(block, process), strict=True):
-        for stream in streams:
+    by_slice = _streams_by_slice(block, process)
+    outlets_C = attainable_outlets(by_slice, outlet_limits(block.utility_units), block.study.restrictions())
+    for piece, streams in zip(block.design.problem.slices, by_slice, strict=True):
+        for stream in with_outlets(streams, outlets_C):
             duties[replace(stream, duty_kW=0.0)] += piece.share * stream.duty_kW
     return [replace(stream, duty_kW=duty_kW) for stream, duty_kW in duties.items()]
 
@@ -243,6 +247,7 @@ def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]
             f"All streams balance, and keep the minimum approach to within {shortfall_K:.2g} K.",
             "Every CoolProp state agrees with CoolProp.",
         ),
+        warnings=tuple(outlet_warnings(block.study, streams)),
         currency=block.study.economics.currency,
         objective=pyo.value(goal),
         operating_cost_per_year=pyo.value(block.operating_cost),

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RankedDesign,
 from idaes_heatint.core.flexibility import Flexibility, GivenPoint
 from idaes_heatint.core.networks import Network
 from idaes_heatint.core.park_results import ParkResult
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, count_rejected, counting_rejected, progress
 from idaes_heatint.core.results import Result
 from idaes_heatint.core.study import Study
 from idaes_heatint.executors import executor_or_local
@@ -123,23 +124,31 @@ def _unrated(run: Run[Any]) -> tuple[str]:
     return (NOT_REACHED if isinstance(run.error, TimeoutError) else run.message or "",)
 
 
+def _rated(rater: Rater, point: GivenPoint) -> tuple[FlexPoint, list[str]]:
+    """A point, and why states on the way to it were rejected. This runs on the executor."""
+    with counting_rejected() as rejected:
+        return rater.rate(point), rejected
+
+
 def _envelope(
     rater: Rater, points: Sequence[GivenPoint], executor: Executor, budget: Budget, deadline: Deadline
 ) -> list[FlexPoint]:
     progress.info(f"Rating {len(points)} points")
     runs = run_each(
-        rater.rate,
+        partial(_rated, rater),
         points,
         executor=executor,
         time_limit_s=max(deadline.seconds_left, 1.0),
         label="Points" if len(points) > 200 else None,
     )
     budget.cut_short |= any(isinstance(run.error, TimeoutError) for run in runs)
-    rated = (
-        run.value or FlexPoint(**dict(point), status="unknown", faults=_unrated(run))
-        for point, run in zip(points, runs, strict=True)
-    )
-    return with_critical(rater.parameters, list(rated))
+    rated = []
+    for point, run in zip(points, runs, strict=True):
+        found, rejected = run.value or (FlexPoint(**dict(point), status="unknown", faults=_unrated(run)), [])
+        rated.append(found)
+        for reason in rejected:
+            count_rejected(reason)
+    return with_critical(rater.parameters, rated)
 
 
 def _ranked(number: int, added: Sequence[str], design: ParkResult, points: Sequence[FlexPoint]) -> RankedDesign:

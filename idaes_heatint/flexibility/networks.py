@@ -16,10 +16,11 @@ from idaes_heatint.core.flex_results import FlexPoint, Parameter, RatedNetwork
 from idaes_heatint.core.flexibility import Flexibility, GivenPoint
 from idaes_heatint.core.mass_ports import Ports
 from idaes_heatint.core.networks import Exchanger, Network
-from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.progress import Deadline, count_rejected
 from idaes_heatint.core.study import Study
 from idaes_heatint.flexibility.model import RatingModel, Setting
-from idaes_heatint.hen.reading import Duty, log_mean, network_of
+from idaes_heatint.hen.flows import Duty
+from idaes_heatint.hen.reading import log_mean, network_of
 from idaes_heatint.solvers import Status
 
 _STARTS, _CORRECTIONS = 3, 8
@@ -224,7 +225,8 @@ class NetworkRater:
         found = self._record(rating, setting, network, point)
         try:
             check_point(found.point, self.network, self.study, self.flex)
-        except CheckError:
+        except CheckError as error:
+            count_rejected(error)
             return None
         return found
 

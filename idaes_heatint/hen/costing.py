@@ -2,7 +2,7 @@
 
 import math
 
-from idaes_heatint.core.networks import LEAST_APPROACH_K
+from idaes_heatint.core.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K
 from idaes_heatint.hen.compiling import inner
 from idaes_heatint.hen.flows import SLIVER
 from idaes_heatint.hen.tables import BALANCED, MISSING, NONE, NOTED_EDGES, NOTED_FLOWS, VENT, Tables
@@ -60,26 +60,36 @@ def _edge_cost(t: Tables, edge: int) -> float:
     # From the hot end, `way` is the share of the duty passed; the cold flow is followed backwards.
     hot_start, hot_span = (hot.inlet, hot.outlet - hot.inlet) if giver.role == BALANCED else (0.0, 1.0)
     cold_start, cold_span = (cold.outlet, cold.outlet - cold.inlet) if taker.role == BALANCED else (1.0, 1.0)
-    h, c, way, area = giver.first_segment, taker.last_segment, 0.0, 0.0
-    while way < 1:
-        upper, lower = t.segments[h], t.segments[c]
-        hot_kink = (upper.end - hot_start) / hot_span if h < giver.last_segment else 1.0
-        cold_kink = (cold_start - lower.start) / cold_span if c > taker.first_segment else 1.0
-        reached = min(hot_kink, cold_kink, 1.0)
-        if reached - way > SLIVER:
-            gap = upper.t_start + upper.slope * (hot_start - upper.start)
-            gap -= lower.t_start + lower.slope * (cold_start - lower.start)
-            growth = upper.slope * hot_span + lower.slope * cold_span
-            near, far = gap + growth * way, gap + growth * reached
-            if min(near, far) < max(upper.share + lower.share, LEAST_APPROACH_K) - _TOUCH_K:
-                return math.inf
-            mean = (near - far) / math.log(near / far) if abs(near - far) > 1e-6 * near else near
-            area += (reached - way) * (upper.resistance + lower.resistance) / mean
-        way = max(way, reached)
-        if hot_kink <= cold_kink:
-            h += 1
-        else:
-            c -= 1
+    rise, area = taker.glide if taker.glide else giver.glide, 0.0
+    # The first walk finds how far a utility can warm or cool, and the second the area.
+    for walk in range(0 if rise else 1, 2):
+        h, c, way = giver.first_segment, taker.last_segment, 0.0
+        while way < 1:
+            upper, lower = t.segments[h], t.segments[c]
+            hot_kink = (upper.end - hot_start) / hot_span if h < giver.last_segment else 1.0
+            cold_kink = (cold_start - lower.start) / cold_span if c > taker.first_segment else 1.0
+            reached = min(hot_kink, cold_kink, 1.0)
+            if reached - way > SLIVER:
+                gap = upper.t_start + upper.slope * (hot_start - upper.start)
+                gap -= lower.t_start + lower.slope * (cold_start - lower.start)
+                growth = upper.slope * hot_span + lower.slope * cold_span
+                near, far, shares = gap + growth * way, gap + growth * reached, upper.share + lower.share
+                if min(near, far) < max(shares, LEAST_APPROACH_K) - _TOUCH_K:
+                    return math.inf
+                near_done, far_done = (1 - way, 1 - reached) if taker.glide else (way, reached)
+                if walk == 0:
+                    kept = max(shares, LEAST_OUTLET_APPROACH_K)
+                    rise = min(rise, max(near - kept, 0.0) / near_done) if near_done > SLIVER else rise
+                    rise = min(rise, max(far - kept, 0.0) / far_done) if far_done > SLIVER else rise
+                else:
+                    near, far = near - rise * near_done, far - rise * far_done
+                    mean = (near - far) / math.log(near / far) if abs(near - far) > 1e-6 * near else near
+                    area += (reached - way) * (upper.resistance + lower.resistance) / mean
+            way = max(way, reached)
+            if hot_kink <= cold_kink:
+                h += 1
+            else:
+                c -= 1
     return running + _priced(t, 1 if giver.is_utility else 2 * taker.is_utility, area * hot.duty)
 
 

@@ -20,8 +20,8 @@ from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
 
-# The nonlinear model of a network that was found in time gets at least this long.
-_POLISH_S = 3.0
+# The rest of the time limit is for the nonlinear models of the best networks.
+_SEARCH_SHARE = 0.9
 
 
 @solver_run
@@ -54,12 +54,12 @@ def design_network(
     progress.info(f"Searching for the network of {len(problem.flows)} streams and utilities")
     search = Search(problem, budget)
     try:
-        search.run(budget.deadline.share(0.9))
+        search.run(budget.deadline.share(_SEARCH_SHARE))
         if search.ranked and not budget.interrupted:
             from idaes_heatint.solvers import nlp_solver_name
 
             solvers["nlp"] = nlp_solver_name()
-            search.polish(Deadline(max(budget.deadline.seconds_left, _POLISH_S)))
+            search.polish(Deadline())
     except KeyboardInterrupt:
         budget.interrupted = budget.cut_short = True
     if budget.interrupted and not search.ranked:
@@ -72,7 +72,7 @@ def design_network(
         **dict(read_network(problem, layout)),
         status="time_limit" if budget.cut_short else "feasible",
         solvers=solvers,
-        bound=Bound(value=least, meaning=meaning, gap=max(cost - least, 0) / max(abs(cost), 1e-9)),
+        bound=Bound.below(cost, least, meaning, problem.sizing.problem.objective_scale),
         warnings=("The search was interrupted; this is the best network so far.",) * budget.interrupted,
     )
 

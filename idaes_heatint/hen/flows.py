@@ -1,12 +1,13 @@
 """Joins streams into physical flows, and follows the temperature along one."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from graphlib import TopologicalSorter
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from idaes_heatint.core.networks import Flow, Role
+from idaes_heatint.core.networks import OUTLET, Flow, Link, Role
 from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.study import Study
@@ -56,7 +57,8 @@ def unit_flows(unit: Unit, role: Role, study: Study) -> list[Flow]:
             return f"{unit.name} {'condenser' if chain[0].kind == 'hot' else 'evaporator'}"
         return chain[0].name if len(chain) == 1 else unit.name
 
-    return [_flow(name(chain), role, unit.name, chain, study) for chain in _chains(unit.streams, by_name=False)]
+    flows = (_flow(name(chain), role, unit.name, chain, study) for chain in _chains(unit.streams, by_name=False))
+    return [flow.model_copy(update={"outlet_limit_C": unit.outlet_limit_C}) for flow in flows]
 
 
 def named_apart(flows: Sequence[Flow]) -> Iterator[Flow]:
@@ -124,6 +126,42 @@ class Passage(NamedTuple):
         """The shares of the duty after which it enters another segment."""
         inside = (end for end in self.profile.ends[1:-1] if self.inlet < end < self.outlet)
         return [(end - self.inlet) / (self.outlet - self.inlet) for end in inside]
+
+
+class Duty(NamedTuple):
+    """The heat of a named exchanger between two named flows."""
+
+    name: str
+    hot: str
+    cold: str
+    kW: float
+
+
+class Way:
+    """The pipes of one flow, in the order of flow."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.flow, self.profile = flow, Profile.of(flow)
+        self.entering: dict[str, list[Link]] = defaultdict(list)
+        for link in flow.links:
+            self.entering[link.target].append(link)
+        sources = {node: [link.source for link in links] for node, links in self.entering.items()}
+        self.nodes = list(TopologicalSorter(sources).static_order())
+
+    def share(self, node: str) -> float:
+        """Of the flow that passes a node."""
+        return sum(link.share for link in self.entering[node]) or 1.0
+
+    def passages(self, duties_kW: Mapping[str, float]) -> dict[str, Passage]:
+        """Through every node, if the exchangers have these duties."""
+        if self.flow.role == "supply":
+            return {node: Passage(self.profile, float(node == OUTLET), 1.0) for node in self.nodes}
+        found: dict[str, Passage] = {}
+        for node in self.nodes:
+            share = self.share(node)
+            inlet = sum(link.share * found[link.source].outlet for link in self.entering[node]) / share
+            found[node] = Passage(self.profile, inlet, inlet + duties_kW.get(node, 0.0) / (share * self.flow.duty_kW))
+        return found
 
 
 class Stretch(NamedTuple):

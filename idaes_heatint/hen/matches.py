@@ -15,6 +15,7 @@ from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.hen.flows import prepared, scaled
 from idaes_heatint.hen.matching import distribute
+from idaes_heatint.hen.outlets import with_least_flows
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.results import network_result
 from idaes_heatint.hen.transshipment import HeatTable, heat_by_interval
@@ -130,12 +131,13 @@ def fewest_matches(
             Match(hot=names[h], cold=names[c], duty_kW=total_kW * loads.sum(), zone=number if by_zone else None)
             for (h, c), loads in sorted(found.loads.items())
         ]
+    served = with_least_flows(list(flows.values()), matches)
     meaning = "the number of matches with these utilities"
     return network_result(
         problem,
         problem.sizing.sizes,
         status="optimal" if least == len(matches) else "time_limit" if budget.cut_short else "feasible",
-        flows=tuple(flows.values()),
+        flows=served,
         matches=tuple(matches),
         bound=Bound(value=least, meaning=meaning, gap=1 - least / len(matches)),
     )

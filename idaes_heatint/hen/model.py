@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from idaes_heatint.core.networks import LEAST_APPROACH_K
+from idaes_heatint.core.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K, LEAST_RISE_K
 from idaes_heatint.hen.flows import SLIVER, Profile
 from idaes_heatint.hen.problem import Edge, End, Layout, NetworkProblem, kind_of
 
@@ -21,6 +21,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 LEAST_SHARE = 1e-3
 # Exchangers of a machine whose temperatures move keep this much in hand for their rounding, K.
 _BACK_OFF_K = 2e-3
+# The corner at which a utility stops short of its outlet is rounded over about this width, K.
+_ROUNDING_K = 0.05
 
 
 def smooth_log_mean(near: Any, far: Any) -> Any:
@@ -29,6 +31,10 @@ def smooth_log_mean(near: Any, far: Any) -> Any:
         weight / 2 * (far / near) ** ((1 + node) / 2)
         for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True)
     )
+
+
+def _smooth_min(first: Any, second: Any) -> Any:
+    return (first + second - pyo.sqrt((first - second) ** 2 + _ROUNDING_K**2)) / 2
 
 
 class Curve(NamedTuple):
@@ -210,6 +216,32 @@ class NetworkModel:
             self.block.rows.add(gap == difference)
         return gap
 
+    def _gaps(
+        self, e: int, points: Sequence[tuple[_Point, _Point]], ways: Sequence[float], least_K: Sequence[float]
+    ) -> list[Any]:
+        """The temperature differences at some points of an exchanger, each at a share of its duty from the hot end.
+
+        A utility whose outlet is a limit is given at its inlet. It warms or cools as far as the approach allows.
+        """
+        problem, edge = self._problem, self._layout.edges[e]
+        limited = (problem.flows[end.flow] for end in (edge.cold, edge.hot))
+        utility = next((flow for flow in limited if flow.outlet_limit_C is not None), None)
+        if utility is None or utility.outlet_limit_C is None:
+            return [self._gap(e, *pair, least) for pair, least in zip(points, least_K, strict=True)]
+        rise = abs(utility.outlet_limit_C - utility.segments[0].t_in_C)
+        done = [way if utility.kind == "hot" else 1 - way for way in ways]
+        is_moving = any(problem.owners[end.flow] in self._moving for end in edge[:2])
+        reserve_K = min(LEAST_RISE_K, rise) if is_moving else 0.0
+        gaps = [
+            self._gap(e, *pair, k + reserve_K * share) for pair, k, share in zip(points, least_K, done, strict=True)
+        ]
+        for gap, least, share in zip(gaps, least_K, done, strict=True):
+            if share > SLIVER:
+                rise = _smooth_min(rise, (gap - max(least, LEAST_OUTLET_APPROACH_K)) / share)
+        # Below zero, a rise would widen the gaps.
+        rise = -_smooth_min(-rise, _ROUNDING_K / 2)
+        return [gap - share * rise for gap, share in zip(gaps, done, strict=True)]
+
     def _add_exchanger(self, e: int, edge: Edge) -> Any:
         """Add its rows, and return its investment."""
         block, problem, typical = self.block, self._problem, edge.duty_kW
@@ -224,8 +256,9 @@ class NetworkModel:
             )
         sides = [list(zip(curves, pair, strict=True)) for pair in points[:-1]]
         least = [max(sum(c.shares_K[p.segment] for c, p in each), LEAST_APPROACH_K) + back_off_K for each in sides]
-        gaps = [self._gap(e, *pair, max(least[max(n - 1, 0) : n + 1])) for n, pair in enumerate(points)]
-        shares = np.diff([0.0, *(way for way, _ in cuts)]).tolist()
+        ways = [0.0, *(way for way, _ in cuts)]
+        gaps = self._gaps(e, points, ways, [max(least[max(n - 1, 0) : n + 1]) for n in range(len(points))])
+        shares = np.diff(ways).tolist()
         parts = [self._variable(share * typical, 0, typical=typical) for share in shares] if cuts[:-1] else [duty]
         if len(parts) > 1:
             block.rows.add((sum(parts) - duty) / typical == 0)

@@ -19,6 +19,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
+from idaes_heatint.hen.outlets import as_far_as_sure
 
 KINDS: tuple[ExchangerKind, ...] = get_args(ExchangerKind)
 # A machine that is bought keeps this share of its size; smaller designs are other candidates.
@@ -133,6 +134,10 @@ class NetworkProblem:
             if vapour := machines.get(u):
                 taken_kW[vapour] += size * unit.heat_in_kW
                 unit = replace(unit, streams=tuple(stream for stream in unit.streams if stream.kind == "hot"))
+            # A machine's temperatures may move, so beside one no outlet is sure.
+            if not machines:
+                unit = as_far_as_sure(unit, problem.all_streams)
+            unit = unit.at_largest_flow()
             ranges.append(_size_range(unit, size, u in machines, problem))
             is_supply = _is_supply(unit, ranges[-1], problem, study)
             role: Role = "machine" if u in machines else "supply" if is_supply else "utility"

@@ -12,11 +12,13 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError, suggestion
 from idaes_heatint.core.network_results import RatingResult
 from idaes_heatint.core.networks import Flow, Network, links_along, passed_on
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
-from idaes_heatint.hen.flows import Passage, named_apart, process_flows, unit_flows
-from idaes_heatint.hen.reading import Duty, Way, drawn_by, network_of, parts_of
+from idaes_heatint.hen.flows import Duty, Passage, Profile, Way, named_apart, process_flows, unit_flows
+from idaes_heatint.hen.outlets import leaving_at, outlet_against, with_own_outlets
+from idaes_heatint.hen.reading import drawn_by, network_of, parts_of
 from idaes_heatint.hen.utilities import as_study
 
 _SWEEPS, _SETTLED = 30, 1e-10
@@ -26,7 +28,8 @@ def _existing_flows(study: Study) -> list[Flow]:
     existing, paths = study.network.existing, study.network.paths
     if not existing:
         raise InputError("the study describes no network; list its exchangers as [[network.existing]].")
-    supplies = (flow for unit in study.utility_units() for flow in unit_flows(unit, "supply", study))
+    supplies = [flow for unit in study.utility_units() for flow in unit_flows(unit, "supply", study)]
+    supplies = [flow if flow.outlet_limit_C is None else leaving_at(flow, flow.outlet_limit_C) for flow in supplies]
     flows = {flow.name: flow for flow in named_apart([*process_flows(study.streams, study), *supplies])}
     for number, exchanger in enumerate(existing, 1):
         for kind in ("hot", "cold"):
@@ -71,11 +74,27 @@ def _with_streams(flows: Sequence[Flow], streams: Sequence[Stream]) -> list[Flow
     return list(changed.values())
 
 
-class _Rating:
-    """The duties at which every exchanger needs just its area."""
+def _cut_short(flows: Sequence[Flow], passages: Sequence[Passage]) -> list[Passage]:
+    """The passages of an exchanger's two flows, with a utility stopping short of an outlet that it cannot reach."""
+    cut = list(passages)
+    for side, flow in enumerate(flows):
+        if flow.outlet_limit_C is not None:
+            outlet_C = outlet_against(flow, flows[1 - side], passages[1 - side], keep_shares=False)
+            cut[side] = Passage(Profile([1.0], [flow.segments[0].t_in_C, outlet_C]), 0.0, 1.0)
+    return cut
 
-    def __init__(self, flows: Sequence[Flow], duties: Sequence[Duty], areas_m2: Mapping[str, float]) -> None:
-        self._duties, self._areas_m2 = duties, areas_m2
+
+class _Rating:
+    """The duties at which every exchanger needs just its area.
+
+    Args:
+        free_outlets: Utilities whose outlet is a limit may stop short of it. Otherwise they keep their segments.
+    """
+
+    def __init__(
+        self, flows: Sequence[Flow], duties: Sequence[Duty], areas_m2: Mapping[str, float], free_outlets: bool
+    ) -> None:
+        self._duties, self._areas_m2, self._free_outlets = duties, areas_m2, free_outlets
         self._ways = {f.name: Way(drawn_by(f, duties) if f.role == "supply" else f) for f in flows}
         self._scale_kW = sum(flow.duty_kW for flow in flows if flow.role != "supply")
 
@@ -95,6 +114,8 @@ class _Rating:
                 passage if whole == np.inf else Passage(passage.profile, passage.inlet, passage.inlet + duty_kW / whole)
                 for passage, whole in zip(entering, whole_kW, strict=True)
             ]
+            if self._free_outlets:
+                passages = _cut_short([way.flow for way in ways], passages)
             needed_m2 = sum(part.area_m2 for part in parts_of(ways[0].flow, ways[1].flow, passages, duty_kW))
             return 2 * self._areas_m2[duty.name] / (self._areas_m2[duty.name] + needed_m2) - 1
 
@@ -149,15 +170,23 @@ def rate_network(
         flows, given = list(network.flows), network.exchangers  # type: ignore[assignment]
     else:
         raise InputError("there are no exchangers to rate; give a designed network, or a study that lists its own.")
+
+    def record(flows: Sequence[Flow], duties: Sequence[Duty]) -> Network:
+        if is_described:
+            flows, duties = with_own_outlets(flows, duties, keep_shares=False)
+        return network_of(flows, duties, lambda *_: 0.0)
+
+    # A designed network has the outlets of its utilities already.
+    is_described = isinstance(network, Study)
     start, areas_m2 = [Duty(each.name, each.hot, each.cold, each.duty_kW or 0.0) for each in given], dict[str, float]()
-    for each in network_of(flows, start, lambda *_: 0.0).exchangers if given[0].area_m2 is None else given:
+    for each in record(flows, start).exchangers if given[0].area_m2 is None else given:
         if (area_m2 := each.area_m2 or 0.0) == np.inf:
             raise InputError(
                 f"network.existing: with these duties the temperatures cross in '{each.name}'; correct them."
             )
         areas_m2[each.name] = area_m2
     flows = _with_streams(flows, tuple(streams))
-    rated = network_of(flows, _Rating(flows, start, areas_m2).solve(deadline), lambda *_: 0.0)
+    rated = record(flows, _Rating(flows, start, areas_m2, is_described).solve(deadline))
     exchangers = tuple(each.model_copy(update={"area_m2": areas_m2[each.name]}) for each in rated.exchangers)
     misses = {
         f.name: (f.t_out_C or 0.0) - f.segments[-1].t_out_C for f in rated.flows if not (f.is_utility or f.is_soft)
@@ -179,6 +208,11 @@ def rate_network(
         summary=summary,
         warnings=(
             *_unfinished(rated),
+            *(
+                outlet_warnings(network, (s for f in rated.flows for s in f.segments))
+                if isinstance(network, Study)
+                else ()
+            ),
             *(f"{each} can pass no heat from its hot side to its cold one." for each in idle),
         ),
     )

@@ -1,11 +1,8 @@
 """From the duties of exchangers on their flows to the record of a network, with exact areas."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from graphlib import TopologicalSorter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,47 +18,12 @@ from idaes_heatint.core.networks import (
     Part,
     links_along,
 )
-from idaes_heatint.hen.flows import Passage, Profile, scaled, stretches
+from idaes_heatint.hen.flows import Duty, Passage, Way, scaled, stretches
+from idaes_heatint.hen.outlets import with_own_outlets
 from idaes_heatint.hen.problem import Layout, NetworkProblem, kind_of
 from idaes_heatint.pinch import heat_surplus
 
 _BESIDE_K = 1e-7
-
-
-class Duty(NamedTuple):
-    """The heat of a named exchanger between two named flows."""
-
-    name: str
-    hot: str
-    cold: str
-    kW: float
-
-
-class Way:
-    """The pipes of one flow, in the order of flow."""
-
-    def __init__(self, flow: Flow) -> None:
-        self.flow, self.profile = flow, Profile.of(flow)
-        self.entering: dict[str, list[Link]] = defaultdict(list)
-        for link in flow.links:
-            self.entering[link.target].append(link)
-        sources = {node: [link.source for link in links] for node, links in self.entering.items()}
-        self.nodes = list(TopologicalSorter(sources).static_order())
-
-    def share(self, node: str) -> float:
-        """Of the flow that passes a node."""
-        return sum(link.share for link in self.entering[node]) or 1.0
-
-    def passages(self, duties_kW: Mapping[str, float]) -> dict[str, Passage]:
-        """Through every node, if the exchangers have these duties."""
-        if self.flow.role == "supply":
-            return {node: Passage(self.profile, float(node == OUTLET), 1.0) for node in self.nodes}
-        found: dict[str, Passage] = {}
-        for node in self.nodes:
-            share = self.share(node)
-            inlet = sum(link.share * found[link.source].outlet for link in self.entering[node]) / share
-            found[node] = Passage(self.profile, inlet, inlet + duties_kW.get(node, 0.0) / (share * self.flow.duty_kW))
-        return found
 
 
 def log_mean(near: float, far: float) -> float:
@@ -188,4 +150,4 @@ def read_network(problem: NetworkProblem, layout: Layout) -> Network:
                 path.append(tuple(branches) if len(stage) > 1 else duties[stage[0]].name)
             sized = flow if u < 0 else scaled(flow, layout.sizes[u])
             flows.append(sized.model_copy(update={"links": tuple(links_along(tuple(path)))}))
-    return network_of(flows, duties, lambda kind, area_m2: problem.laws[kind].cost(area_m2))
+    return network_of(*with_own_outlets(flows, duties), lambda kind, area_m2: problem.laws[kind].cost(area_m2))

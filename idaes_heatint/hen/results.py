@@ -5,6 +5,7 @@ from typing import Any
 
 from idaes_heatint.checks.networks import check_network_result
 from idaes_heatint.core.network_results import NetworkResult
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.words import counted
@@ -34,6 +35,7 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
     fields["warnings"] = (
         *fields.get("warnings", ()),
         *(f"The rows named '{name}' do not follow on from each other, so they are separate streams." for name in apart),
+        *outlet_warnings(study, (s for flow in fields["flows"] if flow.is_utility for s in flow.segments)),
     )
     power_kW = sum(unit.power_kW * size for unit, size in sized)
     operating = sum(goal.of_running(unit) * size for unit, size in sized)

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from idaes_heatint.checks.networks import check_network
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, NoResultError
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.hen.annealing import anneal
 from idaes_heatint.hen.compiling import after_compiling
 from idaes_heatint.hen.first_layout import first_layout
@@ -45,7 +45,8 @@ def checked(problem: NetworkProblem, layout: Layout) -> Found | None:
     network, sizes = read_network(problem, layout), problem.sizes_of(layout)
     try:
         check_network(network, problem.study)
-    except CheckError:
+    except CheckError as error:
+        count_rejected(error)
         return None
     investment = sum(each.investment for each in network.exchangers)
     investment += sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))

@@ -25,10 +25,11 @@ def _record(integers: str, floats: str) -> np.dtype[Any]:
 
 # Ends 2e and 2e + 1 are the hot and cold one of edge e; the hot one holds what they share. The ends of a flow
 # are a list in the order of their stages. A branch's share of the flow is in proportion to duty times weight.
+# A flow with a glide is given at its inlet, and in each exchanger changes by as much of that as the approach allows.
 END = _record("flow next noted locked", "stage weight inlet outlet duty change cost")
 FLOW = _record(
     "role is_cold is_utility unit first_segment last_segment splittable first degree stages noted seen",
-    "duty price reach load",
+    "duty price reach load glide",
 )
 SEGMENT = _record("", "start end t_start slope resistance share")
 UNIT = _record("law resized", "size saved best change least most rate basis")
@@ -109,6 +110,8 @@ class Coding:
             row["unit"], row["duty"], row["reach"] = u, flow.duty_kW, np.inf if problem.may_overshoot(flow) else 1
             row["price"] = problem.rate(u) / flow.duty_kW if flow.role == "supply" else 0
             row["splittable"] = flow.segments[0].t_in_C != flow.segments[-1].t_out_C
+            if flow.outlet_limit_C is not None:
+                row["glide"] = abs(flow.outlet_limit_C - flow.segments[0].t_in_C)
             row["first_segment"], row["last_segment"] = len(segments), len(segments) + len(flow.segments) - 1
             ends = Profile.of(flow).ends
             for s, start, end in zip(flow.segments, ends, ends[1:], strict=False):

@@ -4,18 +4,21 @@ import math
 from collections.abc import Sequence
 from typing import Any, get_args
 
+from idaes_heatint.cascade.causes import naming_the_cause
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.cost_laws import with_cost_laws
-from idaes_heatint.core.designs import Bound
+from idaes_heatint.core.designs import Bound, is_above
 from idaes_heatint.core.errors import InputError, NoResultError, suggestion
 from idaes_heatint.core.mass import TONNES_PER_HOUR
 from idaes_heatint.core.mass_results import Extraction, Level, WaterResult
 from idaes_heatint.core.networks import NetworkSettings
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Limits
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.machines import Machines
+from idaes_heatint.hen.outlets import with_least_flows
 from idaes_heatint.mass.allocation import TRACE, least_fresh
 from idaes_heatint.mass.heat import heat_problem, other_flows
 from idaes_heatint.mass.matches import MatchModel
@@ -124,7 +127,7 @@ class _Levels:
             found.flows,
             found.sizes,
             extractions,
-            flows=flows,
+            flows=with_least_flows(flows, self._heat.restrictions),
             isothermal=isothermal,
             estimate_per_year=reporter.estimate(flows) if level == "screening" else 0.0,
             status=self._status(found.sizing.status, exact),
@@ -143,7 +146,7 @@ class _Levels:
             found.flows,
             found.sizes,
             found.extractions,
-            flows=reporter.flows_to_serve(found.extractions, found.sizes, used),
+            flows=with_least_flows(reporter.flows_to_serve(found.extractions, found.sizes, used), found.matches),
             matches=found.matches,
             estimate_per_year=price * len(found.matches),
             status=self._status(
@@ -155,14 +158,12 @@ class _Levels:
         )
 
     def _bounded(self, result: WaterResult, least: float | None, meaning: str) -> WaterResult:
-        cost = result.total_cost_per_year or 0.0
-        if least is None or (value := self.mass.cost_factor * least) > cost + 1e-6 * abs(cost):
+        if least is None:
             return result
-        return result.model_copy(
-            update={
-                "bound": Bound(value=min(value, cost), meaning=meaning, gap=max(cost - value, 0) / max(abs(cost), 1e-9))
-            }
+        bound = Bound.below(
+            result.total_cost_per_year or 0.0, self.mass.cost_factor * least, meaning, self._heat.objective_scale
         )
+        return result.model_copy(update={"bound": bound})
 
     def network(self) -> WaterResult:
         mass, heat, engines = self.mass, self._heat, engine_names(self.mass.study)
@@ -177,7 +178,11 @@ class _Levels:
         warnings = ("The search was interrupted; this is the best network so far.",) * self._budget.interrupted
         result = result.model_copy(update={"status": self._status(Status.LOCALLY_OPTIMAL, False), "warnings": warnings})
         meaning = "the cost of networks whose links are only heated or only cooled, if exchangers were free"
-        return self._bounded(result, None if mass.operations else cheapest.sizing.bound, meaning)
+        least = None if mass.operations else cheapest.sizing.bound
+        if least is not None and is_above(mass.cost_factor * least, result.total_cost_per_year or 0.0):
+            # This network both heats and cools some link, so it is not among those that the figure bounds.
+            least = None
+        return self._bounded(result, least, meaning)
 
 
 def _solved(study: Study, level: Level, isothermal: bool, budget: Budget, deadline: Deadline) -> WaterResult:
@@ -243,8 +248,14 @@ def design_water(
     if level == "matches" and study.mass.match_cost_per_year is None:
         raise InputError("mass.match_cost_per_year is missing; give what a match costs, to target them.")
     compared = [unit.name for unit in study.mass.treatments if unit.net_cost and level != "fresh"]
-    result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
+
+    def serves(lifted: Study, deadline: Deadline) -> bool:
+        return _Levels(lifted, budget, deadline).cascade(isothermal).solve(deadline).sizing.serves_all
+
+    with naming_the_cause(study, serves):
+        result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     treatments, warnings = list(result.treatments), list(result.warnings)
+    warnings += outlet_warnings(study, (s for flow in result.flows if flow.is_utility for s in flow.segments))
     if result.machines:
         from idaes_heatint.decomposition.wording import machine_warnings
 

@@ -11,6 +11,7 @@ from idaes_heatint.core.networks import Flow, Role
 from idaes_heatint.core.streams import Kind, Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
+from idaes_heatint.hen.outlets import as_far_as_sure
 from idaes_heatint.mass.problem import MassProblem
 
 # A utility of one stream that glides by no more than this is drawn on over its whole range, K.
@@ -79,12 +80,22 @@ def other_flows(problem: MassProblem, heat: Problem) -> list[Carrier]:
     study, treatments = problem.study, len(problem.treatments)
     found = [Carrier(flow, -1) for stream in heat.streams for flow in process_flows([stream], study)]
     first_machine = treatments + len(study.utility_units())
+    low_C, high_C = problem.mass.temperatures_C
+    share_K = approach_share_K(problem)
+    partners = [
+        *heat.all_streams,
+        Stream("", "hot", high_C, low_C, 1, share_K),
+        Stream("", "cold", low_C, high_C, 1, share_K),
+    ]
     for u, unit in enumerate(heat.units):
+        # The search takes the outlet that every exchanger can have; the result gives each its own.
+        unit = as_far_as_sure(unit, partners)
         if u >= first_machine:
             found += [Carrier(flow, u) for flow in unit_flows(unit, "machine", study)]
             continue
         for stream in unit.streams:
             narrow = abs(stream.t_in_C - stream.t_out_C) <= _NARROW_K or study.network.whole_range
+            narrow |= unit.outlet_limit_C is not None
             role: Role = "process" if u < treatments else "supply" if len(unit.streams) == 1 and narrow else "utility"
             found += [Carrier(flow, u) for flow in unit_flows(replace(unit, streams=(stream,)), role, study)]
     return [Carrier(flow, u) for flow, (_, u) in zip(named_apart([flow for flow, _ in found]), found, strict=True)]

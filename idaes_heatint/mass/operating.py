@@ -17,7 +17,7 @@ from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.carnot_engines import CarnotEngines
-from idaes_heatint.core.errors import InfeasibleError, NoResultError
+from idaes_heatint.core.errors import ProvenUnservedError, UnservedError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream
@@ -179,8 +179,8 @@ class WaterCascade:
         if not sizing.serves_all:
             fix = "Offer a utility that reaches that far."
             if sizing.status == Status.OPTIMAL and not self._mass.operations:
-                raise InfeasibleError(f"the study is infeasible: {sizing.faults}. {fix}")
-            raise NoResultError(f"no allocation was found that the utilities can serve: {sizing.faults}. {fix}")
+                raise ProvenUnservedError(f"the study is infeasible: {sizing.faults}", fix)
+            raise UnservedError(f"no allocation was found that the utilities can serve: {sizing.faults}", fix)
         model = next(model for model in reversed(self.models) if model.flow[0].value is not None)
         flows, count = flows_of(model, self._mass), len(self._heat.units)
         sizing = replace(sizing, objective=sizing.objective + pyo.value(model.water_cost))

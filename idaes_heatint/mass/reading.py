@@ -10,9 +10,10 @@ import numpy as np
 from idaes_heatint.core.mass_results import MassPipe
 from idaes_heatint.core.networks import INLET, OUTLET, Flow, Link, Network, links_along
 from idaes_heatint.core.streams import Kind, Stream
-from idaes_heatint.hen.flows import scaled
+from idaes_heatint.hen.flows import Duty, scaled
+from idaes_heatint.hen.outlets import with_own_outlets
 from idaes_heatint.hen.problem import KINDS
-from idaes_heatint.hen.reading import Duty, network_of
+from idaes_heatint.hen.reading import network_of
 from idaes_heatint.mass.heat import approach_share_K
 from idaes_heatint.mass.problem import Array
 from idaes_heatint.mass.space import DRAWN, ORIGIN, Circuit, Space
@@ -113,6 +114,7 @@ class Reading:
         flows = [*self._water_flows(), *self._line_flows(), *self._drawn_flows()]
         self.network = Network(flows=(), exchangers=())
         if any(not flow.is_utility for flow in flows):
+            flows, duties = with_own_outlets(flows, duties)
             self.network = network_of(flows, duties, lambda kind, area_m2: space.laws[KINDS.index(kind)].cost(area_m2))
 
     def _own(self, mode: int, owner: int) -> list[int]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, NoResultError
 from idaes_heatint.core.mass_results import WaterResult
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.mass.allocation import open_links
 from idaes_heatint.mass.model import polished
 from idaes_heatint.mass.operating import Operating
@@ -31,7 +31,7 @@ def _checked(space: Space, reporter: Reporter, piping: Piping | None) -> Iterato
     try:
         yield from [_result(space, reporter, piping)] if piping else ()
     except (CheckError, ValueError) as error:
-        progress.debug(f"A network is dropped: {error}")
+        count_rejected(error)
 
 
 def _finished(

@@ -1,14 +1,16 @@
 """From a study of a park to a checked result."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from idaes_heatint.cascade.causes import Lift, naming_the_cause
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.clusters import cluster_study, clusters_of
-from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.errors import CheckError, InputError, NoResultError, ProvenUnservedError, UnservedError
 from idaes_heatint.core.park_results import ParkResult, SiteAccount
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study
 from idaes_heatint.core.utilities import StreamUtility
@@ -149,14 +151,21 @@ def _no_design(problem: ParkProblem, answers: Iterable[Answer], budget: Budget) 
         return NoResultError(f"no design of the park was found{'; allow more time' * budget.cut_short}.")
     faults = "; ".join(nearest.faults[:3])
     if cut_off := [name for name in problem.isolated() if any(f.startswith(f"at '{name}'") for f in nearest.faults)]:
-        return InfeasibleError(
-            f"the study is infeasible: no path joins '{cut_off[0]}' to another site, and {faults}. "
-            "Add a path, or a utility."
+        return ProvenUnservedError(
+            f"the study is infeasible: no path joins '{cut_off[0]}' to another site, and {faults}",
+            "Add a path, or a utility.",
         )
-    return NoResultError(
-        f"no design was found that serves the park: {faults}. "
-        "Offer a utility or a larger pipe, or widen the temperatures."
+    return UnservedError(
+        f"no design was found that serves the park: {faults}",
+        "Offer a utility or a larger pipe, or widen the temperatures.",
     )
+
+
+def _boiler_limit(study: Study) -> list[Lift]:
+    if not (study.park and (boiler := study.park.boiler) and boiler.max_kW < math.inf):
+        return []
+    park = study.park.model_copy(update={"boiler": boiler.model_copy(update={"max_kW": math.inf})})
+    return [Lift(f"park.boiler.max_kW = {boiler.max_kW:g}", lambda lifted: lifted.model_copy(update={"park": park}))]
 
 
 def best_design(study: Study, budget: Budget, deadline: Deadline) -> Designed:
@@ -172,7 +181,7 @@ def best_design(study: Study, budget: Budget, deadline: Deadline) -> Designed:
                 own, ParkReading(own, answer), [None] * len(own.clusters), boiler_node=answer.boiler_node
             )
         except CheckError as error:
-            progress.debug(f"A design is dropped: {error}")
+            count_rejected(error)
             return
         found.append(Designed(own, answer, result))
         if found[-1] is min(found, key=lambda each: each.merit):
@@ -250,6 +259,10 @@ def design_park(
     share = 0.6 if study.park.local_exchangers else 0.9
     if study.park.two_step:
         study, first = first_step(study, budget, budget.deadline.share(0.5))
-    return completed(
-        best_design(study, budget, budget.deadline.share(share)), budget, budget.deadline, first_step=first
-    )
+
+    def serves(lifted: Study, deadline: Deadline) -> bool:
+        return best_design(lifted, budget, deadline.share(0.3)) is not None
+
+    with naming_the_cause(study, serves, further=_boiler_limit(study)):
+        best = best_design(study, budget, budget.deadline.share(share))
+    return completed(best, budget, budget.deadline, first_step=first)

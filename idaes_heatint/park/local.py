@@ -59,9 +59,13 @@ def with_local_network(
         "cold_utility_kW": sum(max(-kW, 0.0) for kW in released),
         "operating_cost_per_year": cost,
     }
-    streams += tuple(
-        stream.scaled(size) for name, size in found.utility_sizes.items() for stream in before[name].streams
-    )
+    for name, size in found.utility_sizes.items():
+        unit = before[name]
+        if unit.outlet_limit_C is None:
+            streams += tuple(stream.scaled(size) for stream in unit.streams)
+        else:
+            drawn = (flow.segments[0] for flow in found.flows if flow.is_utility and flow.owner == name)
+            streams += tuple(replace(unit.streams[0], t_out_C=s.t_out_C, duty_kW=s.duty_kW) for s in drawn)
     investment = (
         site.investment
         + (found.investment or 0.0)

@@ -8,10 +8,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.core.networks import Flow, Network, links_along
 from idaes_heatint.core.park_results import BuiltNetwork, NetworkState, ParkExchanger, Pipe, SiteAccount, SiteState
+from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.hen.reading import Duty, network_of
+from idaes_heatint.hen.flows import Duty
+from idaes_heatint.hen.reading import network_of
 from idaes_heatint.mass.problem import Outlets
 from idaes_heatint.mass.results import allocation_records
 from idaes_heatint.park.hydraulics import saturation_C
@@ -129,6 +132,10 @@ class ParkReading:
                         sum(x.flow_kg_s for x in water[key] if x.name == network.name) for key in ("sinks", "sources")
                     ]
         released = [(case.units[u].heat_out_kW - case.units[u].heat_in_kW) * loads[u] for u in case.utilities]
+        streams, limits_C = (
+            list(self._left(c, t, case)),
+            outlet_limits(case.units[u] for u in case.utilities if loads[u]),
+        )
         return SiteState(
             loads={unit.name: load for unit, load in sized if load},
             hot_utility_kW=sum(max(kW, 0.0) for kW in released),
@@ -136,7 +143,7 @@ class ParkReading:
             sold_kW=sum(loads[u] for u in case.demands),
             operating_cost_per_year=cost,
             exchange=self._exchange(c, t, case),
-            streams=tuple(self._left(c, t, case)),
+            streams=tuple(with_outlets(streams, attainable_outlets([streams], limits_C, Restrictions(lifted=True)))),
             **water,
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from idaes_heatint.checks.park import check_park
+from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.park_results import ParkResult, SiteAccount
 from idaes_heatint.core.words import counted
 from idaes_heatint.park.problem import ParkProblem
@@ -105,6 +106,9 @@ def _assumptions(problem: ParkProblem) -> dict[str, str]:
 
 def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
     yield from (f"No path joins '{name}' to another site, so it trades nothing." for name in problem.isolated())
+    for site in reading.sites:
+        for warning in outlet_warnings(problem.given, (stream for state in site.periods for stream in state.streams)):
+            yield f"At '{site.name}', {warning}"
     if machines := [machine for site in reading.sites for machine in site.machines]:
         from idaes_heatint.decomposition.wording import machine_warnings
 

@@ -7,17 +7,32 @@ from importlib import import_module
 from typing import ParamSpec, TypeVar
 
 from idaes_heatint.core.budget import require_limits
-from idaes_heatint.core.progress import timed_run
+from idaes_heatint.core.progress import count_rejected, counting_rejected, timed_run
+from idaes_heatint.core.results import Result
+from idaes_heatint.core.words import counted
 from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
 
 _Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_Result = TypeVar("_Result", bound=Result)
+
+
+def _with_rejected(result: _Result, reasons: list[str]) -> _Result:
+    if not reasons:
+        return result
+    for reason in reasons:
+        # They count for the run that this one is part of, too.
+        count_rejected(reason)
+    warning = (
+        f"The search dropped {counted(len(reasons), 'candidate')} that failed the checker; this result passed it. "
+        f"The first fault: {reasons[0].rstrip('.')}."
+    )
+    return result.model_copy(update={"rejected_candidates": len(reasons), "warnings": (*result.warnings, warning)})
 
 
 def solver_run(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Make the arguments ``time_limit_s`` and ``nlp_solver`` of a function hold for all that it calls.
 
-    Its ``work_limit`` and ``seed`` are checked too, if it has them.
+    Its ``work_limit`` and ``seed`` are checked, if it has them. Its result tells how many candidates were rejected.
     """
     signature = inspect.signature(function)
 
@@ -31,6 +46,8 @@ def solver_run(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
             if chosen_nlp_solver() == "ipopt":
                 # That there is none is better told before a long search than after it.
                 import_module("idaes_heatint.solvers.nonlinear").nlp_solver_name()
-            return function(*arguments, **options)
+            with counting_rejected() as rejected:
+                result = function(*arguments, **options)
+        return _with_rejected(result, rejected)
 
     return run

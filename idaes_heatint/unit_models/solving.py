@@ -10,10 +10,10 @@ from idaes.core import FlowsheetBlock
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.equipment import Refrigerant, fluid_breaches
-from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.results import CycleResult
 from idaes_heatint.core.streams import AMBIENT_C
-from idaes_heatint.solvers import nlp_solver_name, solve_nlp
+from idaes_heatint.solvers import Status, nlp_solver_name, solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.catalogue import refrigerant
@@ -49,6 +49,8 @@ def rigorous_cycle(spec: CycleSpec, tolerance_K: float, time_limit_s: float, app
     model = new_flowsheet()
     unit = started_machine(model.fs, "machine", spec, tolerance_K)
     outcome = solve_nlp(model, time_limit_s, tol=1e-10)
+    if outcome.status == Status.TIME_LIMIT:
+        raise TimeLimitError("time ran out before the IDAES model of a cycle was solved; allow more time.")
     if not outcome.solved:
         given = ", ".join(f"{key} = {value}" for key, value in spec if value is not None)
         raise NoResultError(f"the IDAES model of a cycle was not solved ({outcome.message}): {given}.")
