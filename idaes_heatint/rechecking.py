@@ -1,17 +1,20 @@
 """Checks any result again, as after loading it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from importlib import import_module
+from itertools import product
 from typing import Any
 
-from idaes_heatint.checks.heat_flow import check_heat_flow
+from idaes_heatint.checks.exergy import check_exergy
+from idaes_heatint.checks.integration import check_integration
+from idaes_heatint.checks.requiring import require
 from idaes_heatint.checks.saved_targets import check_saved_targets
-from idaes_heatint.core.designs import OptimizeResult
+from idaes_heatint.checks.target_details import check_target_details
+from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.core.errors import CheckError, InputError
 from idaes_heatint.core.evolution import ParameterResult
-from idaes_heatint.core.results import CycleResult, IntegrationResult, Result
-from idaes_heatint.core.sweeps import SweepResult
+from idaes_heatint.core.results import CycleResult, Result, TargetResult
+from idaes_heatint.core.sweeps import SweepPoint, SweepResult
 
 
 def _lazily(name: str) -> Callable[[Any], tuple[str, ...]]:
@@ -20,48 +23,66 @@ def _lazily(name: str) -> Callable[[Any], tuple[str, ...]]:
     return lambda result: getattr(import_module(f"idaes_heatint.checks.{module}"), function)(result)
 
 
+def _targets(result: TargetResult) -> tuple[str, ...]:
+    checks = check_saved_targets(result)
+    check_target_details(result)
+    return checks
+
+
 def _cycle(result: CycleResult) -> tuple[str, ...]:
     from idaes_heatint.checks.cycles import check_cycle
 
-    return check_cycle(result, result.SEGMENT_TOLERANCE_K)
-
-
-def _integration(result: IntegrationResult) -> tuple[str, ...]:
-    lifts = ((s, result.approach_shortfall_K * (s.kind == "hot")) for s in result.streams)
-    check_heat_flow([replace(s, t_in_C=s.t_in_C + lift_K, t_out_C=s.t_out_C + lift_K) for s, lift_K in lifts])
-    return ("The streams balance, and keep their approach. The flowsheet is not saved, so it is not checked again.",)
+    checks = check_cycle(result, result.SEGMENT_TOLERANCE_K)
+    check_exergy(result, result.exergy)
+    return *checks, "The exergy losses follow from the states, and close the exergy balance."
 
 
 def _designs(result: OptimizeResult) -> tuple[str, ...]:
     from idaes_heatint.checks.designs import check_designs
 
-    check_saved_targets(result.targets.model_copy(update={"study": result.study}))
+    _targets(result.targets.model_copy(update={"study": result.study}))
     return check_designs(result)
 
 
 def _parameters(result: ParameterResult) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(check for point in result.points for check in check_result(point.result)))
+    checks: list[str] = []
+    for point in result.points:
+        for name, (low, high) in result.bounds.items():
+            require(low <= point.values[name] <= high, f"the parameter '{name}' is outside its bounds")
+        checks += check_result(point.result)
+    return tuple(dict.fromkeys(checks))
+
+
+def _sweep_design(design: Design, point: SweepPoint) -> None:
+    from idaes_heatint.checks.designs import check_design, check_purchases
+
+    if point.study is None:
+        raise CheckError("a point of the sweep lacks its study.")
+    if point.baseline:
+        check_design(point.baseline, point.study)
+    check_design(design, point.study)
+    check_purchases(design, point.study, point.baseline, point.study.objective)
 
 
 def _sweep(result: SweepResult) -> tuple[str, ...]:
-    for point in result.points:
+    combinations = product(*result.varied.values())
+    for point, values in zip(result.points, combinations, strict=True):
+        require(
+            point.values == dict(zip(result.varied, values, strict=True)), "a point has other values than the sweep"
+        )
         if point.result:
             check_result(point.result)
-        elif point.design and point.study:
-            from idaes_heatint.checks.designs import check_design
-
-            check_design(point.design, point.study, point.baseline)
         elif point.design:
-            raise CheckError("a point of the sweep lacks its study.")
+            _sweep_design(point.design, point)
     return ("The design at every point passes the checks of its own study.",)
 
 
 _CHECKERS: dict[str, Callable[[Any], tuple[str, ...]]] = {
-    "target": check_saved_targets,
+    "target": _targets,
     "cycle": _cycle,
     "optimize": _designs,
     "parameters": _parameters,
-    "integration": _integration,
+    "integration": check_integration,
     "network": _lazily("networks.check_network_result"),
     "rating": _lazily("networks.check_rating"),
     "water": _lazily("water.check_water"),

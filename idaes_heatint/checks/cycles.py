@@ -11,6 +11,9 @@ from idaes_heatint.core.errors import CheckError
 _KELVIN = 273.15
 _TEMPERATURE_K = 0.01
 _RELATIVE = 1e-5
+_QUALITY = 1e-4
+# Next to the bubble line, a trace of vapour changes the density a good deal.
+_DENSITY = 5e-3
 
 
 class _Checker:
@@ -38,7 +41,22 @@ class _Checker:
             fluid = self.flashed(state, state.h_kJ_kg)
             self.close(f"the temperature at {state.name}", state.t_C, fluid.T() - _KELVIN, _TEMPERATURE_K)
             self.close(f"the entropy at {state.name}", state.s_kJ_kgK, fluid.smass() / 1e3, 2e-5)
+            density = fluid.rhomass()
+            self.close(f"the density at {state.name}", state.density_kg_m3, density, _DENSITY * density)
+            self.quality(state)
             require(state.flow_kg_s >= 0, f"the flow at {state.name} of {self.name} is negative")
+
+    def quality(self, state: StatePoint) -> None:
+        quality = self.flashed(state, state.h_kJ_kg).Q()
+        if state.quality is None:
+            require(not _QUALITY < quality < 1 - _QUALITY, f"the state {state.name} of {self.name} is wet")
+            return
+        fluid = self.fluids[state.fluid]
+        fluid.update(CoolProp.PQ_INPUTS, 1e5 * state.p_bar, 0)
+        liquid_kJ_kg = fluid.hmass() / 1e3
+        fluid.update(CoolProp.PQ_INPUTS, 1e5 * state.p_bar, 1)
+        expected = (state.h_kJ_kg - liquid_kJ_kg) / (fluid.hmass() / 1e3 - liquid_kJ_kg)
+        self.close(f"the quality at {state.name}", state.quality, expected, _QUALITY)
 
     def part(self, part: Component) -> None:
         inlets, outlets = [self.at[n] for n in part.inlets], [self.at[n] for n in part.outlets]
@@ -121,6 +139,29 @@ class _Checker:
         self.close("the subcooling", cycle.subcooling_K, cycle.t_cond_C - outlet.t_C, _TEMPERATURE_K)
         if cycle.p_high_bar is None:
             self.close("the condensing temperature", cycle.t_cond_C, self.saturation_C(outlet), _TEMPERATURE_K)
+        else:
+            self.close("the gas cooler's pressure", cycle.p_high_bar, outlet.p_bar, _RELATIVE * outlet.p_bar)
+        for key, expected in self.inner_settings().items():
+            self.close(f"the {key}", getattr(cycle, key), expected, _TEMPERATURE_K)
+
+    def inner_settings(self) -> dict[str, float]:
+        """The settings that only some layouts have, as the states give them."""
+        layout, at = self.cycle.layout, self.at
+        if layout == "internal_exchanger":
+            return {"suction_heating_K": at["suction"].t_C - at["evaporator_out"].t_C}
+        if layout == "recuperated_orc":
+            return {"inner_approach_K": at["condenser_in"].t_C - at["pump_out"].t_C}
+        if "low_discharge" not in at:
+            return {}
+        t_mid_C = self.saturation_C(at["low_discharge"])
+        settings = {"t_mid_C": t_mid_C}
+        if layout == "economiser":
+            settings["inner_approach_K"] = at["valve_in"].t_C - t_mid_C
+        if layout == "cascade":
+            high_evaporation_C = self.saturation_C(at["high_suction"])
+            settings["inner_approach_K"] = t_mid_C - high_evaporation_C
+            settings["high_superheat_K"] = at["high_suction"].t_C - high_evaporation_C
+        return settings
 
     def totals(self) -> None:
         cycle, motor = self.cycle, self.cycle.motor_efficiency
@@ -130,6 +171,8 @@ class _Checker:
         self.close("the electric power", cycle.power_kW, drawn / motor - generated * motor, self.energy_kW / 10)
         self.close("the heat released", cycle.heat_out_kW, released, self.energy_kW)
         self.close("the heat taken", cycle.heat_in_kW, released + generated - drawn, self.energy_kW)
+        if cycle.vapour_taken:
+            self.close("the heat of the vapour taken", cycle.vapour_taken.duty_kW, cycle.heat_in_kW, self.energy_kW)
         if generated:
             self.close("the efficiency", cycle.thermal_efficiency or 0.0, -cycle.power_kW / cycle.heat_in_kW, 1e-6)
         else:

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 
-from idaes_heatint.checks.networks import check_temperatures
+from idaes_heatint.checks.flex_figures import check_figures, check_ranking
+from idaes_heatint.checks.network_records import check_records
+from idaes_heatint.checks.networks import check_price, check_rated
 from idaes_heatint.checks.park import check_park
 from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.core.controls import Controls
-from idaes_heatint.core.disturbing import disturbed, pipe_capacities
+from idaes_heatint.core.disturbing import disturbed, network_parameter, pipe_capacities, ranged
 from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RatedNetwork
 from idaes_heatint.core.flexibility import Flexibility
 from idaes_heatint.core.mass_ports import Ports
@@ -21,14 +23,18 @@ def _within(what: str, value: float, pair: tuple[float, float], tolerance: float
     require_close(what, value, min(max(value, pair[0]), pair[1]), tolerance)
 
 
+def _check_same_stream(flow: Flow, given: Flow) -> None:
+    """A flow has the segments that the point's values give it; a utility or machine at some load."""
+    load = 1.0 if flow.role == "process" else flow.duty_kW / given.duty_kW
+    fault = f"'{flow.name}' is not the stream of this point"
+    require(flow.role != "machine" or load <= 1 + _CLOSE, fault)
+    for found, stated in zip(flow.segments, given.segments, strict=True):
+        same_duty = abs(found.duty_kW - load * stated.duty_kW) <= _CLOSE * found.duty_kW
+        require(same_duty and found.scaled(0) == stated.scaled(0), fault)
+
+
 def _check_stream(flow: Flow, given: Flow, duty_kW: float, controls: Controls, band_K: float) -> None:
     name, last = flow.name, given.segments[-1]
-    load = 1.0 if flow.role == "process" else flow.duty_kW / given.duty_kW
-    same = (
-        abs(a.duty_kW - load * b.duty_kW) <= _CLOSE * a.duty_kW and a.scaled(0) == b.scaled(0)
-        for a, b in zip(flow.segments, given.segments, strict=True)
-    )
-    require(all(same) and (flow.role != "machine" or load <= 1 + _CLOSE), f"'{name}' is not the stream of this point")
     require(name in controls.splits or flow.links == given.links, f"a split of '{name}' has moved")
     if last.t_in_C == last.t_out_C:
         _within(
@@ -82,17 +88,23 @@ def _check_mixers(found: Network, given: RatedNetwork, study: Study, band_K: flo
 
 
 def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flexibility) -> None:
-    """Confirm that a feasible point's network is the design, with its recourse, at the point's values."""
+    """Confirm a point's network and figures; if it is feasible, also that the design and its recourse allow them."""
+    if point.network is None:
+        require(point.status != "feasible", f"'{point.name}' has no network")
+        return
+    found, given = point.network, disturbed(design, flex.parameters, point.values)
+    controls = Controls.of(given, flex.allowed(point.recourse), [u.name for u in study.utilities if u.type == "loop"])
+    flows, _, needs = check_records(found)
+    streams = [flow for flow in given.flows if flow.role not in ("supply", "water") and flow.name in flows]
+    for flow in streams:
+        _check_same_stream(flows[flow.name], flow)
+    check_figures(point, found, given, controls.loops)
     if point.status != "feasible":
         return
-    require(point.network is not None, f"'{point.name}' has no network")
-    found, given = point.network or design, disturbed(design, flex.parameters, point.values)
-    controls = Controls.of(given, flex.allowed(point.recourse), [u.name for u in study.utilities if u.type == "loop"])
-    needed, flows = check_temperatures(found), {flow.name: flow for flow in found.flows}
     for each in given.exchangers:
-        least_m2 = 0.0 if each.name in controls.bypassed else each.area_m2
-        _within(f"the area that {each.name} uses", needed[each.name], (least_m2, each.area_m2), _CLOSE * each.area_m2)
-    for flow in (flow for flow in given.flows if flow.role not in ("supply", "water") and flow.name in flows):
+        need, least_m2 = needs[each.name], 0.0 if each.name in controls.bypassed else each.area_m2
+        _within(f"the area that {each.name} uses", need.area_m2, (least_m2, each.area_m2), _CLOSE * each.area_m2)
+    for flow in streams:
         duty_kW = sum(each.duty_kW for each in found.exchangers if flow.name in (each.hot, each.cold))
         _check_stream(flows[flow.name], flow, duty_kW, controls, flex.outlet_band_K)
     _check_supplies(found, given, controls)
@@ -109,6 +121,9 @@ def _check_index(result: FlexResult) -> None:
 
     if (index := result.flexibility_index) is not None:
         require(not result.limiting or reach(result.limiting) <= index * (1 + _CLOSE), "the index is not at its limit")
+        # A parameter that cannot move one way may be the one that sets the direction.
+        if result.limiting and all(p.low < p.nominal < p.high for p in result.parameters):
+            require(reach(result.limiting) >= index * (1 - _INDEX), "the index lies beyond its limit")
         inside = (p for p in result.points if p.recourse is None and reach(p.values) < index * (1 - _INDEX))
         require(all(point.status != "infeasible" for point in inside), "a point within the index is infeasible")
 
@@ -122,8 +137,19 @@ def check_flexibility(result: FlexResult) -> tuple[str, ...]:
     _check_index(result)
     if result.design is None or not (result.study and result.study.flex):
         return ("The model is not saved with its index, so nothing is checked again.",)
+    stated = list(zip(result.study.flex.parameters, result.parameters, strict=True))
     if not isinstance(result.design, RatedNetwork):
+        for given, parameter in stated:
+            require(parameter == ranged(given, parameter.nominal, ()), f"'{given.name}' has another range")
+        check_ranking(result, result.design)
         return *check_park(result.design), "Each point with figures passed the same checks as it was rated."
+    for given, parameter in stated:
+        require(parameter == network_parameter(result.design, given), f"'{given.name}' has another range")
+    check_rated(result.design)
+    for each in result.design.exchangers:
+        # An exchanger that exists already has no price.
+        if each.investment:
+            check_price(each, result.study)
     for point in result.points:
         check_point(point, result.design, result.study, result.study.flex)
     return (

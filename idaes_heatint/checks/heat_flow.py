@@ -123,13 +123,37 @@ def check_matches(flows: Mapping[str, Sequence[Stream]], matches: Sequence[tuple
     require_close("the heat that the matches can pass, in kW,", passed_kW, total_kW, HEAT * total_kW)
 
 
-def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float) -> None:
-    """Confirm the least hot and cold utility that streams need under their restrictions."""
+def _most_recovered_kW(streams: Sequence[Stream], forbidden: Pairs) -> float:
+    if (recovered_kW := _most_recovery(streams, forbidden)) is not None:
+        return recovered_kW
     hot, cold = ([stream for stream in streams if stream.kind == kind] for kind in ("hot", "cold"))
-    released, taken = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
-    if (recovery := _most_recovery(streams, forbidden)) is None:
-        levels = _inlets(streams)
-        recovery = taken - max(0.0, *(heat_above(cold, levels) - heat_above(hot, levels)), taken - released)
+    released_kW, taken_kW = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
+    levels = _inlets(streams)
+    return taken_kW - max(0.0, *(heat_above(cold, levels) - heat_above(hot, levels)), taken_kW - released_kW)
+
+
+def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float) -> None:
+    """Confirm the least hot and cold utility, kW, that streams need under their restrictions, with all their heat."""
+    released, taken = (sum(s.duty_kW for s in streams if s.kind == kind) for kind in ("hot", "cold"))
+    recovered_kW = _most_recovered_kW(streams, forbidden)
     tolerance = 10 * HEAT * (released + taken) + 1e-9
-    require_close("the restricted hot utility", hot_kW, taken - recovery, tolerance)
-    require_close("the restricted cold utility", cold_kW, released - recovery, tolerance)
+    require_close("the restricted hot utility", hot_kW, taken - recovered_kW, tolerance)
+    require_close("the restricted cold utility", cold_kW, released - recovered_kW, tolerance)
+
+
+def check_least_with_soft(
+    what: str, streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float
+) -> None:
+    """Confirm the least hot and cold utility, kW, of streams of which the soft ones may stop short.
+
+    Heating is least with all soft hot streams and no soft cold one, and cooling the other way round.
+
+    Args:
+        what: Which target it is, for the message.
+    """
+    tolerance = 10 * HEAT * sum(stream.duty_kW for stream in streams) + 1e-9
+    for kind, found_kW in (("hot", hot_kW), ("cold", cold_kW)):
+        used = [stream for stream in streams if stream.kind == kind or not stream.soft]
+        needed_kW = sum(stream.duty_kW for stream in used if stream.kind != kind)
+        least_kW = needed_kW - _most_recovered_kW(used, forbidden) if needed_kW else 0.0
+        require_close(f"the {kind} utility {what}", found_kW, least_kW, tolerance)

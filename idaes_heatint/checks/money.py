@@ -16,7 +16,14 @@ def investment_in(study: Study, law_name: str | None, size: float) -> float:
     )
 
 
+def annuity_of(interest_rate: float, years: float) -> float:
+    """The share of an investment that is paid each year, 1/y."""
+    if interest_rate <= 1e-9:
+        return 1 / years
+    growth = (1 + interest_rate) ** years
+    return interest_rate * growth / (growth - 1)
+
+
 def annuity(study: Study) -> float:
-    """The share of an investment that is paid each year."""
-    rate, years = study.economics.interest_rate, study.economics.lifetime_years
-    return rate * (1 + rate) ** years / ((1 + rate) ** years - 1) if rate > 1e-9 else 1 / years
+    """The share of an investment that is paid each year in a study, 1/y."""
+    return annuity_of(study.economics.interest_rate, study.economics.lifetime_years)

@@ -1,10 +1,12 @@
 """Checks how a design runs in each slice: its streams, loads, tanks, water and limits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow
-from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.requiring import at_most, require, require_close
+from idaes_heatint.checks.utilities import Equipment
 from idaes_heatint.core.designs import Design, Operation
 from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.streams import Stream
@@ -12,11 +14,6 @@ from idaes_heatint.core.study import Study
 from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.utilities import Technology
 from idaes_heatint.core.water import DRAIN, WaterSupply
-
-
-def at_most(what: str, value: float, limit: float, scale: float = 1.0) -> None:
-    """Raise a ``CheckError`` if a value is above its limit by more than round-off."""
-    require(value <= limit + HEAT * max(abs(limit), scale), f"{what} is {value:.9g}, beyond its limit of {limit:.9g}")
 
 
 def operation_of(design: Design, study: Study) -> Sequence[Operation]:
@@ -44,6 +41,7 @@ def check_process(found: Sequence[Stream], offered: Sequence[Stream], dt_min_K: 
             require(stream.soft, f"the process stream '{stream.name}' is missing or changed")
             continue
         listed = left.pop(0)
+        require(listed.h_kW_m2K == stream.h_kW_m2K, f"the film coefficient of '{stream.name}' has changed")
         used = listed.duty_kW / stream.duty_kW if stream.duty_kW else 1.0
         require(used <= 1 + 1e-9 and (stream.soft or used >= 1 - 1e-9), f"the duty of '{stream.name}' has changed")
         if stream.duty_kW:
@@ -52,35 +50,60 @@ def check_process(found: Sequence[Stream], offered: Sequence[Stream], dt_min_K: 
     require(not left, "the design has a process stream that the study lacks")
 
 
-def _check_loads(design: Design, study: Study, operation: Sequence[Operation]) -> None:
-    units = {unit.name: unit for unit in study.utility_units()}
-    items = [(u.name, u.size, u.mean_load, u.fuel_kW, u.power_kW) for u in design.utilities]
-    items += [
-        (m.name, m.heat_out_kW, m.mean_heat_out_kW, 0, m.power_kW * m.mean_heat_out_kW / m.heat_out_kW)
-        for m in design.machines
-    ]
-    least = {name: 1.0 if unit.rigid else unit.min_part_load for name, unit in units.items()}
-    least |= {m.name: study.cycles.min_part_load for m in design.machines if m.origin != "baseline"}
-    for name, size, mean, *_ in items:
-        require_close(
-            f"the mean load of {name}", mean, sum(o.slice.share * o.loads[name] for o in operation), HEAT * size
+class _Running(NamedTuple):
+    """A utility or a machine of a design, with its fuel and power at its mean load."""
+
+    name: str
+    size: float
+    mean_load: float
+    fuel_kW: float
+    power_kW: float
+    least_load: float
+    rigid: bool = False
+
+
+def _running(design: Design, study: Study, offered: Mapping[str, Equipment]) -> list[_Running]:
+    items = []
+    for use in design.utilities:
+        item = offered[use.name]
+        items.append(
+            _Running(use.name, use.size, use.mean_load, use.fuel_kW, use.power_kW, item.least_load, item.rigid)
         )
+    for machine in design.machines:
+        size_kW, mean_kW = machine.heat_out_kW, machine.mean_heat_out_kW
+        least_load = 0.0 if machine.origin == "baseline" else study.cycles.min_part_load
+        items.append(_Running(machine.name, size_kW, mean_kW, 0.0, machine.power_kW * mean_kW / size_kW, least_load))
+    return items
+
+
+def _check_loads(items: Sequence[_Running], operation: Sequence[Operation]) -> None:
+    for item in items:
+        name = item.name
+        mean_load = sum(each.slice.share * each.loads[name] for each in operation)
+        require_close(f"the mean load of {name}", item.mean_load, mean_load, HEAT * item.size)
         for each in operation:
             load, when = each.loads[name], each.slice.name
-            at_most(f"the load of {name} during '{when}'", load, size)
-            may_rest = load == 0 and not (name in units and units[name].rigid)
-            require(
-                may_rest or load >= (least.get(name, 0) - 1e-5) * size,
-                f"{name} is below its least load during '{when}'",
-            )
+            at_most(f"the load of {name} during '{when}'", load, item.size)
+            if load != 0 or item.rigid:
+                enough = load >= (item.least_load - 10 * HEAT) * item.size
+                require(enough, f"{name} is below its least load during '{when}'")
     for each in operation:
-        running = [(each.loads[name] / mean, fuel, power) for name, _, mean, fuel, power in items if mean]
-        fuels, powers = [load * fuel for load, fuel, _ in running], [load * power for load, _, power in running]
-        for what, found, parts in (("fuel", each.fuel_kW, fuels), ("power", each.power_kW, powers)):
-            require_close(f"the {what} during '{each.slice.name}'", found, sum(parts), HEAT * sum(map(abs, parts)))
+        for key in ("fuel_kW", "power_kW"):
+            terms = [getattr(item, key) * each.loads[item.name] / item.mean_load for item in items if item.mean_load]
+            what = f"the {key} during '{each.slice.name}'"
+            require_close(what, getattr(each, key), sum(terms), HEAT * sum(map(abs, terms)))
 
 
-def _check_limits(design: Design, study: Study, each: Operation, duty_kW: float) -> None:
+def _check_sizes(design: Design, offered: Mapping[str, Equipment], operation: Sequence[Operation]) -> None:
+    """No utility is larger than its peak load or its least size asks."""
+    for use in design.utilities:
+        peak_load = max(each.loads[use.name] for each in operation)
+        at_most(f"the size of {use.name}", use.size, max(peak_load, offered[use.name].size_min), scale=0.0)
+
+
+def _check_limits(
+    design: Design, study: Study, offered: Mapping[str, Equipment], each: Operation, duty_kW: float
+) -> None:
     loads, piece = each.loads, each.slice
     at_most("the power import", each.power_kW, study.limits.power_import_kW, duty_kW)
     at_most("the power export", -each.power_kW, study.limits.power_export_kW, duty_kW)
@@ -100,7 +123,7 @@ def _check_limits(design: Design, study: Study, each: Operation, duty_kW: float)
         taken = sum(m.heat_in_kW * loads[m.name] / m.heat_out_kW for m in design.machines if m.vapour == vapour.name)
         at_most(f"the vapour taken from '{vapour.name}'", taken, vapour.duty_kW)
     if study.buys_water:
-        sized = {unit.name for unit in study.utility_units()} | {machine.name for machine in study.machines}
+        sized = {*offered, *(machine.name for machine in study.machines)}
         water = [
             (f.quality, f.given_kg_s * (loads.get(f.unit, 0) if f.unit in sized else piece.load_of(f.unit, None)))
             for f in study.water
@@ -137,17 +160,25 @@ def _check_tanks(store: Storage, operation: Sequence[Operation]) -> None:
             require(held <= room + slack, f"'{store.name}' holds {held:.6g} m³, more than its {room:.6g} m³")
 
 
-def check_operation(design: Design, study: Study, operation: Sequence[Operation], restricted: bool) -> None:
-    """Confirm every slice of a design."""
+def check_operation(
+    design: Design, study: Study, offered: Mapping[str, Equipment], operation: Sequence[Operation], restricted: bool
+) -> None:
+    """Confirm every slice of a design.
+
+    Args:
+        offered: The utilities, by name.
+        restricted: Heat must keep to the sub-systems and avoid the forbidden pairs.
+    """
     forbidden = study.restrictions().forbidden if restricted else None
-    _check_loads(design, study, operation)
+    _check_loads(_running(design, study, offered), operation)
     for each in operation:
         check_process(each.soft_streams, each.slice.streams(s for s in study.streams if s.soft), study.dt_min_K)
         streams = design.streams_during(each, study)
         # A network may have an approach of its own, and has its own check.
         if design.network is None:
             check_heat_flow(streams, forbidden)
-        _check_limits(design, study, each, sum(stream.duty_kW for stream in streams))
+        _check_limits(design, study, offered, each, sum(stream.duty_kW for stream in streams))
     for store in study.utilities:
         if isinstance(store, Storage):
             _check_tanks(store, operation)
+    _check_sizes(design, offered, operation)

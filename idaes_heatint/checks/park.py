@@ -2,20 +2,24 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow, heat_above
 from idaes_heatint.checks.money import investment_in
-from idaes_heatint.checks.networks import check_network, check_same_heat, utility_costs
+from idaes_heatint.checks.networks import check_network, check_network_result, check_same_heat
+from idaes_heatint.checks.park_accounts import SiteTrade, check_accounts, mean_over_periods
 from idaes_heatint.checks.park_pipes import Trade, check_park_pipes
-from idaes_heatint.checks.requiring import require, require_close
-from idaes_heatint.checks.water import check_allocation, water_cost_per_hour
+from idaes_heatint.checks.requiring import require, require_close, require_figures
+from idaes_heatint.checks.utilities import equipment_of
+from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
+from idaes_heatint.checks.water import check_allocation, check_water, water_cost_per_hour
 from idaes_heatint.core.clusters import Cluster, cluster_study, clusters_of
 from idaes_heatint.core.mass_ports import Ports
-from idaes_heatint.core.mass_results import stream_name
+from idaes_heatint.core.mass_results import WaterResult, stream_name
+from idaes_heatint.core.networks import Exchanger
 from idaes_heatint.core.park import Park, ParkPeriod
 from idaes_heatint.core.park_results import ParkResult, SiteAccount, SiteState
 from idaes_heatint.core.sections import Exchangers
@@ -23,6 +27,8 @@ from idaes_heatint.core.streams import Kind, Stream, with_approach
 from idaes_heatint.core.study import Study
 
 _MONEY = 1e-6
+# No exchanger with a network comes closer than this, unless the network states its own approach.
+_LEAST_APPROACH_K = 0.1
 
 
 def _water_streams(state: SiteState, study: Study) -> list[Stream]:
@@ -73,6 +79,18 @@ def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
 class _ClusterCheck:
     def __init__(self, result: ParkResult, park: Park, cluster: Cluster, site: SiteAccount, trade: Trade) -> None:
         self._result, self._park, self._cluster, self._site, self._trade = result, park, cluster, site, trade
+        # By network, and then by period: what this cluster gives and what it takes.
+        self._own_trade = {network.name: np.zeros((len(park.periods), 2)) for network in park.networks}
+
+    def _add_trade(self, network: str, t: int, given: float, taken: float) -> None:
+        self._trade[network, t][self._site.node] += [given, taken]
+        self._own_trade[network][t] += [given, taken]
+
+    def mean_trade(self) -> SiteTrade:
+        return {
+            (network, self._site.name): [mean_over_periods(self._park, column) for column in by_period.T]
+            for network, by_period in self._own_trade.items()
+        }
 
     def _sales(self, state: SiteState, period: ParkPeriod) -> tuple[list[Stream], float]:
         streams, hourly = [], 0.0
@@ -108,11 +126,14 @@ class _ClusterCheck:
                 side.h_kW_m2K == (network.h_kW_m2K or self._exchangers.h_kW_m2K),
                 f"{each.name} has another film coefficient",
             )
-            require(
-                each.approach_K >= (network.approach_K or study.dt_min_K) - 1e-4,
-                f"{each.name} breaks its network's approach",
-            )
-            self._trade[network.name, t][self._site.node][int(own.kind == "cold")] += each.duty_kW
+            # With these shares, the check of the exchangers has confirmed the approach.
+            share_K = (network.approach_K or max(study.dt_min_K, _LEAST_APPROACH_K)) / 2
+            shares_K = {segment.dt_min_half_K for segment in (side, *own.segments)}
+            require(shares_K == {share_K}, f"{each.name} has another approach than its network")
+            if own.kind == "hot":
+                self._add_trade(network.name, t, given=each.duty_kW, taken=0.0)
+            else:
+                self._add_trade(network.name, t, given=0.0, taken=each.duty_kW)
             passed_kW[own.segments[0].name] += each.duty_kW
         if (fixed := self._park.periods[t].exchanges_kW) is not None:
             for name in {*passed_kW, *(stream.name for stream in study.streams)}:
@@ -132,7 +153,7 @@ class _ClusterCheck:
     def check_period(self, t: int, state: SiteState) -> None:
         period, site = self._park.periods[t], self._site
         study = cluster_study(self._result.study, self._cluster, period)
-        offered = {unit.name: unit for unit in study.utility_units()}
+        offered = equipment_of(study)
         loads = {name: load for name, load in state.loads.items() if name in offered}
         running = [(machine, state.loads.get(machine.name, 0.0) / machine.heat_out_kW) for machine in site.machines]
         require(all(part <= 1 + HEAT for _, part in running), f"a machine at '{site.name}' runs above its size")
@@ -143,17 +164,18 @@ class _ClusterCheck:
         require(
             all(name in site.sizes for name in loads if offered[name].cost_law), "a utility runs that is not bought"
         )
-        utilities = utility_costs(study, loads, sum(machine.power_kW * part for machine, part in running))
+        utilities = utility_costs(
+            study, loads, state.streams, sum(machine.power_kW * part for machine, part in running)
+        )
         streams, hourly = self._sales(state, period)
         streams += [*study.streams, *utilities.streams, *(s.scaled(part) for m, part in running for s in m.streams)]
         if study.mass and study.mass.sources and study.mass.sinks:
             check_allocation(state, Ports(study))
             streams, hourly = streams + _water_streams(state, study), hourly + water_cost_per_hour(state, Ports(study))
             for network in (network for network in self._park.networks if network.medium == "water"):
-                traded = (
-                    sum(n.flow_kg_s for n in nodes if n.name == network.name) for nodes in (state.sinks, state.sources)
-                )
-                self._trade[network.name, t][site.node] += list(traded)
+                given_kg_s = sum(node.flow_kg_s for node in state.sinks if node.name == network.name)
+                taken_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == network.name)
+                self._add_trade(network.name, t, given_kg_s, taken_kg_s)
         _check_whole(state, with_approach(streams, study.dt_min_K), f"at '{site.name}' in '{period.name}'")
         if state.streams:
             check_heat_flow(state.streams, ())
@@ -161,23 +183,38 @@ class _ClusterCheck:
         if site.local:
             check_same_heat(site.local.flows, state.streams, study)
             check_network(site.local, study)
-        released = [sum(s.sign * s.duty_kW for s in offered[name].streams) * load for name, load in loads.items()]
-        cost = study.economics.hours_per_year * (hourly + utilities.per_hour)
-        expected = {
-            "hot_utility_kW": sum(max(kW, 0) for kW in released),
-            "cold_utility_kW": sum(max(-kW, 0) for kW in released),
-        }
-        _check_values(
-            f"of '{site.name}'",
-            state,
-            expected | {"operating_cost_per_year": cost},
-            abs(hourly) * study.economics.hours_per_year,
-        )
+        hours = study.economics.hours_per_year
+        expected = heating_and_cooling(utilities.running)
+        require_figures(f"'{site.name}'", state, expected, _MONEY)
+        cost = {"operating_cost_per_year": hours * (hourly + utilities.per_hour)}
+        require_figures(f"'{site.name}'", state, cost, _MONEY, scale=abs(hourly) * hours + 1)
+
+    def check_installed(self) -> None:
+        """Each listed exchanger is one that runs, as it does in the period that needs most area; machines likewise."""
+        site, periods = self._site, [period.name for period in self._park.periods]
+        local = {f"{site.name} {each.name}": each for each in site.local.exchangers} if site.local else {}
+        listed = [each for each in self._result.exchangers if each.site == site.name]
+        require(local.keys() <= {each.name for each in listed}, f"an exchanger within '{site.name}' is not listed")
+        for each in listed:
+            if each.network is None:
+                running = local.get(each.name)
+            else:
+                exchange = site.periods[periods.index(each.period)].exchange
+                running = next((own for own in exchange.exchangers if own.name == each.name), None)
+            require(running is not None, f"{each.name} does not run in '{each.period}'")
+            for key in Exchanger.model_fields.keys() - {"name"}:
+                require(getattr(each, key) == getattr(running, key), f"{each.name} runs with another {key}")
+        for machine in site.machines:
+            mean_kW = mean_over_periods(self._park, (state.loads.get(machine.name, 0.0) for state in site.periods))
+            require_figures(machine.name, machine, {"mean_heat_out_kW": mean_kW})
+            if machine.name in site.sizes:
+                size_kW = site.sizes[machine.name]
+                require_close(f"the size of {machine.name}", size_kW, machine.heat_out_kW, HEAT * machine.heat_out_kW)
 
     def investment(self) -> float:
         study, site = self._result.study, self._site
-        laws = {unit.name: u.cost_law for u in study.utilities for unit in u.nominal(study.t_ambient_C)}
-        total = sum(investment_in(study, laws.get(name), size) for name, size in site.sizes.items())
+        offered = equipment_of(study)
+        total = sum(investment_in(study, offered[n].cost_law, size) for n, size in site.sizes.items() if n in offered)
         for unit in study.mass.treatments if study.mass else ():
             ran = any(unit.name in state.loads for state in site.periods)
             require(not ran or unit.name in site.sizes, f"'{unit.name}' runs but is not bought")
@@ -189,21 +226,6 @@ class _ClusterCheck:
         return total + sum(machine.investment for machine in site.machines)
 
 
-def _check_values(whose: str, record: object, expected: dict[str, float], scale: float = 0.0) -> None:
-    for key, value in expected.items():
-        require_close(f"the {key} {whose}", getattr(record, key), value, _MONEY * (abs(value) + scale + 1))
-
-
-def _mean(park: Park, values: Iterable[float]) -> float:
-    return float(np.average(list(values), weights=[period.weight for period in park.periods]))
-
-
-def _years(study: Study, park: Park) -> float:
-    """The present value of a cost of 1 a year."""
-    rate, years = study.economics.interest_rate, study.economics.lifetime_years
-    return (1 - (1 + rate / park.payments_per_year) ** (-years * park.payments_per_year)) / rate if rate else years
-
-
 def check_park(result: ParkResult) -> tuple[str, ...]:
     """Confirm a park in every period, and say what was confirmed.
 
@@ -213,6 +235,7 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
     study, park = result.study, result.study.park
     assert park
     trade: Trade = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
+    traded: SiteTrade = {}
     checks, keys = list[str](), ("hot_utility_kW", "cold_utility_kW", "sold_kW", "operating_cost_per_year")
     require([s.name for s in result.sites] == [c.name for c in clusters_of(park)], "the sites are not the study's")
     for cluster, site in zip(clusters_of(park), result.sites, strict=True):
@@ -220,11 +243,13 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
         require((len(site.periods), site.node) == (len(park.periods), cluster.node), f"'{site.name}' has changed")
         for t, state in enumerate(site.periods):
             check.check_period(t, state)
-        means = {key: _mean(park, (getattr(state, key) for state in site.periods)) for key in keys}
-        _check_values(f"of '{site.name}'", site, means | {"investment": check.investment()})
+        means = {key: mean_over_periods(park, (getattr(state, key) for state in site.periods)) for key in keys}
+        require_figures(f"'{site.name}'", site, means | {"investment": check.investment()}, _MONEY)
+        check.check_installed()
+        traded |= check.mean_trade()
         if site.machines:
             # CoolProp takes seconds to load.
-            from idaes_heatint.checks.designs import check_machines
+            from idaes_heatint.checks.machines import check_machines
 
             checks += check_machines(site.machines, cluster_study(study, cluster, park.periods[0]))
     count = sum(each.network is not None for each in result.exchangers)
@@ -235,32 +260,21 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
     expected = {key: sum(getattr(site, key) for site in result.sites) for key in (*keys, "investment")}
     expected["operating_cost_per_year"] += operating
     expected["investment"] += investment
-    present, scale = (
-        expected["investment"] + _years(study, park) * expected["operating_cost_per_year"],
-        expected["investment"],
-    )
-    over = {"annuity": _years(study, park), "present_value": study.economics.lifetime_years, "lifetime": 1.0}
     require(result.cost_convention == park.cost_convention, "the cost convention is not the study's")
-    expected |= {
-        "total_cost": present / over[park.cost_convention],
-        "boiler_kW": sum(n.boiler_kW for n in result.networks),
-    }
-    if result.profit is not None:
-        expected["profit"] = sum(site.alone or 0.0 for site in result.sites) - expected["total_cost"]
-        alone_kW = sum(site.alone_hot_utility_kW or 0.0 for site in result.sites)
-        expected["saved_kW"] = alone_kW - expected["hot_utility_kW"] - expected["boiler_kW"]
-    _check_values("of the park", result, expected, scale)
-    require_close(
-        "what the sites pay",
-        sum(site.pays for site in result.sites),
-        result.total_cost,
-        _MONEY * (abs(present) + scale),
-    )
+    expected["boiler_kW"] = sum(network.boiler_kW for network in result.networks)
+    require_figures("the park", result, expected, _MONEY)
+    check_accounts(result, park, traded)
+    for step in result.first_step:
+        if isinstance(step, WaterResult):
+            check_water(step)
+        else:
+            check_network_result(step)
+    if study.mass:
+        checks.insert(0, "Mass and qualities balance at every source and sink.")
     return (
         "In every period each site's streams add up, and its heat flows within the minimum approach.",
         "Every exchanger keeps its approach, and needs at most the area that is installed.",
         "Flows balance at every node and pressures around every mesh, within the limits of the pipes.",
-        *(["Mass and qualities balance at every source and sink."] * bool(study.mass)),
         *dict.fromkeys(checks),
         "The costs add up.",
     )

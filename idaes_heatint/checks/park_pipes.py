@@ -124,7 +124,15 @@ def _check_state(
         require_close(f"the flow of '{name}' that is left at node {node}", flow, 0, _CLOSE * scale + 1e-6)
     if sized := [pipe for pipe in pipes if pipe.diameter_m]:
         _check_pressures(park, network, state, sized, t)
-    for key, value in {"given_kW": given, "taken_kW": taken, "pumping_kW": hydraulic_kW / park.pump_efficiency}.items():
+    entering = state.boiler_kW + sum(own[0] for own in trade[name, t].values())
+    expected = {
+        "given_kW": given,
+        "taken_kW": taken,
+        "pumping_kW": hydraulic_kW / park.pump_efficiency,
+        "flow_kg_s": entering / fluid.heat_kJ_kg,
+        "loss_kW": sum(pipe.loss_kW[t] for pipe in pipes),
+    }
+    for key, value in expected.items():
         require_close(f"the {key} of '{name}'", getattr(state, key), value, _CLOSE * value + 1e-9)
     fired = (
         state.boiler_kW * (park.boiler.price_per_kWh + park.boiler.price_per_kWh_K * pair[0]) if park.boiler else 0.0
@@ -166,7 +174,7 @@ def check_park_pipes(result: ParkResult, park: Park, trade: Trade) -> tuple[floa
         require(network.by_period or len(free) <= 1, f"the temperatures of '{own.name}' differ between periods")
         expected = {
             key: np.average([getattr(s, key) for s in own.periods], weights=weights)
-            for key in ("given_kW", "boiler_kW")
+            for key in NetworkState.model_fields.keys() - {"node_C"}
         }
         expected["operating_cost_per_year"] = result.study.economics.hours_per_year * np.average(
             hourly, weights=weights
@@ -176,6 +184,7 @@ def check_park_pipes(result: ParkResult, park: Park, trade: Trade) -> tuple[floa
             price = _investment(park, network, pipe)
             require_close(f"the price of a pipe of '{own.name}'", pipe.investment, price, _CLOSE * price)
         expected["investment"] = sum(pipe.investment for pipe in pipes)
+        expected["length_m"] = sum(pipe.length_m for pipe in pipes)
         for key, value in expected.items():
             require_close(f"the {key} of '{own.name}'", getattr(own, key), float(value), _CLOSE * abs(value) + 1e-9)
     for t in range(len(weights)) if park.boiler else ():

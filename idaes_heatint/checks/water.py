@@ -1,20 +1,22 @@
 """Checks a water result from its record alone: the balances of every source and sink, the heat and the money."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from idaes_heatint.checks.heat_flow import HEAT
-from idaes_heatint.checks.money import annuity, investment_in
-from idaes_heatint.checks.networks import check_network, check_pairs, check_same_heat, utility_costs
-from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.bounds import check_bound
+from idaes_heatint.checks.estimates import water_estimate_per_year
+from idaes_heatint.checks.money import annuity
+from idaes_heatint.checks.networks import check_network, check_pairs, check_same_heat, utility_streams
+from idaes_heatint.checks.requiring import require, require_close, require_figures
+from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
 from idaes_heatint.checks.water_heat import check_extractions
 from idaes_heatint.checks.water_pipes import FLOW, check_pipes, mixed
+from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.mass import Treatment
 from idaes_heatint.core.mass_ports import End, Port, Ports
 from idaes_heatint.core.mass_results import MassLink, Node, WaterResult
 from idaes_heatint.core.park_results import SiteState
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
 
 _QUALITY, _MONEY = 1e-5, 1e-6
@@ -155,6 +157,9 @@ def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
         operating = tonnes * own.price_per_t + economics.hours_per_year * _removal_per_hour(result, ports, unit)
         expected = {"flow_kg_s": flow_kg_s, "investment": price, "operating_cost_per_year": operating}
         expected |= {"gross_cost_per_t": _by_convention(result, operating, price) / tonnes}
+        if use.with_exchangers_per_t is not None:
+            with_exchangers = price + _investment_at_inlet(result, unit.name)
+            expected["with_exchangers_per_t"] = _by_convention(result, operating, with_exchangers) / tonnes
         found = dict(use) | use.removed_g_s
         for key, value in (expected | _removed_g_s(result, ports, unit.name)).items():
             require_close(f"the {key} of '{unit.name}'", found[key], value, _MONEY * abs(value) + 1e-9)
@@ -166,50 +171,44 @@ def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
     return streams
 
 
-def _estimate(result: WaterResult) -> float:
-    study, given = result.study, result.study.exchangers or Exchangers()
-    if result.matches is not None:
-        return len(result.matches) * (getattr(study.mass, "match_cost_per_year", None) or 0.0)
-    count = max(Counter(flow.kind for flow in result.flows).values(), default=0) * (result.level == "screening")
-    area_m2 = sum(
-        s.duty_kW / (s.h_kW_m2K or math.nan) / max(study.dt_min_K, 1) for flow in result.flows for s in flow.segments
-    )
-    return count and annuity(study) * count * investment_in(study, given.cost_law, area_m2 / count)
-
-
 def _check_money(result: WaterResult, ports: Ports) -> None:
-    study, prices = result.study, result.study.economics
-    streams, investment = _check_treatments(result, ports), sum(use.investment for use in result.treatments)
-    utilities = utility_costs(study, result.utility_sizes, sum(machine.power_kW for machine in result.machines))
-    streams += [*study.streams, *utilities.streams, *(s for machine in result.machines for s in machine.streams)]
+    study, machines = result.study, result.machines
+    machine_power_kW = sum(machine.power_kW for machine in machines)
+    utilities = utility_costs(study, result.utility_sizes, utility_streams(result), machine_power_kW)
+    streams = _check_treatments(result, ports)
+    streams += [*study.streams, *utilities.streams, *(s for machine in machines for s in machine.streams)]
     check_same_heat([flow for flow in result.flows if flow.role != "water"], streams, study)
-    hourly = utilities.per_hour + water_cost_per_hour(result, ports)
-    investment += utilities.investment + sum(each.investment for each in result.exchangers)
-    investment += sum(machine.investment for machine in result.machines)
-    operating, estimate = hourly * prices.hours_per_year, _estimate(result)
-    total = _by_convention(result, operating + estimate, investment)
-    require(not result.bound or result.bound.value <= total + _MONEY * abs(total), "the bound is above the cost")
-    released = defaultdict[bool, float](float)
-    for unit, size in (
-        (unit, result.utility_sizes.get(unit.name, 0.0))
-        for u in study.utilities
-        if u.type != "carnot"
-        for unit in u.nominal(study.t_ambient_C)
-    ):
-        net_kW = size * sum(s.sign * s.duty_kW for s in unit.streams)
-        released[net_kW > 0] += abs(net_kW)
-    expected = {
-        "operating_cost_per_year": operating,
-        "investment": investment,
-        "estimate_per_year": estimate,
-        "total_cost_per_year": total,
-    }
-    expected |= {"hot_utility_kW": released[True], "cold_utility_kW": released[False], "power_kW": utilities.power_kW}
+    for machine in machines:
+        require_figures(machine.name, machine, {"mean_heat_out_kW": machine.heat_out_kW})
+    investment = utilities.investment + sum(x.investment for x in result.treatments)
+    investment += sum(x.investment for x in result.exchangers) + sum(x.investment for x in machines)
+    operating = study.economics.hours_per_year * (utilities.per_hour + water_cost_per_hour(result, ports))
+    estimate = water_estimate_per_year(result)
     require(result.cost_convention == ports.mass.cost_convention, "the cost convention is not the study's")
-    for key, value in expected.items():
-        require_close(
-            key, getattr(result, key), value, _MONEY * (abs(value) + 1) + HEAT * abs(operating) * ("cost" in key)
-        )
+    totals = {
+        "operating_cost_per_year": operating,
+        "total_cost_per_year": _by_convention(result, operating + estimate, investment),
+    }
+    require_figures("the plant", result, totals, _MONEY, scale=abs(operating) + 1)
+    plain = [(item, size) for item, size in utilities.running if not isinstance(item.utility, CarnotEngines)]
+    figures = {"investment": investment, "estimate_per_year": estimate, "power_kW": utilities.power_kW}
+    require_figures("the plant", result, figures | heating_and_cooling(plain), _MONEY)
+    check_bound(result.bound, result.total_cost_per_year or 0.0)
+
+
+def _investment_at_inlet(result: WaterResult, name: str) -> float:
+    """In the exchangers with a side whose water all goes to one sink or treatment."""
+    sides = {flow.name for flow in result.flows if flow.role == "water"}
+
+    def share_arriving(node: str) -> float:
+        if node not in sides:
+            return 1.0 if node == name else 0.0
+        leaving = [pipe for pipe in result.pipes if pipe.source == node]
+        arriving_kg_s = sum(pipe.flow_kg_s * share_arriving(pipe.target) for pipe in leaving)
+        return arriving_kg_s / sum(pipe.flow_kg_s for pipe in leaving)
+
+    feeding = {side for side in sides if share_arriving(side) > 1 - 1e-9}
+    return sum(each.investment for each in result.exchangers if each.hot in feeding or each.cold in feeding)
 
 
 def check_water(result: WaterResult) -> tuple[str, ...]:
@@ -233,7 +232,7 @@ def check_water(result: WaterResult) -> tuple[str, ...]:
     _check_money(result, ports)
     if result.machines:
         # CoolProp takes seconds to load.
-        from idaes_heatint.checks.designs import check_machines
+        from idaes_heatint.checks.machines import check_machines
 
         checks += check_machines(result.machines, study)
     return *checks, "The streams are those of the study, and the costs add up."

@@ -127,6 +127,7 @@ class SiteAccount(Record):
     pays: float = 0.0
     alone: float | None = None
     alone_hot_utility_kW: float | None = None
+    alone_sold_kW: float | None = None
     saves: float | None = None
     settlement: float | None = None
     periods: tuple[SiteState, ...]

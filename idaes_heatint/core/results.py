@@ -145,6 +145,8 @@ class IntegrationResult(Result):
         utilities_kW: The net heat that each utility releases or takes.
         approach_shortfall_K: At most this much of the minimum approach is missing anywhere among ``streams``.
         streams: All streams at their final size, as means over the slices; those of the units are extracted anew.
+        utility_loads: The mean load of each utility, in the unit of its size.
+        study: The assumptions, with the streams as they were when the block was built.
     """
 
     kind: Literal["integration"] = "integration"
@@ -159,3 +161,5 @@ class IntegrationResult(Result):
     utilities_kW: dict[str, float]
     approach_shortfall_K: float
     streams: tuple[Stream, ...]
+    utility_loads: dict[str, float] = Field(default_factory=dict)
+    study: Study | None = None

@@ -13,6 +13,7 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from idaes_heatint.cascade.ordered import TIE_K, OrderedSolve
 from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
+from idaes_heatint.checks.integration import check_utilities_and_money
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.results import IntegrationResult
@@ -236,7 +237,8 @@ def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]
         raise
     finally:
         block.write_smooth_rows()
-    return IntegrationResult(
+    loads = {unit.name: pyo.value(block.design.mean_load(u)) for u, unit in enumerate(block.utility_units)}
+    result = IntegrationResult(
         status="time_limit" if deadline.passed else "feasible",
         solvers={"nlp": nlp_solver_name()},
         checks=(
@@ -252,7 +254,11 @@ def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]
         utilities_kW={name: _kilowatts(duty) for name, duty in block.utility_duty.items()},
         approach_shortfall_K=shortfall_K,
         streams=tuple(streams),
+        utility_loads=loads,
+        study=block.study,
     )
+    check_utilities_and_money(result, block.study)
+    return result
 
 
 def _kilowatts(watts: Any) -> Any:

@@ -45,6 +45,7 @@ def _accounts(problem: ParkProblem, reading: ParkReading, alone: Sequence[SiteAc
         update = {"network_share": share, "pays": own_cost(problem, site) + share}
         if single:
             update |= {"alone": own_cost(problem, single), "alone_hot_utility_kW": single.hot_utility_kW}
+            update["alone_sold_kW"] = single.sold_kW
             update["saves"] = update["alone"] - update["pays"]
         sites.append(site.model_copy(update=update))
     if not (all(alone) and any(weights)):

@@ -1,0 +1,176 @@
+"""Recomputes the exchangers that a result estimates without designing them: their area, count and cost."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from idaes_heatint.checks.exchangers import log_mean_K
+from idaes_heatint.checks.money import MONEY, annuity, investment_in
+from idaes_heatint.checks.requiring import require, require_close, require_figures
+from idaes_heatint.core.designs import Design
+from idaes_heatint.core.mass_results import WaterResult
+from idaes_heatint.core.sections import Exchangers
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.study import Study
+
+# Heat below this share of the whole is a solver's round-off: it needs no area, and does not bridge a pinch.
+_NO_HEAT = 1e-6
+# Two methods may differ in which slivers of round-off they leave out.
+_AREA = 1e-4
+# A water network's estimate takes the minimum approach as every mean difference, but never less than this.
+_LEAST_DIFFERENCE_K = 1.0
+
+
+class _Band(NamedTuple):
+    """A range of temperature in which no stream starts or ends, with the heat in it of each stream, by its number."""
+
+    high_C: float
+    low_C: float
+    heats_kW: dict[int, float]
+
+
+def _bands(ranges_C: Sequence[tuple[float, float]], duties_kW: Sequence[float]) -> Iterator[_Band]:
+    """From the top, for streams given by their low and high ends. Each level has a band of no width too."""
+    levels_C = sorted({t_C for ends in ranges_C for t_C in ends}, reverse=True)
+    for high_C, low_C in pairwise(t_C for level_C in levels_C for t_C in (level_C, level_C)):
+        heats_kW = {}
+        for number, (bottom_C, top_C) in enumerate(ranges_C):
+            if bottom_C == top_C == high_C == low_C:
+                heats_kW[number] = duties_kW[number]
+            elif bottom_C <= low_C < high_C <= top_C:
+                heats_kW[number] = duties_kW[number] * (high_C - low_C) / (top_C - bottom_C)
+        yield _Band(high_C, low_C, heats_kW)
+
+
+class _Stretch(NamedTuple):
+    """A straight piece of a composite curve. It starts at ``start_kW``, counted from the curve's cold end."""
+
+    start_kW: float
+    duty_kW: float
+    low_C: float
+    high_C: float
+    resistance_m2K_kW: float
+
+    def temperature_C(self, heat_kW: float) -> float:
+        return self.low_C + (self.high_C - self.low_C) * (heat_kW - self.start_kW) / self.duty_kW
+
+
+def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_Stretch]:
+    ranges_C = [(min(s.t_in_C, s.t_out_C), max(s.t_in_C, s.t_out_C)) for s in streams]
+    stretches, start_kW = [], 0.0
+    for band in reversed(list(_bands(ranges_C, [stream.duty_kW for stream in streams]))):
+        duty_kW = sum(band.heats_kW.values())
+        if duty_kW > 0:
+            films = sum(kW / (streams[number].h_kW_m2K or default_h_kW_m2K) for number, kW in band.heats_kW.items())
+            stretches.append(_Stretch(start_kW, duty_kW, band.low_C, band.high_C, films / duty_kW))
+            start_kW += duty_kW
+    return stretches
+
+
+def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float) -> float:
+    """The area, m², if each piece of the hot composite curve heats the piece of the cold one below it.
+
+    Args:
+        streams: They must balance.
+        default_h_kW_m2K: The film coefficient of those without their own.
+    """
+    hot = _composite([stream for stream in streams if stream.kind == "hot"], default_h_kW_m2K)
+    cold = _composite([stream for stream in streams if stream.kind == "cold"], default_h_kW_m2K)
+    sliver_kW = _NO_HEAT * sum(stretch.duty_kW for stretch in hot)
+    area_m2 = 0.0
+    for giver in hot:
+        for taker in cold:
+            start_kW = max(giver.start_kW, taker.start_kW)
+            end_kW = min(giver.start_kW + giver.duty_kW, taker.start_kW + taker.duty_kW)
+            if end_kW - start_kW > sliver_kW:
+                first_K, last_K = (giver.temperature_C(kW) - taker.temperature_C(kW) for kW in (start_kW, end_kW))
+                require(min(first_K, last_K) > 0, "the composite curves touch, so no area is enough")
+                resistance_m2K_kW = giver.resistance_m2K_kW + taker.resistance_m2K_kW
+                area_m2 += (end_kW - start_kW) * resistance_m2K_kW / log_mean_K(first_K, last_K)
+    return area_m2
+
+
+def fewest_exchangers(flows: Sequence[Sequence[Stream]], no_heat: float = _NO_HEAT) -> int:
+    """Euler's rule between each two pinches: one exchanger fewer than there are flows.
+
+    Args:
+        flows: The segments of each physical stream. Together they must balance.
+        no_heat: A level is a pinch if at most this share of all duties passes it.
+    """
+    owners = [number for number, flow in enumerate(flows) for stream in flow if stream.duty_kW > 0]
+    streams = [stream for flow in flows for stream in flow if stream.duty_kW > 0]
+    pinch_kW = no_heat * sum(stream.duty_kW for stream in streams)
+    zones, passed_kW = [set[int]()], 0.0
+    for band in _bands([s.shifted_C for s in streams], [s.sign * s.duty_kW for s in streams]):
+        zones[-1].update(owners[number] for number in band.heats_kW)
+        passed_kW += sum(band.heats_kW.values())
+        if passed_kW <= pinch_kW:
+            zones.append(set())
+    return sum(len(zone) - 1 for zone in zones if zone)
+
+
+def _cost_of(study: Study, count: int, area_m2: float) -> float:
+    """Of so many exchangers, which share an area equally."""
+    if count == 0:
+        return 0.0
+    return count * investment_in(study, (study.exchangers or Exchangers()).cost_law, area_m2 / count)
+
+
+def _physical_streams(design: Design) -> list[list[Stream]]:
+    """All that passes an exchanger, at mean load. Vapour that a machine compresses does not."""
+    flows = [[stream] for use in design.utilities for stream in use.streams]
+    compressed_kW: dict[str | None, float] = {}
+    for machine in design.machines:
+        load = machine.mean_heat_out_kW / machine.heat_out_kW
+        flows += [[stream.scaled(load) for stream in part.streams] for part in machine.components]
+        compressed_kW[machine.vapour] = compressed_kW.get(machine.vapour, 0.0) + load * machine.heat_in_kW
+    for stream in design.process_streams:
+        if stream.name in compressed_kW and stream.t_in_C == stream.t_out_C:
+            stream = replace(stream, duty_kW=max(stream.duty_kW - compressed_kW[stream.name], 0.0))
+        flows.append([stream])
+    return flows
+
+
+def check_exchanger_estimate(design: Design, study: Study) -> float:
+    """Confirm the area, count and cost of a design's exchangers, and return that investment."""
+    estimate = design.exchangers
+    if design.network:
+        built = design.network.exchangers
+        investment = sum(each.investment for each in built)
+        require(estimate is not None, "the sums of the network's exchangers are missing")
+        sums = {"area_m2": sum(each.area_m2 for each in built), "count": len(built), "investment": investment}
+        require_figures("the exchangers", estimate, sums, MONEY)
+        return investment
+    if study.exchangers is None:
+        require(estimate is None, "the design has an estimate of exchangers that its study does not ask for")
+        return 0.0
+    require(estimate is not None, "the study prices exchangers, but the design has none")
+    assert estimate is not None
+    flows = _physical_streams(design)
+    area_m2 = vertical_area_m2([stream for flow in flows for stream in flow], study.exchangers.h_kW_m2K)
+    require_close("the estimated area of the exchangers", estimate.area_m2, area_m2, _AREA * area_m2)
+    # Heat that is just at the threshold of a pinch may be rounded to either side of it.
+    counts = [fewest_exchangers(flows, _NO_HEAT * factor) for factor in (0.999, 1.001)]
+    require(estimate.count in counts, f"the number of exchangers is {estimate.count}, but should be {counts[0]}")
+    investment = _cost_of(study, estimate.count, estimate.area_m2)
+    require_close("the cost of the exchangers", estimate.investment, investment, MONEY * investment)
+    return investment
+
+
+def water_estimate_per_year(result: WaterResult) -> float:
+    """What the exchangers of a water result cost a year, at the levels that estimate them; else zero."""
+    study = result.study
+    if result.matches is not None:
+        price_per_year = study.mass.match_cost_per_year if study.mass else None
+        return len(result.matches) * (price_per_year or 0.0)
+    if result.level != "screening":
+        return 0.0
+    # Each flow of the more numerous kind has one exchanger (Ghazouani 2016, eqs. 3.82 and 3.85).
+    count = max(Counter(flow.kind for flow in result.flows).values(), default=0)
+    difference_K = max(study.dt_min_K, _LEAST_DIFFERENCE_K)
+    segments = [segment for flow in result.flows for segment in flow.segments]
+    area_m2 = sum(segment.duty_kW / (segment.h_kW_m2K or math.nan) / difference_K for segment in segments)
+    return annuity(study) * _cost_of(study, count, area_m2)
