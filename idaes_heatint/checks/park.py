@@ -40,13 +40,21 @@ def _water_streams(state: SiteState, study: Study) -> list[Stream]:
     for source, t_in_C, t_out_C, flow_kg_s, sink in ways:
         kind: Kind = "hot" if t_in_C > t_out_C else "cold"
         duty_kW = flow_kg_s * abs(origins[source].enthalpy_kJ_kg(t_in_C) - origins[source].enthalpy_kJ_kg(t_out_C))
-        streams.append(
-            Stream(stream_name(kind, source, sink) if sink else f"inside {source}", kind, t_in_C, t_out_C, duty_kW)
-        )
+        name = stream_name(kind, source, sink) if sink else f"inside {source}"
+        streams.append(Stream(name, kind, t_in_C, t_out_C, duty_kW, h_kW_m2K=origins[source].h_kW_m2K))
     for unit in ports.mass.treatments:
         given_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == unit.name)
         require_close(f"the load of '{unit.name}'", state.loads.get(unit.name, 0.0), given_kg_s, HEAT * given_kg_s)
     return streams
+
+
+def _check_film_coefficients(state: SiteState, whole: Sequence[Stream], default_kW_m2K: float) -> None:
+    """The areas rest on these."""
+    stated = {(stream.name, stream.h_kW_m2K or default_kW_m2K) for stream in whole}
+    exchanged = [segment for flow in state.exchange.flows if not flow.is_utility for segment in flow.segments]
+    for stream in (*state.streams, *exchanged):
+        found = stream.name, stream.h_kW_m2K or default_kW_m2K
+        require(found in stated, f"'{stream.name}' has another film coefficient than in the study")
 
 
 def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
@@ -101,7 +109,7 @@ class _ClusterCheck:
             )
             expected_kW = most_kW if demand.required else min(sold_kW, most_kW)
             require_close(f"the heat for '{demand.name}' in '{period.name}'", sold_kW, expected_kW, HEAT * expected_kW)
-            streams.append(Stream(demand.name, "cold", demand.t_in_C, demand.t_out_C, sold_kW))
+            streams.append(Stream(demand.name, "cold", demand.t_in_C, demand.t_out_C, sold_kW, None, demand.h_kW_m2K))
             hourly -= demand.price_per_kWh * sold_kW
         require_close("the heat sold", state.sold_kW, sold_kW := sum(s.duty_kW for s in streams), HEAT * sold_kW)
         return streams, hourly
@@ -177,6 +185,7 @@ class _ClusterCheck:
                 taken_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == network.name)
                 self._add_trade(network.name, t, given_kg_s, taken_kg_s)
         _check_whole(state, with_approach(streams, study.dt_min_K), f"at '{site.name}' in '{period.name}'")
+        _check_film_coefficients(state, streams, self._exchangers.h_kW_m2K)
         if state.streams:
             check_heat_flow(state.streams, ())
         self._check_exchange(t, state, study)

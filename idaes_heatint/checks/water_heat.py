@@ -29,6 +29,7 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
 
     surplus_kW, capacity_kW_K = defaultdict[str, float](float), defaultdict[str, float](float)
     below_kW: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(levels)))
+    films_kW_m2K: dict[str, set[float]] = defaultdict(set)
     for link in result.links:
         origin, end = origins[link.source], ends[link.sink]
         kind: Kind = "hot" if origin.t_C > end.t_C else "cold"
@@ -50,6 +51,7 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
                 else [stream_name(kind, origin.name), stream_name(kind, sink=end.name)]
             )
             for name, *span in zip(names, way, way[1:], strict=False):
+                films_kW_m2K[name].add(origin.h_kW_m2K)
                 below_kW[name] += part.flow_kg_s * (
                     enthalpy(origin, np.clip(levels, min(span), max(span))) - enthalpy(origin, min(span))
                 )
@@ -60,6 +62,8 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
     for name in {*below_kW, *water}:
         own = water.get(name, ())
         require(all(s.dt_min_half_K == approach_share_K(result) for s in own), f"'{name}' has the wrong approach")
+        require(all(s.h_kW_m2K in films_kW_m2K[name] for s in own), f"'{name}' has the wrong film coefficient")
+        require(all(s.t_in_C != s.t_out_C for s in own), f"'{name}' exchanges heat at one temperature")
         listed = sum(
             s.duty_kW * np.clip((levels - min(s.t_in_C, s.t_out_C)) / abs(s.t_in_C - s.t_out_C), 0, 1) for s in own
         )
