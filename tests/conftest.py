@@ -34,5 +34,5 @@ def each_nlp_solver(request, monkeypatch):
     if request.param == "ipopt":
         request.getfixturevalue("real_ipopt")
     else:
-        monkeypatch.setattr("idaes_heatint.solvers.nonlinear.find_executable", lambda name: None)
+        monkeypatch.setenv("HEATINT_NLP_SOLVER", "pounce")
     return request.param

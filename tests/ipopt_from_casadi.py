@@ -4,7 +4,8 @@ import sys
 from pathlib import Path
 
 _SEGMENTS = "CFSVLOdxrbkJG"
-_UNKNOWN_TO_CASADI = ("linear_solver", "ma57", "option_file_name")
+# Like those of conda and most distributions, this Ipopt has no HSL, and fails if asked for it.
+_UNKNOWN_TO_CASADI = ("option_file_name",)
 
 
 def without_defined_variables(text):

@@ -117,15 +117,17 @@ def _cause(study: Study, lifts: Sequence[Lift], serves: Serves, deadline: Deadli
 
     if not lifts or not helps(lifts):
         return None
-    if enough := list(lifts) if len(lifts) == 1 else [lift for lift in lifts if helps([lift])]:
-        return f"The cause is {_listed(enough, 'or')}. Without {'one of these' if enough[1:] else 'it'}, all is served."
+    enough = [lift for lift in lifts if len(lifts) == 1 or helps([lift])]
+    if enough:
+        which = "it" if len(enough) == 1 else "any one of these"
+        return f"The cause is {_listed(enough, 'or')}. Without {which}, every stream can be served."
     needed = list(lifts)
     for lift in lifts:
         if helps(fewer := [other for other in needed if other is not lift]):
             needed = fewer
     if deadline.passed:
         return f"The cause is among {_listed(needed, 'and')}; time ran out before it was narrowed down."
-    return f"The cause is {_listed(needed, 'and')}. Without all of these, all is served."
+    return f"The cause is {_listed(needed, 'and')}. Without all of these, every stream can be served."
 
 
 @contextmanager

@@ -38,7 +38,9 @@ def _check_exergy_loss(
     streams = list(mean_streams([s for s in study.streams if s.kind == "hot"], [each.slice for each in operation]))
     streams += [stream for stream in design.process_streams if stream.kind == "cold"]
     lost_kW = sum(exergy_given_kW(stream, study.t_ambient_C) for stream in streams)
-    lost_kW += sum(offered[use.name].exergy_kW * use.mean_load for use in design.utilities)
+    lost_kW += sum(
+        offered[use.name].supplied_exergy_kW(use.mean_load, use.streams, study.t_ambient_C) for use in design.utilities
+    )
     lost_kW += design.fuel_kW + design.power_import_kW - design.power_export_kW
     require_close("the exergy loss", design.exergy_loss_kW, lost_kW, HEAT * (abs(lost_kW) + 1))
 

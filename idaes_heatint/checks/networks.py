@@ -35,7 +35,10 @@ def check_pairs(flows: dict[str, Flow], loads: Sequence[Exchanger | Match], stud
         allowed = all(may_meet(a, b, forbidden) for a in flows[hot].segments for b in flows[cold].segments)
         require(allowed, f"'{hot}' may not meet '{cold}'")
     for pair in study.required:
-        heat_kW = sum(each.duty_kW for each in loads if (each.hot, each.cold) == (pair.hot, pair.cold))
+        givers, takers = (
+            {name for name, flow in flows.items() if flow.answers_to(wanted)} for wanted in (pair.hot, pair.cold)
+        )
+        heat_kW = sum(each.duty_kW for each in loads if each.hot in givers and each.cold in takers)
         duties = [flows[name].duty_kW for _, name in pair if heat_kW and flows[name].role == "process"]
         enough = heat_kW >= (1 - 100 * HEAT) * REQUIRED_SHARE * min(duties, default=math.inf)
         require(enough, f"'{pair.hot}' gives '{pair.cold}' too little heat")

@@ -36,6 +36,7 @@ class Equipment:
         exergy_kW: What it brings into the plant other than as fuel or power.
         priced: The utility's cost law applies to its size.
         rigid: It runs at its size in every slice.
+        may_stop_short: Its one stream may leave anywhere between its inlet and its stated outlet.
         fault: Why it cannot exist, if its stated numbers do not balance.
     """
 
@@ -50,6 +51,7 @@ class Equipment:
     size_max: float = math.inf
     priced: bool = True
     rigid: bool = False
+    may_stop_short: bool = False
     fault: str | None = None
 
     @property
@@ -78,7 +80,15 @@ class Equipment:
 
     def may_leave_at(self, stated: Stream, t_out_C: float) -> bool:
         """Whether a result may have one of its streams leave at a temperature, °C. Every checker asks here."""
+        if self.may_stop_short:
+            return min(stated.t_in_C, stated.t_out_C) <= t_out_C <= max(stated.t_in_C, stated.t_out_C)
         return t_out_C == stated.t_out_C
+
+    def supplied_exergy_kW(self, load: float, streams: Iterable[Stream], t_ambient_C: float) -> float:
+        """What it brings at a load, at which it has these streams."""
+        if self.may_stop_short and self.exergy_kW:
+            return max(0.0, sum(exergy_given_kW(stream, t_ambient_C) for stream in streams))
+        return load * self.exergy_kW
 
     def streams_at(self, load: float, reported: Iterable[Stream]) -> list[Stream]:
         """The streams that a result must have for it.
@@ -133,6 +143,9 @@ def _stream(given: StreamUtility, t_ambient_C: float) -> Iterator[Equipment]:
     # Where fuel or power makes the stream, they carry its exergy.
     if given.fuel_per_kWh == 0 and given.power_per_kWh == 0:
         exergy_kW = max(exergy_given_kW(stream, t_ambient_C), 0.0)
+    costs_nothing = max(given.price_per_kWh, given.fuel_per_kWh, given.power_per_kWh) <= 0
+    is_waste_heat = given.kind == "hot" and costs_nothing and math.isfinite(given.size_max)
+    whole_range = is_waste_heat if given.whole_range is None else given.whole_range
     yield Equipment(
         given.name,
         given,
@@ -141,6 +154,7 @@ def _stream(given: StreamUtility, t_ambient_C: float) -> Iterator[Equipment]:
         power_kW=given.power_per_kWh,
         cost_per_hour=given.price_per_kWh,
         exergy_kW=exergy_kW,
+        may_stop_short=not whole_range,
     )
 
 
@@ -150,7 +164,9 @@ def _surroundings(given: Surroundings) -> Iterator[Equipment]:
     source = Stream(f"{given.name} as source", "hot", t_C, t_C - given.glide_K, 1.0, share_K, h_kW_m2K)
     sink = Stream(f"{given.name} as sink", "cold", t_C, t_C + given.glide_K, 1.0, share_K, h_kW_m2K)
     for stream in (source, sink):
-        yield Equipment(stream.name, given, (stream,), power_kW=given.power_per_kWh)
+        yield Equipment(
+            stream.name, given, (stream,), power_kW=given.power_per_kWh, may_stop_short=not given.whole_range
+        )
 
 
 def _engine(engine: Engine) -> Iterator[Equipment]:
@@ -331,6 +347,7 @@ def equipment_of(study: Study, loops: Iterable[Loop] = ()) -> dict[str, Equipmen
                 streams=tuple(streams),
                 size_min=max(item.size_min, utility.size_min),
                 size_max=min(item.size_max, utility.size_max),
+                may_stop_short=item.may_stop_short and not study.network.whole_range,
             )
     if study.buys_water:
         offered[DRAIN] = _water(DRAIN, None, study.drain_price_per_m3)

@@ -45,8 +45,7 @@ def ranged(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Par
 def _answers_to(flow: Flow, name: str | None) -> bool:
     if not name:
         return flow.role in ("process", "water")
-    # A utility with several outlets is several supplies.
-    return name in (flow.name, flow.segments[0].unit) or (flow.outlet_limit_C is not None and name == flow.owner)
+    return flow.answers_to(name) or name == flow.segments[0].unit
 
 
 def source_temperatures(network: RatedNetwork) -> dict[str, float]:

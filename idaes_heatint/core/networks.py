@@ -42,7 +42,7 @@ class Flow(Record):
             ``water`` comes from the pipes of a water network.
         owner: The utility or machine that it belongs to.
         segments: Its heating curve, in the order of flow.
-        outlet_limit_C: The stated outlet of a utility that may stop short of it.
+        outlet_limit_C: While a network is designed: the stated outlet of a utility that may stop short of it.
     """
 
     name: str
@@ -52,7 +52,7 @@ class Flow(Record):
     segments: tuple[Stream, ...]
     links: tuple[Link, ...] = ()
     t_out_C: float | None = None
-    outlet_limit_C: float | None = None
+    outlet_limit_C: float | None = Field(default=None, exclude=True)
 
     @property
     def duty_kW(self) -> float:
@@ -68,6 +68,11 @@ class Flow(Record):
     def is_utility(self) -> bool:
         """Whether its exchangers are heaters or coolers."""
         return self.role in ("utility", "supply")
+
+    def answers_to(self, name: str) -> bool:
+        """Whether a study means it by a name. A utility with several outlets is several supplies."""
+        is_whole_utility = self.role == "supply" and len(self.segments) == 1 and self.segments[0].name == self.owner
+        return name == self.name or (is_whole_utility and name == self.owner)
 
     def shares_utility(self, other: "Flow") -> bool:
         """Whether an exchanger between the two is a part of one utility, like a boiler's air preheater."""

@@ -73,6 +73,11 @@ class Boiler(UtilityBase):
         name, shift, flame = self.name, self.dt_min_half_K, self.t_radiation_C
         flue_kW = self.flue_gas_cp_kW_K * abs(flame - self.t_stack_C)
         air_kW = self.air_cp_kW_K * abs(self.t_preheat_C - self.t_air_C)
+        if flue_kW > 1 + air_kW:
+            raise ValueError(
+                f"its flue gas alone would give {flue_kW - air_kW:.3g} kW for each kW of net heat; "
+                "lower flue_gas_cp_kW_K, which is for a boiler of 1 kW."
+            )
         streams = (
             Stream(f"{name} radiation", "hot", flame, flame, 1 - flue_kW + air_kW, shift),
             Stream(f"{name} flue gas", "hot", flame, self.t_stack_C, flue_kW, shift),

@@ -18,6 +18,10 @@ def leaving_at(flow: Flow, t_out_C: float) -> Flow:
     return flow.model_copy(update={"segments": (replace(flow.segments[0], t_out_C=t_out_C),)})
 
 
+def _settled(flow: Flow, t_out_C: float) -> Flow:
+    return leaving_at(flow, t_out_C).model_copy(update={"outlet_limit_C": None})
+
+
 def as_far_as_sure(unit: Unit, others: Sequence[Stream]) -> Unit:
     """A unit with the outlet that it can reach against any of the other streams; with no limit if that is its own."""
     if (limit_C := unit.outlet_limit_C) is None:
@@ -68,7 +72,7 @@ def with_own_outlets(
                 by_outlet[outlet_against(supply, partner, passage, keep_shares)].append(number)
         outlets_C = sorted(by_outlet, key=lambda t_C: -sum(duties[number].kW for number in by_outlet[t_C]))
         for outlet_C in outlets_C:
-            drawn = leaving_at(supply, outlet_C)
+            drawn = _settled(supply, outlet_C)
             if outlet_C == outlets_C[0]:
                 flows[flows.index(supply)] = drawn
                 continue
@@ -96,6 +100,6 @@ def with_least_flows(flows: Sequence[Flow], matches: Sequence[Match] | Restricti
     limits_C = {flow.segments[0]: flow.outlet_limit_C for flow in named if flow.outlet_limit_C is not None}
     outlets_C = attainable_outlets([[s for flow in named for s in flow.segments]], limits_C, routes)
     return tuple(
-        flow if flow.outlet_limit_C is None else leaving_at(flow, outlets_C[own.segments[0]])
+        flow if flow.outlet_limit_C is None else _settled(flow, outlets_C[own.segments[0]])
         for flow, own in zip(flows, named, strict=True)
     )
