@@ -25,7 +25,8 @@ def _lazily(name: str) -> Callable[[Any], tuple[str, ...]]:
 
 def _targets(result: TargetResult) -> tuple[str, ...]:
     checks = check_saved_targets(result)
-    check_target_details(result)
+    if result.study:
+        check_target_details(result, result.study)
     return checks
 
 

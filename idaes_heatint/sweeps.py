@@ -3,7 +3,6 @@
 import hashlib
 import math
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
@@ -17,6 +16,7 @@ from pydantic import TypeAdapter
 from pydantic_core import PydanticSerializationError, to_json
 
 from idaes_heatint import __version__
+from idaes_heatint.core.drafts import draft_folder, try_writing
 from idaes_heatint.core.errors import HeatIntError, InputError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.executors import executor_or_local
@@ -63,8 +63,7 @@ class _Store:
         self._folder, self._adapter = folder, TypeAdapter(returns)
         try:
             texts = [to_json((__version__, _identity(function), item)) for item in inputs]
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            try_writing(folder)
         except PydanticSerializationError as error:
             raise InputError(f"to resume from a folder, inputs must be plain data or records. {error}") from None
         except OSError as error:
@@ -78,8 +77,8 @@ class _Store:
 
     def save(self, number: int, value: Any) -> None:
         try:
-            with tempfile.TemporaryDirectory(dir=self._folder, prefix=".draft-") as drafts:
-                with open(draft := Path(drafts, "run"), "wb") as file:
+            with draft_folder(self._folder) as drafts:
+                with open(draft := drafts / "run", "wb") as file:
                     file.write(self._adapter.dump_json(value))
                     file.flush()
                     os.fsync(file.fileno())

@@ -95,14 +95,12 @@ def _least_water_kg_s(study: Study, piece: Slice) -> float:
     return bought_kg_s
 
 
-def check_target_details(result: TargetResult) -> None:
-    """Confirm the targets with restrictions, over time and for water against the study that a result carries.
+def check_target_details(result: TargetResult, study: Study) -> None:
+    """Confirm the targets with restrictions, over time and for water against the study of one operating case.
 
     Raises:
         CheckError: A figure disagrees.
     """
-    if (study := result.study) is None:
-        return
     streams, slices = with_approach(study.streams, result.dt_min_K), slices_of(study)
     require_close("the minimum approach", result.dt_min_K, study.dt_min_K, 0.0)
     if result.restricted:

@@ -23,6 +23,7 @@ from idaes_heatint.cli.options import (
     time_limit_option,
     together,
 )
+from idaes_heatint.cli.output import write_line
 from idaes_heatint.cli.parsing import cluster, country, varied
 from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
 from idaes_heatint.cli.solver_option import nlp_solver_option
@@ -314,16 +315,16 @@ def example(name: str | None, folder: Path | None, template: Path | None) -> Non
     if template and name:
         raise InputError("give either the name of an example or --template.")
     if template:
-        click.echo(write_template(template))
+        write_line(str(write_template(template)))
     elif name is None:
         names = example_names()
         for listed, title in names.items():
-            click.echo(f"{listed:{max(map(len, names))}}  {title}")
+            write_line(f"{listed:{max(map(len, names))}}  {title}")
     elif folder is None:
         example_path(name)
         raise InputError(f"name the folder to copy it into, as in 'heatint example {name} my-{name}'.")
     else:
-        click.echo(copy_example(name, folder))
+        write_line(str(copy_example(name, folder)))
 
 
 @main.command()
@@ -337,7 +338,7 @@ def doctor(as_json: bool) -> None:
     with stdout_to_stderr():
         found = diagnose()
     if as_json:
-        click.echo(found.model_dump_json(indent=1).encode())
+        write_line(found.model_dump_json(indent=1).encode())
     else:
         print_document(describe_diagnosis(found))
     if not found.ok:

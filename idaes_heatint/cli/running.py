@@ -14,18 +14,18 @@ import click
 from pydantic import ValidationError
 
 from idaes_heatint.cli.interrupts import INTERRUPTED
+from idaes_heatint.cli.output import write_line
 from idaes_heatint.core.errors import HeatIntError, InputError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.results import Result
 from idaes_heatint.report import prepare_folder, print_summary, write_report
-from idaes_heatint.report.terminal import printable
 from idaes_heatint.study.faults import explain
 
 BAD_INPUT, NO_RESULT = 2, 3
 
 
 def _tell(message: str) -> None:
-    click.echo(printable(message, "utf-8"), err=True)
+    write_line(message, error=True)
 
 
 class _ToStderr(logging.Handler):
@@ -90,7 +90,7 @@ def deliver(work: Callable[[], Result], out: Path | None, as_json: bool) -> None
     try:
         if as_json:
             # As bytes, because JSON is UTF-8 whatever the terminal's encoding.
-            click.echo(result.to_json().encode())
+            write_line(result.to_json().encode())
         else:
             print_summary(result)
     except (OSError, SystemExit) as error:

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.misc.appdirs import AppDirs
 
+from idaes_heatint.core.drafts import try_writing
 from idaes_heatint.core.progress import Deadline, progress, restart_short_run
 
 _LEAST_S = 1.0
@@ -15,16 +17,32 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
 
+def _cache_folder() -> str:
+    """Where numba is to keep the code; empty for beside the source.
+
+    numba would try that folder with ``tempfile``, which hangs on Windows if the package is installed read-only.
+    """
+    try:
+        try_writing(Path(__file__).with_name("__pycache__"))
+    except OSError:
+        return str(AppDirs(appname="numba", appauthor=False).user_cache_dir)
+    return ""
+
+
 def compiled(function: Any) -> Any:
     """Compile a function on its first call, and keep the code on disk."""
     # numba notices changes only in the function's own file, so the name of its cache stands for the whole folder.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     function.__qualname__ += f"_{zlib.crc32(sources):x}"
+    chosen = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = chosen or _cache_folder()
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         # There is no folder that it may write to.
         return numba.njit(**_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = chosen
 
 
 def after_compiling(function: Any, state: Any, deadline: Deadline) -> Deadline:

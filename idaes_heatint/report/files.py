@@ -2,12 +2,12 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Collection
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
+from idaes_heatint.core.drafts import draft_folder, try_writing
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.results import Result
 from idaes_heatint.report.describe import describe
@@ -32,9 +32,7 @@ def prepare_folder(folder: str | PathLike[str]) -> Path:
     """
     folder = Path(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            pass
+        try_writing(folder)
     except FileExistsError:
         raise _unwritable(folder, "it is a file") from None
     except OSError as error:
@@ -94,8 +92,8 @@ def write_report(result: Result, folder: str | PathLike[str]) -> Path:
     """
     folder, files = prepare_folder(folder), _files(result)
     try:
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".heatint-") as drafts:
-            moves = {Path(drafts, Path(name).name): folder / name for name in files}
+        with draft_folder(folder) as drafts:
+            moves = {drafts / Path(name).name: folder / name for name in files}
             for (draft, path), data in zip(moves.items(), files.values(), strict=True):
                 with draft.open("wb") as file:
                     file.write(data)

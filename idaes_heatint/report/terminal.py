@@ -1,6 +1,7 @@
 """A document as text."""
 
 import re
+import unicodedata
 from typing import TextIO
 
 from rich import box
@@ -16,11 +17,32 @@ from idaes_heatint.report.document import Document, Facts, Figure, Notes, Table
 _NARROWEST, _WIDEST = 80, 100
 # A terminal would obey these, rather than show them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# How to write what many encodings lack. Other such characters lose their accents, or become question marks.
+_SPELLED = {"°": "deg", "€": "EUR", "−": "-", "–": "-", "×": "x", "→": ">", "≥": ">=", "≤": "<=", "Ł": "L", "ł": "l"}
+
+
+def _can_encode(text: str, encoding: str) -> bool:
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def _nearest(character: str, encoding: str) -> str:
+    if _can_encode(character, encoding):
+        return character
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _SPELLED.get(character) or plain or "?"
 
 
 def printable(text: str, encoding: str) -> str:
-    """The text with control characters, and those that the encoding lacks, replaced by question marks."""
-    return _CONTROL.sub("?", text.replace("₂", "2")).encode(encoding, "replace").decode(encoding)
+    """The text without control characters, and with the nearest spelling of those that an encoding lacks."""
+    # Many fonts of terminals have no subscripts.
+    text = _CONTROL.sub("?", text.replace("₂", "2"))
+    if _can_encode(text, encoding):
+        return text
+    return "".join(_nearest(character, encoding) for character in text)
 
 
 class _Printer:
