@@ -8,14 +8,15 @@ from dataclasses import replace
 from typing import Any
 
 from idaes_heatint import pinch
-from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.results import MeanUtilities, SliceTargets, TargetResult, TimeTargets
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.results import CaseTargets, MeanUtilities, SliceTargets, TargetResult, TimeTargets
 from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.core.time import Slice
 from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.water import least_purchase_kg_s
+from idaes_heatint.pinch.targets import require_streams
 
 
 def target(
@@ -24,6 +25,7 @@ def target(
     """The least hot and cold utility that the streams need with full heat recovery, and every pinch.
 
     Sub-systems or forbidden pairs add ``restricted``; a study's periods add ``time``, and its water ``water_kg_s``.
+    Streams of several operating cases give ``cases``; the top-level utilities are then the largest of any case.
 
     Args:
         streams: The streams, or a study that holds them.
@@ -36,12 +38,69 @@ def target(
     """
     deadline = Deadline(time_limit_s)
     if isinstance(streams, Study):
-        study, slices = plant_study(streams), slices_of(streams)
-        result = pinch.target(mean_streams(study.streams, slices), study.dt_min_K if dt_min_K is None else dt_min_K)
+        study = plant_study(streams, with_cases=True)
     else:
-        streams, slices = tuple(streams), (Slice(),)
-        result, study = pinch.target(streams, dt_min_K), Study(streams=streams)
-    more: dict[str, Any] = {"study": study.model_copy(update={"dt_min_K": result.dt_min_K})}
+        study = Study(streams=require_streams(streams))
+    if dt_min_K is not None:
+        if all(stream.dt_min_half_K not in (None, dt_min_K / 2) for stream in study.streams):
+            progress.warning("dt_min_K changes no stream, because each has its own dt_min_half_K.")
+        study = study.model_copy(update={"dt_min_K": dt_min_K})
+    if study.case_names:
+        return _targets_by_case(study, deadline)
+    return _targets(study, deadline)
+
+
+def _case_targets(study: Study, name: str, deadline: Deadline) -> CaseTargets:
+    own = study.of_case(name)
+    if own.streams:
+        result = _targets(own, deadline)
+    else:
+        result = _without_streams(study)
+    fields = dict(result) | {"study": None}
+    return CaseTargets(name=name, hours_per_year=study.case(name).hours_per_year, **fields)
+
+
+def _without_streams(study: Study) -> TargetResult:
+    return TargetResult(
+        status="optimal",
+        hot_utility_kW=0,
+        cold_utility_kW=0,
+        heat_recovery_kW=0,
+        pinch_shifted_C=(),
+        threshold=True,
+        dt_min_K=study.dt_min_K,
+        streams=(),
+    )
+
+
+def _targets_by_case(study: Study, deadline: Deadline) -> TargetResult:
+    cases = tuple(_case_targets(study, name, deadline) for name in study.case_names)
+    if len(cases) == 1:
+        fields = {key: getattr(cases[0], key) for key in TargetResult.model_fields}
+        return TargetResult(**fields | {"cases": cases, "study": study})
+    hot_kW = max(case.hot_utility_kW for case in cases)
+    cold_kW = max(case.cold_utility_kW for case in cases)
+    return TargetResult(
+        status="optimal",
+        solvers={kind: name for case in cases for kind, name in case.solvers.items()},
+        checks=tuple(dict.fromkeys(check for case in cases for check in case.checks)),
+        hot_utility_kW=hot_kW,
+        cold_utility_kW=cold_kW,
+        heat_recovery_kW=min(case.heat_recovery_kW for case in cases),
+        pinch_shifted_C=(),
+        threshold=hot_kW == 0 or cold_kW == 0,
+        dt_min_K=study.dt_min_K,
+        streams=(),
+        cases=cases,
+        study=study,
+    )
+
+
+def _targets(study: Study, deadline: Deadline) -> TargetResult:
+    """Those of a study with one operating case."""
+    slices = slices_of(study)
+    result = pinch.target(mean_streams(study.streams, slices), study.dt_min_K)
+    more: dict[str, Any] = {"study": study}
     if study.varies:
         more["time"] = _time_targets(study, with_approach(study.streams, result.dt_min_K), slices, deadline)
     if study.forbidden or any(stream.subsystem for stream in study.streams):

@@ -9,11 +9,39 @@ from idaes_heatint.checks.targets import check_targets
 from idaes_heatint.core.results import TargetResult
 from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.core.study import Study
 
 
 def check_saved_targets(result: TargetResult) -> tuple[str, ...]:
     """Confirm the targets and, unless some stream is soft, those with restrictions and of each slice."""
-    if (study := result.study) is None:
+    study = result.study
+    if result.cases or (study and study.case_names):
+        return _check_cases(result, study)
+    return _check_one_case(result, study)
+
+
+def _check_cases(result: TargetResult, study: Study | None) -> tuple[str, ...]:
+    """Confirm each operating case against its own streams, and the figures that sum the cases up."""
+    cases = result.cases
+    if study:
+        require([case.name for case in cases] == study.case_names, "the cases are not those of the study")
+    checks: list[str] = []
+    for case in cases:
+        require(case.dt_min_K == result.dt_min_K, f"the case '{case.name}' has another minimum approach")
+        if study:
+            hours = study.case(case.name).hours_per_year
+            require(case.hours_per_year == hours, f"the hours of the case '{case.name}' are not the study's")
+        checks += _check_one_case(case, study.of_case(case.name) if study else None)
+    require_close("the largest hot utility", result.hot_utility_kW, max(case.hot_utility_kW for case in cases), 0)
+    require_close("the largest cold utility", result.cold_utility_kW, max(case.cold_utility_kW for case in cases), 0)
+    require_close("the least recovery", result.heat_recovery_kW, min(case.heat_recovery_kW for case in cases), 0)
+    if len(cases) == 1:
+        _check_one_case(result, study.of_case(cases[0].name) if study else None)
+    return (*dict.fromkeys(checks), "That holds in each operating case, with the streams of that case alone.")
+
+
+def _check_one_case(result: TargetResult, study: Study | None) -> tuple[str, ...]:
+    if study is None:
         return check_targets(result)
     streams = with_approach(study.streams, result.dt_min_K)
     slices = [each.slice for each in result.time.slices] if result.time else slices_of(study)

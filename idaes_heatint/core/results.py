@@ -107,7 +107,11 @@ class TimeTargets(Record):
 class TargetResult(Result):
     """Minimum utilities of a set of streams if all may meet, at their mean loads.
 
+    With several operating cases, the two utilities are the largest that any case needs, the recovery is the
+    least, and there are no pinches or streams but those of each case.
+
     Attributes:
+        cases: The targets of each operating case, in the table's order.
         pinch_shifted_C: Every pinch, ascending. Empty for a threshold problem that has none.
         threshold: At least one of the two utilities is not needed.
         streams: The streams with their approach shares; soft ones only as far as they are used.
@@ -126,7 +130,15 @@ class TargetResult(Result):
     restricted: RestrictedTargets | None = None
     time: TimeTargets | None = None
     water_kg_s: float | None = None
+    cases: tuple["CaseTargets", ...] = ()
     study: Study | None = None
+
+
+class CaseTargets(TargetResult):
+    """The targets of one operating case alone. ``hours_per_year`` is None if they were not given."""
+
+    name: str
+    hours_per_year: float | None = None
 
 
 class CycleResult(Cycle, Result):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from idaes_heatint.core.economics import Economics
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, require_one_case
 from idaes_heatint.core.time import Period, Slice, Tariff
 
 Array = NDArray[np.float64]
@@ -60,6 +60,7 @@ def every_day(study: Study) -> list[list[Slice]]:
 
 def slices_of(study: Study) -> tuple[Slice, ...]:
     """The slices that a study is designed for. A study without periods has one."""
+    require_one_case(study)
     periods = (
         study.periods or [study.time.day(day, count) for day, count in typical_days(study).items()]
         if study.varies

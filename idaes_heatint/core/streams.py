@@ -32,6 +32,7 @@ class Stream:
         soft: The stream may stop short of its target, like flue gas that can be vented.
         unit: The process unit that it belongs to, which a schedule can name.
         cp_kW_K: Mass flow times specific heat, kW/K.
+        case: The operating case in which it runs, such as a season. Without one, it runs in every case.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Stream:
     subsystem: str | None = None
     soft: bool = False
     unit: str | None = None
+    case: str | None = None
 
     def __init__(
         self,
@@ -59,6 +61,7 @@ class Stream:
         unit: str | None = None,
         *,
         cp_kW_K: float | None = None,
+        case: str | None = None,
     ) -> None:
         vars(self).update(
             name=name,
@@ -71,6 +74,7 @@ class Stream:
             subsystem=subsystem,
             soft=soft,
             unit=unit,
+            case=case,
         )
         self.__post_init__()
 
@@ -135,6 +139,21 @@ def _duty(name: str, span_K: float, duty_kW: float | None, cp_kW_K: float | None
             "correct one or leave it out."
         )
     return duty_kW
+
+
+def cases_of(streams: Iterable[Stream]) -> list[str]:
+    """The names of the operating cases that the streams have, in their order."""
+    return list(dict.fromkeys(stream.case for stream in streams if stream.case is not None))
+
+
+def require_simultaneous(streams: Iterable[Stream]) -> None:
+    """Refuse streams of different operating cases, whose heat must not be added up."""
+    cases = cases_of(streams)
+    if len(cases) > 1:
+        raise InputError(
+            f"these streams belong to {len(cases)} operating cases, which never run together; "
+            f"take those of one, as by read_streams(path, case={cases[0]!r}) or study.of_case({cases[0]!r})."
+        )
 
 
 def with_approach(streams: Iterable[Stream], dt_min_K: float) -> tuple[Stream, ...]:

@@ -1,6 +1,7 @@
 """A study: the plant's streams, and every assumption behind a design."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -29,8 +30,8 @@ from idaes_heatint.core.sections import (
     SteamNetwork,
     Utility,
 )
-from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream
-from idaes_heatint.core.time import HOURS_IN_A_YEAR, Period, Tariff, Time
+from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream, cases_of
+from idaes_heatint.core.time import HOURS_IN_A_YEAR, OperatingCase, Period, Tariff, Time
 from idaes_heatint.core.transfer import LoopSearch, Storage
 from idaes_heatint.core.units import Unit
 from idaes_heatint.core.utilities import (
@@ -45,6 +46,9 @@ class Study(Record):
     ``fluids``, ``compressors`` and ``cost_laws`` extend the built-in catalogues, or change single values
     of their entries. The first of ``cost_rules`` that matches a machine applies, else the law ``custom``;
     an ORC follows the law ``orc``. ``readings`` tell how its tables were read.
+
+    Streams may belong to operating cases, which never run together. ``cases`` gives the hours of each, and
+    ``of_case`` the study of one.
     """
 
     format: Literal[1] = 1
@@ -72,6 +76,7 @@ class Study(Record):
     forbidden: tuple[Pair, ...] = ()
     required: tuple[Pair, ...] = ()
     loops: LoopSearch = Field(default_factory=LoopSearch)
+    cases: tuple[OperatingCase, ...] = ()
     periods: tuple[Period, ...] = ()
     time: Time = Field(default_factory=Time)
     water: tuple[WaterFlow, ...] = ()
@@ -97,7 +102,25 @@ class Study(Record):
             if [other.name for other in self.links].count(link.name) > 1:
                 raise ValueError(f"two links are named '{link.name}'; rename one.")
         for item in self.recompression:
-            self.vapour_stream(item.stream)
+            own_cases = cases_of(stream for stream in self.streams if stream.name == item.stream)
+            for study in [self.of_case(name) for name in own_cases] or [self]:
+                study.vapour_stream(item.stream)
+        return self
+
+    @model_validator(mode="after")
+    def _cases_fit(self) -> Self:
+        names = self.case_names
+        if len({case.name for case in self.cases}) < len(self.cases):
+            raise ValueError("two cases have the same name; rename one.")
+        if len(names) < 2:
+            return self
+        if not (self.has_streams_by_case or self.periods):
+            raise ValueError("cases: no stream has a case; give the stream table a column 'case', or leave this out.")
+        if self.periods and {period.name for period in self.periods} != set(names):
+            raise ValueError(
+                f"periods: the streams have the operating cases {', '.join(map(repr, names))}; "
+                "give each one period of its own name, and no other."
+            )
         return self
 
     @model_validator(mode="after")
@@ -172,6 +195,45 @@ class Study(Record):
         return self
 
     @property
+    def case_names(self) -> list[str]:
+        """The operating cases, in their order; none if all streams always belong together."""
+        return list(dict.fromkeys([*(case.name for case in self.cases), *cases_of(self.streams)]))
+
+    @property
+    def has_streams_by_case(self) -> bool:
+        """Whether some stream belongs to one operating case only."""
+        return any(stream.case is not None for stream in self.streams)
+
+    def case(self, name: str) -> OperatingCase:
+        """The operating case of that name, with its hours if they are known."""
+        if name not in self.case_names:
+            hint = suggestion(name, self.case_names) or "The streams have no cases; leave that option out."
+            raise InputError(f"there is no operating case '{name}'. {hint}")
+        for period in self.periods:
+            if period.name == name:
+                return OperatingCase(name=name, hours_per_year=period.hours * period.cycles_per_year)
+        return next((case for case in self.cases if case.name == name), OperatingCase(name=name))
+
+    def of_case(self, name: str) -> "Study":
+        """The study of one operating case alone: its streams, its period if it has one, and its hours if known."""
+        case = self.case(name)
+        streams = tuple(replace(stream, case=None) for stream in self.streams if stream.case in (None, name))
+        gone = {label for stream in self.streams for label in (stream.name, stream.unit)}
+        gone -= {label for stream in streams for label in (stream.name, stream.unit)}
+        periods = [period for period in self.periods if period.name == name] or self.periods
+        update: dict[str, Any] = {
+            "streams": streams,
+            "cases": (),
+            "periods": tuple(period.without(gone) for period in periods),
+            "forbidden": tuple(pair for pair in self.forbidden if not gone & {pair.hot, pair.cold}),
+            "required": tuple(pair for pair in self.required if not gone & {pair.hot, pair.cold}),
+            "recompression": tuple(item for item in self.recompression if item.stream not in gone),
+        }
+        if case.hours_per_year is not None:
+            update["economics"] = self.economics.model_copy(update={"hours_per_year": case.hours_per_year})
+        return self.model_copy(update=update)
+
+    @property
     def varies(self) -> bool:
         """Whether it has periods or hourly data."""
         return bool(self.periods or self.time.hourly)
@@ -239,12 +301,27 @@ class Study(Record):
         return "custom"
 
 
-def plant_study(given: Study | Iterable[Stream]) -> Study:
-    """A study of one plant with fixed streams; mere streams get the default assumptions."""
-    if not isinstance(given, Study):
-        return Study(streams=tuple(given))
-    if given.park:
+def require_one_case(study: Study) -> None:
+    """Refuse a study whose streams belong to several operating cases, where those would be added up."""
+    names = study.case_names
+    if study.has_streams_by_case and len(names) > 1:
+        raise InputError(
+            f"the streams belong to the operating cases {', '.join(map(repr, names))}, and this calculation takes "
+            f'one; choose it, as by --case "{names[0]}", or in Python by study.of_case({names[0]!r}).'
+        )
+
+
+def plant_study(given: Study | Iterable[Stream], *, with_cases: bool = False) -> Study:
+    """A study of one plant with fixed streams; mere streams get the default assumptions.
+
+    Args:
+        with_cases: The caller keeps several operating cases apart. Otherwise they are refused.
+    """
+    study = given if isinstance(given, Study) else Study(streams=tuple(given))
+    if study.park:
         raise InputError("the study has a [park] section; run 'heatint park' on it.")
-    if given.mass:
+    if study.mass:
         raise InputError("the study has a [mass] section, so its streams are not fixed; run 'heatint water' on it.")
-    return given
+    if not with_cases:
+        require_one_case(study)
+    return study

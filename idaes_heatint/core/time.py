@@ -1,16 +1,25 @@
 """Operation over time: periods that repeat, and the slices in which nothing changes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.economics import Economics
-from idaes_heatint.core.records import Finite, NotNegative, Positive, Record
+from idaes_heatint.core.records import Finite, Label, NotNegative, Positive, Record
 from idaes_heatint.core.streams import Stream
 
+HOURS_IN_A_DAY = 24.0
+HOURS_IN_A_WEEK = 168.0
 HOURS_IN_A_YEAR = 8784.0
+
+
+class OperatingCase(Record):
+    """A state in which the plant runs for part of the year, such as a season. Its streams name it as their ``case``."""
+
+    name: Label
+    hours_per_year: Annotated[float, Field(gt=0, le=HOURS_IN_A_YEAR)] | None = None
 
 
 class Tariff(Record):
@@ -64,6 +73,9 @@ class _Span(Record):
         """The span within one cycle. One that ends before it starts runs over the end of the cycle."""
         return [(self.start_h, self.end_h)] if self.start_h < self.end_h else [(self.start_h, hours), (0, self.end_h)]
 
+    def fits(self, hours: float) -> bool:
+        return self.start_h != self.end_h and max(self.start_h, self.end_h) <= hours
+
     def covers(self, time_h: float, hours: float) -> bool:
         return any(start <= time_h < end for start, end in self.pieces(hours))
 
@@ -95,6 +107,9 @@ class Period(Record):
     """A cycle, such as a working day, that repeats ``cycles_per_year`` times.
 
     A unit that the ``schedule`` lists runs only as listed; any other runs throughout.
+
+    Attributes:
+        slices_repeat_h: The slices describe this many hours, and then repeat; by default the whole period.
     """
 
     name: str
@@ -102,16 +117,22 @@ class Period(Record):
     hours: Positive = 24.0
     schedule: tuple[Run, ...] = ()
     slices: tuple[Stretch, ...] = ()
+    slices_repeat_h: Annotated[float, Field(ge=1, le=HOURS_IN_A_YEAR)] | None = None
 
     @model_validator(mode="after")
     def _spans_fit(self) -> Self:
-        spans: list[Run | Stretch] = [*self.schedule, *self.slices]
-        for span in spans:
-            if max(span.start_h, span.end_h) > self.hours or span.start_h == span.end_h:
-                raise ValueError(f"{span.label} must have a length, and lie within the period's {self.hours:g} h.")
+        cycle_h = self.slices_repeat_h or self.hours
+        if self.hours % cycle_h:
+            raise ValueError(f"slices_repeat_h must divide the period's {self.hours:g} h; correct one of them.")
+        for run in self.schedule:
+            if not run.fits(self.hours):
+                raise ValueError(f"{run.label} must have a length, and lie within the period's {self.hours:g} h.")
+        for stretch in self.slices:
+            if not stretch.fits(cycle_h):
+                raise ValueError(f"{stretch.label} must have a length, and lie within the period's {cycle_h:g} h.")
         units = dict.fromkeys(run.unit for run in self.schedule)
         groups: list[Sequence[Run | Stretch]] = [
-            self.slices,
+            self.repeated_slices(),
             *([r for r in self.schedule if r.unit == u] for u in units),
         ]
         for group in groups:
@@ -123,19 +144,49 @@ class Period(Record):
                     raise ValueError(f"{first} overlaps {second}; let one end where the other starts.")
         return self
 
+    def repeated_slices(self) -> list[Stretch]:
+        """The slices over the whole period."""
+        cycle_h = self.slices_repeat_h
+        if cycle_h is None or cycle_h == self.hours:
+            return list(self.slices)
+        return [
+            stretch.model_copy(update={"start_h": cycle * cycle_h + start, "end_h": cycle * cycle_h + end})
+            for cycle in range(round(self.hours / cycle_h))
+            for stretch in self.slices
+            for start, end in stretch.pieces(cycle_h)
+            if start < end
+        ]
+
+    def unpriced_hours(self) -> float:
+        """If slices set prices, the hours of the period that no slice covers; they take the study's prices."""
+        if not any(stretch.tariff() for stretch in self.slices):
+            return 0.0
+        pieces = (piece for stretch in self.repeated_slices() for piece in stretch.pieces(self.hours))
+        return round(self.hours - sum(end - start for start, end in pieces), 6)
+
     def names(self) -> set[str]:
         """The units and streams that it mentions."""
         return {run.unit for run in self.schedule} | {name for stretch in self.slices for name in stretch.loads}
 
+    def without(self, names: Container[str | None]) -> Self:
+        """The period without what it says of these units and streams."""
+        schedule = tuple(run for run in self.schedule if run.unit not in names)
+        slices = []
+        for stretch in self.slices:
+            loads = {name: load for name, load in stretch.loads.items() if name not in names}
+            slices.append(stretch.model_copy(update={"loads": loads}))
+        return self.model_copy(update={"schedule": schedule, "slices": tuple(slices)})
+
     def cut(self, hours_per_year: float) -> Iterator[Slice]:
         """The slices between all the times at which something changes."""
-        spans: list[Run | Stretch] = [*self.schedule, *self.slices]
+        slices = self.repeated_slices()
+        spans: list[Run | Stretch] = [*self.schedule, *slices]
         for start, end in pairwise(
             sorted({0.0, self.hours, *(t for span in spans for t in (span.start_h, span.end_h))})
         ):
             loads = dict.fromkeys((run.unit for run in self.schedule), 0.0)
             loads |= {run.unit: run.load for run in self.schedule if run.covers(start, self.hours)}
-            stretch = next((s for s in self.slices if s.covers(start, self.hours)), None)
+            stretch = next((s for s in slices if s.covers(start, self.hours)), None)
             for name, load in stretch.loads.items() if stretch else ():
                 loads[name] = loads.get(name, 1.0) * load
             yield Slice(

@@ -240,7 +240,7 @@ def evolve(
     settings: Evolution,
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method."""
-    session = Session(_single_stage(plant_study(study)), time_limit_s)
+    session = Session(_single_stage(plant_study(study, with_cases=True)), time_limit_s)
     master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline)
     master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
     designs = [point.design for point in master.checked(lambda _: session)]

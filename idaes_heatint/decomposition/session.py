@@ -10,12 +10,13 @@ from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.pricing import heat_price_at
 from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_designs
+from idaes_heatint.core.cases import cases_as_periods
 from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
+from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition import wording
 from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
 from idaes_heatint.decomposition.design import with_savings
@@ -122,7 +123,7 @@ class Session:
         if not time_limit_s > 0:
             raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
         self.deadline, self.final = Deadline(time_limit_s), Deadline(time_limit_s + GRACE_S)
-        self.study = study = with_catalogues(plant_study(study))
+        self.study = study = with_catalogues(cases_as_periods(study))
         self.plant, self.validator = Plant.of(study), Validator(study)
         self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None

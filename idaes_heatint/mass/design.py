@@ -14,7 +14,7 @@ from idaes_heatint.core.mass_results import Extraction, Level, WaterResult
 from idaes_heatint.core.networks import NetworkSettings
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Limits
-from idaes_heatint.core.study import Study
+from idaes_heatint.core.study import Study, require_one_case
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.allocation import TRACE, least_fresh
 from idaes_heatint.mass.heat import heat_problem, other_flows
@@ -36,6 +36,7 @@ _UNUSED_IN: tuple[tuple[str, Any, tuple[str, ...]], ...] = (
 
 def steady_study(study: Study, what: str, unused: Sequence[str] = (), searched: bool = False) -> Study:
     """A study with its catalogues, unless it has keys that mean nothing for ``what``, such as those ``unused``."""
+    require_one_case(study)
     unused = [*unused, *(key for key in _UNUSED if getattr(study, key)), *["time.hourly"] * study.varies]
     for name, default, keys in _UNUSED_IN:
         unused += [f"{name}.{key}" for key in keys if getattr(getattr(study, name), key) != getattr(default, key)]

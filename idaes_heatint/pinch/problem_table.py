@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import Stream, require_simultaneous
 
 Array = NDArray[np.float64]
 
@@ -56,6 +56,7 @@ def heat_surplus(streams: Iterable[Stream]) -> tuple[Array, Array, Array]:
         differ by the isothermal streams at that level.
     """
     streams = tuple(streams)
+    require_simultaneous(streams)
     return heat_above((s.shifted_C for s in streams), (s.sign * s.duty_kW for s in streams))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from idaes_heatint.checks.targets import check_targets
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.results import TargetResult
-from idaes_heatint.core.streams import DEFAULT_DT_MIN_K, Stream, with_approach
+from idaes_heatint.core.streams import DEFAULT_DT_MIN_K, Stream, require_simultaneous, with_approach
 from idaes_heatint.core.study import Study
 from idaes_heatint.pinch.problem_table import heat_surplus, least_utilities
 from idaes_heatint.pinch.soft import use_soft
@@ -17,10 +17,18 @@ _ZERO_SHARE = 1e-11
 _ZERO_SHARE_SOFT = 1e-6
 
 
+def require_streams(streams: Iterable[Stream]) -> tuple[Stream, ...]:
+    """The streams, if there are some and nothing else is among them."""
+    given = tuple(streams)
+    if not given or not all(isinstance(stream, Stream) for stream in given):
+        raise InputError("target needs a Study or at least one Stream; read_streams reads them from a table.")
+    return given
+
+
 def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> TargetResult:
     """The least hot and cold utility that the streams need with full heat recovery, and every pinch.
 
-    All streams may meet and run at once here; ``idaes_heatint.target`` adds restrictions and time.
+    All streams may meet and run at once here; ``idaes_heatint.target`` adds restrictions, time and cases.
 
     Args:
         streams: The streams, or a study that holds them.
@@ -28,15 +36,14 @@ def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> 
             ``dt_min_half_K`` of its own takes half of it.
 
     Raises:
-        InputError: There are no streams, or ``dt_min_K`` is negative.
+        InputError: There are no streams, they belong to several operating cases, or ``dt_min_K`` is negative.
     """
     if dt_min_K is None:
         dt_min_K = streams.dt_min_K if isinstance(streams, Study) else DEFAULT_DT_MIN_K
     if not 0 <= dt_min_K < math.inf:
         raise InputError(f"the minimum approach is {dt_min_K:g} K; give a finite number that is not negative.")
-    given = streams.streams if isinstance(streams, Study) else tuple(streams)
-    if not given or not all(isinstance(s, Stream) for s in given):
-        raise InputError("target needs a Study or at least one Stream; read_streams reads them from a table.")
+    given = require_streams(streams.streams if isinstance(streams, Study) else streams)
+    require_simultaneous(given)
     offered = with_approach(given, dt_min_K)
     used = use_soft(offered)
 

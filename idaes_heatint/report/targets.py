@@ -1,9 +1,11 @@
 """The document of energy targets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from idaes_heatint.core.results import MeanUtilities, RestrictedTargets, TargetResult
 from idaes_heatint.core.streams import AMBIENT_C, Stream
+from idaes_heatint.report.cases import case_figures, case_key_figures, case_sections, cases_sentence
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
 from idaes_heatint.report.restrictions import restricted_sections
@@ -28,6 +30,8 @@ def _needs(targets: TargetResult | RestrictedTargets | MeanUtilities) -> str:
 
 def targets_sentence(result: TargetResult) -> str:
     """The two targets and the pinch in words, with what restrictions and time make of them."""
+    if len(result.cases) > 1:
+        return cases_sentence(result)
     count = len(result.pinch_shifted_C)
     where = f"{'The pinch is' if count == 1 else 'Pinches:'} {_pinches(result)} °C (shifted)."
     pinch = f"{'This is a threshold problem. ' if result.threshold else ''}{where if count else 'There is no pinch.'}"
@@ -48,6 +52,8 @@ def targets_sentence(result: TargetResult) -> str:
 
 def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> list[Figure]:
     """The curves of the process alone."""
+    if len(result.cases) > 1:
+        return case_figures(result)
     streams = result.streams
     if not streams:
         return []
@@ -56,8 +62,8 @@ def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> lis
 
 
 def stream_table(streams: Sequence[Stream]) -> Table:
-    """One row for each stream, with its sub-system and unit if any stream has one."""
-    titles = {"subsystem": "Sub-system", "unit": "Unit"}
+    """One row for each stream, with its case, sub-system and unit if any stream has one."""
+    titles = {"case": "Case", "subsystem": "Sub-system", "unit": "Unit"}
     places = [key for key in titles if any(getattr(s, key) for s in streams)]
     columns = [
         Column("Stream"),
@@ -126,8 +132,30 @@ def _key_figures(result: TargetResult) -> list[KeyFigure]:
     return figures
 
 
+def _describe_cases(result: TargetResult) -> Document:
+    streams = tuple(replace(stream, case=case.name) for case in result.cases for stream in case.streams)
+    assumptions = _assumptions(result.model_copy(update={"streams": streams}))
+    entries = dict(assumptions.entries) | {
+        "Streams": ", ".join(f"{len(case.streams):,} in '{case.name}'" for case in result.cases) + ".",
+        "Operating cases": "They never run together, and no heat is stored from one for another.",
+    }
+    return Document(
+        "Energy targets",
+        cases_sentence(result),
+        case_key_figures(result),
+        [
+            *case_sections(result),
+            Section("Curves", case_figures(result), detail=True),
+            Section("Streams", [stream_table(streams)], detail=True),
+            Section("Assumptions", [Facts(entries)]),
+        ],
+    )
+
+
 def describe_targets(result: TargetResult) -> Document:
     """The report of ``target``."""
+    if len(result.cases) > 1:
+        return _describe_cases(result)
     at_mean = " at mean loads" if result.time else ""
     curves = f"Curves{at_mean}{', if all streams could meet' if result.restricted else ''}"
     return Document(
