@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from click.testing import CliRunner
 from CoolProp.CoolProp import PropsSI
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -130,7 +130,7 @@ def test_a_messy_table_gives_the_clean_streams(read, content):
 AMBIGUOUS = [
     (headed("name,kind,Ts [C or K],Tt [C or K],Q kW"), "--temperature-unit", {"temperature_unit": "C"}),
     (headed("name,kind,t_in_C,t_out_C,load"), "--duty-unit", {"duty_unit": "kW"}),
-    (headed("name,kind,t_in_C,t_out_C,Wärme [kW]"), "--column", {"columns": {"Wärme [kW]": "duty"}}),
+    (headed("name,kind,t_in_C,t_out_C,Moc [kW]"), "--column", {"columns": {"Moc [kW]": "duty"}}),
     (headed("name,kind,t_in_C,t_out_C,duty (kVA)"), "'kVA'", {"columns": {"#5": "duty_kW"}}),
     (CLEAN.replace("hot", "2").replace("cold", "1"), "--kind 2=hot", {"kinds": {"1": "cold", "2": "hot"}}),
     (book(("2019", ROWS[:2]), ("2020", ROWS)), "--sheet 2019", {"sheet": "2020"}),
@@ -215,7 +215,7 @@ def test_another_column_is_ignored_with_a_notice(read, caplog, title):
         ("name,t_in_C,t_out_C\na,1,2\n", "'duty_kW' or 'cp_kW_K'"),
         (TABLE.replace("duty_kW", "duty_kWh"), "Did 'duty_kWh' mean 'duty_kW'?"),
         (TABLE.replace("duty_kW", "duty_kW\n,,,,MW"), "not clear"),
-        (TABLE.replace("duty_kW", "duty_kW,dt_min_K"), "Did you mean 'dt_min_half_K'?"),
+        (TABLE.replace("duty_kW", "duty_kW,dt_min_hlf_K"), "Did you mean 'dt_min_half_K'?"),
         (TABLE.replace("duty_kW", "duty_kW,sotf"), "Did you mean 'soft'?"),
         (TABLE.replace("duty_kW", "duty_kW,Heat load (MW)"), "two columns"),
         (TABLE.replace("kW", "kW,HTC").replace("600", "600,500"), "'HTC' has no unit"),
@@ -246,7 +246,7 @@ def test_another_column_is_ignored_with_a_notice(read, caplog, title):
         ("Ts C,Tt C,Flow (kg/s),Enthalpy (kJ/kg)\n150,60,1,2700", "may be that of a state"),
         ("Ts C,Tt C,Q kW,Cold Ts C,Cold Tt C,Cold Q kW\n90,60,1,20,30,1", "put it below the first"),
         (b"PK\x03\x04\x14\0", "damaged"),
-        (b"\xd0\xcf\x11\xe0", "old xls"),
+        (b"\xd0\xcf\x11\xe0", "damaged or has a password"),
     ],
 )
 def test_a_bad_table_gets_one_message(read, content, expected):
@@ -311,6 +311,8 @@ celsius = st.floats(-270, 2000)
 
 @given(st.lists(st.tuples(names, celsius, celsius, st.floats(0, 1e9), st.booleans()), min_size=1, max_size=4))
 def test_streams_survive_a_round_trip_through_csv(tmp_path_factory, rows):
+    # A row of zeros is an idle one.
+    assume(all(any(row[1:4]) for row in rows))
     streams = tuple(Stream(n, "hot" if a > b else "cold", a, b, kW, soft=soft) for n, a, b, kW, soft in rows)
     path = tmp_path_factory.getbasetemp() / "round_trip.csv"
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -399,7 +401,9 @@ def test_units_of_hourly_data(tmp_path):
     hourly = hi.load_study(tmp_path / "a.toml", catalogues=False).time.hourly
     assert hourly == {"milk": (0.5,) * 24, "power_price_per_kWh": (0.08,) * 24}
     (tmp_path / "year.csv").write_text("milk (%)\n" + "50\n" * 24)
-    with pytest.raises(InputError, match="'%'"):
+    assert hi.load_study(tmp_path / "a.toml", catalogues=False).time.hourly == {"milk": (0.5,) * 24}
+    (tmp_path / "year.csv").write_text("milk (kW)\n" + "50\n" * 24)
+    with pytest.raises(InputError, match="'kW'"):
         hi.load_study(tmp_path / "a.toml", catalogues=False)
 
 

@@ -52,11 +52,8 @@ def target(
 
 def _case_targets(study: Study, name: str, deadline: Deadline) -> CaseTargets:
     own = study.of_case(name)
-    if own.streams:
-        result = _targets(own, deadline)
-    else:
-        result = _without_streams(study)
-    fields = dict(result) | {"study": None}
+    result = _targets(own, deadline) if own.streams else _without_streams(study)
+    fields: dict[str, Any] = dict(result) | {"study": None}
     return CaseTargets(name=name, hours_per_year=study.case(name).hours_per_year, **fields)
 
 
@@ -77,7 +74,7 @@ def _targets_by_case(study: Study, deadline: Deadline) -> TargetResult:
     cases = tuple(_case_targets(study, name, deadline) for name in study.case_names)
     if len(cases) == 1:
         fields = {key: getattr(cases[0], key) for key in TargetResult.model_fields}
-        return TargetResult(**fields | {"cases": cases, "study": study})
+        return TargetResult(**fields).model_copy(update={"cases": cases, "study": study})
     hot_kW = max(case.hot_utility_kW for case in cases)
     cold_kW = max(case.cold_utility_kW for case in cases)
     return TargetResult(

@@ -58,8 +58,12 @@ _TABLE_FLAGS = {
     "columns": ("--column", "TITLE=NEW", "Read a column under another title, or 'ignore' it. Repeatable."),
     "kinds": ("--kind", "CODE=KIND", "A type code or a stream is hot, cold or utility. Repeatable."),
     "trust": ("--trust", "duty|cp", "Which counts where a row has both."),
+    "case": ("--case", "NAME", "Take this operating case alone."),
+    "case_hours": ("--case-hours", "NAME=HOURS", "The hours a year of an operating case. Repeatable."),
+    "empty_case": ("--empty-case", "all|above", "A row without a case runs in all, or in the case above it."),
+    "cycle_hours": ("--cycle-hours", "H", "After how many hours the streams' start and end times repeat."),
 }
-_PAIRED = ("columns", "kinds")
+_PAIRED = ("columns", "kinds", "case_hours")
 
 
 def _pairs(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
@@ -92,7 +96,7 @@ study_options = together(
         "--dt-min",
         type=Amount(min=0),
         metavar="K",
-        help="Minimum approach of streams with no share of their own. Default: the study's, else 10.",
+        help="Minimum approach of streams with no share of their own. Default: the study's or the table's, else 10.",
     ),
     _as_study,
 )
@@ -207,9 +211,13 @@ def _study_of(
 ) -> Study:
     if (file is None) == (example is None):
         raise InputError(f"give either a table or study file, or --example with one of {', '.join(example_names())}.")
-    study = load_study(file or example_path(example or ""), catalogues=catalogues, **table)
-    if dt_min_K is None:
+    path = file or example_path(example or "")
+    study = load_study(path, catalogues=catalogues, dt_min_K=dt_min_K, **table)
+    own = sum(stream.dt_min_half_K is not None for stream in study.streams)
+    if dt_min_K is None or not own:
         return study
-    if not (study.mass or study.park) and all(s.dt_min_half_K is not None for s in study.streams):
+    if own < len(study.streams):
+        progress.warning(f"--dt-min does not change the {own} streams that have their own dt_min_half_K.")
+    elif not (study.mass or study.park):
         progress.warning("--dt-min changes no process stream, because each has its own dt_min_half_K.")
-    return study.model_copy(update={"dt_min_K": dt_min_K})
+    return study

@@ -12,12 +12,17 @@ from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import progress
+from idaes_heatint.core.streams import cases_of
 from idaes_heatint.core.study import Study
+from idaes_heatint.core.time import OperatingCase
+from idaes_heatint.study.days import Entry
 from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.mass_tables import read_mass_tables
-from idaes_heatint.study.side_tables import Entry, StudyTables, listed, named_file, read_side_tables
-from idaes_heatint.study.streams import stream_table, table_options
-from idaes_heatint.tables.sources import Source, decoded, read_bytes
+from idaes_heatint.study.side_tables import StudyTables, listed, named_file, read_side_tables
+from idaes_heatint.study.stated import merged_cases
+from idaes_heatint.study.streams import table_options
+from idaes_heatint.study.tariffs import with_whole_tariffs
+from idaes_heatint.tables.sources import Source, TableOptions, decoded, read_bytes
 
 _MAX_MB, _MAX_NESTING = 10, 32
 _ROW_KEY = r"^\S*\](\.|: )"
@@ -25,26 +30,38 @@ _ROW_KEY = r"^\S*\](\.|: )"
 _DEEP_KEY = re.compile(rf"(?:^|[{{,])(?:[^\n.=#,{{]++\.){{{10 * _MAX_NESTING}}}", re.MULTILINE)
 
 
-def load_study(path: str | PathLike[str], *, catalogues: bool = True, **options: Any) -> Study:
+def load_study(
+    path: str | PathLike[str], *, catalogues: bool = True, dt_min_K: float | None = None, **options: Any
+) -> Study:
     """The study in a ``.toml`` file, or the default study on a stream table.
 
     Args:
         path: The file. The tables that a study names are found relative to it.
         catalogues: Check the names of fluids, compressors and cost laws, and fill in the catalogues. This
             loads CoolProp, which pinch analysis does not need.
-        options: For the stream table, as in ``read_streams``.
+        dt_min_K: The minimum approach, K, in place of the study's or the table's.
+        options: For the stream table, as in ``read_streams``. ``case`` gives the study of one operating case,
+            ``case_hours`` the hours a year of each, and ``cycle_hours`` how often the streams' times repeat.
 
     Raises:
         InputError: Names the file, the key or row, and the fix.
     """
     path = Path(path)
     checked = table_options(options, f"{path}: ")
-    if path.suffix.casefold() == ".toml":
-        study = _read_study(path, options)
+    tables = StudyTables(path, options)
+    is_study = path.suffix.casefold() == ".toml"
+    keys: dict[str, Any] = _study_keys(path) if is_study else {"name": path.stem}
+    if dt_min_K is not None:
+        if keys.get("dt_min_K", dt_min_K) != dt_min_K:
+            tables.doubts.append(
+                f"The minimum approach is {dt_min_K:g} K as given, not the study's {keys['dt_min_K']}."
+            )
+        keys["dt_min_K"] = dt_min_K
+    if is_study:
+        _read_tables(keys, tables)
     else:
-        streams, account = stream_table(Source(path, checked))
-        study = Study(name=path.stem, streams=streams, readings=(account.text,))
-        account.tell()
+        tables.read_plant(keys, Source(path, checked))
+    study = _finished(_validated(keys, path), tables, tables.plant.source.options if tables.plant else checked)
     if not catalogues:
         return study
     from idaes_heatint.thermo.catalogue import with_catalogues
@@ -106,7 +123,7 @@ def _fault(error: ValidationError, keys: Any, path: Path) -> str:
     return f"{path}: {message}"
 
 
-def _read_study(path: Path, options: dict[str, Any]) -> Study:
+def _study_keys(path: Path) -> dict[str, Any]:
     keys = _read_keys(path)
     if "format" not in keys:
         raise InputError(f"{path}: format is missing; start the file with the line 'format = 1'.")
@@ -114,21 +131,58 @@ def _read_study(path: Path, options: dict[str, Any]) -> Study:
     keys.setdefault("name", path.stem)
     if "readings" in keys:
         raise InputError(f"{path}: readings: the program writes this key; leave it out.")
-    read_side_tables(keys, tables := StudyTables(path, options))
+    return keys
+
+
+def _read_tables(keys: dict[str, Any], tables: StudyTables) -> None:
+    read_side_tables(keys, tables)
     if isinstance(keys.get("mass"), dict):
         read_mass_tables(keys["mass"], tables)
     for _, utility in listed(keys, "utilities"):
         if "kind" in utility:
             utility.setdefault("type", "stream")
+
+
+def _validated(keys: dict[str, Any], path: Path) -> Study:
     try:
-        study = Study.model_validate(keys | {"readings": [account.text for account in tables.accounts]})
+        study = Study.model_validate(keys)
     except ValidationError as error:
         raise InputError(_fault(error, keys, path)) from None
     if fault := next(truths_as_numbers(keys, study), None):
         raise InputError(f"{path}: {fault}")
+    return study
+
+
+def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Study:
+    """With the hours of its cases, from the table, the study and the options; or as the study of the chosen case."""
+    path = tables.study
+    of_streams = tables.plant.cases if tables.plant else [OperatingCase(name=n) for n in cases_of(study.streams)]
+    given = [OperatingCase(name=name, hours_per_year=hours) for name, hours in options.case_hours.items()]
+    cases, doubts = merged_cases(of_streams, [*study.cases, *given], f"{path}: cases")
+    if cases:
+        study = study.model_copy(update={"cases": cases})
+    for case in cases:
+        hours = study.case(case.name).hours_per_year
+        if case.hours_per_year not in (None, hours):
+            doubts.append(f"The case '{case.name}' runs the {hours:g} h of its period, not {case.hours_per_year:g} h.")
+    tables.doubts += doubts
+    if options.case is None:
+        return study
+    try:
+        return study.of_case(options.case)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _finished(study: Study, tables: StudyTables, options: TableOptions) -> Study:
+    """With its cases and tariffs, and the account of how its tables were read, which is told too."""
+    study, doubts = with_whole_tariffs(_with_cases(study, tables, options), str(tables.study))
+    doubts = [f"{tables.study.name}: {doubt}" for doubt in (*tables.doubts, *doubts)]
     for account in tables.accounts:
         account.tell()
-    return study
+    for doubt in doubts:
+        progress.warning("%s", doubt)
+    return study.model_copy(update={"readings": (*(account.text for account in tables.accounts), *doubts)})
 
 
 def check_format(value: Any, path: Path) -> None:

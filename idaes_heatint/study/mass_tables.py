@@ -5,7 +5,7 @@ from typing import Any
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.mass import Connection, MembranePoint, Sink, Source, WaterUse
 from idaes_heatint.study.side_tables import StudyTables, listed, schema_of
-from idaes_heatint.tables.headers import Field, letters
+from idaes_heatint.tables.schema import Field, letters
 
 # For each list, its record and the tables in that, by what follows the name of a quality in a column's title.
 _LISTS: dict[str, tuple[Any, dict[str, str]]] = {

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,13 +11,20 @@ from pydantic import BaseModel
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.park import MapNode, MapPath, PipeSize, Site
-from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.time import Run, Stretch, Tariff
+from idaes_heatint.core.streams import Stream, cases_of
+from idaes_heatint.core.time import HOURS_IN_A_DAY, Run, Stretch, Tariff
 from idaes_heatint.core.water import WaterFlow
-from idaes_heatint.core.words import counted
+from idaes_heatint.core.words import counted, listed_rows
+from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES, Entry, days_in, within_period
+from idaes_heatint.study.stated import add_stated, hours_of
 from idaes_heatint.study.stream_keys import streams_from_keys
-from idaes_heatint.study.streams import stream_table, table_options
-from idaes_heatint.tables.headers import Field, Schema, letters
+from idaes_heatint.study.stream_table import StreamTable, read_stream_table
+from idaes_heatint.study.stream_table.columns import CASE_NAMES
+from idaes_heatint.study.streams import streams_alone, table_options
+from idaes_heatint.tables import activity
+from idaes_heatint.tables.cells import text_of
+from idaes_heatint.tables.numbers import is_empty
+from idaes_heatint.tables.schema import Field, Schema, letters
 from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.table import Account, Table
 
@@ -27,19 +36,21 @@ _OTHER_NAMES = {
     "length_m": "distance",
     "start": "from",
     "end": "to",
-    "start_h": "starttime from",
-    "end_h": "endtime to",
-    "load": "loadfactor",
+    "start_h": START_NAMES,
+    "end_h": END_NAMES,
+    "unit": "processunit stream anlage einheit unité unidad",
+    "load": "loadfactor last auslastung charge carga",
     "kind": "type",
 }
+_FRACTIONS = ("load",)
 _HOURLY = "time.hourly"
+_HOURLY_LABELS = ("hour", "time", "date", "day", "month", "timestamp")
+_CASE_TITLES = frozenset(("case", *map(letters, CASE_NAMES.split())))
+# In German, this title is a day; in a stream table it would be a label.
+_DAY_FIELDS = (replace(DAY_FIELDS[0], names=(*DAY_FIELDS[0].names, "tag")), *DAY_FIELDS[1:])
+_PERIOD_FIELD = Field.text("case", CASE_NAMES, spare=True)
+_MINUTES_IN_AN_HOUR = 60
 _PARK: dict[str, type[BaseModel]] = {"nodes": MapNode, "paths": MapPath, "sites": Site, "pipes": PipeSize}
-
-
-class Entry(dict[str, Any]):
-    """The values of a row by their keys. ``place`` names the table and the row."""
-
-    place = ""
 
 
 def names_table(value: Any) -> bool:
@@ -64,22 +75,55 @@ def schema_of(record: type[BaseModel], what: str, further: Iterable[Field] = (),
     keys, fields = {key: each for key, each in record.model_fields.items() if key not in without}, []
     for key, each in keys.items():
         names, words = _OTHER_NAMES.get(key, ""), [word for word in get_args(each.annotation) if isinstance(word, str)]
-        names += f" {what.removesuffix('s')}" * (key == "name")
-        fields.append(Field.text(key, names, words) if key in (*_TEXTS, *_WORDS) else Field.number(key, names))
+        if key == "name":
+            names += f" {what.removesuffix('s')}"
+        if key in (*_TEXTS, *_WORDS):
+            fields.append(Field.text(key, names, words=words))
+        else:
+            fields.append(Field.fraction(key, names) if key in _FRACTIONS else Field.number(key, names))
     fields += further
     required = tuple((key,) for key, each in keys.items() if each.is_required())
-    return Schema(what, tuple(fields), required or (tuple(each.key for each in fields),))
+    return Schema(what, (*fields, *activity.FIELDS), required or (tuple(each.key for each in fields),))
 
 
 def _require_hours(table: Table) -> None:
-    """Refuse rows whose times of day show that they are not one hour apart."""
-    first, *rest = table.lines[:2]
-    for at in (at for at in first.header.unused() if at < min(len(line.cells) for line in (first, *rest))):
-        found = [re.search(r"(\d\d?):(\d\d)", str(line.cells[at])) for line in (first, *rest)]
-        minutes = [60 * int(each[1]) + int(each[2]) for each in found if each]
-        if len(minutes) == 2 and abs((minutes[1] - minutes[0]) % 1440 - 60) > 1:
-            fault = f"'{rest[0].cells[at]}' is not one hour after '{first.cells[at]}'"
-            raise table.source.error(f"{fault}; give one row for each hour, in their order.", rest[0].number)
+    """Refuse rows whose times of day show that they are not one hour apart. A later gap, as in spring, is told."""
+    for at in table.headers[0].unused():
+        found = [re.search(r"(\d\d?):(\d\d)", text_of(line.at(at))) for line in table.lines]
+        minutes = [_MINUTES_IN_AN_HOUR * int(each[1]) + int(each[2]) for each in found if each]
+        if len(minutes) < len(found):
+            continue
+        steps = [(after - before) % (HOURS_IN_A_DAY * _MINUTES_IN_AN_HOUR) for before, after in pairwise(minutes)]
+        odd = [n for n, step in enumerate(steps, 1) if abs(step - _MINUTES_IN_AN_HOUR) > 1]
+        if odd[:1] == [1]:
+            first, second = table.lines[:2]
+            fault = f"'{second.at(at)}' is not one hour after '{first.at(at)}'"
+            raise table.source.error(f"{fault}; give one row for each hour, in their order.", second.number)
+        if odd:
+            rows = listed_rows(table.lines[n].number for n in odd)
+            table.source.doubts.append(f"Not one hour after the row above, but counted so: {rows}.")
+
+
+def _require_no_other_time(table: Table, has_days: bool, may_name_slices: bool = False) -> None:
+    """Refuse a column that is not understood, if it says that the rows hold at different times."""
+    source = table.source
+    for header in table.headers:
+        for at in header.unused():
+            title = header.titles[at]
+            cells = (line.at(at) for line in table.lines if line.header is header)
+            texts = {text_of(cell) for cell in cells if not is_empty(cell)}
+            ignored = source.option("columns", "ignore", title)
+            if has_days and texts and all(days_in(text) and not text.isdigit() for text in texts):
+                fix = f"give {source.option('columns', 'day', title)}, or leave it out by {ignored}"
+                raise source.error(f"'{title}' holds days; {fix}.", header.rows[0].number)
+            # Under Period, a tariff has words such as peak. Slices that overlap are refused anyway.
+            if may_name_slices and letters(title).startswith("period"):
+                continue
+            if len(texts) > 1 and (letters(title) in _CASE_TITLES or letters(title) in ("date", "datum", "fecha")):
+                fix = f"keep the rows of one in the table, or if they do hold together, give {ignored}"
+                raise source.error(
+                    f"'{title}' says that the rows hold at different times; {fix}.", header.rows[0].number
+                )
 
 
 class StudyTables:
@@ -87,10 +131,16 @@ class StudyTables:
 
     Args:
         options: For its stream table. The encoding and the decimal mark hold for all.
+
+    Attributes:
+        plant: The study's stream table, once it is read.
+        doubts: Where the study overrules a table.
     """
 
     def __init__(self, study: Path, options: dict[str, Any]) -> None:
         self.study, self._options, self.accounts = study, options, list[Account]()
+        self.plant: StreamTable | None = None
+        self.doubts: list[str] = []
 
     def _source(self, value: Any, key: str) -> Source:
         own = {"file": value} if isinstance(value, str) else dict(value)
@@ -100,12 +150,32 @@ class StudyTables:
         name = own.pop("file")
         return Source(named_file(name, self.study, key), table_options(own, f"{self.study}: {key}."), key, name)
 
-    def streams(self, value: Any, key: str) -> tuple[Stream, ...]:
+    def read_plant(self, keys: dict[str, Any], source: Source | None = None) -> None:
+        """Put the plant's streams among the keys, with all else that their table states."""
+        if source is None and not names_table(keys["streams"]):
+            keys["streams"] = self._listed_streams(keys["streams"], "streams")
+            return
+        given_K = keys.get("dt_min_K")
+        source = source or self._source(keys["streams"], "streams")
+        self.plant = read_stream_table(source, given_K if isinstance(given_K, int | float) else None)
+        self.accounts.append(self.plant.account)
+        if given_K is not None:
+            self.plant = replace(self.plant, dt_min_K=None)
+        self.doubts += add_stated(keys, self.plant)
+
+    def utility_streams(self, value: Any, key: str) -> tuple[Stream, ...]:
         """Those of a named table, or of entries in the study itself."""
         if names_table(value):
-            streams, account = stream_table(self._source(value, key))
-            self.accounts.append(account)
-            return streams
+            table = read_stream_table(self._source(value, key))
+            self.accounts.append(table.account)
+            streams = streams_alone(table)
+        else:
+            streams = self._listed_streams(value, key)
+        if cases_of(streams):
+            raise InputError(f"{self.study}: {key}: a utility's streams have no cases; list those of one, without it.")
+        return streams
+
+    def _listed_streams(self, value: Any, key: str) -> tuple[Stream, ...]:
         if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
             raise InputError(
                 f'{self.study}: {key}: name a table, as in streams = "table.csv", or list [[streams]] tables.'
@@ -125,14 +195,16 @@ class StudyTables:
         table.require_one_part()
         if key == _HOURLY:
             _require_hours(table)
+        elif schema.what == "slices":
+            _require_no_other_time(table, has_days=True, may_name_slices=True)
+        else:
+            _require_no_other_time(table, has_days=schema.what == "runs")
         for line in table.lines:
-            entry = Entry()
-            entry.place = table.source.place(line.number)
+            entry = Entry({}, table.source.place(line.number))
             for name, column in line.header.columns.items():
-                try:
-                    found = table.value(line, name)
-                except InputError as error:
-                    raise InputError(f"{entry.place}: {error}") from None
+                if column.field in activity.FIELDS:
+                    continue
+                found = table.located_value(line, name)
                 if found is not None:
                     entry[name] = found.casefold() if name in _WORDS and isinstance(found, str) else found
                 elif complete:
@@ -161,26 +233,62 @@ def _loads(keys: dict[str, Any]) -> list[Field]:
     """A column for each name that can have a load. Names that differ only in case or spaces keep their spelling."""
     names = [name for stream in keys.get("streams", ()) for name in (stream.unit, stream.name)]
     names += [entry.get("unit") for _, entry in listed(keys, "water")]
-    return [Field(name, "number", (letters(name),)) for name in dict.fromkeys(n for n in names if isinstance(n, str))]
+    return [Field.fraction(name) for name in dict.fromkeys(name for name in names if isinstance(name, str))]
+
+
+def _runs_of(period: dict[str, Any], runs: list[Entry], period_names: list[str]) -> list[Entry]:
+    """One schedule may serve several periods, if a column names the period of each run."""
+    names, own = [name.casefold() for name in period_names], str(period.get("name")).casefold()
+    cases = [run.pop("case", own).casefold() for run in runs]
+    if len(set(cases)) == 1 and cases[0] not in names:
+        return runs
+    for run, case in zip(runs, cases, strict=True):
+        if case not in names:
+            raise InputError(
+                f"{run.place}: the run is for '{case}', but no period has that name; name a period after each, or if "
+                "all runs hold together, remove that column."
+            )
+    # A unit that runs only in other periods stands still in this one.
+    kept = [run for run, case in zip(runs, cases, strict=True) if case == own]
+    idle = {run.get("unit"): run for run in runs if run.get("unit") not in {each.get("unit") for each in kept}}
+    still = {"start_h": 0, "end_h": HOURS_IN_A_DAY, "load": 0}
+    for unit, run in idle.items():
+        kept.append(Entry({"unit": unit, **still, **({"day": "daily"} if "day" in run else {})}, run.place))
+    return kept
+
+
+def _read_periods(keys: dict[str, Any], tables: StudyTables, loads: list[Field]) -> None:
+    names = [str(period.get("name")) for _, period in listed(keys, "periods")]
+    for number, period in listed(keys, "periods"):
+        place, hours = f"periods[{number}].", hours_of(period)
+        if runs := tables.fill_in(period, "schedule", place, schema_of(Run, "runs", [*_DAY_FIELDS, _PERIOD_FIELD])):
+            period["schedule"] = within_period(_runs_of(period, runs, names), hours)
+        if slices := tables.fill_in(
+            period, "slices", place, schema_of(Stretch, "slices", [*loads, *_DAY_FIELDS], ["loads"])
+        ):
+            if any("day" in entry for entry in slices):
+                period.setdefault("slices_repeat_h", hours)
+            period["slices"] = within_period(slices, hours)
+            for entry in period["slices"]:
+                entry["loads"] = {name: entry.pop(name) for name in list(entry) if name not in Stretch.model_fields}
 
 
 def read_side_tables(keys: dict[str, Any], tables: StudyTables) -> None:
     """Replace the file names among a study's keys by what the files hold."""
     if "streams" in keys:
-        keys["streams"] = tables.streams(keys["streams"], "streams")
+        tables.read_plant(keys)
     for number, utility in listed(keys, "utilities"):
         if "streams" in utility:
-            utility["streams"] = tables.streams(utility["streams"], f"utilities[{number}].streams")
+            utility["streams"] = tables.utility_streams(utility["streams"], f"utilities[{number}].streams")
     tables.fill_in(keys, "water", "", schema_of(WaterFlow, "flows of water"))
     for key, record in _PARK.items():
         tables.fill_in(keys.get("park"), key, "park.", schema_of(record, key))
     loads = _loads(keys) if keys.keys() & {"time", "periods"} else []
-    if hours := tables.fill_in(keys.get("time"), "hourly", "time.", schema_of(Tariff, "hours", loads), complete=True):
+    hourly = replace(schema_of(Tariff, "hours", loads), labels=_HOURLY_LABELS)
+    # An hour cannot be switched off without moving all that follow it.
+    hourly = replace(hourly, fields=tuple(each for each in hourly.fields if each not in activity.FIELDS))
+    if hours := tables.fill_in(keys.get("time"), "hourly", "time.", hourly, complete=True):
         if any(hour.keys() != hours[0].keys() for hour in hours):
             raise InputError(f"{hours[-1].place}: its table has other columns than the first; give all the same.")
         keys["time"]["hourly"] = {name: [hour[name] for hour in hours] for name in hours[0]}
-    for number, period in listed(keys, "periods"):
-        place = f"periods[{number}]."
-        tables.fill_in(period, "schedule", place, schema_of(Run, "runs"))
-        for entry in tables.fill_in(period, "slices", place, schema_of(Stretch, "slices", loads, ["loads"])):
-            entry["loads"] = {name: entry.pop(name) for name in list(entry) if name not in Stretch.model_fields}
+    _read_periods(keys, tables, loads)

@@ -1,6 +1,7 @@
 """From the values of one row, or of one entry in a study file, to streams."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from idaes_heatint.core.errors import InputError, suggestion
@@ -10,8 +11,8 @@ LOADS = ("duty_kW", "cp_kW_K")
 # What gives a load in place of those.
 OF_FLOW = ("flow_kg_s", "cp_kJ_kgK", "dh_kJ_kg")
 OF_FLUID = ("fluid", "p_bar", "x_in", "x_out")
-_TEXTS = ("name", "kind", "subsystem", "unit", "fluid")
-_KEYS = ("name", "kind", "t_in_C", "t_out_C", *LOADS, "dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
+_TEXTS = ("name", "kind", "subsystem", "unit", "fluid", "case")
+_KEYS = (*(field.name for field in fields(Stream)), "cp_kW_K")
 
 
 def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,6 +56,8 @@ def streams_from_keys(keys: Mapping[str, Any]) -> tuple[Stream, ...]:
         if key == "soft":
             if not isinstance(value, bool):
                 raise InputError(f"soft is {value!r}; write true or false.")
+        elif key == "case" and type(value) is int:
+            values[key] = str(value)
         elif key in _TEXTS:
             if not isinstance(value, str):
                 raise InputError(f"{key} is {value!r}; give text in quotation marks.")

@@ -1,69 +1,106 @@
 """Finds a table among the sheets, titles, notes and other tables of a file."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice, takewhile, zip_longest
+from contextlib import suppress
+from functools import partial
+from itertools import dropwhile, islice, takewhile
 from typing import NamedTuple
 
-from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.words import listed_rows
-from idaes_heatint.tables.headers import Header, Schema, header_at, letters, text_of
-from idaes_heatint.tables.numbers import is_empty, is_number, values_of
-from idaes_heatint.tables.sheets import Cell, Row, Sheet, read_sheets
+from idaes_heatint.tables.body import Body, Line, heading_of, lined_up
+from idaes_heatint.tables.cells import Row, Sheet, text_of
+from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, header_at, stated_unit
+from idaes_heatint.tables.numbers import is_number
+from idaes_heatint.tables.schema import Schema, letters
+from idaes_heatint.tables.sheets import read_sheets
 from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.statements import Statement, take_statements
 
-# How far down a header is sought, and how many rows without numbers may lie within a table.
-_TOP_ROWS, _MOST_NOTES = 100, 1000
-_TOTAL = re.compile(r"(sub-?|grand )?totals?\b|sum(me)?\b|gesamt\b|Σ", re.IGNORECASE)
-# A number with its unit, a time of day or a spreadsheet's error is no title.
-_VALUE = re.compile(r"[-+~<>]?\d|#[A-Z]")
+# How far down a header is sought, and how far a setting on another sheet.
+_TOP_ROWS, _TOP_ROWS_OF_SETTINGS = 100, 1000
+_KIND_OF_SHEET = re.compile(r"\W*(hot|cold)[ _]?(streams?)?\W*", re.IGNORECASE)
 
 
-class Line(NamedTuple):
-    """A row of data, under its header and the last ``heading`` before it."""
+class Found(NamedTuple):
+    """A table in its file.
 
-    number: int
-    cells: list[Cell]
+    Attributes:
+        headings: The text of the rows above and among its lines that hold no data, by their numbers.
+        statements: The settings that the file states outside the table.
+    """
+
+    sheet: Sheet
+    lines: list[Line]
+    headings: dict[int, str]
+    statements: list[Statement]
+
+
+class _Candidate(NamedTuple):
+    sheet: Sheet
     header: Header
-    heading: str
-
-    def cell(self, key: str) -> Cell:
-        """Empty if the table has no such column."""
-        column = self.header.columns.get(key)
-        return self.cells[column.at] if column and column.at < len(self.cells) else ""
 
 
 def _renamed(source: Source) -> dict[str, str]:
     return {letters(title): new for title, new in source.options.columns.items()}
 
 
-def _heading(row: Row) -> str:
-    return " ".join(map(text_of, dict.fromkeys(row.cells))).strip()
+def _rows(source: Source, sheet: Sheet) -> Iterator[Row]:
+    """Those that the options let count. The titles of a JSON list, in row 0, always do."""
+    if source.options.rows is None:
+        return sheet.rows()
+    first, last = source.options.rows
+    return (row for row in takewhile(lambda row: row.number <= last, sheet.rows()) if not 0 < row.number < first)
 
 
-def _lined_up(rows: Sequence[Row]) -> list[Row]:
-    """In text columns, the cells of each row go under those of the first. A row that does not fit keeps its places."""
-    first, found = rows[0], [rows[0]]
-    for row in rows[1:]:
-        if first.places and row.places and len(row.cells) != len(first.cells):
-            under = [[n for n, (a, b) in enumerate(first.places) if a < end and start < b] for start, end in row.places]
-            cells = {own[0]: cell for own, cell in zip(under, row.cells, strict=True) if len(own) == 1}
-            # With single spaces between cells, their places tell nothing.
-            spaced = any(b[0] - a[1] > 1 for a, b in zip(row.places, row.places[1:], strict=False))
-            if len(cells) == len(row.cells) and (spaced or len(cells) == 1):
-                row = Row(row.number, [cells.get(n, "") for n in range(len(first.cells))], row.after_gap)
-        found.append(row)
-    return found
+def _is_data(row: Row) -> bool:
+    return 2 * sum(map(is_number, row.cells)) >= sum(cell != "" for cell in row.cells)
+
+
+def _numbers_columns(row: Row) -> bool:
+    """Whether a row is 0, 1, 2, ..., as programs write in place of titles."""
+    texts = [text_of(cell) for cell in row.cells if cell != ""]
+    return any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+
+
+def _without_titles(source: Source, schema: Schema, row: Row) -> Header:
+    """The header of a table that starts with this row of data, from the options alone."""
+    renamed = _renamed(source)
+    # An option may name a column by what its first row holds.
+    for at, cell in enumerate(row.cells):
+        if letters(text_of(cell)) in renamed:
+            renamed.setdefault(f"#{at + 1}", renamed[letters(text_of(cell))])
+    return header_at(schema, [Row(row.number - 1, [""] * len(row.cells), False)], renamed)
+
+
+def _by_position(source: Source, schema: Schema, rows: list[Row]) -> Header | None:
+    """The header, if the options name all required columns by position. It ends where the numbers start."""
+    for n, row in enumerate(rows):
+        header = _without_titles(source, schema, row)
+        cells = [row.cell(at) for at in header.numeric]
+        if header.lacking(schema) or 2 * sum(map(is_number, cells)) <= len(cells) or _numbers_columns(row):
+            continue
+        for start in range(max(n - MOST_HEADER_ROWS, 0), n):
+            if sum(rows[start].cell(at) != "" for at in header.numeric) > len(header.numeric) / 2:
+                titled = header_at(schema, lined_up(rows[start:n]), _renamed(source))
+                return None if titled.lacking(schema) else titled
+        return header
+    return None
 
 
 def _best_header(source: Source, schema: Schema, sheet: Sheet) -> Header | None:
     """The first that has all required columns, or else the nearest to that."""
-    rows, best = list(islice(sheet.rows(), _TOP_ROWS)), None
+    rows, _ = take_statements(
+        list(islice(_rows(source, sheet), _TOP_ROWS)), schema.settings, sheet.name, _renamed(source)
+    )
+    best = _by_position(source, schema, rows) if source.options.columns else None
+    if best:
+        return best
     for n, row in enumerate(rows):
-        if n and 2 * sum(map(is_number, row.cells)) >= sum(cell != "" for cell in row.cells):
+        if n and _is_data(row):
             continue
-        header = header_at(schema, _lined_up(rows[n : n + 3]), _renamed(source))
+        header = header_at(schema, lined_up(rows[n : n + MOST_HEADER_ROWS]), _renamed(source))
         if best and not best.lacking(schema):
             # A title just above a header reads as a first row of it, which adds nothing.
             if row.number > best.rows[-1].number or header.score < best.score or header.lacking(schema):
@@ -74,50 +111,121 @@ def _best_header(source: Source, schema: Schema, sheet: Sheet) -> Header | None:
     return best
 
 
-def _no_header(source: Source, schema: Schema, best: Header | None) -> InputError:
-    if best is None:
-        example = ",".join(group[0] for group in schema.required)
-        return source.error(f"there are no {schema.what}; write a header such as '{example}', and a row for each.")
-    lacking = [" or ".join(f"'{key}'" for key in group[:2]) for group in best.lacking(schema)]
-    title, key = best.misspelt(schema) or ("TITLE", best.lacking(schema)[0][0])
-    hint = f"Did '{title}' mean '{key}'? Rename it" if title != "TITLE" else "Add or rename columns"
-    fix = f"{hint}, or give {source.option('columns', key, title)}."
-    return source.error(f"the header lacks {', '.join(lacking)}. {fix}", best.rows[0].number)
+def _further_header(source: Source, schema: Schema, rows: Sequence[Row]) -> Header | None:
+    """The header with which some rows within a table start, if they do."""
+    header = header_at(schema, rows, _renamed(source))
+    # Options that name columns by position fit any row, so it must have a title for each.
+    has_titles = all(header.titles[at] for at in header.numeric)
+    return header if has_titles and not header.lacking(schema) else None
 
 
-def _chosen(source: Source, schema: Schema) -> tuple[Sheet, Header]:
-    found, errors, sheets = list[tuple[Sheet, Header]](), [], read_sheets(source)
+def _no_rows(source: Source, schema: Schema) -> InputError:
+    example = ",".join(group[0] for group in schema.required)
+    return source.error(f"there are no {schema.what}; write a header such as '{example}', and a row for each.")
+
+
+def _no_header(source: Source, schema: Schema, best: Header) -> InputError:
+    first, groups = best.rows[0], best.lacking(schema)
+    lacking = ", ".join(" or ".join(f"'{key}'" for key in group[:2]) for group in groups)
+    if _is_data(first) and sum(map(is_number, first.cells)) > 1:
+        fix = f"add one, or name each column by its number N, as in {source.option('columns', groups[0][0], '#N')}"
+        return source.error(f"its first row holds numbers, so it has no header with {lacking}; {fix}.", first.number)
+    by_unit = [
+        (best.titles[at], each.key)
+        for at in best.unused()
+        for each in schema.fields
+        if any(each.key in group for group in groups)
+        and each.quantity not in ("text", "number")
+        and each.unit_named(stated_unit(best.texts(at)))
+    ]
+    if len(by_unit) > 1 and len({key for _, key in by_unit}) == 1:
+        choices = " or ".join(source.option("columns", key, title) for title, key in by_unit[:4])
+        fix = f"Several columns may hold it; choose one by {choices}."
+    elif guess := by_unit[0] if len(by_unit) == 1 else best.misspelt(schema):
+        title, key = guess
+        fix = f"Did '{title}' mean '{key}'? Rename it, or give {source.option('columns', key, title)}."
+    else:
+        fix = f"Add or rename columns, or give {source.option('columns', groups[0][0], 'TITLE')}."
+    return source.error(f"the header lacks {lacking}. {fix}", first.number)
+
+
+def _offered(source: Source, sheets: list[Sheet]) -> list[Sheet]:
+    """The sheet that the options name, or else all that are visible."""
+    wanted = source.options.sheet
+    if not wanted:
+        return [sheet for sheet in sheets if not sheet.is_hidden]
+    named = [sheet for sheet in sheets if sheet.name.casefold().strip() == wanted.casefold().strip()]
+    if not named:
+        raise source.error(f"it has no sheet '{wanted}'. {suggestion(wanted, [sheet.name for sheet in sheets])}")
+    return named
+
+
+def _require_one_sheet(source: Source, schema: Schema, names: list[str]) -> None:
+    if len(names) < 2:
+        return
+    fault = f"the sheets {', '.join(map(repr, names))} all hold {schema.what}"
+    if sum(bool(_KIND_OF_SHEET.fullmatch(name)) for name in names) > 1:
+        raise source.error(f"{fault}, and each has only a part of them; put them on one sheet, below each other.")
+    raise source.error(f"{fault}; choose one, as by {source.option('sheet', names[0])}.")
+
+
+def _chosen(source: Source, schema: Schema, sheets: list[Sheet]) -> _Candidate:
+    found, errors = list[_Candidate](), []
     for sheet in sheets:
-        if sheet.delimiter == " " and any(not header.lacking(schema) for _, header in found[: len(sheets) - 2]):
+        # Text is cut into aligned columns only if no delimiter gives a table.
+        if sheet.delimiter == " " and any(c.sheet.delimiter != " " and not c.header.lacking(schema) for c in found):
             break
         try:
             source.sheet = sheet.name
-            found += [(sheet, header)] if (header := _best_header(source, schema, sheet)) else []
+            if header := _best_header(source, schema, sheet):
+                found.append(_Candidate(sheet, header))
         except InputError as error:
             errors.append(error)
     source.sheet = ""
-    whole = [(sheet, header) for sheet, header in found if not header.lacking(schema)]
+    whole = [each for each in found if not each.header.lacking(schema)]
     # Quotation marks that do not fit one delimiter may fit another.
     fits = (sheet.delimiter != " " or not re.search("[,;]", "".join(header.titles)) for sheet, header in whole)
     if errors and (sheets[0].name or not any(fits)):
         raise errors[0]
-    if len(names := [sheet.name for sheet, _ in whole if sheet.name]) > 1:
-        choice = source.option("sheet", names[0])
-        raise source.error(
-            f"the sheets {', '.join(map(repr, names))} all hold {schema.what}; choose one, as by {choice}."
-        )
+    if schema.other_sheets:
+        whole = [each for each in whole if not schema.other_sheets.search(each.sheet.name)] or whole
+    _require_one_sheet(source, schema, [each.sheet.name for each in whole if each.sheet.name])
     if not found:
-        raise _no_header(source, schema, None)
-    sheet, header = max(whole or found, key=lambda each: each[1].score)
-    source.sheet = sheet.name
+        raise _no_rows(source, schema)
+    best = max(whole or found, key=lambda each: (each.header.score, sum(map(is_number, each.header.rows[0].cells))))
+    source.sheet = best.sheet.name
     if not whole:
-        raise _no_header(source, schema, header)
-    if others := [other.name for other in sheets if other.name != sheet.name]:
+        raise _no_header(source, schema, best.header)
+    if others := [other.name for other in sheets if other.name != best.sheet.name]:
         source.notes.append(f"Sheets not read: {', '.join(others)}.")
-    return sheet, header
+    return best
 
 
-def _is_shifted(row: Row, header: Header, schema: Schema) -> bool:
+def _statements_elsewhere(source: Source, schema: Schema, sheets: list[Sheet], own: Sheet) -> list[Statement]:
+    """Those of the other sheets, unless they have such a table of their own."""
+    found = []
+    for sheet in sheets:
+        if sheet.name == own.name or sheet.is_hidden:
+            continue
+        # A fault on a sheet that is not read must not refuse the table.
+        with suppress(InputError):
+            header = _best_header(source, schema, sheet)
+            is_other = schema.other_sheets and schema.other_sheets.search(sheet.name)
+            if header is None or header.lacking(schema) or is_other:
+                rows = list(islice(sheet.rows(), _TOP_ROWS_OF_SETTINGS))
+                found += take_statements(rows, schema.settings, sheet.name)[1]
+    return found
+
+
+def _statements_outside_rows(schema: Schema, sheet: Sheet) -> list[Statement]:
+    rows = []
+    with suppress(InputError):
+        for row in sheet.rows():
+            rows.append(row)
+    return take_statements(rows, schema.settings, sheet.name)[1]
+
+
+def _is_shifted(row: Line, header: Header, schema: Schema) -> bool:
     """Whether a comma within a number or a name may have moved the cells of a row to the right."""
     width = max(len(each.cells) for each in header.rows)
     if len(row.cells) <= width:
@@ -129,151 +237,41 @@ def _is_shifted(row: Row, header: Header, schema: Schema) -> bool:
     return not needed and not all(row.cells[width:])
 
 
-class _Sums:
-    """Of the columns above a row: over all rows, and since the last total or heading. Each row is added once."""
-
-    def __init__(self) -> None:
-        self.rows, self._added, self._part = list[list[Cell]](), 0, 0
-        self._sums = [list[float](), list[float]()]
-
-    def _add(self) -> None:
-        for row in self.rows[self._added :]:
-            values = [min(values_of(cell, ".,"), default=0) for cell in row]
-            self._sums = [[a + b for a, b in zip_longest(sums, values, fillvalue=0.0)] for sums in self._sums]
-        self._added = len(self.rows)
-
-    def start_part(self) -> None:
-        self._add()
-        self._part, self._sums[1] = self._added, []
-
-    def matches(self, row: list[Cell]) -> int:
-        """How many cells of a row hold the sum of their column."""
-        self._add()
-        counts = self._added, self._added - self._part
-        return max(
-            sum(
-                any(total and math.isclose(total, value) for value in values_of(cell, ".,"))
-                for total, cell in zip(sums, row, strict=False)
-            )
-            * (count > 1)
-            for sums, count in zip(self._sums, counts, strict=True)
-        )
+def _require_lined_up(source: Source, schema: Schema, delimiter: str, line: Line) -> None:
+    count, width = len(line.cells), len(line.header.rows[0].cells)
+    if delimiter == " " and count != width:
+        fix = "line them up under their titles, or write - for an empty one"
+    elif delimiter == "," and _is_shifted(line, line.header, schema):
+        fix = "write decimals with a point, and put text that holds a comma in quotation marks"
+    else:
+        return
+    raise source.error(f"it has {count} cells but the header has {width}; {fix}.", line.number)
 
 
-class _Body:
-    """Sorts the rows below a header into data, notes, totals and other tables."""
-
-    def __init__(self, source: Source, schema: Schema, header: Header) -> None:
-        self._source, self._schema, self._header = source, schema, header
-        self.notes, self.totals, self.foreign = list[int](), list[int](), list[int]()
-        self.strays, self._sums = list[int](), _Sums()
-
-    def _numeric(self, row: Row) -> list[Cell]:
-        return [row.cells[at] if at < len(row.cells) else "" for at in self._header.numeric]
-
-    def _has_word(self, line: Line) -> bool:
-        return any(
-            letters(text_of(line.cell(key))) in c.field.words
-            for key, c in self._header.columns.items()
-            if c.field.words
-        )
-
-    def _is_whole(self, line: Line) -> bool:
-        return all(any(line.cell(key) != "" for key in group) for group in self._schema.required)
-
-    def _starts_table(self, row: Row, following: Sequence[Row]) -> bool:
-        """Whether a row has titles of their own above the numbers that follow it."""
-        titles = [cell for cell in self._numeric(row) if not is_empty(cell)]
-        below = (pair for each in following for pair in zip(self._numeric(row), self._numeric(each), strict=True))
-        return (
-            len(set(row.cells) - {""}) > 1
-            and len(set(titles)) == len(titles)
-            and not any(_VALUE.match(text_of(title)) for title in titles)
-            and not any(title == "" and is_number(cell) for title, cell in below)
-        )
-
-    def _is_total(self, line: Line, numeric: list[Cell]) -> bool:
-        """Whether a row is called a total and lacks what others have or holds a sum; or has no name and only sums."""
-        if found := next(filter(None, (_TOTAL.match(text_of(cell)) for cell in line.cells[:3])), None):
-            # A total condenser is a stream, even if one of its numbers happens to be a sum.
-            is_plain = re.fullmatch(r"(?i)(\W|hot|cold|streams?|heat|load|duty)*", found.string[found.end() :])
-            return not self._is_whole(line) or self._sums.matches(numeric) >= (1 if is_plain else 2)
-        is_unnamed = "name" in self._header.columns and line.cell("name") == ""
-        return is_unnamed and self._sums.matches(numeric) == sum(map(is_number, numeric)) > 2
-
-    def _resumes(self, line: Line, numeric: list[Cell], titles: list[Cell]) -> bool:
-        """Whether a row is whole, and has numbers where the other table that it would be part of has no titles."""
-        pairs = zip(titles, numeric, strict=False)
-        return self._is_whole(line) and any(title == "" and is_number(cell) for title, cell in pairs)
-
-    def _counts_columns(self, row: Row) -> bool:
-        """Whether the first row only numbers the columns."""
-        cells = [text_of(cell) for cell in row.cells if cell != ""]
-        return not self._sums.rows and len(cells) > 3 and cells == [str(n + 1) for n in range(len(cells))]
-
-    def lines(self, rows: list[Row]) -> Iterator[Line]:
-        """Those of data."""
-        heading, foreign, n, apart = "", list[Cell](), 0, False
-        while n < len(rows):
-            row, header, n = _lined_up([self._header.rows[0], rows[n]])[1], self._header, n + 1
-            line, numeric = Line(row.number, row.cells, header, heading), self._numeric(row)
-            has_numbers, texts = any(map(is_number, numeric)), set(row.cells) - {""}
-            apart, was_apart = False, apart or row.after_gap
-            if not has_numbers and len(texts) > 1 and len(self.notes) + len(self.foreign) < _MOST_NOTES:
-                again = header_at(self._schema, _lined_up(rows[n - 1 : n + 2]), _renamed(self._source))
-                if not again.lacking(self._schema):
-                    # A heading ends with its table.
-                    heading = heading if self.notes[-1:] == [rows[n - 2].number] else ""
-                    heading = _heading(rows[n - 2]) if foreign else heading
-                    self._header, foreign, n = again, [], n - 1 + len(again.rows)
-                    self._sums.start_part()
-                    continue
-            if foreign and self._resumes(line, numeric, foreign):
-                foreign, heading = [], _heading(rows[n - 2])
-                line = line._replace(heading=heading)
-            if foreign:
-                self.foreign.append(row.number)
-            elif has_numbers and self._is_total(line, numeric):
-                self.totals.append(row.number)
-                self._sums.start_part()
-            elif self._counts_columns(row) and not self._schema.closed:
-                self.notes.append(row.number)
-            elif has_numbers or self._has_word(line) or (self._is_whole(line) and all(map(is_empty, numeric))):
-                self.strays += [row.number] * (was_apart and not has_numbers)
-                self._sums.rows.append(numeric)
-                yield line
-            elif was_apart and self._starts_table(row, rows[n : n + 1]):
-                foreign = numeric or [""]
-                self.foreign.append(row.number)
-            elif len(header.titles) > 1 and (all(map(is_empty, numeric)) or texts == {row.cells[0]}):
-                # A remark in brackets leaves the heading above it in force.
-                heading, apart = heading if _heading(row).startswith("(") else _heading(row), True
-                self.notes.append(row.number)
-                self._sums.start_part()
-            else:
-                yield line
-
-
-def find_lines(source: Source, schema: Schema) -> tuple[Sheet, list[Line]]:
+def find_table(source: Source, schema: Schema) -> Found:
     """The rows of data in a file. What is left out is told in the source's notes and doubts."""
-    sheet, header = _chosen(source, schema)
-    body, rows = _Body(source, schema, header), [row for row in sheet.rows() if row.number > header.rows[-1].number]
-    lines, by_number = list(body.lines(rows)), {row.number: row for row in rows}
-    for line in lines if sheet.delimiter in (",", " ") else ():
-        count, width = len(line.cells), len(line.header.rows[0].cells)
-        if count != width if sheet.delimiter == " " else _is_shifted(by_number[line.number], line.header, schema):
-            fix = "write decimals with a point, and put text that holds a comma in quotation marks"
-            fix = "line them up under their titles, or write - for an empty one" if sheet.delimiter == " " else fix
-            raise source.error(f"it has {count} cells but the header has {width}; {fix}.", line.number)
+    sheets = read_sheets(source)
+    sheet, header = _chosen(source, schema, _offered(source, sheets))
+    rows, statements = take_statements(list(_rows(source, sheet)), schema.settings, sheet.name, _renamed(source))
+    if schema.settings:
+        if source.options.rows and not statements:
+            statements = _statements_outside_rows(schema, sheet)
+        statements += _statements_elsewhere(source, schema, sheets, sheet)
+    below = list(dropwhile(lambda row: row.number <= header.rows[-1].number, rows))
+    body = Body(schema, header, below, partial(_further_header, source, schema))
+    lines = list(body.lines())
     if not lines:
-        raise _no_header(source, schema, None)
-    above = [row for row in islice(sheet.rows(), _TOP_ROWS) if row.number < header.rows[0].number]
+        raise _no_rows(source, schema)
+    for line in lines:
+        _require_lined_up(source, schema, sheet.delimiter, line)
+    is_untitled = not any(header.titles)
+    above = [row for row in rows[:_TOP_ROWS] if row.number < header.rows[0].number + (1 if is_untitled else 0)]
     if above and any(line.heading for line in lines):
         # Where later parts have headings, the row above the header is that of the first.
-        first = [line._replace(heading=_heading(above[-1])) for line in takewhile(lambda x: not x.heading, lines)]
-        lines[: len(first)] = [new if new.header is header else old for new, old in zip(first, lines, strict=False)]
-    source.doubts += [f"Counted, though apart and without numbers: {listed_rows(body.strays)}."] * bool(body.strays)
-    source.doubts += [f"Left out, as totals: {listed_rows(body.totals)}."] * bool(body.totals)
-    source.doubts += [f"Left out, as text without numbers: {listed_rows(body.notes)}."] * bool(body.notes)
-    source.doubts += [f"Left out, as another table: {listed_rows(body.foreign)}."] * bool(body.foreign)
-    return sheet, lines
+        for n, line in enumerate(takewhile(lambda line: not line.heading, lines)):
+            if line.header is header:
+                lines[n] = line._replace(heading=heading_of(above[-1]))
+    if like_data := [row.number for row in above if sum(map(is_number, row.cells)) >= max(len(header.numeric), 2)]:
+        source.doubts.append(f"Left out, as it is above the header: {listed_rows(like_data)}.")
+    source.doubts += [*sheet.doubts, *body.doubts()]
+    return Found(sheet, lines, {row.number: heading_of(row) for row in above} | body.headings, statements)

@@ -1,124 +1,69 @@
 """What the titles of a table's columns mean, and in which units."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
+from idaes_heatint.tables.cells import Row, text_of
 from idaes_heatint.tables.numbers import is_number
-from idaes_heatint.tables.sheets import Cell, Row
-from idaes_heatint.tables.units import Unit, choices, folded, unit_of
+from idaes_heatint.tables.schema import Field, Schema, letters
+from idaes_heatint.tables.units import SHARES, Unit, choices, quantities_of, unit_of
 
-# The quantity of a key, by the unit that ends it.
-_ENDINGS = {
-    "_kW_m2K": "film",
-    "_kW_K": "capacity",
-    "_kJ_kgK": "specific heat",
-    "_kJ_kg": "enthalpy",
-    "_kW": "power",
-    "_per_kWh": "energy price",
-    "_per_t": "mass price",
-    "_per_m": "length price",
-    "_kg_s": "flow",
-    "_g_s": "flow",
-    "_C": "temperature",
-    "_K": "difference",
-    "_bar": "pressure",
-    "_m": "length",
-    "_h": "time",
-}
 # What marks a text as a unit or a scale, even if it is not understood.
 _UNIT_LIKE = re.compile(r"[/%]|000|10\^|^[kmg]?wh$", re.IGNORECASE)
-_LONGEST_TITLE, _MOST_HEADER_ROWS = 120, 3
+_SCALE = re.compile(r"000|10\^|10[³⁶]|\de\d|thousand|million", re.IGNORECASE)
+_BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\]]*)\]")
+_LONGEST_TITLE, MOST_HEADER_ROWS = 120, 3
+# How well a title fits a field: with its unit, with none, with an unknown one in brackets, or with other words.
+_CLEAR, _NO_UNIT, _ODD_UNIT, _ODD_WORDS = range(4)
+# In place of the fit of a name, where an option gives it.
+_RENAMED = -1
 
 
-@lru_cache(maxsize=4096)
-def letters(text: str) -> str:
-    """A title without its case, spaces and punctuation. A star stays, since it marks a shifted temperature."""
-    return re.sub(r"[^\w*#%]|_", "", folded(text))
+class Rank(NamedTuple):
+    """How well a title fits a field, in its unit and then in its name; less is better."""
 
-
-def text_of(cell: Cell) -> str:
-    """A cell as text; a whole number has no decimals."""
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-@dataclass(frozen=True)
-class Field:
-    """A column that a table may have.
-
-    Attributes:
-        quantity: ``text``, a plain ``number``, or that of a unit.
-        names: What it may be called, the most fitting first; two of them may also be joined.
-        unit: That of its key. A plain number may be labelled with no other.
-        words: Text that shows a row to be one of the table's.
-        spare: It may hold anything, unless a row needs it.
-    """
-
-    key: str
-    quantity: str
-    names: tuple[str, ...]
-    unit: str = ""
-    words: Collection[str] = field(default=(), hash=False)
-    spare: bool = False
-
-    @classmethod
-    def text(cls, key: str, names: str = "", words: Collection[str] = (), spare: bool = False) -> "Field":
-        """A column of text, with further names apart by spaces."""
-        return cls(key, "text", (letters(key), *names.split()), words=words, spare=spare)
-
-    @classmethod
-    def number(cls, key: str, names: str = "", spare: bool = False) -> "Field":
-        """A column of numbers, in the unit that ends its key."""
-        ending = next((ending for ending in _ENDINGS if key.endswith(ending)), "")
-        stem = letters(key.removesuffix(ending))
-        return cls(key, _ENDINGS.get(ending, "number"), (stem, *names.split()), ending, spare=spare)
+    unit: int
+    name: int
 
 
 class Column(NamedTuple):
-    """Where a field is. ``written`` is the text of its unit, even if that is not understood."""
+    """Where a field is.
+
+    Attributes:
+        written: The text of its unit, even if that is not understood.
+        other_unit: Where an option renames it, the unit in its own title if that is not the one that is used.
+        is_unit_assumed: Only the key to which an option renames it gives its unit.
+    """
 
     field: Field
     at: int
     title: str
     unit: Unit | None
     written: str
-    rank: tuple[int, int]
+    rank: Rank
+    other_unit: str = ""
+    is_unit_assumed: bool = False
 
+    @property
+    def is_renamed(self) -> bool:
+        """Whether an option gave it its meaning."""
+        return self.rank.name == _RENAMED
 
-@dataclass(frozen=True)
-class Schema:
-    """The columns of a kind of table.
+    @property
+    def has_odd_unit(self) -> bool:
+        """Whether its title goes on with something that is no unit of its field."""
+        return self.rank.unit >= _ODD_UNIT
 
-    Attributes:
-        what: Its rows, in the plural.
-        required: Of each group of keys it needs one.
-        closed: A further column of numbers would be meant to count, and so is refused.
-    """
-
-    what: str
-    fields: tuple[Field, ...]
-    required: tuple[tuple[str, ...], ...]
-    closed: bool = True
-
-    @cached_property
-    def _by_name(self) -> dict[str, dict[Field, int]]:
-        found: dict[str, dict[Field, int]] = {}
-        for each in self.fields:
-            for rank, name in enumerate(each.names):
-                found.setdefault(name, {}).setdefault(each, rank)
-        return found
-
-    def named(self, stem: str) -> dict[Field, int]:
-        """The fields that go by a name, each with how well it fits; 0 is best."""
-        found = self._by_name.get(stem, {})
-        for cut in range(1, len(stem)) if not found and not self.closed else ():
-            first, second = self._by_name.get(stem[:cut], {}), self._by_name.get(stem[cut:], {})
-            found = found | {each: min(first[each], second[each]) + 1 for each in first.keys() & second}
-        return found
+    @property
+    def contradicts_title(self) -> bool:
+        """Whether it is renamed to something that the unit in its own title rules out."""
+        is_known = quantities_of(self.other_unit) or letters(self.other_unit) in SHARES
+        return bool(is_known) and not _is_subscript(self.title)
 
 
 @lru_cache(maxsize=4096)
@@ -139,35 +84,93 @@ def _is_stray_unit(schema: Schema, each: Field, texts: Sequence[str]) -> bool:
     return not schema.named(letters(last)) and not any(unit_of(rest, each.quantity) for rest in rests)
 
 
+def _fit(each: Field, name_fit: int, rest: str, is_bracketed: bool) -> tuple[int, Unit | None, str] | None:
+    """The rank, the unit and its text, if what follows a field's name in a title leaves it that field."""
+    written = (rest[1:-1] if is_bracketed and rest[-1] in ")]}" else rest).strip() if letters(rest) else ""
+    if each.quantity == "text":
+        return (_CLEAR, None, written) if is_bracketed or not written else None
+    if each.quantity == "number":
+        if unit := each.unit_named(written):
+            return _CLEAR, unit, written
+        return (_ODD_UNIT, None, written) if is_bracketed else None
+    if written and (unit := unit_of(rest, each.quantity)):
+        return _CLEAR, unit, written
+    # A title that offers a choice, such as "C or K", states no unit.
+    if not written or None not in choices(rest, each.quantity):
+        return _NO_UNIT, None, ""
+    if is_bracketed:
+        return _ODD_UNIT, None, written
+    return (_ODD_WORDS, None, written) if name_fit == 0 else None
+
+
 def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[Column]:
-    """Each has the rank 0 if it is clear, 1 if it has no unit, and more if its unit is not understood."""
+    """The fields that a column with these texts in its header may hold."""
     titles = [" ".join(some) for count in range(1, len(texts) + 1) for some in permutations(texts, count)]
     titles += [f"{text} [{texts[-1]}]" for text in texts[:-1] if not schema.named(letters(texts[-1]))]
     found = []
-    for stem, rest, bracketed in (cut for title in titles if len(title) <= _LONGEST_TITLE for cut in _cuts(title)):
-        for each, fit in schema.named(stem).items():
-            written = (rest[1:-1] if bracketed and rest[-1] in ")]}" else rest).strip() if letters(rest) else ""
-            if each.quantity == "text":
-                level, unit = (0 if bracketed or not written else None), None
-            elif each.quantity == "number":
-                unit = Unit(1) if letters(written) in ("", letters(each.unit)) else None
-                level = 0 if unit else 2 if bracketed else None
-            else:
-                unit, undecided = unit_of(rest, each.quantity) if written else None, choices(rest, each.quantity)
-                written = "" if not unit and None not in undecided else written
-                level = 0 if unit else 1 if not written else 2 if bracketed else 3 if fit == 0 else None
-            if level is not None:
-                title = " ".join(texts[0].split())
-                found.append(Column(each, at, title, unit, written, (level, fit if each.quantity == "text" else 0)))
+    for stem, rest, is_bracketed in (cut for title in titles if len(title) <= _LONGEST_TITLE for cut in _cuts(title)):
+        for each, name_fit in schema.named(stem).items():
+            if fit := _fit(each, name_fit, rest, is_bracketed):
+                level, unit, written = fit
+                rank = Rank(level, name_fit if each.quantity == "text" else 0)
+                found.append(Column(each, at, " ".join(texts[0].split()), unit, written, rank))
     for each in dict.fromkeys(column.field for column in found):
-        own = sorted((column for column in found if column.field is each), key=lambda column: column.rank)
+        # A plain number fits without a unit too, so one that is written comes first.
+        own = sorted((c for c in found if c.field is each), key=lambda c: (c.rank, not c.written))
         # A unit that is not understood must not pass for none, nor one of two for the only one.
-        odd = next((column for column in own if column.rank[0] == 2), None)
-        stated = {column.unit for column in own} | {unit_of(text, each.quantity) for text in texts[1:] if letters(text)}
+        odd = next((column for column in own if column.rank.unit == _ODD_UNIT), None)
+        stated = {column.unit for column in own if column.written}
+        stated |= {unit_of(text, each.quantity) for text in texts[1:] if letters(text)}
         if len(stated - {None}) > 1 or (own[0].unit and _is_stray_unit(schema, each, texts)):
             yield own[0]._replace(unit=None, written=" and ".join(texts))
+        elif odd and (own[0].rank.unit != _CLEAR or (each.quantity == "number" and not own[0].written)):
+            yield odd
         else:
-            yield odd if odd and (own[0].rank[0] or each.quantity == "number") else own[0]
+            yield own[0]
+
+
+def _is_subscript(title: str) -> bool:
+    """Whether a title is like T_f, whose last letter may be a unit or a subscript."""
+    return bool(re.fullmatch(r"[^\W\d][ _,][^\W\d]", title))
+
+
+def stated_unit(texts: Sequence[str]) -> str:
+    """The unit in the header of a column, whatever its title means; even one that is not understood, if it is clear."""
+    texts = [text[:_LONGEST_TITLE] for text in texts]
+    bracketed = [(a or b).strip() for text in texts for a, b in _BRACKETS.findall(text)]
+    bracketed += [text for text in texts[1:] if not _BRACKETS.fullmatch(text)]
+    known = [text for text in bracketed if quantities_of(text) or letters(text) in SHARES]
+    # One letter in brackets, as in "Enthalpy (h)", is a symbol unless it is a degree.
+    known = [text for text in known if len(text) > 1 or text in "CKFW%"]
+    scaled = [text for text in texts if _SCALE.search(text)]
+    if known or scaled:
+        return (scaled or known)[0]
+    for text in texts:
+        endings = [text[found.end() :] for found in re.finditer(r"^|[\s_,:]+|(?=°)", text)]
+        for ending in endings + re.findall(r"°\w|\b[kMG]W\b(?!/)", text):
+            is_unit = quantities_of(ending) or ending == "%"
+            if is_unit and (len(ending) > 1 or (ending.upper() in "CKFW%" and ending != text)):
+                return ending.strip("/ ")
+    return next((text for text in bracketed if re.search(r"[/%]|^[kKMGm]\w{1,4}$", text)), "")
+
+
+def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -> Iterator[Column]:
+    """What a column holds under a new title. A unit in its own title still counts, or is noted as overruled."""
+    old = stated_unit(texts)
+    for column in _meanings(schema, at, [new]):
+        # A key such as duty_kW names the field; it does not say that the file's numbers are in kW.
+        is_key = new.casefold() == column.field.key.casefold()
+        unit = column.field.unit_named(old)
+        if column.field.quantity == "text":
+            yield column
+        elif not old:
+            yield column._replace(is_unit_assumed=is_key)
+        elif unit and (is_key or not column.written) and not _is_subscript(texts[0]):
+            yield column._replace(unit=unit, written=old, rank=column.rank._replace(unit=_CLEAR))
+        elif unit and unit == column.unit:
+            yield column
+        else:
+            yield column._replace(other_unit=old)
 
 
 @dataclass
@@ -186,7 +189,7 @@ class Header:
     columns: dict[str, Column] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.columns = {key: own[0] for key, own in self.candidates.items() if own[0].rank[0] < 3}
+        self.columns = {key: own[0] for key, own in self.candidates.items() if own[0].rank.unit < _ODD_WORDS}
 
     @property
     def score(self) -> int:
@@ -198,13 +201,27 @@ class Header:
         """The positions that must hold numbers."""
         return [c.at for c in self.columns.values() if c.field.quantity != "text" and not c.field.spare]
 
+    @cached_property
+    def spare_numeric(self) -> list[int]:
+        """The positions of numbers that only some rows need."""
+        return [c.at for c in self.columns.values() if c.field.quantity != "text" and c.field.spare]
+
+    def texts(self, at: int) -> list[str]:
+        """The title of a column, and what stands below it in the header."""
+        return _texts(self.rows, at)
+
+    def used(self) -> set[int]:
+        """The positions that have a meaning, or that an option leaves out."""
+        repeated = {c.at for own in self.candidates.values() for c in own if c.field.repeatable}
+        return {column.at for column in self.columns.values()} | repeated | self.dropped
+
     def lacking(self, schema: Schema) -> list[tuple[str, ...]]:
         """The required groups of which it has none."""
         return [group for group in schema.required if not self.columns.keys() & group]
 
     def unused(self) -> list[int]:
         """The positions that have a title, and no meaning."""
-        used = {column.at for column in self.columns.values()} | self.dropped
+        used = self.used()
         return [at for at, title in enumerate(self.titles) if title and at not in used]
 
     def misspelt(self, schema: Schema) -> tuple[str, str] | None:
@@ -219,35 +236,62 @@ class Header:
         return None
 
 
+def _texts(rows: Sequence[Row], at: int) -> list[str]:
+    return list(dict.fromkeys(text_of(row.cell(at)) for row in rows if row.cell(at) != ""))
+
+
+def _add_by_unit(schema: Schema, header: Header) -> None:
+    """Give a field that is known by its unit the one column without a meaning that has such a unit."""
+    for each in schema.fields:
+        if each.known_by_unit and each.key not in header.columns:
+            units = {at: stated_unit(header.texts(at)) for at in header.unused()}
+            fitting = [at for at, text in units.items() if each.unit_named(text)]
+            if len(fitting) == 1:
+                at = fitting[0]
+                column = Column(each, at, header.titles[at], each.unit_named(units[at]), units[at], Rank(_CLEAR, 0))
+                header.columns[each.key] = column
+                header.candidates[each.key] = [column]
+
+
 def _header(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> Header:
-    titles, candidates, dropped = [], dict[str, list[Column]](), set[int]()
+    titles, meanings, dropped = [], list[list[Column]](), set[int]()
     for at in range(max(len(row.cells) for row in rows)):
-        texts = list(dict.fromkeys(text_of(cell) for row in rows for cell in row.cells[at : at + 1] if cell != ""))
+        texts = _texts(rows, at)
         titles.append(" ".join(texts[0].split()) if texts else "")
         new = next((renamed[key] for key in (f"#{at + 1}", *map(letters, texts)) if key in renamed), None)
         if new is not None and letters(new) in ("", "ignore"):
             dropped.add(at)
             continue
-        own = list(_meanings(schema, at, texts if new is None else [new]))
-        if new is not None and texts and not any(column.unit for column in own):
-            # The new title has no unit, so the old one's holds.
-            old = (rest for text in texts for rest in (text, *(cut[1] for cut in _cuts(text[:_LONGEST_TITLE]))) if rest)
-            stated = (column for rest in old for column in _meanings(schema, at, [f"{new} [{rest}]"]))
-            own = [column for column in stated if column.unit] or own
+        own = list(_meanings(schema, at, texts) if new is None else _renamed_meanings(schema, at, texts, new))
         # Of names that differ only in case or punctuation, the one that is spelt as in the title counts.
         own.sort(key=lambda c: (c.rank, c.field.key not in (new, *texts), schema.fields.index(c.field)))
-        for best in own[:1]:
-            rank = best.rank if new is None else (best.rank[0], -1)
-            candidates.setdefault(best.field.key, []).append(best._replace(title=titles[-1] or f"#{at + 1}", rank=rank))
+        if new is not None:
+            own = [column._replace(rank=column.rank._replace(name=_RENAMED)) for column in own[:1]]
+        if own:
+            meanings.append([column._replace(title=titles[-1] or f"#{at + 1}") for column in own])
+    candidates: dict[str, list[Column]] = {}
+    clear = {own[0].field for own in meanings if own[0].rank.unit == _CLEAR}
+    for best, *others in meanings:
+        # A title such as "To" is the end of a run, if another column is clearly the target temperature.
+        if best.rank.unit == _NO_UNIT and best.field in clear:
+            best = next((other for other in others if other.field.quantity == "time"), best)
+        candidates.setdefault(best.field.key, []).append(best)
     for own in candidates.values():
-        own.sort(key=lambda column: (column.rank[1] >= 0, column.rank))
-    return Header(rows, titles, candidates, dropped)
+        own.sort(key=lambda column: (not column.is_renamed, column.rank))
+    header = Header(rows, titles, candidates, dropped)
+    if header.columns:
+        _add_by_unit(schema, header)
+    return header
 
 
 def header_at(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> Header:
-    """The first of some rows as a header, with those after it that add titles or units."""
+    """The first of some rows as a header, with those after it that add titles or units.
+
+    Args:
+        renamed: New titles, by the letters of the old one or by a position such as ``#4``.
+    """
     header, count = _header(schema, rows[:1], renamed), 1
-    while count < min(len(rows), _MOST_HEADER_ROWS) and not any(map(is_number, rows[count].cells)):
+    while count < min(len(rows), MOST_HEADER_ROWS) and not any(map(is_number, rows[count].cells)):
         count += 1
         longer, last = _header(schema, rows[:count], renamed), rows[count - 1].cells
         said = (
@@ -259,7 +303,8 @@ def header_at(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -
         if (
             len(longer.numeric) > len(header.numeric)
             or longer.score > header.score >= 1 > len(header.lacking(schema)) - len(longer.numeric)
-            or any(unit_of(text, each.quantity) or text[0] in "([" or text == each.unit for each, text in said)
+            or any(unit_of(text, each.quantity) or text[0] in "([" or text in (each.unit, "%") for each, text in said)
+            or any(column.contradicts_title for column in longer.columns.values() if column.at < len(last))
         ):
             header = longer
     return header

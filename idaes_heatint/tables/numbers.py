@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 
-from idaes_heatint.tables.sheets import Cell
+from idaes_heatint.tables.cells import Cell, Percent
 
 MARKS = {"point": ".", "comma": ","}
 # What people write into a cell that does not apply.
-_NOTHING = frozenset(("", "-", "--", "–", "—", "n/a", "n.a.", "na"))
+DASHES = frozenset(("-", "--", "---", "–", "—", "−"))
+_NOTHING = DASHES | {"", "n/a", "n.a.", "na", "none", "null", "k.a.", "s.o."}
+_CLOCK = re.compile(r"(\d{1,4})(?:[:h]([0-5]\d)(?::([0-5]\d))?)? ?(h|uhr|[ap]\.?m\.?)?", re.ASCII | re.IGNORECASE)
 _GAPS = " \xa0\u2009\u202f'’"
 # Stricter than float(), which also reads "nan" and "1_0".
 _FORMS = {
@@ -35,9 +37,25 @@ def is_number(cell: Cell) -> bool:
 
 
 def clock_hours(cell: Cell) -> float | None:
-    """The hours of a time of day such as 6:30."""
-    found = re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", str(cell), re.ASCII)
-    return int(found[1]) + int(found[2]) / 60 + int(found[3] or 0) / 3600 if found else None
+    """The hours of a time of day such as 6:30, 6h30 or 6 pm."""
+    found = _CLOCK.fullmatch(cell) if isinstance(cell, str) else None
+    if not found or not (found[2] or found[4]):
+        return None
+    hours, half_of_day = int(found[1]), (found[4] or "")[:1].casefold()
+    if half_of_day in ("a", "p"):
+        if hours > 12:
+            return None
+        hours = hours % 12 + (12 if half_of_day == "p" else 0)
+    return hours + int(found[2] or 0) / 60 + int(found[3] or 0) / 3600
+
+
+def percent_figure(cell: Cell) -> Cell | None:
+    """The figure of a cell that is written or shown in per cent."""
+    if isinstance(cell, Percent):
+        return 100 * cell
+    if isinstance(cell, str) and cell.endswith("%") and is_number(figure := cell[:-1].strip()):
+        return figure
+    return None
 
 
 def values_of(cell: Cell, marks: str) -> set[float]:

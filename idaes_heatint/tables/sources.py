@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,7 +11,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.records import Label, Record
+from idaes_heatint.core.records import Label, Positive, Record
+from idaes_heatint.core.time import HOURS_IN_A_YEAR
 from idaes_heatint.tables.units import unit_of
 
 MAX_TABLE_MB, MAX_UNPACKED_MB = 50, 200
@@ -58,6 +60,10 @@ class TableOptions(Record):
         columns: A new title, or ``ignore``, by a column's title or by its number, as in ``#4``.
         kinds: By a code in the column of kinds, or by the name of a stream.
         trust: Which counts, where a row has both a duty and a heat capacity.
+        case: The one operating case that counts.
+        case_hours: The hours a year of each operating case, by its name.
+        empty_case: Whether a row without a case runs in all, or belongs to the case above it.
+        cycle_hours: After how many hours the start and end times of the streams repeat.
     """
 
     sheet: Label | None = None
@@ -69,6 +75,10 @@ class TableOptions(Record):
     columns: dict[str, str] = Field(default_factory=dict)
     kinds: dict[str, Literal["hot", "cold", "utility"]] = Field(default_factory=dict)
     trust: Literal["duty", "cp"] | None = None
+    case: Label | None = None
+    case_hours: dict[Label, Annotated[float, Field(gt=0, le=HOURS_IN_A_YEAR)]] = Field(default_factory=dict)
+    empty_case: Literal["all", "above"] | None = None
+    cycle_hours: Annotated[Positive, Field(le=HOURS_IN_A_YEAR)] | None = None
 
 
 @dataclass
@@ -90,21 +100,38 @@ class Source:
 
     def place(self, row: int | None = None) -> str:
         """The file, the sheet and the row, to start a message."""
-        return f"{self.path}" + f", sheet '{self.sheet}'" * bool(self.sheet) + f", row {row}" * (row is not None)
+        parts = [str(self.path)]
+        if self.sheet:
+            parts.append(f"sheet '{self.sheet}'")
+        if row:
+            parts.append(f"row {row}")
+        return ", ".join(parts)
 
     def error(self, fault: str, row: int | None = None) -> InputError:
         """The error for a fault in it."""
         return InputError(f"{self.place(row)}: {fault}")
 
-    def option(self, name: str, value: str, of: str | None = None) -> str:
-        """How to give an option, or its entry ``of`` something: as a flag, or in the study."""
+    def option(self, name: str, value: str | float, *entries: str) -> str:
+        """How to give an option, or some of its entries: as flags, or in the study."""
         if self.key is None:
-            given = value if of is None else f"{of}={value}"
-            quoted = given if re.fullmatch(r"[\w=:/.-]+", given) else f'"{given}"'
-            return f"--{_FLAGS.get(name, name).replace('_', '-')} {quoted}"
-        file, entry, text = (json.dumps(each, ensure_ascii=False) for each in (self.named or self.path.name, of, value))
-        given = text if of is None else f"{{ {entry} = {text} }}"
+            flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+            texts = [f"{entry}={value}" for entry in entries] or [str(value)]
+            return " ".join(f"{flag} {_quoted(text)}" for text in texts)
+        file, given = _toml(self.named or self.path.name), _toml(value)
+        if entries:
+            given = "{ " + ", ".join(f"{_toml(entry)} = {given}" for entry in entries) + " }"
         return f"{self.key.rpartition('.')[2]} = {{ file = {file}, {name} = {given} }}"
+
+
+def _toml(value: str | float) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _quoted(text: str) -> str:
+    """As one argument of a command."""
+    if re.fullmatch(r"[\w=:/.-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`!]', text) else f'"{text}"'
 
 
 def read_bytes(path: Path, most_MB: int) -> bytes:

@@ -30,7 +30,7 @@ def _per(above: Factors, *below: Factors) -> Factors:
 _BTU_KJ, _POUND_KG, _FOOT_M, _AIR_BAR = 1.05505585262, 0.45359237, 0.3048, 1.01325
 _CELSIUS, _FAHRENHEIT = "c oc celsius centigrade", "f of fahrenheit"
 _DEGREE = _named((f"k kelvin {_CELSIUS}", 1), (_FAHRENHEIT, 5 / 9))
-_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hour hours", 3600), ("d day", 86_400))
+_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hrs hour hours std", 3600), ("d day days", 86_400))
 # No MBtu, which is a thousand to some and a million to others.
 _KJ = _named(
     *(("j", 1e-3), ("kj", 1), ("mj", 1e3), ("gj", 1e6), ("kcal", 4.1868), ("mcal", 4186.8), ("gcal", 4.1868e6)),
@@ -41,6 +41,15 @@ _METRES = _named(("mm", 1e-3), ("m", 1), ("km", 1e3), ("ft", _FOOT_M))
 _BAR = _named(("pa", 1e-5), ("kpa", 0.01), ("mpa", 10), ("mbar", 1e-3), ("bar", 1), ("psi", 0.0689475729))
 _MONEY = {"": 1.0} | _named(("eur usd chf gbp", 1), ("ct cent cents", 0.01))
 
+# The fraction that a value of 1 stands for, by the letters of its unit.
+SHARES = {"fraction": 1.0, "massfraction": 1.0, "%": 1e-2, "gkg": 1e-3, "mgkg": 1e-6, "ppm": 1e-6}
+_YEARS = _named(("a y yr year annum jahr an año", 1))
+# Those whose units tell, even under an unknown title, what a column holds.
+_TELLING = (
+    *("temperature", "power", "capacity", "film", "flow", "specific heat", "enthalpy", "pressure", "time", "length"),
+    *("energy", "volume flow"),
+)
+
 
 @cache
 def _units(quantity: str) -> dict[str, Unit]:
@@ -50,7 +59,8 @@ def _units(quantity: str) -> dict[str, Unit]:
     if quantity == "pressure":
         ends = {"": 0.0, "a": 0.0, "abs": 0.0, "g": _AIR_BAR, "gauge": _AIR_BAR}
         return {name + end: Unit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {"atm": Unit(_AIR_BAR)}
-    power = _named(("w watt watts", 1e-3), ("kw kwt kwth", 1), ("mw mwt mwth", 1e3), ("gw", 1e6)) | _per(_KJ, _SECONDS)
+    watts = _named(("w watt watts", 1e-3), ("kw kwt kwth kilowatt", 1), ("mw mwt mwth megawatt", 1e3))
+    power = watts | {"gw": 1e6} | _per(_KJ, _SECONDS)
     area = _named(("m2", 1), ("ft2", _FOOT_M**2))
     ways: dict[str, list[tuple[Factors, ...]]] = {
         "difference": [(_DEGREE,)],
@@ -62,6 +72,9 @@ def _units(quantity: str) -> dict[str, Unit]:
         "enthalpy": [(_KJ, _KG)],
         "length": [(_METRES,)],
         "time": [(_SECONDS,)],
+        "yearly time": [(_SECONDS, _YEARS), ({"h": 3600, "hr": 3600, "hrs": 3600, "hours": 3600},)],
+        "energy": [(_KJ,), (_KJ, _YEARS)],
+        "volume flow": [(_named(("m3 nm3", 1), ("l", 1e-3)), _SECONDS)],
         "energy price": [(_MONEY, _KJ)],
         "mass price": [(_MONEY, _KG)],
         "length price": [(_MONEY, _METRES)],
@@ -75,7 +88,7 @@ def folded(text: str) -> str:
 
 
 def _squashed(text: str) -> str:
-    text = re.sub(r"^[\W_]*in |per(?![a-z])|deg(rees?)?|grad|\^?-1(?!\d)", "", text)
+    text = re.sub(r"^[\W_]*[ie]n |per(?![a-z])|deg(rees?)?|grad|\^?-1(?!\d)", "", text)
     # A sign such as % or ¢ changes the meaning, so it stays.
     return re.sub(r"[\s_/()\[\]{}.,:*^·⋅∙°˚€$£̊-]", "", text)
 
@@ -92,3 +105,9 @@ def unit_of(text: str, quantity: str) -> Unit | None:
     """The unit that a text names without doubt."""
     found = choices(text, quantity)
     return found.pop() if len(found) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def quantities_of(text: str) -> tuple[str, ...]:
+    """The physical quantities of which a text names a unit."""
+    return tuple(quantity for quantity in _TELLING if text and unit_of(text, quantity))

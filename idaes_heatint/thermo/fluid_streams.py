@@ -78,6 +78,20 @@ class _Isobar:
         return found if first == low else found[::-1]
 
 
+def is_dry_state(fluid: str, p_bar: float, t_C: float, vapour: float) -> bool:
+    """Whether a state is subcooled with a vapour fraction of 0, or superheated with one of 1."""
+    try:
+        dome = _Isobar(fluid, p_bar).dome
+    except ValueError:
+        # The fault is told when the stream is made.
+        return False
+    if not dome:
+        return False
+    (_, bubble_K), (_, dew_K) = dome
+    is_subcooled, is_superheated = t_C + ZERO_C <= bubble_K - _SATURATED_K, t_C + ZERO_C >= dew_K + _SATURATED_K
+    return (vapour == 0 and is_subcooled) or (vapour == 1 and is_superheated)
+
+
 def fluid_streams(
     name: str,
     fluid: str,

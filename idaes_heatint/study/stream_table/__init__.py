@@ -1,0 +1,132 @@
+"""Stream tables: their streams, and all else that their files state about the plant."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from idaes_heatint.core.errors import suggestion
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
+from idaes_heatint.core.words import counted, listed_rows
+from idaes_heatint.study.days import Entry
+from idaes_heatint.study.stream_table.approach import stated_approach_K
+from idaes_heatint.study.stream_table.cases import assign_cases, operating_hours
+from idaes_heatint.study.stream_table.columns import SCHEMA
+from idaes_heatint.study.stream_table.loads import streams_of_rows
+from idaes_heatint.study.stream_table.rows import RowReader, StreamRow
+from idaes_heatint.study.stream_table.times import has_times, scheduled_runs, time_titles
+from idaes_heatint.study.stream_table.unknown_columns import ask_about_unknown_columns
+from idaes_heatint.study.stream_table.utilities import utilities_by_name
+from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.table import Account, Table
+
+# Names that may be of a comment or of a row of statistics, though the row has a load.
+_DOUBTFUL = re.compile(r"^#\D|^(total|sum|average|mean|max|min)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class StreamTable:
+    """What a stream table states.
+
+    Attributes:
+        dt_min_K: The whole minimum approach, K, if it states one that nothing overrules.
+        hours_per_year: The operating hours of a table without cases.
+        runs: When its streams run, as the entries of a schedule.
+        without_times: The option that leaves those times out.
+    """
+
+    source: Source
+    streams: tuple[Stream, ...]
+    account: Account
+    dt_min_K: float | None
+    cases: Sequence[OperatingCase]
+    hours_per_year: float | None
+    runs: Sequence[Entry]
+    without_times: str
+
+    @property
+    def likely_cycle_h(self) -> float:
+        """A day or a week, or else the last of its times."""
+        last_h = max(max(run["start_h"], run["end_h"]) for run in self.runs)
+        if last_h <= HOURS_IN_A_DAY and not any("day" in run for run in self.runs):
+            return HOURS_IN_A_DAY
+        return float(max(last_h, HOURS_IN_A_WEEK))
+
+
+def _require_no_table_beside(table: Table) -> None:
+    header = table.headers[0]
+    beside = [header.titles[at] for at in header.unused() if re.match(r"(?i)(hot|cold)\b", header.titles[at])]
+    if len(beside) > 2:
+        fault = f"another table seems to start at '{beside[0]}'; put it below the first, with the same titles."
+        raise table.source.error(fault, header.rows[0].number)
+
+
+def _require_parts_to_differ(table: Table, rows: Sequence[StreamRow]) -> None:
+    """Several tables are one if each has its own kind of streams, or its own case."""
+    parts = {(row.kind, row.cases, id(row.line.header)) for row in rows if row.kind}
+    if len(parts) > len({(kind, cases) for kind, cases, _ in parts}) and not table.source.options.empty_case:
+        table.require_one_part()
+
+
+def _rows_of_one_case(table: Table, rows: list[StreamRow], names: list[str]) -> list[StreamRow]:
+    """Start and end times make one schedule, so a table that has cases too must be read for one of them."""
+    source, chosen = table.source, table.source.options.case
+    if chosen is None and len(names) > 1:
+        fix = f"choose one, as by {source.option('case', names[0])}, or give each case a period with its own schedule"
+        raise source.error(f"it has both operating cases and start times; {fix} in a study.")
+    if chosen is not None and chosen not in names:
+        raise source.error(f"there is no operating case '{chosen}'. {suggestion(chosen, names)}")
+    return [row for row in rows if not row.cases or (chosen or names[0]) in row.cases]
+
+
+def _content(streams: Sequence[Stream], names: Sequence[str]) -> str:
+    if len(names) > 1:
+        return f"{counted(len(streams), 'stream')} in {len(names)} operating cases"
+    hot, cold = ([s.duty_kW for s in streams if s.kind == kind] for kind in ("hot", "cold"))
+    return f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
+
+
+def _tell_zones(table: Table) -> None:
+    header = table.headers[0]
+    for title in (header.titles[at] for at in header.unused()):
+        if re.search(r"(?i)zone|section|site", title) and "subsystem" not in header.columns:
+            apart = table.source.option("columns", "subsystem", title)
+            table.source.notes.append(f"All streams may meet; to keep them apart by '{title}', give {apart}.")
+
+
+def read_stream_table(source: Source, dt_min_K: float | None = None) -> StreamTable:
+    """Read a stream table.
+
+    Args:
+        dt_min_K: The minimum approach that the user gave elsewhere, K. It overrules the file's, with a warning.
+    """
+    table = Table(source, SCHEMA)
+    reader = RowReader(table)
+    _require_no_table_beside(table)
+    table.settle()
+    rows = reader.rows()
+    names = assign_cases(table, rows)
+    ask_about_unknown_columns(table, rows)
+    table.settle()
+
+    utilities = utilities_by_name(source, rows, has_marked_ones=bool(reader.utility_rows))
+    rows = [row for row in rows if row.line.number not in utilities]
+    if left_out := sorted(utilities.union(reader.utility_rows)):
+        source.doubts.append(f"Left out, as utilities: {listed_rows(left_out)}. A study can offer them.")
+    if not rows:
+        raise source.error("there are no streams but utilities and rows without a load; add those of the process.")
+    if named := [row.line.number for row in rows if _DOUBTFUL.search(row.name)]:
+        source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
+    _require_parts_to_differ(table, rows)
+
+    if names and has_times(rows):
+        rows = _rows_of_one_case(table, rows, names)
+        names = [source.options.case or names[0]]
+    runs = scheduled_runs(table, rows)
+    cases, hours = operating_hours(table, [] if runs else rows, names)
+    approach_K = stated_approach_K(table, rows, dt_min_K)
+    streams = tuple(streams_of_rows(source, rows))
+    _tell_zones(table)
+    without_times = source.option("columns", "ignore", *time_titles(table))
+    account = table.account(_content(streams, names))
+    return StreamTable(source, streams, account, approach_K, cases, hours, runs, without_times)

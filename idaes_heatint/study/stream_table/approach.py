@@ -1,0 +1,86 @@
+"""The minimum approach that a table's file states: in a line, on another sheet, or in a column."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.study.stream_table.columns import SHARE, WHOLE
+from idaes_heatint.study.stream_table.rows import StreamRow
+from idaes_heatint.tables.statements import Statement
+from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.units import unit_of
+
+
+class _Stated(NamedTuple):
+    """A whole approach, K, or None if it cannot be read; and where and how the file gives it."""
+
+    approach_K: float | None
+    told: str
+
+
+def _of_statement(table: Table, statement: Statement) -> _Stated:
+    told = f"'{statement.text}' ({statement.place})"
+    # Without a unit of its own, it is in the degrees of the table's temperatures.
+    unit = unit_of(statement.unit or table.headers[0].columns["t_in_C"].written, "difference")
+    if statement.value is None or unit is None:
+        return _Stated(None, told)
+    try:
+        value_K = table.number(statement.value, statement.text, in_any_form=True) * unit.factor
+    except InputError:
+        return _Stated(None, told)
+    if value_K < 0:
+        return _Stated(None, told)
+    return _Stated(round(2 * value_K if statement.key == SHARE else value_K, 9), told)
+
+
+def _of_column(table: Table, rows: Sequence[StreamRow]) -> list[_Stated]:
+    """A column with one value states the whole approach. If an option says so, each row takes half of its own."""
+    values = [table.located_value(row.line, WHOLE) for row in rows]
+    first = next((row for row, value in zip(rows, values, strict=True) if value is not None), None)
+    if first is None:
+        return []
+    column = first.line.header.columns[WHOLE]
+    if len(set(values)) == 1:
+        return [_Stated(values[0] if values[0] >= 0 else None, f"the column '{column.title}'")]
+    if not column.is_renamed:
+        share, whole = (table.source.option("columns", key, column.title) for key in (SHARE, WHOLE))
+        raise table.source.error(
+            f"'{column.title}' differs between the streams. If it is each stream's share of the approach, give "
+            f"{share}; if it is a whole approach, of which the stream takes half, give {whole}.",
+            first.line.number,
+        )
+    for row, value in zip(rows, values, strict=True):
+        if value is not None:
+            row.values.setdefault(SHARE, value / 2)
+    return []
+
+
+def stated_approach_K(table: Table, rows: Sequence[StreamRow], given_K: float | None) -> float | None:
+    """The whole minimum approach that the file states, K; None if it states none, or ``given_K`` overrules it.
+
+    Raises:
+        InputError: It states several, or one that cannot be read, and none is given.
+    """
+    source = table.source
+    stated = [_of_statement(table, statement) for statement in table.statements] + _of_column(table, rows)
+    if not stated:
+        return None
+    values = {each.approach_K for each in stated}
+    told = " and ".join(dict.fromkeys(each.told for each in stated[:4]))
+    if given_K is not None:
+        if values != {given_K}:
+            source.doubts.append(f"The minimum approach is {given_K:g} K as given, and not that of {told}.")
+        return None
+    approach_K = stated[0].approach_K
+    if approach_K is None or len(values) > 1:
+        fix = "--dt-min K" if source.key is None else "dt_min_K in the study"
+        raise source.error(f"the minimum approach is not clear from {told}; give the whole approach in K by {fix}.")
+    own = sum(SHARE in row.values for row in rows)
+    if own:
+        source.doubts.append(
+            f"The minimum approach of {approach_K:g} K, from {told}, holds only for streams without a share of their "
+            f"own; {own} of {len(rows)} have one."
+        )
+    else:
+        source.notes.append(f"The minimum approach is {approach_K:g} K, from {told}.")
+    return approach_K

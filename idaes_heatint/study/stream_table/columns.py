@@ -1,0 +1,165 @@
+"""What people call the columns of a stream table and the kinds of its rows, in English, German, French and Spanish."""
+
+import re
+
+from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES
+from idaes_heatint.study.stream_keys import LOADS
+from idaes_heatint.tables import activity
+from idaes_heatint.tables.schema import Field, Schema, Setting, letters
+
+
+def _meaning(value: object, words: str) -> dict:
+    return dict.fromkeys(map(letters, words.split()), value)
+
+
+KINDS: dict[str, str] = {
+    **_meaning("hot", "hot h hotstream hotprocess source heatsource heiß quelle chaud chaude caliente"),
+    **_meaning("cold", "cold c coldstream coldprocess sink heatsink kalt senke froid froide frío fría"),
+    **_meaning(
+        "utility", "utility hu cu hotutility coldutility utilityhot utilitycold betriebsmittel utilité servicio"
+    ),
+    **_meaning("", "process prozess procédé proceso"),
+}
+CASE_NAMES = (
+    "cases casename caseid caseno casenumber operatingcase loadcase designcase season scenario scenarioname mode "
+    "operatingmode operationmode modeofoperation period periodname periodid periodno operatingperiod timeperiod "
+    "timeslice operatingpoint operatingcondition operatingstate regime campaign variant month "
+    "fall betriebsfall lastfall saison jahreszeit szenario betriebsart betriebsmodus modus periode betriebspunkt "
+    "betriebszustand kampagne variante monat cas casdefonctionnement modedefonctionnement campagne mois "
+    "caso casodeoperación temporada estación escenario modo mododeoperación período campaña mes"
+)
+_VAPOUR_FRACTIONS = {
+    **_meaning(1.0, "v g vap vapour vapor gas steam saturatedvapour dampf gasförmig vapeur gaz"),
+    **_meaning(0.0, "l liq liquid condensate saturatedliquid flüssig liquide líquido"),
+}
+# What is written where a stream takes the value that holds for all.
+_DEFAULTS = _meaning(None, "global default auto automatic standard std défaut pardéfaut pordefecto")
+
+_IN = "in inlet supply sup input start source initial entry from ein eintritt eintritts anfangs entrée initiale départ "
+_IN += "entrada inicial suministro"
+_OUT = "out outlet target tar targ output end final exit aus austritt austritts ziel sortie finale cible arrivée "
+_OUT += "salida objetivo"
+
+
+def _joined(stems: str, ends: str) -> str:
+    """Each stem with each end: before it, after it, and linked by the French or Spanish "de"."""
+    forms = []
+    for stem in stems.split():
+        for end in ends.split():
+            forms += [stem + end, end + stem, f"{stem}d{end}", f"{stem}de{end}"]
+    return " ".join(forms)
+
+
+_TEMPERATURE = "t temp temperature temperatur temperatura θ ϑ"
+_FRACTION = (
+    "x vf quality dryness drynessfraction vapourfraction vaporfraction vapfrac vapfraction vapourfrac vaporfrac "
+    "vapourquality vaporquality steamquality vapour vapor phase dampfanteil dampfgehalt titre titrevapeur "
+    "fractionvapeur calidad fraccióndevapor fracciónvapor fase"
+)
+_WHOLE_APPROACH = (
+    r"(?:d[ _]?t[ _,.(-]*min(?:imum|imal|imo|ímo|i)?\)?|hrat|emat|pinch[ _]?d[ _]?t|d[ _]?t[ _]?pinch"
+    r"|min(?:imum|imal|\.)?[ _]*(?:allow\w+ )?(?:temp(?:erature|\.)?[ _]*(?:approach|diff(?:erence|\.)?)"
+    r"|approach(?:[ _]*temp(?:erature)?(?: difference)?)?|d[ _]?t|driving force)"
+    r"|approach[ _]*temp(?:erature)?|temperature[ _]approach|^approach|pinch temperature difference"
+    r"|(?:mindest-?|min(?:imale|\.) )temperaturdifferenz|grädigkeit"
+    r"|[ée]cart (?:de temp[ée]rature )?minim(?:al|um)(?: de temp[ée]rature)?|(?<!de )(?<!du )pincement(?: minim\w+)?"
+    r"|diferencia (?:de temperaturas? )?m[íi]nima(?: de temperaturas?)?|(?:aproximaci[óo]n|acercamiento) m[íi]nim[ao])"
+)
+_SHARE_OF_APPROACH = (
+    rf"(?:{_WHOLE_APPROACH}[ _,]*(?:/ ?2(?!\d)|half|share|cont(?:rib(?:ution)?)?)|half {_WHOLE_APPROACH}"
+    r"|d[ _]?t[ _,]*cont(?:rib(?:ution)?)?)"
+)
+WHOLE, SHARE = "dt_min_K", "dt_min_half_K"
+_SETTINGS = (
+    Setting(SHARE, "difference", re.compile(rf"(?<![^\W_]){_SHARE_OF_APPROACH}(?![^\W\d_])")),
+    Setting(WHOLE, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_APPROACH}(?![^\W\d_])"), may_stand_below=True),
+    # What is left of ΔTmin in a file that has lost its Greek letters.
+    Setting(WHOLE, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
+)
+_HOURS_NAMES = (
+    "hoursperyear hoursyear hoursyr hoursa annualhours annualoperatinghours operatinghoursperyear ha hyr hyear hy "
+    "hours operatinghours runninghours runhours operatingtime runtime duration period casehours stunden betriebsstunden "
+    "jahresstunden stundenprojahr laufzeit dauer heures heuresparan heuresdefonctionnement durée horas horasporaño "
+    "horasalaño horasdeoperación duración"
+)
+
+SCHEMA = Schema(
+    "streams",
+    (
+        Field.text(
+            "name",
+            "stream streams processstream strom stoffstrom prozessstrom bezeichnung nom flux courant nombre corriente "
+            "label tag description id no nr number #",
+        ),
+        Field.text("kind", "type streamtype streamkind hotcold hotorcold hc designation typ art tipo", words=KINDS),
+        Field.number("t_in_C", "ts ti t1 in inlet supply eintritt entrée entrada " + _joined(_TEMPERATURE, _IN)),
+        Field.number("t_out_C", "tt to tf t2 out outlet target austritt sortie salida " + _joined(_TEMPERATURE, _OUT)),
+        Field.number(
+            "duty_kW",
+            "heatload load heat q qdot power enthalpy enthalpychange enthalpyflow dh heatflow heatrate thermalload "
+            "leistung wärme wärmeleistung wärmestrom wärmelast puissance puissancethermique charge chargethermique "
+            "potencia potenciatérmica carga cargatérmica calor",
+        ),
+        Field.number(
+            "cp_kW_K",
+            "mcp fcp mc heatcapacity heatcapacityflow heatcapacityflowrate heatcapacityrate flowheatcapacity "
+            "capacityrate m*cp wärmekapazitätsstrom kapazitätsstrom débitcalorifique débitdecapacitéthermique "
+            "capacidadcalorífica flujodecapacidadcalorífica",
+        ),
+        Field.number(
+            SHARE,
+            "dtcont dtcontrib dtcontribution dtmincont dtmincontrib dtmincontribution dtmin2 dt2 ½dtmin halfdtmin "
+            "dtmins dtminshare dtshare dtshift approachshare approachcontribution contribution temperaturecontribution "
+            "temperatureshift dtbeitrag dtminbeitrag dtminanteil contributiondt contributiondtmin contribución "
+            "contribucióndt contribucióndtmin",
+            meanings=_DEFAULTS,
+        ),
+        Field.number(
+            WHOLE,
+            "mindt minimumdt approach minapproach minimumapproach approachtemp approachtemperature temperatureapproach "
+            "minapproachtemp minapproachtemperature minimumapproachtemperature minimumtemperatureapproach hrat emat "
+            "minimumtemperaturedifference mindesttemperaturdifferenz grädigkeit pincement écartminimal "
+            "diferenciamínima aproximaciónmínima",
+            meanings=_DEFAULTS,
+            spare=True,
+        ),
+        Field.number(
+            "h_kW_m2K",
+            "htc filmcoefficient heattransfercoefficient heattransfercoeff alpha α wärmeübergangskoeffizient",
+            meanings=_DEFAULTS,
+        ),
+        Field.text("subsystem"),
+        Field.text("soft"),
+        Field.text("unit", "processunit"),
+        Field.text("utility", "isutility processutility processorutility", spare=True),
+        Field.text("case", CASE_NAMES, spare=True, repeatable=True),
+        Field.number(
+            "flow_kg_s",
+            "massflow massflowrate flowrate m mdot f volumeflow massenstrom durchfluss débit débitmassique caudal "
+            "caudalmásico flujomásico",
+            spare=True,
+            harmless=True,
+            known_by_unit=True,
+        ),
+        Field.number("cp_kJ_kgK", "specificheat specificheatcapacity heatcapacity c", spare=True, known_by_unit=True),
+        Field.number(
+            "dh_kJ_kg",
+            "latentheat latent enthalpy enthalpychange specificenthalpy heatofvaporisation heatofvaporization hfg hvap "
+            "dhvap latentwärme verdampfungswärme verdampfungsenthalpie chaleurlatente calorlatente",
+            spare=True,
+        ),
+        Field.text("fluid", "medium fluide fluido", spare=True, harmless=True),
+        Field.number("p_bar", "pressure druck pression presión", spare=True, harmless=True),
+        Field.fraction("x_in", _joined(_FRACTION, _IN), meanings=_VAPOUR_FRACTIONS, spare=True),
+        Field.fraction("x_out", _joined(_FRACTION, _OUT), meanings=_VAPOUR_FRACTIONS, spare=True),
+        Field.number("start_h", f"{START_NAMES} tstart ts", spare=True),
+        Field.number("end_h", f"{END_NAMES} tend tstop tf te", spare=True),
+        *DAY_FIELDS,
+        Field("hours_per_year", "yearly time", tuple(map(letters, _HOURS_NAMES.split())), "h/a", spare=True),
+        *activity.FIELDS,
+    ),
+    (("t_in_C",), ("t_out_C",), (*LOADS, "flow_kg_s")),
+    closed=False,
+    settings=_SETTINGS,
+    other_sheets=re.compile(r"utilit|betriebsmittel|servicios", re.IGNORECASE),
+)

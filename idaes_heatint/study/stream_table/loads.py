@@ -1,0 +1,62 @@
+"""From rows to streams: what the signs of their loads mean, and which of two loads counts."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.study.stream_keys import LOADS, streams_of
+from idaes_heatint.study.stream_table.rows import StreamRow
+from idaes_heatint.tables.sources import Source
+
+# A duty and a heat capacity that are both rounded to three digits agree within this.
+_LOAD_TOLERANCE = 0.005
+_OTHER_KIND = {"hot": "cold", "cold": "hot"}
+
+
+def _negative_kind(source: Source, rows: Sequence[StreamRow], key: str) -> str | None:
+    """The kind whose loads are negative, if that is the table's rule."""
+    signs = Counter((row.values[key] < 0, row.kind) for row in rows if row.values.get(key) and row.kind)
+    for negative, positive in _OTHER_KIND.items():
+        if signs[True, negative] and signs.total() == signs[True, negative] + signs[False, positive] > 1:
+            source.notes.append(f"The loads of {negative} streams are negative.")
+            return negative
+    return None
+
+
+def _completed(source: Source, row: StreamRow, negative: dict[str, str | None]) -> dict[str, Any]:
+    """The values with a kind, and with one load that has no sign."""
+    values, option, trust = dict(row.values), source.option, source.options.trust
+    if not row.kind and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
+        if not ((kind := negative["duty_kW"]) and values.get("duty_kW")):
+            fix = f"write 'hot' if it condenses or 'cold' if it boils, or give {option('kinds', 'hot', row.name)}"
+            raise InputError(f"stream '{row.name}' is isothermal, so it needs a kind; {fix}.")
+        values["kind"] = kind if values["duty_kW"] < 0 else _OTHER_KIND[kind]
+    values |= {key: abs(values[key]) for key in LOADS if key in values and negative[key]}
+    if values.keys() >= {*LOADS} and row.span_K and min(values[key] for key in LOADS) >= 0:
+        duty_kW, product_kW = values["duty_kW"], values["cp_kW_K"] * row.span_K
+        if trust:
+            del values["cp_kW_K" if trust == "duty" else "duty_kW"]
+        elif not math.isclose(duty_kW, product_kW, rel_tol=_LOAD_TOLERANCE):
+            raise InputError(
+                f"the heat capacity of '{row.name}' gives {product_kW:,.6g} kW, but its duty is "
+                f"{duty_kW:,.6g}; correct one, or give {option('trust', 'duty')} or {option('trust', 'cp')}."
+            )
+    return values
+
+
+def streams_of_rows(source: Source, rows: Sequence[StreamRow]) -> Iterator[Stream]:
+    """One for each row and each of its cases; a fluid gives several segments."""
+    negative = {key: _negative_kind(source, rows, key) for key in LOADS}
+    for row in rows:
+        try:
+            segments = streams_of(_completed(source, row, negative))
+        except InputError as error:
+            raise source.error(str(error), row.line.number) from None
+        if not row.cases:
+            yield from segments
+        for case in row.cases:
+            yield from (replace(segment, case=case) for segment in segments)

@@ -1,0 +1,262 @@
+"""The values of each row of a stream table: its kind, its load, and whether it is a stream of the process at all."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.words import listed_rows
+from idaes_heatint.study.stream_keys import LOADS, OF_FLUID, with_loads
+from idaes_heatint.study.stream_table.columns import KINDS
+from idaes_heatint.study.stream_table.utilities import is_utility_heading, may_name_utility
+from idaes_heatint.tables.activity import truth_of
+from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.cells import Cell, text_of
+from idaes_heatint.tables.numbers import DASHES, is_empty, is_number, values_of
+from idaes_heatint.tables.schema import letters
+from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.units import unit_of
+
+# A row with a latent heat that spans more than this has sensible heat too.
+_LATENT_SPAN_K = 1
+_LATENT = re.compile(r"latent|vap|hfg|verdampf")
+_MOST_CODES_TOLD = 6
+_INHERITED = ("dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
+_PLAIN = ("name", "t_in_C", "t_out_C", *LOADS, *_INHERITED)
+_Values = dict[str, Any]
+
+
+@dataclass
+class StreamRow:
+    """A row that stands for a stream.
+
+    Attributes:
+        values: By the keys of a stream.
+        continues: It has no name, and is a further segment of the row above.
+        cases: The operating cases in which it runs; none if it runs in all.
+    """
+
+    line: Line
+    values: _Values
+    continues: bool = False
+    cases: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return str(self.values["name"])
+
+    @property
+    def kind(self) -> str | None:
+        """As stated, or else as its temperatures show."""
+        if "kind" in self.values:
+            return str(self.values["kind"])
+        if not self.span_K:
+            return None
+        return "hot" if self.values["t_in_C"] > self.values["t_out_C"] else "cold"
+
+    @property
+    def span_K(self) -> float:
+        return _span_K(self.values)
+
+    @property
+    def load_kW(self) -> float:
+        """Without its sign; 0 if a fluid gives it."""
+        return abs(self.values.get("duty_kW") or self.values.get("cp_kW_K", 0) * self.span_K)
+
+
+def _span_K(values: _Values) -> float:
+    return abs(values["t_in_C"] - values["t_out_C"]) if values.keys() >= {"t_in_C", "t_out_C"} else 0.0
+
+
+def _is_nothing(cell: Cell) -> bool:
+    return cell in DASHES or (is_number(cell) and not any(values_of(cell, ".,")))
+
+
+def _is_idle(line: Line) -> bool:
+    """Whether a row has a dash or a zero as its load, and could be no stream."""
+    loads = [cell for key in LOADS if (cell := line.cell(key)) != ""]
+    if all(map(is_empty, loads)) and line.cell("flow_kg_s") != "":
+        loads = [line.cell("flow_kg_s")]
+    ends = [line.cell("t_in_C"), line.cell("t_out_C")]
+    if not loads:
+        return all(cell in DASHES for cell in ends)
+    if not all(map(_is_nothing, loads)):
+        return False
+    if _is_nothing(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
+        return True
+    # With its temperatures and its kind, a load of zero is a stream like any other.
+    is_whole = is_number(line.cell("duty_kW")) and letters(text_of(line.cell("kind"))) in KINDS
+    return ends[0] == ends[1] and (_is_nothing(ends[0]) or not is_whole)
+
+
+def _kinds_question(table: Table, unclear: list[Line]) -> str:
+    """About codes that are not understood. It proposes for each the kind that its first row's temperatures show."""
+    option, proposed = table.source.option, dict[str, str]()
+    for line in unclear:
+        t_in, t_out = (min(values_of(line.cell(key), ".,"), default=0) for key in ("t_in_C", "t_out_C"))
+        proposed.setdefault(text_of(line.cell("kind"))[:30], "cold" if t_in < t_out else "hot")
+    codes, title = list(proposed)[:_MOST_CODES_TOLD], unclear[0].header.columns["kind"].title
+    if table.source.key is not None:
+        codes = codes[:1]
+    meanings = " ".join(option("kinds", proposed[code], code) for code in codes)
+    return (
+        f"The column '{title}' holds {', '.join(map(repr, codes))}, first in row {unclear[0].number}; write 'hot' or "
+        f"'cold', or give the meaning of each as in {meanings}, with utility for a utility; or leave it "
+        f"out by {option('columns', 'ignore', title)}."
+    )
+
+
+class RowReader:
+    """Reads the lines of a table. It adds to the table's questions what it cannot tell about their kinds."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._source = table, table.source
+        self._given = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
+        self.utility_rows: list[int] = []
+        self._straightened: list[int] = []
+        lines, option = table.lines, self._source.option
+        if unclear := [line for line in lines if self._stated_kind(line) is None and not _is_idle(line)]:
+            table.questions.append(_kinds_question(table, unclear))
+        if any(len(text := text_of(line.cell("unit"))) > 1 and unit_of(text, "power") for line in lines[:100]):
+            fault = "its column 'unit' holds units of load; convert them to one, and state that in the title"
+            raise self._source.error(f"{fault}, or give {option('columns', 'ignore', 'unit')}.")
+        known = {text_of(line.cell(key)).casefold() for line in lines if self._given for key in ("name", "kind")}
+        if unknown := next((code for code in self._given if code not in known), None):
+            self._source.doubts.append(f"No row has the kind or the name '{unknown}'.")
+
+    def _stated_kind(self, line: Line) -> str | None:
+        """Empty if the row states none, and None if it is not understood."""
+        code, name = (text_of(line.cell(key)).casefold() for key in ("kind", "name"))
+        if code in self._given:
+            return self._given[code]
+        if name in self._given and not is_number(code):
+            return self._given[name]
+        flag = self._table.located_value(line, "utility") or ""
+        if (flag and truth_of(flag)) or KINDS.get(letters(flag)) == "utility" or is_utility_heading(line.heading):
+            return "utility"
+        if is_empty(code):
+            heading = re.fullmatch(r"\W*(hot|cold)( streams?)?\W*", line.heading.casefold())
+            return heading[1] if heading else ""
+        return KINDS.get(letters(code))
+
+    def _read(self, line: Line, *keys: str) -> _Values:
+        found = ((key, self._table.value(line, key)) for key in keys if key in line.header.columns)
+        return {key: value for key, value in found if value is not None}
+
+    def _require_plain_enthalpy(self, line: Line, values: _Values) -> None:
+        if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
+            return
+        column = line.header.columns["dh_kJ_kg"]
+        title, is_latent = column.title, _LATENT.search(letters(column.title))
+        if not (column.is_renamed or is_latent or "cp_kW_K" in values or re.search("change|dh", letters(title))):
+            change = self._source.option("columns", "dh", title)
+            raise InputError(f"'{title}' may be that of a state; if it is the change in this row, give {change}.")
+        if is_latent and _span_K(values) > _LATENT_SPAN_K:
+            ignored = self._source.option("columns", "ignore", title)
+            fix = f"give the change of phase a row of its own, or if there is none, give {ignored}"
+            raise InputError(f"it has a latent heat, but its temperature changes too; {fix}.")
+
+    def _changing_phase(self, line: Line, values: _Values, change: float) -> _Values:
+        """The load of a row whose vapour fraction changes, which a heat capacity cannot give."""
+        values = {"kind": "cold" if change > 0 else "hot"} | values
+        if "duty_kW" in values:
+            if _span_K(values) > _LATENT_SPAN_K:
+                self._straightened.append(line.number)
+            return values
+        of_fluid = self._read(line, *OF_FLUID, "flow_kg_s") if line.cell("fluid") != "" else {}
+        if of_fluid.keys() >= {"fluid", "p_bar", "flow_kg_s"}:
+            return _with_fluid({key: value for key, value in values.items() if key != "cp_kW_K"}, of_fluid)
+        self._require_plain_enthalpy(line, values)
+        of_flow = self._read(line, "dh_kJ_kg", "flow_kg_s")
+        if of_flow.get("dh_kJ_kg") and "flow_kg_s" in of_flow:
+            if _LATENT.search(letters(line.header.columns["dh_kJ_kg"].title)):
+                of_flow["dh_kJ_kg"] *= abs(change)
+            return {key: value for key, value in values.items() if key != "cp_kW_K"} | of_flow
+        raise InputError(
+            f"'{values.get('name', 'the stream')}' {'boils' if change > 0 else 'condenses'}, as its vapour fractions "
+            "show, and a heat capacity leaves out that heat. Add its fluid and pressure, as the columns 'Fluid' and "
+            "'Pressure (bar)'; or give the change of phase a row of its own, at one temperature, with its "
+            "'Latent heat (kJ/kg)'; or give the whole load as 'Duty (kW)'."
+        )
+
+    def _with_load(self, line: Line, values: _Values) -> _Values:
+        fractions = self._read(line, "x_in", "x_out")
+        if len(fractions) == 2 and fractions["x_in"] != fractions["x_out"]:
+            if not all(0 <= fraction <= 1 for fraction in fractions.values()):
+                raise InputError("a vapour fraction is not between 0 and 1; correct it, or add (%) to its title.")
+            return self._changing_phase(line, values, fractions["x_out"] - fractions["x_in"])
+        self._require_plain_enthalpy(line, values)
+        if not is_empty(line.cell("flow_kg_s")):
+            for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
+                # A latent heat of zero says that there is none.
+                if load not in values and self._read(line, specific).get(specific):
+                    values |= self._read(line, specific, "flow_kg_s")
+            if line.cell("fluid") != "" and not values.keys() & {*LOADS, "flow_kg_s"}:
+                return values | self._read(line, *OF_FLUID, "flow_kg_s")
+        if any(fractions.values()) and len(fractions) == 1 and not values.keys() & {"duty_kW", "dh_kJ_kg"}:
+            raise InputError(
+                "it has a vapour fraction at one end only, so it may change phase; give x_in and x_out, or its duty."
+            )
+        return values
+
+    def _values(self, line: Line, kind: str | None) -> _Values:
+        values = self._read(line, *_PLAIN)
+        if kind:
+            values["kind"] = kind
+        if "name" not in line.header.columns and (fluid := self._table.value(line, "fluid")):
+            values["name"] = fluid
+        values = with_loads(self._with_load(line, values))
+        if "soft" in values:
+            if (soft := truth_of(values["soft"])) is None:
+                raise InputError(f"soft is '{values['soft']}'; write true or false, or leave it empty.")
+            values["soft"] = soft
+        return values
+
+    def rows(self) -> list[StreamRow]:
+        """All but the idle ones, and those that are marked as utilities."""
+        rows, idle = list[StreamRow](), []
+        for line in self._table.lines:
+            kind = self._stated_kind(line)
+            if kind == "utility":
+                self.utility_rows.append(line.number)
+                continue
+            if _is_idle(line):
+                idle.append(line.number)
+                continue
+            try:
+                values = self._values(line, kind)
+            except InputError as error:
+                raise self._source.error(str(error), line.number) from None
+            if not values.keys() & {*LOADS, "fluid"} and may_name_utility(values.get("name", "")):
+                self.utility_rows.append(line.number)
+            else:
+                rows.append(_named(line, values, rows[-1] if rows else None))
+        if idle:
+            self._source.doubts.append(f"Left out, as without a load: {listed_rows(idle)}.")
+        if self._straightened:
+            self._source.doubts.append(
+                f"The load is spread evenly over the temperatures, though the phase changes: "
+                f"{listed_rows(self._straightened)}. Give the change of phase a row of its own."
+            )
+        return rows
+
+
+def _with_fluid(values: _Values, of_fluid: _Values) -> _Values:
+    """At an end with a temperature, a vapour fraction of 0 or 1 may only tell the phase of a dry state."""
+    from idaes_heatint.thermo.fluid_streams import is_dry_state
+
+    for side in ("in", "out"):
+        t_C, vapour = values.get(f"t_{side}_C"), of_fluid[f"x_{side}"]
+        if t_C is not None and is_dry_state(of_fluid["fluid"], of_fluid["p_bar"], t_C, vapour):
+            del of_fluid[f"x_{side}"]
+    return values | of_fluid
+
+
+def _named(line: Line, values: _Values, above: StreamRow | None) -> StreamRow:
+    """A row without a name that carries on the one above is a segment of it."""
+    if "name" in values:
+        return StreamRow(line, values)
+    if above and "name" in line.header.columns and above.values.get("t_out_C") == values.get("t_in_C"):
+        inherited = {key: above.values[key] for key in ("name", *_INHERITED) if key in above.values}
+        return StreamRow(line, inherited | values, continues=True)
+    return StreamRow(line, {"name": f"row {line.number}"} | values)

@@ -1,0 +1,72 @@
+"""Start and end times in a stream table, as the runs of a schedule."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from idaes_heatint.study.days import Entry
+from idaes_heatint.study.stream_table.rows import StreamRow
+from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number
+from idaes_heatint.tables.table import Table
+
+_ENDS = ("start_h", "end_h")
+_DAYS = ("day", "end_day")
+
+
+def time_titles(table: Table) -> list[str]:
+    """The titles of the columns that say when a stream runs."""
+    keys = (*_ENDS, *_DAYS)
+    return list(dict.fromkeys(c.title for header in table.headers for key, c in header.columns.items() if key in keys))
+
+
+def has_times(rows: Sequence[StreamRow]) -> bool:
+    """Titles such as From and To may also stand above the names of vessels."""
+    cells = (row.line.cell(key) for row in rows for key in _ENDS)
+    return any(is_number(cell) or clock_hours(cell) is not None for cell in cells)
+
+
+def _require_no_days(table: Table, rows: Sequence[StreamRow]) -> None:
+    days = {row.line.cell("day") for row in rows}
+    if len(days) > 1:
+        title = next(row.line.header.columns["day"].title for row in rows if not is_empty(row.line.cell("day")))
+        cases, ignored = (table.source.option("columns", new, title) for new in ("case", "ignore"))
+        raise table.source.error(
+            f"'{title}' says that the streams run on different days. To take each as an operating case, give {cases}; "
+            f"or add their start and end times; to take them as running together, give {ignored}."
+        )
+
+
+def _times(table: Table, row: StreamRow) -> dict[str, Any]:
+    """Empty for a stream that runs throughout."""
+    times = {key: value for key in (*_ENDS, *_DAYS) if (value := table.located_value(row.line, key)) is not None}
+    duration = row.line.header.columns.get("hours_per_year")
+    if "start_h" in times and "end_h" not in row.line.header.columns and duration and duration.unit:
+        times["end_h"] = times["start_h"] + (table.located_value(row.line, "hours_per_year") or 0)
+    if times and not times.keys() >= set(_ENDS):
+        ignored = table.source.option("columns", "ignore", *time_titles(table))
+        fix = f"give it both as start_h and end_h, or leave the times out by {ignored}"
+        raise table.source.error(f"'{row.name}' lacks its start or its end time; {fix}.", row.line.number)
+    return times
+
+
+def scheduled_runs(table: Table, rows: Sequence[StreamRow]) -> list[Entry]:
+    """A run for each stream with times. Rows of one name that run at different times are named apart."""
+    if not has_times(rows):
+        _require_no_days(table, rows)
+        return []
+    times: list[dict[str, Any]] = []
+    variants = defaultdict(set)
+    for row in rows:
+        own = _times(table, row)
+        times.append(times[-1] if row.continues and not own else own)
+        variants[row.name].add(tuple(times[-1].items()))
+    units = {row.values.get("unit") for row in rows}
+    runs: dict[str, Entry] = {}
+    for row, own in zip(rows, times, strict=True):
+        if not own:
+            continue
+        if len(variants[row.name]) > 1 or row.name in units:
+            day = f"{own['day']} " if "day" in own else ""
+            row.values["name"] = f"{row.name} ({day}{own['start_h']:g}-{own['end_h']:g} h)"
+        runs.setdefault(row.name, Entry({"unit": row.name, **own}, table.source.place(row.line.number)))
+    return list(runs.values())

@@ -1,0 +1,126 @@
+"""Utilities among the rows of a stream table, where only their names give them away."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Protocol
+
+from idaes_heatint.core.words import listed_rows
+from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.schema import letters
+from idaes_heatint.tables.sources import Source
+
+_HEADING = re.compile(
+    r"\W*(?!no |without |excl)(hot and cold |\w+ )?(utilit(y|ies|és?)|betriebsmittel|servicios)"
+    r"( streams?| data| table| available)?( ?\(.*)?\W*",
+    re.IGNORECASE,
+)
+_LEVEL = r"(v?[hml]p|[hmn]d|[hmb]p|(high|medium|low)pressure|live|fresh|boiler|heating)"
+_NUMBERS = r"(\d+(bar[ag]?|psig?|k?pa|c)?)?"
+# These patterns are for the letters of a name. Such a name says that it is a utility, also in brackets.
+_CERTAIN = re.compile(
+    r"([hc]u|q[hc](min)?|((hot|cold|heating|cooling|external)?utility|utilite(chaude|froide)?|"
+    r"servicio(caliente|frio)|(heisses|kaltes)?betriebsmittel)(hot|cold)?)\d*"
+)
+_MARKED = re.compile(r"[(\[](hu|cu|(hot |cold )?utility)[)\]]|^(hu|cu|(hot|cold) utility)\d* ?[-:(_]", re.IGNORECASE)
+# A process stream is seldom called so, if it is of the kind that the utility would be.
+_LIKELY = {
+    "hot": re.compile(
+        rf"{_NUMBERS}({_LEVEL}?(steam|dampf|heizdampf){_LEVEL}?|v?[hml]ps|vapeur{_LEVEL}|vapor(de)?(alta|media|baja))"
+        rf"(supply)?{_NUMBERS}"
+    ),
+    "cold": re.compile(
+        r"(cw|chw|cool(ing)?(tower)?water(cw)?|chilledwater|kuhlwasser|kuehlwasser|eaude(refroidissement|tour)|"
+        r"eauglacee|aguade(enfriamiento|refrigeracion|torre))(supply)?\d*"
+    ),
+}
+# These may well be process streams, so only a closed energy balance makes them utilities.
+_POSSIBLE = {
+    "hot": re.compile(r"steam|dampf|vapeur|^vapor$|hotoil|thermaloil|thermool|furnace|fired|fuel|boiler$|^[hml]p\d*$"),
+    "cold": re.compile(r"cool(ing)?water|refrigera|chill|coolingtower|aircool|riverwater|seawater|kaltemittel"),
+}
+# Loads that are rounded to three digits close a balance within this.
+_BALANCE_TOLERANCE = 0.005
+
+
+class _Row(Protocol):
+    line: Line
+    cases: tuple[str, ...]
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str | None: ...
+    @property
+    def load_kW(self) -> float: ...
+
+
+@lru_cache(maxsize=256)
+def is_utility_heading(text: str) -> bool:
+    """Whether a heading says that the rows below it are utilities."""
+    return bool(_HEADING.fullmatch(text))
+
+
+def _is_certain(name: str) -> bool:
+    return bool(_CERTAIN.fullmatch(letters(name)) or _MARKED.search(name))
+
+
+def may_name_utility(name: str) -> bool:
+    """Whether a name is enough to mark a row as a utility, if that row has no load."""
+    word = letters(name)
+    patterns = (*(each.fullmatch for each in _LIKELY.values()), *(each.search for each in _POSSIBLE.values()))
+    return "utility" in word or _is_certain(name) or any(matches(word) for matches in patterns)
+
+
+def _fits(row: _Row, patterns: dict[str, re.Pattern[str]], whole: bool) -> bool:
+    own = [patterns[row.kind]] if row.kind else list(patterns.values())
+    return any((each.fullmatch if whole else each.search)(letters(row.name)) for each in own)
+
+
+def _is_balanced(rows: Sequence[_Row]) -> bool:
+    """Whether the hot rows give what the cold ones take, in each case. They do if the utilities are among them."""
+    heat_kW: dict[str | None, dict[str, float]] = defaultdict(lambda: {"hot": 0.0, "cold": 0.0})
+    names = {case for row in rows for case in row.cases} or {""}
+    for row in rows:
+        kind = row.kind or next((kind for kind, each in _LIKELY.items() if each.fullmatch(letters(row.name))), None)
+        if kind is None or not row.load_kW:
+            return False
+        for case in row.cases or names:
+            heat_kW[case][kind] += row.load_kW
+    return all(math.isclose(each["hot"], each["cold"], rel_tol=_BALANCE_TOLERANCE) for each in heat_kW.values())
+
+
+def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: bool) -> set[int]:
+    """The numbers of the rows that are utilities, though they have a load and their kind does not say so.
+
+    Args:
+        has_marked_ones: The table marks some rows as utilities, so a name such as Steam is not enough for others.
+
+    Raises:
+        InputError: A row may be either.
+    """
+    settled = {name.casefold() for name in source.options.kinds}
+    unsettled = [row for row in rows if row.name.casefold() not in settled]
+    certain = {row.line.number for row in unsettled if _is_certain(row.name)}
+    others = [row for row in unsettled if row.line.number not in certain and row.load_kW]
+    likely = [row for row in others if _fits(row, _LIKELY, whole=True)]
+    possible = [row for row in others if _fits(row, _POSSIBLE, whole=False)]
+    if (likely or (possible and not certain)) and not has_marked_ones:
+        is_balanced = _is_balanced(rows)
+        if is_balanced and likely and {row.line.number for row in possible} <= {row.line.number for row in likely}:
+            return certain | {row.line.number for row in likely}
+        asked = list({row.line.number: row for row in (likely + possible if is_balanced else likely)}.values())
+        if asked:
+            names = list(dict.fromkeys(row.name for row in asked))
+            own = source.option("kinds", asked[0].kind or "hot", asked[0].name)
+            raise source.error(
+                f"{', '.join(map(repr, names))} may be utilities, whose loads must not count as the process's. If so, "
+                f"give {source.option('kinds', 'utility', *names)}; for a stream of the process, give its kind, as "
+                f"in {own}.",
+                asked[0].line.number,
+            )
+    if named := [row.line.number for row in others if row in likely or "utility" in letters(row.name)]:
+        source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
+    return certain

@@ -1,0 +1,59 @@
+"""Schedules and tariffs that cover less than their period."""
+
+from collections.abc import Iterator
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.study import Study
+from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, Period
+
+_DAYS_IN_A_YEAR = 365
+
+
+def _shorter_cycle_h(period: Period) -> float | None:
+    """A day or a week, if the prices of a longer period end with its first."""
+    if period.slices_repeat_h or (not period.unpriced_hours() and all(s.start_h < s.end_h for s in period.slices)):
+        return None
+    if not any(stretch.tariff() for stretch in period.slices):
+        return None
+    last_h = max(max(stretch.start_h, stretch.end_h) for stretch in period.slices)
+    return next((hours for hours in (HOURS_IN_A_DAY, HOURS_IN_A_WEEK) if last_h <= hours < period.hours), None)
+
+
+def _repeating(period: Period, cycle_h: float, place: str) -> Period:
+    """A tariff that covers one whole day is that of every day. Anything less plain is refused."""
+    repeating = period.model_copy(update={"slices_repeat_h": cycle_h})
+    if period.hours % cycle_h or repeating.unpriced_hours() or any(stretch.loads for stretch in period.slices):
+        raise InputError(
+            f"{place}: its prices lie within the first {cycle_h:g} h of the period's {period.hours:g}. If they repeat, "
+            f"add slices_repeat_h = {cycle_h:g} to the period; if the other hours take the study's prices, add "
+            f"slices_repeat_h = {period.hours:g}."
+        )
+    return repeating
+
+
+def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
+    """The study with its daily or weekly tariffs repeated, and what its owner should know about its times."""
+    periods, doubts = [], []
+    for number, period in enumerate(study.periods, 1):
+        if cycle_h := _shorter_cycle_h(period):
+            period = _repeating(period, cycle_h, f"{place}: periods[{number}].slices")
+            doubts.append(f"The prices of '{period.name}' cover {cycle_h:g} h, and repeat over its {period.hours:g} h.")
+        periods.append(period)
+        doubts += _gaps(period)
+    days = study.time.day_count
+    if 0 < days < _DAYS_IN_A_YEAR:
+        doubts.append(f"The hourly data hold {24 * days} hours, so costs for a year are those of only these hours.")
+    return study.model_copy(update={"periods": tuple(periods)}) if periods else study, doubts
+
+
+def _gaps(period: Period) -> Iterator[str]:
+    name, hours = period.name, period.hours
+    if unpriced_h := period.unpriced_hours():
+        yield f"No slice covers {unpriced_h:g} of the {hours:g} h of '{name}'; those take the study's prices."
+    if hours < 2 * HOURS_IN_A_DAY:
+        return
+    if period.schedule and all(max(run.start_h, run.end_h) <= HOURS_IN_A_DAY for run in period.schedule):
+        yield f"The schedule of '{name}' has runs on its first day only; for other days, add a column 'day'."
+    is_first_day = all(max(each.start_h, each.end_h) <= HOURS_IN_A_DAY for each in period.slices)
+    if period.slices and is_first_day and not period.slices_repeat_h:
+        yield f"The slices of '{name}' lie in its first day only; to repeat them, add slices_repeat_h = 24."

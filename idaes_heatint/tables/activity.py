@@ -1,0 +1,165 @@
+"""Rows that a table marks as not in use."""
+
+from collections.abc import Sequence
+
+from idaes_heatint.core.words import listed_rows
+from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.cells import Cell, Uncomputed, text_of
+from idaes_heatint.tables.headers import Column
+from idaes_heatint.tables.numbers import is_number
+from idaes_heatint.tables.schema import Field, letters
+from idaes_heatint.tables.sources import Source
+
+_TICKS = frozenset(("x", "✓", "✔", "☑", "☒"))
+_CROSSES = frozenset(("✗", "✘", "☐", "-", "–", "—"))
+_YES = frozenset("true t yes y 1 ja j wahr oui vrai si verdadero".split())  # noqa: SIM905
+_NO = frozenset("false f no n 0 nein falsch non faux falso".split())  # noqa: SIM905
+_RUNNING = frozenset(
+    [
+        "active",
+        "on",
+        "enabled",
+        "included",
+        "include",
+        "running",
+        "inuse",
+        "inservice",
+        "used",
+        "aktiv",
+        "an",
+        "ein",
+        "inbetrieb",
+        "actif",
+        "enservice",
+        "activo",
+        "activa",
+        "enservicio",
+    ]
+)
+# These mark a row wherever they stand.
+_SHUT_DOWN = frozenset(
+    [
+        "inactive",
+        "notactive",
+        "disabled",
+        "deactivated",
+        "excluded",
+        "decommissioned",
+        "outofservice",
+        "notinuse",
+        "notinservice",
+        "notused",
+        "unused",
+        "mothballed",
+        "inaktiv",
+        "nichtaktiv",
+        "deaktiviert",
+        "stillgelegt",
+        "ausserbetrieb",
+        "inactif",
+        "desactive",
+        "horsservice",
+        "inactivo",
+        "inactiva",
+        "desactivado",
+        "fueradeservicio",
+    ]
+)
+_STOPPED = _SHUT_DOWN | frozenset(
+    [
+        "off",
+        "offline",
+        "idle",
+        "stopped",
+        "shutdown",
+        "standby",
+        "exclude",
+        "ignore",
+        "ignored",
+        "removed",
+        "aus",
+        "arret",
+        "apagado",
+        "parado",
+    ]
+)
+# Under these titles stand other things too, such as "measured" or "cleaning".
+_VAGUE_TITLES = "status use used on etat statut estado"
+FIELDS = (
+    Field.text(
+        "active",
+        "isactive enabled enable include included includeinanalysis includestream selected inuse inservice inoperation "
+        "running operating onoff inscope consider considered aktiv inbetrieb berücksichtigen berücksichtigt verwenden "
+        f"actif active enservice inclus inclure activo activa incluir incluido enservicio {_VAGUE_TITLES}",
+        spare=True,
+    ),
+    Field.text(
+        "inactive",
+        "disabled disable exclude excluded ignored skip omit off inaktiv deaktiviert ausschliessen inactif exclu "
+        "exclure inactivo excluir excluido",
+        spare=True,
+    ),
+)
+
+
+def truth_of(cell: Cell) -> bool | None:
+    """What a word such as yes, FALSE or nein says; None for any other."""
+    text = text_of(cell).casefold()
+    if text in _TICKS or (letters(text) in _YES and not text.startswith("-") and "." not in text):
+        return True
+    if text in _CROSSES or letters(text) in _NO:
+        return False
+    return None
+
+
+def _runs(cell: Cell, key: str) -> bool | None:
+    word = letters(text_of(cell))
+    if word in _RUNNING or word in _STOPPED:
+        return word in _RUNNING
+    truth = truth_of(cell)
+    if truth is None:
+        return None
+    return truth if key == "active" else not truth
+
+
+def _stopped_rows(source: Source, column: Column, lines: Sequence[Line]) -> set[int] | None:
+    """The rows that a column switches off; None if it turns out to be about something else."""
+    key = column.field.key
+    cells = {line.number: line.cell(key) for line in lines}
+    states = {number: _runs(cell, key) for number, cell in cells.items() if cell != ""}
+    unclear = [number for number, state in states.items() if state is None]
+    stopped = {number for number, state in states.items() if state is False}
+    blank = [number for number in cells if number not in states]
+    only_ticks = bool(states) and all(text_of(cells[number]).casefold() in _TICKS for number in states)
+    if letters(column.title) in _VAGUE_TITLES.split() and not column.is_renamed:
+        has_amounts = any(is_number(cells[number]) or isinstance(cells[number], Uncomputed) for number in unclear)
+        if has_amounts or not (stopped or only_ticks):
+            return None
+        unclear, blank = [], blank if only_ticks else []
+    fix = f"write yes or no, or leave the column out by {source.option('columns', 'ignore', column.title)}."
+    if unclear:
+        raise source.error(f"{column.title} is '{text_of(cells[unclear[0]])[:40]}'; {fix}", unclear[0])
+    if key == "inactive" or not any(states.values()):
+        return stopped
+    if only_ticks:
+        return set(blank)
+    if blank:
+        raise source.error(f"{column.title} is empty, so it is not clear whether the row counts; {fix}", blank[0])
+    return stopped
+
+
+def active_lines(source: Source, lines: list[Line], used: set[str]) -> list[Line]:
+    """The lines that count, of some that share a header. The keys of the columns that decided it join ``used``."""
+    header, stopped = lines[0].header, set[int]()
+    for key in (each.key for each in FIELDS):
+        column = header.columns.get(key)
+        if column and column.field in FIELDS and (own := _stopped_rows(source, column, lines)) is not None:
+            used.add(key)
+            stopped |= own
+    for at in header.unused():
+        for line in lines:
+            if at < len(line.cells) and letters(text_of(line.cells[at])) in _SHUT_DOWN:
+                stopped.add(line.number)
+    if stopped:
+        source.doubts.append(f"Left out, as inactive: {listed_rows(sorted(stopped))}.")
+    return [line for line in lines if line.number not in stopped]

@@ -1,0 +1,99 @@
+"""Columns whose unit the title leaves open or an option contradicts: what settles them, and what must be asked."""
+
+from collections.abc import Iterator
+
+from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.headers import Column, Header
+from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number
+from idaes_heatint.tables.schema import Schema
+from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.units import unit_of
+
+_QUANTITIES_OF_OPTIONS = {"temperature_unit": ("temperature",), "duty_unit": ("power", "capacity")}
+
+
+def unit_question(source: Source, column: Column, has_flow: bool, has_power: bool) -> str:
+    """What to ask about a column without a known unit, given whether the table has a flow and a unit of power."""
+    quantity, option = column.field.quantity, source.option
+    renamed = option("columns", column.field.key, column.title)
+    if column.written:
+        return (
+            f"The unit '{column.written}' of '{column.title}' is not clear; convert the column to the unit of "
+            f"{column.field.key}, and give it that title."
+        )
+    if quantity == "capacity" and has_flow:
+        specific = option("columns", "cp_kJ_kgK", column.title)
+        return f"'{column.title}' has no unit; add it to the title, or give one as in {specific} or {renamed}."
+    if quantity in ("temperature", "difference") or (quantity == "capacity" and has_power):
+        fix = option("temperature_unit", "C")
+        return f"The temperatures have no unit; add it to their titles, or give {fix}, or K or F."
+    if quantity in ("power", "capacity"):
+        return f"The loads have no unit; add it to their titles, or give one as in {option('duty_unit', 'kW')}."
+    return f"'{column.title}' has no unit; add it to the title, or give one as in {renamed}."
+
+
+def _contradiction(source: Source, schema: Schema, column: Column) -> str:
+    fault = f"'{column.title}' is in {column.other_unit}, which does not fit the title that an option gives it"
+    fitting = [each for each in (column.field, *schema.fields) if each.quantity not in ("text", "number")]
+    fitting = [each for each in fitting if each.unit_named(column.other_unit)]
+    if not fitting:
+        return f"{fault}; convert the column to the unit of {column.field.key}, and give it that title."
+    renamed = source.option("columns", fitting[0].key, column.title)
+    return f"{fault}; correct the file's title if that is wrong, or else give {renamed}."
+
+
+def _known_units(source: Source, header: Header, lines: list[Line]) -> dict[str, str | None]:
+    """By quantity: from the options, the other temperatures, or duties that will confirm a heat capacity."""
+    options, columns = source.options, header.columns
+    temperatures = [c for c in columns.values() if c.field.quantity == "temperature" and c.unit]
+    stated = [c for c in temperatures if not c.is_unit_assumed] or temperatures
+    degrees = {column.unit: column.written for column in stated}
+    degree = options.temperature_unit or (degrees.popitem()[1] if len(degrees) == 1 else None)
+    power, duty = options.duty_unit, columns.get("duty_kW")
+    if not power and duty and duty.unit and not options.trust:
+        has_both = any(is_number(line.cell("cp_kW_K")) and is_number(line.cell("duty_kW")) for line in lines)
+        power = duty.written if has_both else None
+    known = {"temperature": degree, "difference": degree, "power": options.duty_unit, "any power": power}
+    if power and degree and "flow_kg_s" not in columns:
+        known["capacity"] = f"{power}/{degree}"
+    return known
+
+
+def _has_clock_times(header: Header, lines: list[Line]) -> bool:
+    """Whether the times are times of day; whole hours, such as 24, may be among them."""
+    cells = [line.at(c.at) for c in header.columns.values() if c.field.quantity == "time" for line in lines]
+    others = [cell for cell in cells if not is_empty(cell) and clock_hours(cell) is None]
+    return len(others) < sum(not is_empty(cell) for cell in cells) and not any(
+        isinstance(cell, float) and not cell.is_integer() for cell in others
+    )
+
+
+def fill_in_units(source: Source, schema: Schema, header: Header, lines: list[Line]) -> Iterator[str]:
+    """Give the header's columns the units that follow from the options and the file, and ask about the others."""
+    columns, known = header.columns, _known_units(source, header, lines)
+    for option, quantities in _QUANTITIES_OF_OPTIONS.items():
+        own = [column for column in columns.values() if column.field.quantity in quantities]
+        if getattr(source.options, option) and all(column.unit and not column.is_unit_assumed for column in own):
+            source.doubts.append(f"The table states its own units, so the option {option} is not used.")
+    for key, column in columns.items():
+        quantity = column.field.quantity
+        if column.contradicts_title:
+            yield _contradiction(source, schema, column)
+            continue
+        if column.other_unit:
+            source.doubts.append(f"'{column.other_unit}' in the title '{column.title}' is not taken as its unit.")
+        if quantity == "text" or (column.unit and not column.is_unit_assumed):
+            continue
+        text = known.get(quantity)
+        if quantity == "capacity" and column.is_unit_assumed and not source.options.duty_unit:
+            text = None
+        if text and (column.is_unit_assumed or not column.written):
+            columns[key] = column._replace(unit=unit_of(text, quantity), written=text)
+            if column.unit not in (None, columns[key].unit):
+                source.doubts.append(f"'{column.title}' is read in {text}, and converted to the unit of {key}.")
+        elif column.unit:
+            continue
+        elif quantity == "time" and _has_clock_times(header, lines):
+            columns[key] = column._replace(unit=unit_of("h", "time"), written="h:min")
+        elif not column.field.spare and not all(is_empty(line.cell(key)) for line in lines):
+            yield unit_question(source, column, "flow_kg_s" in columns, bool(known["any power"]))
