@@ -82,6 +82,19 @@ def test_what_may_be_cases_is_asked_about(target, content, names):
     assert target(content, *target(content).advice()).cases == [(names[0], 0, 900), (names[1], 900, 0)]
 
 
+def test_headings_with_the_number_of_the_case_in_its_own_cell(target):
+    content = "\n".join([HEADER, "Case,1", *SUMMER, "Case,2", *WINTER])
+    assert target(content).cases == [("Case 1", 0, 900), ("Case 2", 900, 0)]
+
+
+@pytest.mark.parametrize(
+    ("title", "first", "second"),
+    [("Shift", "1", "2"), ("Time", "6-14", "14-22"), ("Hours", "6:00-14:00", "14:00-22:00"), ("In winter", "x", "")],
+)
+def test_other_ways_to_say_that_streams_run_apart_are_refused(target, title, first, second):
+    assert f"'{title}'" in target(table(title, first, second, rows=SUMMER)).refusal
+
+
 def test_a_mode_that_describes_the_streams_is_asked_about(target):
     content = table("Mode", "cooling", "heating", rows=SUMMER)
     assert target(content, *target(content).advice(1)).utilities == (0, 900)
@@ -123,7 +136,8 @@ def test_a_command_for_one_case_says_how_to_choose(target):
     assert done.utilities == (0, 900) and done.result["study"]["economics"]["hours_per_year"] == 3000
     assert "Did you mean 'winter'?" in target(content, "--case", "wintr").refusal
     water = 'format = 1\nstreams = "plant.csv"\n[mass]\nqualities = [{name = "salt"}]\n'
-    water += 'sources = [{name = "a", kind = "fresh", t_C = 20, quality = {salt = 0}}]\nsinks = [{name = "b", flow_kg_s = 1, t_C = 20}]'
+    water += 'sources = [{name = "a", kind = "fresh", t_C = 20, quality = {salt = 0}}]\n'
+    water += 'sinks = [{name = "b", flow_kg_s = 1, t_C = 20}]'
     assert '--case "summer"' in target(water, command="water", name="a.toml").refusal
 
 
@@ -176,7 +190,8 @@ def test_optimize_asks_for_the_hours_and_takes_the_cases_as_periods(target, tmp_
         (BY_SEASON, 'cases = [{name = "winter", hours_per_year = 5000}, {name = "summer", hours_per_year = 3000}]'),
         (
             BY_SEASON,
-            'periods = [{name = "summer", cycles_per_year = 125}, {name = "winter", hours = 10, cycles_per_year = 500}]',
+            'periods = [{name = "summer", cycles_per_year = 125}, '
+            '{name = "winter", hours = 10, cycles_per_year = 500}]',
         ),
     ],
     ids=["column", "key", "periods"],

@@ -112,7 +112,7 @@ def test_a_column_of_temperature_changes_is_no_approach(target):
     assert target(with_column("ΔT (K)", 100, -100)).utilities == (100, 100)
 
 
-@pytest.mark.parametrize("lines", ["DTmin,10,20,30", "DTmin,10-20", "DTmin,10\nHRAT,20", "dTmin = 10 or 20 K"])
+@pytest.mark.parametrize("lines", ["DTmin,10,20,30", "DTmin,10-20", "DTmin,10\nHRAT,20", "dTmin = 10 or 20 K", "ΔT,25"])
 def test_an_unclear_approach_asks_for_one(target, lines):
     assert "--dt-min" in target(f"{lines}\n{PLANT}").refusal
     done = target(f"{lines}\n{PLANT}", "--dt-min", "5")
@@ -253,7 +253,7 @@ def test_a_process_stream_may_be_called_steam(target):
     [
         ("Active", "TRUE", "FALSE"),
         ("Include?", "x", ""),
-        ("Enabled", "1", "0"),
+        ("Enabled", "1.0", "0"),
         ("Aktiv", "ja", "nein"),
         ("Actif", "VRAI", "FAUX"),
         ("Exclude", "", "yes"),
@@ -277,6 +277,8 @@ def test_an_unclear_switch_is_refused(target, cell):
         "spare,-,-,-",
         "spare,80,40,–",
         "spare,0,0,0",
+        "spare,n/a,n/a,n/a",
+        "Prepared by J. Smith,12/03/2020",
         "Note: measured in May, by the night shift, with meter B",
         "\n,See drawing,sheet two",
         "Steam price,30,EUR/t",
@@ -299,6 +301,25 @@ def test_only_a_harmless_column_is_not_needed(target):
 def test_the_advice_for_type_codes_fits_the_temperatures(target):
     content = with_column("Type", 2, 1)
     assert target(content, *target(content).advice()).utilities == (100, 100)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [("Category", ("Process", "Process", "Utility")), ("Used in 2024?", ("yes", "yes", "no"))],
+)
+def test_an_unknown_column_that_may_leave_rows_out_is_asked_about(target, title, cells):
+    content = with_column(title, *cells, table=PLANT + "S1,200,199,50\n")
+    assert target(content, *target(content).advice()).utilities == (100, 100)
+
+
+def test_units_in_a_note_count(target):
+    content = "All temperatures in °F, loads in MW\nStream,Tin,Tout,Duty\noil,302,122,1\nfeed,122,302,1\n"
+    assert target(content).utilities == (100, 100)
+    assert "a note in the file says MW" in target(content, "--duty-unit", "kW").said
+
+
+def test_a_value_above_the_header_is_told(target):
+    assert "'Pinch: 25 K'" in target("Pinch: 25 K\n" + PLANT).said
 
 
 @settings(max_examples=40)

@@ -212,6 +212,20 @@ def test_a_damaged_workbook_gets_one_message(tmp_path, book):
     assert "damaged" in run_on(tmp_path, book({"S": PLANT})[:700]).refusal
 
 
+def test_a_row_that_is_struck_through_is_left_out(tmp_path):
+    old, rows = xlwt.Workbook(), [*PLANT, ["old dryer", 20, 200, 500]]
+    old_sheet = old.add_sheet("S")
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as new:
+        new_sheet = new.add_worksheet()
+        for row, column, value, _ in cells_of(rows):
+            new_sheet.write(row, column, value, new.add_format({"font_strikeout": row == 3}))
+            old_sheet.write(row, column, value, xlwt.easyxf(f"font: struck_out {row == 3}"))
+    old.save(tmp_path / "a.xls")
+    for name in ("a.xlsx", "a.xls"):
+        done = run(tmp_path / name)
+        assert done.utilities == (100, 100) and "struck through: row 4" in done.said
+
+
 def test_no_advice_leads_to_half_of_the_plant(tmp_path):
     refusal = run_on(tmp_path, as_xlsx({"Hot streams": PLANT[:2], "Cold streams": PLANT[::2]})).refusal
     assert "on one sheet" in refusal and "--sheet" not in refusal

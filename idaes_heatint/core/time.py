@@ -164,6 +164,15 @@ class Period(Record):
         pieces = (piece for stretch in self.repeated_slices() for piece in stretch.pieces(self.hours))
         return round(self.hours - sum(end - start for start, end in pieces), 6)
 
+    def price_warnings(self) -> list[str]:
+        """A sentence on those hours, if there are any."""
+        unpriced_h = self.unpriced_hours()
+        if not unpriced_h:
+            return []
+        return [
+            f"No slice covers {unpriced_h:g} of the {self.hours:g} h of '{self.name}'; those take the study's prices."
+        ]
+
     def names(self) -> set[str]:
         """The units and streams that it mentions."""
         return {run.unit for run in self.schedule} | {name for stretch in self.slices for name in stretch.loads}

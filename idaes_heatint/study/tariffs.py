@@ -11,9 +11,7 @@ _DAYS_IN_A_YEAR = 365
 
 def _shorter_cycle_h(period: Period) -> float | None:
     """A day or a week, if the prices of a longer period end with its first."""
-    if period.slices_repeat_h or (not period.unpriced_hours() and all(s.start_h < s.end_h for s in period.slices)):
-        return None
-    if not any(stretch.tariff() for stretch in period.slices):
+    if period.slices_repeat_h or not any(stretch.tariff() for stretch in period.slices):
         return None
     last_h = max(max(stretch.start_h, stretch.end_h) for stretch in period.slices)
     return next((hours for hours in (HOURS_IN_A_DAY, HOURS_IN_A_WEEK) if last_h <= hours < period.hours), None)
@@ -48,8 +46,7 @@ def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
 
 def _gaps(period: Period) -> Iterator[str]:
     name, hours = period.name, period.hours
-    if unpriced_h := period.unpriced_hours():
-        yield f"No slice covers {unpriced_h:g} of the {hours:g} h of '{name}'; those take the study's prices."
+    yield from period.price_warnings()
     if hours < 2 * HOURS_IN_A_DAY:
         return
     if period.schedule and all(max(run.start_h, run.end_h) <= HOURS_IN_A_DAY for run in period.schedule):

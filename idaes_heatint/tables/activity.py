@@ -1,5 +1,6 @@
 """Rows that a table marks as not in use."""
 
+import re
 from collections.abc import Sequence
 
 from idaes_heatint.core.words import listed_rows
@@ -89,7 +90,7 @@ FIELDS = (
     Field.text(
         "active",
         "isactive enabled enable include included includeinanalysis includestream selected inuse inservice inoperation "
-        "running operating onoff inscope consider considered aktiv inbetrieb berücksichtigen berücksichtigt verwenden "
+        "running operating operational onoff inscope consider considered aktiv inbetrieb berücksichtigen berücksichtigt verwenden "
         f"actif active enservice inclus inclure activo activa incluir incluido enservicio {_VAGUE_TITLES}",
         spare=True,
     ),
@@ -105,7 +106,9 @@ FIELDS = (
 def truth_of(cell: Cell) -> bool | None:
     """What a word such as yes, FALSE or nein says; None for any other."""
     text = text_of(cell).casefold()
-    if text in _TICKS or (letters(text) in _YES and not text.startswith("-") and "." not in text):
+    if is_number(cell):
+        return {"1": True, "0": False}.get(re.sub(r"[.,]0+$", "", text))
+    if text in _TICKS or letters(text) in _YES:
         return True
     if text in _CROSSES or letters(text) in _NO:
         return False

@@ -191,9 +191,11 @@ class Body:
             return True
         if (self._is_whole(line) and len(filled) > 1) or self._has_word(line):
             return False
+        if self._schema.headings and len(filled) == 2 and self._schema.headings.fullmatch(heading_of(row)):
+            return True
         is_below = row.number > self._last_whole
         if not self._has_numbers(row):
-            return not values and (is_below or is_apart or len(filled) == 1)
+            return len(values) < 2 if is_below else not values and (is_apart or len(filled) == 1)
         # A label with its one figure, such as a price or a date.
         is_labelled = is_number(row.cell(row.cells.index(filled[0]) + 1))
         return is_below and sum(map(is_number, row.cells)) == 1 and (is_apart or is_labelled)

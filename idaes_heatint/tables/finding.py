@@ -20,6 +20,7 @@ from idaes_heatint.tables.statements import Statement, take_statements
 
 # How far down a header is sought, and how far a setting on another sheet.
 _TOP_ROWS, _TOP_ROWS_OF_SETTINGS = 100, 1000
+_STATES_VALUE = re.compile(r"[=:]\s*\d")
 _KIND_OF_SHEET = re.compile(r"\W*(hot|cold)[ _]?(streams?)?\W*", re.IGNORECASE)
 
 
@@ -146,6 +147,8 @@ def _no_header(source: Source, schema: Schema, best: Header) -> InputError:
         fix = f"Did '{title}' mean '{key}'? Rename it, or give {source.option('columns', key, title)}."
     else:
         fix = f"Add or rename columns, or give {source.option('columns', groups[0][0], 'TITLE')}."
+        if not best.columns:
+            fix += " A column without a title goes by its number, as #2."
     return source.error(f"the header lacks {lacking}. {fix}", first.number)
 
 
@@ -271,7 +274,8 @@ def find_table(source: Source, schema: Schema) -> Found:
         for n, line in enumerate(takewhile(lambda line: not line.heading, lines)):
             if line.header is header:
                 lines[n] = line._replace(heading=heading_of(above[-1]))
-    if like_data := [row.number for row in above if sum(map(is_number, row.cells)) >= max(len(header.numeric), 2)]:
-        source.doubts.append(f"Left out, as it is above the header: {listed_rows(like_data)}.")
+    if with_values := [row for row in above if any(is_number(c) or _STATES_VALUE.search(str(c)) for c in row.cells)]:
+        rows_told = listed_rows(row.number for row in with_values)
+        source.doubts.append(f"Left out, above the header: {rows_told}, as in '{heading_of(with_values[0])[:60]}'.")
     source.doubts += [*sheet.doubts, *body.doubts()]
     return Found(sheet, lines, {row.number: heading_of(row) for row in above} | body.headings, statements)

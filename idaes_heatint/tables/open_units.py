@@ -1,6 +1,7 @@
 """Columns whose unit the title leaves open or an option contradicts: what settles them, and what must be asked."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 from idaes_heatint.tables.body import Line
 from idaes_heatint.tables.headers import Column, Header
@@ -10,6 +11,33 @@ from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.units import unit_of
 
 _QUANTITIES_OF_OPTIONS = {"temperature_unit": ("temperature",), "duty_unit": ("power", "capacity")}
+# A note such as "All temperatures in °F" or "Units: K, MW", and the units in it.
+_ABOUT_UNITS = re.compile(
+    r"\b(units?|einheit\w*|unités?|unidades?)\b|\w[sn] (are |sind |sont )?(in|en)\b", re.IGNORECASE
+)
+_UNITS_IN_NOTES = {
+    "temperature": re.compile(r"(?<![\d/] )(?<![\d/])(°[CF]\b|\bK\b|(?i:kelvin|celsius|fahrenheit|deg ?[cf]\b))"),
+    "power": re.compile(r"(?<!\d )(?<!\d)\b([kMG]?W(?![\w/])|(?:[kMG]J|kcal|(?:MM|k)?Btu)/h(?![\w/ ]*[°K]))"),
+}
+
+
+def units_in_notes(notes: Iterable[str]) -> dict[str, str]:
+    """The unit of temperature and that of power, if the notes around a table name just one."""
+    text, found = " ; ".join(note for note in notes if _ABOUT_UNITS.search(note)), {}
+    for quantity, pattern in _UNITS_IN_NOTES.items():
+        units = {unit: name for name in pattern.findall(text) if (unit := unit_of(name, quantity))}
+        if len(units) == 1:
+            found[quantity] = units.popitem()[1]
+    return found
+
+
+def _tell_overruled(source: Source, header: Header, noted: dict[str, str]) -> None:
+    for column in header.columns.values():
+        text = noted.get(column.field.quantity)
+        if text and column.unit not in (None, unit_of(text, column.field.quantity)):
+            source.doubts.append(
+                f"'{column.title}' is read in {column.written}, though a note in the file says {text}."
+            )
 
 
 def unit_question(source: Source, column: Column, has_flow: bool, has_power: bool) -> str:
@@ -42,18 +70,21 @@ def _contradiction(source: Source, schema: Schema, column: Column) -> str:
     return f"{fault}; correct the file's title if that is wrong, or else give {renamed}."
 
 
-def _known_units(source: Source, header: Header, lines: list[Line]) -> dict[str, str | None]:
-    """By quantity: from the options, the other temperatures, or duties that will confirm a heat capacity."""
+def _known_units(source: Source, header: Header, lines: list[Line], noted: dict[str, str]) -> dict[str, str | None]:
+    """By quantity: from the options, the other temperatures, a note, or duties that will confirm a heat capacity."""
     options, columns = source.options, header.columns
     temperatures = [c for c in columns.values() if c.field.quantity == "temperature" and c.unit]
-    stated = [c for c in temperatures if not c.is_unit_assumed] or temperatures
+    stated = [column for column in temperatures if not column.is_unit_assumed]
+    if not stated and "temperature" not in noted:
+        stated = temperatures
     degrees = {column.unit: column.written for column in stated}
-    degree = options.temperature_unit or (degrees.popitem()[1] if len(degrees) == 1 else None)
-    power, duty = options.duty_unit, columns.get("duty_kW")
+    degree = options.temperature_unit or (degrees.popitem()[1] if len(degrees) == 1 else noted.get("temperature"))
+    load_unit, duty = options.duty_unit or noted.get("power"), columns.get("duty_kW")
+    power = load_unit
     if not power and duty and duty.unit and not options.trust:
         has_both = any(is_number(line.cell("cp_kW_K")) and is_number(line.cell("duty_kW")) for line in lines)
         power = duty.written if has_both else None
-    known = {"temperature": degree, "difference": degree, "power": options.duty_unit, "any power": power}
+    known = {"temperature": degree, "difference": degree, "power": load_unit, "any power": power}
     if power and degree and "flow_kg_s" not in columns:
         known["capacity"] = f"{power}/{degree}"
     return known
@@ -68,9 +99,15 @@ def _has_clock_times(header: Header, lines: list[Line]) -> bool:
     )
 
 
-def fill_in_units(source: Source, schema: Schema, header: Header, lines: list[Line]) -> Iterator[str]:
-    """Give the header's columns the units that follow from the options and the file, and ask about the others."""
-    columns, known = header.columns, _known_units(source, header, lines)
+def fill_in_units(
+    source: Source, schema: Schema, header: Header, lines: list[Line], noted: dict[str, str]
+) -> Iterator[str]:
+    """Give the header's columns the units that follow from the options and the file, and ask about the others.
+
+    Args:
+        noted: The units that notes in the file give, by quantity.
+    """
+    columns, known = header.columns, _known_units(source, header, lines, noted)
     for option, quantities in _QUANTITIES_OF_OPTIONS.items():
         own = [column for column in columns.values() if column.field.quantity in quantities]
         if getattr(source.options, option) and all(column.unit and not column.is_unit_assumed for column in own):
@@ -85,7 +122,7 @@ def fill_in_units(source: Source, schema: Schema, header: Header, lines: list[Li
         if quantity == "text" or (column.unit and not column.is_unit_assumed):
             continue
         text = known.get(quantity)
-        if quantity == "capacity" and column.is_unit_assumed and not source.options.duty_unit:
+        if quantity == "capacity" and column.is_unit_assumed and not known["power"]:
             text = None
         if text and (column.is_unit_assumed or not column.written):
             columns[key] = column._replace(unit=unit_of(text, quantity), written=text)
@@ -97,3 +134,4 @@ def fill_in_units(source: Source, schema: Schema, header: Header, lines: list[Li
             columns[key] = column._replace(unit=unit_of("h", "time"), written="h:min")
         elif not column.field.spare and not all(is_empty(line.cell(key)) for line in lines):
             yield unit_question(source, column, "flow_kg_s" in columns, bool(known["any power"]))
+    _tell_overruled(source, header, noted)

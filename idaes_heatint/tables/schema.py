@@ -103,12 +103,14 @@ class Setting(NamedTuple):
     Attributes:
         label: Finds its name in a folded text.
         may_stand_below: Its value may also be in the cell below its name.
+        is_vague: Such a name may mean something else, so its value is only a reason to ask.
     """
 
     key: str
     quantity: str
     label: re.Pattern[str]
     may_stand_below: bool = False
+    is_vague: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class Schema:
         required: Of each group of keys it needs one.
         closed: A further column of numbers would be meant to count, and so is refused.
         labels: Titles of columns that only count or label its rows, beside those that any table may have.
+        headings: Matches headings that have a number in a cell of its own, such as Case 2.
         other_sheets: Finds the names of sheets that look like such a table, but hold something else.
     """
 
@@ -129,6 +132,7 @@ class Schema:
     closed: bool = True
     settings: tuple[Setting, ...] = ()
     labels: Collection[str] = ()
+    headings: re.Pattern[str] | None = None
     other_sheets: re.Pattern[str] | None = None
 
     @cached_property

@@ -39,6 +39,7 @@ class Statement(NamedTuple):
     unit: str
     sheet: str
     row: int
+    is_vague: bool
 
     @property
     def place(self) -> str:
@@ -95,7 +96,8 @@ class _Search:
 
     def _add(self, setting: Setting, n: int, cells: Sequence[Cell], amount: _Amount) -> None:
         text = " ".join(dict.fromkeys(text_of(cell) for cell in cells if cell != ""))[:80]
-        self.statements.append(Statement(setting.key, text, *amount, self._sheet, self._rows[n].number))
+        number = self._rows[n].number
+        self.statements.append(Statement(setting.key, text, *amount, self._sheet, number, setting.is_vague))
 
     def _take(self, n: int, start: int, end: int) -> None:
         self.taken.setdefault(n, set()).update(range(start, end))
@@ -159,12 +161,15 @@ class _Search:
         plain = folded(text)
         for setting in settings:
             if found := setting.label.search(plain):
+                if setting.is_vague and sum(map(is_number, self._rows[n].cells)) > 1:
+                    return
                 rest = plain[found.end() :]
                 if re.search(r"\d", rest):
                     self._within(setting, n, at, text, found)
                 elif len(plain) - len(found[0]) <= _MOST_AROUND_LABEL:
                     unit = _unit_in(rest, setting)
-                    if not self._beside(setting, n, at, unit) and setting.may_stand_below:
+                    is_bare = not letters(rest.replace(unit, ""))
+                    if not self._beside(setting, n, at, unit) and setting.may_stand_below and is_bare:
                         self._below(setting, n, at, unit)
                 return
 

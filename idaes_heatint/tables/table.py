@@ -21,7 +21,7 @@ from idaes_heatint.tables.numbers import (
     percent_figure,
     values_of,
 )
-from idaes_heatint.tables.open_units import fill_in_units, unit_question
+from idaes_heatint.tables.open_units import fill_in_units, unit_question, units_in_notes
 from idaes_heatint.tables.schema import Schema, letters
 from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.units import Unit, unit_of
@@ -67,12 +67,13 @@ class Table:
         self.headers, self.lines, self.used = list[Header](), list[Line](), set[str]()
         parts = [list(lines) for _, lines in groupby(all_lines, lambda line: id(line.header))]
         self._require_titles([part[0] for part in parts])
+        noted = units_in_notes(self.headings.values())
         for part in parts:
             header = part[0].header
             self._require_clear(header, part)
             if lines := active_lines(source, part, self.used):
                 self._tell_ignored(header, lines)
-                self.questions += fill_in_units(source, schema, header, lines)
+                self.questions += fill_in_units(source, schema, header, lines, noted)
                 self.headers.append(header)
                 self.lines += lines
         if not self.lines:

@@ -22,7 +22,7 @@ def _of_statement(table: Table, statement: Statement) -> _Stated:
     told = f"'{statement.text}' ({statement.place})"
     # Without a unit of its own, it is in the degrees of the table's temperatures.
     unit = unit_of(statement.unit or table.headers[0].columns["t_in_C"].written, "difference")
-    if statement.value is None or unit is None:
+    if statement.value is None or unit is None or statement.is_vague:
         return _Stated(None, told)
     try:
         value_K = table.number(statement.value, statement.text, in_any_form=True) * unit.factor
@@ -62,7 +62,9 @@ def stated_approach_K(table: Table, rows: Sequence[StreamRow], given_K: float | 
         InputError: It states several, or one that cannot be read, and none is given.
     """
     source = table.source
-    stated = [_of_statement(table, statement) for statement in table.statements] + _of_column(table, rows)
+    stated = [_of_statement(table, each) for each in table.statements if not each.is_vague] + _of_column(table, rows)
+    if not stated:
+        stated = [_of_statement(table, each) for each in table.statements if each.sheet == source.sheet]
     if not stated:
         return None
     values = {each.approach_K for each in stated}

@@ -9,6 +9,7 @@ from itertools import pairwise
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
 from idaes_heatint.core.words import listed_rows
+from idaes_heatint.study.stream_table.columns import CASE_NAME
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.body import Line
 from idaes_heatint.tables.cells import text_of
@@ -17,21 +18,12 @@ from idaes_heatint.tables.numbers import is_empty, is_number
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import Table
 
+# The name of the rows above the first heading, where an option makes the headings cases.
+_FIRST_CASE = "first"
 _HOURS = "hours_per_year"
 _EVERY_CASE = re.compile(
     r"\*|all(cases|modes|seasons|periods|year|yearround)?|both|always|any|every|common|yearround|wholeyear|alle|beide|"
     r"immer|ganzjahrig|tous|toutes|toujours|toutelannee|todos|todas|ambos|siempre|todoelano"
-)
-_SEASONS = (
-    "summer|winter|spring|autumn|sommer|frühling|frühjahr|herbst|übergang|[ée]t[ée]|hiver|printemps|automne|verano|"
-    "invierno|primavera|otoño"
-)
-_CASE_WORDS = "case|sc[ée]nario|season|mode|period|fall|betriebsfall|lastfall|szenario|saison|cas|caso|escenario"
-# What a case is called in a heading, or in a column whose title does not tell.
-CASE_NAME = re.compile(
-    rf"\W*((operating |load |design )?({_CASE_WORDS})(\b|(?=\d)).{{1,40}}|\w+ ({_CASE_WORDS})|"
-    rf"({_SEASONS})(betrieb| operation| \(.*\))?)\W*",
-    re.IGNORECASE,
 )
 _LIST = re.compile(r"\s*(?:[,;/+&]|\b(?:and|und|et|y)\b)\s*")
 _RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
@@ -99,16 +91,14 @@ def _heading_labels(table: Table, rows: Sequence[StreamRow]) -> dict[int, str | 
         return labels
     labels = under(table.headings)
     if rule == "above":
-        return labels
+        return {number: label or _FIRST_CASE for number, label in labels.items()}
     if table.headings and repeats_streams(rows, [labels[row.line.number] for row in rows]):
-        if len(table.headers) > 1 and None in labels.values():
-            table.require_one_part()
         apart, together = (source.option("empty_case", each) for each in ("above", "all"))
-        first = f", or {source.option('rows', f'1:{table.headers[1].rows[0].number - 1}')} for the first alone"
-        raise source.error(
-            f"the same streams stand under several headings. If each heading is an operating case, give {apart}"
-            f"{first if len(table.headers) > 1 else ''}; if all rows run together, give {together}."
-        )
+        fix = f"If each heading is an operating case, give {apart}; if all rows run together, give {together}."
+        if len(table.headers) > 1:
+            first = source.option("rows", f"1:{table.headers[1].rows[0].number - 1}")
+            fix += f" For the first table alone, give {first}."
+        raise source.error(f"the same streams stand under several headings. {fix}")
     return {}
 
 

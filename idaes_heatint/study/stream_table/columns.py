@@ -20,13 +20,31 @@ KINDS: dict[str, str] = {
     ),
     **_meaning("", "process prozess procédé proceso"),
 }
-CASE_NAMES = (
-    "cases casename caseid caseno casenumber operatingcase loadcase designcase season scenario scenarioname mode "
-    "operatingmode operationmode modeofoperation period periodname periodid periodno operatingperiod timeperiod "
-    "timeslice operatingpoint operatingcondition operatingstate regime campaign variant month "
-    "fall betriebsfall lastfall saison jahreszeit szenario betriebsart betriebsmodus modus periode betriebspunkt "
-    "betriebszustand kampagne variante monat cas casdefonctionnement modedefonctionnement campagne mois "
-    "caso casodeoperación temporada estación escenario modo mododeoperación período campaña mes"
+_CASES = "case scenario season mode period fall lastfall betriebsfall szenario saison cas caso escenario"
+CASE_NAMES = " ".join(
+    [
+        *(
+            f"{before}{word}{after}"
+            for word in _CASES.split()
+            for before in ("", "operating", "operation", "op", "load", "design", "production", "plant", "time")
+            for after in ("", "s", "name", "id", "no", "nr", "number", "#")
+        ),
+        "modeofoperation timeslice operatingpoint operatingcondition operatingstate regime campaign variant month",
+        "jahreszeit betriebsart betriebsmodus modus periode betriebspunkt betriebszustand kampagne variante monat",
+        "casdefonctionnement modedefonctionnement campagne mois",
+        "casodeoperación temporada estación modo mododeoperación período campaña mes",
+    ]
+)
+SEASONS = (
+    "summer|winter|spring|autumn|sommer|frühling|frühjahr|herbst|übergang|[ée]t[ée]|hiver|printemps|automne|verano|"
+    "invierno|primavera|otoño"
+)
+_CASE_WORDS = "case|sc[ée]nario|season|mode|period|fall|betriebsfall|lastfall|szenario|saison|cas|caso|escenario"
+# What a case is called in a heading, or in a column whose title does not tell.
+CASE_NAME = re.compile(
+    rf"\W*((operating |load |design )?({_CASE_WORDS})(\b|(?=\d)).{{1,40}}|\w+ ({_CASE_WORDS})|"
+    rf"({SEASONS})(betrieb| operation| \(.*\))?)\W*",
+    re.IGNORECASE,
 )
 _VAPOUR_FRACTIONS = {
     **_meaning(1.0, "v g vap vapour vapor gas steam saturatedvapour dampf gasförmig vapeur gaz"),
@@ -57,11 +75,11 @@ _FRACTION = (
     "fractionvapeur calidad fraccióndevapor fracciónvapor fase"
 )
 _WHOLE_APPROACH = (
-    r"(?:d[ _]?t[ _,.(-]*min(?:imum|imal|imo|ímo|i)?\)?|hrat|emat|pinch[ _]?d[ _]?t|d[ _]?t[ _]?pinch"
+    r"(?:d[ _]?t[ _,.(-]*m[ií]n(?:imum|imal|imo|i)?\)?|hrat|emat|(?:pinch|global)[ _]?d[ _]?t|d[ _]?t[ _]?pinch"
     r"|min(?:imum|imal|\.)?[ _]*(?:allow\w+ )?(?:temp(?:erature|\.)?[ _]*(?:approach|diff(?:erence|\.)?)"
     r"|approach(?:[ _]*temp(?:erature)?(?: difference)?)?|d[ _]?t|driving force)"
     r"|approach[ _]*temp(?:erature)?|temperature[ _]approach|^approach|pinch temperature difference"
-    r"|(?:mindest-?|min(?:imale|\.) )temperaturdifferenz|grädigkeit"
+    r"|(?:mindest-?|pinch-?|min(?:imale|\.) )temperaturdifferenz|grädigkeit"
     r"|[ée]cart (?:de temp[ée]rature )?minim(?:al|um)(?: de temp[ée]rature)?|(?<!de )(?<!du )pincement(?: minim\w+)?"
     r"|diferencia (?:de temperaturas? )?m[íi]nima(?: de temperaturas?)?|(?:aproximaci[óo]n|acercamiento) m[íi]nim[ao])"
 )
@@ -75,12 +93,18 @@ _SETTINGS = (
     Setting(WHOLE, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_APPROACH}(?![^\W\d_])"), may_stand_below=True),
     # What is left of ΔTmin in a file that has lost its Greek letters.
     Setting(WHOLE, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
+    Setting(
+        WHOLE,
+        "difference",
+        re.compile(r"^\W*(?:d[ _]?t|temperature difference|temperaturdifferenz|driving force)(?=\s*(?:[=:(\[]|$))"),
+        is_vague=True,
+    ),
 )
 _HOURS_NAMES = (
     "hoursperyear hoursyear hoursyr hoursa annualhours annualoperatinghours operatinghoursperyear ha hyr hyear hy "
-    "hours operatinghours runninghours runhours operatingtime runtime duration period casehours stunden betriebsstunden "
-    "jahresstunden stundenprojahr laufzeit dauer heures heuresparan heuresdefonctionnement durée horas horasporaño "
-    "horasalaño horasdeoperación duración"
+    "hours operatinghours runninghours runhours operatingtime runtime duration period casehours stunden "
+    "betriebsstunden jahresstunden stundenprojahr laufzeit dauer heures heuresparan heuresdefonctionnement durée horas "
+    "horasporaño horasalaño horasdeoperación duración"
 )
 
 SCHEMA = Schema(
@@ -161,5 +185,6 @@ SCHEMA = Schema(
     (("t_in_C",), ("t_out_C",), (*LOADS, "flow_kg_s")),
     closed=False,
     settings=_SETTINGS,
+    headings=CASE_NAME,
     other_sheets=re.compile(r"utilit|betriebsmittel|servicios", re.IGNORECASE),
 )

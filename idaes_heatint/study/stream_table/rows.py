@@ -78,8 +78,10 @@ def _is_idle(line: Line) -> bool:
     if all(map(is_empty, loads)) and line.cell("flow_kg_s") != "":
         loads = [line.cell("flow_kg_s")]
     ends = [line.cell("t_in_C"), line.cell("t_out_C")]
+    if all(cell != "" and is_empty(cell) for cell in ends) and all(map(is_empty, loads)):
+        return True
     if not loads:
-        return all(cell in DASHES for cell in ends)
+        return False
     if not all(map(_is_nothing, loads)):
         return False
     if _is_nothing(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
@@ -94,7 +96,8 @@ def _kinds_question(table: Table, unclear: list[Line]) -> str:
     option, proposed = table.source.option, dict[str, str]()
     for line in unclear:
         t_in, t_out = (min(values_of(line.cell(key), ".,"), default=0) for key in ("t_in_C", "t_out_C"))
-        proposed.setdefault(text_of(line.cell("kind"))[:30], "cold" if t_in < t_out else "hot")
+        code, kind = text_of(line.cell("kind"))[:30], "cold" if t_in < t_out else "hot"
+        proposed.setdefault(code, "utility" if may_name_utility(code) else kind)
     codes, title = list(proposed)[:_MOST_CODES_TOLD], unclear[0].header.columns["kind"].title
     if table.source.key is not None:
         codes = codes[:1]

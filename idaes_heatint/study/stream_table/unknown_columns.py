@@ -6,16 +6,17 @@ from collections import Counter
 from collections.abc import Sequence
 
 from idaes_heatint.study.days import days_in
-from idaes_heatint.study.stream_table.cases import CASE_NAME, repeats_streams
-from idaes_heatint.study.stream_table.columns import SHARE, WHOLE
+from idaes_heatint.study.stream_table.cases import repeats_streams
+from idaes_heatint.study.stream_table.columns import CASE_NAME, KINDS, SEASONS, SHARE, WHOLE
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.activity import truth_of
 from idaes_heatint.tables.cells import Cell, text_of
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number, percent_figure, values_of
+from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import Table
 from idaes_heatint.tables.units import folded
 
-ZONE = re.compile(r"zone|section|site|area|plant|building|location|department|bereich|anlage|atelier|zona", re.I)
+_ZONE = re.compile(r"zone|section|site|area|plant|building|location|department|bereich|anlage|atelier|zona", re.I)
 _APPROACH = re.compile(r"(?<![a-z])d[ _]?t(?![ _]?lm|[a-z])|d[ _]?tmin|approach|contrib|pincement|aproxim|grädig")
 _PHASE = re.compile(
     r"vap|quality|dryness|phase|latent|condens|evapor|boil|dampf|titre|calidad|fase|^x\b|^state|zustand"
@@ -27,6 +28,11 @@ _MULTIPLIER = re.compile(
     r"^(count|quantity|qty|anzahl|cantidad|quantité)$|(number|no\.?) of (units|lines|trains)|multipl|"
     r"(load|scal\w+|time|duty)[ _]?(factor|faktor)|^(factor|faktor|facteur)$|utili[sz]ation|auslastung"
 )
+_CASE = re.compile(r"(?<![a-z])(case|scenario|season|mode|period|shift|schicht|turno)s?(?![a-z])|fall\b|szenario")
+_SEASON = re.compile(rf"(?<![a-z])({SEASONS})(?![a-z])")
+_SWITCH = re.compile(r"a[ck]tiv|includ|exclud|enabl|disabl|operat|\buse|consider|select|betrieb|servic|\brun")
+_TIME = re.compile(r"time|hour|zeit|heure|hora|schedule|window")
+_SPAN_OF_TIME = re.compile(r"\d\d?([:.h]\d\d)? ?h? ?(-|–|to|bis) ?\d\d?([:.h]\d\d)? ?(h|uhr)?", re.IGNORECASE)
 # A column of temperature changes, rounded as people write them, is within this of the true ones.
 _SPAN_TOLERANCE_K = 0.51
 
@@ -47,9 +53,12 @@ def _may_change_phase(title: str, cell: Cell, row: StreamRow) -> bool:
 
 def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bool:
     counts = Counter(cells)
-    if len(counts) < 2 or ZONE.search(title):
+    if len(counts) < 2 or _ZONE.search(title):
         return False
     texts = [text_of(cell) for cell in counts if not is_empty(cell)]
+    are_labels = all(not is_number(text) or (text.isdigit() and len(text) < 3) for text in texts)
+    if len(texts) > 1 and are_labels and _CASE.search(title):
+        return True
     if len(texts) > 1 and all(CASE_NAME.fullmatch(text) or (text.isalpha() and days_in(text)) for text in texts):
         return True
     # It does if it parts the rows into a few groups that list the same streams again.
@@ -85,6 +94,27 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
             f"'{title}' holds times of day. If the streams start or end then, give {as_('start_h')} or "
             f"{as_('end_h')}; otherwise give {as_('ignore')}."
         )
+    spans = {text for cell, _ in filled if _SPAN_OF_TIME.fullmatch(text := text_of(cell))}
+    if len(spans) > 1 and (_TIME.search(plain) or any(":" in text for text in spans)):
+        return (
+            f"'{title}' says when the streams run. Write that as two columns, 'Start (h)' and 'End (h)'; to take "
+            f"the streams as running together, give {as_('ignore')}."
+        )
+    if _SEASON.search(plain) and filled:
+        return (
+            f"'{title}' is about one season. Give each stream a row for each season, and name that in a column "
+            f"'Case'; to leave it out, give {as_('ignore')}."
+        )
+    if _SWITCH.search(plain) and {truth_of(cell) for cell, _ in filled} == {True, False}:
+        return (
+            f"'{title}' may switch rows off. If only those with yes count, give {as_('active')}; if only those with "
+            f"no, give {as_('inactive')}; if all do, give {as_('ignore')}."
+        )
+    if 0 < sum(KINDS.get(letters(text_of(cell))) == "utility" for cell, _ in filled) < len(rows):
+        return (
+            f"'{title}' may mark rows as utilities. If so, give {as_('utility')}; if all rows are streams of the "
+            f"process, give {as_('ignore')}."
+        )
     if _tells_cases(plain, rows, cells):
         return (
             f"'{title}' may tell operating cases apart, which must not be added up. If so, give {as_('case')}; if "
@@ -97,5 +127,9 @@ def ask_about_unknown_columns(table: Table, rows: Sequence[StreamRow]) -> None:
     """Add a question to the table for each such column."""
     for header in table.headers:
         own = [row for row in rows if row.line.header is header]
-        questions = (_question(table, own, at) for at in header.unused() if own)
+        positions = header.unused()
+        # A column of hours may hold spans of time, which are no hours a year.
+        if (hours := header.columns.get("hours_per_year")) and not any(is_number(row.line.at(hours.at)) for row in own):
+            positions.append(hours.at)
+        questions = (_question(table, own, at) for at in positions if own)
         table.questions += [question for question in questions if question]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Protocol
 
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.words import listed_rows
 from idaes_heatint.tables.body import Line
 from idaes_heatint.tables.schema import letters
@@ -38,8 +39,10 @@ _LIKELY = {
 }
 # These may well be process streams, so only a closed energy balance makes them utilities.
 _POSSIBLE = {
-    "hot": re.compile(r"steam|dampf|vapeur|^vapor$|hotoil|thermaloil|thermool|furnace|fired|fuel|boiler$|^[hml]p\d*$"),
-    "cold": re.compile(r"cool(ing)?water|refrigera|chill|coolingtower|aircool|riverwater|seawater|kaltemittel"),
+    "hot": re.compile(r"steam|dampf|vapeur|^vapor$|hotoil|thermaloil|thermool|furnace|fired|fuel|^heater$|^[hml]p\d*$"),
+    "cold": re.compile(
+        r"^cw|^cooler$|cool(ing)?water|refrigera|chill|coolingtower|aircool|riverwater|seawater|kaltemittel"
+    ),
 }
 # Loads that are rounded to three digits close a balance within this.
 _BALANCE_TOLERANCE = 0.005
@@ -92,6 +95,16 @@ def _is_balanced(rows: Sequence[_Row]) -> bool:
     return all(math.isclose(each["hot"], each["cold"], rel_tol=_BALANCE_TOLERANCE) for each in heat_kW.values())
 
 
+def _question(source: Source, rows: Sequence[_Row]) -> InputError:
+    names, first = list(dict.fromkeys(row.name for row in rows)), rows[0]
+    return source.error(
+        f"{', '.join(map(repr, names))} may be utilities, whose loads must not count as the process's. If so, give "
+        f"{source.option('kinds', 'utility', *names)}; for a stream of the process, give its kind, as in "
+        f"{source.option('kinds', first.kind or 'hot', first.name)}.",
+        first.line.number,
+    )
+
+
 def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: bool) -> set[int]:
     """The numbers of the rows that are utilities, though they have a load and their kind does not say so.
 
@@ -102,25 +115,25 @@ def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: boo
         InputError: A row may be either.
     """
     settled = {name.casefold() for name in source.options.kinds}
-    unsettled = [row for row in rows if row.name.casefold() not in settled]
-    certain = {row.line.number for row in unsettled if _is_certain(row.name)}
-    others = [row for row in unsettled if row.line.number not in certain and row.load_kW]
-    likely = [row for row in others if _fits(row, _LIKELY, whole=True)]
-    possible = [row for row in others if _fits(row, _POSSIBLE, whole=False)]
-    if (likely or (possible and not certain)) and not has_marked_ones:
-        is_balanced = _is_balanced(rows)
-        if is_balanced and likely and {row.line.number for row in possible} <= {row.line.number for row in likely}:
-            return certain | {row.line.number for row in likely}
-        asked = list({row.line.number: row for row in (likely + possible if is_balanced else likely)}.values())
-        if asked:
-            names = list(dict.fromkeys(row.name for row in asked))
-            own = source.option("kinds", asked[0].kind or "hot", asked[0].name)
-            raise source.error(
-                f"{', '.join(map(repr, names))} may be utilities, whose loads must not count as the process's. If so, "
-                f"give {source.option('kinds', 'utility', *names)}; for a stream of the process, give its kind, as "
-                f"in {own}.",
-                asked[0].line.number,
-            )
-    if named := [row.line.number for row in others if row in likely or "utility" in letters(row.name)]:
-        source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
-    return certain
+    certain, likely, possible = list[_Row](), list[_Row](), list[_Row]()
+    for row in rows:
+        if row.name.casefold() in settled:
+            continue
+        if _is_certain(row.name):
+            certain.append(row)
+        elif row.load_kW and (_fits(row, _LIKELY, whole=True) or "utility" in letters(row.name)):
+            likely.append(row)
+        elif row.load_kW and _fits(row, _POSSIBLE, whole=False):
+            possible.append(row)
+    if has_marked_ones:
+        if likely:
+            told = listed_rows(row.line.number for row in likely)
+            source.doubts.append(f"Counted as process streams, despite the name: {told}.")
+    elif (likely or possible) and _is_balanced(rows):
+        has_both_kinds = len({row.kind for row in certain + likely}) > 1
+        if not has_both_kinds or (likely and possible):
+            raise _question(source, likely + possible)
+        certain += likely
+    elif likely:
+        raise _question(source, likely)
+    return {row.line.number for row in certain}

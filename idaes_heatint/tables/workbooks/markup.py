@@ -36,6 +36,7 @@ class Markup:
     Attributes:
         formats: By row and column, where a format changes what a number means.
         uncomputed: By row and then column, the formulas for which the file holds no result.
+        struck_rows: Those whose numbers are all struck through, and so do not count.
         height: The rows up to the last with a value. ``width`` is the same for columns.
     """
 
@@ -43,6 +44,7 @@ class Markup:
     uncomputed: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     merged: list[Merged] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
+    struck_rows: set[int] = field(default_factory=set)
     height: int = 0
     width: int = 0
 
@@ -54,10 +56,11 @@ class Markup:
 
     def doubts(self, sheet: str) -> list[str]:
         """What the owner of the sheet should look at."""
-        if not self.hidden_rows:
-            return []
-        rows = listed_rows(row + 1 for row in sorted(self.hidden_rows))
-        return [f"What is hidden in the sheet '{sheet}' is read too: {rows}."]
+        found = {
+            f"What is hidden in the sheet '{sheet}' is read too": self.hidden_rows,
+            "Left out, as struck through": self.struck_rows,
+        }
+        return [f"{what}: {listed_rows(row + 1 for row in sorted(rows))}." for what, rows in found.items() if rows]
 
     def applied_to(self, rows: Iterable[list[Cell]]) -> Iterator[list[Cell]]:
         """Merged text is repeated in its cells. Neither a merged number nor a bare formula passes for empty."""
@@ -80,4 +83,4 @@ class Markup:
             if changes:
                 cells = dict(enumerate(values)) | changes
                 values = [cells.get(at, "") for at in range(max(cells) + 1)]
-            yield values
+            yield [] if row in self.struck_rows else values

@@ -15,14 +15,16 @@ def _markup(book: Any, sheet: Any) -> Markup:
     markup.hidden_rows = [row for row, info in sheet.rowinfo_map.items() if info.hidden]
     for row in range(sheet.nrows):
         cells = sheet.row(row)
-        has_numbers = any(cell.ctype == xlrd.XL_CELL_NUMBER for cell in cells)
+        numbers = [cell for cell in cells if cell.ctype == xlrd.XL_CELL_NUMBER]
+        if numbers and all(book.font_list[book.xf_list[cell.xf_index].font_index].struck_out for cell in numbers):
+            markup.struck_rows.add(row)
         for column, cell in enumerate(cells):
             if cell.ctype in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
                 continue
             form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
             markup.add_value(row, column, excel_format(form.format_str) if form else None)
             # Programs that cannot compute give a formula an empty text as its result.
-            if has_numbers and cell.value == "":
+            if numbers and cell.value == "":
                 markup.uncomputed[row][column] = "…"
     return markup
 

@@ -53,6 +53,14 @@ def _add_uncomputed(markup: Markup, xml: bytes, is_stale: bool) -> None:
         element.clear()
 
 
+def _struck_rows(sheet: Any) -> Iterator[int]:
+    sheet.reset_dimensions()
+    for row, cells in enumerate(sheet.iter_rows()):
+        numbers = [cell for cell in cells if isinstance(cell.value, int | float)]
+        if numbers and all(cell.font.strike for cell in numbers):
+            yield row
+
+
 def markup_of(source: Source, archive: zipfile.ZipFile, sheet: Any) -> Markup:
     """That of one sheet, without the number formats, which come with the cells."""
     from openpyxl.utils.cell import range_boundaries
@@ -64,6 +72,8 @@ def markup_of(source: Source, archive: zipfile.ZipFile, sheet: Any) -> Markup:
         left, top, right, bottom = range_boundaries(span.decode())
         markup.merged.append(Merged(top - 1, bottom - 1, left - 1, right - 1))
     markup.hidden_rows = [int(number) - 1 for number in _HIDDEN_ROW.findall(xml)]
+    if any(font.strike for font in sheet.parent._fonts):
+        markup.struck_rows = set(_struck_rows(sheet))
     if _FORMULA.search(xml):
         workbook = archive.read(_WORKBOOK_PART) if _WORKBOOK_PART in archive.namelist() else b""
         _add_uncomputed(markup, xml, is_stale=bool(_COMPUTE_ON_OPENING.search(workbook)))
