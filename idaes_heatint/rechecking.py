@@ -25,8 +25,12 @@ def _lazily(name: str) -> Callable[[Any], tuple[str, ...]]:
 
 def _targets(result: TargetResult) -> tuple[str, ...]:
     checks = check_saved_targets(result)
-    if result.study:
-        check_target_details(result, result.study)
+    study = result.study
+    if study and result.cases:
+        for case in result.cases:
+            check_target_details(case, study.of_case(case.name))
+    elif study:
+        check_target_details(result, study)
     return checks
 
 

@@ -13,13 +13,14 @@ from idaes_heatint.cascade.pricing import heat_price_at
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_designs
+from idaes_heatint.core.cases import cases_as_periods
 from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.core.errors import InputError, NoResultError, ProvenUnservedError, UnservedError
 from idaes_heatint.core.networks import LEAST_RISE_K
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
+from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition import wording
 from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
 from idaes_heatint.decomposition.design import with_savings
@@ -142,7 +143,7 @@ class Session:
 
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
         self.deadline, self.final = Deadline(time_limit_s), Deadline()
-        self.study = study = with_catalogues(plant_study(study))
+        self.study = study = with_catalogues(cases_as_periods(study))
         self.plant, self.validator = Plant.of(study), Validator(study)
         # First, since no result can do without them.
         self.targets = target(study).model_copy(update={"study": None})
