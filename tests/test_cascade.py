@@ -14,6 +14,7 @@ from idaes_heatint.cascade.problem import Goal, Problem
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.core.economics import CostLaw, Economics
+from idaes_heatint.core.errors import InfeasibleError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.units import Unit
 from idaes_heatint.solvers import Status
@@ -140,7 +141,7 @@ def test_time_limit_is_not_infeasibility():
     plant = (Stream("h", "hot", 45, 5, 100, 0), Stream("c", "cold", 55, 95, 100, 0))
     with pytest.raises(NoResultError, match="more time") as caught:
         size_units(Problem(plant, (FURNACE, RIVER, *units), GOAL, 3), Deadline(0))
-    assert type(caught.value) is NoResultError
+    assert not isinstance(caught.value, InfeasibleError)
 
 
 def test_users_can_add_constraints():

@@ -147,6 +147,8 @@ def test_the_optimiser_s_utilities_keep_the_checker_s_balances(keys, t_ambient_C
     assert own.keys() == {unit.name for unit in units}
     for unit in units:
         item = own[unit.name]
+        assert item.may_stop_short or unit.outlet_limit_C is None
+        unit = unit.over_whole_range()
         assume(unit.throughput_kW < 1e6)
         assert [s.scaled(0) for s in item.streams] == [s.scaled(0) for s in unit.streams]
         found = [*duties(item), item.fuel_kW, item.power_kW, item.cost_per_hour, item.exergy_kW]

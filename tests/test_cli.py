@@ -211,7 +211,7 @@ def test_doctor_tries_the_solvers():
     done = run("doctor --json")
     found = json.loads(done.stdout)
     assert done.exit_code == 0
-    assert found["trials"] == {"LP": "ok", "NLP": "ok", "CoolProp": "ok"}
+    assert found["trials"] == dict.fromkeys(["LP", "NLP", "NLP as IDAES asks", "Global NLP", "CoolProp"], "ok")
     assert found["nlp_solver"].startswith("ipopt" if found["ipopt"] else "pounce")
 
 

@@ -119,9 +119,13 @@ def write_report(folder):
     hi.write_report(hi.savings(hi.Replacement(cop=4)), folder)
 
 
+def negative(number):
+    return -number
+
+
 def keep_runs(folder):
     with ThreadPoolExecutor(1) as executor:
-        run_each(abs, [-1], executor=executor, folder=folder)
+        run_each(negative, [-1], executor=executor, folder=folder)
 
 
 @pytest.mark.parametrize("write", [write_report, keep_runs])

@@ -13,11 +13,14 @@ from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.operation import add_power_balance, add_sizes, limit_places, limited_sum, weighted
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.zones import Zones
+from idaes_heatint.core.economics import CostLaw
 from idaes_heatint.core.progress import without_collection
 from idaes_heatint.core.streams import Stream
 
 # For the unit with each number, the sizes at which its cost law is exact; chords lie between them.
 Breakpoints = Mapping[int, Collection[float]]
+# The share of a cost that can be round-off, once a chord between two close sizes is extended to size zero.
+_ROUND_OFF = 1e-11
 
 
 @without_collection
@@ -182,13 +185,23 @@ def _add_choices(model: Any, problem: Problem, breakpoints: Breakpoints) -> None
             if low > 0:
                 model.choice.add(size >= low * on)
             if unit.cost_law:
-                at_low, at_high = (unit.cost_law.cost(unit.cost_basis * end) for end in (low, high))
-                slope = (at_high - at_low) / (high - low) if high > low else 0.0
-                costs.append((at_low - slope * low) * on + slope * size)
+                intercept, slope = _chord(unit.cost_law, unit.cost_basis, low, high)
+                costs.append(intercept * on + slope * size)
     model.investment_sum = pyo.Constraint(
         expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
     )
     _count(model, problem, running)
+
+
+def _chord(law: CostLaw, basis: float, low: float, high: float) -> tuple[float, float]:
+    """The intercept and slope of the line through a cost law at two sizes."""
+    at_low, at_high = law.cost(basis * low), law.cost(basis * high)
+    slope = (at_high - at_low) / (high - low) if high > low else 0.0
+    intercept = at_low - slope * low
+    # A proportional law leaves only round-off, which would spoil the scaling of the row.
+    if abs(intercept) <= _ROUND_OFF * at_high:
+        intercept = 0.0
+    return intercept, slope
 
 
 def _count(model: Any, problem: Problem, running: dict[int, Any]) -> None:

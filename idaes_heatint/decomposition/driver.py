@@ -81,7 +81,7 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
     if network and (pareto is not None or method != "decomposition"):
         raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
-    study = plant_study(study)
+    study = plant_study(study, with_cases=True)
     with old_objects_frozen(), naming_the_cause(study, _is_served_as_given, _is_served_by_search):
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()

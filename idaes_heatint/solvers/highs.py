@@ -45,7 +45,7 @@ def is_round_off(sizes: Array, largest: ArrayLike) -> NDArray[np.bool_]:
 
 
 def row_scales(rows: NDArray[np.integer], values: Array, count: int) -> Array:
-    """For each row, the power of two nearest to 1 that brings its coefficients into the range of HiGHS.
+    """For each row, a power of two that brings its coefficients into the range of HiGHS; 1 if they are in it.
 
     Args:
         rows: The row of each of the ``values``, out of ``count`` rows.
@@ -72,9 +72,10 @@ def _scale_for(smallest: float, largest: float) -> float:
     most_power = math.ceil(math.log2(REJECTED / largest)) - 1
     if least_power > most_power:
         return math.nan
-    # Centred on 1, the row also keeps its meaning under the solver's absolute tolerances.
-    centred = -round(math.log2(smallest) / 2 + math.log2(largest) / 2)
-    return 2.0 ** min(max(centred, least_power), most_power)
+    # The solver's tolerances are absolute. In a row far larger than 1 round-off exceeds them, and HiGHS then discards
+    # good solutions; a row far smaller is always satisfied.
+    largest_to_one = -round(math.log2(largest))
+    return 2.0 ** min(max(largest_to_one, least_power), most_power)
 
 
 def out_of_range(what: object, values: ArrayLike) -> NoResultError:
