@@ -1,5 +1,6 @@
 """The ``heatint`` command. ``main`` is its click group, and ``run`` is the program."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from idaes_heatint.cli.interrupts import ending_on_ctrl_c
@@ -9,9 +10,13 @@ if TYPE_CHECKING:
 
 __all__ = ["main", "run"]
 
+# A helper process of Python's frees the locks of workers that had to be stopped, and would warn the user of each.
+_QUIET_TRACKER = "ignore:resource_tracker:UserWarning"
+
 
 def run() -> None:
     """Run the command of this process. Ctrl-C is handled from before the slow imports on."""
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), _QUIET_TRACKER]))
     with ending_on_ctrl_c():
         from idaes_heatint.cli.commands import main
 

@@ -10,7 +10,7 @@ from idaes_heatint.cascade.offers import estimated_unit
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.designs import Design, OptimizeResult, is_above
-from idaes_heatint.core.errors import CheckError, InputError, TimeLimitError, suggestion
+from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
@@ -96,23 +96,7 @@ def optimize(
                 return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
             return _sized(session)
         except TimeLimitError as error:
-            return _baseline_alone(session, error)
-
-
-def _baseline_alone(session: Session, error: TimeLimitError) -> OptimizeResult:
-    """The plant as it is, which is the best checked design if time runs out before another is."""
-    if session.baseline is None:
-        raise error
-    try:
-        result = session.result([session.baseline], "time_limit")
-    except CheckError:
-        # The study requires something that the baseline lacks.
-        raise error from None
-    summary = (
-        "Time ran out before a design with machines was checked, so this is the plant as it is. It runs for "
-        f"{session.baseline.operating_cost_per_year:,.0f} {session.study.economics.currency} a year. Allow more time."
-    )
-    return result.model_copy(update={"summary": summary})
+            return session.baseline_alone(error)
 
 
 def _is_served_as_given(study: Study, deadline: Deadline) -> bool:

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import Goal, Limit
 from idaes_heatint.core.designs import Design, OptimizeResult
-from idaes_heatint.core.errors import HeatIntError, InputError, NoResultError
+from idaes_heatint.core.errors import CheckError, HeatIntError, InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.evolution import Evolution, ParameterPoint, ParameterResult
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.study import Study, plant_study
@@ -182,7 +182,9 @@ class _Master:
             )
         if self.failures and all(isinstance(run.error, InputError) for run in self.failures):
             raise InputError(self.failures[0].message)
-        raise NoResultError(" ".join(self.warnings) or "time ran out before the first evaluation; allow more time.")
+        if self.warnings:
+            raise NoResultError(" ".join(self.warnings))
+        raise TimeLimitError("time ran out before the first evaluation; allow more time.")
 
     def _design(self, session: Session, found: _Found) -> Design:
         """The design on its IDAES models, at the temperatures that its genes gave."""
@@ -209,6 +211,8 @@ class _Master:
                 session = session_of(found.study)
                 result = session.result([self._design(session, found)], self.status)
             except NoResultError as error:
+                if isinstance(error, CheckError):
+                    count_rejected(error)
                 self.warnings.append(
                     f"The design near an investment of {found.score.investment:,.0f} is left out: {error}"
                 )
@@ -217,7 +221,8 @@ class _Master:
             if not self.pareto:
                 break
         if not points:
-            raise NoResultError(f"no design could be confirmed. {' '.join(self.warnings)}")
+            kind = TimeLimitError if Deadline().passed else NoResultError
+            raise kind(f"no design could be confirmed. {' '.join(self.warnings)}")
         points = undominated((p.design.investment, value_of(p.design, self.objective), p) for p in points)
         if self.pareto and len(points) < self.pareto:
             self.warnings.append(f"The search found {len(points)} distinct designs on the front, not {self.pareto}.")
@@ -245,8 +250,11 @@ def evolve(
     """``optimize`` by the evolutionary method."""
     session = Session(_single_stage(plant_study(study, with_cases=True)), time_limit_s)
     master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
-    master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
-    designs = [point.design for point in master.checked(lambda _: session)]
+    try:
+        master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
+        designs = [point.design for point in master.checked(lambda _: session)]
+    except TimeLimitError as error:
+        return session.baseline_alone(error)
     return master.described(session.result(designs, master.status, master.warnings, front=master.front))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Goal, Limit
 from idaes_heatint.core.designs import Design, OptimizeResult
-from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline, progress, timed_run
 from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.polish import validated
@@ -218,7 +218,8 @@ def pareto_front(
                 designs += _solved(front, fresh, workers, warnings)
                 designs = undominated((d.investment, value_of(d, front.traded), d) for d in designs)
     if not designs:
-        raise NoResultError(f"no point of the front could be solved. {' '.join(warnings)}")
+        kind = TimeLimitError if session.final.passed else NoResultError
+        raise kind(f"no point of the front could be solved. {' '.join(warnings)}")
     if len(designs) < count:
         warnings.append(f"The front has {len(designs)} distinct designs, not {count}.")
     return session.result(designs, "time_limit" if front.deadline.passed else "feasible", warnings, front=front.traded)

@@ -15,7 +15,14 @@ from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.cases import cases_as_periods
 from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
-from idaes_heatint.core.errors import InputError, NoResultError, ProvenUnservedError, UnservedError
+from idaes_heatint.core.errors import (
+    CheckError,
+    InputError,
+    NoResultError,
+    ProvenUnservedError,
+    TimeLimitError,
+    UnservedError,
+)
 from idaes_heatint.core.networks import LEAST_RISE_K
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.sections import Objective
@@ -165,6 +172,21 @@ class Session:
                 else " No network was found for it, so no savings are given."
             )
         self.baseline = networked
+
+    def baseline_alone(self, error: TimeLimitError) -> OptimizeResult:
+        """The plant as it is, which is the best checked design if time runs out before another is."""
+        if self.baseline is None:
+            raise error
+        try:
+            result = self.result([self.baseline], "time_limit")
+        except CheckError:
+            # The study requires something that the baseline lacks.
+            raise error from None
+        summary = (
+            "Time ran out before a design with machines was checked, so this is the plant as it is. It runs for "
+            f"{self.baseline.operating_cost_per_year:,.0f} {self.study.economics.currency} a year. Allow more time."
+        )
+        return result.model_copy(update={"summary": summary})
 
     def result(
         self, designs: Sequence[Design], status: Any, warnings: Sequence[str] = (), **more: Any
