@@ -234,6 +234,7 @@ def test_no_advice_leads_to_half_of_the_plant(tmp_path):
 OIL = {"name": "oil", "t_in_C": 150, "t_out_C": 50, "duty_kW": 1000}
 FEED = {"name": "feed", "t_in_C": 50, "t_out_C": 150, "duty_kW": 1000}
 STEAM = {"name": "LP", "t_in_C": 200, "t_out_C": 199, "duty_kW": 100}
+HALF = {"t_in_C": 50, "t_out_C": 150, "duty_kW": 500}
 
 
 def measured(name, t_in, t_out, degree, load, power):
@@ -250,6 +251,20 @@ def measured(name, t_in, t_out, degree, load, power):
         ({"streams": {"H1": OIL, "C1": FEED}, "options": {"dTmin": {"value": 45, "unit": "degF"}}}, 250),
         ([measured("oil", 423.15, 323.15, "K", 1, "MW"), measured("feed", 50, 150, "degC", 1000, "kW")], 100),
         ([OIL | {"active": True}, FEED | {"active": True}, STEAM | {"active": False}], 100),
+        ({"sources": [OIL], "sinks": [FEED], "globalDtMin": 25}, 250),
+        ({"hot": {"oil": OIL}, "cold": {"feed": FEED}}, 100),
+        ({key: [OIL[key], FEED[key]] for key in OIL}, 100),
+        ({key: {"0": OIL[key], "1": FEED[key]} for key in OIL}, 100),
+        ({"columns": list(OIL), "index": [0, 1], "data": [list(OIL.values()), list(FEED.values())]}, 100),
+        ([list(OIL), list(OIL.values()), list(FEED.values())], 100),
+        ([OIL, {"name": "feed", "duty_kW": 1000, "segments": [HALF | {"t_out_C": 100}, HALF | {"t_in_C": 100}]}], 100),
+        (
+            {
+                "units": {"temperature": "degF", "heat": "MW"},
+                "streams": [{"Tin": 302, "Tout": 122, "Q": 1}, {"Tin": 122, "Tout": 302, "Q": 1}],
+            },
+            100,
+        ),
     ],
 )
 def test_json_lists_of_streams(tmp_path, document, expected_kW):
@@ -260,6 +275,8 @@ def test_json_lists_of_streams(tmp_path, document, expected_kW):
     "document",
     [
         {"cases": [{"name": "summer", "streams": [OIL]}, {"name": "winter", "streams": [FEED]}]},
+        {"cases": {"summer": {"streams": [OIL]}, "winter": {"streams": [FEED]}}},
+        {"scenarios": {"summer": [OIL], "winter": [FEED]}},
         [OIL | {"season": "summer"}, FEED | {"season": "winter"}],
     ],
 )
@@ -268,15 +285,27 @@ def test_cases_in_json(tmp_path, document):
 
 
 @pytest.mark.parametrize(
+    "load",
+    [{"Q": "1 MW"}, {"Q": [1, "MW"]}, {"Q": {"wert": "1,0", "dimension": "MW"}}, {"Q": 1, "Q_unit": "MW"}],
+    ids=str,
+)
+def test_a_value_with_its_unit_in_json_lines(tmp_path, load):
+    streams = [{"name": "6 bar", "t_in_C": 150, "t_out_C": 50}, {"name": "2H", "t_in_C": 50, "t_out_C": 150}]
+    done = run_on(tmp_path, "\n".join(json.dumps(stream | load) for stream in streams))
+    assert done.utilities == (100, 100) and [each["name"] for each in done.result["streams"]] == ["6 bar", "2H"]
+
+
+@pytest.mark.parametrize(
     ("content", "expected"),
     [
         ('[{"name": "oil",]', "not valid JSON"),
+        ('[{"duty_kW": 1, "duty_kW": 2}]', "'duty_kW' twice"),
         ('{"streams": []}', "no list of objects"),
         ("[" * 100_000, "nested too deeply"),
         (json.dumps([OIL, FEED | {"t_in_C": "warm"}]), "row 2: t_in_C is 'warm'"),
         (json.dumps([measured("a", 90, 50, "C", 1, "MW"), measured("b", 90, 50, "C", 1, "kWh")]), "row 2.*'kWh'"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bad_json_gets_one_message(tmp_path, content, expected):
     assert re.search(expected, run_on(tmp_path, content).refusal)

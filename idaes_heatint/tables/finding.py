@@ -21,7 +21,9 @@ from idaes_heatint.tables.statements import Statement, take_statements
 # How far down a header is sought, and how far a setting on another sheet.
 _TOP_ROWS, _TOP_ROWS_OF_SETTINGS = 100, 1000
 _STATES_VALUE = re.compile(r"[=:]\s*\d")
-_KIND_OF_SHEET = re.compile(r"\W*(hot|cold)[ _]?(streams?)?\W*", re.IGNORECASE)
+_KIND_OF_SHEET = re.compile(
+    r"\W*(hot|cold|heiße|kalte|(heat )?(sources|sinks))[ _]?(streams?|ströme)?\W*", re.IGNORECASE
+)
 
 
 class Found(NamedTuple):

@@ -8,12 +8,24 @@ from typing import Any
 
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import Cell, Measured, Row, Sheet, text_of, too_large
+from idaes_heatint.tables.numbers import values_of
+from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.units import quantities_of
 
 _FORM = "a JSON list"
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
-_VALUE_KEYS, _UNIT_KEYS = ("value", "val", "magnitude", "amount"), ("unit", "units", "uom")
-_KIND_OF_LIST = re.compile(r"(hot|cold)[ _-]?(streams?)?", re.IGNORECASE)
+_VALUE_KEYS = ("value", "val", "v", "magnitude", "amount", "wert", "valeur", "valor")
+_UNIT_KEYS = ("unit", "units", "u", "uom", "unitofmeasure", "einheit", "unite", "unidad")
+_WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?)(?: |(?=°|\D{2}))(°\w|[^\W\d].{0,15})")
+_KINDS_OF_LISTS = {
+    "hot": re.compile(r"hot(streams?)?|(heat)?sources|coolers"),
+    "cold": re.compile(r"cold(streams?)?|(heat)?sinks|heaters"),
+}
+_LOAD = re.compile(r"duty|load|heat_?flow|enthalpy|^q(_|$)", re.IGNORECASE)
+# Under these keys, a text such as "6 bar" is a name, and no amount.
+_LABELS = ("name", "id", "tag", "label", "stream", "description", "case", "period", "unit")
+_CASES = ("cases", "scenarios", "seasons", "periods", "modes")
 _Entry = dict[str, Cell]
 
 
@@ -32,41 +44,96 @@ def _plain(value: Any) -> Cell:
     return "" if value is None else json.dumps(value)
 
 
-def _with_unit(value: Any) -> Cell | None:
-    """The cell of an object such as {"value": 92, "unit": "degC"}; None for anything else."""
-    if not isinstance(value, dict):
-        return None
-    keys = {key.casefold(): each for key, each in value.items()}
-    amounts = [keys[key] for key in _VALUE_KEYS if key in keys]
-    if len(amounts) != 1 or "name" in keys:
-        return None
-    unit, amount = next((_plain(keys[key]) for key in _UNIT_KEYS if key in keys), ""), _plain(amounts[0])
+def _measured(amount: Cell, unit: str) -> Cell:
+    """An amount that is not plainly one number stays text with its unit, and is refused where it is needed."""
     if unit == "" or amount == "":
         return amount
-    if isinstance(amount, float):
-        return Measured(amount, text_of(unit))
-    try:
-        return Measured(float(amount), text_of(unit))
-    except ValueError:
-        return amount
+    numbers = values_of(amount, ".,") if "," in str(amount) else values_of(amount, ".")
+    return Measured(numbers.pop(), unit) if len(numbers) == 1 else f"{text_of(amount)} {unit}"
+
+
+def _with_unit(value: Any) -> Cell | None:
+    """The cell of {"value": 92, "unit": "degC"}, [92, "degC"] or "92 degC"; None for anything else."""
+    if isinstance(value, str) and (found := _WITH_UNIT.fullmatch(value.strip())) and quantities_of(found[2]):
+        return _measured(found[1], found[2])
+    if isinstance(value, list) and [type(each) for each in value] == [float, str]:
+        return _measured(*value)
+    if not isinstance(value, dict):
+        return None
+    keys = {letters(key): each for key, each in value.items()}
+    amounts = [keys.pop(key) for key in _VALUE_KEYS if key in keys]
+    if len(amounts) != 1 or "name" in keys:
+        return None
+    units = [keys[key] for key in _UNIT_KEYS if key in keys]
+    units += [each for each in keys.values() if isinstance(each, str) and quantities_of(each)]
+    return _measured(_plain(amounts[0]), text_of(_plain(units[0])) if units else "")
+
+
+def _are_scalars(values: Any) -> bool:
+    return isinstance(values, list) and not any(isinstance(each, list | dict) for each in values)
+
+
+def _transposed(value: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows of a table that is kept by columns, as lists or as objects whose keys count the rows."""
+    columns = {}
+    for title, column in value.items():
+        is_counted = isinstance(column, dict) and all(key.isdigit() for key in column)
+        if is_counted and list(column) == list(next(iter(value.values()))):
+            column = list(column.values())
+        if not _are_scalars(column) or _with_unit(column) is not None:
+            return []
+        columns[title] = column
+    if len(columns) < 3 or len({len(column) for column in columns.values()}) > 1:
+        return []
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _titled(titles: Any, rows: Any) -> list[dict[str, Any]]:
+    """Lists of values as objects, if they all fit the titles."""
+    if not (isinstance(titles, list) and isinstance(rows, list) and all(isinstance(each, str) for each in titles)):
+        return []
+    if len(set(titles)) < len(titles) or not all(isinstance(row, list) and len(row) == len(titles) for row in rows):
+        return []
+    return [dict(zip(titles, row, strict=True)) for row in rows]
+
+
+def _in_segments(stream: dict[str, Any]) -> list[dict[str, Any]]:
+    """A row for each segment of a stream that lists them. The whole stream's load is not repeated in each."""
+    segments = _objects(stream.get("segments"))
+    if not segments:
+        return [stream]
+    own = {key for segment in segments for key in segment}
+    shared = {key: value for key, value in stream.items() if key not in (*own, "segments") and not _LOAD.search(key)}
+    return [shared | segment for segment in segments]
 
 
 def _objects(value: Any) -> list[dict[str, Any]]:
-    """Those of a list of objects, or of an object that holds them by their names."""
+    """The rows of a table, as objects; none if the value is no table."""
     if isinstance(value, list):
-        return value if all(isinstance(each, dict) for each in value) else []
+        filled = [each for each in value if each is not None]
+        if all(isinstance(each, dict) for each in filled):
+            return [row for each in filled for row in _in_segments(each)]
+        return _titled(filled[0], filled[1:])
     if not isinstance(value, dict) or len(value) < 2:
         return []
+    if rows := _titled(value.get("columns"), value.get("data")) or _transposed(value):
+        return rows
     if all(isinstance(each, dict) and len(each) > 2 and _with_unit(each) is None for each in value.values()):
-        return [each if "name" in each else {"name": name, **each} for name, each in value.items()]
+        return _objects([{"name": name} | each for name, each in value.items()])
     return []
 
 
 def _cells(entry: dict[str, Any], prefix: str = "") -> _Entry:
     """The values of an object, with those of the objects inside it but not of its lists of objects."""
     cells: _Entry = {}
+    # As in {"duty": 1, "duty_unit": "MW"}.
+    unit_keys = {re.sub("units?$", "", letters(key)): key for key in entry if re.search(r".units?$", letters(key))}
     for key, value in entry.items():
-        if (measured := _with_unit(value)) is not None:
+        if letters(key) in _LABELS:
+            cells[prefix + key] = _plain(value)
+        elif isinstance(value, float) and letters(key) in unit_keys:
+            cells[prefix + key] = _measured(value, text_of(_plain(entry[unit_keys[letters(key)]])))
+        elif (measured := _with_unit(value)) is not None:
             cells[prefix + key] = measured
         elif _objects(value):
             continue
@@ -74,11 +141,21 @@ def _cells(entry: dict[str, Any], prefix: str = "") -> _Entry:
             cells |= _cells(value, f"{prefix}{key} ")
         else:
             cells[prefix + key] = _plain(value)
+    for key in entry:
+        if isinstance(entry[key], float) and letters(key) in unit_keys:
+            cells.pop(prefix + unit_keys[letters(key)], None)
     return cells
+
+
+def _listed_cases(cases: dict[str, Any]) -> list[dict[str, Any]]:
+    """Cases that an object holds by their names, as a list of them."""
+    return [{"name": name} | (each if isinstance(each, dict) else {"streams": each}) for name, each in cases.items()]
 
 
 def _lists(value: Any, key: str = "") -> Iterator[tuple[str, list[_Entry]]]:
     """Each list of objects with its name. Those inside the objects of a list are joined, with their owner's values."""
+    if key.casefold() in _CASES and isinstance(value, dict):
+        value = _listed_cases(value)
     if objects := _objects(value):
         yield key, [_cells(each) for each in objects]
         joined: dict[str, list[_Entry]] = {}
@@ -98,17 +175,20 @@ def _inner_lists(owner: dict[str, Any]) -> Iterator[tuple[str, list[_Entry]]]:
     """A list of hot and a list of cold streams are one list, with a column for the kind."""
     by_kind: list[_Entry] = []
     for key, value in owner.items():
+        kind = next((kind for kind, pattern in _KINDS_OF_LISTS.items() if pattern.fullmatch(letters(key))), None)
+        if kind and isinstance(value, dict) and all(isinstance(each, dict) for each in value.values()):
+            value = [{"name": name} | each for name, each in value.items()]
         for name, entries in _lists(value, key):
-            if kind := _KIND_OF_LIST.fullmatch(name):
+            if kind and name == key:
                 has_kind = any(title.casefold() in ("kind", "type") for entry in entries for title in entry)
-                by_kind += entries if has_kind else [entry | {"kind": kind[1]} for entry in entries]
+                by_kind += entries if has_kind else [entry | {"kind": kind} for entry in entries]
             else:
                 yield name, entries
     if by_kind:
         yield "hot and cold streams", by_kind
 
 
-def _rows(source: Source, entries: list[_Entry]) -> Iterator[Row]:
+def _rows(source: Source, entries: list[_Entry], note: str) -> Iterator[Row]:
     """The titles and their units are row 0, so that a row's number is that of its object."""
     titles = list(dict.fromkeys(title for entry in entries for title in entry))
     if len(entries) > sources.MAX_ROWS:
@@ -124,6 +204,8 @@ def _rows(source: Source, entries: list[_Entry]) -> Iterator[Row]:
         for title, cell in entry.items():
             if len(units[title]) > 1 and type(cell) is float:
                 raise source.error(f"'{title}' has no unit, and others have several; give it its own.", number)
+    if note:
+        yield Row(-1, [note], False)
     yield Row(0, list(titles), False)
     if any(units.values()):
         yield Row(0, [f"[{next(iter(units[title]))}]" if units[title] else "" for title in titles], False)
@@ -131,14 +213,37 @@ def _rows(source: Source, entries: list[_Entry]) -> Iterator[Row]:
         yield Row(number, [entry.get(title, "") for title in titles], False)
 
 
+def _note_on_units(settings: _Entry) -> str:
+    """The units that keys such as "temperature_unit" give for the whole file, as a note above a table would."""
+    units = [text_of(value) for key, value in settings.items() if "unit" in key.casefold()]
+    named = ["°" + unit if unit in ("C", "F") else unit for unit in units if quantities_of(unit)]
+    return f"Units: {', '.join(named)}" if named else ""
+
+
 def _setting_rows(settings: _Entry) -> Iterator[Row]:
-    return (Row(number, [key, value], True) for number, (key, value) in enumerate(settings.items(), 1))
+    for number, (key, value) in enumerate(settings.items(), 1):
+        yield Row(number, [re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", key), value], True)
+
+
+def _parsed(source: Source, text: str) -> Any:
+    """The document; of JSON Lines, the list of its objects."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if repeated := next((key for key, value in pairs if value is not found[key] and value != found[key]), None):
+            raise source.error(f"an object has the key '{repeated}' twice, with different values; keep one.")
+        return found
+
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    if len(lines) > 1 and all(line.startswith("{") and line.endswith("}") for line in lines):
+        text = "[" + ",\n".join(lines) + "]"
+    return json.loads(text, parse_int=float, object_pairs_hook=without_repeats)
 
 
 def json_sheets(source: Source, text: str) -> list[Sheet]:
     """A sheet for each list of objects, and one of the values that stand outside them."""
     try:
-        document = json.loads(text, parse_int=float)
+        document = _parsed(source, text)
         lists = list(_lists(document))
         settings = _cells(document) if isinstance(document, dict) and not _objects(document) else {}
     except json.JSONDecodeError as error:
@@ -147,7 +252,8 @@ def json_sheets(source: Source, text: str) -> list[Sheet]:
         raise source.error("it is nested too deeply; check its brackets.") from None
     if not lists:
         raise source.error('this JSON has no list of objects; write one for each row, as in [{"name": ...}, ...].')
-    sheets = [Sheet(name, _FORM, "", partial(_rows, source, entries)) for name, entries in lists]
+    note = _note_on_units(settings)
+    sheets = [Sheet(name, _FORM, "", partial(_rows, source, entries, note)) for name, entries in lists]
     if settings:
         sheets.append(Sheet("other keys", _FORM, "", partial(_setting_rows, settings)))
     return sheets
