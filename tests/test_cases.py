@@ -82,6 +82,31 @@ def test_what_may_be_cases_is_asked_about(target, content, names):
     assert target(content, *target(content).advice()).cases == [(names[0], 0, 900), (names[1], 900, 0)]
 
 
+@pytest.mark.parametrize(
+    ("title", "first", "second"), [("Operation", "day", "night"), ("Week", "1", "2"), ("Plant state", "run", "CIP")]
+)
+def test_cases_whose_streams_have_other_names_are_asked_about(target, title, first, second):
+    content = table(title, first, first, second, second, rows=[f"s{n}{row}" for n, row in enumerate(SUMMER + WINTER)])
+    assert target(content, *target(content).advice()).cases == [(first, 0, 900), (second, 900, 0)]
+
+
+def test_cases_in_a_column_without_a_title_are_asked_about(target):
+    content = table("Note", *["summer,"] * 2, *["winter,"] * 2).replace("Note", ",Note")
+    assert target(content, *target(content).advice()).cases == SEASONS
+
+
+def test_cases_in_names_or_side_by_side_are_not_added_up(target):
+    content = f"{HEADER}\nfeed (summer),30,70,300\nfeed (winter),20,60,1100\n"
+    assert "column 'Case'" in target(content).refusal
+    assert target(content, *target(content).advice()).utilities == (1400, 0)
+    assert "column 'Case'" in target(table("Load in case 2 (kW)", 200, 1100, rows=SUMMER)).refusal
+
+
+def test_two_unknown_columns_of_hours_are_asked_about(target):
+    content = table("Van (h),Tot (h)", "6,14", "14,20", rows=SUMMER)
+    assert target(content, *target(content).advice(), "--cycle-hours", "24").without_storage == 300 * 6 / 24
+
+
 def test_headings_with_the_number_of_the_case_in_its_own_cell(target):
     content = "\n".join([HEADER, "Case,1", *SUMMER, "Case,2", *WINTER])
     assert target(content).cases == [("Case 1", 0, 900), ("Case 2", 900, 0)]
@@ -284,6 +309,7 @@ def week(target, tmp_path):
         ("Tag", "Di", [46]),
         ("Jour", "mercredi", [70]),
         ("Día", "sábado", [142]),
+        ("Giorno", "giovedì", [94]),
         ("Days", "Mon-Wed", [22, 46, 70]),
         ("day", "weekend", [142, 166]),
         ("day", "1 + 3", [22, 70]),
@@ -301,6 +327,10 @@ def test_days_as_people_write_them(week, title, day, starts):
         ("unit,day,start_h,end_h\nfeed,0,6,14", "hours = 168", "counted from 1"),
         ("unit,day,start_h,end_h\nfeed,2024-03-04,6,14", "hours = 168", "row 2: the day is"),
         ("unit,day,start_h,end_h\nfeed,Thu,6,14\nreactor,,6,14", "hours = 168", "row 3: it has no day"),
+        ("unit,,start_h,end_h\nfeed,Thu,6,14", "hours = 168", "'#2' holds days"),
+        ("unit,start_h,end_h\nMonday\nreactor,6,14\nThursday\nfeed,6,14", "hours = 168", "'Monday' names a day"),
+        ("unit,Mon,Thu,start_h,end_h\nfeed,,x,6,14", "hours = 168", "a column for each day"),
+        ("unit,start,end\nfeed,Thu 6:00,Thu 14:00", "hours = 168", "in a column 'day'"),
         ("unit,when,start_h,end_h\nfeed,Thu,6,14", "hours = 168", "'when' holds days"),
         ("unit,date,start_h,end_h\nfeed,4 May,6,14\nreactor,5 May,6,14", "hours = 168", "different times"),
         ("unit,season,start_h,end_h\nfeed,summer,6,14\nreactor,winter,6,14", "", "no period has that name"),

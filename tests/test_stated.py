@@ -69,6 +69,11 @@ APPROACH_LINES = [
     "Diferencia mínima de temperatura,25",
     "Site,North,ΔTmin,25,agreed",
     "ΔTmin (K)\n25\n",
+    "$\\Delta T_{min}$,25",
+    "T_approach = 25",
+    "Differenza minima di temperatura,25",
+    "最小温差,25",
+    "Targets for a 25 K minimum approach",
 ]
 
 
@@ -100,12 +105,29 @@ def test_an_approach_beside_the_table_or_in_a_column_counts(target, content):
     assert target(content).utilities == (250, 250)
 
 
-@pytest.mark.parametrize("title", ["dTmin (K)", "Own pinch ΔT (K)"])
+@pytest.mark.parametrize("title", ["dTmin (K)", "Own pinch ΔT (K)", "Shift (K)", "Driving force"])
 def test_a_column_of_differing_approaches_is_asked_about(target, title):
     content = with_column(title, 20, 5)
     refused = target(content)
     assert target(content, *refused.advice(0)).utilities == (250, 250)
     assert target(content, *refused.advice(1)).utilities == (125, 125)
+
+
+def test_shifted_temperatures_show_the_approach(target):
+    assert target(with_column("Tin* (°C),Tout* (°C)", "137.5,37.5", "62.5,162.5")).utilities == (250, 250)
+    assert target(with_column("Shifted outlet", 37.5, 162.5)).utilities == (250, 250)
+    # The condenser's shifted inlet is 4 K from its outlet, but that is not its shift. It lies above the feed's end.
+    narrow = with_column("Tin* (°C)", 145, 55, 195, table=PLANT + "condenser,200,199,40\n")
+    assert target(narrow).utilities == (60, 100)
+    unequal = with_column("Tin* (°C)", 130, 55)
+    assert "dTcont (K)" in target(unequal).refusal
+    assert target(with_column("dTcont (K)", 20, 5, table=unequal)).utilities == (250, 250)
+    assert target(unequal, *target(unequal).advice()).utilities == (100, 100)
+
+
+def test_tmin_is_no_flow_in_tonnes_a_minute(target):
+    content = with_column("Tmin", 25, 25)
+    assert target(content, *target(content).advice(1)).utilities == (250, 250)
 
 
 def test_a_column_of_temperature_changes_is_no_approach(target):
@@ -141,6 +163,11 @@ def test_streams_alone_carry_the_files_approach():
         ("n,Tin (C),Tout (C),Moc (MW)", "a,150,50,1\nb,50,150,1", ["#4=duty_kW"]),
         ("n,Tin (C),Tout (C),moc_MW", "a,150,50,1\nb,50,150,1", ["moc_MW=duty_kW"]),
         ("n,Tin (C),Tout (C),Moc [GJ/h] netto", "a,150,50,3.6\nb,50,150,3.6", ["#4=duty"]),
+        ("n,Tin (C),Tout (C),mocMW", "a,150,50,1\nb,50,150,1", ["#4=duty_kW"]),
+        ("n,Tin (C),Tout (C),Мощность (МВт)", "a,150,50,1\nb,50,150,1", ["#4=duty_kW"]),
+        ("n,Tin (C),Tout (C),Moc (TR)", "a,150,50,284.345\nb,50,150,284.345", ["#4=duty_kW"]),
+        ("n,Tin (C),Tout (C),Moc (netto)", "a,150,50,1000\nb,50,150,1000", ["#4=duty_kW"]),
+        ("n,Van ℉,Naar-F,Q kW", "a,302,122,1000\nb,122,302,1000", ["#2=t_in_C", "#3=t_out_C"]),
         ("n,Tin,Tout,Moc\n,C,C,MW", "a,150,50,1\nb,50,150,1", ["Moc=duty_kW"]),
         ("n,A °F,B °F,Q kW", "a,302,122,1000\nb,122,302,1000", ["A °F=t_in_C", "B °F=t_out_C"]),
         ("n,A / K,B / K,Q kW", "a,423.15,323.15,1000\nb,323.15,423.15,1000", ["#2=t_in_C", "#3=t_out_C"]),
@@ -159,6 +186,13 @@ def test_a_new_title_that_contradicts_the_old_is_refused(target, title, load, ne
     content = f"n,Tin (C),Tout (C),{title}\na,150,50,{load}\nb,50,150,{load}\n"
     assert target(content, *target(content, "--column", f"{title}={new}").advice()).utilities == (100, 100)
     assert target(content, *target(content).advice()).utilities == (100, 100)
+
+
+@pytest.mark.parametrize("unit", ["hp", "x1000 kW", "cal/s"])
+def test_a_key_does_not_overrule_a_unit_that_is_not_understood(target, unit):
+    content = PLANT.replace("Duty (kW)", f"Moc ({unit})")
+    assert "is not clear" in target(content, "--column", "#4=duty_kW").refusal
+    assert "is not taken as its unit" in target(content, "--column", "#4=duty [kW]").said
 
 
 def test_energy_is_not_renamed_to_power(target):
@@ -212,6 +246,9 @@ def test_the_advice_for_a_condensing_stream_gives_its_latent_heat(target):
         ("Dampfanteil ein,Dampfanteil aus", "1,0", "0,0"),
         ("Vapour fraction", "1", "0"),
         ("Phase change", "yes", "no"),
+        ("VF1,VF2", "1,0", "0,0"),
+        ("Inlet state,Outlet state", "steam,water", "water,water"),
+        ("State", "V-L", "L"),
         ("Phase", "condensing", "liquid"),
     ],
 )
@@ -226,6 +263,7 @@ def test_a_change_of_phase_is_not_taken_for_sensible_heat(target, titles, first,
     [
         "HU1,200,199,100\nCU 1,10,20,100",
         "Hot utility,200,200,300",
+        "Hot Util.,200,199,300",
         "Oil loop (HU),300,250,100",
         "HP steam,200,200,100\nCooling water,10,20,100",
         "Dampf 6 bar,160,159,100\nKühlwasser,10,20,100",
@@ -236,10 +274,32 @@ def test_utilities_with_a_load_are_left_out(target, rows):
     assert done.utilities == (100, 100) and "as utilities" in done.said
 
 
-@pytest.mark.parametrize("rows", ["Steam,200,199,40", "Thermal oil,300,250,100\nRefrigerant,10,20,100"])
+@pytest.mark.parametrize(
+    "rows", ["Steam,200,199,40", "ST,200,199,100\nCW,10,20,100", "Thermal oil,300,250,100\nRefrigerant,10,20,100"]
+)
 def test_a_row_that_may_be_a_utility_is_asked_about(target, rows):
     content = f"{PLANT}{rows}\n"
     assert target(content, *target(content).advice()).utilities == (100, 100)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "harmless"), [("λ (kJ/kg)", 2200, 0), ("Tsat (°C)", 100, 180), ("Notes", "condenses", "new")]
+)
+def test_signs_of_latent_heat_beside_a_specific_heat(target, title, cell, harmless):
+    table = "Stream,Tin (°C),Tout (°C),Flow (kg/s),cp (kJ/kgK)\noil,150,50,2.5,4\nfeed,50,150,2.5,4\n"
+    assert "leaves out that heat" in target(with_column(title, cell, "", table=table)).refusal
+    assert target(with_column(title, harmless, "", table=table)).utilities == (100, 100)
+
+
+def test_a_price_on_some_rows_may_mark_utilities(target):
+    content = with_column("Cost (EUR/kWh)", "", "", 0.05, table=PLANT + "S,200,199,70\n")
+    assert target(content, *target(content).advice()).utilities == (100, 100)
+
+
+def test_a_closed_balance_points_to_utilities_without_telling_names(target):
+    content = PLANT + "S1,200,199,100\nW1,10,20,100\n"
+    assert "--kind S1=utility --kind W1=utility" in target(content).said
+    assert target(content, "--kind", "S1=utility", "--kind", "W1=utility").utilities == (100, 100)
 
 
 def test_a_process_stream_may_be_called_steam(target):
@@ -259,11 +319,28 @@ def test_a_process_stream_may_be_called_steam(target):
         ("Exclude", "", "yes"),
         ("Status", "measured", "off"),
         ("Remarks", "", "out of service"),
+        ("Remarks", "", "inactive since 2019"),
+        ("Actief", "ja", "nee"),
+        ("Ignore", "", "x"),
     ],
 )
 def test_an_inactive_row_is_left_out(target, title, on, off):
     done = target(with_column(title, on, on, off, table=PLANT + "old dryer,20,200,TBD\n"))
     assert done.utilities == (100, 100) and "as inactive: row 4" in done.said
+
+
+@pytest.mark.parametrize(
+    "rows", ["dryer (inactive),20,200,500", "dryer [off],20,200,500", "Inactive streams\ndryer,20,200,500"]
+)
+def test_a_name_or_a_heading_may_mark_a_row_as_inactive(target, rows):
+    assert target(f"{PLANT}{rows}\n").utilities == (100, 100)
+
+
+def test_unused_heat_is_not_taken_for_an_inactive_row(target):
+    content = with_column("Today", "unused", "")
+    assert target(content, *target(content).advice()).utilities == (100, 100)
+    assert target(PLANT.replace("oil", "oil (unused)")).utilities == (100, 100)
+    assert target(with_column("Counter-current", "yes", "no")).utilities == (100, 100)
 
 
 @pytest.mark.parametrize("cell", ["perhaps", ""])
@@ -277,6 +354,7 @@ def test_an_unclear_switch_is_refused(target, cell):
         "spare,-,-,-",
         "spare,80,40,–",
         "spare,0,0,0",
+        "spare,0,0,",
         "spare,n/a,n/a,n/a",
         "Prepared by J. Smith,12/03/2020",
         "Note: measured in May, by the night shift, with meter B",

@@ -10,30 +10,30 @@ from idaes_heatint.tables.schema import Field, letters
 
 START_NAMES = (
     "starttime timestart timeon begin begintime from starthour beginn startzeit anfang von début heurededébut inicio "
-    "horadeinicio horainicio desde"
+    "horadeinicio horainicio desde inizio startsat timein"
 )
 END_NAMES = (
     "endtime timeend timeoff stop stoptime finish finishtime to until endhour ende endzeit bis fin heuredefin "
-    "horadefin horafin hasta"
+    "horadefin horafin hasta fine endsat timeout"
 )
 DAY_FIELDS = (
     Field.text(
         "day",
         "days weekday weekdays dayofweek dayoftheweek dow dayno startday wochentag tage jour jours jourdelasemaine día "
-        "días díadelasemana",
+        "días díadelasemana day# daynumber giorno dag dzień",
         spare=True,
     ),
     Field.text("end_day", "endtag jourdefin díadefin", spare=True),
 )
 _DAYS_IN_A_WEEK = 7
 _WEEKDAYS = (
-    "monday mon mo montag lundi lun lu lunes",
-    "tuesday tue tues tu dienstag di die mardi mar ma martes",
-    "wednesday wed we mittwoch mi mit mercredi mer me miercoles mie",
-    "thursday thu thur thurs th donnerstag do don jeudi jeu je jueves jue ju",
-    "friday fri fr freitag fre vendredi ven ve viernes vie vi",
-    "saturday sat sa samstag sonnabend samedi sam sabado sab",
-    "sunday sun su sonntag so son dimanche dim domingo dom",
+    "monday mon mo montag lundi lun lu lunes lunedi maandag segunda",
+    "tuesday tue tues tu dienstag di die mardi mar ma martes martedi dinsdag terca",
+    "wednesday wed we mittwoch mi mit mercredi mer me miercoles mie mercoledi woensdag quarta",
+    "thursday thu thur thurs th donnerstag do don jeudi jeu je jueves jue ju giovedi donderdag quinta",
+    "friday fri fr freitag fre vendredi ven ve viernes vie vi venerdi vrijdag sexta",
+    "saturday sat sa samstag sonnabend samedi sam sabado sab sabato zaterdag",
+    "sunday sun su sonntag so son dimanche dim domingo dom domenica zondag",
 )
 _DAY_OF = {name: day for day, names in enumerate(_WEEKDAYS, 1) for name in names.split()}
 # Two letters are Sunday in French or Spanish, and another day in German.

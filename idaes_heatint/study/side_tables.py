@@ -104,16 +104,28 @@ def _require_hours(table: Table) -> None:
             table.source.doubts.append(f"Not one hour after the row above, but counted so: {rows}.")
 
 
+def _is_day_name(text: str) -> bool:
+    return bool(days_in(text)) and not text.isdigit()
+
+
 def _require_no_other_time(table: Table, has_days: bool, may_name_slices: bool = False) -> None:
     """Refuse a column that is not understood, if it says that the rows hold at different times."""
     source = table.source
+    for number, heading in table.headings.items() if has_days else ():
+        if _is_day_name(heading.strip(" :")) and any(line.heading == heading for line in table.lines):
+            raise source.error(f"'{heading}' names a day; write the day of each row in a column 'day'.", number)
     for header in table.headers:
-        for at in header.unused():
-            title = header.titles[at]
+        untitled = [at for at, title in enumerate(header.titles) if not title and at not in header.used()]
+        days = [header.titles[at] for at in header.unused() if _is_day_name(header.titles[at])]
+        if has_days and len(days) > 1:
+            fix = "write the days of each row in one column 'day', as in Mon-Fri or Mon + Thu"
+            raise source.error(f"it has a column for each day, such as '{days[0]}'; {fix}.", header.rows[0].number)
+        for at in header.unused() + untitled:
+            title = header.titles[at] or f"#{at + 1}"
             cells = (line.at(at) for line in table.lines if line.header is header)
             texts = {text_of(cell) for cell in cells if not is_empty(cell)}
             ignored = source.option("columns", "ignore", title)
-            if has_days and texts and all(days_in(text) and not text.isdigit() for text in texts):
+            if has_days and texts and all(map(_is_day_name, texts)):
                 fix = f"give {source.option('columns', 'day', title)}, or leave it out by {ignored}"
                 raise source.error(f"'{title}' holds days; {fix}.", header.rows[0].number)
             # Under Period, a tariff has words such as peak. Slices that overlap are refused anyway.

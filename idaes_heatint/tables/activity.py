@@ -13,8 +13,8 @@ from idaes_heatint.tables.sources import Source
 
 _TICKS = frozenset(("x", "✓", "✔", "☑", "☒"))
 _CROSSES = frozenset(("✗", "✘", "☐", "-", "–", "—"))
-_YES = frozenset("true t yes y 1 ja j wahr oui vrai si verdadero".split())  # noqa: SIM905
-_NO = frozenset("false f no n 0 nein falsch non faux falso".split())  # noqa: SIM905
+_YES = frozenset("true t yes y 1 ja j wahr oui vrai si verdadero sim tak".split())  # noqa: SIM905
+_NO = frozenset("false f no n 0 nein falsch non faux falso nee nao nie".split())  # noqa: SIM905
 _RUNNING = frozenset(
     [
         "active",
@@ -48,9 +48,11 @@ _SHUT_DOWN = frozenset(
         "decommissioned",
         "outofservice",
         "notinuse",
+        "notinoperation",
+        "donotuse",
+        "deleted",
+        "obsolete",
         "notinservice",
-        "notused",
-        "unused",
         "mothballed",
         "inaktiv",
         "nichtaktiv",
@@ -72,6 +74,8 @@ _STOPPED = _SHUT_DOWN | frozenset(
         "offline",
         "idle",
         "stopped",
+        "notused",
+        "unused",
         "shutdown",
         "standby",
         "exclude",
@@ -85,20 +89,25 @@ _STOPPED = _SHUT_DOWN | frozenset(
     ]
 )
 # Under these titles stand other things too, such as "measured" or "cleaning".
-_VAGUE_TITLES = "status use used on etat statut estado"
+_VAGUE_TITLES = "status state use used on switch online etat statut estado"
+# A name such as "dryer (off)" or "dryer - not used", a remark such as "inactive since 2019", and a heading.
+_MARK_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$| [-–] (.+)$")
+_SINCE = re.compile(r" (since|seit|depuis|desde|in \d{4}).*", re.IGNORECASE)
+_OF_STREAMS = re.compile(r"\b(streams?|rows?|ströme|flux|corrientes)\b", re.IGNORECASE)
 FIELDS = (
     Field.text(
         "active",
         "isactive enabled enable include included includeinanalysis includestream selected inuse inservice inoperation "
         "running operating operational onoff inscope consider considered aktiv inbetrieb berücksichtigen "
         "berücksichtigt verwenden actif active enservice inclus inclure activo activa incluir incluido enservicio "
+        "isenabled isincluded activeyn attivo actief ativo aktywny "
         f"{_VAGUE_TITLES}",
         spare=True,
     ),
     Field.text(
         "inactive",
         "disabled disable exclude excluded ignored skip omit off inaktiv deaktiviert ausschliessen inactif exclu "
-        "exclure inactivo excluir excluido",
+        "ignore deleted obsolete exclure inactivo excluir excluido",
         spare=True,
     ),
 )
@@ -152,6 +161,15 @@ def _stopped_rows(source: Source, column: Column, lines: Sequence[Line]) -> set[
     return stopped
 
 
+def _is_marked(line: Line, unused: Sequence[int]) -> bool:
+    """Whether a line's name, its heading or a remark beside it says that it is not in use."""
+    mark = _MARK_IN_NAME.search(text_of(line.cell("name")))
+    if mark and letters(mark[1] or mark[2]) in (*_SHUT_DOWN, "off"):
+        return True
+    remarks = [_OF_STREAMS.sub("", line.heading), *(_SINCE.sub("", text_of(line.at(at))) for at in unused)]
+    return any(letters(remark) in _SHUT_DOWN for remark in remarks)
+
+
 def active_lines(source: Source, lines: list[Line], used: set[str]) -> list[Line]:
     """The lines that count, of some that share a header. The keys of the columns that decided it join ``used``."""
     header, stopped = lines[0].header, set[int]()
@@ -160,10 +178,8 @@ def active_lines(source: Source, lines: list[Line], used: set[str]) -> list[Line
         if column and column.field in FIELDS and (own := _stopped_rows(source, column, lines)) is not None:
             used.add(key)
             stopped |= own
-    for at in header.unused():
-        for line in lines:
-            if at < len(line.cells) and letters(text_of(line.cells[at])) in _SHUT_DOWN:
-                stopped.add(line.number)
+    unused = header.unused()
+    stopped |= {line.number for line in lines if _is_marked(line, unused)}
     if stopped:
         source.doubts.append(f"Left out, as inactive: {listed_rows(sorted(stopped))}.")
     return [line for line in lines if line.number not in stopped]

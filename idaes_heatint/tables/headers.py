@@ -1,6 +1,7 @@
 """What the titles of a table's columns mean, and in which units."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -17,6 +18,8 @@ from idaes_heatint.tables.units import SHARES, Unit, choices, quantities_of, uni
 _UNIT_LIKE = re.compile(r"[/%]|000|10\^|^[kmg]?wh$", re.IGNORECASE)
 _SCALE = re.compile(r"000|10\^|10[³⁶]|\de\d|thousand|million", re.IGNORECASE)
 _BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\]]*)\]")
+# What is surely meant as a unit, though it may not be understood.
+_SURELY_UNIT = re.compile(r"°|\w/\w{1,4}$|^(hp|ps|rankine)$", re.IGNORECASE)
 _LONGEST_TITLE, MOST_HEADER_ROWS = 120, 3
 # How well a title fits a field: with its unit, with none, with an unknown one in brackets, or with other words.
 _CLEAR, _NO_UNIT, _ODD_UNIT, _ODD_WORDS = range(4)
@@ -64,6 +67,11 @@ class Column(NamedTuple):
         """Whether it is renamed to something that the unit in its own title rules out."""
         is_known = quantities_of(self.other_unit) or letters(self.other_unit) in SHARES
         return bool(is_known) and not _is_subscript(self.title)
+
+    @property
+    def overrules_odd_unit(self) -> bool:
+        """Whether only the name of a key stands against a unit or a scale in its title that is not understood."""
+        return self.is_unit_assumed and bool(_SURELY_UNIT.search(self.other_unit) or _SCALE.search(self.other_unit))
 
 
 @lru_cache(maxsize=4096)
@@ -136,7 +144,7 @@ def _is_subscript(title: str) -> bool:
 
 def stated_unit(texts: Sequence[str]) -> str:
     """The unit in the header of a column, whatever its title means; even one that is not understood, if it is clear."""
-    texts = [text[:_LONGEST_TITLE] for text in texts]
+    texts = [unicodedata.normalize("NFKC", text[:_LONGEST_TITLE].replace("º", "°")) for text in texts]
     bracketed = [(a or b).strip() for text in texts for a, b in _BRACKETS.findall(text)]
     bracketed += [text for text in texts[1:] if not _BRACKETS.fullmatch(text)]
     known = [text for text in bracketed if quantities_of(text) or letters(text) in SHARES]
@@ -146,12 +154,14 @@ def stated_unit(texts: Sequence[str]) -> str:
     if known or scaled:
         return (scaled or known)[0]
     for text in texts:
-        endings = [text[found.end() :] for found in re.finditer(r"^|[\s_,:]+|(?=°)", text)]
+        endings = [text[found.end() :] for found in re.finditer(r"^|[\s_,:-]+|(?=°)|(?<=[a-z]{2})(?=[kMG]W)", text)]
         for ending in endings + re.findall(r"°\w|\b[kMG]W\b(?!/)", text):
-            is_unit = quantities_of(ending) or ending == "%"
+            # Tmin and Th are temperatures, and not tonnes a minute or an hour.
+            is_unit = (quantities_of(ending) and not re.fullmatch(r"(?i)t_?(min|h|s|d)", text)) or ending == "%"
             if is_unit and (len(ending) > 1 or (ending.upper() in "CKFW%" and ending != text)):
                 return ending.strip("/ ")
-    return next((text for text in bracketed if re.search(r"[/%]|^[kKMGm]\w{1,4}$", text)), "")
+    odd = (text for text in bracketed if re.search(r"[/%]|^[kKMGm]\w{1,4}$", text) or _SURELY_UNIT.search(text))
+    return next(odd, "")
 
 
 def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -> Iterator[Column]:
@@ -164,13 +174,15 @@ def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -
         if column.field.quantity == "text":
             yield column
         elif not old:
-            yield column._replace(is_unit_assumed=is_key)
+            # Brackets may hold a unit that is not known as one.
+            remark = next(("".join(found) for found in _BRACKETS.findall(texts[0])), "") if texts and is_key else ""
+            yield column._replace(is_unit_assumed=is_key, other_unit=remark if len(remark) > 1 else "")
         elif unit and (is_key or not column.written) and not _is_subscript(texts[0]):
             yield column._replace(unit=unit, written=old, rank=column.rank._replace(unit=_CLEAR))
         elif unit and unit == column.unit:
             yield column
         else:
-            yield column._replace(other_unit=old)
+            yield column._replace(other_unit=old, is_unit_assumed=is_key)
 
 
 @dataclass

@@ -93,7 +93,7 @@ def _known_units(source: Source, header: Header, lines: list[Line], noted: dict[
 def _has_clock_times(header: Header, lines: list[Line]) -> bool:
     """Whether the times are times of day; whole hours, such as 24, may be among them."""
     cells = [line.at(c.at) for c in header.columns.values() if c.field.quantity == "time" for line in lines]
-    others = [cell for cell in cells if not is_empty(cell) and clock_hours(cell) is None]
+    others = [cell for cell in cells if not is_empty(cell) and clock_hours(cell) is None and ":" not in str(cell)]
     return len(others) < sum(not is_empty(cell) for cell in cells) and not any(
         isinstance(cell, float) and not cell.is_integer() for cell in others
     )
@@ -116,6 +116,9 @@ def fill_in_units(
         quantity = column.field.quantity
         if column.contradicts_title:
             yield _contradiction(source, schema, column)
+            continue
+        if column.overrules_odd_unit:
+            yield unit_question(source, column._replace(written=column.other_unit), has_flow=False, has_power=False)
             continue
         if column.other_unit:
             source.doubts.append(f"'{column.other_unit}' in the title '{column.title}' is not taken as its unit.")

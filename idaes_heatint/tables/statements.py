@@ -21,6 +21,8 @@ _AMOUNT = re.compile(r"(?P<before>\D*?)(?P<number>-?\d+(?:[.,]\d+)?)(?P<after>.*
 _LINK = re.compile(r"\b(is|of|was|von|ist|de|es|est|used|assumed|global|value|set|to|at)\b|[\s=:,;\"'_]")
 _UNIT_WORD = re.compile(r"\s*[(\[]?\s*((?:°|˚|deg(?:rees?)?\.? ?)?\s*[^\W\d_]*)")
 _ANOTHER_NUMBER = re.compile(r"\s*(°?[ckf]\b)?\s*([-–/,;…]|\.\.+|to|or|and|bis|oder|à|a|ou|o)\s*\d")
+# A temperature difference just before its name, as in "25 K minimum approach".
+_AMOUNT_BEFORE = re.compile(r"(?<![\d.,/–-])(\d+(?:[.,]\d+)?) ?(k|°[cf]) (?:as |of )?$")
 _STARTS_AS_VALUE = re.compile(r"[-~<>≈≥=]?\s*\d")
 
 
@@ -166,6 +168,9 @@ class _Search:
                 rest = plain[found.end() :]
                 if re.search(r"\d", rest):
                     self._within(setting, n, at, text, found)
+                elif before := _AMOUNT_BEFORE.search(plain[: found.start()]):
+                    is_of_row = sum(map(is_number, self._rows[n].cells)) >= _NUMBERS_OF_DATA
+                    self._add(setting, n, [text], _Amount(None if is_of_row else before[1], before[2]))
                 elif len(plain) - len(found[0]) <= _MOST_AROUND_LABEL:
                     unit = _unit_in(rest, setting)
                     is_bare = not letters(rest.replace(unit, ""))

@@ -187,7 +187,8 @@ class Table:
             return float(f"{percent / 100 / field.share:.{_DIGITS}g}")
         if field.quantity == "time" and isinstance(cell, str) and not is_number(cell):
             if (hours := clock_hours(cell)) is None:
-                raise InputError(f"{column.title} is '{cell[:40]}'; write hours, as in 6.5 or 6:30.")
+                days = ", and the day of the week in a column 'day'" if ":" in cell else ""
+                raise InputError(f"{column.title} is '{cell[:40]}'; write hours, as in 6.5 or 6:30{days}.")
             return hours
         unit, own = self._unit_of_cell(cell, column), unit_of(field.unit, field.quantity) or Unit(1)
         number = float(self.number(cell, column.title))

@@ -30,11 +30,21 @@ def _per(above: Factors, *below: Factors) -> Factors:
 _BTU_KJ, _POUND_KG, _FOOT_M, _AIR_BAR = 1.05505585262, 0.45359237, 0.3048, 1.01325
 _CELSIUS, _FAHRENHEIT = "c oc celsius centigrade", "f of fahrenheit"
 _DEGREE = _named((f"k kelvin {_CELSIUS}", 1), (_FAHRENHEIT, 5 / 9))
-_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hrs hour hours std", 3600), ("d day days", 86_400))
+_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hrs hour hours std ч", 3600), ("d day days", 86_400))
 # No MBtu, which is a thousand to some and a million to others.
 _KJ = _named(
     *(("j", 1e-3), ("kj", 1), ("mj", 1e3), ("gj", 1e6), ("kcal", 4.1868), ("mcal", 4186.8), ("gcal", 4.1868e6)),
     *(("btu", _BTU_KJ), ("kbtu", 1e3 * _BTU_KJ), ("mmbtu", 1e6 * _BTU_KJ), ("kwh", 3600), ("mwh", 3.6e6)),
+    *(("therm therms", 1e5 * _BTU_KJ), ("ккал", 4.1868), ("гкал", 4.1868e6)),
+)
+# A ton of refrigeration is 12,000 Btu/h.
+_WATTS = _named(
+    *(
+        ("w watt watts вт", 1e-3),
+        ("kw kwt kwth kilowatt kilowatts квт", 1),
+        ("mw mwt mwth megawatt megawatts мвт", 1e3),
+    ),
+    *(("gw", 1e6), ("tr tonsofrefrigeration", 12_000 * _BTU_KJ / 3600)),
 )
 _KG = _named(("mg", 1e-6), ("g", 1e-3), ("kg", 1), ("t tonne tonnes", 1e3), ("lb lbs lbm", _POUND_KG))
 _METRES = _named(("mm", 1e-3), ("m", 1), ("km", 1e3), ("ft", _FOOT_M))
@@ -59,8 +69,7 @@ def _units(quantity: str) -> dict[str, Unit]:
     if quantity == "pressure":
         ends = {"": 0.0, "a": 0.0, "abs": 0.0, "g": _AIR_BAR, "gauge": _AIR_BAR}
         return {name + end: Unit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {"atm": Unit(_AIR_BAR)}
-    watts = _named(("w watt watts", 1e-3), ("kw kwt kwth kilowatt", 1), ("mw mwt mwth megawatt", 1e3))
-    power = watts | {"gw": 1e6} | _per(_KJ, _SECONDS)
+    power = _WATTS | _per(_KJ, _SECONDS)
     area = _named(("m2", 1), ("ft2", _FOOT_M**2))
     ways: dict[str, list[tuple[Factors, ...]]] = {
         "difference": [(_DEGREE,)],

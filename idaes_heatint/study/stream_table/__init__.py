@@ -10,7 +10,7 @@ from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCa
 from idaes_heatint.core.words import counted, listed_rows
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.stream_table.approach import stated_approach_K
-from idaes_heatint.study.stream_table.cases import assign_cases, operating_hours
+from idaes_heatint.study.stream_table.cases import assign_cases, operating_hours, require_no_cases_in_names
 from idaes_heatint.study.stream_table.columns import SCHEMA
 from idaes_heatint.study.stream_table.loads import streams_of_rows
 from idaes_heatint.study.stream_table.rows import RowReader, StreamRow
@@ -21,7 +21,7 @@ from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.table import Account, Table
 
 # Names that may be of a comment or of a row of statistics, though the row has a load.
-_DOUBTFUL = re.compile(r"^#\D|^(total|sum|average|mean|max|min)$", re.IGNORECASE)
+_DOUBTFUL = re.compile(r"^#\D|^//|\b(not used|unused)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,8 @@ def read_stream_table(source: Source, dt_min_K: float | None = None) -> StreamTa
     table.settle()
     rows = reader.rows()
     names = assign_cases(table, rows)
+    if not names:
+        require_no_cases_in_names(table, rows)
     ask_about_unknown_columns(table, rows)
     table.settle()
 

@@ -1,14 +1,20 @@
 """The minimum approach that a table's file states: in a line, on another sheet, or in a column."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.study.stream_table.columns import SHARE, WHOLE
 from idaes_heatint.study.stream_table.rows import StreamRow
+from idaes_heatint.tables.numbers import values_of
 from idaes_heatint.tables.statements import Statement
 from idaes_heatint.tables.table import Table
 from idaes_heatint.tables.units import unit_of
+
+_SHIFTED = re.compile(r"(?i)^(t|θ)\w{0,7} ?\*|shifted|verschoben|décalée|desplazada")
+# No stream's share of an approach is larger, so a column that is further from its temperatures is something else.
+_LARGEST_SHARE_K = 50
 
 
 class _Stated(NamedTuple):
@@ -55,6 +61,42 @@ def _of_column(table: Table, rows: Sequence[StreamRow]) -> list[_Stated]:
     return []
 
 
+def _shifts_K(rows: Sequence[StreamRow], at: int, end: str) -> list[float]:
+    """How far a column lies from one end of each row; none unless hot rows all move down and cold ones up."""
+    shifts_K = []
+    for row in rows:
+        unit, numbers = row.line.header.columns[end].unit, values_of(row.line.at(at), ".,")
+        if unit is None or not numbers or end not in row.values:
+            return []
+        rise_K = min(numbers) * unit.factor + unit.offset - row.values[end]
+        shifts_K.append(round(-rise_K if row.kind == "hot" else rise_K, 6))
+    return shifts_K if all(0 < shift_K <= _LARGEST_SHARE_K for shift_K in shifts_K) else []
+
+
+def _of_shifted_temperatures(table: Table, rows: Sequence[StreamRow], given_K: float | None) -> list[_Stated]:
+    """A column of shifted temperatures shows the approach, or the shares of it, with which they were worked out."""
+    header = table.headers[0]
+    own = [row for row in rows if row.line.header is header and SHARE not in row.values]
+    found = [
+        (header.titles[at], shifts_K)
+        for at in header.unused()
+        for end in ("t_in_C", "t_out_C")
+        if _SHIFTED.search(header.titles[at]) and (shifts_K := _shifts_K(own, at, end))
+    ]
+    if not found:
+        return []
+    title, shifts_K = min(found, key=lambda each: len(set(each[1])))
+    told = f"the shifted temperatures '{title}'"
+    if len(set(shifts_K)) == 1:
+        return [_Stated(2 * shifts_K[0], told)]
+    if given_K is None:
+        raise table.source.error(
+            f"{told} give each stream its own share of the approach; write these in a column 'dTcont (K)', or "
+            f"leave them out by {table.source.option('columns', 'ignore', *dict(found))}."
+        )
+    return [_Stated(None, told)]
+
+
 def stated_approach_K(table: Table, rows: Sequence[StreamRow], given_K: float | None) -> float | None:
     """The whole minimum approach that the file states, K; None if it states none, or ``given_K`` overrules it.
 
@@ -65,6 +107,8 @@ def stated_approach_K(table: Table, rows: Sequence[StreamRow], given_K: float | 
     stated = [_of_statement(table, each) for each in table.statements if not each.is_vague] + _of_column(table, rows)
     if not stated:
         stated = [_of_statement(table, each) for each in table.statements if each.sheet == source.sheet]
+    if not stated:
+        stated = _of_shifted_temperatures(table, rows, given_K)
     if not stated:
         return None
     values = {each.approach_K for each in stated}

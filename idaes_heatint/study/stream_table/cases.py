@@ -9,7 +9,7 @@ from itertools import pairwise
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
 from idaes_heatint.core.words import listed_rows
-from idaes_heatint.study.stream_table.columns import CASE_NAME
+from idaes_heatint.study.stream_table.columns import CASE_NAME, SEASONS
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.body import Line
 from idaes_heatint.tables.cells import text_of
@@ -29,6 +29,9 @@ _LIST = re.compile(r"\s*(?:[,;/+&]|\b(?:and|und|et|y)\b)\s*")
 _RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
 # Under the title Mode, these describe each stream, and no state of the plant.
 _OF_A_STREAM = re.compile(r"batch|continuous|semi\w+|intermittent|(dis)?kontinuierlich|(dis)?continuo?|direct|indirect")
+_CASE_IN_NAME = re.compile(
+    rf"(?<![^\W_])({SEASONS}|(case|scenario|period|fall|cas|caso)[ _]?(\d+|[a-z]))(?![^\W_])", re.IGNORECASE
+)
 
 
 def _case_columns(line: Line) -> list[Column]:
@@ -189,6 +192,23 @@ def assign_cases(table: Table, rows: Sequence[StreamRow]) -> list[str]:
     _require_states_of_plant(table, rows, names)
     _require_no_override(table, rows)
     return names
+
+
+def require_no_cases_in_names(table: Table, rows: Sequence[StreamRow]) -> None:
+    """Refuse names such as "feed (summer)" and "feed (winter)", unless an option says that all rows run together."""
+    source, first_rows = table.source, dict[str, tuple[str, StreamRow]]()
+    if source.options.empty_case == "all":
+        return
+    for row in rows:
+        if found := _CASE_IN_NAME.search(row.name):
+            case, first = first_rows.setdefault(letters(row.name.replace(found[0], "")), (letters(found[0]), row))
+            if case != letters(found[0]):
+                raise source.error(
+                    f"'{first.name}' and '{row.name}' seem to be one stream in two operating cases, which must not be "
+                    f"added up. Name the case of each row in a column 'Case'; if all rows run together, give "
+                    f"{source.option('empty_case', 'all')}.",
+                    row.line.number,
+                )
 
 
 def _yearly_hours(table: Table, line: Line) -> float | None:

@@ -16,7 +16,9 @@ KINDS: dict[str, str] = {
     **_meaning("hot", "hot h hotstream hotprocess source heatsource heiß quelle chaud chaude caliente"),
     **_meaning("cold", "cold c coldstream coldprocess sink heatsink kalt senke froid froide frío fría"),
     **_meaning(
-        "utility", "utility hu cu hotutility coldutility utilityhot utilitycold betriebsmittel utilité servicio"
+        "utility",
+        "utility hu cu uh uc hotutility coldutility hotutil coldutil utilityhot utilitycold betriebsmittel utilité "
+        "servicio",
     ),
     **_meaning("", "process prozess procédé proceso"),
 }
@@ -33,11 +35,12 @@ CASE_NAMES = " ".join(
         "jahreszeit betriebsart betriebsmodus modus periode betriebspunkt betriebszustand kampagne variante monat",
         "casdefonctionnement modedefonctionnement campagne mois",
         "casodeoperación temporada estación modo mododeoperación período campaña mes",
+        "stagione seizoen cenário estação sezon 工况 timeofyear",
     ]
 )
 SEASONS = (
     "summer|winter|spring|autumn|sommer|frühling|frühjahr|herbst|übergang|[ée]t[ée]|hiver|printemps|automne|verano|"
-    "invierno|primavera|otoño"
+    "invierno|primavera|otoño|inverno|zomer"
 )
 _CASE_WORDS = "case|sc[ée]nario|season|mode|period|fall|betriebsfall|lastfall|szenario|saison|cas|caso|escenario"
 # What a case is called in a heading, or in a column whose title does not tell.
@@ -46,7 +49,7 @@ CASE_NAME = re.compile(
     rf"({SEASONS})(betrieb| operation| \(.*\))?)\W*",
     re.IGNORECASE,
 )
-_VAPOUR_FRACTIONS = {
+VAPOUR_FRACTIONS = {
     **_meaning(1.0, "v g vap vapour vapor gas steam saturatedvapour dampf gasförmig vapeur gaz"),
     **_meaning(0.0, "l liq liquid condensate saturatedliquid flüssig liquide líquido"),
 }
@@ -70,12 +73,15 @@ def _joined(stems: str, ends: str) -> str:
 
 _TEMPERATURE = "t temp temperature temperatur temperatura θ ϑ"
 _FRACTION = (
-    "x vf quality dryness drynessfraction vapourfraction vaporfraction vapfrac vapfraction vapourfrac vaporfrac "
+    "x vf vfrac quality dryness drynessfraction vapourfraction vaporfraction vapfrac vapfraction vapourfrac vaporfrac "
     "vapourquality vaporquality steamquality vapour vapor phase dampfanteil dampfgehalt titre titrevapeur "
     "fractionvapeur calidad fraccióndevapor fracciónvapor fase"
 )
 _WHOLE_APPROACH = (
-    r"(?:d[ _]?t[ _,.(-]*m[ií]n(?:imum|imal|imo|i)?\)?|hrat|emat|(?:pinch|global)[ _]?d[ _]?t|d[ _]?t[ _]?pinch"
+    r"(?:d(?:el)?[ _]?[tτ][ _,.({-]*m[ií]n(?:imum|imal|imo|ima|i)?[)}]?|t[ _]?approach|最小(?:传热)?温差"
+    r"|t[ _]?diff[ _]?min|t[ _]?min[ _]?diff|temperaturdifferenz[ _,]*min(?:imal|\.)?|minima\w+ temperatuurverschil"
+    r"|dif+eren[zç]a m[ií]nima d[ie] temperatura|minimalna różnica temperatur"
+    r"|hrat|emat|(?:pinch|global)[ _]?d[ _]?t|d[ _]?t[ _]?pinch"
     r"|min(?:imum|imal|\.)?[ _]*(?:allow\w+ )?(?:temp(?:erature|\.)?[ _]*(?:approach|diff(?:erence|\.)?)"
     r"|approach(?:[ _]*temp(?:erature)?(?: difference)?)?|d[ _]?t|driving force)"
     r"|approach[ _]*temp(?:erature)?|temperature[ _]approach|^approach|pinch temperature difference"
@@ -96,7 +102,10 @@ _SETTINGS = (
     Setting(
         WHOLE,
         "difference",
-        re.compile(r"^\W*(?:d[ _]?t|temperature difference|temperaturdifferenz|driving force)(?=\s*(?:[=:(\[]|$))"),
+        re.compile(
+            r"^\W*(?:d[ _]?tm?|mat|temperature difference|temperaturdifferenz|driving force)(?=\s*(?:[=:(\[]|$))"
+            r"|(?<=[\dkc] )approach\b"
+        ),
         is_vague=True,
     ),
 )
@@ -174,8 +183,8 @@ SCHEMA = Schema(
         ),
         Field.text("fluid", "medium fluide fluido", spare=True, harmless=True),
         Field.number("p_bar", "pressure druck pression presión", spare=True, harmless=True),
-        Field.fraction("x_in", _joined(_FRACTION, _IN), meanings=_VAPOUR_FRACTIONS, spare=True),
-        Field.fraction("x_out", _joined(_FRACTION, _OUT), meanings=_VAPOUR_FRACTIONS, spare=True),
+        Field.fraction("x_in", _joined(_FRACTION, _IN), meanings=VAPOUR_FRACTIONS, spare=True),
+        Field.fraction("x_out", _joined(_FRACTION, _OUT), meanings=VAPOUR_FRACTIONS, spare=True),
         Field.number("start_h", f"{START_NAMES} tstart ts", spare=True),
         Field.number("end_h", f"{END_NAMES} tend tstop tf te", spare=True),
         *DAY_FIELDS,

@@ -81,7 +81,7 @@ def _is_idle(line: Line) -> bool:
     if all(cell != "" and is_empty(cell) for cell in ends) and all(map(is_empty, loads)):
         return True
     if not loads:
-        return False
+        return all(map(_is_nothing, ends)) and line.cell("fluid") == ""
     if not all(map(_is_nothing, loads)):
         return False
     if _is_nothing(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):

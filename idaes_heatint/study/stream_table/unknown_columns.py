@@ -4,23 +4,33 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from idaes_heatint.study.days import days_in
+from idaes_heatint.study.stream_keys import LOADS
 from idaes_heatint.study.stream_table.cases import repeats_streams
-from idaes_heatint.study.stream_table.columns import CASE_NAME, KINDS, SEASONS, SHARE, WHOLE
+from idaes_heatint.study.stream_table.columns import CASE_NAME, KINDS, SEASONS, SHARE, VAPOUR_FRACTIONS, WHOLE
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.activity import truth_of
 from idaes_heatint.tables.cells import Cell, text_of
+from idaes_heatint.tables.headers import Header, stated_unit
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number, percent_figure, values_of
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import Table
-from idaes_heatint.tables.units import folded
+from idaes_heatint.tables.units import folded, quantities_of
 
 _ZONE = re.compile(r"zone|section|site|area|plant|building|location|department|bereich|anlage|atelier|zona", re.I)
-_APPROACH = re.compile(r"(?<![a-z])d[ _]?t(?![ _]?lm|[a-z])|d[ _]?tmin|approach|contrib|pincement|aproxim|grädig")
-_PHASE = re.compile(
-    r"vap|quality|dryness|phase|latent|condens|evapor|boil|dampf|titre|calidad|fase|^x\b|^state|zustand"
+_APPROACH = re.compile(
+    r"(?<![a-z])d[ _]?t(?![ _]?lm|[a-z])|d[ _]?tmin|approach|contrib|pincement|aproxim|grädig|driving force|温差|"
+    r"temperaturdiff|^(dtc|t[ _]?cont|t[ _]?shift|mat)\b|(shift|offset|allowance|margin)\W+[kcf]\W*$"
 )
+_PHASE = re.compile(
+    r"vap|quality|dryness|phase|latent|condens|evapor|boil|dampf|titre|calidad|fase|^x\d?\b|^state|zustand|^vf\d?\b|"
+    r"(liquid|liq\.?|gas)[ _]?frac|wetness"
+)
+_PHASES = VAPOUR_FRACTIONS | {"water": 0.0}
+_SATURATION = re.compile(r"^t[ _]?(sat|dew|bub)|saturation|dew ?point|bubble ?point|sättigung|taupunkt|siede")
+_REMARK_ON_PHASE = re.compile(r"\b(condens(es|ing)|boil(s|ing)|evaporat(es|ing)|kondensiert|verdampft|phase change)\b")
 _CHANGE_OF_PHASE = re.compile(
     r"[ck]ondens|[eé]vapor|boil|vapori|verdampf|sied|two.?phase|\w ?(->|→|/| to ) ?\w|^[vgl]-[vgl]$"
 )
@@ -28,9 +38,23 @@ _MULTIPLIER = re.compile(
     r"^(count|quantity|qty|anzahl|cantidad|quantité)$|(number|no\.?) of (units|lines|trains)|multipl|"
     r"(load|scal\w+|time|duty)[ _]?(factor|faktor)|^(factor|faktor|facteur)$|utili[sz]ation|auslastung"
 )
-_CASE = re.compile(r"(?<![a-z])(case|scenario|season|mode|period|shift|schicht|turno)s?(?![a-z])|fall\b|szenario")
+_CASE = re.compile(
+    r"(?<![a-z])(case|scenario|season|mode|period|shift|schicht|turno)s?(?![a-z])|fall\b|szenario|"
+    r"^(quarter|week|interval|slice|time ?step|option|alternative|plant state|quartal|woche|trimestre)$"
+)
+# What the states of a plant are called, whatever the title above them.
+_STATE_OF_PLANT = re.compile(
+    r"day|night|tag|nacht|jour|nuit|q[1-4]|[se]or|design|turndown|normal|peak|off-?peak|(full|part) ?load|"
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|(nov|dec)(ember)?",
+    re.IGNORECASE,
+)
+_PRICE = re.compile(r"(cost|price|preis|kosten|prix|coût|precio)(?=.*/ ?\(?[km]w)")
 _SEASON = re.compile(rf"(?<![a-z])({SEASONS})(?![a-z])")
-_SWITCH = re.compile(r"a[ck]tiv|includ|exclud|enabl|disabl|operat|\buse|consider|select|betrieb|servic|\brun")
+_SWITCH = re.compile(
+    r"a[ck]tiv|includ|exclud|enabl|disabl|operat|\buse|consider|select|betrieb|servic|\brun|\bcount\b|"
+    r"^(valid|flag|available|relevant|hide|hidden|(is )?process( stream)?)\W*$"
+)
+_MAY_BE_OFF = ("notused", "unused", "ignore", "exclude", "removed", "off", "standby", "idle")
 _TIME = re.compile(r"time|hour|zeit|heure|hora|schedule|window")
 _SPAN_OF_TIME = re.compile(r"\d\d?([:.h]\d\d)? ?h? ?(-|–|to|bis) ?\d\d?([:.h]\d\d)? ?(h|uhr)?", re.IGNORECASE)
 # A column of temperature changes, rounded as people write them, is within this of the true ones.
@@ -51,15 +75,45 @@ def _may_change_phase(title: str, cell: Cell, row: StreamRow) -> bool:
     return bool(_CHANGE_OF_PHASE.search(folded(text_of(cell))) or truth_of(cell))
 
 
+def _hides_latent_heat(title: str, unit: str, cell: Cell, row: StreamRow) -> bool:
+    """Whether a cell shows a change of phase in a row whose load is its flow times a specific heat."""
+    if row.line.cell("cp_kJ_kgK") == "" or any(is_number(row.line.cell(key)) for key in LOADS):
+        return False
+    if not is_number(cell):
+        return bool(_REMARK_ON_PHASE.search(folded(text_of(cell))))
+    if _SATURATION.search(title):
+        ends = [value for key in ("t_in_C", "t_out_C") for value in values_of(row.line.cell(key), ".,")]
+        return any(min(ends, default=0) < value < max(ends, default=0) for value in values_of(cell, ".,"))
+    is_latent = "enthalpy" in quantities_of(unit) and re.match(r"[λrl]\b|lambda", title)
+    return bool(is_latent) and any(values_of(cell, ".,"))
+
+
+def _names_two_phases(row: StreamRow, at: int) -> bool:
+    """Whether a cell and the next say gas and liquid, in a row that has no duty."""
+    words = [letters(text_of(row.line.at(each))) for each in (at, at + 1)]
+    phases = {_PHASES.get(word) for word in words if len(word) > 1}
+    return phases == {0, 1} and not row.values.keys() & {"duty_kW", "fluid"} and at + 1 in row.line.header.unused()
+
+
+def _priced_rows(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> list[str]:
+    """The names of the rows that have a price for their heat, if others have none. Only utilities are bought."""
+    if not _PRICE.search(title):
+        return []
+    priced = [row for row, cell in zip(rows, cells, strict=True) if any(values_of(cell, ".,"))]
+    return [row.name for row in priced if row.load_kW] if len(priced) < len(rows) else []
+
+
 def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bool:
     counts = Counter(cells)
-    if len(counts) < 2 or _ZONE.search(title):
+    if len(counts) < 2 or (_ZONE.search(title) and not _CASE.search(title)):
         return False
     texts = [text_of(cell) for cell in counts if not is_empty(cell)]
     are_labels = all(not is_number(text) or (text.isdigit() and len(text) < 3) for text in texts)
     if len(texts) > 1 and are_labels and _CASE.search(title):
         return True
     if len(texts) > 1 and all(CASE_NAME.fullmatch(text) or (text.isalpha() and days_in(text)) for text in texts):
+        return True
+    if len(texts) > 1 and all(_STATE_OF_PLANT.fullmatch(text) for text in texts) and len(counts) < len(rows):
         return True
     # It does if it parts the rows into a few groups that list the same streams again.
     if 2 * len(counts) > len(rows):
@@ -69,7 +123,8 @@ def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bo
 
 
 def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
-    title = rows[0].line.header.titles[at]
+    header = rows[0].line.header
+    title, unit = header.titles[at] or f"#{at + 1}", stated_unit(header.texts(at))
     cells, plain = [row.line.at(at) for row in rows], folded(title)
     filled = [(cell, row) for cell, row in zip(cells, rows, strict=True) if not is_empty(cell)]
     numbers = [(cell, row) for cell, row in filled if is_number(cell) or percent_figure(cell) is not None]
@@ -77,15 +132,20 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
     def as_(new: str) -> str:
         return table.source.option("columns", new, title)
 
-    if _APPROACH.search(plain) and not all(_is_span(cell, row) for cell, row in numbers):
+    # A file that has lost its Greek letters has Tmin for ΔTmin.
+    is_tmin = re.match(r"\W*t[ _]?min\b", plain) and len({cell for cell, _ in numbers}) == 1
+    if (is_tmin or _APPROACH.search(plain)) and not all(_is_span(cell, row) for cell, row in numbers):
         return (
             f"'{title}' may be a minimum approach. If it is each stream's share, give {as_(SHARE)}; if it is the "
             f"whole approach, give {as_(WHOLE)}; otherwise give {as_('ignore')}."
         )
-    if _PHASE.search(plain) and (row := next((r for cell, r in filled if _may_change_phase(plain, cell, r)), None)):
+    changing = [row for cell, row in filled if _hides_latent_heat(plain, unit, cell, row) or _names_two_phases(row, at)]
+    if _PHASE.search(plain):
+        changing += [row for cell, row in filled if _may_change_phase(plain, cell, row)]
+    if changing:
         return (
-            f"'{title}' suggests that '{row.name}' changes phase, and a heat capacity leaves out that heat. Give such "
-            f"a row its whole load as 'Duty (kW)'; if no row changes phase, give {as_('ignore')}."
+            f"'{title}' suggests that '{changing[0].name}' changes phase, and a heat capacity leaves out that heat. "
+            f"Give such a row its whole load as 'Duty (kW)'; if no row changes phase, give {as_('ignore')}."
         )
     if _MULTIPLIER.search(plain) and any(values_of(cell, ".,") != {1} for cell, _ in numbers):
         return f"'{title}' may multiply the loads. Write the loads with it included; then give {as_('ignore')}."
@@ -100,9 +160,9 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
             f"'{title}' says when the streams run. Write that as two columns, 'Start (h)' and 'End (h)'; to take "
             f"the streams as running together, give {as_('ignore')}."
         )
-    if _SEASON.search(plain) and filled:
+    if (_SEASON.search(plain) and filled) or (_CASE.search(plain) and {"power", "capacity"} & {*quantities_of(unit)}):
         return (
-            f"'{title}' is about one season. Give each stream a row for each season, and name that in a column "
+            f"'{title}' is about one season or case. Give each stream a row for each, and name that in a column "
             f"'Case'; to leave it out, give {as_('ignore')}."
         )
     if _SWITCH.search(plain) and {truth_of(cell) for cell, _ in filled} == {True, False}:
@@ -110,16 +170,43 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
             f"'{title}' may switch rows off. If only those with yes count, give {as_('active')}; if only those with "
             f"no, give {as_('inactive')}; if all do, give {as_('ignore')}."
         )
+    # Heat that is "not used" may be a stream that does not run, or waste heat.
+    if row := next((row for cell, row in filled if letters(text_of(cell)) in _MAY_BE_OFF), None):
+        return (
+            f"'{title}' may say that '{row.name}' does not run. If so, write yes or no for each row in a column "
+            f"'Active' in its place; if all rows count, give {as_('ignore')}."
+        )
     if 0 < sum(KINDS.get(letters(text_of(cell))) == "utility" for cell, _ in filled) < len(rows):
         return (
             f"'{title}' may mark rows as utilities. If so, give {as_('utility')}; if all rows are streams of the "
             f"process, give {as_('ignore')}."
+        )
+    settled = {name.casefold() for name in table.source.options.kinds}
+    if priced := [name for name in _priced_rows(plain, rows, cells) if name.casefold() not in settled]:
+        return (
+            f"'{title}' gives a price to some rows, so they may be utilities. If so, give "
+            f"{table.source.option('kinds', 'utility', *priced)}; otherwise give {as_('ignore')}."
         )
     if _tells_cases(plain, rows, cells):
         return (
             f"'{title}' may tell operating cases apart, which must not be added up. If so, give {as_('case')}; if "
             f"all rows run together, give {as_('ignore')}."
         )
+    return None
+
+
+def _times_question(table: Table, header: Header, rows: Sequence[StreamRow]) -> str | None:
+    """About two neighbouring columns of hours, of which the second is always later, and which differ between rows."""
+    timed = [at for at in header.unused() if "time" in quantities_of(stated_unit(header.texts(at)))]
+    for start, end in pairwise(timed):
+        spans = {tuple(min(values_of(row.line.at(at), ".,"), default=0) for at in (start, end)) for row in rows}
+        if end == start + 1 and len(spans) > 1 and all(first < last for first, last in spans):
+            first, last, option = header.titles[start], header.titles[end], table.source.option
+            renamed = f"{option('columns', 'start_h', first)} {option('columns', 'end_h', last)}"
+            return (
+                f"'{first}' and '{last}' may say when the streams run. If so, give {renamed}; otherwise give "
+                f"{option('columns', 'ignore', first, last)}."
+            )
     return None
 
 
@@ -131,5 +218,13 @@ def ask_about_unknown_columns(table: Table, rows: Sequence[StreamRow]) -> None:
         # A column of hours may hold spans of time, which are no hours a year.
         if (hours := header.columns.get("hours_per_year")) and not any(is_number(row.line.at(hours.at)) for row in own):
             positions.append(hours.at)
-        questions = (_question(table, own, at) for at in positions if own)
+        positions += [at for at, title in enumerate(header.titles) if not title and at not in header.used()]
+        # Under Status or State may stand something else than on and off.
+        if (status := header.columns.get("active")) and "active" not in table.used:
+            positions.append(status.at)
+        # A column p without a unit may count periods.
+        if (pressure := header.columns.get("p_bar")) and not pressure.unit:
+            positions.append(pressure.at)
+        questions = [_question(table, own, at) for at in positions if own]
+        questions.append(_times_question(table, header, own))
         table.questions += [question for question in questions if question]

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.words import listed_rows
@@ -22,7 +22,7 @@ _LEVEL = r"(v?[hml]p|[hmn]d|[hmb]p|(high|medium|low)pressure|live|fresh|boiler|h
 _NUMBERS = r"(\d+(bar[ag]?|psig?|k?pa|c)?)?"
 # These patterns are for the letters of a name. Such a name says that it is a utility, also in brackets.
 _CERTAIN = re.compile(
-    r"([hc]u|q[hc](min)?|((hot|cold|heating|cooling|external)?utility|utilite(chaude|froide)?|"
+    r"([hc]u|u[hc]|(hot|cold)util|q[hc](min)?|((hot|cold|heating|cooling|external)?utility|utilite(chaude|froide)?|"
     r"servicio(caliente|frio)|(heisses|kaltes)?betriebsmittel)(hot|cold)?)\d*"
 )
 _MARKED = re.compile(r"[(\[](hu|cu|(hot |cold )?utility)[)\]]|^(hu|cu|(hot|cold) utility)\d* ?[-:(_]", re.IGNORECASE)
@@ -30,26 +30,31 @@ _MARKED = re.compile(r"[(\[](hu|cu|(hot |cold )?utility)[)\]]|^(hu|cu|(hot|cold)
 _LIKELY = {
     "hot": re.compile(
         rf"{_NUMBERS}({_LEVEL}?(steam|dampf|heizdampf){_LEVEL}?|v?[hml]ps|vapeur{_LEVEL}|vapor(de)?(alta|media|baja))"
-        rf"(supply)?{_NUMBERS}"
+        rf"(supply)?{_NUMBERS}(sat|saturated)?"
     ),
     "cold": re.compile(
         r"(cw|chw|cool(ing)?(tower)?water(cw)?|chilledwater|kuhlwasser|kuehlwasser|eaude(refroidissement|tour)|"
-        r"eauglacee|aguade(enfriamiento|refrigeracion|torre))(supply)?\d*"
+        r"koelwater|acquadiraffreddamento|eauglacee|aguade(enfriamiento|refrigeracion|torre))(supply)?\d*"
     ),
 }
 # These may well be process streams, so only a closed energy balance makes them utilities.
 _POSSIBLE = {
-    "hot": re.compile(r"steam|dampf|vapeur|^vapor$|hotoil|thermaloil|thermool|furnace|fired|fuel|^heater$|^[hml]p\d*$"),
+    "hot": re.compile(
+        r"steam|dampf|vapeur|stoom|^vapore?$|hotoil|thermaloil|thermool|furnace|fired|fuel|^heat(er|ing)$|^[hml]p\d*$"
+    ),
     "cold": re.compile(
-        r"^cw|^cooler$|cool(ing)?water|refrigera|chill|coolingtower|aircool|riverwater|seawater|kaltemittel"
+        r"^cw|^cool(er|ing)$|cool(ing)?water|refrigera|chill|coolingtower|aircool|riverwater|seawater|kaltemittel"
     ),
 }
 # Loads that are rounded to three digits close a balance within this.
 _BALANCE_TOLERANCE = 0.005
+# A hot and a cold stream, and a utility of each kind.
+_FEWEST_WITH_UTILITIES = 4
 
 
 class _Row(Protocol):
     line: Line
+    values: dict[str, Any]
     cases: tuple[str, ...]
 
     @property
@@ -95,6 +100,32 @@ def _is_balanced(rows: Sequence[_Row]) -> bool:
     return all(math.isclose(each["hot"], each["cold"], rel_tol=_BALANCE_TOLERANCE) for each in heat_kW.values())
 
 
+def _outermost(rows: Sequence[_Row]) -> list[_Row]:
+    """The hot row that lies wholly above all others, and the cold one wholly below them, as utilities do."""
+    ends = [(row, [row.values[key] for key in ("t_in_C", "t_out_C") if key in row.values]) for row in rows]
+    ends = [(row, own) for row, own in ends if own]
+    if len(ends) < _FEWEST_WITH_UTILITIES:
+        return []
+    (hottest, above), *below = sorted(ends, key=lambda each: max(each[1]), reverse=True)
+    (coldest, under), *over = sorted(ends, key=lambda each: min(each[1]))
+    found = []
+    if hottest.kind != "cold" and min(above) > max(below[0][1]):
+        found.append(hottest)
+    if coldest.kind != "hot" and max(under) < min(over[0][1]):
+        found.append(coldest)
+    return found
+
+
+def _tell_if_balanced(source: Source, rows: Sequence[_Row]) -> None:
+    outermost = _outermost(rows)
+    if len(outermost) == 2 and _is_balanced(rows):
+        names = [row.name for row in outermost]
+        source.doubts.append(
+            f"The hot and cold loads are equal, as in a table that lists its utilities. If '{names[0]}' and "
+            f"'{names[1]}' are utilities, give {source.option('kinds', 'utility', *names)}."
+        )
+
+
 def _question(source: Source, rows: Sequence[_Row]) -> InputError:
     names, first = list(dict.fromkeys(row.name for row in rows)), rows[0]
     return source.error(
@@ -132,8 +163,19 @@ def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: boo
     elif (likely or possible) and _is_balanced(rows):
         has_both_kinds = len({row.kind for row in certain + likely}) > 1
         if not has_both_kinds or (likely and possible):
-            raise _question(source, likely + possible)
+            # The other utility may have a name that tells nothing.
+            kinds = {row.kind for row in certain + likely + possible}
+            partners = [row for row in _outermost(rows) if row.kind not in kinds and row.name.casefold() not in settled]
+            raise _question(source, likely + possible + partners)
         certain += likely
     elif likely:
         raise _question(source, likely)
+    elif not certain and not settled:
+        _tell_if_balanced(source, rows)
+    in_utility_part = [
+        row for row in rows if is_utility_heading(row.values.get("subsystem", "")) and row not in certain
+    ]
+    if in_utility_part:
+        told = listed_rows(row.line.number for row in in_utility_part)
+        source.doubts.append(f"Counted as process streams, despite the name of their subsystem: {told}.")
     return {row.line.number for row in certain}
