@@ -141,6 +141,11 @@ def test_a_stream_for_every_case_and_again_for_one_is_refused(target):
     assert "row 6 without a case" in target(BY_SEASON + "feed,30,70,50,\n").refusal
 
 
+def test_a_slip_in_the_column_of_cases_makes_no_new_case(target):
+    assert target(table("Case", "1", "1.0", "2", "\uff12")).cases == [("1", 0, 900), ("2", 900, 0)]
+    assert "row 3: its case is '#REF!'" in target(table("Case", "1", "#REF!", "2", "2")).refusal
+
+
 def test_a_case_in_which_nothing_runs(target):
     assert target(BY_SEASON + "reactor,0,0,0,shutdown\n").cases == [*SEASONS, ("shutdown", 0, 0)]
 

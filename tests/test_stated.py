@@ -291,6 +291,22 @@ def test_signs_of_latent_heat_beside_a_specific_heat(target, title, cell, harmle
     assert target(with_column(title, harmless, "", table=table)).utilities == (100, 100)
 
 
+@pytest.mark.parametrize(
+    ("title", "first", "second"),
+    [
+        ("Data quality", 1, 3),
+        ("Boiling point (°C)", 300, 250),
+        ("Vapour pressure (bar)", 0.1, 0.2),
+        ("x (m)", 10, 30),
+        ("Max dT (K)", 30, 40),
+        ("Option", "retrofit", "keep"),
+    ],
+)
+def test_a_column_that_only_sounds_important_does_not_refuse_the_table(target, title, first, second):
+    table = "Stream,Tin (°C),Tout (°C),CP (kW/K)\nHot oil,150,50,10\nfeed,50,150,10\n"
+    assert target(with_column(title, first, second, table=table)).utilities == (100, 100)
+
+
 def test_a_price_on_some_rows_may_mark_utilities(target):
     content = with_column("Cost (EUR/kWh)", "", "", 0.05, table=PLANT + "S,200,199,70\n")
     assert target(content, *target(content).advice()).utilities == (100, 100)

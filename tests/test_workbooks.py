@@ -300,12 +300,13 @@ def test_a_value_with_its_unit_in_json_lines(tmp_path, load):
     [
         ('[{"name": "oil",]', "not valid JSON"),
         ('[{"duty_kW": 1, "duty_kW": 2}]', "'duty_kW' twice"),
+        ("// my plant\n" + json.dumps([OIL]), "not valid JSON.*line 1"),
         ('{"streams": []}', "no list of objects"),
         ("[" * 100_000, "nested too deeply"),
         (json.dumps([OIL, FEED | {"t_in_C": "warm"}]), "row 2: t_in_C is 'warm'"),
         (json.dumps([measured("a", 90, 50, "C", 1, "MW"), measured("b", 90, 50, "C", 1, "kWh")]), "row 2.*'kWh'"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_json_gets_one_message(tmp_path, content, expected):
     assert re.search(expected, run_on(tmp_path, content).refusal)

@@ -14,7 +14,8 @@ from idaes_heatint.tables.sources import Source
 from idaes_heatint.tables.units import quantities_of
 
 _FORM = "a JSON list"
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
+# With a comment or a code fence above it, it is still meant as JSON, and is refused as such.
+_START = re.compile(r'\s*((//|```).*\n\s*)*(\{\s*["}]|\[\s*[{\[\]])')
 _VALUE_KEYS = ("value", "val", "v", "magnitude", "amount", "wert", "valeur", "valor")
 _UNIT_KEYS = ("unit", "units", "u", "uom", "unitofmeasure", "einheit", "unite", "unidad")
 _WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?)(?: |(?=°|\D{2}))(°\w|[^\W\d].{0,15})")
@@ -46,7 +47,7 @@ def _plain(value: Any) -> Cell:
 
 def _measured(amount: Cell, unit: str) -> Cell:
     """An amount that is not plainly one number stays text with its unit, and is refused where it is needed."""
-    if unit == "" or amount == "":
+    if unit == "" or not re.search(r"\d", text_of(amount)):
         return amount
     numbers = values_of(amount, ".,") if "," in str(amount) else values_of(amount, ".")
     return Measured(numbers.pop(), unit) if len(numbers) == 1 else f"{text_of(amount)} {unit}"

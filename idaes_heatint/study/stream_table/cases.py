@@ -1,6 +1,7 @@
 """The operating cases of a stream table, from a column or from headings, and their hours."""
 
 import re
+import unicodedata
 from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ _EVERY_CASE = re.compile(
     r"immer|ganzjahrig|tous|toutes|toujours|toutelannee|todos|todas|ambos|siempre|todoelano"
 )
 _LIST = re.compile(r"\s*(?:[,;/+&]|\b(?:and|und|et|y)\b)\s*")
+# What a spreadsheet or a script leaves where it could not work out a value.
+_FAILED_CELL = re.compile(r"#[A-Z/0]{3,}[!?]?|NaN|nan")
 _RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
 # Under the title Mode, these describe each stream, and no state of the plant.
 _OF_A_STREAM = re.compile(r"batch|continuous|semi\w+|intermittent|(dis)?kontinuierlich|(dis)?continuo?|direct|indirect")
@@ -47,10 +50,14 @@ def _label(table: Table, line: Line, constant: set[int]) -> str | None:
         raise table.source.error(str(error), line.number) from None
     if all(text is None for text in texts):
         return None
+    if failed := next((text for text in texts if text and _FAILED_CELL.fullmatch(text)), None):
+        raise table.source.error(f"its case is '{failed}'; write the name of the case.", line.number)
     named = [text for text in texts if text is not None and not _EVERY_CASE.fullmatch(letters(text))]
     if 0 < len(named) < len(texts):
         titles = " and ".join(f"'{column.title}'" for column in columns)
         raise table.source.error(f"{titles} together name the case; give this row a value in each.", line.number)
+    # The case 1.0 is the case 1, and so is a digit of full width.
+    named = [re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", text)) for text in named]
     return " ".join(" · ".join(named).split())
 
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from idaes_heatint.study.days import days_in
-from idaes_heatint.study.stream_keys import LOADS
 from idaes_heatint.study.stream_table.cases import repeats_streams
 from idaes_heatint.study.stream_table.columns import CASE_NAME, KINDS, SEASONS, SHARE, VAPOUR_FRACTIONS, WHOLE
 from idaes_heatint.study.stream_table.rows import StreamRow
@@ -29,7 +28,8 @@ _PHASE = re.compile(
     r"(liquid|liq\.?|gas)[ _]?frac|wetness"
 )
 _PHASES = VAPOUR_FRACTIONS | {"water": 0.0}
-_SATURATION = re.compile(r"^t[ _]?(sat|dew|bub)|saturation|dew ?point|bubble ?point|sättigung|taupunkt|siede")
+_SATURATION = re.compile(r"^t[ _]?(sat|dew|bub)|saturation|(dew|bubble|boiling) ?point|sättigung|taupunkt|siede")
+_NOT_OF_PHASE = re.compile(r"data|pressure|druck|^state|zustand")
 _REMARK_ON_PHASE = re.compile(r"\b(condens(es|ing)|boil(s|ing)|evaporat(es|ing)|kondensiert|verdampft|phase change)\b")
 _CHANGE_OF_PHASE = re.compile(
     r"[ck]ondens|[eé]vapor|boil|vapori|verdampf|sied|two.?phase|\w ?(->|→|/| to ) ?\w|^[vgl]-[vgl]$"
@@ -38,10 +38,9 @@ _MULTIPLIER = re.compile(
     r"^(count|quantity|qty|anzahl|cantidad|quantité)$|(number|no\.?) of (units|lines|trains)|multipl|"
     r"(load|scal\w+|time|duty)[ _]?(factor|faktor)|^(factor|faktor|facteur)$|utili[sz]ation|auslastung"
 )
-_CASE = re.compile(
-    r"(?<![a-z])(case|scenario|season|mode|period|shift|schicht|turno)s?(?![a-z])|fall\b|szenario|"
-    r"^(quarter|week|interval|slice|time ?step|option|alternative|plant state|quartal|woche|trimestre)$"
-)
+_CASE = re.compile(r"(?<![a-z])(case|scenario|season|mode|period|shift|schicht|turno)s?(?![a-z])|fall\b|szenario")
+# These name cases only if they part the rows into groups.
+_MAY_BE_CASE = re.compile(r"quarter|week|interval|slice|time ?step|option|alternative|plant state|quartal|woche")
 # What the states of a plant are called, whatever the title above them.
 _STATE_OF_PLANT = re.compile(
     r"day|night|tag|nacht|jour|nuit|q[1-4]|[se]or|design|turndown|normal|peak|off-?peak|(full|part) ?load|"
@@ -71,16 +70,22 @@ def _may_change_phase(title: str, cell: Cell, row: StreamRow) -> bool:
     if "duty_kW" in row.values or "fluid" in row.values:
         return False
     if is_number(cell):
-        return any(values_of(cell, ".,")) and not re.search("^state|zustand", title)
+        if _NOT_OF_PHASE.search(title) or _SATURATION.search(title):
+            return False
+        # An x above 1 is a place on a map.
+        largest = 1 if re.match(r"x\d?\b(?!.*%)", title) else math.inf
+        return any(0 < abs(value) <= largest for value in values_of(cell, ".,"))
     return bool(_CHANGE_OF_PHASE.search(folded(text_of(cell))) or truth_of(cell))
 
 
 def _hides_latent_heat(title: str, unit: str, cell: Cell, row: StreamRow) -> bool:
-    """Whether a cell shows a change of phase in a row whose load is its flow times a specific heat."""
-    if row.line.cell("cp_kJ_kgK") == "" or any(is_number(row.line.cell(key)) for key in LOADS):
+    """Whether a cell shows a change of phase in a row whose load comes from a heat capacity."""
+    if "fluid" in row.values or "duty_kW" in row.values:
         return False
     if not is_number(cell):
-        return bool(_REMARK_ON_PHASE.search(folded(text_of(cell))))
+        # A heat capacity flow may include the latent heat; a specific heat does not.
+        is_specific = not is_number(row.line.cell("cp_kW_K"))
+        return is_specific and bool(_REMARK_ON_PHASE.search(folded(text_of(cell))))
     if _SATURATION.search(title):
         ends = [value for key in ("t_in_C", "t_out_C") for value in values_of(row.line.cell(key), ".,")]
         return any(min(ends, default=0) < value < max(ends, default=0) for value in values_of(cell, ".,"))
@@ -105,6 +110,8 @@ def _priced_rows(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> li
 
 def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bool:
     counts = Counter(cells)
+    if 1 < len(counts) < len(rows) and _MAY_BE_CASE.fullmatch(title):
+        return True
     if len(counts) < 2 or (_ZONE.search(title) and not _CASE.search(title)):
         return False
     texts = [text_of(cell) for cell in counts if not is_empty(cell)]
@@ -134,7 +141,8 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
 
     # A file that has lost its Greek letters has Tmin for ΔTmin.
     is_tmin = re.match(r"\W*t[ _]?min\b", plain) and len({cell for cell, _ in numbers}) == 1
-    if (is_tmin or _APPROACH.search(plain)) and not all(_is_span(cell, row) for cell, row in numbers):
+    is_approach = _APPROACH.search(plain) and not re.search(r"\bmax", plain)
+    if (is_tmin or is_approach) and not all(_is_span(cell, row) for cell, row in numbers):
         return (
             f"'{title}' may be a minimum approach. If it is each stream's share, give {as_(SHARE)}; if it is the "
             f"whole approach, give {as_(WHOLE)}; otherwise give {as_('ignore')}."

@@ -156,6 +156,9 @@ def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: boo
             likely.append(row)
         elif row.load_kW and _fits(row, _POSSIBLE, whole=False):
             possible.append(row)
+    if len(rows) - len(certain + likely + possible) < 2:
+        # Without them there would be no process.
+        possible = []
     if has_marked_ones:
         if likely:
             told = listed_rows(row.line.number for row in likely)
