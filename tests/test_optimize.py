@@ -27,8 +27,8 @@ DRYER = [Stream("exhaust", "hot", 60, 40, 900), Stream("reboiler", "cold", 85, 8
 
 def test_dairy_beats_becker(dairy):
     design = dairy.designs[0]
-    assert design.total_cost_per_year <= 136_000
-    assert dairy.bound.value <= design.total_cost_per_year
+    assert design.total_cost_per_year <= 134_500
+    assert 0.05 < dairy.bound.gap < 0.14
     assert dairy.status == "feasible"
     assert 1 <= len(design.machines) <= 6
     assert all(m.superheat_K == m.subcooling_K == 0 for m in design.machines)
@@ -39,7 +39,8 @@ def test_dairy_beats_becker(dairy):
 
 def test_brewery_beats_becker():
     result = optimize(load_example("brewery"))
-    assert result.designs[0].total_cost_per_year <= 345_000
+    assert result.designs[0].total_cost_per_year <= 344_000
+    assert 0.03 < result.bound.gap < 0.095
     assert result.baseline.power_import_kW == pytest.approx(336, rel=0.01)
 
 

@@ -35,7 +35,7 @@ def test_liquid_loop_at_the_published_temperatures():
 
 
 def test_liquid_loop_with_free_temperatures():
-    assert 22_600 <= hi.design_park(variant("liquid-network", "free")).saved_kW <= 37_996
+    assert hi.design_park(variant("liquid-network", "free")).saved_kW == approx(22_768, rel=0.005)
 
 
 @pytest.mark.parametrize(("file", "recovered_kW", "boiler_kW"), [("study", 1290, 1060), ("free", 1543, 807)])
@@ -73,8 +73,9 @@ def test_published_district_designs(design, pipes_EUR, profit_EUR, pumping_kW):
         assert flows == approx([35.77, 154.31, 195.55, 231.32], rel=1e-3)
 
 
-@pytest.mark.parametrize(("file", "floor_EUR"), [("study", 4.18e6), ("design-3", 3.65e6)])
+@pytest.mark.parametrize(("file", "floor_EUR"), [("study", 5.95e6), ("design-3", 5.45e6)])
 def test_district_profit(file, floor_EUR):
+    """The floors lie within 2 % of the best designs known, and above the published 4.18 and 3.65 million."""
     assert hi.design_park(variant("district-heating", file)).profit >= floor_EUR
 
 

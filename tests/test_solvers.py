@@ -22,6 +22,7 @@ from idaes_heatint import CheckError, InputError, NoResultError, Stream, Study
 from idaes_heatint.cli import main
 from idaes_heatint.core import progress
 from idaes_heatint.core.designs import Bound
+from idaes_heatint.flexibility.user_model import UserModel
 from idaes_heatint.solvers import Status, solve_nlp
 from idaes_heatint.solvers.linear import LinearSolver
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
@@ -126,22 +127,31 @@ def test_units_never_change_a_proven_index(units, a, b):
 
 
 def test_a_point_that_is_left_undecided_does_not_count_as_infeasible(monkeypatch):
-    from idaes_heatint.flexibility import boundary, user_model
-    from idaes_heatint.solvers import Outcome
+    """The true limit is a feed of 12, an index of 0.5. No point beyond 11 is decided."""
+    verdict = UserModel.verdict
 
-    for module in (boundary, user_model):
-        for name in ("solve_globally", "solve_nlp"):
-            if hasattr(module, name):
-                monkeypatch.setattr(module, name, lambda *_, **__: Outcome(Status.FAILED, False, "it gave up"))
+    def undecided_beyond_11(model, values, deadline):
+        return None if max(values) > 11 else verdict(model, values, deadline)
+
+    monkeypatch.setattr(UserModel, "verdict", undecided_beyond_11)
     m = pyo.ConcreteModel()
     m.feed, m.steam = pyo.Param(initialize=10, mutable=True), pyo.Var(bounds=(0, 36), initialize=1)
     m.enough = pyo.Constraint(expr=m.steam**2 >= 9 * m.feed**2)
-    try:
-        result = hi.flexibility_index(m, [(m.feed, 4, 4)])
-    except NoResultError as error:
-        assert not isinstance(error, hi.InfeasibleError)
-    else:
-        assert result.flexibility_index is None and not result.index_proven and result.warnings
+    result = hi.flexibility_index(m, [(m.feed, 4, 4)])
+    assert not result.index_proven and result.index_at_most is None
+    assert result.flexibility_index == approx(0.25, abs=0.01)
+
+
+def test_the_index_of_a_reactor():
+    """It is limited by the least conversion, at the highest temperature, with more feed and a slower reaction."""
+    m = pyo.ConcreteModel()
+    m.feed, m.rate = pyo.Param(initialize=45.36, mutable=True), pyo.Param(initialize=12, mutable=True)
+    m.t_K, m.conversion = pyo.Var(bounds=(311, 389), initialize=380), pyo.Var(bounds=(0.9, 0.999), initialize=0.92)
+    reacted = 6 * m.rate * pyo.exp(-555.6 / m.t_K) * 32.04 * (1 - m.conversion)
+    m.balance = pyo.Constraint(expr=m.feed * m.conversion == reacted)
+    most = 6 * math.exp(-555.6 / 389) * 3.204 / 0.9
+    result = hi.flexibility_index(m, [(m.feed, 4.5, 4.5), (m.rate, 1.2, 1.2)])
+    assert result.flexibility_index == approx((12 * most - 45.36) / (4.5 + 1.2 * most), rel=1e-3)
 
 
 def test_scip_does_not_wait_for_its_own_log():
@@ -267,7 +277,8 @@ def test_a_run_that_ends_before_any_design_gives_the_plant_as_it_is(monkeypatch)
     monkeypatch.setattr("idaes_heatint.decomposition.driver._searched", out_of_time)
     result = hi.optimize(Study(streams=DRYER, search={"fluids": ["R717"], "layouts": ["single_stage"]}))
     assert result.status == "time_limit" and "Allow more time" in result.summary
-    assert result.designs[0].operating_cost_per_year == approx(1000 / 0.9 * 0.05 * 8000)
+    assert not result.designs[0].machines
+    assert result.designs[0].operating_cost_per_year == result.baseline.operating_cost_per_year
 
 
 def test_a_bound_above_its_design_is_an_error():

@@ -200,7 +200,8 @@ def test_each_objective_beats_the_cheapest_design_at_its_own_measure(objective, 
     economics = {"hours_per_year": 500}
     cheapest, other = (best(objective=name, economics=economics, search=ONE_PUMP) for name in ("total_cost", objective))
     assert not cheapest.machines
-    assert other.bound.value <= getattr(other, key) < getattr(cheapest, key)
+    assert getattr(other, key) < 0.75 * getattr(cheapest, key)
+    assert other.bound.gap < 0.25
     assert other.total_cost_per_year > cheapest.total_cost_per_year
 
 
@@ -224,8 +225,17 @@ def test_limits_bind(limit, value, measure):
 def test_payback_limit():
     free = best(search=ONE_PUMP, objective="operating_cost").savings.payback_years
     limited = best(search=ONE_PUMP, objective="operating_cost", limits={"payback_years": 0.97 * free})
-    assert not limited.machines or limited.savings.payback_years <= 0.97 * free
+    assert limited.machines and limited.savings.payback_years == pytest.approx(0.97 * free, rel=1e-3)
     assert best(search=ONE_PUMP, limits={"payback_years": 1.1 * free}).machines
+
+
+def test_a_payback_that_no_machine_quite_reaches_leaves_the_plant_as_it_is():
+    given = {"name": "pump", "fluid": "R717", "t_evap_C": 33, "t_cond_C": 92}
+    study = {"machines": [given], "search": NO_SEARCH, "objective": "operating_cost"}
+    payback = best(**study).savings.payback_years
+    assert not best(**study, limits={"payback_years": 0.999 * payback}).machines
+    # The quickest machine of the search misses this by so little that the price of breaking it is below the saving.
+    assert not best(search=ONE_PUMP, objective="operating_cost", limits={"payback_years": 2.3287}).machines
 
 
 @pytest.mark.parametrize(("limits", "fluid"), [({"gwp_max": 1}, "R717"), ({"safety_classes": ["A1"]}, "R1233zd(E)")])
@@ -316,7 +326,8 @@ def test_front_is_ordered_and_checked():
     assert front[0].investment == 0
     assert all(a.operating_cost_per_year > b.operating_cost_per_year for a, b in itertools.pairwise(front))
     assert [d.total_cost_per_year for d in result.designs] == sorted(d.total_cost_per_year for d in front)
-    assert all(design.bound.value <= design.operating_cost_per_year for design in front)
+    assert front[0].bound.gap == pytest.approx(0, abs=1e-6)
+    assert all(design.bound.gap < 0.26 for design in front)
 
 
 def test_front_keeps_its_other_points_when_one_fails():

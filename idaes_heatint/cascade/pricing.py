@@ -51,16 +51,16 @@ class PricedSolution:
 
 
 class PricedCascade:
-    """A relaxed, elastic cascade that takes further units as columns.
+    """A relaxed cascade, elastic unless told otherwise, that takes further units as columns.
 
     Attributes:
         unit_columns: The column that holds the size of each of the problem's own units.
     """
 
-    def __init__(self, problem: Problem, isothermal_levels_C: ArrayLike = ()) -> None:
+    def __init__(self, problem: Problem, isothermal_levels_C: ArrayLike = (), elastic: bool = True) -> None:
         self.problem = problem
         self._model = model = build_cascade(
-            problem, relaxed=True, elastic=True, isothermal_levels_C=isothermal_levels_C
+            problem, relaxed=True, elastic=elastic, isothermal_levels_C=isothermal_levels_C
         )
         self.intervals: Intervals = model.intervals
         self._solver = solver = LinearSolver(model, **_WARM_OPTIONS)
@@ -204,13 +204,13 @@ def heat_price_at(sizing: Sizing, per_kW: float, deadline: Deadline) -> HeatPric
     return cascade.heat_price(cascade.solve(deadline).prices, per_kW)
 
 
-def size_by_tangents(problem: Problem, deadline: Deadline, likely: Mapping[int, float]) -> Sizing:
+def size_by_tangents(problem: Problem, deadline: Deadline, likely: Mapping[int, float], elastic: bool) -> Sizing:
     """Good sizes from linear programmes alone, for a cascade too large to branch on.
 
     Cost laws follow their tangents until the sizes settle, units are dropped while that helps, and then each
     small part load is switched off or raised.
     """
-    cascade, units = PricedCascade(problem), problem.units
+    cascade, units = PricedCascade(problem, elastic=elastic), problem.units
     choices = [u for u, unit in enumerate(units) if unit.is_choice]
     sizes, bound = {u: likely[u] for u in choices if likely.get(u)}, None
     if not sizes:

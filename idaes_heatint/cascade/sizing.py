@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from idaes_heatint.cascade.intervals import Intervals
@@ -12,6 +13,7 @@ from idaes_heatint.cascade.operation import INVESTMENT_GAP
 from idaes_heatint.cascade.pricing import size_by_tangents
 from idaes_heatint.cascade.problem import Problem
 from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
+from idaes_heatint.core.errors import InfeasibleError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.solvers.linear import LinearSolver
 from idaes_heatint.solvers.status import Status
@@ -43,6 +45,7 @@ def size_units(
 ) -> Sizing:
     """The best sizes. Heat that the units cannot serve is reported in the result, not raised.
 
+    Such a result has the status ``OPTIMAL`` only if it is proven that no sizes serve everything.
     Each round adds the sizes found as breakpoints of the cost laws, until the chords are exact there.
 
     Args:
@@ -51,9 +54,33 @@ def size_units(
         node_limit: Stop each round after this many branch-and-bound nodes.
         extend: Adds variables, constraints and costs of its own to each model that is built.
     """
+    size = partial(_size, problem, deadline, likely or {}, start, node_limit, extend)
+    elastic = size(elastic=True)
+    if elastic.serves_all or elastic.status == Status.TIME_LIMIT:
+        return elastic
+    # Breaking a limit by a little may only have been cheaper than keeping it. A model without slack decides that.
+    try:
+        return size(elastic=False)
+    except InfeasibleError:
+        return elastic
+    except TimeLimitError:
+        return replace(elastic, status=Status.TIME_LIMIT)
+    except NoResultError:
+        return replace(elastic, status=Status.WORK_LIMIT)
+
+
+def _size(
+    problem: Problem,
+    deadline: Deadline,
+    likely: Mapping[int, float],
+    start: Mapping[int, float] | None,
+    node_limit: int | None,
+    extend: Callable[[Any], None] | None,
+    elastic: bool,
+) -> Sizing:
     if len(problem.slices) > 1:
         if len(problem.slices) * problem.zones().count * Intervals(problem.all_streams).count > _MOST_ROWS:
-            return size_by_tangents(problem, deadline, start or likely or {})
+            return size_by_tangents(problem, deadline, start or likely, elastic)
         node_limit = node_limit or (_SLICED_NODE_LIMIT if any(map(problem.switches, problem.units)) else None)
     breakpoints: dict[int, set[float]] = defaultdict(set)
 
@@ -61,7 +88,7 @@ def size_units(
         for u, size in sizes:
             breakpoints[u] |= {size * (1 - _NEAR), size * (1 + _NEAR)}
 
-    refine({**(likely or {}), **(start or {})}.items())
+    refine({**likely, **(start or {})}.items())
     for u, sizes in breakpoints.items():
         # One chord up to the largest size would make any growth look cheap, and cost several rounds.
         breakpoints[u] = sizes | {1.5 * max(sizes)}
@@ -70,14 +97,14 @@ def size_units(
         options |= {"mip_max_nodes": node_limit, "mip_rel_gap": 1e-4}
     found, bound, status = None, -math.inf, Status.WORK_LIMIT
     for _ in range(_MAX_ROUNDS):
-        model = build_cascade(problem, breakpoints=breakpoints, elastic=True)
+        model = build_cascade(problem, breakpoints=breakpoints, elastic=elastic)
         if extend:
             extend(model)
         solver = LinearSolver(model, **MIP_OPTIONS, **options)
         if start is not None and len(model.on_chord):
             solver.start_from(_chords_of(model, start, breakpoints, problem))
         outcome = solver.solve(deadline.seconds_left)
-        if found is not None and not outcome.solved:
+        if found is not None and not outcome.solved and outcome.status != Status.INFEASIBLE:
             status = outcome.status
             break
         require_solution(outcome)

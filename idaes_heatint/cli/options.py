@@ -111,7 +111,12 @@ output_options = together(
     json_option,
 )
 time_limit_option = click.option(
-    "--time-limit", type=POSITIVE, default=120.0, show_default=True, metavar="S", help="Seconds of solving."
+    "--time-limit",
+    type=POSITIVE,
+    default=120.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds for the whole run, apart from loading and the report.",
 )
 
 

@@ -14,7 +14,7 @@ INLET, OUTLET = "inlet", "outlet"
 LEAST_APPROACH_K = 0.01
 # A utility whose outlet is a limit stays this far from its partner, K; nearer, the area would grow without end.
 LEAST_OUTLET_APPROACH_K = 2.0
-# Beside a machine whose temperatures are free, it changes by at least this, K; with less, its flow would.
+# Beside a machine whose temperatures are free, it changes by at least this, K; with less, its flow would have no end.
 LEAST_RISE_K = 1.0
 # A required pair exchanges at least this share of the duty of its smaller process stream.
 REQUIRED_SHARE = 0.01
