@@ -18,18 +18,18 @@ EXTRAS = ("test", "ui", "dask")
 PIP_SETTINGS = ("index-url", "extra-index-url", "find-links", "trusted-host", "constraint", "cert")
 # Each dependency is used by at least one of these.
 TESTS = (
-    "tests/test_tables.py",
-    "tests/test_portability.py::test_every_help_and_every_kind_of_result_can_be_printed",
-    "tests/test_saved.py::test_a_saved_result_is_checked_and_reported[optimize.json.gz]",
-    "tests/test_saved.py::test_a_saved_result_is_checked_and_reported[park.json.gz]",
-    "tests/test_plants.py::test_design_is_run_through_every_hour",
-    "tests/test_plants.py::test_paper_dryer_targets",
-    "tests/test_networks.py::test_area_trades_against_energy",
-    "tests/test_evolution.py::test_a_single_design_is_seeded_checked_and_improves_with_work",
-    "tests/test_flexibility.py::test_the_index_of_a_linear_model",
+    "tests/tables/test_tables.py",
+    "tests/cli/test_portability.py::test_every_help_and_every_kind_of_result_can_be_printed",
+    "tests/results/test_saved.py::test_a_saved_result_is_checked_and_reported[optimize.json.gz]",
+    "tests/results/test_saved.py::test_a_saved_result_is_checked_and_reported[park.json.gz]",
+    "tests/cascade/test_plants.py::test_design_is_run_through_every_hour",
+    "tests/cascade/test_plants.py::test_paper_dryer_targets",
+    "tests/hen/test_networks.py::test_area_trades_against_energy",
+    "tests/decomposition/test_evolution.py::test_a_single_design_is_seeded_checked_and_improves_with_work",
+    "tests/flexibility/test_flexibility.py::test_the_index_of_a_linear_model",
     "tests/test_sweeps.py::test_a_lost_worker_costs_one_run",
-    "tests/test_properties.py::test_real_ipopt_solves_the_same_equations",
-    "tests/test_checks.py::test_a_boiler_that_the_optimiser_gets_wrong_is_caught[park]",
+    "tests/properties/test_properties.py::test_real_ipopt_solves_the_same_equations",
+    "tests/checks/test_checks.py::test_a_boiler_that_the_optimiser_gets_wrong_is_caught[park]",
     "tests/test_project.py::test_imports_point_one_way",
 )
 

@@ -18,15 +18,15 @@ from idaes.core.util.exceptions import InitializationError
 
 from idaes_heatint import solvers
 from idaes_heatint.checks.cycles import check_cycle
-from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.errors import HeatIntError, InputError
 from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.catalogue import REFRIGERANTS
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.thermo.segments import cuts_within
-from idaes_heatint.thermo.sums import Batch, Sums
+from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles
 from idaes_heatint.unit_models.machines import add_machine
 from idaes_heatint.unit_models.solving import new_flowsheet
 
@@ -153,7 +153,7 @@ def against_tespy(batch_size: int = 10_000) -> None:
     """Time the same change of the condensing temperature in both."""
 
     def direct(t_cond_C: object, t_evap_C: object = PLAIN.t_evap_C) -> np.ndarray:
-        sums = Sums(Batch.of(PLAIN, t_cond_C=t_cond_C, t_evap_C=t_evap_C))
+        sums = ShortcutCycles(Batch.of(PLAIN, t_cond_C=t_cond_C, t_evap_C=t_evap_C))
         return sums.heat_out / sums.power
 
     def grid(number: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from idaes_heatint import Study, load_example, optimize
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.plant import Plant
-from idaes_heatint.core.slicing import slices_of
+from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.thermo.catalogue import with_catalogues
 
 

@@ -13,7 +13,7 @@ from idaes.models.unit_models import Flash, Heater
 from pyomo.network import Arc
 
 from idaes_heatint import HeatIntegration, extract_streams, solvers, target
-from idaes_heatint.core.utilities import StreamUtility
+from idaes_heatint.schema.utilities import StreamUtility
 
 FEED_MOL_S, BOILED_MOL_S = 100.0, 60.0
 DT_MIN_K = 10.0

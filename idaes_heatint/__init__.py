@@ -6,9 +6,12 @@ Public names resolve on first use, because IDAES and CoolProp each take seconds 
 from importlib import import_module
 from typing import Any
 
+from idaes_heatint.aliases import serve_moved_modules
 from idaes_heatint.core.progress import without_collection
 
 __version__ = "0.1.0"
+
+serve_moved_modules()
 
 _HOMES = {
     "CheckError": "core.errors",
@@ -17,7 +20,7 @@ _HOMES = {
     "InputError": "core.errors",
     "NoResultError": "core.errors",
     "Stream": "core.streams",
-    "Study": "core.study",
+    "Study": "schema.study",
     "target": "cascade.targets",
     "CoolPropParameterBlock": "properties",
     "Compressor": "unit_models",
@@ -42,15 +45,15 @@ _HOMES = {
     "design_park": "park.design",
     "assess_flexibility": "flexibility.analysis",
     "flexibility_index": "flexibility.index",
-    "Evolution": "core.evolution",
+    "Evolution": "schema.evolution",
     "optimize_parameters": "decomposition.evolution",
-    "sweep": "maps",
-    "savings": "maps",
-    "Country": "core.savings",
-    "Replacement": "core.savings",
+    "sweep": "sensitivity",
+    "savings": "sensitivity",
+    "Country": "schema.savings",
+    "Replacement": "schema.savings",
     "load_study": "study",
     "load_result": "study",
-    "check_result": "rechecking",
+    "check_result": "checks.any_result",
     "fluid_streams": "thermo.fluid_streams",
     "read_streams": "study",
     "write_report": "report",

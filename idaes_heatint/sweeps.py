@@ -87,7 +87,7 @@ class _Store:
             progress.warning(f"Run {number + 1} is not saved in {self._folder}, and would be repeated: {error}")
 
 
-class _Batch:
+class _Runs:
     def __init__(
         self, function: Any, inputs: Sequence[Any], store: _Store | None, deadline: Deadline, label: str | None
     ) -> None:
@@ -171,7 +171,7 @@ def run_each(
     """
     inputs = list(inputs)
     store = None if folder is None else _Store(Path(folder), function, inputs, returns)
-    batch = _Batch(function, inputs, store, Deadline(time_limit_s), label)
+    batch = _Runs(function, inputs, store, Deadline(time_limit_s), label)
     batch.tell(f", read from {folder}" if batch.runs else "")
     # As an exception, the end of time also stops the local workers.
     with suppress(TimeoutError):

@@ -19,7 +19,7 @@ def dairy():
 @pytest.fixture
 def real_ipopt(tmp_path, monkeypatch):
     """Puts an `ipopt` executable first on the PATH."""
-    script = Path(__file__).with_name("ipopt_from_casadi.py")
+    script = Path(__file__).parent / "support" / "ipopt_from_casadi.py"
     if os.name == "nt":
         (tmp_path / "ipopt.bat").write_text(f'@"{sys.executable}" "{script}" %*\n')
     else:

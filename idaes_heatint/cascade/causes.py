@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError, UnservedError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.sections import Limits, Search
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import LoopSearch
+from idaes_heatint.schema.limits import Limits
+from idaes_heatint.schema.machines import Search
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import LoopSearch
 
 # Whether every stream of a study can be served by a deadline. It may raise NoResultError for "no".
 Serves = Callable[[Study, Deadline], bool]

@@ -12,7 +12,7 @@ from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 
 
-class Row(NamedTuple):
+class PinchCandidate(NamedTuple):
     """A place where the cascade may pinch: just above a corner, or just below it, in the slice ``when``."""
 
     corner: int
@@ -64,7 +64,7 @@ class Corners:
         self.high = np.array([corner(s.t_high_K, shift) for s, shift in zip(segments, shifts, strict=True)])
         self.fixed = np.array([isinstance(temperature, float | int) for temperature in self.temperatures])
         inlets = (
-            Row(h, False, t) if sign > 0 else Row(c, True, t)
+            PinchCandidate(h, False, t) if sign > 0 else PinchCandidate(c, True, t)
             for t, sign, c, h in zip(when, self.sign, self.low.tolist(), self.high.tolist(), strict=True)
         )
         self.rows = sorted(set(inlets))
@@ -75,13 +75,13 @@ class Corners:
         self.values = np.array([pyo.value(temperature) for temperature in self.temperatures])
         self.duties = np.array([pyo.value(segment.duty_kW) for segment in self.segments])
 
-    def sides(self, row: Row, rank: NDArray[np.intp]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def sides(self, row: PinchCandidate, rank: NDArray[np.intp]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which segments lie wholly above a row, and which span it, if the corners have these ranks from below."""
         here, low, high = rank[row.corner], rank[self.low], rank[self.high]
         whole = (low > here) | ((low == here) & ((high > here) | row.below))
         return whole, ~whole & (high > here)
 
-    def shares_above(self, row: Row, rank: NDArray[np.intp]) -> NDArray[np.float64]:
+    def shares_above(self, row: PinchCandidate, rank: NDArray[np.intp]) -> NDArray[np.float64]:
         """The present share of each segment's duty that lies above a row."""
         whole, spanning = self.sides(row, rank)
         top, span = self.values[self.high], self.values[self.high] - self.values[self.low]

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.operation import weighted
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import require_solution
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.results import ProposedLoop
-from idaes_heatint.core.transfer import LoopSearch
+from idaes_heatint.results.targets import ProposedLoop
+from idaes_heatint.schema.transfer import LoopSearch
 from idaes_heatint.solvers.linear import LinearSolver
 
 # Rows of heat, kW, and shifted temperature, °C, from the cold end.
@@ -21,7 +21,7 @@ _SMALL = 1e-7
 _SHARES = 40
 
 
-def envelope(problem: Problem, deadline: Deadline) -> tuple[Curve, Curve]:
+def envelope(problem: CascadeProblem, deadline: Deadline) -> tuple[Curve, Curve]:
     """The pickup and the delivery curve of a problem with one slice.
 
     A relay zone may pass heat between any streams. In turn, the goal is minimised, then the heat through the

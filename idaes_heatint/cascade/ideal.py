@@ -3,23 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.envelope import envelope, proposed_loops
 from idaes_heatint.cascade.limits import storage_limits
-from idaes_heatint.cascade.problem import Goal, Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.checks.heat_flow import check_least_utility
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.results import RestrictedTargets
 from idaes_heatint.core.streams import ZERO_C, Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import Slice
-from idaes_heatint.core.transfer import Storage
 from idaes_heatint.core.units import Unit
+from idaes_heatint.results.targets import RestrictedTargets
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
+from idaes_heatint.schema.transfer import Storage
 from idaes_heatint.solvers.status import Status
 
 
-def _ideal(study: Study, streams: Sequence[Stream], units: Sequence[Unit] = ()) -> Problem:
+def _ideal(study: Study, streams: Sequence[Stream], units: Sequence[Unit] = ()) -> CascadeProblem:
     """The streams with a common hot and cold utility that reach every temperature."""
     ends = [end for stream in (*streams, *(s for unit in units for s in unit.streams)) for end in stream.shifted_C]
     hottest, coldest = max(ends) + 1, max(min(ends) - 1, 1e-3 - ZERO_C)
@@ -27,10 +28,12 @@ def _ideal(study: Study, streams: Sequence[Stream], units: Sequence[Unit] = ()) 
     # A trace of cost lets soft demands take what they can. With tanks it would reward their losses instead.
     trace = 0.0 if any(unit.is_tank for unit in units) else 1e-3
     cooling = Unit("cold utility", (Stream("cold utility", "cold", coldest, coldest, 1, 0),), fuel_kW=trace)
-    return Problem(tuple(streams), (heating, cooling, *units), Goal(fuel=1), restrictions=study.restrictions())
+    return CascadeProblem(
+        tuple(streams), (heating, cooling, *units), Weights(fuel=1), restrictions=study.restrictions()
+    )
 
 
-def _least(problem: Problem, deadline: Deadline) -> tuple[float, float]:
+def _least(problem: CascadeProblem, deadline: Deadline) -> tuple[float, float]:
     sizing = size_units(problem, deadline)
     if sizing.status != Status.OPTIMAL or not sizing.serves_all:
         raise NoResultError(f"the targets were not found in time ({sizing.status}).")

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from idaes_heatint.cascade.problem import Goal, Limit
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Storage
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.problem import Limit
 from idaes_heatint.core.units import Unit
-from idaes_heatint.core.utilities import Technology, alternatives_limit
-from idaes_heatint.core.water import BALANCE, WaterSupply, quality_limit
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Storage
+from idaes_heatint.schema.utilities import Technology, alternatives_limit
+from idaes_heatint.schema.water import BALANCE, WaterSupply, quality_limit
 
 # An excess is priced like unserved heat. These make it the dearer, so that a message can name the heat.
 _PER_KW = 0.1
@@ -49,9 +50,9 @@ def study_limits(study: Study, units: Sequence[Unit]) -> Iterator[Limit]:
     if limits.budget < math.inf:
         yield Limit.budget(limits.budget)
     if limits.power_import_kW < math.inf:
-        yield Limit("the power import", high=limits.power_import_kW, weights=Goal(power_import=1), per_kW=_PER_KW)
+        yield Limit("the power import", high=limits.power_import_kW, weights=Weights(power_import=1), per_kW=_PER_KW)
     if limits.power_export_kW < math.inf:
-        yield Limit("the power export", high=limits.power_export_kW, weights=Goal(power_export=-1), per_kW=_PER_KW)
+        yield Limit("the power export", high=limits.power_export_kW, weights=Weights(power_export=-1), per_kW=_PER_KW)
 
     def linked(name: str, low: float, high: float) -> Limit:
         amounts = (abs(amount) / u.throughput_kW for u in units for used, amount in u.uses if used == name and amount)

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.operation import add_power_balance, add_sizes, limit_places, limited_sum, weighted
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.zones import Zones
-from idaes_heatint.core.economics import CostLaw
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.progress import without_collection
 from idaes_heatint.core.streams import Stream
 
@@ -25,7 +25,7 @@ _ROUND_OFF = 1e-11
 
 @without_collection
 def build_cascade(
-    problem: Problem,
+    problem: CascadeProblem,
     *,
     breakpoints: Breakpoints | None = None,
     relaxed: bool = False,
@@ -60,7 +60,7 @@ def build_cascade(
     return model
 
 
-def objective_of(model: Any, problem: Problem) -> Any:
+def objective_of(model: Any, problem: CascadeProblem) -> Any:
     """The goal, the price of what is missing, and a trace for each kW that is moved."""
     moved = sum(
         piece.share * unit.throughput_kW * load
@@ -74,7 +74,7 @@ def objective_of(model: Any, problem: Problem) -> Any:
     return weighted(model, problem, problem.goal) + problem.tie_break * moved + problem.shortfall_price * missing
 
 
-def _add_limits(model: Any, problem: Problem, elastic: bool) -> None:
+def _add_limits(model: Any, problem: CascadeProblem, elastic: bool) -> None:
     """An ``excess`` is in terms of kW."""
     places = limit_places(problem)
     sides = [(*place, side) for place in places for side in ("above", "below")]
@@ -89,7 +89,7 @@ def _add_limits(model: Any, problem: Problem, elastic: bool) -> None:
     model.limit = pyo.Constraint(places, rule=row)
 
 
-def process_heat(model: Any, problem: Problem, streams: list[Stream]) -> Any:
+def process_heat(model: Any, problem: CascadeProblem, streams: list[Stream]) -> Any:
     """The net heat of some process streams, by slice, zone and interval."""
     alike: dict[tuple[Any, ...], list[Stream]] = defaultdict(list)
     for stream in streams:
@@ -100,7 +100,7 @@ def process_heat(model: Any, problem: Problem, streams: list[Stream]) -> Any:
     return heat
 
 
-def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
+def _add_heat_balances(model: Any, problem: CascadeProblem, elastic: bool) -> None:
     """One row for each slice, zone and interval."""
     intervals, zones, top = model.intervals, model.zones, model.intervals.count - 1
     slices = range(len(problem.slices))
@@ -144,11 +144,11 @@ def _add_heat_balances(model: Any, problem: Problem, elastic: bool) -> None:
     )
 
 
-def _proportional_investment(model: Any, problem: Problem) -> Any:
+def _proportional_investment(model: Any, problem: CascadeProblem) -> Any:
     return sum(unit.investment(1) * model.size[u] for u, unit in enumerate(problem.units) if not unit.is_choice)
 
 
-def _add_relaxed_choices(model: Any, problem: Problem) -> None:
+def _add_relaxed_choices(model: Any, problem: CascadeProblem) -> None:
     share = {
         u: model.size[u] / largest
         for u, unit in enumerate(problem.units)
@@ -161,7 +161,7 @@ def _add_relaxed_choices(model: Any, problem: Problem) -> None:
     _count(model, problem, share)
 
 
-def _add_choices(model: Any, problem: Problem, breakpoints: Breakpoints) -> None:
+def _add_choices(model: Any, problem: CascadeProblem, breakpoints: Breakpoints) -> None:
     """A unit that runs lies on one chord of its cost law. Chords of a concave law never overstate it."""
     chords: dict[int, list[tuple[float, float]]] = {}
     for u, unit in enumerate(problem.units):
@@ -204,7 +204,7 @@ def _chord(law: CostLaw, basis: float, low: float, high: float) -> tuple[float, 
     return intercept, slope
 
 
-def _count(model: Any, problem: Problem, running: dict[int, Any]) -> None:
+def _count(model: Any, problem: CascadeProblem, running: dict[int, Any]) -> None:
     most = {"machines": problem.max_machines, "loops": problem.max_loops}
     model.count = pyo.Var(list(most), bounds=lambda _, group: (0, most[group] if most[group] < np.inf else None))
     model.count_sum = pyo.Constraint(
@@ -218,7 +218,7 @@ def _count(model: Any, problem: Problem, running: dict[int, Any]) -> None:
         model.candidates.add(sum(on for u, on in running.items() if problem.units[u].among == among) <= among[1])
 
 
-def _add_switches(model: Any, problem: Problem) -> None:
+def _add_switches(model: Any, problem: CascadeProblem) -> None:
     """In each slice a unit is off, or runs at its least part load or above."""
     places = [(u, t) for u, t in model.part_load if problem.switches(problem.units[u])]
     model.running = pyo.Var(places, domain=pyo.Binary)

@@ -8,13 +8,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.problem import Goal, Limit, Problem
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.problem import CascadeProblem, Limit
 
 # The share by which chords may understate the investment in the end. Limits on it keep that much in hand.
 INVESTMENT_GAP = 1e-5
 
 
-def add_sizes(model: Any, problem: Problem) -> None:
+def add_sizes(model: Any, problem: CascadeProblem) -> None:
     """Add ``size`` by unit, and ``loads``: for each slice, the variable that holds each unit's load.
 
     With one slice, or for a rigid unit, the load is the size.
@@ -38,7 +39,7 @@ def add_sizes(model: Any, problem: Problem) -> None:
     _add_tanks(model, problem)
 
 
-def _add_tanks(model: Any, problem: Problem) -> None:
+def _add_tanks(model: Any, problem: CascadeProblem) -> None:
     """A tank's load is what it holds at the end of a slice. One that is not on offer holds nothing."""
     flows = defaultdict(list)
     for u, unit in enumerate(problem.units):
@@ -67,25 +68,25 @@ def add_power_balance(model: Any, drawn_kW: Sequence[Any]) -> None:
     )
 
 
-def _running(model: Any, problem: Problem, goal: Goal, t: int) -> Any:
+def _running(model: Any, problem: CascadeProblem, goal: Weights, t: int) -> Any:
     rates = ((goal.of_running(unit), load) for unit, load in zip(problem.units, model.loads[t], strict=True))
-    traded = goal.power_import * model.power_import[t] - goal.power_export * model.power_export[t]
+    traded = goal.of_power(model.power_import[t], model.power_export[t])
     return sum((rate * load for rate, load in rates if rate), traded)
 
 
-def weighted(model: Any, problem: Problem, goal: Goal) -> Any:
+def weighted(model: Any, problem: CascadeProblem, goal: Weights) -> Any:
     """A goal in terms of the loads, the power traded and ``investment``."""
-    running = (_running(model, problem, goal.in_slice(piece), t) for t, piece in enumerate(problem.slices))
+    running = (_running(model, problem, goal.in_case(piece), t) for t, piece in enumerate(problem.slices))
     return sum(running, goal.investment * model.investment)
 
 
-def limit_places(problem: Problem) -> list[tuple[int, int]]:
+def limit_places(problem: CascadeProblem) -> list[tuple[int, int]]:
     """The number of the limit and of the slice for each row. A limit on the whole year has the slice -1."""
     slices = range(len(problem.slices))
     return [(n, t) for n, limit in enumerate(problem.limits) for t in (slices if limit.each_slice else [-1])]
 
 
-def limited_sum(model: Any, problem: Problem, limit: Limit, t: int) -> Any:
+def limited_sum(model: Any, problem: CascadeProblem, limit: Limit, t: int) -> Any:
     """The sum that a limit bounds, less what units outside the problem use."""
     if not limit.each_slice:
         return weighted(model, problem, limit.weights) + limit.weights.investment * INVESTMENT_GAP * model.investment

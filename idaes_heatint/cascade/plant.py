@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass, replace
 
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, given_offers
 from idaes_heatint.cascade.limits import study_limits, with_uses
-from idaes_heatint.cascade.offers import Offer, given_offers
-from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Goal, Limit, Problem
+from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, CascadeProblem, Limit
 from idaes_heatint.cascade.reading import Sizing
-from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.streams import with_approach
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import Slice
+from idaes_heatint.schema.slicing import slices_of
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
 
 
 @dataclass(frozen=True)
 class Choice:
     """Machines, and the cascade's sizes with them. They are the last of its units, in the same order."""
 
-    offers: tuple[Offer, ...]
+    offers: tuple[CandidateMachine, ...]
     sizing: Sizing
 
     @property
@@ -25,7 +26,7 @@ class Choice:
         return len(self.sizing.sizes) - len(self.offers)
 
     @property
-    def running(self) -> list[tuple[Offer, float]]:
+    def running(self) -> list[tuple[CandidateMachine, float]]:
         """The machines that run, with the heat that each releases, kW."""
         sizes = self.sizing.sizes[self.utility_count :]
         return [(offer, size) for offer, size in zip(self.offers, sizes, strict=True) if size > 0]
@@ -50,17 +51,17 @@ class Plant:
     """
 
     study: Study
-    problem: Problem
-    given: tuple[Offer, ...]
+    problem: CascadeProblem
+    given: tuple[CandidateMachine, ...]
 
     @classmethod
     def of(cls, study: Study) -> "Plant":
         """The plant of a study from ``with_catalogues``. A limit on the payback is left to ``with_payback``."""
         units = tuple(with_uses(study, unit) for unit in study.utility_units())
-        problem = Problem(
+        problem = CascadeProblem(
             with_approach(study.streams, study.dt_min_K),
             units,
-            Goal.of(study.objective, study.economics),
+            Weights.of(study.objective, study.economics),
             study.search.max_machines,
             tuple(study_limits(study, units)),
             slices_of(study),
@@ -69,7 +70,7 @@ class Plant:
         )
         return cls(study, problem, tuple(given_offers(study)))
 
-    def changed(self, goal: Goal | None = None, *limits: Limit) -> "Plant":
+    def changed(self, goal: Weights | None = None, *limits: Limit) -> "Plant":
         """The plant with another goal, and further limits."""
         problem = replace(self.problem, goal=goal or self.problem.goal, limits=(*self.problem.limits, *limits))
         return replace(self, problem=problem)
@@ -80,7 +81,7 @@ class Plant:
 
     def with_payback(self, years: float, baseline_cost_per_year: float) -> "Plant":
         """The plant whose investment must come back from its savings within ``years``."""
-        weights = replace(Goal.of("operating_cost", self.study.economics) * years, investment=1.0)
+        weights = replace(Weights.of("operating_cost", self.study.economics) * years, investment=1.0)
         # The slack lets a design that buys nothing pass despite round-off.
         high = years * (baseline_cost_per_year + 1e-9 * abs(baseline_cost_per_year))
         return self.changed(

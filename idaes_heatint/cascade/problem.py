@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.aliases import former_names
 from idaes_heatint.cascade.zones import Zones
-from idaes_heatint.core.economics import Economics
 from idaes_heatint.core.restrictions import Party, Restrictions
-from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.time import Slice
 from idaes_heatint.core.units import Unit
+from idaes_heatint.schema.time import Slice
 
 # Among equally good answers the cascade takes the one that moves least heat, at this share of `price_scale`.
 _TIE_BREAK = 1e-8
@@ -18,59 +19,6 @@ _SHORTFALL = 300.0
 _SIZE_CAP = 10.0
 # The order of what equipment costs for each kW of heat, only to scale prices.
 INVESTMENT_PER_KW = 2000.0
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Weights: of a kW of fuel, of bought and sold power, of cost per hour, of investment, of a kW of exergy.
-
-    Attributes:
-        per_price: The weight of a kW for each unit of its price, so that slices can have prices of their own.
-        per_co2: Likewise for each kg of CO2 in a kWh of power.
-    """
-
-    fuel: float = 0.0
-    power_import: float = 0.0
-    power_export: float = 0.0
-    running_cost: float = 0.0
-    investment: float = 0.0
-    exergy: float = 0.0
-    per_price: float = 0.0
-    per_co2: float = 0.0
-
-    @classmethod
-    def of(cls, objective: Objective, economics: Economics) -> "Goal":
-        """Money, t of CO2 or GJ of primary energy a year, or kW of exergy brought in."""
-        e, hours = economics, economics.hours_per_year
-        if objective == "co2":
-            return cls(e.fuel_co2_kg_kWh, e.power_co2_kg_kWh, e.power_co2_kg_kWh, per_co2=1) * (hours / 1e3)
-        if objective == "primary_energy":
-            return cls(e.fuel_primary_MJ_kWh, e.power_primary_MJ_kWh, e.power_primary_MJ_kWh) * (hours / 1e3)
-        if objective == "exergy_loss":
-            return cls(1, 1, 1, exergy=1)
-        operating = cls(e.fuel_price_per_kWh, e.power_price_per_kWh, e.export_price_per_kWh, 1, per_price=1) * hours
-        return replace(operating, investment=e.annuity if objective == "total_cost" else 0.0)
-
-    def __mul__(self, factor: float) -> "Goal":
-        return Goal(*(factor * weight for weight in vars(self).values()))
-
-    def in_slice(self, piece: Slice) -> "Goal":
-        """The weights of what runs during one slice."""
-        own = {}
-        if self.per_price:
-            prices = piece.fuel_price_per_kWh, piece.power_price_per_kWh, piece.export_price_per_kWh
-            keys = "fuel", "power_import", "power_export"
-            own = {key: self.per_price * price for key, price in zip(keys, prices, strict=True) if price is not None}
-            own["power_export"] = min(
-                own.get("power_export", self.power_export), own.get("power_import", self.power_import)
-            )
-        if self.per_co2 and piece.power_co2_kg_kWh is not None:
-            own = dict.fromkeys(("power_import", "power_export"), self.per_co2 * piece.power_co2_kg_kWh)
-        return replace(self, **own) * piece.share
-
-    def of_running(self, unit: Unit) -> float:
-        """What running a unit at size 1 adds, apart from its power."""
-        return self.fuel * unit.fuel_kW + self.running_cost * unit.cost_per_hour + self.exergy * unit.exergy_kW
 
 
 @dataclass(frozen=True)
@@ -86,7 +34,7 @@ class Limit:
     name: str
     low: float = -math.inf
     high: float = math.inf
-    weights: Goal = Goal()
+    weights: Weights = Weights()
     per_kW: float = 1.0
     each_slice: bool = True
     given: tuple[tuple[str, str | None, float], ...] = ()
@@ -94,11 +42,11 @@ class Limit:
     @classmethod
     def budget(cls, amount: float) -> "Limit":
         """A limit on the investment."""
-        return cls("the budget", high=amount, weights=Goal(investment=1), per_kW=INVESTMENT_PER_KW, each_slice=False)
+        return cls("the budget", high=amount, weights=Weights(investment=1), per_kW=INVESTMENT_PER_KW, each_slice=False)
 
 
 @dataclass(frozen=True)
-class Problem:
+class CascadeProblem:
     """Process streams with their approach shares, and the units on offer.
 
     Attributes:
@@ -110,7 +58,7 @@ class Problem:
 
     streams: tuple[Stream, ...]
     units: tuple[Unit, ...]
-    goal: Goal
+    goal: Weights
     max_machines: float = math.inf
     limits: tuple[Limit, ...] = ()
     slices: tuple[Slice, ...] = (Slice(),)
@@ -137,7 +85,7 @@ class Problem:
         """Whether a unit's size is more than the highest of its loads."""
         return unit.is_choice or unit.cost_law is not None or self.switches(unit)
 
-    def with_units(self, *units: Unit) -> "Problem":
+    def with_units(self, *units: Unit) -> "CascadeProblem":
         """The same problem with more units on offer."""
         return replace(self, units=(*self.units, *units))
 
@@ -173,3 +121,7 @@ class Problem:
         """The unit's own limit, or one far beyond the plant; on/off choices need a finite one."""
         cap = _SIZE_CAP * self.duty_kW / unit.throughput_kW
         return max(unit.size_min, min(unit.size_max, 100 * cap) if unit.size_max < math.inf else cap)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from idaes_heatint.cascade.operation import weighted
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.streams import Kind, Stream
@@ -60,7 +60,7 @@ class Sizing:
         missing_kW: All that is unserved or in excess, summed over the slices.
     """
 
-    problem: Problem
+    problem: CascadeProblem
     status: Status
     sizes: tuple[float, ...]
     loads: tuple[tuple[float, ...], ...]
@@ -149,7 +149,9 @@ def shares_used(streams: tuple[Stream, ...], zones: Zones, used_kW: dict[tuple[i
     return tuple(shares)
 
 
-def _shortfalls(model: Any, problem: Problem, loads: list[tuple[float, ...]], floor: float) -> Iterator[Shortfall]:
+def _shortfalls(
+    model: Any, problem: CascadeProblem, loads: list[tuple[float, ...]], floor: float
+) -> Iterator[Shortfall]:
     for (t, zone, kind), unserved in model.unserved.items():
         if unserved.value <= floor:
             continue
@@ -168,7 +170,7 @@ def _shortfalls(model: Any, problem: Problem, loads: list[tuple[float, ...]], fl
         yield Shortfall(kind, unserved.value, float(edge), tuple(beyond), problem.slices[t].name * (len(loads) > 1))
 
 
-def read_sizing(model: Any, problem: Problem, outcome: Outcome) -> Sizing:
+def read_sizing(model: Any, problem: CascadeProblem, outcome: Outcome) -> Sizing:
     """The record of a solved model from ``build_cascade``."""
     floor, units = NEGLIGIBLE * problem.duty_kW, problem.units
     loads = [

@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from idaes_heatint.cascade.duals import size_by_tangents
 from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.operation import INVESTMENT_GAP
-from idaes_heatint.cascade.pricing import size_by_tangents
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
 from idaes_heatint.core.errors import InfeasibleError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
@@ -35,7 +35,7 @@ _MAX_ROUNDS = 30
 
 
 def size_units(
-    problem: Problem,
+    problem: CascadeProblem,
     deadline: Deadline,
     *,
     likely: Mapping[int, float] | None = None,
@@ -70,7 +70,7 @@ def size_units(
 
 
 def _size(
-    problem: Problem,
+    problem: CascadeProblem,
     deadline: Deadline,
     likely: Mapping[int, float],
     start: Mapping[int, float] | None,
@@ -123,7 +123,7 @@ def _size(
 
 
 def _chords_of(
-    model: Any, sizes: Mapping[int, float], breakpoints: Mapping[int, set[float]], problem: Problem
+    model: Any, sizes: Mapping[int, float], breakpoints: Mapping[int, set[float]], problem: CascadeProblem
 ) -> list[tuple[Any, float]]:
     def chord(u: int) -> int:
         unit = problem.units[u]

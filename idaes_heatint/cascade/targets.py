@@ -8,15 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 from idaes_heatint import pinch
+from idaes_heatint.accounting.cases import weighted_mean
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.results import CaseTargets, MeanUtilities, SliceTargets, TargetResult, TimeTargets
-from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study, plant_study
-from idaes_heatint.core.time import Slice
-from idaes_heatint.core.transfer import Storage
-from idaes_heatint.core.water import least_purchase_kg_s
 from idaes_heatint.pinch.targets import require_streams
+from idaes_heatint.results.targets import CaseTargets, MeanUtilities, SliceTargets, TargetResult, TimeTargets
+from idaes_heatint.schema.slicing import mean_streams, slices_of
+from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.time import Slice
+from idaes_heatint.schema.transfer import Storage
+from idaes_heatint.schema.water import least_purchase_kg_s
 
 
 def target(
@@ -113,7 +114,7 @@ def _targets(study: Study, deadline: Deadline) -> TargetResult:
     if study.water:
         sized = {utility.name for utility in study.utilities}
         flows = [flow for flow in study.water if flow.unit not in sized]
-        more["water_kg_s"] = sum(piece.share * least_purchase_kg_s(flows, piece) for piece in slices)
+        more["water_kg_s"] = weighted_mean(slices, (least_purchase_kg_s(flows, piece) for piece in slices))
     return result.model_copy(update=more)
 
 
@@ -144,9 +145,7 @@ def _time_targets(study: Study, streams: Sequence[Stream], slices: Sequence[Slic
     return TimeTargets(
         time_average=mean(*least(averages)),
         enlarged_approach=mean(*least(list(map(enlarged, streams, averages)))),
-        time_slice=mean(
-            *(sum(p.share * kW for p, kW in zip(slices, side, strict=True)) for side in zip(*each, strict=True))
-        ),
+        time_slice=mean(*(weighted_mean(slices, side) for side in zip(*each, strict=True))),
         with_storage=stored,
         slices=tuple(
             SliceTargets(slice=p, hot_utility_kW=hot, cold_utility_kW=cold)

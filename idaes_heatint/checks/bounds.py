@@ -1,7 +1,7 @@
 """Checks a lower bound against what the design reaches."""
 
-from idaes_heatint.checks.requiring import ROUND_OFF, require, require_close
-from idaes_heatint.core.designs import Bound
+from idaes_heatint.checks.assertions import ROUND_OFF, require, require_close
+from idaes_heatint.results.designs import Bound
 
 # A gap is relative to the design's value, or to this if that is zero.
 _LEAST_VALUE = 1e-9

@@ -4,9 +4,9 @@ from typing import Any
 
 from CoolProp import CoolProp
 
-from idaes_heatint.checks.requiring import require, require_close
-from idaes_heatint.core.cycles import Component, Cycle, StatePoint
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.core.errors import CheckError
+from idaes_heatint.results.cycles import Component, Cycle, StatePoint
 
 _KELVIN = 273.15
 _TEMPERATURE_K = 0.01

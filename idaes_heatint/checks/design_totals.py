@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from idaes_heatint.checks.assertions import require, require_figures
 from idaes_heatint.checks.money import MONEY, annuity
-from idaes_heatint.checks.requiring import require, require_figures
-from idaes_heatint.core.designs import Design, Operation, OptimizeResult
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.designs import Design, Operation, OptimizeResult
+from idaes_heatint.schema.study import Study
 
 
 def check_totals(design: Design, study: Study, operation: Sequence[Operation], exchanger_investment: float) -> None:

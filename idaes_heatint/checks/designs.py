@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from idaes_heatint.accounting.economics import Objective
+from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.design_totals import check_penalty, check_savings_of, check_totals
 from idaes_heatint.checks.estimates import check_exchanger_estimate
@@ -12,14 +14,12 @@ from idaes_heatint.checks.heat_flow import HEAT
 from idaes_heatint.checks.machines import check_machines
 from idaes_heatint.checks.networks import check_network, check_same_heat
 from idaes_heatint.checks.operation import check_operation, check_process, operation_of
-from idaes_heatint.checks.requiring import at_most, require, require_close
 from idaes_heatint.checks.utilities import Equipment, equipment_of
 from idaes_heatint.checks.utility_use import check_selection, check_use
-from idaes_heatint.core.designs import Design, Operation, OptimizeResult
-from idaes_heatint.core.networks import Network
-from idaes_heatint.core.sections import Objective
-from idaes_heatint.core.slicing import mean_streams
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.designs import Design, Operation, OptimizeResult
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.schema.slicing import mean_streams
+from idaes_heatint.schema.study import Study
 
 # The figure of a design that each objective minimises.
 _FIGURES: dict[Objective, str] = {

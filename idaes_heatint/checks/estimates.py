@@ -7,14 +7,14 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.exchangers import log_mean_K
 from idaes_heatint.checks.money import MONEY, annuity, investment_in
-from idaes_heatint.checks.requiring import require, require_close, require_figures
-from idaes_heatint.core.designs import Design
-from idaes_heatint.core.mass_results import WaterResult
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.designs import Design
+from idaes_heatint.results.water import WaterResult
+from idaes_heatint.schema.networks import Exchangers
+from idaes_heatint.schema.study import Study
 
 # Heat below this share of the whole is a solver's round-off: it needs no area, and does not bridge a pinch.
 _NO_HEAT = 1e-6
@@ -45,7 +45,7 @@ def _bands(ranges_C: Sequence[tuple[float, float]], duties_kW: Sequence[float]) 
         yield _Band(high_C, low_C, heats_kW)
 
 
-class _Stretch(NamedTuple):
+class _CurvePiece(NamedTuple):
     """A straight piece of a composite curve. It starts at ``start_kW``, counted from the curve's cold end."""
 
     start_kW: float
@@ -58,14 +58,14 @@ class _Stretch(NamedTuple):
         return self.low_C + (self.high_C - self.low_C) * (heat_kW - self.start_kW) / self.duty_kW
 
 
-def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_Stretch]:
+def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_CurvePiece]:
     ranges_C = [(min(s.t_in_C, s.t_out_C), max(s.t_in_C, s.t_out_C)) for s in streams]
     stretches, start_kW = [], 0.0
     for band in reversed(list(_bands(ranges_C, [stream.duty_kW for stream in streams]))):
         duty_kW = sum(band.heats_kW.values())
         if duty_kW > 0:
             films = sum(kW / (streams[number].h_kW_m2K or default_h_kW_m2K) for number, kW in band.heats_kW.items())
-            stretches.append(_Stretch(start_kW, duty_kW, band.low_C, band.high_C, films / duty_kW))
+            stretches.append(_CurvePiece(start_kW, duty_kW, band.low_C, band.high_C, films / duty_kW))
             start_kW += duty_kW
     return stretches
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from idaes_heatint.checks.requiring import ROUND_OFF, require, require_close
-from idaes_heatint.core.networks import LEAST_APPROACH_K, Exchanger, Flow, Part
+from idaes_heatint.checks.assertions import ROUND_OFF, require, require_close
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.results.network_graph import Exchanger, ExchangerZone, Flow
+from idaes_heatint.schema.networks import LEAST_APPROACH_K
 
 # Tolerances: of a temperature, K, and of an area, as a share of it.
 KELVIN, AREA = 1e-4, 1e-5
@@ -109,7 +110,7 @@ def _need(duty_kW: float, hot: Side, cold: Side) -> Need:
     return Need(area_m2, float(differences_K.min()), margin_K)
 
 
-def _end_differences_K(part: Part) -> tuple[float, float]:
+def _end_differences_K(part: ExchangerZone) -> tuple[float, float]:
     return part.t_hot_in_C - part.t_cold_out_C, part.t_hot_out_C - part.t_cold_in_C
 
 

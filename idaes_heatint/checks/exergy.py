@@ -2,9 +2,9 @@
 
 import math
 
-from idaes_heatint.checks.requiring import require, require_close, require_figures
-from idaes_heatint.core.cycles import Cycle, Exergy
+from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.core.streams import ZERO_C, Stream
+from idaes_heatint.results.cycles import Cycle, Exergy
 
 
 def exergy_given_kW(stream: Stream, t_ambient_C: float) -> float:

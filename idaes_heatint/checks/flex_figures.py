@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
+from idaes_heatint.checks.assertions import ROUND_OFF, require_close, require_figures
 from idaes_heatint.checks.exchangers import KELVIN, log_mean_K
-from idaes_heatint.checks.requiring import ROUND_OFF, require_close, require_figures
-from idaes_heatint.core.flex_results import FlexPoint, FlexResult
-from idaes_heatint.core.networks import Exchanger, Network
-from idaes_heatint.core.park_results import ParkResult
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult
+from idaes_heatint.results.network_graph import Exchanger, Network
+from idaes_heatint.results.park import ParkResult
 
 # Of a bypass, which comes from a root search: the tolerance on the share of the flow.
 _BYPASS = 1e-6

@@ -3,18 +3,18 @@
 import math
 from collections import defaultdict
 
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.checks.flex_figures import check_figures, check_ranking
 from idaes_heatint.checks.network_records import check_records
 from idaes_heatint.checks.networks import check_price, check_rated
 from idaes_heatint.checks.park import check_park
-from idaes_heatint.checks.requiring import require, require_close
-from idaes_heatint.core.controls import Controls
-from idaes_heatint.core.disturbing import disturbed, network_parameter, pipe_capacities, ranged
-from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RatedNetwork
-from idaes_heatint.core.flexibility import Flexibility
-from idaes_heatint.core.mass_ports import Ports
-from idaes_heatint.core.networks import Flow, Network
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult, RatedNetwork
+from idaes_heatint.results.network_graph import Flow, Network
+from idaes_heatint.results.recourse import Controls
+from idaes_heatint.results.uncertainty import disturbed, network_parameter, pipe_capacities, ranged
+from idaes_heatint.schema.flexibility import Flexibility
+from idaes_heatint.schema.mass_ports import Ports
+from idaes_heatint.schema.study import Study
 
 _KELVIN, _CLOSE, _INDEX = 2e-3, 1e-4, 0.01
 

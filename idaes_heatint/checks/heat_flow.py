@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.core.streams import Stream
 
 HEAT = 1e-6

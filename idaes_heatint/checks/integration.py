@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from idaes_heatint.checks.assertions import require_close, require_figures
 from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.checks.money import annuity
-from idaes_heatint.checks.requiring import require_close, require_figures
 from idaes_heatint.checks.utilities import equipment_of
-from idaes_heatint.core.results import IntegrationResult
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.integration import IntegrationResult
+from idaes_heatint.schema.study import Study
 
 # A nonlinear solver may leave a load this share of all duties below zero, which the result gives as zero.
 _TRACE = 1e-6

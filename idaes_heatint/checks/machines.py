@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
 from idaes_heatint.checks.money import MONEY, investment_in
-from idaes_heatint.checks.requiring import at_most, require, require_close
-from idaes_heatint.core.designs import Machine
-from idaes_heatint.core.equipment import fluid_breaches, window_breaches
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.designs import Machine
+from idaes_heatint.results.operating_limits import fluid_breaches, window_breaches
+from idaes_heatint.schema.study import Study
 
 
 def _check_machine(machine: Machine, study: Study) -> None:

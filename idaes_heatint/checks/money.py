@@ -1,6 +1,6 @@
 """The checkers' own sums of money."""
 
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.study import Study
 
 MONEY = 1e-7
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idaes_heatint.checks.assertions import ROUND_OFF, require, require_close
 from idaes_heatint.checks.exchangers import KELVIN, Need, Side, check_exchanger, heat_above_kW, temperatures_C
-from idaes_heatint.checks.requiring import ROUND_OFF, require, require_close
-from idaes_heatint.core.networks import INLET, OUTLET, Exchanger, Flow, Network
+from idaes_heatint.results.network_graph import Exchanger, Flow, Network
+from idaes_heatint.schema.networks import INLET, OUTLET
 
 # The shares of a flow that meet at a node add up this exactly.
 _SHARE = 1e-9

@@ -5,18 +5,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.exchangers import AREA, KELVIN, Side
 from idaes_heatint.checks.heat_flow import HEAT, check_matches, may_meet
 from idaes_heatint.checks.money import MONEY, annuity, investment_in
 from idaes_heatint.checks.network_records import check_records
-from idaes_heatint.checks.requiring import require, require_close, require_figures
 from idaes_heatint.checks.utility_use import utility_costs
-from idaes_heatint.core.network_results import Match, NetworkResult, RatingResult
-from idaes_heatint.core.networks import OUTLET, REQUIRED_SHARE, Exchanger, Flow, Network
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.network_graph import Exchanger, Flow, Network
+from idaes_heatint.results.networks import Match, NetworkResult, RatingResult
+from idaes_heatint.schema.networks import OUTLET, REQUIRED_SHARE, Exchangers
+from idaes_heatint.schema.study import Study
 
 
 def _check_limits(network: Network, study: Study) -> None:

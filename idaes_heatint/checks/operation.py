@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow
-from idaes_heatint.checks.requiring import at_most, require, require_close
 from idaes_heatint.checks.utilities import Equipment
-from idaes_heatint.core.designs import Design, Operation
-from idaes_heatint.core.slicing import slices_of
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Storage
-from idaes_heatint.core.utilities import Technology
-from idaes_heatint.core.water import DRAIN, WaterSupply
+from idaes_heatint.results.designs import Design, Operation
+from idaes_heatint.schema.slicing import slices_of
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Storage
+from idaes_heatint.schema.utilities import Technology
+from idaes_heatint.schema.water import DRAIN, WaterSupply
 
 
 def operation_of(design: Design, study: Study) -> Sequence[Operation]:

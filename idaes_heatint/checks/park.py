@@ -7,24 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow, heat_above
 from idaes_heatint.checks.money import investment_in
 from idaes_heatint.checks.networks import check_network, check_network_result, check_same_heat
 from idaes_heatint.checks.park_accounts import SiteTrade, check_accounts, mean_over_periods
 from idaes_heatint.checks.park_pipes import Trade, check_park_pipes
-from idaes_heatint.checks.requiring import require, require_close, require_figures
 from idaes_heatint.checks.utilities import equipment_of
 from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
 from idaes_heatint.checks.water import check_allocation, check_water, water_cost_per_hour
-from idaes_heatint.core.clusters import Cluster, cluster_study, clusters_of
-from idaes_heatint.core.mass_ports import Ports
-from idaes_heatint.core.mass_results import WaterResult, stream_name
-from idaes_heatint.core.networks import Exchanger
-from idaes_heatint.core.park import Park, ParkPeriod
-from idaes_heatint.core.park_results import ParkResult, SiteAccount, SiteState
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream, with_approach
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.network_graph import Exchanger
+from idaes_heatint.results.park import ParkResult, SiteAccount, SiteState
+from idaes_heatint.results.water import WaterResult, stream_name
+from idaes_heatint.schema.clusters import Cluster, cluster_study, clusters_of
+from idaes_heatint.schema.mass_ports import Ports
+from idaes_heatint.schema.networks import Exchangers
+from idaes_heatint.schema.park import Park, ParkPeriod
+from idaes_heatint.schema.study import Study
 
 _MONEY = 1e-6
 # No exchanger with a network comes closer than this, unless the network states its own approach.

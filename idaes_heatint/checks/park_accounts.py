@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from idaes_heatint.checks.requiring import at_most, require_figures
-from idaes_heatint.core.park import Park
-from idaes_heatint.core.park_results import BuiltNetwork, ParkResult
-from idaes_heatint.core.study import Study
+from idaes_heatint.checks.assertions import at_most, require_figures
+from idaes_heatint.results.park import BuiltNetwork, ParkResult
+from idaes_heatint.schema.park import Park
+from idaes_heatint.schema.study import Study
 
 # By the name of a network and of a site: the mean of what the site gives and of what it takes, kW or kg/s.
 SiteTrade = dict[tuple[str, str], Sequence[float]]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.checks.requiring import require, require_close
-from idaes_heatint.core.park import Park, ParkNetwork
-from idaes_heatint.core.park_results import NetworkState, ParkResult, Pipe
+from idaes_heatint.checks.assertions import require, require_close
+from idaes_heatint.results.park import NetworkState, ParkResult, Pipe
+from idaes_heatint.schema.park import Park, ParkNetwork
 
 # By network and period, and then by node: what the sites give and what they take, kW or kg/s.
 Trade = dict[tuple[str, int], dict[str, NDArray[np.float64]]]

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.checks.heat_flow import check_least_utility
 from idaes_heatint.checks.operation import check_process
-from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.checks.targets import check_targets
-from idaes_heatint.core.results import TargetResult
-from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study
+from idaes_heatint.results.targets import TargetResult
+from idaes_heatint.schema.slicing import mean_streams, slices_of
+from idaes_heatint.schema.study import Study
 
 
 def check_saved_targets(result: TargetResult) -> tuple[str, ...]:

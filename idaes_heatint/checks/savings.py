@@ -1,9 +1,10 @@
 """Checks the savings of a heat pump."""
 
+from idaes_heatint.checks.assertions import require_figures
 from idaes_heatint.checks.money import annuity_of
-from idaes_heatint.checks.requiring import require_figures
-from idaes_heatint.core.savings import CountrySavings, Replacement, SavingsResult
 from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.results.savings import CountrySavings, SavingsResult
+from idaes_heatint.schema.savings import Replacement
 
 # These are closed formulas, with no solver in them.
 _ARITHMETIC = 1e-9

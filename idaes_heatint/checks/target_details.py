@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from idaes_heatint.checks.assertions import at_most, require, require_close, require_figures
 from idaes_heatint.checks.heat_flow import HEAT, check_least_with_soft
-from idaes_heatint.checks.requiring import at_most, require, require_close, require_figures
-from idaes_heatint.core.results import RestrictedTargets, TargetResult, TimeTargets
-from idaes_heatint.core.slicing import mean_streams, slices_of
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import Slice
+from idaes_heatint.results.targets import RestrictedTargets, TargetResult, TimeTargets
+from idaes_heatint.schema.slicing import mean_streams, slices_of
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
 
 # The ideal utilities lie this far beyond all streams, and so may the envelope.
 _BEYOND_K = 1.0

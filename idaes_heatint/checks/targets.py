@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from idaes_heatint.core.errors import CheckError
-from idaes_heatint.core.results import TargetResult
 from idaes_heatint.core.streams import LEVEL_DECIMALS, Stream
+from idaes_heatint.results.targets import TargetResult
 
 _TICKS_PER_K = 10**LEVEL_DECIMALS
 _QUANTA_PER_KW = 2**200

@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
+from idaes_heatint.checks.assertions import require
 from idaes_heatint.checks.exergy import exergy_given_kW
-from idaes_heatint.checks.requiring import require
-from idaes_heatint.core.carnot_engines import CarnotEngines, Steps
 from idaes_heatint.core.streams import ZERO_C, Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Loop, Storage
-from idaes_heatint.core.utilities import Boiler, Engine, StreamUtility, Surroundings, Technology, UtilityBase
-from idaes_heatint.core.water import DRAIN, WaterSupply
+from idaes_heatint.schema.carnot_engines import CarnotEngines, Steps
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Loop, Storage
+from idaes_heatint.schema.utilities import Boiler, Engine, StreamUtility, Surroundings, Technology, UtilityBase
+from idaes_heatint.schema.water import DRAIN, WaterSupply
 
 _WATER_CP_KJ_KGK = 4.18
 _WATER_KG_M3 = 1000.0

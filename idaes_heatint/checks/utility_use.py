@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from idaes_heatint.checks.assertions import ROUND_OFF, require, require_close, require_figures
 from idaes_heatint.checks.money import MONEY, investment_in
-from idaes_heatint.checks.requiring import ROUND_OFF, require, require_close, require_figures
 from idaes_heatint.checks.utilities import Equipment, equipment_of
-from idaes_heatint.core.carnot_engines import CarnotEngines
-from idaes_heatint.core.designs import UtilityUse
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Loop, Pumping
+from idaes_heatint.results.designs import UtilityUse
+from idaes_heatint.schema.carnot_engines import CarnotEngines
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Loop, Pumping
 
 
 class UtilityCosts(NamedTuple):

@@ -4,20 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.estimates import water_estimate_per_year
 from idaes_heatint.checks.money import annuity
 from idaes_heatint.checks.networks import check_network, check_pairs, check_same_heat, utility_streams
-from idaes_heatint.checks.requiring import require, require_close, require_figures
 from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
 from idaes_heatint.checks.water_heat import check_extractions
 from idaes_heatint.checks.water_pipes import FLOW, check_pipes, mixed
-from idaes_heatint.core.carnot_engines import CarnotEngines
-from idaes_heatint.core.mass import Treatment
-from idaes_heatint.core.mass_ports import End, Port, Ports
-from idaes_heatint.core.mass_results import MassLink, Node, WaterResult
-from idaes_heatint.core.park_results import SiteState
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.results.park import SiteState
+from idaes_heatint.results.water import MassLink, Node, WaterResult
+from idaes_heatint.schema.carnot_engines import CarnotEngines
+from idaes_heatint.schema.mass import Treatment
+from idaes_heatint.schema.mass_ports import End, Port, Ports
 
 _QUALITY, _MONEY = 1e-5, 1e-6
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow, check_matches
-from idaes_heatint.checks.requiring import require, require_close
 from idaes_heatint.checks.water_pipes import KELVIN, approach_share_K
-from idaes_heatint.core.mass_ports import Origin, Ports
-from idaes_heatint.core.mass_results import WaterResult, stream_name
 from idaes_heatint.core.streams import Kind
+from idaes_heatint.results.water import WaterResult, stream_name
+from idaes_heatint.schema.mass_ports import Origin, Ports
 
 
 def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:

@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from idaes_heatint.checks.requiring import require, require_close
+from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.core.errors import CheckError
-from idaes_heatint.core.mass import Quality
-from idaes_heatint.core.mass_ports import Ports
-from idaes_heatint.core.mass_results import MassPipe, WaterResult
+from idaes_heatint.results.water import MassPipe, WaterResult
+from idaes_heatint.schema.mass import Quality
+from idaes_heatint.schema.mass_ports import Ports
 
 FLOW, KELVIN = 1e-6, 1e-3
 

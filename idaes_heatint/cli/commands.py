@@ -27,13 +27,13 @@ from idaes_heatint.cli.output import write_line
 from idaes_heatint.cli.parsing import cluster, country, varied
 from idaes_heatint.cli.running import Commands, deliver, stdout_to_stderr
 from idaes_heatint.cli.solver_option import nlp_solver_option
-from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
-from idaes_heatint.core.results import Result
-from idaes_heatint.core.savings import Replacement
 from idaes_heatint.examples import copy_example, example_names, example_path
 from idaes_heatint.examples.template import write_template
 from idaes_heatint.report.describe import describe
+from idaes_heatint.results.base import Result
+from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.schema.savings import Replacement
 from idaes_heatint.study import load_result
 
 

@@ -10,12 +10,12 @@ from typing import Any, TypeVar, get_args
 import click
 from pydantic import BaseModel, ValidationError
 
-from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, LayoutName
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.mass_results import Level
 from idaes_heatint.core.progress import progress
-from idaes_heatint.core.study import Study
 from idaes_heatint.examples import example_names, example_path
+from idaes_heatint.results.water import Level
+from idaes_heatint.schema.cycles import LAYOUT_DEFAULTS, LayoutName
+from idaes_heatint.schema.study import Study
 from idaes_heatint.study import load_study
 from idaes_heatint.study.faults import explain
 from idaes_heatint.tables.sources import TableOptions

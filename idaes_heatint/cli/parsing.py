@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.savings import Country
-from idaes_heatint.maps.studies import MAX_POINTS
+from idaes_heatint.schema.savings import Country
+from idaes_heatint.sensitivity.study_sweep import MAX_POINTS
 from idaes_heatint.study.faults import explain
 
 _CONNECTING_S = 10

@@ -17,8 +17,8 @@ from idaes_heatint.cli.interrupts import INTERRUPTED
 from idaes_heatint.cli.output import write_line
 from idaes_heatint.core.errors import HeatIntError, InputError
 from idaes_heatint.core.progress import progress
-from idaes_heatint.core.results import Result
 from idaes_heatint.report import prepare_folder, print_summary, write_report
+from idaes_heatint.results.base import Result
 from idaes_heatint.study.faults import explain
 
 BAD_INPUT, NO_RESULT = 2, 3

@@ -24,14 +24,14 @@ LEAST_RUN_S = 5.0
 
 
 @dataclass
-class _Run:
+class _TimedRun:
     """When a call of a public function must end, and the run that it is part of."""
 
     end: float
-    outer: "_Run | None"
+    outer: "_TimedRun | None"
 
 
-_run: ContextVar[_Run | None] = ContextVar("run", default=None)
+_run: ContextVar[_TimedRun | None] = ContextVar("run", default=None)
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def timed_run(time_limit_s: float) -> Iterator[None]:
     """Within the block, no ``Deadline`` lies beyond the time limit and its overrun, nor beyond that of an outer run."""
     outer = _run.get()
     end = time.monotonic() + max(_OVERRUN * time_limit_s, LEAST_RUN_S)
-    token = _run.set(_Run(end if outer is None else min(end, outer.end), outer))
+    token = _run.set(_TimedRun(end if outer is None else min(end, outer.end), outer))
     try:
         yield
     finally:

@@ -10,7 +10,7 @@ NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 # An upper limit, which `inf` lifts.
-Limit = Annotated[float, Field(ge=0)]
+UpperLimit = Annotated[float, Field(ge=0)]
 
 
 def _number_is_a_range(value: Any) -> Any:
@@ -23,7 +23,7 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
-Range = Annotated[tuple[NotNegative, Limit], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
+Range = Annotated[tuple[NotNegative, UpperLimit], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
 CelsiusRange = Annotated[tuple[Celsius, Celsius], BeforeValidator(_number_is_a_range), AfterValidator(_ordered)]
 # A name, which may be written as a whole number.
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

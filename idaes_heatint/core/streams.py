@@ -12,6 +12,8 @@ AMBIENT_C = 15.0
 DEFAULT_DT_MIN_K = 10.0
 # Shifted temperatures are rounded to this many decimals, so that 60.1 - 1.2 and 56.9 + 2 are one level.
 LEVEL_DECIMALS = 7
+# With a smaller change of temperature, round-off would spoil the logarithm in a stream's entropy.
+_ISOTHERMAL_K = 1e-6
 
 Kind = Literal["hot", "cold"]
 
@@ -114,8 +116,11 @@ class Stream:
     def exergy_kW(self, t_ambient_C: float) -> float:
         """The exergy that the stream gives up, kW; negative if it gains some (Becker 2012, eqs. 3.1, 3.2)."""
         t_in, t_out = self.t_in_C + ZERO_C, self.t_out_C + ZERO_C
-        mean_K = (t_in - t_out) / math.log(t_in / t_out) if abs(t_in - t_out) > 1e-6 else t_in
-        return self.sign * self.duty_kW * (1 - (t_ambient_C + ZERO_C) / mean_K)
+        entropy_kW_K = self.duty_kW / t_in
+        if abs(t_in - t_out) > _ISOTHERMAL_K:
+            cp_kW_K = self.duty_kW / (t_in - t_out)
+            entropy_kW_K = cp_kW_K * math.log(t_in / t_out)
+        return self.sign * (self.duty_kW - (t_ambient_C + ZERO_C) * entropy_kW_K)
 
     def scaled(self, factor: float) -> "Stream":
         """The same stream with ``factor`` times the flow."""

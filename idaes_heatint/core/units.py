@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from idaes_heatint.core.economics import CostLaw
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.streams import Stream
 
 

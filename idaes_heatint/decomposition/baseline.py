@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 
-from idaes_heatint.cascade.offers import Offer, approach_of
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.problem import Goal
-from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.designs import Design, Penalty
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.results.designs import Design, Penalty
+from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.faults import valid_sums
 
 # The first that can reach the temperatures serves.
@@ -24,7 +24,7 @@ def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Ch
     """The baseline design, or None if the existing equipment cannot serve the plant, and a description."""
     existing = tuple(unit for unit in plant.problem.units if not unit.new)
     # It runs as cheaply as it can, whatever the design is to achieve.
-    problem = replace(plant.problem, units=existing, goal=Goal.of("operating_cost", plant.study.economics))
+    problem = replace(plant.problem, units=existing, goal=Weights.of("operating_cost", plant.study.economics))
     offers = [(offer, 0.0) for offer in plant.given if offer.cost_law is None]
     description = "Full heat recovery with the existing utilities" + (" and machines" if offers else "")
     choice = validator.size(problem, offers, deadline)
@@ -37,7 +37,9 @@ def baseline(plant: Plant, validator: Validator, deadline: Deadline) -> tuple[Ch
             valid_sums(chiller)
         except InputError as error:
             raise InputError(f"baseline.chiller: {error}") from None
-        choice = validator.size(problem, [*offers, (Offer("baseline chiller", chiller, "baseline"), 0.0)], deadline)
+        choice = validator.size(
+            problem, [*offers, (CandidateMachine("baseline chiller", chiller, "baseline"), 0.0)], deadline
+        )
         description += (
             f", plus a chiller where cooling water is too warm ({chiller.fluid}, {chiller.t_evap_C:g} to "
             f"{chiller.t_cond_C:g} °C, efficiency {chiller.efficiency:g}). That chiller counts as paid for, "

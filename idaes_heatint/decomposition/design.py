@@ -1,23 +1,23 @@
 """The record of a design, with its costs and what it saves."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
-from idaes_heatint.cascade.offers import Offer, loop_unit, placed
+from idaes_heatint.accounting.economics import Economics
+from idaes_heatint.accounting.totals import energy_totals
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, loop_unit, placed
 from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.reading import Sizing
-from idaes_heatint.core.cycles import Cycle
-from idaes_heatint.core.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
-from idaes_heatint.core.economics import Economics
-from idaes_heatint.core.networks import Network
-from idaes_heatint.core.slicing import mean_streams
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.pinch.area import area_target, unit_target
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.schema.slicing import mean_streams
+from idaes_heatint.schema.study import Study
 
 
 def _names(study: Study, noun: str) -> Iterator[str]:
@@ -83,7 +83,9 @@ def _utilities(study: Study, choice: Choice, network: Network | None) -> dict[in
     return uses
 
 
-def machine_of(study: Study, offer: Offer, cycle: Cycle, unit: Unit, size_kW: float, mean_kW: float) -> Machine:
+def machine_of(
+    study: Study, offer: CandidateMachine, cycle: Cycle, unit: Unit, size_kW: float, mean_kW: float
+) -> Machine:
     """The record of an offer that can release ``size_kW``, and on average releases ``mean_kW``."""
     return Machine(
         **dict(placed(study, offer, cycle.scaled(size_kW / cycle.heat_out_kW), offer.name)),
@@ -122,9 +124,13 @@ def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Ne
         )
         for t, (piece, loads) in enumerate(zip(sizing.problem.slices, sizing.loads, strict=True))
     ]
-    totals = [_yearly(each, each.slice.economics(study.economics)) for each in operation]
-    money, co2_t, primary_GJ, fuel_kW, import_kW, export_kW = map(math.fsum, zip(*totals, strict=True))
-    money += sum(use.cost_per_year for use in utilities.values())
+    energy = energy_totals(
+        study.economics,
+        sizing.problem.slices,
+        fuel_kW=[each.fuel_kW for each in operation],
+        power_kW=[each.power_kW for each in operation],
+    )
+    money = energy.cost_per_year + sum(use.cost_per_year for use in utilities.values())
     process = sizing.process_streams
     offered = [[stream] for use in utilities.values() for stream in use.streams]
     at_mean = [m.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in machines.values()]
@@ -137,33 +143,19 @@ def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Ne
     return Design(
         operating_cost_per_year=money,
         investment=investment,
-        total_cost_per_year=money + study.economics.annuity * investment,
-        fuel_kW=fuel_kW,
-        power_import_kW=import_kW,
-        power_export_kW=export_kW,
-        co2_t_per_year=co2_t,
-        primary_energy_GJ_per_year=primary_GJ,
-        exergy_loss_kW=exergy_kW + fuel_kW + import_kW - export_kW,
+        total_cost_per_year=study.economics.total_annual_cost(money, investment),
+        fuel_kW=energy.fuel_kW,
+        power_import_kW=energy.power_import_kW,
+        power_export_kW=energy.power_export_kW,
+        co2_t_per_year=energy.co2_t_per_year,
+        primary_energy_GJ_per_year=energy.primary_energy_GJ_per_year,
+        exergy_loss_kW=exergy_kW + energy.fuel_kW + energy.power_import_kW - energy.power_export_kW,
         exchangers=exchangers,
         machines=tuple(machines.values()),
         utilities=tuple(utilities.values()),
         process_streams=process,
         streams=(*process, *(stream for (stream,) in offered), *(s for machine in at_mean for s in machine.streams)),
         operation=tuple(operation) if study.varies else (),
-    )
-
-
-def _yearly(operation: Operation, prices: Economics) -> tuple[float, ...]:
-    """What one slice adds to the money, CO2 and primary energy of a year, and to the mean fuel, import and export."""
-    fuel, power, hours, share = operation.fuel_kW, operation.power_kW, prices.hours_per_year, operation.slice.share
-    power_price = prices.power_price_per_kWh if power > 0 else prices.export_price_per_kWh
-    return (
-        hours * (prices.fuel_price_per_kWh * fuel + power_price * power),
-        hours * (prices.fuel_co2_kg_kWh * fuel + prices.power_co2_kg_kWh * power) / 1e3,
-        hours * (prices.fuel_primary_MJ_kWh * fuel + prices.power_primary_MJ_kWh * power) / 1e3,
-        share * fuel,
-        share * max(power, 0.0),
-        share * max(-power, 0.0),
     )
 
 
@@ -198,6 +190,6 @@ def with_savings(design: Design, baseline: Design | None, economics: Economics) 
         co2_t_per_year=baseline.co2_t_per_year - design.co2_t_per_year,
         primary_energy_GJ_per_year=baseline.primary_energy_GJ_per_year - design.primary_energy_GJ_per_year,
         payback_years=added / money if added > 0 and money > 0 else None,
-        annual_profit=money - economics.annuity * added,
+        annual_profit=money - economics.capital_cost(added),
     )
     return design.model_copy(update={"savings": savings})

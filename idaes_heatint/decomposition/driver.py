@@ -5,20 +5,17 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Literal
 
+from idaes_heatint.cascade.candidate_machines import estimated_unit
 from idaes_heatint.cascade.causes import naming_the_cause
-from idaes_heatint.cascade.offers import estimated_unit
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.designs import Design, OptimizeResult, is_above
 from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
-from idaes_heatint.core.evolution import Evolution
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.front import pareto_front
-from idaes_heatint.decomposition.polish import validated
-from idaes_heatint.decomposition.search import Found, Searcher
+from idaes_heatint.decomposition.master_nlp import validated
+from idaes_heatint.decomposition.pareto import pareto_front
+from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.session import (
     Session,
     finished,
@@ -29,7 +26,10 @@ from idaes_heatint.decomposition.session import (
     value_of,
     with_bound,
 )
-from idaes_heatint.decomposition.wording import screened_bound
+from idaes_heatint.decomposition.summary import screened_bound
+from idaes_heatint.results.designs import Design, OptimizeResult, is_above
+from idaes_heatint.schema.evolution import Evolution
+from idaes_heatint.schema.study import Study, plant_study
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.catalogue import with_catalogues
@@ -136,7 +136,7 @@ def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, 
 
 def _choices(
     session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline, simpler: bool
-) -> tuple[list[Choice], Found, bool]:
+) -> tuple[list[Choice], SearchOutcome, bool]:
     """The best validated choice and perhaps ``simpler`` ones; the search's record; and whether it was cut short."""
     study, plant, final = session.study, session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")

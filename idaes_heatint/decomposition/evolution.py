@@ -9,20 +9,22 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import ValidationError
 
+from idaes_heatint.accounting.economics import Objective
+from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.problem import Goal, Limit
-from idaes_heatint.core.designs import Design, OptimizeResult
+from idaes_heatint.cascade.problem import Limit
 from idaes_heatint.core.errors import CheckError, HeatIntError, InputError, NoResultError, TimeLimitError
-from idaes_heatint.core.evolution import Evolution, ParameterPoint, ParameterResult
 from idaes_heatint.core.progress import Deadline, count_rejected, progress
-from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
-from idaes_heatint.decomposition.front import MAX_POINTS, traded_in, undominated
 from idaes_heatint.decomposition.genes import Individual, Score, slots_of
-from idaes_heatint.decomposition.polish import validated
+from idaes_heatint.decomposition.master_nlp import validated
+from idaes_heatint.decomposition.pareto import MAX_POINTS, traded_in, undominated
 from idaes_heatint.decomposition.session import Session, finished, old_objects_frozen, value_of
 from idaes_heatint.executors import executor_or_local
+from idaes_heatint.results.designs import Design, OptimizeResult
+from idaes_heatint.results.parameters import ParameterPoint, ParameterResult
+from idaes_heatint.schema.evolution import Evolution
+from idaes_heatint.schema.study import Study, plant_study
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.sweeps import Run, run_each
 from idaes_heatint.thermo.catalogue import with_catalogues
@@ -40,7 +42,7 @@ _Values = dict[str, float]
 
 
 @dataclass(frozen=True)
-class _Found:
+class _Population:
     values: _Values
     study: Study
     score: Score
@@ -56,7 +58,7 @@ def _single_stage(study: Study) -> Study:
     return study.model_copy(update={"search": study.search.model_copy(update={"layouts": ("single_stage",)})})
 
 
-def _thinned(front: list[_Found], count: int) -> list[_Found]:
+def _thinned(front: list[_Population], count: int) -> list[_Population]:
     """Drops the inner points that add the least area, until ``count`` are left."""
     front = list(front)
     while len(front) > count:
@@ -65,7 +67,7 @@ def _thinned(front: list[_Found], count: int) -> list[_Found]:
     return front
 
 
-class _Master:
+class _EvolutionaryMaster:
     """One evolutionary search. Genes lie in [0, 1]: k1 and k2 of each machine, the parameters, the interest."""
 
     def __init__(
@@ -85,19 +87,19 @@ class _Master:
         self.front = traded_in(study) if pareto else None
         self.objective: Objective = self.front or study.objective
         self.slots = slots_of(study) * settings.copies
-        self.best: list[_Found] = []
+        self.best: list[_Population] = []
         self.nearest: Score | None = None
         self.evaluations = 0
         self.failures: list[Run[Any]] = []
         self.warnings: list[str] = []
         self.status: Literal["feasible", "time_limit"] = "feasible"
 
-    def _goal(self, study: Study, interest_rate: float) -> Goal:
+    def _goal(self, study: Study, interest_rate: float) -> Weights:
         """The slave's goal on a front. For CO2, the annuity is scaled from money by the dearest energy."""
         economics = study.economics.model_copy(update={"interest_rate": interest_rate})
-        goal, money = Goal.of(self.objective, economics), Goal.of("operating_cost", economics)
+        goal, money = Weights.of(self.objective, economics), Weights.of("operating_cost", economics)
         scale = (max(goal.fuel, goal.power_import) or 1.0) / (max(money.fuel, money.power_import) or 1.0)
-        return replace(goal, investment=scale * economics.annuity)
+        return replace(goal, investment=economics.capital_cost(scale))
 
     def _individual(self, genes: np.ndarray) -> tuple[_Values, Individual]:
         settings, count = self.settings, 2 * len(self.slots)
@@ -129,7 +131,7 @@ class _Master:
                 continue
             rows[number] = np.minimum((score.value, score.investment, score.missing), _FAILED)
             if not score.missing:
-                self.best.append(_Found(values, individual.plant.study, score))
+                self.best.append(_Population(values, individual.plant.study, score))
             elif self.nearest is None or score.missing < self.nearest.missing:
                 self.nearest = score
         if self.pareto:
@@ -186,7 +188,7 @@ class _Master:
             raise NoResultError(" ".join(self.warnings))
         raise TimeLimitError("time ran out before the first evaluation; allow more time.")
 
-    def _design(self, session: Session, found: _Found) -> Design:
+    def _design(self, session: Session, found: _Population) -> Design:
         """The design on its IDAES models, at the temperatures that its genes gave."""
         sizing = found.score.choice.sizing
         problems = [sizing.problem]
@@ -249,7 +251,7 @@ def evolve(
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method."""
     session = Session(_single_stage(plant_study(study, with_cases=True)), time_limit_s)
-    master = _Master(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
+    master = _EvolutionaryMaster(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
     try:
         master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
         designs = [point.design for point in master.checked(lambda _: session)]
@@ -307,7 +309,7 @@ def optimize_parameters(
         return session_of(study).plant if study.limits.payback_years < math.inf else Plant.of(study)
 
     with old_objects_frozen():
-        master = _Master(plant_at, bounds, pareto, settings or Evolution(), deadline)
+        master = _EvolutionaryMaster(plant_at, bounds, pareto, settings or Evolution(), deadline)
         master.evolve(evaluations, seed, executor)
         points = master.checked(session_of)
     first = points[0].result

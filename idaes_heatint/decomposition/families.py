@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.cascade.offers import size_window
-from idaes_heatint.core.equipment import CompressorType
+from idaes_heatint.cascade.candidate_machines import size_window
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import Study
-from idaes_heatint.decomposition.grid import Grid
+from idaes_heatint.decomposition.grid import TemperatureGrid
 from idaes_heatint.decomposition.proposals import Proposal, proposals
+from idaes_heatint.schema.catalogue import CompressorType
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.faults import free_of, least_approach, setting_faults, state_faults
 from idaes_heatint.thermo.isobars import Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, hottest_K, setting_ranges
-from idaes_heatint.thermo.sums import Batch, Sums, saturation_temperatures
+from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles, saturation_temperatures
 
 # Covers the error of the interpolated properties.
 _MARGIN_K = 0.01
@@ -34,7 +34,7 @@ class Family:
     size_max: Array
 
 
-def families(study: Study, grid: Grid, largest_kW: float) -> Iterator[Family]:
+def families(study: Study, grid: TemperatureGrid, largest_kW: float) -> Iterator[Family]:
     """All the candidates of a study on a grid, none larger than ``largest_kW``."""
     for proposal in proposals(study, grid):
         batch = proposal.batch
@@ -48,7 +48,7 @@ def families(study: Study, grid: Grid, largest_kW: float) -> Iterator[Family]:
             if not fits.any():
                 continue
             typed = batch.changed(efficiency=np.full(len(batch), kind.efficiency)).take(fits)
-            sums = Sums(dried(study, proposal, typed) if study.cycles.dry_compression else typed)
+            sums = ShortcutCycles(dried(study, proposal, typed) if study.cycles.dry_compression else typed)
             size_min, size_max = size_window(kind, _volumes(sums))
             size_min = np.maximum(size_min, study.limits.machine_heat_kW[0])
             size_max = np.minimum(
@@ -98,13 +98,13 @@ def _pressure_ratios(batch: Batch) -> Array:
     return np.array([np.maximum(a / b, b / a) for a, b in ends])
 
 
-def _volumes(sums: Sums) -> list[Array]:
+def _volumes(sums: ShortcutCycles) -> list[Array]:
     """The volume flow of each stage for a kW released, m³/h."""
     lows = (sums.stage_ends(part)[0] for part in sums.layout.of_type("compressor", "turbine"))
     return [3.6e6 * low.flow / low.density / sums.heat_out for low in lows]
 
 
-def buildable(study: Study, sums: Sums) -> NDArray[np.bool_]:
+def buildable(study: Study, sums: ShortcutCycles) -> NDArray[np.bool_]:
     """Which cycles can exist, and keep the study's limits on temperature, dryness and inner approach."""
     allowed, layout = free_of(state_faults(sums)), sums.layout
     for part in layout.of_type("compressor", "turbine"):
@@ -123,7 +123,7 @@ def dried(study: Study, proposal: Proposal, batch: Batch) -> Batch:
     """The batch with the least superheat that keeps each stage dry, as far as the limits allow."""
     ranges = setting_ranges(study, batch)
     for key, outlet in proposal.drying:
-        last_error = Sums(batch).points[outlet].above_dew - DRY_MARGIN_J_KG
+        last_error = ShortcutCycles(batch).points[outlet].above_dew - DRY_MARGIN_J_KG
         wet = last_error < 0
         if not wet.any():
             continue
@@ -131,7 +131,7 @@ def dried(study: Study, proposal: Proposal, batch: Batch) -> Batch:
         least = last = damp[key]
         value = np.minimum(least + 5, most)
         for _ in range(4):  # secant steps on a nearly straight line
-            error = Sums(damp.changed(**{key: value})).points[outlet].above_dew - DRY_MARGIN_J_KG
+            error = ShortcutCycles(damp.changed(**{key: value})).points[outlet].above_dew - DRY_MARGIN_J_KG
             step = np.divide(value - last, error - last_error, out=0 * error, where=error != last_error) * error
             last, last_error, value = value, error, np.clip(value - np.nan_to_num(step), least, most)
         everywhere = batch[key].copy()

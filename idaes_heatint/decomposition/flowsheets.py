@@ -10,22 +10,22 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from idaes_heatint.cascade.offers import Offer
-from idaes_heatint.core.designs import Design, OptimizeResult
+from idaes_heatint.cascade.candidate_machines import CandidateMachine
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Loop
-from idaes_heatint.core.utilities import Technology
 from idaes_heatint.decomposition.driver import optimize
-from idaes_heatint.decomposition.polish import validated
+from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.session import Session, finished, require_served, value_of
 from idaes_heatint.embedding import HeatIntegration
-from idaes_heatint.embedding.extraction import Curve
-from idaes_heatint.embedding.offered import Settings, choice_with, study_of, touching
+from idaes_heatint.embedding.equipment import Settings, choice_with, study_of, touching
+from idaes_heatint.embedding.extraction import PathCurve
 from idaes_heatint.embedding.paths import heat_paths, power_drawn_kW
 from idaes_heatint.embedding.solving import Values, restore, values_of
+from idaes_heatint.results.designs import Design, OptimizeResult
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Loop
+from idaes_heatint.schema.utilities import Technology
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.faults import valid_sums
@@ -37,11 +37,11 @@ _GAIN = 1e-4
 _TOLERANCE_K = 0.1
 _NO_POWER_KW = 1e-6
 
-Found = tuple[list[tuple[Offer, float]], list[Loop]]
+Found = tuple[list[tuple[CandidateMachine, float]], list[Loop]]
 
 
 @dataclass(frozen=True)
-class _Master:
+class _FlowsheetMaster:
     """A flowsheet, and how its heat is read."""
 
     flowsheet: Any
@@ -56,7 +56,7 @@ class _Master:
         """The study of the flowsheet as it stands. Its power is that of a utility which must run."""
         paths = heat_paths(self.flowsheet, self.exclude, self.shares_K, subsystems=self.subsystems)
         deadline = Deadline(DEFAULT_TIME_LIMIT_S)
-        found = [(path, stream) for path in paths for stream in Curve(path, _TOLERANCE_K, deadline).streams()]
+        found = [(path, stream) for path in paths for stream in PathCurve(path, _TOLERANCE_K, deadline).streams()]
         study = study_of(self.settings, (*(stream for _, stream in found), *self.streams))
         own = [replace(stream, dt_min_half_K=path.share_K(study)) for path, stream in found]
         fixed = with_approach(self.streams, study.dt_min_K)
@@ -188,7 +188,7 @@ def optimize_flowsheet(
     model, variables = flowsheet.model(), list(_variables(decisions))
     if held := next((b for b in model.block_data_objects(active=True) if hasattr(type(b), "holds_a_cascade")), None):
         raise InputError(f"{held.name} would constrain the flowsheet twice; delete or deactivate it.")
-    master = _Master(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems)
+    master = _FlowsheetMaster(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems)
     start = values_of(model)
     try:
         with _freed(model, variables):
@@ -201,7 +201,7 @@ def optimize_flowsheet(
     return result
 
 
-def _rounds(master: _Master, deadline: Deadline, search: dict[str, Any]) -> tuple[OptimizeResult, Values]:
+def _rounds(master: _FlowsheetMaster, deadline: Deadline, search: dict[str, Any]) -> tuple[OptimizeResult, Values]:
     """Search and move in turn. Gives the best result, and the model's values that go with it."""
     model = master.flowsheet.model()
 

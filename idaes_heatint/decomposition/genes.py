@@ -5,28 +5,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from idaes_heatint.accounting.economics import Objective
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, estimated_unit
 from idaes_heatint.cascade.model import build_cascade
-from idaes_heatint.cascade.offers import Offer, approach_of, estimated_unit
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing, read_sizing, require_solution
 from idaes_heatint.cascade.sizing import MIP_OPTIONS
-from idaes_heatint.core.cycles import Cycle, CycleSpec
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.families import buildable, dried
 from idaes_heatint.decomposition.proposals import Proposal, search_fluids
 from idaes_heatint.decomposition.search import LARGEST_MACHINE
 from idaes_heatint.decomposition.session import value_of
 from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import LinearSolver
 from idaes_heatint.thermo.faults import free_of, setting_faults
 from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.ranges import MIN_LIFT_K, saturation_range
 from idaes_heatint.thermo.records import direct_cycle
-from idaes_heatint.thermo.sums import Batch, Sums
+from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles
 
 # A fluid and a compressor type; then also k1 and k2.
 Slot = tuple[str, str]
@@ -75,7 +76,7 @@ def temperatures(
     return coldest + k2 * (hottest - coldest), t_cond
 
 
-def offers_of(plant: Plant, genes: Sequence[Placed]) -> Iterator[Offer]:
+def offers_of(plant: Plant, genes: Sequence[Placed]) -> Iterator[CandidateMachine]:
     """The machines that the genes stand for, without those that break a limit of the study."""
     study, allowed = plant.study, set(slots_of(plant.study))
     for fluid in dict.fromkeys(gene[0] for gene in genes if gene[:2] in allowed):
@@ -104,13 +105,13 @@ def offers_of(plant: Plant, genes: Sequence[Placed]) -> Iterator[Offer]:
         batch = batch.take(possible)
         if cycles.dry_compression:
             batch = dried(study, Proposal(batch, (("superheat_K", "discharge"),)), batch)
-        for row in np.flatnonzero(buildable(study, Sums(batch))).tolist():
+        for row in np.flatnonzero(buildable(study, ShortcutCycles(batch))).tolist():
             name = names[possible[row]]
             law = study.cost_law_name("single_stage", fluid, name)
-            yield Offer(f"{fluid} candidate {row}", batch.spec(row), "search", name, law)
+            yield CandidateMachine(f"{fluid} candidate {row}", batch.spec(row), "search", name, law)
 
 
-def _solve_once(problem: Problem, deadline: Deadline, node_limit: int) -> Sizing:
+def _solve_once(problem: CascadeProblem, deadline: Deadline, node_limit: int) -> Sizing:
     """The slave with one chord for each cost law. Making the laws exact would take several times as long."""
     model = build_cascade(problem, elastic=True)
     solver = LinearSolver(model, **MIP_OPTIONS, mip_max_nodes=node_limit, mip_rel_gap=1e-4)
@@ -123,7 +124,7 @@ def _solve_once(problem: Problem, deadline: Deadline, node_limit: int) -> Sizing
 class _Estimator(Validator):
     """Accounts for a design like the validator, but on the direct sums."""
 
-    def cycle(self, offer: Offer, deadline: Deadline) -> Cycle:
+    def cycle(self, offer: CandidateMachine, deadline: Deadline) -> Cycle:
         tolerance_K = max(_SEGMENT_TOLERANCE_K, self.study.cycles.segment_tolerance_K)
         return direct_cycle(offer.spec, tolerance_K, approach_of(self.study, offer.spec, offer.vapour))
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.streams import LEVEL_DECIMALS
 from idaes_heatint.thermo.isobars import Array
 
@@ -17,13 +17,13 @@ _OVERSHOOT_K = 15.0
 _HOT_STEP_K = 10.0
 
 
-class Grid:
+class TemperatureGrid:
     """An even grid over the plant's temperatures, within ``reach_C``, and the corners that matter most.
 
     A ``fineness`` below 1 gives that share of the levels.
     """
 
-    def __init__(self, problem: Problem, reach_C: tuple[float, float], fineness: float = 1.0) -> None:
+    def __init__(self, problem: CascadeProblem, reach_C: tuple[float, float], fineness: float = 1.0) -> None:
         offered = [stream for unit in problem.units for stream in unit.streams]
         coolants = [
             s for unit in problem.units for s in unit.streams if not (unit.heat_out_kW or unit.fills or unit.is_tank)

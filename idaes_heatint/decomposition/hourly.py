@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from idaes_heatint.cascade.pricing import PricedCascade
-from idaes_heatint.cascade.problem import Goal
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.duals import PricedCascade
 from idaes_heatint.cascade.reading import Sizing
-from idaes_heatint.core.designs import HourlyCheck
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.slicing import every_day
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import Slice
+from idaes_heatint.results.designs import HourlyCheck
+from idaes_heatint.schema.slicing import every_day
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
 
 # Sizes are known to the solver's tolerance, and the peak hour needs all of them.
 _ROOM = 1 + 1e-7
@@ -26,7 +26,7 @@ def check_every_hour(study: Study, sizing: Sizing, deadline: Deadline) -> Hourly
         if size > 0 or not problem.size_matters(unit)
     ]
     limits = tuple(limit for limit in problem.limits if limit.each_slice)
-    fixed = replace(problem, units=tuple(units), goal=Goal.of("operating_cost", study.economics), limits=limits)
+    fixed = replace(problem, units=tuple(units), goal=Weights.of("operating_cost", study.economics), limits=limits)
     days, cost, failures = every_day(study), 0.0, []
     cascade = PricedCascade(replace(fixed, slices=(Slice(),) * 24))
     for number, slices in enumerate(days, 1):

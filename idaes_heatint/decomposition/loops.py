@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from idaes_heatint.core.streams import LEVEL_DECIMALS
-from idaes_heatint.core.transfer import LoopSearch
+from idaes_heatint.schema.transfer import LoopSearch
 from idaes_heatint.thermo.isobars import Array
 
 

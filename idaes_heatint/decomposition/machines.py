@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.cycles import Cycle
-from idaes_heatint.core.designs import Machine
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.designs import Machine
+from idaes_heatint.schema.study import Study
 
 _VALIDATING_S = 60.0
 
@@ -23,17 +23,17 @@ class Machines:
         self._study, self.units, self._solved = study, list[Unit](), list[Any]()
         if not (study.machines if built is None else built):
             return
-        from idaes_heatint.cascade.offers import Offer, given_offers
+        from idaes_heatint.cascade.candidate_machines import CandidateMachine, given_offers
 
         if built is None:
             self._add(given_offers(study))
         for m in built or ():
             given = next((each for each in study.machines if each.name == m.name), None)
             cycle = Cycle(**{key: getattr(m, key) for key in Cycle.model_fields})
-            self._keep(Offer(m.name, m.spec(), m.origin, m.compressor, m.cost_law, given), cycle)
+            self._keep(CandidateMachine(m.name, m.spec(), m.origin, m.compressor, m.cost_law, given), cycle)
 
     def _keep(self, offer: Any, cycle: Cycle) -> None:
-        from idaes_heatint.cascade.offers import machine_unit
+        from idaes_heatint.cascade.candidate_machines import machine_unit
 
         self._solved.append((offer, cycle))
         self.units.append(machine_unit(self._study, offer, cycle))
@@ -54,7 +54,7 @@ class Machines:
         name: str = "",
     ) -> None:
         """Add those that the driver finds best for some streams, in the study with some changes."""
-        from idaes_heatint.cascade.offers import Offer
+        from idaes_heatint.cascade.candidate_machines import CandidateMachine
         from idaes_heatint.decomposition import optimize
 
         plant = self._study.model_copy(
@@ -69,7 +69,7 @@ class Machines:
             return
         budget.cut_short |= found.status == "time_limit"
         new = (machine for machine in found.designs[0].machines if machine.origin == "search")
-        self._add([Offer(name or m.name, m.spec(), "search", m.compressor, m.cost_law) for m in new])
+        self._add([CandidateMachine(name or m.name, m.spec(), "search", m.compressor, m.cost_law) for m in new])
 
     def records(self, sizes_kW: Sequence[float], means_kW: Sequence[float] | None = None) -> Iterator[Machine]:
         """Of those that run, by the heat that each can release, and releases on average."""

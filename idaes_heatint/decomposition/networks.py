@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from idaes_heatint.cascade.offers import loop_unit, machine_unit
+from idaes_heatint.cascade.candidate_machines import loop_unit, machine_unit
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.designs import Design, ExchangerEstimate
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.networks import Network
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.design import design_of, final_names
 from idaes_heatint.decomposition.session import Session
-from idaes_heatint.embedding.moving_network import moved_machines
+from idaes_heatint.embedding.network_nlp import moved_machines
 from idaes_heatint.hen.problem import NetworkProblem, require_steady
 from idaes_heatint.hen.reading import read_network
-from idaes_heatint.hen.synthesis import Search, polished
+from idaes_heatint.hen.synthesis import NetworkSearch, polished
+from idaes_heatint.results.designs import Design, ExchangerEstimate
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.schema.study import Study
 
 # The shares of a search's default work for a first look at each design, and for each round with the best.
 _FIRST_LOOK, _ROUND = 0.015, 0.015
@@ -67,13 +67,13 @@ def for_networks(study: Study) -> Study:
     return study.model_copy(update={"cycles": cycles})
 
 
-class _Candidate:
+class _NetworkCandidate:
     """A validated choice, and the search for its network."""
 
     def __init__(self, session: Session, choice: Choice, budget: Budget) -> None:
         self._session, self._budget = session, budget
         self.choice, problem = self._posed(choice.narrowed())
-        self.search = Search(problem, budget)
+        self.search = NetworkSearch(problem, budget)
 
     def _posed(self, choice: Choice) -> tuple[Choice, NetworkProblem]:
         """The choice with the units of its offers under their final names, and its network problem."""
@@ -132,7 +132,7 @@ class _Candidate:
                     area_m2=network.area_m2, count=len(network.exchangers), investment=added
                 ),
                 "investment": design.investment + added,
-                "total_cost_per_year": design.total_cost_per_year + session.study.economics.annuity * added,
+                "total_cost_per_year": design.total_cost_per_year + session.study.economics.capital_cost(added),
             }
         )
 
@@ -154,8 +154,8 @@ def with_networks(session: Session, choices: Sequence[Choice], seed: int) -> tup
         NoResultError: No design got a network.
     """
     budget = Budget(max(session.deadline.seconds_left, 1e-3), seed=seed)
-    candidates = [_Candidate(session, choice, budget) for choice in choices]
-    baseline = _Candidate(session, session.baseline_choice, budget) if session.baseline_choice else None
+    candidates = [_NetworkCandidate(session, choice, budget) for choice in choices]
+    baseline = _NetworkCandidate(session, session.baseline_choice, budget) if session.baseline_choice else None
     looked_at = [*candidates, *filter(None, [baseline])]
     try:
         for number, candidate in enumerate(looked_at):

@@ -6,15 +6,15 @@ from itertools import product
 
 import numpy as np
 
-from idaes_heatint.cascade.offers import approach_of
-from idaes_heatint.core.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
+from idaes_heatint.cascade.candidate_machines import approach_of
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C
-from idaes_heatint.core.study import Study
-from idaes_heatint.decomposition.grid import Grid
+from idaes_heatint.decomposition.grid import TemperatureGrid
+from idaes_heatint.schema.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.isobars import Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.thermo.ranges import MIN_LIFT_K, setting_ranges
-from idaes_heatint.thermo.sums import Batch
+from idaes_heatint.thermo.shortcut_cycles import Batch
 
 # Layouts with more settings get a coarser grid; the rigorous model moves their temperatures anyway.
 _COARSENESS = {"cascade": 6, "transcritical": 3, "internal_exchanger": 3, "orc": 3, "recuperated_orc": 4}
@@ -42,7 +42,7 @@ def search_fluids(study: Study) -> list[str]:
     return [fluid for fluid in study.search.fluids if study.limits.allows(study.fluids[fluid])]
 
 
-def proposals(study: Study, grid: Grid) -> Iterator[Proposal]:
+def proposals(study: Study, grid: TemperatureGrid) -> Iterator[Proposal]:
     """For every layout and fluid of the search, and every process vapour on offer."""
     fluids = search_fluids(study)
     for layout, fluid in product(study.search.layouts, fluids):
@@ -58,7 +58,7 @@ class _Proposer:
     def __init__(
         self,
         study: Study,
-        grid: Grid,
+        grid: TemperatureGrid,
         layout: LayoutName,
         fluid: str,
         high_fluid: str | None = None,

@@ -8,25 +8,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from idaes_heatint.cascade.offers import Offer, estimated_unit, loop_unit
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, estimated_unit, loop_unit
+from idaes_heatint.cascade.duals import PricedCascade
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.pricing import PricedCascade
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.designs import is_above
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.restrictions import Party, path_of
-from idaes_heatint.core.slicing import fewer_slices
-from idaes_heatint.decomposition.candidates import Candidates
-from idaes_heatint.decomposition.exchange import Exchange
+from idaes_heatint.decomposition.candidate_table import CandidateTable
+from idaes_heatint.decomposition.column_generation import GeneratedColumns, screen
 from idaes_heatint.decomposition.families import Family, families
-from idaes_heatint.decomposition.grid import Grid
+from idaes_heatint.decomposition.grid import TemperatureGrid
+from idaes_heatint.decomposition.local_search import SwapSearch
 from idaes_heatint.decomposition.loops import LoopFamily, loop_families
 from idaes_heatint.decomposition.proposals import search_fluids
-from idaes_heatint.decomposition.screening import Screening, screen
-from idaes_heatint.decomposition.trials import Members, Selection, Trial, Trials
-from idaes_heatint.decomposition.wording import screened_bound
+from idaes_heatint.decomposition.selection_lp import Members, Selection, SelectionLp, SizedSelection
+from idaes_heatint.decomposition.summary import screened_bound
+from idaes_heatint.results.designs import is_above
+from idaes_heatint.schema.slicing import fewer_slices
 from idaes_heatint.thermo.ranges import saturation_range
 
 DEFAULT_WORK_LIMIT = 4000
@@ -43,13 +43,13 @@ _SEGMENT_TOLERANCE_K = 0.3
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchOutcome:
     """The local optima of one search, best first, all feasible selections that it met, and its screening."""
 
     plant: Plant
-    optima: list[Trial]
+    optima: list[SizedSelection]
     seen: list[Selection]
-    screening: Screening
+    screening: GeneratedColumns
     cascade: PricedCascade
     cut_short: bool
 
@@ -85,13 +85,13 @@ class Searcher:
             # A gas cooler's outlet may lie above the fluid's saturation range.
             reach = np.min(ranges), np.max(ranges) + 40 * ("transcritical" in study.search.layouts)
             grid, largest_kW = (
-                Grid(plant.problem, reach, max(0.4, self._cascades**-0.3)),
+                TemperatureGrid(plant.problem, reach, max(0.4, self._cascades**-0.3)),
                 LARGEST_MACHINE * problem.duty_kW,
             )
             self._families += families(study, grid, largest_kW) if fluids else ()
             self._families += loop_families(study.loops, grid.levels(), largest_kW) if looping else ()
         if self._families:
-            self.candidates = Candidates(study, problem, self._families)
+            self.candidates = CandidateTable(study, problem, self._families)
 
     @classmethod
     def of(cls, plant: Plant) -> "Searcher | None":
@@ -121,13 +121,13 @@ class Searcher:
         running = (unit for unit, size in zip(sizing.problem.units, sizing.sizes, strict=True) if size > 0)
         problem = self._problem(plant)
         problem = problem.with_units(*(unit for unit in running if unit not in problem.units and unit.new))
-        candidates = Candidates(plant.study, problem, self._families)
+        candidates = CandidateTable(plant.study, problem, self._families)
         try:
             return screen(candidates.cascade_for(problem), candidates, deadline, deadline).bound
         except NoResultError:
             return -math.inf
 
-    def _problem(self, plant: Plant) -> Problem:
+    def _problem(self, plant: Plant) -> CascadeProblem:
         return replace(plant.problem.with_units(*self._given_units), slices=self.slices, further_parties=self._parties)
 
     def search(
@@ -138,7 +138,7 @@ class Searcher:
         work_limit: int,
         seed: int,
         starts: Sequence[Selection] = (),
-    ) -> Found:
+    ) -> SearchOutcome:
         """Search until the work or ``deadline`` is used up. A solve that has begun may run until ``final``."""
         problem = self._problem(plant)
         beginnings = [(start.members, start.sizes) for start in starts]
@@ -160,20 +160,20 @@ class Searcher:
     def _search(
         self,
         plant: Plant,
-        problem: Problem,
+        problem: CascadeProblem,
         deadline: Deadline,
         final: Deadline,
         work_limit: int,
         seed: int,
         beginnings: list[tuple[Members, dict[int, float]]],
         promising: Sequence[int] = (),
-    ) -> Found:
+    ) -> SearchOutcome:
         candidates = self.candidates
         cascade = candidates.cascade_for(problem)
         screening = screen(cascade, candidates, deadline.share(0.4), final, promising)
-        trials = Trials(cascade, candidates, self._shortlist(screening), final)
+        trials = SelectionLp(cascade, candidates, self._shortlist(screening), final)
         trials.item_charge = _ITEM_CHARGE * abs(screening.objective) * (not screening.infeasible)
-        exchange = Exchange(trials, seed, lambda: trials.solves >= work_limit or deadline.passed)
+        exchange = SwapSearch(trials, seed, lambda: trials.solves >= work_limit or deadline.passed)
         # Tanks are of use only together, so those of the mix are there from the start.
         own = {number: size for number, size in screening.mix.items() if number < 0}
         tanks = {number: size for number, size in own.items() if problem.units[~number].is_tank}
@@ -184,22 +184,22 @@ class Searcher:
                 exchange.descend(exchange.sized(members, sizes))
         exchange.explore(screening.mix, _PATIENCE)
         progress.debug(f"Tried {trials.solves:,} selections of machines")
-        return Found(plant, exchange.ranked, trials.seen, screening, cascade, deadline.passed)
+        return SearchOutcome(plant, exchange.ranked, trials.seen, screening, cascade, deadline.passed)
 
-    def simpler(self, found: Found, deadline: Deadline, final: Deadline) -> list[Trial]:
+    def simpler(self, found: SearchOutcome, deadline: Deadline, final: Deadline) -> list[SizedSelection]:
         """The best selection with half its machines, with one, and with none; each only if it serves the plant."""
         cascade = self.candidates.cascade_for(self._problem(found.plant))
-        trials = Trials(cascade, self.candidates, self._shortlist(found.screening), final)
+        trials = SelectionLp(cascade, self.candidates, self._shortlist(found.screening), final)
         best, simpler = found.optima[0], []
         count = sum(trials.group(number) == "machines" for number in best.members)
         for most in sorted({count // 2, 1, 0} & set(range(count))):
             trials.most["machines"] = most
-            exchange = Exchange(trials, 0, lambda: deadline.passed)
+            exchange = SwapSearch(trials, 0, lambda: deadline.passed)
             exchange.descend(exchange.sized(best.members, best.sizes))
             simpler += [trial for trial in exchange.ranked if trial.feasible]
         return simpler
 
-    def _shortlist(self, screening: Screening) -> np.ndarray:
+    def _shortlist(self, screening: GeneratedColumns) -> np.ndarray:
         """The candidates that lose least at the ideal prices, and some of every family.
 
         The ideal mix ignores least sizes and the count of machines, which is where the others come in.
@@ -216,7 +216,7 @@ class Searcher:
             )
         )
 
-    def choose(self, plant: Plant, trials: Sequence[Trial], deadline: Deadline) -> Choice:
+    def choose(self, plant: Plant, trials: Sequence[SizedSelection], deadline: Deadline) -> Choice:
         """The mixed-integer choice among the members of these trials, started from the first."""
         copies: Counter[int] = Counter()
         for trial in trials:
@@ -229,18 +229,18 @@ class Searcher:
             given.get(n) if n < 0 else self.candidates.offer(n, f"candidate {place}") for place, n in enumerate(pool)
         ]
         # A choice lists its machines last.
-        order = sorted(range(len(pool)), key=lambda place: isinstance(items[place], Offer))
+        order = sorted(range(len(pool)), key=lambda place: isinstance(items[place], CandidateMachine))
         pool, items = [pool[place] for place in order], [items[place] for place in order]
         units = (
             own[~n]
             if n < 0 or item is None
             else estimated_unit(study, item, _SEGMENT_TOLERANCE_K)
-            if isinstance(item, Offer)
+            if isinstance(item, CandidateMachine)
             else loop_unit(study, item)
             for n, item in zip(pool, items, strict=True)
         )
 
-        def by_unit(trial: Trial) -> dict[int, float]:
+        def by_unit(trial: SizedSelection) -> dict[int, float]:
             counts = Counter(trial.members)
             return {pool.index(n) + copy: trial.sizes[n] for n in counts for copy in range(counts[n])}
 
@@ -248,4 +248,4 @@ class Searcher:
         likely = {u: size for trial in reversed(trials) for u, size in by_unit(trial).items()}
         problem = replace(plant.problem, units=tuple(units), slices=self.slices, item_charge=charge)
         sizing = size_units(problem, deadline, likely=likely, start=by_unit(trials[0]), node_limit=_NODE_LIMIT)
-        return Choice(tuple(item for item in items if isinstance(item, Offer)), sizing).narrowed()
+        return Choice(tuple(item for item in items if isinstance(item, CandidateMachine)), sizing).narrowed()

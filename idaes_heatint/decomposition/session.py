@@ -7,14 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from idaes_heatint.accounting.economics import Objective
+from idaes_heatint.cascade.duals import heat_price_at
 from idaes_heatint.cascade.outlets import outlet_after
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.pricing import heat_price_at
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.targets import target
 from idaes_heatint.checks.designs import check_designs
-from idaes_heatint.core.cases import cases_as_periods
-from idaes_heatint.core.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.core.errors import (
     CheckError,
     InputError,
@@ -23,18 +22,19 @@ from idaes_heatint.core.errors import (
     TimeLimitError,
     UnservedError,
 )
-from idaes_heatint.core.networks import LEAST_RISE_K
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.sections import Objective
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.decomposition import wording
+from idaes_heatint.decomposition import summary
 from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
 from idaes_heatint.decomposition.design import with_savings
 from idaes_heatint.decomposition.hourly import check_every_hour
-from idaes_heatint.decomposition.search import Found
+from idaes_heatint.decomposition.search import SearchOutcome
 from idaes_heatint.decomposition.validation import Validator
-from idaes_heatint.hen.wording import network_assumptions
+from idaes_heatint.hen.summary import network_assumptions
+from idaes_heatint.results.designs import Bound, Design, HourlyCheck, OptimizeResult
+from idaes_heatint.schema.cases import cases_as_periods
+from idaes_heatint.schema.networks import LEAST_RISE_K
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status, nlp_solver_name
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.thermo.catalogue import with_catalogues
@@ -95,7 +95,7 @@ def finished(
     return design.model_copy(update={"heat_price": price, "hourly_check": hourly})
 
 
-def with_bound(design: Design, objective: Objective, problem: Problem, shortfall: float, meaning: str) -> Design:
+def with_bound(design: Design, objective: Objective, problem: CascadeProblem, shortfall: float, meaning: str) -> Design:
     """The design with a bound that lies ``shortfall`` below its value.
 
     Raises:
@@ -107,7 +107,7 @@ def with_bound(design: Design, objective: Objective, problem: Problem, shortfall
     return design.model_copy(update={"bound": Bound.below(value, value - shortfall, meaning, problem.objective_scale)})
 
 
-def require_served(choice: Choice, found: Found | None, cut_short: bool) -> None:
+def require_served(choice: Choice, found: SearchOutcome | None, cut_short: bool) -> None:
     """Raise the error that fits a best choice which leaves heat unserved or breaks a limit."""
     if choice.sizing.serves_all:
         return
@@ -198,9 +198,9 @@ class Session:
             key=lambda d: d.total_cost_per_year,
         )
         rigorous = any(design.machines or design.network for design in (*ranked, *filter(None, [self.baseline])))
-        summary = wording.summary(study, ranked[0], searched=study.search.enabled)
+        sentence = summary.summary(study, ranked[0], searched=study.search.enabled)
         if len(ranked) > 1:
-            summary += f" That is the cheapest in all of {len(ranked)} designs."
+            sentence += f" That is the cheapest in all of {len(ranked)} designs."
         problem = self.plant.problem
         if self.baseline and not self.baseline.network and problem.restrictions.bind(problem.all_streams):
             free = _if_in_time(lambda: unrestricted_baseline(Plant.of(study), self.validator, self.final), self.final)
@@ -208,14 +208,14 @@ class Session:
         result = OptimizeResult(
             status=status,
             solvers={"linear": linear_solver_name()} | ({"nlp": nlp_solver_name()} if rigorous else {}),
-            summary=summary,
+            summary=sentence,
             designs=tuple(ranked),
             baseline=self.baseline,
             baseline_description=self._description,
             bound=ranked[0].bound,
             targets=self.targets,
-            assumptions=wording.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
-            warnings=(*warnings, *wording.warnings(study, ranked[0], self.baseline)),
+            assumptions=summary.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
+            warnings=(*warnings, *summary.warnings(study, ranked[0], self.baseline)),
             study=study,
             **more,
         )

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from idaes_heatint.cascade.offers import Offer, approach_of, machine_unit
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, machine_unit
 from idaes_heatint.cascade.plant import Choice
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.cycles import Cycle
-from idaes_heatint.core.designs import Design
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.study import Study
 from idaes_heatint.decomposition.design import design_of
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.designs import Design
+from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.solving import rigorous_cycle
 
 
@@ -21,7 +21,7 @@ class Validator:
         self.study = study
         self._cycles: dict[tuple[str, str | None], Cycle] = {}
 
-    def cycle(self, offer: Offer, deadline: Deadline) -> Cycle:
+    def cycle(self, offer: CandidateMachine, deadline: Deadline) -> Cycle:
         """The solved cycle of an offer, at any size."""
         study, key = self.study, (offer.spec.model_dump_json(), offer.vapour)
         if key not in self._cycles:
@@ -34,8 +34,8 @@ class Validator:
 
     def size(
         self,
-        problem: Problem,
-        offers: Sequence[tuple[Offer, float]],
+        problem: CascadeProblem,
+        offers: Sequence[tuple[CandidateMachine, float]],
         deadline: Deadline,
         likely: Mapping[int, float] | None = None,
     ) -> Choice:

@@ -12,14 +12,15 @@ from idaes.models.unit_models.separator import EnergySplittingType
 from pyomo.common.modeling import unique_component_name
 from pyomo.network import Arc
 
-from idaes_heatint.core.designs import Design, Machine, OptimizeResult
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
-from idaes_heatint.core.networks import INLET, Exchanger, Flow, Network, Part
 from idaes_heatint.core.progress import without_collection
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.hen.model import smooth_log_mean
-from idaes_heatint.hen.reading import Way
+from idaes_heatint.exchangers.lmtd import smooth_log_mean
+from idaes_heatint.hen.flows import FlowPath
 from idaes_heatint.properties import table
+from idaes_heatint.results.designs import Design, Machine, OptimizeResult
+from idaes_heatint.results.network_graph import Exchanger, ExchangerZone, Flow, Network
+from idaes_heatint.schema.networks import INLET
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S, solve_nlp
 from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.machines import add_machine
@@ -46,7 +47,7 @@ class _Export:
         self.flowsheet, self.duties, self._pipe_numbers = flowsheet, dict[str, Any](), count(1)
         self._flows = {flow.name: flow for flow in network.flows if flow.role != "supply"}
         self._ways, heat = (
-            {name: Way(flow) for name, flow in self._flows.items()},
+            {name: FlowPath(flow) for name, flow in self._flows.items()},
             {e.name: e.duty_kW for e in network.exchangers},
         )
         self._passages = {name: way.passages(heat) for name, way in self._ways.items()}
@@ -105,7 +106,7 @@ class _Export:
                 self._pipe(source, target)
         self.duties[exchanger.name] = sum(unit.heat_duty[0] for unit in units)
 
-    def _add_part(self, name: str, exchanger: Exchanger, part: Part, start: float, end: float) -> Any:
+    def _add_part(self, name: str, exchanger: Exchanger, part: ExchangerZone, start: float, end: float) -> Any:
         sides = {
             f"{kind}_side": {"property_package": self._packages[getattr(exchanger, kind)], **_NO_PRESSURE}
             for kind in ("hot", "cold")
@@ -129,7 +130,7 @@ class _Export:
     def _pipe(self, source: Any, target: Any) -> None:
         self.add(f"pipe {next(self._pipe_numbers)}", Arc(source=source, destination=target))
 
-    def _add_mixer(self, way: Way, node: str) -> Any:
+    def _add_mixer(self, way: FlowPath, node: str) -> Any:
         name, links = way.flow.name, way.entering[node]
         options = {"num_inlets": len(links), "momentum_mixing_type": MomentumMixingType.none}
         unit = self.add(f"{name} {node}", Mixer(property_package=self._packages[name], **options))
@@ -139,7 +140,7 @@ class _Export:
             self._inlets[name, node].append(getattr(unit, port))
         return unit.outlet
 
-    def _add_splitter(self, way: Way, node: str, shares: list[float]) -> Any:
+    def _add_splitter(self, way: FlowPath, node: str, shares: list[float]) -> Any:
         name, position = way.flow.name, self._passages[way.flow.name][node].outlet
         options = {"num_outlets": len(shares), "energy_split_basis": EnergySplittingType.enthalpy_split, **_NO_PRESSURE}
         unit = self.add(f"{name} {node}", Separator(property_package=self._packages[name], **options))
@@ -150,7 +151,7 @@ class _Export:
             self._outlets[name, node].append(getattr(unit, port))
         return unit.inlet
 
-    def _connect(self, way: Way) -> Any:
+    def _connect(self, way: FlowPath) -> Any:
         """Add a flow's junctions and pipes. Returns its first port, which is fixed; None if it passes no unit."""
         name, feed = way.flow.name, None
         # By link, the port that it starts at; None for the flow's inlet.

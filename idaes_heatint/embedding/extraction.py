@@ -38,7 +38,7 @@ def _require_balance(path: HeatPath) -> None:
         )
 
 
-class Curve:
+class PathCurve:
     """The present temperature along a path, by the share of its duty from the cold end.
 
     Attributes:
@@ -164,4 +164,4 @@ def extract_streams(
     if not 0 < time_limit_s < math.inf:
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
     deadline, paths = Deadline(time_limit_s), heat_paths(units, exclude, dt_min_half_K, time_point, subsystems)
-    return tuple(stream for path in paths for stream in Curve(path, tolerance_K, deadline).streams())
+    return tuple(stream for path in paths for stream in PathCurve(path, tolerance_K, deadline).streams())

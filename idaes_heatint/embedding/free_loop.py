@@ -5,10 +5,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.ordered import snapped
+from idaes_heatint.cascade.fixed_order import snapped
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.transfer import Loop, LoopSearch
+from idaes_heatint.schema.transfer import Loop, LoopSearch
 
 
 class FreeLoop:

@@ -7,10 +7,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.offers import Offer, approach_of, subsystem_of
-from idaes_heatint.cascade.ordered import snapped
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, subsystem_of
+from idaes_heatint.cascade.fixed_order import snapped
 from idaes_heatint.core.segments import Segment
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
 from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT
 from idaes_heatint.unit_models.settings import SETTINGS
@@ -34,7 +34,14 @@ class FreeMachine:
     """
 
     def __init__(
-        self, flowsheet: Any, name: str, study: Study, offer: Offer, size: Any, reach_K: float, coarse: bool = True
+        self,
+        flowsheet: Any,
+        name: str,
+        study: Study,
+        offer: CandidateMachine,
+        size: Any,
+        reach_K: float,
+        coarse: bool = True,
     ) -> None:
         self.study, self.offer, self.size = study, offer, size
         self.approach = approach_of(study, offer.spec, offer.vapour)
@@ -131,7 +138,7 @@ class FreeMachine:
             source = self.study.vapour_stream(self.offer.vapour).subsystem
             yield Segment("vapour intake", "cold", level_K, level_K, self.heat_in * load, 0.0, source)
 
-    def settled(self, levels_C: list[float]) -> Offer:
+    def settled(self, levels_C: list[float]) -> CandidateMachine:
         """The offer at the model's values. A temperature that touches a level gets exactly that, or adds one."""
         spec, values = self.unit.spec(), {}
         shifts = {"t_evap_C": self.approach.heat_in, "t_cond_C": -self.approach.heat_out}

@@ -9,20 +9,20 @@ import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock, ProcessBlockData, declare_process_block_class
 from pyomo.common.config import ConfigValue
 
+from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.plant import Plant
-from idaes_heatint.cascade.problem import Goal
-from idaes_heatint.cascade.smooth import SAFE_MARGIN, write_smooth_rows
+from idaes_heatint.cascade.smoothed import SAFE_MARGIN, write_smooth_rows
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.embedding.extraction import Curve, require_tolerance
-from idaes_heatint.embedding.moving_design import MovingDesign
-from idaes_heatint.embedding.moving_path import MovingPath
-from idaes_heatint.embedding.offered import choice_with, offers_of, present_streams, study_of
+from idaes_heatint.embedding.design_nlp import DesignNlp
+from idaes_heatint.embedding.equipment import choice_with, offers_of, present_streams, study_of
+from idaes_heatint.embedding.extraction import PathCurve, require_tolerance
 from idaes_heatint.embedding.paths import HeatPath, heat_paths, machines_in, power_drawn_kW
 from idaes_heatint.embedding.solving import WIDTHS_K, IntegrationResult, solve_integration
+from idaes_heatint.embedding.variable_path import VariablePath
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.unit_models.common import KELVIN, WATT
@@ -99,7 +99,7 @@ class HeatIntegrationData(ProcessBlockData):
         self.sizing = pyo.Block(concrete=True)
         segments = self._add_paths(curves)
         power_kW = power_drawn_kW(self._units(), config.exclude, config.time_point)
-        self.design = MovingDesign(
+        self.design = DesignNlp(
             self.sizing, self.machines, study, choice, self.fixed_streams, segments, power_kW, config.reach_K
         )
         self.sizing.investment.expr = self.sizing.investment.expr + sum(self._own_investments())
@@ -131,17 +131,17 @@ class HeatIntegrationData(ProcessBlockData):
         config = self.config
         return heat_paths(self._units(), config.exclude, config.dt_min_half_K, config.time_point, config.subsystems)
 
-    def curves(self, deadline: Deadline) -> list[Curve]:
+    def curves(self, deadline: Deadline) -> list[PathCurve]:
         """The present heating curves of the units, computed apart from the block's own states."""
-        return [Curve(path, self.config.tolerance_K / 2, deadline) for path in self._paths()]
+        return [PathCurve(path, self.config.tolerance_K / 2, deadline) for path in self._paths()]
 
-    def _add_paths(self, curves: list[Curve]) -> list[Segment]:
+    def _add_paths(self, curves: list[PathCurve]) -> list[Segment]:
         self.del_component("process")
         self.process = pyo.Block([curve.path.name for curve in curves])
-        self.paths = [MovingPath(self.process[c.path.name], c, c.path.share_K(self.study)) for c in curves]
+        self.paths = [VariablePath(self.process[c.path.name], c, c.path.share_K(self.study)) for c in curves]
         return [*(segment for path in self.paths for segment in path.segments), *self.config.segments]
 
-    def recut(self, curves: list[Curve]) -> None:
+    def recut(self, curves: list[PathCurve]) -> None:
         """Replace the segments of the units by those of fresh curves. The cascade is left without rows."""
         self.design.set_segments(self._add_paths(curves), self.design.cascade.streams_used())
 
@@ -170,12 +170,16 @@ class HeatIntegrationData(ProcessBlockData):
             duties[unit.name] = abs(unit.heat_out_kW - unit.heat_in_kW) * self.design.mean_load(place) * kilowatt
         self.utility_duty = pyo.Expression(list(duties), rule=duties, doc="Net heat of each utility")
         totals = {
-            "fuel": weighted(sizing, problem, Goal(fuel=1)) * kilowatt,
-            "power_import": weighted(sizing, problem, Goal(power_import=1)) * kilowatt,
-            "power_export": weighted(sizing, problem, Goal(power_export=-1)) * kilowatt,
+            "fuel": weighted(sizing, problem, Weights(fuel=1)) * kilowatt,
+            "power_import": weighted(sizing, problem, Weights(power_import=1)) * kilowatt,
+            "power_export": weighted(sizing, problem, Weights(power_export=-1)) * kilowatt,
             "investment": sizing.investment * money,
-            "operating_cost": weighted(sizing, problem, Goal.of("operating_cost", economics)) * money / pyo.units.year,
-            "total_annual_cost": weighted(sizing, problem, Goal.of("total_cost", economics)) * money / pyo.units.year,
+            "operating_cost": weighted(sizing, problem, Weights.of("operating_cost", economics))
+            * money
+            / pyo.units.year,
+            "total_annual_cost": weighted(sizing, problem, Weights.of("total_cost", economics))
+            * money
+            / pyo.units.year,
         }
         for name, expression in totals.items():
             self.add_component(name, pyo.Expression(expr=expression, doc=name.replace("_", " ").capitalize()))

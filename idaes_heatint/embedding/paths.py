@@ -14,8 +14,8 @@ from pyomo.network import Port
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Kind
-from idaes_heatint.core.study import Study
-from idaes_heatint.unit_models.common import WATT, Machine
+from idaes_heatint.schema.study import Study
+from idaes_heatint.unit_models.common import WATT, SelfInitializing
 from idaes_heatint.unit_models.cycle import CycleData
 from idaes_heatint.unit_models.foreign_states import component_flow, enthalpy_flow, nothing_built_on
 
@@ -88,7 +88,7 @@ def _walk(blocks: Sequence[Any], excluded: Sequence[Any]) -> Iterator[Any]:
             continue
         seen.add(id(block))
         yield block
-        if not (isinstance(block, Machine) or getattr(type(block), "holds_a_cascade", False)):
+        if not (isinstance(block, SelfInitializing) or getattr(type(block), "holds_a_cascade", False)):
             waiting += list(block.component_data_objects(pyo.Block, descend_into=False))[::-1]
 
 
@@ -222,14 +222,14 @@ def heat_paths(
 
 def machines_in(units: Any, exclude: Any = ()) -> list[Any]:
     """The compressors, heat pumps and ORCs of this plugin under ``units``."""
-    return [block for block in _walk(members(units), members(exclude)) if isinstance(block, Machine)]
+    return [block for block in _walk(members(units), members(exclude)) if isinstance(block, SelfInitializing)]
 
 
 def power_drawn_kW(units: Any, exclude: Any = (), time_point: float | None = None) -> Any:
     """An expression without units: the electric power of machines, plus the work of other control volumes."""
     terms = []
     for block in _walk(members(units), members(exclude)):
-        if isinstance(block, Machine):
+        if isinstance(block, SelfInitializing):
             terms.append(block.work_electrical[_time(block, time_point)])
         elif isinstance(block, ControlVolume0DBlockData) and block.component("work") is not None:
             terms.append(_watts(block.work[_time(block, time_point)]))

@@ -11,17 +11,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
-from idaes_heatint.cascade.ordered import TIE_K, OrderedSolve
+from idaes_heatint.cascade.fixed_order import TIE_K, OrderedSolve
 from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
 from idaes_heatint.checks.integration import check_utilities_and_money
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
-from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.results import IntegrationResult
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.embedding.offered import present_streams, touching
+from idaes_heatint.embedding.equipment import present_streams, touching
 from idaes_heatint.properties import check_states
+from idaes_heatint.results.integration import IntegrationResult
+from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.solvers import Outcome, nlp_solver_name, solve_nlp
 
 # The first feels a jump from far off; the last tells apart levels that lie close.

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.study import Study
 
 _FOLDER = Path(__file__).parent
 

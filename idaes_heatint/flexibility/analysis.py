@@ -9,19 +9,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from idaes_heatint.accounting.cases import cases_by_weight, weighted_mean
 from idaes_heatint.checks.flexibility import check_flexibility
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.flex_results import FlexPoint, FlexResult, RankedDesign, RatedNetwork
-from idaes_heatint.core.flexibility import Flexibility, GivenPoint
-from idaes_heatint.core.networks import Network
-from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.progress import Deadline, count_rejected, counting_rejected, progress
-from idaes_heatint.core.results import Result
-from idaes_heatint.core.study import Study
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.flexibility.networks import NetworkRater
 from idaes_heatint.flexibility.sampling import (
@@ -35,7 +27,14 @@ from idaes_heatint.flexibility.sampling import (
     values_at,
     with_critical,
 )
-from idaes_heatint.flexibility.wording import assumptions, summary
+from idaes_heatint.flexibility.summary import assumptions, summary
+from idaes_heatint.results.base import Result
+from idaes_heatint.results.designs import OptimizeResult
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult, RankedDesign, RatedNetwork
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.results.park import ParkResult
+from idaes_heatint.schema.flexibility import Flexibility, GivenPoint
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -152,13 +151,16 @@ def _envelope(
 
 
 def _ranked(number: int, added: Sequence[str], design: ParkResult, points: Sequence[FlexPoint]) -> RankedDesign:
-    costs = [point.total_cost for point in points if point.name.startswith("sample ")] or [p.total_cost for p in points]
+    # The samples stand for the year, in equal shares. The corners of the range would weigh too much.
+    samples = [point for point in points if point.name.startswith("sample ")] or points
+    year = cases_by_weight([point.name for point in samples], [1.0] * len(samples))
+    costs = [point.total_cost for point in samples]
     return RankedDesign(
         number=number,
         added=tuple(added),
         investment=design.investment,
         feasible_share=sum(point.status == "feasible" for point in points) / len(points),
-        mean_total_cost=None if None in costs else float(np.mean(costs)),  # type: ignore[arg-type]
+        mean_total_cost=None if None in costs else weighted_mean(year, costs),
     )
 
 

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import DivisionExpression, PowExpression, UnaryFunctionExpression
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
-from idaes_heatint.core.flex_results import Parameter
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.flexibility.sampling import PRECISION, Array, steps_to
 from idaes_heatint.flexibility.user_model import PRECISE, UserModel, size_of
+from idaes_heatint.results.flexibility import Parameter
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.proofs import solve_globally
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.flex_results import FlexPoint, FlexResult, Parameter
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.flexibility.boundary import nearest_boundary
 from idaes_heatint.flexibility.linear_index import MOST_PARAMETERS, LinearIndex
 from idaes_heatint.flexibility.linear_rows import LinearRows
 from idaes_heatint.flexibility.sampling import MOST_CORNERS, PRECISION, Array, Index, corners, sampled_index, values_at
+from idaes_heatint.flexibility.summary import index_in_words
 from idaes_heatint.flexibility.user_model import POINT_S, UserModel
-from idaes_heatint.flexibility.wording import index_in_words
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult, Parameter
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -27,7 +27,7 @@ _INSIDE = 1e-6
 _PROOF_SHARE = 0.3
 
 
-class _Found(NamedTuple):
+class _IndexEstimate(NamedTuple):
     """An index, whether it is proven, and the controls at its edge if they were found."""
 
     limit: Index
@@ -69,17 +69,17 @@ def _edge(index: Index, count: int) -> Array:
     return index.value * (1 - _INSIDE) * (np.ones(count) if index.direction is None else index.direction)
 
 
-def _by_corners(copy: UserModel, rows: LinearRows, most: float, deadline: Deadline) -> _Found:
+def _by_corners(copy: UserModel, rows: LinearRows, most: float, deadline: Deadline) -> _IndexEstimate:
     linear, nominal = LinearIndex(rows, copy.parameters, deadline), np.zeros(len(copy.parameters))
     if linear.controls_at(nominal) is None:
-        return _Found(Index(0.0, nominal, 0.0), True, None)
+        return _IndexEstimate(Index(0.0, nominal, 0.0), True, None)
     index = linear.index(most)
     controls = linear.controls_at(_edge(index, len(nominal)))
     is_proven = index.direction is None or index.at_most is not None
-    return _Found(index, is_proven, None if controls is None else copy.settings(controls))
+    return _IndexEstimate(index, is_proven, None if controls is None else copy.settings(controls))
 
 
-def _by_search(copy: UserModel, most: float, deadline: Deadline, seed: int) -> _Found:
+def _by_search(copy: UserModel, most: float, deadline: Deadline, seed: int) -> _IndexEstimate:
     """SCIP bounds the index from below. It is proven if a point just beyond that bound is infeasible."""
     nominal = np.zeros(len(copy.parameters))
 
@@ -94,7 +94,7 @@ def _by_search(copy: UserModel, most: float, deadline: Deadline, seed: int) -> _
             "Expr_if with constraints."
         )
     if not is_feasible:
-        return _Found(Index(0.0, nominal, 0.0), True, None)
+        return _IndexEstimate(Index(0.0, nominal, 0.0), True, None)
     bound, hints = 0.0, list[Array]()
     if copy.is_continuous:
         progress.info("Seeking the nearest point at which feasibility can end")
@@ -122,7 +122,7 @@ def _by_search(copy: UserModel, most: float, deadline: Deadline, seed: int) -> _
         raise NoResultError(
             f"time ran out; the index is at least {bound:.3g}, and no limit was found. Allow more time."
         )
-    return _Found(index, is_proven, copy.settings() if at_edge else None)
+    return _IndexEstimate(index, is_proven, copy.settings() if at_edge else None)
 
 
 @solver_run

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from idaes_heatint.core.errors import NoResultError
-from idaes_heatint.core.flex_results import Parameter
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.flexibility.linear_rows import Array, LinearRows
 from idaes_heatint.flexibility.sampling import Index, corners, values_at
+from idaes_heatint.results.flexibility import Parameter
 from idaes_heatint.solvers.matrix import MatrixSolver
 
 # With more parameters, there are too many corners.

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from idaes_heatint.core.controls import Controls, is_level
-from idaes_heatint.core.flex_results import RatedNetwork
-from idaes_heatint.core.networks import INLET, OUTLET, Exchanger, Flow, Link
-from idaes_heatint.hen.flows import Profile
-from idaes_heatint.hen.model import smooth_log_mean
-from idaes_heatint.hen.reading import Way
+from idaes_heatint.exchangers.lmtd import smooth_log_mean
+from idaes_heatint.exchangers.profiles import Profile
+from idaes_heatint.hen.flows import FlowPath
+from idaes_heatint.results.flexibility import RatedNetwork
+from idaes_heatint.results.network_graph import Exchanger, Flow, Link
+from idaes_heatint.results.recourse import Controls, is_level
+from idaes_heatint.schema.networks import INLET, OUTLET
 
 # An exchanger on a flow of several segments is followed in this many parts, and kinks are rounded this much.
 _PARTS, _ROUNDING = 6, 1e-5
@@ -28,7 +29,7 @@ Side = Callable[[float], Any]
 
 
 @dataclass(frozen=True)
-class Setting:
+class RatingProblem:
     """All that a model needs.
 
     Attributes:
@@ -70,7 +71,7 @@ class RatingModel:
     """
 
     def __init__(
-        self, setting: Setting, factors: Mapping[str, float], idle: Collection[str] = (), proof: bool = False
+        self, setting: RatingProblem, factors: Mapping[str, float], idle: Collection[str] = (), proof: bool = False
     ) -> None:
         self._setting, self._controls, self._proof = setting, setting.controls, proof
         network, self.model = setting.network, pyo.ConcreteModel()
@@ -165,7 +166,7 @@ class RatingModel:
     def _add_stream(self, flow: Flow) -> None:
         """Its position is the share of its duty that it has exchanged."""
         way, own, last, rows = (
-            Way(flow),
+            FlowPath(flow),
             {each.name: each for each in self._own(flow)},
             flow.segments[-1],
             self.model.rows,
@@ -375,7 +376,7 @@ class RatingModel:
             {INLET: 1.0},
             list(flow.links),
         )
-        for node in Way(flow).nodes if values else ():
+        for node in FlowPath(flow).nodes if values else ():
             leaving = [n for n, link in enumerate(links) if link.source == node]
             for n in leaving:
                 links[n] = links[n].model_copy(

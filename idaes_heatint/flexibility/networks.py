@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.optimize import brentq
 
 from idaes_heatint.checks.flexibility import check_point
-from idaes_heatint.core.controls import Controls
-from idaes_heatint.core.disturbing import disturbed, network_parameter, pipe_capacities
 from idaes_heatint.core.errors import CheckError, InputError
-from idaes_heatint.core.flex_results import FlexPoint, Parameter, RatedNetwork
-from idaes_heatint.core.flexibility import Flexibility, GivenPoint
-from idaes_heatint.core.mass_ports import Ports
-from idaes_heatint.core.networks import Exchanger, Network
 from idaes_heatint.core.progress import Deadline, count_rejected
-from idaes_heatint.core.study import Study
-from idaes_heatint.flexibility.model import RatingModel, Setting
-from idaes_heatint.hen.flows import Duty
-from idaes_heatint.hen.reading import log_mean, network_of
+from idaes_heatint.core.streams import Kind
+from idaes_heatint.exchangers.rating import bypass_share
+from idaes_heatint.flexibility.model import RatingModel, RatingProblem
+from idaes_heatint.hen.flows import ExchangerDuty
+from idaes_heatint.hen.reading import network_of
+from idaes_heatint.results.flexibility import FlexPoint, Parameter, RatedNetwork
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.results.recourse import Controls
+from idaes_heatint.results.uncertainty import disturbed, network_parameter, pipe_capacities
+from idaes_heatint.schema.flexibility import Flexibility, GivenPoint
+from idaes_heatint.schema.mass_ports import Ports
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 
 _STARTS, _CORRECTIONS = 3, 8
@@ -39,7 +40,7 @@ def in_words(extra_area_m2: Mapping[str, float]) -> list[str]:
     ]
 
 
-def is_impossible(setting: Setting) -> tuple[bool, RatingModel | None]:
+def is_impossible(setting: RatingProblem) -> tuple[bool, RatingModel | None]:
     """Whether SCIP proves that a setting cannot be met; if it finds a way instead, the model that holds it."""
     from idaes_heatint.solvers.proofs import solve_globally
 
@@ -57,22 +58,6 @@ class _Attempt(NamedTuple):
     point: FlexPoint
 
 
-def _bypass_share(each: Exchanger, area_m2: float, kind: str) -> float | None:
-    """Of one side's flow that must pass around an exchanger for it to use its whole area; None if that cannot tell."""
-    hot, cold = (each.t_hot_in_C, each.t_hot_out_C), (each.t_cold_in_C, each.t_cold_out_C)
-    needed_K = log_mean(hot[0] - cold[1], hot[1] - cold[0]) * each.area_m2 / area_m2
-
-    def excess_K(share: float) -> float:
-        hot_out, cold_out = (
-            a + (b - a) / (1 - share * (side == kind)) for side, (a, b) in (("hot", hot), ("cold", cold))
-        )
-        return log_mean(hot[0] - cold_out, hot_out - cold[0]) - needed_K
-
-    return (
-        float(brentq(excess_K, 0, 1 - 1e-9)) if len(each.parts) == 1 and excess_K(0) > 0 > excess_K(1 - 1e-9) else None
-    )
-
-
 @dataclass(frozen=True)
 class NetworkRater:
     """Rates points of one network. It can be sent to other processes."""
@@ -86,13 +71,13 @@ class NetworkRater:
         """With their nominal values."""
         return [network_parameter(self.network, each) for each in self.flex.parameters]
 
-    def setting(self, point: GivenPoint) -> Setting:
+    def setting(self, point: GivenPoint) -> RatingProblem:
         """What the model needs."""
         network = disturbed(self.network, self.flex.parameters, point.values)
         loops = [utility.name for utility in self.study.utilities if utility.type == "loop"]
         ports = Ports(self.study) if network.pipes else None
         heats = {o.name: o.cp_kJ_kgK + o.cp_slope_kJ_kgK2 * o.t_C for o in ports.origins} if ports else {}
-        return Setting(
+        return RatingProblem(
             network,
             Controls.of(network, self.flex.allowed(point.recourse), loops),
             self.flex.outlet_band_K,
@@ -117,20 +102,22 @@ class NetworkRater:
         )
         return plain and fixed and linear and len(setting.controls.bypassed) == len(self.network.exchangers)
 
-    def _read(self, rating: RatingModel, setting: Setting) -> Network:
+    def _read(self, rating: RatingModel, setting: RatingProblem) -> Network:
         flows, duties = rating.flows(), []
         supplies = {flow.name for flow in setting.network.flows if flow.role == "supply"}
         for each in setting.network.exchangers:
             names = (f"{name} ({each.name})" if name in supplies else name for name in (each.hot, each.cold))
             duty_kW = pyo.value(rating.duty[each.name])
-            duties.append(Duty(each.name, next(names), next(names), duty_kW * (duty_kW > 1e-7 * rating.scale_kW)))
+            duties.append(
+                ExchangerDuty(each.name, next(names), next(names), duty_kW * (duty_kW > 1e-7 * rating.scale_kW))
+            )
         network = network_of(flows, duties, lambda *_: 0.0)
         idle = {"area_m2": 0.0, "parts": ()}
         return network.model_copy(
             update={"exchangers": tuple(e if e.duty_kW else e.model_copy(update=idle) for e in network.exchangers)}
         )
 
-    def _record(self, rating: RatingModel, setting: Setting, network: Network, point: GivenPoint) -> _Attempt:
+    def _record(self, rating: RatingModel, setting: RatingProblem, network: Network, point: GivenPoint) -> _Attempt:
         flows, installed = (
             {flow.name: flow for flow in network.flows},
             {e.name: e.area_m2 for e in setting.network.exchangers},
@@ -144,8 +131,8 @@ class NetworkRater:
             ):
                 extra[each.name] = difference
             elif difference < -1e-3 * installed[each.name]:
-                kind = "cold" if flows[each.hot].is_utility or each.t_hot_in_C == each.t_hot_out_C else "hot"
-                if share := _bypass_share(each, installed[each.name], kind) if each.duty_kW else 1.0:
+                kind: Kind = "cold" if flows[each.hot].is_utility or each.t_hot_in_C == each.t_hot_out_C else "hot"
+                if share := bypass_share(each, installed[each.name], kind) if each.duty_kW else 1.0:
                     settings[f"bypass of {each.name}, {kind} side"] = share
             hot, cold = flows[each.hot], flows[each.cold]
             if not hot.shares_utility(cold) and cold.owner not in setting.controls.loops:
@@ -176,7 +163,12 @@ class NetworkRater:
         )
 
     def _attempt(
-        self, setting: Setting, point: GivenPoint, start: Mapping[str, float] | None, idle: Collection[str], seed: int
+        self,
+        setting: RatingProblem,
+        point: GivenPoint,
+        start: Mapping[str, float] | None,
+        idle: Collection[str],
+        seed: int,
     ) -> _Attempt | None:
         """From the nominal duties or given ones. With a seed, from random ones, and hardly minding the utilities."""
         from idaes_heatint.solvers import solve_nlp
@@ -187,7 +179,7 @@ class NetworkRater:
                 e.name: e.duty_kW * (random.uniform(0.3, 1.3) if seed else 1) for e in setting.network.exchangers
             }
             exchangers = tuple(e.model_copy(update={"duty_kW": duties[e.name]}) for e in setting.network.exchangers)
-            begun = Setting(
+            begun = RatingProblem(
                 setting.network.model_copy(update={"exchangers": exchangers}), *list(vars(setting).values())[1:]
             )
             rating = RatingModel(begun, factors, idle)
@@ -230,7 +222,7 @@ class NetworkRater:
             return None
         return found
 
-    def _attempts(self, setting: Setting, point: GivenPoint, prove: bool) -> Iterator[_Attempt | bool | None]:
+    def _attempts(self, setting: RatingProblem, point: GivenPoint, prove: bool) -> Iterator[_Attempt | bool | None]:
         """Local solutions, and True for a proof that there is none."""
         yield self._attempt(setting, point, None, (), 0)
         if prove:

@@ -6,18 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.clusters import cluster_study, clusters_of
-from idaes_heatint.core.controls import Controls
-from idaes_heatint.core.disturbing import ranged, stream_value
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.flex_results import FlexPoint, Parameter, RatedNetwork
-from idaes_heatint.core.flexibility import Flexibility, GivenPoint, Uncertain
-from idaes_heatint.core.networks import Flow, links_along
-from idaes_heatint.core.park import Park, ParkPeriod
-from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.decomposition.machines import Machines
-from idaes_heatint.flexibility.model import Setting
+from idaes_heatint.flexibility.model import RatingProblem
 from idaes_heatint.flexibility.networks import in_words, is_impossible
 from idaes_heatint.hen.flows import scaled
 from idaes_heatint.park.plans import Answer, Plan, Tie
@@ -26,6 +18,14 @@ from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.park.results import park_result
 from idaes_heatint.park.search import ParkSearch
 from idaes_heatint.park.sites import seen_network
+from idaes_heatint.results.flexibility import FlexPoint, Parameter, RatedNetwork
+from idaes_heatint.results.network_graph import Flow, links_along
+from idaes_heatint.results.park import ParkResult
+from idaes_heatint.results.recourse import Controls
+from idaes_heatint.results.uncertainty import ranged, stream_value
+from idaes_heatint.schema.clusters import cluster_study, clusters_of
+from idaes_heatint.schema.flexibility import Flexibility, GivenPoint, Uncertain
+from idaes_heatint.schema.park import Park, ParkPeriod
 
 _POINT_S = 30.0
 _AREA = 1e-5
@@ -182,7 +182,7 @@ class ParkRater:
         assert answer
         return answer, reading, {ties[tie]: needed[tie] - installed[ties[tie]] for tie in over}
 
-    def _loosened(self, problem: ParkProblem) -> Setting:
+    def _loosened(self, problem: ParkProblem) -> RatingProblem:
         """A network that can do all that the park can: without pipes, and with each exchanger at its stream's inlet."""
         flows, exchangers, ranges, ties = dict[str, Flow](), [], {}, self._ties(problem)
         for n, network in enumerate(problem.networks):
@@ -224,7 +224,9 @@ class ParkRater:
                     flows |= {each.name: own.model_copy(update=update), other.name: other}
                     exchangers.append(each.model_copy(update={flow.kind: each.name, other.kind: other.name}))
         controls = Controls(frozenset(ties.values()), frozenset(), ranges, frozenset(ranges))
-        return Setting(RatedNetwork(flows=tuple(flows.values()), exchangers=tuple(exchangers)), controls, 0.0, {}, ())
+        return RatingProblem(
+            RatedNetwork(flows=tuple(flows.values()), exchangers=tuple(exchangers)), controls, 0.0, {}, ()
+        )
 
     def rate(self, point: GivenPoint, prove: bool = True) -> FlexPoint:
         """Without ``prove``, it only tries to be feasible, and a point that is not stays unknown."""
@@ -256,6 +258,6 @@ class ParkRater:
             "cold_utility_kW": result.cold_utility_kW,
             "recovered_kW": result.recovered_kW,
             "total_cost": problem.cost_factor
-            * (result.operating_cost_per_year + problem.economics.annuity * self.design.investment),
+            * problem.economics.total_annual_cost(result.operating_cost_per_year, self.design.investment),
         }
         return record.model_copy(update=figures)

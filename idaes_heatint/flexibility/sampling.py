@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import norm, qmc
 
-from idaes_heatint.core.flex_results import FlexPoint, Parameter
-from idaes_heatint.core.flexibility import Flexibility, GivenPoint
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.results.flexibility import FlexPoint, Parameter
+from idaes_heatint.schema.flexibility import Flexibility, GivenPoint
 
 Array = NDArray[np.float64]
 

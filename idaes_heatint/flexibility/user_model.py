@@ -13,9 +13,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.flex_results import Parameter
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.flexibility.linear_rows import LinearRows
+from idaes_heatint.results.flexibility import Parameter
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.highs import DROPPED, REJECTED
 from idaes_heatint.solvers.proofs import solve_globally
@@ -32,7 +32,7 @@ _SMALL, _AMPLE, _LARGE = 1e-3, 10.0, 1e7
 _TOLERANCE = 1e-6
 
 
-class _Row(NamedTuple):
+class _Residual(NamedTuple):
     """An expression that must be at most zero, or zero, and the name of its constraint or variable."""
 
     name: str
@@ -40,19 +40,19 @@ class _Row(NamedTuple):
     is_equality: bool
 
 
-def _rows_of(name: str, low: Any, body: Any, high: Any) -> Iterator[_Row]:
+def _rows_of(name: str, low: Any, body: Any, high: Any) -> Iterator[_Residual]:
     has_low, has_high = (side is not None and abs(pyo.value(side)) < math.inf for side in (low, high))
     are_constant = has_low and has_high and pyo.is_constant(low) and pyo.is_constant(high)
     if has_low and (low is high or (are_constant and pyo.value(low) == pyo.value(high))):
-        yield _Row(name, low - body, True)
+        yield _Residual(name, low - body, True)
         return
     if has_low:
-        yield _Row(name, low - body, False)
+        yield _Residual(name, low - body, False)
     if has_high:
-        yield _Row(name, body - high, False)
+        yield _Residual(name, body - high, False)
 
 
-def _read(model: Any, uncertain: Sequence[Any]) -> tuple[list[_Row], list[Any]]:
+def _read(model: Any, uncertain: Sequence[Any]) -> tuple[list[_Residual], list[Any]]:
     """The rows of a model's constraints and bounds, with the equalities last; and its controls."""
     others = (Disjunct, Disjunction, pyo.LogicalConstraint, pyo.SOSConstraint)
     if (other := next(model.component_data_objects(others, active=True), None)) is not None:
@@ -95,7 +95,7 @@ def size_of(expression: Any) -> float:
         return math.nan
 
 
-def _within_range(row: _Row) -> Any:
+def _within_range(row: _Residual) -> Any:
     """A nonlinear model's row, scaled to a size near 1, or else so that SCIP drops no coefficient."""
     terms = generate_standard_repn(row.expression, quadratic=False)
     sizes = np.abs([coefficient for coefficient in terms.linear_coefs if coefficient])
@@ -153,7 +153,7 @@ class UserModel:
             elif (abs(pyo.value(expression)) if row.is_equality else pyo.value(expression)) > 1e-8:
                 self._is_broken = True
 
-    def _on_own_variables(self, rows: Sequence[_Row], uncertain: Sequence[Any]) -> list[_Row]:
+    def _on_own_variables(self, rows: Sequence[_Residual], uncertain: Sequence[Any]) -> list[_Residual]:
         theta = list(self.model.theta.values())
         pairs = zip([*uncertain, *self._controls], [*theta, *self.model.z.values()], strict=True)
         swap = {id(variable): variable.value for row in rows for variable in identify_variables(row.expression)}
@@ -165,7 +165,9 @@ class UserModel:
                 raise InputError(f"'{component.name}' is in no active constraint or bound; use it, or leave it out.")
         return rows
 
-    def _scale_linear(self, rows: Sequence[_Row], parameters: Sequence[Parameter], equality_count: int) -> list[Any]:
+    def _scale_linear(
+        self, rows: Sequence[_Residual], parameters: Sequence[Parameter], equality_count: int
+    ) -> list[Any]:
         theta, z = list(self.model.theta.values()), list(self.model.z.values())
         deviations = [max(p.nominal - p.low, p.high - p.nominal) for p in parameters]
         linear = LinearRows.of([row.expression for row in rows], z, theta, deviations)
@@ -173,7 +175,7 @@ class UserModel:
         self._use_scales(linear.control_scales.tolist(), parameters, [p.nominal for p in parameters], deviations)
         return linear.expressions(z, theta)
 
-    def _scale_nonlinear(self, rows: Sequence[_Row], parameters: Sequence[Parameter]) -> list[Any]:
+    def _scale_nonlinear(self, rows: Sequence[_Residual], parameters: Sequence[Parameter]) -> list[Any]:
         origins, units = [], []
         for p in parameters:
             suits = p.high - p.low >= _SMALL and max(abs(p.low), abs(p.high)) <= _LARGE

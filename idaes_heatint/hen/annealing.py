@@ -7,9 +7,9 @@ at utilities, so that every flow stays balanced. An edge that it empties vanishe
 import math
 from random import random, seed
 
+from idaes_heatint.hen.arrays import BALANCED, NONE, NOTED_EDGES, NOTED_FLOWS, TRAIL, SearchArrays
 from idaes_heatint.hen.compiling import compiled, inner
 from idaes_heatint.hen.costing import evaluate
-from idaes_heatint.hen.tables import BALANCED, NONE, NOTED_EDGES, NOTED_FLOWS, TRAIL, Tables
 
 _NOTHING = 1e-9
 # The running sums of the chances of the moves.
@@ -22,7 +22,7 @@ def _one_of(count: int) -> int:
 
 
 @inner
-def _note_edge(t: Tables, edge: int) -> None:
+def _note_edge(t: SearchArrays, edge: int) -> None:
     tally, hot = t.tally[0], t.ends[2 * edge]
     if hot.noted != tally.move:
         hot.noted, hot.change = tally.move, 0.0
@@ -31,7 +31,7 @@ def _note_edge(t: Tables, edge: int) -> None:
 
 
 @inner
-def _note_flow(t: Tables, number: int) -> None:
+def _note_flow(t: SearchArrays, number: int) -> None:
     """Call this before a flow or any of its edges is changed."""
     tally, flow = t.tally[0], t.flows[number]
     if flow.role == BALANCED and flow.noted != tally.move:
@@ -45,7 +45,7 @@ def _note_flow(t: Tables, number: int) -> None:
 
 
 @inner
-def _insert(t: Tables, end: int) -> None:
+def _insert(t: SearchArrays, end: int) -> None:
     flow = t.flows[t.ends[end].flow]
     if flow.role == BALANCED:
         before, after = NONE, flow.first
@@ -60,7 +60,7 @@ def _insert(t: Tables, end: int) -> None:
 
 
 @inner
-def _remove(t: Tables, end: int) -> None:
+def _remove(t: SearchArrays, end: int) -> None:
     flow = t.flows[t.ends[end].flow]
     if flow.role == BALANCED:
         flow.degree -= 1
@@ -74,7 +74,7 @@ def _remove(t: Tables, end: int) -> None:
 
 
 @inner
-def _any_stage(t: Tables, number: int) -> float:
+def _any_stage(t: SearchArrays, number: int) -> float:
     """Between two stages, or beside the exchangers of one."""
     flow = t.flows[number]
     if flow.splittable and flow.stages and random() < 0.3:
@@ -83,12 +83,12 @@ def _any_stage(t: Tables, number: int) -> float:
 
 
 @inner
-def _near(t: Tables, end: int) -> float:
+def _near(t: SearchArrays, end: int) -> float:
     return t.ends[end].stage + (0.0 if random() < 0.5 else _one_of(2) - 0.5)
 
 
 @inner
-def _any_end(t: Tables) -> int:
+def _any_end(t: SearchArrays) -> int:
     while True:
         end = _one_of(2 * t.tally[0].top)
         if t.ends[end].flow != NONE and t.flows[t.ends[end].flow].role == BALANCED:
@@ -96,7 +96,7 @@ def _any_end(t: Tables) -> int:
 
 
 @inner
-def _change(t: Tables, edge: int, amount: float) -> None:
+def _change(t: SearchArrays, edge: int, amount: float) -> None:
     """Add to the direction in which the move changes an edge's duty."""
     for end in range(2 * edge, 2 * edge + 2):
         _note_flow(t, t.ends[end].flow)
@@ -105,7 +105,7 @@ def _change(t: Tables, edge: int, amount: float) -> None:
 
 
 @inner
-def _add(t: Tables, one: int, stage: float, other: int, other_stage: float, amount: float) -> int:
+def _add(t: SearchArrays, one: int, stage: float, other: int, other_stage: float, amount: float) -> int:
     """An edge without duty, which is to grow. Returns its end on the first flow, or NONE."""
     tally, edge = t.tally[0], 0
     while edge < tally.top and t.ends[2 * edge].flow != NONE:
@@ -125,7 +125,7 @@ def _add(t: Tables, one: int, stage: float, other: int, other_stage: float, amou
 
 
 @inner
-def _add_utility(t: Tables, number: int, amount: float) -> bool:
+def _add_utility(t: SearchArrays, number: int, amount: float) -> bool:
     chosen, count = NONE, 0
     for other in range(t.tally[0].balanced, len(t.flows)):
         count += t.allowed[number, other]
@@ -138,7 +138,7 @@ def _add_utility(t: Tables, number: int, amount: float) -> bool:
 
 
 @inner
-def _resize(t: Tables, number: int, load: float) -> bool:
+def _resize(t: SearchArrays, number: int, load: float) -> bool:
     """Let a flow's unit grow by its load, which leaves the unit's other flows to be balanced."""
     u, tally = t.flows[number].unit, t.tally[0]
     if u == NONE or t.units[u].resized == tally.move or t.units[u].least == t.units[u].most:
@@ -152,7 +152,7 @@ def _resize(t: Tables, number: int, load: float) -> bool:
 
 
 @inner
-def _pass_on(t: Tables, start: int) -> bool:
+def _pass_on(t: SearchArrays, start: int) -> bool:
     """Move a flow's load along a random path to a utility, or to another flow that has a load."""
     tally, here, depth, load = t.tally[0], start, 0, t.flows[start].load
     tally.search += 1
@@ -185,7 +185,7 @@ def _pass_on(t: Tables, start: int) -> bool:
 
 
 @inner
-def _push(t: Tables, fully: bool, finest: float) -> bool:
+def _push(t: SearchArrays, fully: bool, finest: float) -> bool:
     """Balance all loads, and step along the resulting direction: to its limit, or a share down to ``finest``."""
     tally, n = t.tally[0], 0
     while n < tally.flows_noted:
@@ -226,14 +226,14 @@ def _push(t: Tables, fully: bool, finest: float) -> bool:
 
 
 @inner
-def _pin(t: Tables, end: int, amount: float) -> None:
+def _pin(t: SearchArrays, end: int, amount: float) -> None:
     """Change an edge, and keep paths from undoing that."""
     _change(t, end >> 1, amount)
     t.ends[end].locked = t.ends[end ^ 1].locked = t.tally[0].move
 
 
 @inner
-def _succeed(t: Tables, end: int, other: int, other_stage: float, amount: float) -> int:
+def _succeed(t: SearchArrays, end: int, other: int, other_stage: float, amount: float) -> int:
     """Add an edge in the place of an end."""
     new = _add(t, t.ends[end].flow, _near(t, end), other, other_stage, amount)
     if new != NONE:
@@ -242,7 +242,7 @@ def _succeed(t: Tables, end: int, other: int, other_stage: float, amount: float)
 
 
 @inner
-def _cross(t: Tables, one: int, two: int) -> bool:
+def _cross(t: SearchArrays, one: int, two: int) -> bool:
     """Two edges swap their partners: for the smaller duty, or wholly."""
     if one == two:
         return False
@@ -257,7 +257,7 @@ def _cross(t: Tables, one: int, two: int) -> bool:
 
 
 @inner
-def _move(t: Tables) -> bool:
+def _move(t: SearchArrays) -> bool:
     """Change the layout at random. False if the change leads nowhere."""
     choice, end = random(), _any_end(t)
     number = t.ends[end].flow
@@ -298,7 +298,7 @@ def _move(t: Tables) -> bool:
 
 
 @inner
-def _settle(t: Tables, keep: bool) -> None:
+def _settle(t: SearchArrays, keep: bool) -> None:
     """Keep the move, or take it back."""
     tally = t.tally[0]
     for n in range(tally.edges_noted):
@@ -315,7 +315,7 @@ def _settle(t: Tables, keep: bool) -> None:
 
 
 @inner
-def _begin(t: Tables) -> None:
+def _begin(t: SearchArrays) -> None:
     """Link the ends of fresh tables."""
     for end in range(len(t.ends)):
         t.kept_ends[end].duty = -1.0
@@ -327,7 +327,7 @@ def _begin(t: Tables) -> None:
 
 
 @compiled
-def anneal(t: Tables, steps: int, temperature: float, start: int) -> None:
+def anneal(t: SearchArrays, steps: int, temperature: float, start: int) -> None:
     """Try so many moves. Fresh tables first get their cost, which is infinite if they break an approach.
 
     Args:

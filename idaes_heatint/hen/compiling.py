@@ -5,16 +5,22 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 from numba.misc.appdirs import AppDirs
 
 from idaes_heatint.core.drafts import try_writing
 from idaes_heatint.core.progress import Deadline, progress, restart_short_run
+from idaes_heatint.exchangers import lmtd
 
 _LEAST_S = 1.0
 # The loops allocate nothing, and counting references to their arrays would take most of the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # For what only compiled code calls; the wrappers would double the time to compile.
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+
+# These stay plain Python functions, and compiled code can call them too.
+for _function in (lmtd.log_mean, lmtd.area_per_kW):
+    register_jitable(error_model="numpy", _nrt=False)(_function)
 
 
 def _cache_folder() -> str:
@@ -31,8 +37,9 @@ def _cache_folder() -> str:
 
 def compiled(function: Any) -> Any:
     """Compile a function on its first call, and keep the code on disk."""
-    # numba notices changes only in the function's own file, so the name of its cache stands for the whole folder.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    # numba notices changes only in the function's own file, so the name of its cache stands for all that it may call.
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(lmtd.__file__)]
+    sources = b"".join(path.read_bytes() for path in files)
     function.__qualname__ += f"_{zlib.crc32(sources):x}"
     chosen = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = chosen or _cache_folder()

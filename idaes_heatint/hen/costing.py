@@ -2,17 +2,18 @@
 
 import math
 
-from idaes_heatint.core.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K
+from idaes_heatint.exchangers.lmtd import area_per_kW
+from idaes_heatint.exchangers.profiles import SLIVER
+from idaes_heatint.hen.arrays import BALANCED, MISSING, NONE, NOTED_EDGES, NOTED_FLOWS, VENT, SearchArrays
 from idaes_heatint.hen.compiling import inner
-from idaes_heatint.hen.flows import SLIVER
-from idaes_heatint.hen.tables import BALANCED, MISSING, NONE, NOTED_EDGES, NOTED_FLOWS, VENT, Tables
+from idaes_heatint.schema.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K
 
 _TOUCH_K = 1e-6
 _ROUND_OFF = 1e-7
 
 
 @inner
-def _priced(t: Tables, number: int, size: float) -> float:
+def _priced(t: SearchArrays, number: int, size: float) -> float:
     law = t.laws[number]
     curved = min(size, law.knee)
     cost = law.fixed + law.slope * (size - curved)
@@ -22,7 +23,7 @@ def _priced(t: Tables, number: int, size: float) -> float:
 
 
 @inner
-def _lay_out(t: Tables, number: int) -> bool:
+def _lay_out(t: SearchArrays, number: int) -> bool:
     """Give the ends of a flow their positions, and tell whether all stay within its reach."""
     flow = t.flows[number]
     duty = flow.duty * (t.units[flow.unit].size if flow.unit >= 0 else 1.0)
@@ -47,7 +48,7 @@ def _lay_out(t: Tables, number: int) -> bool:
 
 
 @inner
-def _edge_cost(t: Tables, edge: int) -> float:
+def _edge_cost(t: SearchArrays, edge: int) -> float:
     """Infinite if the approach is not kept."""
     hot, cold = t.ends[2 * edge], t.ends[2 * edge + 1]
     giver, taker = t.flows[hot.flow], t.flows[cold.flow]
@@ -83,8 +84,7 @@ def _edge_cost(t: Tables, edge: int) -> float:
                     rise = min(rise, max(far - kept, 0.0) / far_done) if far_done > SLIVER else rise
                 else:
                     near, far = near - rise * near_done, far - rise * far_done
-                    mean = (near - far) / math.log(near / far) if abs(near - far) > 1e-6 * near else near
-                    area += (reached - way) * (upper.resistance + lower.resistance) / mean
+                    area += (reached - way) * area_per_kW(upper.resistance + lower.resistance, near, far)
             way = max(way, reached)
             if hot_kink <= cold_kink:
                 h += 1
@@ -94,7 +94,7 @@ def _edge_cost(t: Tables, edge: int) -> float:
 
 
 @inner
-def _unmet_pairs(t: Tables) -> int:
+def _unmet_pairs(t: SearchArrays) -> int:
     unmet = 0
     for pair in range(len(t.required)):
         heat = 0.0
@@ -106,7 +106,7 @@ def _unmet_pairs(t: Tables) -> int:
 
 
 @inner
-def evaluate(t: Tables) -> float:
+def evaluate(t: SearchArrays) -> float:
     """The annual cost with penalties, after a change to the noted flows. ``faults`` counts the broken rules."""
     tally = t.tally[0]
     for n in range(tally.flows_noted):

@@ -6,17 +6,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.designs import Bound
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.network_results import NetworkResult
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.hen.model import NetworkModel, add_sizes, full_layout
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.results import network_result
-from idaes_heatint.hen.synthesis import Search
+from idaes_heatint.hen.synthesis import NetworkSearch
 from idaes_heatint.hen.utilities import as_study, utility_problem
+from idaes_heatint.results.designs import Bound
+from idaes_heatint.results.networks import NetworkResult
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
 
@@ -52,7 +52,7 @@ def design_network(
     budget = Budget(time_limit_s, work_limit, seed)
     problem, solvers = utility_problem(as_study(study)), {"linear": linear_solver_name()}
     progress.info(f"Searching for the network of {len(problem.flows)} streams and utilities")
-    search = Search(problem, budget)
+    search = NetworkSearch(problem, budget)
     try:
         search.run(budget.deadline.share(_SEARCH_SHARE))
         if search.ranked and not budget.interrupted:

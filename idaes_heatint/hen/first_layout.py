@@ -6,18 +6,18 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.hen.matches import sized_flows, table_of
 from idaes_heatint.hen.matching import distribute
-from idaes_heatint.hen.problem import Edge, End, Layout, NetworkProblem
+from idaes_heatint.hen.problem import MatchSide, NetworkLayout, NetworkProblem, StageMatch
 
 _STEPS, _TIME_LIMIT_S = 2000, 30.0
 
 
-def first_layout(problem: NetworkProblem) -> Layout | None:
+def first_layout(problem: NetworkProblem) -> NetworkLayout | None:
     """Each interval of each segment is a stage, whose branches mix isothermally. None if no matches are found."""
     segments = [
         (number, place, s) for number, flow in sized_flows(problem).items() for place, s in enumerate(flow.segments)
     ]
     if not segments:
-        return Layout((), problem.sizing.sizes)
+        return NetworkLayout((), problem.sizing.sizes)
     table, total_kW = table_of(problem, [number for number, _, _ in segments], [[s] for _, _, s in segments])
     budget, count = Budget(_TIME_LIMIT_S, _STEPS), table.heat.shape[1]
     try:
@@ -26,9 +26,11 @@ def first_layout(problem: NetworkProblem) -> Layout | None:
         return None
     left, edges = table.heat.copy(), []
 
-    def end(row: int, t: int, heat: float) -> End:
+    def end(row: int, t: int, heat: float) -> MatchSide:
         number, place, segment = segments[row]
-        return End(number, place * count + (t if segment.kind == "hot" else count - 1 - t), heat / table.heat[row, t])
+        return MatchSide(
+            number, place * count + (t if segment.kind == "hot" else count - 1 - t), heat / table.heat[row, t]
+        )
 
     for t in range(count):
         for (hot, cold), passed in loads.items():
@@ -38,5 +40,5 @@ def first_layout(problem: NetworkProblem) -> Layout | None:
                 heat = min(wanted, left[hot, source])
                 wanted, left[hot, source] = wanted - heat, left[hot, source] - heat
                 if heat > 1e-12:
-                    edges.append(Edge(end(hot, source, heat), end(cold, t, heat), float(heat * total_kW)))
-    return Layout(tuple(edges), problem.sizing.sizes)
+                    edges.append(StageMatch(end(hot, source, heat), end(cold, t, heat), float(heat * total_kW)))
+    return NetworkLayout(tuple(edges), problem.sizing.sizes)

@@ -4,17 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from idaes_heatint.core.networks import OUTLET, Flow, Link, Role
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
-
-# A stretch below this share of its exchanger's duty is round-off.
-SLIVER = 1e-6
+from idaes_heatint.exchangers.profiles import Passage, Profile
+from idaes_heatint.results.network_graph import Flow, Link, Role
+from idaes_heatint.schema.networks import OUTLET, Exchangers
+from idaes_heatint.schema.study import Study
 
 
 def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
@@ -77,58 +74,7 @@ def scaled(flow: Flow, factor: float) -> Flow:
     return flow.model_copy(update={"segments": tuple(segment.scaled(factor) for segment in flow.segments)})
 
 
-class Profile:
-    """The temperature of a flow by its position: the share of its duty that it has exchanged.
-
-    Beyond the target, the last segment goes on as it ended.
-    """
-
-    def __init__(self, duties: Sequence[float], temperatures_C: Sequence[float]) -> None:
-        total = sum(duties)
-        self.ends = [heat / total for heat in accumulate(duties, initial=0.0)]
-        self.temperatures_C = temperatures_C
-        self.last = len(duties) - 1
-
-    @classmethod
-    def of(cls, flow: Flow) -> "Profile":
-        """The profile of a flow."""
-        segments = flow.segments
-        return cls([s.duty_kW for s in segments], [segments[0].t_in_C, *(s.t_out_C for s in segments)])
-
-    def segment_at(self, position: float) -> int:
-        """The number of the segment that holds a position."""
-        return sum(end < position for end in self.ends[1:-1])
-
-    def way_along(self, segment: int, position: float) -> float:
-        """How far along a segment a position lies, from 0 to 1."""
-        length = self.ends[segment + 1] - self.ends[segment]
-        return (position - self.ends[segment]) / length if length > 0 else 0.5
-
-    def temperature_C(self, position: float, segment: int | None = None) -> float:
-        """At a position."""
-        segment = self.segment_at(position) if segment is None else segment
-        start, end = self.temperatures_C[segment : segment + 2]
-        return start + (end - start) * self.way_along(segment, position)
-
-
-class Passage(NamedTuple):
-    """The positions at which a flow enters and leaves an exchanger."""
-
-    profile: Profile
-    inlet: float
-    outlet: float
-
-    def at(self, way: float) -> float:
-        """The position after this share of the exchanger's duty."""
-        return self.inlet + way * (self.outlet - self.inlet)
-
-    def kinks(self) -> list[float]:
-        """The shares of the duty after which it enters another segment."""
-        inside = (end for end in self.profile.ends[1:-1] if self.inlet < end < self.outlet)
-        return [(end - self.inlet) / (self.outlet - self.inlet) for end in inside]
-
-
-class Duty(NamedTuple):
+class ExchangerDuty(NamedTuple):
     """The heat of a named exchanger between two named flows."""
 
     name: str
@@ -137,7 +83,7 @@ class Duty(NamedTuple):
     kW: float
 
 
-class Way:
+class FlowPath:
     """The pipes of one flow, in the order of flow."""
 
     def __init__(self, flow: Flow) -> None:
@@ -162,30 +108,3 @@ class Way:
             inlet = sum(link.share * found[link.source].outlet for link in self.entering[node]) / share
             found[node] = Passage(self.profile, inlet, inlet + duties_kW.get(node, 0.0) / (share * self.flow.duty_kW))
         return found
-
-
-class Stretch(NamedTuple):
-    """A share of an exchanger's duty within one segment of each flow, and its temperatures from the hot end."""
-
-    share: float
-    hot_segment: int
-    cold_segment: int
-    hot_C: tuple[float, float]
-    cold_C: tuple[float, float]
-
-
-def stretches(hot: Passage, cold: Passage) -> Iterator[Stretch]:
-    """The stretches of a counter-current exchanger, from its hot end."""
-    cuts = [0.0]
-    for cut in sorted([*hot.kinks(), *(1 - way for way in cold.kinks())]):
-        if cuts[-1] + SLIVER < cut < 1 - SLIVER:
-            cuts.append(cut)
-    for start, end in pairwise([*cuts, 1.0]):
-        middle = (start + end) / 2
-        yield Stretch(
-            end - start,
-            hot.profile.segment_at(hot.at(middle)),
-            cold.profile.segment_at(cold.at(1 - middle)),
-            (hot.profile.temperature_C(hot.at(start)), hot.profile.temperature_C(hot.at(end))),
-            (cold.profile.temperature_C(cold.at(1 - start)), cold.profile.temperature_C(cold.at(1 - end))),
-        )

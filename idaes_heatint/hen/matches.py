@@ -6,13 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.designs import Bound
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.network_results import Match, NetworkResult
-from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
-from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.hen.flows import prepared, scaled
 from idaes_heatint.hen.matching import distribute
 from idaes_heatint.hen.outlets import with_least_flows
@@ -21,6 +16,11 @@ from idaes_heatint.hen.results import network_result
 from idaes_heatint.hen.transshipment import HeatTable, heat_by_interval
 from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.pinch.soft import used_part
+from idaes_heatint.results.designs import Bound
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.networks import Match, NetworkResult
+from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.runs import solver_run
 
 

@@ -12,9 +12,9 @@ import pyomo.environ as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from idaes_heatint.core.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K, LEAST_RISE_K
-from idaes_heatint.hen.flows import SLIVER, Profile
-from idaes_heatint.hen.problem import Edge, End, Layout, NetworkProblem, kind_of
+from idaes_heatint.exchangers.profiles import SLIVER, Profile
+from idaes_heatint.hen.problem import MatchSide, NetworkLayout, NetworkProblem, StageMatch, kind_of
+from idaes_heatint.schema.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K, LEAST_RISE_K
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # An exchanger keeps this share of its duty, since its cost has no finite slope at zero.
@@ -37,7 +37,7 @@ def _smooth_min(first: Any, second: Any) -> Any:
     return (first + second - pyo.sqrt((first - second) ** 2 + _ROUNDING_K**2)) / 2
 
 
-class Curve(NamedTuple):
+class HeatingCurve(NamedTuple):
     """A flow at size 1, as numbers or expressions: its temperatures, °C, and for each segment the rest."""
 
     temperatures_C: Sequence[Any]
@@ -46,20 +46,20 @@ class Curve(NamedTuple):
     shares_K: Sequence[float]
 
 
-class Moving(NamedTuple):
+class VariableMachine(NamedTuple):
     """A unit whose flows, by kind, and power at size 1 are expressions."""
 
-    curves: Mapping[str, Curve]
+    curves: Mapping[str, HeatingCurve]
     power_kW: Any
 
 
-class _Point(NamedTuple):
+class _CurvePoint(NamedTuple):
     segment: int
     heat_kW: Any
     t_C: Any
 
 
-def add_sizes(block: Any, problem: NetworkProblem, layout: Layout) -> None:
+def add_sizes(block: Any, problem: NetworkProblem, layout: NetworkLayout) -> None:
     """Add ``size`` by unit; a unit without exchangers keeps its own."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     block.size = pyo.Var(range(len(problem.units)), bounds=lambda _, u: problem.ranges[u])
@@ -84,8 +84,8 @@ class NetworkModel:
         self,
         block: Any,
         problem: NetworkProblem,
-        layout: Layout,
-        moving: Mapping[int, Moving] | None = None,
+        layout: NetworkLayout,
+        moving: Mapping[int, VariableMachine] | None = None,
         optional: bool = False,
     ) -> None:
         self.block, self._problem, self._layout, self._moving = block, problem, layout, moving or {}
@@ -99,7 +99,7 @@ class NetworkModel:
         block.exists = pyo.Var(numbers if optional else (), domain=pyo.Binary, initialize=1)
         block.inner, block.rows = pyo.VarList(), pyo.ConstraintList()
         # By exchanger and kind: the points and positions of the inlet and outlet.
-        self._ends: dict[tuple[int, str], tuple[_Point, _Point, float, float]] = {}
+        self._ends: dict[tuple[int, str], tuple[_CurvePoint, _CurvePoint, float, float]] = {}
         self._balances: dict[int, Any] = {}
         self._mixed: set[tuple[int, str]] = set()
         for number, stages in layout.stages().items():
@@ -112,12 +112,12 @@ class NetworkModel:
                 block.rows.add(sum(duties) / least >= 1 + SLIVER)
         self._add_cost(investments)
 
-    def _curve(self, number: int) -> Curve:
+    def _curve(self, number: int) -> HeatingCurve:
         flow, u = self._problem.flows[number], self._problem.owners[number]
         if u in self._moving:
             return self._moving[u].curves[flow.kind]
         segments = flow.segments
-        return Curve(
+        return HeatingCurve(
             [segments[0].t_in_C, *(s.t_out_C for s in segments)],
             [s.duty_kW for s in segments],
             [1 / (s.h_kW_m2K or 1) for s in segments],
@@ -131,23 +131,23 @@ class NetworkModel:
         self.block.scaling_factor[variable] = 1 / typical
         return variable
 
-    def _at(self, number: int, segment: int, way: Any) -> _Point:
+    def _at(self, number: int, segment: int, way: Any) -> _CurvePoint:
         curve = self._curves[number]
         start, end = curve.temperatures_C[segment : segment + 2]
         heat_kW = sum(curve.duties_kW[:segment]) + way * curve.duties_kW[segment]
         level = start is end or (isinstance(start, float) and isinstance(end, float) and start == end)
-        return _Point(segment, heat_kW, start if level else start + way * (end - start))
+        return _CurvePoint(segment, heat_kW, start if level else start + way * (end - start))
 
     def _free_point(
         self, number: int, position: float, segment: int | None = None, reach: float | None = 1.0
-    ) -> _Point:
+    ) -> _CurvePoint:
         """A point that may move. Without a segment it keeps within its own, and at the last within ``reach``."""
         profile = self._profiles[number]
         if segment is not None:
-            return self._at(number, segment, self._variable(profile.way_along(segment, position), None))
+            return self._at(number, segment, self._variable(profile.fraction_along(segment, position), None))
         segment = profile.last if position > 1 - SLIVER else profile.segment_at(position)
         low, high = 0.0 if segment else None, reach if segment == profile.last else 1.0
-        return self._at(number, segment, self._variable(profile.way_along(segment, position), low, high))
+        return self._at(number, segment, self._variable(profile.fraction_along(segment, position), low, high))
 
     def _size(self, number: int) -> Any:
         return 1.0 if self._problem.owners[number] < 0 else self.block.size[self._problem.owners[number]]
@@ -182,7 +182,7 @@ class NetworkModel:
                 self._balances[number] = block.rows.add((heat_kW - sum(block.duty[e] for e in stage)) / total_kW == 0)
             point, position = following, reached
 
-    def _cuts(self, e: int, edge: Edge) -> list[tuple[float, str | None]]:
+    def _cuts(self, e: int, edge: StageMatch) -> list[tuple[float, str | None]]:
         """From the hot end, the share of the duty after which a side enters another segment, and which side."""
         cuts = []
         for kind in ("hot", "cold"):
@@ -192,7 +192,7 @@ class NetworkModel:
             cuts += [(way if kind == "hot" else 1 - way, kind) for way in ways]
         return [*sorted(cuts), (1.0, None)]
 
-    def _next_point(self, e: int, kind: str, point: _Point, way: float, kinked: str | None) -> _Point:
+    def _next_point(self, e: int, kind: str, point: _CurvePoint, way: float, kinked: str | None) -> _CurvePoint:
         inlet, outlet, start, end = self._ends[e, kind]
         number, is_hot = self._layout.edges[e].end(kind).flow, kind == "hot"
         if kinked is None:
@@ -203,7 +203,7 @@ class NetworkModel:
             )
         return self._free_point(number, start + (way if is_hot else 1 - way) * (end - start), point.segment)
 
-    def _gap(self, e: int, hot: _Point, cold: _Point, least_K: float) -> Any:
+    def _gap(self, e: int, hot: _CurvePoint, cold: _CurvePoint, least_K: float) -> Any:
         difference = hot.t_C - cold.t_C
         if isinstance(difference, float) and not self._optional:
             return difference
@@ -217,7 +217,7 @@ class NetworkModel:
         return gap
 
     def _gaps(
-        self, e: int, points: Sequence[tuple[_Point, _Point]], ways: Sequence[float], least_K: Sequence[float]
+        self, e: int, points: Sequence[tuple[_CurvePoint, _CurvePoint]], ways: Sequence[float], least_K: Sequence[float]
     ) -> list[Any]:
         """The temperature differences at some points of an exchanger, each at a share of its duty from the hot end.
 
@@ -242,7 +242,7 @@ class NetworkModel:
         rise = -_smooth_min(-rise, _ROUNDING_K / 2)
         return [gap - share * rise for gap, share in zip(gaps, done, strict=True)]
 
-    def _add_exchanger(self, e: int, edge: Edge) -> Any:
+    def _add_exchanger(self, e: int, edge: StageMatch) -> Any:
         """Add its rows, and return its investment."""
         block, problem, typical = self.block, self._problem, edge.duty_kW
         curves, duty, cuts = [self._curves[end.flow] for end in edge[:2]], block.duty[e], self._cuts(e, edge)
@@ -309,27 +309,27 @@ class NetworkModel:
         supplies = {u: flow for flow, u in zip(problem.flows, problem.owners, strict=True) if flow.role == "supply"}
         for e, edge in enumerate(self._layout.edges):
             owners = (problem.owners[end.flow] for end in edge[:2])
-            running += [problem.rate(u) / supplies[u].duty_kW * block.duty[e] for u in owners if u in supplies]
+            running += [problem.running_cost(u) / supplies[u].duty_kW * block.duty[e] for u in owners if u in supplies]
         for u, unit in ((u, unit) for u, unit in enumerate(problem.units) if u not in supplies and block.size[u].value):
             power_kW = self._moving[u].power_kW if u in self._moving else unit.power_kW
-            running.append((problem.rate(u) + problem.power_price * (power_kW - unit.power_kW)) * block.size[u])
+            running.append(problem.running_cost(u, power_kW) * block.size[u])
             if unit.cost_law:
                 investments.append(
                     unit.cost_law.expression((power_kW if u in self._moving else unit.cost_basis) * block.size[u])
                 )
         block.cost = pyo.Expression(expr=sum(running) + problem.study.economics.annuity * sum(investments))
 
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkLayout:
         """At the model's values."""
         block, edges = self.block, []
         for e, edge in enumerate(self._layout.edges):
             hot, cold = (edge.end(kind)._replace(share=block.share[e, kind].value) for kind in ("hot", "cold"))
             if not self._optional or block.exists[e].value > 0.5:
-                edges.append(Edge(hot, cold, block.duty[e].value))
-        return Layout(tuple(edges), tuple(size.value for size in block.size.values()))
+                edges.append(StageMatch(hot, cold, block.duty[e].value))
+        return NetworkLayout(tuple(edges), tuple(size.value for size in block.size.values()))
 
 
-def full_layout(problem: NetworkProblem, stages: int) -> Layout:
+def full_layout(problem: NetworkProblem, stages: int) -> NetworkLayout:
     """Every allowed pair in every stage from the hot end, and each supply before, between and after them."""
     edges, sizes = (
         [],
@@ -343,6 +343,7 @@ def full_layout(problem: NetworkProblem, stages: int) -> Layout:
         places = () if all(drawn) else range(0, 2 * stages + 1, 2) if any(drawn) else range(1, 2 * stages, 2)
         share = 1 / len(problem.flows)
         edges += [
-            Edge(End(h, place, share), End(c, -place, share), share * duty_kW / (2 * stages + 1)) for place in places
+            StageMatch(MatchSide(h, place, share), MatchSide(c, -place, share), share * duty_kW / (2 * stages + 1))
+            for place in places
         ]
-    return Layout(tuple(edges), tuple(sizes))
+    return NetworkLayout(tuple(edges), tuple(sizes))

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from idaes_heatint.cascade.outlets import Routes, attainable_outlets, outlet_after, sure_rise_K
-from idaes_heatint.core.network_results import Match
-from idaes_heatint.core.networks import LEAST_OUTLET_APPROACH_K, Flow
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.units import Unit
-from idaes_heatint.hen.flows import SLIVER, Duty, Passage, Way, named_apart
+from idaes_heatint.exchangers.profiles import SLIVER, Passage
+from idaes_heatint.hen.flows import ExchangerDuty, FlowPath, named_apart
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.networks import Match
+from idaes_heatint.schema.networks import LEAST_OUTLET_APPROACH_K
 
 
 def leaving_at(flow: Flow, t_out_C: float) -> Flow:
@@ -54,8 +56,8 @@ def outlet_against(supply: Flow, partner: Flow, passage: Passage, keep_shares: b
 
 
 def with_own_outlets(
-    flows: Sequence[Flow], duties: Sequence[Duty], keep_shares: bool = True
-) -> tuple[list[Flow], list[Duty]]:
+    flows: Sequence[Flow], duties: Sequence[ExchangerDuty], keep_shares: bool = True
+) -> tuple[list[Flow], list[ExchangerDuty]]:
     """The flows, with each utility whose outlet is a limit as one supply for each outlet that its exchangers need.
 
     The supply with the most heat keeps the utility's name. The duties are renamed to match.
@@ -67,7 +69,7 @@ def with_own_outlets(
         for number, duty in enumerate(duties):
             if supply.name in (duty.hot, duty.cold):
                 partner = by_name[duty.cold if supply.kind == "hot" else duty.hot]
-                way = Way(partner)
+                way = FlowPath(partner)
                 passage = Passage(way.profile, 0.0, 1.0) if partner.role == "supply" else way.passages(heat)[duty.name]
                 by_outlet[outlet_against(supply, partner, passage, keep_shares)].append(number)
         outlets_C = sorted(by_outlet, key=lambda t_C: -sum(duties[number].kW for number in by_outlet[t_C]))

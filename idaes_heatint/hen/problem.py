@@ -4,29 +4,29 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing
-from idaes_heatint.core.economics import CostLaw
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.networks import REQUIRED_SHARE, ExchangerKind, Flow, Role
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
 from idaes_heatint.hen.outlets import as_far_as_sure
+from idaes_heatint.results.network_graph import Flow, Role
+from idaes_heatint.schema.networks import REQUIRED_SHARE, ExchangerKind, Exchangers
+from idaes_heatint.schema.study import Study
 
 KINDS: tuple[ExchangerKind, ...] = get_args(ExchangerKind)
 # A machine that is bought keeps this share of its size; smaller designs are other candidates.
 _LEAST_SHARE = 0.2
 
 
-class End(NamedTuple):
+class MatchSide(NamedTuple):
     """Where an exchanger sits on a flow: its stage along it, and its share of the flow in that stage."""
 
     flow: int
@@ -34,22 +34,22 @@ class End(NamedTuple):
     share: float = 1.0
 
 
-class Edge(NamedTuple):
+class StageMatch(NamedTuple):
     """An exchanger in the superstructure."""
 
-    hot: End
-    cold: End
+    hot: MatchSide
+    cold: MatchSide
     duty_kW: float
 
-    def end(self, kind: str) -> End:
+    def end(self, kind: str) -> MatchSide:
         """The hot or the cold one."""
         return self.hot if kind == "hot" else self.cold
 
 
-class Layout(NamedTuple):
+class NetworkLayout(NamedTuple):
     """Exchangers, and the size of each of the problem's units; that of a supply follows from its exchangers."""
 
-    edges: tuple[Edge, ...]
+    edges: tuple[StageMatch, ...]
     sizes: tuple[float, ...]
 
     def stages(self) -> dict[int, list[list[int]]]:
@@ -72,7 +72,7 @@ def require_steady(study: Study) -> None:
         raise InputError("a network is designed for steady operation; remove the periods or hourly data.")
 
 
-def _is_limited(unit: Unit, problem: Problem) -> bool:
+def _is_limited(unit: Unit, problem: CascadeProblem) -> bool:
     weights = [limit.weights for limit in problem.limits]
     return bool(unit.uses) or any(
         w.of_running(unit) or (w.investment and unit.cost_law) or (unit.power_kW and (w.power_import or w.power_export))
@@ -80,14 +80,14 @@ def _is_limited(unit: Unit, problem: Problem) -> bool:
     )
 
 
-def _size_range(unit: Unit, size: float, is_machine: bool, problem: Problem) -> tuple[float, float]:
+def _size_range(unit: Unit, size: float, is_machine: bool, problem: CascadeProblem) -> tuple[float, float]:
     if _is_limited(unit, problem) or not unit.streams or (unit.is_choice and not size):
         return size, size
     least = max(unit.size_min, _LEAST_SHARE * size if is_machine or unit.is_choice else 0.0)
     return min(least, size), problem.largest_size(unit)
 
 
-def _is_supply(unit: Unit, size_range: tuple[float, float], problem: Problem, study: Study) -> bool:
+def _is_supply(unit: Unit, size_range: tuple[float, float], problem: CascadeProblem, study: Study) -> bool:
     """Whether each exchanger can draw on a utility by itself, over its whole range."""
     if len(unit.streams) != 1 or not size_range[0] == 0 < size_range[1] or unit.size_max < np.inf or unit.cost_law:
         return False
@@ -159,19 +159,24 @@ class NetworkProblem:
         return {kind: self.study.cost_laws[(self.study.exchangers or Exchangers()).law_of(kind)] for kind in KINDS}
 
     @cached_property
-    def power_price(self) -> float:
-        """Of a kW for a year: that of buying, unless the cascade sells."""
-        drawn = sum(unit.power_kW * size for unit, size in zip(self.units, self.sizing.sizes, strict=True))
-        goal = self.sizing.problem.goal
-        return goal.power_import if drawn >= 0 else goal.power_export
+    def _buys_power(self) -> bool:
+        return sum(unit.power_kW * size for unit, size in zip(self.units, self.sizing.sizes, strict=True)) >= 0
 
     def is_limited(self, u: int) -> bool:
         """Whether a limit of the study depends on a unit, which must then stay as the cascade chose it."""
         return _is_limited(self.units[u], self.sizing.problem)
 
-    def rate(self, u: int) -> float:
-        """What a unit costs to run for a year at size 1."""
-        return self.sizing.problem.goal.of_running(self.units[u]) + self.power_price * self.units[u].power_kW
+    def running_cost(self, u: int, power_kW: Any = None) -> Any:
+        """What unit number ``u`` costs to run for a year at size 1. Power has the buying price unless the plant sells.
+
+        Args:
+            u: The number of the unit.
+            power_kW: Its power at size 1, if that is a variable; by default the unit's own.
+        """
+        weights, unit = self.sizing.problem.goal, self.units[u]
+        if power_kW is None:
+            power_kW = unit.power_kW
+        return weights.of_running(unit) + weights.of_net_power(power_kW, self._buys_power)
 
     def duty_kW(self, number: int, sizes: Sequence[float]) -> float:
         """Of a flow."""
@@ -230,7 +235,7 @@ class NetworkProblem:
             raise InputError(f"{place}.{kind}: no {kind} stream is named '{name}'. {suggestion(name, numbers)}")
         return numbers[name]
 
-    def sizes_of(self, layout: Layout) -> tuple[float, ...]:
+    def sizes_of(self, layout: NetworkLayout) -> tuple[float, ...]:
         """The sizes of all units, the supplies included."""
         drawn = {u: 0.0 for flow, u in zip(self.flows, self.owners, strict=True) if flow.role == "supply"}
         for edge in layout.edges:

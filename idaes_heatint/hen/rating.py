@@ -5,21 +5,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, root
+from scipy.optimize import root
 
 from idaes_heatint.checks.networks import check_rating
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError, suggestion
-from idaes_heatint.core.network_results import RatingResult
-from idaes_heatint.core.networks import Flow, Network, links_along, passed_on
-from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.hen.flows import Duty, Passage, Profile, Way, named_apart, process_flows, unit_flows
+from idaes_heatint.exchangers.profiles import Passage, Profile
+from idaes_heatint.exchangers.rating import rated_duty_kW
+from idaes_heatint.exchangers.sizing import sized_zones
+from idaes_heatint.hen.flows import ExchangerDuty, FlowPath, named_apart, process_flows, unit_flows
 from idaes_heatint.hen.outlets import leaving_at, outlet_against, with_own_outlets
-from idaes_heatint.hen.reading import drawn_by, network_of, parts_of
+from idaes_heatint.hen.reading import drawn_by, network_of
 from idaes_heatint.hen.utilities import as_study
+from idaes_heatint.results.network_graph import Flow, Network, links_along
+from idaes_heatint.results.networks import RatingResult
+from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.schema.networks import passed_on
+from idaes_heatint.schema.study import Study
 
 _SWEEPS, _SETTLED = 30, 1e-10
 
@@ -92,13 +96,13 @@ class _Rating:
     """
 
     def __init__(
-        self, flows: Sequence[Flow], duties: Sequence[Duty], areas_m2: Mapping[str, float], free_outlets: bool
+        self, flows: Sequence[Flow], duties: Sequence[ExchangerDuty], areas_m2: Mapping[str, float], free_outlets: bool
     ) -> None:
         self._duties, self._areas_m2, self._free_outlets = duties, areas_m2, free_outlets
-        self._ways = {f.name: Way(drawn_by(f, duties) if f.role == "supply" else f) for f in flows}
+        self._ways = {f.name: FlowPath(drawn_by(f, duties) if f.role == "supply" else f) for f in flows}
         self._scale_kW = sum(flow.duty_kW for flow in flows if flow.role != "supply")
 
-    def _duty_kW(self, duty: Duty, heat: Mapping[str, float]) -> float:
+    def _duty_kW(self, duty: ExchangerDuty, heat: Mapping[str, float]) -> float:
         """Of one exchanger, at the inlets that the others give it."""
         ways = self._ways[duty.hot], self._ways[duty.cold]
         entering = [way.passages(heat)[duty.name] for way in ways]
@@ -109,25 +113,18 @@ class _Rating:
             for passage, whole, last in zip(entering, whole_kW, (way.flow.segments[-1] for way in ways), strict=True)
         )
 
-        def spare(duty_kW: float) -> float:
+        def needed_m2(duty_kW: float) -> float:
             passages = [
                 passage if whole == np.inf else Passage(passage.profile, passage.inlet, passage.inlet + duty_kW / whole)
                 for passage, whole in zip(entering, whole_kW, strict=True)
             ]
             if self._free_outlets:
                 passages = _cut_short([way.flow for way in ways], passages)
-            needed_m2 = sum(part.area_m2 for part in parts_of(ways[0].flow, ways[1].flow, passages, duty_kW))
-            return 2 * self._areas_m2[duty.name] / (self._areas_m2[duty.name] + needed_m2) - 1
+            return sum(zone.area_m2 for zone in sized_zones(ways[0].flow, ways[1].flow, passages, duty_kW))
 
-        if most_kW <= 0 or spare(0.0) < 0:
-            return 0.0
-        return (
-            most_kW
-            if spare(most_kW) >= 0
-            else float(brentq(spare, 0, most_kW, xtol=1e-14 * self._scale_kW, maxiter=500))
-        )
+        return rated_duty_kW(self._areas_m2[duty.name], needed_m2, most_kW, tolerance_kW=1e-14 * self._scale_kW)
 
-    def solve(self, deadline: Deadline) -> list[Duty]:
+    def solve(self, deadline: Deadline) -> list[ExchangerDuty]:
         names = [duty.name for duty in self._duties]
 
         def swept(shares: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -171,14 +168,17 @@ def rate_network(
     else:
         raise InputError("there are no exchangers to rate; give a designed network, or a study that lists its own.")
 
-    def record(flows: Sequence[Flow], duties: Sequence[Duty]) -> Network:
+    def record(flows: Sequence[Flow], duties: Sequence[ExchangerDuty]) -> Network:
         if is_described:
             flows, duties = with_own_outlets(flows, duties, keep_shares=False)
         return network_of(flows, duties, lambda *_: 0.0)
 
     # A designed network has the outlets of its utilities already.
     is_described = isinstance(network, Study)
-    start, areas_m2 = [Duty(each.name, each.hot, each.cold, each.duty_kW or 0.0) for each in given], dict[str, float]()
+    start, areas_m2 = (
+        [ExchangerDuty(each.name, each.hot, each.cold, each.duty_kW or 0.0) for each in given],
+        dict[str, float](),
+    )
     for each in record(flows, start).exchangers if given[0].area_m2 is None else given:
         if (area_m2 := each.area_m2 or 0.0) == np.inf:
             raise InputError(

@@ -1,60 +1,25 @@
 """From the duties of exchangers on their flows to the record of a network, with exact areas."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from idaes_heatint.core.networks import (
-    INLET,
-    OUTLET,
-    Branch,
-    Exchanger,
-    ExchangerKind,
-    Flow,
-    Link,
-    Network,
-    Part,
-    links_along,
-)
-from idaes_heatint.hen.flows import Duty, Passage, Way, scaled, stretches
+from idaes_heatint.aliases import former_names
+from idaes_heatint.exchangers.profiles import Passage, zones
+from idaes_heatint.exchangers.sizing import least_approach_K, sized_zones
+from idaes_heatint.hen.flows import ExchangerDuty, FlowPath, scaled
 from idaes_heatint.hen.outlets import with_own_outlets
-from idaes_heatint.hen.problem import Layout, NetworkProblem, kind_of
+from idaes_heatint.hen.problem import NetworkLayout, NetworkProblem, kind_of
 from idaes_heatint.pinch import heat_surplus
+from idaes_heatint.results.network_graph import Exchanger, ExchangerZone, Flow, Link, Network, links_along
+from idaes_heatint.schema.networks import INLET, OUTLET, Branch, ExchangerKind
 
 _BESIDE_K = 1e-7
 
 
-def log_mean(near: float, far: float) -> float:
-    """Of two temperature differences; zero if one is not positive."""
-    if min(near, far) <= 0:
-        return 0.0
-    return (near - far) / math.log(near / far) if abs(near - far) > 1e-6 * near else (near + far) / 2
-
-
-def parts_of(hot: Flow, cold: Flow, passages: Sequence[Passage], duty_kW: float) -> list[Part]:
-    """The stretches of an exchanger with their areas, which are infinite where the temperatures cross."""
-    parts = []
-    for each in stretches(*passages):
-        resistance = sum(
-            1 / (s.h_kW_m2K or 1) for s in (hot.segments[each.hot_segment], cold.segments[each.cold_segment])
-        )
-        mean_K = log_mean(each.hot_C[0] - each.cold_C[0], each.hot_C[1] - each.cold_C[1])
-        parts.append(
-            Part.model_construct(
-                duty_kW=each.share * duty_kW,
-                t_hot_in_C=each.hot_C[0],
-                t_hot_out_C=each.hot_C[1],
-                t_cold_in_C=each.cold_C[1],
-                t_cold_out_C=each.cold_C[0],
-                area_m2=each.share * duty_kW * resistance / mean_K if mean_K else math.inf,
-            )
-        )
-    return parts
-
-
-def drawn_by(flow: Flow, duties: Iterable[Duty]) -> Flow:
+def drawn_by(flow: Flow, duties: Iterable[ExchangerDuty]) -> Flow:
     """A supply at the size that its exchangers draw, with one branch for each."""
     own = [duty for duty in duties if flow.name in (duty.hot, duty.cold)]
     total = sum(duty.kW for duty in own)
@@ -77,10 +42,12 @@ def _pinches(flows: Sequence[Flow]) -> list[float]:
     return list({round(cut, 5): cut for cut in dry.tolist()}.values())
 
 
-def _across(pinch_C: float, flows: Sequence[Flow], passages: Sequence[Passage], parts: Sequence[Part]) -> float:
+def _across(
+    pinch_C: float, flows: Sequence[Flow], passages: Sequence[Passage], parts: Sequence[ExchangerZone]
+) -> float:
     """What the hot side gives above the pinch, less what the cold side takes there."""
     above = [0.0, 0.0]
-    for each, part in zip(stretches(*passages), parts, strict=True):
+    for each, part in zip(zones(*passages), parts, strict=True):
         sides = (each.hot_segment, each.hot_C), (each.cold_segment, each.cold_C)
         for side, (flow, (number, (high_C, low_C))) in enumerate(zip(flows, sides, strict=True)):
             level_C = pinch_C + flow.segments[number].sign * (flow.segments[number].dt_min_half_K or 0.0)
@@ -89,18 +56,20 @@ def _across(pinch_C: float, flows: Sequence[Flow], passages: Sequence[Passage], 
     return 0.0 if all(flow.is_utility for flow in flows) else above[0] - above[1]
 
 
-def network_of(flows: Sequence[Flow], duties: Sequence[Duty], cost: Callable[[ExchangerKind, float], float]) -> Network:
+def network_of(
+    flows: Sequence[Flow], duties: Sequence[ExchangerDuty], cost: Callable[[ExchangerKind, float], float]
+) -> Network:
     """The record of flows that have their links, apart from the supplies.
 
     Args:
         cost: The investment in a kind of exchanger, by its area in m².
     """
     flows = [drawn_by(flow, duties) if flow.role == "supply" else flow for flow in flows]
-    ways, heat = {flow.name: Way(flow) for flow in flows if flow.links}, {duty.name: duty.kW for duty in duties}
+    ways, heat = {flow.name: FlowPath(flow) for flow in flows if flow.links}, {duty.name: duty.kW for duty in duties}
     passing, pinches, exchangers = {name: way.passages(heat) for name, way in ways.items()}, _pinches(flows), []
     for name, hot, cold, duty_kW in duties:
         pair, passages = (ways[hot].flow, ways[cold].flow), (passing[hot][name], passing[cold][name])
-        parts, kind = parts_of(*pair, passages, duty_kW), kind_of(*pair)
+        parts, kind = sized_zones(*pair, passages, duty_kW), kind_of(*pair)
         area_m2 = sum(part.area_m2 for part in parts)
         exchangers.append(
             Exchanger(
@@ -116,7 +85,7 @@ def network_of(flows: Sequence[Flow], duties: Sequence[Duty], cost: Callable[[Ex
                 area_m2=area_m2,
                 hot_share=ways[hot].share(name),
                 cold_share=ways[cold].share(name),
-                approach_K=min(min(p.t_hot_in_C - p.t_cold_out_C, p.t_hot_out_C - p.t_cold_in_C) for p in parts),
+                approach_K=least_approach_K(parts),
                 investment=cost(kind, area_m2),
                 across_pinch_kW=tuple(_across(pinch_C, pair, passages, parts) for pinch_C in pinches),
                 parts=tuple(parts),
@@ -130,11 +99,13 @@ def network_of(flows: Sequence[Flow], duties: Sequence[Duty], cost: Callable[[Ex
     )
 
 
-def read_network(problem: NetworkProblem, layout: Layout) -> Network:
+def read_network(problem: NetworkProblem, layout: NetworkLayout) -> Network:
     """The record of a layout. Its exchangers are E1, E2 and so on."""
     edges = sorted(layout.edges, key=lambda edge: (edge.hot, edge.cold))
     names = [flow.name for flow in problem.flows]
-    duties = [Duty(f"E{n}", names[hot.flow], names[cold.flow], kW) for n, (hot, cold, kW) in enumerate(edges, 1)]
+    duties = [
+        ExchangerDuty(f"E{n}", names[hot.flow], names[cold.flow], kW) for n, (hot, cold, kW) in enumerate(edges, 1)
+    ]
     stages, flows = layout._replace(edges=tuple(edges)).stages(), []
     for number, (flow, u) in enumerate(zip(problem.flows, problem.owners, strict=True)):
         if flow.role == "supply":
@@ -151,3 +122,7 @@ def read_network(problem: NetworkProblem, layout: Layout) -> Network:
             sized = flow if u < 0 else scaled(flow, layout.sizes[u])
             flows.append(sized.model_copy(update={"links": tuple(links_along(tuple(path)))}))
     return network_of(*with_own_outlets(flows, duties), lambda kind, area_m2: problem.laws[kind].cost(area_m2))
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

@@ -18,7 +18,7 @@ _NONE, _SERVED = 1e-13, 1e-9
 _UNSEEN, _ROOT, _ALONG = -3, -2, -1
 
 
-class State(NamedTuple):
+class MatchState(NamedTuple):
     """Some matches, and the most heat that they can pass.
 
     Attributes:
@@ -44,9 +44,9 @@ class Graph(NamedTuple):
     heat: Any
     allowed: Any
     counts: Any
-    now: State
-    kept: State
-    best: State
+    now: MatchState
+    kept: MatchState
+    best: MatchState
     via: Any
     back: Any
     queue: Any
@@ -60,7 +60,7 @@ def graph_of(heat: Any, allowed: Any, hot_count: int, fixed: list[tuple[int, int
     pairs = np.full((places, 2), -1, dtype=np.int64)
     pairs[: len(fixed)] = np.reshape(fixed, (-1, 2))
     now, kept, best = (
-        State(pairs.copy(), np.zeros((places, heat.shape[1])), heat.copy(), np.zeros(heat.shape)) for _ in range(3)
+        MatchState(pairs.copy(), np.zeros((places, heat.shape[1])), heat.copy(), np.zeros(heat.shape)) for _ in range(3)
     )
     via, back, queue, first, following = (
         np.zeros(shape, dtype=np.int64) for shape in (heat.shape, heat.shape, (heat.size, 2), len(heat), (places, 2))
@@ -70,7 +70,7 @@ def graph_of(heat: Any, allowed: Any, hot_count: int, fixed: list[tuple[int, int
 
 
 @inner
-def _copy(source: State, target: State, places: int) -> None:
+def _copy(source: MatchState, target: MatchState, places: int) -> None:
     for m in range(places):
         target.pairs[m, 0], target.pairs[m, 1] = source.pairs[m, 0], source.pairs[m, 1]
         for t in range(source.passed.shape[1]):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from idaes_heatint.checks.networks import check_network_result
-from idaes_heatint.core.network_results import NetworkResult
-from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import progress
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.words import counted
+from idaes_heatint.core.text import counted
 from idaes_heatint.hen.problem import NetworkProblem
-from idaes_heatint.hen.wording import network_assumptions
+from idaes_heatint.hen.summary import network_assumptions
+from idaes_heatint.results.networks import NetworkResult
+from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 
 
@@ -37,11 +37,9 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
         *(f"The rows named '{name}' do not follow on from each other, so they are separate streams." for name in apart),
         *outlet_warnings(study, (s for flow in fields["flows"] if flow.is_utility for s in flow.segments)),
     )
-    power_kW = sum(unit.power_kW * size for unit, size in sized)
-    operating = sum(goal.of_running(unit) * size for unit, size in sized)
-    operating += power_kW * (goal.power_import if power_kW > 0 else goal.power_export)
+    operating = goal.of_operation(sized)
     investment = sum(unit.investment(size) for unit, size in sized) + sum(each.investment for each in exchangers)
-    total, money = operating + study.economics.annuity * investment, study.economics.currency
+    total, money = study.economics.total_annual_cost(operating, investment), study.economics.currency
     if matches is None:
         area_m2 = sum(each.area_m2 for each in exchangers)
         summary = f"Build {counted(len(exchangers), 'exchanger')} with {area_m2:,.0f} m² for {investment:,.0f} {money}."

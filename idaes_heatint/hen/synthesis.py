@@ -13,12 +13,12 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, NoResultError
 from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.hen.annealing import anneal
+from idaes_heatint.hen.arrays import Coding
 from idaes_heatint.hen.compiling import after_compiling
 from idaes_heatint.hen.first_layout import first_layout
 from idaes_heatint.hen.model import LEAST_SHARE, NetworkModel, add_sizes
-from idaes_heatint.hen.problem import Layout, NetworkProblem
+from idaes_heatint.hen.problem import NetworkLayout, NetworkProblem
 from idaes_heatint.hen.reading import read_network
-from idaes_heatint.hen.tables import Coding
 
 _RUNS = 4
 # For each square of the number of flows: the steps of the first runs, of the longest, and of all by default.
@@ -33,14 +33,14 @@ _POLISHED = 3
 _TRACE = 1e-4
 
 
-class Found(NamedTuple):
+class CostedLayout(NamedTuple):
     """A checked layout, and its annual cost."""
 
     cost: float
-    layout: Layout
+    layout: NetworkLayout
 
 
-def checked(problem: NetworkProblem, layout: Layout) -> Found | None:
+def checked(problem: NetworkProblem, layout: NetworkLayout) -> CostedLayout | None:
     """The layout with its exact cost, if its network passes the checker."""
     network, sizes = read_network(problem, layout), problem.sizes_of(layout)
     try:
@@ -50,8 +50,9 @@ def checked(problem: NetworkProblem, layout: Layout) -> Found | None:
         return None
     investment = sum(each.investment for each in network.exchangers)
     investment += sum(unit.investment(size) for unit, size in zip(problem.units, sizes, strict=True))
-    return Found(
-        sum(problem.rate(u) * size for u, size in enumerate(sizes)) + problem.study.economics.annuity * investment,
+    return CostedLayout(
+        sum(problem.running_cost(u) * size for u, size in enumerate(sizes))
+        + problem.study.economics.capital_cost(investment),
         layout,
     )
 
@@ -64,7 +65,7 @@ def solved(model: Any, deadline: Deadline) -> bool:
     return solve_nlp(model, deadline.seconds_left, tol=1e-9, max_iter=200, bound_relax_factor=1e-9).solved
 
 
-def _pruned(problem: NetworkProblem, before: Layout, layout: Layout) -> Layout:
+def _pruned(problem: NetworkProblem, before: NetworkLayout, layout: NetworkLayout) -> NetworkLayout:
     """Without the exchangers that a model has shrunk to nothing, and without the units that need them."""
     trace_kW, sizes = _TRACE * min(flow.duty_kW for flow in problem.flows if flow.role == "process"), list(layout.sizes)
     pairs = zip(before.edges, layout.edges, strict=True)
@@ -74,10 +75,10 @@ def _pruned(problem: NetworkProblem, before: Layout, layout: Layout) -> Layout:
         if problem.flows[number].role == "utility" and number not in used and problem.ranges[u][0] == 0:
             sizes[u] = 0.0
     gone = {n for n, u in enumerate(problem.owners) if problem.flows[n].role == "utility" and not sizes[u]}
-    return Layout(tuple(edge for edge in edges if not gone & {edge.hot.flow, edge.cold.flow}), tuple(sizes))
+    return NetworkLayout(tuple(edge for edge in edges if not gone & {edge.hot.flow, edge.cold.flow}), tuple(sizes))
 
 
-def polished(problem: NetworkProblem, layout: Layout, deadline: Deadline) -> Found | None:
+def polished(problem: NetworkProblem, layout: NetworkLayout, deadline: Deadline) -> CostedLayout | None:
     """A layout with the best duties, splits and sizes for its structure, if they are found and pass the checker."""
     if deadline.passed or not layout.edges:
         return None
@@ -92,14 +93,14 @@ def polished(problem: NetworkProblem, layout: Layout, deadline: Deadline) -> Fou
     return min(filter(None, found), default=None)
 
 
-class _Run(NamedTuple):
-    start: Layout
+class _AnnealingRun(NamedTuple):
+    start: NetworkLayout
     heat: float
     steps: int
     seed: int
 
 
-class Search:
+class NetworkSearch:
     """Generations of annealing runs, each twice as long as the last. Half start afresh, and half from the best.
 
     Attributes:
@@ -107,7 +108,7 @@ class Search:
     """
 
     def __init__(self, problem: NetworkProblem, budget: Budget) -> None:
-        self.problem, self.ranked, self._budget = problem, list[Found](), budget
+        self.problem, self.ranked, self._budget = problem, list[CostedLayout](), budget
         self._random, self._fresh_costs = np.random.default_rng(budget.seed), list[float]()
         self._size, self._done, self._generation = max(len(problem.flows), 8) ** 2, 0, 0
         self._unserved, self._insistence = Counter[str](), 1.0
@@ -115,9 +116,11 @@ class Search:
         resistance = np.median([1 / (s.h_kW_m2K or 1) for flow in problem.flows for s in flow.segments])
         area_m2 = float(cascade.duty_kW / len(problem.flows) * resistance / 15)
         self._least_scale = 1e-4 * cascade.price_scale * cascade.duty_kW / len(problem.flows)
-        self._scale = max(problem.study.economics.annuity * problem.laws["exchanger"].cost(area_m2), self._least_scale)
+        self._scale = max(
+            problem.study.economics.capital_cost(problem.laws["exchanger"].cost(area_m2)), self._least_scale
+        )
 
-    def _anneal(self, run: _Run, deadline: Deadline) -> Layout | None:
+    def _anneal(self, run: _AnnealingRun, deadline: Deadline) -> NetworkLayout | None:
         coding = Coding(self.problem, self._scale, self._insistence)
         tables, batches = coding.tables(run.start), max(run.steps // _BATCH, 12)
         for number, temperature in enumerate(np.geomspace(run.heat, _COLD, batches) * self._scale):
@@ -130,20 +133,20 @@ class Search:
         self._unserved.update(coding.unserved(tables.ends))
         return None
 
-    def _runs(self, steps: int) -> Iterator[_Run]:
+    def _runs(self, steps: int) -> Iterator[_AnnealingRun]:
         problem = self.problem
         # A utility that the cascade leaves idle may still pay, and starts small.
         small = (
             min(high, 0.01 * problem.sizing.problem.duty_kW / unit.throughput_kW)
             for unit, (_, high) in zip(problem.units, problem.ranges, strict=True)
         )
-        empty = Layout((), tuple(size or start for size, start in zip(problem.sizing.sizes, small, strict=True)))
+        empty = NetworkLayout((), tuple(size or start for size, start in zip(problem.sizing.sizes, small, strict=True)))
         for number in range(_RUNS):
             again = self.ranked and number >= _RUNS / 2
             start, heat = (self.ranked[0].layout, self._random.uniform(*_WARM)) if again else (empty, _HOT)
-            yield _Run(start, heat, steps, int(self._random.integers(2**31)))
+            yield _AnnealingRun(start, heat, steps, int(self._random.integers(2**31)))
 
-    def keep(self, found: Found | None) -> None:
+    def keep(self, found: CostedLayout | None) -> None:
         """Rank a layout among the best."""
         if found is None:
             return
@@ -152,10 +155,10 @@ class Search:
         distinct = {round(math.asinh(each.cost) / _SAME): each for each in sorted([*self.ranked, found], reverse=True)}
         self.ranked = sorted(distinct.values())[:_POLISHED]
         if best := read_network(self.problem, self.ranked[0].layout).exchangers:
-            mean = self.problem.study.economics.annuity * sum(each.investment for each in best) / len(best)
+            mean = self.problem.study.economics.capital_cost(sum(each.investment for each in best)) / len(best)
             self._scale = max(mean, self._least_scale)
 
-    def change(self, problem: NetworkProblem, found: Found) -> None:
+    def change(self, problem: NetworkProblem, found: CostedLayout) -> None:
         """Go on with other temperatures of the same flows, and a layout for them."""
         self.problem, self.ranked, self._fresh_costs = problem, [], []
         self.keep(found)
@@ -169,7 +172,7 @@ class Search:
         """Go on until the search settles, the deadline, or a further ``share`` of the work limit."""
         budget = self._budget
         if not self._generation:
-            tables = Coding(self.problem, self._scale).tables(Layout((), self.problem.sizing.sizes))
+            tables = Coding(self.problem, self._scale).tables(NetworkLayout((), self.problem.sizing.sizes))
             deadline = after_compiling(anneal, tables, deadline)
         limit = self._done + share * (budget.work_limit or _ALL * self._size)
         while not (self._generation and (self._done >= limit or self._has_settled or budget.is_spent(deadline))):
@@ -190,7 +193,7 @@ class Search:
             if not self._budget.is_spent(deadline):
                 self.keep(polished(self.problem, found.layout, deadline))
 
-    def best(self) -> Found:
+    def best(self) -> CostedLayout:
         """The cheapest layout.
 
         Raises:

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.causes import naming_the_cause
 from idaes_heatint.cascade.limits import study_limits, with_uses
-from idaes_heatint.cascade.problem import Goal, Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.cost_laws import with_cost_laws
 from idaes_heatint.core.errors import InputError, NoResultError, ProvenUnservedError
 from idaes_heatint.core.progress import Deadline, timed_run
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study, plant_study
 from idaes_heatint.hen.flows import prepared
 from idaes_heatint.hen.problem import NetworkProblem, require_steady
+from idaes_heatint.schema.cost_laws import with_cost_laws
+from idaes_heatint.schema.study import Study, plant_study
 from idaes_heatint.solvers import Status
 
 # For sizing the utilities, unless the run must end sooner.
@@ -30,10 +31,10 @@ def as_study(study: Study | Iterable[Stream]) -> Study:
 
 def _cheapest(study: Study, deadline: Deadline) -> Sizing:
     units = tuple(with_uses(study, replace(u, streams=prepared(u.streams, study))) for u in study.utility_units())
-    problem = Problem(
+    problem = CascadeProblem(
         prepared(study.streams, study),
         units,
-        Goal.of("total_cost", study.economics),
+        Weights.of("total_cost", study.economics),
         limits=tuple(study_limits(study, units)),
         restrictions=study.restrictions(),
     )

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from idaes_heatint.core.errors import InfeasibleError, NoResultError
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.mass.problem import Array, MassProblem, Outlets, Row, flow_in_words
+from idaes_heatint.mass.problem import Array, FlowConstraint, MassProblem, Outlets, flow_in_words
 from idaes_heatint.solvers import Outcome, Status
 from idaes_heatint.solvers.linear import LinearSolver
 
@@ -29,7 +29,7 @@ class Allocation(NamedTuple):
     used_nlp: bool = False
 
 
-def add_rows(block: Any, rows: Sequence[Row], flows: Mapping[int, Any], room: float = 0.0) -> None:
+def add_rows(block: Any, rows: Sequence[FlowConstraint], flows: Mapping[int, Any], room: float = 0.0) -> None:
     """Add the list ``requirements`` on the flows of some links. The others carry nothing.
 
     Each gets a share of its terms as ``room``, since some follow from others and would stall a nonlinear solver.
@@ -42,7 +42,7 @@ def add_rows(block: Any, rows: Sequence[Row], flows: Mapping[int, Any], room: fl
             block.requirements.add((low, sum(terms), high))
 
 
-def add_allocation(block: Any, problem: MassProblem, rows: Sequence[Row]) -> None:
+def add_allocation(block: Any, problem: MassProblem, rows: Sequence[FlowConstraint]) -> None:
     """Add ``flow`` by link, kg/s, with these rows, and the choice ``built`` where links are limited in number."""
     if any(not row.terms and not row.low <= 0 <= row.high for row in rows):
         raise InfeasibleError(f"the study is infeasible: {next(r.name for r in rows if not r.terms)}, but has no link.")

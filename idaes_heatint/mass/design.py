@@ -7,16 +7,8 @@ from typing import Any, get_args
 from idaes_heatint.cascade.causes import naming_the_cause
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.cost_laws import with_cost_laws
-from idaes_heatint.core.designs import Bound, is_above
 from idaes_heatint.core.errors import InputError, NoResultError, suggestion
-from idaes_heatint.core.mass import TONNES_PER_HOUR
-from idaes_heatint.core.mass_results import Extraction, Level, WaterResult
-from idaes_heatint.core.networks import NetworkSettings
-from idaes_heatint.core.outlet_warnings import outlet_warnings
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.sections import Limits
-from idaes_heatint.core.study import Study, require_one_case
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.hen.outlets import with_least_flows
 from idaes_heatint.mass.allocation import TRACE, least_fresh
@@ -25,8 +17,16 @@ from idaes_heatint.mass.matches import MatchModel
 from idaes_heatint.mass.operating import Operating, WaterCascade, engine_names
 from idaes_heatint.mass.problem import MassProblem, Outlets
 from idaes_heatint.mass.results import Reporter
-from idaes_heatint.mass.space import Space
+from idaes_heatint.mass.superstructure import WaterSuperstructure
 from idaes_heatint.mass.synthesis import least_cost_network
+from idaes_heatint.results.designs import Bound, is_above
+from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.results.water import Extraction, Level, WaterResult
+from idaes_heatint.schema.cost_laws import with_cost_laws
+from idaes_heatint.schema.limits import Limits
+from idaes_heatint.schema.mass import TONNES_PER_HOUR
+from idaes_heatint.schema.networks import NetworkSettings
+from idaes_heatint.schema.study import Study, require_one_case
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -173,7 +173,7 @@ class _Levels:
             progress.info(f"Screening {len(engines) + len(self._machines.units)} engines and machines")
             start = self.cascade(estimate=True).solve(self._deadline.share(0.3))
         spare = [u for u, unit in enumerate(heat.units) if unit.name in engines and not start.sizes[u]]
-        space = Space(mass, heat, self.least.outlets, self._limits, spare)
+        space = WaterSuperstructure(mass, heat, self.least.outlets, self._limits, spare)
         result = least_cost_network(space, self._reporter, start, self._budget, self._deadline)
         self._nonlinear |= bool(result.exchangers)
         warnings = ("The search was interrupted; this is the best network so far.",) * self._budget.interrupted
@@ -258,7 +258,7 @@ def design_water(
     treatments, warnings = list(result.treatments), list(result.warnings)
     warnings += outlet_warnings(study, (s for flow in result.flows if flow.is_utility for s in flow.segments))
     if result.machines:
-        from idaes_heatint.decomposition.wording import machine_warnings
+        from idaes_heatint.decomposition.summary import machine_warnings
 
         warnings += machine_warnings(result.study, result.machines)
     for n, use in ((n, use) for n, use in enumerate(treatments) if use.name in compared and not budget.interrupted):

@@ -5,14 +5,15 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from idaes_heatint.cascade.problem import Goal, Problem
-from idaes_heatint.core.mass_ports import Origin
-from idaes_heatint.core.networks import Flow, Role
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.streams import Kind, Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
 from idaes_heatint.hen.outlets import as_far_as_sure
 from idaes_heatint.mass.problem import MassProblem
+from idaes_heatint.results.network_graph import Flow, Role
+from idaes_heatint.schema.mass_ports import Origin
 
 # A utility of one stream that glides by no more than this is drawn on over its whole range, K.
 _NARROW_K = 10.0
@@ -60,22 +61,22 @@ def treatment_units(problem: MassProblem) -> Iterator[Unit]:
         yield Unit(unit.name, tuple(streams), size_max=problem.largest_kg_s(origin), cost_law=law)
 
 
-def heat_problem(problem: MassProblem, machines: Sequence[Unit] = ()) -> Problem:
+def heat_problem(problem: MassProblem, machines: Sequence[Unit] = ()) -> CascadeProblem:
     """All but the water. The units are the treatments, sized in kg/s, then the utilities, then the machines."""
     study, (low_C, high_C) = problem.study, problem.mass.temperatures_C
     units = [replace(unit, streams=prepared(unit.streams, study)) for unit in (*study.utility_units(), *machines)]
     cp = min(origin.enthalpy_kJ_kg(high_C + 1) - origin.enthalpy_kJ_kg(low_C) for origin in problem.origins)
-    return Problem(
+    return CascadeProblem(
         prepared(study.streams, study),
         (*treatment_units(problem), *units),
-        Goal.of("total_cost", study.economics),
+        Weights.of("total_cost", study.economics),
         study.search.max_machines,
         restrictions=study.restrictions(),
         further_kW=problem.flow_kg_s * cp,
     )
 
 
-def other_flows(problem: MassProblem, heat: Problem) -> list[Carrier]:
+def other_flows(problem: MassProblem, heat: CascadeProblem) -> list[Carrier]:
     """Each stream of the process and of the units as a flow of its own; a machine keeps its segments together."""
     study, treatments = problem.study, len(problem.treatments)
     found = [Carrier(flow, -1) for stream in heat.streams for flow in process_flows([stream], study)]

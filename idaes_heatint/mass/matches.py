@@ -14,18 +14,18 @@ import pyomo.environ as pyo
 
 from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.operation import add_power_balance
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.mass_results import Extraction, stream_name
-from idaes_heatint.core.network_results import Match
-from idaes_heatint.core.networks import Flow
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Kind, Stream
 from idaes_heatint.mass.allocation import TRACE, add_allocation, flows_of
 from idaes_heatint.mass.heat import approach_share_K, other_flows, water_streams
 from idaes_heatint.mass.operating import Operating
-from idaes_heatint.mass.problem import Array, MassProblem, Outlets, Row
+from idaes_heatint.mass.problem import Array, FlowConstraint, MassProblem, Outlets
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.networks import Match
+from idaes_heatint.results.water import Extraction, stream_name
 from idaes_heatint.solvers import Outcome
 from idaes_heatint.solvers.linear import LinearSolver
 
@@ -43,7 +43,7 @@ class Targeted(NamedTuple):
     outcome: Outcome
 
 
-class _Stream(NamedTuple):
+class _IntervalStream(NamedTuple):
     """Its heat by interval; the links whose flow bounds it, with their most kJ/kg; and what restrictions see of it."""
 
     kind: Kind
@@ -56,7 +56,12 @@ class MatchModel:
     """The model, for the units that a cheapest allocation runs, and for utilities that cost nothing to have."""
 
     def __init__(
-        self, mass: MassProblem, heat: Problem, outlets: Outlets, limits: Sequence[Row], start: Operating
+        self,
+        mass: MassProblem,
+        heat: CascadeProblem,
+        outlets: Outlets,
+        limits: Sequence[FlowConstraint],
+        start: Operating,
     ) -> None:
         self._mass, self._heat, self.model = mass, heat, pyo.ConcreteModel()
         self._on = [
@@ -74,7 +79,7 @@ class MatchModel:
         add_allocation(model, mass, [*mass.rows(outlets), *limits])
         model.rows, model.inner = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
         self._add_costs(outlets, start.sizes)
-        self._streams: dict[str, _Stream] = {}
+        self._streams: dict[str, _IntervalStream] = {}
         self._staying: dict[int, dict[int, Any]] = defaultdict(dict)
         for p, link in enumerate(self._links):
             if link:
@@ -93,7 +98,7 @@ class MatchModel:
         for u, (_, j, _) in enumerate(mass.treatments):
             model.rows.add(model.size[u] == sum(model.flow[p] for p in mass.leaving[j]))
         add_power_balance(model, [sum(unit.power_kW * model.size[u] for u, unit in enumerate(heat.units))])
-        cost = heat.goal.power_import * model.power_import[0] - heat.goal.power_export * model.power_export[0]
+        cost = heat.goal.of_power(model.power_import[0], model.power_export[0])
         for u, (unit, at) in enumerate(zip(heat.units, sizes, strict=True)):
             cost += heat.goal.of_running(unit) * model.size[u]
             if unit.cost_law and self._on[u]:
@@ -111,7 +116,7 @@ class MatchModel:
             stream_name(first.kind, sink=self._mass.ends[i].name),
         )
         giver, taker = (
-            self._streams.setdefault(name, _Stream(first.kind, defaultdict(int), {}, first)) for name in names
+            self._streams.setdefault(name, _IntervalStream(first.kind, defaultdict(int), {}, first)) for name in names
         )
         giver.links[p] = taker.links[p] = heats
         for n in np.flatnonzero(heats).tolist()[:: -first.sign]:
@@ -127,7 +132,7 @@ class MatchModel:
         for n, most in own.items() if flow.is_soft else ():
             own[n] = self.model.inner.add()
             own[n].setub(most)
-        self._streams[flow.name] = _Stream(flow.kind, own, {}, flow.segments[0])
+        self._streams[flow.name] = _IntervalStream(flow.kind, own, {}, flow.segments[0])
 
     def _add_transshipment(self) -> None:
         model, streams, rules = self.model, self._streams, self._heat.restrictions

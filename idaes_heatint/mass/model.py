@@ -8,10 +8,11 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.hen.model import LEAST_SHARE, smooth_log_mean
+from idaes_heatint.exchangers.lmtd import smooth_log_mean
+from idaes_heatint.hen.model import LEAST_SHARE
 from idaes_heatint.mass.allocation import TRACE, add_outlets, add_rows
 from idaes_heatint.mass.reading import Piping, parts_of
-from idaes_heatint.mass.space import DRAWN, END, Space
+from idaes_heatint.mass.superstructure import DRAWN, END, WaterSuperstructure
 
 # Balances get this much room, K. Some follow from the others, which would stall the solver.
 _ROOM_K = 1e-7
@@ -19,7 +20,7 @@ _ROOM_K = 1e-7
 _MOST_LINKS = 400
 
 
-class _Water(NamedTuple):
+class _WaterState(NamedTuple):
     """What leaves an origin or a side, as numbers or variables."""
 
     t_C: Any
@@ -34,7 +35,7 @@ class _Water(NamedTuple):
 class CircuitModel:
     """Adds ``flow`` by pipe, kg/s, ``duty`` by exchanger, ``t_C`` by side and end, ``size``, ``rows`` and ``cost``."""
 
-    def __init__(self, block: Any, space: Space, start: Piping, used: NDArray[np.bool_]) -> None:
+    def __init__(self, block: Any, space: WaterSuperstructure, start: Piping, used: NDArray[np.bool_]) -> None:
         self.block, self._space, self._start, circuit = block, space, start, start.circuit
         block.scaling_factor, block.inner, block.rows = (
             pyo.Suffix(direction=pyo.Suffix.EXPORT),
@@ -82,19 +83,19 @@ class CircuitModel:
         self.block.scaling_factor[variable] = 1 / typical
         return variable
 
-    def _inflows(self, head: int) -> list[tuple[Any, _Water]]:
+    def _inflows(self, head: int) -> list[tuple[Any, _WaterState]]:
         return [(self.block.flow[tail, head], self._waters[tail]) for tail in self._entering[head]]
 
-    def _add_waters(self) -> dict[int, _Water]:
+    def _add_waters(self) -> dict[int, _WaterState]:
         space, block, circuit = self._space, self.block, self._start.circuit
         table = np.column_stack([*space.specific_heats, space.resistances])
-        waters = {j: _Water(t_C, *table[j].tolist()) for j, t_C in enumerate(space.t_origin.tolist())}
+        waters = {j: _WaterState(t_C, *table[j].tolist()) for j, t_C in enumerate(space.t_origin.tolist())}
         shares, varies = self._start.shares(), np.ptp(table[: len(space.mass.origins)], axis=0) > 0
         mixed = [(s, n) for s in self._piped if circuit.modes[s] == END for n in np.flatnonzero(varies).tolist()]
         for side in self._piped:
             means = (shares[space.origin_count + side] @ table).tolist()
             values = (self._variable(mean) if (side, n) in mixed else mean for n, mean in enumerate(means))
-            waters[space.origin_count + side] = _Water(block.t_C[side, 1], *values)
+            waters[space.origin_count + side] = _WaterState(block.t_C[side, 1], *values)
         for side, n in mixed:
             head, own = space.end_count + side, waters[space.origin_count + side][1 + n]
             gaps = (block.flow[tail, head] * (waters[tail][1 + n] - own) for tail in self._entering[head])
@@ -201,7 +202,7 @@ class CircuitModel:
         return Piping.balanced(self._space, circuit, flows)
 
 
-def polished(space: Space, start: Piping, least_share: float, deadline: Deadline) -> Piping | None:
+def polished(space: WaterSuperstructure, start: Piping, least_share: float, deadline: Deadline) -> Piping | None:
     """The best flows and duties without the pipes below a share of both their ends' flows; None if none are found."""
     from idaes_heatint.solvers import solve_nlp
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from idaes_heatint.mass.heat import Carrier
 from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.space import DRAWN, END, ORIGIN, Circuit, Integers, Space
+from idaes_heatint.mass.superstructure import DRAWN, END, ORIGIN, Circuit, Integers, WaterSuperstructure
 
 _SAMPLES = 24
 
@@ -31,7 +31,7 @@ class Place(NamedTuple):
 class Editor:
     """Edits a copy of a circuit."""
 
-    def __init__(self, space: Space, circuit: Circuit, random: np.random.Generator) -> None:
+    def __init__(self, space: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> None:
         self.space, self.circuit, self.random = space, circuit.copy(), random
 
     @property
@@ -77,7 +77,7 @@ class Editor:
         flow, u = carrier
         first, price = flow.segments[0], 0.0
         if u >= 0 and len(space.units[u].streams) == 1:
-            rate = space.rates[u] + space.heat.goal.power_import * space.powers_kW[u]
+            rate = space.rates[u] + space.heat.goal.of_power(space.powers_kW[u])
             price = first.sign * rate / flow.duty_kW
         if mode == DRAWN:
             return Place(DRAWN, owner, first.t_in_C, price, none, none, np.zeros(0))

@@ -13,25 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.carnot_engines import CarnotEngines
 from idaes_heatint.core.errors import ProvenUnservedError, UnservedError
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
 from idaes_heatint.mass.allocation import add_allocation, flows_of
 from idaes_heatint.mass.heat import approach_share_K
-from idaes_heatint.mass.problem import Array, MassProblem, Outlets, Row
+from idaes_heatint.mass.problem import Array, FlowConstraint, MassProblem, Outlets
+from idaes_heatint.schema.carnot_engines import CarnotEngines
+from idaes_heatint.schema.networks import Exchangers
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 
 _KINDS: tuple[tuple[Kind, int], ...] = (("hot", 1), ("cold", -1))
 
 
-class _Band(NamedTuple):
+class _WaterInterval(NamedTuple):
     """An interval of the water that flows to one end, with the kJ/kg of each link that passes it."""
 
     end: int
@@ -48,11 +48,11 @@ class Operating(NamedTuple):
     sizes: tuple[float, ...]
 
 
-def area_price(study: Study, heat: Problem) -> float:
+def area_price(study: Study, heat: CascadeProblem) -> float:
     """What a m² costs a year, in an exchanger of the size that the plant suggests."""
     given = study.exchangers or Exchangers()
     area_m2 = heat.duty_kW / 10 / given.h_kW_m2K / max(study.dt_min_K, 1.0)
-    return study.economics.annuity * study.cost_laws[given.cost_law].slope(area_m2)
+    return study.economics.capital_cost(study.cost_laws[given.cost_law].slope(area_m2))
 
 
 def estimated_area_m2(study: Study, streams: Sequence[Stream]) -> float:
@@ -71,9 +71,9 @@ class WaterCascade:
     def __init__(
         self,
         mass: MassProblem,
-        heat: Problem,
+        heat: CascadeProblem,
         outlets: Outlets,
-        rows: Sequence[Row],
+        rows: Sequence[FlowConstraint],
         isothermal: bool = False,
         estimate: bool = False,
     ) -> None:
@@ -83,7 +83,7 @@ class WaterCascade:
         self.problem = heat.with_units(*(Unit(band.stream.name, (band.stream,)) for band in self._bands))
         self.models: list[Any] = []
 
-    def _water_bands(self) -> Iterator[_Band]:
+    def _water_bands(self) -> Iterator[_WaterInterval]:
         mass, share_K = self._mass, approach_share_K(self._mass)
         t_origin = np.array([origin.t_C for origin in mass.origins])
         # Only where a stream starts, or changes its slope, can the cascade pinch.
@@ -99,7 +99,7 @@ class WaterCascade:
                     if passing := [(p, j) for p, j in feeding if sign * (t_origin[j] - far) > -1e-6]:
                         h = len(passing) / sum(1 / mass.origins[j].h_kW_m2K for _, j in passing)
                         stream = Stream(f"the water to {end.name}", kind, far, near, 1.0, share_K, h)
-                        yield _Band(i, stream, {p: float(heats[j, n]) for p, j in passing})
+                        yield _WaterInterval(i, stream, {p: float(heats[j, n]) for p, j in passing})
 
     def _exchanged(self, model: Any) -> list[Any]:
         return [model.size[u] for u in range(len(self._heat.units), len(self.problem.units))]
@@ -132,7 +132,7 @@ class WaterCascade:
     def _add_estimate(self, model: Any) -> None:
         study, units = self._mass.study, self.problem.units
         price = area_price(study, self._heat)
-        fixed = study.economics.annuity * study.cost_laws[(study.exchangers or Exchangers()).cost_law].fixed
+        fixed = study.economics.capital_cost(study.cost_laws[(study.exchangers or Exchangers()).cost_law].fixed)
         model.objective.expr += sum(
             price * estimated_area_m2(study, u.streams) * model.size[n] for n, u in enumerate(units)
         )

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from idaes_heatint.core.errors import InfeasibleError, InputError
-from idaes_heatint.core.mass import TONNES_PER_HOUR, Quality, Treatment, WaterUse
-from idaes_heatint.core.mass_ports import End, Origin, Port, Ports
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.mass import TONNES_PER_HOUR, Quality, Treatment, WaterUse
+from idaes_heatint.schema.mass_ports import End, Origin, Port, Ports
+from idaes_heatint.schema.study import Study
 
 Array = NDArray[np.float64]
 
@@ -20,7 +20,7 @@ Array = NDArray[np.float64]
 _FLOW_CAP = 30.0
 
 
-class Row(NamedTuple):
+class FlowConstraint(NamedTuple):
     """Bounds on a sum of the flows of links, kg/s, each times a factor.
 
     Attributes:
@@ -133,8 +133,7 @@ class MassProblem:
     @property
     def cost_factor(self) -> float:
         """The total annual cost by the study's convention, over that by the annuity. Both have the same optimum."""
-        economics = self.study.economics
-        return 1 if self.mass.cost_convention == "annuity" else 1 / economics.annuity / economics.lifetime_years
+        return self.study.economics.cost_factor(self.mass.cost_convention)
 
     def largest_kg_s(self, *ports: Port) -> float:
         """The most that can pass all of some ports."""
@@ -164,18 +163,20 @@ class MassProblem:
             links[end.listed_as] += own
         return [(end, links[name]) for name, end in {end.listed_as: end for end in self.ends}.items()]
 
-    def fresh_row(self, most_kg_s: float) -> Row:
+    def fresh_row(self, most_kg_s: float) -> FlowConstraint:
         """A limit on all fresh water."""
-        return Row("the fresh flow must stay within fresh_slack", "limit", dict.fromkeys(self.fresh, 1), high=most_kg_s)
+        return FlowConstraint(
+            "the fresh flow must stay within fresh_slack", "limit", dict.fromkeys(self.fresh, 1), high=most_kg_s
+        )
 
-    def rows(self, outlets: Outlets) -> list[Row]:
+    def rows(self, outlets: Outlets) -> list[FlowConstraint]:
         """All requirements but those on the choice of links (Ghazouani 2016, eqs. 2.1 to 2.13 and 4.1)."""
         rows = [*self._flow_rows(), *self._link_rows()]
         for k, quality in enumerate(self.mass.qualities):
             rows += [*self._end_rows(k, quality, outlets), *self._unit_rows(k, quality, outlets)]
         return [row for row in rows if not _always_holds(row)]
 
-    def _flow_rows(self) -> Iterator[Row]:
+    def _flow_rows(self) -> Iterator[FlowConstraint]:
         sides: tuple[tuple[str, Sequence[tuple[Port, list[int]]]], ...] = (
             ("give", list(zip(self.origins, self.leaving, strict=True))),
             ("take", self._listed_ends),
@@ -184,25 +185,27 @@ class MassProblem:
             for port, links in ports:
                 name, terms = getattr(port, "listed_as", port.name), dict.fromkeys(links, 1)
                 if flow := port.flow_kg_s:
-                    yield Row(f"'{name}' must {verb} {flow_in_words(flow)}", "balance", terms, flow, flow)
+                    yield FlowConstraint(f"'{name}' must {verb} {flow_in_words(flow)}", "balance", terms, flow, flow)
                 else:
                     most = port.max_kg_s if port.max_kg_s < math.inf else self.largest_kg_s(port)
-                    yield Row(f"'{name}' may {verb} at most {flow_in_words(most)}", "limit", terms, high=most)
+                    yield FlowConstraint(
+                        f"'{name}' may {verb} at most {flow_in_words(most)}", "limit", terms, high=most
+                    )
         for unit, j, i in (*self.operations, *self.treatments):
             passed: dict[int, float] = defaultdict(
                 float, dict.fromkeys(self.entering[i], getattr(unit, "outlet_per_inlet", 1))
             )
             for p in self.leaving[j]:
                 passed[p] -= 1
-            yield Row(f"'{unit.name}' must pass on what it takes", "balance", dict(passed), 0, 0)
+            yield FlowConstraint(f"'{unit.name}' must pass on what it takes", "balance", dict(passed), 0, 0)
 
-    def _link_rows(self) -> Iterator[Row]:
+    def _link_rows(self) -> Iterator[FlowConstraint]:
         for p, ((j, i), rules) in enumerate(zip(self.pairs, self._rules, strict=True)):
             name = f"the link from '{self.origins[j].name}' to '{self.ends[i].name}'"
             for rule in rules:
                 if (flow := rule.flow_kg_s) is not None:
-                    yield Row(f"{name} must carry {flow_in_words(flow)}", "limit", {p: 1}, flow, flow)
-                yield Row(
+                    yield FlowConstraint(f"{name} must carry {flow_in_words(flow)}", "limit", {p: 1}, flow, flow)
+                yield FlowConstraint(
                     f"{name} may carry at most {flow_in_words(rule.max_kg_s)}", "limit", {p: 1}, high=rule.max_kg_s
                 )
 
@@ -210,29 +213,32 @@ class MassProblem:
         scale = abs(scale) or float(np.ptp([self.limits.low[:, k], self.limits.high[:, k]])) or 1.0
         return {p: (values[self.pairs[p][0], k] - limit) / scale for p in links}
 
-    def _end_rows(self, k: int, quality: Quality, outlets: Outlets) -> Iterator[Row]:
+    def _end_rows(self, k: int, quality: Quality, outlets: Outlets) -> Iterator[FlowConstraint]:
         for end, links in zip(self.ends, self.entering, strict=True):
             for word, table, values in (("least", end.min, outlets.low), ("most", end.max, outlets.high)):
                 if quality.name in table:
                     limit = quality.index(table[quality.name])
                     name = f"the {quality.name} into '{end.name}' must be at {word} {table[quality.name]:g}"
                     sides = (0, math.inf) if word == "least" else (-math.inf, 0)
-                    yield Row(name, "quality", self._beyond(links, k, values, limit, limit), *sides)
+                    yield FlowConstraint(name, "quality", self._beyond(links, k, values, limit, limit), *sides)
 
-    def _unit_rows(self, k: int, quality: Quality, outlets: Outlets) -> Iterator[Row]:
+    def _unit_rows(self, k: int, quality: Quality, outlets: Outlets) -> Iterator[FlowConstraint]:
         for use, j, i in self.operations:
             scale = abs(self.limits.high[j, k]) or 1.0
             name, added = f"'{use.name}' must keep its outlet limit on {quality.name}", -self.loads[j, k] / scale
             above, below = (self._beyond(self.entering[i], k, v, v[j, k], scale) for v in (outlets.high, outlets.low))
             if outlets.low is outlets.high:
-                yield Row(name, "quality", above, added, added)
+                yield FlowConstraint(name, "quality", above, added, added)
             else:
-                yield from (Row(name, "quality", above, high=added), Row(name, "quality", below, low=added))
+                yield from (
+                    FlowConstraint(name, "quality", above, high=added),
+                    FlowConstraint(name, "quality", below, low=added),
+                )
         for unit, j, i in self.treatments:
             if unit.price_per_kg_removed.get(quality.name):
                 kept = unit.outlet_per_inlet * self.limits.low[j, k]
                 terms = self._beyond(self.entering[i], k, outlets.low, kept, kept)
-                yield Row(f"'{unit.name}' cannot add {quality.name}", "quality", terms, low=0)
+                yield FlowConstraint(f"'{unit.name}' cannot add {quality.name}", "quality", terms, low=0)
 
     def prices(self, outlets: Outlets) -> list[Any]:
         """What a kg/s in each link costs a year, apart from heat (eq. 4.5)."""
@@ -280,7 +286,7 @@ class MassProblem:
         return [n * self.mass.step_K for n in range(math.ceil(low), math.floor(high) + 1)]
 
 
-def _always_holds(row: Row) -> bool:
+def _always_holds(row: FlowConstraint) -> bool:
     factors = list(row.terms.values())
     if not all(isinstance(factor, int | float) for factor in factors):
         return False

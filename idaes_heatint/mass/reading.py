@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.core.mass_results import MassPipe
-from idaes_heatint.core.networks import INLET, OUTLET, Flow, Link, Network, links_along
 from idaes_heatint.core.streams import Kind, Stream
-from idaes_heatint.hen.flows import Duty, scaled
+from idaes_heatint.hen.flows import ExchangerDuty, scaled
 from idaes_heatint.hen.outlets import with_own_outlets
 from idaes_heatint.hen.problem import KINDS
 from idaes_heatint.hen.reading import network_of
 from idaes_heatint.mass.heat import approach_share_K
 from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.space import DRAWN, ORIGIN, Circuit, Space
+from idaes_heatint.mass.superstructure import DRAWN, ORIGIN, Circuit, WaterSuperstructure
+from idaes_heatint.results.network_graph import Flow, Link, Network, links_along
+from idaes_heatint.results.water import MassPipe
+from idaes_heatint.schema.networks import INLET, OUTLET
 
 # An exchanger is followed in this many parts if the specific heat varies.
 _PARTS = 6
 
 
-def parts_of(space: Space) -> int:
+def parts_of(space: WaterSuperstructure) -> int:
     """Into how many equal duties an exchanger is cut."""
     return _PARTS if space.mass.steps_C else 1
 
@@ -34,7 +35,7 @@ class Piping(NamedTuple):
     flows: Array
 
     @classmethod
-    def balanced(cls, space: Space, circuit: Circuit, flows: Array | None = None) -> "Piping":
+    def balanced(cls, space: WaterSuperstructure, circuit: Circuit, flows: Array | None = None) -> "Piping":
         """With some flows, by default the circuit's own, so that each side passes on just what it takes."""
         flows = circuit.pipes * space.mixtures(circuit).sum(axis=1)[:, None] if flows is None else flows.copy()
         first = space.origin_count
@@ -55,7 +56,7 @@ class Piping(NamedTuple):
         """By outlet, the share of its mass that comes from each origin."""
         return self._passed_on(np.eye(len(self.flows) - len(self.circuit.modes)))
 
-    def gains_kJ_kg(self, space: Space) -> Array:
+    def gains_kJ_kg(self, space: WaterSuperstructure) -> Array:
         """In each side."""
         signs = np.tile([-1, 1], len(self.circuit.duties_kW)) * (self.circuit.modes != DRAWN)
         return (
@@ -64,12 +65,12 @@ class Piping(NamedTuple):
             / np.maximum(self.flows[space.origin_count :].sum(axis=1), 1e-300)
         )
 
-    def enthalpies(self, space: Space) -> Array:
+    def enthalpies(self, space: WaterSuperstructure) -> Array:
         """At each outlet, kJ/kg from 0 °C."""
         (cp, slope), t_C = space.specific_heats, space.t_origin
         return self._passed_on(t_C * (cp + slope * t_C / 2), self.gains_kJ_kg(space))
 
-    def links(self, space: Space) -> Array:
+    def links(self, space: WaterSuperstructure) -> Array:
         """The flow of each link, kg/s."""
         return (self.shares().T @ self.flows[:, : space.end_count])[tuple(np.transpose(space.mass.pairs))]
 
@@ -99,7 +100,7 @@ def _with_junctions(pipes: Sequence[tuple[str, str, float]]) -> Iterator[Link]:
 class Reading:
     """The ``network`` and the ``pipes`` of a piping. Its exchangers are E1, E2 and so on, from the hottest."""
 
-    def __init__(self, space: Space, piping: Piping) -> None:
+    def __init__(self, space: WaterSuperstructure, piping: Piping) -> None:
         self._space, self._piping, self._circuit = space, piping, piping.circuit
         self._shares, self._enthalpies = piping.shares(), piping.enthalpies(space)
         self._heats = self._shares @ np.transpose(space.specific_heats)
@@ -108,7 +109,7 @@ class Reading:
         self._sides = [self._side_name(side) for side in range(len(self._circuit.modes))]
         self.sizes = self._sizes()
         duties = [
-            Duty(self._names[e], self._sides[2 * e], self._sides[2 * e + 1], float(self._circuit.duties_kW[e]))
+            ExchangerDuty(self._names[e], self._sides[2 * e], self._sides[2 * e + 1], float(self._circuit.duties_kW[e]))
             for e in order
         ]
         flows = [*self._water_flows(), *self._line_flows(), *self._drawn_flows()]

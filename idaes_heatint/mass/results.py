@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.checks.water import check_water
-from idaes_heatint.core.designs import Machine
-from idaes_heatint.core.mass import TONNES_PER_HOUR
-from idaes_heatint.core.mass_ports import Port
-from idaes_heatint.core.mass_results import Extraction, Level, MassLink, Node, TreatmentUse, WaterResult, stream_name
-from idaes_heatint.core.networks import Flow
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.hen.flows import scaled
 from idaes_heatint.mass.heat import other_flows, water_streams
 from idaes_heatint.mass.operating import engine_names, estimated_area_m2
 from idaes_heatint.mass.problem import Array, MassProblem, Outlets
-from idaes_heatint.mass.wording import assumptions, summary
+from idaes_heatint.mass.summary import assumptions, summary
 from idaes_heatint.pinch.soft import used_part
+from idaes_heatint.results.designs import Machine
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.water import Extraction, Level, MassLink, Node, TreatmentUse, WaterResult, stream_name
+from idaes_heatint.schema.mass import TONNES_PER_HOUR
+from idaes_heatint.schema.mass_ports import Port
+from idaes_heatint.schema.networks import Exchangers
 
 
 def _composite(name: str, pieces: Sequence[Stream]) -> Flow:
@@ -71,7 +71,7 @@ class Reporter:
     """Makes the results of one study."""
 
     mass: MassProblem
-    heat: Problem
+    heat: CascadeProblem
     machines: Machines
     least_fresh_kg_s: float
 
@@ -109,7 +109,7 @@ class Reporter:
         count = max(sum(flow.kind == kind for flow in flows) for kind in ("hot", "cold"))
         area_m2 = estimated_area_m2(study, [s for flow in flows for s in flow.segments])
         law = study.cost_laws[(study.exchangers or Exchangers()).cost_law]
-        return count and study.economics.annuity * count * law.cost(area_m2 / count)
+        return count and study.economics.capital_cost(count * law.cost(area_m2 / count))
 
     def _treatments(self, links: Array, investments: Sequence[float]) -> Iterator[TreatmentUse]:
         mass, economics, matrix, indices = (
@@ -128,7 +128,7 @@ class Reporter:
             operating += (
                 3.6 * economics.hours_per_year * sum(p * removed[n] for n, p in given.price_per_kg_removed.items())
             )
-            own = operating + economics.annuity * unit.investment(flow)
+            own = economics.total_annual_cost(operating, unit.investment(flow))
             yield TreatmentUse(
                 name=given.name,
                 flow_kg_s=flow,
@@ -136,7 +136,7 @@ class Reporter:
                 operating_cost_per_year=operating,
                 investment=unit.investment(flow),
                 gross_cost_per_t=mass.cost_factor * own / tonnes,
-                with_exchangers_per_t=mass.cost_factor * (own + economics.annuity * investments[i]) / tonnes
+                with_exchangers_per_t=mass.cost_factor * (own + economics.capital_cost(investments[i])) / tonnes
                 if investments
                 else None,
             )
@@ -144,10 +144,7 @@ class Reporter:
     def _money(self, links: Array, sizes: Sequence[float], fields: Mapping[str, Any]) -> dict[str, Any]:
         mass, goal, sized = self.mass, self.heat.goal, list(zip(self.heat.units, sizes, strict=True))
         power_kW, indices = sum(unit.power_kW * size for unit, size in sized), mass.indices(links)
-        operating = float(links @ mass.prices(Outlets(indices, indices))) + sum(
-            goal.of_running(x) * size for x, size in sized
-        )
-        operating += power_kW * (goal.power_import if power_kW > 0 else goal.power_export)
+        operating = float(links @ mass.prices(Outlets(indices, indices))) + goal.of_operation(sized)
         investment = sum(x.investment(size) for x, size in sized) + sum(
             each.investment for each in fields["exchangers"]
         )
@@ -162,7 +159,7 @@ class Reporter:
             "operating_cost_per_year": operating,
             "investment": investment,
             "total_cost_per_year": mass.cost_factor
-            * (operating + goal.investment * investment + fields.get("estimate_per_year", 0)),
+            * (mass.study.economics.total_annual_cost(operating, investment) + fields.get("estimate_per_year", 0)),
             "utility_sizes": {unit.name: size for unit, size in utilities if size},
             "machines": tuple(machines),
         }

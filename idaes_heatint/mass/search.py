@@ -10,9 +10,9 @@ import numpy as np
 
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.mass.descent import Descent
 from idaes_heatint.mass.moves import Editor
-from idaes_heatint.mass.space import Circuit, Space
+from idaes_heatint.mass.successive_lp import SuccessiveLp
+from idaes_heatint.mass.superstructure import Circuit, WaterSuperstructure
 
 _CHAINS, _MOVES = 4, 20
 # Unbalanced heat costs this many times a dear kW.
@@ -36,7 +36,7 @@ class _Chain(NamedTuple):
 class Walk:
     """One chain of changes, with its own random numbers."""
 
-    def __init__(self, space: Space, seed: int, scale: float, penalty: float, deadline: Deadline) -> None:
+    def __init__(self, space: WaterSuperstructure, seed: int, scale: float, penalty: float, deadline: Deadline) -> None:
         self._space, self._random, self._deadline = space, np.random.default_rng(seed), deadline
         self._scale, self._penalty, self.unserved, self._holding = scale, penalty, Counter[int](), False
 
@@ -56,7 +56,7 @@ class Walk:
         reach_K = np.ptp(space.mass.mass.temperatures_C) * (0.01 if exact else random.uniform(0.04, 0.2)) + 0.1
         releasing = not self._holding
         while repairs <= _REPAIRS and self._allowed(circuit):
-            descent = Descent(space, circuit, penalty, random)
+            descent = SuccessiveLp(space, circuit, penalty, random)
             faded = descent.run(reach_K, math.inf if releasing and circuit.held else enough, tolerance, self._deadline)
             if faded is None:
                 return None
@@ -167,20 +167,20 @@ class Walk:
         return passed
 
 
-class Search:
+class CircuitSearch:
     """Chains of changes side by side. One that stops gaining starts again, from the best circuit or from nothing.
 
     Attributes:
         ranked: The best circuits, cheapest first.
     """
 
-    def __init__(self, space: Space, empty: Circuit, budget: Budget) -> None:
+    def __init__(self, space: WaterSuperstructure, empty: Circuit, budget: Budget) -> None:
         self._space, self._empty, self._budget = space, empty, budget
         self._random, self.ranked, self.unserved = np.random.default_rng(budget.seed), list[Circuit](), Counter[int]()
-        heat, annuity = space.heat, space.study.economics.annuity
+        heat, economics = space.heat, space.study.economics
         per_kW = 2 * np.median(space.resistances) / max(space.study.dt_min_K, 1.0)
-        self._scale = annuity * space.laws[0].cost(per_kW * heat.duty_kW / 100)
-        running = abs(space.rates + heat.goal.power_import * space.powers_kW) / [u.throughput_kW for u in space.units]
+        self._scale = economics.capital_cost(space.laws[0].cost(per_kW * heat.duty_kW / 100))
+        running = abs(space.rates + heat.goal.of_power(space.powers_kW)) / [u.throughput_kW for u in space.units]
         self._penalty = _PENALTY * (running.max(initial=0) + self._scale / (heat.duty_kW / 100)) or 1.0
         self._least_scale = 1e-5 * self._penalty * heat.duty_kW / _PENALTY
         self._scale = max(self._scale, self._least_scale)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, NoResultError
-from idaes_heatint.core.mass_results import WaterResult
 from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.mass.allocation import open_links
 from idaes_heatint.mass.model import polished
 from idaes_heatint.mass.operating import Operating
 from idaes_heatint.mass.reading import Piping, Reading
 from idaes_heatint.mass.results import Reporter
-from idaes_heatint.mass.search import Search
-from idaes_heatint.mass.space import Circuit, Space
+from idaes_heatint.mass.search import CircuitSearch
+from idaes_heatint.mass.superstructure import Circuit, WaterSuperstructure
+from idaes_heatint.results.water import WaterResult
 
 # A network that was found in time gets at least this long to be made exact.
 _FINISH_S = 5.0
@@ -21,13 +21,13 @@ _FINISH_S = 5.0
 _THIN, _PIPE_WORTH = 5e-3, 1e-5
 
 
-def _result(space: Space, reporter: Reporter, piping: Piping) -> WaterResult:
+def _result(space: WaterSuperstructure, reporter: Reporter, piping: Piping) -> WaterResult:
     reading = Reading(space, piping)
     fields = {"pipes": reading.pipes, **dict(reading.network)}
     return reporter.result("network", piping.links(space), reading.sizes, investments=reading.investments, **fields)
 
 
-def _checked(space: Space, reporter: Reporter, piping: Piping | None) -> Iterator[WaterResult]:
+def _checked(space: WaterSuperstructure, reporter: Reporter, piping: Piping | None) -> Iterator[WaterResult]:
     try:
         yield from [_result(space, reporter, piping)] if piping else ()
     except (CheckError, ValueError) as error:
@@ -35,7 +35,7 @@ def _checked(space: Space, reporter: Reporter, piping: Piping | None) -> Iterato
 
 
 def _finished(
-    space: Space, reporter: Reporter, search: Search, circuit: Circuit, deadline: Deadline
+    space: WaterSuperstructure, reporter: Reporter, search: CircuitSearch, circuit: Circuit, deadline: Deadline
 ) -> list[WaterResult]:
     """The checked networks that a circuit leads to: as it is, and through its nonlinear model."""
     exact = search.walker(deadline).descended(circuit.copy(), exact=True)
@@ -55,7 +55,7 @@ def _merit(result: WaterResult) -> float:
 
 
 def least_cost_network(
-    space: Space, reporter: Reporter, start: Operating, budget: Budget, deadline: Deadline
+    space: WaterSuperstructure, reporter: Reporter, start: Operating, budget: Budget, deadline: Deadline
 ) -> WaterResult:
     """Search from an allocation, and make the best networks exact.
 
@@ -63,7 +63,7 @@ def least_cost_network(
         NoResultError: None was found within the limits.
     """
     closed = set(range(len(start.flows))) - open_links(space.mass, start.flows).keys()
-    search = Search(space, space.empty(start.flows, start.sizes, closed), budget)
+    search = CircuitSearch(space, space.empty(start.flows, start.sizes, closed), budget)
     progress.info(f"Searching for the network of {len(space.mass.origins)} sources and {len(space.mass.ends)} sinks")
     search.run(deadline.share(0.85))
     if budget.interrupted and not search.ranked:

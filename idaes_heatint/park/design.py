@@ -7,13 +7,9 @@ from typing import Any
 
 from idaes_heatint.cascade.causes import Lift, naming_the_cause
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.clusters import cluster_study, clusters_of
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError, ProvenUnservedError, UnservedError
-from idaes_heatint.core.park_results import ParkResult, SiteAccount
 from idaes_heatint.core.progress import Deadline, count_rejected, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.design import steady_study
 from idaes_heatint.park.local import first_step, with_local_network
@@ -23,6 +19,10 @@ from idaes_heatint.park.problem import ParkProblem
 from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.park.results import park_result
 from idaes_heatint.park.search import ParkSearch, first_temperatures
+from idaes_heatint.results.park import ParkResult, SiteAccount
+from idaes_heatint.schema.clusters import cluster_study, clusters_of
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from idaes_heatint.core.errors import NoResultError
-from idaes_heatint.core.park import Park, ParkNetwork, PipeSize
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.transfer import WATER_CP_KJ_KGK, WATER_DENSITY_KG_M3
+from idaes_heatint.schema.park import Park, ParkNetwork, PipeSize
+from idaes_heatint.schema.transfer import WATER_CP_KJ_KGK, WATER_DENSITY_KG_M3
 
 Array = NDArray[np.float64]
 
@@ -34,7 +34,7 @@ def saturation_C(pressure_Pa: float) -> float:
     return float(PropsSI("T", "P", max(pressure_Pa, 620.0), "Q", 0, "Water")) - ZERO_C
 
 
-class Fluid:
+class PipeFluid:
     """A network's water or steam at one pair of temperatures.
 
     Attributes:
@@ -105,7 +105,7 @@ class Fluid:
         return min(most, math.sqrt(allowed_Pa / longest_m / self.gradient_Pa_m(1.0, size)))
 
 
-def balanced_flows(fluid: Fluid, incidence: Array, pipes: Sequence[tuple[PipeSize, float]], flows: Array) -> Array:
+def balanced_flows(fluid: PipeFluid, incidence: Array, pipes: Sequence[tuple[PipeSize, float]], flows: Array) -> Array:
     """The flows with the same net flow at each node at which the pressure drops around every mesh cancel.
 
     Args:

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.clusters import Cluster, cluster_study, clusters_of
-from idaes_heatint.core.mass import MassNetwork, Sink, Source
-from idaes_heatint.core.mass_results import WaterResult
-from idaes_heatint.core.network_results import NetworkResult
-from idaes_heatint.core.networks import Network
-from idaes_heatint.core.park_results import ParkExchanger, SiteAccount
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.study import Study
-from idaes_heatint.park.problem import ParkProblem, yearly
+from idaes_heatint.park.problem import ParkProblem
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.results.networks import NetworkResult
+from idaes_heatint.results.park import ParkExchanger, SiteAccount
+from idaes_heatint.results.water import WaterResult
+from idaes_heatint.schema.clusters import Cluster, cluster_study, clusters_of
+from idaes_heatint.schema.mass import MassNetwork, Sink, Source
+from idaes_heatint.schema.study import Study
 
 # The design within a cluster gets at least this long, and by default so many changes.
 _LEAST_S, _STEPS, _CHANGES = 3.0, 2_000_000, 300
@@ -47,10 +47,8 @@ def with_local_network(
     sizes = {name: size for name, size in site.sizes.items() if name not in before}
     sizes |= {name: size for name, size in found.utility_sizes.items() if before[name].cost_law}
     units, goal, cost = {unit.name: unit for unit in case.units}, problem.goal, state.operating_cost_per_year
-    for sign, own in ((-1, state.loads), (1, loads)):
-        power_kW = sum(units[name].power_kW * load for name, load in own.items())
-        cost += sign * sum(goal.of_running(units[name]) * load for name, load in own.items())
-        cost += sign * power_kW * (goal.power_import if power_kW > 0 else goal.power_export)
+    cost -= goal.of_operation((units[name], load) for name, load in state.loads.items())
+    cost += goal.of_operation((units[name], load) for name, load in loads.items())
     released = [
         (before[name].heat_out_kW - before[name].heat_in_kW) * size for name, size in found.utility_sizes.items()
     ]
@@ -124,7 +122,10 @@ def _alone(study: Study, cluster: Cluster) -> Study:
     )
     flows = mass and (mass.operations or any(p.flow_kg_s for ports in (mass.sources, mass.sinks) for p in ports))
     return own.model_copy(
-        update={"mass": mass if flows else None, "economics": yearly(study.economics, study.park.payments_per_year)}
+        update={
+            "mass": mass if flows else None,
+            "economics": study.economics.with_payments(study.park.payments_per_year),
+        }
     )
 
 

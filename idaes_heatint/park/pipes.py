@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.linalg import null_space
 
-from idaes_heatint.park.hydraulics import Array, Fluid
+from idaes_heatint.park.hydraulics import Array, PipeFluid
 from idaes_heatint.park.plans import Answer, Plan, Route
 from idaes_heatint.park.problem import ParkProblem
 
@@ -90,7 +90,10 @@ class PipeModels:
                 price = (
                     problem.economics.hours_per_year * boiler.price(plan.temperatures[n][t][0]) + problem.energy_weight
                 )
-                self.cost.append((problem.shares[t] * price + 1e-6 * problem.dear_kW) * sum(self._fired[n, t].values()))
+                self.cost.append(
+                    (problem.operating_cases[t].share * price + 1e-6 * problem.dear_kW)
+                    * sum(self._fired[n, t].values())
+                )
                 for node, fired in self._fired[n, t].items():
                     self._net[n, t, node].append(fired / self._per_kg(n, t))
             for node, stand in stands.items():
@@ -131,19 +134,15 @@ class PipeModels:
             priced = self._rough if plan.stage == "routing" else self._sized
             per_m, losses = priced(n, e, carried, np.minimum(capacities, np.array(most)[:, None]))
         if plan.stage != "running":
-            self.cost.append(problem.economics.annuity * length_m * per_m)
+            self.cost.append(problem.economics.capital_cost(length_m * per_m))
         for t, loss_kW_m in enumerate(losses if problem.park.heat_losses and network.medium != "water" else ()):
             self._traced[(n, e), t] = traced = model.inner.add()
             model.rows.add(traced <= length_m * loss_kW_m)
             # Tracing is the last resort, whatever power costs.
-            self.cost.append(
-                (problem.shares[t] * (problem.goal.power_import + problem.energy_weight) + problem.dear_kW) * traced
-            )
+            penalty = problem.operating_cases[t].share * problem.energy_weight + problem.dear_kW
+            self.cost.append(problem.weights_by_period[t].of_power(traced) + penalty * traced)
             for node in (path.start, path.end):
                 self._net[n, t, node].append((traced - length_m * loss_kW_m) / 2 / self._per_kg(n, t))
-
-    def _pumping_price(self, t: int) -> float:
-        return self._problem.shares[t] * self._problem.goal.power_import
 
     def _rough(self, n: int, e: int, carried: list[Any], capacities: Array) -> tuple[Any, list[Any]]:
         """The price of a metre, as a line through the catalogue with its pumping, and its loss in each period."""
@@ -153,9 +152,10 @@ class PipeModels:
             [
                 fluids[0].price_per_m(size)
                 + sum(
-                    self._pumping_price(t) * f.pumping_kW_m(0.8 * capacities[t, d], size) for t, f in enumerate(fluids)
+                    problem.weights_by_period[t].of_power(f.pumping_kW_m(0.8 * capacities[t, d], size))
+                    for t, f in enumerate(fluids)
                 )
-                / problem.economics.annuity
+                / problem.economics.capital_cost(1.0)
                 for d, size in enumerate(sizes)
             ]
         )
@@ -191,11 +191,12 @@ class PipeModels:
         losses = [sum(fluid.loss_kW_m(sizes[d]) * choice for d, choice in chosen.items()) for fluid in fluids]
         return sum(fluids[0].price_per_m(sizes[d]) * choice for d, choice in chosen.items()), losses
 
-    def _add_pumping(self, e: int, t: int, fluid: Fluid, d: int, capacity: float, flow: Any, chosen: Any) -> None:
-        if fluid.lines and (price := self._pumping_price(t) * self._problem.lengths_m[e]):
+    def _add_pumping(self, e: int, t: int, fluid: PipeFluid, d: int, capacity: float, flow: Any, chosen: Any) -> None:
+        weights, length_m = self._problem.weights_by_period[t], self._problem.lengths_m[e]
+        if fluid.lines and weights.power_import:
             cost = self._model.inner.add()
             for at in (share * capacity for share in _TANGENTS):
-                here = price * fluid.pumping_kW_m(at, self._problem.park.pipes[d])
+                here = weights.of_power(length_m * fluid.pumping_kW_m(at, self._problem.park.pipes[d]))
                 self._model.rows.add(cost >= here * (3 * flow / at - 2 * chosen))
             self.cost.append(cost)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from idaes_heatint.park.problem import Temperatures
-from idaes_heatint.park.spans import Span
+from idaes_heatint.park.stream_ranges import StreamRange
 
 
 class Tie(NamedTuple):
@@ -48,7 +48,7 @@ class Plan:
     routes: Mapping[Route, int | None] = field(default_factory=dict)
     boiler_node: str | None = None
     peaks_kg_s: Mapping[Route, float] = field(default_factory=dict)
-    spans: Mapping[tuple[Tie, int], list[Span]] | None = None
+    spans: Mapping[tuple[Tie, int], list[StreamRange]] | None = None
     meshes: Mapping[tuple[int, int], Mapping[int, float]] = field(default_factory=dict)
     margin: float = 0.0
     lifts: bool = False
@@ -71,8 +71,8 @@ class Answer:
     plan: Plan
     objective: float
     timed_out: bool
-    used: dict[tuple[Tie, int], list[tuple[Span, float]]] = field(default_factory=dict)
-    vented: dict[tuple[int, int, str], list[tuple[Span, float]]] = field(default_factory=dict)
+    used: dict[tuple[Tie, int], list[tuple[StreamRange, float]]] = field(default_factory=dict)
+    vented: dict[tuple[int, int, str], list[tuple[StreamRange, float]]] = field(default_factory=dict)
     areas_m2: dict[Tie, float] = field(default_factory=dict)
     lacking_m2: dict[Tie, float] = field(default_factory=dict)
     sizes: dict[Equipment, float] = field(default_factory=dict)

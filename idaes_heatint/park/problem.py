@@ -8,26 +8,26 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-from scipy.optimize import brentq
 
-from idaes_heatint.cascade.problem import Goal, Problem
-from idaes_heatint.core.clusters import Cluster, cluster_study, clusters_of
-from idaes_heatint.core.economics import Economics
+from idaes_heatint.accounting.cases import cases_by_weight
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.errors import InfeasibleError
-from idaes_heatint.core.mass_results import stream_name
-from idaes_heatint.core.networks import Flow
-from idaes_heatint.core.park import Park, ParkPeriod
-from idaes_heatint.core.sections import Exchangers
 from idaes_heatint.core.streams import Kind, Stream, with_approach
-from idaes_heatint.core.study import Study
 from idaes_heatint.core.units import Unit
-from idaes_heatint.core.utilities import StreamUtility
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.hen.flows import named_apart, process_flows, unit_flows
 from idaes_heatint.mass.heat import treatment_units
 from idaes_heatint.mass.problem import MassProblem
-from idaes_heatint.park.hydraulics import Fluid
+from idaes_heatint.park.hydraulics import PipeFluid
 from idaes_heatint.pinch import heat_surplus
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.water import stream_name
+from idaes_heatint.schema.clusters import Cluster, cluster_study, clusters_of
+from idaes_heatint.schema.networks import Exchangers
+from idaes_heatint.schema.park import Park, ParkPeriod
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.utilities import StreamUtility
 
 # By network and period, the supply and the return, °C.
 Temperatures = tuple[tuple[tuple[float, float], ...], ...]
@@ -44,18 +44,8 @@ class Member(NamedTuple):
     unit: int
 
 
-def yearly(economics: Economics, payments_per_year: int) -> Economics:
-    """With the yearly interest rate that has the same annuity as more frequent payments."""
-    if payments_per_year == 1 or not economics.interest_rate:
-        return economics
-    rate, count = economics.interest_rate / payments_per_year, economics.lifetime_years * payments_per_year
-    annuity = payments_per_year * rate / -math.expm1(-count * math.log1p(rate))
-    same = brentq(lambda r: economics.model_copy(update={"interest_rate": r}).annuity - annuity, 0, 2, xtol=1e-15)
-    return economics.model_copy(update={"interest_rate": same})
-
-
 @dataclass
-class Case:
+class ClusterPeriod:
     """One cluster in one period.
 
     Attributes:
@@ -101,11 +91,12 @@ class ParkProblem:
         assert study.park
         self.park: Park = study.park
         self.given, self.machines, self.periods = study, machines, study.park.periods
-        self.study = study.model_copy(update={"economics": yearly(study.economics, self.park.payments_per_year)})
+        self.study = study.model_copy(update={"economics": study.economics.with_payments(self.park.payments_per_year)})
         self.economics, self.clusters = self.study.economics, clusters_of(self.park)
         self.networks, self._alone = () if alone else self.park.networks, alone
-        self.shares = [period.weight / sum(p.weight for p in self.periods) for period in self.periods]
-        self.goal = Goal.of("operating_cost", self.economics)
+        self.operating_cases = cases_by_weight([p.name for p in self.periods], [p.weight for p in self.periods])
+        self.goal = Weights.of("operating_cost", self.economics)
+        self.weights_by_period = [self.goal.in_case(case) for case in self.operating_cases]
         self.exchangers = study.exchangers or Exchangers()
         self.law = study.cost_laws[self.exchangers.cost_law]
         self.lengths_m = [self.park.length_m(path) for path in self.park.paths]
@@ -159,7 +150,7 @@ class ParkProblem:
                     dt_min_half_K=0,
                 )
 
-    def _case(self, cluster: Cluster, period: ParkPeriod) -> Case:
+    def _case(self, cluster: Cluster, period: ParkPeriod) -> ClusterPeriod:
         study = cluster_study(self.study, cluster, period, connected=not self._alone)
         study = study.model_copy(update={"utilities": (*study.utilities, *self._gate_boilers())})
         mass = self._mass(study)
@@ -197,7 +188,7 @@ class ParkProblem:
         members = [
             Member(flow, u) for flow, (_, u) in zip(named_apart([m.flow for m in members]), members, strict=True)
         ]
-        return Case(cluster, study, units, utilities, demands, members, mass, links)
+        return ClusterPeriod(cluster, study, units, utilities, demands, members, mass, links)
 
     def _mass(self, study: Study) -> MassProblem | None:
         if not (mass := study.mass):
@@ -217,7 +208,7 @@ class ParkProblem:
         """The order of what a kW of heat is worth a year."""
         units = tuple(unit for case in self.cases.values() for unit in case.units)
         boiler_price = self.park.boiler.price(300) * self.economics.hours_per_year if self.park.boiler else 0.0
-        return max(Problem((), units, Goal.of("total_cost", self.economics)).price_scale, boiler_price)
+        return max(CascadeProblem((), units, Weights.of("total_cost", self.economics)).price_scale, boiler_price)
 
     @property
     def energy_weight(self) -> float:
@@ -232,15 +223,12 @@ class ParkProblem:
     @property
     def cost_factor(self) -> float:
         """The total cost by the park's convention, over that by the annuity."""
-        years = 1 / self.economics.annuity
-        return {"annuity": 1.0, "present_value": years / self.economics.lifetime_years, "lifetime": years}[
-            self.park.cost_convention
-        ]
+        return self.economics.cost_factor(self.park.cost_convention)
 
-    def fluid(self, n: int, t: int, temperatures: Temperatures) -> Fluid:
+    def fluid(self, n: int, t: int, temperatures: Temperatures) -> PipeFluid:
         """Of a network in a period."""
         own_C = self.periods[t].t_ambient_C
-        return Fluid(
+        return PipeFluid(
             self.park, self.networks[n], temperatures[n][t], self.study.t_ambient_C if own_C is None else own_C
         )
 

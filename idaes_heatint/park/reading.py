@@ -8,20 +8,21 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from idaes_heatint.accounting.cases import weighted_mean
 from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
-from idaes_heatint.core.networks import Flow, Network, links_along
-from idaes_heatint.core.park_results import BuiltNetwork, NetworkState, ParkExchanger, Pipe, SiteAccount, SiteState
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.hen.flows import Duty
+from idaes_heatint.hen.flows import ExchangerDuty
 from idaes_heatint.hen.reading import network_of
 from idaes_heatint.mass.problem import Outlets
 from idaes_heatint.mass.results import allocation_records
 from idaes_heatint.park.hydraulics import saturation_C
 from idaes_heatint.park.plans import Answer, Tie
-from idaes_heatint.park.problem import Case, ParkProblem
+from idaes_heatint.park.problem import ClusterPeriod, ParkProblem
 from idaes_heatint.park.sites import seen_network
-from idaes_heatint.park.spans import piece, remainder
+from idaes_heatint.park.stream_ranges import piece, remainder
+from idaes_heatint.results.network_graph import Flow, Network, links_along
+from idaes_heatint.results.park import BuiltNetwork, NetworkState, ParkExchanger, Pipe, SiteAccount, SiteState
 
 
 class ParkReading:
@@ -55,7 +56,7 @@ class ParkReading:
         }
 
     def _mean(self, values: Iterable[Any]) -> Any:
-        return sum(share * value for share, value in zip(self._problem.shares, values, strict=True))
+        return weighted_mean(self._problem.operating_cases, values)
 
     def _saturation(self, n: int, t: int) -> dict[str, float]:
         """At each node of a steam header. Its highest pressure is that of its own temperature."""
@@ -73,7 +74,7 @@ class ParkReading:
             found |= {node: saturation_C(fluid.pressure_Pa(drop - min(drops.values()))) for node, drop in drops.items()}
         return dict(sorted(found.items()))
 
-    def _exchange(self, c: int, t: int, case: Case) -> Network:
+    def _exchange(self, c: int, t: int, case: ClusterPeriod) -> Network:
         problem, flows, duties, members = (
             self._problem,
             dict[str, Flow](),
@@ -101,13 +102,13 @@ class ParkReading:
                 )
                 flows |= {own.name: own, other.name: other}
                 hot, cold = (own.name, other.name)[:: segments[0].sign]
-                duties.append(Duty(name, hot, cold, own.duty_kW))
+                duties.append(ExchangerDuty(name, hot, cold, own.duty_kW))
                 self._trade[c, n, t][int(flow.kind == "cold")] += own.duty_kW
         if not duties:
             return Network(flows=(), exchangers=())
         return network_of(list(flows.values()), duties, lambda _, area_m2: problem.law.cost(area_m2))
 
-    def _left(self, c: int, t: int, case: Case) -> Iterator[Stream]:
+    def _left(self, c: int, t: int, case: ClusterPeriod) -> Iterator[Stream]:
         answer, loads = self._answer, self._answer.loads[c, t]
         for flow, u in case.members:
             used = [
@@ -116,12 +117,10 @@ class ParkReading:
             yield from remainder(flow, 1.0 if u < 0 else loads[u], [*used, *answer.vented.get((c, t, flow.name), ())])
         yield from (stream.scaled(loads[u]) for u in case.utilities if loads[u] for stream in case.units[u].streams)
 
-    def _site_state(self, c: int, t: int, case: Case) -> SiteState:
+    def _site_state(self, c: int, t: int, case: ClusterPeriod) -> SiteState:
         problem, loads, water = self._problem, self._answer.loads[c, t], {}
         sized = list(zip(case.units, loads, strict=True))[: case.demands.stop]
-        power_kW = sum(unit.power_kW * load for unit, load in sized)
-        cost = sum(problem.goal.of_running(unit) * load for unit, load in sized)
-        cost += power_kW * (problem.goal.power_import if power_kW > 0 else problem.goal.power_export)
+        cost = problem.goal.of_operation(sized)
         if mass := case.mass:
             flows = np.array(self._answer.links[c, t])
             cost += float(flows @ mass.prices(Outlets(*[mass.indices(flows)] * 2)))
@@ -213,7 +212,7 @@ class ParkReading:
             fired = problem.park.boiler.price(fluid.supply_C) * boiler_kW if problem.park.boiler else 0.0
             power_kW = state.pumping_kW + sum(pipe.traced_kW[t] for pipe in pipes)
             states.append(state)
-            costs.append(problem.economics.hours_per_year * fired + problem.goal.power_import * power_kW)
+            costs.append(problem.economics.hours_per_year * fired + problem.goal.of_power(power_kW))
         if not pipes and not any(state.flow_kg_s > 1e-9 for state in states):
             return None
         return BuiltNetwork(

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from idaes_heatint.checks.park import check_park
-from idaes_heatint.core.outlet_warnings import outlet_warnings
-from idaes_heatint.core.park_results import ParkResult, SiteAccount
-from idaes_heatint.core.words import counted
+from idaes_heatint.core.text import counted
 from idaes_heatint.park.problem import ParkProblem
 from idaes_heatint.park.reading import ParkReading
+from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.results.park import ParkResult, SiteAccount
 
 _UNITS = {"annuity": "a year", "present_value": "a year, discounted", "lifetime": "over the lifetime"}
 # A network that loses more than this share of its heat cools noticeably along its pipes.
@@ -18,7 +18,7 @@ _LOSSY = 0.1
 
 def own_cost(problem: ParkProblem, part: Any) -> float:
     """Of a site or a network, by the park's convention."""
-    return problem.cost_factor * (part.operating_cost_per_year + problem.economics.annuity * part.investment)
+    return problem.cost_factor * problem.economics.total_annual_cost(part.operating_cost_per_year, part.investment)
 
 
 def _accounts(problem: ParkProblem, reading: ParkReading, alone: Sequence[SiteAccount | None]) -> list[SiteAccount]:
@@ -31,8 +31,8 @@ def _accounts(problem: ParkProblem, reading: ParkReading, alone: Sequence[SiteAc
             problem.cost_factor
             * problem.economics.hours_per_year
             * sum(
-                share * state.boiler_kW * problem.park.boiler.price(state.t_supply_C)
-                for share, state in zip(problem.shares, network.periods, strict=True)
+                case.share * state.boiler_kW * problem.park.boiler.price(state.t_supply_C)
+                for case, state in zip(problem.operating_cases, network.periods, strict=True)
                 if problem.park.boiler
             )
         )
@@ -111,7 +111,7 @@ def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
         for warning in outlet_warnings(problem.given, (stream for state in site.periods for stream in state.streams)):
             yield f"At '{site.name}', {warning}"
     if machines := [machine for site in reading.sites for machine in site.machines]:
-        from idaes_heatint.decomposition.wording import machine_warnings
+        from idaes_heatint.decomposition.summary import machine_warnings
 
         yield from machine_warnings(problem.given, machines)
     for demand in problem.park.demands:

@@ -13,7 +13,7 @@ from idaes_heatint.park.model import GRACE_S, ParkModel
 from idaes_heatint.park.pipes import incidence
 from idaes_heatint.park.plans import Answer, Plan, Tie
 from idaes_heatint.park.problem import ParkProblem, Temperatures
-from idaes_heatint.park.spans import merged
+from idaes_heatint.park.stream_ranges import merged
 
 # With more clusters times periods than this, the first temperatures come from one period, and streams are screened.
 _LARGE = 16

@@ -10,18 +10,18 @@ import pyomo.environ as pyo
 
 from idaes_heatint.cascade.model import build_cascade
 from idaes_heatint.cascade.operation import weighted
-from idaes_heatint.cascade.problem import Problem
+from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import read_sizing
-from idaes_heatint.core.controls import is_level
-from idaes_heatint.core.economics import CostLaw
-from idaes_heatint.core.networks import Flow
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.streams import ZERO_C, Kind, Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.mass.allocation import add_allocation, flows_of
-from idaes_heatint.park import spans
+from idaes_heatint.park import stream_ranges
 from idaes_heatint.park.plans import Answer, Equipment, Plan, Tie
-from idaes_heatint.park.problem import Case, Member, ParkProblem
-from idaes_heatint.park.spans import Span
+from idaes_heatint.park.problem import ClusterPeriod, Member, ParkProblem
+from idaes_heatint.park.stream_ranges import StreamRange
+from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.recourse import is_level
 from idaes_heatint.solvers import Outcome
 
 # A rough heat pump: its share of the Carnot COP, the K that its two exchangers add to its lift, and its least COP.
@@ -31,11 +31,11 @@ _TRACE = 1e-8
 _STEPS, _ROUGH_STEPS, _MANY_FLOWS = 5, 2, 60
 
 
-class _Column(NamedTuple):
+class _RangeOption(NamedTuple):
     """A span of a member, which goes to an exchanger or else is vented."""
 
     member: Member
-    span: Span
+    span: StreamRange
     tie: Tie | None
     area_m2: float
 
@@ -48,7 +48,7 @@ def seen_network(problem: ParkProblem, n: int, temperatures_C: tuple[float, floa
     """A network as a hot or a cold flow meets it."""
     network, kind = problem.networks[n], ("cold", "hot")[by == "cold"]
     h_kW_m2K = network.h_kW_m2K or problem.exchangers.h_kW_m2K
-    return spans.network_flow(network.name, kind, *temperatures_C, problem.approach_K(n), h_kW_m2K)  # type: ignore[arg-type]
+    return stream_ranges.network_flow(network.name, kind, *temperatures_C, problem.approach_K(n), h_kW_m2K)  # type: ignore[arg-type]
 
 
 def _line(law: CostLaw, near: float, most: float) -> tuple[float, float]:
@@ -70,8 +70,8 @@ class SiteModels:
         self._model, self._problem, self._plan = model, problem, plan
         self.given: dict[tuple[int, int, str], list[Any]] = defaultdict(list)
         self.cost: list[Any] = []
-        self._built: dict[tuple[int, int], tuple[Any, Problem, list[_Column], list[int]]] = {}
-        self._uses: dict[Tie, dict[int, list[tuple[_Column, Any, float]]]] = defaultdict(lambda: defaultdict(list))
+        self._built: dict[tuple[int, int], tuple[Any, CascadeProblem, list[_RangeOption], list[int]]] = {}
+        self._uses: dict[Tie, dict[int, list[tuple[_RangeOption, Any, float]]]] = defaultdict(lambda: defaultdict(list))
         self._bought: dict[Equipment, list[tuple[Unit, Any]]] = defaultdict(list)
         self._lacking: dict[Tie, Any] = {}
         self._missed: list[tuple[str, Any]] = []
@@ -81,7 +81,7 @@ class SiteModels:
         self._add_exchangers()
         self._add_equipment()
 
-    def _columns(self, c: int, t: int, case: Case) -> Iterator[_Column]:
+    def _columns(self, c: int, t: int, case: ClusterPeriod) -> Iterator[_RangeOption]:
         problem, plan, fixed = self._problem, self._plan, self._problem.periods[t].exchanges_kW
         heated = [(n, network) for n, network in enumerate(problem.networks) if network.medium != "water"]
         is_large = sum(len(each.members) for each in problem.cases.values()) > _MANY_FLOWS
@@ -101,7 +101,9 @@ class SiteModels:
             levels_C += [other.segments[0].t_in_C + first.sign * problem.approach_K(n) for n, other in seen.items()]
             if flow.is_soft:
                 starts = (s.shifted_C[s.kind == "hot"] + first.sign * (first.dt_min_half_K or 0) for s in case.streams)
-                yield from (_Column(member, span, None, 0.0) for span in spans.vents(flow, [*levels_C, *starts]))
+                yield from (
+                    _RangeOption(member, span, None, 0.0) for span in stream_ranges.vents(flow, [*levels_C, *starts])
+                )
             if plan.areas_m2 is None:
                 ties = [Tie(c, flow.name, n) for n in seen]
             else:
@@ -110,19 +112,19 @@ class SiteModels:
                 if plan.spans is not None:
                     own = plan.spans.get((tie, t), [])
                 else:
-                    own = spans.candidates(flow, seen[tie.network], levels_C, steps)
+                    own = stream_ranges.candidates(flow, seen[tie.network], levels_C, steps)
                     if plan.stage == "running" and plan.areas_m2 and member.unit < 0 and not is_level(flow):
-                        own += list(spans.filling(flow, seen[tie.network], own, plan.areas_m2[tie]))
+                        own += list(stream_ranges.filling(flow, seen[tie.network], own, plan.areas_m2[tie]))
                     # A demand is served over its whole range, so that its size is what it buys.
                     own = [
                         span
                         for span in own
                         if member.unit not in case.demands or span == (0, 1) or case.streams or len(case.utilities)
                     ]
-                areas = ((span, spans.area_m2(flow, span, seen[tie.network])) for span in own)
-                yield from (_Column(member, span, tie, area) for span, area in areas if area is not None)
+                areas = ((span, stream_ranges.area_m2(flow, span, seen[tie.network])) for span in own)
+                yield from (_RangeOption(member, span, tie, area) for span, area in areas if area is not None)
 
-    def _lifts(self, t: int, case: Case) -> Iterator[tuple[int, Unit]]:
+    def _lifts(self, t: int, case: ClusterPeriod) -> Iterator[tuple[int, Unit]]:
         hot = [stream.shifted_C for stream in case.streams if stream.kind == "hot"]
         for n, network in enumerate(self._problem.networks):
             giving_C = self._plan.temperatures[n][t][0] + self._problem.approach_K(n)
@@ -138,18 +140,22 @@ class SiteModels:
                     source = Stream("heat pump", "cold", t_C, t_C, 1 - 1 / cop, 0.0)
                     yield (
                         n,
-                        Unit("heat pump", (source,), 1 / cop, cost_per_hour=self._problem.economics.annuity * price),
+                        Unit(
+                            "heat pump", (source,), 1 / cop, cost_per_hour=self._problem.economics.capital_cost(price)
+                        ),
                     )
 
-    def _add_case(self, c: int, t: int, case: Case) -> None:
-        problem, node, share = self._problem, case.cluster.node, self._problem.shares[t]
+    def _add_case(self, c: int, t: int, case: ClusterPeriod) -> None:
+        problem, node, share = self._problem, case.cluster.node, self._problem.operating_cases[t].share
         columns, lifts = list(self._columns(c, t, case)), list(self._lifts(t, case)) if self._plan.lifts else []
         units = [
             replace(x, cost_law=None, counted=False, among=None, size_min=x.size_min * (u in case.demands))
             for u, x in enumerate(case.units)
         ]
-        units += [Unit(column.member.flow.name, spans.mirror(column.member.flow, column.span)) for column in columns]
-        cascade = Problem(
+        units += [
+            Unit(column.member.flow.name, stream_ranges.mirror(column.member.flow, column.span)) for column in columns
+        ]
+        cascade = CascadeProblem(
             case.streams, (*units, *(unit for _, unit in lifts)), problem.goal, further_kW=problem.duty_kW / 10
         )
         self._model.sites[c, t].cascade = block = build_cascade(cascade, relaxed=True, elastic=True)
@@ -172,7 +178,7 @@ class SiteModels:
         if case.mass:
             self._add_water(t, case, block)
 
-    def _add_columns(self, t: int, case: Case, block: Any, columns: list[tuple[_Column, Any]]) -> None:
+    def _add_columns(self, t: int, case: ClusterPeriod, block: Any, columns: list[tuple[_RangeOption, Any]]) -> None:
         problem, by_flow = self._problem, defaultdict(list)
         for column, size in columns:
             (flow, u), tie = column.member, column.tie
@@ -200,7 +206,7 @@ class SiteModels:
                 block.rows.add(passed + missed == duty_kW)
                 self.cost.append(problem.unserved_weight * missed)
 
-    def _add_water(self, t: int, case: Case, block: Any) -> None:
+    def _add_water(self, t: int, case: ClusterPeriod, block: Any) -> None:
         mass, problem = case.mass, self._problem
         assert mass
         add_allocation(block, mass, mass.rows(mass.limits))
@@ -208,7 +214,10 @@ class SiteModels:
             block.rows.add(block.size[u] == block.flow[p])
         for u, (_, j, _) in enumerate(mass.treatments):
             block.rows.add(block.size[u] == sum(block.flow[p] for p in mass.leaving[j]))
-        prices = (problem.shares[t] * float(price) + 1e-4 * problem.dear_kW for price in mass.prices(mass.limits))
+        prices = (
+            problem.operating_cases[t].share * float(price) + 1e-4 * problem.dear_kW
+            for price in mass.prices(mass.limits)
+        )
         self.cost.append(sum(price * block.flow[p] for p, price in enumerate(prices)))
         numbers = {network.name: n for n, network in enumerate(problem.networks) if network.medium == "water"}
         for p, (j, i) in enumerate(mass.pairs):
@@ -241,7 +250,7 @@ class SiteModels:
                 known,
                 max(c.area_m2 * min(most, problem.duty_kW / 3 / c.duty_kW) for c, _, most in columns),
             )
-            self.cost.append(problem.economics.annuity * (fixed * exists + slope * area))
+            self.cost.append(problem.economics.capital_cost(fixed * exists + slope * area))
         if problem.park.max_exchangers is not None and any(not exists.fixed for exists in model.exists.values()):
             model.rows.add(sum(model.exists.values()) <= problem.park.max_exchangers)
 
@@ -259,7 +268,7 @@ class SiteModels:
             model.rows.add(size >= unit.size_min * built)
             if unit.cost_law:
                 fixed, slope = _line(unit.cost_law, unit.cost_basis * known, unit.cost_basis * most / 10)
-                self.cost.append(problem.economics.annuity * (fixed * built + slope * unit.cost_basis * size))
+                self.cost.append(problem.economics.capital_cost(fixed * built + slope * unit.cost_basis * size))
             if unit.among:
                 groups[c, *unit.among].append(built)
             if problem.study.mass and any(name == each.name for each in problem.study.mass.treatments):
@@ -278,7 +287,7 @@ class SiteModels:
                 else 2 * problem.law.cost(area_m2 / 2) - problem.law.cost(area_m2)
             )
             for t, own in uses.items():
-                yield (tie, t), ([size for _, size, _ in own], problem.economics.annuity * price)
+                yield (tie, t), ([size for _, size, _ in own], problem.economics.capital_cost(price))
 
     def read(self, answer: Answer, outcome: Outcome) -> None:
         """Fill in the clusters' part of an answer."""

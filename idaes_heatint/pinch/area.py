@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.exchangers.lmtd import log_mean
 from idaes_heatint.pinch.problem_table import heat_surplus
 
 Array = NDArray[np.float64]
@@ -47,9 +48,7 @@ def area_target(streams: Sequence[Stream], h_kW_m2K: float) -> float:
         raise InputError(
             "the composite curves touch, so the area is infinite; give the streams an approach above zero."
         )
-    parallel = np.abs(near - far) < 1e-9
-    mean = np.where(parallel, near, (near - far) / np.log(np.where(parallel, 2, near / far)))
-    return float(np.sum(resistance / mean))
+    return float(np.sum(resistance / log_mean(near, far)))
 
 
 def unit_target(groups: Sequence[Sequence[Stream]]) -> int:

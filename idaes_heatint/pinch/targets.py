@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from idaes_heatint.checks.targets import check_targets
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.results import TargetResult
 from idaes_heatint.core.streams import DEFAULT_DT_MIN_K, Stream, require_simultaneous, with_approach
-from idaes_heatint.core.study import Study
 from idaes_heatint.pinch.problem_table import heat_surplus, least_utilities
 from idaes_heatint.pinch.soft import use_soft
+from idaes_heatint.results.targets import TargetResult
+from idaes_heatint.schema.study import Study
 
 # Heat flows below these shares of the duties are rounding error. A soft stream's is larger, because the
 # temperature at which it is cut is rounded like any other.

@@ -22,7 +22,7 @@ class StateError(InputError, InitializationError):
     """A state lies outside the range of its fluid's equation of state."""
 
 
-class Point(NamedTuple):
+class FlashState(NamedTuple):
     """One state: K, kg/m3, J/kg, J/(kg K)."""
 
     temperature: float
@@ -31,8 +31,8 @@ class Point(NamedTuple):
     entropy: float
 
 
-def _read(state: Any) -> Point:
-    return Point(state.T(), state.rhomass(), state.hmass(), state.smass())
+def _read(state: Any) -> FlashState:
+    return FlashState(state.T(), state.rhomass(), state.hmass(), state.smass())
 
 
 class Flash:
@@ -60,7 +60,7 @@ class Flash:
         self._state.update(CoolProp.QT_INPUTS, 1, temperature)
         return self._state.p()
 
-    def saturated(self, pressure: float) -> tuple[Point, Point]:
+    def saturated(self, pressure: float) -> tuple[FlashState, FlashState]:
         """Saturated liquid and vapour; beyond either end of the curve, those at that end."""
         highest = self.pressure_crit * math.exp(-CRITICAL_GAP / 2)
         self._state.update(CoolProp.PQ_INPUTS, min(max(pressure, self.lowest_boiling_pressure), highest), 0)
@@ -69,11 +69,11 @@ class Flash:
         vapour = self._state.saturated_vapor_keyed_output(CoolProp.iDmass)
         return self._evaluate(temperature, liquid), self._evaluate(temperature, vapour)
 
-    def _evaluate(self, temperature: float, density: float) -> Point:
+    def _evaluate(self, temperature: float, density: float) -> FlashState:
         self._single_phase.update(CoolProp.DmassT_INPUTS, density, temperature)
         return _read(self._single_phase)
 
-    def _newton(self, start: Point, pressure: float, enthalpy: float) -> Point:
+    def _newton(self, start: FlashState, pressure: float, enthalpy: float) -> FlashState:
         """The mechanically stable single-phase state near ``start``."""
         state, temperature, density = self._single_phase, start.temperature, start.density
         for _ in range(40):
@@ -99,7 +99,7 @@ class Flash:
             density *= 1 + damping * step_d
         raise ValueError("no single-phase state")
 
-    def single_phase(self, pressure: float, enthalpy: float, liquid: bool) -> Point:
+    def single_phase(self, pressure: float, enthalpy: float, liquid: bool) -> FlashState:
         """The state on the liquid or vapour branch of the isobar, metastable if inside the dome.
 
         Raises:
@@ -123,7 +123,7 @@ class Flash:
             point = self._newton(point, pressure, first + (enthalpy - first) * step / steps)
         return self._newton(point, pressure, enthalpy)
 
-    def equilibrium(self, pressure: float, enthalpy: float) -> Point:
+    def equilibrium(self, pressure: float, enthalpy: float) -> FlashState:
         """The stable state, in one phase or two.
 
         Raises:
@@ -137,7 +137,7 @@ class Flash:
             return self.single_phase(pressure, enthalpy, liquid=quality < 0)
         volume = (1 - quality) / liquid.density + quality / vapour.density
         entropy = (1 - quality) * liquid.entropy + quality * vapour.entropy
-        return Point(liquid.temperature, 1 / volume, enthalpy, entropy)
+        return FlashState(liquid.temperature, 1 / volume, enthalpy, entropy)
 
     def enthalpy(self, pressure: float, temperature: float) -> float:
         """The enthalpy of a single-phase state.

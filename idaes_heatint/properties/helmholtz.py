@@ -24,7 +24,7 @@ Share = Callable[[Any], Any]
 _TINY = 1e-20
 
 
-class _Reduced:
+class _ReducedState:
     """The reduced density ``delta`` and inverse temperature ``tau``, with their powers built once."""
 
     def __init__(self, x: Any, y: Any, share: Share) -> None:
@@ -37,7 +37,7 @@ class _Reduced:
 # Each envelope gives its share of a term's exponent, and the derivatives of that by x and by y.
 
 
-def _decay(at: _Reduced, g_delta: float, l_delta: float, g_tau: float, l_tau: float) -> tuple[Any, Any, Any]:
+def _decay(at: _ReducedState, g_delta: float, l_delta: float, g_tau: float, l_tau: float) -> tuple[Any, Any, Any]:
     delta_power = at.delta_to(l_delta) if l_delta else 0
     tau_power = at.tau_to(l_tau) if l_tau else 0
     return (
@@ -47,7 +47,7 @@ def _decay(at: _Reduced, g_delta: float, l_delta: float, g_tau: float, l_tau: fl
     )
 
 
-def _bell(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float) -> tuple[Any, Any, Any]:
+def _bell(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float) -> tuple[Any, Any, Any]:
     off_delta, off_tau = at.delta - epsilon, at.tau - gamma
     return (
         -eta * off_delta**2 - beta * off_tau**2,
@@ -56,14 +56,16 @@ def _bell(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float) -
     )
 
 
-def _association(at: _Reduced, eta: float, epsilon: float, beta: float, gamma: float, b: float) -> tuple[Any, Any, Any]:
+def _association(
+    at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float, b: float
+) -> tuple[Any, Any, Any]:
     off_delta, off_tau = at.delta - epsilon, at.tau - gamma
     peak = at.share(1 / (beta * off_tau**2 + b))
     return eta * off_delta**2 + peak, 2 * eta * at.delta * off_delta, -2 * beta * at.tau * off_tau * peak**2
 
 
 def _critical(
-    at: _Reduced, a: float, b: float, beta: float, big_a: float, big_b: float, big_c: float, big_d: float
+    at: _ReducedState, a: float, b: float, beta: float, big_a: float, big_b: float, big_c: float, big_d: float
 ) -> tuple[Any, Any, Any]:
     off_delta, off_tau = at.delta - 1, at.tau - 1
     square = at.share(off_delta**2 + _TINY)
@@ -127,7 +129,7 @@ class Helmholtz:
 
     def at(self, x: Any, y: Any, share: Share = lambda expression: expression) -> Reduced:
         """The properties at ``x`` and ``y``, which may be numbers or Pyomo expressions."""
-        reduced = _Reduced(x, y, share)
+        reduced = _ReducedState(x, y, share)
         energy, by_x, by_y = [], [], []
         for (envelope, arguments), monomials in self.residual.items():
             exponent, exponent_by_x, exponent_by_y = envelope(reduced, *arguments)

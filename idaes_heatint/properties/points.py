@@ -17,7 +17,7 @@ from pyomo.environ import (
     value,
 )
 
-from idaes_heatint.properties.flash import Point, flash
+from idaes_heatint.properties.flash import FlashState, flash
 from idaes_heatint.properties.helmholtz import Share, helmholtz
 
 ENTHALPY = units.J / units.kg
@@ -152,7 +152,7 @@ class EquationPoint:
         """Density, kg/m3."""
         return helmholtz(self.fluid).reducing_density * exp(self._log_density) * DENSITY
 
-    def start_at(self, pressure: float, point: Point) -> None:
+    def start_at(self, pressure: float, point: FlashState) -> None:
         """Set the unknowns from a state that is already known."""
         equation = helmholtz(self.fluid)
         put(self._temperature_unknown, point.temperature / value(self._temperature_origin))

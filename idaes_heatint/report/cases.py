@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from idaes_heatint.core.results import CaseTargets, TargetResult
 from idaes_heatint.report.curves import composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Figure, KeyFigure, Section, Table, number
+from idaes_heatint.results.targets import CaseTargets, TargetResult
 
 # More curves than these would make a page that nobody reads.
 _MOST_CASES_DRAWN = 12

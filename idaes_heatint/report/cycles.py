@@ -2,8 +2,6 @@
 
 from functools import partial
 
-from idaes_heatint.core.cycles import LAYOUT_SETTINGS, Cycle, Exergy
-from idaes_heatint.core.results import CycleResult
 from idaes_heatint.report.document import (
     Chart,
     Column,
@@ -16,6 +14,8 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
+from idaes_heatint.results.cycles import Cycle, CycleResult, Exergy
+from idaes_heatint.schema.cycles import LAYOUT_SETTINGS
 
 _LAYOUTS = {
     "single_stage": "single-stage heat pump",

@@ -1,46 +1,12 @@
-"""The document of any result. A new kind of result adds one entry to ``_DESCRIBERS``."""
+"""The document of any result. ``results.kinds`` names the function that describes each kind."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.evolution import ParameterResult
-from idaes_heatint.core.flex_results import FlexResult
-from idaes_heatint.core.mass_results import WaterResult
-from idaes_heatint.core.network_results import NetworkResult, RatingResult
-from idaes_heatint.core.park_results import ParkResult
-from idaes_heatint.core.results import CycleResult, IntegrationResult, Result, TargetResult
-from idaes_heatint.core.savings import SavingsResult
-from idaes_heatint.core.sweeps import SweepResult
-from idaes_heatint.report.cycles import describe_cycle
-from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Document, Notes, Section
-from idaes_heatint.report.flexibility import describe_flexibility
-from idaes_heatint.report.flowsheets import describe_integration
-from idaes_heatint.report.networks import describe_network, describe_rating
-from idaes_heatint.report.parameters import describe_parameters
-from idaes_heatint.report.parks import describe_park
-from idaes_heatint.report.savings import describe_savings
-from idaes_heatint.report.sweeps import describe_sweep
-from idaes_heatint.report.targets import describe_targets
-from idaes_heatint.report.water import describe_water
+from idaes_heatint.results.base import Result
+from idaes_heatint.results.kinds import kind_of_result
 
-_DESCRIBERS: dict[type[Result], Callable[[Any], Document]] = {
-    TargetResult: describe_targets,
-    CycleResult: describe_cycle,
-    OptimizeResult: describe_designs,
-    ParameterResult: describe_parameters,
-    NetworkResult: describe_network,
-    RatingResult: describe_rating,
-    WaterResult: describe_water,
-    ParkResult: describe_park,
-    FlexResult: describe_flexibility,
-    IntegrationResult: describe_integration,
-    SweepResult: describe_sweep,
-    SavingsResult: describe_savings,
-}
 _STATUS = {
     "optimal": "optimal",
     "feasible": "feasible",
@@ -50,9 +16,10 @@ _STATUS = {
 
 def describe(result: Result) -> Document:
     """The document of a result, with the warnings, checks and status that every kind carries."""
-    if type(result) not in _DESCRIBERS:
+    kind = kind_of_result(result)
+    if kind is None:
         raise InputError(f"a {type(result).__name__} has no report; give the result of a command's function.")
-    document = _DESCRIBERS[type(result)](result)
+    document = kind.describe(result)
     sections = list(document.sections)
     if readings := getattr(getattr(result, "study", None), "readings", ()):
         sections.append(Section("How the tables were read", [Notes(readings)], detail=True))

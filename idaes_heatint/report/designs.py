@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from idaes_heatint.core.designs import Design, OptimizeResult
 from idaes_heatint.report.curves import integrated_figure
 from idaes_heatint.report.document import (
     Block,
@@ -16,14 +15,15 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
-from idaes_heatint.report.fronts import bound_sections, design_sections
 from idaes_heatint.report.machines import machine_blocks, machine_section
 from idaes_heatint.report.networks import network_sections
 from idaes_heatint.report.operation import operation_sections, slice_curve_sections
+from idaes_heatint.report.pareto import bound_sections, design_sections
 from idaes_heatint.report.prices import price_figures
 from idaes_heatint.report.restrictions import penalty_sections
 from idaes_heatint.report.targets import process_figures, stream_table, targets_sentence
 from idaes_heatint.report.utilities import utility_sections
+from idaes_heatint.results.designs import Design, OptimizeResult
 
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from CoolProp import CoolProp
 
-from idaes_heatint.core.cycles import Cycle, StatePoint
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.report.document import Chart, Line, Mark
+from idaes_heatint.results.cycles import Cycle, StatePoint
 from idaes_heatint.thermo.fluids import coolprop_name
 
 _BREAK = (np.nan, np.nan)

@@ -74,7 +74,7 @@ class GridRow(NamedTuple):
     role: Role
 
 
-class Grid(NamedTuple):
+class GridDiagram(NamedTuple):
     """A grid diagram, in which each circle comes with its kind of exchanger. Rows run down from zero."""
 
     rows: Sequence[GridRow]
@@ -113,7 +113,7 @@ class Diagram(NamedTuple):
     height: float
 
 
-class Span(NamedTuple):
+class AxisSpan(NamedTuple):
     """A named part of the x axis, in which the scale starts again from zero."""
 
     label: str
@@ -137,8 +137,8 @@ class Chart:
     y_range: tuple[float, float] | None = None
     log_y: bool = False
     x_range: tuple[float, float] | None = None
-    area: Cells | Contours | Lanes | Grid | Diagram | None = None
-    spans: Sequence[Span] = ()
+    area: Cells | Contours | Lanes | GridDiagram | Diagram | None = None
+    spans: Sequence[AxisSpan] = ()
     is_map: bool = False
     marked: bool = True
 

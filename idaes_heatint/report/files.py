@@ -9,10 +9,10 @@ from pathlib import Path
 
 from idaes_heatint.core.drafts import draft_folder, try_writing
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.results import Result
 from idaes_heatint.report.describe import describe
 from idaes_heatint.report.document import Figure
 from idaes_heatint.report.spreadsheets import LISTS, lists_of, tables_of
+from idaes_heatint.results.base import Result
 
 _RESULT, _PAGE, _TABLES, _FIGURES = "result.json", "report.html", "tables.xlsx", "figures"
 # Names what a run wrote, so that the next can remove what it outdates, and nothing else.

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice
 
-from idaes_heatint.core.flex_results import FlexPoint, FlexResult, Parameter
-from idaes_heatint.core.park_results import ParkResult
 from idaes_heatint.report.document import (
     Chart,
     Column,
@@ -22,6 +20,8 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.networks import network_sections
 from idaes_heatint.report.parks import park_sections
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult, Parameter
+from idaes_heatint.results.park import ParkResult
 
 _ROLES: dict[str, Role] = {"feasible": "cold", "infeasible": "hot", "unknown": "added"}
 _MOST_PLOTS = 6

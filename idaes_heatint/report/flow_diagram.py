@@ -21,7 +21,7 @@ class Station(NamedTuple):
     role: Role
 
 
-class Connection(NamedTuple):
+class DrawnPipe(NamedTuple):
     """A pipe between two stations, with its ``weight`` and ``shade`` from 0 to 1."""
 
     source: Hashable
@@ -31,7 +31,7 @@ class Connection(NamedTuple):
     shade: float
 
 
-def _columns(stations: Mapping[Hashable, Station], pipes: Sequence[Connection]) -> dict[Hashable, int]:
+def _columns(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe]) -> dict[Hashable, int]:
     before = {key: [pipe.source for pipe in pipes if pipe.target == key] for key in stations}
     columns: dict[Hashable, int] = {}
     for key in TopologicalSorter(before).static_order():
@@ -40,7 +40,7 @@ def _columns(stations: Mapping[Hashable, Station], pipes: Sequence[Connection]) 
     return {key: columns[key] if key in starts else last for key in stations}
 
 
-def flow_chart(stations: Mapping[Hashable, Station], pipes: Sequence[Connection]) -> Chart:
+def flow_chart(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe]) -> Chart:
     """Rows count lines of text. A pipe that skips a column gets a row there, so that it crosses no box."""
     columns, ways = _columns(stations, pipes), []
     for number, pipe in enumerate(pipes):

@@ -1,9 +1,9 @@
 """The document of a flowsheet that was solved with its heat integration."""
 
-from idaes_heatint.core.results import IntegrationResult
 from idaes_heatint.report.curves import composite_figure
 from idaes_heatint.report.document import Column, Document, KeyFigure, Section, Table, amount, number
 from idaes_heatint.report.targets import stream_table
+from idaes_heatint.results.integration import IntegrationResult
 
 
 def describe_integration(result: IntegrationResult) -> Document:

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from idaes_heatint.core.networks import INLET, OUTLET, Flow, Network
-from idaes_heatint.report.document import Chart, Grid, GridRow, Line, Mark, number
+from idaes_heatint.report.document import Chart, GridDiagram, GridRow, Line, Mark, number
+from idaes_heatint.results.network_graph import Flow, Network
+from idaes_heatint.schema.networks import INLET, OUTLET
 
 # A node of one flow.
 Place = tuple[str, str]
@@ -81,4 +82,4 @@ def grid_chart(network: Network) -> Chart:
         marks[place[1]].append(Mark(place[1], columns[place], rows[place]))
     lines += [Line("", [m.x for m in ends], [m.y for m in ends], "guide") for ends in marks.values() if len(ends) > 1]
     circles = [(mark, exchangers[name].kind) for name, ends in marks.items() for mark in ends]
-    return Chart("", "", lines, area=Grid(labels, circles, width, y))
+    return Chart("", "", lines, area=GridDiagram(labels, circles, width, y))

@@ -2,9 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from idaes_heatint.core.designs import Bound
-from idaes_heatint.core.network_results import Match, NetworkResult, RatingResult
-from idaes_heatint.core.networks import Flow, Network
 from idaes_heatint.report.document import (
     Block,
     Column,
@@ -18,6 +15,9 @@ from idaes_heatint.report.document import (
     number,
 )
 from idaes_heatint.report.grid import grid_chart
+from idaes_heatint.results.designs import Bound
+from idaes_heatint.results.network_graph import Flow, Network
+from idaes_heatint.results.networks import Match, NetworkResult, RatingResult
 
 
 def network_sections(network: Network, currency: str | None) -> list[Section]:

@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from idaes_heatint.core.designs import Design, HourlyCheck, Operation
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Storage
 from idaes_heatint.report.curves import integrated_figure
 from idaes_heatint.report.document import (
     Block,
@@ -22,6 +19,9 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.timelines import chosen_slices, levels, schedule_figures, steps, time_figure
 from idaes_heatint.report.utilities import heat_at_size_kW, heat_utilities
+from idaes_heatint.results.designs import Design, HourlyCheck, Operation
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Storage
 
 _MOST_DAYS_LISTED = 10
 # Below this share of its size, a load is the solver's rounding.

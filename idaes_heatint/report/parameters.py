@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from idaes_heatint.core.evolution import ParameterResult
-from idaes_heatint.maps.studies import place_of, spelled
 from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Column, Document, Section, Table
-from idaes_heatint.report.fronts import design_sections
+from idaes_heatint.report.pareto import design_sections
+from idaes_heatint.results.parameters import ParameterResult
+from idaes_heatint.sensitivity.study_sweep import place_of, spelled
 
 
 def describe_parameters(result: ParameterResult) -> Document:

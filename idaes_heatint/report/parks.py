@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from idaes_heatint.core.park import Park
-from idaes_heatint.core.park_results import BuiltNetwork, ParkResult
 from idaes_heatint.report.document import (
     Block,
     Chart,
@@ -21,6 +19,8 @@ from idaes_heatint.report.document import (
     number,
 )
 from idaes_heatint.report.machines import machine_blocks
+from idaes_heatint.results.park import BuiltNetwork, ParkResult
+from idaes_heatint.schema.park import Park
 
 _PER = {"annuity": "/y", "present_value": "/y", "lifetime": ""}
 # With more nodes than this, only those of sites are named.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.core.designs import Design, HeatPrice, OptimizeResult
-from idaes_heatint.core.sections import Objective
-from idaes_heatint.core.study import Study
+from idaes_heatint.accounting.economics import Objective
 from idaes_heatint.report.document import Chart, Figure, Line, Mark, Role
+from idaes_heatint.results.designs import Design, HeatPrice, OptimizeResult
+from idaes_heatint.schema.study import Study
 
 # Heat that no unit can serve is priced at hundreds of times the dearest energy.
 _DEAREST_IN_VIEW = 5.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from idaes_heatint.core.designs import OptimizeResult
-from idaes_heatint.core.results import ProposedLoop, RestrictedTargets, TargetResult
 from idaes_heatint.report.document import Block, Chart, Column, Facts, Figure, Line, Mark, Section, Table, number
+from idaes_heatint.results.designs import OptimizeResult
+from idaes_heatint.results.targets import ProposedLoop, RestrictedTargets, TargetResult
 
 _STARTS_TRIED = 201
 

@@ -4,8 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from idaes_heatint.core.savings import CountrySavings, Replacement, SavingsResult
-from idaes_heatint.maps.formulas import carnot_cop, relative_saving
 from idaes_heatint.report.document import (
     Chart,
     Column,
@@ -20,6 +18,9 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
+from idaes_heatint.results.savings import CountrySavings, SavingsResult
+from idaes_heatint.schema.savings import Replacement
+from idaes_heatint.sensitivity.formulas import carnot_cop, relative_saving
 
 _QUANTITIES = {"money": "Cost", "co2_t": "CO₂", "primary_energy_GJ": "Primary energy"}
 _LEVELS = (-100, -50, 0, 20, 40, 60, 80, 90)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from idaes_heatint.core.results import SliceTargets, TargetResult, TimeTargets
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.report.curves import composite_figure
 from idaes_heatint.report.document import Block, Column, Section, Table, number
 from idaes_heatint.report.timelines import chosen_slices, schedule_figures
+from idaes_heatint.results.targets import SliceTargets, TargetResult, TimeTargets
 
 
 def _side_by_side(time: TimeTargets) -> Table:

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from idaes_heatint.core.designs import OptimizeResult
-from idaes_heatint.core.networks import Network
-from idaes_heatint.core.results import Result
 from idaes_heatint.report.document import Document, Facts, Notes, Shown, Table
+from idaes_heatint.results.base import Result
+from idaes_heatint.results.designs import OptimizeResult
+from idaes_heatint.results.network_graph import Network
 
 LISTS = tuple(f"{stem}.{suffix}" for stem in ("exchangers", "matches") for suffix in ("csv", "xlsx"))
 _EXCHANGER = (

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from idaes_heatint.report.document import Cells, Chart, Contours, Diagram, Grid, Lanes, Line, Mark, Span
+from idaes_heatint.report.document import AxisSpan, Cells, Chart, Contours, Diagram, GridDiagram, Lanes, Line, Mark
 
 _INK = "#1f2933"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -146,7 +146,7 @@ def _draw_lanes(axes: Axes, area: Lanes) -> None:
         side.tick_params(axis="y", length=0)
 
 
-def _draw_grid(axes: Axes, grid: Grid, lines: Sequence[Line]) -> None:
+def _draw_grid(axes: Axes, grid: GridDiagram, lines: Sequence[Line]) -> None:
     axes.set(xlim=(0, grid.width), ylim=(0.5 - grid.height, 0.5))
     axes.set_axis_off()
     for line in lines:
@@ -184,7 +184,7 @@ def _draw_diagram(axes: Axes, diagram: Diagram) -> None:
             axes.text(*place, _cut(text, 25 if n else 21), fontsize=7.5, **style)
 
 
-def _draw_spans(axes: Axes, spans: Sequence[Span]) -> None:
+def _draw_spans(axes: Axes, spans: Sequence[AxisSpan]) -> None:
     total = spans[-1].end
     ticks: dict[float, str] = {}
     axes.set_xlim(0, total)
@@ -220,7 +220,7 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
     if isinstance(chart.area, Cells):
         _draw_cells(axes, chart.area)
         return
-    if isinstance(chart.area, Grid):
+    if isinstance(chart.area, GridDiagram):
         _draw_grid(axes, chart.area, chart.lines)
         return
     if isinstance(chart.area, Diagram):
@@ -268,7 +268,7 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
 
 
 def _wide_figure(chart: Chart) -> Figure:
-    if isinstance(chart.area, Grid):
+    if isinstance(chart.area, GridDiagram):
         names = 0.8 + 0.075 * min(28, max(len(row.label) for row in chart.area.rows))
         width = max(10.4, names + 0.6 + 0.26 * chart.area.width)
         figure = Figure(figsize=(width, 0.28 * chart.area.height))
@@ -313,7 +313,7 @@ def drawn(chart: Chart, key: str, wide: bool = False) -> Picture:
         figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     # XML cannot hold control characters, which a name may.
     svg = whole = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", text.getvalue())
-    if isinstance(chart.area, Grid | Diagram):
+    if isinstance(chart.area, GridDiagram | Diagram):
         # Shrunk to the page, a large diagram could not be read; it scrolls instead.
         svg = svg.replace("<svg", f'<svg style="--least: {0.8 * min(figure.get_figwidth(), 60):.1f}in"', 1)
     # Every figure gives its groups the same ids, and nothing refers to them.

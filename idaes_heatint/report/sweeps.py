@@ -4,9 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from idaes_heatint.core.designs import Design
-from idaes_heatint.core.sweeps import SweepPoint, SweepResult
-from idaes_heatint.maps.studies import place_of, spelled
 from idaes_heatint.report.document import (
     Block,
     Cells,
@@ -26,6 +23,9 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.machines import machine_table
 from idaes_heatint.report.prices import Quantity, quantity
+from idaes_heatint.results.designs import Design
+from idaes_heatint.results.sweeps import SweepPoint, SweepResult
+from idaes_heatint.sensitivity.study_sweep import place_of, spelled
 
 # Beyond this many, cells are too small for a number.
 _MOST_LABELLED = 10

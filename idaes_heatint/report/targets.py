@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from idaes_heatint.core.results import MeanUtilities, RestrictedTargets, TargetResult
 from idaes_heatint.core.streams import AMBIENT_C, Stream
 from idaes_heatint.report.cases import case_figures, case_key_figures, case_sections, cases_sentence
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
 from idaes_heatint.report.restrictions import restricted_sections
 from idaes_heatint.report.slices import slice_sections, time_sections
+from idaes_heatint.results.targets import MeanUtilities, RestrictedTargets, TargetResult
 
 _MOST_PINCHES_LISTED = 6
 

@@ -9,9 +9,9 @@ from rich.console import Console, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
-from idaes_heatint.core.results import Result
 from idaes_heatint.report.describe import describe
 from idaes_heatint.report.document import Document, Facts, Figure, Notes, Table
+from idaes_heatint.results.base import Result
 
 # Below the narrowest, columns of numbers would be cut off.
 _NARROWEST, _WIDEST = 80, 100

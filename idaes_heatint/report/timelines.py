@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from idaes_heatint.core.time import Slice
-from idaes_heatint.report.document import Chart, Figure, Lane, Lanes, Line, Span
+from idaes_heatint.report.document import AxisSpan, Chart, Figure, Lane, Lanes, Line
+from idaes_heatint.schema.time import Slice
 
 _MOST_SLICES_SHOWN = 24
 _SELECTED_SLICES = 6
@@ -53,7 +53,7 @@ def time_figure(title: str, caption: str, slices: Sequence[Slice], y_label: str,
             y_label,
             [shown] if isinstance(shown, Line) else [],
             area=shown if isinstance(shown, Lanes) else None,
-            spans=[Span(name, edges_h[first], edges_h[end]) for name, first, end in _periods(slices)],
+            spans=[AxisSpan(name, edges_h[first], edges_h[end]) for name, first, end in _periods(slices)],
         )
 
     return Figure(title, caption, chart, wide=True)

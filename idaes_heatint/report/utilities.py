@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from idaes_heatint.core.designs import Design, UtilityUse
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.transfer import Loop, Storage
-from idaes_heatint.core.water import DRAIN, WaterSupply
 from idaes_heatint.report.document import Block, Column, Section, Table, amount, number
+from idaes_heatint.results.designs import Design, UtilityUse
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.transfer import Loop, Storage
+from idaes_heatint.schema.water import DRAIN, WaterSupply
 
 _M3_PER_HOUR_PER_KG_S = 3.6
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
-from idaes_heatint.core.mass_results import Node, WaterResult
 from idaes_heatint.report.document import (
     Chart,
     Column,
@@ -15,9 +14,10 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
-from idaes_heatint.report.flow_diagram import Connection, Station, flow_chart
+from idaes_heatint.report.flow_diagram import DrawnPipe, Station, flow_chart
 from idaes_heatint.report.machines import machine_blocks
 from idaes_heatint.report.networks import bound_sections, match_section, network_sections, utility_sections
+from idaes_heatint.results.water import Node, WaterResult
 
 # Below this, kg/s, flows read better in kg/h.
 _SMALL_KG_S = 5.0
@@ -27,7 +27,7 @@ def _figure(value: float) -> str:
     return number(value) if abs(value) >= 1000 else f"{value:z.4g}" if abs(value) > 1e-12 else "0"
 
 
-class _Water:
+class _WaterSections:
     def __init__(self, result: WaterResult) -> None:
         self.result, self.money = result, result.study.economics.currency
         small = max((node.flow_kg_s for node in result.sources), default=0.0) < _SMALL_KG_S
@@ -58,7 +58,7 @@ class _Water:
         (*_, flows, temperatures) = zip(*pipes, strict=True)
         low_C, span_K = min(temperatures), max(max(temperatures) - min(temperatures), 1.0)
         connections = [
-            Connection(
+            DrawnPipe(
                 a if a in water else (a, "out"),
                 b if b in water else (b, "in"),
                 self.flow(kg_s),
@@ -147,7 +147,7 @@ class _Water:
 
 def describe_water(result: WaterResult) -> Document:
     """The report of ``design_water``."""
-    water = _Water(result)
+    water = _WaterSections(result)
     figures = [KeyFigure("Fresh water", water.flow(result.fresh_kg_s), water.unit)]
     if result.total_cost_per_year is not None:
         convention = ", discounted" * (result.cost_convention == "present_value")

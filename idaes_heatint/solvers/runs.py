@@ -8,8 +8,8 @@ from typing import ParamSpec, TypeVar
 
 from idaes_heatint.core.budget import require_limits
 from idaes_heatint.core.progress import count_rejected, counting_rejected, timed_run
-from idaes_heatint.core.results import Result
-from idaes_heatint.core.words import counted
+from idaes_heatint.core.text import counted
+from idaes_heatint.results.base import Result
 from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
 
 _Arguments = ParamSpec("_Arguments")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK
+from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK
 from idaes_heatint.tables.schema import Field, letters
 
 START_NAMES = (

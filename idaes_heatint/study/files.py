@@ -13,8 +13,8 @@ from pydantic import ValidationError
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import cases_of
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import OperatingCase
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import OperatingCase
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.mass_tables import read_mass_tables
@@ -22,7 +22,7 @@ from idaes_heatint.study.side_tables import StudyTables, listed, named_file, rea
 from idaes_heatint.study.stated import merged_cases
 from idaes_heatint.study.streams import table_options
 from idaes_heatint.study.tariffs import with_whole_tariffs
-from idaes_heatint.tables.sources import Source, TableOptions, decoded, read_bytes
+from idaes_heatint.tables.sources import SourceFile, TableOptions, decoded, read_bytes
 
 _MAX_MB, _MAX_NESTING = 10, 32
 _ROW_KEY = r"^\S*\](\.|: )"
@@ -60,7 +60,7 @@ def load_study(
     if is_study:
         _read_tables(keys, tables)
     else:
-        tables.read_plant(keys, Source(path, checked))
+        tables.read_plant(keys, SourceFile(path, checked))
     study = _finished(_validated(keys, path), tables, tables.plant.source.options if tables.plant else checked)
     if not catalogues:
         return study
@@ -74,7 +74,7 @@ def load_study(
 
 def parsed(path: Path, parse: Callable[[str], Any], most_MB: int) -> Any:
     """What a parser makes of a file that is neither too large nor nested too deeply."""
-    source = Source(path)
+    source = SourceFile(path)
     text, _ = decoded(read_bytes(path, most_MB), source)
     for doubt in source.doubts:
         progress.warning("%s: %s", path, doubt)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.study import Study
 from idaes_heatint.study.faults import explain, truths_as_numbers
 
 Steps = tuple[str | int, ...]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.mass import Connection, MembranePoint, Sink, Source, WaterUse
+from idaes_heatint.schema.mass import Connection, MembranePoint, Sink, Source, WaterUse
 from idaes_heatint.study.side_tables import StudyTables, listed, schema_of
 from idaes_heatint.tables.schema import Field, letters
 

@@ -6,34 +6,13 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from idaes_heatint.core.designs import OptimizeResult
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.evolution import ParameterResult
-from idaes_heatint.core.flex_results import FlexResult
-from idaes_heatint.core.mass_results import WaterResult
-from idaes_heatint.core.network_results import NetworkResult, RatingResult
-from idaes_heatint.core.park_results import ParkResult
-from idaes_heatint.core.results import CycleResult, IntegrationResult, Result, TargetResult
-from idaes_heatint.core.savings import SavingsResult
-from idaes_heatint.core.sweeps import SweepResult
+from idaes_heatint.results.base import Result
+from idaes_heatint.results.kinds import KINDS
 from idaes_heatint.study.faults import explain
 from idaes_heatint.study.files import check_format, parsed
 
 _MAX_MB = 1000
-_RESULTS: dict[str, type[Result]] = {
-    "target": TargetResult,
-    "cycle": CycleResult,
-    "optimize": OptimizeResult,
-    "parameters": ParameterResult,
-    "network": NetworkResult,
-    "rating": RatingResult,
-    "water": WaterResult,
-    "park": ParkResult,
-    "flex": FlexResult,
-    "integration": IntegrationResult,
-    "sweep": SweepResult,
-    "savings": SavingsResult,
-}
 
 
 def load_result(path: str | PathLike[str]) -> Result:
@@ -53,9 +32,9 @@ def load_result(path: str | PathLike[str]) -> Result:
     if not isinstance(keys, dict) or not isinstance(keys.get("kind"), str):
         raise InputError(f"{path}: kind is missing, so this is no result; {fix}")
     check_format(keys.get("format"), path)
-    if keys["kind"] not in _RESULTS:
-        raise InputError(f"{path}: unknown kind '{keys['kind']}'. {suggestion(keys['kind'], _RESULTS)}")
-    record = _RESULTS[keys["kind"]]
+    if keys["kind"] not in KINDS:
+        raise InputError(f"{path}: unknown kind '{keys['kind']}'. {suggestion(keys['kind'], KINDS)}")
+    record = KINDS[keys["kind"]].record_type()
     try:
         return record.model_validate(keys)
     except ValidationError as error:

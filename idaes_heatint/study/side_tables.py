@@ -9,12 +9,13 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from idaes_heatint.accounting.cases import Tariff
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.park import MapNode, MapPath, PipeSize, Site
 from idaes_heatint.core.streams import Stream, cases_of
-from idaes_heatint.core.time import HOURS_IN_A_DAY, Run, Stretch, Tariff
-from idaes_heatint.core.water import WaterFlow
-from idaes_heatint.core.words import counted, listed_rows
+from idaes_heatint.core.text import counted, listed_rows
+from idaes_heatint.schema.park import MapNode, MapPath, PipeSize, Site
+from idaes_heatint.schema.time import HOURS_IN_A_DAY, PeriodSlice, ScheduledRun
+from idaes_heatint.schema.water import WaterFlow
 from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES, Entry, days_in, within_period
 from idaes_heatint.study.stated import add_stated, hours_of
 from idaes_heatint.study.stream_keys import streams_from_keys
@@ -25,8 +26,8 @@ from idaes_heatint.tables import activity
 from idaes_heatint.tables.cells import text_of
 from idaes_heatint.tables.numbers import is_empty
 from idaes_heatint.tables.schema import Field, Schema, letters
-from idaes_heatint.tables.sources import Source
-from idaes_heatint.tables.table import Account, Table
+from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.table import Account, ParsedTable
 
 _TEXTS = ("name", "unit", "start", "end", "node", "cluster", "source", "sink", "site")
 _WORDS = ("kind", "role", "grey_box", "separate")
@@ -86,7 +87,7 @@ def schema_of(record: type[BaseModel], what: str, further: Iterable[Field] = (),
     return Schema(what, (*fields, *activity.FIELDS), required or (tuple(each.key for each in fields),))
 
 
-def _require_hours(table: Table) -> None:
+def _require_hours(table: ParsedTable) -> None:
     """Refuse rows whose times of day show that they are not one hour apart. A later gap, as in spring, is told."""
     for at in table.headers[0].unused():
         found = [re.search(r"(\d\d?):(\d\d)", text_of(line.at(at))) for line in table.lines]
@@ -108,7 +109,7 @@ def _is_day_name(text: str) -> bool:
     return bool(days_in(text)) and not text.isdigit()
 
 
-def _require_no_other_time(table: Table, has_days: bool, may_name_slices: bool = False) -> None:
+def _require_no_other_time(table: ParsedTable, has_days: bool, may_name_slices: bool = False) -> None:
     """Refuse a column that is not understood, if it says that the rows hold at different times."""
     source = table.source
     for number, heading in table.headings.items() if has_days else ():
@@ -154,15 +155,15 @@ class StudyTables:
         self.plant: StreamTable | None = None
         self.doubts: list[str] = []
 
-    def _source(self, value: Any, key: str) -> Source:
+    def _source(self, value: Any, key: str) -> SourceFile:
         own = {"file": value} if isinstance(value, str) else dict(value)
         own |= {
             name: each for name, each in self._options.items() if key == "streams" or name in ("encoding", "decimal")
         }
         name = own.pop("file")
-        return Source(named_file(name, self.study, key), table_options(own, f"{self.study}: {key}."), key, name)
+        return SourceFile(named_file(name, self.study, key), table_options(own, f"{self.study}: {key}."), key, name)
 
-    def read_plant(self, keys: dict[str, Any], source: Source | None = None) -> None:
+    def read_plant(self, keys: dict[str, Any], source: SourceFile | None = None) -> None:
         """Put the plant's streams among the keys, with all else that their table states."""
         if source is None and not names_table(keys["streams"]):
             keys["streams"] = self._listed_streams(keys["streams"], "streams")
@@ -202,7 +203,7 @@ class StudyTables:
 
     def entries(self, value: Any, key: str, schema: Schema, complete: bool = False) -> list[Entry]:
         """One for each row, without its empty cells; with ``complete``, there may be none."""
-        table, entries = Table(self._source(value, key), schema), []
+        table, entries = ParsedTable(self._source(value, key), schema), []
         table.settle()
         table.require_one_part()
         if key == _HOURLY:
@@ -273,16 +274,18 @@ def _read_periods(keys: dict[str, Any], tables: StudyTables, loads: list[Field])
     names = [str(period.get("name")) for _, period in listed(keys, "periods")]
     for number, period in listed(keys, "periods"):
         place, hours = f"periods[{number}].", hours_of(period)
-        if runs := tables.fill_in(period, "schedule", place, schema_of(Run, "runs", [*_DAY_FIELDS, _PERIOD_FIELD])):
+        if runs := tables.fill_in(
+            period, "schedule", place, schema_of(ScheduledRun, "runs", [*_DAY_FIELDS, _PERIOD_FIELD])
+        ):
             period["schedule"] = within_period(_runs_of(period, runs, names), hours)
         if slices := tables.fill_in(
-            period, "slices", place, schema_of(Stretch, "slices", [*loads, *_DAY_FIELDS], ["loads"])
+            period, "slices", place, schema_of(PeriodSlice, "slices", [*loads, *_DAY_FIELDS], ["loads"])
         ):
             if any("day" in entry for entry in slices):
                 period.setdefault("slices_repeat_h", hours)
             period["slices"] = within_period(slices, hours)
             for entry in period["slices"]:
-                entry["loads"] = {name: entry.pop(name) for name in list(entry) if name not in Stretch.model_fields}
+                entry["loads"] = {name: entry.pop(name) for name in list(entry) if name not in PeriodSlice.model_fields}
 
 
 def read_side_tables(keys: dict[str, Any], tables: StudyTables) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from idaes_heatint.core.economics import Economics
+from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.time import HOURS_IN_A_DAY, OperatingCase
+from idaes_heatint.schema.time import HOURS_IN_A_DAY, OperatingCase
 from idaes_heatint.study.days import within_period
 from idaes_heatint.study.stream_table import StreamTable
 

@@ -11,7 +11,7 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.study.faults import explain
 from idaes_heatint.study.stream_table import StreamTable, read_stream_table
-from idaes_heatint.tables.sources import Source, TableOptions
+from idaes_heatint.tables.sources import SourceFile, TableOptions
 
 
 def table_options(given: dict[str, Any], place: str) -> TableOptions:
@@ -53,7 +53,7 @@ def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **
     Raises:
         InputError: Names the file, the row and the fix.
     """
-    table = read_stream_table(Source(Path(path), table_options(options, f"{path}: ")), dt_min_K)
+    table = read_stream_table(SourceFile(Path(path), table_options(options, f"{path}: ")), dt_min_K)
     streams = streams_alone(table)
     table.account.tell()
     return streams if dt_min_K is None else with_approach(streams, dt_min_K)

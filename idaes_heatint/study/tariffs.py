@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.study import Study
-from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, Period
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, Period
 
 _DAYS_IN_A_YEAR = 365
 

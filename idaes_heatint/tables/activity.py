@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from idaes_heatint.core.words import listed_rows
-from idaes_heatint.tables.body import Line
+from idaes_heatint.core.text import listed_rows
+from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import Cell, Uncomputed, text_of
-from idaes_heatint.tables.headers import Column
+from idaes_heatint.tables.headers import FieldColumn
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Field, letters
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 
 _TICKS = frozenset(("x", "✓", "✔", "☑", "☒"))
 _CROSSES = frozenset(("✗", "✘", "☐", "-", "–", "—"))
@@ -135,7 +135,7 @@ def _runs(cell: Cell, key: str) -> bool | None:
     return truth if key == "active" else not truth
 
 
-def _stopped_rows(source: Source, column: Column, lines: Sequence[Line]) -> set[int] | None:
+def _stopped_rows(source: SourceFile, column: FieldColumn, lines: Sequence[DataRow]) -> set[int] | None:
     """The rows that a column switches off; None if it turns out to be about something else."""
     key = column.field.key
     cells = {line.number: line.cell(key) for line in lines}
@@ -161,7 +161,7 @@ def _stopped_rows(source: Source, column: Column, lines: Sequence[Line]) -> set[
     return stopped
 
 
-def _is_marked(line: Line, unused: Sequence[int]) -> bool:
+def _is_marked(line: DataRow, unused: Sequence[int]) -> bool:
     """Whether a line's name, its heading or a remark beside it says that it is not in use."""
     mark = _MARK_IN_NAME.search(text_of(line.cell("name")))
     if mark and letters(mark[1] or mark[2]) in (*_SHUT_DOWN, "off"):
@@ -170,7 +170,7 @@ def _is_marked(line: Line, unused: Sequence[int]) -> bool:
     return any(letters(remark) in _SHUT_DOWN for remark in remarks)
 
 
-def active_lines(source: Source, lines: list[Line], used: set[str]) -> list[Line]:
+def active_lines(source: SourceFile, lines: list[DataRow], used: set[str]) -> list[DataRow]:
     """The lines that count, of some that share a header. The keys of the columns that decided it join ``used``."""
     header, stopped = lines[0].header, set[int]()
     for key in (each.key for each in FIELDS):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from idaes_heatint.core.words import listed_rows
+from idaes_heatint.core.text import listed_rows
 from idaes_heatint.tables.cells import Cell, Row, text_of
 from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number, values_of
@@ -24,7 +24,7 @@ _NOTE = re.compile(
 )
 
 
-class Line(NamedTuple):
+class DataRow(NamedTuple):
     """A row of data, under its header and the last ``heading`` before it."""
 
     number: int
@@ -62,7 +62,7 @@ def lined_up(rows: Sequence[Row]) -> list[Row]:
     return found
 
 
-class _Sums:
+class _ColumnTotals:
     """Of the columns above a row: over all rows, and since the last total or heading. Each row is added once."""
 
     def __init__(self) -> None:
@@ -109,7 +109,7 @@ class Body:
         self._schema, self._header, self._rows, self._header_in = schema, header, rows, header_in
         self.headings: dict[int, str] = {}
         self._notes, self._totals, self._foreign = list[int](), list[int](), list[int]()
-        self._remarks, self._strays, self._sums = list[int](), list[int](), _Sums()
+        self._remarks, self._strays, self._sums = list[int](), list[int](), _ColumnTotals()
         self._last_whole = self._find_last_whole()
 
     def doubts(self) -> list[str]:
@@ -123,8 +123,8 @@ class Body:
         }
         return [f"{what}: {listed_rows(rows)}." for what, rows in found.items() if rows]
 
-    def _line(self, row: Row, heading: str = "") -> Line:
-        return Line(row.number, row.cells, self._header, heading)
+    def _line(self, row: Row, heading: str = "") -> DataRow:
+        return DataRow(row.number, row.cells, self._header, heading)
 
     def _find_last_whole(self) -> int:
         """The number of the last row that has numbers and all that is required."""
@@ -140,14 +140,14 @@ class Body:
         cells = (row.cell(at) for at in (*self._header.numeric, *self._header.spare_numeric))
         return any(is_number(cell) or clock_hours(cell) is not None for cell in cells)
 
-    def _has_word(self, line: Line) -> bool:
+    def _has_word(self, line: DataRow) -> bool:
         return any(
             letters(text_of(line.cell(key))) in c.field.words
             for key, c in self._header.columns.items()
             if c.field.words
         )
 
-    def _is_whole(self, line: Line) -> bool:
+    def _is_whole(self, line: DataRow) -> bool:
         return all(any(line.cell(key) != "" for key in group) for group in self._schema.required)
 
     def _starts_table(self, row: Row, following: Sequence[Row]) -> bool:
@@ -161,7 +161,7 @@ class Body:
             and not any(title == "" and is_number(cell) for title, cell in below)
         )
 
-    def _is_total(self, line: Line, numeric: list[Cell]) -> bool:
+    def _is_total(self, line: DataRow, numeric: list[Cell]) -> bool:
         """Whether a row is called a total and lacks what others have or holds a sum; or has no name and only sums."""
         if found := next(filter(None, (_TOTAL.match(text_of(cell)) for cell in line.cells[:3])), None):
             # A total condenser is a stream, even if one of its numbers happens to be a sum.
@@ -170,7 +170,7 @@ class Body:
         is_unnamed = "name" in self._header.columns and line.cell("name") == ""
         return is_unnamed and self._sums.matches(numeric) == sum(map(is_number, numeric)) > 2
 
-    def _resumes(self, line: Line, numeric: list[Cell], titles: list[Cell]) -> bool:
+    def _resumes(self, line: DataRow, numeric: list[Cell], titles: list[Cell]) -> bool:
         """Whether a row is whole, and has numbers where the other table that it would be part of has no titles."""
         pairs = zip(titles, numeric, strict=False)
         return self._is_whole(line) and any(title == "" and is_number(cell) for title, cell in pairs)
@@ -211,7 +211,7 @@ class Body:
         self._notes.append(row.number)
         self._sums.start_part()
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[DataRow]:
         """Those of data."""
         rows, heading, after_note, next_n = self._rows, "", False, 0
         # The titles of the other table that is being passed over.

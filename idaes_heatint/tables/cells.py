@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.tables import sources
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 
 Cell = str | float
 Places = list[tuple[int, int]]
@@ -83,7 +83,7 @@ def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def too_large(source: Source, limit: int, what: str) -> InputError:
+def too_large(source: SourceFile, limit: int, what: str) -> InputError:
     """The error for a file that is past a limit."""
     return source.error(f"it has more than the limit of {limit:,} {what}; remove what is not needed.")
 
@@ -92,7 +92,7 @@ def _is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and len(cell) != 1 and not cell.strip(_RULE)
 
 
-def filled_rows(source: Source, lines: Callable[[], Iterable[tuple[list[Cell], Places | None]]]) -> Iterator[Row]:
+def filled_rows(source: SourceFile, lines: Callable[[], Iterable[tuple[list[Cell], Places | None]]]) -> Iterator[Row]:
     """The lines that are not blank, numbered from 1, within the limits on a table's size."""
     count, cell_count, previous = 0, 0, 0
     for number, (cells, places) in enumerate(lines(), 1):

@@ -8,14 +8,14 @@ from itertools import dropwhile, islice, takewhile
 from typing import NamedTuple
 
 from idaes_heatint.core.errors import InputError, suggestion
-from idaes_heatint.core.words import listed_rows
-from idaes_heatint.tables.body import Body, Line, heading_of, lined_up
+from idaes_heatint.core.text import listed_rows
+from idaes_heatint.tables.body import Body, DataRow, heading_of, lined_up
 from idaes_heatint.tables.cells import Row, Sheet, text_of
 from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, header_at, stated_unit
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Schema, letters
 from idaes_heatint.tables.sheets import read_sheets
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.statements import Statement, take_statements
 
 # How far down a header is sought, and how far a setting on another sheet.
@@ -26,7 +26,7 @@ _KIND_OF_SHEET = re.compile(
 )
 
 
-class Found(NamedTuple):
+class FoundTable(NamedTuple):
     """A table in its file.
 
     Attributes:
@@ -35,21 +35,21 @@ class Found(NamedTuple):
     """
 
     sheet: Sheet
-    lines: list[Line]
+    lines: list[DataRow]
     headings: dict[int, str]
     statements: list[Statement]
 
 
-class _Candidate(NamedTuple):
+class _TableCandidate(NamedTuple):
     sheet: Sheet
     header: Header
 
 
-def _renamed(source: Source) -> dict[str, str]:
+def _renamed(source: SourceFile) -> dict[str, str]:
     return {letters(title): new for title, new in source.options.columns.items()}
 
 
-def _rows(source: Source, sheet: Sheet) -> Iterator[Row]:
+def _rows(source: SourceFile, sheet: Sheet) -> Iterator[Row]:
     """Those that the options let count. The titles of a JSON list, in row 0, always do."""
     if source.options.rows is None:
         return sheet.rows()
@@ -67,7 +67,7 @@ def _numbers_columns(row: Row) -> bool:
     return any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
 
 
-def _without_titles(source: Source, schema: Schema, row: Row) -> Header:
+def _without_titles(source: SourceFile, schema: Schema, row: Row) -> Header:
     """The header of a table that starts with this row of data, from the options alone."""
     renamed = _renamed(source)
     # An option may name a column by what its first row holds.
@@ -77,7 +77,7 @@ def _without_titles(source: Source, schema: Schema, row: Row) -> Header:
     return header_at(schema, [Row(row.number - 1, [""] * len(row.cells), False)], renamed)
 
 
-def _by_position(source: Source, schema: Schema, rows: list[Row]) -> Header | None:
+def _by_position(source: SourceFile, schema: Schema, rows: list[Row]) -> Header | None:
     """The header, if the options name all required columns by position. It ends where the numbers start."""
     for n, row in enumerate(rows):
         header = _without_titles(source, schema, row)
@@ -92,7 +92,7 @@ def _by_position(source: Source, schema: Schema, rows: list[Row]) -> Header | No
     return None
 
 
-def _best_header(source: Source, schema: Schema, sheet: Sheet) -> Header | None:
+def _best_header(source: SourceFile, schema: Schema, sheet: Sheet) -> Header | None:
     """The first that has all required columns, or else the nearest to that."""
     rows, _ = take_statements(
         list(islice(_rows(source, sheet), _TOP_ROWS)), schema.settings, sheet.name, _renamed(source)
@@ -114,7 +114,7 @@ def _best_header(source: Source, schema: Schema, sheet: Sheet) -> Header | None:
     return best
 
 
-def _further_header(source: Source, schema: Schema, rows: Sequence[Row]) -> Header | None:
+def _further_header(source: SourceFile, schema: Schema, rows: Sequence[Row]) -> Header | None:
     """The header with which some rows within a table start, if they do."""
     header = header_at(schema, rows, _renamed(source))
     # Options that name columns by position fit any row, so it must have a title for each.
@@ -122,12 +122,12 @@ def _further_header(source: Source, schema: Schema, rows: Sequence[Row]) -> Head
     return header if has_titles and not header.lacking(schema) else None
 
 
-def _no_rows(source: Source, schema: Schema) -> InputError:
+def _no_rows(source: SourceFile, schema: Schema) -> InputError:
     example = ",".join(group[0] for group in schema.required)
     return source.error(f"there are no {schema.what}; write a header such as '{example}', and a row for each.")
 
 
-def _no_header(source: Source, schema: Schema, best: Header) -> InputError:
+def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     first, groups = best.rows[0], best.lacking(schema)
     lacking = ", ".join(" or ".join(f"'{key}'" for key in group[:2]) for group in groups)
     if _is_data(first) and sum(map(is_number, first.cells)) > 1:
@@ -154,7 +154,7 @@ def _no_header(source: Source, schema: Schema, best: Header) -> InputError:
     return source.error(f"the header lacks {lacking}. {fix}", first.number)
 
 
-def _offered(source: Source, sheets: list[Sheet]) -> list[Sheet]:
+def _offered(source: SourceFile, sheets: list[Sheet]) -> list[Sheet]:
     """The sheet that the options name, or else all that are visible."""
     wanted = source.options.sheet
     if not wanted:
@@ -165,7 +165,7 @@ def _offered(source: Source, sheets: list[Sheet]) -> list[Sheet]:
     return named
 
 
-def _require_one_sheet(source: Source, schema: Schema, names: list[str]) -> None:
+def _require_one_sheet(source: SourceFile, schema: Schema, names: list[str]) -> None:
     if len(names) < 2:
         return
     fault = f"the sheets {', '.join(map(repr, names))} all hold {schema.what}"
@@ -174,8 +174,8 @@ def _require_one_sheet(source: Source, schema: Schema, names: list[str]) -> None
     raise source.error(f"{fault}; choose one, as by {source.option('sheet', names[0])}.")
 
 
-def _chosen(source: Source, schema: Schema, sheets: list[Sheet]) -> _Candidate:
-    found, errors = list[_Candidate](), []
+def _chosen(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCandidate:
+    found, errors = list[_TableCandidate](), []
     for sheet in sheets:
         # Text is cut into aligned columns only if no delimiter gives a table.
         if sheet.delimiter == " " and any(c.sheet.delimiter != " " and not c.header.lacking(schema) for c in found):
@@ -183,7 +183,7 @@ def _chosen(source: Source, schema: Schema, sheets: list[Sheet]) -> _Candidate:
         try:
             source.sheet = sheet.name
             if header := _best_header(source, schema, sheet):
-                found.append(_Candidate(sheet, header))
+                found.append(_TableCandidate(sheet, header))
         except InputError as error:
             errors.append(error)
     source.sheet = ""
@@ -206,7 +206,7 @@ def _chosen(source: Source, schema: Schema, sheets: list[Sheet]) -> _Candidate:
     return best
 
 
-def _statements_elsewhere(source: Source, schema: Schema, sheets: list[Sheet], own: Sheet) -> list[Statement]:
+def _statements_elsewhere(source: SourceFile, schema: Schema, sheets: list[Sheet], own: Sheet) -> list[Statement]:
     """Those of the other sheets, unless they have such a table of their own."""
     found = []
     for sheet in sheets:
@@ -230,7 +230,7 @@ def _statements_outside_rows(schema: Schema, sheet: Sheet) -> list[Statement]:
     return take_statements(rows, schema.settings, sheet.name)[1]
 
 
-def _is_shifted(row: Line, header: Header, schema: Schema) -> bool:
+def _is_shifted(row: DataRow, header: Header, schema: Schema) -> bool:
     """Whether a comma within a number or a name may have moved the cells of a row to the right."""
     width = max(len(each.cells) for each in header.rows)
     if len(row.cells) <= width:
@@ -242,7 +242,7 @@ def _is_shifted(row: Line, header: Header, schema: Schema) -> bool:
     return not needed and not all(row.cells[width:])
 
 
-def _require_lined_up(source: Source, schema: Schema, delimiter: str, line: Line) -> None:
+def _require_lined_up(source: SourceFile, schema: Schema, delimiter: str, line: DataRow) -> None:
     count, width = len(line.cells), len(line.header.rows[0].cells)
     if delimiter == " " and count != width:
         fix = "line them up under their titles, or write - for an empty one"
@@ -253,7 +253,7 @@ def _require_lined_up(source: Source, schema: Schema, delimiter: str, line: Line
     raise source.error(f"it has {count} cells but the header has {width}; {fix}.", line.number)
 
 
-def find_table(source: Source, schema: Schema) -> Found:
+def find_table(source: SourceFile, schema: Schema) -> FoundTable:
     """The rows of data in a file. What is left out is told in the source's notes and doubts."""
     sheets = read_sheets(source)
     sheet, header = _chosen(source, schema, _offered(source, sheets))
@@ -280,4 +280,4 @@ def find_table(source: Source, schema: Schema) -> Found:
         rows_told = listed_rows(row.number for row in with_values)
         source.doubts.append(f"Left out, above the header: {rows_told}, as in '{heading_of(with_values[0])[:60]}'.")
     source.doubts += [*sheet.doubts, *body.doubts()]
-    return Found(sheet, lines, {row.number: heading_of(row) for row in above} | body.headings, statements)
+    return FoundTable(sheet, lines, {row.number: heading_of(row) for row in above} | body.headings, statements)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from idaes_heatint.tables.cells import Row, text_of
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Field, Schema, letters
-from idaes_heatint.tables.units import SHARES, Unit, choices, quantities_of, unit_of
+from idaes_heatint.tables.units import SHARES, MeasurementUnit, choices, quantities_of, unit_of
 
 # What marks a text as a unit or a scale, even if it is not understood.
 _UNIT_LIKE = re.compile(r"[/%]|000|10\^|^[kmg]?wh$", re.IGNORECASE)
@@ -34,7 +34,7 @@ class Rank(NamedTuple):
     name: int
 
 
-class Column(NamedTuple):
+class FieldColumn(NamedTuple):
     """Where a field is.
 
     Attributes:
@@ -46,7 +46,7 @@ class Column(NamedTuple):
     field: Field
     at: int
     title: str
-    unit: Unit | None
+    unit: MeasurementUnit | None
     written: str
     rank: Rank
     other_unit: str = ""
@@ -92,7 +92,7 @@ def _is_stray_unit(schema: Schema, each: Field, texts: Sequence[str]) -> bool:
     return not schema.named(letters(last)) and not any(unit_of(rest, each.quantity) for rest in rests)
 
 
-def _fit(each: Field, name_fit: int, rest: str, is_bracketed: bool) -> tuple[int, Unit | None, str] | None:
+def _fit(each: Field, name_fit: int, rest: str, is_bracketed: bool) -> tuple[int, MeasurementUnit | None, str] | None:
     """The rank, the unit and its text, if what follows a field's name in a title leaves it that field."""
     written = (rest[1:-1] if is_bracketed and rest[-1] in ")]}" else rest).strip() if letters(rest) else ""
     if each.quantity == "text":
@@ -111,7 +111,7 @@ def _fit(each: Field, name_fit: int, rest: str, is_bracketed: bool) -> tuple[int
     return (_ODD_WORDS, None, written) if name_fit == 0 else None
 
 
-def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[Column]:
+def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[FieldColumn]:
     """The fields that a column with these texts in its header may hold."""
     titles = [" ".join(some) for count in range(1, len(texts) + 1) for some in permutations(texts, count)]
     titles += [f"{text} [{texts[-1]}]" for text in texts[:-1] if not schema.named(letters(texts[-1]))]
@@ -121,7 +121,7 @@ def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[Column]
             if fit := _fit(each, name_fit, rest, is_bracketed):
                 level, unit, written = fit
                 rank = Rank(level, name_fit if each.quantity == "text" else 0)
-                found.append(Column(each, at, " ".join(texts[0].split()), unit, written, rank))
+                found.append(FieldColumn(each, at, " ".join(texts[0].split()), unit, written, rank))
     for each in dict.fromkeys(column.field for column in found):
         # A plain number fits without a unit too, so one that is written comes first.
         own = sorted((c for c in found if c.field is each), key=lambda c: (c.rank, not c.written))
@@ -164,7 +164,7 @@ def stated_unit(texts: Sequence[str]) -> str:
     return next(odd, "")
 
 
-def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -> Iterator[Column]:
+def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -> Iterator[FieldColumn]:
     """What a column holds under a new title. A unit in its own title still counts, or is noted as overruled."""
     old = stated_unit(texts)
     for column in _meanings(schema, at, [new]):
@@ -196,9 +196,9 @@ class Header:
 
     rows: Sequence[Row]
     titles: list[str]
-    candidates: dict[str, list[Column]]
+    candidates: dict[str, list[FieldColumn]]
     dropped: set[int]
-    columns: dict[str, Column] = field(init=False)
+    columns: dict[str, FieldColumn] = field(init=False)
 
     def __post_init__(self) -> None:
         self.columns = {key: own[0] for key, own in self.candidates.items() if own[0].rank.unit < _ODD_WORDS}
@@ -260,13 +260,15 @@ def _add_by_unit(schema: Schema, header: Header) -> None:
             fitting = [at for at, text in units.items() if each.unit_named(text)]
             if len(fitting) == 1:
                 at = fitting[0]
-                column = Column(each, at, header.titles[at], each.unit_named(units[at]), units[at], Rank(_CLEAR, 0))
+                column = FieldColumn(
+                    each, at, header.titles[at], each.unit_named(units[at]), units[at], Rank(_CLEAR, 0)
+                )
                 header.columns[each.key] = column
                 header.candidates[each.key] = [column]
 
 
 def _header(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> Header:
-    titles, meanings, dropped = [], list[list[Column]](), set[int]()
+    titles, meanings, dropped = [], list[list[FieldColumn]](), set[int]()
     for at in range(max(len(row.cells) for row in rows)):
         texts = _texts(rows, at)
         titles.append(" ".join(texts[0].split()) if texts else "")
@@ -281,7 +283,7 @@ def _header(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> 
             own = [column._replace(rank=column.rank._replace(name=_RENAMED)) for column in own[:1]]
         if own:
             meanings.append([column._replace(title=titles[-1] or f"#{at + 1}") for column in own])
-    candidates: dict[str, list[Column]] = {}
+    candidates: dict[str, list[FieldColumn]] = {}
     clear = {own[0].field for own in meanings if own[0].rank.unit == _CLEAR}
     for best, *others in meanings:
         # A title such as "To" is the end of a run, if another column is clearly the target temperature.

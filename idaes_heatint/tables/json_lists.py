@@ -10,7 +10,7 @@ from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import Cell, Measured, Row, Sheet, text_of, too_large
 from idaes_heatint.tables.numbers import values_of
 from idaes_heatint.tables.schema import letters
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.units import quantities_of
 
 _FORM = "a JSON list"
@@ -189,7 +189,7 @@ def _inner_lists(owner: dict[str, Any]) -> Iterator[tuple[str, list[_Entry]]]:
         yield "hot and cold streams", by_kind
 
 
-def _rows(source: Source, entries: list[_Entry], note: str) -> Iterator[Row]:
+def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]:
     """The titles and their units are row 0, so that a row's number is that of its object."""
     titles = list(dict.fromkeys(title for entry in entries for title in entry))
     if len(entries) > sources.MAX_ROWS:
@@ -226,7 +226,7 @@ def _setting_rows(settings: _Entry) -> Iterator[Row]:
         yield Row(number, [re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", key), value], True)
 
 
-def _parsed(source: Source, text: str) -> Any:
+def _parsed(source: SourceFile, text: str) -> Any:
     """The document; of JSON Lines, the list of its objects."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -241,7 +241,7 @@ def _parsed(source: Source, text: str) -> Any:
     return json.loads(text, parse_int=float, object_pairs_hook=without_repeats)
 
 
-def json_sheets(source: Source, text: str) -> list[Sheet]:
+def json_sheets(source: SourceFile, text: str) -> list[Sheet]:
     """A sheet for each list of objects, and one of the values that stand outside them."""
     try:
         document = _parsed(source, text)

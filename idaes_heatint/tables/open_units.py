@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from idaes_heatint.tables.body import Line
-from idaes_heatint.tables.headers import Column, Header
+from idaes_heatint.tables.body import DataRow
+from idaes_heatint.tables.headers import FieldColumn, Header
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number
 from idaes_heatint.tables.schema import Schema
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.units import unit_of
 
 _QUANTITIES_OF_OPTIONS = {"temperature_unit": ("temperature",), "duty_unit": ("power", "capacity")}
@@ -31,7 +31,7 @@ def units_in_notes(notes: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def _tell_overruled(source: Source, header: Header, noted: dict[str, str]) -> None:
+def _tell_overruled(source: SourceFile, header: Header, noted: dict[str, str]) -> None:
     for column in header.columns.values():
         text = noted.get(column.field.quantity)
         if text and column.unit not in (None, unit_of(text, column.field.quantity)):
@@ -40,7 +40,7 @@ def _tell_overruled(source: Source, header: Header, noted: dict[str, str]) -> No
             )
 
 
-def unit_question(source: Source, column: Column, has_flow: bool, has_power: bool) -> str:
+def unit_question(source: SourceFile, column: FieldColumn, has_flow: bool, has_power: bool) -> str:
     """What to ask about a column without a known unit, given whether the table has a flow and a unit of power."""
     quantity, option = column.field.quantity, source.option
     renamed = option("columns", column.field.key, column.title)
@@ -60,7 +60,7 @@ def unit_question(source: Source, column: Column, has_flow: bool, has_power: boo
     return f"'{column.title}' has no unit; add it to the title, or give one as in {renamed}."
 
 
-def _contradiction(source: Source, schema: Schema, column: Column) -> str:
+def _contradiction(source: SourceFile, schema: Schema, column: FieldColumn) -> str:
     fault = f"'{column.title}' is in {column.other_unit}, which does not fit the title that an option gives it"
     fitting = [each for each in (column.field, *schema.fields) if each.quantity not in ("text", "number")]
     fitting = [each for each in fitting if each.unit_named(column.other_unit)]
@@ -70,7 +70,9 @@ def _contradiction(source: Source, schema: Schema, column: Column) -> str:
     return f"{fault}; correct the file's title if that is wrong, or else give {renamed}."
 
 
-def _known_units(source: Source, header: Header, lines: list[Line], noted: dict[str, str]) -> dict[str, str | None]:
+def _known_units(
+    source: SourceFile, header: Header, lines: list[DataRow], noted: dict[str, str]
+) -> dict[str, str | None]:
     """By quantity: from the options, the other temperatures, a note, or duties that will confirm a heat capacity."""
     options, columns = source.options, header.columns
     temperatures = [c for c in columns.values() if c.field.quantity == "temperature" and c.unit]
@@ -90,7 +92,7 @@ def _known_units(source: Source, header: Header, lines: list[Line], noted: dict[
     return known
 
 
-def _has_clock_times(header: Header, lines: list[Line]) -> bool:
+def _has_clock_times(header: Header, lines: list[DataRow]) -> bool:
     """Whether the times are times of day; whole hours, such as 24, may be among them."""
     cells = [line.at(c.at) for c in header.columns.values() if c.field.quantity == "time" for line in lines]
     others = [cell for cell in cells if not is_empty(cell) and clock_hours(cell) is None and ":" not in str(cell)]
@@ -100,7 +102,7 @@ def _has_clock_times(header: Header, lines: list[Line]) -> bool:
 
 
 def fill_in_units(
-    source: Source, schema: Schema, header: Header, lines: list[Line], noted: dict[str, str]
+    source: SourceFile, schema: Schema, header: Header, lines: list[DataRow], noted: dict[str, str]
 ) -> Iterator[str]:
     """Give the header's columns the units that follow from the options and the file, and ask about the others.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from idaes_heatint.tables.units import SHARES, Unit, folded, unit_of
+from idaes_heatint.tables.units import SHARES, MeasurementUnit, folded, unit_of
 
 # The quantity of a key, by the unit that ends it.
 _ENDINGS = {
@@ -86,18 +86,18 @@ class Field:
             return None
         return SHARES.get(letters(self.unit), SHARES["%"] if "%" in self.unit else None)
 
-    def unit_named(self, text: str) -> Unit | None:
+    def unit_named(self, text: str) -> MeasurementUnit | None:
         """What turns a value in the unit that a text names into one of this field; None if that is no unit of it."""
         if self.quantity != "number":
             return unit_of(text, self.quantity)
         if letters(text) in ("", letters(self.unit)):
-            return Unit(1)
+            return MeasurementUnit(1)
         if letters(text) in SHARES and letters(self.unit) in SHARES:
-            return Unit(SHARES[letters(text)] / SHARES[letters(self.unit)])
+            return MeasurementUnit(SHARES[letters(text)] / SHARES[letters(self.unit)])
         return None
 
 
-class Setting(NamedTuple):
+class StatedValue(NamedTuple):
     """A value that a file may state outside its table, as in "DTmin, 20".
 
     Attributes:
@@ -130,7 +130,7 @@ class Schema:
     fields: tuple[Field, ...]
     required: tuple[tuple[str, ...], ...]
     closed: bool = True
-    settings: tuple[Setting, ...] = ()
+    settings: tuple[StatedValue, ...] = ()
     labels: Collection[str] = ()
     headings: re.Pattern[str] | None = None
     other_sheets: re.Pattern[str] | None = None

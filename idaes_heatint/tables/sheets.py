@@ -9,14 +9,14 @@ from functools import partial
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import INVISIBLE, Cell, Places, Sheet, filled_rows, too_large
 from idaes_heatint.tables.json_lists import is_json, json_sheets
-from idaes_heatint.tables.sources import Source, decoded, read_bytes
+from idaes_heatint.tables.sources import SourceFile, decoded, read_bytes
 from idaes_heatint.tables.workbooks import is_workbook, workbook_sheets
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _TEXT_COLUMNS = (re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]*[)\]])?'))
 
 
-def _delimited(source: Source, text: str, delimiter: str) -> Iterator[tuple[list[Cell], None]]:
+def _delimited(source: SourceFile, text: str, delimiter: str) -> Iterator[tuple[list[Cell], None]]:
     number = 0
     try:
         for cells in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True, skipinitialspace=True):
@@ -32,7 +32,7 @@ def _aligned(text: str, cell: re.Pattern[str]) -> Iterator[tuple[list[Cell], Pla
         yield [each[0].strip('"') for each in found], [each.span() for each in found]
 
 
-def _text_sheets(source: Source, text: str, encoding: str) -> Iterator[Sheet]:
+def _text_sheets(source: SourceFile, text: str, encoding: str) -> Iterator[Sheet]:
     if source.options.sheet:
         raise source.error("it is no workbook, so it has no sheets; leave that option out.")
     if max(map(text.count, "\r\n")) > sources.MAX_LINES:
@@ -47,7 +47,7 @@ def _text_sheets(source: Source, text: str, encoding: str) -> Iterator[Sheet]:
         yield Sheet("", f"{encoding} text in columns", " ", partial(filled_rows, source, partial(_aligned, text, cell)))
 
 
-def read_sheets(source: Source) -> list[Sheet]:
+def read_sheets(source: SourceFile) -> list[Sheet]:
     """The content decides what a file is, whatever its name."""
     data = read_bytes(source.path, sources.MAX_TABLE_MB)
     if is_workbook(data):

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.records import Label, Positive, Record
-from idaes_heatint.core.time import HOURS_IN_A_YEAR
+from idaes_heatint.schema.time import HOURS_IN_A_YEAR
 from idaes_heatint.tables.units import unit_of
 
 MAX_TABLE_MB, MAX_UNPACKED_MB = 50, 200
@@ -82,7 +82,7 @@ class TableOptions(Record):
 
 
 @dataclass
-class Source:
+class SourceFile:
     """A file, and what is found out about it while it is read.
 
     Attributes:
@@ -171,7 +171,7 @@ def _encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def decoded(data: bytes, source: Source) -> tuple[str, str]:
+def decoded(data: bytes, source: SourceFile) -> tuple[str, str]:
     """The text of a file, and the name of its encoding."""
     if (encoding := _encoding(data)) is None and not source.options.encoding:
         encoding = _code_page(data)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from idaes_heatint.tables.cells import Cell, Measured, Row, Uncomputed, text_of
 from idaes_heatint.tables.numbers import is_number
-from idaes_heatint.tables.schema import Setting, letters
+from idaes_heatint.tables.schema import StatedValue, letters
 from idaes_heatint.tables.units import folded, unit_of
 
 _LONGEST_TEXT = 300
@@ -49,12 +49,12 @@ class Statement(NamedTuple):
         return f"sheet '{self.sheet}', row {self.row}" if self.sheet else f"row {self.row}"
 
 
-class _Amount(NamedTuple):
+class _StatedAmount(NamedTuple):
     value: Cell | None
     unit: str
 
 
-def _unit_in(text: str, setting: Setting) -> str:
+def _unit_in(text: str, setting: StatedValue) -> str:
     """The unit that a text is, or has in brackets."""
     for part in (text, *re.findall(r"[(\[]([^)\]]*)[)\]]", text)):
         if unit_of(part := part.strip(" =:,_"), setting.quantity):
@@ -62,33 +62,33 @@ def _unit_in(text: str, setting: Setting) -> str:
     return ""
 
 
-def _amount(text: str, setting: Setting) -> _Amount:
+def _amount(text: str, setting: StatedValue) -> _StatedAmount:
     """The number with which a text starts, apart from linking words and a unit."""
     found = _AMOUNT.fullmatch(folded(text))
     if not found or _ANOTHER_NUMBER.match(found["after"]):
-        return _Amount(None, "")
+        return _StatedAmount(None, "")
     before = _LINK.sub("", found["before"])
     unit = _unit_in(before, setting)
     if not unit and re.sub(r"[()\[\]]", "", before):
-        return _Amount(None, "")
+        return _StatedAmount(None, "")
     word = _UNIT_WORD.match(found["after"])
     if word and word[1].strip() != "of":
         unit = _unit_in(word[1], setting) or unit
-    return _Amount(found["number"], unit)
+    return _StatedAmount(found["number"], unit)
 
 
-def _cell_amount(cell: Cell, setting: Setting) -> _Amount | None:
+def _cell_amount(cell: Cell, setting: StatedValue) -> _StatedAmount | None:
     """None if the cell does not even look like a value."""
     if isinstance(cell, Measured):
-        return _Amount(float(cell), cell.unit)
+        return _StatedAmount(float(cell), cell.unit)
     if is_number(cell):
-        return _Amount(cell, "")
+        return _StatedAmount(cell, "")
     if isinstance(cell, Uncomputed):
-        return _Amount(None, "")
+        return _StatedAmount(None, "")
     return _amount(text_of(cell), setting) if _STARTS_AS_VALUE.match(text_of(cell)) else None
 
 
-class _Search:
+class _StatementFinder:
     """Goes through the rows of one sheet. ``taken`` holds the positions of the cells that belong to a statement."""
 
     def __init__(self, rows: Sequence[Row], sheet: str) -> None:
@@ -96,7 +96,7 @@ class _Search:
         self.statements: list[Statement] = []
         self.taken: dict[int, set[int]] = {}
 
-    def _add(self, setting: Setting, n: int, cells: Sequence[Cell], amount: _Amount) -> None:
+    def _add(self, setting: StatedValue, n: int, cells: Sequence[Cell], amount: _StatedAmount) -> None:
         text = " ".join(dict.fromkeys(text_of(cell) for cell in cells if cell != ""))[:80]
         number = self._rows[n].number
         self.statements.append(Statement(setting.key, text, *amount, self._sheet, number, setting.is_vague))
@@ -104,27 +104,27 @@ class _Search:
     def _take(self, n: int, start: int, end: int) -> None:
         self.taken.setdefault(n, set()).update(range(start, end))
 
-    def _within(self, setting: Setting, n: int, at: int, text: str, found: re.Match[str]) -> None:
+    def _within(self, setting: StatedValue, n: int, at: int, text: str, found: re.Match[str]) -> None:
         amount = _amount(found.string[found.end() :], setting)
         is_alone = len(found.string) - len(found[0]) <= _MOST_AROUND_LABEL and not found.string[: found.start()].strip()
         if is_alone:
             self._take(n, at, at + 1)
         elif sum(map(is_number, self._rows[n].cells)) >= _NUMBERS_OF_DATA:
             # It may be meant for this row only.
-            amount = _Amount(None, "")
+            amount = _StatedAmount(None, "")
         self._add(setting, n, [text], amount)
 
-    def _beside(self, setting: Setting, n: int, at: int, unit: str) -> bool:
+    def _beside(self, setting: StatedValue, n: int, at: int, unit: str) -> bool:
         row = self._rows[n]
         for value_at in range(at + 1, at + _MOST_BETWEEN + 2):
             cell = row.cell(value_at)
             if amount := _cell_amount(cell, setting):
                 following, end = row.cell(value_at + 1), value_at + 1
                 if is_number(following):
-                    amount, end = _Amount(None, ""), len(row.cells)
+                    amount, end = _StatedAmount(None, ""), len(row.cells)
                 elif unit_after := _unit_in(text_of(following), setting):
                     unit, end = unit_after, end + 1
-                self._add(setting, n, row.cells[at:end], _Amount(amount.value, amount.unit or unit))
+                self._add(setting, n, row.cells[at:end], _StatedAmount(amount.value, amount.unit or unit))
                 # At the start of a row, what follows the value is a remark on it.
                 is_first = all(before == "" for before in row.cells[:at])
                 has_data = any(map(is_number, row.cells[end:])) or len(set(row.cells[end:]) - {""}) > 1
@@ -137,7 +137,7 @@ class _Search:
                 break
         return False
 
-    def _below(self, setting: Setting, n: int, at: int, unit: str) -> None:
+    def _below(self, setting: StatedValue, n: int, at: int, unit: str) -> None:
         """One value below the label, and no column of them."""
         filled: list[int] = []
         for m in range(n + 1, len(self._rows)):
@@ -152,11 +152,11 @@ class _Search:
                 break
         if len(filled) == 1 and (amount := _cell_amount(self._rows[filled[0]].cell(at), setting)):
             cells = [self._rows[m].cell(at) for m in range(n, filled[0] + 1)]
-            self._add(setting, n, cells, _Amount(amount.value, amount.unit or unit))
+            self._add(setting, n, cells, _StatedAmount(amount.value, amount.unit or unit))
             for m in range(n, filled[0] + 1):
                 self._take(m, at, at + 1)
 
-    def read(self, n: int, at: int, text: str, settings: Sequence[Setting]) -> None:
+    def read(self, n: int, at: int, text: str, settings: Sequence[StatedValue]) -> None:
         """Look at one cell of text."""
         if at in self.taken.get(n, ()):
             return
@@ -170,7 +170,7 @@ class _Search:
                     self._within(setting, n, at, text, found)
                 elif before := _AMOUNT_BEFORE.search(plain[: found.start()]):
                     is_of_row = sum(map(is_number, self._rows[n].cells)) >= _NUMBERS_OF_DATA
-                    self._add(setting, n, [text], _Amount(None if is_of_row else before[1], before[2]))
+                    self._add(setting, n, [text], _StatedAmount(None if is_of_row else before[1], before[2]))
                 elif len(plain) - len(found[0]) <= _MOST_AROUND_LABEL:
                     unit = _unit_in(rest, setting)
                     is_bare = not letters(rest.replace(unit, ""))
@@ -179,7 +179,7 @@ class _Search:
                 return
 
 
-def _as_sentence(row: Row, settings: Sequence[Setting]) -> Row:
+def _as_sentence(row: Row, settings: Sequence[StatedValue]) -> Row:
     """In text columns, the words of a line that states something may have been cut into cells."""
     if not row.places or sum(map(is_number, row.cells)) != 1:
         return row
@@ -190,7 +190,7 @@ def _as_sentence(row: Row, settings: Sequence[Setting]) -> Row:
 
 
 def take_statements(
-    rows: list[Row], settings: Sequence[Setting], sheet: str, titles: Container[str] = ()
+    rows: list[Row], settings: Sequence[StatedValue], sheet: str, titles: Container[str] = ()
 ) -> tuple[list[Row], list[Statement]]:
     """The rows without the cells that state a setting, and what those cells state.
 
@@ -200,7 +200,7 @@ def take_statements(
     if not settings:
         return rows, []
     rows = [_as_sentence(row, settings) for row in rows]
-    search = _Search(rows, sheet)
+    search = _StatementFinder(rows, sheet)
     for n, row in enumerate(rows):
         for at, cell in enumerate(row.cells):
             is_text = isinstance(cell, str) and len(cell) <= _LONGEST_TEXT and any(map(str.isalpha, cell))

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.progress import progress
-from idaes_heatint.core.words import listed_rows
+from idaes_heatint.core.text import listed_rows
 from idaes_heatint.tables.activity import active_lines
-from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import WORKBOOK, Cell, Measured, Scaled, Uncomputed, text_of
 from idaes_heatint.tables.finding import find_table
-from idaes_heatint.tables.headers import Column, Header
+from idaes_heatint.tables.headers import FieldColumn, Header
 from idaes_heatint.tables.numbers import (
     MARKS,
     clock_hours,
@@ -23,8 +23,8 @@ from idaes_heatint.tables.numbers import (
 )
 from idaes_heatint.tables.open_units import fill_in_units, unit_question, units_in_notes
 from idaes_heatint.tables.schema import Schema, letters
-from idaes_heatint.tables.sources import Source
-from idaes_heatint.tables.units import Unit, unit_of
+from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.units import MeasurementUnit, unit_of
 
 # Titles of columns that only count the rows.
 _LABELS = frozenset(("#", "no", "nr", "number", "index", "id", "row", "unnamed0"))
@@ -51,7 +51,7 @@ class Account(NamedTuple):
             progress.warning("%s: %s", self.name, doubt)
 
 
-class Table:
+class ParsedTable:
     """The rows of a file that fit a schema.
 
     Attributes:
@@ -61,10 +61,10 @@ class Table:
         used: The keys of the spare columns that some row has needed.
     """
 
-    def __init__(self, source: Source, schema: Schema) -> None:
+    def __init__(self, source: SourceFile, schema: Schema) -> None:
         self.source, self._schema, self.questions = source, schema, list[str]()
         self._sheet, all_lines, self.headings, self.statements = find_table(source, schema)
-        self.headers, self.lines, self.used = list[Header](), list[Line](), set[str]()
+        self.headers, self.lines, self.used = list[Header](), list[DataRow](), set[str]()
         parts = [list(lines) for _, lines in groupby(all_lines, lambda line: id(line.header))]
         self._require_titles([part[0] for part in parts])
         noted = units_in_notes(self.headings.values())
@@ -84,7 +84,7 @@ class Table:
         self._marks = MARKS.get(source.options.decimal or "") or marks_in(cells)
         self._is_usual = not self._marks and self._sheet.delimiter == ","
 
-    def _require_titles(self, first_lines: list[Line]) -> None:
+    def _require_titles(self, first_lines: list[DataRow]) -> None:
         """Refuse an option that renames a column which the table lacks."""
         rows = [row.cells for line in first_lines for row in line.header.rows]
         if not any(first_lines[0].header.titles):
@@ -94,7 +94,7 @@ class Table:
             if letters(title) not in map(letters, titles) and not title.lstrip("#").isdigit():
                 raise self.source.error(f"it has no column '{title}' to rename. {suggestion(title, titles)}")
 
-    def _require_clear(self, header: Header, lines: list[Line]) -> None:
+    def _require_clear(self, header: Header, lines: list[DataRow]) -> None:
         source, number = self.source, header.rows[0].number
         for key, (first, *others) in header.candidates.items():
             is_text = first.field.quantity == "text"
@@ -113,7 +113,7 @@ class Table:
             fix = f"Then give {renamed}; to leave it out, give {ignored}."
             raise source.error(f"unknown column '{title}'. Did you mean '{key}'? {fix}", number)
 
-    def _tell_ignored(self, header: Header, lines: list[Line]) -> None:
+    def _tell_ignored(self, header: Header, lines: list[DataRow]) -> None:
         source, used, labels = self.source, header.used(), _LABELS.union(self._schema.labels)
         filled = {at for line in lines for at, cell in enumerate(line.cells) if at not in used and cell != ""}
         titled = [at for at in header.unused() if at in filled and letters(header.titles[at]) not in labels]
@@ -162,7 +162,7 @@ class Table:
             raise InputError(f"{title} is '{text_of(cell)[:40]}'; {fix}.")
         return found.pop()
 
-    def _unit_of_cell(self, cell: Cell, column: Column) -> Unit:
+    def _unit_of_cell(self, cell: Cell, column: FieldColumn) -> MeasurementUnit:
         if isinstance(cell, Scaled):
             self.source.doubts.append(f"'{column.title}' is shown in thousands or millions, and is read as shown.")
         if isinstance(cell, Measured) and not (column.field.quantity == "number" and not column.field.unit):
@@ -177,7 +177,7 @@ class Table:
             raise InputError(unit_question(self.source, column, has_flow=True, has_power=True))
         return column.unit
 
-    def _amount(self, cell: Cell, column: Column) -> float:
+    def _amount(self, cell: Cell, column: FieldColumn) -> float:
         """In the unit of the column's key."""
         field = column.field
         if (figure := percent_figure(cell)) is not None:
@@ -190,14 +190,14 @@ class Table:
                 days = ", and the day of the week in a column 'day'" if ":" in cell else ""
                 raise InputError(f"{column.title} is '{cell[:40]}'; write hours, as in 6.5 or 6:30{days}.")
             return hours
-        unit, own = self._unit_of_cell(cell, column), unit_of(field.unit, field.quantity) or Unit(1)
+        unit, own = self._unit_of_cell(cell, column), unit_of(field.unit, field.quantity) or MeasurementUnit(1)
         number = float(self.number(cell, column.title))
         if unit == own:
             return number
         value = float(f"{(number * unit.factor + unit.offset) / own.factor:.{_DIGITS}g}")
         return round(value, _TEMPERATURE_DECIMALS) + 0.0 if field.quantity == "temperature" else value
 
-    def value_in(self, line: Line, column: Column) -> Any:
+    def value_in(self, line: DataRow, column: FieldColumn) -> Any:
         """Text, or a number in the unit of the key; None if the cell is empty. An error does not name the row."""
         cell, field = line.at(column.at), column.field
         if cell == "":
@@ -217,12 +217,12 @@ class Table:
             return field.meanings[letters(cell)]
         return self._amount(cell, column)
 
-    def value(self, line: Line, key: str) -> Any:
+    def value(self, line: DataRow, key: str) -> Any:
         """As ``value_in``, for the column of a key; None if there is none."""
         column = line.header.columns.get(key)
         return self.value_in(line, column) if column else None
 
-    def located_value(self, line: Line, key: str) -> Any:
+    def located_value(self, line: DataRow, key: str) -> Any:
         """As ``value``, but an error names the file and the row."""
         try:
             return self.value(line, key)

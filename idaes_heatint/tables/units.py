@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from idaes_heatint.aliases import former_names
 from idaes_heatint.core.streams import ZERO_C
 
 Factors = dict[str, float]
 
 
-class Unit(NamedTuple):
+class MeasurementUnit(NamedTuple):
     """What turns a value into the unit of a column's key."""
 
     factor: float
@@ -62,13 +63,19 @@ _TELLING = (
 
 
 @cache
-def _units(quantity: str) -> dict[str, Unit]:
+def _units(quantity: str) -> dict[str, MeasurementUnit]:
     if quantity == "temperature":
-        fahrenheit = dict.fromkeys(_FAHRENHEIT.split(), Unit(5 / 9, -160 / 9))
-        return dict.fromkeys(_CELSIUS.split(), Unit(1)) | fahrenheit | dict.fromkeys(("k", "kelvin"), Unit(1, -ZERO_C))
+        fahrenheit = dict.fromkeys(_FAHRENHEIT.split(), MeasurementUnit(5 / 9, -160 / 9))
+        return (
+            dict.fromkeys(_CELSIUS.split(), MeasurementUnit(1))
+            | fahrenheit
+            | dict.fromkeys(("k", "kelvin"), MeasurementUnit(1, -ZERO_C))
+        )
     if quantity == "pressure":
         ends = {"": 0.0, "a": 0.0, "abs": 0.0, "g": _AIR_BAR, "gauge": _AIR_BAR}
-        return {name + end: Unit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {"atm": Unit(_AIR_BAR)}
+        return {name + end: MeasurementUnit(x, ends[end]) for name, x in _BAR.items() for end in ends} | {
+            "atm": MeasurementUnit(_AIR_BAR)
+        }
     power = _WATTS | _per(_KJ, _SECONDS)
     area = _named(("m2", 1), ("ft2", _FOOT_M**2))
     ways: dict[str, list[tuple[Factors, ...]]] = {
@@ -88,7 +95,7 @@ def _units(quantity: str) -> dict[str, Unit]:
         "mass price": [(_MONEY, _KG)],
         "length price": [(_MONEY, _METRES)],
     }
-    return {name: Unit(factor) for way in ways.get(quantity, ()) for name, factor in _per(*way).items()}
+    return {name: MeasurementUnit(factor) for way in ways.get(quantity, ()) for name, factor in _per(*way).items()}
 
 
 def folded(text: str) -> str:
@@ -102,7 +109,7 @@ def _squashed(text: str) -> str:
     return re.sub(r"[\s_/()\[\]{}.,:*^·⋅∙°˚€$£̊-]", "", text)
 
 
-def choices(text: str, quantity: str) -> set[Unit | None]:
+def choices(text: str, quantity: str) -> set[MeasurementUnit | None]:
     """What each alternative in a text such as "C or K" is."""
     # Only its case tells a megagram from a milligram.
     names = [_squashed(part) for part in folded(re.sub(r"(?<![A-Za-z])Mg(?![a-z])", "t", text)).split(" or ")]
@@ -110,7 +117,7 @@ def choices(text: str, quantity: str) -> set[Unit | None]:
 
 
 @lru_cache(maxsize=4096)
-def unit_of(text: str, quantity: str) -> Unit | None:
+def unit_of(text: str, quantity: str) -> MeasurementUnit | None:
     """The unit that a text names without doubt."""
     found = choices(text, quantity)
     return found.pop() if len(found) == 1 else None
@@ -120,3 +127,7 @@ def unit_of(text: str, quantity: str) -> Unit | None:
 def quantities_of(text: str) -> tuple[str, ...]:
     """The physical quantities of which a text names a unit."""
     return tuple(quantity for quantity in _TELLING if text and unit_of(text, quantity))
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from idaes_heatint.core.cost_laws import with_cost_laws
-from idaes_heatint.core.cycles import CycleSpec
-from idaes_heatint.core.equipment import CompressorType, Refrigerant
 from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.core.records import Record
-from idaes_heatint.core.sections import GivenMachine
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
+from idaes_heatint.schema.cost_laws import with_cost_laws
+from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.schema.machines import GivenMachine
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.isobars import fluid_named
 

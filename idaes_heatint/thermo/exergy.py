@@ -1,8 +1,8 @@
 """Exergy losses and efficiency of a cycle (Becker 2012, section 2.2.2)."""
 
-from idaes_heatint.core.cycles import Cycle, Exergy, Placement
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import AMBIENT_C, ZERO_C
+from idaes_heatint.results.cycles import Cycle, Exergy, Placement
 
 _AT_AMBIENT_K = 1e-6
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from idaes_heatint.core.cycles import CycleSpec
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.isobars import ENTHALPY, TEMPERATURE, Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS, Part
-from idaes_heatint.thermo.sums import Batch, Sums, saturation_temperatures
+from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles, saturation_temperatures
 
 # Closer to the critical point than this, the two phases can hardly be told apart.
 CRITICAL_MARGIN_K = 0.5
@@ -75,7 +75,7 @@ def setting_faults(batch: Batch) -> Iterator[Fault]:
         yield Fault(batch["subcooling_K"] > 0, "a gas cooler has no subcooling; give its outlet as t_cond_C.")
 
 
-def least_approach(sums: Sums, exchanger: Part, samples: int = 9) -> Array:
+def least_approach(sums: ShortcutCycles, exchanger: Part, samples: int = 9) -> Array:
     """The smallest temperature difference along an inner counter-current exchanger, K."""
     hot_in, cold_in = (sums.points[name] for name in exchanger.inlets)
     hot_out, cold_out = (sums.points[name] for name in exchanger.outlets)
@@ -91,7 +91,7 @@ def least_approach(sums: Sums, exchanger: Part, samples: int = 9) -> Array:
     return np.min(differences, axis=0)
 
 
-def state_faults(sums: Sums) -> Iterator[Fault]:
+def state_faults(sums: ShortcutCycles) -> Iterator[Fault]:
     """Faults that show in the state points."""
     for part in sums.layout.of_type("exchanger"):
         what = part.name.replace("_", " ")
@@ -145,7 +145,7 @@ def free_of(faults: Iterator[Fault]) -> NDArray[np.bool_]:
     return ~np.any(np.broadcast_arrays(*(fault.where for fault in faults)), axis=0)
 
 
-def valid_sums(spec: CycleSpec) -> Sums:
+def valid_sums(spec: CycleSpec) -> ShortcutCycles:
     """The sums of one cycle.
 
     Raises:
@@ -158,6 +158,6 @@ def valid_sums(spec: CycleSpec) -> Sums:
 
     batch = Batch.of(spec)
     refuse(setting_faults(batch))
-    sums = Sums(batch)
+    sums = ShortcutCycles(batch)
     refuse(state_faults(sums))
     return sums

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from idaes_heatint.core.cycles import ComponentType, LayoutName
+from idaes_heatint.results.cycles import ComponentType
+from idaes_heatint.schema.cycles import LayoutName
 
 Phase = Literal["liquid", "two_phase", "vapour", "vapour_or_wet", "supercritical"]
 Region = Literal["liquid", "two_phase", "vapour", "supercritical"]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.core.study import Study
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.faults import CRITICAL_MARGIN_K
 from idaes_heatint.thermo.isobars import fluid_named
 

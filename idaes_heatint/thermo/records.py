@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from idaes_heatint.core.cycles import Component, Cycle, CycleSpec, Stage, StatePoint
 from idaes_heatint.core.streams import ZERO_C, Stream
+from idaes_heatint.results.cycles import Component, Cycle, Stage, StatePoint
+from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.layouts import LAYOUTS, Part, Region, region_name
 from idaes_heatint.thermo.segments import cuts_within, path

@@ -7,7 +7,7 @@ import numpy as np
 
 from idaes_heatint.thermo.isobars import ENTHALPY, TEMPERATURE, Array
 from idaes_heatint.thermo.layouts import Part, Region
-from idaes_heatint.thermo.sums import Sums
+from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
 
 # For each heat side and region, the shares of the region's duty, counted from its cold end, at which it is cut.
 Cuts = Mapping[tuple[str, Region], tuple[float, ...]]
@@ -16,7 +16,7 @@ _SAMPLES = np.linspace(0, 1, 129)
 _MAX_SEGMENTS = 40
 
 
-def region_ends(sums: Sums, side: Part, region: Region) -> tuple[Array, Array]:
+def region_ends(sums: ShortcutCycles, side: Part, region: Region) -> tuple[Array, Array]:
     """The enthalpies between which the fluid is in one region, J/kg; they are equal if it never is."""
     cold, hot = (sums.points[name] for name in side.cold_to_hot)
     bubble, dew = cold.level.bubble(ENTHALPY), cold.level.dew(ENTHALPY)
@@ -30,7 +30,7 @@ def region_ends(sums: Sums, side: Part, region: Region) -> tuple[Array, Array]:
     return np.clip(cold.enthalpy, low, high), np.clip(hot.enthalpy, low, high)
 
 
-def path(sums: Sums, side: Part, region: Region, cuts: tuple[float, ...]) -> list[tuple[Array, Array]]:
+def path(sums: ShortcutCycles, side: Part, region: Region, cuts: tuple[float, ...]) -> list[tuple[Array, Array]]:
     """Temperature, K, and enthalpy, J/kg, at the ends and cuts of one region, from its cold end."""
     level = sums.points[side.inlets[0]].level
     start, end = region_ends(sums, side, region)
@@ -40,7 +40,7 @@ def path(sums: Sums, side: Part, region: Region, cuts: tuple[float, ...]) -> lis
     return [(level.look_up(TEMPERATURE, ENTHALPY, h), h) for h in enthalpies]
 
 
-def cuts_within(sums: Sums, tolerance_K: float) -> Cuts:
+def cuts_within(sums: ShortcutCycles, tolerance_K: float) -> Cuts:
     """Few cuts that keep the segments of a single cycle within ``tolerance_K`` of its true temperature."""
     cuts = {}
     for side in sums.layout.of_type("heat_out", "heat_in"):

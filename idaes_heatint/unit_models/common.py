@@ -14,10 +14,10 @@ from pyomo.common.config import ConfigDict, ConfigValue, In
 from pyomo.common.numeric_types import native_types
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
-from idaes_heatint.core.equipment import CompressorType
 from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.properties.parameters import CoolPropParameterData
 from idaes_heatint.properties.state import CoolPropStateBlockData
+from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import COMPRESSORS
@@ -230,7 +230,7 @@ class UnitInitializer(ModularInitializerBase):
         return results
 
 
-class Machine(UnitModelBlockData):
+class SelfInitializing(UnitModelBlockData):
     """A unit that can start itself without a solver."""
 
     default_initializer = UnitInitializer

@@ -12,7 +12,7 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.unit_models.common import (
     VOLUME_FLOW,
     WATT,
-    Machine,
+    SelfInitializing,
     declare_compressor_options,
     put,
     require_coolprop,
@@ -24,7 +24,7 @@ _WET_SUCTION = 1e-4
 
 
 @declare_process_block_class("Compressor")
-class CompressorData(Machine):
+class CompressorData(SelfInitializing):
     """Compresses a vapour. Fix the inlet, the efficiency, and one of ``ratioP``, ``deltaP``, the outlet
     pressure and the work.
 

@@ -6,10 +6,12 @@ import pyomo.environ as pyo
 from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
 from pyomo.common.config import ConfigValue
 
-from idaes_heatint.core.cost_laws import COST_LAWS
-from idaes_heatint.core.economics import CostLaw, Economics
+from idaes_heatint.accounting.cost_laws import COST_LAWS
+from idaes_heatint.accounting.economics import Economics
+from idaes_heatint.accounting.weights import Weights
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import listed_name
-from idaes_heatint.unit_models.common import Machine
+from idaes_heatint.unit_models.common import SelfInitializing
 
 _USD_PER_EUR_2010 = 1.33
 
@@ -53,16 +55,17 @@ class MachineCostingData(FlowsheetCostingBlockData):
     CONFIG.declare("economics", ConfigValue(description="An Economics record: prices, hours and financing"))
 
     def _get_costing_method_for(self, unit_model: Any) -> Any:
-        return cost_machine if isinstance(unit_model, Machine) else super()._get_costing_method_for(unit_model)
+        return cost_machine if isinstance(unit_model, SelfInitializing) else super()._get_costing_method_for(unit_model)
 
     def build_global_params(self) -> None:
         """Set the currency and the prices."""
         self.base_currency = euros()
         self.economics = economics = self.config.economics or Economics()
         per_kWh = self.base_currency / pyo.units.kWh
-        self.defined_flows["electricity"] = economics.power_price_per_kWh * per_kWh
-        self.defined_flows["electricity_export"] = -economics.export_price_per_kWh * per_kWh
-        self.defined_flows["fuel"] = economics.fuel_price_per_kWh * per_kWh
+        hourly = Weights.of("operating_cost", economics.model_copy(update={"hours_per_year": 1.0}))
+        self.defined_flows["electricity"] = hourly.of_power(import_kW=1) * per_kWh
+        self.defined_flows["electricity_export"] = hourly.of_power(export_kW=1) * per_kWh
+        self.defined_flows["fuel"] = hourly.of_fuel(1) * per_kWh
 
     def build_process_costs(self) -> None:
         """Add the yearly totals."""
@@ -73,7 +76,7 @@ class MachineCostingData(FlowsheetCostingBlockData):
             + self.aggregate_variable_operating_cost
         )
         self.total_annual_cost = pyo.Expression(
-            expr=self.operating_cost + self.economics.annuity / pyo.units.year * self.aggregate_capital_cost
+            expr=self.operating_cost + self.economics.capital_cost(self.aggregate_capital_cost) / pyo.units.year
         )
 
     def initialize_build(self) -> None:

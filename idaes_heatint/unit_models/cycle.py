@@ -7,20 +7,21 @@ import numpy as np
 import pyomo.environ as pyo
 from idaes.core.util.tables import create_stream_table_dataframe
 
-from idaes_heatint.core.cycles import Cycle, CycleSpec, LayoutName
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.segments import Segment
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.schema.cycles import CycleSpec, LayoutName
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 from idaes_heatint.thermo.records import Approach, assemble, state_point
-from idaes_heatint.thermo.sums import saturation_temperatures
-from idaes_heatint.unit_models import compressor, starting
-from idaes_heatint.unit_models.common import WATT, Machine, naming_the_unit, require_coolprop
+from idaes_heatint.thermo.shortcut_cycles import saturation_temperatures
+from idaes_heatint.unit_models import compressor, initialization
+from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_unit, require_coolprop
 from idaes_heatint.unit_models.exchanger import ExternalSide
 from idaes_heatint.unit_models.heat_side import HeatSide
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
 
 
-class CycleData(Machine):
+class CycleData(SelfInitializing):
     """A cycle on one of the layouts. Its variables are indexed by time and have SI units.
 
     Attributes:
@@ -237,19 +238,19 @@ class CycleData(Machine):
     def fix_initialization_states(self) -> None:
         """Fix the inlets, then free settings at their present values until no freedom is left."""
         with naming_the_unit(self):
-            starting.hold(self)
+            initialization.hold(self)
 
     def start(self) -> None:
         """Set every variable from the direct sums, with no solver."""
         for t in self.flowsheet().time:
-            starting.start(self, t)
+            initialization.start(self, t)
 
     def _first_time(self, t: float | None) -> float:
         return self.flowsheet().time.first() if t is None else t
 
     def spec(self, t: float | None = None) -> CycleSpec:
         """The present values of the settings."""
-        return starting.present_spec(self, self._first_time(t))
+        return initialization.present_spec(self, self._first_time(t))
 
     def heat_segments(self, t: float | None = None) -> list[Segment]:
         """The heat sides that no port is connected to, as segments for a cascade."""

@@ -7,8 +7,8 @@ from idaes.core import declare_process_block_class
 from idaes.core.util.config import is_physical_parameter_block
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In, NonNegativeFloat, PositiveInt
 
-from idaes_heatint.core.cycles import CycleSpec, LayoutName
 from idaes_heatint.properties import CoolPropParameterBlock
+from idaes_heatint.schema.cycles import CycleSpec, LayoutName
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.unit_models.common import declare_compressor_options, steady_config

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from idaes_heatint.core.cycles import LAYOUT_DEFAULTS, LAYOUT_SETTINGS, LayoutName
 from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.schema.cycles import LAYOUT_DEFAULTS, LAYOUT_SETTINGS, LayoutName
 from idaes_heatint.unit_models.common import KELVIN, PASCAL
 
 
-class Setting(NamedTuple):
+class SettingVariable(NamedTuple):
     """A variable's name, unit, starting value and description, and its value as ``factor * x + offset``."""
 
     name: str
@@ -28,18 +28,22 @@ class Setting(NamedTuple):
 
 # In the order in which initialisation holds those that are free.
 SETTINGS = {
-    "motor_efficiency": Setting("efficiency_motor", None, 1.0, "Motor efficiency"),
-    "efficiency": Setting("efficiency_isentropic", None, 0.76, "Isentropic efficiency"),
-    "pump_efficiency": Setting("efficiency_pump", None, LAYOUT_DEFAULTS["pump_efficiency"], "Pump efficiency"),
-    "superheat_K": Setting("superheat", KELVIN, 0.0, "Superheat"),
-    "subcooling_K": Setting("subcooling", KELVIN, 0.0, "Subcooling"),
-    "high_superheat_K": Setting("high_superheat", KELVIN, 0.0, "Superheat of the high stage"),
-    "suction_heating_K": Setting("suction_heating", KELVIN, LAYOUT_DEFAULTS["suction_heating_K"], "Suction heating"),
-    "inner_approach_K": Setting("inner_approach", KELVIN, LAYOUT_DEFAULTS["inner_approach_K"], "Inner approach"),
-    "p_high_bar": Setting("pressure_high", PASCAL, None, "Gas cooler pressure", factor=1e5),
-    "t_mid_C": Setting("temperature_intermediate", KELVIN, None, "Intermediate temperature", offset=ZERO_C),
-    "t_evap_C": Setting("temperature_evaporation", KELVIN, None, "Evaporating temperature", offset=ZERO_C),
-    "t_cond_C": Setting("temperature_condensation", KELVIN, None, "Condensing temperature", offset=ZERO_C),
+    "motor_efficiency": SettingVariable("efficiency_motor", None, 1.0, "Motor efficiency"),
+    "efficiency": SettingVariable("efficiency_isentropic", None, 0.76, "Isentropic efficiency"),
+    "pump_efficiency": SettingVariable("efficiency_pump", None, LAYOUT_DEFAULTS["pump_efficiency"], "Pump efficiency"),
+    "superheat_K": SettingVariable("superheat", KELVIN, 0.0, "Superheat"),
+    "subcooling_K": SettingVariable("subcooling", KELVIN, 0.0, "Subcooling"),
+    "high_superheat_K": SettingVariable("high_superheat", KELVIN, 0.0, "Superheat of the high stage"),
+    "suction_heating_K": SettingVariable(
+        "suction_heating", KELVIN, LAYOUT_DEFAULTS["suction_heating_K"], "Suction heating"
+    ),
+    "inner_approach_K": SettingVariable(
+        "inner_approach", KELVIN, LAYOUT_DEFAULTS["inner_approach_K"], "Inner approach"
+    ),
+    "p_high_bar": SettingVariable("pressure_high", PASCAL, None, "Gas cooler pressure", factor=1e5),
+    "t_mid_C": SettingVariable("temperature_intermediate", KELVIN, None, "Intermediate temperature", offset=ZERO_C),
+    "t_evap_C": SettingVariable("temperature_evaporation", KELVIN, None, "Evaporating temperature", offset=ZERO_C),
+    "t_cond_C": SettingVariable("temperature_condensation", KELVIN, None, "Condensing temperature", offset=ZERO_C),
 }
 
 

@@ -8,11 +8,12 @@ import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock
 
 from idaes_heatint.checks.cycles import check_cycle
-from idaes_heatint.core.cycles import Cycle, CycleSpec
-from idaes_heatint.core.equipment import Refrigerant, fluid_breaches
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
-from idaes_heatint.core.results import CycleResult
 from idaes_heatint.core.streams import AMBIENT_C
+from idaes_heatint.results.cycles import Cycle, CycleResult
+from idaes_heatint.results.operating_limits import fluid_breaches
+from idaes_heatint.schema.catalogue import Refrigerant
+from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.solvers import Status, nlp_solver_name, solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.solvers.runs import solver_run

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from idaes_heatint.core.errors import suggestion
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.core.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
-from idaes_heatint.core.words import counted, listed_rows
+from idaes_heatint.core.text import counted, listed_rows
+from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.stream_table.approach import stated_approach_K
 from idaes_heatint.study.stream_table.cases import assign_cases, operating_hours, require_no_cases_in_names
@@ -17,8 +17,8 @@ from idaes_heatint.study.stream_table.rows import RowReader, StreamRow
 from idaes_heatint.study.stream_table.times import has_times, scheduled_runs, time_titles
 from idaes_heatint.study.stream_table.unknown_columns import ask_about_unknown_columns
 from idaes_heatint.study.stream_table.utilities import utilities_by_name
-from idaes_heatint.tables.sources import Source
-from idaes_heatint.tables.table import Account, Table
+from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.table import Account, ParsedTable
 
 # Names that may be of a comment or of a row of statistics, though the row has a load.
 _DOUBTFUL = re.compile(r"^#\D|^//|\b(not used|unused)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE)
@@ -35,7 +35,7 @@ class StreamTable:
         without_times: The option that leaves those times out.
     """
 
-    source: Source
+    source: SourceFile
     streams: tuple[Stream, ...]
     account: Account
     dt_min_K: float | None
@@ -53,7 +53,7 @@ class StreamTable:
         return float(max(last_h, HOURS_IN_A_WEEK))
 
 
-def _require_no_table_beside(table: Table) -> None:
+def _require_no_table_beside(table: ParsedTable) -> None:
     header = table.headers[0]
     beside = [header.titles[at] for at in header.unused() if re.match(r"(?i)(hot|cold)\b", header.titles[at])]
     if len(beside) > 2:
@@ -61,14 +61,14 @@ def _require_no_table_beside(table: Table) -> None:
         raise table.source.error(fault, header.rows[0].number)
 
 
-def _require_parts_to_differ(table: Table, rows: Sequence[StreamRow]) -> None:
+def _require_parts_to_differ(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     """Several tables are one if each has its own kind of streams, or its own case."""
     parts = {(row.kind, row.cases, id(row.line.header)) for row in rows if row.kind}
     if len(parts) > len({(kind, cases) for kind, cases, _ in parts}) and not table.source.options.empty_case:
         table.require_one_part()
 
 
-def _rows_of_one_case(table: Table, rows: list[StreamRow], names: list[str]) -> list[StreamRow]:
+def _rows_of_one_case(table: ParsedTable, rows: list[StreamRow], names: list[str]) -> list[StreamRow]:
     """Start and end times make one schedule, so a table that has cases too must be read for one of them."""
     source, chosen = table.source, table.source.options.case
     if chosen is None and len(names) > 1:
@@ -86,7 +86,7 @@ def _content(streams: Sequence[Stream], names: Sequence[str]) -> str:
     return f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
 
 
-def _tell_zones(table: Table) -> None:
+def _tell_zones(table: ParsedTable) -> None:
     header = table.headers[0]
     for title in (header.titles[at] for at in header.unused()):
         if re.search(r"(?i)zone|section|site", title) and "subsystem" not in header.columns:
@@ -94,13 +94,13 @@ def _tell_zones(table: Table) -> None:
             table.source.notes.append(f"All streams may meet; to keep them apart by '{title}', give {apart}.")
 
 
-def read_stream_table(source: Source, dt_min_K: float | None = None) -> StreamTable:
+def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> StreamTable:
     """Read a stream table.
 
     Args:
         dt_min_K: The minimum approach that the user gave elsewhere, K. It overrules the file's, with a warning.
     """
-    table = Table(source, SCHEMA)
+    table = ParsedTable(source, SCHEMA)
     reader = RowReader(table)
     _require_no_table_beside(table)
     table.settle()

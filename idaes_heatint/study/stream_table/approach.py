@@ -9,7 +9,7 @@ from idaes_heatint.study.stream_table.columns import SHARE, WHOLE
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.numbers import values_of
 from idaes_heatint.tables.statements import Statement
-from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.table import ParsedTable
 from idaes_heatint.tables.units import unit_of
 
 _SHIFTED = re.compile(r"(?i)^(t|θ)\w{0,7} ?\*|shifted|verschoben|décalée|desplazada")
@@ -24,7 +24,7 @@ class _Stated(NamedTuple):
     told: str
 
 
-def _of_statement(table: Table, statement: Statement) -> _Stated:
+def _of_statement(table: ParsedTable, statement: Statement) -> _Stated:
     told = f"'{statement.text}' ({statement.place})"
     # Without a unit of its own, it is in the degrees of the table's temperatures.
     unit = unit_of(statement.unit or table.headers[0].columns["t_in_C"].written, "difference")
@@ -39,7 +39,7 @@ def _of_statement(table: Table, statement: Statement) -> _Stated:
     return _Stated(round(2 * value_K if statement.key == SHARE else value_K, 9), told)
 
 
-def _of_column(table: Table, rows: Sequence[StreamRow]) -> list[_Stated]:
+def _of_column(table: ParsedTable, rows: Sequence[StreamRow]) -> list[_Stated]:
     """A column with one value states the whole approach. If an option says so, each row takes half of its own."""
     values = [table.located_value(row.line, WHOLE) for row in rows]
     first = next((row for row, value in zip(rows, values, strict=True) if value is not None), None)
@@ -73,7 +73,7 @@ def _shifts_K(rows: Sequence[StreamRow], at: int, end: str) -> list[float]:
     return shifts_K if all(0 < shift_K <= _LARGEST_SHARE_K for shift_K in shifts_K) else []
 
 
-def _of_shifted_temperatures(table: Table, rows: Sequence[StreamRow], given_K: float | None) -> list[_Stated]:
+def _of_shifted_temperatures(table: ParsedTable, rows: Sequence[StreamRow], given_K: float | None) -> list[_Stated]:
     """A column of shifted temperatures shows the approach, or the shares of it, with which they were worked out."""
     header = table.headers[0]
     own = [row for row in rows if row.line.header is header and SHARE not in row.values]
@@ -97,7 +97,7 @@ def _of_shifted_temperatures(table: Table, rows: Sequence[StreamRow], given_K: f
     return [_Stated(None, told)]
 
 
-def stated_approach_K(table: Table, rows: Sequence[StreamRow], given_K: float | None) -> float | None:
+def stated_approach_K(table: ParsedTable, rows: Sequence[StreamRow], given_K: float | None) -> float | None:
     """The whole minimum approach that the file states, K; None if it states none, or ``given_K`` overrules it.
 
     Raises:

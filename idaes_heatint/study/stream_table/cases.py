@@ -8,16 +8,16 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
-from idaes_heatint.core.words import listed_rows
+from idaes_heatint.core.text import listed_rows
+from idaes_heatint.schema.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
 from idaes_heatint.study.stream_table.columns import CASE_NAME, SEASONS
 from idaes_heatint.study.stream_table.rows import StreamRow
-from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import text_of
-from idaes_heatint.tables.headers import Column
+from idaes_heatint.tables.headers import FieldColumn
 from idaes_heatint.tables.numbers import is_empty, is_number
 from idaes_heatint.tables.schema import letters
-from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.table import ParsedTable
 
 # The name of the rows above the first heading, where an option makes the headings cases.
 _FIRST_CASE = "first"
@@ -37,11 +37,11 @@ _CASE_IN_NAME = re.compile(
 )
 
 
-def _case_columns(line: Line) -> list[Column]:
+def _case_columns(line: DataRow) -> list[FieldColumn]:
     return line.header.candidates.get("case", [])
 
 
-def _label(table: Table, line: Line, constant: set[int]) -> str | None:
+def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
     """What the line's columns of cases hold; empty for every case, and None if they hold nothing."""
     columns = [column for column in _case_columns(line) if column.at not in constant]
     try:
@@ -61,7 +61,7 @@ def _label(table: Table, line: Line, constant: set[int]) -> str | None:
     return " ".join(" · ".join(named).split())
 
 
-def _column_labels(table: Table) -> dict[int, str | None]:
+def _column_labels(table: ParsedTable) -> dict[int, str | None]:
     """By the number of each line. Of several columns, one that says the same everywhere adds nothing."""
     columns, constant = _case_columns(table.lines[0]), set[int]()
     if len(columns) > 1 and len(table.headers) == 1:
@@ -85,7 +85,7 @@ def repeats_streams(rows: Sequence[StreamRow], groups: Sequence[object]) -> bool
     return 2 * len(repeated) >= len(rows) > 0
 
 
-def _heading_labels(table: Table, rows: Sequence[StreamRow]) -> dict[int, str | None]:
+def _heading_labels(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[int, str | None]:
     """The cases that headings give, by the number of each line; none if the headings are about something else."""
 
     def under(headings: dict[int, str]) -> dict[int, str | None]:
@@ -112,7 +112,7 @@ def _heading_labels(table: Table, rows: Sequence[StreamRow]) -> dict[int, str | 
     return {}
 
 
-def _fill_in_empty(table: Table, rows: Sequence[StreamRow], labels: dict[int, str | None]) -> None:
+def _fill_in_empty(table: ParsedTable, rows: Sequence[StreamRow], labels: dict[int, str | None]) -> None:
     """A row with an empty cell runs in every case, unless the table names each case only at the top of its rows."""
     source, rule = table.source, table.source.options.empty_case
     for above, row in pairwise(rows):
@@ -155,7 +155,7 @@ def _split_labels(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
     return found
 
 
-def _require_states_of_plant(table: Table, rows: Sequence[StreamRow], names: Sequence[str]) -> None:
+def _require_states_of_plant(table: ParsedTable, rows: Sequence[StreamRow], names: Sequence[str]) -> None:
     """Refuse a column such as Mode that may only say what each stream does."""
     column = next((c for line in table.lines for c in _case_columns(line)), None)
     if column is None or column.is_renamed or len(names) < 2:
@@ -171,7 +171,7 @@ def _require_states_of_plant(table: Table, rows: Sequence[StreamRow], names: Seq
         )
 
 
-def _require_no_override(table: Table, rows: Sequence[StreamRow]) -> None:
+def _require_no_override(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     """Refuse a stream that is listed for every case, and again for one."""
     common = {row.name: row for row in rows if not row.cases}
     for row in rows:
@@ -183,7 +183,7 @@ def _require_no_override(table: Table, rows: Sequence[StreamRow]) -> None:
             )
 
 
-def assign_cases(table: Table, rows: Sequence[StreamRow]) -> list[str]:
+def assign_cases(table: ParsedTable, rows: Sequence[StreamRow]) -> list[str]:
     """Give each row its operating cases, and return the names of all in the table's order."""
     labels = _column_labels(table)
     if any(labels.values()):
@@ -201,7 +201,7 @@ def assign_cases(table: Table, rows: Sequence[StreamRow]) -> list[str]:
     return names
 
 
-def require_no_cases_in_names(table: Table, rows: Sequence[StreamRow]) -> None:
+def require_no_cases_in_names(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     """Refuse names such as "feed (summer)" and "feed (winter)", unless an option says that all rows run together."""
     source, first_rows = table.source, dict[str, tuple[str, StreamRow]]()
     if source.options.empty_case == "all":
@@ -218,7 +218,7 @@ def require_no_cases_in_names(table: Table, rows: Sequence[StreamRow]) -> None:
                 )
 
 
-def _yearly_hours(table: Table, line: Line) -> float | None:
+def _yearly_hours(table: ParsedTable, line: DataRow) -> float | None:
     """Those of a line; None if its number may be a share, or the hours of a day or a week."""
     column = line.header.columns[_HOURS]
     if column.unit is not None:
@@ -230,7 +230,7 @@ def _yearly_hours(table: Table, line: Line) -> float | None:
     return float(hours) if 0 < hours <= HOURS_IN_A_YEAR else None
 
 
-def _hours_by_case(table: Table, rows: Sequence[StreamRow]) -> dict[str, float]:
+def _hours_by_case(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[str, float]:
     """From the column of hours. A table without cases has them under an empty name."""
     first_rows: dict[str, StreamRow] = {}
     has_cases = any(row.cases for row in rows)
@@ -262,7 +262,7 @@ def _hours_by_case(table: Table, rows: Sequence[StreamRow]) -> dict[str, float]:
 
 
 def operating_hours(
-    table: Table, rows: Sequence[StreamRow], names: list[str]
+    table: ParsedTable, rows: Sequence[StreamRow], names: list[str]
 ) -> tuple[list[OperatingCase], float | None]:
     """The cases with their hours, and the hours a year of a table that has no cases."""
     hours = _hours_by_case(table, rows) if any(not is_empty(row.line.cell(_HOURS)) for row in rows) else {}

@@ -5,7 +5,7 @@ import re
 from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES
 from idaes_heatint.study.stream_keys import LOADS
 from idaes_heatint.tables import activity
-from idaes_heatint.tables.schema import Field, Schema, Setting, letters
+from idaes_heatint.tables.schema import Field, Schema, StatedValue, letters
 
 
 def _meaning(value: object, words: str) -> dict:
@@ -95,11 +95,11 @@ _SHARE_OF_APPROACH = (
 )
 WHOLE, SHARE = "dt_min_K", "dt_min_half_K"
 _SETTINGS = (
-    Setting(SHARE, "difference", re.compile(rf"(?<![^\W_]){_SHARE_OF_APPROACH}(?![^\W\d_])")),
-    Setting(WHOLE, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_APPROACH}(?![^\W\d_])"), may_stand_below=True),
+    StatedValue(SHARE, "difference", re.compile(rf"(?<![^\W_]){_SHARE_OF_APPROACH}(?![^\W\d_])")),
+    StatedValue(WHOLE, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_APPROACH}(?![^\W\d_])"), may_stand_below=True),
     # What is left of ΔTmin in a file that has lost its Greek letters.
-    Setting(WHOLE, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
-    Setting(
+    StatedValue(WHOLE, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
+    StatedValue(
         WHOLE,
         "difference",
         re.compile(

@@ -10,14 +10,14 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.study.stream_keys import LOADS, streams_of
 from idaes_heatint.study.stream_table.rows import StreamRow
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 
 # A duty and a heat capacity that are both rounded to three digits agree within this.
 _LOAD_TOLERANCE = 0.005
 _OTHER_KIND = {"hot": "cold", "cold": "hot"}
 
 
-def _negative_kind(source: Source, rows: Sequence[StreamRow], key: str) -> str | None:
+def _negative_kind(source: SourceFile, rows: Sequence[StreamRow], key: str) -> str | None:
     """The kind whose loads are negative, if that is the table's rule."""
     signs = Counter((row.values[key] < 0, row.kind) for row in rows if row.values.get(key) and row.kind)
     for negative, positive in _OTHER_KIND.items():
@@ -27,7 +27,7 @@ def _negative_kind(source: Source, rows: Sequence[StreamRow], key: str) -> str |
     return None
 
 
-def _completed(source: Source, row: StreamRow, negative: dict[str, str | None]) -> dict[str, Any]:
+def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | None]) -> dict[str, Any]:
     """The values with a kind, and with one load that has no sign."""
     values, option, trust = dict(row.values), source.option, source.options.trust
     if not row.kind and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
@@ -48,7 +48,7 @@ def _completed(source: Source, row: StreamRow, negative: dict[str, str | None]) 
     return values
 
 
-def streams_of_rows(source: Source, rows: Sequence[StreamRow]) -> Iterator[Stream]:
+def streams_of_rows(source: SourceFile, rows: Sequence[StreamRow]) -> Iterator[Stream]:
     """One for each row and each of its cases; a fluid gives several segments."""
     negative = {key: _negative_kind(source, rows, key) for key in LOADS}
     for row in rows:

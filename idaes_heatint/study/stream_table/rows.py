@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.words import listed_rows
+from idaes_heatint.core.text import listed_rows
 from idaes_heatint.study.stream_keys import LOADS, OF_FLUID, with_loads
 from idaes_heatint.study.stream_table.columns import KINDS
 from idaes_heatint.study.stream_table.utilities import is_utility_heading, may_name_utility
 from idaes_heatint.tables.activity import truth_of
-from idaes_heatint.tables.body import Line
+from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import Cell, text_of
 from idaes_heatint.tables.numbers import DASHES, is_empty, is_number, values_of
 from idaes_heatint.tables.schema import letters
-from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.table import ParsedTable
 from idaes_heatint.tables.units import unit_of
 
 # A row with a latent heat that spans more than this has sensible heat too.
@@ -36,7 +36,7 @@ class StreamRow:
         cases: The operating cases in which it runs; none if it runs in all.
     """
 
-    line: Line
+    line: DataRow
     values: _Values
     continues: bool = False
     cases: tuple[str, ...] = ()
@@ -72,7 +72,7 @@ def _is_nothing(cell: Cell) -> bool:
     return cell in DASHES or (is_number(cell) and not any(values_of(cell, ".,")))
 
 
-def _is_idle(line: Line) -> bool:
+def _is_idle(line: DataRow) -> bool:
     """Whether a row has a dash or a zero as its load, and could be no stream."""
     loads = [cell for key in LOADS if (cell := line.cell(key)) != ""]
     if all(map(is_empty, loads)) and line.cell("flow_kg_s") != "":
@@ -91,7 +91,7 @@ def _is_idle(line: Line) -> bool:
     return ends[0] == ends[1] and (_is_nothing(ends[0]) or not is_whole)
 
 
-def _kinds_question(table: Table, unclear: list[Line]) -> str:
+def _kinds_question(table: ParsedTable, unclear: list[DataRow]) -> str:
     """About codes that are not understood. It proposes for each the kind that its first row's temperatures show."""
     option, proposed = table.source.option, dict[str, str]()
     for line in unclear:
@@ -112,7 +112,7 @@ def _kinds_question(table: Table, unclear: list[Line]) -> str:
 class RowReader:
     """Reads the lines of a table. It adds to the table's questions what it cannot tell about their kinds."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: ParsedTable) -> None:
         self._table, self._source = table, table.source
         self._given = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
         self.utility_rows: list[int] = []
@@ -127,7 +127,7 @@ class RowReader:
         if unknown := next((code for code in self._given if code not in known), None):
             self._source.doubts.append(f"No row has the kind or the name '{unknown}'.")
 
-    def _stated_kind(self, line: Line) -> str | None:
+    def _stated_kind(self, line: DataRow) -> str | None:
         """Empty if the row states none, and None if it is not understood."""
         code, name = (text_of(line.cell(key)).casefold() for key in ("kind", "name"))
         if code in self._given:
@@ -142,11 +142,11 @@ class RowReader:
             return heading[1] if heading else ""
         return KINDS.get(letters(code))
 
-    def _read(self, line: Line, *keys: str) -> _Values:
+    def _read(self, line: DataRow, *keys: str) -> _Values:
         found = ((key, self._table.value(line, key)) for key in keys if key in line.header.columns)
         return {key: value for key, value in found if value is not None}
 
-    def _require_plain_enthalpy(self, line: Line, values: _Values) -> None:
+    def _require_plain_enthalpy(self, line: DataRow, values: _Values) -> None:
         if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
             return
         column = line.header.columns["dh_kJ_kg"]
@@ -159,7 +159,7 @@ class RowReader:
             fix = f"give the change of phase a row of its own, or if there is none, give {ignored}"
             raise InputError(f"it has a latent heat, but its temperature changes too; {fix}.")
 
-    def _changing_phase(self, line: Line, values: _Values, change: float) -> _Values:
+    def _changing_phase(self, line: DataRow, values: _Values, change: float) -> _Values:
         """The load of a row whose vapour fraction changes, which a heat capacity cannot give."""
         values = {"kind": "cold" if change > 0 else "hot"} | values
         if "duty_kW" in values:
@@ -182,7 +182,7 @@ class RowReader:
             "'Latent heat (kJ/kg)'; or give the whole load as 'Duty (kW)'."
         )
 
-    def _with_load(self, line: Line, values: _Values) -> _Values:
+    def _with_load(self, line: DataRow, values: _Values) -> _Values:
         fractions = self._read(line, "x_in", "x_out")
         if len(fractions) == 2 and fractions["x_in"] != fractions["x_out"]:
             if not all(0 <= fraction <= 1 for fraction in fractions.values()):
@@ -202,7 +202,7 @@ class RowReader:
             )
         return values
 
-    def _values(self, line: Line, kind: str | None) -> _Values:
+    def _values(self, line: DataRow, kind: str | None) -> _Values:
         values = self._read(line, *_PLAIN)
         if kind:
             values["kind"] = kind
@@ -255,7 +255,7 @@ def _with_fluid(values: _Values, of_fluid: _Values) -> _Values:
     return values | of_fluid
 
 
-def _named(line: Line, values: _Values, above: StreamRow | None) -> StreamRow:
+def _named(line: DataRow, values: _Values, above: StreamRow | None) -> StreamRow:
     """A row without a name that carries on the one above is a segment of it."""
     if "name" in values:
         return StreamRow(line, values)

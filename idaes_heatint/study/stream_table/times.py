@@ -7,13 +7,13 @@ from typing import Any
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number
-from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.table import ParsedTable
 
 _ENDS = ("start_h", "end_h")
 _DAYS = ("day", "end_day")
 
 
-def time_titles(table: Table) -> list[str]:
+def time_titles(table: ParsedTable) -> list[str]:
     """The titles of the columns that say when a stream runs."""
     keys = (*_ENDS, *_DAYS)
     return list(dict.fromkeys(c.title for header in table.headers for key, c in header.columns.items() if key in keys))
@@ -25,7 +25,7 @@ def has_times(rows: Sequence[StreamRow]) -> bool:
     return any(is_number(cell) or clock_hours(cell) is not None for cell in cells)
 
 
-def _require_no_days(table: Table, rows: Sequence[StreamRow]) -> None:
+def _require_no_days(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     days = {row.line.cell("day") for row in rows}
     if len(days) > 1:
         title = next(row.line.header.columns["day"].title for row in rows if not is_empty(row.line.cell("day")))
@@ -36,7 +36,7 @@ def _require_no_days(table: Table, rows: Sequence[StreamRow]) -> None:
         )
 
 
-def _times(table: Table, row: StreamRow) -> dict[str, Any]:
+def _times(table: ParsedTable, row: StreamRow) -> dict[str, Any]:
     """Empty for a stream that runs throughout."""
     times = {key: value for key in (*_ENDS, *_DAYS) if (value := table.located_value(row.line, key)) is not None}
     duration = row.line.header.columns.get("hours_per_year")
@@ -49,7 +49,7 @@ def _times(table: Table, row: StreamRow) -> dict[str, Any]:
     return times
 
 
-def scheduled_runs(table: Table, rows: Sequence[StreamRow]) -> list[Entry]:
+def scheduled_runs(table: ParsedTable, rows: Sequence[StreamRow]) -> list[Entry]:
     """A run for each stream with times. Rows of one name that run at different times are named apart."""
     if not has_times(rows):
         _require_no_days(table, rows)

@@ -15,7 +15,7 @@ from idaes_heatint.tables.cells import Cell, text_of
 from idaes_heatint.tables.headers import Header, stated_unit
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number, percent_figure, values_of
 from idaes_heatint.tables.schema import letters
-from idaes_heatint.tables.table import Table
+from idaes_heatint.tables.table import ParsedTable
 from idaes_heatint.tables.units import folded, quantities_of
 
 _ZONE = re.compile(r"zone|section|site|area|plant|building|location|department|bereich|anlage|atelier|zona", re.I)
@@ -129,7 +129,7 @@ def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bo
     return len(by_case) > len({(row.name, row.cases) for row in rows}) and repeats_streams(rows, cells)
 
 
-def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
+def _question(table: ParsedTable, rows: Sequence[StreamRow], at: int) -> str | None:
     header = rows[0].line.header
     title, unit = header.titles[at] or f"#{at + 1}", stated_unit(header.texts(at))
     cells, plain = [row.line.at(at) for row in rows], folded(title)
@@ -203,7 +203,7 @@ def _question(table: Table, rows: Sequence[StreamRow], at: int) -> str | None:
     return None
 
 
-def _times_question(table: Table, header: Header, rows: Sequence[StreamRow]) -> str | None:
+def _times_question(table: ParsedTable, header: Header, rows: Sequence[StreamRow]) -> str | None:
     """About two neighbouring columns of hours, of which the second is always later, and which differ between rows."""
     timed = [at for at in header.unused() if "time" in quantities_of(stated_unit(header.texts(at)))]
     for start, end in pairwise(timed):
@@ -218,7 +218,7 @@ def _times_question(table: Table, header: Header, rows: Sequence[StreamRow]) -> 
     return None
 
 
-def ask_about_unknown_columns(table: Table, rows: Sequence[StreamRow]) -> None:
+def ask_about_unknown_columns(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     """Add a question to the table for each such column."""
     for header in table.headers:
         own = [row for row in rows if row.line.header is header]

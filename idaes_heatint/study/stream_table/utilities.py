@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.words import listed_rows
-from idaes_heatint.tables.body import Line
+from idaes_heatint.core.text import listed_rows
+from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.schema import letters
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 
 _HEADING = re.compile(
     r"\W*(?!no |without |excl)(hot and cold |\w+ )?(utilit(y|ies|és?)|betriebsmittel|servicios)"
@@ -52,8 +52,8 @@ _BALANCE_TOLERANCE = 0.005
 _FEWEST_WITH_UTILITIES = 4
 
 
-class _Row(Protocol):
-    line: Line
+class _NamedRow(Protocol):
+    line: DataRow
     values: dict[str, Any]
     cases: tuple[str, ...]
 
@@ -82,12 +82,12 @@ def may_name_utility(name: str) -> bool:
     return "utility" in word or _is_certain(name) or any(matches(word) for matches in patterns)
 
 
-def _fits(row: _Row, patterns: dict[str, re.Pattern[str]], whole: bool) -> bool:
+def _fits(row: _NamedRow, patterns: dict[str, re.Pattern[str]], whole: bool) -> bool:
     own = [patterns[row.kind]] if row.kind else list(patterns.values())
     return any((each.fullmatch if whole else each.search)(letters(row.name)) for each in own)
 
 
-def _is_balanced(rows: Sequence[_Row]) -> bool:
+def _is_balanced(rows: Sequence[_NamedRow]) -> bool:
     """Whether the hot rows give what the cold ones take, in each case. They do if the utilities are among them."""
     heat_kW: dict[str | None, dict[str, float]] = defaultdict(lambda: {"hot": 0.0, "cold": 0.0})
     names = {case for row in rows for case in row.cases} or {""}
@@ -100,7 +100,7 @@ def _is_balanced(rows: Sequence[_Row]) -> bool:
     return all(math.isclose(each["hot"], each["cold"], rel_tol=_BALANCE_TOLERANCE) for each in heat_kW.values())
 
 
-def _outermost(rows: Sequence[_Row]) -> list[_Row]:
+def _outermost(rows: Sequence[_NamedRow]) -> list[_NamedRow]:
     """The hot row that lies wholly above all others, and the cold one wholly below them, as utilities do."""
     ends = [(row, [row.values[key] for key in ("t_in_C", "t_out_C") if key in row.values]) for row in rows]
     ends = [(row, own) for row, own in ends if own]
@@ -116,7 +116,7 @@ def _outermost(rows: Sequence[_Row]) -> list[_Row]:
     return found
 
 
-def _tell_if_balanced(source: Source, rows: Sequence[_Row]) -> None:
+def _tell_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
     outermost = _outermost(rows)
     if len(outermost) == 2 and _is_balanced(rows):
         names = [row.name for row in outermost]
@@ -126,7 +126,7 @@ def _tell_if_balanced(source: Source, rows: Sequence[_Row]) -> None:
         )
 
 
-def _question(source: Source, rows: Sequence[_Row]) -> InputError:
+def _question(source: SourceFile, rows: Sequence[_NamedRow]) -> InputError:
     names, first = list(dict.fromkeys(row.name for row in rows)), rows[0]
     return source.error(
         f"{', '.join(map(repr, names))} may be utilities, whose loads must not count as the process's. If so, give "
@@ -136,7 +136,7 @@ def _question(source: Source, rows: Sequence[_Row]) -> InputError:
     )
 
 
-def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: bool) -> set[int]:
+def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_ones: bool) -> set[int]:
     """The numbers of the rows that are utilities, though they have a load and their kind does not say so.
 
     Args:
@@ -146,7 +146,7 @@ def utilities_by_name(source: Source, rows: Sequence[_Row], has_marked_ones: boo
         InputError: A row may be either.
     """
     settled = {name.casefold() for name in source.options.kinds}
-    certain, likely, possible = list[_Row](), list[_Row](), list[_Row]()
+    certain, likely, possible = list[_NamedRow](), list[_NamedRow](), list[_NamedRow]()
     for row in rows:
         if row.name.casefold() in settled:
             continue

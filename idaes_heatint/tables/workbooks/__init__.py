@@ -11,7 +11,7 @@ from typing import Any
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import WORKBOOK, Cell, Sheet, filled_rows, too_large
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.workbooks import ods, xls, xlsb, xlsx
 from idaes_heatint.tables.workbooks.formats import shown
 from idaes_heatint.tables.workbooks.markup import Markup
@@ -26,7 +26,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 @contextmanager
-def _unpacking(source: Source) -> Iterator[None]:
+def _unpacking(source: SourceFile) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # They are about styles and extensions, which play no part.
@@ -39,7 +39,7 @@ def _unpacking(source: Source) -> Iterator[None]:
         raise source.error(f"{fault}; save it again as plain xlsx or CSV.") from None
 
 
-def _sheet(source: Source, name: str, is_hidden: bool, cells: _Cells, markup: Callable[[], Markup]) -> Sheet:
+def _sheet(source: SourceFile, name: str, is_hidden: bool, cells: _Cells, markup: Callable[[], Markup]) -> Sheet:
     doubts: list[str] = []
 
     def lines() -> Iterator[tuple[list[Cell], None]]:
@@ -52,7 +52,7 @@ def _sheet(source: Source, name: str, is_hidden: bool, cells: _Cells, markup: Ca
     return Sheet(name, WORKBOOK, "", partial(filled_rows, source, lines), is_hidden, doubts)
 
 
-def _xlsx_sheets(source: Source, data: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
+def _xlsx_sheets(source: SourceFile, data: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -66,7 +66,7 @@ def _calamine_cells(book: Any, name: str, markup: Markup) -> Iterator[list[Cell]
         yield [shown(value, markup.formats.get((row, at))) for at, value in enumerate(values)]
 
 
-def _calamine_sheets(source: Source, data: bytes, markups: dict[str, Markup]) -> Iterator[Sheet]:
+def _calamine_sheets(source: SourceFile, data: bytes, markups: dict[str, Markup]) -> Iterator[Sheet]:
     """Calamine gives the values, but nothing of how they are shown."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -81,7 +81,7 @@ def _calamine_sheets(source: Source, data: bytes, markups: dict[str, Markup]) ->
             yield _sheet(source, each.name, is_hidden, cells, partial(markups.__getitem__, each.name))
 
 
-def workbook_sheets(source: Source, data: bytes) -> list[Sheet]:
+def workbook_sheets(source: SourceFile, data: bytes) -> list[Sheet]:
     """The sheets of an xlsx, xls, xlsb or ods file."""
     with _unpacking(source):
         if data.startswith(_XLS_START):

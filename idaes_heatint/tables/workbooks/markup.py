@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from idaes_heatint.core.words import listed_rows
+from idaes_heatint.core.text import listed_rows
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import Cell, Uncomputed
 from idaes_heatint.tables.workbooks.formats import NumberFormat

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import too_large
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.workbooks.formats import NumberFormat
 from idaes_heatint.tables.workbooks.markup import Markup, Merged
 
@@ -45,7 +45,7 @@ def _repeated(elements: Iterator[Element], count_name: str) -> Iterator[tuple[ra
         start = end
 
 
-def _markup(source: Source, table: Element, formats: _Formats) -> Markup:
+def _markup(source: SourceFile, table: Element, formats: _Formats) -> Markup:
     markup, column_styles = Markup(), dict[int, str]()
     for columns, element in _repeated(table.iterfind(".//{*}table-column"), "number-columns-repeated"):
         style = _attributes(element).get("default-cell-style-name", "")
@@ -73,7 +73,7 @@ def _markup(source: Source, table: Element, formats: _Formats) -> Markup:
     return markup
 
 
-def markups_of(source: Source, archive: zipfile.ZipFile) -> dict[str, Markup]:
+def markups_of(source: SourceFile, archive: zipfile.ZipFile) -> dict[str, Markup]:
     """That of each sheet, by its name."""
     parts = [part for part in (_STYLES_PART, CONTENT_PART) if part in archive.namelist()]
     documents = [ElementTree.fromstring(archive.read(part)) for part in parts]

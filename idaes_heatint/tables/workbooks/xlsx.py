@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import Cell, too_large
-from idaes_heatint.tables.sources import Source
+from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.workbooks.formats import excel_format, shown
 from idaes_heatint.tables.workbooks.markup import Markup, Merged
 
@@ -61,7 +61,7 @@ def _struck_rows(sheet: Any) -> Iterator[int]:
             yield row
 
 
-def markup_of(source: Source, archive: zipfile.ZipFile, sheet: Any) -> Markup:
+def markup_of(source: SourceFile, archive: zipfile.ZipFile, sheet: Any) -> Markup:
     """That of one sheet, without the number formats, which come with the cells."""
     from openpyxl.utils.cell import range_boundaries
 

@@ -1,0 +1,94 @@
+"""The section ``economics`` of a study, and the yearly cost of an investment."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from idaes_heatint.core.records import NotNegative, Positive, Record
+
+Objective = Literal["total_cost", "operating_cost", "co2", "primary_energy", "exergy_loss"]
+# How a total cost is stated: by the annuity; as the present value over the years of the lifetime; or as all of it.
+CostConvention = Literal["annuity", "present_value", "lifetime"]
+
+# Above the yearly rate of any allowed interest: 100 %, compounded daily, gives 171 %.
+_HIGHEST_RATE = 2.0
+
+
+def annuity_factor(interest_rate: float, payments: float) -> float:
+    """The share of a loan that each of some equal payments must be, at an interest rate from one to the next."""
+    if interest_rate == 0:
+        return 1 / payments
+    return interest_rate / -math.expm1(-payments * math.log1p(interest_rate))
+
+
+class Economics(Record):
+    """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh.
+
+    With ``net_metering``, power is sold at the price at which it is bought.
+    """
+
+    currency: str = "EUR"
+    hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
+    interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.05
+    lifetime_years: Positive = 20.0
+    fuel_price_per_kWh: NotNegative = 0.05
+    power_price_per_kWh: NotNegative = 0.10
+    export_price_per_kWh: NotNegative = 0.0
+    net_metering: bool = False
+    fuel_co2_kg_kWh: NotNegative = 0.202
+    power_co2_kg_kWh: NotNegative = 0.25
+    fuel_primary_MJ_kWh: NotNegative = 4.5
+    power_primary_MJ_kWh: NotNegative = 7.0
+
+    @model_validator(mode="after")
+    def _no_profit_from_resale(self) -> Self:
+        if self.net_metering:
+            given = "export_price_per_kWh" in self.model_fields_set
+            if given and self.export_price_per_kWh != self.power_price_per_kWh:
+                raise ValueError("net_metering sets export_price_per_kWh; leave one of them out.")
+            # Not marked as given, so that it follows the price in a sweep.
+            vars(self)["export_price_per_kWh"] = self.power_price_per_kWh
+        if self.export_price_per_kWh > self.power_price_per_kWh:
+            raise ValueError(
+                "export_price_per_kWh is above power_price_per_kWh, so reselling power would earn without "
+                "limit; lower the export price."
+            )
+        return self
+
+    @property
+    def annuity(self) -> float:
+        """The share of an investment that is paid each year, 1/y (Becker 2012, eq. 4.4)."""
+        return annuity_factor(self.interest_rate, self.lifetime_years)
+
+    def capital_cost(self, investment: Any) -> Any:
+        """What an investment costs each year. It may be a number, an array or a Pyomo expression."""
+        return self.annuity * investment
+
+    def total_annual_cost(self, operating_cost_per_year: Any, investment: Any) -> Any:
+        """The operating cost of a year plus the yearly cost of the investment."""
+        return operating_cost_per_year + self.capital_cost(investment)
+
+    def cost_factor(self, convention: CostConvention) -> float:
+        """The factor that restates a total annual cost by a convention. All conventions have the same optimum."""
+        if convention == "annuity":
+            return 1.0
+        # The net present value of 1 a year.
+        present_value = 1 / self.annuity
+        if convention == "lifetime":
+            return present_value
+        return present_value / self.lifetime_years
+
+    def with_payments(self, payments_per_year: int) -> "Economics":
+        """The same economics at the yearly interest rate that gives the annuity of more frequent payments."""
+        if payments_per_year == 1 or not self.interest_rate:
+            return self
+        # SciPy is slow to import, and reading a study should be quick.
+        from scipy.optimize import brentq
+
+        each_payment = annuity_factor(self.interest_rate / payments_per_year, self.lifetime_years * payments_per_year)
+
+        def excess(rate: float) -> float:
+            return annuity_factor(rate, self.lifetime_years) - payments_per_year * each_payment
+
+        return self.model_copy(update={"interest_rate": brentq(excess, 0, _HIGHEST_RATE, xtol=1e-15)})

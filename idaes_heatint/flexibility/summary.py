@@ -1,0 +1,54 @@
+"""A flexibility result, and what it rests on, in words."""
+
+from collections import Counter
+
+from idaes_heatint.core.text import counted
+from idaes_heatint.results.flexibility import FlexResult
+from idaes_heatint.schema.flexibility import Flexibility
+from idaes_heatint.schema.study import Study
+
+# A point that fails by a hair cannot be proven infeasible; one that is proven within this ratio confirms the limit.
+_NEAR = 1.05
+
+
+def index_in_words(result: FlexResult) -> str:
+    """A sentence; none if there is no index."""
+    index, at_most = result.flexibility_index, result.index_at_most
+    if index is None:
+        return ""
+    if result.status == "time_limit" and not result.study:
+        return f"The flexibility index is at most {at_most:.3f}. Time ran out before the whole range was sampled."
+    how = "proven" if result.index_proven else "sampled, not proven"
+    if not result.limiting:
+        return f"The flexibility index is at least {index:.3f}; it is {how}."
+    if result.index_proven or (at_most is not None and at_most <= _NEAR * max(index, 0.1)):
+        return f"The flexibility index is {index:.3f}; it is {how}."
+    ceiling = "" if at_most is None else f", up to {at_most:.3f}"
+    return (
+        f"The flexibility index is {index:.3f}; it is {how}. The points just beyond it are undecided, "
+        f"not infeasible, so it may be higher{ceiling}."
+    )
+
+
+def summary(result: FlexResult) -> str:
+    """The answer."""
+    counts = Counter(point.status for point in result.points)
+    text = f"The design is feasible at {counts['feasible']} of {counted(len(result.points), 'point')}"
+    text += "".join(f", {word} at {counts[word]}" for word in ("infeasible", "unknown") if counts[word])
+    if len(result.designs) > 1:
+        text = f"Of {len(result.designs)} designs, number {result.designs[0].number} is best. {text}"
+    return f"{text}. {index_in_words(result)}".strip()
+
+
+def assumptions(study: Study, flex: Flexibility) -> dict[str, str]:
+    """By topic."""
+    stated = {"Notes": study.notes} if study.notes else {}
+    if study.park:
+        return stated | {
+            "Recourse": "bypasses, the sites' utilities, and the temperatures of networks that are by_period"
+        }
+    return stated | {
+        "Recourse": ", ".join(each.name for each in flex.allowed()) or "none",
+        "Outlets": f"may miss their targets by {flex.outlet_band_K:g} K",
+        "Exchangers": "counter-current, with film coefficients that do not change with the flow",
+    }

@@ -1,0 +1,218 @@
+"""The result of an optimisation: designs, and the machines and utilities in them."""
+
+from typing import Literal
+
+from idaes_heatint.core.errors import CheckError
+from idaes_heatint.core.records import Record
+from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.results.base import Result
+from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.network_graph import Network
+from idaes_heatint.results.targets import TargetResult
+from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
+from idaes_heatint.schema.transfer import Loop
+
+# The solvers end within a millionth of the optimum, and their objective holds a trace for each kW that is moved.
+_BOUND_TOLERANCE = 1e-5
+
+
+def is_above(least: float, reached: float, scale: float = 0.0) -> bool:
+    """Whether a lower bound lies above a value by more than the solvers' tolerance."""
+    return least - reached > _BOUND_TOLERANCE * max(abs(reached), scale) + 1e-9
+
+
+class Machine(Cycle):
+    """A heat pump, chiller or ORC at its final size.
+
+    ``origin`` tells whether the search found it, the study gave it, or it is the baseline's chiller.
+    ``cost_law`` is None for a machine that costs nothing. ``vapour`` names the process stream that it compresses.
+    """
+
+    name: str
+    compressor: str | None
+    origin: Literal["search", "study", "baseline"]
+    cost_law: str | None
+    mean_heat_out_kW: float
+    vapour: str | None = None
+    investment: float
+
+
+class UtilityUse(Record):
+    """A utility at its final size. ``cost_per_year`` is its running cost apart from fuel and power.
+
+    Its flows and streams are those at its mean load. ``loop`` describes it, if the search found it.
+    """
+
+    name: str
+    size: float
+    mean_load: float
+    loop: Loop | None = None
+    heat_out_kW: float
+    heat_in_kW: float
+    fuel_kW: float
+    power_kW: float
+    cost_per_year: float
+    investment: float
+    streams: tuple[Stream, ...]
+
+
+class Operation(Record):
+    """How a design runs in one slice.
+
+    Attributes:
+        loads: By name: of a utility in the unit of its size, of a machine in kW released, of a tank in m³ at the
+            end of the slice.
+        soft_streams: The soft process streams, as far as they are used.
+    """
+
+    slice: Slice
+    loads: dict[str, float]
+    soft_streams: tuple[Stream, ...]
+    fuel_kW: float
+    power_kW: float
+
+
+class Penalty(Record):
+    """What the restrictions cost the baseline: heat from utilities, fuel, and money."""
+
+    heat_kW: float
+    fuel_kW: float
+    cost_per_year: float
+
+
+class HourlyCheck(Record):
+    """A design run through every hour of the year, day by day, with its sizes fixed.
+
+    Attributes:
+        failing_days: Those, counted from 1, on which heat is unserved or a limit broken; the worst first.
+    """
+
+    hours: int
+    operating_cost_per_year: float
+    failing_days: tuple[int, ...]
+
+
+class Savings(Record):
+    """What a design saves against the baseline; negative where it needs more.
+
+    ``payback_years`` is None if nothing is invested or nothing is saved. ``annual_profit`` is the money saved
+    less the annuity of the investment. Both take only the investment beyond the baseline's exchangers.
+    """
+
+    money_per_year: float
+    fuel_MWh_per_year: float
+    power_MWh_per_year: float
+    co2_t_per_year: float
+    primary_energy_GJ_per_year: float
+    payback_years: float | None
+    annual_profit: float
+
+
+class Bound(Record):
+    """A lower bound on the objective, what exactly it bounds, and the design's relative gap to it."""
+
+    value: float
+    meaning: str
+    gap: float
+
+    @classmethod
+    def below(cls, reached: float, least: float, meaning: str, scale: float = 0.0) -> "Bound":
+        """The bound ``least`` of a design that has ``reached`` some value.
+
+        Args:
+            scale: The size of the terms in the objective, if they may cancel.
+
+        Raises:
+            CheckError: It lies above that value, by more than the solvers' tolerance.
+        """
+        if is_above(least, reached, scale):
+            raise CheckError(
+                f"the lower bound of {least:,.8g} lies above the design's {reached:,.8g}, so one is wrong."
+            )
+        value = min(least, reached)
+        return cls(value=value, meaning=meaning, gap=(reached - value) / max(abs(reached), 1e-9))
+
+
+class ExchangerEstimate(Record):
+    """The least area and the fewest exchangers that a design's streams need, and their cost; or a network's own."""
+
+    area_m2: float
+    count: int
+    investment: float
+
+
+class HeatPrice(Record):
+    """What one more kWh of heat would be worth at each shifted temperature, in the unit of the objective.
+
+    The price ``per_kWh[i]`` holds from ``shifted_C[i]`` to ``shifted_C[i + 1]``.
+    """
+
+    shifted_C: tuple[float, ...]
+    per_kWh: tuple[float, ...]
+
+
+class Design(Record):
+    """Machines and utilities that together serve the plant.
+
+    ``streams`` holds all streams at their final size: those of the process (``process_streams``), then those
+    of the utilities and of the machines. If the plant has slices, they and all flows are means over the operating
+    hours, and ``operation`` tells each slice.
+    """
+
+    operating_cost_per_year: float
+    investment: float
+    total_cost_per_year: float
+    fuel_kW: float
+    power_import_kW: float
+    power_export_kW: float
+    co2_t_per_year: float
+    primary_energy_GJ_per_year: float
+    exergy_loss_kW: float
+    exchangers: ExchangerEstimate | None = None
+    network: Network | None = None
+    savings: Savings | None = None
+    bound: Bound | None = None
+    heat_price: HeatPrice | None = None
+    machines: tuple[Machine, ...]
+    utilities: tuple[UtilityUse, ...]
+    process_streams: tuple[Stream, ...]
+    streams: tuple[Stream, ...]
+    operation: tuple[Operation, ...] = ()
+    hourly_check: HourlyCheck | None = None
+
+    def streams_during(self, operation: Operation, study: Study) -> tuple[Stream, ...]:
+        """All streams at their load in one slice."""
+        hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)
+        parts = [(use.streams, operation.loads[use.name] / use.mean_load) for use in self.utilities if use.mean_load]
+        parts += [(machine.streams, operation.loads[machine.name] / machine.heat_out_kW) for machine in self.machines]
+        added = (stream.scaled(factor) for streams, factor in parts if factor for stream in streams)
+        return (*operation.slice.streams(hard), *operation.soft_streams, *added)
+
+
+class OptimizeResult(Result):
+    """Designs, cheapest total first, with all that they rest on.
+
+    Attributes:
+        summary: The answer in a sentence or two.
+        baseline: The plant that savings are measured against. None if it cannot serve the streams.
+        unrestricted_baseline: The baseline if all streams could meet; ``penalty`` is the difference.
+        bound: That of the first design.
+        front: For a Pareto front, what is traded against the investment.
+        ideal_heat_price: The price of heat with the best mix of any number of candidates.
+        assumptions: Sentences by topic, for a reader; ``study`` holds the same as data.
+    """
+
+    kind: Literal["optimize"] = "optimize"
+    summary: str
+    designs: tuple[Design, ...]
+    baseline: Design | None
+    baseline_description: str
+    unrestricted_baseline: Design | None = None
+    penalty: Penalty | None = None
+    bound: Bound | None
+    front: Literal["operating_cost", "co2"] | None = None
+    ideal_heat_price: HeatPrice | None = None
+    targets: TargetResult
+    assumptions: dict[str, str]
+    study: Study

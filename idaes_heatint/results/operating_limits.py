@@ -1,0 +1,50 @@
+"""Where a solved cycle lies outside the limits of its refrigerants and compressors."""
+
+import math
+from collections.abc import Iterator
+
+from idaes_heatint.results.cycles import Cycle, Stage
+from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
+
+_SLACK = 1e-6
+
+
+def _outside(what: str, value: float, low: float, high: float, unit: str, owner: str) -> Iterator[str]:
+    slack = _SLACK * max(1.0, abs(value))
+    if value < low - slack:
+        yield f"{what} is {value:.4g}{unit}, below the {low:g}{unit} limit of {owner}"
+    if value > high + slack:
+        yield f"{what} is {value:.4g}{unit}, above the {high:g}{unit} limit of {owner}"
+
+
+def window_breaches(stage: Stage, name: str, kind: CompressorType) -> Iterator[str]:
+    """Phrases that say where a stage lies outside the windows of the type ``kind``, called ``name``."""
+    owner = f"the {name} type"
+    ratios, volumes = (
+        (kind.pressure_ratio_min, kind.pressure_ratio_max),
+        (kind.volume_min_m3_h, kind.volume_max_m3_h),
+    )
+    yield from _outside(f"the {stage.name}'s pressure ratio", stage.pressure_ratio, *ratios, "", owner)
+    yield from _outside(f"the {stage.name}'s volume flow", stage.volume_m3_h, *volumes, " m³/h", owner)
+
+
+def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterator[str]:
+    """Phrases that say where a cycle lies outside the limits of its fluids."""
+    low, high = sorted((cycle.t_evap_C, cycle.t_cond_C))
+    ranges = {cycle.fluid: (low, -math.inf if cycle.layout == "transcritical" else high)}
+    if cycle.high_fluid and cycle.high_fluid != cycle.fluid and cycle.t_mid_C is not None:
+        ranges = {
+            cycle.fluid: (low, cycle.t_mid_C),
+            cycle.high_fluid: (cycle.t_mid_C - (cycle.inner_approach_K or 0.0), high),
+        }
+    for fluid, (coldest, hottest) in ranges.items():
+        limits = refrigerants[fluid]
+        yield from _outside("the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid)
+        yield from _outside("the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid)
+    for stage in cycle.stages:
+        limits = refrigerants[stage.fluid]
+        where = f"the {stage.name}'s highest"
+        yield from _outside(f"{where} pressure", stage.p_high_bar, 0, limits.p_max_bar, " bar", stage.fluid)
+        yield from _outside(
+            f"{where} temperature", stage.t_high_C, -math.inf, limits.t_discharge_max_C, " °C", stage.fluid
+        )

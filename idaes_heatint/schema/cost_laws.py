@@ -1,0 +1,31 @@
+"""How a study extends the built-in cost laws, and names them."""
+
+from typing import Any
+
+from idaes_heatint.accounting.cost_laws import COST_LAWS
+from idaes_heatint.core.errors import InputError, listed_name
+from idaes_heatint.schema.study import Study
+
+
+def with_cost_laws(study: Study) -> Study:
+    """The study with all cost laws, and their spelling in its utilities and exchangers.
+
+    Raises:
+        InputError: One of those names is unknown.
+    """
+    laws = COST_LAWS | study.cost_laws
+
+    def spelled(record: Any, place: str, *keys: str) -> Any:
+        names = {}
+        for key in keys:
+            try:
+                names[key] = getattr(record, key) and listed_name(getattr(record, key), laws, "cost law")
+            except InputError as error:
+                raise InputError(f"{place}.{key}: {error}") from None
+        return record.model_copy(update=names)
+
+    utilities = tuple(spelled(each, f"utilities[{n}]", "cost_law") for n, each in enumerate(study.utilities, 1))
+    exchangers = study.exchangers and spelled(study.exchangers, "exchangers", "cost_law", "heater_law", "cooler_law")
+    # Default utilities stay marked as not given.
+    changed = {"utilities": utilities} if utilities != study.utilities else {}
+    return study.model_copy(update={"cost_laws": laws, "exchangers": exchangers, **changed})

@@ -1,0 +1,260 @@
+"""Direct sums of many cycles at once: the state points and balances of each layout, with no solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.schema.cycles import CycleSpec, LayoutName
+from idaes_heatint.thermo.isobars import (
+    ENTHALPY,
+    ENTROPY,
+    LOG_DENSITY,
+    TEMPERATURE,
+    Array,
+    Level,
+    fluid_named,
+)
+from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
+
+_NAMES = ("layout", "fluid", "high_fluid")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Cycles of one layout and fluid. ``settings`` holds an array for each number of a ``CycleSpec``."""
+
+    layout: LayoutName
+    fluid: str
+    high_fluid: str | None
+    settings: dict[str, Array]
+
+    @classmethod
+    def of(cls, spec: CycleSpec, **varied: ArrayLike) -> "Batch":
+        """One cycle, or many that differ from it in the ``varied`` settings."""
+        numbers = {key: getattr(spec, key) for key in CycleSpec.model_fields if key not in _NAMES}
+        given = {key: value for key, value in numbers.items() if value is not None} | varied
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, dtype=float)) for v in given.values()))
+        return cls(spec.layout, spec.fluid, spec.high_fluid, dict(zip(given, arrays, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self["t_evap_C"])
+
+    def __getitem__(self, key: str) -> Array:
+        return self.settings[key]
+
+    def take(self, rows: Any) -> "Batch":
+        """Some of the cycles."""
+        return replace(self, settings={key: values[rows] for key, values in self.settings.items()})
+
+    def changed(self, **settings: Array) -> "Batch":
+        """The cycles with other values of some settings."""
+        return replace(self, settings=self.settings | settings)
+
+    def spec(self, row: int) -> CycleSpec:
+        """The specification of one cycle."""
+        numbers = {key: float(values[row]) for key, values in self.settings.items()}
+        return CycleSpec(layout=self.layout, fluid=self.fluid, high_fluid=self.high_fluid, **numbers)
+
+    def fluid_at(self, level: str) -> str:
+        """The fluid on a pressure level."""
+        return self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
+
+
+def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -> dict[str, Any]:
+    """The saturation temperature of each subcritical level, in the unit and type that ``setting`` gives."""
+    if LAYOUTS[layout].generates_power:
+        return {"low": setting("t_cond_C"), "high": setting("t_evap_C")}
+    levels = {"low": setting("t_evap_C")}
+    if layout in ("flash_tank", "economiser", "cascade"):
+        levels["mid"] = setting("t_mid_C")
+    if layout == "cascade":
+        levels["high_mid"] = setting("t_mid_C") - setting("inner_approach_K")
+    return levels if layout == "transcritical" else levels | {"high": setting("t_cond_C")}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One state point of every cycle in a batch, in SI units. ``flow`` is per kg/s at the first state."""
+
+    level: Level
+    enthalpy: Array
+    flow: Array | float = 1.0
+
+    @cached_property
+    def temperature(self) -> Array:
+        return self.level.look_up(TEMPERATURE, ENTHALPY, self.enthalpy)
+
+    @cached_property
+    def entropy(self) -> Array:
+        return self.level.look_up(ENTROPY, ENTHALPY, self.enthalpy)
+
+    @cached_property
+    def density(self) -> Array:
+        return np.exp(self.level.look_up(LOG_DENSITY, ENTHALPY, self.enthalpy))
+
+    @property
+    def above_dew(self) -> Array:
+        """Enthalpy above that of saturated vapour; negative if wet."""
+        return self.enthalpy - self.level.dew(ENTHALPY)
+
+    @property
+    def above_bubble(self) -> Array:
+        """Enthalpy above that of saturated liquid; negative if subcooled."""
+        return self.enthalpy - self.level.bubble(ENTHALPY)
+
+    def throttled(self, level: Level) -> "Point":
+        return Point(level, self.enthalpy, self.flow)
+
+    def compressed(self, level: Level, efficiency: Array) -> "Point":
+        """The outlet of a compressor or pump; for a turbine pass the inverse of its efficiency."""
+        ideal = level.look_up(ENTHALPY, ENTROPY, self.entropy)
+        return Point(level, self.enthalpy + (ideal - self.enthalpy) / efficiency, self.flow)
+
+    def heated(self, enthalpy_rise: Array) -> "Point":
+        return Point(self.level, self.enthalpy + enthalpy_rise, self.flow)
+
+    def at_flow(self, flow: Array) -> "Point":
+        return Point(self.level, self.enthalpy, flow)
+
+
+def _vapour(level: Level, superheat_K: Array | float) -> Point:
+    return Point(level, level.vapour_enthalpy(level.dew(TEMPERATURE) + superheat_K))
+
+
+def _liquid(level: Level, subcooling_K: Array | float) -> Point:
+    return Point(level, level.liquid_enthalpy(level.dew(TEMPERATURE) - subcooling_K))
+
+
+def _stage(batch: Batch, low: Level, high: Level, superheat_K: Any, subcooling_K: Any) -> tuple[Point, ...]:
+    """Suction, discharge, condensate and throttled condensate of a plain cycle."""
+    suction, condensate = _vapour(low, superheat_K), _liquid(high, subcooling_K)
+    return suction, suction.compressed(high, batch["efficiency"]), condensate, condensate.throttled(low)
+
+
+def _single_stage(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    return _stage(batch, low, high, batch["superheat_K"], batch["subcooling_K"])
+
+
+def _internal_exchanger(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    vapour = _vapour(low, batch["superheat_K"])
+    superheat_K = batch["superheat_K"] + batch["suction_heating_K"]
+    suction, discharge, condensate, _ = _stage(batch, low, high, superheat_K, batch["subcooling_K"])
+    cooled = condensate.heated(vapour.enthalpy - suction.enthalpy)
+    return vapour, suction, discharge, condensate, cooled, cooled.throttled(low)
+
+
+def _flash_tank(batch: Batch, low: Level, mid: Level, high: Level) -> tuple[Point, ...]:
+    suction, low_discharge, liquid, throttled = _stage(batch, low, mid, batch["superheat_K"], 0.0)
+    upper = _stage(batch, mid, high, 0.0, batch["subcooling_K"])
+    flow = low_discharge.above_bubble / -upper[3].above_dew
+    return suction, low_discharge, *(point.at_flow(flow) for point in upper), liquid, throttled
+
+
+def _economiser(batch: Batch, low: Level, mid: Level, high: Level) -> tuple[Point, ...]:
+    suction, liquid = _vapour(low, batch["superheat_K"]), _liquid(high, batch["subcooling_K"])
+    low_discharge = suction.compressed(mid, batch["efficiency"])
+    cooled = _liquid(high, batch["t_cond_C"] - batch["t_mid_C"] - batch["inner_approach_K"])
+    side = (liquid.enthalpy - cooled.enthalpy) / (mid.dew(ENTHALPY) - liquid.enthalpy)
+    mixed = Point(mid, (low_discharge.enthalpy + side * mid.dew(ENTHALPY)) / (1 + side), 1 + side)
+    branch = (point.at_flow(side) for point in (liquid, liquid.throttled(mid), _vapour(mid, 0.0)))
+    upper = mixed, mixed.compressed(high, batch["efficiency"]), liquid.at_flow(1 + side)
+    return suction, low_discharge, *upper, *branch, liquid, cooled, cooled.throttled(low)
+
+
+def _cascade(batch: Batch, low: Level, mid: Level, high_mid: Level, high: Level) -> tuple[Point, ...]:
+    lower = _stage(batch, low, mid, batch["superheat_K"], 0.0)
+    upper = _stage(batch, high_mid, high, batch["high_superheat_K"], batch["subcooling_K"])
+    flow = lower[1].above_bubble / (upper[0].enthalpy - upper[3].enthalpy)
+    return *lower, *(point.at_flow(flow) for point in upper)
+
+
+def _transcritical(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    suction, t_out = _vapour(low, batch["superheat_K"]), batch["t_cond_C"] + ZERO_C
+    dense = t_out < high.dew(TEMPERATURE)
+    cooled = Point(high, np.where(dense, high.liquid_enthalpy(t_out), high.vapour_enthalpy(t_out)))
+    return suction, suction.compressed(high, batch["efficiency"]), cooled, cooled.throttled(low)
+
+
+def _recompression(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    return _single_stage(batch, low, high)[:3]
+
+
+def _injected_recompression(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    suction, discharge, liquid = _recompression(batch, low, high)
+    water = discharge.above_dew / -liquid.above_dew
+    saturated = Point(high, high.dew(ENTHALPY), 1 + water)
+    return suction, discharge, saturated, liquid.at_flow(1 + water), liquid.at_flow(water), liquid
+
+
+def _orc(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    live, liquid = _vapour(high, batch["superheat_K"]), _liquid(low, batch["subcooling_K"])
+    exhaust = live.compressed(low, 1 / batch["efficiency"])
+    return live, exhaust, liquid, liquid.compressed(high, batch["pump_efficiency"])
+
+
+def _recuperated_orc(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+    live, exhaust, liquid, pumped = _orc(batch, low, high)
+    cooled = _vapour(low, pumped.temperature + batch["inner_approach_K"] - low.dew(TEMPERATURE))
+    return live, exhaust, cooled, liquid, pumped, pumped.heated(exhaust.enthalpy - cooled.enthalpy)
+
+
+# Each gives the points in the order of its layout's states.
+_POINTS: dict[LayoutName, Callable[..., tuple[Point, ...]]] = {
+    "single_stage": _single_stage,
+    "internal_exchanger": _internal_exchanger,
+    "flash_tank": _flash_tank,
+    "economiser": _economiser,
+    "cascade": _cascade,
+    "transcritical": _transcritical,
+    "recompression": _recompression,
+    "injected_recompression": _injected_recompression,
+    "orc": _orc,
+    "recuperated_orc": _recuperated_orc,
+}
+
+
+class ShortcutCycles:
+    """State points, heat and power of a batch, in SI units for 1 kg/s at the layout's first state.
+
+    The saturation temperatures must lie within the fluid's range; ``thermo.faults`` tests the rest.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.layout: Layout = LAYOUTS[batch.layout]
+        self.levels = {
+            name: fluid_named(batch.fluid_at(name)).saturated_at(t_C + ZERO_C)
+            for name, t_C in saturation_temperatures(batch.layout, batch.__getitem__).items()
+        }
+        if batch.layout == "transcritical":
+            self.levels["high"] = fluid_named(batch.fluid).supercritical_at(batch["p_high_bar"] * 1e5)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            points = _POINTS[batch.layout](batch, **self.levels)
+        self.points = dict(zip(self.layout.states, points, strict=True))
+
+    def gain(self, part: Part) -> Array:
+        """The power or heat that the fluid receives on the first path through a part, W."""
+        inlet, outlet = self.points[part.inlets[0]], self.points[part.outlets[0]]
+        return inlet.flow * (outlet.enthalpy - inlet.enthalpy)
+
+    @cached_property
+    def power(self) -> Array:
+        """Net electric power drawn, W."""
+        motor = self.batch["motor_efficiency"]
+        drawn = sum(self.gain(part) for part in self.layout.of_type("compressor", "pump")) / motor
+        return drawn + motor * sum(self.gain(part) for part in self.layout.of_type("turbine"))
+
+    @cached_property
+    def heat_out(self) -> Array:
+        """Heat released, W."""
+        return -self.gain(next(self.layout.of_type("heat_out")))
+
+    def stage_ends(self, part: Part) -> tuple[Point, Point]:
+        """The low-pressure and the high-pressure end of a compressor or turbine."""
+        inlet, outlet = self.points[part.inlets[0]], self.points[part.outlets[0]]
+        return (outlet, inlet) if part.type == "turbine" else (inlet, outlet)
