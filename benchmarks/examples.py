@@ -58,7 +58,9 @@ def all_runs() -> Iterator[tuple[str, Run]]:
     solvent, dairy = hi.load_example("solvent-plant"), hi.load_example("dairy")
     limits = {"time_limit_s": TIME_LIMIT_S}
     yield "network-solvent-plant", partial(hi.design_network, solvent, work_limit=200_000, **limits)
-    yield "network-dairy", partial(hi.design_network, dairy, work_limit=200_000, **limits)
+    # The dairy needs a chiller; its streams above the cooling water do not.
+    warm = [stream for stream in dairy.streams if stream.kind == "cold" or stream.t_out_C >= 25]
+    yield "network-dairy", partial(hi.design_network, warm, work_limit=5_000_000, **limits)
     yield "matches-solvent-plant", partial(hi.fewest_matches, solvent, **limits)
     yield "rating-solvent-plant", lambda: hi.rate_network(hi.design_network(solvent, work_limit=200_000, **limits))
     yield "optimize-network-solvent-plant", partial(hi.optimize, solvent, network=True, work_limit=20_000, **limits)

@@ -8,7 +8,8 @@ from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.embedding.free_machine import FreeMachine
-from idaes_heatint.hen.model import HeatingCurve, NetworkModel, VariableMachine, add_sizes
+from idaes_heatint.hen.heating_curves import HeatingCurve, VariableMachine
+from idaes_heatint.hen.model import NetworkModel, add_sizes
 from idaes_heatint.hen.problem import NetworkLayout, NetworkProblem
 from idaes_heatint.hen.synthesis import solved
 from idaes_heatint.results.network_graph import Flow

@@ -1,10 +1,11 @@
 """The stage-wise superstructure as a Pyomo block, with non-isothermal mixing and exact areas.
 
 Each end of an exchanger stays in the segment of its flow in which it starts, and the kinks inside an exchanger
-keep their order. Within that pattern the model is smooth.
+keep their order. Within that pattern the model is smooth. Exchangers, flows and units are indexed by their numbers.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,55 +13,45 @@ import pyomo.environ as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from idaes_heatint.exchangers.profiles import SLIVER, Profile
+from idaes_heatint.core.streams import Kind
+from idaes_heatint.exchangers.block import ExchangerBlock
+from idaes_heatint.exchangers.profiles import SLIVER
+from idaes_heatint.hen.heating_curves import CurvePoint, HeatingCurve, VariableMachine
 from idaes_heatint.hen.problem import MatchSide, NetworkLayout, NetworkProblem, StageMatch, kind_of
 from idaes_heatint.schema.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K, LEAST_RISE_K
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # An exchanger keeps this share of its duty, since its cost has no finite slope at zero.
 LEAST_SHARE = 1e-3
 # Exchangers of a machine whose temperatures move keep this much in hand for their rounding, K.
 _BACK_OFF_K = 2e-3
 # The corner at which a utility stops short of its outlet is rounded over about this width, K.
 _ROUNDING_K = 0.05
+_SIDES: tuple[Kind, Kind] = ("hot", "cold")
 
 
-def smooth_log_mean(near: Any, far: Any) -> Any:
-    """The logarithmic mean as an integral, which is regular where both are equal; within 1e-6 up to a ratio of 1000."""
-    return near * sum(
-        weight / 2 * (far / near) ** ((1 + node) / 2)
-        for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True)
-    )
+class _ExchangerSide(NamedTuple):
+    """Where a flow enters and leaves an exchanger: in the model, and as positions in the starting layout."""
+
+    inlet: CurvePoint
+    outlet: CurvePoint
+    inlet_position: float
+    outlet_position: float
+
+
+class _ZoneEnd(NamedTuple):
+    """A cross-section of an exchanger. ``fraction`` is the share of its duty from the hot end, at the start."""
+
+    fraction: float
+    hot: CurvePoint
+    cold: CurvePoint
 
 
 def _smooth_min(first: Any, second: Any) -> Any:
     return (first + second - pyo.sqrt((first - second) ** 2 + _ROUNDING_K**2)) / 2
 
 
-class HeatingCurve(NamedTuple):
-    """A flow at size 1, as numbers or expressions: its temperatures, °C, and for each segment the rest."""
-
-    temperatures_C: Sequence[Any]
-    duties_kW: Sequence[Any]
-    resistances: Sequence[float]
-    shares_K: Sequence[float]
-
-
-class VariableMachine(NamedTuple):
-    """A unit whose flows, by kind, and power at size 1 are expressions."""
-
-    curves: Mapping[str, HeatingCurve]
-    power_kW: Any
-
-
-class _CurvePoint(NamedTuple):
-    segment: int
-    heat_kW: Any
-    t_C: Any
-
-
 def add_sizes(block: Any, problem: NetworkProblem, layout: NetworkLayout) -> None:
-    """Add ``size`` by unit; a unit without exchangers keeps its own."""
+    """Add the variable ``size`` by unit. It is fixed for a unit that has no exchangers."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     block.size = pyo.Var(range(len(problem.units)), bounds=lambda _, u: problem.ranges[u])
     used = {problem.owners[number] for number in layout.stages() if problem.flows[number].role != "supply"}
@@ -73,10 +64,13 @@ def add_sizes(block: Any, problem: NetworkProblem, layout: NetworkLayout) -> Non
 
 
 class NetworkModel:
-    """Adds to a block from ``add_sizes``: ``duty``, ``area`` and ``share`` by exchanger, ``rows`` and ``cost``.
+    """Adds a network to a block from ``add_sizes``: ``duty``, ``area`` and ``share`` by exchanger, and its ``cost``.
 
     Args:
-        moving: The units whose temperatures are variables.
+        block: The Pyomo block.
+        problem: The flows, prices and rules.
+        layout: The exchangers, and the starting values.
+        machines: By the number of their unit, the machines whose temperatures are variables.
         optional: Each exchanger also gets the binary ``exists``. Flows must then have one segment.
     """
 
@@ -85,265 +79,338 @@ class NetworkModel:
         block: Any,
         problem: NetworkProblem,
         layout: NetworkLayout,
-        moving: Mapping[int, VariableMachine] | None = None,
+        machines: Mapping[int, VariableMachine] | None = None,
         optional: bool = False,
     ) -> None:
-        self.block, self._problem, self._layout, self._moving = block, problem, layout, moving or {}
-        self._optional, numbers = optional, range(len(layout.edges))
+        self.block = block
+        self._problem = problem
+        self._layout = layout
+        self._machines = machines or {}
+        self._optional = optional
         self._curves = [self._curve(number) for number in range(len(problem.flows))]
-        self._profiles = [
-            Profile(*([pyo.value(x) for x in xs] for xs in (c.duties_kW, c.temperatures_C))) for c in self._curves
-        ]
-        block.duty, block.area = pyo.Var(numbers, bounds=(0, None)), pyo.Var(numbers, bounds=(0, None))
-        block.share = pyo.Var(numbers, ("hot", "cold"), bounds=(0 if optional else LEAST_SHARE**2, 1))
-        block.exists = pyo.Var(numbers if optional else (), domain=pyo.Binary, initialize=1)
-        block.inner, block.rows = pyo.VarList(), pyo.ConstraintList()
-        # By exchanger and kind: the points and positions of the inlet and outlet.
-        self._ends: dict[tuple[int, str], tuple[_CurvePoint, _CurvePoint, float, float]] = {}
-        self._balances: dict[int, Any] = {}
-        self._mixed: set[tuple[int, str]] = set()
+        self._profiles = [curve.profile() for curve in self._curves]
+        self._sides: dict[tuple[int, Kind], _ExchangerSide] = {}
+        # The exchanger sides that lie on a branch of a split.
+        self._on_branch: set[tuple[int, Kind]] = set()
+        # For each flow, one heat balance that may follow from the others.
+        self._last_balance: dict[int, Any] = {}
+        self._declare_components()
+        self._exchangers = ExchangerBlock(block)
         for number, stages in layout.stages().items():
             self._add_flow(number, stages)
-        investments = [self._add_exchanger(e, edge) for e, edge in enumerate(layout.edges)]
+        investments = [self._add_exchanger(e, match) for e, match in enumerate(layout.edges)]
         self._drop_implied_balances()
-        for pair, least in problem.required.items():
-            duties = [block.duty[e] for e, edge in enumerate(layout.edges) if (edge.hot.flow, edge.cold.flow) == pair]
-            if duties:
-                block.rows.add(sum(duties) / least >= 1 + SLIVER)
+        self._add_required_pairs()
         self._add_cost(investments)
+
+    def _declare_components(self) -> None:
+        block, exchangers = self.block, range(len(self._layout.edges))
+        block.duty = pyo.Var(exchangers, bounds=(0, None), doc="By exchanger: its heat, kW")
+        block.share = pyo.Var(
+            exchangers,
+            _SIDES,
+            bounds=(0 if self._optional else LEAST_SHARE**2, 1),
+            doc="By exchanger and side: the share of the flow that passes through it",
+        )
+        block.exists = pyo.Var(exchangers if self._optional else (), domain=pyo.Binary, initialize=1)
+        block.segment_fraction = pyo.Var(pyo.Any, dense=False, doc="By flow and place: how far along its segment")
+        block.zone_duty = pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc="By exchanger and zone: its heat, kW")
+        block.split_balance = pyo.Constraint(pyo.Any, doc="By flow and stage: the branches' shares add up to 1")
+        block.mixer_balance = pyo.Constraint(
+            pyo.Any, doc="By flow and stage: size * (heat after - heat before) = sum of the branches' duties"
+        )
+        block.zone_sum = pyo.Constraint(pyo.Any, doc="By exchanger: duty = sum of the zones' duties")
+        block.heat_balance = pyo.Constraint(
+            pyo.Any, doc="By exchanger, side and zone: share * size * (heat after - heat before) = the zone's duty"
+        )
+        block.duty_needs_exchanger = pyo.Constraint(pyo.Any, doc="By exchanger: duty <= the plant's duty * exists")
+        block.least_duty = pyo.Constraint(pyo.Any, doc="By exchanger: duty >= min_duty_kW * exists")
+        block.required_match = pyo.Constraint(pyo.Any, doc="By hot and cold flow: their duties >= the required heat")
 
     def _curve(self, number: int) -> HeatingCurve:
         flow, u = self._problem.flows[number], self._problem.owners[number]
-        if u in self._moving:
-            return self._moving[u].curves[flow.kind]
-        segments = flow.segments
-        return HeatingCurve(
-            [segments[0].t_in_C, *(s.t_out_C for s in segments)],
-            [s.duty_kW for s in segments],
-            [1 / (s.h_kW_m2K or 1) for s in segments],
-            [s.dt_min_half_K or 0.0 for s in segments],
-        )
-
-    def _variable(self, start: float, low: float | None, high: float | None = None, typical: float = 1.0) -> Any:
-        variable = self.block.inner.add()
-        variable.bounds = low, high
-        variable.set_value(start, skip_validation=True)
-        self.block.scaling_factor[variable] = 1 / typical
-        return variable
-
-    def _at(self, number: int, segment: int, way: Any) -> _CurvePoint:
-        curve = self._curves[number]
-        start, end = curve.temperatures_C[segment : segment + 2]
-        heat_kW = sum(curve.duties_kW[:segment]) + way * curve.duties_kW[segment]
-        level = start is end or (isinstance(start, float) and isinstance(end, float) and start == end)
-        return _CurvePoint(segment, heat_kW, start if level else start + way * (end - start))
-
-    def _free_point(
-        self, number: int, position: float, segment: int | None = None, reach: float | None = 1.0
-    ) -> _CurvePoint:
-        """A point that may move. Without a segment it keeps within its own, and at the last within ``reach``."""
-        profile = self._profiles[number]
-        if segment is not None:
-            return self._at(number, segment, self._variable(profile.fraction_along(segment, position), None))
-        segment = profile.last if position > 1 - SLIVER else profile.segment_at(position)
-        low, high = 0.0 if segment else None, reach if segment == profile.last else 1.0
-        return self._at(number, segment, self._variable(profile.fraction_along(segment, position), low, high))
+        if u in self._machines:
+            return self._machines[u].curves[flow.kind]
+        return HeatingCurve.of(flow)
 
     def _size(self, number: int) -> Any:
-        return 1.0 if self._problem.owners[number] < 0 else self.block.size[self._problem.owners[number]]
+        """The size of the unit that a flow belongs to; 1 for a process stream."""
+        u = self._problem.owners[number]
+        if u < 0:
+            return 1.0
+        return self.block.size[u]
+
+    def _has_variable_machine(self, match: StageMatch) -> bool:
+        return any(self._problem.owners[side.flow] in self._machines for side in (match.hot, match.cold))
+
+    def _point_on_segment(self, number: int, place: str, position: float, segment: int) -> CurvePoint:
+        """A point that starts at a position, and may move along the straight line of one segment."""
+        fraction = self.block.segment_fraction[number, place]
+        fraction.set_value(self._profiles[number].fraction_along(segment, position), skip_validation=True)
+        return self._curves[number].point(segment, fraction)
+
+    def _free_point(self, number: int, place: str, position: float, may_pass_target: bool) -> CurvePoint:
+        """A point that starts at a position, and stays within the segment that holds that."""
+        profile = self._profiles[number]
+        segment = profile.last if position > 1 - SLIVER else profile.segment_at(position)
+        point = self._point_on_segment(number, place, position, segment)
+        fraction = self.block.segment_fraction[number, place]
+        # In the first segment, duties that are not negative already keep it from going back.
+        if segment > 0:
+            fraction.setlb(0.0)
+        if segment < profile.last or not may_pass_target:
+            fraction.setub(1.0)
+        return point
 
     def _add_flow(self, number: int, stages: Sequence[Sequence[int]]) -> None:
-        flow, block, edges = self._problem.flows[number], self.block, self._layout.edges
-        point, last, position = self._at(number, 0, 0.0), self._at(number, self._profiles[number].last, 1.0), 0.0
+        """Follow a flow through its stages, each of which lists the exchangers that lie side by side in it."""
+        flow, matches = self._problem.flows[number], self._layout.edges
+        supply = self._curves[number].point(0, 0.0)
+        target = self._curves[number].point(self._profiles[number].last, 1.0)
         if flow.role == "supply":
-            for e in (e for stage in stages for e in stage):
-                self._ends[e, flow.kind] = point, last, 0.0, 1.0
-                block.share[e, flow.kind].fix(1)
+            # Each exchanger draws what it needs, over the whole range.
+            for stage in stages:
+                for e in stage:
+                    self._sides[e, flow.kind] = _ExchangerSide(supply, target, 0.0, 1.0)
+                    self.block.share[e, flow.kind].fix(1)
             return
-        total_kW = pyo.value(self._size(number) * last.heat_kW)
-        for stage in stages:
-            reached = position + sum(edges[e].duty_kW for e in stage) / total_kW
-            if stage is not stages[-1]:
-                following = self._free_point(number, reached, reach=None)
+        total_kW = pyo.value(self._size(number) * target.heat_kW)
+        before, position = supply, 0.0
+        for count, stage in enumerate(stages, 1):
+            reached = position + sum(matches[e].duty_kW for e in stage) / total_kW
+            is_last = count == len(stages)
+            if is_last and not flow.is_soft:
+                after, reached = target, 1.0
             else:
-                following, reached = (self._free_point(number, reached), reached) if flow.is_soft else (last, 1.0)
-            for e in stage:
-                share, outlet, beyond = block.share[e, flow.kind], following, reached
-                share.set_value(edges[e].end(flow.kind).share if len(stage) > 1 else 1.0, skip_validation=True)
-                if len(stage) > 1:
-                    beyond = position + edges[e].duty_kW / (share.value * total_kW)
-                    outlet = self._free_point(number, beyond, reach=None if self._problem.may_overshoot(flow) else 1.0)
-                    self._mixed.add((e, flow.kind))
-                share.fixed = len(stage) == 1
-                self._ends[e, flow.kind] = point, outlet, position, beyond
-            if len(stage) > 1:
-                block.rows.add(sum(block.share[e, flow.kind] for e in stage) == 1)
-                heat_kW = self._size(number) * (following.heat_kW - point.heat_kW)
-                self._balances[number] = block.rows.add((heat_kW - sum(block.duty[e] for e in stage)) / total_kW == 0)
-            point, position = following, reached
+                after = self._free_point(number, f"after stage {count}", reached, may_pass_target=not is_last)
+            whole_stage = _ExchangerSide(before, after, position, reached)
+            if len(stage) == 1:
+                self._sides[stage[0], flow.kind] = whole_stage
+                self.block.share[stage[0], flow.kind].fix(1.0)
+            else:
+                self._add_split(number, count, stage, whole_stage, total_kW)
+            before, position = after, reached
 
-    def _cuts(self, e: int, edge: StageMatch) -> list[tuple[float, str | None]]:
+    def _add_split(self, number: int, count: int, stage: Sequence[int], whole: _ExchangerSide, total_kW: float) -> None:
+        """Divide a flow among the exchangers of a stage. Each branch has an outlet temperature of its own."""
+        block, flow = self.block, self._problem.flows[number]
+        for e in stage:
+            match = self._layout.edges[e]
+            share = match.end(flow.kind).share
+            block.share[e, flow.kind].set_value(share, skip_validation=True)
+            position = whole.inlet_position + match.duty_kW / (share * total_kW)
+            outlet = self._free_point(number, f"after exchanger {e}", position, self._problem.may_overshoot(flow))
+            self._sides[e, flow.kind] = whole._replace(outlet=outlet, outlet_position=position)
+            self._on_branch.add((e, flow.kind))
+        block.split_balance[number, count] = sum(block.share[e, flow.kind] for e in stage) == 1
+        heat_kW = self._size(number) * (whole.outlet.heat_kW - whole.inlet.heat_kW)
+        block.mixer_balance[number, count] = (heat_kW - sum(block.duty[e] for e in stage)) / total_kW == 0
+        self._last_balance[number] = block.mixer_balance[number, count]
+
+    def _kinks(self, e: int, match: StageMatch) -> list[tuple[float, Kind]]:
         """From the hot end, the share of the duty after which a side enters another segment, and which side."""
-        cuts = []
-        for kind in ("hot", "cold"):
-            inlet, outlet, start, end = self._ends[e, kind]
-            kinks = self._profiles[edge.end(kind).flow].ends[inlet.segment + 1 : outlet.segment + 1]
-            ways = (min(1.0, max(0.0, (kink - start) / max(end - start, 1e-12))) for kink in kinks)
-            cuts += [(way if kind == "hot" else 1 - way, kind) for way in ways]
-        return [*sorted(cuts), (1.0, None)]
+        kinks = []
+        for kind in _SIDES:
+            side = self._sides[e, kind]
+            length = max(side.outlet_position - side.inlet_position, 1e-12)
+            for position in self._profiles[match.end(kind).flow].ends[side.inlet.segment + 1 : side.outlet.segment + 1]:
+                fraction = min(1.0, max(0.0, (position - side.inlet_position) / length))
+                kinks.append((fraction if kind == "hot" else 1 - fraction, kind))
+        return sorted(kinks)
 
-    def _next_point(self, e: int, kind: str, point: _CurvePoint, way: float, kinked: str | None) -> _CurvePoint:
-        inlet, outlet, start, end = self._ends[e, kind]
-        number, is_hot = self._layout.edges[e].end(kind).flow, kind == "hot"
-        if kinked is None:
-            return outlet if is_hot else inlet
-        if kinked == kind:
-            return self._at(number, point.segment, float(is_hot))._replace(
-                segment=point.segment + (1 if is_hot else -1)
-            )
-        return self._free_point(number, start + (way if is_hot else 1 - way) * (end - start), point.segment)
+    def _zone_ends(self, e: int, match: StageMatch) -> list[_ZoneEnd]:
+        """The ends of an exchanger's zones, from its hot end. Each point names the segment of the zone that follows."""
+        hot_side, cold_side = self._sides[e, "hot"], self._sides[e, "cold"]
 
-    def _gap(self, e: int, hot: _CurvePoint, cold: _CurvePoint, least_K: float) -> Any:
-        difference = hot.t_C - cold.t_C
-        if isinstance(difference, float) and not self._optional:
-            return difference
-        start = max(pyo.value(difference), least_K)
-        gap = self._variable(start, least_K, typical=max(start, 1.0))
+        def opposite_kink(kind: Kind, fraction: float, segment: int) -> CurvePoint:
+            side = self._sides[e, kind]
+            position = side.inlet_position + fraction * (side.outlet_position - side.inlet_position)
+            return self._point_on_segment(match.end(kind).flow, f"point {len(ends)} of {e}", position, segment)
+
+        ends = [_ZoneEnd(0.0, hot_side.inlet, cold_side.outlet)]
+        for fraction, kinked in self._kinks(e, match):
+            _, hot, cold = ends[-1]
+            # Towards the cold end, the hot flow is followed forwards and the cold one backwards.
+            if kinked == "hot":
+                hot = self._curves[match.hot.flow].point(hot.segment, 1.0)._replace(segment=hot.segment + 1)
+                cold = opposite_kink("cold", 1 - fraction, cold.segment)
+            else:
+                hot = opposite_kink("hot", fraction, hot.segment)
+                cold = self._curves[match.cold.flow].point(cold.segment, 0.0)._replace(segment=cold.segment - 1)
+            ends.append(_ZoneEnd(fraction, hot, cold))
+        return [*ends, _ZoneEnd(1.0, hot_side.outlet, cold_side.inlet)]
+
+    def _least_approaches_K(self, match: StageMatch, ends: Sequence[_ZoneEnd]) -> list[float]:
+        """The minimum approach at each end of a zone. Between two zones, the larger of theirs holds."""
+        hot, cold = self._curves[match.hot.flow], self._curves[match.cold.flow]
+        back_off_K = _BACK_OFF_K if self._has_variable_machine(match) else 0.0
+        of_zones = [
+            max(hot.shares_K[end.hot.segment] + cold.shares_K[end.cold.segment], LEAST_APPROACH_K) + back_off_K
+            for end in ends[:-1]
+        ]
+        return [of_zones[0], *(max(pair) for pair in pairwise(of_zones)), of_zones[-1]]
+
+    def _approach(self, e: int, point: int, end: _ZoneEnd, least_K: float) -> Any:
+        difference_K = end.hot.t_C - end.cold.t_C
         if self._optional:
             span_K = np.ptp([t_C for curve in self._curves for t_C in curve.temperatures_C]) + least_K
-            self.block.rows.add(gap <= difference + span_K * (1 - self.block.exists[e]))
-        else:
-            self.block.rows.add(gap == difference)
-        return gap
+            waived_K = span_K * (1 - self.block.exists[e])
+            return self._exchangers.add_approach(e, point, difference_K, (least_K, None), waived_K=waived_K)
+        if isinstance(difference_K, float):
+            return difference_K
+        return self._exchangers.add_approach(e, point, difference_K, (least_K, None))
 
-    def _gaps(
-        self, e: int, points: Sequence[tuple[_CurvePoint, _CurvePoint]], ways: Sequence[float], least_K: Sequence[float]
-    ) -> list[Any]:
-        """The temperature differences at some points of an exchanger, each at a share of its duty from the hot end.
+    def _approaches(self, e: int, match: StageMatch, ends: Sequence[_ZoneEnd]) -> list[Any]:
+        """The temperature differences at the ends of an exchanger's zones.
 
         A utility whose outlet is a limit is given at its inlet. It warms or cools as far as the approach allows.
         """
-        problem, edge = self._problem, self._layout.edges[e]
-        limited = (problem.flows[end.flow] for end in (edge.cold, edge.hot))
-        utility = next((flow for flow in limited if flow.outlet_limit_C is not None), None)
-        if utility is None or utility.outlet_limit_C is None:
-            return [self._gap(e, *pair, least) for pair, least in zip(points, least_K, strict=True)]
-        rise = abs(utility.outlet_limit_C - utility.segments[0].t_in_C)
-        done = [way if utility.kind == "hot" else 1 - way for way in ways]
-        is_moving = any(problem.owners[end.flow] in self._moving for end in edge[:2])
-        reserve_K = min(LEAST_RISE_K, rise) if is_moving else 0.0
-        gaps = [
-            self._gap(e, *pair, k + reserve_K * share) for pair, k, share in zip(points, least_K, done, strict=True)
-        ]
-        for gap, least, share in zip(gaps, least_K, done, strict=True):
+        least_K = self._least_approaches_K(match, ends)
+        utility = self._problem.flows[match.cold.flow]
+        if utility.outlet_limit_C is None:
+            utility = self._problem.flows[match.hot.flow]
+        if utility.outlet_limit_C is None:
+            return [self._approach(e, n, end, least_K[n]) for n, end in enumerate(ends)]
+        rise_K = abs(utility.outlet_limit_C - utility.segments[0].t_in_C)
+        # The share of its rise that the utility has behind it at each point.
+        risen = [end.fraction if utility.kind == "hot" else 1 - end.fraction for end in ends]
+        reserve_K = min(LEAST_RISE_K, rise_K) if self._has_variable_machine(match) else 0.0
+        at_inlet = [self._approach(e, n, end, least_K[n] + reserve_K * risen[n]) for n, end in enumerate(ends)]
+        for approach, least, share in zip(at_inlet, least_K, risen, strict=True):
             if share > SLIVER:
-                rise = _smooth_min(rise, (gap - max(least, LEAST_OUTLET_APPROACH_K)) / share)
-        # Below zero, a rise would widen the gaps.
-        rise = -_smooth_min(-rise, _ROUNDING_K / 2)
-        return [gap - share * rise for gap, share in zip(gaps, done, strict=True)]
+                rise_K = _smooth_min(rise_K, (approach - max(least, LEAST_OUTLET_APPROACH_K)) / share)
+        # Below zero, a rise would widen the approaches.
+        rise_K = -_smooth_min(-rise_K, _ROUNDING_K / 2)
+        return [approach - share * rise_K for approach, share in zip(at_inlet, risen, strict=True)]
 
-    def _add_exchanger(self, e: int, edge: StageMatch) -> Any:
-        """Add its rows, and return its investment."""
-        block, problem, typical = self.block, self._problem, edge.duty_kW
-        curves, duty, cuts = [self._curves[end.flow] for end in edge[:2]], block.duty[e], self._cuts(e, edge)
-        duty.value, block.scaling_factor[duty] = typical, 1 / typical
-        back_off_K = _BACK_OFF_K * any(problem.owners[end.flow] in self._moving for end in edge[:2])
-        points = [(self._ends[e, "hot"][0], self._ends[e, "cold"][1])]
-        for way, kinked in cuts:
-            hot, cold = points[-1]
-            points.append(
-                (self._next_point(e, "hot", hot, way, kinked), self._next_point(e, "cold", cold, way, kinked))
-            )
-        sides = [list(zip(curves, pair, strict=True)) for pair in points[:-1]]
-        least = [max(sum(c.shares_K[p.segment] for c, p in each), LEAST_APPROACH_K) + back_off_K for each in sides]
-        ways = [0.0, *(way for way, _ in cuts)]
-        gaps = self._gaps(e, points, ways, [max(least[max(n - 1, 0) : n + 1]) for n in range(len(points))])
-        shares = np.diff(ways).tolist()
-        parts = [self._variable(share * typical, 0, typical=typical) for share in shares] if cuts[:-1] else [duty]
-        if len(parts) > 1:
-            block.rows.add((sum(parts) - duty) / typical == 0)
-        for side, kind in enumerate(("hot", "cold")):
-            number = edge.end(kind).flow
-            is_supply = problem.flows[number].role == "supply"
-            factor = duty / problem.flows[number].duty_kW if is_supply else block.share[e, kind] * self._size(number)
-            # For a supply, the last part follows from the others.
-            for n, part in enumerate(parts[:-1] if is_supply else parts):
-                heat_kW = (points[n + 1][side].heat_kW - points[n][side].heat_kW) * (1 if kind == "hot" else -1)
-                row = block.rows.add((factor * heat_kW - part) / typical == 0)
-                if (e, kind) not in self._mixed:
-                    self._balances[number] = row
-        needed = sum(
-            part * sum(c.resistances[p.segment] for c, p in each) / smooth_log_mean(near, far)
-            for part, each, near, far in zip(parts, sides, gaps, gaps[1:], strict=False)
-        )
-        area = block.area[e]
-        area.value = max(pyo.value(needed), 1e-9)
-        block.scaling_factor[area] = 1 / area.value
-        block.rows.add((area - needed) / area.value == 0)
-        giver, taker = (problem.flows[end.flow] for end in edge[:2])
+    def _zone_duties(self, e: int, match: StageMatch, ends: Sequence[_ZoneEnd]) -> list[Any]:
+        block = self.block
+        if len(ends) == 2:
+            return [block.duty[e]]
+        duties = []
+        for zone, (start, end) in enumerate(pairwise(ends)):
+            duty = block.zone_duty[e, zone]
+            duty.set_value((end.fraction - start.fraction) * match.duty_kW, skip_validation=True)
+            block.scaling_factor[duty] = 1 / match.duty_kW
+            duties.append(duty)
+        block.zone_sum[e] = (sum(duties) - block.duty[e]) / match.duty_kW == 0
+        return duties
+
+    def _add_heat_balances(self, e: int, kind: Kind, ends: Sequence[_ZoneEnd], duties: Sequence[Any]) -> None:
+        block, match = self.block, self._layout.edges[e]
+        number = match.end(kind).flow
+        flow = self._problem.flows[number]
+        if flow.role == "supply":
+            # Its flow follows the duty, so the balance of the last zone follows from the others.
+            passing, duties = block.duty[e] / flow.duty_kW, duties[:-1]
+        else:
+            passing = block.share[e, kind] * self._size(number)
+        for zone, duty in enumerate(duties):
+            if kind == "hot":
+                heat_kW = ends[zone + 1].hot.heat_kW - ends[zone].hot.heat_kW
+            else:
+                heat_kW = ends[zone].cold.heat_kW - ends[zone + 1].cold.heat_kW
+            block.heat_balance[e, kind, zone] = (passing * heat_kW - duty) / match.duty_kW == 0
+            if (e, kind) not in self._on_branch:
+                self._last_balance[number] = block.heat_balance[e, kind, zone]
+
+    def _add_exchanger(self, e: int, match: StageMatch) -> Any:
+        """Add an exchanger's constraints, and return its investment."""
+        block, problem, duty = self.block, self._problem, self.block.duty[e]
+        duty.value = match.duty_kW
+        block.scaling_factor[duty] = 1 / match.duty_kW
+        ends = self._zone_ends(e, match)
+        approaches = self._approaches(e, match, ends)
+        duties = self._zone_duties(e, match, ends)
+        for kind in _SIDES:
+            self._add_heat_balances(e, kind, ends, duties)
+        hot, cold = self._curves[match.hot.flow], self._curves[match.cold.flow]
+        resistances = [hot.resistances[end.hot.segment] + cold.resistances[end.cold.segment] for end in ends[:-1]]
+        area = self._exchangers.add_sizing(e, duties, resistances, approaches)
+
+        giver, taker = problem.flows[match.hot.flow], problem.flows[match.cold.flow]
         law = problem.laws[kind_of(giver, taker)]
         least_kW = 0.0 if giver.shares_utility(taker) else problem.study.network.min_duty_kW
         if not self._optional:
-            duty.setlb(max(least_kW * (1 + SLIVER), LEAST_SHARE * typical))
+            duty.setlb(max(least_kW * (1 + SLIVER), LEAST_SHARE * match.duty_kW))
             return law.expression(area)
-        block.rows.add(duty <= problem.sizing.problem.duty_kW * block.exists[e])
-        block.rows.add(duty >= least_kW * block.exists[e])
+        block.duty_needs_exchanger[e] = duty <= problem.sizing.problem.duty_kW * block.exists[e]
+        block.least_duty[e] = duty >= least_kW * block.exists[e]
         return law.expression(area) - law.fixed * (1 - block.exists[e])
 
+    def _add_required_pairs(self) -> None:
+        for pair, least_kW in self._problem.required.items():
+            matches = enumerate(self._layout.edges)
+            duties = [self.block.duty[e] for e, match in matches if (match.hot.flow, match.cold.flow) == pair]
+            if duties:
+                self.block.required_match[pair] = sum(duties) / least_kW >= 1 + SLIVER
+
+    def _has_free_duty(self, number: int) -> bool:
+        flow, u = self._problem.flows[number], self._problem.owners[number]
+        if flow.is_soft or flow.role == "supply":
+            return True
+        return u >= 0 and (u in self._machines or not self.block.size[u].fixed)
+
     def _drop_implied_balances(self) -> None:
-        """Among flows that exchange only with each other and are all of a fixed size, one balance is implied."""
-        problem, count = self._problem, len(self._problem.flows)
-        pairs = np.array([(edge.hot.flow, edge.cold.flow) for edge in self._layout.edges]).reshape(-1, 2).T
-        _, groups = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count, count)))
-        free = {
-            group
-            for group, flow, u in zip(groups, problem.flows, problem.owners, strict=True)
-            if flow.is_soft or flow.role == "supply" or (u >= 0 and (u in self._moving or not self.block.size[u].fixed))
-        }
-        for group, row in {groups[number]: row for number, row in self._balances.items()}.items():
-            if group not in free:
-                row.deactivate()
+        """Among flows that exchange only with each other and all have a fixed duty, one balance is implied."""
+        count = len(self._problem.flows)
+        hot = [match.hot.flow for match in self._layout.edges]
+        cold = [match.cold.flow for match in self._layout.edges]
+        _, group_of = connected_components(coo_array((np.ones(len(hot)), (hot, cold)), shape=(count, count)))
+        free_groups = {group_of[number] for number in range(count) if self._has_free_duty(number)}
+        one_of_each = {group_of[number]: balance for number, balance in self._last_balance.items()}
+        for group, balance in one_of_each.items():
+            if group not in free_groups:
+                balance.deactivate()
 
     def _add_cost(self, investments: list[Any]) -> None:
-        problem, block, running = self._problem, self.block, []
+        problem, block = self._problem, self.block
         supplies = {u: flow for flow, u in zip(problem.flows, problem.owners, strict=True) if flow.role == "supply"}
-        for e, edge in enumerate(self._layout.edges):
-            owners = (problem.owners[end.flow] for end in edge[:2])
-            running += [problem.running_cost(u) / supplies[u].duty_kW * block.duty[e] for u in owners if u in supplies]
-        for u, unit in ((u, unit) for u, unit in enumerate(problem.units) if u not in supplies and block.size[u].value):
-            power_kW = self._moving[u].power_kW if u in self._moving else unit.power_kW
+        running = []
+        for e, match in enumerate(self._layout.edges):
+            for u in (problem.owners[match.hot.flow], problem.owners[match.cold.flow]):
+                if u in supplies:
+                    running.append(problem.running_cost(u) / supplies[u].duty_kW * block.duty[e])
+        for u, unit in enumerate(problem.units):
+            if u in supplies or not block.size[u].value:
+                continue
+            power_kW, cost_basis = unit.power_kW, unit.cost_basis
+            if u in self._machines:
+                # A machine's investment follows its power.
+                power_kW = cost_basis = self._machines[u].power_kW
             running.append(problem.running_cost(u, power_kW) * block.size[u])
             if unit.cost_law:
-                investments.append(
-                    unit.cost_law.expression((power_kW if u in self._moving else unit.cost_basis) * block.size[u])
-                )
-        block.cost = pyo.Expression(expr=sum(running) + problem.study.economics.annuity * sum(investments))
+                investments.append(unit.cost_law.expression(cost_basis * block.size[u]))
+        total = problem.study.economics.total_annual_cost(sum(running), sum(investments))
+        block.cost = pyo.Expression(expr=total, doc="The total annual cost")
 
     def layout(self) -> NetworkLayout:
-        """At the model's values."""
-        block, edges = self.block, []
-        for e, edge in enumerate(self._layout.edges):
-            hot, cold = (edge.end(kind)._replace(share=block.share[e, kind].value) for kind in ("hot", "cold"))
-            if not self._optional or block.exists[e].value > 0.5:
-                edges.append(StageMatch(hot, cold, block.duty[e].value))
-        return NetworkLayout(tuple(edges), tuple(size.value for size in block.size.values()))
+        """The exchangers and sizes at the present values of the model."""
+        block, matches = self.block, []
+        for e, match in enumerate(self._layout.edges):
+            if self._optional and block.exists[e].value <= 0.5:
+                continue
+            hot = match.hot._replace(share=block.share[e, "hot"].value)
+            cold = match.cold._replace(share=block.share[e, "cold"].value)
+            matches.append(StageMatch(hot, cold, block.duty[e].value))
+        return NetworkLayout(tuple(matches), tuple(size.value for size in block.size.values()))
 
 
 def full_layout(problem: NetworkProblem, stages: int) -> NetworkLayout:
-    """Every allowed pair in every stage from the hot end, and each supply before, between and after them."""
-    edges, sizes = (
-        [],
-        [size or min(high, 1.0) for size, (_, high) in zip(problem.sizing.sizes, problem.ranges, strict=True)],
-    )
-    for h, c in np.argwhere(problem.allowed).tolist():
-        drawn = [problem.flows[number].role == "supply" for number in (h, c)]
-        duty_kW = min(
-            problem.duty_kW(n, sizes) for n, supply in zip((h, c), drawn, strict=True) if not supply or all(drawn)
-        )
-        places = () if all(drawn) else range(0, 2 * stages + 1, 2) if any(drawn) else range(1, 2 * stages, 2)
-        share = 1 / len(problem.flows)
-        edges += [
-            StageMatch(MatchSide(h, place, share), MatchSide(c, -place, share), share * duty_kW / (2 * stages + 1))
-            for place in places
-        ]
-    return NetworkLayout(tuple(edges), tuple(sizes))
+    """Every allowed pair in every stage from the hot end, and each supply before, between and after them.
+
+    The stages have the odd places, and the supplies the even ones. The duties are only small starting values.
+    """
+    sizes = [size or min(most, 1.0) for size, (_, most) in zip(problem.sizing.sizes, problem.ranges, strict=True)]
+    place_count = 2 * stages + 1
+    share = 1 / len(problem.flows)
+    matches = []
+    for hot, cold in np.argwhere(problem.allowed).tolist():
+        with_own_duty = [number for number in (hot, cold) if problem.flows[number].role != "supply"]
+        if not with_own_duty:
+            continue
+        duty_kW = share * min(problem.duty_kW(number, sizes) for number in with_own_duty) / place_count
+        first_place = 1 if len(with_own_duty) == 2 else 0
+        for place in range(first_place, place_count, 2):
+            matches.append(StageMatch(MatchSide(hot, place, share), MatchSide(cold, -place, share), duty_kW))
+    return NetworkLayout(tuple(matches), tuple(sizes))

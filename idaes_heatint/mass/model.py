@@ -1,6 +1,11 @@
-"""A circuit as a nonlinear Pyomo block: exact enthalpies and areas, and operations whose outlets are free."""
+"""A circuit as a nonlinear Pyomo block: exact enthalpies and areas, and operations whose outlets are free.
+
+Exchanger number e has the sides 2e (hot) and 2e + 1 (cold). A pipe runs from a *tail*, which is an origin or the outlet
+of a side, to a *head*, which is an end or the inlet of a side.
+"""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +13,7 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.exchangers.lmtd import smooth_log_mean
+from idaes_heatint.exchangers.block import ExchangerBlock
 from idaes_heatint.hen.model import LEAST_SHARE
 from idaes_heatint.mass.allocation import TRACE, add_outlets, add_rows
 from idaes_heatint.mass.reading import Piping, parts_of
@@ -18,198 +23,281 @@ from idaes_heatint.mass.superstructure import DRAWN, END, WaterSuperstructure
 _ROOM_K = 1e-7
 # With more links than this, the model gets only the pipes that are in use.
 _MOST_LINKS = 400
+# No flow is scaled as if it were below this share of the plant's water.
+_LEAST_TYPICAL_FLOW = 1e-4
+# A flow below this share of its typical one is the solver's round-off.
+_NEGLIGIBLE_FLOW = 1e-7
+_INLET, _OUTLET = 0, 1
+_MIXED_PROPERTIES = ("cp", "cp_slope", "resistance")
 
 
 class _WaterState(NamedTuple):
-    """What leaves an origin or a side, as numbers or variables."""
+    """What leaves an origin or a side, as numbers or variables.
+
+    Attributes:
+        cp: The specific heat at 0 °C, kJ/(kg K); it rises by ``cp_slope`` for each K.
+        resistance: 1 / h, m² K/kW.
+    """
 
     t_C: Any
     cp: Any
-    slope: Any
+    cp_slope: Any
     resistance: Any
 
-    def heat(self, from_C: Any, to_C: Any) -> Any:
-        return (from_C - to_C) * (self.cp + self.slope * (from_C + to_C) / 2)
+    def heat_kJ_kg(self, from_C: Any, to_C: Any) -> Any:
+        """The heat that this water gives off between two temperatures."""
+        return (from_C - to_C) * (self.cp + self.cp_slope * (from_C + to_C) / 2)
 
 
 class CircuitModel:
-    """Adds ``flow`` by pipe, kg/s, ``duty`` by exchanger, ``t_C`` by side and end, ``size``, ``rows`` and ``cost``."""
+    """Adds ``flow`` by pipe, kg/s, ``duty`` by exchanger, ``t_C`` by side and end, ``size`` by unit, and ``cost``.
+
+    Args:
+        block: The Pyomo block.
+        space: The origins, ends, utilities and prices.
+        start: The exchangers, and the starting values.
+        used: By tail and head, whether that pipe may carry water.
+    """
 
     def __init__(self, block: Any, space: WaterSuperstructure, start: Piping, used: NDArray[np.bool_]) -> None:
-        self.block, self._space, self._start, circuit = block, space, start, start.circuit
-        block.scaling_factor, block.inner, block.rows = (
-            pyo.Suffix(direction=pyo.Suffix.EXPORT),
-            pyo.VarList(),
-            pyo.ConstraintList(),
-        )
+        self.block = block
+        self._space = space
+        self._start = start
+        circuit = start.circuit
         if space.mass.operations and len(space.mass.pairs) <= _MOST_LINKS:
+            # As the outlets of operations move, other direct pipes may become useful.
             used = used.copy()
-            used[: space.origin_count, : space.end_count] |= (space.link_of >= 0) & ~np.isin(
-                space.link_of, list(circuit.closed)
-            )
-        block.flow = pyo.Var([tuple(pair) for pair in np.argwhere(used).tolist()], bounds=(0, None))
-        typical = np.maximum(start.flows.sum(axis=1), 1e-4 * space.mass.flow_kg_s)
-        for (tail, head), flow in block.flow.items():
-            flow.value, block.scaling_factor[flow] = start.flows[tail, head], 1 / typical[tail]
-        least_kW = np.maximum(LEAST_SHARE * circuit.duties_kW, space.study.network.min_duty_kW).tolist()
-        block.duty = pyo.Var(range(len(least_kW)), bounds=lambda _, e: (least_kW[e], None))
-        for duty, value in zip(block.duty.values(), circuit.duties_kW.tolist(), strict=True):
-            duty.set_value(value, skip_validation=True)
-            block.scaling_factor[duty] = 1 / value
-        self._piped = np.flatnonzero(circuit.modes != DRAWN).tolist()
-        block.t_C = pyo.Var(
-            self._piped, (0, 1), bounds=lambda _, s, __: space.range_C(*space.sides(circuit, s // 2)[s % 2])
-        )
-        for place, t_C in block.t_C.items():
-            t_C.set_value(float(circuit.t_C[place]), skip_validation=True)
-        self._entering = {head: np.flatnonzero(column).tolist() for head, column in enumerate(used.T)}
+            is_open = (space.link_of >= 0) & ~np.isin(space.link_of, list(circuit.closed))
+            used[: space.origin_count, : space.end_count] |= is_open
+        self._tails_of = {head: np.flatnonzero(column).tolist() for head, column in enumerate(used.T)}
+        # The sides that carry water, as against those of a utility or an ordinary stream.
+        self._water_sides = np.flatnonzero(circuit.modes != DRAWN).tolist()
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        self._add_flows_and_duties(used)
+        self._add_temperatures()
+        self._declare_constraints()
+        self._exchangers = ExchangerBlock(block)
         self._waters = self._add_waters()
         self._add_sizes()
-        self._add_heat_balances()
+        self._add_end_temperatures()
+        self._add_side_balances()
+        self._add_stream_balances()
         investment = sum(self._add_exchanger(e) for e in block.duty)
-        investment += sum(
-            x.cost_law.expression(x.cost_basis * block.size[u])
-            for u, x in enumerate(space.units)
-            if x.cost_law and circuit.sizes[u]
-        )
-        block.cost = pyo.Expression(
-            expr=self._add_links() + self._running() + space.study.economics.annuity * investment
-        )
+        for u, unit in enumerate(space.units):
+            if unit.cost_law and circuit.sizes[u]:
+                investment += unit.cost_law.expression(unit.cost_basis * block.size[u])
+        total = space.study.economics.total_annual_cost(self._add_links() + self._running_cost(), investment)
+        block.cost = pyo.Expression(expr=total, doc="The total annual cost")
 
-    def _variable(self, start: float, low: float | None = None, typical: float = 1.0) -> Any:
-        variable = self.block.inner.add()
-        variable.setlb(low)
-        variable.set_value(float(start), skip_validation=True)
-        self.block.scaling_factor[variable] = 1 / typical
-        return variable
+    def _add_flows_and_duties(self, used: NDArray[np.bool_]) -> None:
+        block, space, start = self.block, self._space, self._start
+        pipes = [tuple(pair) for pair in np.argwhere(used).tolist()]
+        block.flow = pyo.Var(pipes, bounds=(0, None), doc="By tail and head: the pipe's flow, kg/s")
+        typical = np.maximum(start.flows.sum(axis=1), _LEAST_TYPICAL_FLOW * space.mass.flow_kg_s)
+        for (tail, head), flow in block.flow.items():
+            flow.value = start.flows[tail, head]
+            block.scaling_factor[flow] = 1 / typical[tail]
+        block.duty = pyo.Var(range(len(start.circuit.duties_kW)), doc="By exchanger: its heat, kW")
+        for duty, start_kW in zip(block.duty.values(), start.circuit.duties_kW.tolist(), strict=True):
+            duty.setlb(max(LEAST_SHARE * start_kW, space.study.network.min_duty_kW))
+            duty.set_value(start_kW, skip_validation=True)
+            block.scaling_factor[duty] = 1 / start_kW
+
+    def _add_temperatures(self) -> None:
+        block, space, circuit = self.block, self._space, self._start.circuit
+        block.t_C = pyo.Var(self._water_sides, (_INLET, _OUTLET), doc="By side: its inlet (0) and outlet (1), °C")
+        for (side, end), t_C in block.t_C.items():
+            e, is_cold = divmod(side, 2)
+            t_C.bounds = space.range_C(*space.sides(circuit, e)[is_cold])
+            t_C.set_value(float(circuit.t_C[side, end]), skip_validation=True)
+
+    def _declare_constraints(self) -> None:
+        block = self.block
+        block.mixed_property = pyo.Var(pyo.Any, dense=False, doc="By side and property: that of its mixed water")
+        block.inner_t_C = pyo.Var(pyo.Any, dense=False, doc="By side and point: the temperature inside it, °C")
+        block.property_mixing = pyo.Constraint(
+            pyo.Any, doc="By side and property: sum of flow * (its property - the mixture's) = 0"
+        )
+        block.end_temperature = pyo.Constraint(
+            pyo.Any, doc="By end: sum of flow * (h - h at the end's temperature) = 0"
+        )
+        block.side_mass_balance = pyo.Constraint(pyo.Any, doc="By side: flow in = flow out")
+        block.inlet_mixing = pyo.Constraint(pyo.Any, doc="By side: sum of flow * (h - h at its inlet) = 0")
+        block.side_heat_balance = pyo.Constraint(
+            pyo.Any, doc="By side and point: sum of flow * |h at the inlet - h there| = the duty up to there"
+        )
+        block.stream_heat_balance = pyo.Constraint(
+            pyo.Any, doc="By utility or ordinary stream: its exchangers' duties = its own duty; at most that if soft"
+        )
 
     def _inflows(self, head: int) -> list[tuple[Any, _WaterState]]:
-        return [(self.block.flow[tail, head], self._waters[tail]) for tail in self._entering[head]]
+        """The flow and the state of each pipe that arrives at a head."""
+        return [(self.block.flow[tail, head], self._waters[tail]) for tail in self._tails_of[head]]
 
     def _add_waters(self) -> dict[int, _WaterState]:
+        """The state at each tail. A property of a side is a variable only if unlike waters may mix there."""
         space, block, circuit = self._space, self.block, self._start.circuit
-        table = np.column_stack([*space.specific_heats, space.resistances])
-        waters = {j: _WaterState(t_C, *table[j].tolist()) for j, t_C in enumerate(space.t_origin.tolist())}
-        shares, varies = self._start.shares(), np.ptp(table[: len(space.mass.origins)], axis=0) > 0
-        mixed = [(s, n) for s in self._piped if circuit.modes[s] == END for n in np.flatnonzero(varies).tolist()]
-        for side in self._piped:
-            means = (shares[space.origin_count + side] @ table).tolist()
-            values = (self._variable(mean) if (side, n) in mixed else mean for n, mean in enumerate(means))
-            waters[space.origin_count + side] = _WaterState(block.t_C[side, 1], *values)
-        for side, n in mixed:
-            head, own = space.end_count + side, waters[space.origin_count + side][1 + n]
-            gaps = (block.flow[tail, head] * (waters[tail][1 + n] - own) for tail in self._entering[head])
-            block.rows.add(sum(gaps) / self._start.flows[:, head].sum() == 0)
+        properties = np.column_stack([*space.specific_heats, space.resistances])
+        waters = {j: _WaterState(t_C, *properties[j].tolist()) for j, t_C in enumerate(space.t_origin.tolist())}
+        differs = np.ptp(properties[: len(space.mass.origins)], axis=0) > 0
+        shares = self._start.shares()
+        for side in self._water_sides:
+            values = (shares[space.origin_count + side] @ properties).tolist()
+            for n, name in enumerate(_MIXED_PROPERTIES):
+                if differs[n] and circuit.modes[side] == END:
+                    block.mixed_property[side, name].value = values[n]
+                    values[n] = block.mixed_property[side, name]
+            waters[space.origin_count + side] = _WaterState(block.t_C[side, _OUTLET], *values)
+        for (side, name), mixed in block.mixed_property.items():
+            head = space.end_count + side
+            excess = sum(
+                block.flow[tail, head] * (getattr(waters[tail], name) - mixed) for tail in self._tails_of[head]
+            )
+            block.property_mixing[side, name] = excess / self._start.flows[:, head].sum() == 0
         return waters
 
     def _add_sizes(self) -> None:
         space, block = self._space, self.block
-        block.size = pyo.Var(range(len(space.units)))
-        for (u, size), unit in zip(block.size.items(), space.units, strict=True):
+        block.size = pyo.Var(range(len(space.units)), doc="By utility, machine or treatment: its size")
+        for u, unit in enumerate(space.units):
+            size, largest = block.size[u], space.heat.largest_size(unit)
             size.value = float(self._start.circuit.sizes[u])
-            if size.value and unit.size_min < (largest := space.heat.largest_size(unit)):
-                size.bounds, block.scaling_factor[size] = (unit.size_min, largest), 1 / size.value
+            if size.value and unit.size_min < largest:
+                size.bounds = unit.size_min, largest
+                block.scaling_factor[size] = 1 / size.value
             else:
                 size.fix()
 
-    def _add_heat_balances(self) -> None:
-        space, block, circuit = self._space, self.block, self._start.circuit
-        capacities = np.maximum(circuit.pipes.sum(axis=0), 1e-7 * circuit.pipes.sum())
-        for i, t_C in enumerate(space.t_end.tolist()):
-            if inflows := self._inflows(i):
-                surplus = sum(flow * water.heat(water.t_C, t_C) for flow, water in inflows) / capacities[i]
-                # A line keeps within its range, so a soft one needs no balance.
-                if not ((stream := space.stream(END, i)) and stream.soft):
-                    block.rows.add((-_ROOM_K, surplus, _ROOM_K))
-        for side in self._piped:
+    def _mixing_error_K(self, head: int, t_C: Any) -> Any:
+        """About how much warmer than ``t_C`` the water is that mixes at a head."""
+        pipes_kW_K = self._start.circuit.pipes
+        capacity_kW_K = max(pipes_kW_K[:, head].sum(), _NEGLIGIBLE_FLOW * pipes_kW_K.sum())
+        return sum(flow * water.heat_kJ_kg(water.t_C, t_C) for flow, water in self._inflows(head)) / capacity_kW_K
+
+    def _add_end_temperatures(self) -> None:
+        for end, t_C in enumerate(self._space.t_end.tolist()):
+            stream = self._space.stream(END, end)
+            # A soft stream need not reach its target, and its variables keep it within its range.
+            if self._tails_of[end] and not (stream and stream.soft):
+                self.block.end_temperature[end] = (-_ROOM_K, self._mixing_error_K(end, t_C), _ROOM_K)
+
+    def _add_side_balances(self) -> None:
+        space, block = self._space, self.block
+        for side in self._water_sides:
             tail, head = space.origin_count + side, space.end_count + side
-            inflows, leaving = self._inflows(head), (flow for (start, _), flow in block.flow.items() if start == tail)
-            block.rows.add((sum(flow for flow, _ in inflows) - sum(leaving)) / self._start.flows[tail].sum() == 0)
-            block.rows.add(sum(flow * w.heat(w.t_C, block.t_C[side, 0]) for flow, w in inflows) / capacities[head] == 0)
-            self._tie(side, block.t_C[side, 1], 1.0)
-        for k, (flow, u) in enumerate(space.drawn):
-            if own := np.flatnonzero((circuit.modes == DRAWN) & (circuit.owners == k)).tolist():
-                whole_kW = flow.duty_kW * (1 if u < 0 else block.size[u])
-                surplus = (sum(block.duty[side // 2] for side in own) - whole_kW) / pyo.value(whole_kW)
-                block.rows.add((None if flow.is_soft else -TRACE, surplus, TRACE))
+            entering = sum(flow for flow, _ in self._inflows(head))
+            leaving = sum(flow for (start, _), flow in block.flow.items() if start == tail)
+            block.side_mass_balance[side] = (entering - leaving) / self._start.flows[tail].sum() == 0
+            block.inlet_mixing[side] = self._mixing_error_K(head, block.t_C[side, _INLET]) == 0
+            self._add_side_heat(side, "outlet", block.t_C[side, _OUTLET], 1.0)
 
-    def _tie(self, side: int, t_C: Any, share: float) -> None:
-        """A side has this temperature after a share of its duty."""
-        duty, inflows = self.block.duty[side // 2], self._inflows(self._space.end_count + side)
-        given = sum(flow * water.heat(self.block.t_C[side, 0], t_C) for flow, water in inflows)
-        self.block.rows.add((given * (-1) ** side - share * duty) / duty.value == 0)
+    def _add_stream_balances(self) -> None:
+        block, circuit = self.block, self._start.circuit
+        for k, (flow, u) in enumerate(self._space.drawn):
+            sides = np.flatnonzero((circuit.modes == DRAWN) & (circuit.owners == k)).tolist()
+            if not sides:
+                continue
+            whole_kW = flow.duty_kW if u < 0 else flow.duty_kW * block.size[u]
+            surplus = (sum(block.duty[side // 2] for side in sides) - whole_kW) / pyo.value(whole_kW)
+            block.stream_heat_balance[k] = (None if flow.is_soft else -TRACE, surplus, TRACE)
 
-    def _temperatures(self, side: int, ways: Sequence[float]) -> list[Any]:
-        inlet, outlet = self.block.t_C[side, 0], self.block.t_C[side, 1]
-        points = [inlet + way * (outlet - inlet) for way in ways]
-        for n in range(1, len(ways) - 1) if self._space.mass.steps_C else ():
-            points[n] = self._variable(pyo.value(points[n]))
-            self._tie(side, points[n], ways[n])
+    def _add_side_heat(self, side: int, point: str, t_C: Any, fraction: float) -> None:
+        """Require that a side has the temperature ``t_C`` after a fraction of its duty."""
+        e, is_cold = divmod(side, 2)
+        duty, inlet_C = self.block.duty[e], self.block.t_C[side, _INLET]
+        inflows = self._inflows(self._space.end_count + side)
+        heat_kW = sum(flow * water.heat_kJ_kg(inlet_C, t_C) for flow, water in inflows)
+        if is_cold:
+            heat_kW = -heat_kW
+        self.block.side_heat_balance[side, point] = (heat_kW - fraction * duty) / duty.value == 0
+
+    def _temperatures(self, side: int, fractions: Sequence[float]) -> list[Any]:
+        """The temperatures of a water side after some fractions of its duty, of which the outer two are its ends."""
+        inlet_C, outlet_C = self.block.t_C[side, _INLET], self.block.t_C[side, _OUTLET]
+        points = [inlet_C + fraction * (outlet_C - inlet_C) for fraction in fractions]
+        if self._space.mass.steps_C:
+            # The specific heat varies, so the temperature does not follow the duty in a straight line.
+            for n in range(1, len(fractions) - 1):
+                self.block.inner_t_C[side, n].value = float(pyo.value(points[n]))
+                points[n] = self.block.inner_t_C[side, n]
+                self._add_side_heat(side, f"point {n}", points[n], fractions[n])
         return points
 
     def _add_exchanger(self, e: int) -> Any:
-        """Add its rows, and return its investment."""
-        space, block, sides = self._space, self.block, self._space.sides(self._start.circuit, e)
-        cuts, piped = space.cuts(*sides, parts_of(space)), [s for s in (2 * e, 2 * e + 1) if s in self._piped]
-        hot, cold = (
-            self._temperatures(2 * e + n, ways.tolist()) if 2 * e + n in piped else cuts.drawn_C[n].tolist()
-            for n, ways in enumerate((cuts.ways, 1 - cuts.ways))
+        """Add an exchanger's constraints, and return its investment."""
+        space, hot_side, cold_side = self._space, 2 * e, 2 * e + 1
+        sides = space.sides(self._start.circuit, e)
+        cuts = space.cuts(*sides, parts_of(space))
+        hot_C, cold_C = cuts.drawn_C[0].tolist(), cuts.drawn_C[1].tolist()
+        if hot_side in self._water_sides:
+            hot_C = self._temperatures(hot_side, cuts.ways.tolist())
+        if cold_side in self._water_sides:
+            cold_C = self._temperatures(cold_side, (1 - cuts.ways).tolist())
+        approaches = [hot - cold for hot, cold in zip(hot_C, cold_C, strict=True)]
+        with_water = [side for side in (hot_side, cold_side) if side in self._water_sides]
+        if with_water:
+            for n, least_K in enumerate(cuts.least_K.tolist()):
+                # The bound allows for the room in the balances, which adds up along a chain of exchangers.
+                bounds_K = (least_K - 10 * _ROOM_K, None)
+                approaches[n] = self._exchangers.add_approach(e, n, approaches[n], bounds_K, least_start_K=least_K)
+        water_resistance = sum(self._waters[space.origin_count + side].resistance for side in with_water)
+        area = self._exchangers.add_sizing(
+            e,
+            duties_kW=[(end - start) * self.block.duty[e] for start, end in pairwise(cuts.ways.tolist())],
+            resistances=[water_resistance + other for other in cuts.resistances.tolist()],
+            approaches_K=approaches,
         )
-        gaps = [a - b for a, b in zip(hot, cold, strict=True)]
-        for n, least_K in enumerate(cuts.least_K.tolist()) if piped else ():
-            start = max(pyo.value(gaps[n]), least_K)
-            gaps[n], difference = self._variable(start, least_K - 10 * _ROOM_K, max(start, 1.0)), gaps[n]
-            block.rows.add(gaps[n] == difference)
-        own = sum(self._waters[space.origin_count + side].resistance for side in piped)
-        parts = zip(np.diff(cuts.ways).tolist(), cuts.resistances.tolist(), gaps, gaps[1:], strict=False)
-        needed = block.duty[e] * sum(share * (own + drawn) / smooth_log_mean(a, b) for share, drawn, a, b in parts)
-        area = self._variable(pyo.value(needed), 0, pyo.value(needed))
-        block.rows.add((area - needed) / area.value == 0)
         return space.laws[space.kind(*sides)].expression(area)
 
     def _add_links(self) -> Any:
-        """Add the rows on the links, and return their cost."""
+        """Add the requirements on what flows from each origin to each end, and return the cost of that water."""
         space, block, mass = self._space, self.block, self._space.mass
         from_origin, _, _, to_end = space.owners_of(self._start.circuit)
         links: dict[int, Any] = {}
         for (tail, head), flow in block.flow.items():
-            if from_origin[tail] >= 0 <= to_end[head]:
-                p = int(space.link_of[from_origin[tail], to_end[head]])
-                links[p] = links.get(p, 0) + flow
-        outlets, count = add_outlets(block, mass, self._start.links(space)), len(space.link_prices)
-        rows = [*mass.rows(outlets), *space.further_rows, *(row for p, row in space.floors.items() if p in links)]
-        sizes = {count + u: size for u, size in block.size.items() if size.value}
-        add_rows(block, rows, links | sizes, TRACE)
-        return sum(price * links[p] for p, price in enumerate(mass.prices(outlets)) if p in links)
+            if from_origin[tail] >= 0 and to_end[head] >= 0:
+                link = int(space.link_of[from_origin[tail], to_end[head]])
+                links[link] = links.get(link, 0) + flow
+        outlets = add_outlets(block, mass, self._start.links(space))
+        floors = [row for link, row in space.floors.items() if link in links]
+        # In the requirements, the sizes of the units are numbered after the links.
+        sizes = {len(space.link_prices) + u: size for u, size in block.size.items() if size.value}
+        add_rows(block, [*mass.rows(outlets), *space.further_rows, *floors], links | sizes, TRACE)
+        return sum(price * links[link] for link, price in enumerate(mass.prices(outlets)) if link in links)
 
-    def _running(self) -> Any:
+    def _running_cost(self) -> Any:
         space, sizes = self._space, list(self.block.size.values())
-        power_kW, goal = (
-            sum(kW * size for kW, size in zip(space.powers_kW.tolist(), sizes, strict=True)),
-            space.heat.goal,
-        )
-        price = goal.power_import if pyo.value(power_kW) >= 0 else goal.power_export
-        return price * power_kW + sum(rate * size for rate, size in zip(space.rates.tolist(), sizes, strict=True))
+        power_kW = sum(kW * size for kW, size in zip(space.powers_kW.tolist(), sizes, strict=True))
+        others = sum(rate * size for rate, size in zip(space.rates.tolist(), sizes, strict=True))
+        return space.heat.goal.of_net_power(power_kW, buying=pyo.value(power_kW) >= 0) + others
 
     def piping(self) -> Piping:
-        """At the model's values."""
-        block, circuit, flows = self.block, self._start.circuit.copy(), np.zeros_like(self._start.flows)
-        for place, flow in block.flow.items():
-            flows[place] = flow.value * (flow.value * block.scaling_factor[flow] > 1e-7)
-        circuit.duties_kW, circuit.sizes = (
-            np.array([v.value for v in each.values()]) for each in (block.duty, block.size)
-        )
+        """The flows, duties and sizes at the present values of the model."""
+        block, circuit = self.block, self._start.circuit.copy()
+        flows = np.zeros_like(self._start.flows)
+        for pipe, flow in block.flow.items():
+            if flow.value * block.scaling_factor[flow] > _NEGLIGIBLE_FLOW:
+                flows[pipe] = flow.value
+        circuit.duties_kW = np.array([duty.value for duty in block.duty.values()])
+        circuit.sizes = np.array([size.value for size in block.size.values()])
         return Piping.balanced(self._space, circuit, flows)
 
 
 def polished(space: WaterSuperstructure, start: Piping, least_share: float, deadline: Deadline) -> Piping | None:
-    """The best flows and duties without the pipes below a share of both their ends' flows; None if none are found."""
+    """The best flows and duties of a circuit by its nonlinear model; None if the solver finds none.
+
+    Args:
+        space: The origins, ends, utilities and prices.
+        start: The circuit, and the starting values.
+        least_share: A pipe is left out if it carries less than this share of the flow at both its ends.
+        deadline: When the solver must stop.
+    """
     from idaes_heatint.solvers import solve_nlp
 
     model, flows = pyo.ConcreteModel(), start.flows
-    circuit = CircuitModel(
-        model, space, start, flows > least_share * np.minimum.outer(flows.sum(axis=1), flows.sum(axis=0))
-    )
+    used = flows > least_share * np.minimum.outer(flows.sum(axis=1), flows.sum(axis=0))
+    circuit = CircuitModel(model, space, start, used)
     model.objective = pyo.Objective(expr=100 * model.cost / (abs(pyo.value(model.cost)) or 1.0))
-    solved = solve_nlp(model, deadline.seconds_left, tol=1e-9, max_iter=300, bound_relax_factor=1e-10).solved
-    return circuit.piping() if solved else None
+    if not solve_nlp(model, deadline.seconds_left, tol=1e-9, max_iter=300, bound_relax_factor=1e-10).solved:
+        return None
+    return circuit.piping()

@@ -12,6 +12,7 @@ from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.study.faults import explain
 from idaes_heatint.study.stream_table import StreamTable, read_stream_table
 from idaes_heatint.tables.sources import SourceFile, TableOptions
+from idaes_heatint.tables.table import Account
 
 
 def table_options(given: dict[str, Any], place: str) -> TableOptions:
@@ -36,6 +37,12 @@ def streams_alone(table: StreamTable) -> tuple[Stream, ...]:
             raise source.error(f"there is no operating case '{chosen}'. {suggestion(chosen, names)}")
         streams = tuple(replace(stream, case=None) for stream in streams if stream.case in (None, chosen))
     return streams if table.dt_min_K is None else with_approach(streams, table.dt_min_K)
+
+
+def stream_table(source: SourceFile) -> tuple[tuple[Stream, ...], Account]:
+    """The streams of a table, and the account of how it was read."""
+    table = read_stream_table(source, None)
+    return streams_alone(table), table.account
 
 
 def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **options: Any) -> tuple[Stream, ...]:
