@@ -67,7 +67,7 @@ def all_runs() -> Iterator[tuple[str, Run]]:
     yield "pareto-solvent-plant", partial(hi.optimize, solvent, pareto=3, work_limit=60, **limits)
     yield "evolution-dairy", partial(hi.optimize, dairy, method="evolutionary", work_limit=60, **limits)
     yield "water-matches-liao-1a", partial(hi.design_water, hi.load_example("liao-1a"), "matches", **limits)
-    prices = {"economics.power_price_per_kWh": [0.06, 0.2]}
+    prices = {"economics.power_price_per_kWh": [0.1, 0.2]}
     yield "sweep-solvent-plant", partial(hi.sweep, solvent, prices, work_limit=40, **limits)
     yield "savings", partial(hi.savings, hi.Replacement(cop=4))
 

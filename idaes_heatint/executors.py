@@ -1,6 +1,6 @@
 """Where independent runs are executed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -38,6 +38,15 @@ class _WithNlpSolver(Executor):
         return future
 
 
+def _kill(local: Any, futures: Iterable[Future[Any]]) -> None:
+    """End loky's workers at once."""
+    for future in futures:
+        if future.cancelled():
+            # loky sets an error on each task that is left. On a cancelled one that fails, with a traceback.
+            future.set_exception = lambda exception: None  # type: ignore[method-assign]
+    local.shutdown(kill_workers=True)
+
+
 @contextmanager
 def executor_or_local(executor: Executor | None) -> Iterator[Executor]:
     """The caller's executor, which stays open, or else local processes that end with the block."""
@@ -53,7 +62,10 @@ def executor_or_local(executor: Executor | None) -> Iterator[Executor]:
     try:
         yield workers
     except BaseException:
-        local.shutdown(kill_workers=True)
+        _kill(local, workers.submitted)
         raise
-    # A task that is still running was given up for lack of time.
-    local.shutdown(kill_workers=not all(future.done() for future in workers.submitted))
+    if all(future.done() for future in workers.submitted):
+        local.shutdown()
+    else:
+        # A task that is still running was given up for lack of time.
+        _kill(local, workers.submitted)

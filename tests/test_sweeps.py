@@ -99,3 +99,9 @@ def test_what_cannot_be_resumed_is_refused(threads, tmp_path):
 def test_the_time_limit_stops_local_workers():
     (run,) = run_each(time.sleep, [3600], time_limit_s=0.5)
     assert isinstance(run.error, TimeoutError)
+
+
+def test_running_out_of_time_with_runs_still_queued_prints_no_traceback(caplog, capfd):
+    runs = run_each(time.sleep, [30] * 40, time_limit_s=1)
+    assert all(isinstance(run.error, TimeoutError) for run in runs)
+    assert "InvalidStateError" not in caplog.text + capfd.readouterr().err

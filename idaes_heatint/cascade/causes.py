@@ -88,6 +88,8 @@ def lifts_of(study: Study) -> Iterator[Lift]:
     settings = [("limits", key, default) for key, default in Limits() if getattr(study.limits, key) != default]
     if study.network.whole_range:
         settings.append(("network", "whole_range", False))
+    if study.network.approach_K is not None and study.network.approach_K > study.dt_min_K:
+        settings.append(("network", "approach_K", None))
     if study.search.enabled and study.search.max_machines < Search().max_machines:
         settings.append(("search", "max_machines", Search().max_machines))
     if study.search.enabled and study.loops.max_loops < LoopSearch().max_loops:

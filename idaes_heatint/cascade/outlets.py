@@ -4,6 +4,7 @@ The cascade sees a utility whose outlet is a limit at its inlet temperature, as 
 spends anything to reach the outlet. The least flow that still carries the duty is found here, afterwards.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.restrictions import Restrictions
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import LEVEL_DECIMALS, Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.solvers.matrix import MatrixSolver
 
@@ -125,6 +126,18 @@ def sure_rise_K(stream: Stream, limit_C: float, others: Iterable[Stream]) -> flo
             if far <= inlet:
                 rise_K = min(rise_K, max(inlet - near, 0.0))
     return rise_K
+
+
+def room_beside_K(utility: Stream, others: Iterable[Stream]) -> float:
+    """By how much a utility can warm or cool before it passes the supply temperature of a stream that it can serve."""
+    rooms_K = [math.inf]
+    for other in others:
+        if other.kind != utility.kind and other.duty_kW > 0:
+            approach_K = (utility.dt_min_half_K or 0.0) + (other.dt_min_half_K or 0.0)
+            room_K = round(utility.sign * (utility.t_in_C - other.t_in_C) - approach_K, LEVEL_DECIMALS)
+            if room_K >= 0:
+                rooms_K.append(room_K)
+    return min(rooms_K)
 
 
 def outlet_after(stream: Stream, limit_C: float, rise_K: float) -> float:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.zones import Zones
@@ -19,6 +20,8 @@ from idaes_heatint.solvers.status import Outcome, Status
 
 # Loads whose largest energy flow is below this share of the plant's duty are round-off.
 NEGLIGIBLE = 1e-9
+# So many streams are named in a message.
+_MOST_NAMED = 4
 
 
 class Shortfall(NamedTuple):
@@ -42,9 +45,23 @@ class Shortfall(NamedTuple):
         text += f" at or {'above' if heating else 'below'} {self.from_C:.1f} °C (shifted)"
         if not self.streams:
             return text
+        furthest_C = (max if heating else min)(stream.t_out_C for stream in self.streams)
         names = list(dict.fromkeys(f"'{stream.name}'" for stream in self.streams))
-        listed = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-        return f"{text}, where {listed} must reach {(max if heating else min)(s.t_out_C for s in self.streams):.1f} °C"
+        if len(names) == 1:
+            return f"{text}, where {names[0]} must reach {furthest_C:.1f} °C"
+        listed = ", ".join(names[:_MOST_NAMED])
+        if len(names) > _MOST_NAMED:
+            listed += f" and {len(names) - _MOST_NAMED} more"
+        return f"{text}, where {listed} go as far as {furthest_C:.1f} °C"
+
+
+def _unit_of(weights: Weights) -> str:
+    """The words that follow the amount by which a limit with these weights is missed."""
+    if weights.investment:
+        return " of investment"
+    if weights.power_import or weights.power_export:
+        return " kW"
+    return ""
 
 
 @dataclass(frozen=True)
@@ -111,7 +128,10 @@ class Sizing:
     def faults(self) -> str:
         """What is unserved or broken, in words; of each kind, only the worst."""
         worst = {fault.kind: fault for fault in reversed(self.shortfalls)}
-        broken = (f"{name} is missed by {excess:,.6g}" for name, excess in self.excesses.items())
+        weights = {limit.name: limit.weights for limit in self.problem.limits}
+        broken = (
+            f"{name} is missed by {amount:,.6g}{_unit_of(weights[name])}" for name, amount in self.excesses.items()
+        )
         return "; ".join([*(str(worst[kind]) for kind in sorted(worst)), *broken])
 
     @property
@@ -167,6 +187,9 @@ def _shortfalls(
             if stream.kind == kind and stream.duty_kW > 0 and not stream.soft and model.zones.of(stream) == zone
         }
         beyond = sorted((stream for stream in reach if reach[stream] >= sign * edge), key=lambda s: -reach[s])
+        # The streams of utilities and machines are named only where no process stream is the reason.
+        process_names = {stream.name for stream in problem.streams}
+        beyond = [stream for stream in beyond if stream.name in process_names] or beyond
         yield Shortfall(kind, unserved.value, float(edge), tuple(beyond), problem.slices[t].name * (len(loads) > 1))
 
 

@@ -3,6 +3,7 @@
 from itertools import product
 
 from idaes_heatint.checks.assertions import require
+from idaes_heatint.checks.bounds import check_status
 from idaes_heatint.checks.exergy import check_exergy
 from idaes_heatint.checks.saved_targets import check_saved_targets
 from idaes_heatint.checks.target_details import check_target_details
@@ -90,6 +91,8 @@ def check_result(result: Result) -> tuple[str, ...]:
     if kind is None:
         raise InputError(f"a {type(result).__name__} cannot be checked; give a result, as from load_result.")
     try:
-        return kind.check(result)
+        checks = kind.check(result)
     except (LookupError, ArithmeticError, ValueError, StopIteration, AssertionError) as error:
         raise CheckError(f"the parts of the result do not fit together ({error!r}); run its study again.") from error
+    check_status(result.status, getattr(result, "bound", None))
+    return checks

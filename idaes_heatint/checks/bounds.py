@@ -7,6 +7,8 @@ from idaes_heatint.results.designs import Bound
 _LEAST_VALUE = 1e-9
 # A gap is one subtraction and one division away from the figures beside it.
 _ARITHMETIC = 1e-9
+# Far above the gap at which any solver here calls a design optimal.
+_LARGEST_OPTIMAL_GAP = 0.01
 
 
 def check_bound(bound: Bound | None, reached: float) -> None:
@@ -27,3 +29,10 @@ def check_bound(bound: Bound | None, reached: float) -> None:
     if distance < 0 and bound.gap == 0:
         return
     require_close("the gap to the bound", bound.gap, distance / scale, _ARITHMETIC * (1 + abs(bound.value) / scale))
+
+
+def check_status(status: str, bound: Bound | None) -> None:
+    """Confirm that a result is not called optimal while its own bound leaves a gap."""
+    # Beside a bound of about zero, a gap in per cent means nothing.
+    if status == "optimal" and bound is not None and abs(bound.value) > 1:
+        require(bound.gap <= _LARGEST_OPTIMAL_GAP, f"it is called optimal, but has a gap of {bound.gap:.1%}")

@@ -193,6 +193,8 @@ def check_cycle(cycle: Cycle, tolerance_K: float, name: str = "the cycle") -> tu
     Raises:
         CheckError: Something does not hold.
     """
+    fluids = {cycle.fluid, cycle.high_fluid or cycle.fluid}
+    require({state.fluid for state in cycle.states} == fluids, f"the states of {name} are not those of its fluid")
     checker = _Checker(cycle, tolerance_K, name)
     try:
         checker.states()

@@ -76,27 +76,6 @@ class Deadline:
         return Deadline(self.seconds_left * fraction)
 
 
-_rejected: ContextVar[list[str] | None] = ContextVar("rejected", default=None)
-
-
-@contextmanager
-def counting_rejected() -> Iterator[list[str]]:
-    """The list to which ``count_rejected`` adds within the block."""
-    reasons: list[str] = []
-    token = _rejected.set(reasons)
-    try:
-        yield reasons
-    finally:
-        _rejected.reset(token)
-
-
-def count_rejected(reason: object) -> None:
-    """Record that a search dropped a candidate which failed the checker, so that its result can say so."""
-    progress.debug(f"A candidate is dropped: {reason}")
-    if (reasons := _rejected.get()) is not None:
-        reasons.append(str(reason))
-
-
 def without_collection(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Pause the garbage collector in a function that builds a large model or imports, where it would find nothing."""
 

@@ -9,9 +9,11 @@ from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.restrictions import Restrictions
+from idaes_heatint.core.units import Unit
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.results.designs import Design, Penalty
 from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.schema.networks import LEAST_RISE_K
 from idaes_heatint.thermo.faults import valid_sums
 
 # The first that can reach the temperatures serves.
@@ -72,13 +74,21 @@ def penalty(restricted: Design, free: Design) -> Penalty:
     )
 
 
+def _warmest_shifted_C(coolant: Unit) -> float:
+    """How warm a coolant must get. One that may stop short of its outlet still warms a little, for a finite flow."""
+    warmest_C = max(stream.shifted_C[1] for stream in coolant.streams)
+    if coolant.outlet_limit_C is None:
+        return warmest_C
+    return warmest_C + min(LEAST_RISE_K, coolant.outlet_limit_C - coolant.streams[0].t_out_C)
+
+
 def _plain_chiller(plant: Plant, coldest_shifted_C: float) -> CycleSpec | None:
     """A single stage from just below the coldest unserved stream to just above the coldest cooling utility."""
     coolants = [
         unit for unit in plant.problem.units if unit.heat_in_kW and not (unit.heat_out_kW or unit.fills or unit.is_tank)
     ]
     unlimited = [unit for unit in coolants if unit.size_max == math.inf] or coolants
-    sink_C = min((max(s.shifted_C[1] for s in unit.streams) for unit in unlimited), default=-math.inf)
+    sink_C = min((_warmest_shifted_C(unit) for unit in unlimited), default=-math.inf)
     for fluid in CHILLER_FLUIDS:
         spec = CycleSpec(fluid=fluid, t_evap_C=0, t_cond_C=1, motor_efficiency=plant.study.cycles.motor_efficiency)
         approach = approach_of(plant.study, spec)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from idaes_heatint.cascade.candidate_machines import estimated_unit
 from idaes_heatint.cascade.causes import naming_the_cause
-from idaes_heatint.cascade.plant import Choice, Plant
+from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, progress
@@ -32,7 +32,6 @@ from idaes_heatint.schema.evolution import Evolution
 from idaes_heatint.schema.study import Study, plant_study
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.runs import solver_run
-from idaes_heatint.thermo.catalogue import with_catalogues
 
 _POOLED_OPTIMA = 4
 _MORE_DAYS = 2
@@ -100,13 +99,13 @@ def optimize(
 
 
 def _is_served_as_given(study: Study, deadline: Deadline) -> bool:
-    plant = Plant.of(with_catalogues(study))
+    plant = Session(study, deadline.seconds_left).plant
     machines = (estimated_unit(plant.study, offer) for offer in plant.given)
     return size_units(plant.problem.with_units(*machines), deadline).serves_all
 
 
 def _is_served_by_search(study: Study, deadline: Deadline) -> bool:
-    plant = Plant.of(with_catalogues(study))
+    plant = Session(study, deadline.seconds_left).plant
     searcher = Searcher.of(plant)
     return bool(searcher and searcher.search(plant, deadline, deadline, _QUICK_WORK, 0).optima[0].feasible)
 

@@ -14,7 +14,8 @@ from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import Limit
 from idaes_heatint.core.errors import CheckError, HeatIntError, InputError, NoResultError, TimeLimitError
-from idaes_heatint.core.progress import Deadline, count_rejected, progress
+from idaes_heatint.core.incidents import count_rejected
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.genes import Individual, Score, slots_of
 from idaes_heatint.decomposition.master_nlp import validated

@@ -24,6 +24,8 @@ from idaes_heatint.unit_models.solving import new_flowsheet
 _ROUNDS = 6
 _GAIN = 1e-4
 _TRACE = 2e-5
+# Less than this share of the plant's duty comes from the rounding of temperatures, and is not worth a larger flow.
+_NOTABLE_HEAT = 1e-3
 
 
 def polish(
@@ -74,7 +76,31 @@ def validated(validator: Validator, choice: Choice, deadline: Deadline, final: D
             )
         )
     best = min(results, key=lambda result: result.sizing.objective)
-    return replace(best, sizing=_without_traces(best.sizing, deadline))
+    return replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
+
+
+def _utility_heat_kW(sizing: Sizing) -> float:
+    """The mean heat that the units give and take, apart from what machines only move."""
+    units = sizing.problem.units
+    return sum(
+        abs(unit.heat_out_kW - unit.heat_in_kW) * load for unit, load in zip(units, sizing.mean_loads, strict=True)
+    )
+
+
+def _with_free_outlets(sizing: Sizing, deadline: Deadline) -> Sizing:
+    """The search makes utilities warm or cool a little. Where heat is bought only for that, let them change less."""
+    problem = sizing.problem
+    units = tuple(unit.at_largest_flow() for unit in problem.units)
+    if units == problem.units or not sizing.serves_all or deadline.passed:
+        return sizing
+    try:
+        free = size_units(replace(problem, units=units), deadline, likely=dict(enumerate(sizing.sizes)))
+    except NoResultError:
+        return sizing
+    saves_heat = _utility_heat_kW(free) < _utility_heat_kW(sizing) - _NOTABLE_HEAT * problem.duty_kW
+    if free.serves_all and saves_heat and free.objective < sizing.objective:
+        return free
+    return sizing
 
 
 def _without_traces(sizing: Sizing, deadline: Deadline) -> Sizing:

@@ -120,6 +120,8 @@ class Searcher:
             return -math.inf
         running = (unit for unit, size in zip(sizing.problem.units, sizing.sizes, strict=True) if size > 0)
         problem = self._problem(plant)
+        # The choice may also have let a utility change by less than the search did.
+        problem = replace(problem, units=tuple(unit.at_largest_flow() for unit in problem.units))
         problem = problem.with_units(*(unit for unit in running if unit not in problem.units and unit.new))
         candidates = CandidateTable(plant.study, problem, self._families)
         try:

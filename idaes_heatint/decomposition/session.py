@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from idaes_heatint.accounting.economics import Objective
 from idaes_heatint.cascade.duals import heat_price_at
-from idaes_heatint.cascade.outlets import outlet_after
+from idaes_heatint.cascade.outlets import outlet_after, room_beside_K
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.targets import target
@@ -119,23 +119,28 @@ def require_served(choice: Choice, found: SearchOutcome | None, cut_short: bool)
             f"the search found no design within the limits on the number, size and cost of machines: {what}",
             "Allow more machines or other compressors, or relax a limit.",
         )
+    machines = "offer a fluid that does" if found else "let the search add machines (search.enabled)"
     raise ProvenUnservedError(
         f"the study is infeasible: {what}",
-        "Offer a utility or a fluid that reaches that far, relax a limit, or mark streams as soft.",
+        f"Offer a utility that reaches that far, {machines}, relax a limit, or mark streams as soft.",
     )
 
 
-def _with_finite_flows(plant: Plant, baseline: Design) -> Plant:
-    """The plant whose utilities change by ``LEAST_RISE_K``, or by less where the baseline needs that.
+def _with_finite_flows(plant: Plant, baseline: Design | None) -> Plant:
+    """The plant whose utilities change by ``LEAST_RISE_K``, or by less where the process leaves no room for that.
 
     Otherwise the search would set a condenser right at the inlet of the cooling water, for a flow without end.
     """
-    needed_K = {use.name: abs(s.t_out_C - s.t_in_C) for use in baseline.utilities for s in use.streams}
+    used = baseline.utilities if baseline else ()
+    in_baseline_K = {use.name: abs(s.t_out_C - s.t_in_C) for use in used for s in use.streams}
     units = []
     for unit in plant.problem.units:
         if unit.outlet_limit_C is not None and not unit.new:
-            rise_K = min(LEAST_RISE_K, needed_K.get(unit.name, math.inf))
-            unit = unit.leaving_at(outlet_after(unit.streams[0], unit.outlet_limit_C, rise_K))
+            (stream,) = unit.streams
+            room_K = (
+                in_baseline_K.get(unit.name, math.inf) if baseline else room_beside_K(stream, plant.problem.streams)
+            )
+            unit = unit.leaving_at(outlet_after(stream, unit.outlet_limit_C, min(LEAST_RISE_K, room_K)))
         units.append(unit)
     return replace(plant, problem=replace(plant.problem, units=tuple(units)))
 
@@ -156,7 +161,7 @@ class Session:
         self.targets = target(study).model_copy(update={"study": None})
         self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
-        if self.baseline and study.search.enabled and all(offer.cost_law is None for offer in self.plant.given):
+        if study.search.enabled and all(offer.cost_law is None for offer in self.plant.given):
             self.plant = _with_finite_flows(self.plant, self.baseline)
         if study.limits.payback_years < math.inf:
             if self.baseline is None:

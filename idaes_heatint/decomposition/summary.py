@@ -151,9 +151,9 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
     yield from machine_warnings(study, design.machines)
-    own = list(outlet_warnings(study, (stream for use in design.utilities for stream in use.streams)))
+    own = list(outlet_warnings(study, design.streams))
     yield from own
-    for warning in outlet_warnings(study, (s for use in (baseline.utilities if baseline else ()) for s in use.streams)):
+    for warning in outlet_warnings(study, baseline.streams if baseline else ()):
         if warning not in own:
             yield f"In the baseline, {warning}"
 

@@ -13,7 +13,8 @@ from idaes_heatint.accounting.cases import cases_by_weight, weighted_mean
 from idaes_heatint.checks.flexibility import check_flexibility
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.progress import Deadline, count_rejected, counting_rejected, progress
+from idaes_heatint.core.incidents import Incident, record_incident, recording_incidents
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.flexibility.networks import NetworkRater
 from idaes_heatint.flexibility.sampling import (
@@ -123,10 +124,10 @@ def _unrated(run: Run[Any]) -> tuple[str]:
     return (NOT_REACHED if isinstance(run.error, TimeoutError) else run.message or "",)
 
 
-def _rated(rater: Rater, point: GivenPoint) -> tuple[FlexPoint, list[str]]:
-    """A point, and why states on the way to it were rejected. This runs on the executor."""
-    with counting_rejected() as rejected:
-        return rater.rate(point), rejected
+def _rated(rater: Rater, point: GivenPoint) -> tuple[FlexPoint, list[Incident]]:
+    """A point, and what went wrong on the way to it. This runs on the executor."""
+    with recording_incidents() as incidents:
+        return rater.rate(point), incidents
 
 
 def _envelope(
@@ -143,10 +144,10 @@ def _envelope(
     budget.cut_short |= any(isinstance(run.error, TimeoutError) for run in runs)
     rated = []
     for point, run in zip(points, runs, strict=True):
-        found, rejected = run.value or (FlexPoint(**dict(point), status="unknown", faults=_unrated(run)), [])
+        found, incidents = run.value or (FlexPoint(**dict(point), status="unknown", faults=_unrated(run)), [])
         rated.append(found)
-        for reason in rejected:
-            count_rejected(reason)
+        for incident in incidents:
+            record_incident(incident)
     return with_critical(rater.parameters, rated)
 
 

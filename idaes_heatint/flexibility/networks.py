@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 
 from idaes_heatint.checks.flexibility import check_point
 from idaes_heatint.core.errors import CheckError, InputError
-from idaes_heatint.core.progress import Deadline, count_rejected
+from idaes_heatint.core.incidents import count_rejected
+from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import Kind
 from idaes_heatint.exchangers.rating import bypass_share
 from idaes_heatint.flexibility.model import RatingModel, RatingProblem

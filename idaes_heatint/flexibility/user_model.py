@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr import identify_variables, polynomial_degree, replace_expressions
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.gdp import Disjunct, Disjunction
@@ -14,6 +14,7 @@ from pyomo.repn import generate_standard_repn
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.flexibility.control_scales import AMPLE, SMALL, control_scales
 from idaes_heatint.flexibility.linear_rows import LinearRows
 from idaes_heatint.results.flexibility import Parameter
 from idaes_heatint.solvers import Status
@@ -25,9 +26,8 @@ _LEAST_POINT_S, POINT_S, _POINT_SHARE = 1.0, 10.0, 0.08
 PRECISE = {"numerics/feastol": 1e-8}
 # With more controls than this, a local solver is tried first.
 _FEW_CONTROLS = 30
-# In a nonlinear model, controls and rows are scaled unless their size lies between the first two, and parameters
-# unless theirs lies between the first and the last. Unscaled, SCIP calls some feasible points infeasible.
-_SMALL, _AMPLE, _LARGE = 1e-3, 10.0, 1e7
+# In a nonlinear model, parameters are scaled if they are larger than this, or their range is below ``SMALL``.
+_LARGE = 1e7
 # The share of its size by which a row of a feasible point may be broken.
 _TOLERANCE = 1e-6
 
@@ -72,17 +72,6 @@ def _read(model: Any, uncertain: Sequence[Any]) -> tuple[list[_Residual], list[A
     return sorted(rows, key=lambda row: row.is_equality), controls
 
 
-def _control_scale(control: Any) -> float:
-    """For a nonlinear model. A huge bound says nothing of a control's size, but a tiny one does."""
-    if control.is_integer():
-        return 1.0
-    if abs(control.value or 0.0) > _AMPLE:
-        return float(abs(control.value))
-    if None not in control.bounds and 0 < (reach := max(map(abs, control.bounds))) < _SMALL:
-        return float(reach)
-    return 1.0
-
-
 def size_of(expression: Any) -> float:
     """By how much an expression changes if each variable does by its own value, or by 1; NaN if that is not known."""
     variables = list(identify_variables(expression))
@@ -100,9 +89,9 @@ def _within_range(row: _Residual) -> Any:
     terms = generate_standard_repn(row.expression, quadratic=False)
     sizes = np.abs([coefficient for coefficient in terms.linear_coefs if coefficient])
     size, scale = size_of(row.expression), 1.0
-    if size > _AMPLE:
+    if size > AMPLE:
         scale = 1 / size
-    elif 0 < max(size, abs(terms.constant)) < _SMALL:
+    elif 0 < max(size, abs(terms.constant)) < SMALL:
         scale = 1 / max(size, abs(terms.constant))
     if len(sizes) and not DROPPED < scale * sizes.min() <= scale * sizes.max() < REJECTED:
         scale = float(1 / np.sqrt(sizes.min() * sizes.max()))
@@ -178,10 +167,17 @@ class UserModel:
     def _scale_nonlinear(self, rows: Sequence[_Residual], parameters: Sequence[Parameter]) -> list[Any]:
         origins, units = [], []
         for p in parameters:
-            suits = p.high - p.low >= _SMALL and max(abs(p.low), abs(p.high)) <= _LARGE
+            suits = p.high - p.low >= SMALL and max(abs(p.low), abs(p.high)) <= _LARGE
             origins.append(0.0 if suits else p.nominal)
             units.append(1.0 if suits else p.high - p.low)
-        scales = [_control_scale(control) for control in self._controls]
+        scales = control_scales(
+            self._controls,
+            list(self.model.z.values()),
+            [row.expression for row in rows],
+            ComponentMap(
+                (theta, p.high - p.low) for theta, p in zip(self.model.theta.values(), parameters, strict=True)
+            ),
+        )
         self._use_scales(scales, parameters, origins, units)
         swap = {id(z): scale * z for z, scale in zip(self.model.z.values(), scales, strict=True) if scale != 1}
         for theta, origin, unit in zip(self.model.theta.values(), origins, units, strict=True):

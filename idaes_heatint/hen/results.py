@@ -35,7 +35,7 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
     fields["warnings"] = (
         *fields.get("warnings", ()),
         *(f"The rows named '{name}' do not follow on from each other, so they are separate streams." for name in apart),
-        *outlet_warnings(study, (s for flow in fields["flows"] if flow.is_utility for s in flow.segments)),
+        *outlet_warnings(study, (s for flow in fields["flows"] for s in flow.segments)),
     )
     operating = goal.of_operation(sized)
     investment = sum(unit.investment(size) for unit, size in sized) + sum(each.investment for each in exchangers)

@@ -1,5 +1,8 @@
 """What a network rests on, in words."""
 
+from collections.abc import Sequence
+
+from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.hen.problem import KINDS
 from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.study import Study
@@ -20,3 +23,25 @@ def network_assumptions(study: Study) -> dict[str, str]:
         "process streams, and for every utility or machine without its own",
         "Least approach in an exchanger": approach,
     }
+
+
+def no_network_found(study: Study, unserved: Sequence[str]) -> NoResultError:
+    """The error of a search that found no network. It names the limits that may be the cause.
+
+    Args:
+        study: Its limits on the network, and its utilities.
+        unserved: The streams that the search most often failed to serve.
+    """
+    limits = study.network.limits_in_force()
+    limits += [f"whole_range = true of '{each.name}'" for each in study.utilities if getattr(each, "whole_range", None)]
+    duties = []
+    if unserved:
+        duties.append("serves " + ", ".join(f"'{name}'" for name in unserved))
+    advice = "Offer"
+    if limits:
+        duties.append("keeps " + ", ".join(limits))
+        advice = "Relax that, offer"
+    return NoResultError(
+        f"the search found no network that {' and '.join(duties) or 'passes the checker'}. "
+        f"{advice} a utility that reaches further, or allow more time."
+    )

@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 
 from idaes_heatint.checks.networks import check_network
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.errors import CheckError, NoResultError
-from idaes_heatint.core.progress import Deadline, count_rejected, progress
+from idaes_heatint.core.errors import CheckError
+from idaes_heatint.core.incidents import count_rejected
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.hen.annealing import anneal
 from idaes_heatint.hen.arrays import Coding
 from idaes_heatint.hen.compiling import after_compiling
@@ -19,6 +20,7 @@ from idaes_heatint.hen.first_layout import first_layout
 from idaes_heatint.hen.model import LEAST_SHARE, NetworkModel, add_sizes
 from idaes_heatint.hen.problem import NetworkLayout, NetworkProblem
 from idaes_heatint.hen.reading import read_network
+from idaes_heatint.hen.summary import no_network_found
 
 _RUNS = 4
 # For each square of the number of flows: the steps of the first runs, of the longest, and of all by default.
@@ -201,8 +203,4 @@ class NetworkSearch:
         """
         if self.ranked:
             return self.ranked[0]
-        names = ", ".join(f"'{name}'" for name, _ in self._unserved.most_common(3))
-        raise NoResultError(
-            f"the search found no network that {f'serves {names} and ' if names else ''}keeps the limits on splits, "
-            "exchangers and duties. Relax those limits, offer a utility that reaches further, or allow more time."
-        )
+        raise no_network_found(self.problem.study, [name for name, _ in self._unserved.most_common(3)])

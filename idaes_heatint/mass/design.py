@@ -256,7 +256,7 @@ def design_water(
     with naming_the_cause(study, serves):
         result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     treatments, warnings = list(result.treatments), list(result.warnings)
-    warnings += outlet_warnings(study, (s for flow in result.flows if flow.is_utility for s in flow.segments))
+    warnings += outlet_warnings(study, (s for flow in result.flows for s in flow.segments))
     if result.machines:
         from idaes_heatint.decomposition.summary import machine_warnings
 

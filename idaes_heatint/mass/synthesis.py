@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 from idaes_heatint.core.budget import Budget
-from idaes_heatint.core.errors import CheckError, NoResultError
-from idaes_heatint.core.progress import Deadline, count_rejected, progress
+from idaes_heatint.core.errors import CheckError
+from idaes_heatint.core.incidents import count_rejected
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.hen.summary import no_network_found
 from idaes_heatint.mass.allocation import open_links
 from idaes_heatint.mass.model import polished
 from idaes_heatint.mass.operating import Operating
@@ -84,12 +86,6 @@ def least_cost_network(
     ):
         # It failed its check, whose message tells most.
         return _result(space, reporter, Piping.balanced(space, search.ranked[0]))
-    limits = " and ".join(
-        f"network.{key}" for key in ("max_exchangers", "min_duty_kW") if getattr(space.study.network, key)
-    )
     names = [*(end.name for end in space.mass.ends), *(flow.name for flow, _ in (*space.lines, *space.drawn))]
-    unserved = ", ".join(f"'{names[n]}'" for n, _ in search.unserved.most_common(3) if not search.ranked)
-    raise NoResultError(
-        f"the search found no network that {f'serves {unserved} and ' * bool(unserved)}keeps {limits or 'the limits'}. "
-        "Relax those, offer a utility that reaches further, or allow more time."
-    )
+    unserved = [] if search.ranked else [names[n] for n, _ in search.unserved.most_common(3)]
+    raise no_network_found(space.study, unserved)

@@ -8,7 +8,8 @@ from typing import Any
 from idaes_heatint.cascade.causes import Lift, naming_the_cause
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError, ProvenUnservedError, UnservedError
-from idaes_heatint.core.progress import Deadline, count_rejected, progress
+from idaes_heatint.core.incidents import count_rejected
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.design import steady_study

@@ -69,6 +69,17 @@ class NetworkSettings(Record):
     existing: tuple[ExistingExchanger, ...] = ()
     paths: dict[str, Path] = Field(default_factory=dict)
 
+    def limits_in_force(self) -> list[str]:
+        """The keys that narrow the choice of networks, each as it is written in a study."""
+        keys = ("approach_K", "max_splits", "max_exchangers", "min_duty_kW")
+        defaults = NetworkSettings()
+        limits = [
+            f"network.{key} = {getattr(self, key):g}" for key in keys if getattr(self, key) != getattr(defaults, key)
+        ]
+        if self.whole_range:
+            limits.append("network.whole_range = true")
+        return limits
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         names = [exchanger.name for exchanger in self.existing]

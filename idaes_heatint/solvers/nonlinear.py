@@ -12,6 +12,8 @@ from pyomo.common.fileutils import find_executable
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.incidents import Incident, record_incident
+from idaes_heatint.core.progress import Deadline
 from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
 from idaes_heatint.solvers.ipopt import IpoptForIdaes, LegacyIpopt, LegacyPounce, Pounce, SpeakingIpopt, last_words
 from idaes_heatint.solvers.status import Outcome, Status
@@ -61,6 +63,14 @@ def nlp_solver_name() -> str:
     return f"{solver.name} {'.'.join(map(str, solver.version() or ()))}".strip()
 
 
+def _out_of_time(solver_name: str) -> Outcome:
+    message = f"{solver_name} reached its time limit"
+    # Where the solve had only a limit of its own, the run goes on as planned.
+    if Deadline().passed:
+        record_incident(Incident("out_of_time", message))
+    return Outcome(Status.TIME_LIMIT, False, message)
+
+
 def solve_nlp(block: Any, time_limit_s: float = DEFAULT_TIME_LIMIT_S, **options: Any) -> Outcome:
     """Solve a nonlinear block. Its variables and import suffixes change only if the solver converged."""
     if time_limit_s <= 0:
@@ -69,8 +79,9 @@ def solve_nlp(block: Any, time_limit_s: float = DEFAULT_TIME_LIMIT_S, **options:
     try:
         results = solver.solve(block, load_solutions=False, raise_exception_on_nonoptimal_result=False)
     except subprocess.TimeoutExpired:
-        return Outcome(Status.TIME_LIMIT, False, f"{solver.name} reached its time limit")
+        return _out_of_time(solver.name)
     except ApplicationError as error:
+        record_incident(Incident("solver_error", str(error)))
         return Outcome(Status.FAILED, False, str(error))
     message = f"{solver.name} ended with '{results.termination_condition.name}'"
     if log := results.solver_log:
@@ -83,7 +94,7 @@ def solve_nlp(block: Any, time_limit_s: float = DEFAULT_TIME_LIMIT_S, **options:
         TerminationCondition.iterationLimit,
     )
     if stopped and results.timing_info.wall_time >= time_limit_s:
-        return Outcome(Status.TIME_LIMIT, False, f"{solver.name} reached its time limit")
+        return _out_of_time(solver.name)
     return Outcome(Status.FAILED, False, message)
 
 

@@ -73,3 +73,14 @@ def test_in_a_water_network():
     }
     with pytest.raises(InfeasibleError, match="The cause is size_max = 100 of 'steam'"):
         hi.design_water(Study(mass=mass, utilities=[STEAM | {"size_max": 100}, WATER]), "cost")
+
+
+def test_a_limit_that_is_no_cause_is_not_named():
+    # Three years of savings are far below the price of a chiller, however many machines are allowed.
+    study = Study(
+        streams=[Stream("brine", "hot", 0, -5, 500)],
+        search={"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1},
+        limits={"payback_years": 3},
+    )
+    with pytest.raises(NoResultError, match=r"The cause is limits\.payback_years = 3\. Without it"):
+        hi.optimize(study, work_limit=30)

@@ -206,3 +206,35 @@ def test_the_baseline_uses_the_pinch_target_if_the_inlets_reach(rows, dt_min_K, 
     ]
     baseline = hi.optimize(Study(streams=streams, utilities=utilities, dt_min_K=dt_min_K, search=NO_SEARCH)).baseline
     assert sizes(baseline).get("oil", 0) == approx(pinch_target_kW(rows, dt_min_K / 2), abs=1e-3)
+
+
+BRINE = Stream("brine", "hot", 0, -5, 500)
+ONE_CHILLER = {"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1}
+
+
+def test_a_tight_budget_buys_no_fuel_to_warm_the_cooling_water():
+    study = Study(streams=[BRINE], search=ONE_CHILLER, limits={"budget": 217_200})
+    design = hi.optimize(study, work_limit=30).designs[0]
+    assert design.machines
+    assert design.fuel_kW == 0
+
+
+def test_chillers_leave_a_warm_tower_room_to_rise():
+    tower = {"name": "tower", "type": "stream", "kind": "cold", "t_in_C": 25, "t_out_C": 45}
+    study = Study(streams=[BRINE], utilities=[{"name": "boiler", "type": "boiler"}, tower], search=ONE_CHILLER)
+    result = hi.optimize(study, work_limit=30)
+    for design in (result.baseline, result.designs[0]):
+        (water,) = (stream for stream in design.streams if stream.name == "tower")
+        assert water.t_out_C >= 26 - 1e-3
+        assert design.fuel_kW == 0
+
+
+def test_heat_that_only_takes_a_coolant_to_its_outlet_is_named():
+    tower = {"name": "tower", "type": "stream", "kind": "cold", "t_in_C": 15, "t_out_C": 30, "whole_range": True}
+    study = Study(
+        streams=[Stream("fermenter", "hot", 28, 28, 1000)],
+        utilities=[{"name": "boiler", "type": "boiler"}, tower],
+        search={"enabled": False},
+    )
+    # The fermenter warms the water by 3 of its 15 K, so the other 12 K take four times its heat.
+    assert any("at least 4,000 kW of heating" in warning for warning in hi.optimize(study).warnings)

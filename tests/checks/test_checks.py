@@ -205,7 +205,7 @@ def with_bound(record, value, gap):
     ("share", "gap", "message"), [(0.8, 0.2, None), (0.8, 0.1, "gap"), (1.01, -0.01, "above"), (1.01, 0, "above")]
 )
 def test_a_bound_lies_below_its_design_by_its_gap(name, share, gap, message):
-    result = saved(f"format-1/{name}")
+    result = saved(f"format-1/{name}").model_copy(update={"status": "feasible"})
     if name == "optimize":
         design = with_bound(result.designs[0], share * result.designs[0].total_cost_per_year, gap)
         result = result.model_copy(update={"designs": (design,), "bound": design.bound})
@@ -218,3 +218,14 @@ def test_a_bound_lies_below_its_design_by_its_gap(name, share, gap, message):
     else:
         with pytest.raises(CheckError, match=message):
             hi.check_result(result)
+
+
+def test_a_false_status_or_fluid_is_caught():
+    plain = read(TESTS / "data" / "format-1" / "optimize.json.gz")
+    assert plain["bound"]["gap"] > 0.01
+    with pytest.raises(CheckError, match="called optimal"):
+        hi.check_result(record_of(plain | {"status": "optimal"}))
+    machine = plain["designs"][0]["machines"][0]
+    machine["fluid"] = "R290" if machine["fluid"] != "R290" else "R717"
+    with pytest.raises(CheckError, match="not those of its fluid"):
+        hi.check_result(record_of(plain))

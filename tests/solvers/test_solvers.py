@@ -15,6 +15,7 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from idaes.core.solvers import get_solver
+from pyomo.common.errors import ApplicationError
 from pytest import approx
 
 import idaes_heatint as hi
@@ -327,3 +328,30 @@ def test_ctrl_c_ends_a_command_and_keeps_earlier_output(command, sign_of_life, t
     assert process.returncode == 130 and not printed
     assert errors.endswith("Interrupted.\n") and "Traceback" not in errors
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-7, 1, 1e8])
+def test_the_index_of_a_nonlinear_model_does_not_depend_on_the_unit_of_a_control(unit):
+    model = pyo.ConcreteModel()
+    model.flow, model.loss = pyo.Param(initialize=10, mutable=True), pyo.Var()
+    model.friction = pyo.Constraint(expr=model.loss == 0.25 * unit * model.flow**2)
+    model.pump = pyo.Constraint(expr=model.loss <= 36 * unit)
+    # The flow may rise to 12.
+    assert hi.flexibility_index(model, [(model.flow, 4, 4)]).flexibility_index == approx(0.5, rel=3e-4)
+
+
+def test_a_narrow_infeasible_band_is_found_with_a_control_in_watts():
+    model = pyo.ConcreteModel()
+    model.throughput, model.duty = pyo.Param(initialize=0, mutable=True), pyo.Var(bounds=(0, 1e7))
+    model.served = pyo.Constraint(expr=model.duty >= 1e7 * (1.01 - 25 * (model.throughput - 0.42) ** 2))
+    assert hi.flexibility_index(model, [(model.throughput, 1, 1)]).flexibility_index == approx(0.4, rel=1e-3)
+
+
+def test_a_solver_that_crashes_while_improving_a_network_is_quoted(monkeypatch):
+    def crash(*_, **__):
+        raise ApplicationError("libmumps.so: cannot open shared object")
+
+    monkeypatch.setattr("idaes_heatint.solvers.ipopt.Pounce.solve", crash)
+    streams = [Stream("hot", "hot", 150, 60, 900), Stream("cold", "cold", 40, 120, 1200)]
+    result = hi.design_network(streams, work_limit=20_000, nlp_solver="pounce")
+    assert any("crashed" in warning and "libmumps.so" in warning for warning in result.warnings)
