@@ -13,13 +13,18 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.pinch.targets import require_streams
 from idaes_heatint.results.targets import CaseTargets, MeanUtilities, SliceTargets, TargetResult, TimeTargets
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    TARGET,
+)
 from idaes_heatint.schema.slicing import mean_streams, slices_of
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import Slice
 from idaes_heatint.schema.transfer import Storage
 from idaes_heatint.schema.water import least_purchase_kg_s
 
 
+@naming_unused_keys(lambda study, _: TARGET.warnings(study))
 def target(
     streams: Iterable[Stream] | Study, dt_min_K: float | None = None, *, time_limit_s: float = 120.0
 ) -> TargetResult:
@@ -39,7 +44,7 @@ def target(
     """
     deadline = Deadline(time_limit_s)
     if isinstance(streams, Study):
-        study = plant_study(streams, with_cases=True)
+        study = TARGET.accept(streams)
     else:
         study = Study(streams=require_streams(streams))
     if dt_min_K is not None:

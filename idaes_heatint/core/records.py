@@ -1,6 +1,6 @@
 """The base of study sections and result records."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -33,3 +33,9 @@ class Record(BaseModel):
     """An immutable typed record that refuses unknown keys and survives a round trip through JSON."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
+
+    def filled_in(self, **values: Any) -> Self:
+        """A copy with some values completed. Those that the user did not give still count as not given."""
+        copy = self.model_copy(update=values)
+        copy.model_fields_set.intersection_update(self.model_fields_set)
+        return copy

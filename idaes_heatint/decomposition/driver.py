@@ -28,8 +28,13 @@ from idaes_heatint.decomposition.session import (
 )
 from idaes_heatint.decomposition.summary import screened_bound
 from idaes_heatint.results.designs import Design, OptimizeResult, is_above
+from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.honoured_keys import (
+    OPTIMIZE,
+    OPTIMIZE_NETWORK,
+)
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.runs import solver_run
 
@@ -41,7 +46,12 @@ _QUICK_WORK = 100
 _SEARCH_SHARE, _SLICED_SEARCH_SHARE, _CHOICE_SHARE, _POLISH_SHARE = 0.6, 0.4, 0.3, 0.4
 
 
+def _engine(network: bool) -> EngineKeys:
+    return OPTIMIZE_NETWORK if network else OPTIMIZE
+
+
 @solver_run
+@naming_unused_keys(lambda study, arguments: _engine(arguments["network"]).warnings(study))
 def optimize(
     study: Study | Iterable[Stream],
     *,
@@ -80,7 +90,7 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
     if network and (pareto is not None or method != "decomposition"):
         raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
-    study = plant_study(study, with_cases=True)
+    study = _engine(network).accept(study)
     with old_objects_frozen(), naming_the_cause(study, _is_served_as_given, _is_served_by_search):
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()
@@ -169,13 +179,11 @@ def _given_choice(session: Session) -> Choice:
     return choice
 
 
-def _networked(
-    study: Study | Iterable[Stream], time_limit_s: float, work_limit: int | None, seed: int
-) -> OptimizeResult:
+def _networked(study: Study, time_limit_s: float, work_limit: int | None, seed: int) -> OptimizeResult:
     # Only networks need the compiler, which takes a while to import.
     from idaes_heatint.decomposition.networks import for_networks, with_networks
 
-    session = Session(for_networks(plant_study(study)), time_limit_s)
+    session = Session(for_networks(study), time_limit_s)
     study = session.study
     if searcher := Searcher.of(session.plant):
         deadline = session.deadline.share(0.35)

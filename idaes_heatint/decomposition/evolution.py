@@ -24,8 +24,12 @@ from idaes_heatint.decomposition.session import Session, finished, old_objects_f
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.results.designs import Design, OptimizeResult
 from idaes_heatint.results.parameters import ParameterPoint, ParameterResult
+from idaes_heatint.schema.engine import naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.honoured_keys import (
+    OPTIMIZE,
+)
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.sweeps import Run, run_each
 from idaes_heatint.thermo.catalogue import with_catalogues
@@ -251,7 +255,7 @@ def evolve(
     settings: Evolution,
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method."""
-    session = Session(_single_stage(plant_study(study, with_cases=True)), time_limit_s)
+    session = Session(_single_stage(OPTIMIZE.accept(study)), time_limit_s)
     master = _EvolutionaryMaster(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
     try:
         master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
@@ -262,6 +266,7 @@ def evolve(
 
 
 @solver_run
+@naming_unused_keys(lambda study, _: OPTIMIZE.warnings(study), study_of=lambda result: result.points[0].result.study)
 def optimize_parameters(
     make_study: Callable[[dict[str, float]], Study],
     bounds: Mapping[str, tuple[float, float]],

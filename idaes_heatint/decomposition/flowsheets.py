@@ -23,6 +23,8 @@ from idaes_heatint.embedding.extraction import PathCurve
 from idaes_heatint.embedding.paths import heat_paths, power_drawn_kW
 from idaes_heatint.embedding.solving import Values, restore, values_of
 from idaes_heatint.results.designs import Design, OptimizeResult
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import OPTIMIZE
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Loop
 from idaes_heatint.schema.utilities import Technology
@@ -144,6 +146,7 @@ def _write_back(flowsheet: Any, result: OptimizeResult) -> None:
 
 
 @solver_run
+@naming_unused_keys(lambda study, _: OPTIMIZE.warnings(study), study_of=lambda result: result.study)
 def optimize_flowsheet(
     flowsheet: Any,
     decisions: Iterable[Any],

@@ -15,7 +15,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.design import design_of, final_names
 from idaes_heatint.decomposition.session import Session
 from idaes_heatint.embedding.network_nlp import moved_machines
-from idaes_heatint.hen.problem import NetworkProblem, require_steady
+from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.synthesis import NetworkSearch, polished
 from idaes_heatint.results.designs import Design, ExchangerEstimate
@@ -47,18 +47,7 @@ def _with_share(value: Any, share_K: float) -> Any:
 
 
 def for_networks(study: Study) -> Study:
-    """The study as the cascade must see it, if its network has an approach of its own.
-
-    Raises:
-        InputError: Its network cannot be designed.
-    """
-    require_steady(study)
-    if study.objective != "total_cost":
-        raise InputError(
-            f"a network is designed for the least total cost, but objective is '{study.objective}'; remove it."
-        )
-    if study.limits.payback_years < math.inf:
-        raise InputError("limits.payback_years cannot bind a design with its network; set limits.budget instead.")
+    """The study as the cascade must see it, if its network has an approach of its own."""
     if (approach_K := study.network.approach_K) is None:
         return study
     study = _with_share(study, approach_K / 2).model_copy(update={"dt_min_K": approach_K})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -34,7 +34,16 @@ from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.flexibility import FlexPoint, FlexResult, RankedDesign, RatedNetwork
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.park import ParkResult
+from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys, stated_keys
 from idaes_heatint.schema.flexibility import Flexibility, GivenPoint
+from idaes_heatint.schema.honoured_keys import (
+    NETWORK,
+    OPTIMIZE_NETWORK,
+    PARK,
+    RATING,
+    WATER,
+    with_flexibility,
+)
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.proofs import global_solver_name
@@ -54,6 +63,19 @@ _FEW = 12
 _ADDED_WEIGHT = 0.02
 
 
+def _engine_of(study: Study) -> EngineKeys:
+    """The engine that designs the study's network or park, or rates the network that it describes."""
+    if study.park:
+        return PARK
+    if study.mass:
+        return WATER
+    if study.network.existing:
+        return RATING
+    if study.machines:
+        return OPTIMIZE_NETWORK
+    return NETWORK
+
+
 def _designed(study: Study, budget: Budget, share: float) -> Result:
     """The study's existing network, or else the design of its kind."""
     limits: dict[str, Any] = {
@@ -61,19 +83,20 @@ def _designed(study: Study, budget: Budget, share: float) -> Result:
         "work_limit": budget.work_limit,
         "seed": budget.seed,
     }
-    if study.park:
+    engine = _engine_of(study)
+    if engine is PARK:
         from idaes_heatint.park.design import design_park
 
         return design_park(study, **limits)
-    if study.mass:
+    if engine is WATER:
         from idaes_heatint.mass.design import design_water
 
         return design_water(study, **limits)
-    if study.network.existing:
+    if engine is RATING:
         from idaes_heatint.hen.rating import rate_network
 
         return rate_network(study, time_limit_s=limits["time_limit_s"])
-    if study.machines:
+    if engine is OPTIMIZE_NETWORK:
         from idaes_heatint.decomposition import optimize
 
         return optimize(study, network=True, **limits)
@@ -259,7 +282,26 @@ def _index(rater: Rater, points: Sequence[FlexPoint], budget: Budget) -> dict[st
     }
 
 
+def _key_warnings(study: Study, arguments: Mapping[str, Any]) -> Iterator[str]:
+    """Keys count as far as they do for the design. A design that is given keeps the values that it was made with."""
+    yield from with_flexibility(_engine_of(study)).warnings(study)
+    tested = getattr(arguments["design"], "study", None)
+    if tested is None:
+        return
+    overruled = []
+    for key in stated_keys(study):
+        section, _, name = key.partition(".")
+        given, own = getattr(study, section), getattr(tested, section)
+        if name:
+            given, own = getattr(given, name), getattr(own, name, None)
+        if section != "flex" and isinstance(given, int | float) and given != own:
+            overruled.append(key)
+    if overruled:
+        yield f"The design keeps the values that it was made with, in place of the study's {', '.join(overruled)}."
+
+
 @solver_run
+@naming_unused_keys(_key_warnings)
 def assess_flexibility(
     study: Study,
     design: Result | None = None,

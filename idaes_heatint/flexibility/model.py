@@ -1,39 +1,59 @@
-"""A network of fixed areas at one point, with its recourse, as a Pyomo model (Kachacha 2018, section 3.3)."""
+"""A network of fixed areas at one point, with its recourse, as a Pyomo model (Kachacha 2018, section 3.3).
+
+A stream's *position* is the share of its duty that it has exchanged: 0 at its supply and 1 at its target.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from idaes_heatint.exchangers.lmtd import smooth_log_mean
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.exchangers.block import STEADY, ExchangerBlock
 from idaes_heatint.exchangers.profiles import Profile
+from idaes_heatint.exchangers.sizing import film_resistance
 from idaes_heatint.hen.flows import FlowPath
 from idaes_heatint.results.flexibility import RatedNetwork
 from idaes_heatint.results.network_graph import Exchanger, Flow, Link
 from idaes_heatint.results.recourse import Controls, is_level
 from idaes_heatint.schema.networks import INLET, OUTLET
 
-# An exchanger on a flow of several segments is followed in this many parts, and kinks are rounded this much.
-_PARTS, _ROUNDING = 6, 1e-5
-_LEAST_GAP_K, _LEAST_SHARE = 1e-3, 1e-3
+# An exchanger on a flow of several segments is followed in this many zones of equal duty.
+_ZONES = 6
+# The kinks of a heating curve are rounded over this share of its duty.
+_ROUNDING = 1e-5
+# A local solver needs the LMTD, and the outlet of a branch, to stay defined.
+_LEAST_APPROACH_K, _LEAST_SHARE = 1e-3, 1e-3
 # How far a utility of several streams, such as a boiler, can be turned down and up.
-_LOADS = (1e-7, 3.0)
+_LEAST_LOAD, _LARGEST_LOAD = 1e-7, 3.0
+# Heat is counted in hundredths of the streams' duties, and no exchanger passes more than ten times those duties.
+_PER_CENT, _MOST_HEAT = 100, 1000
+# Too much area weighs this much more than too little, since a miss is more useful told as area to buy.
+_SPARE_WEIGHT = 10
+# Rounded flows make the water of a design miss its sinks by up to this much, K.
+_MIXING_ROUND_OFF_K = 1e-4
+# A flow keeps a trace of duty, and so its temperatures, kW.
+_TRACE_KW = 1e-9
 
-# The temperature of one side of an exchanger after a share of its duty.
-Side = Callable[[float], Any]
+# The temperature of one side of an exchanger after a fraction of its duty.
+SideTemperature = Callable[[float], Any]
 
 
 @dataclass(frozen=True)
 class RatingProblem:
-    """All that a model needs.
+    """A network at one point of the uncertain range, and what may be done there.
 
     Attributes:
-        sinks_C: For a water network, the temperature of each sink; ``capacities`` are the kW/K of its pipes.
+        network: Its flows at that point. The duties of its exchangers are the starting values.
+        controls: The bypasses, splits and utilities that may move.
+        band_K: By how much a stream may miss its target.
+        sinks_C: For a water network, the temperature of each sink.
+        capacities: For a water network, the heat capacity flow of each pipe, kW/K.
     """
 
     network: RatedNetwork
@@ -43,344 +63,400 @@ class RatingProblem:
     capacities: tuple[float, ...]
 
 
-def _curve(flow: Flow) -> Callable[[Any], Any]:
+class Miss(NamedTuple):
+    """By how much a value may leave its range.
+
+    Attributes:
+        words: What is missed, up to the amount; ``amount_format`` writes that, with its unit.
+        variable: The miss, in multiples of ``scale``.
+    """
+
+    words: str
+    amount_format: str
+    variable: Any
+    scale: float
+
+    def sentence(self) -> str:
+        """The miss at the model's values, in words."""
+        return f"{self.words} {self.amount_format.format(self.scale * self.variable.value)}"
+
+
+def _heating_curve(flow: Flow) -> Callable[[Any], Any]:
+    """The temperature of a flow as a smooth function of its position."""
     profile = Profile.of(flow)
     slopes = (np.diff(profile.temperatures_C) / np.diff(profile.ends)).tolist()
 
     def temperature(position: Any) -> Any:
         t_C = profile.temperatures_C[0] + slopes[0] * position
-        for end, (before, after) in zip(profile.ends[1:], pairwise(slopes), strict=False):
-            t_C += (after - before) * (position - end + ((position - end) ** 2 + _ROUNDING**2) ** 0.5) / 2
+        for kink, (before, after) in zip(profile.ends[1:-1], pairwise(slopes), strict=True):
+            # The last factor is a smooth max(position - kink, 0).
+            t_C += (after - before) * (position - kink + ((position - kink) ** 2 + _ROUNDING**2) ** 0.5) / 2
         return t_C
 
     return temperature
 
 
-def _resistance(flow: Flow) -> float:
-    return sum(s.duty_kW / (s.h_kW_m2K or 1) for s in flow.segments) / flow.duty_kW
+def _straight(inlet_C: Any, outlet_C: Any) -> SideTemperature:
+    return lambda fraction: inlet_C + fraction * (outlet_C - inlet_C)
+
+
+def _along(curve: Callable[[Any], Any], inlet: Any, outlet: Any) -> SideTemperature:
+    """A side that follows a heating curve from one position to another."""
+    return lambda fraction: curve(inlet + fraction * (outlet - inlet))
+
+
+def _shifted(curve: Callable[[Any], Any], shift_K: Any) -> SideTemperature:
+    """A side that runs over a whole heating curve, which lies higher by ``shift_K``."""
+    return lambda fraction: curve(fraction) + shift_K
+
+
+def _mean_resistance(flow: Flow) -> float:
+    return sum(segment.duty_kW * film_resistance(segment) for segment in flow.segments) / flow.duty_kW
+
+
+def _bounded(variable: Any, start: float, low: float, high: float) -> Any:
+    """Give a variable its bounds, and a start within them."""
+    variable.bounds = low, None if high == math.inf else high
+    variable.set_value(min(max(start, low), high))
+    return variable
 
 
 class RatingModel:
-    """``model`` has ``duty``, ``lacking`` and ``spare`` by exchanger, and ``missed`` by what is out of its range.
+    """Builds ``model``, in which an exchanger may lack area or have too much, and a target may be missed.
 
     Args:
+        problem: The network and its recourse.
         factors: By exchanger, its exact area over the model's.
         idle: The exchangers that are wholly bypassed.
-        proof: Allow no miss, and enclose each logarithmic mean between Chen's and Underwood's, which bound it. If that
-            model has no solution, nor has the exact one.
+        proof: Allow no miss, and only enclose each LMTD. If that model has no solution, nor has the exact one.
+
+    Attributes:
+        scale_kW: The unit of the variable ``heat``.
+        duty: By exchanger, its heat in kW, as an expression.
+        settings: What the recourse may choose, by its name in a result.
+        misses: Each range that may be missed.
+        utilities_kW: All heating and cooling that is bought, as an expression.
+        area_missed: The area that is lacking or cannot be bypassed, weighted, as an expression.
     """
 
     def __init__(
-        self, setting: RatingProblem, factors: Mapping[str, float], idle: Collection[str] = (), proof: bool = False
+        self, problem: RatingProblem, factors: Mapping[str, float], idle: Collection[str] = (), proof: bool = False
     ) -> None:
-        self._setting, self._controls, self._proof = setting, setting.controls, proof
-        network, self.model = setting.network, pyo.ConcreteModel()
-        model, self._flows = self.model, {flow.name: flow for flow in network.flows}
-        self._scale_kW = max(sum(flow.duty_kW for flow in network.flows if flow.role != "supply"), 1e-9) / 100
-        ends = [t_C for flow in network.flows for t_C in Profile.of(flow).temperatures_C] + [
-            pipe.t_C for pipe in network.pipes
-        ]
-        ends += [
-            t_C
-            for ranges in self._controls.ranges.values()
-            for key, pair in ranges.items()
-            if key.endswith("_C")
-            for t_C in pair
-        ]
-        self._low_C, self._high_C = min(ends) - setting.band_K, max(ends) + setting.band_K
-        names = [each.name for each in network.exchangers]
-        model.rows, model.inner, model.missed = (
-            pyo.ConstraintList(),
-            pyo.VarList(),
-            pyo.VarList(bounds=(0, 0 if proof else None)),
-        )
-        starts = {e.name: min(max(e.duty_kW / self._scale_kW, 0), 1000) for e in network.exchangers}
-        model.heat = pyo.Var(names, bounds=(0, 1000), initialize=starts)
-        model.lacking, model.spare = (pyo.Var(names, bounds=(0, None), initialize=0) for _ in range(2))
-        model.idle = pyo.Var(sorted(self._controls.bypassed) if proof else [], domain=pyo.Binary)
-        self.duty = {name: self._scale_kW * load for name, load in model.heat.items()}
-        self.misses: list[tuple[str, Any]] = []
+        self._problem = problem
+        self._controls = problem.controls
+        self._proof = proof
+        network = problem.network
+        self._flows = {flow.name: flow for flow in network.flows}
+        self.scale_kW = max(sum(flow.duty_kW for flow in network.flows if flow.role != "supply"), _TRACE_KW) / _PER_CENT
+        self._low_C, self._high_C = self._temperature_range()
+        self.model = self._declared_model()
+        self._exchangers = ExchangerBlock(self.model)
+        self.duty = {name: self.scale_kW * heat for name, heat in self.model.heat.items()}
+        self.misses: list[Miss] = []
         self.settings: dict[str, Any] = {}
-        self._sides: dict[tuple[str, str], Side] = {}
-        self._loads: dict[str, Any] = {}
-        self._shares: dict[str, list[Any]] = {}
-        self._bought: list[Any] = []
+        self._sides: dict[tuple[str, str], SideTemperature] = {}
+        self._loop_boilers_kW: list[Any] = []
         for flow in network.flows:
             if flow.role not in ("supply", "water"):
                 self._add_stream(flow)
-        for owner in dict.fromkeys(flow.owner or "" for flow in network.flows if flow.role == "supply"):
-            (self._add_loop if owner in self._controls.loops else self._add_supply)(owner)
-        self._add_water()
-        for each in network.exchangers:
-            if each.name in idle:
-                model.heat[each.name].fix(0)
+        for utility in dict.fromkeys(flow.owner or "" for flow in network.flows if flow.role == "supply"):
+            if utility in self._controls.loops:
+                self._add_loop(utility)
             else:
-                self._add_exchanger(each, factors.get(each.name, 1.0))
-        used = (
-            e
-            for e in network.outer_exchangers
-            if any(
-                self._flows[n].is_utility and self._flows[n].owner not in self._controls.loops for n in (e.hot, e.cold)
-            )
-        )
-        self.utilities_kW = sum(self.duty[each.name] for each in used) + sum(self._bought)
-        # Too much area weighs more, since a miss is more useful told as area to buy.
-        self.area_missed = sum(model.lacking.values()) + 10 * sum(
-            model.spare[n] for n in names if n not in self._controls.bypassed
-        )
-        self.scale_kW = self._scale_kW
+                self._add_supply(utility)
+        self._add_water()
+        for exchanger in network.exchangers:
+            if exchanger.name in idle:
+                self.model.heat[exchanger.name].fix(0)
+            else:
+                self._add_exchanger(exchanger, factors.get(exchanger.name, 1.0))
+        bought = (self.duty[each.name] for each in network.outer_exchangers if self._uses_bought_utility(each))
+        self.utilities_kW = sum(bought) + sum(self._loop_boilers_kW)
+        unwanted = (m2 for (name, _), m2 in self.model.area_spare.items() if name not in self._controls.bypassed)
+        self.area_missed = sum(self.model.area_lacking.values()) + _SPARE_WEIGHT * sum(unwanted)
 
-    def _variable(self, start: float, low: float | None, high: float | None) -> Any:
-        variable = self.model.inner.add()
-        variable.bounds = low, None if high == math.inf else high
-        variable.set_value(min(max(start, -math.inf if low is None else low), math.inf if high is None else high))
-        return variable
+    def _temperature_range(self) -> tuple[float, float]:
+        """The lowest and the highest temperature that anything in the network can have."""
+        network, band_K = self._problem.network, self._problem.band_K
+        temperatures_C = [t_C for flow in network.flows for t_C in Profile.of(flow).temperatures_C]
+        temperatures_C += [pipe.t_C for pipe in network.pipes]
+        for ranges in self._controls.ranges.values():
+            temperatures_C += [t_C for key, ends in ranges.items() if key.endswith("_C") for t_C in ends]
+        return min(temperatures_C) - band_K, max(temperatures_C) + band_K
 
-    def _keep(self, what: str, value: Any, low: float, high: float, unit: float = 1.0) -> None:
-        """Hold a value in a range, or else miss it. ``what`` tells a miss, and has a place for its amount."""
-        missed = self.model.missed.add()
-        missed.value = 0
-        self.misses.append((what, unit * missed))
+    def _declared_model(self) -> Any:
+        model = pyo.ConcreteModel()
+        exchangers = self._problem.network.exchangers
+        starts = {each.name: min(max(each.duty_kW / self.scale_kW, 0), _MOST_HEAT) for each in exchangers}
+        for name, doc in {
+            "split_share": "By flow and pipe: the share of the flow that it carries",
+            "utility_load": "By utility or machine: its flow over that of the design",
+            "position": "By flow, node and end: the share of its duty that the flow has exchanged",
+            "setting": "By utility and key: what its recourse chooses",
+            "outlet_C": "By utility in an exchanger, or by side of a water network: its outlet, °C",
+            "heat_capacity": "By exchanger and side: the utility's flow through it, kW/K",
+            "missed": "By what has a range: how far it lies outside",
+        }.items():
+            model.add_component(name, pyo.Var(pyo.Any, dense=False, doc=doc))
+        model.heat = pyo.Var(list(starts), bounds=(0, _MOST_HEAT), initialize=starts, doc="By exchanger: its duty")
+        may_idle = sorted(self._controls.bypassed) if self._proof else []
+        model.idle = pyo.Var(may_idle, domain=pyo.Binary, doc="By exchanger: it is wholly bypassed")
+        for name, doc in {
+            "split_balance": "By flow and node: the shares that leave = those that enter",
+            "mixing": "By flow and node: flow * position after mixing = sum of flow * position before",
+            "heat_balance": "By exchanger and side: flow * change of position or temperature = duty",
+            "outlet_direction": "By exchanger and side: a hot utility cools, and a cold one warms",
+            "loop_span": "By loop: its high less its low temperature lies within span_K",
+            "loop_balance": "By loop: what it collects + its boiler = what it delivers",
+            "within_range": "By what has a range, and end: low - missed <= value <= high + missed",
+            "idle_has_no_duty": "By exchanger: duty <= the largest duty * (1 - idle)",
+        }.items():
+            model.add_component(name, pyo.Constraint(pyo.Any, doc=doc))
+        return model
+
+    def _uses_bought_utility(self, exchanger: Exchanger) -> bool:
+        sides = self._flows[exchanger.hot], self._flows[exchanger.cold]
+        return any(flow.is_utility and flow.owner not in self._controls.loops for flow in sides)
+
+    def _exchangers_on(self, flow: Flow) -> list[Exchanger]:
+        return [each for each in self._problem.network.exchangers if getattr(each, flow.kind) == flow.name]
+
+    def _keep_within(
+        self, value: Any, low: float, high: float, words: str, amount_format: str, scale: float = 1.0
+    ) -> None:
+        """Hold a value in a range, or else miss it. The other arguments are those of a ``Miss``."""
+        missed = _bounded(self.model.missed[words], 0, 0, 0 if self._proof else math.inf)
+        self.misses.append(Miss(words, amount_format, missed, scale))
         if low > -math.inf:
-            self.model.rows.add(value / unit + missed >= low / unit)
+            self.model.within_range[words, "low"] = value / scale + missed >= low / scale
         if high < math.inf:
-            self.model.rows.add(value / unit - missed <= high / unit)
+            self.model.within_range[words, "high"] = value / scale - missed <= high / scale
 
-    def _own(self, flow: Flow) -> list[Exchanger]:
-        return [each for each in self._setting.network.exchangers if getattr(each, flow.kind) == flow.name]
-
-    def _link_shares(self, flow: Flow) -> list[Any]:
-        starts = [link.source for link in flow.links]
-        if flow.name not in self._controls.splits or len(set(starts)) == len(starts):
+    def _pipe_shares(self, flow: Flow) -> list[Any]:
+        """The share of a flow in each of its pipes; variables if it has a split that may move."""
+        sources = [link.source for link in flow.links]
+        if flow.name not in self._controls.splits or len(set(sources)) == len(sources):
             return [link.share for link in flow.links]
-        shares = [self._variable(link.share, 0 if self._proof else _LEAST_SHARE, 1) for link in flow.links]
-        for node in set(starts):
-            entering, leaving = (
-                sum(s for s, k in zip(shares, flow.links, strict=True) if getattr(k, end) == node)
-                for end in ("target", "source")
-            )
-            self.model.rows.add(leaving == (1 if node == INLET else entering))
-        self._shares[flow.name] = shares
+        least = 0 if self._proof else _LEAST_SHARE
+        shares = [_bounded(self.model.split_share[flow.name, n], k.share, least, 1) for n, k in enumerate(flow.links)]
+        pipes = list(zip(shares, flow.links, strict=True))
+        for node in dict.fromkeys(sources):
+            entering = 1 if node == INLET else sum(share for share, link in pipes if link.target == node)
+            leaving = sum(share for share, link in pipes if link.source == node)
+            self.model.split_balance[flow.name, node] = leaving == entering
         return shares
 
+    def _load(self, flow: Flow) -> Any:
+        """The factor on a flow: a variable that all flows of one utility or machine share, or else 1."""
+        if not flow.owner or flow.role == "process":
+            return 1.0
+        name = f"load of {flow.owner}"
+        if name not in self.settings:
+            largest = 1 if flow.role == "machine" else _LARGEST_LOAD
+            self.settings[name] = _bounded(self.model.utility_load[flow.owner], 1, _LEAST_LOAD, largest)
+        return self.settings[name]
+
     def _add_stream(self, flow: Flow) -> None:
-        """Its position is the share of its duty that it has exchanged."""
-        way, own, last, rows = (
-            FlowPath(flow),
-            {each.name: each for each in self._own(flow)},
-            flow.segments[-1],
-            self.model.rows,
-        )
-        shares, curve, load = self._link_shares(flow), _curve(flow), 1.0
-        if flow.owner and flow.role != "process":
-            load = self._loads.setdefault(
-                flow.owner, self._variable(1, _LOADS[0], 1 if flow.role == "machine" else _LOADS[1])
-            )
-            self.settings[f"load of {flow.owner}"] = load
-        per_K = last.duty_kW / flow.duty_kW / span_K if (span_K := abs(last.t_in_C - last.t_out_C)) else 0.0
-        furthest, starts = (
-            1 + per_K * (self._high_C - self._low_C),
-            way.passages({name: e.duty_kW for name, e in own.items()}),
-        )
-        outlets: dict[str, Any] = {INLET: 0.0}
-        for node in (node for node in way.nodes if node != INLET):
-            feeds = [
-                (share, outlets[link.source])
-                for share, link in zip(shares, flow.links, strict=True)
-                if link.target == node
-            ]
-            through, inlet = sum(share for share, _ in feeds), feeds[0][1]
+        """Follow a flow through its exchangers, splits and mixers."""
+        model, path, curve = self.model, FlowPath(flow), _heating_curve(flow)
+        duties_kW = {each.name: each.duty_kW for each in self._exchangers_on(flow)}
+        pipes = list(zip(self._pipe_shares(flow), flow.links, strict=True))
+        load = self._load(flow)
+        # How far the position moves for each K near the target; zero where the flow ends in a change of phase.
+        last = flow.segments[-1]
+        span_K = abs(last.t_in_C - last.t_out_C)
+        per_K = last.duty_kW / flow.duty_kW / span_K if span_K else 0.0
+        furthest = 1 + per_K * (self._high_C - self._low_C)
+        starts = path.passages(duties_kW)
+        after: dict[str, Any] = {INLET: 0.0}
+        for node in path.nodes:
+            if node == INLET:
+                continue
+            feeds = [(share, after[link.source]) for share, link in pipes if link.target == node]
+            through = sum(share for share, _ in feeds)
+            inlet = feeds[0][1]
             if len(feeds) > 1:
-                inlet = self._variable(starts[node].inlet, 0, furthest)
-                rows.add(through * inlet == sum(share * position for share, position in feeds))
-            outlets[node] = inlet
-            if node in own:
-                outlets[node] = outlet = self._variable(starts[node].outlet, 0, furthest)
-                rows.add(through * load * (outlet - inlet) * flow.duty_kW / self._scale_kW == self.model.heat[node])
-                self._sides[node, flow.kind] = lambda part, a=inlet, b=outlet: curve(a + part * (b - a))  # type: ignore[misc]
-        if own or not flow.is_soft:
-            room = 0.0 if flow.role == "machine" else per_K * self._setting.band_K
-            low = (
-                -math.inf
-                if flow.is_soft
-                else max(1 - room, 1 - last.duty_kW / flow.duty_kW * (len(flow.segments) > 1 or 1e9))
-            )
-            what, unit = ("K", 1 / per_K) if per_K else ("kW", flow.duty_kW)
-            self._keep(
-                f"'{flow.name}' misses its target by a further {{:,.3g}} {what}",
-                unit * outlets[OUTLET],
-                unit * low,
-                unit * (1 + room),
-                1.0 if per_K else unit / 100,
-            )
+                inlet = _bounded(model.position[flow.name, node, "inlet"], starts[node].inlet, 0, furthest)
+                model.mixing[flow.name, node] = through * inlet == sum(share * position for share, position in feeds)
+            after[node] = inlet
+            if node in duties_kW:
+                outlet = _bounded(model.position[flow.name, node, "outlet"], starts[node].outlet, 0, furthest)
+                heat = through * load * (outlet - inlet) * flow.duty_kW / self.scale_kW
+                model.heat_balance[node, flow.kind] = heat == model.heat[node]
+                self._sides[node, flow.kind] = _along(curve, inlet, outlet)
+                after[node] = outlet
+        if duties_kW or not flow.is_soft:
+            self._add_target(flow, after[OUTLET], per_K)
 
-    def _ranged(self, owner: str, key: str, nominal: float) -> Any:
-        if not (pair := self._controls.ranges.get(owner, {}).get(key)):
+    def _add_target(self, flow: Flow, position: Any, per_K: float) -> None:
+        """Keep a flow's last position within the band around its target."""
+        band = 0.0 if flow.role == "machine" else per_K * self._problem.band_K
+        low, high = 1 - band, 1 + band
+        if flow.is_soft:
+            low = -math.inf
+        elif len(flow.segments) > 1:
+            # The band does not reach back into the segment before the last.
+            low = max(low, 1 - flow.segments[-1].duty_kW / flow.duty_kW)
+        words = f"'{flow.name}' misses its target by a further"
+        if per_K:
+            self._keep_within(position / per_K, low / per_K, high / per_K, words, "{:,.3g} K")
+        else:
+            kW = flow.duty_kW
+            self._keep_within(kW * position, kW * low, kW * high, words, "{:,.3g} kW", scale=kW / _PER_CENT)
+
+    def _setting(self, utility: str, key: str, nominal: float) -> Any:
+        """A value of a utility: a variable if its recourse gives that key a range, and else the nominal value."""
+        ranges, name = self._controls.ranges.get(utility, {}), f"{key} of {utility}"
+        if key not in ranges:
             return nominal
-        self.settings[f"{key} of {owner}"] = variable = self._variable(nominal, *pair)
-        return variable
+        if name not in self.settings:
+            self.settings[name] = _bounded(self.model.setting[utility, key], nominal, *ranges[key])
+        return self.settings[name]
 
-    def _add_supply(self, owner: str) -> None:
-        ranges, rates, duties = self._controls.ranges.get(owner, {}), [], []
-        for flow in (flow for flow in self._flows.values() if flow.owner == owner):
-            first, curve = flow.segments[0], _curve(flow)
-            inlet = (
-                self._ranged(owner, "t_in_C", first.t_in_C)
-                if f"t_in_C of {owner}" not in self.settings
-                else self.settings[f"t_in_C of {owner}"]
-            )
-            for each in self._own(flow):
+    def _add_supply(self, utility: str) -> None:
+        """A utility of which each exchanger draws what it needs."""
+        model, ranges = self.model, self._controls.ranges.get(utility, {})
+        duties, capacities = [], []
+        for flow in self._flows.values():
+            if flow.owner != utility:
+                continue
+            first = flow.segments[0]
+            inlet_C = self._setting(utility, "t_in_C", first.t_in_C)
+            for each in self._exchangers_on(flow):
+                place = each.name, flow.kind
                 duties.append(self.duty[each.name])
-                side: Side = lambda part, shift=inlet - first.t_in_C, curve=curve: curve(part) + shift  # type: ignore[misc]  # noqa: E731
+                side = _shifted(_heating_curve(flow), inlet_C - first.t_in_C)
                 if "t_out_C" in ranges:
-                    outlet = self._variable(flow.segments[-1].t_out_C, *ranges["t_out_C"])
-                    self.model.rows.add(first.sign * (inlet - outlet) >= 0)
-                    side = lambda part, a=inlet, b=outlet: a + part * (b - a)  # type: ignore[misc]  # noqa: E731
-                self._sides[each.name, flow.kind] = side
-                if "cp_kW_K" in ranges and not (is_level(flow) and "t_out_C" not in ranges):
-                    span = first.sign * (side(0) - side(1))
-                    rates.append(
-                        self._variable(each.duty_kW / max(pyo.value(span), 1.0), 0, 100 * self._scale_kW * 1000)
-                    )
-                    self.model.rows.add(rates[-1] * span / self._scale_kW == self.model.heat[each.name])
-        for key, terms, unit in (("duty_kW", duties, "kW"), ("cp_kW_K", rates, "kW/K")):
+                    outlet_C = _bounded(model.outlet_C[place], flow.segments[-1].t_out_C, *ranges["t_out_C"])
+                    model.outlet_direction[place] = first.sign * (inlet_C - outlet_C) >= 0
+                    side = _straight(inlet_C, outlet_C)
+                self._sides[place] = side
+                if "cp_kW_K" in ranges and ("t_out_C" in ranges or not is_level(flow)):
+                    span_K = first.sign * (side(0) - side(1))
+                    # The largest duty over a hundredth of a kelvin; a global solver needs some bound.
+                    most_kW_K = 100 * self.scale_kW * _MOST_HEAT
+                    start_kW_K = each.duty_kW / max(pyo.value(span_K), 1.0)
+                    capacities.append(_bounded(model.heat_capacity[place], start_kW_K, 0, most_kW_K))
+                    model.heat_balance[place] = capacities[-1] * span_K / self.scale_kW == model.heat[each.name]
+        for key, terms, amount_format in (("duty_kW", duties, "{:,.4g} kW"), ("cp_kW_K", capacities, "{:,.4g} kW/K")):
             if key in ranges and terms:
-                self._keep(
-                    f"the {key} of '{owner}' is out of its range by {{:,.4g}} {unit}",
-                    sum(terms),
-                    *ranges[key],
-                    self._scale_kW,
-                )
+                words = f"the {key} of '{utility}' is out of its range by"
+                self._keep_within(sum(terms), *ranges[key], words, amount_format, scale=self.scale_kW)
 
-    def _add_loop(self, owner: str) -> None:
-        """Each exchanger takes its water over the whole span."""
-        flows, ranges = (
-            [flow for flow in self._flows.values() if flow.owner == owner],
-            self._controls.ranges.get(owner, {}),
-        )
+    def _add_loop(self, loop: str) -> None:
+        """A loop passes on what it collects. Each exchanger takes its water over the whole span."""
+        flows = [flow for flow in self._flows.values() if flow.owner == loop]
+        ranges = self._controls.ranges.get(loop, {})
         low_C, high_C = sorted((flows[0].segments[0].t_in_C, flows[0].segments[0].t_out_C))
-        high = self._ranged(owner, "t_high_C", high_C)
-        low = high if low_C == high_C and "t_low_C" not in ranges else self._ranged(owner, "t_low_C", low_C)
-        if low is not high and not isinstance(span := high - low, float):
-            least, most = ranges.get("span_K", (0.0, math.inf))
-            self.model.rows.add((least, span, None if most == math.inf else most))
-        net = self._ranged(owner, "boiler_kW", 0.0)
-        self._bought.append(net)
+        low = high = self._setting(loop, "t_high_C", high_C)
+        if low_C != high_C or "t_low_C" in ranges:
+            low = self._setting(loop, "t_low_C", low_C)
+            if not isinstance(high - low, float):
+                least_K, most_K = ranges.get("span_K", (0.0, math.inf))
+                self.model.loop_span[loop] = (least_K, high - low, None if most_K == math.inf else most_K)
+        surplus_kW = self._setting(loop, "boiler_kW", 0.0)
+        self._loop_boilers_kW.append(surplus_kW)
         for flow in flows:
-            ends = (high, low) if flow.kind == "hot" else (low, high)
-            for each in self._own(flow):
-                self._sides[each.name, flow.kind] = lambda part, a=ends[0], b=ends[1]: a + part * (b - a)  # type: ignore[misc]
-                net = net - flow.segments[0].sign * self.duty[each.name]
-        self.model.rows.add(net / self._scale_kW == 0)
+            for each in self._exchangers_on(flow):
+                self._sides[each.name, flow.kind] = _straight(high, low) if flow.kind == "hot" else _straight(low, high)
+                surplus_kW = surplus_kW - flow.segments[0].sign * self.duty[each.name]
+        self.model.loop_balance[loop] = surplus_kW / self.scale_kW == 0
 
     def _add_water(self) -> None:
-        setting, feeds = self._setting, defaultdict(list)
-        outlets = {
-            name: self._variable(f.segments[-1].t_out_C, self._low_C, self._high_C)
-            for name, f in self._flows.items()
-            if f.role == "water"
+        """The pipes of a water network keep their flows, and mix at each sink and at the inlet of each side."""
+        problem, model = self._problem, self.model
+        outlets_C = {
+            name: _bounded(model.outlet_C[name], flow.segments[-1].t_out_C, self._low_C, self._high_C)
+            for name, flow in self._flows.items()
+            if flow.role == "water"
         }
-        for pipe, capacity in zip(setting.network.pipes, setting.capacities, strict=True):
-            feeds[pipe.target].append((capacity, outlets.get(pipe.source, pipe.t_C)))
-        for name, own in feeds.items():
-            mixed = sum(capacity * t_C for capacity, t_C in own) / sum(capacity for capacity, _ in own)
-            if name not in outlets:
-                t_C = setting.sinks_C[name]
-                self._keep(
-                    f"'{name}' misses its temperature by a further {{:,.3g}} K",
-                    mixed,
-                    t_C - setting.band_K - 1e-4,
-                    t_C + setting.band_K + 1e-4,
-                )
-                continue
-            flow = self._flows[name]
-            (each,), change_K = self._own(flow), flow.segments[-1].t_out_C - flow.segments[0].t_in_C
-            self.model.rows.add(outlets[name] == mixed + change_K * self.duty[each.name] / flow.duty_kW)
-            self._sides[each.name, flow.kind] = lambda part, a=mixed, b=outlets[name]: a + part * (b - a)  # type: ignore[misc]
+        feeds_of = defaultdict(list)
+        for pipe, capacity in zip(problem.network.pipes, problem.capacities, strict=True):
+            feeds_of[pipe.target].append((capacity, outlets_C.get(pipe.source, pipe.t_C)))
+        for name, feeds in feeds_of.items():
+            mixed_C = sum(capacity * t_C for capacity, t_C in feeds) / sum(capacity for capacity, _ in feeds)
+            if name in outlets_C:
+                flow = self._flows[name]
+                (exchanger,) = self._exchangers_on(flow)
+                change_K = flow.segments[-1].t_out_C - flow.segments[0].t_in_C
+                reached_C = mixed_C + change_K * self.duty[exchanger.name] / flow.duty_kW
+                model.heat_balance[exchanger.name, flow.kind] = outlets_C[name] == reached_C
+                self._sides[exchanger.name, flow.kind] = _straight(mixed_C, outlets_C[name])
+            else:
+                sink_C, band_K = problem.sinks_C[name], problem.band_K + _MIXING_ROUND_OFF_K
+                words = f"'{name}' misses its temperature by a further"
+                self._keep_within(mixed_C, sink_C - band_K, sink_C + band_K, words, "{:,.3g} K")
 
-    def _add_exchanger(self, each: Exchanger, factor: float) -> None:
-        model, name, pair, span_K = (
-            self.model,
-            each.name,
-            (self._flows[each.hot], self._flows[each.cold]),
-            self._high_C - self._low_C,
-        )
-        count, bypassed, gaps = (
-            _PARTS if any(len(f.segments) > 1 and f.role != "water" for f in pair) else 1,
-            name in self._controls.bypassed,
-            [],
-        )
-        for part in np.linspace(0, 1, count + 1).tolist():
-            difference = self._sides[name, "hot"](part) - self._sides[name, "cold"](1 - part)
-            gaps.append(self._variable(max(pyo.value(difference), 1.0), 0 if self._proof else _LEAST_GAP_K, span_K))
-            model.rows.add(
-                gaps[-1] <= difference + 2 * span_K * model.idle[name] if name in model.idle else gaps[-1] == difference
+    def _add_exchanger(self, exchanger: Exchanger, factor: float) -> None:
+        model, name, span_K = self.model, exchanger.name, self._high_C - self._low_C
+        flows = self._flows[exchanger.hot], self._flows[exchanger.cold]
+        has_kinks = any(len(flow.segments) > 1 and flow.role != "water" for flow in flows)
+        zone_count = _ZONES if has_kinks else 1
+        bounds_K = (0 if self._proof else _LEAST_APPROACH_K, span_K)
+        waived_K = 2 * span_K * model.idle[name] if name in model.idle else None
+        approaches = []
+        for point, fraction in enumerate(np.linspace(0, 1, zone_count + 1).tolist()):
+            difference_K = self._sides[name, "hot"](fraction) - self._sides[name, "cold"](1 - fraction)
+            approaches.append(
+                self._exchangers.add_approach(name, point, difference_K, bounds_K, least_start_K=1.0, waived_K=waived_K)
             )
-        # The mean difference that its duty would need, on its whole area.
-        needed = factor * self.duty[name] * sum(map(_resistance, pair)) / each.area_m2
+        load_m2K = factor * self.duty[name] * sum(_mean_resistance(flow) for flow in flows)
         if not self._proof:
-            mean = (
-                count / sum(1 / smooth_log_mean(a, b) for a, b in pairwise(gaps))
-                if count > 1
-                else smooth_log_mean(*gaps)
-            )
-            model.rows.add(needed == mean * (1 + (model.lacking[name] - model.spare[name]) / each.area_m2))
+            self._exchangers.add_rating(name, exchanger.area_m2, load_m2K, approaches)
             return
-        mean, (near, far) = self._variable(1.0, 0, span_K), gaps
-        model.rows.add(mean == needed)
-        roots = [self._variable(1.0, 0, span_K ** (1 / 3)) for _ in gaps]
-        for root, gap in zip(roots, gaps, strict=True):
-            model.rows.add(root**3 <= gap)
-        model.rows.add(8 * mean <= sum(roots) ** 3)
-        model.rows.add(2 * mean <= near + far)
-        model.rows.add(
-            model.heat[name] <= 1000 * (1 - model.idle[name]) if bypassed else 2 * mean**3 >= near * far * (near + far)
-        )
+        bypassed = name in self._controls.bypassed
+        self._exchangers.add_enclosure(name, exchanger.area_m2, load_m2K, approaches, bypassed)
+        if bypassed:
+            model.idle_has_no_duty[name] = model.heat[name] <= _MOST_HEAT * (1 - model.idle[name])
+
+    def modelled_area_m2(self, exchanger: Exchanger) -> float:
+        """The area that the model finds an exchanger to need."""
+        place = exchanger.name, STEADY
+        if place not in self.model.area_lacking:
+            return exchanger.area_m2
+        return exchanger.area_m2 + self.model.area_lacking[place].value - self.model.area_spare[place].value
 
     def flows(self) -> list[Flow]:
-        """At the model's values. A supply is a flow of its own in each exchanger, named after that."""
+        """The flows at the model's values. A supply is a flow of its own in each exchanger, named after that."""
         found = []
         for flow in self._flows.values():
             if flow.role not in ("supply", "water"):
-                load = pyo.value(self._loads.get(flow.owner or "", 1.0)) if flow.role != "process" else 1.0
-                found.append(
-                    flow.model_copy(
-                        update={"segments": tuple(s.scaled(load) for s in flow.segments), "links": self._links(flow)}
-                    )
-                )
+                load = pyo.value(self._load(flow))
+                segments = tuple(segment.scaled(load) for segment in flow.segments)
+                found.append(flow.model_copy(update={"segments": segments, "links": self._links(flow)}))
                 continue
-            for each in self._own(flow):
-                name = flow.name if flow.role == "water" else f"{flow.name} ({each.name})"
-                side, first, duty_kW = (
-                    self._sides[each.name, flow.kind],
-                    flow.segments[0],
-                    pyo.value(self.duty[each.name]),
-                )
-                inlet_C, outlet_C = pyo.value(side(0)), pyo.value(side(1))
-                if flow.role == "water":
-                    outlet_C, duty_kW = inlet_C + flow.segments[-1].t_out_C - first.t_in_C, flow.duty_kW
-                outlet_C = inlet_C if first.sign * (inlet_C - outlet_C) < 0 else outlet_C
-                segments: Any = (replace(first, t_in_C=inlet_C, t_out_C=outlet_C, duty_kW=max(duty_kW, 1e-9)),)
-                if flow.role == "supply" and len(flow.segments) > 1:
-                    shift = inlet_C - first.t_in_C
-                    segments = tuple(
-                        replace(s, t_in_C=s.t_in_C + shift, t_out_C=s.t_out_C + shift) for s in flow.segments
-                    )
-                found.append(flow.model_copy(update={"name": name, "segments": segments}))
+            for exchanger in self._exchangers_on(flow):
+                name = flow.name if flow.role == "water" else f"{flow.name} ({exchanger.name})"
+                found.append(flow.model_copy(update={"name": name, "segments": self._segments_in(exchanger, flow)}))
         return found
 
+    def _segments_in(self, exchanger: Exchanger, flow: Flow) -> tuple[Stream, ...]:
+        """The heating curve of a supply or of water in one exchanger, at the model's values."""
+        side, first = self._sides[exchanger.name, flow.kind], flow.segments[0]
+        inlet_C = pyo.value(side(0))
+        if flow.role == "water":
+            outlet_C, duty_kW = inlet_C + flow.segments[-1].t_out_C - first.t_in_C, flow.duty_kW
+        elif len(flow.segments) > 1:
+            shift_K = inlet_C - first.t_in_C
+            return tuple(replace(s, t_in_C=s.t_in_C + shift_K, t_out_C=s.t_out_C + shift_K) for s in flow.segments)
+        else:
+            outlet_C, duty_kW = pyo.value(side(1)), pyo.value(self.duty[exchanger.name])
+        if first.sign * (inlet_C - outlet_C) < 0:
+            # Only round-off turns it the wrong way.
+            outlet_C = inlet_C
+        return (replace(first, t_in_C=inlet_C, t_out_C=outlet_C, duty_kW=max(duty_kW, _TRACE_KW)),)
+
     def _links(self, flow: Flow) -> tuple[Link, ...]:
-        """With shares that balance exactly."""
-        values, through, links = (
-            [pyo.value(share) for share in self._shares.get(flow.name, ())],
-            {INLET: 1.0},
-            list(flow.links),
-        )
-        for node in FlowPath(flow).nodes if values else ():
+        """The pipes of a flow at the model's values, with shares that balance exactly."""
+        if (flow.name, 0) not in self.model.split_share:
+            return flow.links
+        links = list(flow.links)
+        values = [self.model.split_share[flow.name, n].value for n in range(len(links))]
+        through: dict[str, float] = defaultdict(float, {INLET: 1.0})
+        for node in FlowPath(flow).nodes:
             leaving = [n for n, link in enumerate(links) if link.source == node]
             for n in leaving:
-                links[n] = links[n].model_copy(
-                    update={"share": through[node] * values[n] / sum(values[m] for m in leaving)}
-                )
-                through[links[n].target] = through.get(links[n].target, 0.0) + links[n].share
+                share = through[node] * values[n] / sum(values[m] for m in leaving)
+                links[n] = links[n].model_copy(update={"share": share})
+                through[links[n].target] += share
         return tuple(links)

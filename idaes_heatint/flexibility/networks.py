@@ -139,15 +139,7 @@ class NetworkRater:
             if not hot.shares_utility(cold) and cold.owner not in setting.controls.loops:
                 sums["exchanger" if hot.owner in setting.controls.loops else each.kind] += each.duty_kW
         fired_kW = sum(value for name, value in settings.items() if name.startswith("boiler_kW of "))
-        missed = [
-            (what, pyo.value(amount))
-            for (what, amount), share in zip(rating.misses, rating.model.missed.values(), strict=True)
-            if share.value > _MISS
-        ]
-        faults = (
-            *in_words(extra),
-            *(what.rpartition("{")[0] + ("{" + what.rpartition("{")[2]).format(amount) for what, amount in missed),
-        )
+        faults = (*in_words(extra), *(miss.sentence() for miss in rating.misses if miss.variable.value > _MISS))
         record = FlexPoint(
             **dict(point),
             status="unknown" if faults else "feasible",
@@ -203,7 +195,7 @@ class NetworkRater:
             ).solved:
                 return None
             network = self._read(rating, setting)
-            modelled = {e.name: e.area_m2 + model.lacking[e.name].value - model.spare[e.name].value for e in exchangers}
+            modelled = {e.name: rating.modelled_area_m2(e) for e in exchangers}
             errors = {
                 e.name: min(e.area_m2 / modelled[e.name], 2.0)
                 for e in network.exchangers

@@ -16,6 +16,10 @@ from idaes_heatint.hen.synthesis import NetworkSearch
 from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.results.designs import Bound
 from idaes_heatint.results.networks import NetworkResult
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    NETWORK,
+)
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -25,6 +29,7 @@ _SEARCH_SHARE = 0.9
 
 
 @solver_run
+@naming_unused_keys(lambda study, _: NETWORK.warnings(study))
 def design_network(
     study: Study | Iterable[Stream],
     *,

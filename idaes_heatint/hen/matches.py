@@ -19,7 +19,11 @@ from idaes_heatint.pinch.soft import used_part
 from idaes_heatint.results.designs import Bound
 from idaes_heatint.results.network_graph import Flow
 from idaes_heatint.results.networks import Match, NetworkResult
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    MATCHES,
+)
+from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.runs import solver_run
 
@@ -82,6 +86,7 @@ def _by_zone(table: HeatTable) -> Iterator[HeatTable]:
 
 
 @solver_run
+@naming_unused_keys(lambda study, _: MATCHES.warnings(study))
 def fewest_matches(
     study: Study | Iterable[Stream],
     *,
@@ -107,17 +112,15 @@ def fewest_matches(
         InfeasibleError: Names the streams that no utility can serve.
         NoResultError: Time ran out, or the result failed its check.
     """
-    budget, study = (
-        Budget(time_limit_s, work_limit, seed),
-        plant_study(study),
-    )
+    budget = Budget(time_limit_s, work_limit, seed)
+    study = MATCHES.accept(study)
     study = _unrestricted(study) if unrestricted else study
     named = _utility_in_pairs(study)
     if ideal_utilities and named:
         raise InputError(f"a forbidden or required pair names '{named}', which ideal utilities replace; remove it.")
     if ideal_utilities or (ideal_utilities is None and "utilities" not in study.model_fields_set and not named):
         study = _with_ideal_utilities(study)
-    problem = utility_problem(as_study(study))
+    problem = utility_problem(as_study(study, MATCHES))
     if not (flows := sized_flows(problem)):
         return network_result(problem, problem.sizing.sizes, status="optimal", flows=(), matches=())
     numbers, names = list(flows), [flow.name for flow in flows.values()]

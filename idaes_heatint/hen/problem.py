@@ -66,12 +66,6 @@ def kind_of(hot: Flow, cold: Flow) -> ExchangerKind:
     return "heater" if hot.is_utility else "cooler" if cold.is_utility else "exchanger"
 
 
-def require_steady(study: Study) -> None:
-    """Refuse a study with slices."""
-    if study.varies:
-        raise InputError("a network is designed for steady operation; remove the periods or hourly data.")
-
-
 def _is_limited(unit: Unit, problem: CascadeProblem) -> bool:
     weights = [limit.weights for limit in problem.limits]
     return bool(unit.uses) or any(

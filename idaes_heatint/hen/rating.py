@@ -22,6 +22,10 @@ from idaes_heatint.hen.utilities import as_study
 from idaes_heatint.results.network_graph import Flow, Network, links_along
 from idaes_heatint.results.networks import RatingResult
 from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    RATING,
+)
 from idaes_heatint.schema.networks import passed_on
 from idaes_heatint.schema.study import Study
 
@@ -146,6 +150,7 @@ class _Rating:
                 shares = found.x
 
 
+@naming_unused_keys(lambda study, _: RATING.warnings(study))
 def rate_network(
     network: Network | Study, streams: Iterable[Stream] = (), *, time_limit_s: float = 120.0
 ) -> RatingResult:
@@ -162,7 +167,7 @@ def rate_network(
     """
     deadline, name = Budget(time_limit_s).deadline, getattr(getattr(network, "study", network), "name", "network")
     if isinstance(network, Study):
-        flows, given = _existing_flows(as_study(network)), network.network.existing
+        flows, given = _existing_flows(as_study(network, RATING)), network.network.existing
     elif isinstance(network, Network) and network.exchangers:
         flows, given = list(network.flows), network.exchangers  # type: ignore[assignment]
     else:

@@ -9,24 +9,26 @@ from idaes_heatint.cascade.limits import study_limits, with_uses
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
-from idaes_heatint.core.errors import InputError, NoResultError, ProvenUnservedError
+from idaes_heatint.core.errors import NoResultError, ProvenUnservedError
 from idaes_heatint.core.progress import Deadline, timed_run
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.hen.flows import prepared
-from idaes_heatint.hen.problem import NetworkProblem, require_steady
+from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.schema.cost_laws import with_cost_laws
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.engine import EngineKeys
+from idaes_heatint.schema.honoured_keys import (
+    NETWORK,
+)
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 
 # For sizing the utilities, unless the run must end sooner.
 _TIME_LIMIT_S = 60.0
 
 
-def as_study(study: Study | Iterable[Stream]) -> Study:
-    """A steady study with all its cost laws."""
-    study = with_cost_laws(plant_study(study))
-    require_steady(study)
-    return study
+def as_study(study: Study | Iterable[Stream], engine: EngineKeys = NETWORK) -> Study:
+    """A study that one of the network engines accepts, with all its cost laws."""
+    return with_cost_laws(engine.accept(study))
 
 
 def _cheapest(study: Study, deadline: Deadline) -> Sizing:
@@ -47,8 +49,6 @@ def utility_problem(study: Study) -> NetworkProblem:
     Raises:
         InfeasibleError: Names the streams that no utility can serve, and the cause.
     """
-    if study.machines or study.steam_networks:
-        raise InputError("the study lists machines; design their network with 'heatint optimize --network'.")
     with timed_run(_TIME_LIMIT_S), naming_the_cause(study, lambda *lifted: _cheapest(*lifted).serves_all):
         sizing = _cheapest(study, Deadline())
         if sizing.serves_all:

@@ -1,7 +1,6 @@
 """From a study of water to a checked result, level by level."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, get_args
 
 from idaes_heatint.cascade.causes import naming_the_cause
@@ -23,31 +22,30 @@ from idaes_heatint.results.designs import Bound, is_above
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.water import Extraction, Level, WaterResult
 from idaes_heatint.schema.cost_laws import with_cost_laws
-from idaes_heatint.schema.limits import Limits
+from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    WATER,
+    water_engine,
+)
 from idaes_heatint.schema.mass import TONNES_PER_HOUR
-from idaes_heatint.schema.networks import NetworkSettings
-from idaes_heatint.schema.study import Study, require_one_case
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
 
-_UNUSED = ("periods", "water", "links", "steam_networks", "recompression", "required")
-_UNUSED_IN: tuple[tuple[str, Any, tuple[str, ...]], ...] = (
-    ("limits", Limits(), ("budget", "payback_years", "power_import_kW", "power_export_kW")),
-    ("network", NetworkSettings(), ("max_splits", "overshoot", "existing")),
-)
 
+def steady_study(study: Study, engine: EngineKeys, searched: bool = False) -> Study:
+    """A study that the engine of a water network or a park accepts, with the catalogues that it needs.
 
-def steady_study(study: Study, what: str, unused: Sequence[str] = (), searched: bool = False) -> Study:
-    """A study with its catalogues, unless it has keys that mean nothing for ``what``, such as those ``unused``."""
-    require_one_case(study)
-    unused = [*unused, *(key for key in _UNUSED if getattr(study, key)), *["time.hourly"] * study.varies]
-    for name, default, keys in _UNUSED_IN:
-        unused += [f"{name}.{key}" for key in keys if getattr(getattr(study, name), key) != getattr(default, key)]
-    odd = (u for u in study.utilities if u.type in ("storage", "water") or getattr(u, "alternative_of", None))
-    unused += [*(f"the utility '{u.name}'" for u in odd), *["objective"] * (study.objective != "total_cost")]
-    if unused:
-        raise InputError(f"{unused[0]} does not apply to {what}; leave it out.")
+    Args:
+        study: As the user gave it.
+        engine: Its declaration of keys.
+        searched: Machines will be searched for, so their catalogues are needed even if the study lists none.
+    """
+    engine.accept(study)
+    for utility in study.utilities:
+        if utility.type in ("storage", "water") or getattr(utility, "alternative_of", None):
+            raise InputError(f"the utility '{utility.name}' does not apply to '{engine.command}'; leave it out.")
     if not (study.machines or searched):
         return with_cost_laws(study)
     from idaes_heatint.thermo.catalogue import with_catalogues
@@ -58,9 +56,7 @@ def steady_study(study: Study, what: str, unused: Sequence[str] = (), searched: 
 def _prepared(study: Study) -> Study:
     if not isinstance(study, Study) or study.mass is None:
         raise InputError("the study has no [mass] section; see 'heatint example phenol DIR' for one.")
-    if study.park:
-        raise InputError("the study has a [park] section; run 'heatint park' on it.")
-    return steady_study(study, "a water network", searched=study.mass.search_machines)
+    return steady_study(study, WATER, searched=study.mass.search_machines)
 
 
 class _Levels:
@@ -213,6 +209,7 @@ def _without(study: Study, name: str) -> Study:
 
 
 @solver_run
+@naming_unused_keys(lambda study, arguments: water_engine(arguments["level"]).warnings(study))
 def design_water(
     study: Study,
     level: Level = "network",

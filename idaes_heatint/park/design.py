@@ -22,6 +22,10 @@ from idaes_heatint.park.results import park_result
 from idaes_heatint.park.search import ParkSearch, first_temperatures
 from idaes_heatint.results.park import ParkResult, SiteAccount
 from idaes_heatint.schema.clusters import cluster_study, clusters_of
+from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.schema.honoured_keys import (
+    PARK,
+)
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.linear import linear_solver_name
@@ -50,15 +54,13 @@ def park_study(study: Study) -> Study:
     """The study with its cost laws, if all that it says applies to a park."""
     if not isinstance(study, Study) or study.park is None:
         raise InputError("the study has no [park] section; see 'heatint example district-heating DIR' for one.")
-    unused = ["forbidden"] * bool(study.forbidden) + [
-        f"network.{key}" for key, value in study.network if value and key != "paths"
-    ]
-    unused += [f"size_min or required of '{u.name}'" for u in study.utilities if u.size_min or u.required]
+    unused = [f"size_min or required of '{u.name}'" for u in study.utilities if u.size_min or u.required]
     unused += [f"a fixed size of '{m.name}'" for m in study.machines if m.required or m.power_kW or m.heat_kW]
-    unused += ["mass.fresh_slack"] * bool(
-        study.mass and study.mass.fresh_slack < float("inf") and not study.park.two_step
-    )
-    return steady_study(study, "a park", unused, study.park.search_machines)
+    if study.mass and study.mass.fresh_slack < math.inf and not study.park.two_step:
+        unused.append("mass.fresh_slack")
+    if unused:
+        raise InputError(f"{unused[0]} does not apply to a park; leave it out.")
+    return steady_study(study, PARK, study.park.search_machines)
 
 
 def _machines(study: Study) -> dict[str, Machines]:
@@ -233,6 +235,7 @@ def completed(best: Designed, budget: Budget, deadline: Deadline, **fields: Any)
 
 
 @solver_run
+@naming_unused_keys(lambda study, _: PARK.warnings(study))
 def design_park(
     study: Study,
     *,

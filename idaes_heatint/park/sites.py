@@ -15,6 +15,7 @@ from idaes_heatint.cascade.reading import read_sizing
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.streams import ZERO_C, Kind, Stream
 from idaes_heatint.core.units import Unit
+from idaes_heatint.exchangers.block import ExchangerBlock
 from idaes_heatint.mass.allocation import add_allocation, flows_of
 from idaes_heatint.park import stream_ranges
 from idaes_heatint.park.plans import Answer, Equipment, Plan, Tie
@@ -228,11 +229,12 @@ class SiteModels:
     def _add_exchangers(self) -> None:
         model, problem, plan = self._model, self._problem, self._plan
         self.ties = list(self._uses)
+        exchangers = ExchangerBlock(model)
         model.exists = pyo.Var(range(len(self.ties)), domain=pyo.Binary)
         for tie, exists in zip(self.ties, model.exists.values(), strict=True):
-            area, known = model.inner.add(), (plan.areas_m2 or {}).get(tie, 0.0)
-            for own in self._uses[tie].values():
-                model.rows.add(sum(column.area_m2 * size for column, size, _ in own) <= area)
+            known = (plan.areas_m2 or {}).get(tie, 0.0)
+            for t, own in self._uses[tie].items():
+                area = exchangers.add_cover(tuple(tie), sum(column.area_m2 * size for column, size, _ in own), case=t)
                 most_kW = max(column.duty_kW * most for column, _, most in own)
                 whole_kW = own[0][0].member.flow.duty_kW * own[0][2] * max(column.span.end for column, _, _ in own)
                 model.rows.add(sum(column.duty_kW * size for column, size, _ in own) <= max(most_kW, whole_kW) * exists)

@@ -6,8 +6,11 @@ from dataclasses import replace
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.schema.honoured_keys import (
+    OPTIMIZE,
+)
 from idaes_heatint.schema.limits import Pair
-from idaes_heatint.schema.study import Study, plant_study
+from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_YEAR, OperatingCase, Period, ScheduledRun
 
 
@@ -83,7 +86,7 @@ def cases_as_periods(given: Study | Iterable[Stream]) -> Study:
     Raises:
         InputError: The hours of a case are not known.
     """
-    study = plant_study(given, with_cases=True)
+    study = OPTIMIZE.accept(given)
     if not study.has_streams_by_case:
         return study
     if len(study.case_names) == 1:

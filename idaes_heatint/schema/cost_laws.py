@@ -26,6 +26,4 @@ def with_cost_laws(study: Study) -> Study:
 
     utilities = tuple(spelled(each, f"utilities[{n}]", "cost_law") for n, each in enumerate(study.utilities, 1))
     exchangers = study.exchangers and spelled(study.exchangers, "exchangers", "cost_law", "heater_law", "cooler_law")
-    # Default utilities stay marked as not given.
-    changed = {"utilities": utilities} if utilities != study.utilities else {}
-    return study.model_copy(update={"cost_laws": laws, "exchangers": exchangers, **changed})
+    return study.filled_in(cost_laws=laws, exchangers=exchangers, utilities=utilities)

@@ -1,6 +1,5 @@
 """A study: the plant's streams, and every assumption behind a design."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -308,19 +307,3 @@ def require_one_case(study: Study) -> None:
             f"the streams belong to the operating cases {', '.join(map(repr, names))}, and this calculation takes "
             f'one; choose it, as by --case "{names[0]}", or in Python by study.of_case({names[0]!r}).'
         )
-
-
-def plant_study(given: Study | Iterable[Stream], *, with_cases: bool = False) -> Study:
-    """A study of one plant with fixed streams; mere streams get the default assumptions.
-
-    Args:
-        with_cases: The caller keeps several operating cases apart. Otherwise they are refused.
-    """
-    study = given if isinstance(given, Study) else Study(streams=tuple(given))
-    if study.park:
-        raise InputError("the study has a [park] section; run 'heatint park' on it.")
-    if study.mass:
-        raise InputError("the study has a [mass] section, so its streams are not fixed; run 'heatint water' on it.")
-    if not with_cases:
-        require_one_case(study)
-    return study

@@ -19,6 +19,8 @@ from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.park import ParkResult
 from idaes_heatint.results.sweeps import SweepPoint, SweepResult
 from idaes_heatint.results.water import Level, WaterResult
+from idaes_heatint.schema.engine import EngineKeys
+from idaes_heatint.schema.honoured_keys import OPTIMIZE, PARK, water_engine
 from idaes_heatint.schema.study import Study
 from idaes_heatint.sensitivity.technologies import new_technologies
 from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
@@ -109,21 +111,22 @@ def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
     )
 
 
-def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type]:
-    """The function that solves a study, and the type of its result."""
+def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type, EngineKeys]:
+    """The function that solves a study, the type of its result, and its declaration of keys."""
     if level == "fresh" or (level and (study.park or not study.mass)):
         raise InputError("a sweep compares costs, and takes a level only for water; leave it out, or choose 'cost'.")
     if study.park:
         from idaes_heatint.park.design import design_park
 
-        return design_park, ParkResult
+        return design_park, ParkResult, PARK
     if study.mass:
         from idaes_heatint.mass.design import design_water
 
-        return partial(design_water, level=level or "network"), WaterResult
+        level = level or "network"
+        return partial(design_water, level=level), WaterResult, water_engine(level)
     from idaes_heatint.decomposition import optimize
 
-    return optimize, OptimizeResult
+    return optimize, OptimizeResult, OPTIMIZE
 
 
 def _studies(study: Study, complete: Study, steps: dict[str, Steps], places: list[dict[str, Any]]) -> Iterator[Study]:
@@ -186,7 +189,7 @@ def sweep(
     for note in notes:
         progress.info(note)
 
-    function, returns = _solver(study, level)
+    function, returns, engine = _solver(study, level)
     solve = partial(function, time_limit_s=float(time_limit_s), work_limit=work_limit, seed=seed)
     with choosing_nlp_solver(nlp_solver):
         if (choice := chosen_nlp_solver()) != "auto":
@@ -205,7 +208,7 @@ def sweep(
         status="time_limit" if "time_limit" in statuses else "optimal" if statuses == {"optimal"} else "feasible",
         solvers={kind: name for result in results for kind, name in result.solvers.items()},
         checks=tuple(dict.fromkeys(check for result in results for check in result.checks)),
-        warnings=tuple(failures),
+        warnings=(*failures, *dict.fromkeys(warning for each in studies for warning in engine.warnings(each))),
         varied=axes,
         points=tuple(points),
         notes=notes,

@@ -189,9 +189,9 @@ def with_catalogues(study: Study) -> Study:
         for number, item in enumerate(study.recompression, 1)
     ]
     chiller = study.baseline.chiller and names.cycle(study.baseline.chiller, "baseline.chiller")
-    return study.model_copy(
+    return study.filled_in(fluids=names.fluids, compressors=names.compressors).model_copy(
         update={
-            "search": study.search.model_copy(update=names.choices(study.search, "search")),
+            "search": study.search.filled_in(**names.choices(study.search, "search")),
             "baseline": study.baseline.model_copy(update={"chiller": chiller}),
             "cost_rules": tuple(rules),
             "machines": tuple(machines),
@@ -200,7 +200,5 @@ def with_catalogues(study: Study) -> Study:
                 update={"cost_law": names.listed(study.loops.cost_law, "cost law", "loops.cost_law")}
             ),
             "economics": study.economics.model_copy(update={"hours_per_year": study.hours_per_year}),
-            "fluids": names.fluids,
-            "compressors": names.compressors,
         }
     )

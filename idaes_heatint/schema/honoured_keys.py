@@ -1,0 +1,153 @@
+"""Which command honours which key of a study. The table in ``docs/study-keys.md`` is made from these declarations.
+
+A new key of the study belongs in the set of each engine that follows it. All other engines then name it in a warning.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from idaes_heatint.schema.engine import EngineKeys
+
+
+def _keys(section: str, names: str) -> set[str]:
+    return {f"{section}.{name}" for name in names.split()}
+
+
+def _not_for(what: str, keys: Iterable[str]) -> dict[str, str]:
+    return {key: f"{key} does not apply to {what}; leave it out." for key in keys}
+
+
+_PLANT = {"format", "name", "notes", "readings", "streams", "dt_min_K", "t_ambient_C"}
+_TIME = {"cases", "periods", *_keys("time", "table_loads production_t_per_year hourly typical_days extra_days")}
+_MONEY = {
+    "cost_laws",
+    *_keys("economics", "currency hours_per_year interest_rate lifetime_years"),
+    *_keys("economics", "fuel_price_per_kWh power_price_per_kWh export_price_per_kWh net_metering"),
+}
+_EMISSIONS = _keys("economics", "fuel_co2_kg_kWh power_co2_kg_kWh fuel_primary_MJ_kWh power_primary_MJ_kWh")
+_UTILITIES = {"utilities", "network.whole_range"}
+_UTILITY_LIMITS = {"links", "water", "drain_price_per_m3", *_keys("limits", "power_import_kW power_export_kW")}
+_GIVEN_MACHINES = {"machines", "cycles", "fluids", "compressors", "cost_rules", "search.max_machines"}
+_MACHINE_SEARCH = {
+    *_keys("search", "enabled layouts fluids compressors subsystem"),
+    *_keys("limits", "machine_heat_kW gwp_max safety_classes"),
+}
+_EXCHANGER_ESTIMATE = _keys("exchangers", "h_kW_m2K cost_law")
+_EXCHANGERS = _EXCHANGER_ESTIMATE | _keys("exchangers", "heater_law cooler_law")
+_NETWORK_LIMITS = _keys("network", "approach_K max_splits max_exchangers min_duty_kW overshoot")
+
+_ONE_PLANT = {
+    "park": "the study has a [park] section; run 'heatint park' on it.",
+    "mass": "the study has a [mass] section, so its streams are not fixed; run 'heatint water' on it.",
+}
+_STEADY = dict.fromkeys(
+    ("periods", "time.hourly"), "a network is designed for steady operation; remove the periods or hourly data."
+)
+_NO_MACHINES = dict.fromkeys(
+    ("machines", "steam_networks"), "the study lists machines; design their network with 'heatint optimize --network'."
+)
+_BUDGET_OF_UTILITIES = {"limits.budget": "applies it to the utilities only, not to the exchangers"}
+# What neither a water network nor a park has a model for.
+_NOT_BESIDE_WATER = (
+    *("periods", "time.hourly", "water", "links", "steam_networks", "recompression", "required", "objective"),
+    *("limits.budget", "limits.payback_years", "limits.power_import_kW", "limits.power_export_kW"),
+    *("network.max_splits", "network.overshoot", "network.existing"),
+)
+
+TARGET = EngineKeys(
+    "heatint target",
+    frozenset(_PLANT | _TIME | {"forbidden", "water", "loops", "economics.hours_per_year"}),
+    refuses=_ONE_PLANT,
+    partly={"utilities": "takes only the tanks from them, and assumes ideal heating and cooling"},
+    keeps_cases_apart=True,
+)
+
+_DESIGN = _PLANT | _MONEY | _EMISSIONS | _UTILITIES | _UTILITY_LIMITS | _GIVEN_MACHINES | _MACHINE_SEARCH
+_DESIGN |= {"forbidden", "loops", "steam_networks", "recompression", "baseline", "limits.budget"}
+
+OPTIMIZE = EngineKeys(
+    "heatint optimize",
+    frozenset(_DESIGN | _TIME | _EXCHANGER_ESTIMATE | {"objective", "limits.payback_years"}),
+    refuses=_ONE_PLANT,
+    keeps_cases_apart=True,
+)
+
+OPTIMIZE_NETWORK = EngineKeys(
+    "heatint optimize --network",
+    frozenset(_DESIGN | _EXCHANGERS | _NETWORK_LIMITS | {"required"}),
+    refuses={
+        **_ONE_PLANT,
+        **_STEADY,
+        "objective": "a network is designed for the least total cost, but the study sets another objective; remove it.",
+        "limits.payback_years": "limits.payback_years cannot bind a design with its network; set limits.budget.",
+    },
+)
+
+_CHEAPEST_UTILITIES = _PLANT | _MONEY | _UTILITIES | _UTILITY_LIMITS | {"forbidden", "required"}
+
+NETWORK = EngineKeys(
+    "heatint network",
+    frozenset(_CHEAPEST_UTILITIES | _EXCHANGERS | _NETWORK_LIMITS),
+    refuses=_ONE_PLANT | _STEADY | _NO_MACHINES,
+    partly=_BUDGET_OF_UTILITIES,
+)
+
+MATCHES = replace(
+    NETWORK, command="heatint network --matches", honours=frozenset(_CHEAPEST_UTILITIES | {"network.approach_K"})
+)
+
+RATING = EngineKeys(
+    "heatint network --rate",
+    frozenset(_PLANT | _UTILITIES | {"exchangers.h_kW_m2K", *_keys("network", "existing paths approach_K")}),
+    refuses=_ONE_PLANT | _STEADY,
+)
+
+_WATER = _PLANT | _MONEY | _UTILITIES | _GIVEN_MACHINES | _EXCHANGERS | {"mass", "forbidden", "network.approach_K"}
+
+WATER = EngineKeys(
+    "heatint water",
+    frozenset(_WATER | _keys("network", "max_exchangers min_duty_kW")),
+    refuses={"park": _ONE_PLANT["park"], **_not_for("a water network", _NOT_BESIDE_WATER)},
+    only_with=dict.fromkeys(_MACHINE_SEARCH, "mass.search_machines"),
+)
+
+# The levels below the whole network design no exchangers.
+WATER_LEVELS = replace(WATER, command="heatint water --level", honours=frozenset(_WATER))
+
+_WATER_IN_A_PARK = _keys("mass", "qualities sources sinks operations treatments connections fresh_to_waste t_range_C")
+_WATER_IN_A_PARK |= _keys("mass", "cp_kJ_kgK cp_slope_kJ_kgK2 h_kW_m2K step_K")
+
+PARK = EngineKeys(
+    "heatint park",
+    frozenset(_PLANT | _MONEY | _GIVEN_MACHINES | _EXCHANGER_ESTIMATE | _WATER_IN_A_PARK | {"utilities", "park"}),
+    refuses=_not_for("a park", [*_NOT_BESIDE_WATER, "forbidden", *sorted(_NETWORK_LIMITS), "network.whole_range"]),
+    only_with={
+        **dict.fromkeys(_MACHINE_SEARCH, "park.search_machines"),
+        **dict.fromkeys(_keys("exchangers", "heater_law cooler_law"), "park.local_exchangers"),
+        "mass.fresh_slack": "park.two_step",
+    },
+)
+
+# A ``HeatIntegration`` block optimises what it is offered; ``optimize_flowsheet`` follows ``OPTIMIZE``.
+EMBEDDED = EngineKeys(
+    "HeatIntegration",
+    frozenset(
+        (_DESIGN - _MACHINE_SEARCH - {"baseline"}) | (_TIME - {"cases"}) | {"objective", "limits.machine_heat_kW"}
+    ),
+    refuses={
+        "limits.payback_years": "limits.payback_years needs a baseline, which moves with the process; "
+        "constrain investment and operating_cost yourself."
+    },
+)
+
+ENGINES = (TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, WATER, WATER_LEVELS, PARK, EMBEDDED)
+
+
+def water_engine(level: str) -> EngineKeys:
+    """The engine of a water study that stops at a level."""
+    return WATER if level == "network" else WATER_LEVELS
+
+
+def with_flexibility(engine: EngineKeys) -> EngineKeys:
+    """The engine that designs or rates what ``heatint flex`` then tests."""
+    return replace(engine, command="heatint flex", honours=engine.honours | {"flex"})
