@@ -53,7 +53,7 @@ def main() -> None:
 def target(load: Load, time_limit: float, out: Path | None, as_json: bool) -> None:
     """Minimum utilities, pinches and curves.
 
-    FILE is a stream table (CSV, text or xlsx) or a study (.toml).
+    FILE is a stream table (CSV, text, JSON, xlsx, xls, xlsb or ods) or a study (.toml).
     """
     study = load()
     deliver(lambda: idaes_heatint.target(study, time_limit_s=time_limit), out, as_json)

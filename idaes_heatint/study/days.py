@@ -25,6 +25,7 @@ DAY_FIELDS = (
     ),
     Field.text("end_day", "endtag jourdefin díadefin", spare=True),
 )
+MINUTES_IN_AN_HOUR = 60
 _DAYS_IN_A_WEEK = 7
 _WEEKDAYS = (
     "monday mon mo montag lundi lun lu lunes lunedi maandag segunda",

@@ -18,6 +18,7 @@ from idaes_heatint.schema.time import OperatingCase
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.faults import explain, truths_as_numbers
 from idaes_heatint.study.mass_tables import read_mass_tables
+from idaes_heatint.study.rest_of_year import with_rest_of_year
 from idaes_heatint.study.side_tables import StudyTables, listed, named_file, read_side_tables
 from idaes_heatint.study.stated import merged_cases
 from idaes_heatint.study.streams import table_options
@@ -120,7 +121,25 @@ def _fault(error: ValidationError, keys: Any, path: Path) -> str:
             keys = keys[step]
         if isinstance(keys, Entry):
             return f"{keys.place}: {re.sub(_ROW_KEY, '', message)}"
+    if places := _places_of_spans(keys, message):
+        return f"{path}: {message} See {' and '.join(places)}."
     return f"{path}: {message}"
+
+
+def _places_of_spans(period: Any, message: str) -> list[str]:
+    """The rows of a period's tables whose runs or slices a message names by their times."""
+    places = []
+    for _, entry in (*listed(period, "schedule"), *listed(period, "slices")):
+        if not isinstance(entry, Entry) or not entry.keys() >= {"start_h", "end_h"}:
+            continue
+        start_h, end_h = entry["start_h"], entry["end_h"]
+        spans = [(start_h, end_h)]
+        if end_h < start_h and isinstance(period.get("slices_repeat_h"), int | float):
+            spans += [(start_h, period["slices_repeat_h"]), (0, end_h)]
+        unit = f"'{entry['unit']}' " if "unit" in entry else ""
+        if any(f"{unit}from {start:g} to {end:g} h" in message for start, end in spans):
+            places.append(entry.place)
+    return list(dict.fromkeys(places))
 
 
 def _study_keys(path: Path) -> dict[str, Any]:
@@ -159,6 +178,11 @@ def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Stu
     of_streams = tables.plant.cases if tables.plant else [OperatingCase(name=n) for n in cases_of(study.streams)]
     given = [OperatingCase(name=name, hours_per_year=hours) for name, hours in options.case_hours.items()]
     cases, doubts = merged_cases(of_streams, [*study.cases, *given], f"{path}: cases")
+    if not study.periods:
+        common_hours = tables.plant.hours_per_year if tables.plant else None
+        cases, about_rest = with_rest_of_year(cases, study.streams, common_hours)
+        if options.case is None:
+            doubts += about_rest
     if cases:
         study = study.model_copy(update={"cases": cases})
     for case in cases:

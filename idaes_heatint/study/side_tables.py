@@ -16,15 +16,24 @@ from idaes_heatint.core.text import counted, listed_rows
 from idaes_heatint.schema.park import MapNode, MapPath, PipeSize, Site
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, PeriodSlice, ScheduledRun
 from idaes_heatint.schema.water import WaterFlow
-from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES, Entry, days_in, within_period
+from idaes_heatint.study.days import (
+    DAY_FIELDS,
+    END_NAMES,
+    MINUTES_IN_AN_HOUR,
+    START_NAMES,
+    Entry,
+    days_in,
+    within_period,
+)
 from idaes_heatint.study.stated import add_stated, hours_of
 from idaes_heatint.study.stream_keys import streams_from_keys
 from idaes_heatint.study.stream_table import StreamTable, read_stream_table
 from idaes_heatint.study.stream_table.columns import CASE_NAMES
 from idaes_heatint.study.streams import streams_alone, table_options
+from idaes_heatint.study.tariffs import close_last_minutes, within_cycle
 from idaes_heatint.tables import activity
 from idaes_heatint.tables.cells import text_of
-from idaes_heatint.tables.numbers import is_empty
+from idaes_heatint.tables.numbers import is_empty, percent_figure
 from idaes_heatint.tables.schema import Field, Schema, letters
 from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.table import Account, ParsedTable
@@ -42,6 +51,9 @@ _OTHER_NAMES = {
     "unit": "processunit stream anlage einheit unité unidad",
     "load": "loadfactor last auslastung charge carga",
     "kind": "type",
+    "power_price_per_kWh": "electricityprice electricitytariff strompreis prixélectricité precioelectricidad",
+    "fuel_price_per_kWh": "gasprice naturalgasprice gaspreis brennstoffpreis",
+    "export_price_per_kWh": "feedinprice feedintariff einspeisevergütung",
 }
 _FRACTIONS = ("load",)
 _HOURLY = "time.hourly"
@@ -50,7 +62,8 @@ _CASE_TITLES = frozenset(("case", *map(letters, CASE_NAMES.split())))
 # In German, this title is a day; in a stream table it would be a label.
 _DAY_FIELDS = (replace(DAY_FIELDS[0], names=(*DAY_FIELDS[0].names, "tag")), *DAY_FIELDS[1:])
 _PERIOD_FIELD = Field.text("case", CASE_NAMES, spare=True)
-_MINUTES_IN_AN_HOUR = 60
+# If the largest load factor of a column lies in this range, it is more likely in per cent.
+_LEAST_PERCENT, _MOST_PERCENT = 10, 200
 _PARK: dict[str, type[BaseModel]] = {"nodes": MapNode, "paths": MapPath, "sites": Site, "pipes": PipeSize}
 
 
@@ -91,11 +104,11 @@ def _require_hours(table: ParsedTable) -> None:
     """Refuse rows whose times of day show that they are not one hour apart. A later gap, as in spring, is told."""
     for at in table.headers[0].unused():
         found = [re.search(r"(\d\d?):(\d\d)", text_of(line.at(at))) for line in table.lines]
-        minutes = [_MINUTES_IN_AN_HOUR * int(each[1]) + int(each[2]) for each in found if each]
+        minutes = [MINUTES_IN_AN_HOUR * int(each[1]) + int(each[2]) for each in found if each]
         if len(minutes) < len(found):
             continue
-        steps = [(after - before) % (HOURS_IN_A_DAY * _MINUTES_IN_AN_HOUR) for before, after in pairwise(minutes)]
-        odd = [n for n, step in enumerate(steps, 1) if abs(step - _MINUTES_IN_AN_HOUR) > 1]
+        steps = [(after - before) % (HOURS_IN_A_DAY * MINUTES_IN_AN_HOUR) for before, after in pairwise(minutes)]
+        odd = [n for n, step in enumerate(steps, 1) if abs(step - MINUTES_IN_AN_HOUR) > 1]
         if odd[:1] == [1]:
             first, second = table.lines[:2]
             fault = f"'{second.at(at)}' is not one hour after '{first.at(at)}'"
@@ -103,6 +116,26 @@ def _require_hours(table: ParsedTable) -> None:
         if odd:
             rows = listed_rows(table.lines[n].number for n in odd)
             table.source.doubts.append(f"Not one hour after the row above, but counted so: {rows}.")
+
+
+def _require_clear_load_factors(table: ParsedTable) -> None:
+    """Refuse a column of load factors such as 80 and 100 that does not say whether they are in per cent."""
+    for header in table.headers:
+        for key, column in header.columns.items():
+            if column.field.unit != "fraction" or column.written:
+                continue
+            plain = [line for line in table.lines if line.header is header and percent_figure(line.cell(key)) is None]
+            factors = {line.number: table.located_value(line, key) or 0 for line in plain}
+            largest = max(factors.values(), default=0)
+            if _LEAST_PERCENT <= largest <= _MOST_PERCENT:
+                percent, factor = (
+                    table.source.option("columns", f"{key} [{unit}]", column.title) for unit in ("%", "fraction")
+                )
+                raise table.source.error(
+                    f"'{column.title}' is {largest:g}, where 1 is full load. If it is in per cent, add (%) to its "
+                    f"title or give {percent}; if it is {largest:g} times the duty, give {factor}.",
+                    max(factors, key=factors.__getitem__),
+                )
 
 
 def _is_day_name(text: str) -> bool:
@@ -206,6 +239,8 @@ class StudyTables:
         table, entries = ParsedTable(self._source(value, key), schema), []
         table.settle()
         table.require_one_part()
+        if schema.what in ("runs", "slices", "hours"):
+            _require_clear_load_factors(table)
         if key == _HOURLY:
             _require_hours(table)
         elif schema.what == "slices":
@@ -283,9 +318,15 @@ def _read_periods(keys: dict[str, Any], tables: StudyTables, loads: list[Field])
         ):
             if any("day" in entry for entry in slices):
                 period.setdefault("slices_repeat_h", hours)
+            close_last_minutes(slices)
             period["slices"] = within_period(slices, hours)
             for entry in period["slices"]:
                 entry["loads"] = {name: entry.pop(name) for name in list(entry) if name not in PeriodSlice.model_fields}
+        repeat_h = period.get("slices_repeat_h")
+        if isinstance(repeat_h, int | float) and repeat_h < hours:
+            for _, entry in listed(period, "slices"):
+                if all(isinstance(entry.get(key), int | float) for key in ("start_h", "end_h")):
+                    entry |= within_cycle(entry["start_h"], entry["end_h"], repeat_h)
 
 
 def read_side_tables(keys: dict[str, Any], tables: StudyTables) -> None:

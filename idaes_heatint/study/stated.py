@@ -7,6 +7,7 @@ from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, OperatingCase
 from idaes_heatint.study.days import within_period
+from idaes_heatint.study.rest_of_year import REST_OF_YEAR
 from idaes_heatint.study.stream_table import StreamTable
 
 
@@ -60,7 +61,7 @@ def add_stated(keys: dict[str, Any], table: StreamTable) -> list[str]:
     keys["streams"], doubts = table.streams, []
     if table.dt_min_K is not None:
         keys["dt_min_K"] = table.dt_min_K
-    if table.hours_per_year is not None:
+    if table.hours_per_year is not None and not table.cases:
         doubts += _add_hours(keys, table)
     if table.runs:
         doubts += _add_schedule(keys, table)
@@ -74,7 +75,12 @@ def merged_cases(
 ) -> tuple[tuple[OperatingCase, ...], list[str]]:
     """The cases in the order of the streams, each with the last hours given for it; and what that overrules."""
     cases, doubts = {case.name: case for case in of_streams}, []
-    for case in overruling:
+    spellings = {name.casefold(): name for name in (REST_OF_YEAR, *cases)}
+    for given in overruling:
+        name = given.name if given.name in cases else spellings.get(given.name.casefold(), given.name)
+        case = given.model_copy(update={"name": name})
+        if cases and name == REST_OF_YEAR:
+            cases.setdefault(name, case)
         if case.name not in cases:
             hint = suggestion(case.name, cases) or "Give the stream table a column 'case', or leave this out."
             raise InputError(f"{place}: no stream has the operating case '{case.name}'. {hint}")

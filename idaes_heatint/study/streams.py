@@ -8,8 +8,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.study.faults import explain
+from idaes_heatint.study.rest_of_year import REST_OF_YEAR, with_rest_of_year
 from idaes_heatint.study.stream_table import StreamTable, read_stream_table
 from idaes_heatint.tables.sources import SourceFile, TableOptions
 from idaes_heatint.tables.table import Account
@@ -63,4 +65,7 @@ def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **
     table = read_stream_table(SourceFile(Path(path), table_options(options, f"{path}: ")), dt_min_K)
     streams = streams_alone(table)
     table.account.tell()
+    cases, doubts = with_rest_of_year(table.cases, streams, table.hours_per_year)
+    if doubts and table.source.options.case is None and (len(cases) == 1 or cases != tuple(table.cases)):
+        progress.warning("%s: Streams alone hold only the named cases; load_study can add the %s.", path, REST_OF_YEAR)
     return streams if dt_min_K is None else with_approach(streams, dt_min_K)

@@ -1,12 +1,50 @@
 """Schedules and tariffs that cover less than their period."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, Period
+from idaes_heatint.study.days import MINUTES_IN_AN_HOUR
 
 _DAYS_IN_A_YEAR = 365
+
+
+def close_last_minutes(slices: Sequence[dict[str, Any]]) -> None:
+    """Let a slice that ends at 20:59 end at 21:00, if another starts then or the day ends."""
+    starts = {round(entry["start_h"] * MINUTES_IN_AN_HOUR, 6) for entry in slices if "start_h" in entry}
+    starts.add(HOURS_IN_A_DAY * MINUTES_IN_AN_HOUR)
+    for entry in slices:
+        end_min = round(entry.get("end_h", 0) * MINUTES_IN_AN_HOUR, 6)
+        if "end_h" in entry and end_min + 1 in starts and end_min not in starts:
+            entry["end_h"] = (end_min + 1) / MINUTES_IN_AN_HOUR
+
+
+def within_cycle(start_h: float, end_h: float, cycle_h: float) -> dict[str, float]:
+    """The times of a slice that may pass the end of its cycle: in a day, 22 to 30 h is 22 to 6 h."""
+    if start_h < cycle_h < end_h < start_h + cycle_h:
+        end_h -= cycle_h
+    elif start_h < cycle_h and end_h == start_h + cycle_h:
+        start_h, end_h = 0, cycle_h
+    return {"start_h": start_h, "end_h": end_h}
+
+
+def _with_one_cycle_wrapped(period: Period) -> Period:
+    """Move prices that fill one day or week from a later start, such as 6 to 30 h, into the first day or week."""
+    slices = period.slices
+    if period.slices_repeat_h or any(each.loads or each.end_h < each.start_h for each in slices):
+        return period
+    covered_h = sum(each.end_h - each.start_h for each in slices if each.tariff())
+    for cycle_h in (HOURS_IN_A_DAY, HOURS_IN_A_WEEK):
+        if not math.isclose(covered_h, cycle_h) or cycle_h >= period.hours:
+            continue
+        span_h = max(each.end_h for each in slices) - min(each.start_h for each in slices)
+        if math.isclose(span_h, cycle_h) and all(each.start_h < cycle_h for each in slices):
+            wrapped = (each.model_copy(update=within_cycle(each.start_h, each.end_h, cycle_h)) for each in slices)
+            return period.model_copy(update={"slices": tuple(wrapped)})
+    return period
 
 
 def _shorter_cycle_h(period: Period) -> float | None:
@@ -33,6 +71,7 @@ def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
     """The study with its daily or weekly tariffs repeated, and what its owner should know about its times."""
     periods, doubts = [], []
     for number, period in enumerate(study.periods, 1):
+        period = _with_one_cycle_wrapped(period)
         if cycle_h := _shorter_cycle_h(period):
             period = _repeating(period, cycle_h, f"{place}: periods[{number}].slices")
             doubts.append(f"The prices of '{period.name}' cover {cycle_h:g} h, and repeat over its {period.hours:g} h.")
@@ -54,3 +93,5 @@ def _gaps(period: Period) -> Iterator[str]:
     is_first_day = all(max(each.start_h, each.end_h) <= HOURS_IN_A_DAY for each in period.slices)
     if period.slices and is_first_day and not period.slices_repeat_h:
         yield f"The slices of '{name}' lie in its first day only; to repeat them, add slices_repeat_h = 24."
+    elif period.unpriced_hours() and not period.slices_repeat_h:
+        yield f"If the slices of '{name}' repeat, give the length of their cycle as slices_repeat_h."

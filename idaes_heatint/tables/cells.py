@@ -10,6 +10,8 @@ from idaes_heatint.tables.sources import SourceFile
 Cell = str | float
 Places = list[tuple[int, int]]
 WORKBOOK = "a workbook"
+# The name of the sheet that holds the values of a JSON file that stand outside its lists.
+OTHER_KEYS = "other keys"
 INVISIBLE = " \t\r\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 # What the lines between the rows of a text table are drawn with.
 _RULE = "-=_+:| ─━═"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.text import listed_rows
 from idaes_heatint.tables.body import Body, DataRow, heading_of, lined_up
-from idaes_heatint.tables.cells import Row, Sheet, text_of
+from idaes_heatint.tables.cells import OTHER_KEYS, Row, Sheet, text_of
 from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, header_at, stated_unit
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Schema, letters
@@ -161,14 +161,15 @@ def _offered(source: SourceFile, sheets: list[Sheet]) -> list[Sheet]:
         return [sheet for sheet in sheets if not sheet.is_hidden]
     named = [sheet for sheet in sheets if sheet.name.casefold().strip() == wanted.casefold().strip()]
     if not named:
-        raise source.error(f"it has no sheet '{wanted}'. {suggestion(wanted, [sheet.name for sheet in sheets])}")
+        names = [sheet.name for sheet in sheets if sheet.name != OTHER_KEYS]
+        raise source.error(f"it has no {source.sheet_word} '{wanted}'. {suggestion(wanted, names)}")
     return named
 
 
 def _require_one_sheet(source: SourceFile, schema: Schema, names: list[str]) -> None:
     if len(names) < 2:
         return
-    fault = f"the sheets {', '.join(map(repr, names))} all hold {schema.what}"
+    fault = f"the {source.sheet_word}s {', '.join(map(repr, names))} all hold {schema.what}"
     if sum(bool(_KIND_OF_SHEET.fullmatch(name)) for name in names) > 1:
         raise source.error(f"{fault}, and each has only a part of them; put them on one sheet, below each other.")
     raise source.error(f"{fault}; choose one, as by {source.option('sheet', names[0])}.")
@@ -201,8 +202,12 @@ def _chosen(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCa
     source.sheet = best.sheet.name
     if not whole:
         raise _no_header(source, schema, best.header)
-    if others := [other.name for other in sheets if other.name != best.sheet.name]:
-        source.notes.append(f"Sheets not read: {', '.join(others)}.")
+    read = {best.sheet.name, OTHER_KEYS}
+    if source.sheet_word == "list":
+        # The values of a list "cases" are in the rows of its streams, beside a column "case".
+        read |= {f"{title}s" for title in best.header.titles}
+    if others := [other.name for other in sheets if other.name not in read]:
+        source.notes.append(f"{source.sheet_word.title()}s not read: {', '.join(others)}.")
     return best
 
 
@@ -228,6 +233,14 @@ def _statements_outside_rows(schema: Schema, sheet: Sheet) -> list[Statement]:
         for row in sheet.rows():
             rows.append(row)
     return take_statements(rows, schema.settings, sheet.name)[1]
+
+
+def _tell_unread_keys(source: SourceFile, sheets: list[Sheet], statements: list[Statement]) -> None:
+    """Note the values outside the lists of a JSON file that give neither a unit nor a setting."""
+    read = {statement.row for statement in statements if statement.sheet == OTHER_KEYS}
+    rows = [row for sheet in sheets if sheet.name == OTHER_KEYS for row in sheet.rows() if row.number not in read]
+    if keys := [text_of(row.cell(0)) for row in rows if "unit" not in text_of(row.cell(0)).casefold()]:
+        source.notes.append(f"Keys not read: {', '.join(keys[:20])}.")
 
 
 def _is_shifted(row: DataRow, header: Header, schema: Schema) -> bool:
@@ -262,6 +275,7 @@ def find_table(source: SourceFile, schema: Schema) -> FoundTable:
         if source.options.rows and not statements:
             statements = _statements_outside_rows(schema, sheet)
         statements += _statements_elsewhere(source, schema, sheets, sheet)
+    _tell_unread_keys(source, sheets, statements)
     below = list(dropwhile(lambda row: row.number <= header.rows[-1].number, rows))
     body = Body(schema, header, below, partial(_further_header, source, schema))
     lines = list(body.lines())

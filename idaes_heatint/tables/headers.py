@@ -20,6 +20,13 @@ _SCALE = re.compile(r"000|10\^|10[³⁶]|\de\d|thousand|million", re.IGNORECASE)
 _BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\]]*)\]")
 # What is surely meant as a unit, though it may not be understood.
 _SURELY_UNIT = re.compile(r"°|\w/\w{1,4}$|^(hp|ps|rankine)$", re.IGNORECASE)
+# A word that scales the unit after it, as in "Duty Mio kcal/h".
+_SCALE_WORD = re.compile(r"(?<=[ _])(MM?|k|G|(?i:mio\.?|mln|mill?\.?|mega|kilo|giga))[ _]+$")
+# The last word of a title, if it is built like a unit of heat or of a rate.
+_LAST_WORD_AS_UNIT = re.compile(
+    r"(?<![^ _,])(\w*(btu|kcal|watt|joule)\S*|[kMG]?[JW]h?/\S+|\w+/(h|hr|s|sec|min|d|day)|b?hp|tons?|RT)$",
+    re.IGNORECASE,
+)
 _LONGEST_TITLE, MOST_HEADER_ROWS = 120, 3
 # How well a title fits a field: with its unit, with none, with an unknown one in brackets, or with other words.
 _CLEAR, _NO_UNIT, _ODD_UNIT, _ODD_WORDS = range(4)
@@ -41,6 +48,7 @@ class FieldColumn(NamedTuple):
         written: The text of its unit, even if that is not understood.
         other_unit: Where an option renames it, the unit in its own title if that is not the one that is used.
         is_unit_assumed: Only the key to which an option renames it gives its unit.
+        units_at: The position of the column that gives its unit row by row, if there is one.
     """
 
     field: Field
@@ -51,6 +59,7 @@ class FieldColumn(NamedTuple):
     rank: Rank
     other_unit: str = ""
     is_unit_assumed: bool = False
+    units_at: int | None = None
 
     @property
     def is_renamed(self) -> bool:
@@ -71,7 +80,9 @@ class FieldColumn(NamedTuple):
     @property
     def overrules_odd_unit(self) -> bool:
         """Whether only the name of a key stands against a unit or a scale in its title that is not understood."""
-        return self.is_unit_assumed and bool(_SURELY_UNIT.search(self.other_unit) or _SCALE.search(self.other_unit))
+        text = self.other_unit
+        is_scaled = _SCALE.search(text) or _SCALE_WORD.search(f" {text.partition(' ')[0]} ")
+        return self.is_unit_assumed and bool(is_scaled or _SURELY_UNIT.search(text) or _LAST_WORD_AS_UNIT.search(text))
 
 
 @lru_cache(maxsize=4096)
@@ -137,6 +148,11 @@ def _meanings(schema: Schema, at: int, texts: Sequence[str]) -> Iterator[FieldCo
             yield own[0]
 
 
+def bare_title(title: str) -> str:
+    """The letters of a title without what it has in brackets, by which an option may name its column too."""
+    return letters(_BRACKETS.sub("", title[:_LONGEST_TITLE]))
+
+
 def _is_subscript(title: str) -> bool:
     """Whether a title is like T_f, whose last letter may be a unit or a subscript."""
     return bool(re.fullmatch(r"[^\W\d][ _,][^\W\d]", title))
@@ -159,23 +175,37 @@ def stated_unit(texts: Sequence[str]) -> str:
             # Tmin and Th are temperatures, and not tonnes a minute or an hour.
             is_unit = (quantities_of(ending) and not re.fullmatch(r"(?i)t_?(min|h|s|d)", text)) or ending == "%"
             if is_unit and (len(ending) > 1 or (ending.upper() in "CKFW%" and ending != text)):
-                return ending.strip("/ ")
+                scale = _SCALE_WORD.search(text.removesuffix(ending))
+                return f"{scale[1]} {ending}" if scale else ending.strip("/ ")
     odd = (text for text in bracketed if re.search(r"[/%]|^[kKMGm]\w{1,4}$", text) or _SURELY_UNIT.search(text))
-    return next(odd, "")
+    last_words = (found[0] for text in texts if (found := _LAST_WORD_AS_UNIT.search(text)))
+    return next(odd, "") or next(last_words, "")
+
+
+def _remark_in_title(schema: Schema, each: Field, title: str) -> str:
+    """What a title has in brackets, or after the name of its field. It may be a unit that is not known as one."""
+    if bracketed := _BRACKETS.findall(title):
+        return "".join(bracketed[0])
+    if schema.named(letters(title)):
+        return ""
+    rests = [rest for stem, rest, _ in _cuts(title) if each in schema.named(stem)]
+    return rests[-1] if rests else ""
 
 
 def _renamed_meanings(schema: Schema, at: int, texts: Sequence[str], new: str) -> Iterator[FieldColumn]:
     """What a column holds under a new title. A unit in its own title still counts, or is noted as overruled."""
-    old = stated_unit(texts)
     for column in _meanings(schema, at, [new]):
+        old = stated_unit(texts)
+        # In "dT min" or "T_min" it stands for minimum.
+        if old.casefold() == "min" and column.field.quantity != "time" and texts[0].endswith(old):
+            old = ""
         # A key such as duty_kW names the field; it does not say that the file's numbers are in kW.
         is_key = new.casefold() == column.field.key.casefold()
         unit = column.field.unit_named(old)
         if column.field.quantity == "text":
             yield column
         elif not old:
-            # Brackets may hold a unit that is not known as one.
-            remark = next(("".join(found) for found in _BRACKETS.findall(texts[0])), "") if texts and is_key else ""
+            remark = _remark_in_title(schema, column.field, texts[0]) if texts and is_key else ""
             yield column._replace(is_unit_assumed=is_key, other_unit=remark if len(remark) > 1 else "")
         elif unit and (is_key or not column.written) and not _is_subscript(texts[0]):
             yield column._replace(unit=unit, written=old, rank=column.rank._replace(unit=_CLEAR))
@@ -269,10 +299,13 @@ def _add_by_unit(schema: Schema, header: Header) -> None:
 
 def _header(schema: Schema, rows: Sequence[Row], renamed: Mapping[str, str]) -> Header:
     titles, meanings, dropped = [], list[list[FieldColumn]](), set[int]()
+    whole_titles = {letters(text_of(cell)) for row in rows for cell in row.cells} if renamed else set()
     for at in range(max(len(row.cells) for row in rows)):
         texts = _texts(rows, at)
         titles.append(" ".join(texts[0].split()) if texts else "")
-        new = next((renamed[key] for key in (f"#{at + 1}", *map(letters, texts)) if key in renamed), None)
+        names = [f"#{at + 1}", *map(letters, texts)]
+        names += [name for name in map(bare_title, texts) if name and name not in whole_titles]
+        new = next((renamed[name] for name in names if name in renamed), None)
         if new is not None and letters(new) in ("", "ignore"):
             dropped.add(at)
             continue

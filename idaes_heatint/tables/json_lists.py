@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from idaes_heatint.tables import sources
-from idaes_heatint.tables.cells import Cell, Measured, Row, Sheet, text_of, too_large
+from idaes_heatint.tables.cells import OTHER_KEYS, Cell, Measured, Row, Sheet, text_of, too_large
+from idaes_heatint.tables.headers import stated_unit
 from idaes_heatint.tables.numbers import values_of
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.sources import SourceFile
@@ -201,6 +202,11 @@ def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]
         for title, cell in entry.items():
             if isinstance(cell, Measured):
                 units[title][cell.unit] = None
+    for title in titles:
+        # A key such as duty_kW gives the unit of the values that state none.
+        of_key = {*quantities_of(stated_unit([title]))}
+        if all(of_key.intersection(quantities_of(unit)) for unit in units[title]):
+            units[title] = {}
     for number, entry in enumerate(entries, 1):
         for title, cell in entry.items():
             if len(units[title]) > 1 and type(cell) is float:
@@ -253,8 +259,9 @@ def json_sheets(source: SourceFile, text: str) -> list[Sheet]:
         raise source.error("it is nested too deeply; check its brackets.") from None
     if not lists:
         raise source.error('this JSON has no list of objects; write one for each row, as in [{"name": ...}, ...].')
+    source.sheet_word = "list"
     note = _note_on_units(settings)
     sheets = [Sheet(name, _FORM, "", partial(_rows, source, entries, note)) for name, entries in lists]
     if settings:
-        sheets.append(Sheet("other keys", _FORM, "", partial(_setting_rows, settings)))
+        sheets.append(Sheet(OTHER_KEYS, _FORM, "", partial(_setting_rows, settings)))
     return sheets

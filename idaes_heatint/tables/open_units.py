@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from idaes_heatint.tables.body import DataRow
+from idaes_heatint.tables.cells import text_of
 from idaes_heatint.tables.headers import FieldColumn, Header
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number
 from idaes_heatint.tables.schema import Schema
@@ -19,6 +20,9 @@ _UNITS_IN_NOTES = {
     "temperature": re.compile(r"(?<![\d/] )(?<![\d/])(°[CF]\b|\bK\b|(?i:kelvin|celsius|fahrenheit|deg ?[cf]\b))"),
     "power": re.compile(r"(?<!\d )(?<!\d)\b([kMG]?W(?![\w/])|(?:[kMG]J|kcal|(?:MM|k)?Btu)/h(?![\w/ ]*[°K]))"),
 }
+_WHOLE_HOUR = re.compile(r"\d+([.,]0+)?")
+# Without .25 and .50, which are more often a quarter and half an hour.
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-3])[.,](10|15|20|30|40|45|59)")
 
 
 def units_in_notes(notes: Iterable[str]) -> dict[str, str]:
@@ -44,6 +48,14 @@ def unit_question(source: SourceFile, column: FieldColumn, has_flow: bool, has_p
     """What to ask about a column without a known unit, given whether the table has a flow and a unit of power."""
     quantity, option = column.field.quantity, source.option
     renamed = option("columns", column.field.key, column.title)
+    if re.match(r"(?i)m ?btu", column.written) and quantity == "power":
+        thousand, million = (
+            option("columns", f"{column.field.names[0]} [{unit}]", column.title) for unit in ("kBtu/h", "MMBtu/h")
+        )
+        return (
+            f"The unit '{column.written}' of '{column.title}' is not clear; give {thousand} if it is a thousand Btu "
+            f"an hour, or {million} if a million."
+        )
     if column.written:
         return (
             f"The unit '{column.written}' of '{column.title}' is not clear; convert the column to the unit of "
@@ -101,6 +113,31 @@ def _has_clock_times(header: Header, lines: list[DataRow]) -> bool:
     )
 
 
+def _dotted_clock_time(header: Header, lines: list[DataRow]) -> str | None:
+    """A time such as 6.30, if all the times that are no whole hours look like hours and minutes."""
+    cells = [line.at(c.at) for c in header.columns.values() if c.field.quantity == "time" for line in lines]
+    broken = [text_of(cell) for cell in cells if is_number(cell) and not _WHOLE_HOUR.fullmatch(text_of(cell))]
+    if broken and all(_DOTTED_CLOCK.fullmatch(text) for text in broken):
+        return broken[0]
+    return None
+
+
+def _ask_about_dotted_times(source: SourceFile, header: Header, lines: list[DataRow]) -> Iterator[str]:
+    example = _dotted_clock_time(header, lines)
+    if example is None:
+        return
+    clock = re.sub("[.,]", ":", example)
+    for column in header.columns.values():
+        if column.field.quantity != "time":
+            continue
+        if column.unit is None or column.is_unit_assumed:
+            hours = source.option("columns", f"{column.field.names[0]} [h]", column.title)
+            yield f"If {example} is a time of day, write the times as in {clock}."
+            yield f"If '{column.title}' is in decimal hours, give {hours}."
+        elif column.unit == unit_of("h", "time") and not column.is_renamed:
+            source.doubts.append(f"{example} is read as decimal hours; for a time of day, write {clock}.")
+
+
 def fill_in_units(
     source: SourceFile, schema: Schema, header: Header, lines: list[DataRow], noted: dict[str, str]
 ) -> Iterator[str]:
@@ -114,6 +151,8 @@ def fill_in_units(
         own = [column for column in columns.values() if column.field.quantity in quantities]
         if getattr(source.options, option) and all(column.unit and not column.is_unit_assumed for column in own):
             source.doubts.append(f"The table states its own units, so the option {option} is not used.")
+    about_times = list(_ask_about_dotted_times(source, header, lines))
+    yield from about_times
     for key, column in columns.items():
         quantity = column.field.quantity
         if column.contradicts_title:
@@ -133,7 +172,7 @@ def fill_in_units(
             columns[key] = column._replace(unit=unit_of(text, quantity), written=text)
             if column.unit not in (None, columns[key].unit):
                 source.doubts.append(f"'{column.title}' is read in {text}, and converted to the unit of {key}.")
-        elif column.unit:
+        elif column.unit or (quantity == "time" and about_times):
             continue
         elif quantity == "time" and _has_clock_times(header, lines):
             columns[key] = column._replace(unit=unit_of("h", "time"), written="h:min")

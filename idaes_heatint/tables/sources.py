@@ -87,6 +87,7 @@ class SourceFile:
 
     Attributes:
         key: Under which a study names it, as ``named``; its options then stand there.
+        sheet_word: What messages call a sheet of it; in JSON, a list.
         notes: How it was read. ``doubts`` hold what its owner should look at.
     """
 
@@ -95,6 +96,7 @@ class SourceFile:
     key: str | None = None
     named: str = ""
     sheet: str = ""
+    sheet_word: str = "sheet"
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -102,7 +104,7 @@ class SourceFile:
         """The file, the sheet and the row, to start a message."""
         parts = [str(self.path)]
         if self.sheet:
-            parts.append(f"sheet '{self.sheet}'")
+            parts.append(f"{self.sheet_word} '{self.sheet}'")
         if row:
             parts.append(f"row {row}")
         return ", ".join(parts)

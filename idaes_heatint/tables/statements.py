@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
-from idaes_heatint.tables.cells import Cell, Measured, Row, Uncomputed, text_of
-from idaes_heatint.tables.numbers import is_number
+from idaes_heatint.tables.cells import OTHER_KEYS, Cell, Measured, Row, Uncomputed, text_of
+from idaes_heatint.tables.numbers import is_number, values_of
 from idaes_heatint.tables.schema import StatedValue, letters
 from idaes_heatint.tables.units import folded, unit_of
 
@@ -23,6 +23,17 @@ _UNIT_WORD = re.compile(r"\s*[(\[]?\s*((?:°|˚|deg(?:rees?)?\.? ?)?\s*[^\W\d_]*
 _ANOTHER_NUMBER = re.compile(r"\s*(°?[ckf]\b)?\s*([-–/,;…]|\.\.+|to|or|and|bis|oder|à|a|ou|o)\s*\d")
 # A temperature difference just before its name, as in "25 K minimum approach".
 _AMOUNT_BEFORE = re.compile(r"(?<![\d.,/–-])(\d+(?:[.,]\d+)?) ?(k|°[cf]) (?:as |of )?$")
+# Further values in the line of a setting, as in "20 K for liquids and 40 K for gases". A temperature in °C or °F,
+# or a bare number, counts only where it starts a new part of the line.
+_NUMBER, _NEW_PART = r"(?<![\d.])(?P<number>\d{1,2}(?:\.\d+)?)", r"(?:[,;/(]|\b(?:and|or|but|und|et|y))\s*"
+_FURTHER_VALUES = (
+    re.compile(rf"{_NUMBER} ?(?P<unit>k)\b(?! (each|per|on each))"),
+    re.compile(rf"{_NEW_PART}{_NUMBER} ?(?P<unit>°[cf])(?! (each|per|on each|ambient))"),
+    re.compile(rf"{_NEW_PART}{_NUMBER}(?P<unit>) \(?(for|in|für|pour|para|summer|winter|gas|liquid)"),
+)
+_FORMER_VALUE = re.compile(r"\b(was|previously|formerly|instead of|not|früher|vorher|statt) [\d.]+")
+# The same difference in K and in °F, each rounded, agrees within this.
+_SAME_VALUE_K = 0.5
 _STARTS_AS_VALUE = re.compile(r"[-~<>≈≥=]?\s*\d")
 
 
@@ -46,6 +57,8 @@ class Statement(NamedTuple):
     @property
     def place(self) -> str:
         """Its row, with the sheet if it has one."""
+        if self.sheet == OTHER_KEYS:
+            return "outside the lists"
         return f"sheet '{self.sheet}', row {self.row}" if self.sheet else f"row {self.row}"
 
 
@@ -88,6 +101,25 @@ def _cell_amount(cell: Cell, setting: StatedValue) -> _StatedAmount | None:
     return _amount(text_of(cell), setting) if _STARTS_AS_VALUE.match(text_of(cell)) else None
 
 
+def _has_other_value(line: str, amount: _StatedAmount, setting: StatedValue) -> bool:
+    """Whether a line gives a value that differs from the one that was read; "20 K (36 °F)" does not."""
+
+    def in_key_unit(number: float, unit_text: str) -> float:
+        unit = unit_of(unit_text or amount.unit, setting.quantity)
+        return number * unit.factor if unit else number
+
+    if amount.value is None:
+        return False
+    read = [in_key_unit(number, amount.unit) for number in values_of(amount.value, ".,")]
+    plain = _FORMER_VALUE.sub("", re.sub(r"(?<=\d),(?=\d)", ".", folded(line)))
+    for pattern in _FURTHER_VALUES:
+        for found in pattern.finditer(plain):
+            other = in_key_unit(float(found["number"]), found["unit"])
+            if all(abs(other - value) > _SAME_VALUE_K for value in read):
+                return True
+    return False
+
+
 class _StatementFinder:
     """Goes through the rows of one sheet. ``taken`` holds the positions of the cells that belong to a statement."""
 
@@ -98,7 +130,13 @@ class _StatementFinder:
 
     def _add(self, setting: StatedValue, n: int, cells: Sequence[Cell], amount: _StatedAmount) -> None:
         text = " ".join(dict.fromkeys(text_of(cell) for cell in cells if cell != ""))[:80]
-        number = self._rows[n].number
+        row = self._rows[n]
+        rest = [text_of(cell)[:_LONGEST_TEXT] for cell in row.cells[row.cells.index(cells[0]) :] if cell != ""]
+        line = ", ".join(dict.fromkeys(rest))
+        if _has_other_value(line, amount, setting):
+            text = line[:80]
+            amount = _StatedAmount(None, "")
+        number = row.number
         self.statements.append(Statement(setting.key, text, *amount, self._sheet, number, setting.is_vague))
 
     def _take(self, n: int, start: int, end: int) -> None:

@@ -11,7 +11,7 @@ from idaes_heatint.tables.activity import active_lines
 from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import WORKBOOK, Cell, Measured, Scaled, Uncomputed, text_of
 from idaes_heatint.tables.finding import find_table
-from idaes_heatint.tables.headers import FieldColumn, Header
+from idaes_heatint.tables.headers import FieldColumn, Header, bare_title, stated_unit
 from idaes_heatint.tables.numbers import (
     MARKS,
     clock_hours,
@@ -22,6 +22,7 @@ from idaes_heatint.tables.numbers import (
     values_of,
 )
 from idaes_heatint.tables.open_units import fill_in_units, unit_question, units_in_notes
+from idaes_heatint.tables.row_units import take_row_units
 from idaes_heatint.tables.schema import Schema, letters
 from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.units import MeasurementUnit, unit_of
@@ -72,6 +73,7 @@ class ParsedTable:
             header = part[0].header
             self._require_clear(header, part)
             if lines := active_lines(source, part, self.used):
+                take_row_units(source, header, lines)
                 self._tell_ignored(header, lines)
                 self.questions += fill_in_units(source, schema, header, lines, noted)
                 self.headers.append(header)
@@ -91,7 +93,10 @@ class ParsedTable:
             rows.append(first_lines[0].cells)
         titles = [text_of(cell) for cells in rows for cell in cells if cell != ""]
         for title in self.source.options.columns:
-            if letters(title) not in map(letters, titles) and not title.lstrip("#").isdigit():
+            if (
+                letters(title) not in (*map(letters, titles), *map(bare_title, titles))
+                and not title.lstrip("#").isdigit()
+            ):
                 raise self.source.error(f"it has no column '{title}' to rename. {suggestion(title, titles)}")
 
     def _require_clear(self, header: Header, lines: list[DataRow]) -> None:
@@ -113,6 +118,17 @@ class ParsedTable:
             fix = f"Then give {renamed}; to leave it out, give {ignored}."
             raise source.error(f"unknown column '{title}'. Did you mean '{key}'? {fix}", number)
 
+    def _renaming_by_unit(self, header: Header, at: int) -> str:
+        """Advice on an unknown column whose unit fits fields that the table lacks; empty if it fits none."""
+        unit = stated_unit(header.texts(at))
+        absent = [each for each in self._schema.fields if each.key not in header.columns]
+        keys = [each.key for each in absent if each.quantity not in ("text", "number") and each.unit_named(unit)]
+        if not keys:
+            return ""
+        return (
+            f"Say what it holds, by {' or '.join(self.source.option('columns', k, header.titles[at]) for k in keys)}."
+        )
+
     def _tell_ignored(self, header: Header, lines: list[DataRow]) -> None:
         source, used, labels = self.source, header.used(), _LABELS.union(self._schema.labels)
         filled = {at for line in lines for at, cell in enumerate(line.cells) if at not in used and cell != ""}
@@ -120,7 +136,8 @@ class ParsedTable:
         for at in titled if self._schema.closed else ():
             if any(is_number(text_of(cell).rstrip("% ")) for line in lines for cell in line.cells[at : at + 1]):
                 title, keys = header.titles[at], [each.key for each in self._schema.fields if not each.spare]
-                fix = f"{suggestion(title, keys)} To leave it out, give {source.option('columns', 'ignore', title)}."
+                hint = self._renaming_by_unit(header, at) or suggestion(title, keys)
+                fix = f"{hint} To leave it out, give {source.option('columns', 'ignore', title)}."
                 raise source.error(f"unknown column '{title}'. {fix}", header.rows[0].number)
         for at in titled if self._sheet.delimiter == "," else ():
             pairs = [[*map(text_of, line.cells[at - 1 : at + 1]), "", ""][:2] for line in lines]
@@ -172,6 +189,8 @@ class ParsedTable:
             if unit != column.unit and column.unit and self._sheet.form == WORKBOOK:
                 fault = f"{column.title} is in {column.written}, but its format shows {cell:g} {cell.unit}"
                 raise InputError(f"{fault}; correct the title or the format.")
+            if unit != column.unit and column.field.unit_named(stated_unit([column.title])):
+                self.source.doubts.append(f"A value of '{column.title}' states {cell.unit}, and is read in that unit.")
             return unit
         if column.unit is None:
             raise InputError(unit_question(self.source, column, has_flow=True, has_power=True))
@@ -215,6 +234,8 @@ class ParsedTable:
             return None
         if field.meanings and isinstance(cell, str) and letters(cell) in field.meanings:
             return field.meanings[letters(cell)]
+        if column.units_at is not None:
+            column = column._replace(unit=field.unit_named(text_of(line.at(column.units_at))))
         return self._amount(cell, column)
 
     def value(self, line: DataRow, key: str) -> Any:
@@ -248,7 +269,7 @@ class ParsedTable:
         source, rows = self.source, listed_rows(range(self.lines[0].number, self.lines[-1].number + 1))
         form = f"{self._sheet.form} and decimal commas" if "," in self._marks else self._sheet.form
         columns = "; then ".join(dict.fromkeys(", ".join(self._columns_in_words(header)) for header in self.headers))
-        name = f"{source.path.name}, sheet '{source.sheet}'" if source.sheet else source.path.name
+        name = f"{source.path.name}, {source.sheet_word} '{source.sheet}'" if source.sheet else source.path.name
         told = f"{name}: {content} from {rows} of {form}. Columns: {columns}."
         return Account(name, " ".join((told, *dict.fromkeys(source.notes))), tuple(dict.fromkeys(source.doubts)))
 

@@ -31,20 +31,23 @@ def _per(above: Factors, *below: Factors) -> Factors:
 _BTU_KJ, _POUND_KG, _FOOT_M, _AIR_BAR = 1.05505585262, 0.45359237, 0.3048, 1.01325
 _CELSIUS, _FAHRENHEIT = "c oc celsius centigrade", "f of fahrenheit"
 _DEGREE = _named((f"k kelvin {_CELSIUS}", 1), (_FAHRENHEIT, 5 / 9))
-_SECONDS = _named(("s sec", 1), ("min", 60), ("h hr hrs hour hours std ч", 3600), ("d day days", 86_400))
+_SECONDS = _named(
+    ("s sec", 1), ("min", 60), ("h hr hrs hour hours std stunde heure hora uur ч", 3600), ("d day days", 86_400)
+)
 # No MBtu, which is a thousand to some and a million to others.
 _KJ = _named(
-    *(("j", 1e-3), ("kj", 1), ("mj", 1e3), ("gj", 1e6), ("kcal", 4.1868), ("mcal", 4186.8), ("gcal", 4.1868e6)),
+    *(("j", 1e-3), ("kj", 1), ("mj", 1e3), ("gj", 1e6), ("kcal", 4.1868), ("mcal", 4186.8), ("gcal mmkcal", 4.1868e6)),
     *(("btu", _BTU_KJ), ("kbtu", 1e3 * _BTU_KJ), ("mmbtu", 1e6 * _BTU_KJ), ("kwh", 3600), ("mwh", 3.6e6)),
     *(("therm therms", 1e5 * _BTU_KJ), ("ккал", 4.1868), ("гкал", 4.1868e6)),
 )
-# A ton of refrigeration is 12,000 Btu/h.
+# A ton of refrigeration is 12,000 Btu/h, and MBH is always a thousand Btu/h.
 _WATTS = _named(
     *(
         ("w watt watts вт", 1e-3),
         ("kw kwt kwth kilowatt kilowatts квт", 1),
         ("mw mwt mwth megawatt megawatts мвт", 1e3),
     ),
+    *(("btuh", _BTU_KJ / 3600), ("mbh", 1e3 * _BTU_KJ / 3600), ("mmbh", 1e6 * _BTU_KJ / 3600)),
     *(("gw", 1e6), ("tr tonsofrefrigeration", 12_000 * _BTU_KJ / 3600)),
 )
 _KG = _named(("mg", 1e-6), ("g", 1e-3), ("kg", 1), ("t tonne tonnes", 1e3), ("lb lbs lbm", _POUND_KG))

@@ -10,7 +10,12 @@ from idaes_heatint.core.text import counted, listed_rows
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
 from idaes_heatint.study.days import Entry
 from idaes_heatint.study.stream_table.approach import stated_approach_K
-from idaes_heatint.study.stream_table.cases import assign_cases, operating_hours, require_no_cases_in_names
+from idaes_heatint.study.stream_table.cases import (
+    assign_cases,
+    operating_hours,
+    require_no_cases_in_names,
+    require_no_times_in_names,
+)
 from idaes_heatint.study.stream_table.columns import SCHEMA
 from idaes_heatint.study.stream_table.loads import streams_of_rows
 from idaes_heatint.study.stream_table.rows import RowReader, StreamRow
@@ -21,7 +26,9 @@ from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.table import Account, ParsedTable
 
 # Names that may be of a comment or of a row of statistics, though the row has a load.
-_DOUBTFUL = re.compile(r"^#\D|^//|\b(not used|unused)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE)
+_DOUBTFUL = re.compile(
+    r"^#\D|^//|\b(not used|unused|future|planned|proposed)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class StreamTable:
 
     Attributes:
         dt_min_K: The whole minimum approach, K, if it states one that nothing overrules.
-        hours_per_year: The operating hours of a table without cases.
+        hours_per_year: The operating hours of the streams that run in every case, or of a table without cases.
         runs: When its streams run, as the entries of a schedule.
         without_times: The option that leaves those times out.
     """
@@ -108,6 +115,7 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
     names = assign_cases(table, rows)
     if not names:
         require_no_cases_in_names(table, rows)
+    require_no_times_in_names(table, rows)
     ask_about_unknown_columns(table, rows)
     table.settle()
 

@@ -39,21 +39,37 @@ def _of_statement(table: ParsedTable, statement: Statement) -> _Stated:
     return _Stated(round(2 * value_K if statement.key == SHARE else value_K, 9), told)
 
 
-def _of_column(table: ParsedTable, rows: Sequence[StreamRow]) -> list[_Stated]:
-    """A column with one value states the whole approach. If an option says so, each row takes half of its own."""
+def _differs_only_by_case(rows: Sequence[StreamRow], values: Sequence[float | None]) -> bool:
+    by_case = {(case, value) for row, value in zip(rows, values, strict=True) for case in row.cases}
+    return all(row.cases for row in rows) and len(by_case) == len({case for case, _ in by_case})
+
+
+def _of_column(table: ParsedTable, rows: Sequence[StreamRow], given_K: float | None) -> list[_Stated]:
+    """A column with one value states the whole approach.
+
+    If it has one value for each case, or an option says so, each row takes half of its own.
+    """
     values = [table.located_value(row.line, WHOLE) for row in rows]
     first = next((row for row, value in zip(rows, values, strict=True) if value is not None), None)
     if first is None:
         return []
     column = first.line.header.columns[WHOLE]
+    told = f"the column '{column.title}'"
     if len(set(values)) == 1:
-        return [_Stated(values[0] if values[0] >= 0 else None, f"the column '{column.title}'")]
+        return [_Stated(values[0] if values[0] >= 0 else None, told)]
     if not column.is_renamed:
-        share, whole = (table.source.option("columns", key, column.title) for key in (SHARE, WHOLE))
-        raise table.source.error(
-            f"'{column.title}' differs between the streams. If it is each stream's share of the approach, give "
-            f"{share}; if it is a whole approach, of which the stream takes half, give {whole}.",
-            first.line.number,
+        if given_K is not None:
+            return [_Stated(None, told)]
+        if not _differs_only_by_case(rows, values):
+            share, whole = (table.source.option("columns", key, column.title) for key in (SHARE, WHOLE))
+            raise table.source.error(
+                f"'{column.title}' differs between the streams. If it is each stream's share of the approach, give "
+                f"{share}; if it is a whole approach, of which the stream takes half, give {whole}.",
+                first.line.number,
+            )
+        table.source.doubts.append(
+            f"Each case has its own minimum approach, from {told}, and its streams take half of that. Utilities "
+            "keep their own share."
         )
     for row, value in zip(rows, values, strict=True):
         if value is not None:
@@ -104,7 +120,10 @@ def stated_approach_K(table: ParsedTable, rows: Sequence[StreamRow], given_K: fl
         InputError: It states several, or one that cannot be read, and none is given.
     """
     source = table.source
-    stated = [_of_statement(table, each) for each in table.statements if not each.is_vague] + _of_column(table, rows)
+    if any(source.options.case in row.cases for row in rows):
+        rows = [row for row in rows if not row.cases or source.options.case in row.cases]
+    stated = [_of_statement(table, each) for each in table.statements if not each.is_vague]
+    stated += _of_column(table, rows, given_K)
     if not stated:
         stated = [_of_statement(table, each) for each in table.statements if each.sheet == source.sheet]
     if not stated:

@@ -10,7 +10,8 @@ from itertools import pairwise
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.text import listed_rows
 from idaes_heatint.schema.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
-from idaes_heatint.study.stream_table.columns import CASE_NAME, SEASONS
+from idaes_heatint.study.stream_table.case_labels import cases_of_labels, is_about_months, is_whole_year
+from idaes_heatint.study.stream_table.columns import CASE_NAME, ONLY_AT_TIMES, SEASONS
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import text_of
@@ -26,15 +27,20 @@ _EVERY_CASE = re.compile(
     r"\*|all(cases|modes|seasons|periods|year|yearround)?|both|always|any|every|common|yearround|wholeyear|alle|beide|"
     r"immer|ganzjahrig|tous|toutes|toujours|toutelannee|todos|todas|ambos|siempre|todoelano"
 )
-_LIST = re.compile(r"\s*(?:[,;/+&]|\b(?:and|und|et|y)\b)\s*")
+# These may also be a case of their own, such as the annual mean beside summer and winter.
+_THROUGHOUT = re.compile(
+    r"continuous(ly)?|constant(ly)?|permanent(ly)?|annual(ly)?|yearly|(full|entire)?year|throughout(theyear)?|nonstop|"
+    r"24x?7|247365|24h(ours)?|12months|365days|allday|kontinuierlich|durchgehend|dauerbetrieb|jahrlich|continuo?|"
+    r"annuel|anual"
+)
 # What a spreadsheet or a script leaves where it could not work out a value.
 _FAILED_CELL = re.compile(r"#[A-Z/0]{3,}[!?]?|NaN|nan")
-_RANGE = re.compile(r"(\d{1,2}) ?[-–] ?(\d{1,2})")
 # Under the title Mode, these describe each stream, and no state of the plant.
 _OF_A_STREAM = re.compile(r"batch|continuous|semi\w+|intermittent|(dis)?kontinuierlich|(dis)?continuo?|direct|indirect")
 _CASE_IN_NAME = re.compile(
     rf"(?<![^\W_])({SEASONS}|(case|scenario|period|fall|cas|caso)[ _]?(\d+|[a-z]))(?![^\W_])", re.IGNORECASE
 )
+_SEASON_IN_BRACKETS = re.compile(rf"[(\[]({SEASONS})[)\]]", re.IGNORECASE)
 
 
 def _case_columns(line: DataRow) -> list[FieldColumn]:
@@ -58,6 +64,7 @@ def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
         raise table.source.error(f"{titles} together name the case; give this row a value in each.", line.number)
     # The case 1.0 is the case 1, and so is a digit of full width.
     named = [re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", text)) for text in named]
+    named = [re.sub(r"(?i)^only | only$", "", text) for text in named]
     return " ".join(" · ".join(named).split())
 
 
@@ -140,19 +147,25 @@ def _fill_in_empty(table: ParsedTable, rows: Sequence[StreamRow], labels: dict[i
         source.doubts.append(f"Without a case, and so counted in every case: {listed_rows(empty)}.")
 
 
-def _split_labels(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """The cases that each label stands for: "summer, winter" is two, and "Summer" is the same as "summer"."""
-    plain = {label.casefold() for label in labels}
-    spelled: dict[str, str] = {}
-    found = {}
-    for label in labels:
-        parts = [part for part in _LIST.split(label) if part]
-        if span := _RANGE.fullmatch(label):
-            parts = [str(number) for number in range(int(span[1]), int(span[2]) + 1)]
-        if not any(part.casefold() in plain for part in parts):
-            parts = [label]
-        found[label] = tuple(dict.fromkeys(spelled.setdefault(part.casefold(), part) for part in parts))
-    return found
+def _streams_by_label(rows: Sequence[StreamRow], labels: dict[int, str | None]) -> dict[str, set[str]]:
+    """The names of the streams under each label, in the table's order."""
+    streams: dict[str, set[str]] = {label: set() for label in labels.values() if label}
+    for row in rows:
+        if label := labels[row.line.number]:
+            streams[label].add(row.name)
+    return streams
+
+
+def _mark_throughout(rows: Sequence[StreamRow], labels: dict[int, str | None]) -> None:
+    """Let rows marked "continuous" or "annual" run in every case, unless they list the others' streams again."""
+    streams = _streams_by_label(rows, labels)
+    throughout = {label for label in streams if _THROUGHOUT.fullmatch(letters(label)) or is_whole_year(label)}
+    others = streams.keys() - throughout
+    if all(_OF_A_STREAM.fullmatch(letters(label)) for label in others) or all(map(is_about_months, streams)):
+        return
+    in_others = set().union(*(streams[label] for label in others))
+    common = {label for label in throughout if 2 * len(streams[label] & in_others) <= len(streams[label])}
+    labels |= {number: "" for number, label in labels.items() if label in common}
 
 
 def _require_states_of_plant(table: ParsedTable, rows: Sequence[StreamRow], names: Sequence[str]) -> None:
@@ -192,10 +205,15 @@ def assign_cases(table: ParsedTable, rows: Sequence[StreamRow]) -> list[str]:
         return []
     # A case in which everything is idle is a case too, but the note beside a utility is none.
     numbers = {row.line.number for row in rows} | {line.number for line in table.lines if line.cell("name") != ""}
-    cases = _split_labels(list(dict.fromkeys(label for n, label in labels.items() if label and n in numbers)))
+    labels = {number: label for number, label in labels.items() if number in numbers}
+    _mark_throughout(rows, labels)
+    cases = cases_of_labels(_streams_by_label(rows, labels))
     for row in rows:
         row.cases = cases.get(labels[row.line.number] or "", ())
     names = list(dict.fromkeys(name for own in cases.values() for name in own))
+    for row in rows:
+        if len(names) > 1 and is_whole_year(labels[row.line.number] or "") and set(row.cases) == set(names):
+            row.cases = ()
     _require_states_of_plant(table, rows, names)
     _require_no_override(table, rows)
     return names
@@ -218,6 +236,26 @@ def require_no_cases_in_names(table: ParsedTable, rows: Sequence[StreamRow]) -> 
                 )
 
 
+def require_no_times_in_names(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
+    """Refuse a row without a case whose name, such as "cooler (summer only)", limits when it runs."""
+    source = table.source
+    if source.options.empty_case == "all":
+        return
+    common = [row for row in rows if not row.cases]
+    limited = [row for row in common if ONLY_AT_TIMES.search(row.name)]
+    # One season in brackets may only tell the conditions for which the row was worked out.
+    by_season = {letters(found[0]): row for row in common if (found := _SEASON_IN_BRACKETS.search(row.name))}
+    if len(by_season) > 1:
+        limited += by_season.values()
+    if limited:
+        raise source.error(
+            f"'{limited[0].name}' seems to run for part of the time only. Say when each row runs in a column 'Case', "
+            "with 'all' for those that always do; if all rows run together, give "
+            f"{source.option('empty_case', 'all')}.",
+            limited[0].line.number,
+        )
+
+
 def _yearly_hours(table: ParsedTable, line: DataRow) -> float | None:
     """Those of a line; None if its number may be a share, or the hours of a day or a week."""
     column = line.header.columns[_HOURS]
@@ -231,14 +269,13 @@ def _yearly_hours(table: ParsedTable, line: DataRow) -> float | None:
 
 
 def _hours_by_case(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[str, float]:
-    """From the column of hours. A table without cases has them under an empty name."""
+    """The hours a year of each case. Those of the rows that run in every case are under an empty name."""
     first_rows: dict[str, StreamRow] = {}
-    has_cases = any(row.cases for row in rows)
     for row in rows:
         cell = row.line.cell(_HOURS)
-        if not is_number(cell) or (has_cases and len(row.cases) != 1):
+        if not is_number(cell) or len(row.cases) > 1:
             continue
-        first = first_rows.setdefault(row.cases[0] if has_cases else "", row)
+        first = first_rows.setdefault(row.cases[0] if row.cases else "", row)
         if cell != first.line.cell(_HOURS):
             title = row.line.header.columns[_HOURS].title
             raise table.source.error(
@@ -264,6 +301,6 @@ def _hours_by_case(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[str, f
 def operating_hours(
     table: ParsedTable, rows: Sequence[StreamRow], names: list[str]
 ) -> tuple[list[OperatingCase], float | None]:
-    """The cases with their hours, and the hours a year of a table that has no cases."""
+    """The cases with their hours, and the hours a year of the rows that run in every case."""
     hours = _hours_by_case(table, rows) if any(not is_empty(row.line.cell(_HOURS)) for row in rows) else {}
     return [OperatingCase(name=name, hours_per_year=hours.get(name)) for name in names], hours.get("")

@@ -42,6 +42,13 @@ SEASONS = (
     "summer|winter|spring|autumn|sommer|frühling|frühjahr|herbst|übergang|[ée]t[ée]|hiver|printemps|automne|verano|"
     "invierno|primavera|otoño|inverno|zomer"
 )
+_TIMES = rf"{SEASONS}|day(time|s)?|nights?|weekends?|weekdays?|nachts|tags(über)?|campaign|heating season|start-?up"
+# A name or a remark that limits when a stream runs, such as "summer only" or "nur im Winter".
+ONLY_AT_TIMES = re.compile(
+    rf"\b({_TIMES})( \w+)?[ -](only|seulement|uniquement)\b|"
+    rf"\b(only|not|nur|nicht|seulement|uniquement|s[oó]lo) ((in|during|at|on|im|en) )?(the )?({_TIMES})\b",
+    re.IGNORECASE,
+)
 _CASE_WORDS = "case|sc[ée]nario|season|mode|period|fall|betriebsfall|lastfall|szenario|saison|cas|caso|escenario"
 # What a case is called in a heading, or in a column whose title does not tell.
 CASE_NAME = re.compile(

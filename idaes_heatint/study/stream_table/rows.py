@@ -19,6 +19,8 @@ from idaes_heatint.tables.units import unit_of
 
 # A row with a latent heat that spans more than this has sensible heat too.
 _LATENT_SPAN_K = 1
+# A heat capacity that gives more than this share of the latent heat may already include it.
+_MOST_SENSIBLE_SHARE = 0.5
 _LATENT = re.compile(r"latent|vap|hfg|verdampf")
 _MOST_CODES_TOLD = 6
 _INHERITED = ("dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
@@ -91,6 +93,26 @@ def _is_idle(line: DataRow) -> bool:
     return ends[0] == ends[1] and (_is_nothing(ends[0]) or not is_whole)
 
 
+def _has_assumed_unit_column(line: DataRow) -> bool:
+    """Whether a column is taken for that of process units by its title alone."""
+    column = line.header.columns.get("unit")
+    return column is not None and not column.is_renamed
+
+
+def _with_sensible_heat(line: DataRow, values: _Values) -> _Values:
+    """Add the heat of a small change of temperature to a duty that is only the latent heat."""
+    latent = line.header.columns.get("dh_kJ_kg")
+    if not latent or not _LATENT.search(letters(latent.title)) or is_number(line.cell("duty_kW")):
+        return values
+    if not values.keys() >= {*LOADS} or not _span_K(values):
+        return values
+    sensible_kW = values["cp_kW_K"] * _span_K(values)
+    if not 0 <= sensible_kW < _MOST_SENSIBLE_SHARE * values["duty_kW"]:
+        return values
+    others = {key: value for key, value in values.items() if key != "cp_kW_K"}
+    return others | {"duty_kW": values["duty_kW"] + sensible_kW}
+
+
 def _kinds_question(table: ParsedTable, unclear: list[DataRow]) -> str:
     """About codes that are not understood. It proposes for each the kind that its first row's temperatures show."""
     option, proposed = table.source.option, dict[str, str]()
@@ -120,9 +142,12 @@ class RowReader:
         lines, option = table.lines, self._source.option
         if unclear := [line for line in lines if self._stated_kind(line) is None and not _is_idle(line)]:
             table.questions.append(_kinds_question(table, unclear))
-        if any(len(text := text_of(line.cell("unit"))) > 1 and unit_of(text, "power") for line in lines[:100]):
-            fault = "its column 'unit' holds units of load; convert them to one, and state that in the title"
-            raise self._source.error(f"{fault}, or give {option('columns', 'ignore', 'unit')}.")
+        units = [text_of(line.cell("unit")) for line in lines if _has_assumed_unit_column(line)]
+        if any(len(text) > 1 and unit_of(text, "power") for text in units):
+            fault = "its column 'unit' holds units of load among other things; write a unit for each duty"
+            raise self._source.error(
+                f"{fault}, or if it names process units, give {option('columns', 'unit', 'unit')}."
+            )
         known = {text_of(line.cell(key)).casefold() for line in lines if self._given for key in ("name", "kind")}
         if unknown := next((code for code in self._given if code not in known), None):
             self._source.doubts.append(f"No row has the kind or the name '{unknown}'.")
@@ -208,7 +233,7 @@ class RowReader:
             values["kind"] = kind
         if "name" not in line.header.columns and (fluid := self._table.value(line, "fluid")):
             values["name"] = fluid
-        values = with_loads(self._with_load(line, values))
+        values = _with_sensible_heat(line, with_loads(self._with_load(line, values)))
         if "soft" in values:
             if (soft := truth_of(values["soft"])) is None:
                 raise InputError(f"soft is '{values['soft']}'; write true or false, or leave it empty.")

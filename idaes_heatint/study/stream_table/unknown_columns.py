@@ -8,7 +8,15 @@ from itertools import pairwise
 
 from idaes_heatint.study.days import days_in
 from idaes_heatint.study.stream_table.cases import repeats_streams
-from idaes_heatint.study.stream_table.columns import CASE_NAME, KINDS, SEASONS, SHARE, VAPOUR_FRACTIONS, WHOLE
+from idaes_heatint.study.stream_table.columns import (
+    CASE_NAME,
+    KINDS,
+    ONLY_AT_TIMES,
+    SEASONS,
+    SHARE,
+    VAPOUR_FRACTIONS,
+    WHOLE,
+)
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.activity import truth_of
 from idaes_heatint.tables.cells import Cell, text_of
@@ -30,9 +38,12 @@ _PHASE = re.compile(
 _PHASES = VAPOUR_FRACTIONS | {"water": 0.0}
 _SATURATION = re.compile(r"^t[ _]?(sat|dew|bub)|saturation|(dew|bubble|boiling) ?point|sättigung|taupunkt|siede")
 _NOT_OF_PHASE = re.compile(r"data|pressure|druck|^state|zustand")
-_REMARK_ON_PHASE = re.compile(r"\b(condens(es|ing)|boil(s|ing)|evaporat(es|ing)|kondensiert|verdampft|phase change)\b")
+_REMARK_ON_PHASE = re.compile(
+    r"\b(condens(es|ing)|boil(s|ing)|evaporat(es|ing)|kondensiert|verdampft|phase change|(two|2).phase)\b"
+)
 _CHANGE_OF_PHASE = re.compile(
-    r"[ck]ondens|[eé]vapor|boil|vapori|verdampf|sied|two.?phase|\w ?(->|→|/| to ) ?\w|^[vgl]-[vgl]$"
+    r"[ck]ondens|[eé]vapor|boil|vapori|verdampf|sied|(two|2|multi|zwei|bi|di).?(ph|fas)|\bmix|gemisch|\bwet\b|nassdampf|"
+    r"\w ?(->|→|/|\+|&| to | and ) ?\w|^[vgl]-?[vgl]$|(vap\w*|gas)-liq|liq\w*-(vap|gas)"
 )
 _MULTIPLIER = re.compile(
     r"^(count|quantity|qty|anzahl|cantidad|quantité)$|(number|no\.?) of (units|lines|trains)|multipl|"
@@ -54,6 +65,12 @@ _SWITCH = re.compile(
     r"^(valid|flag|available|relevant|hide|hidden|(is )?process( stream)?)\W*$"
 )
 _MAY_BE_OFF = ("notused", "unused", "ignore", "exclude", "removed", "off", "standby", "idle")
+# A row that is not yet, or no longer, part of the plant; or that a remark wants left out.
+_MAY_NOT_COUNT = re.compile(
+    r"^\W*(future|planned|proposed|optional|spare|retired|demolished|dismantled|scrapped|cancell?ed|geplant|"
+    r"zukünftig|futuro?|prévu|previsto|not (included|counted|installed|built)|to be (removed|built|installed))"
+    r"( (stream|unit|plant|project|expansion|(in |for )?\d{4}))?\W*$|\b(do not|don.t) (include|use|count|consider)\b"
+)
 _TIME = re.compile(r"time|hour|zeit|heure|hora|schedule|window")
 _SPAN_OF_TIME = re.compile(r"\d\d?([:.h]\d\d)? ?h? ?(-|–|to|bis) ?\d\d?([:.h]\d\d)? ?(h|uhr)?", re.IGNORECASE)
 # A column of temperature changes, rounded as people write them, is within this of the true ones.
@@ -179,9 +196,13 @@ def _question(table: ParsedTable, rows: Sequence[StreamRow], at: int) -> str | N
             f"no, give {as_('inactive')}; if all do, give {as_('ignore')}."
         )
     # Heat that is "not used" may be a stream that does not run, or waste heat.
-    if row := next((row for cell, row in filled if letters(text_of(cell)) in _MAY_BE_OFF), None):
+    off = [row for cell, row in filled if letters(text_of(cell)) in _MAY_BE_OFF]
+    not_counted = [row for cell, row in filled if _MAY_NOT_COUNT.search(text_of(cell).casefold())]
+    if len(not_counted) < len(rows):
+        off += not_counted
+    if off:
         return (
-            f"'{title}' may say that '{row.name}' does not run. If so, write yes or no for each row in a column "
+            f"'{title}' may say that '{off[0].name}' does not run. If so, write yes or no for each row in a column "
             f"'Active' in its place; if all rows count, give {as_('ignore')}."
         )
     if 0 < sum(KINDS.get(letters(text_of(cell))) == "utility" for cell, _ in filled) < len(rows):
@@ -194,6 +215,11 @@ def _question(table: ParsedTable, rows: Sequence[StreamRow], at: int) -> str | N
         return (
             f"'{title}' gives a price to some rows, so they may be utilities. If so, give "
             f"{table.source.option('kinds', 'utility', *priced)}; otherwise give {as_('ignore')}."
+        )
+    if limited := [row for cell, row in filled if not row.cases and ONLY_AT_TIMES.search(text_of(cell))]:
+        return (
+            f"'{title}' says that '{limited[0].name}' runs for part of the time only. Say when each row runs in a "
+            f"column 'Case', with 'all' for those that always do; if all rows run together, give {as_('ignore')}."
         )
     if _tells_cases(plain, rows, cells):
         return (

@@ -33,8 +33,19 @@ _LIKELY = {
         rf"(supply)?{_NUMBERS}(sat|saturated)?"
     ),
     "cold": re.compile(
-        r"(cw|chw|cool(ing)?(tower)?water(cw)?|chilledwater|kuhlwasser|kuehlwasser|eaude(refroidissement|tour)|"
+        r"(ch?ws?|cool(ing)?(tower)?water(cw)?|chilledwater|kuhlwasser|kuehlwasser|eaude(refroidissement|tour)|"
         r"koelwater|acquadiraffreddamento|eauglacee|aguade(enfriamiento|refrigeracion|torre))(supply)?\d*"
+    ),
+}
+# Carriers of heat and cold that are mostly utilities, though a process may have them too.
+_CARRIERS = {
+    "hot": re.compile(
+        r"((hot|thermal|heating|heattransfer)(oil|fluid|medium)|thermool|thermalol|therminol|dowtherm\w?|htf|stoom|"
+        r"huilethermique|aceitetermico|furnace|firedheater|fuel(gas)?|v?[hml]p)(supply|loop|circuit)?\d*"
+    ),
+    "cold": re.compile(
+        r"(refrigera(nt|tion)|kaltemittel|(river|sea|ice|tower)water|(chilled)?(glycol|brine)|coolant|coolingtower|"
+        r"aircool(er|ing)|coolingair)(supply|loop|circuit)?\d*"
     ),
 }
 # These may well be process streams, so only a closed energy balance makes them utilities.
@@ -126,6 +137,15 @@ def _tell_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
         )
 
 
+def _warn_of_names(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
+    if rows:
+        names = dict.fromkeys(row.name for row in rows)
+        source.doubts.append(
+            f"Counted as process streams, despite the name: {listed_rows(sorted(row.line.number for row in rows))}. "
+            f"For utilities, give {source.option('kinds', 'utility', *names)}."
+        )
+
+
 def _question(source: SourceFile, rows: Sequence[_NamedRow]) -> InputError:
     names, first = list(dict.fromkeys(row.name for row in rows)), rows[0]
     return source.error(
@@ -154,15 +174,14 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
             certain.append(row)
         elif row.load_kW and (_fits(row, _LIKELY, whole=True) or "utility" in letters(row.name)):
             likely.append(row)
-        elif row.load_kW and _fits(row, _POSSIBLE, whole=False):
+        elif row.load_kW and (_fits(row, _POSSIBLE, whole=False) or _fits(row, _CARRIERS, whole=True)):
             possible.append(row)
     if len(rows) - len(certain + likely + possible) < 2:
         # Without them there would be no process.
         possible = []
+    carriers = [row for row in possible if _fits(row, _CARRIERS, whole=True)]
     if has_marked_ones:
-        if likely:
-            told = listed_rows(row.line.number for row in likely)
-            source.doubts.append(f"Counted as process streams, despite the name: {told}.")
+        _warn_of_names(source, likely + carriers)
     elif (likely or possible) and _is_balanced(rows):
         has_both_kinds = len({row.kind for row in certain + likely}) > 1
         if not has_both_kinds or (likely and possible):
@@ -172,9 +191,11 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
             raise _question(source, likely + possible + partners)
         certain += likely
     elif likely:
-        raise _question(source, likely)
-    elif not certain and not settled:
-        _tell_if_balanced(source, rows)
+        raise _question(source, likely + carriers)
+    else:
+        _warn_of_names(source, carriers)
+        if not certain and not settled:
+            _tell_if_balanced(source, rows)
     in_utility_part = [
         row for row in rows if is_utility_heading(row.values.get("subsystem", "")) and row not in certain
     ]
