@@ -27,6 +27,7 @@ DAY_FIELDS = (
 )
 MINUTES_IN_AN_HOUR = 60
 _DAYS_IN_A_WEEK = 7
+_SUNDAY = 7
 _WEEKDAYS = (
     "monday mon mo montag lundi lun lu lunes lunedi maandag segunda",
     "tuesday tue tues tu dienstag di die mardi mar ma martes martedi dinsdag terca",
@@ -37,8 +38,9 @@ _WEEKDAYS = (
     "sunday sun su sonntag so son dimanche dim domingo dom domenica zondag",
 )
 _DAY_OF = {name: day for day, names in enumerate(_WEEKDAYS, 1) for name in names.split()}
-# Two letters are Sunday in French or Spanish, and another day in German.
-_SUNDAY_BESIDE_LU = ("di", "do")
+# These are Sunday in French or Spanish, but Tuesday and Thursday in German. The table's other days tell which.
+_ROMANCE_SUNDAYS = ("di", "do")
+_ROMANCE_DAY = re.compile(r"\b(lu|ma|me|je|ju|ve|vi)\b", re.IGNORECASE)
 _GROUPS = {
     **dict.fromkeys(("weekday", "weekdays", "workdays", "workingdays", "werktags", "semaine", "laborables"), "mon-fri"),
     **dict.fromkeys(("weekend", "weekends", "wochenende", "findesemana"), "sat-sun"),
@@ -49,27 +51,33 @@ _RANGE = re.compile(r"\s*(?:[-–]|\.\.|\s(?:to|bis|à|au|a)\s)\s*")
 
 
 class Entry(dict[str, Any]):
-    """The values of a row by their keys. ``place`` names the table and the row."""
+    """One row of a table, by the keys of a study. ``place`` names its file and row, for messages."""
 
     def __init__(self, values: Mapping[str, Any], place: str) -> None:
         super().__init__(values)
         self.place = place
 
 
-def _day(text: str, is_romance: bool) -> int | None:
+def _day_number(text: str, is_romance: bool) -> int | None:
+    """The number of one day, such as 4 for "Thu" or "day 4"; None if it is not understood."""
     word = re.sub(r"^(day|tag|jour|dia|d)(?=\d)", "", letters(text))
     if re.fullmatch(r"[^\d.,]*[1-9]\d{0,2}", text.strip(), re.ASCII) and word.isdigit():
         return int(word)
-    if is_romance and word in _SUNDAY_BESIDE_LU:
-        return _DAYS_IN_A_WEEK
+    if is_romance and word in _ROMANCE_SUNDAYS:
+        return _SUNDAY
     return _DAY_OF.get(word) or _DAY_OF.get(word.removesuffix("s"))
 
 
 def days_in(text: str, is_romance: bool = False) -> list[int]:
-    """The days, counted from 1, in a text such as "Thu", "Mon-Fri" or "1, 4"; none if it is not understood."""
+    """The days, counted from 1, in a text such as "Thu", "Mon-Fri" or "1, 4"; none if it is not understood.
+
+    Args:
+        text: One day, a range, or a list of those.
+        is_romance: Short names are French or Spanish, so that "di" and "do" are Sunday.
+    """
     days: list[int] = []
     for part in _LIST.split(text.casefold()):
-        ends = [_day(end, is_romance) or 0 for end in _RANGE.split(_GROUPS.get(letters(part), part).strip())]
+        ends = [_day_number(end, is_romance) or 0 for end in _RANGE.split(_GROUPS.get(letters(part), part).strip())]
         if 0 in ends or len(ends) > 2:
             return []
         first, last = ends[0], ends[-1]
@@ -83,6 +91,7 @@ def days_in(text: str, is_romance: bool = False) -> list[int]:
 
 
 def _days_of(entry: Entry, key: str, period_h: float, is_romance: bool) -> list[int]:
+    """The days of the period that the column ``key`` of a row names."""
     text, day_count = entry.get(key), int(period_h // HOURS_IN_A_DAY)
     if text is None:
         raise InputError(f"{entry.place}: it has no day, and other rows have; write its days, or 'daily'.")
@@ -98,13 +107,14 @@ def _days_of(entry: Entry, key: str, period_h: float, is_romance: bool) -> list[
             f"{entry.place}: the day '{text}' lies beyond the period's {period_h:g} h; give the period "
             f"hours = {needed_h:g}, and as cycles_per_year how many of those there are in a year."
         )
-    is_of_week = not re.search(r"\d", text)
-    if is_of_week and period_h > HOURS_IN_A_WEEK:
+    is_weekday = not re.search(r"\d", text)
+    if is_weekday and period_h > HOURS_IN_A_WEEK:
         return [day for first in days for day in range(first, day_count + 1, _DAYS_IN_A_WEEK)]
     return days
 
 
 def _on_its_days(entry: Entry, period_h: float, is_romance: bool) -> Iterator[Entry]:
+    """A copy of the row for each of its days, with its times counted from the start of the period."""
     start_h, end_h = entry["start_h"], entry["end_h"]
     if start_h > HOURS_IN_A_DAY:
         raise InputError(f"{entry.place}: it has a day, and starts at {start_h:g} h; give its times within that day.")
@@ -121,13 +131,21 @@ def _on_its_days(entry: Entry, period_h: float, is_romance: bool) -> Iterator[En
 
 
 def within_period(entries: Sequence[Entry], period_h: float) -> list[Entry]:
-    """The entries with their times counted from the start of the period, and one for each of their days."""
+    """Turn days and times of day into hours from the start of the period.
+
+    Args:
+        entries: Runs or slices. One that has several days gives an entry for each.
+        period_h: The length of the period, h.
+    """
     texts = [entry[key] for entry in entries for key in ("day", "end_day") if key in entry]
     if not texts:
         return list(entries)
-    is_romance = any(re.search(r"(?i)\b(lu|ma|me|je|ju|ve|vi)\b", text) for text in texts)
+    is_romance = any(_ROMANCE_DAY.search(text) for text in texts)
     found: list[Entry] = []
     for entry in entries:
-        # Without its times, the entry is refused where the study is validated.
-        found += _on_its_days(entry, period_h, is_romance) if entry.keys() >= {"start_h", "end_h"} else [entry]
+        if "start_h" in entry and "end_h" in entry:
+            found += _on_its_days(entry, period_h, is_romance)
+        else:
+            # Without its times, the entry is refused where the study is validated.
+            found.append(entry)
     return found

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -27,9 +27,25 @@ _EXPECTED = {
     "model": "a table of keys",
     "dataclass": "a table of keys",
 }
+_UNKNOWN_KEY_ERRORS = ("extra_forbidden", "unexpected_keyword_argument")
+
+
+class _Location(NamedTuple):
+    """Where in a file a fault is.
+
+    Attributes:
+        steps: The keys and list indices that lead there.
+        section: The type of the section that holds the faulty value.
+        annotation: The type that the value should have.
+    """
+
+    steps: list[int | str]
+    section: Any
+    annotation: Any
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:
+    """The members of a union other than None, or else the type itself."""
     if get_origin(annotation) is Annotated:
         yield from _alternatives(get_args(annotation)[0])
     elif get_origin(annotation) in (Union, UnionType):
@@ -39,54 +55,70 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
         yield annotation
 
 
-def _keys(record: Any) -> dict[str, Any]:
+def _key_types(record: Any) -> dict[str, Any]:
+    """The type of each key of a dataclass or a pydantic model."""
     if is_dataclass(record):
         return {field.name: field.type for field in fields(record)}
     return {key: field.annotation for key, field in getattr(record, "model_fields", {}).items()}
 
 
 def _choices(annotation: Any) -> list[Any]:
+    """The values that a ``Literal`` type allows."""
     literals = (member for member in _alternatives(annotation) if get_origin(member) is Literal)
     return [choice for literal in literals for choice in get_args(literal)]
 
 
-def _locate(annotation: Any, location: tuple[int | str, ...]) -> tuple[list[int | str], Any, Any]:
-    """The steps to a place as a user writes them, the type of its section, and its own type."""
+def _union_member(members: list[Any], label: int | str) -> Any:
+    """The member of a union that pydantic calls by its class name or by its tag."""
+    for member in members:
+        has_tag = any(_choices(annotation) == [label] for annotation in _key_types(member).values())
+        if has_tag or label == getattr(member, "__name__", None):
+            return member
+    return Any
+
+
+def _locate(annotation: Any, location: tuple[int | str, ...]) -> _Location:
+    """Follow pydantic's location of an error through the types of a record."""
     steps: list[int | str] = []
     section = None
     for step in location:
         members = list(_alternatives(annotation))
         if len(members) > 1:
-            # Pydantic names the member of a union, by its tag or its class; the file has no such key.
-            named = (
-                member
-                for member in members
-                if step == getattr(member, "__name__", None)
-                or any(_choices(kind) == [step] for kind in _keys(member).values())
-            )
-            annotation = next(named, Any)
+            # This step names the member of a union; the file has no such key.
+            annotation = _union_member(members, step)
             continue
         steps.append(step)
         section = members[0]
-        if get_origin(section) in (dict, tuple, list):
-            annotation = get_args(section)[get_origin(section) is dict]
+        if get_origin(section) is dict:
+            annotation = get_args(section)[1]
+        elif get_origin(section) in (tuple, list):
+            annotation = get_args(section)[0]
         else:
-            annotation = _keys(section).get(str(step), Any)
-    return steps, section, annotation
+            annotation = _key_types(section).get(str(step), Any)
+    return _Location(steps, section, annotation)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return "a table"
+    if isinstance(value, list):
+        return "a list"
+    return repr(value)
 
 
 def _fault(error: Mapping[str, Any], section: Any, annotation: Any) -> str:
+    """What is wrong with a value, and how to correct it."""
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
-    shown = "a table" if isinstance(value, dict) else "a list" if isinstance(value, list) else repr(value)
-    if kind in ("extra_forbidden", "unexpected_keyword_argument"):
-        return f"unknown key. {suggestion(str(error['loc'][-1]), _keys(section))}"
+    shown = _in_words(value)
+    if kind in _UNKNOWN_KEY_ERRORS:
+        return f"unknown key. {suggestion(str(error['loc'][-1]), _key_types(section))}"
     if kind.startswith("missing"):
         return "it is missing; give it a value."
     if kind == "value_error":
         return str(context["error"])
     if kind.startswith("union_tag"):
         key = context["discriminator"].strip("'")
-        tags = [tag for member in _alternatives(annotation) for tag in _choices(_keys(member)[key])]
+        tags = [tag for member in _alternatives(annotation) for tag in _choices(_key_types(member)[key])]
         if "tag" in context:
             return f"unknown {key} '{context['tag']}'. {suggestion(context['tag'], tags)}"
         return f"{key} is missing; write one of {', '.join(map(repr, tags))}."
@@ -106,40 +138,56 @@ def _fault(error: Mapping[str, Any], section: Any, annotation: Any) -> str:
     return f"{error['msg']}."
 
 
-def _stray_key(error: Mapping[str, Any], annotation: Any) -> tuple[str, list[str]] | None:
-    """In a table whose type could not be told, a key that no type has, and the keys that they have."""
+def _key_of_no_member(error: Mapping[str, Any], annotation: Any) -> str | None:
+    """In a section without its ``type``, a key that no type has. It may be that very key, misspelt."""
     if error["type"] != "union_tag_not_found" or not isinstance(error["input"], dict):
         return None
-    valid = [key for member in _alternatives(annotation) for key in _keys(member)]
-    return next(((key, valid) for key in error["input"] if key not in valid), None)
+    valid = _keys_of_members(annotation)
+    return next((key for key in error["input"] if key not in valid), None)
 
 
-def _key(steps: Sequence[int | str]) -> str:
+def _keys_of_members(annotation: Any) -> list[str]:
+    return [key for member in _alternatives(annotation) for key in _key_types(member)]
+
+
+def _dotted_key(steps: Sequence[int | str]) -> str:
+    """The steps as a user writes them, as in ``utilities[2].name``."""
     return "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
 
 
-def truths_as_numbers(given: Any, read: Any, steps: tuple[int | str, ...] = ()) -> Iterator[str]:
-    """A fault for each true or false in ``given`` that became 1 or 0 in the record ``read``."""
+def booleans_read_as_numbers(given: Any, read: Any, steps: tuple[int | str, ...] = ()) -> Iterator[str]:
+    """A message for each true or false that pydantic took as the number 1 or 0.
+
+    Args:
+        given: The keys of a file, before validation.
+        read: The record that validation made of them.
+        steps: The way to ``given`` within the file.
+    """
     if isinstance(given, bool) and not isinstance(read, bool):
-        yield f"{_key(steps)}: it is {str(given).lower()}; give a number."
+        yield f"{_dotted_key(steps)}: it is {str(given).lower()}; give a number."
     elif isinstance(given, dict):
         for key, value in given.items():
             inner = read[key] if isinstance(read, dict) else getattr(read, key)
-            yield from truths_as_numbers(value, inner, (*steps, key))
+            yield from booleans_read_as_numbers(value, inner, (*steps, key))
     elif isinstance(given, list):
-        for at, (value, inner) in enumerate(zip(given, read, strict=False)):
-            yield from truths_as_numbers(value, inner, (*steps, at))
+        for index, (value, inner) in enumerate(zip(given, read, strict=False)):
+            yield from booleans_read_as_numbers(value, inner, (*steps, index))
 
 
 def explain(error: ValidationError, record: type[BaseModel] | None, spell: Callable[[str], str] = str) -> str:
-    """The most telling fault that validating ``record`` found, as ``key: fault; fix``.
+    """The most telling fault that validation found, as ``key: fault; fix``. Lists count from 1.
 
-    Lists count from 1. ``spell`` rewrites the key, for instance as a flag.
+    Args:
+        error: What pydantic raised.
+        record: The class that was validated, if it is known.
+        spell: Rewrites the key, for instance as a command-line flag.
     """
-    # A misspelt key also makes the right one go missing.
-    first = min(error.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "unexpected_keyword_argument"))
+    # A misspelt key also makes the right one go missing, so it comes first.
+    unknown_keys = [found for found in error.errors() if found["type"] in _UNKNOWN_KEY_ERRORS]
+    first = (unknown_keys or error.errors())[0]
     steps, section, annotation = _locate(record or Any, first["loc"])
-    if stray := _stray_key(first, annotation):
-        return f"{_key([*steps, stray[0]])}: unknown key. {suggestion(*stray)}"
+    stray = _key_of_no_member(first, annotation)
+    if stray is not None:
+        return f"{_dotted_key([*steps, stray])}: unknown key. {suggestion(stray, _keys_of_members(annotation))}"
     fault = _fault(first, section, annotation).strip()
-    return f"{spell(_key(steps))}: {fault}" if steps else fault
+    return f"{spell(_dotted_key(steps))}: {fault}" if steps else fault

@@ -1,34 +1,38 @@
-"""Study files."""
+"""Reads a study file, with the files that it extends and the tables that it names."""
 
 import re
 import tomllib
-from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import cases_of
+from idaes_heatint.schema.park import MapNode, MapPath, PipeSize, Site
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import OperatingCase
+from idaes_heatint.schema.water import WaterFlow
 from idaes_heatint.study.days import Entry
-from idaes_heatint.study.faults import explain, truths_as_numbers
+from idaes_heatint.study.documents import MAX_NESTING, check_format, read_document
+from idaes_heatint.study.faults import booleans_read_as_numbers, explain
 from idaes_heatint.study.mass_tables import read_mass_tables
 from idaes_heatint.study.rest_of_year import with_rest_of_year
-from idaes_heatint.study.side_tables import StudyTables, listed, named_file, read_side_tables
+from idaes_heatint.study.side_columns import schema_of
+from idaes_heatint.study.side_tables import StudyTables, listed, named_file
 from idaes_heatint.study.stated import merged_cases
 from idaes_heatint.study.streams import table_options
 from idaes_heatint.study.tariffs import with_whole_tariffs
-from idaes_heatint.tables.sources import SourceFile, TableOptions, decoded, read_bytes
+from idaes_heatint.study.time_tables import read_time_tables
+from idaes_heatint.tables.sources import SourceFile, TableOptions
 
-_MAX_MB, _MAX_NESTING = 10, 32
+_MAX_MB = 10
+_PARK_TABLES: dict[str, type[BaseModel]] = {"nodes": MapNode, "paths": MapPath, "sites": Site, "pipes": PipeSize}
+# The key with which a message starts, as in "water[3].". For a row of a table, its file and row take that place.
 _ROW_KEY = r"^\S*\](\.|: )"
-# The parser's time grows with the square of a key's length.
-_DEEP_KEY = re.compile(rf"(?:^|[{{,])(?:[^\n.=#,{{]++\.){{{10 * _MAX_NESTING}}}", re.MULTILINE)
 
 
 def load_study(
@@ -48,7 +52,7 @@ def load_study(
         InputError: Names the file, the key or row, and the fix.
     """
     path = Path(path)
-    checked = table_options(options, f"{path}: ")
+    checked_options = table_options(options, f"{path}: ")
     tables = StudyTables(path, options)
     is_study = path.suffix.casefold() == ".toml"
     keys: dict[str, Any] = _study_keys(path) if is_study else {"name": path.stem}
@@ -61,8 +65,13 @@ def load_study(
     if is_study:
         _read_tables(keys, tables)
     else:
-        tables.read_plant(keys, SourceFile(path, checked))
-    study = _finished(_validated(keys, path), tables, tables.plant.source.options if tables.plant else checked)
+        tables.read_plant(keys, SourceFile(path, checked_options))
+    # The study file may add options of its own to those of the caller.
+    all_options = tables.plant.source.options if tables.plant else checked_options
+    study = _with_cases(_validated(keys, path), tables, all_options)
+    study, about_tariffs = with_whole_tariffs(study, str(path))
+    tables.doubts += about_tariffs
+    study = _with_readings(study, tables)
     if not catalogues:
         return study
     from idaes_heatint.thermo.catalogue import with_catalogues
@@ -73,44 +82,28 @@ def load_study(
         raise InputError(f"{path}: {error}") from None
 
 
-def parsed(path: Path, parse: Callable[[str], Any], most_MB: int) -> Any:
-    """What a parser makes of a file that is neither too large nor nested too deeply."""
-    source = SourceFile(path)
-    text, _ = decoded(read_bytes(path, most_MB), source)
-    for doubt in source.doubts:
-        progress.warning("%s: %s", path, doubt)
-    with suppress(RecursionError):
-        if parse is not tomllib.loads or not _DEEP_KEY.search(text):
-            level = [keys := parse(text)]
-            for _ in range(_MAX_NESTING + 1):
-                inner = (
-                    each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list)
-                )
-                if not (level := [each for values in inner for each in values if isinstance(each, dict | list)]):
-                    return keys
-    raise InputError(f"{path}: it is nested more deeply than the limit of {_MAX_NESTING} levels; check its brackets.")
-
-
 def _read_keys(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
-    """Those of a file, over those of the file that it ``extends``."""
+    """The keys of a study file, laid over those of the file that it ``extends``."""
     try:
-        keys = parsed(path, tomllib.loads, _MAX_MB)
+        keys = read_document(path, tomllib.loads, _MAX_MB)
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}; correct that line.") from None
-    if (base := keys.pop("extends", None)) is None:
+    base = keys.pop("extends", None)
+    if base is None:
         return keys
-    is_near = isinstance(base, str) and base and Path(base).name == base and len(extending) < _MAX_NESTING
-    if not is_near or path.parent / base in (path, *extending):
+    is_in_same_folder = isinstance(base, str) and base and Path(base).name == base and len(extending) < MAX_NESTING
+    if not is_in_same_folder or path.parent / base in (path, *extending):
         raise InputError(f"{path}: extends is {base!r}; name another study file in the same folder.")
     return _merged(_read_keys(named_file(base, path, "extends"), (*extending, path)), keys)
 
 
-def _merged(base: Any, own: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(own, dict)):
-        return own
-    return base | {key: _merged(base.get(key), value) for key, value in own.items()}
+def _merged(base: Any, override: Any) -> Any:
+    """Sections are merged key by key; any other value replaces that of the base."""
+    if not (isinstance(base, dict) and isinstance(override, dict)):
+        return override
+    return base | {key: _merged(base.get(key), value) for key, value in override.items()}
 
 
 def _fault(error: ValidationError, keys: Any, path: Path) -> str:
@@ -143,6 +136,7 @@ def _places_of_spans(period: Any, message: str) -> list[str]:
 
 
 def _study_keys(path: Path) -> dict[str, Any]:
+    """The keys of a study file whose format this version reads."""
     keys = _read_keys(path)
     if "format" not in keys:
         raise InputError(f"{path}: format is missing; start the file with the line 'format = 1'.")
@@ -154,7 +148,16 @@ def _study_keys(path: Path) -> dict[str, Any]:
 
 
 def _read_tables(keys: dict[str, Any], tables: StudyTables) -> None:
-    read_side_tables(keys, tables)
+    """Replace the names of tables among the keys by their contents."""
+    if "streams" in keys:
+        tables.read_plant(keys)
+    for number, utility in listed(keys, "utilities"):
+        if "streams" in utility:
+            utility["streams"] = tables.utility_streams(utility["streams"], f"utilities[{number}].streams")
+    tables.fill_in(keys, "water", "", schema_of(WaterFlow, "flows of water"))
+    for key, record in _PARK_TABLES.items():
+        tables.fill_in(keys.get("park"), key, "park.", schema_of(record, key))
+    read_time_tables(keys, tables)
     if isinstance(keys.get("mass"), dict):
         read_mass_tables(keys["mass"], tables)
     for _, utility in listed(keys, "utilities"):
@@ -167,15 +170,16 @@ def _validated(keys: dict[str, Any], path: Path) -> Study:
         study = Study.model_validate(keys)
     except ValidationError as error:
         raise InputError(_fault(error, keys, path)) from None
-    if fault := next(truths_as_numbers(keys, study), None):
+    if fault := next(booleans_read_as_numbers(keys, study), None):
         raise InputError(f"{path}: {fault}")
     return study
 
 
 def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Study:
-    """With the hours of its cases, from the table, the study and the options; or as the study of the chosen case."""
+    """Give the cases their hours, from the table, the study and the options; then keep only a chosen case."""
     path = tables.study
-    of_streams = tables.plant.cases if tables.plant else [OperatingCase(name=n) for n in cases_of(study.streams)]
+    without_hours = [OperatingCase(name=name) for name in cases_of(study.streams)]
+    of_streams = tables.plant.cases if tables.plant else without_hours
     given = [OperatingCase(name=name, hours_per_year=hours) for name, hours in options.case_hours.items()]
     cases, doubts = merged_cases(of_streams, [*study.cases, *given], f"{path}: cases")
     if not study.periods:
@@ -198,18 +202,11 @@ def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Stu
         raise InputError(f"{path}: {error}") from None
 
 
-def _finished(study: Study, tables: StudyTables, options: TableOptions) -> Study:
-    """With its cases and tariffs, and the account of how its tables were read, which is told too."""
-    study, doubts = with_whole_tariffs(_with_cases(study, tables, options), str(tables.study))
-    doubts = [f"{tables.study.name}: {doubt}" for doubt in (*tables.doubts, *doubts)]
+def _with_readings(study: Study, tables: StudyTables) -> Study:
+    """Log how the tables were read, and keep the same text in the study."""
+    doubts = [f"{tables.study.name}: {warning}" for warning in tables.doubts]
     for account in tables.accounts:
         account.tell()
-    for doubt in doubts:
-        progress.warning("%s", doubt)
+    for warning in doubts:
+        progress.warning("%s", warning)
     return study.model_copy(update={"readings": (*(account.text for account in tables.accounts), *doubts)})
-
-
-def check_format(value: Any, path: Path) -> None:
-    """Refuse a format that this version cannot read."""
-    if type(value) is not int or value != 1:
-        raise InputError(f"{path}: format is {value!r}, but this version reads 1; correct it or upgrade idaes_heatint.")

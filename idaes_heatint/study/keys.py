@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.schema.study import Study
-from idaes_heatint.study.faults import explain, truths_as_numbers
+from idaes_heatint.study.faults import booleans_read_as_numbers, explain
 
 Steps = tuple[str | int, ...]
 
@@ -24,17 +24,39 @@ def _entries(node: Any) -> dict[Any, Any]:
 
 
 def _spellings(node: Any) -> dict[str, list[str | int]]:
+    """The keys or indices that each name leads to. The entries of a list go by their names and their numbers."""
     if not isinstance(node, tuple):
         return {key: [key] for key in _entries(node)}
     names: dict[str, list[str | int]] = {}
-    for place, item in enumerate(node):
+    for index, item in enumerate(node):
         if name := getattr(item, "name", None):
-            names.setdefault(name, []).append(place)
-    return names | {str(place + 1): [place] for place in range(len(node))}
+            names.setdefault(name, []).append(index)
+    return names | {str(index + 1): [index] for index in range(len(node))}
+
+
+def _after_name(text: str, name: str) -> str | None:
+    """What follows ``name.`` or ``[name]`` at the start of a text; None if it does not start so."""
+    escaped = re.escape(name)
+    found = re.match(rf"(\[{escaped}\]|{escaped})(\.|$|(?=\[))", text)
+    return text[found.end() :] if found else None
+
+
+def _unknown_name(key: str, passed: str, rest: str, node: Any) -> InputError:
+    """The error for a key that is right up to ``passed``, and then goes on with a name that ``node`` lacks."""
+    word = re.split(r"[.\[\]]", rest.lstrip("["))[0]
+    if isinstance(node, tuple) and word.isdigit():
+        hint = f"Count from 1 to {len(node)}."
+    else:
+        hint = suggestion(word, _spellings(node))
+    return InputError(f"{key}: {passed or 'a study'} has no '{word}'. {hint}")
 
 
 def steps_to(study: Study, key: str) -> Steps:
-    """Where a key leads in a study. Entries of a list go by name, or by number from 1, as ``.2`` or ``[2]``.
+    """The keys and list indices that lead to a value of a study.
+
+    Args:
+        study: The study, with its catalogues.
+        key: A dotted key. Entries of a list go by name, or by number from 1, as ``.2`` or ``[2]``.
 
     Raises:
         InputError: There is no such value; the message gives the nearest name.
@@ -47,24 +69,25 @@ def steps_to(study: Study, key: str) -> Steps:
         if not spellings:
             fault = "is not set in the study; add that section" if node is None else "has no parts; end the key there"
             raise InputError(f"{key}: '{passed}' {fault}.")
+        rests = {name: after for name in spellings if (after := _after_name(rest, name)) is not None}
+        if not rests:
+            raise _unknown_name(key, passed, rest, node)
         # Names may hold dots and brackets themselves, so the longest that fits is meant.
-        fits = ((name, re.match(rf"(\[{(n := re.escape(name))}\]|{n})(\.|$|(?=\[))", rest)) for name in spellings)
-        name, found = max((fit for fit in fits if fit[1]), key=lambda fit: len(fit[0]), default=("", None))
-        if found is None:
-            word = re.split(r"[.\[\]]", rest.lstrip("["))[0]
-            hint = suggestion(word, spellings)
-            if isinstance(node, tuple) and word.isdigit():
-                hint = f"Count from 1 to {len(node)}."
-            raise InputError(f"{key}: {f'{passed} has' if passed else 'a study has'} no '{word}'. {hint}")
-        if len(places := spellings[name]) > 1:
-            raise InputError(f"{key}: {len(places)} entries are named '{name}'; give the number of one, from 1.")
-        node, steps, rest = _entries(node)[places[0]], (*steps, places[0]), rest[found.end() :]
+        name = max(rests, key=len)
+        if len(spellings[name]) > 1:
+            count = len(spellings[name])
+            raise InputError(f"{key}: {count} entries are named '{name}'; give the number of one, from 1.")
+        (step,) = spellings[name]
+        node = _entries(node)[step]
+        steps = (*steps, step)
+        rest = rests[name]
     if not isinstance(node, tuple) and _entries(node):
         raise InputError(f"'{key}' is a section; add one of its keys: {', '.join(_entries(node))}.")
     return steps
 
 
 def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
+    """The keys of ``node`` with one value replaced. ``complete`` supplies the sections that ``node`` leaves out."""
     if not steps:
         return value
     step, entries, defaults = steps[0], _entries(node), _entries(complete)
@@ -79,7 +102,12 @@ def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
 
 
 def with_values(study: Study, complete: Study, values: Mapping[Steps, Any]) -> Study:
-    """The study with other values. ``complete`` is the study with its catalogues, which ``steps_to`` was given.
+    """A copy of a study with some values replaced.
+
+    Args:
+        study: The study as it was written.
+        complete: The same with its catalogues, as ``steps_to`` was given it.
+        values: The new values, by the steps that lead to them.
 
     Raises:
         InputError: A value is not valid there.
@@ -91,6 +119,6 @@ def with_values(study: Study, complete: Study, values: Mapping[Steps, Any]) -> S
         changed = Study.model_validate(keys)
     except ValidationError as error:
         raise InputError(explain(error, Study)) from None
-    if fault := next(truths_as_numbers(keys, changed), None):
+    if fault := next(booleans_read_as_numbers(keys, changed), None):
         raise InputError(fault)
     return changed

@@ -1,4 +1,4 @@
-"""Saved results."""
+"""Reads results that were saved as JSON."""
 
 import json
 from os import PathLike
@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.results.base import Result
 from idaes_heatint.results.kinds import KINDS
+from idaes_heatint.study.documents import check_format, read_document
 from idaes_heatint.study.faults import explain
-from idaes_heatint.study.files import check_format, parsed
 
 _MAX_MB = 1000
 
@@ -18,13 +18,16 @@ _MAX_MB = 1000
 def load_result(path: str | PathLike[str]) -> Result:
     """A result that was saved as JSON, as the record of its ``kind``. ``check_result`` checks it again.
 
+    Args:
+        path: The file, such as the result.json that a command wrote.
+
     Raises:
         InputError: The file holds no result.
     """
     path = Path(path)
     fix = "give a result.json that heatint wrote."
     try:
-        keys = parsed(path, json.loads, _MAX_MB)
+        keys = read_document(path, json.loads, _MAX_MB)
     except InputError:
         raise
     except ValueError as error:

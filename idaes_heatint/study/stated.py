@@ -12,6 +12,7 @@ from idaes_heatint.study.stream_table import StreamTable
 
 
 def _add_hours(keys: dict[str, Any], table: StreamTable) -> list[str]:
+    """Take the table's operating hours, unless the study has its own. Return warnings."""
     economics = keys.setdefault("economics", {})
     if not isinstance(economics, dict):
         return []
@@ -21,22 +22,28 @@ def _add_hours(keys: dict[str, Any], table: StreamTable) -> list[str]:
     return [f"The study's operating hours count, and not the table's {table.hours_per_year:g} h a year."]
 
 
+def _period_of_cycle(keys: dict[str, Any], cycle_h: float) -> dict[str, Any]:
+    """A period of that length, which repeats to fill the study's operating hours."""
+    economics = keys.get("economics")
+    hours = economics.get("hours_per_year") if isinstance(economics, dict) else None
+    if not isinstance(hours, int | float):
+        hours = Economics().hours_per_year
+    return {"name": "cycle", "hours": cycle_h, "cycles_per_year": hours / cycle_h}
+
+
 def _add_schedule(keys: dict[str, Any], table: StreamTable) -> list[str]:
-    """The times of the streams become the schedule of the study's one period, or of a new one."""
-    source, cycle_h = table.source, table.source.options.cycle_hours
-    periods, doubts = keys.get("periods"), []
-    if not periods and cycle_h is None:
-        raise source.error(
-            "its streams have start and end times, so they do not all run together. Say after how many hours those "
-            f"times repeat, as in {source.option('cycle_hours', f'{table.likely_cycle_h:g}')}; to take the streams "
-            f"as running together, give {table.without_times}."
-        )
-    if not periods:
-        economics = keys.get("economics")
-        hours = economics.get("hours_per_year") if isinstance(economics, dict) else None
-        if not isinstance(hours, int | float):
-            hours = Economics().hours_per_year
-        periods = keys["periods"] = [{"name": "cycle", "hours": cycle_h, "cycles_per_year": hours / (cycle_h or 1)}]
+    """Make the times of the streams the schedule of the study's one period, or of a new one. Return warnings."""
+    source = table.source
+    cycle_h = source.options.cycle_hours
+    if not keys.get("periods"):
+        if cycle_h is None:
+            raise source.error(
+                "its streams have start and end times, so they do not all run together. Say after how many hours "
+                f"those times repeat, as in {source.option('cycle_hours', f'{table.likely_cycle_h:g}')}; to take the "
+                f"streams as running together, give {table.without_times}."
+            )
+        keys["periods"] = [_period_of_cycle(keys, cycle_h)]
+    periods = keys["periods"]
     is_one_period = isinstance(periods, list) and len(periods) == 1 and isinstance(periods[0], dict)
     if not is_one_period or periods[0].get("schedule"):
         raise source.error(
@@ -44,10 +51,10 @@ def _add_schedule(keys: dict[str, Any], table: StreamTable) -> list[str]:
             f"keep one period without a schedule, or leave the table's times out by {table.without_times}."
         )
     period_h = hours_of(periods[0])
-    if cycle_h not in (None, period_h):
-        doubts.append(f"The times of the streams repeat with the study's period of {period_h:g} h, not {cycle_h:g} h.")
     periods[0]["schedule"] = within_period(table.runs, period_h)
-    return doubts
+    if cycle_h not in (None, period_h):
+        return [f"The times of the streams repeat with the study's period of {period_h:g} h, not {cycle_h:g} h."]
+    return []
 
 
 def hours_of(period: dict[str, Any]) -> float:
@@ -73,7 +80,16 @@ def add_stated(keys: dict[str, Any], table: StreamTable) -> list[str]:
 def merged_cases(
     of_streams: Sequence[OperatingCase], overruling: Sequence[OperatingCase], place: str
 ) -> tuple[tuple[OperatingCase, ...], list[str]]:
-    """The cases in the order of the streams, each with the last hours given for it; and what that overrules."""
+    """Give each operating case the last hours that were stated for it.
+
+    Args:
+        of_streams: The cases that the streams name, with any hours from their table.
+        overruling: Cases from the study and then from the options. Letter case does not matter in their names.
+        place: The start of an error message.
+
+    Returns:
+        The cases in the order of the streams, and a warning for each value that was overruled.
+    """
     cases, doubts = {case.name: case for case in of_streams}, []
     spellings = {name.casefold(): name for name in (REST_OF_YEAR, *cases)}
     for given in overruling:

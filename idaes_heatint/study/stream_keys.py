@@ -8,15 +8,15 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Stream
 
 LOADS = ("duty_kW", "cp_kW_K")
-# What gives a load in place of those.
-OF_FLOW = ("flow_kg_s", "cp_kJ_kgK", "dh_kJ_kg")
-OF_FLUID = ("fluid", "p_bar", "x_in", "x_out")
+# In place of those, a mass flow gives the load: with a specific heat or enthalpy, or with the states of a fluid.
+FLOW_KEYS = ("flow_kg_s", "cp_kJ_kgK", "dh_kJ_kg")
+FLUID_KEYS = ("fluid", "p_bar", "x_in", "x_out")
 _TEXTS = ("name", "kind", "subsystem", "unit", "fluid", "case")
-_KEYS = (*(field.name for field in fields(Stream)), "cp_kW_K")
+_KEYS = (*(field.name for field in fields(Stream)), "cp_kW_K", *FLOW_KEYS, *FLUID_KEYS)
 
 
 def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values, with a flow times a specific heat or an enthalpy as the load."""
+    """A copy of the values in which a mass flow times a specific heat or enthalpy has become a CP or a duty."""
     values = dict(values)
     for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
         if specific in values:
@@ -30,11 +30,11 @@ def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def streams_of(values: Mapping[str, Any]) -> tuple[Stream, ...]:
     """One stream, or the segments of a fluid. The values have been through ``with_loads``."""
-    of_fluid = bool(values.keys() & OF_FLUID)
-    needed = ("name", "fluid", "p_bar", "flow_kg_s") if of_fluid else ("name", "t_in_C", "t_out_C")
+    is_fluid = bool(values.keys() & FLUID_KEYS)
+    needed = ("name", "fluid", "p_bar", "flow_kg_s") if is_fluid else ("name", "t_in_C", "t_out_C")
     if missing := [key for key in needed if key not in values]:
         raise InputError(f"{missing[0]} is missing; give it a value.")
-    if of_fluid:
+    if is_fluid:
         from idaes_heatint.thermo.fluid_streams import fluid_streams
 
         if values.keys() & LOADS:
@@ -48,11 +48,11 @@ def streams_of(values: Mapping[str, Any]) -> tuple[Stream, ...]:
 
 
 def streams_from_keys(keys: Mapping[str, Any]) -> tuple[Stream, ...]:
-    """From an entry of a study file, whose keys are the columns of a stream table."""
+    """The stream, or the segments of a fluid, that one ``[[streams]]`` entry of a study file describes."""
     values = dict(keys)
     for key, value in keys.items():
-        if key not in (valid := (*_KEYS, *OF_FLOW, *OF_FLUID)):
-            raise InputError(f"unknown key '{key}'. {suggestion(key, valid)}")
+        if key not in _KEYS:
+            raise InputError(f"unknown key '{key}'. {suggestion(key, _KEYS)}")
         if key == "soft":
             if not isinstance(value, bool):
                 raise InputError(f"soft is {value!r}; write true or false.")
@@ -65,5 +65,6 @@ def streams_from_keys(keys: Mapping[str, Any]) -> tuple[Stream, ...]:
         elif type(value) not in (int, float):
             raise InputError(f"{key} is {value!r}; give a number, without quotation marks.")
         else:
+            # By way of text, a huge whole number becomes infinity, which is refused, and raises no OverflowError.
             values[key] = float(str(value))
     return streams_of(with_loads(values))

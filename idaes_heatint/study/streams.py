@@ -18,7 +18,7 @@ from idaes_heatint.tables.table import Account
 
 
 def table_options(given: dict[str, Any], place: str) -> TableOptions:
-    """Checked options. ``place`` starts the message of a fault in them."""
+    """Validate the options for a table. ``place`` starts the message of an error in them."""
     try:
         return TableOptions(**given)
     except ValidationError as error:
@@ -26,7 +26,10 @@ def table_options(given: dict[str, Any], place: str) -> TableOptions:
 
 
 def streams_alone(table: StreamTable) -> tuple[Stream, ...]:
-    """The streams with as much of what the file states as they can carry: their cases, and shares of its approach."""
+    """The streams of a table, for use without a study.
+
+    They carry their cases, and each its share of the file's minimum approach. A table with times is refused.
+    """
     source, streams, chosen = table.source, table.streams, table.source.options.case
     if table.runs:
         raise source.error(

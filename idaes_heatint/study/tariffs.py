@@ -34,15 +34,17 @@ def within_cycle(start_h: float, end_h: float, cycle_h: float) -> dict[str, floa
 def _with_one_cycle_wrapped(period: Period) -> Period:
     """Move prices that fill one day or week from a later start, such as 6 to 30 h, into the first day or week."""
     slices = period.slices
-    if period.slices_repeat_h or any(each.loads or each.end_h < each.start_h for each in slices):
+    if period.slices_repeat_h or any(stretch.loads or stretch.end_h < stretch.start_h for stretch in slices):
         return period
-    covered_h = sum(each.end_h - each.start_h for each in slices if each.tariff())
+    covered_h = sum(stretch.end_h - stretch.start_h for stretch in slices if stretch.tariff())
     for cycle_h in (HOURS_IN_A_DAY, HOURS_IN_A_WEEK):
         if not math.isclose(covered_h, cycle_h) or cycle_h >= period.hours:
             continue
-        span_h = max(each.end_h for each in slices) - min(each.start_h for each in slices)
-        if math.isclose(span_h, cycle_h) and all(each.start_h < cycle_h for each in slices):
-            wrapped = (each.model_copy(update=within_cycle(each.start_h, each.end_h, cycle_h)) for each in slices)
+        span_h = max(stretch.end_h for stretch in slices) - min(stretch.start_h for stretch in slices)
+        if math.isclose(span_h, cycle_h) and all(stretch.start_h < cycle_h for stretch in slices):
+            wrapped = (
+                stretch.model_copy(update=within_cycle(stretch.start_h, stretch.end_h, cycle_h)) for stretch in slices
+            )
             return period.model_copy(update={"slices": tuple(wrapped)})
     return period
 
@@ -56,7 +58,7 @@ def _shorter_cycle_h(period: Period) -> float | None:
 
 
 def _repeating(period: Period, cycle_h: float, place: str) -> Period:
-    """A tariff that covers one whole day is that of every day. Anything less plain is refused."""
+    """The period with its slices repeated every ``cycle_h``. They must be prices alone, and fill that cycle."""
     repeating = period.model_copy(update={"slices_repeat_h": cycle_h})
     if period.hours % cycle_h or repeating.unpriced_hours() or any(stretch.loads for stretch in period.slices):
         raise InputError(
@@ -68,7 +70,15 @@ def _repeating(period: Period, cycle_h: float, place: str) -> Period:
 
 
 def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
-    """The study with its daily or weekly tariffs repeated, and what its owner should know about its times."""
+    """Repeat daily or weekly tariffs over their periods.
+
+    Args:
+        study: The validated study.
+        place: The start of an error message.
+
+    Returns:
+        The study, and warnings about hours that its tariffs, schedules or hourly data leave out.
+    """
     periods, doubts = [], []
     for number, period in enumerate(study.periods, 1):
         period = _with_one_cycle_wrapped(period)
@@ -76,21 +86,25 @@ def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
             period = _repeating(period, cycle_h, f"{place}: periods[{number}].slices")
             doubts.append(f"The prices of '{period.name}' cover {cycle_h:g} h, and repeat over its {period.hours:g} h.")
         periods.append(period)
-        doubts += _gaps(period)
+        doubts += _coverage_warnings(period)
     days = study.time.day_count
     if 0 < days < _DAYS_IN_A_YEAR:
-        doubts.append(f"The hourly data hold {24 * days} hours, so costs for a year are those of only these hours.")
-    return study.model_copy(update={"periods": tuple(periods)}) if periods else study, doubts
+        hours = round(days * HOURS_IN_A_DAY)
+        doubts.append(f"The hourly data hold {hours} hours, so costs for a year are those of only these hours.")
+    if periods:
+        study = study.model_copy(update={"periods": tuple(periods)})
+    return study, doubts
 
 
-def _gaps(period: Period) -> Iterator[str]:
+def _coverage_warnings(period: Period) -> Iterator[str]:
+    """Warnings about the hours of a period that its schedule or its slices do not reach."""
     name, hours = period.name, period.hours
     yield from period.price_warnings()
     if hours < 2 * HOURS_IN_A_DAY:
         return
     if period.schedule and all(max(run.start_h, run.end_h) <= HOURS_IN_A_DAY for run in period.schedule):
         yield f"The schedule of '{name}' has runs on its first day only; for other days, add a column 'day'."
-    is_first_day = all(max(each.start_h, each.end_h) <= HOURS_IN_A_DAY for each in period.slices)
+    is_first_day = all(max(stretch.start_h, stretch.end_h) <= HOURS_IN_A_DAY for stretch in period.slices)
     if period.slices and is_first_day and not period.slices_repeat_h:
         yield f"The slices of '{name}' lie in its first day only; to repeat them, add slices_repeat_h = 24."
     elif period.unpriced_hours() and not period.slices_repeat_h:

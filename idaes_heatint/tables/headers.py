@@ -266,6 +266,11 @@ class Header:
         used = self.used()
         return [at for at, title in enumerate(self.titles) if title and at not in used]
 
+    def untitled(self) -> list[int]:
+        """The positions that have neither a title nor a meaning."""
+        used = self.used()
+        return [at for at, title in enumerate(self.titles) if not title and at not in used]
+
     def misspelt(self, schema: Schema) -> tuple[str, str] | None:
         """A title without a meaning, and the absent key that it is close to."""
         absent = [each for each in schema.fields if each.key not in self.columns and not each.spare]

@@ -1,4 +1,9 @@
-"""Stream tables: their streams, and all else that their files state about the plant."""
+"""Stream tables: their streams, and all else that their files state about the plant.
+
+Start with ``read_stream_table`` below, which lists the steps. ``columns`` names the columns, and ``rows`` reads each
+row. ``cases``, ``hours``, ``times``, ``approach`` and ``utilities`` each take out one kind of information,
+``unknown_columns`` asks about what is left, and ``loads`` makes the streams.
+"""
 
 import re
 from collections.abc import Sequence
@@ -12,11 +17,11 @@ from idaes_heatint.study.days import Entry
 from idaes_heatint.study.stream_table.approach import stated_approach_K
 from idaes_heatint.study.stream_table.cases import (
     assign_cases,
-    operating_hours,
     require_no_cases_in_names,
     require_no_times_in_names,
 )
 from idaes_heatint.study.stream_table.columns import SCHEMA
+from idaes_heatint.study.stream_table.hours import operating_hours
 from idaes_heatint.study.stream_table.loads import streams_of_rows
 from idaes_heatint.study.stream_table.rows import RowReader, StreamRow
 from idaes_heatint.study.stream_table.times import has_times, scheduled_runs, time_titles
@@ -26,7 +31,7 @@ from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.table import Account, ParsedTable
 
 # Names that may be of a comment or of a row of statistics, though the row has a load.
-_DOUBTFUL = re.compile(
+_DOUBTFUL_NAME = re.compile(
     r"^#\D|^//|\b(not used|unused|future|planned|proposed)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE
 )
 
@@ -53,7 +58,7 @@ class StreamTable:
 
     @property
     def likely_cycle_h(self) -> float:
-        """A day or a week, or else the last of its times."""
+        """The cycle to propose for its times, h: a day, a week, or the last of its times."""
         last_h = max(max(run["start_h"], run["end_h"]) for run in self.runs)
         if last_h <= HOURS_IN_A_DAY and not any("day" in run for run in self.runs):
             return HOURS_IN_A_DAY
@@ -61,6 +66,7 @@ class StreamTable:
 
 
 def _require_no_table_beside(table: ParsedTable) -> None:
+    """Refuse hot and cold streams in two tables side by side."""
     header = table.headers[0]
     beside = [header.titles[at] for at in header.unused() if re.match(r"(?i)(hot|cold)\b", header.titles[at])]
     if len(beside) > 2:
@@ -86,14 +92,17 @@ def _rows_of_one_case(table: ParsedTable, rows: list[StreamRow], names: list[str
     return [row for row in rows if not row.cases or (chosen or names[0]) in row.cases]
 
 
-def _content(streams: Sequence[Stream], names: Sequence[str]) -> str:
+def _summary(streams: Sequence[Stream], names: Sequence[str]) -> str:
+    """How many streams were read, in words."""
     if len(names) > 1:
         return f"{counted(len(streams), 'stream')} in {len(names)} operating cases"
-    hot, cold = ([s.duty_kW for s in streams if s.kind == kind] for kind in ("hot", "cold"))
+    hot = [stream.duty_kW for stream in streams if stream.kind == "hot"]
+    cold = [stream.duty_kW for stream in streams if stream.kind == "cold"]
     return f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
 
 
 def _tell_zones(table: ParsedTable) -> None:
+    """Note how a column of zones could restrict the matches."""
     header = table.headers[0]
     for title in (header.titles[at] for at in header.unused()):
         if re.search(r"(?i)zone|section|site", title) and "subsystem" not in header.columns:
@@ -105,6 +114,7 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
     """Read a stream table.
 
     Args:
+        source: The file and its options.
         dt_min_K: The minimum approach that the user gave elsewhere, K. It overrules the file's, with a warning.
     """
     table = ParsedTable(source, SCHEMA)
@@ -112,8 +122,8 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
     _require_no_table_beside(table)
     table.settle()
     rows = reader.rows()
-    names = assign_cases(table, rows)
-    if not names:
+    case_names = assign_cases(table, rows)
+    if not case_names:
         require_no_cases_in_names(table, rows)
     require_no_times_in_names(table, rows)
     ask_about_unknown_columns(table, rows)
@@ -125,18 +135,18 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
         source.doubts.append(f"Left out, as utilities: {listed_rows(left_out)}. A study can offer them.")
     if not rows:
         raise source.error("there are no streams but utilities and rows without a load; add those of the process.")
-    if named := [row.line.number for row in rows if _DOUBTFUL.search(row.name)]:
+    if named := [row.line.number for row in rows if _DOUBTFUL_NAME.search(row.name)]:
         source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
     _require_parts_to_differ(table, rows)
 
-    if names and has_times(rows):
-        rows = _rows_of_one_case(table, rows, names)
-        names = [source.options.case or names[0]]
+    if case_names and has_times(rows):
+        rows = _rows_of_one_case(table, rows, case_names)
+        case_names = [source.options.case or case_names[0]]
     runs = scheduled_runs(table, rows)
-    cases, hours = operating_hours(table, [] if runs else rows, names)
+    cases, hours = operating_hours(table, [] if runs else rows, case_names)
     approach_K = stated_approach_K(table, rows, dt_min_K)
     streams = tuple(streams_of_rows(source, rows))
     _tell_zones(table)
     without_times = source.option("columns", "ignore", *time_titles(table))
-    account = table.account(_content(streams, names))
+    account = table.account(_summary(streams, case_names))
     return StreamTable(source, streams, account, approach_K, cases, hours, runs, without_times)

@@ -78,9 +78,9 @@ def _calendar_cases(
     spans: Mapping[str, set[int]], streams: Mapping[str, set[str]], names: Sequence[str]
 ) -> dict[str, tuple[str, ...]]:
     """Cut overlapping spans of months or days into cases within which the same rows run; empty if none overlap."""
-    overlapping = [(a, b) for a, b in combinations(spans, 2) if spans[a] & spans[b]]
+    overlapping = [(first, second) for first, second in combinations(spans, 2) if spans[first] & spans[second]]
     # "Oct-Apr" and "Apr-Oct" that list the same stream take turns in April, so it must not count twice.
-    if not overlapping or any(streams[a] & streams[b] for a, b in overlapping):
+    if not overlapping or any(streams[first] & streams[second] for first, second in overlapping):
         return {}
     numbers_by_labels = defaultdict(set)
     for number in sorted(set().union(*spans.values())):
@@ -104,10 +104,10 @@ def _listed_cases(labels: Sequence[str]) -> dict[str, tuple[str, ...]]:
     parts = {label: {part.casefold() for part in _parts(label)} for label in labels}
     known = {label.casefold() for label in labels}
     # Ranges that share only an end, such as the shifts 6-14 and 14-22, do not overlap.
-    for a, b in combinations(filter(_NUMBER_RANGE.fullmatch, labels), 2):
-        if len(parts[a] & parts[b]) > 1:
-            known |= parts[a]
-    while new := {part for own in parts.values() if own & known for part in own} - known:
+    for first, second in combinations(filter(_NUMBER_RANGE.fullmatch, labels), 2):
+        if len(parts[first] & parts[second]) > 1:
+            known |= parts[first]
+    while new := {part for label_parts in parts.values() if label_parts & known for part in label_parts} - known:
         known |= new
     spellings: dict[str, str] = {}
     cases = {}

@@ -1,4 +1,4 @@
-"""The operating cases of a stream table, from a column or from headings, and their hours."""
+"""The operating cases of a stream table, from a column or from headings."""
 
 import re
 import unicodedata
@@ -6,23 +6,20 @@ from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.text import listed_rows
-from idaes_heatint.schema.time import HOURS_IN_A_WEEK, HOURS_IN_A_YEAR, OperatingCase
 from idaes_heatint.study.stream_table.case_labels import cases_of_labels, is_about_months, is_whole_year
 from idaes_heatint.study.stream_table.columns import CASE_NAME, ONLY_AT_TIMES, SEASONS
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.body import DataRow
-from idaes_heatint.tables.cells import text_of
 from idaes_heatint.tables.headers import FieldColumn
-from idaes_heatint.tables.numbers import is_empty, is_number
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import ParsedTable
 
 # The name of the rows above the first heading, where an option makes the headings cases.
 _FIRST_CASE = "first"
-_HOURS = "hours_per_year"
 _EVERY_CASE = re.compile(
     r"\*|all(cases|modes|seasons|periods|year|yearround)?|both|always|any|every|common|yearround|wholeyear|alle|beide|"
     r"immer|ganzjahrig|tous|toutes|toujours|toutelannee|todos|todas|ambos|siempre|todoelano"
@@ -36,11 +33,22 @@ _THROUGHOUT = re.compile(
 # What a spreadsheet or a script leaves where it could not work out a value.
 _FAILED_CELL = re.compile(r"#[A-Z/0]{3,}[!?]?|NaN|nan")
 # Under the title Mode, these describe each stream, and no state of the plant.
-_OF_A_STREAM = re.compile(r"batch|continuous|semi\w+|intermittent|(dis)?kontinuierlich|(dis)?continuo?|direct|indirect")
+_MODE_OF_A_STREAM = re.compile(
+    r"batch|continuous|semi\w+|intermittent|(dis)?kontinuierlich|(dis)?continuo?|direct|indirect"
+)
 _CASE_IN_NAME = re.compile(
     rf"(?<![^\W_])({SEASONS}|(case|scenario|period|fall|cas|caso)[ _]?(\d+|[a-z]))(?![^\W_])", re.IGNORECASE
 )
 _SEASON_IN_BRACKETS = re.compile(rf"[(\[]({SEASONS})[)\]]", re.IGNORECASE)
+
+
+class _GroupedRow(NamedTuple):
+    """The range of temperatures of a row, with its number and its group."""
+
+    low_C: float
+    high_C: float
+    number: int
+    group: object
 
 
 def _case_columns(line: DataRow) -> list[FieldColumn]:
@@ -48,7 +56,7 @@ def _case_columns(line: DataRow) -> list[FieldColumn]:
 
 
 def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
-    """What the line's columns of cases hold; empty for every case, and None if they hold nothing."""
+    """The case in a row's columns: empty for every case, and None if the cells are empty."""
     columns = [column for column in _case_columns(line) if column.at not in constant]
     try:
         texts = [table.value_in(line, column) for column in columns]
@@ -69,27 +77,33 @@ def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
 
 
 def _column_labels(table: ParsedTable) -> dict[int, str | None]:
-    """By the number of each line. Of several columns, one that says the same everywhere adds nothing."""
+    """The label of each row, by its number. Of several columns, one that never changes adds nothing."""
     columns, constant = _case_columns(table.lines[0]), set[int]()
     if len(columns) > 1 and len(table.headers) == 1:
-        constant = {c.at for c in columns if len({line.at(c.at) for line in table.lines}) == 1}
+        constant = {column.at for column in columns if len({line.at(column.at) for line in table.lines}) == 1}
         if len(constant) == len(columns):
             constant.remove(columns[0].at)
     return {line.number: _label(table, line, constant) for line in table.lines}
 
 
 def repeats_streams(rows: Sequence[StreamRow], groups: Sequence[object]) -> bool:
-    """Whether at least half of the rows are of a stream that another group has too, over the same temperatures."""
-    by_name = defaultdict(list)
+    """Whether at least half of the rows are of a stream that another group has too, over the same temperatures.
+
+    Args:
+        rows: Rows of a stream table.
+        groups: For each row, the label of its group, such as its heading.
+    """
+    by_stream = defaultdict(list)
     for row, group in zip(rows, groups, strict=True):
-        ends = sorted((row.values.get("t_in_C", 0), row.values.get("t_out_C", 0)))
-        by_name[row.name, row.kind].append((ends, row.line.number, group))
+        low_C, high_C = sorted((row.values.get("t_in_C", 0), row.values.get("t_out_C", 0)))
+        by_stream[row.name, row.kind].append(_GroupedRow(low_C, high_C, row.line.number, group))
     repeated = set()
-    for own in by_name.values():
-        for (ends, number, group), (next_ends, next_number, next_group) in pairwise(sorted(own)):
-            if group != next_group and (next_ends[0] < ends[1] or next_ends == ends):
-                repeated |= {number, next_number}
-    return 2 * len(repeated) >= len(rows) > 0
+    for same_stream in by_stream.values():
+        for lower, upper in pairwise(sorted(same_stream)):
+            is_same_range = (lower.low_C, lower.high_C) == (upper.low_C, upper.high_C)
+            if lower.group != upper.group and (upper.low_C < lower.high_C or is_same_range):
+                repeated |= {lower.number, upper.number}
+    return bool(rows) and len(repeated) >= len(rows) / 2
 
 
 def _heading_labels(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[int, str | None]:
@@ -110,7 +124,7 @@ def _heading_labels(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[int, 
     if rule == "above":
         return {number: label or _FIRST_CASE for number, label in labels.items()}
     if table.headings and repeats_streams(rows, [labels[row.line.number] for row in rows]):
-        apart, together = (source.option("empty_case", each) for each in ("above", "all"))
+        apart, together = (source.option("empty_case", choice) for choice in ("above", "all"))
         fix = f"If each heading is an operating case, give {apart}; if all rows run together, give {together}."
         if len(table.headers) > 1:
             first = source.option("rows", f"1:{table.headers[1].rows[0].number - 1}")
@@ -128,15 +142,18 @@ def _fill_in_empty(table: ParsedTable, rows: Sequence[StreamRow], labels: dict[i
     empty = [row.line.number for row in rows if labels[row.line.number] is None]
     if not empty:
         return
-    from_above, last = {}, None
+    from_above = {}
+    last = None
     for number, label in labels.items():
-        last = from_above[number] = last if label is None else label
+        if label is not None:
+            last = label
+        from_above[number] = last
     counts = Counter(labels[row.line.number] for row in rows if not row.continues)
     is_named_once = len(counts) > 2 and all(count == 1 for label, count in counts.items() if label is not None)
     has_blocks = len({from_above[number] for number in empty}) > 1 and from_above[empty[0]] is not None
     if rule is None and is_named_once and has_blocks:
         if not repeats_streams(rows, [from_above[row.line.number] for row in rows]):
-            to_above, to_every = (source.option("empty_case", each) for each in ("above", "all"))
+            to_above, to_every = (source.option("empty_case", choice) for choice in ("above", "all"))
             fix = f"give {to_above} if such rows belong to the case above, or {to_every} if they run in every case"
             raise source.error(f"it has no case; {fix}.", empty[0])
         rule = "above"
@@ -161,7 +178,7 @@ def _mark_throughout(rows: Sequence[StreamRow], labels: dict[int, str | None]) -
     streams = _streams_by_label(rows, labels)
     throughout = {label for label in streams if _THROUGHOUT.fullmatch(letters(label)) or is_whole_year(label)}
     others = streams.keys() - throughout
-    if all(_OF_A_STREAM.fullmatch(letters(label)) for label in others) or all(map(is_about_months, streams)):
+    if all(_MODE_OF_A_STREAM.fullmatch(letters(label)) for label in others) or all(map(is_about_months, streams)):
         return
     in_others = set().union(*(streams[label] for label in others))
     common = {label for label in throughout if 2 * len(streams[label] & in_others) <= len(streams[label])}
@@ -170,13 +187,13 @@ def _mark_throughout(rows: Sequence[StreamRow], labels: dict[int, str | None]) -
 
 def _require_states_of_plant(table: ParsedTable, rows: Sequence[StreamRow], names: Sequence[str]) -> None:
     """Refuse a column such as Mode that may only say what each stream does."""
-    column = next((c for line in table.lines for c in _case_columns(line)), None)
+    column = next((column for line in table.lines for column in _case_columns(line)), None)
     if column is None or column.is_renamed or len(names) < 2:
         return
     kinds = {(name, row.kind) for row in rows for name in row.cases}
-    is_of_kinds = len(kinds) == len(names) and all(row.cases for row in rows)
+    has_one_kind_per_case = len(kinds) == len(names) and all(row.cases for row in rows)
     is_vague = letters(column.title) in ("mode", "modus", "modo", "betriebsart", "regime")
-    if (is_vague and is_of_kinds) or all(_OF_A_STREAM.fullmatch(letters(name)) for name in names):
+    if (is_vague and has_one_kind_per_case) or all(_MODE_OF_A_STREAM.fullmatch(letters(name)) for name in names):
         cases, ignored = (table.source.option("columns", new, column.title) for new in ("case", "ignore"))
         raise table.source.error(
             f"'{column.title}' holds {', '.join(map(repr, names[:4]))}. If these are operating cases, which never run "
@@ -201,7 +218,9 @@ def assign_cases(table: ParsedTable, rows: Sequence[StreamRow]) -> list[str]:
     labels = _column_labels(table)
     if any(labels.values()):
         _fill_in_empty(table, rows, labels)
-    elif not (labels := _heading_labels(table, rows)):
+    else:
+        labels = _heading_labels(table, rows)
+    if not labels:
         return []
     # A case in which everything is idle is a case too, but the note beside a utility is none.
     numbers = {row.line.number for row in rows} | {line.number for line in table.lines if line.cell("name") != ""}
@@ -210,7 +229,7 @@ def assign_cases(table: ParsedTable, rows: Sequence[StreamRow]) -> list[str]:
     cases = cases_of_labels(_streams_by_label(rows, labels))
     for row in rows:
         row.cases = cases.get(labels[row.line.number] or "", ())
-    names = list(dict.fromkeys(name for own in cases.values() for name in own))
+    names = list(dict.fromkeys(name for row_cases in cases.values() for name in row_cases))
     for row in rows:
         if len(names) > 1 and is_whole_year(labels[row.line.number] or "") and set(row.cases) == set(names):
             row.cases = ()
@@ -221,7 +240,9 @@ def assign_cases(table: ParsedTable, rows: Sequence[StreamRow]) -> list[str]:
 
 def require_no_cases_in_names(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
     """Refuse names such as "feed (summer)" and "feed (winter)", unless an option says that all rows run together."""
-    source, first_rows = table.source, dict[str, tuple[str, StreamRow]]()
+    source = table.source
+    # By a name without its case: the first row of that name, and its case.
+    first_rows: dict[str, tuple[str, StreamRow]] = {}
     if source.options.empty_case == "all":
         return
     for row in rows:
@@ -254,53 +275,3 @@ def require_no_times_in_names(table: ParsedTable, rows: Sequence[StreamRow]) -> 
             f"{source.option('empty_case', 'all')}.",
             limited[0].line.number,
         )
-
-
-def _yearly_hours(table: ParsedTable, line: DataRow) -> float | None:
-    """Those of a line; None if its number may be a share, or the hours of a day or a week."""
-    column = line.header.columns[_HOURS]
-    if column.unit is not None:
-        hours = table.located_value(line, _HOURS)
-    elif column.written or not re.search("hour|stunde|heure|hora|^h", letters(column.title)):
-        return None
-    else:
-        hours = table.number(line.cell(_HOURS), column.title)
-    return float(hours) if 0 < hours <= HOURS_IN_A_YEAR else None
-
-
-def _hours_by_case(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[str, float]:
-    """The hours a year of each case. Those of the rows that run in every case are under an empty name."""
-    first_rows: dict[str, StreamRow] = {}
-    for row in rows:
-        cell = row.line.cell(_HOURS)
-        if not is_number(cell) or len(row.cases) > 1:
-            continue
-        first = first_rows.setdefault(row.cases[0] if row.cases else "", row)
-        if cell != first.line.cell(_HOURS):
-            title = row.line.header.columns[_HOURS].title
-            raise table.source.error(
-                f"'{title}' is {text_of(cell)} here and {text_of(first.line.cell(_HOURS))} in row {first.line.number}, "
-                "so these streams do not always run together. Say when each runs, in a column of cases or a study's "
-                f"schedule; to take them as running together, give {table.source.option('columns', 'ignore', title)}.",
-                row.line.number,
-            )
-    hours = {name: value for name, row in first_rows.items() if (value := _yearly_hours(table, row.line))}
-    column = table.headers[0].columns.get(_HOURS)
-    is_yearly = column and re.search(
-        r"(?i)year|annual|jahr|año|par an|[/_ ](a|yr?|an)\b", f"{column.title} {column.written}"
-    )
-    if not is_yearly and sum(hours.values()) <= HOURS_IN_A_WEEK:
-        hours = {}
-    if hours:
-        table.used.add(_HOURS)
-    else:
-        table.used.discard(_HOURS)
-    return hours
-
-
-def operating_hours(
-    table: ParsedTable, rows: Sequence[StreamRow], names: list[str]
-) -> tuple[list[OperatingCase], float | None]:
-    """The cases with their hours, and the hours a year of the rows that run in every case."""
-    hours = _hours_by_case(table, rows) if any(not is_empty(row.line.cell(_HOURS)) for row in rows) else {}
-    return [OperatingCase(name=name, hours_per_year=hours.get(name)) for name in names], hours.get("")

@@ -1,6 +1,7 @@
 """What people call the columns of a stream table and the kinds of its rows, in English, German, French and Spanish."""
 
 import re
+from typing import Any
 
 from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES
 from idaes_heatint.study.stream_keys import LOADS
@@ -8,10 +9,12 @@ from idaes_heatint.tables import activity
 from idaes_heatint.tables.schema import Field, Schema, StatedValue, letters
 
 
-def _meaning(value: object, words: str) -> dict:
+def _meaning(value: Any, words: str) -> dict[str, Any]:
+    """The same value for each of some words, which are apart by spaces."""
     return dict.fromkeys(map(letters, words.split()), value)
 
 
+# What each word in a column of kinds means. "Process" leaves the kind to the temperatures.
 KINDS: dict[str, str] = {
     **_meaning("hot", "hot h hotstream hotprocess source heatsource heiß quelle chaud chaude caliente"),
     **_meaning("cold", "cold c coldstream coldprocess sink heatsink kalt senke froid froide frío fría"),
@@ -84,7 +87,8 @@ _FRACTION = (
     "vapourquality vaporquality steamquality vapour vapor phase dampfanteil dampfgehalt titre titrevapeur "
     "fractionvapeur calidad fraccióndevapor fracciónvapor fase"
 )
-_WHOLE_APPROACH = (
+# These patterns are for folded text: in lower case, and with a d for a delta.
+_WHOLE_LABEL = (
     r"(?:d(?:el)?[ _]?[tτ][ _,.({-]*m[ií]n(?:imum|imal|imo|ima|i)?[)}]?|t[ _]?approach|最小(?:传热)?温差"
     r"|t[ _]?diff[ _]?min|t[ _]?min[ _]?diff|temperaturdifferenz[ _,]*min(?:imal|\.)?|minima\w+ temperatuurverschil"
     r"|dif+eren[zç]a m[ií]nima d[ie] temperatura|minimalna różnica temperatur"
@@ -96,18 +100,22 @@ _WHOLE_APPROACH = (
     r"|[ée]cart (?:de temp[ée]rature )?minim(?:al|um)(?: de temp[ée]rature)?|(?<!de )(?<!du )pincement(?: minim\w+)?"
     r"|diferencia (?:de temperaturas? )?m[íi]nima(?: de temperaturas?)?|(?:aproximaci[óo]n|acercamiento) m[íi]nim[ao])"
 )
-_SHARE_OF_APPROACH = (
-    rf"(?:{_WHOLE_APPROACH}[ _,]*(?:/ ?2(?!\d)|half|share|cont(?:rib(?:ution)?)?)|half {_WHOLE_APPROACH}"
+_SHARE_LABEL = (
+    rf"(?:{_WHOLE_LABEL}[ _,]*(?:/ ?2(?!\d)|half|share|cont(?:rib(?:ution)?)?)|half {_WHOLE_LABEL}"
     r"|d[ _]?t[ _,]*cont(?:rib(?:ution)?)?)"
 )
-WHOLE, SHARE = "dt_min_K", "dt_min_half_K"
+# The keys of the whole minimum approach, and of one stream's share of it.
+WHOLE_APPROACH = "dt_min_K"
+APPROACH_SHARE = "dt_min_half_K"
 _SETTINGS = (
-    StatedValue(SHARE, "difference", re.compile(rf"(?<![^\W_]){_SHARE_OF_APPROACH}(?![^\W\d_])")),
-    StatedValue(WHOLE, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_APPROACH}(?![^\W\d_])"), may_stand_below=True),
-    # What is left of ΔTmin in a file that has lost its Greek letters.
-    StatedValue(WHOLE, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
+    StatedValue(APPROACH_SHARE, "difference", re.compile(rf"(?<![^\W_]){_SHARE_LABEL}(?![^\W\d_])")),
     StatedValue(
-        WHOLE,
+        WHOLE_APPROACH, "difference", re.compile(rf"(?<![^\W_]){_WHOLE_LABEL}(?![^\W\d_])"), may_stand_below=True
+    ),
+    # What is left of ΔTmin in a file that has lost its Greek letters.
+    StatedValue(WHOLE_APPROACH, "difference", re.compile(r"^\W*t[ _]?min(?![^\W\d_])")),
+    StatedValue(
+        WHOLE_APPROACH,
         "difference",
         re.compile(
             r"^\W*(?:d[ _]?tm?|mat|temperature difference|temperaturdifferenz|driving force)(?=\s*(?:[=:(\[]|$))"
@@ -147,7 +155,7 @@ SCHEMA = Schema(
             "capacidadcalorífica flujodecapacidadcalorífica",
         ),
         Field.number(
-            SHARE,
+            APPROACH_SHARE,
             "dtcont dtcontrib dtcontribution dtmincont dtmincontrib dtmincontribution dtmin2 dt2 ½dtmin halfdtmin "
             "dtmins dtminshare dtshare dtshift approachshare approachcontribution contribution temperaturecontribution "
             "temperatureshift dtbeitrag dtminbeitrag dtminanteil contributiondt contributiondtmin contribución "
@@ -155,7 +163,7 @@ SCHEMA = Schema(
             meanings=_DEFAULTS,
         ),
         Field.number(
-            WHOLE,
+            WHOLE_APPROACH,
             "mindt minimumdt approach minapproach minimumapproach approachtemp approachtemperature temperatureapproach "
             "minapproachtemp minapproachtemperature minimumapproachtemperature minimumtemperatureapproach hrat emat "
             "minimumtemperaturedifference mindesttemperaturdifferenz grädigkeit pincement écartminimal "

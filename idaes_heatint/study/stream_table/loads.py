@@ -1,7 +1,6 @@
 """From rows to streams: what the signs of their loads mean, and which of two loads counts."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,20 +17,24 @@ _OTHER_KIND = {"hot": "cold", "cold": "hot"}
 
 
 def _negative_kind(source: SourceFile, rows: Sequence[StreamRow], key: str) -> str | None:
-    """The kind whose loads are negative, if that is the table's rule."""
-    signs = Counter((row.values[key] < 0, row.kind) for row in rows if row.values.get(key) and row.kind)
-    for negative, positive in _OTHER_KIND.items():
-        if signs[True, negative] and signs.total() == signs[True, negative] + signs[False, positive] > 1:
-            source.notes.append(f"The loads of {negative} streams are negative.")
-            return negative
-    return None
+    """The kind whose loads in the column ``key`` are negative, if all of them are and no others."""
+    loaded = [row for row in rows if row.values.get(key) and row.kind]
+    negative_kinds = {row.kind for row in loaded if row.values[key] < 0}
+    positive_kinds = {row.kind for row in loaded if row.values[key] > 0}
+    # One row alone shows no rule.
+    if len(loaded) < 2 or len(negative_kinds) != 1 or negative_kinds & positive_kinds:
+        return None
+    kind = negative_kinds.pop()
+    source.notes.append(f"The loads of {kind} streams are negative.")
+    return kind
 
 
 def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | None]) -> dict[str, Any]:
-    """The values with a kind, and with one load that has no sign."""
+    """A row's values with a kind, and with loads that agree and have no sign."""
     values, option, trust = dict(row.values), source.option, source.options.trust
     if not row.kind and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
-        if not ((kind := negative["duty_kW"]) and values.get("duty_kW")):
+        kind = negative["duty_kW"]
+        if not kind or not values.get("duty_kW"):
             fix = f"write 'hot' if it condenses or 'cold' if it boils, or give {option('kinds', 'hot', row.name)}"
             raise InputError(f"stream '{row.name}' is isothermal, so it needs a kind; {fix}.")
         values["kind"] = kind if values["duty_kW"] < 0 else _OTHER_KIND[kind]
@@ -49,7 +52,7 @@ def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | Non
 
 
 def streams_of_rows(source: SourceFile, rows: Sequence[StreamRow]) -> Iterator[Stream]:
-    """One for each row and each of its cases; a fluid gives several segments."""
+    """A stream for each row and each of its cases. A row with a fluid gives several segments."""
     negative = {key: _negative_kind(source, rows, key) for key in LOADS}
     for row in rows:
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.text import listed_rows
-from idaes_heatint.study.stream_keys import LOADS, OF_FLUID, with_loads
+from idaes_heatint.study.stream_keys import FLUID_KEYS, LOADS, with_loads
 from idaes_heatint.study.stream_table.columns import KINDS
 from idaes_heatint.study.stream_table.utilities import is_utility_heading, may_name_utility
 from idaes_heatint.tables.activity import truth_of
@@ -22,9 +22,11 @@ _LATENT_SPAN_K = 1
 # A heat capacity that gives more than this share of the latent heat may already include it.
 _MOST_SENSIBLE_SHARE = 0.5
 _LATENT = re.compile(r"latent|vap|hfg|verdampf")
-_MOST_CODES_TOLD = 6
+_MOST_CODES_QUOTED = 6
+_LONGEST_CODE = 30
+# What a segment without a name takes from the row above.
 _INHERITED = ("dt_min_half_K", "h_kW_m2K", "subsystem", "soft", "unit")
-_PLAIN = ("name", "t_in_C", "t_out_C", *LOADS, *_INHERITED)
+_DIRECT_KEYS = ("name", "t_in_C", "t_out_C", *LOADS, *_INHERITED)
 _Values = dict[str, Any]
 
 
@@ -45,11 +47,12 @@ class StreamRow:
 
     @property
     def name(self) -> str:
+        """The name of the stream."""
         return str(self.values["name"])
 
     @property
     def kind(self) -> str | None:
-        """As stated, or else as its temperatures show."""
+        """ "hot" or "cold", as stated or as the temperatures show; None if it is isothermal and states none."""
         if "kind" in self.values:
             return str(self.values["kind"])
         if not self.span_K:
@@ -58,11 +61,12 @@ class StreamRow:
 
     @property
     def span_K(self) -> float:
+        """The change of temperature, K, without its sign."""
         return _span_K(self.values)
 
     @property
     def load_kW(self) -> float:
-        """Without its sign; 0 if a fluid gives it."""
+        """The duty, kW, without its sign; 0 if a fluid gives it."""
         return abs(self.values.get("duty_kW") or self.values.get("cp_kW_K", 0) * self.span_K)
 
 
@@ -70,7 +74,8 @@ def _span_K(values: _Values) -> float:
     return abs(values["t_in_C"] - values["t_out_C"]) if values.keys() >= {"t_in_C", "t_out_C"} else 0.0
 
 
-def _is_nothing(cell: Cell) -> bool:
+def _is_dash_or_zero(cell: Cell) -> bool:
+    """Whether a cell is a dash or a zero."""
     return cell in DASHES or (is_number(cell) and not any(values_of(cell, ".,")))
 
 
@@ -83,14 +88,14 @@ def _is_idle(line: DataRow) -> bool:
     if all(cell != "" and is_empty(cell) for cell in ends) and all(map(is_empty, loads)):
         return True
     if not loads:
-        return all(map(_is_nothing, ends)) and line.cell("fluid") == ""
-    if not all(map(_is_nothing, loads)):
+        return all(map(_is_dash_or_zero, ends)) and line.cell("fluid") == ""
+    if not all(map(_is_dash_or_zero, loads)):
         return False
-    if _is_nothing(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
+    if _is_dash_or_zero(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
         return True
     # With its temperatures and its kind, a load of zero is a stream like any other.
     is_whole = is_number(line.cell("duty_kW")) and letters(text_of(line.cell("kind"))) in KINDS
-    return ends[0] == ends[1] and (_is_nothing(ends[0]) or not is_whole)
+    return ends[0] == ends[1] and (_is_dash_or_zero(ends[0]) or not is_whole)
 
 
 def _has_assumed_unit_column(line: DataRow) -> bool:
@@ -114,13 +119,14 @@ def _with_sensible_heat(line: DataRow, values: _Values) -> _Values:
 
 
 def _kinds_question(table: ParsedTable, unclear: list[DataRow]) -> str:
-    """About codes that are not understood. It proposes for each the kind that its first row's temperatures show."""
+    """The question about kinds that are not understood. It proposes for each what its first row suggests."""
     option, proposed = table.source.option, dict[str, str]()
     for line in unclear:
         t_in, t_out = (min(values_of(line.cell(key), ".,"), default=0) for key in ("t_in_C", "t_out_C"))
-        code, kind = text_of(line.cell("kind"))[:30], "cold" if t_in < t_out else "hot"
+        code = text_of(line.cell("kind"))[:_LONGEST_CODE]
+        kind = "cold" if t_in < t_out else "hot"
         proposed.setdefault(code, "utility" if may_name_utility(code) else kind)
-    codes, title = list(proposed)[:_MOST_CODES_TOLD], unclear[0].header.columns["kind"].title
+    codes, title = list(proposed)[:_MOST_CODES_QUOTED], unclear[0].header.columns["kind"].title
     if table.source.key is not None:
         codes = codes[:1]
     meanings = " ".join(option("kinds", proposed[code], code) for code in codes)
@@ -136,9 +142,9 @@ class RowReader:
 
     def __init__(self, table: ParsedTable) -> None:
         self._table, self._source = table, table.source
-        self._given = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
+        self._given_kinds = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
         self.utility_rows: list[int] = []
-        self._straightened: list[int] = []
+        self._linearised_rows: list[int] = []
         lines, option = table.lines, self._source.option
         if unclear := [line for line in lines if self._stated_kind(line) is None and not _is_idle(line)]:
             table.questions.append(_kinds_question(table, unclear))
@@ -148,17 +154,17 @@ class RowReader:
             raise self._source.error(
                 f"{fault}, or if it names process units, give {option('columns', 'unit', 'unit')}."
             )
-        known = {text_of(line.cell(key)).casefold() for line in lines if self._given for key in ("name", "kind")}
-        if unknown := next((code for code in self._given if code not in known), None):
+        known = {text_of(line.cell(key)).casefold() for line in lines if self._given_kinds for key in ("name", "kind")}
+        if unknown := next((code for code in self._given_kinds if code not in known), None):
             self._source.doubts.append(f"No row has the kind or the name '{unknown}'.")
 
     def _stated_kind(self, line: DataRow) -> str | None:
-        """Empty if the row states none, and None if it is not understood."""
+        """ "hot", "cold" or "utility"; empty if the row states no kind, and None if that is not understood."""
         code, name = (text_of(line.cell(key)).casefold() for key in ("kind", "name"))
-        if code in self._given:
-            return self._given[code]
-        if name in self._given and not is_number(code):
-            return self._given[name]
+        if code in self._given_kinds:
+            return self._given_kinds[code]
+        if name in self._given_kinds and not is_number(code):
+            return self._given_kinds[name]
         flag = self._table.located_value(line, "utility") or ""
         if (flag and truth_of(flag)) or KINDS.get(letters(flag)) == "utility" or is_utility_heading(line.heading):
             return "utility"
@@ -168,10 +174,12 @@ class RowReader:
         return KINDS.get(letters(code))
 
     def _read(self, line: DataRow, *keys: str) -> _Values:
+        """The values that a row has for some keys, without its empty cells."""
         found = ((key, self._table.value(line, key)) for key in keys if key in line.header.columns)
         return {key: value for key, value in found if value is not None}
 
     def _require_plain_enthalpy(self, line: DataRow, values: _Values) -> None:
+        """Refuse an enthalpy that may not be the whole change in this row."""
         if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
             return
         column = line.header.columns["dh_kJ_kg"]
@@ -189,17 +197,17 @@ class RowReader:
         values = {"kind": "cold" if change > 0 else "hot"} | values
         if "duty_kW" in values:
             if _span_K(values) > _LATENT_SPAN_K:
-                self._straightened.append(line.number)
+                self._linearised_rows.append(line.number)
             return values
-        of_fluid = self._read(line, *OF_FLUID, "flow_kg_s") if line.cell("fluid") != "" else {}
-        if of_fluid.keys() >= {"fluid", "p_bar", "flow_kg_s"}:
-            return _with_fluid({key: value for key, value in values.items() if key != "cp_kW_K"}, of_fluid)
+        fluid_values = self._read(line, *FLUID_KEYS, "flow_kg_s") if line.cell("fluid") != "" else {}
+        if fluid_values.keys() >= {"fluid", "p_bar", "flow_kg_s"}:
+            return _with_fluid({key: value for key, value in values.items() if key != "cp_kW_K"}, fluid_values)
         self._require_plain_enthalpy(line, values)
-        of_flow = self._read(line, "dh_kJ_kg", "flow_kg_s")
-        if of_flow.get("dh_kJ_kg") and "flow_kg_s" in of_flow:
+        flow_values = self._read(line, "dh_kJ_kg", "flow_kg_s")
+        if flow_values.get("dh_kJ_kg") and "flow_kg_s" in flow_values:
             if _LATENT.search(letters(line.header.columns["dh_kJ_kg"].title)):
-                of_flow["dh_kJ_kg"] *= abs(change)
-            return {key: value for key, value in values.items() if key != "cp_kW_K"} | of_flow
+                flow_values["dh_kJ_kg"] *= abs(change)
+            return {key: value for key, value in values.items() if key != "cp_kW_K"} | flow_values
         raise InputError(
             f"'{values.get('name', 'the stream')}' {'boils' if change > 0 else 'condenses'}, as its vapour fractions "
             "show, and a heat capacity leaves out that heat. Add its fluid and pressure, as the columns 'Fluid' and "
@@ -208,6 +216,7 @@ class RowReader:
         )
 
     def _with_load(self, line: DataRow, values: _Values) -> _Values:
+        """Add what gives the load of a row that states none: its flow with a specific heat, enthalpy or fluid."""
         fractions = self._read(line, "x_in", "x_out")
         if len(fractions) == 2 and fractions["x_in"] != fractions["x_out"]:
             if not all(0 <= fraction <= 1 for fraction in fractions.values()):
@@ -220,7 +229,7 @@ class RowReader:
                 if load not in values and self._read(line, specific).get(specific):
                     values |= self._read(line, specific, "flow_kg_s")
             if line.cell("fluid") != "" and not values.keys() & {*LOADS, "flow_kg_s"}:
-                return values | self._read(line, *OF_FLUID, "flow_kg_s")
+                return values | self._read(line, *FLUID_KEYS, "flow_kg_s")
         if any(fractions.values()) and len(fractions) == 1 and not values.keys() & {"duty_kW", "dh_kJ_kg"}:
             raise InputError(
                 "it has a vapour fraction at one end only, so it may change phase; give x_in and x_out, or its duty."
@@ -228,20 +237,21 @@ class RowReader:
         return values
 
     def _values(self, line: DataRow, kind: str | None) -> _Values:
-        values = self._read(line, *_PLAIN)
+        values = self._read(line, *_DIRECT_KEYS)
         if kind:
             values["kind"] = kind
         if "name" not in line.header.columns and (fluid := self._table.value(line, "fluid")):
             values["name"] = fluid
         values = _with_sensible_heat(line, with_loads(self._with_load(line, values)))
         if "soft" in values:
-            if (soft := truth_of(values["soft"])) is None:
+            soft = truth_of(values["soft"])
+            if soft is None:
                 raise InputError(f"soft is '{values['soft']}'; write true or false, or leave it empty.")
             values["soft"] = soft
         return values
 
     def rows(self) -> list[StreamRow]:
-        """All but the idle ones, and those that are marked as utilities."""
+        """The process streams. Idle rows, and those that are marked as utilities, are left out."""
         rows, idle = list[StreamRow](), []
         for line in self._table.lines:
             kind = self._stated_kind(line)
@@ -261,27 +271,27 @@ class RowReader:
                 rows.append(_named(line, values, rows[-1] if rows else None))
         if idle:
             self._source.doubts.append(f"Left out, as without a load: {listed_rows(idle)}.")
-        if self._straightened:
+        if self._linearised_rows:
             self._source.doubts.append(
                 f"The load is spread evenly over the temperatures, though the phase changes: "
-                f"{listed_rows(self._straightened)}. Give the change of phase a row of its own."
+                f"{listed_rows(self._linearised_rows)}. Give the change of phase a row of its own."
             )
         return rows
 
 
-def _with_fluid(values: _Values, of_fluid: _Values) -> _Values:
+def _with_fluid(values: _Values, fluid_values: _Values) -> _Values:
     """At an end with a temperature, a vapour fraction of 0 or 1 may only tell the phase of a dry state."""
     from idaes_heatint.thermo.fluid_streams import is_dry_state
 
     for side in ("in", "out"):
-        t_C, vapour = values.get(f"t_{side}_C"), of_fluid[f"x_{side}"]
-        if t_C is not None and is_dry_state(of_fluid["fluid"], of_fluid["p_bar"], t_C, vapour):
-            del of_fluid[f"x_{side}"]
-    return values | of_fluid
+        t_C, vapour = values.get(f"t_{side}_C"), fluid_values[f"x_{side}"]
+        if t_C is not None and is_dry_state(fluid_values["fluid"], fluid_values["p_bar"], t_C, vapour):
+            del fluid_values[f"x_{side}"]
+    return values | fluid_values
 
 
 def _named(line: DataRow, values: _Values, above: StreamRow | None) -> StreamRow:
-    """A row without a name that carries on the one above is a segment of it."""
+    """The row with a name. One that has none and carries on the row above is a segment of that."""
     if "name" in values:
         return StreamRow(line, values)
     if above and "name" in line.header.columns and above.values.get("t_out_C") == values.get("t_in_C"):

@@ -15,17 +15,18 @@ _DAYS = ("day", "end_day")
 
 def time_titles(table: ParsedTable) -> list[str]:
     """The titles of the columns that say when a stream runs."""
-    keys = (*_ENDS, *_DAYS)
-    return list(dict.fromkeys(c.title for header in table.headers for key, c in header.columns.items() if key in keys))
+    columns = (column for header in table.headers for column in header.columns.values())
+    return list(dict.fromkeys(column.title for column in columns if column.field.key in (*_ENDS, *_DAYS)))
 
 
 def has_times(rows: Sequence[StreamRow]) -> bool:
-    """Titles such as From and To may also stand above the names of vessels."""
+    """Whether some row has a start or end time. Titles such as From and To may also stand above names."""
     cells = (row.line.cell(key) for row in rows for key in _ENDS)
     return any(is_number(cell) or clock_hours(cell) is not None for cell in cells)
 
 
 def _require_no_days(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
+    """Refuse streams that run on different days but have no times."""
     days = {row.line.cell("day") for row in rows}
     if len(days) > 1:
         title = next(row.line.header.columns["day"].title for row in rows if not is_empty(row.line.cell("day")))
@@ -37,7 +38,7 @@ def _require_no_days(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
 
 
 def _times(table: ParsedTable, row: StreamRow) -> dict[str, Any]:
-    """Empty for a stream that runs throughout."""
+    """The start, end and days of a row; empty for a stream that runs throughout."""
     times = {key: value for key in (*_ENDS, *_DAYS) if (value := table.located_value(row.line, key)) is not None}
     duration = row.line.header.columns.get("hours_per_year")
     if "start_h" in times and "end_h" not in row.line.header.columns and duration and duration.unit:
@@ -55,18 +56,18 @@ def scheduled_runs(table: ParsedTable, rows: Sequence[StreamRow]) -> list[Entry]
         _require_no_days(table, rows)
         return []
     times: list[dict[str, Any]] = []
-    variants = defaultdict(set)
+    times_by_name = defaultdict(set)
     for row in rows:
-        own = _times(table, row)
-        times.append(times[-1] if row.continues and not own else own)
-        variants[row.name].add(tuple(times[-1].items()))
+        row_times = _times(table, row)
+        times.append(times[-1] if row.continues and not row_times else row_times)
+        times_by_name[row.name].add(tuple(times[-1].items()))
     units = {row.values.get("unit") for row in rows}
     runs: dict[str, Entry] = {}
-    for row, own in zip(rows, times, strict=True):
-        if not own:
+    for row, row_times in zip(rows, times, strict=True):
+        if not row_times:
             continue
-        if len(variants[row.name]) > 1 or row.name in units:
-            day = f"{own['day']} " if "day" in own else ""
-            row.values["name"] = f"{row.name} ({day}{own['start_h']:g}-{own['end_h']:g} h)"
-        runs.setdefault(row.name, Entry({"unit": row.name, **own}, table.source.place(row.line.number)))
+        if len(times_by_name[row.name]) > 1 or row.name in units:
+            day = f"{row_times['day']} " if "day" in row_times else ""
+            row.values["name"] = f"{row.name} ({day}{row_times['start_h']:g}-{row_times['end_h']:g} h)"
+        runs.setdefault(row.name, Entry({"unit": row.name, **row_times}, table.source.place(row.line.number)))
     return list(runs.values())

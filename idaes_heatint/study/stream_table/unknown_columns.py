@@ -9,13 +9,13 @@ from itertools import pairwise
 from idaes_heatint.study.days import days_in
 from idaes_heatint.study.stream_table.cases import repeats_streams
 from idaes_heatint.study.stream_table.columns import (
+    APPROACH_SHARE,
     CASE_NAME,
     KINDS,
     ONLY_AT_TIMES,
     SEASONS,
-    SHARE,
     VAPOUR_FRACTIONS,
-    WHOLE,
+    WHOLE_APPROACH,
 )
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.activity import truth_of
@@ -75,15 +75,19 @@ _TIME = re.compile(r"time|hour|zeit|heure|hora|schedule|window")
 _SPAN_OF_TIME = re.compile(r"\d\d?([:.h]\d\d)? ?h? ?(-|–|to|bis) ?\d\d?([:.h]\d\d)? ?(h|uhr)?", re.IGNORECASE)
 # A column of temperature changes, rounded as people write them, is within this of the true ones.
 _SPAN_TOLERANCE_K = 0.51
+_FAHRENHEIT_PER_K = 1.8
 
 
 def _is_span(cell: Cell, row: StreamRow) -> bool:
     """Whether a cell is the row's own change of temperature, in K or °F."""
-    spans = (row.span_K, 1.8 * row.span_K)
-    return any(math.isclose(abs(x), span, abs_tol=_SPAN_TOLERANCE_K) for x in values_of(cell, ".,") for span in spans)
+    spans = (row.span_K, _FAHRENHEIT_PER_K * row.span_K)
+    return any(
+        math.isclose(abs(value), span, abs_tol=_SPAN_TOLERANCE_K) for value in values_of(cell, ".,") for span in spans
+    )
 
 
 def _may_change_phase(title: str, cell: Cell, row: StreamRow) -> bool:
+    """Whether a cell under a title about phases shows a change of phase, in a row that has no duty."""
     if "duty_kW" in row.values or "fluid" in row.values:
         return False
     if is_number(cell):
@@ -125,7 +129,8 @@ def _priced_rows(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> li
     return [row.name for row in priced if row.load_kW] if len(priced) < len(rows) else []
 
 
-def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bool:
+def _may_name_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bool:
+    """Whether a column's title or its cells suggest that it names operating cases."""
     counts = Counter(cells)
     if 1 < len(counts) < len(rows) and _MAY_BE_CASE.fullmatch(title):
         return True
@@ -146,91 +151,165 @@ def _tells_cases(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> bo
     return len(by_case) > len({(row.name, row.cases) for row in rows}) and repeats_streams(rows, cells)
 
 
-def _question(table: ParsedTable, rows: Sequence[StreamRow], at: int) -> str | None:
-    header = rows[0].line.header
-    title, unit = header.titles[at] or f"#{at + 1}", stated_unit(header.texts(at))
-    cells, plain = [row.line.at(at) for row in rows], folded(title)
-    filled = [(cell, row) for cell, row in zip(cells, rows, strict=True) if not is_empty(cell)]
-    numbers = [(cell, row) for cell, row in filled if is_number(cell) or percent_figure(cell) is not None]
+class _UnknownColumn:
+    """A column without a meaning, over the rows of one table.
 
-    def as_(new: str) -> str:
-        return table.source.option("columns", new, title)
+    Attributes:
+        plain_title: Its title in lower case, for patterns.
+        filled: Its cells that are not empty, each with its row. ``numbers`` are those with a number or a percentage.
+    """
 
+    def __init__(self, table: ParsedTable, rows: Sequence[StreamRow], at: int) -> None:
+        header = rows[0].line.header
+        self.source = table.source
+        self.rows = rows
+        self.at = at
+        self.title = header.titles[at] or f"#{at + 1}"
+        self.plain_title = folded(self.title)
+        self.unit = stated_unit(header.texts(at))
+        self.cells = [row.line.at(at) for row in rows]
+        self.filled = [(cell, row) for cell, row in zip(self.cells, rows, strict=True) if not is_empty(cell)]
+        self.numbers = [(cell, row) for cell, row in self.filled if is_number(cell) or percent_figure(cell) is not None]
+
+    def renamed(self, new_title: str) -> str:
+        """The option that gives the column a new title."""
+        return self.source.option("columns", new_title, self.title)
+
+
+def _ask_about_approach(column: _UnknownColumn) -> str | None:
+    title = column.plain_title
     # A file that has lost its Greek letters has Tmin for ΔTmin.
-    is_tmin = re.match(r"\W*t[ _]?min\b", plain) and len({cell for cell, _ in numbers}) == 1
-    is_approach = _APPROACH.search(plain) and not re.search(r"\bmax", plain)
-    if (is_tmin or is_approach) and not all(_is_span(cell, row) for cell, row in numbers):
+    is_tmin = re.match(r"\W*t[ _]?min\b", title) and len({cell for cell, _ in column.numbers}) == 1
+    is_approach = _APPROACH.search(title) and not re.search(r"\bmax", title)
+    if not (is_tmin or is_approach) or all(_is_span(cell, row) for cell, row in column.numbers):
+        return None
+    return (
+        f"'{column.title}' may be a minimum approach. If it is each stream's share, give "
+        f"{column.renamed(APPROACH_SHARE)}; if it is the whole approach, give {column.renamed(WHOLE_APPROACH)}; "
+        f"otherwise give {column.renamed('ignore')}."
+    )
+
+
+def _ask_about_phase_change(column: _UnknownColumn) -> str | None:
+    title = column.plain_title
+    changing = [
+        row
+        for cell, row in column.filled
+        if _hides_latent_heat(title, column.unit, cell, row) or _names_two_phases(row, column.at)
+    ]
+    if _PHASE.search(title):
+        changing += [row for cell, row in column.filled if _may_change_phase(title, cell, row)]
+    if not changing:
+        return None
+    return (
+        f"'{column.title}' suggests that '{changing[0].name}' changes phase, and a heat capacity leaves out that heat. "
+        f"Give such a row its whole load as 'Duty (kW)'; if no row changes phase, give {column.renamed('ignore')}."
+    )
+
+
+def _ask_about_multiplier(column: _UnknownColumn) -> str | None:
+    if not _MULTIPLIER.search(column.plain_title) or all(values_of(cell, ".,") == {1} for cell, _ in column.numbers):
+        return None
+    return (
+        f"'{column.title}' may multiply the loads. Write the loads with it included; then give "
+        f"{column.renamed('ignore')}."
+    )
+
+
+def _ask_about_times_of_day(column: _UnknownColumn) -> str | None:
+    texts = [text_of(cell) for cell, _ in column.filled]
+    if len({clock_hours(text) for text in texts if ":" in text} - {None}) > 1:
         return (
-            f"'{title}' may be a minimum approach. If it is each stream's share, give {as_(SHARE)}; if it is the "
-            f"whole approach, give {as_(WHOLE)}; otherwise give {as_('ignore')}."
+            f"'{column.title}' holds times of day. If the streams start or end then, give {column.renamed('start_h')} "
+            f"or {column.renamed('end_h')}; otherwise give {column.renamed('ignore')}."
         )
-    changing = [row for cell, row in filled if _hides_latent_heat(plain, unit, cell, row) or _names_two_phases(row, at)]
-    if _PHASE.search(plain):
-        changing += [row for cell, row in filled if _may_change_phase(plain, cell, row)]
-    if changing:
+    spans = {text for text in texts if _SPAN_OF_TIME.fullmatch(text)}
+    if len(spans) > 1 and (_TIME.search(column.plain_title) or any(":" in text for text in spans)):
         return (
-            f"'{title}' suggests that '{changing[0].name}' changes phase, and a heat capacity leaves out that heat. "
-            f"Give such a row its whole load as 'Duty (kW)'; if no row changes phase, give {as_('ignore')}."
-        )
-    if _MULTIPLIER.search(plain) and any(values_of(cell, ".,") != {1} for cell, _ in numbers):
-        return f"'{title}' may multiply the loads. Write the loads with it included; then give {as_('ignore')}."
-    if len({clock_hours(cell) for cell, _ in filled if ":" in text_of(cell)} - {None}) > 1:
-        return (
-            f"'{title}' holds times of day. If the streams start or end then, give {as_('start_h')} or "
-            f"{as_('end_h')}; otherwise give {as_('ignore')}."
-        )
-    spans = {text for cell, _ in filled if _SPAN_OF_TIME.fullmatch(text := text_of(cell))}
-    if len(spans) > 1 and (_TIME.search(plain) or any(":" in text for text in spans)):
-        return (
-            f"'{title}' says when the streams run. Write that as two columns, 'Start (h)' and 'End (h)'; to take "
-            f"the streams as running together, give {as_('ignore')}."
-        )
-    if (_SEASON.search(plain) and filled) or (_CASE.search(plain) and {"power", "capacity"} & {*quantities_of(unit)}):
-        return (
-            f"'{title}' is about one season or case. Give each stream a row for each, and name that in a column "
-            f"'Case'; to leave it out, give {as_('ignore')}."
-        )
-    if _SWITCH.search(plain) and {truth_of(cell) for cell, _ in filled} == {True, False}:
-        return (
-            f"'{title}' may switch rows off. If only those with yes count, give {as_('active')}; if only those with "
-            f"no, give {as_('inactive')}; if all do, give {as_('ignore')}."
-        )
-    # Heat that is "not used" may be a stream that does not run, or waste heat.
-    off = [row for cell, row in filled if letters(text_of(cell)) in _MAY_BE_OFF]
-    not_counted = [row for cell, row in filled if _MAY_NOT_COUNT.search(text_of(cell).casefold())]
-    if len(not_counted) < len(rows):
-        off += not_counted
-    if off:
-        return (
-            f"'{title}' may say that '{off[0].name}' does not run. If so, write yes or no for each row in a column "
-            f"'Active' in its place; if all rows count, give {as_('ignore')}."
-        )
-    if 0 < sum(KINDS.get(letters(text_of(cell))) == "utility" for cell, _ in filled) < len(rows):
-        return (
-            f"'{title}' may mark rows as utilities. If so, give {as_('utility')}; if all rows are streams of the "
-            f"process, give {as_('ignore')}."
-        )
-    settled = {name.casefold() for name in table.source.options.kinds}
-    if priced := [name for name in _priced_rows(plain, rows, cells) if name.casefold() not in settled]:
-        return (
-            f"'{title}' gives a price to some rows, so they may be utilities. If so, give "
-            f"{table.source.option('kinds', 'utility', *priced)}; otherwise give {as_('ignore')}."
-        )
-    if limited := [row for cell, row in filled if not row.cases and ONLY_AT_TIMES.search(text_of(cell))]:
-        return (
-            f"'{title}' says that '{limited[0].name}' runs for part of the time only. Say when each row runs in a "
-            f"column 'Case', with 'all' for those that always do; if all rows run together, give {as_('ignore')}."
-        )
-    if _tells_cases(plain, rows, cells):
-        return (
-            f"'{title}' may tell operating cases apart, which must not be added up. If so, give {as_('case')}; if "
-            f"all rows run together, give {as_('ignore')}."
+            f"'{column.title}' says when the streams run. Write that as two columns, 'Start (h)' and 'End (h)'; to "
+            f"take the streams as running together, give {column.renamed('ignore')}."
         )
     return None
 
 
+def _ask_about_values_of_one_case(column: _UnknownColumn) -> str | None:
+    is_of_season = _SEASON.search(column.plain_title) and column.filled
+    is_load_of_case = _CASE.search(column.plain_title) and {"power", "capacity"} & set(quantities_of(column.unit))
+    if not (is_of_season or is_load_of_case):
+        return None
+    return (
+        f"'{column.title}' is about one season or case. Give each stream a row for each, and name that in a column "
+        f"'Case'; to leave it out, give {column.renamed('ignore')}."
+    )
+
+
+def _ask_about_inactive_rows(column: _UnknownColumn) -> str | None:
+    if _SWITCH.search(column.plain_title) and {truth_of(cell) for cell, _ in column.filled} == {True, False}:
+        return (
+            f"'{column.title}' may switch rows off. If only those with yes count, give {column.renamed('active')}; if "
+            f"only those with no, give {column.renamed('inactive')}; if all do, give {column.renamed('ignore')}."
+        )
+    # Heat that is "not used" may be a stream that does not run, or waste heat.
+    off = [row for cell, row in column.filled if letters(text_of(cell)) in _MAY_BE_OFF]
+    not_counted = [row for cell, row in column.filled if _MAY_NOT_COUNT.search(text_of(cell).casefold())]
+    if len(not_counted) < len(column.rows):
+        off += not_counted
+    if not off:
+        return None
+    return (
+        f"'{column.title}' may say that '{off[0].name}' does not run. If so, write yes or no for each row in a column "
+        f"'Active' in its place; if all rows count, give {column.renamed('ignore')}."
+    )
+
+
+def _ask_about_utilities(column: _UnknownColumn) -> str | None:
+    marked = [row for cell, row in column.filled if KINDS.get(letters(text_of(cell))) == "utility"]
+    if 0 < len(marked) < len(column.rows):
+        return (
+            f"'{column.title}' may mark rows as utilities. If so, give {column.renamed('utility')}; if all rows are "
+            f"streams of the process, give {column.renamed('ignore')}."
+        )
+    settled = {name.casefold() for name in column.source.options.kinds}
+    priced = _priced_rows(column.plain_title, column.rows, column.cells)
+    if unsettled := [name for name in priced if name.casefold() not in settled]:
+        return (
+            f"'{column.title}' gives a price to some rows, so they may be utilities. If so, give "
+            f"{column.source.option('kinds', 'utility', *unsettled)}; otherwise give {column.renamed('ignore')}."
+        )
+    return None
+
+
+def _ask_about_cases(column: _UnknownColumn) -> str | None:
+    if limited := [row for cell, row in column.filled if not row.cases and ONLY_AT_TIMES.search(text_of(cell))]:
+        return (
+            f"'{column.title}' says that '{limited[0].name}' runs for part of the time only. Say when each row runs in "
+            "a column 'Case', with 'all' for those that always do; if all rows run together, give "
+            f"{column.renamed('ignore')}."
+        )
+    if _may_name_cases(column.plain_title, column.rows, column.cells):
+        return (
+            f"'{column.title}' may tell operating cases apart, which must not be added up. If so, give "
+            f"{column.renamed('case')}; if all rows run together, give {column.renamed('ignore')}."
+        )
+    return None
+
+
+def _question(column: _UnknownColumn) -> str | None:
+    """The first question that a column raises, if any."""
+    return (
+        _ask_about_approach(column)
+        or _ask_about_phase_change(column)
+        or _ask_about_multiplier(column)
+        or _ask_about_times_of_day(column)
+        or _ask_about_values_of_one_case(column)
+        or _ask_about_inactive_rows(column)
+        or _ask_about_utilities(column)
+        or _ask_about_cases(column)
+    )
+
+
 def _times_question(table: ParsedTable, header: Header, rows: Sequence[StreamRow]) -> str | None:
-    """About two neighbouring columns of hours, of which the second is always later, and which differ between rows."""
+    """The question about two neighbouring columns of hours that may be start and end times."""
     timed = [at for at in header.unused() if "time" in quantities_of(stated_unit(header.texts(at)))]
     for start, end in pairwise(timed):
         spans = {tuple(min(values_of(row.line.at(at), ".,"), default=0) for at in (start, end)) for row in rows}
@@ -245,20 +324,22 @@ def _times_question(table: ParsedTable, header: Header, rows: Sequence[StreamRow
 
 
 def ask_about_unknown_columns(table: ParsedTable, rows: Sequence[StreamRow]) -> None:
-    """Add a question to the table for each such column."""
+    """Add to the table's questions one for each unknown column that may change the result."""
     for header in table.headers:
-        own = [row for row in rows if row.line.header is header]
+        header_rows = [row for row in rows if row.line.header is header]
         positions = header.unused()
         # A column of hours may hold spans of time, which are no hours a year.
-        if (hours := header.columns.get("hours_per_year")) and not any(is_number(row.line.at(hours.at)) for row in own):
+        if (hours := header.columns.get("hours_per_year")) and not any(
+            is_number(row.line.at(hours.at)) for row in header_rows
+        ):
             positions.append(hours.at)
-        positions += [at for at, title in enumerate(header.titles) if not title and at not in header.used()]
+        positions += header.untitled()
         # Under Status or State may stand something else than on and off.
         if (status := header.columns.get("active")) and "active" not in table.used:
             positions.append(status.at)
         # A column p without a unit may count periods.
         if (pressure := header.columns.get("p_bar")) and not pressure.unit:
             positions.append(pressure.at)
-        questions = [_question(table, own, at) for at in positions if own]
-        questions.append(_times_question(table, header, own))
+        questions = [_question(_UnknownColumn(table, header_rows, at)) for at in positions if header_rows]
+        questions.append(_times_question(table, header, header_rows))
         table.questions += [question for question in questions if question]

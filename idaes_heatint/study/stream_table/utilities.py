@@ -64,6 +64,8 @@ _FEWEST_WITH_UTILITIES = 4
 
 
 class _NamedRow(Protocol):
+    """What this module needs of a ``StreamRow``, whose module imports this one."""
+
     line: DataRow
     values: dict[str, Any]
     cases: tuple[str, ...]
@@ -89,13 +91,18 @@ def _is_certain(name: str) -> bool:
 def may_name_utility(name: str) -> bool:
     """Whether a name is enough to mark a row as a utility, if that row has no load."""
     word = letters(name)
-    patterns = (*(each.fullmatch for each in _LIKELY.values()), *(each.search for each in _POSSIBLE.values()))
-    return "utility" in word or _is_certain(name) or any(matches(word) for matches in patterns)
+    if "utility" in word or _is_certain(name):
+        return True
+    is_likely = any(pattern.fullmatch(word) for pattern in _LIKELY.values())
+    return is_likely or any(pattern.search(word) for pattern in _POSSIBLE.values())
 
 
 def _fits(row: _NamedRow, patterns: dict[str, re.Pattern[str]], whole: bool) -> bool:
-    own = [patterns[row.kind]] if row.kind else list(patterns.values())
-    return any((each.fullmatch if whole else each.search)(letters(row.name)) for each in own)
+    """Whether the pattern for a row's kind matches its whole name, or else a part of it."""
+    candidates = [patterns[row.kind]] if row.kind else list(patterns.values())
+    if whole:
+        return any(pattern.fullmatch(letters(row.name)) for pattern in candidates)
+    return any(pattern.search(letters(row.name)) for pattern in candidates)
 
 
 def _is_balanced(rows: Sequence[_NamedRow]) -> bool:
@@ -103,31 +110,36 @@ def _is_balanced(rows: Sequence[_NamedRow]) -> bool:
     heat_kW: dict[str | None, dict[str, float]] = defaultdict(lambda: {"hot": 0.0, "cold": 0.0})
     names = {case for row in rows for case in row.cases} or {""}
     for row in rows:
-        kind = row.kind or next((kind for kind, each in _LIKELY.items() if each.fullmatch(letters(row.name))), None)
+        kind = row.kind or next(
+            (kind for kind, pattern in _LIKELY.items() if pattern.fullmatch(letters(row.name))), None
+        )
         if kind is None or not row.load_kW:
             return False
         for case in row.cases or names:
             heat_kW[case][kind] += row.load_kW
-    return all(math.isclose(each["hot"], each["cold"], rel_tol=_BALANCE_TOLERANCE) for each in heat_kW.values())
+    return all(math.isclose(heat["hot"], heat["cold"], rel_tol=_BALANCE_TOLERANCE) for heat in heat_kW.values())
+
+
+def _temperatures_C(row: _NamedRow) -> list[float]:
+    return [row.values[key] for key in ("t_in_C", "t_out_C") if key in row.values]
 
 
 def _outermost(rows: Sequence[_NamedRow]) -> list[_NamedRow]:
     """The hot row that lies wholly above all others, and the cold one wholly below them, as utilities do."""
-    ends = [(row, [row.values[key] for key in ("t_in_C", "t_out_C") if key in row.values]) for row in rows]
-    ends = [(row, own) for row, own in ends if own]
-    if len(ends) < _FEWEST_WITH_UTILITIES:
+    rows = [row for row in rows if _temperatures_C(row)]
+    if len(rows) < _FEWEST_WITH_UTILITIES:
         return []
-    (hottest, above), *below = sorted(ends, key=lambda each: max(each[1]), reverse=True)
-    (coldest, under), *over = sorted(ends, key=lambda each: min(each[1]))
+    hottest, next_hottest = sorted(rows, key=lambda row: max(_temperatures_C(row)), reverse=True)[:2]
+    coldest, next_coldest = sorted(rows, key=lambda row: min(_temperatures_C(row)))[:2]
     found = []
-    if hottest.kind != "cold" and min(above) > max(below[0][1]):
+    if hottest.kind != "cold" and min(_temperatures_C(hottest)) > max(_temperatures_C(next_hottest)):
         found.append(hottest)
-    if coldest.kind != "hot" and max(under) < min(over[0][1]):
+    if coldest.kind != "hot" and max(_temperatures_C(coldest)) < min(_temperatures_C(next_coldest)):
         found.append(coldest)
     return found
 
 
-def _tell_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
+def _warn_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
     outermost = _outermost(rows)
     if len(outermost) == 2 and _is_balanced(rows):
         names = [row.name for row in outermost]
@@ -160,6 +172,8 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
     """The numbers of the rows that are utilities, though they have a load and their kind does not say so.
 
     Args:
+        source: The file, which takes the warnings.
+        rows: The rows that are not yet known as utilities.
         has_marked_ones: The table marks some rows as utilities, so a name such as Steam is not enough for others.
 
     Raises:
@@ -195,11 +209,11 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
     else:
         _warn_of_names(source, carriers)
         if not certain and not settled:
-            _tell_if_balanced(source, rows)
+            _warn_if_balanced(source, rows)
     in_utility_part = [
         row for row in rows if is_utility_heading(row.values.get("subsystem", "")) and row not in certain
     ]
     if in_utility_part:
-        told = listed_rows(row.line.number for row in in_utility_part)
-        source.doubts.append(f"Counted as process streams, despite the name of their subsystem: {told}.")
+        numbers = listed_rows(row.line.number for row in in_utility_part)
+        source.doubts.append(f"Counted as process streams, despite the name of their subsystem: {numbers}.")
     return {row.line.number for row in certain}
