@@ -7,6 +7,7 @@ from typing import Any
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK
 from idaes_heatint.tables.schema import Field, letters
+from idaes_heatint.tables.sources import LONGEST_QUOTE
 
 START_NAMES = (
     "starttime timestart timeon begin begintime from starthour beginn startzeit anfang von début heurededébut inicio "
@@ -21,9 +22,9 @@ DAY_FIELDS = (
         "day",
         "days weekday weekdays dayofweek dayoftheweek dow dayno startday wochentag tage jour jours jourdelasemaine día "
         "días díadelasemana day# daynumber giorno dag dzień",
-        spare=True,
+        on_demand=True,
     ),
-    Field.text("end_day", "endtag jourdefin díadefin", spare=True),
+    Field.text("end_day", "endtag jourdefin díadefin", on_demand=True),
 )
 MINUTES_IN_AN_HOUR = 60
 _DAYS_IN_A_WEEK = 7
@@ -80,7 +81,8 @@ def days_in(text: str, is_romance: bool = False) -> list[int]:
         ends = [_day_number(end, is_romance) or 0 for end in _RANGE.split(_GROUPS.get(letters(part), part).strip())]
         if 0 in ends or len(ends) > 2:
             return []
-        first, last = ends[0], ends[-1]
+        first = ends[0]
+        last = ends[-1]
         if first <= last:
             days += range(first, last + 1)
         elif first <= _DAYS_IN_A_WEEK:
@@ -92,7 +94,8 @@ def days_in(text: str, is_romance: bool = False) -> list[int]:
 
 def _days_of(entry: Entry, key: str, period_h: float, is_romance: bool) -> list[int]:
     """The days of the period that the column ``key`` of a row names."""
-    text, day_count = entry.get(key), int(period_h // HOURS_IN_A_DAY)
+    text = entry.get(key)
+    day_count = int(period_h // HOURS_IN_A_DAY)
     if text is None:
         raise InputError(f"{entry.place}: it has no day, and other rows have; write its days, or 'daily'.")
     if letters(text) in _EVERY_DAY:
@@ -100,7 +103,7 @@ def _days_of(entry: Entry, key: str, period_h: float, is_romance: bool) -> list[
     days = days_in(text, is_romance)
     if not days:
         fix = "write a day of the week, a range such as Mon-Fri, or the day's number in the period, counted from 1"
-        raise InputError(f"{entry.place}: the day is '{text[:40]}'; {fix}.")
+        raise InputError(f"{entry.place}: the day is '{text[:LONGEST_QUOTE]}'; {fix}.")
     if max(days) > day_count:
         needed_h = max(max(days) * HOURS_IN_A_DAY, HOURS_IN_A_WEEK)
         raise InputError(
@@ -115,7 +118,8 @@ def _days_of(entry: Entry, key: str, period_h: float, is_romance: bool) -> list[
 
 def _on_its_days(entry: Entry, period_h: float, is_romance: bool) -> Iterator[Entry]:
     """A copy of the row for each of its days, with its times counted from the start of the period."""
-    start_h, end_h = entry["start_h"], entry["end_h"]
+    start_h = entry["start_h"]
+    end_h = entry["end_h"]
     if start_h > HOURS_IN_A_DAY:
         raise InputError(f"{entry.place}: it has a day, and starts at {start_h:g} h; give its times within that day.")
     rest = {key: value for key, value in entry.items() if key not in ("day", "end_day")}
@@ -123,8 +127,9 @@ def _on_its_days(entry: Entry, period_h: float, is_romance: bool) -> Iterator[En
         last_day = day + 1 if end_h <= start_h else day
         if "end_day" in entry:
             last_days = _days_of(entry, "end_day", period_h, is_romance)
-            last_day = min((each for each in last_days if each >= day), default=last_days[0])
-        start, end = (day - 1) * HOURS_IN_A_DAY + start_h, (last_day - 1) * HOURS_IN_A_DAY + end_h
+            last_day = min((candidate for candidate in last_days if candidate >= day), default=last_days[0])
+        start = (day - 1) * HOURS_IN_A_DAY + start_h
+        end = (last_day - 1) * HOURS_IN_A_DAY + end_h
         if end > period_h:
             end -= period_h
         yield Entry(rest | {"start_h": start % period_h, "end_h": end}, entry.place)

@@ -44,7 +44,7 @@ def read_document(path: Path, parse: Callable[[str], Any], most_MB: int) -> Any:
     """
     source = SourceFile(path)
     text, _ = decoded(read_bytes(path, most_MB), source)
-    for warning in source.doubts:
+    for warning in source.warnings:
         progress.warning("%s: %s", path, warning)
     has_deep_key = parse is tomllib.loads and _DEEP_KEY.search(text)
     if not has_deep_key:

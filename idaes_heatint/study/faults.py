@@ -108,7 +108,9 @@ def _in_words(value: Any) -> str:
 
 def _fault(error: Mapping[str, Any], section: Any, annotation: Any) -> str:
     """What is wrong with a value, and how to correct it."""
-    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    kind = error["type"]
+    value = error["input"]
+    context = error.get("ctx", {})
     shown = _in_words(value)
     if kind in _UNKNOWN_KEY_ERRORS:
         return f"unknown key. {suggestion(str(error['loc'][-1]), _key_types(section))}"

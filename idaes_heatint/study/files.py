@@ -58,7 +58,7 @@ def load_study(
     keys: dict[str, Any] = _study_keys(path) if is_study else {"name": path.stem}
     if dt_min_K is not None:
         if keys.get("dt_min_K", dt_min_K) != dt_min_K:
-            tables.doubts.append(
+            tables.warnings.append(
                 f"The minimum approach is {dt_min_K:g} K as given, not the study's {keys['dt_min_K']}."
             )
         keys["dt_min_K"] = dt_min_K
@@ -70,7 +70,7 @@ def load_study(
     all_options = tables.plant.source.options if tables.plant else checked_options
     study = _with_cases(_validated(keys, path), tables, all_options)
     study, about_tariffs = with_whole_tariffs(study, str(path))
-    tables.doubts += about_tariffs
+    tables.warnings += about_tariffs
     study = _with_readings(study, tables)
     if not catalogues:
         return study
@@ -125,7 +125,8 @@ def _places_of_spans(period: Any, message: str) -> list[str]:
     for _, entry in (*listed(period, "schedule"), *listed(period, "slices")):
         if not isinstance(entry, Entry) or not entry.keys() >= {"start_h", "end_h"}:
             continue
-        start_h, end_h = entry["start_h"], entry["end_h"]
+        start_h = entry["start_h"]
+        end_h = entry["end_h"]
         spans = [(start_h, end_h)]
         if end_h < start_h and isinstance(period.get("slices_repeat_h"), int | float):
             spans += [(start_h, period["slices_repeat_h"]), (0, end_h)]
@@ -181,19 +182,21 @@ def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Stu
     without_hours = [OperatingCase(name=name) for name in cases_of(study.streams)]
     of_streams = tables.plant.cases if tables.plant else without_hours
     given = [OperatingCase(name=name, hours_per_year=hours) for name, hours in options.case_hours.items()]
-    cases, doubts = merged_cases(of_streams, [*study.cases, *given], f"{path}: cases")
+    cases, warnings = merged_cases(of_streams, [*study.cases, *given], f"{path}: cases")
     if not study.periods:
         common_hours = tables.plant.hours_per_year if tables.plant else None
         cases, about_rest = with_rest_of_year(cases, study.streams, common_hours)
         if options.case is None:
-            doubts += about_rest
+            warnings += about_rest
     if cases:
         study = study.model_copy(update={"cases": cases})
     for case in cases:
         hours = study.case(case.name).hours_per_year
         if case.hours_per_year not in (None, hours):
-            doubts.append(f"The case '{case.name}' runs the {hours:g} h of its period, not {case.hours_per_year:g} h.")
-    tables.doubts += doubts
+            warnings.append(
+                f"The case '{case.name}' runs the {hours:g} h of its period, not {case.hours_per_year:g} h."
+            )
+    tables.warnings += warnings
     if options.case is None:
         return study
     try:
@@ -204,9 +207,9 @@ def _with_cases(study: Study, tables: StudyTables, options: TableOptions) -> Stu
 
 def _with_readings(study: Study, tables: StudyTables) -> Study:
     """Log how the tables were read, and keep the same text in the study."""
-    doubts = [f"{tables.study.name}: {warning}" for warning in tables.doubts]
-    for account in tables.accounts:
-        account.tell()
-    for warning in doubts:
+    warnings = [f"{tables.study.name}: {warning}" for warning in tables.warnings]
+    for reading in tables.readings:
+        reading.log()
+    for warning in warnings:
         progress.warning("%s", warning)
-    return study.model_copy(update={"readings": (*(account.text for account in tables.accounts), *doubts)})
+    return study.model_copy(update={"readings": (*(reading.text for reading in tables.readings), *warnings)})

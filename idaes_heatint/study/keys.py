@@ -65,7 +65,8 @@ def steps_to(study: Study, key: str) -> Steps:
     steps: Steps = ()
     rest = key.strip()
     while rest:
-        spellings, passed = _spellings(node), key.strip().removesuffix(rest).rstrip(".")
+        spellings = _spellings(node)
+        passed = key.strip().removesuffix(rest).rstrip(".")
         if not spellings:
             fault = "is not set in the study; add that section" if node is None else "has no parts; end the key there"
             raise InputError(f"{key}: '{passed}' {fault}.")
@@ -90,7 +91,9 @@ def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
     """The keys of ``node`` with one value replaced. ``complete`` supplies the sections that ``node`` leaves out."""
     if not steps:
         return value
-    step, entries, defaults = steps[0], _entries(node), _entries(complete)
+    step = steps[0]
+    entries = _entries(node)
+    defaults = _entries(complete)
     if isinstance(complete, tuple) and step not in entries:
         entries = dict(defaults)
     changed = _replaced(entries.get(step, defaults[step]), defaults[step], steps[1:], value)

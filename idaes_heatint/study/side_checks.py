@@ -19,13 +19,14 @@ from idaes_heatint.tables.table import ParsedTable
 _CASE_TITLES = frozenset(("case", *map(letters, CASE_NAMES.split())))
 _DATE_TITLES = ("date", "datum", "fecha")
 # If the largest load factor of a column lies in this range, it is more likely in per cent.
-_LEAST_PERCENT, _MOST_PERCENT = 10, 200
+_LEAST_PERCENT = 10
+_MOST_PERCENT = 200
 
 
 def require_hourly_steps(table: ParsedTable) -> None:
     """Refuse rows whose times of day show that they are not one hour apart. A later gap, as in spring, is warned of."""
-    for at in table.headers[0].unused():
-        times = [re.search(r"(\d\d?):(\d\d)", text_of(line.at(at))) for line in table.lines]
+    for position in table.headers[0].unused():
+        times = [re.search(r"(\d\d?):(\d\d)", text_of(line.cell_at(position))) for line in table.lines]
         minutes = [MINUTES_IN_AN_HOUR * int(time[1]) + int(time[2]) for time in times if time]
         if len(minutes) < len(times):
             continue
@@ -34,11 +35,11 @@ def require_hourly_steps(table: ParsedTable) -> None:
         odd = [line for line, step in zip(table.lines[1:], steps, strict=True) if abs(step - MINUTES_IN_AN_HOUR) > 1]
         if odd and odd[0] is table.lines[1]:
             first, second = table.lines[:2]
-            fault = f"'{second.at(at)}' is not one hour after '{first.at(at)}'"
+            fault = f"'{second.cell_at(position)}' is not one hour after '{first.cell_at(position)}'"
             raise table.source.error(f"{fault}; give one row for each hour, in their order.", second.number)
         if odd:
             rows = listed_rows(line.number for line in odd)
-            table.source.doubts.append(f"Not one hour after the row above, but counted so: {rows}.")
+            table.source.warnings.append(f"Not one hour after the row above, but counted so: {rows}.")
 
 
 def require_clear_load_factors(table: ParsedTable) -> None:
@@ -73,7 +74,7 @@ def _require_no_day_headings(table: ParsedTable) -> None:
 
 
 def _require_no_column_per_day(table: ParsedTable, header: Header) -> None:
-    days = [header.titles[at] for at in header.unused() if _is_day_name(header.titles[at])]
+    days = [header.titles[position] for position in header.unused() if _is_day_name(header.titles[position])]
     if len(days) > 1:
         fix = "write the days of each row in one column 'day', as in Mon-Fri or Mon + Thu"
         raise table.source.error(f"it has a column for each day, such as '{days[0]}'; {fix}.", header.rows[0].number)
@@ -93,9 +94,9 @@ def require_no_other_time(table: ParsedTable, has_days: bool, may_name_slices: b
     for header in table.headers:
         if has_days:
             _require_no_column_per_day(table, header)
-        for at in header.unused() + header.untitled():
-            title = header.titles[at] or f"#{at + 1}"
-            cells = (line.at(at) for line in table.lines if line.header is header)
+        for position in header.unused() + header.untitled():
+            title = header.titles[position] or f"#{position + 1}"
+            cells = (line.cell_at(position) for line in table.lines if line.header is header)
             texts = {text_of(cell) for cell in cells if not is_empty(cell)}
             ignored = source.option("columns", "ignore", title)
             if has_days and texts and all(map(_is_day_name, texts)):

@@ -19,7 +19,7 @@ from idaes_heatint.study.streams import streams_alone, table_options
 from idaes_heatint.tables import activity
 from idaes_heatint.tables.schema import Schema
 from idaes_heatint.tables.sources import SourceFile
-from idaes_heatint.tables.table import Account, ParsedTable
+from idaes_heatint.tables.table import ParsedTable, ReadingReport
 
 
 def names_table(value: Any) -> bool:
@@ -53,9 +53,11 @@ class StudyTables:
     """
 
     def __init__(self, study: Path, options: dict[str, Any]) -> None:
-        self.study, self._options, self.accounts = study, options, list[Account]()
+        self.study = study
+        self._options = options
+        self.readings: list[ReadingReport] = []
         self.plant: StreamTable | None = None
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     def _source(self, value: Any, key: str) -> SourceFile:
         """The file that a key names, with the study's options for it and then the caller's."""
@@ -75,16 +77,16 @@ class StudyTables:
         given_K = keys.get("dt_min_K")
         source = source or self._source(keys["streams"], "streams")
         self.plant = read_stream_table(source, given_K if isinstance(given_K, int | float) else None)
-        self.accounts.append(self.plant.account)
+        self.readings.append(self.plant.reading)
         if given_K is not None:
             self.plant = replace(self.plant, dt_min_K=None)
-        self.doubts += add_stated(keys, self.plant)
+        self.warnings += add_stated(keys, self.plant)
 
     def utility_streams(self, value: Any, key: str) -> tuple[Stream, ...]:
         """The streams of a utility, from the table that ``value`` names or from the entries that it lists."""
         if names_table(value):
             table = read_stream_table(self._source(value, key))
-            self.accounts.append(table.account)
+            self.readings.append(table.reading)
             streams = streams_alone(table)
         else:
             streams = self._listed_streams(value, key)
@@ -114,8 +116,9 @@ class StudyTables:
             schema: The columns that the table may have.
             complete: Refuse an empty cell.
         """
-        table, entries = ParsedTable(self._source(value, key), schema), []
-        table.settle()
+        table = ParsedTable(self._source(value, key), schema)
+        entries = []
+        table.raise_questions()
         table.require_one_part()
         if schema.what in ("runs", "slices", "hours"):
             require_clear_load_factors(table)
@@ -136,7 +139,7 @@ class StudyTables:
                 elif complete:
                     raise InputError(f"{entry.place}: {column.title} is empty; give it a value.")
             entries.append(entry)
-        self.accounts.append(table.account(counted(len(entries), "record")))
+        self.readings.append(table.reading(counted(len(entries), "record")))
         return entries
 
     def fill_in(self, section: Any, key: str, place: str, schema: Schema, complete: bool = False) -> list[Entry]:

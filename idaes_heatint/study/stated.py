@@ -65,16 +65,17 @@ def hours_of(period: dict[str, Any]) -> float:
 
 def add_stated(keys: dict[str, Any], table: StreamTable) -> list[str]:
     """Add the table's streams, approach, hours and times to the keys. Return what the study overrules."""
-    keys["streams"], doubts = table.streams, []
+    keys["streams"] = table.streams
+    warnings = []
     if table.dt_min_K is not None:
         keys["dt_min_K"] = table.dt_min_K
     if table.hours_per_year is not None and not table.cases:
-        doubts += _add_hours(keys, table)
+        warnings += _add_hours(keys, table)
     if table.runs:
-        doubts += _add_schedule(keys, table)
+        warnings += _add_schedule(keys, table)
     elif table.source.options.cycle_hours:
-        doubts.append("The table has no start and end times, so the option cycle_hours is not used.")
-    return doubts
+        warnings.append("The table has no start and end times, so the option cycle_hours is not used.")
+    return warnings
 
 
 def merged_cases(
@@ -90,7 +91,8 @@ def merged_cases(
     Returns:
         The cases in the order of the streams, and a warning for each value that was overruled.
     """
-    cases, doubts = {case.name: case for case in of_streams}, []
+    cases = {case.name: case for case in of_streams}
+    warnings = []
     spellings = {name.casefold(): name for name in (REST_OF_YEAR, *cases)}
     for given in overruling:
         name = given.name if given.name in cases else spellings.get(given.name.casefold(), given.name)
@@ -104,6 +106,6 @@ def merged_cases(
             continue
         before = cases[case.name].hours_per_year
         if before not in (None, case.hours_per_year):
-            doubts.append(f"The case '{case.name}' runs {case.hours_per_year:g} h a year as given, not {before:g} h.")
+            warnings.append(f"The case '{case.name}' runs {case.hours_per_year:g} h a year as given, not {before:g} h.")
         cases[case.name] = case
-    return tuple(cases.values()), doubts
+    return tuple(cases.values()), warnings

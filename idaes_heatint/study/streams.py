@@ -14,7 +14,7 @@ from idaes_heatint.study.faults import explain
 from idaes_heatint.study.rest_of_year import REST_OF_YEAR, with_rest_of_year
 from idaes_heatint.study.stream_table import StreamTable, read_stream_table
 from idaes_heatint.tables.sources import SourceFile, TableOptions
-from idaes_heatint.tables.table import Account
+from idaes_heatint.tables.table import ReadingReport
 
 
 def table_options(given: dict[str, Any], place: str) -> TableOptions:
@@ -30,7 +30,9 @@ def streams_alone(table: StreamTable) -> tuple[Stream, ...]:
 
     They carry their cases, and each its share of the file's minimum approach. A table with times is refused.
     """
-    source, streams, chosen = table.source, table.streams, table.source.options.case
+    source = table.source
+    streams = table.streams
+    chosen = table.source.options.case
     if table.runs:
         raise source.error(
             "its streams have start and end times, which streams alone cannot hold; read it as the plant's table, as "
@@ -44,10 +46,10 @@ def streams_alone(table: StreamTable) -> tuple[Stream, ...]:
     return streams if table.dt_min_K is None else with_approach(streams, table.dt_min_K)
 
 
-def stream_table(source: SourceFile) -> tuple[tuple[Stream, ...], Account]:
+def stream_table(source: SourceFile) -> tuple[tuple[Stream, ...], ReadingReport]:
     """The streams of a table, and the account of how it was read."""
     table = read_stream_table(source, None)
-    return streams_alone(table), table.account
+    return streams_alone(table), table.reading
 
 
 def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **options: Any) -> tuple[Stream, ...]:
@@ -67,8 +69,8 @@ def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **
     """
     table = read_stream_table(SourceFile(Path(path), table_options(options, f"{path}: ")), dt_min_K)
     streams = streams_alone(table)
-    table.account.tell()
-    cases, doubts = with_rest_of_year(table.cases, streams, table.hours_per_year)
-    if doubts and table.source.options.case is None and (len(cases) == 1 or cases != tuple(table.cases)):
+    table.reading.log()
+    cases, warnings = with_rest_of_year(table.cases, streams, table.hours_per_year)
+    if warnings and table.source.options.case is None and (len(cases) == 1 or cases != tuple(table.cases)):
         progress.warning("%s: Streams alone hold only the named cases; load_study can add the %s.", path, REST_OF_YEAR)
     return streams if dt_min_K is None else with_approach(streams, dt_min_K)

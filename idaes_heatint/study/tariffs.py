@@ -27,7 +27,8 @@ def within_cycle(start_h: float, end_h: float, cycle_h: float) -> dict[str, floa
     if start_h < cycle_h < end_h < start_h + cycle_h:
         end_h -= cycle_h
     elif start_h < cycle_h and end_h == start_h + cycle_h:
-        start_h, end_h = 0, cycle_h
+        start_h = 0
+        end_h = cycle_h
     return {"start_h": start_h, "end_h": end_h}
 
 
@@ -79,26 +80,30 @@ def with_whole_tariffs(study: Study, place: str) -> tuple[Study, list[str]]:
     Returns:
         The study, and warnings about hours that its tariffs, schedules or hourly data leave out.
     """
-    periods, doubts = [], []
+    periods = []
+    warnings = []
     for number, period in enumerate(study.periods, 1):
         period = _with_one_cycle_wrapped(period)
         if cycle_h := _shorter_cycle_h(period):
             period = _repeating(period, cycle_h, f"{place}: periods[{number}].slices")
-            doubts.append(f"The prices of '{period.name}' cover {cycle_h:g} h, and repeat over its {period.hours:g} h.")
+            warnings.append(
+                f"The prices of '{period.name}' cover {cycle_h:g} h, and repeat over its {period.hours:g} h."
+            )
         periods.append(period)
-        doubts += _coverage_warnings(period)
+        warnings += _coverage_warnings(period)
     days = study.time.day_count
     if 0 < days < _DAYS_IN_A_YEAR:
         hours = round(days * HOURS_IN_A_DAY)
-        doubts.append(f"The hourly data hold {hours} hours, so costs for a year are those of only these hours.")
+        warnings.append(f"The hourly data hold {hours} hours, so costs for a year are those of only these hours.")
     if periods:
         study = study.model_copy(update={"periods": tuple(periods)})
-    return study, doubts
+    return study, warnings
 
 
 def _coverage_warnings(period: Period) -> Iterator[str]:
     """Warnings about the hours of a period that its schedule or its slices do not reach."""
-    name, hours = period.name, period.hours
+    name = period.name
+    hours = period.hours
     yield from period.price_warnings()
     if hours < 2 * HOURS_IN_A_DAY:
         return

@@ -22,7 +22,7 @@ from idaes_heatint.tables.schema import Field
 _HOURLY_LABELS = ("hour", "time", "date", "day", "month", "timestamp")
 # In German, this title is a day; in a stream table it would be a label.
 _DAY_FIELDS = (replace(DAY_FIELDS[0], names=(*DAY_FIELDS[0].names, "tag")), *DAY_FIELDS[1:])
-_PERIOD_FIELD = Field.text("case", CASE_NAMES, spare=True)
+_PERIOD_FIELD = Field.text("case", CASE_NAMES, on_demand=True)
 
 
 def _load_fields(keys: dict[str, Any]) -> list[Field]:

@@ -9,7 +9,7 @@ from idaes_heatint.tables.cells import Cell, Uncomputed, text_of
 from idaes_heatint.tables.headers import FieldColumn
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Field, letters
-from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.sources import LONGEST_QUOTE, SourceFile
 
 _TICKS = frozenset(("x", "✓", "✔", "☑", "☒"))
 _CROSSES = frozenset(("✗", "✘", "☐", "-", "–", "—"))
@@ -73,6 +73,7 @@ _SHUT_DOWN = frozenset(
         "fueradeservicio",
     ]
 )
+# These mark a row only in a column that switches rows.
 _STOPPED = _SHUT_DOWN | frozenset(
     [
         "off",
@@ -107,13 +108,13 @@ FIELDS = (
         "berücksichtigt verwenden actif active enservice inclus inclure activo activa incluir incluido enservicio "
         "isenabled isincluded activeyn attivo actief ativo aktywny "
         f"{_VAGUE_TITLES}",
-        spare=True,
+        on_demand=True,
     ),
     Field.text(
         "inactive",
         "disabled disable exclude excluded ignored skip omit off inaktiv deaktiviert ausschliessen inactif exclu "
         "ignore deleted obsolete exclure inactivo excluir excluido",
-        spare=True,
+        on_demand=True,
     ),
 )
 
@@ -131,6 +132,7 @@ def truth_of(cell: Cell) -> bool | None:
 
 
 def _runs(cell: Cell, key: str) -> bool | None:
+    """Whether a cell in the column ``key`` (active or inactive) says that its row runs; None if it is not clear."""
     word = letters(text_of(cell))
     if word in _RUNNING or word in _STOPPED:
         return word in _RUNNING
@@ -153,10 +155,12 @@ def _stopped_rows(source: SourceFile, column: FieldColumn, lines: Sequence[DataR
         has_amounts = any(is_number(cells[number]) or isinstance(cells[number], Uncomputed) for number in unclear)
         if has_amounts or not (stopped or only_ticks):
             return None
-        unclear, blank = [], blank if only_ticks else []
+        unclear = []
+        if not only_ticks:
+            blank = []
     fix = f"write yes or no, or leave the column out by {source.option('columns', 'ignore', column.title)}."
     if unclear:
-        raise source.error(f"{column.title} is '{text_of(cells[unclear[0]])[:40]}'; {fix}", unclear[0])
+        raise source.error(f"{column.title} is '{text_of(cells[unclear[0]])[:LONGEST_QUOTE]}'; {fix}", unclear[0])
     if key == "inactive" or not any(states.values()):
         return stopped
     if only_ticks:
@@ -171,20 +175,33 @@ def _is_marked(line: DataRow, unused: Sequence[int]) -> bool:
     mark = _MARK_IN_NAME.search(text_of(line.cell("name")))
     if mark and letters(mark[1] or mark[2]) in (*_SHUT_DOWN, "off"):
         return True
-    remarks = [_OF_STREAMS.sub("", line.heading), *(_SINCE.sub("", text_of(line.at(at))) for at in unused)]
+    remarks = [
+        _OF_STREAMS.sub("", line.heading),
+        *(_SINCE.sub("", text_of(line.cell_at(position))) for position in unused),
+    ]
     return any(letters(remark) in _SHUT_DOWN for remark in remarks)
 
 
 def active_lines(source: SourceFile, lines: list[DataRow], used: set[str]) -> list[DataRow]:
-    """The lines that count, of some that share a header. The keys of the columns that decided it join ``used``."""
-    header, stopped = lines[0].header, set[int]()
-    for key in (each.key for each in FIELDS):
-        column = header.columns.get(key)
-        if column and column.field in FIELDS and (own := _stopped_rows(source, column, lines)) is not None:
-            used.add(key)
-            stopped |= own
+    """Leave out the rows that are marked as inactive, with a warning.
+
+    Args:
+        source: The file.
+        lines: Rows that share a header.
+        used: Takes the keys of the columns that switch rows.
+    """
+    header = lines[0].header
+    stopped: set[int] = set()
+    for field in FIELDS:
+        column = header.columns.get(field.key)
+        if column is None or column.field is not field:
+            continue
+        switched_off = _stopped_rows(source, column, lines)
+        if switched_off is not None:
+            used.add(field.key)
+            stopped |= switched_off
     unused = header.unused()
     stopped |= {line.number for line in lines if _is_marked(line, unused)}
     if stopped:
-        source.doubts.append(f"Left out, as inactive: {listed_rows(sorted(stopped))}.")
+        source.warnings.append(f"Left out, as inactive: {listed_rows(sorted(stopped))}.")
     return [line for line in lines if line.number not in stopped]

@@ -8,13 +8,22 @@ from idaes_heatint.tables import sources
 from idaes_heatint.tables.sources import SourceFile
 
 Cell = str | float
-Places = list[tuple[int, int]]
 WORKBOOK = "a workbook"
 # The name of the sheet that holds the values of a JSON file that stand outside its lists.
 OTHER_KEYS = "other keys"
 INVISIBLE = " \t\r\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 # What the lines between the rows of a text table are drawn with.
 _RULE = "-=_+:| ─━═"
+
+
+class CharacterSpan(NamedTuple):
+    """Where a cell of aligned text starts and ends within its line, in characters."""
+
+    start: int
+    end: int
+
+
+Places = list[CharacterSpan]
 
 
 class Percent(float):
@@ -51,6 +60,7 @@ class Row(NamedTuple):
     """The cells of a row that is not blank, and its number as a spreadsheet shows it.
 
     Attributes:
+        after_gap: A blank row stands above it.
         places: In text columns, where each cell starts and ends.
     """
 
@@ -59,9 +69,9 @@ class Row(NamedTuple):
     after_gap: bool
     places: Places | None = None
 
-    def cell(self, at: int) -> Cell:
-        """Empty beyond the end of the row."""
-        return self.cells[at] if at < len(self.cells) else ""
+    def cell(self, position: int) -> Cell:
+        """The cell at a position, counted from 0; empty beyond the end of the row."""
+        return self.cells[position] if position < len(self.cells) else ""
 
 
 class Sheet(NamedTuple):
@@ -69,7 +79,7 @@ class Sheet(NamedTuple):
 
     Attributes:
         form: Which of these it is, in words.
-        doubts: What its owner should look at; complete once the rows have been read.
+        warnings: What the user should check; complete once the rows have been read.
     """
 
     name: str
@@ -77,7 +87,7 @@ class Sheet(NamedTuple):
     delimiter: str
     rows: Callable[[], Iterator[Row]]
     is_hidden: bool = False
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def text_of(cell: Cell) -> str:
@@ -91,12 +101,15 @@ def too_large(source: SourceFile, limit: int, what: str) -> InputError:
 
 
 def _is_blank(cell: Cell) -> bool:
+    """Whether a cell is empty or part of a drawn line. A single dash is a value."""
     return isinstance(cell, str) and len(cell) != 1 and not cell.strip(_RULE)
 
 
 def filled_rows(source: SourceFile, lines: Callable[[], Iterable[tuple[list[Cell], Places | None]]]) -> Iterator[Row]:
     """The lines that are not blank, numbered from 1, within the limits on a table's size."""
-    count, cell_count, previous = 0, 0, 0
+    count = 0
+    cell_count = 0
+    previous = 0
     for number, (cells, places) in enumerate(lines(), 1):
         cell_count += len(cells)
         if cell_count > sources.MAX_CELLS:

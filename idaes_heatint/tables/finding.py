@@ -11,15 +11,18 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.text import listed_rows
 from idaes_heatint.tables.body import Body, DataRow, heading_of, lined_up
 from idaes_heatint.tables.cells import OTHER_KEYS, Row, Sheet, text_of
-from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, header_at, stated_unit
+from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, TitleGuess, header_at
 from idaes_heatint.tables.numbers import is_number
 from idaes_heatint.tables.schema import Schema, letters
 from idaes_heatint.tables.sheets import read_sheets
-from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.sources import MOST_NAMES_LISTED, SourceFile
 from idaes_heatint.tables.statements import Statement, take_statements
+from idaes_heatint.tables.title_units import stated_unit
 
 # How far down a header is sought, and how far a setting on another sheet.
-_TOP_ROWS, _TOP_ROWS_OF_SETTINGS = 100, 1000
+_TOP_ROWS = 100
+_TOP_ROWS_OF_SETTINGS = 1000
+_MOST_CHOICES = 4
 _STATES_VALUE = re.compile(r"[=:]\s*\d")
 _KIND_OF_SHEET = re.compile(
     r"\W*(hot|cold|heiße|kalte|(heat )?(sources|sinks))[ _]?(streams?|ströme)?\W*", re.IGNORECASE
@@ -46,11 +49,12 @@ class _TableCandidate(NamedTuple):
 
 
 def _renamed(source: SourceFile) -> dict[str, str]:
+    """The new titles that the options give, by the letters of the old ones."""
     return {letters(title): new for title, new in source.options.columns.items()}
 
 
 def _rows(source: SourceFile, sheet: Sheet) -> Iterator[Row]:
-    """Those that the options let count. The titles of a JSON list, in row 0, always do."""
+    """The rows of a sheet that the option ``rows`` lets count. The titles of a JSON list, in row 0, always do."""
     if source.options.rows is None:
         return sheet.rows()
     first, last = source.options.rows
@@ -58,52 +62,57 @@ def _rows(source: SourceFile, sheet: Sheet) -> Iterator[Row]:
 
 
 def _is_data(row: Row) -> bool:
+    """Whether at least half of the filled cells of a row are numbers."""
     return 2 * sum(map(is_number, row.cells)) >= sum(cell != "" for cell in row.cells)
+
+
+def _states_value(row: Row) -> bool:
+    return any(is_number(cell) or _STATES_VALUE.search(str(cell)) for cell in row.cells)
 
 
 def _numbers_columns(row: Row) -> bool:
     """Whether a row is 0, 1, 2, ..., as programs write in place of titles."""
     texts = [text_of(cell) for cell in row.cells if cell != ""]
-    return any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+    return any(texts == [str(first + index) for index in range(len(texts))] for first in (0, 1))
 
 
 def _without_titles(source: SourceFile, schema: Schema, row: Row) -> Header:
     """The header of a table that starts with this row of data, from the options alone."""
     renamed = _renamed(source)
     # An option may name a column by what its first row holds.
-    for at, cell in enumerate(row.cells):
+    for position, cell in enumerate(row.cells):
         if letters(text_of(cell)) in renamed:
-            renamed.setdefault(f"#{at + 1}", renamed[letters(text_of(cell))])
+            renamed.setdefault(f"#{position + 1}", renamed[letters(text_of(cell))])
     return header_at(schema, [Row(row.number - 1, [""] * len(row.cells), False)], renamed)
 
 
 def _by_position(source: SourceFile, schema: Schema, rows: list[Row]) -> Header | None:
     """The header, if the options name all required columns by position. It ends where the numbers start."""
-    for n, row in enumerate(rows):
+    for index, row in enumerate(rows):
         header = _without_titles(source, schema, row)
-        cells = [row.cell(at) for at in header.numeric]
+        cells = [row.cell(position) for position in header.numeric]
         if header.lacking(schema) or 2 * sum(map(is_number, cells)) <= len(cells) or _numbers_columns(row):
             continue
-        for start in range(max(n - MOST_HEADER_ROWS, 0), n):
-            if sum(rows[start].cell(at) != "" for at in header.numeric) > len(header.numeric) / 2:
-                titled = header_at(schema, lined_up(rows[start:n]), _renamed(source))
+        for start in range(max(index - MOST_HEADER_ROWS, 0), index):
+            if sum(rows[start].cell(position) != "" for position in header.numeric) > len(header.numeric) / 2:
+                titled = header_at(schema, lined_up(rows[start:index]), _renamed(source))
                 return None if titled.lacking(schema) else titled
         return header
     return None
 
 
 def _best_header(source: SourceFile, schema: Schema, sheet: Sheet) -> Header | None:
-    """The first that has all required columns, or else the nearest to that."""
+    """The first header on a sheet that has all required columns, or else the one nearest to that."""
     rows, _ = take_statements(
         list(islice(_rows(source, sheet), _TOP_ROWS)), schema.settings, sheet.name, _renamed(source)
     )
     best = _by_position(source, schema, rows) if source.options.columns else None
     if best:
         return best
-    for n, row in enumerate(rows):
-        if n and _is_data(row):
+    for index, row in enumerate(rows):
+        if index and _is_data(row):
             continue
-        header = header_at(schema, lined_up(rows[n : n + MOST_HEADER_ROWS]), _renamed(source))
+        header = header_at(schema, lined_up(rows[index : index + MOST_HEADER_ROWS]), _renamed(source))
         if best and not best.lacking(schema):
             # A title just above a header reads as a first row of it, which adds nothing.
             if row.number > best.rows[-1].number or header.score < best.score or header.lacking(schema):
@@ -118,7 +127,7 @@ def _further_header(source: SourceFile, schema: Schema, rows: Sequence[Row]) -> 
     """The header with which some rows within a table start, if they do."""
     header = header_at(schema, rows, _renamed(source))
     # Options that name columns by position fit any row, so it must have a title for each.
-    has_titles = all(header.titles[at] for at in header.numeric)
+    has_titles = all(header.titles[position] for position in header.numeric)
     return header if has_titles and not header.lacking(schema) else None
 
 
@@ -128,23 +137,26 @@ def _no_rows(source: SourceFile, schema: Schema) -> InputError:
 
 
 def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
-    first, groups = best.rows[0], best.lacking(schema)
+    """The error for a header that lacks a required column, with the most likely fix."""
+    first = best.rows[0]
+    groups = best.lacking(schema)
     lacking = ", ".join(" or ".join(f"'{key}'" for key in group[:2]) for group in groups)
     if _is_data(first) and sum(map(is_number, first.cells)) > 1:
         fix = f"add one, or name each column by its number N, as in {source.option('columns', groups[0][0], '#N')}"
         return source.error(f"its first row holds numbers, so it has no header with {lacking}; {fix}.", first.number)
     by_unit = [
-        (best.titles[at], each.key)
-        for at in best.unused()
-        for each in schema.fields
-        if any(each.key in group for group in groups)
-        and each.quantity not in ("text", "number")
-        and each.unit_named(stated_unit(best.texts(at)))
+        TitleGuess(best.titles[position], field.key)
+        for position in best.unused()
+        for field in schema.fields
+        if any(field.key in group for group in groups)
+        and field.quantity not in ("text", "number")
+        and field.unit_named(stated_unit(best.texts(position)))
     ]
+    guess = by_unit[0] if len(by_unit) == 1 else best.misspelt(schema)
     if len(by_unit) > 1 and len({key for _, key in by_unit}) == 1:
-        choices = " or ".join(source.option("columns", key, title) for title, key in by_unit[:4])
+        choices = " or ".join(source.option("columns", key, title) for title, key in by_unit[:_MOST_CHOICES])
         fix = f"Several columns may hold it; choose one by {choices}."
-    elif guess := by_unit[0] if len(by_unit) == 1 else best.misspelt(schema):
+    elif guess:
         title, key = guess
         fix = f"Did '{title}' mean '{key}'? Rename it, or give {source.option('columns', key, title)}."
     else:
@@ -154,7 +166,7 @@ def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     return source.error(f"the header lacks {lacking}. {fix}", first.number)
 
 
-def _offered(source: SourceFile, sheets: list[Sheet]) -> list[Sheet]:
+def _sheets_to_search(source: SourceFile, sheets: list[Sheet]) -> list[Sheet]:
     """The sheet that the options name, or else all that are visible."""
     wanted = source.options.sheet
     if not wanted:
@@ -175,11 +187,14 @@ def _require_one_sheet(source: SourceFile, schema: Schema, names: list[str]) -> 
     raise source.error(f"{fault}; choose one, as by {source.option('sheet', names[0])}.")
 
 
-def _chosen(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCandidate:
-    found, errors = list[_TableCandidate](), []
+def _choose_sheet(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCandidate:
+    """The one sheet that holds the table, or the one way to cut a text into it, with its header."""
+    found: list[_TableCandidate] = []
+    errors = []
     for sheet in sheets:
         # Text is cut into aligned columns only if no delimiter gives a table.
-        if sheet.delimiter == " " and any(c.sheet.delimiter != " " and not c.header.lacking(schema) for c in found):
+        delimited = [candidate.header for candidate in found if candidate.sheet.delimiter != " "]
+        if sheet.delimiter == " " and any(not header.lacking(schema) for header in delimited):
             break
         try:
             source.sheet = sheet.name
@@ -188,19 +203,24 @@ def _chosen(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCa
         except InputError as error:
             errors.append(error)
     source.sheet = ""
-    whole = [each for each in found if not each.header.lacking(schema)]
+    complete = [candidate for candidate in found if not candidate.header.lacking(schema)]
     # Quotation marks that do not fit one delimiter may fit another.
-    fits = (sheet.delimiter != " " or not re.search("[,;]", "".join(header.titles)) for sheet, header in whole)
+    fits = (sheet.delimiter != " " or not re.search("[,;]", "".join(header.titles)) for sheet, header in complete)
     if errors and (sheets[0].name or not any(fits)):
         raise errors[0]
     if schema.other_sheets:
-        whole = [each for each in whole if not schema.other_sheets.search(each.sheet.name)] or whole
-    _require_one_sheet(source, schema, [each.sheet.name for each in whole if each.sheet.name])
+        complete = [
+            candidate for candidate in complete if not schema.other_sheets.search(candidate.sheet.name)
+        ] or complete
+    _require_one_sheet(source, schema, [candidate.sheet.name for candidate in complete if candidate.sheet.name])
     if not found:
         raise _no_rows(source, schema)
-    best = max(whole or found, key=lambda each: (each.header.score, sum(map(is_number, each.header.rows[0].cells))))
+    best = max(
+        complete or found,
+        key=lambda candidate: (candidate.header.score, sum(map(is_number, candidate.header.rows[0].cells))),
+    )
     source.sheet = best.sheet.name
-    if not whole:
+    if not complete:
         raise _no_header(source, schema, best.header)
     read = {best.sheet.name, OTHER_KEYS}
     if source.sheet_word == "list":
@@ -211,11 +231,13 @@ def _chosen(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCa
     return best
 
 
-def _statements_elsewhere(source: SourceFile, schema: Schema, sheets: list[Sheet], own: Sheet) -> list[Statement]:
-    """Those of the other sheets, unless they have such a table of their own."""
+def _statements_elsewhere(
+    source: SourceFile, schema: Schema, sheets: list[Sheet], table_sheet: Sheet
+) -> list[Statement]:
+    """The settings that the other sheets state, unless those have such a table of their own."""
     found = []
     for sheet in sheets:
-        if sheet.name == own.name or sheet.is_hidden:
+        if sheet.name == table_sheet.name or sheet.is_hidden:
             continue
         # A fault on a sheet that is not read must not refuse the table.
         with suppress(InputError):
@@ -228,6 +250,7 @@ def _statements_elsewhere(source: SourceFile, schema: Schema, sheets: list[Sheet
 
 
 def _statements_outside_rows(schema: Schema, sheet: Sheet) -> list[Statement]:
+    """The settings on the whole sheet, whatever the option ``rows`` says."""
     rows = []
     with suppress(InputError):
         for row in sheet.rows():
@@ -235,20 +258,20 @@ def _statements_outside_rows(schema: Schema, sheet: Sheet) -> list[Statement]:
     return take_statements(rows, schema.settings, sheet.name)[1]
 
 
-def _tell_unread_keys(source: SourceFile, sheets: list[Sheet], statements: list[Statement]) -> None:
+def _note_unread_keys(source: SourceFile, sheets: list[Sheet], statements: list[Statement]) -> None:
     """Note the values outside the lists of a JSON file that give neither a unit nor a setting."""
     read = {statement.row for statement in statements if statement.sheet == OTHER_KEYS}
     rows = [row for sheet in sheets if sheet.name == OTHER_KEYS for row in sheet.rows() if row.number not in read]
     if keys := [text_of(row.cell(0)) for row in rows if "unit" not in text_of(row.cell(0)).casefold()]:
-        source.notes.append(f"Keys not read: {', '.join(keys[:20])}.")
+        source.notes.append(f"Keys not read: {', '.join(keys[:MOST_NAMES_LISTED])}.")
 
 
 def _is_shifted(row: DataRow, header: Header, schema: Schema) -> bool:
     """Whether a comma within a number or a name may have moved the cells of a row to the right."""
-    width = max(len(each.cells) for each in header.rows)
+    width = max(len(header_row.cells) for header_row in header.rows)
     if len(row.cells) <= width:
         return False
-    last = next((column for column in header.columns.values() if column.at == width - 1), None)
+    last = next((column for column in header.columns.values() if column.position == width - 1), None)
     if not last or last.field.quantity == "text" or is_number(row.cells[width]):
         return True
     needed = any(header.columns.keys() & group == {last.field.key} for group in schema.required)
@@ -256,7 +279,8 @@ def _is_shifted(row: DataRow, header: Header, schema: Schema) -> bool:
 
 
 def _require_lined_up(source: SourceFile, schema: Schema, delimiter: str, line: DataRow) -> None:
-    count, width = len(line.cells), len(line.header.rows[0].cells)
+    count = len(line.cells)
+    width = len(line.header.rows[0].cells)
     if delimiter == " " and count != width:
         fix = "line them up under their titles, or write - for an empty one"
     elif delimiter == "," and _is_shifted(line, line.header, schema):
@@ -267,15 +291,23 @@ def _require_lined_up(source: SourceFile, schema: Schema, delimiter: str, line: 
 
 
 def find_table(source: SourceFile, schema: Schema) -> FoundTable:
-    """The rows of data in a file. What is left out is told in the source's notes and doubts."""
+    """Find a table and its rows of data.
+
+    Args:
+        source: The file. What is left out goes into its notes and warnings.
+        schema: The columns that the table may have.
+
+    Raises:
+        InputError: The file has no such table, or several sheets have one.
+    """
     sheets = read_sheets(source)
-    sheet, header = _chosen(source, schema, _offered(source, sheets))
+    sheet, header = _choose_sheet(source, schema, _sheets_to_search(source, sheets))
     rows, statements = take_statements(list(_rows(source, sheet)), schema.settings, sheet.name, _renamed(source))
     if schema.settings:
         if source.options.rows and not statements:
             statements = _statements_outside_rows(schema, sheet)
         statements += _statements_elsewhere(source, schema, sheets, sheet)
-    _tell_unread_keys(source, sheets, statements)
+    _note_unread_keys(source, sheets, statements)
     below = list(dropwhile(lambda row: row.number <= header.rows[-1].number, rows))
     body = Body(schema, header, below, partial(_further_header, source, schema))
     lines = list(body.lines())
@@ -283,15 +315,16 @@ def find_table(source: SourceFile, schema: Schema) -> FoundTable:
         raise _no_rows(source, schema)
     for line in lines:
         _require_lined_up(source, schema, sheet.delimiter, line)
-    is_untitled = not any(header.titles)
-    above = [row for row in rows[:_TOP_ROWS] if row.number < header.rows[0].number + (1 if is_untitled else 0)]
+    # A header without titles is no row of the file, and has the number of the row above the data.
+    first_of_table = header.rows[0].number if any(header.titles) else header.rows[0].number + 1
+    above = [row for row in rows[:_TOP_ROWS] if row.number < first_of_table]
     if above and any(line.heading for line in lines):
         # Where later parts have headings, the row above the header is that of the first.
-        for n, line in enumerate(takewhile(lambda line: not line.heading, lines)):
+        for index, line in enumerate(takewhile(lambda line: not line.heading, lines)):
             if line.header is header:
-                lines[n] = line._replace(heading=heading_of(above[-1]))
-    if with_values := [row for row in above if any(is_number(c) or _STATES_VALUE.search(str(c)) for c in row.cells)]:
-        rows_told = listed_rows(row.number for row in with_values)
-        source.doubts.append(f"Left out, above the header: {rows_told}, as in '{heading_of(with_values[0])[:60]}'.")
-    source.doubts += [*sheet.doubts, *body.doubts()]
+                lines[index] = line._replace(heading=heading_of(above[-1]))
+    if with_values := [row for row in above if _states_value(row)]:
+        numbers = listed_rows(row.number for row in with_values)
+        source.warnings.append(f"Left out, above the header: {numbers}, as in '{heading_of(with_values[0])[:60]}'.")
+    source.warnings += [*sheet.warnings, *body.warnings()]
     return FoundTable(sheet, lines, {row.number: heading_of(row) for row in above} | body.headings, statements)

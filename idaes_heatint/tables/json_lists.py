@@ -8,10 +8,10 @@ from typing import Any
 
 from idaes_heatint.tables import sources
 from idaes_heatint.tables.cells import OTHER_KEYS, Cell, Measured, Row, Sheet, text_of, too_large
-from idaes_heatint.tables.headers import stated_unit
 from idaes_heatint.tables.numbers import values_of
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.title_units import stated_unit
 from idaes_heatint.tables.units import quantities_of
 
 _FORM = "a JSON list"
@@ -28,6 +28,8 @@ _LOAD = re.compile(r"duty|load|heat_?flow|enthalpy|^q(_|$)", re.IGNORECASE)
 # Under these keys, a text such as "6 bar" is a name, and no amount.
 _LABELS = ("name", "id", "tag", "label", "stream", "description", "case", "period", "unit")
 _CASES = ("cases", "scenarios", "seasons", "periods", "modes")
+# An object with fewer keys is more likely a group of settings than a row or a table.
+_FEWEST_COLUMNS = 3
 _Entry = dict[str, Cell]
 
 
@@ -37,17 +39,18 @@ def is_json(text: str) -> bool:
 
 
 def _plain(value: Any) -> Cell:
+    """A JSON value as a cell: a number, or else text."""
     if isinstance(value, float):
         return value
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, list):
-        return ", ".join(text_of(_plain(each)) for each in value)
+        return ", ".join(text_of(_plain(item)) for item in value)
     return "" if value is None else json.dumps(value)
 
 
 def _measured(amount: Cell, unit: str) -> Cell:
-    """An amount that is not plainly one number stays text with its unit, and is refused where it is needed."""
+    """A number with its unit. What is not plainly one number stays text, and is refused where it is needed."""
     if unit == "" or not re.search(r"\d", text_of(amount)):
         return amount
     numbers = values_of(amount, ".,") if "," in str(amount) else values_of(amount, ".")
@@ -56,23 +59,24 @@ def _measured(amount: Cell, unit: str) -> Cell:
 
 def _with_unit(value: Any) -> Cell | None:
     """The cell of {"value": 92, "unit": "degC"}, [92, "degC"] or "92 degC"; None for anything else."""
-    if isinstance(value, str) and (found := _WITH_UNIT.fullmatch(value.strip())) and quantities_of(found[2]):
-        return _measured(found[1], found[2])
-    if isinstance(value, list) and [type(each) for each in value] == [float, str]:
+    if isinstance(value, str):
+        found = _WITH_UNIT.fullmatch(value.strip())
+        return _measured(found[1], found[2]) if found and quantities_of(found[2]) else None
+    if isinstance(value, list) and [type(item) for item in value] == [float, str]:
         return _measured(*value)
     if not isinstance(value, dict):
         return None
-    keys = {letters(key): each for key, each in value.items()}
+    keys = {letters(key): item for key, item in value.items()}
     amounts = [keys.pop(key) for key in _VALUE_KEYS if key in keys]
     if len(amounts) != 1 or "name" in keys:
         return None
     units = [keys[key] for key in _UNIT_KEYS if key in keys]
-    units += [each for each in keys.values() if isinstance(each, str) and quantities_of(each)]
+    units += [item for item in keys.values() if isinstance(item, str) and quantities_of(item)]
     return _measured(_plain(amounts[0]), text_of(_plain(units[0])) if units else "")
 
 
 def _are_scalars(values: Any) -> bool:
-    return isinstance(values, list) and not any(isinstance(each, list | dict) for each in values)
+    return isinstance(values, list) and not any(isinstance(item, list | dict) for item in values)
 
 
 def _transposed(value: dict[str, Any]) -> list[dict[str, Any]]:
@@ -85,14 +89,14 @@ def _transposed(value: dict[str, Any]) -> list[dict[str, Any]]:
         if not _are_scalars(column) or _with_unit(column) is not None:
             return []
         columns[title] = column
-    if len(columns) < 3 or len({len(column) for column in columns.values()}) > 1:
+    if len(columns) < _FEWEST_COLUMNS or len({len(column) for column in columns.values()}) > 1:
         return []
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _titled(titles: Any, rows: Any) -> list[dict[str, Any]]:
     """Lists of values as objects, if they all fit the titles."""
-    if not (isinstance(titles, list) and isinstance(rows, list) and all(isinstance(each, str) for each in titles)):
+    if not (isinstance(titles, list) and isinstance(rows, list) and all(isinstance(item, str) for item in titles)):
         return []
     if len(set(titles)) < len(titles) or not all(isinstance(row, list) and len(row) == len(titles) for row in rows):
         return []
@@ -104,24 +108,28 @@ def _in_segments(stream: dict[str, Any]) -> list[dict[str, Any]]:
     segments = _objects(stream.get("segments"))
     if not segments:
         return [stream]
-    own = {key for segment in segments for key in segment}
-    shared = {key: value for key, value in stream.items() if key not in (*own, "segments") and not _LOAD.search(key)}
+    segment_keys = {key for segment in segments for key in segment}
+    shared = {
+        key: value for key, value in stream.items() if key not in (*segment_keys, "segments") and not _LOAD.search(key)
+    }
     return [shared | segment for segment in segments]
 
 
 def _objects(value: Any) -> list[dict[str, Any]]:
     """The rows of a table, as objects; none if the value is no table."""
     if isinstance(value, list):
-        filled = [each for each in value if each is not None]
-        if all(isinstance(each, dict) for each in filled):
-            return [row for each in filled for row in _in_segments(each)]
+        filled = [item for item in value if item is not None]
+        if all(isinstance(item, dict) for item in filled):
+            return [row for item in filled for row in _in_segments(item)]
         return _titled(filled[0], filled[1:])
     if not isinstance(value, dict) or len(value) < 2:
         return []
     if rows := _titled(value.get("columns"), value.get("data")) or _transposed(value):
         return rows
-    if all(isinstance(each, dict) and len(each) > 2 and _with_unit(each) is None for each in value.values()):
-        return _objects([{"name": name} | each for name, each in value.items()])
+    if all(
+        isinstance(item, dict) and len(item) >= _FEWEST_COLUMNS and _with_unit(item) is None for item in value.values()
+    ):
+        return _objects([{"name": name} | item for name, item in value.items()])
     return []
 
 
@@ -151,7 +159,7 @@ def _cells(entry: dict[str, Any], prefix: str = "") -> _Entry:
 
 def _listed_cases(cases: dict[str, Any]) -> list[dict[str, Any]]:
     """Cases that an object holds by their names, as a list of them."""
-    return [{"name": name} | (each if isinstance(each, dict) else {"streams": each}) for name, each in cases.items()]
+    return [{"name": name} | (item if isinstance(item, dict) else {"streams": item}) for name, item in cases.items()]
 
 
 def _lists(value: Any, key: str = "") -> Iterator[tuple[str, list[_Entry]]]:
@@ -159,7 +167,7 @@ def _lists(value: Any, key: str = "") -> Iterator[tuple[str, list[_Entry]]]:
     if key.casefold() in _CASES and isinstance(value, dict):
         value = _listed_cases(value)
     if objects := _objects(value):
-        yield key, [_cells(each) for each in objects]
+        yield key, [_cells(item) for item in objects]
         joined: dict[str, list[_Entry]] = {}
         for number, owner in enumerate(objects, 1):
             shared = _cells(owner)
@@ -174,12 +182,12 @@ def _lists(value: Any, key: str = "") -> Iterator[tuple[str, list[_Entry]]]:
 
 
 def _inner_lists(owner: dict[str, Any]) -> Iterator[tuple[str, list[_Entry]]]:
-    """A list of hot and a list of cold streams are one list, with a column for the kind."""
+    """The lists within an object. One of hot and one of cold streams are joined, with a column for the kind."""
     by_kind: list[_Entry] = []
     for key, value in owner.items():
         kind = next((kind for kind, pattern in _KINDS_OF_LISTS.items() if pattern.fullmatch(letters(key))), None)
-        if kind and isinstance(value, dict) and all(isinstance(each, dict) for each in value.values()):
-            value = [{"name": name} | each for name, each in value.items()]
+        if kind and isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
+            value = [{"name": name} | item for name, item in value.items()]
         for name, entries in _lists(value, key):
             if kind and name == key:
                 has_kind = any(title.casefold() in ("kind", "type") for entry in entries for title in entry)
@@ -191,7 +199,7 @@ def _inner_lists(owner: dict[str, Any]) -> Iterator[tuple[str, list[_Entry]]]:
 
 
 def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]:
-    """The titles and their units are row 0, so that a row's number is that of its object."""
+    """The rows of one list. The titles and their units are row 0, so that a row's number is that of its object."""
     titles = list(dict.fromkeys(title for entry in entries for title in entry))
     if len(entries) > sources.MAX_ROWS:
         raise too_large(source, sources.MAX_ROWS, "rows")
@@ -228,16 +236,19 @@ def _note_on_units(settings: _Entry) -> str:
 
 
 def _setting_rows(settings: _Entry) -> Iterator[Row]:
+    """A row of a label and a value for each key outside the lists. "deltaTmin" becomes "delta Tmin"."""
     for number, (key, value) in enumerate(settings.items(), 1):
         yield Row(number, [re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", key), value], True)
 
 
 def _parsed(source: SourceFile, text: str) -> Any:
-    """The document; of JSON Lines, the list of its objects."""
+    """The parsed document. JSON Lines give the list of their objects."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(pairs)
-        if repeated := next((key for key, value in pairs if value is not found[key] and value != found[key]), None):
+        # NaN differs from itself, hence the test for identity.
+        repeated = next((key for key, value in pairs if value is not found[key] and value != found[key]), None)
+        if repeated:
             raise source.error(f"an object has the key '{repeated}' twice, with different values; keep one.")
         return found
 

@@ -1,9 +1,10 @@
 """The columns that a kind of table may have, and the values that its file may state beside it."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -40,12 +41,13 @@ class Field:
     """A column that a table may have.
 
     Attributes:
-        quantity: ``text``, a plain ``number``, or that of a unit.
+        key: The name by which the program knows it, such as ``duty_kW``.
+        quantity: ``text``, a plain ``number``, or a physical quantity such as ``power``.
         names: What it may be called, the most fitting first; two of them may also be joined.
-        unit: That of its key. A plain number may be labelled with no other, unless both are shares, like % and ppm.
+        unit: The unit of its key. The title of a plain number may state no other, unless both are shares (%, ppm).
         words: Text that shows a row to be one of the table's.
         meanings: In a column of numbers, words that stand for one, or for an empty cell.
-        spare: It may hold anything, unless a row needs it.
+        on_demand: Its cells are read, and so checked, only in the rows that need them.
         harmless: If no row needs it, leaving it out changes no result.
         repeatable: Several columns may hold it, and all of them count.
         known_by_unit: Its unit alone shows what a column is, whatever the title.
@@ -56,8 +58,8 @@ class Field:
     names: tuple[str, ...]
     unit: str = ""
     words: Collection[str] = ()
-    meanings: Mapping[str, float | None] = field(default_factory=dict)
-    spare: bool = False
+    meanings: Mapping[str, float | None] = dataclasses.field(default_factory=dict)
+    on_demand: bool = False
     harmless: bool = False
     repeatable: bool = False
     known_by_unit: bool = False
@@ -118,9 +120,10 @@ class Schema:
     """The columns of a kind of table.
 
     Attributes:
-        what: Its rows, in the plural.
-        required: Of each group of keys it needs one.
+        what: What messages call its rows, such as "streams".
+        required: Groups of keys. The table needs a column from each group.
         closed: A further column of numbers would be meant to count, and so is refused.
+        settings: The values that its file may state outside the table.
         labels: Titles of columns that only count or label its rows, beside those that any table may have.
         headings: Matches headings that have a number in a cell of its own, such as Case 2.
         other_sheets: Finds the names of sheets that look like such a table, but hold something else.
@@ -138,17 +141,23 @@ class Schema:
     @cached_property
     def _by_name(self) -> dict[str, dict[Field, int]]:
         found: dict[str, dict[Field, int]] = {}
-        for each in self.fields:
-            for rank, name in enumerate(each.names):
-                found.setdefault(name, {}).setdefault(each, rank)
+        for field in self.fields:
+            for rank, name in enumerate(field.names):
+                found.setdefault(name, {}).setdefault(field, rank)
         return found
 
     def named(self, stem: str) -> dict[Field, int]:
-        """The fields that go by a name, each with how well it fits; 0 is best."""
+        """The fields that go by a name, given as its ``letters``, each with how well it fits; 0 is best.
+
+        Unless the schema is closed, two names of one field may be joined, as in "stream name".
+        """
         found = self._by_name.get(stem, {})
         if found or self.closed:
             return found
+        joined = {}
         for cut in range(1, len(stem)):
-            first, second = self._by_name.get(stem[:cut], {}), self._by_name.get(stem[cut:], {})
-            found = found | {each: min(first[each], second[each]) + 1 for each in first.keys() & second}
-        return found
+            first = self._by_name.get(stem[:cut], {})
+            second = self._by_name.get(stem[cut:], {})
+            for field in first.keys() & second:
+                joined[field] = min(first[field], second[field]) + 1
+        return joined

@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from functools import partial
 
 from idaes_heatint.tables import sources
-from idaes_heatint.tables.cells import INVISIBLE, Cell, Places, Sheet, filled_rows, too_large
+from idaes_heatint.tables.cells import INVISIBLE, Cell, CharacterSpan, Places, Sheet, filled_rows, too_large
 from idaes_heatint.tables.json_lists import is_json, json_sheets
 from idaes_heatint.tables.sources import SourceFile, decoded, read_bytes
 from idaes_heatint.tables.workbooks import is_workbook, workbook_sheets
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+# No cell of aligned text is wider; this bounds the work on a very long line.
+_WIDEST_CELL = 100
+# Two ways to find the cells of aligned text: parted by at least two spaces, or by any space outside quotes or brackets.
 _TEXT_COLUMNS = (re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]*[)\]])?'))
 
 
@@ -28,8 +31,8 @@ def _delimited(source: SourceFile, text: str, delimiter: str) -> Iterator[tuple[
 
 def _aligned(text: str, cell: re.Pattern[str]) -> Iterator[tuple[list[Cell], Places]]:
     for line in io.StringIO(text, newline=None):
-        found = list(cell.finditer(line[: 100 * sources.MAX_COLUMNS].replace("\t", " \t").expandtabs()))
-        yield [each[0].strip('"') for each in found], [each.span() for each in found]
+        found = list(cell.finditer(line[: _WIDEST_CELL * sources.MAX_COLUMNS].replace("\t", " \t").expandtabs()))
+        yield [match[0].strip('"') for match in found], [CharacterSpan(*match.span()) for match in found]
 
 
 def _text_sheets(source: SourceFile, text: str, encoding: str) -> Iterator[Sheet]:
@@ -48,7 +51,7 @@ def _text_sheets(source: SourceFile, text: str, encoding: str) -> Iterator[Sheet
 
 
 def read_sheets(source: SourceFile) -> list[Sheet]:
-    """The content decides what a file is, whatever its name."""
+    """The sheets of a workbook, the lists of a JSON file, or the ways to cut a text. The content decides which."""
     data = read_bytes(source.path, sources.MAX_TABLE_MB)
     if is_workbook(data):
         return workbook_sheets(source, data)

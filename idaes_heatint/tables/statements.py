@@ -9,7 +9,9 @@ from idaes_heatint.tables.numbers import is_number, values_of
 from idaes_heatint.tables.schema import StatedValue, letters
 from idaes_heatint.tables.units import folded, unit_of
 
+# A longer cell is not searched for settings.
 _LONGEST_TEXT = 300
+_LONGEST_QUOTED_LINE = 80
 # A name with more text than this around it is part of a sentence, and not the label of the cell beside it.
 _MOST_AROUND_LABEL = 40
 # How many cells, empty ones included, may lie between a label and its value.
@@ -25,7 +27,8 @@ _ANOTHER_NUMBER = re.compile(r"\s*(°?[ckf]\b)?\s*([-–/,;…]|\.\.+|to|or|and|
 _AMOUNT_BEFORE = re.compile(r"(?<![\d.,/–-])(\d+(?:[.,]\d+)?) ?(k|°[cf]) (?:as |of )?$")
 # Further values in the line of a setting, as in "20 K for liquids and 40 K for gases". A temperature in °C or °F,
 # or a bare number, counts only where it starts a new part of the line.
-_NUMBER, _NEW_PART = r"(?<![\d.])(?P<number>\d{1,2}(?:\.\d+)?)", r"(?:[,;/(]|\b(?:and|or|but|und|et|y))\s*"
+_NUMBER = r"(?<![\d.])(?P<number>\d{1,2}(?:\.\d+)?)"
+_NEW_PART = r"(?:[,;/(]|\b(?:and|or|but|und|et|y))\s*"
 _FURTHER_VALUES = (
     re.compile(rf"{_NUMBER} ?(?P<unit>k)\b(?! (each|per|on each))"),
     re.compile(rf"{_NEW_PART}{_NUMBER} ?(?P<unit>°[cf])(?! (each|per|on each|ambient))"),
@@ -56,7 +59,7 @@ class Statement(NamedTuple):
 
     @property
     def place(self) -> str:
-        """Its row, with the sheet if it has one."""
+        """Where the file states it, for a message."""
         if self.sheet == OTHER_KEYS:
             return "outside the lists"
         return f"sheet '{self.sheet}', row {self.row}" if self.sheet else f"row {self.row}"
@@ -70,8 +73,9 @@ class _StatedAmount(NamedTuple):
 def _unit_in(text: str, setting: StatedValue) -> str:
     """The unit that a text is, or has in brackets."""
     for part in (text, *re.findall(r"[(\[]([^)\]]*)[)\]]", text)):
-        if unit_of(part := part.strip(" =:,_"), setting.quantity):
-            return part
+        unit = part.strip(" =:,_")
+        if unit_of(unit, setting.quantity):
+            return unit
     return ""
 
 
@@ -91,7 +95,7 @@ def _amount(text: str, setting: StatedValue) -> _StatedAmount:
 
 
 def _cell_amount(cell: Cell, setting: StatedValue) -> _StatedAmount | None:
-    """None if the cell does not even look like a value."""
+    """The value and unit in a cell; None if it does not even look like a value."""
     if isinstance(cell, Measured):
         return _StatedAmount(float(cell), cell.unit)
     if is_number(cell):
@@ -124,49 +128,55 @@ class _StatementFinder:
     """Goes through the rows of one sheet. ``taken`` holds the positions of the cells that belong to a statement."""
 
     def __init__(self, rows: Sequence[Row], sheet: str) -> None:
-        self._rows, self._sheet = rows, sheet
+        self._rows = rows
+        self._sheet = sheet
         self.statements: list[Statement] = []
         self.taken: dict[int, set[int]] = {}
 
-    def _add(self, setting: StatedValue, n: int, cells: Sequence[Cell], amount: _StatedAmount) -> None:
-        text = " ".join(dict.fromkeys(text_of(cell) for cell in cells if cell != ""))[:80]
-        row = self._rows[n]
+    def _add(self, setting: StatedValue, index: int, cells: Sequence[Cell], amount: _StatedAmount) -> None:
+        text = " ".join(dict.fromkeys(text_of(cell) for cell in cells if cell != ""))[:_LONGEST_QUOTED_LINE]
+        row = self._rows[index]
         rest = [text_of(cell)[:_LONGEST_TEXT] for cell in row.cells[row.cells.index(cells[0]) :] if cell != ""]
         line = ", ".join(dict.fromkeys(rest))
         if _has_other_value(line, amount, setting):
-            text = line[:80]
+            text = line[:_LONGEST_QUOTED_LINE]
             amount = _StatedAmount(None, "")
         number = row.number
         self.statements.append(Statement(setting.key, text, *amount, self._sheet, number, setting.is_vague))
 
-    def _take(self, n: int, start: int, end: int) -> None:
-        self.taken.setdefault(n, set()).update(range(start, end))
+    def _take(self, index: int, start: int, end: int) -> None:
+        """Mark cells of a row as part of a statement, and so as no part of the table."""
+        self.taken.setdefault(index, set()).update(range(start, end))
 
-    def _within(self, setting: StatedValue, n: int, at: int, text: str, found: re.Match[str]) -> None:
+    def _within(self, setting: StatedValue, index: int, position: int, text: str, found: re.Match[str]) -> None:
+        """Read a value that follows its label in the same cell."""
         amount = _amount(found.string[found.end() :], setting)
         is_alone = len(found.string) - len(found[0]) <= _MOST_AROUND_LABEL and not found.string[: found.start()].strip()
         if is_alone:
-            self._take(n, at, at + 1)
-        elif sum(map(is_number, self._rows[n].cells)) >= _NUMBERS_OF_DATA:
-            # It may be meant for this row only.
+            self._take(index, position, position + 1)
+        elif self._is_data(index):
             amount = _StatedAmount(None, "")
-        self._add(setting, n, [text], amount)
+        self._add(setting, index, [text], amount)
 
-    def _beside(self, setting: StatedValue, n: int, at: int, unit: str) -> bool:
-        row = self._rows[n]
-        for value_at in range(at + 1, at + _MOST_BETWEEN + 2):
-            cell = row.cell(value_at)
+    def _beside(self, setting: StatedValue, index: int, position: int, unit: str) -> bool:
+        """Read a value to the right of its label, and say whether there was one."""
+        row = self._rows[index]
+        for value_position in range(position + 1, position + _MOST_BETWEEN + 2):
+            cell = row.cell(value_position)
             if amount := _cell_amount(cell, setting):
-                following, end = row.cell(value_at + 1), value_at + 1
+                following = row.cell(value_position + 1)
+                end = value_position + 1
                 if is_number(following):
-                    amount, end = _StatedAmount(None, ""), len(row.cells)
+                    amount = _StatedAmount(None, "")
+                    end = len(row.cells)
                 elif unit_after := _unit_in(text_of(following), setting):
-                    unit, end = unit_after, end + 1
-                self._add(setting, n, row.cells[at:end], _StatedAmount(amount.value, amount.unit or unit))
+                    unit = unit_after
+                    end = end + 1
+                self._add(setting, index, row.cells[position:end], _StatedAmount(amount.value, amount.unit or unit))
                 # At the start of a row, what follows the value is a remark on it.
-                is_first = all(before == "" for before in row.cells[:at])
+                is_first = all(before == "" for before in row.cells[:position])
                 has_data = any(map(is_number, row.cells[end:])) or len(set(row.cells[end:]) - {""}) > 1
-                self._take(n, at, len(row.cells) if is_first and not has_data else end)
+                self._take(index, position, len(row.cells) if is_first and not has_data else end)
                 return True
             text = folded(text_of(cell))
             if unit_between := _unit_in(text, setting):
@@ -175,50 +185,58 @@ class _StatementFinder:
                 break
         return False
 
-    def _below(self, setting: StatedValue, n: int, at: int, unit: str) -> None:
-        """One value below the label, and no column of them."""
+    def _below(self, setting: StatedValue, index: int, position: int, unit: str) -> None:
+        """Read a single value below its label. Several are a column of the table."""
         filled: list[int] = []
-        for m in range(n + 1, len(self._rows)):
-            cell = self._rows[m].cell(at)
-            if self._rows[m].after_gap or len(filled) > 1:
+        for index_below in range(index + 1, len(self._rows)):
+            cell = self._rows[index_below].cell(position)
+            if self._rows[index_below].after_gap or len(filled) > 1:
                 break
             if _cell_amount(cell, setting):
-                filled.append(m)
-            elif m == n + 1 and (unit_below := _unit_in(text_of(cell), setting)):
+                filled.append(index_below)
+            elif index_below == index + 1 and (unit_below := _unit_in(text_of(cell), setting)):
                 unit = unit_below
             elif cell != "" or not filled:
                 break
-        if len(filled) == 1 and (amount := _cell_amount(self._rows[filled[0]].cell(at), setting)):
-            cells = [self._rows[m].cell(at) for m in range(n, filled[0] + 1)]
-            self._add(setting, n, cells, _StatedAmount(amount.value, amount.unit or unit))
-            for m in range(n, filled[0] + 1):
-                self._take(m, at, at + 1)
+        if len(filled) == 1 and (amount := _cell_amount(self._rows[filled[0]].cell(position), setting)):
+            cells = [self._rows[index_below].cell(position) for index_below in range(index, filled[0] + 1)]
+            self._add(setting, index, cells, _StatedAmount(amount.value, amount.unit or unit))
+            for index_below in range(index, filled[0] + 1):
+                self._take(index_below, position, position + 1)
 
-    def read(self, n: int, at: int, text: str, settings: Sequence[StatedValue]) -> None:
-        """Look at one cell of text."""
-        if at in self.taken.get(n, ()):
+    def _is_data(self, index: int) -> bool:
+        """Whether a row is one of the table, so that a value in it may be meant for that row only."""
+        return sum(map(is_number, self._rows[index].cells)) >= _NUMBERS_OF_DATA
+
+    def _read_at_label(self, setting: StatedValue, index: int, position: int, text: str, label: re.Match[str]) -> None:
+        """Seek the value of a label: after it in its cell, before it, beside it, or below it."""
+        plain = label.string
+        rest = plain[label.end() :]
+        if re.search(r"\d", rest):
+            self._within(setting, index, position, text, label)
+        elif before := _AMOUNT_BEFORE.search(plain[: label.start()]):
+            number, unit = before.groups()
+            self._add(setting, index, [text], _StatedAmount(None if self._is_data(index) else number, unit))
+        elif len(plain) - len(label[0]) <= _MOST_AROUND_LABEL:
+            unit = _unit_in(rest, setting)
+            is_bare = not letters(rest.replace(unit, ""))
+            if not self._beside(setting, index, position, unit) and setting.may_stand_below and is_bare:
+                self._below(setting, index, position, unit)
+
+    def read(self, index: int, position: int, text: str, settings: Sequence[StatedValue]) -> None:
+        """Look at one cell of text. The first setting whose label it holds counts."""
+        if position in self.taken.get(index, ()):
             return
         plain = folded(text)
         for setting in settings:
-            if found := setting.label.search(plain):
-                if setting.is_vague and sum(map(is_number, self._rows[n].cells)) > 1:
-                    return
-                rest = plain[found.end() :]
-                if re.search(r"\d", rest):
-                    self._within(setting, n, at, text, found)
-                elif before := _AMOUNT_BEFORE.search(plain[: found.start()]):
-                    is_of_row = sum(map(is_number, self._rows[n].cells)) >= _NUMBERS_OF_DATA
-                    self._add(setting, n, [text], _StatedAmount(None if is_of_row else before[1], before[2]))
-                elif len(plain) - len(found[0]) <= _MOST_AROUND_LABEL:
-                    unit = _unit_in(rest, setting)
-                    is_bare = not letters(rest.replace(unit, ""))
-                    if not self._beside(setting, n, at, unit) and setting.may_stand_below and is_bare:
-                        self._below(setting, n, at, unit)
+            if label := setting.label.search(plain):
+                if not setting.is_vague or sum(map(is_number, self._rows[index].cells)) <= 1:
+                    self._read_at_label(setting, index, position, text, label)
                 return
 
 
 def _as_sentence(row: Row, settings: Sequence[StatedValue]) -> Row:
-    """In text columns, the words of a line that states something may have been cut into cells."""
+    """Join the cells of a line of aligned text that states a setting, since they are the words of a sentence."""
     if not row.places or sum(map(is_number, row.cells)) != 1:
         return row
     text = " ".join(map(text_of, row.cells))
@@ -233,25 +251,29 @@ def take_statements(
     """The rows without the cells that state a setting, and what those cells state.
 
     Args:
+        rows: The rows of one sheet.
+        settings: What to look for.
+        sheet: The name of that sheet.
         titles: The letters of texts that are known to be the titles of columns.
     """
     if not settings:
         return rows, []
     rows = [_as_sentence(row, settings) for row in rows]
     search = _StatementFinder(rows, sheet)
-    for n, row in enumerate(rows):
-        for at, cell in enumerate(row.cells):
+    for index, row in enumerate(rows):
+        for position, cell in enumerate(row.cells):
             is_text = isinstance(cell, str) and len(cell) <= _LONGEST_TEXT and any(map(str.isalpha, cell))
             if is_text and not (titles and letters(text_of(cell)) in titles):
-                search.read(n, at, text_of(cell), settings)
-    left, after_gap = [], False
-    for n, row in enumerate(rows):
-        if n in search.taken:
-            cells = ["" if at in search.taken[n] else cell for at, cell in enumerate(row.cells)]
+                search.read(index, position, text_of(cell), settings)
+    remaining = []
+    after_gap = False
+    for index, row in enumerate(rows):
+        if index in search.taken:
+            cells = ["" if position in search.taken[index] else cell for position, cell in enumerate(row.cells)]
             while cells and cells[-1] == "":
                 cells.pop()
             row = row._replace(cells=cells, places=row.places and row.places[: len(cells)])
         if row.cells:
-            left.append(row._replace(after_gap=True) if after_gap else row)
+            remaining.append(row._replace(after_gap=True) if after_gap else row)
         after_gap = not row.cells
-    return left, search.statements
+    return remaining, search.statements

@@ -1,4 +1,4 @@
-"""The values of a table, in the units of its keys, and the account of how it was read."""
+"""The values of a table, in the units of its keys, and the report of how it was read."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -11,7 +11,7 @@ from idaes_heatint.tables.activity import active_lines
 from idaes_heatint.tables.body import DataRow
 from idaes_heatint.tables.cells import WORKBOOK, Cell, Measured, Scaled, Uncomputed, text_of
 from idaes_heatint.tables.finding import find_table
-from idaes_heatint.tables.headers import FieldColumn, Header, bare_title, stated_unit
+from idaes_heatint.tables.headers import FieldColumn, Header
 from idaes_heatint.tables.numbers import (
     MARKS,
     clock_hours,
@@ -24,67 +24,85 @@ from idaes_heatint.tables.numbers import (
 from idaes_heatint.tables.open_units import fill_in_units, unit_question, units_in_notes
 from idaes_heatint.tables.row_units import take_row_units
 from idaes_heatint.tables.schema import Schema, letters
-from idaes_heatint.tables.sources import SourceFile
+from idaes_heatint.tables.sources import LONGEST_QUOTE, MOST_NAMES_LISTED, SourceFile
+from idaes_heatint.tables.title_units import bare_title, stated_unit
 from idaes_heatint.tables.units import MeasurementUnit, unit_of
 
 # Titles of columns that only count the rows.
 _LABELS = frozenset(("#", "no", "nr", "number", "index", "id", "row", "unnamed0"))
 # Conversions are rounded to this many digits, so that 353.15 K is just 80 °C.
-_DIGITS, _TEMPERATURE_DECIMALS = 13, 9
+_DIGITS = 13
+_TEMPERATURE_DECIMALS = 9
 
 
-class Account(NamedTuple):
-    """How a table was read, and what its owner should look at."""
+class ReadingReport(NamedTuple):
+    """How a table was read.
+
+    Attributes:
+        name: The file, with its sheet.
+        summary: What was read, and from which rows and columns.
+        warnings: What the user should check.
+    """
 
     name: str
-    told: str
-    doubts: tuple[str, ...]
+    summary: str
+    warnings: tuple[str, ...]
 
     @property
     def text(self) -> str:
-        """All of that."""
-        return " ".join((self.told, *self.doubts))
+        """The summary and the warnings, as one text."""
+        return " ".join((self.summary, *self.warnings))
 
-    def tell(self) -> None:
+    def log(self) -> None:
         """Write it to the progress log."""
-        progress.info("%s", self.told)
-        for doubt in self.doubts:
-            progress.warning("%s: %s", self.name, doubt)
+        progress.info("%s", self.summary)
+        for warning in self.warnings:
+            progress.warning("%s: %s", self.name, warning)
 
 
 class ParsedTable:
     """The rows of a file that fit a schema.
 
+    Args:
+        source: The file and its options.
+        schema: The columns that the table may have.
+
     Attributes:
-        questions: What the file leaves open, each with its option. ``settle`` asks them all at once.
+        headers: The header of each part of the table; most have one part.
+        lines: The rows of data that are active.
+        questions: What the file leaves open, each with its option. ``raise_questions`` asks them all at once.
         headings: The text of the rows above and among the lines that hold no data, by their numbers.
         statements: The settings that the file states outside the table.
-        used: The keys of the spare columns that some row has needed.
+        used: The keys of the on-demand columns that some row has needed.
     """
 
     def __init__(self, source: SourceFile, schema: Schema) -> None:
-        self.source, self._schema, self.questions = source, schema, list[str]()
+        self.source = source
+        self._schema = schema
+        self.questions: list[str] = []
         self._sheet, all_lines, self.headings, self.statements = find_table(source, schema)
-        self.headers, self.lines, self.used = list[Header](), list[DataRow](), set[str]()
+        self.headers: list[Header] = []
+        self.lines: list[DataRow] = []
+        self.used: set[str] = set()
         parts = [list(lines) for _, lines in groupby(all_lines, lambda line: id(line.header))]
         self._require_titles([part[0] for part in parts])
         noted = units_in_notes(self.headings.values())
         for part in parts:
             header = part[0].header
-            self._require_clear(header, part)
+            self._require_clear_titles(header, part)
             if lines := active_lines(source, part, self.used):
                 take_row_units(source, header, lines)
-                self._tell_ignored(header, lines)
+                self._check_unknown_columns(header, lines)
                 self.questions += fill_in_units(source, schema, header, lines, noted)
                 self.headers.append(header)
                 self.lines += lines
         if not self.lines:
             raise source.error(f"all its {schema.what} are marked as inactive; mark those that count as active.")
-        keys = [each.key for each in schema.fields if each.quantity != "text"]
+        keys = [field.key for field in schema.fields if field.quantity != "text"]
         cells = (line.cell(key) for line in self.lines for key in keys if key in line.header.columns)
         # Where commas part the cells, a point is the decimal mark unless a number proves otherwise.
         self._marks = MARKS.get(source.options.decimal or "") or marks_in(cells)
-        self._is_usual = not self._marks and self._sheet.delimiter == ","
+        self._assumes_point = not self._marks and self._sheet.delimiter == ","
 
     def _require_titles(self, first_lines: list[DataRow]) -> None:
         """Refuse an option that renames a column which the table lacks."""
@@ -99,58 +117,96 @@ class ParsedTable:
             ):
                 raise self.source.error(f"it has no column '{title}' to rename. {suggestion(title, titles)}")
 
-    def _require_clear(self, header: Header, lines: list[DataRow]) -> None:
-        source, number = self.source, header.rows[0].number
+    def _require_clear_titles(self, header: Header, lines: list[DataRow]) -> None:
+        """Refuse two columns for one field, and a title that looks misspelt."""
+        source = self.source
+        number = header.rows[0].number
         for key, (first, *others) in header.candidates.items():
             is_text = first.field.quantity == "text"
-            rival = next((c for c in others if c.rank == first.rank or not (is_text or c.has_odd_unit)), None)
-            if rival and not first.field.spare and (rival.is_renamed or not first.is_renamed):
-                ignored = source.option("columns", "ignore", f"#{rival.at + 1}")
+            rival = next(
+                (column for column in others if column.rank == first.rank or not (is_text or column.has_odd_unit)), None
+            )
+            if rival and not first.field.on_demand and (rival.is_renamed or not first.is_renamed):
+                ignored = source.option("columns", "ignore", f"#{rival.position + 1}")
                 fix = f"put two tables below each other, or else give {ignored}"
                 raise source.error(f"two columns, '{first.title}' and '{rival.title}', hold {key}; {fix}.", number)
             # A column that says the same in every row names nothing.
-            varied = (c for c in (first, *others) if len({line.at(c.at) for line in lines}) > 1)
+            varied = (
+                column for column in (first, *others) if len({line.cell_at(column.position) for line in lines}) > 1
+            )
             if key == "name" and first.rank.name > 0:
                 header.columns[key] = next(varied, first)
         if near := header.misspelt(self._schema):
             title, key = near
-            renamed, ignored = source.option("columns", key, title), source.option("columns", "ignore", title)
+            renamed = source.option("columns", key, title)
+            ignored = source.option("columns", "ignore", title)
             fix = f"Then give {renamed}; to leave it out, give {ignored}."
             raise source.error(f"unknown column '{title}'. Did you mean '{key}'? {fix}", number)
 
-    def _renaming_by_unit(self, header: Header, at: int) -> str:
+    def _renaming_by_unit(self, header: Header, position: int) -> str:
         """Advice on an unknown column whose unit fits fields that the table lacks; empty if it fits none."""
-        unit = stated_unit(header.texts(at))
-        absent = [each for each in self._schema.fields if each.key not in header.columns]
-        keys = [each.key for each in absent if each.quantity not in ("text", "number") and each.unit_named(unit)]
+        unit = stated_unit(header.texts(position))
+        absent = [field for field in self._schema.fields if field.key not in header.columns]
+        keys = [field.key for field in absent if field.quantity not in ("text", "number") and field.unit_named(unit)]
         if not keys:
             return ""
-        return (
-            f"Say what it holds, by {' or '.join(self.source.option('columns', k, header.titles[at]) for k in keys)}."
-        )
+        choices = " or ".join(self.source.option("columns", key, header.titles[position]) for key in keys)
+        return f"Say what it holds, by {choices}."
 
-    def _tell_ignored(self, header: Header, lines: list[DataRow]) -> None:
-        source, used, labels = self.source, header.used(), _LABELS.union(self._schema.labels)
-        filled = {at for line in lines for at, cell in enumerate(line.cells) if at not in used and cell != ""}
-        titled = [at for at in header.unused() if at in filled and letters(header.titles[at]) not in labels]
-        for at in titled if self._schema.closed else ():
-            if any(is_number(text_of(cell).rstrip("% ")) for line in lines for cell in line.cells[at : at + 1]):
-                title, keys = header.titles[at], [each.key for each in self._schema.fields if not each.spare]
-                hint = self._renaming_by_unit(header, at) or suggestion(title, keys)
-                fix = f"{hint} To leave it out, give {source.option('columns', 'ignore', title)}."
-                raise source.error(f"unknown column '{title}'. {fix}", header.rows[0].number)
-        for at in titled if self._sheet.delimiter == "," else ():
-            pairs = [[*map(text_of, line.cells[at - 1 : at + 1]), "", ""][:2] for line in lines]
-            split = next((n for n, (a, b) in enumerate(pairs) if a.lstrip("-").isdigit() and b.isdigit()), None)
-            if at - 1 in header.numeric and split is not None and not all(is_number(b) for _, b in pairs):
-                fix = f"write it without a comma, or give {source.option('columns', 'ignore', header.titles[at])}"
-                raise source.error(f"'{','.join(pairs[split])}' may be one number; {fix}.", lines[split].number)
-        names = [f"'{header.titles[at]}'" for at in titled]
-        names += [f"#{at + 1}" for at in sorted(filled) if not any(header.titles[at : at + 1])]
+    def _require_no_unknown_numbers(self, header: Header, lines: list[DataRow], position: int) -> None:
+        """Refuse an unknown column that holds numbers."""
+        if not any(is_number(text_of(line.cell_at(position)).rstrip("% ")) for line in lines):
+            return
+        title = header.titles[position]
+        keys = [field.key for field in self._schema.fields if not field.on_demand]
+        hint = self._renaming_by_unit(header, position) or suggestion(title, keys)
+        fix = f"{hint} To leave it out, give {self.source.option('columns', 'ignore', title)}."
+        raise self.source.error(f"unknown column '{title}'. {fix}", header.rows[0].number)
+
+    def _require_no_split_number(self, header: Header, lines: list[DataRow], position: int) -> None:
+        """Refuse an unknown column of remarks into which the comma of a number, as in 1,250, has pushed digits."""
+        if position - 1 not in header.numeric or all(is_number(text_of(line.cell_at(position))) for line in lines):
+            return
+        for line in lines:
+            before = text_of(line.cell_at(position - 1))
+            after = text_of(line.cell_at(position))
+            if before.lstrip("-").isdigit() and after.isdigit():
+                ignored = self.source.option("columns", "ignore", header.titles[position])
+                fix = f"write it without a comma, or give {ignored}"
+                raise self.source.error(f"'{before},{after}' may be one number; {fix}.", line.number)
+
+    def _check_unknown_columns(self, header: Header, lines: list[DataRow]) -> None:
+        """Warn of the columns that are left out, and refuse those that were surely meant to count."""
+        used = header.used()
+        labels = _LABELS.union(self._schema.labels)
+        filled = {
+            position
+            for line in lines
+            for position, cell in enumerate(line.cells)
+            if position not in used and cell != ""
+        }
+        titled = [
+            position
+            for position in header.unused()
+            if position in filled and letters(header.titles[position]) not in labels
+        ]
+        if self._schema.closed:
+            for position in titled:
+                self._require_no_unknown_numbers(header, lines, position)
+        if self._sheet.delimiter == ",":
+            for position in titled:
+                self._require_no_split_number(header, lines, position)
+        names = [f"'{header.titles[position]}'" for position in titled]
+        names += [
+            f"#{position + 1}"
+            for position in sorted(filled)
+            if position >= len(header.titles) or not header.titles[position]
+        ]
         if names:
-            source.doubts.append(f"Ignoring {'columns' if len(names) > 1 else 'column'} {', '.join(names[:20])}.")
+            noun = "columns" if len(names) > 1 else "column"
+            self.source.warnings.append(f"Ignoring {noun} {', '.join(names[:MOST_NAMES_LISTED])}.")
 
-    def settle(self) -> None:
+    def raise_questions(self) -> None:
         """Refuse the table if it leaves a question open."""
         if self.questions:
             raise self.source.error(" ".join(dict.fromkeys(self.questions)), self.headers[0].rows[0].number)
@@ -159,9 +215,13 @@ class ParsedTable:
         """A cell's number as it is written. An error does not name the row.
 
         Args:
+            cell: The cell.
+            title: What an error calls it.
             in_any_form: It stands outside the table, so it need not have the table's decimal mark.
         """
-        marks = "." if self._is_usual and "," not in str(cell) else self._marks or ".,"
+        marks = self._marks or ".,"
+        if self._assumes_point and "," not in str(cell):
+            marks = "."
         if in_any_form and not values_of(cell, marks):
             marks = ".,"
         found = values_of(cell, marks)
@@ -176,12 +236,13 @@ class ParsedTable:
                 fix = "write the number in place of the formula"
             elif values_of(cell, ".,"):
                 fix = "that does not fit the decimal mark that was given"
-            raise InputError(f"{title} is '{text_of(cell)[:40]}'; {fix}.")
+            raise InputError(f"{title} is '{text_of(cell)[:LONGEST_QUOTE]}'; {fix}.")
         return found.pop()
 
     def _unit_of_cell(self, cell: Cell, column: FieldColumn) -> MeasurementUnit:
+        """The unit that a cell states itself, or else that of its column."""
         if isinstance(cell, Scaled):
-            self.source.doubts.append(f"'{column.title}' is shown in thousands or millions, and is read as shown.")
+            self.source.warnings.append(f"'{column.title}' is shown in thousands or millions, and is read as shown.")
         if isinstance(cell, Measured) and not (column.field.quantity == "number" and not column.field.unit):
             unit = column.field.unit_named(cell.unit)
             if unit is None:
@@ -190,14 +251,16 @@ class ParsedTable:
                 fault = f"{column.title} is in {column.written}, but its format shows {cell:g} {cell.unit}"
                 raise InputError(f"{fault}; correct the title or the format.")
             if unit != column.unit and column.field.unit_named(stated_unit([column.title])):
-                self.source.doubts.append(f"A value of '{column.title}' states {cell.unit}, and is read in that unit.")
+                self.source.warnings.append(
+                    f"A value of '{column.title}' states {cell.unit}, and is read in that unit."
+                )
             return unit
         if column.unit is None:
             raise InputError(unit_question(self.source, column, has_flow=True, has_power=True))
         return column.unit
 
-    def _amount(self, cell: Cell, column: FieldColumn) -> float:
-        """In the unit of the column's key."""
+    def _converted(self, cell: Cell, column: FieldColumn) -> float:
+        """The number in a cell, in the unit of its column's key."""
         field = column.field
         if (figure := percent_figure(cell)) is not None:
             percent = self.number(figure, column.title)
@@ -205,27 +268,33 @@ class ParsedTable:
                 raise InputError(f"{column.title} is {percent:g} %, but it is no share; write it as a plain number.")
             return float(f"{percent / 100 / field.share:.{_DIGITS}g}")
         if field.quantity == "time" and isinstance(cell, str) and not is_number(cell):
-            if (hours := clock_hours(cell)) is None:
+            hours = clock_hours(cell)
+            if hours is None:
                 days = ", and the day of the week in a column 'day'" if ":" in cell else ""
-                raise InputError(f"{column.title} is '{cell[:40]}'; write hours, as in 6.5 or 6:30{days}.")
+                raise InputError(f"{column.title} is '{cell[:LONGEST_QUOTE]}'; write hours, as in 6.5 or 6:30{days}.")
             return hours
-        unit, own = self._unit_of_cell(cell, column), unit_of(field.unit, field.quantity) or MeasurementUnit(1)
+        unit = self._unit_of_cell(cell, column)
+        key_unit = unit_of(field.unit, field.quantity) or MeasurementUnit(1)
         number = float(self.number(cell, column.title))
-        if unit == own:
+        if unit == key_unit:
             return number
-        value = float(f"{(number * unit.factor + unit.offset) / own.factor:.{_DIGITS}g}")
-        return round(value, _TEMPERATURE_DECIMALS) + 0.0 if field.quantity == "temperature" else value
+        value = float(f"{(number * unit.factor + unit.offset) / key_unit.factor:.{_DIGITS}g}")
+        if field.quantity == "temperature":
+            # Adding zero turns -0.0 into 0.0.
+            return round(value, _TEMPERATURE_DECIMALS) + 0.0
+        return value
 
     def value_in(self, line: DataRow, column: FieldColumn) -> Any:
         """Text, or a number in the unit of the key; None if the cell is empty. An error does not name the row."""
-        cell, field = line.at(column.at), column.field
+        cell = line.cell_at(column.position)
+        field = column.field
         if cell == "":
             return None
         self.used.add(field.key)
         if isinstance(cell, Uncomputed):
             fix = "type its value, or open the file in a spreadsheet program, let it recalculate, and save it"
             raise InputError(
-                f"{column.title} is '{cell[:40]}', a formula in cell {cell.address} with no result; {fix}."
+                f"{column.title} is '{cell[:LONGEST_QUOTE]}', a formula in cell {cell.address} with no result; {fix}."
             )
         if field.quantity == "text":
             # NA may be a name.
@@ -234,29 +303,30 @@ class ParsedTable:
             return None
         if field.meanings and isinstance(cell, str) and letters(cell) in field.meanings:
             return field.meanings[letters(cell)]
-        if column.units_at is not None:
-            column = column._replace(unit=field.unit_named(text_of(line.at(column.units_at))))
-        return self._amount(cell, column)
+        if column.units_position is not None:
+            column = column._replace(unit=field.unit_named(text_of(line.cell_at(column.units_position))))
+        return self._converted(cell, column)
 
     def value(self, line: DataRow, key: str) -> Any:
-        """As ``value_in``, for the column of a key; None if there is none."""
+        """A row's value for a key; None if the cell is empty or there is no such column. An error does not name the row."""
         column = line.header.columns.get(key)
         return self.value_in(line, column) if column else None
 
     def located_value(self, line: DataRow, key: str) -> Any:
-        """As ``value``, but an error names the file and the row."""
+        """A row's value for a key, like ``value``. An error names the file and the row."""
         try:
             return self.value(line, key)
         except InputError as error:
             raise self.source.error(str(error), line.number) from None
 
     def _columns_in_words(self, header: Header) -> Iterator[str]:
-        for key, column in sorted(header.columns.items(), key=lambda each: each[1].at):
-            if column.field.spare and key not in self.used:
+        """How each column was read. Columns that no row needed go into the notes or the warnings."""
+        for key, column in sorted(header.columns.items(), key=lambda item: item[1].position):
+            if column.field.on_demand and key not in self.used:
                 if column.field.harmless:
                     self.source.notes.append(f"'{column.title}' is not needed.")
                 elif any(not is_empty(line.cell(key)) for line in self.lines):
-                    self.source.doubts.append(f"Ignoring column '{column.title}'.")
+                    self.source.warnings.append(f"Ignoring column '{column.title}'.")
             elif column.title == key and len(header.rows) == 1 and not self.source.options.columns:
                 yield key
             elif column.unit and column.written:
@@ -264,14 +334,17 @@ class ParsedTable:
             else:
                 yield f"'{column.title}' as {key}"
 
-    def account(self, content: str) -> Account:
-        """How the table was read. ``content`` is what it gave."""
-        source, rows = self.source, listed_rows(range(self.lines[0].number, self.lines[-1].number + 1))
+    def reading(self, content: str) -> ReadingReport:
+        """Report how the table was read. ``content`` says what it gave, such as "4 records"."""
+        source = self.source
+        rows = listed_rows(range(self.lines[0].number, self.lines[-1].number + 1))
         form = f"{self._sheet.form} and decimal commas" if "," in self._marks else self._sheet.form
         columns = "; then ".join(dict.fromkeys(", ".join(self._columns_in_words(header)) for header in self.headers))
         name = f"{source.path.name}, {source.sheet_word} '{source.sheet}'" if source.sheet else source.path.name
-        told = f"{name}: {content} from {rows} of {form}. Columns: {columns}."
-        return Account(name, " ".join((told, *dict.fromkeys(source.notes))), tuple(dict.fromkeys(source.doubts)))
+        summary = f"{name}: {content} from {rows} of {form}. Columns: {columns}."
+        return ReadingReport(
+            name, " ".join((summary, *dict.fromkeys(source.notes))), tuple(dict.fromkeys(source.warnings))
+        )
 
     def require_one_part(self) -> None:
         """Refuse a second table of the same kind, unless the options name the rows."""

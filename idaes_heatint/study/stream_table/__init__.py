@@ -28,7 +28,7 @@ from idaes_heatint.study.stream_table.times import has_times, scheduled_runs, ti
 from idaes_heatint.study.stream_table.unknown_columns import ask_about_unknown_columns
 from idaes_heatint.study.stream_table.utilities import utilities_by_name
 from idaes_heatint.tables.sources import SourceFile
-from idaes_heatint.tables.table import Account, ParsedTable
+from idaes_heatint.tables.table import ParsedTable, ReadingReport
 
 # Names that may be of a comment or of a row of statistics, though the row has a load.
 _DOUBTFUL_NAME = re.compile(
@@ -49,7 +49,7 @@ class StreamTable:
 
     source: SourceFile
     streams: tuple[Stream, ...]
-    account: Account
+    reading: ReadingReport
     dt_min_K: float | None
     cases: Sequence[OperatingCase]
     hours_per_year: float | None
@@ -68,7 +68,11 @@ class StreamTable:
 def _require_no_table_beside(table: ParsedTable) -> None:
     """Refuse hot and cold streams in two tables side by side."""
     header = table.headers[0]
-    beside = [header.titles[at] for at in header.unused() if re.match(r"(?i)(hot|cold)\b", header.titles[at])]
+    beside = [
+        header.titles[position]
+        for position in header.unused()
+        if re.match(r"(?i)(hot|cold)\b", header.titles[position])
+    ]
     if len(beside) > 2:
         fault = f"another table seems to start at '{beside[0]}'; put it below the first, with the same titles."
         raise table.source.error(fault, header.rows[0].number)
@@ -83,7 +87,8 @@ def _require_parts_to_differ(table: ParsedTable, rows: Sequence[StreamRow]) -> N
 
 def _rows_of_one_case(table: ParsedTable, rows: list[StreamRow], names: list[str]) -> list[StreamRow]:
     """Start and end times make one schedule, so a table that has cases too must be read for one of them."""
-    source, chosen = table.source, table.source.options.case
+    source = table.source
+    chosen = table.source.options.case
     if chosen is None and len(names) > 1:
         fix = f"choose one, as by {source.option('case', names[0])}, or give each case a period with its own schedule"
         raise source.error(f"it has both operating cases and start times; {fix} in a study.")
@@ -101,10 +106,10 @@ def _summary(streams: Sequence[Stream], names: Sequence[str]) -> str:
     return f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
 
 
-def _tell_zones(table: ParsedTable) -> None:
+def _note_zones(table: ParsedTable) -> None:
     """Note how a column of zones could restrict the matches."""
     header = table.headers[0]
-    for title in (header.titles[at] for at in header.unused()):
+    for title in (header.titles[position] for position in header.unused()):
         if re.search(r"(?i)zone|section|site", title) and "subsystem" not in header.columns:
             apart = table.source.option("columns", "subsystem", title)
             table.source.notes.append(f"All streams may meet; to keep them apart by '{title}', give {apart}.")
@@ -120,23 +125,23 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
     table = ParsedTable(source, SCHEMA)
     reader = RowReader(table)
     _require_no_table_beside(table)
-    table.settle()
+    table.raise_questions()
     rows = reader.rows()
     case_names = assign_cases(table, rows)
     if not case_names:
         require_no_cases_in_names(table, rows)
     require_no_times_in_names(table, rows)
     ask_about_unknown_columns(table, rows)
-    table.settle()
+    table.raise_questions()
 
     utilities = utilities_by_name(source, rows, has_marked_ones=bool(reader.utility_rows))
     rows = [row for row in rows if row.line.number not in utilities]
     if left_out := sorted(utilities.union(reader.utility_rows)):
-        source.doubts.append(f"Left out, as utilities: {listed_rows(left_out)}. A study can offer them.")
+        source.warnings.append(f"Left out, as utilities: {listed_rows(left_out)}. A study can offer them.")
     if not rows:
         raise source.error("there are no streams but utilities and rows without a load; add those of the process.")
     if named := [row.line.number for row in rows if _DOUBTFUL_NAME.search(row.name)]:
-        source.doubts.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
+        source.warnings.append(f"Counted as process streams, despite the name: {listed_rows(named)}.")
     _require_parts_to_differ(table, rows)
 
     if case_names and has_times(rows):
@@ -146,7 +151,7 @@ def read_stream_table(source: SourceFile, dt_min_K: float | None = None) -> Stre
     cases, hours = operating_hours(table, [] if runs else rows, case_names)
     approach_K = stated_approach_K(table, rows, dt_min_K)
     streams = tuple(streams_of_rows(source, rows))
-    _tell_zones(table)
+    _note_zones(table)
     without_times = source.option("columns", "ignore", *time_titles(table))
-    account = table.account(_summary(streams, case_names))
-    return StreamTable(source, streams, account, approach_K, cases, hours, runs, without_times)
+    reading = table.reading(_summary(streams, case_names))
+    return StreamTable(source, streams, reading, approach_K, cases, hours, runs, without_times)

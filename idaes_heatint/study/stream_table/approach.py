@@ -81,7 +81,7 @@ def _from_column(table: ParsedTable, rows: Sequence[StreamRow], given_K: float |
                 f"{share}; if it is a whole approach, of which the stream takes half, give {whole}.",
                 first.line.number,
             )
-        table.source.doubts.append(
+        table.source.warnings.append(
             f"Each case has its own minimum approach, from {origin}, and its streams take half of that. Utilities "
             "keep their own share."
         )
@@ -91,11 +91,12 @@ def _from_column(table: ParsedTable, rows: Sequence[StreamRow], given_K: float |
     return []
 
 
-def _shifts_K(rows: Sequence[StreamRow], at: int, end: str) -> list[float]:
+def _shifts_K(rows: Sequence[StreamRow], position: int, end: str) -> list[float]:
     """How far a column lies from one end of each row; none unless hot rows all move down and cold ones up."""
     shifts_K = []
     for row in rows:
-        unit, numbers = row.line.header.columns[end].unit, values_of(row.line.at(at), ".,")
+        unit = row.line.header.columns[end].unit
+        numbers = values_of(row.line.cell_at(position), ".,")
         if unit is None or not numbers or end not in row.values:
             return []
         rise_K = min(numbers) * unit.factor + unit.offset - row.values[end]
@@ -110,10 +111,10 @@ def _from_shifted_temperatures(
     header = table.headers[0]
     without_share = [row for row in rows if row.line.header is header and APPROACH_SHARE not in row.values]
     found = [
-        _ShiftedColumn(header.titles[at], shifts_K)
-        for at in header.unused()
+        _ShiftedColumn(header.titles[position], shifts_K)
+        for position in header.unused()
         for end in ("t_in_C", "t_out_C")
-        if _SHIFTED.search(header.titles[at]) and (shifts_K := _shifts_K(without_share, at, end))
+        if _SHIFTED.search(header.titles[position]) and (shifts_K := _shifts_K(without_share, position, end))
     ]
     if not found:
         return []
@@ -155,7 +156,7 @@ def stated_approach_K(table: ParsedTable, rows: Sequence[StreamRow], given_K: fl
     origin = " and ".join(dict.fromkeys(found.origin for found in stated[:_MOST_ORIGINS_QUOTED]))
     if given_K is not None:
         if values != {given_K}:
-            source.doubts.append(f"The minimum approach is {given_K:g} K as given, and not that of {origin}.")
+            source.warnings.append(f"The minimum approach is {given_K:g} K as given, and not that of {origin}.")
         return None
     approach_K = stated[0].approach_K
     if approach_K is None or len(values) > 1:
@@ -163,7 +164,7 @@ def stated_approach_K(table: ParsedTable, rows: Sequence[StreamRow], given_K: fl
         raise source.error(f"the minimum approach is not clear from {origin}; give the whole approach in K by {fix}.")
     with_share = [row for row in rows if APPROACH_SHARE in row.values]
     if with_share:
-        source.doubts.append(
+        source.warnings.append(
             f"The minimum approach of {approach_K:g} K, from {origin}, holds only for streams without a share of their "
             f"own; {len(with_share)} of {len(rows)} have one."
         )

@@ -37,7 +37,8 @@ def _months_in(label: str) -> set[int]:
         ends = [_MONTH_OF.get(letters(end), 0) for end in _RANGE_MARK.split(part)]
         if 0 in ends or len(ends) > 2:
             return set()
-        first, last = ends[0], ends[-1]
+        first = ends[0]
+        last = ends[-1]
         if first <= last:
             months.update(range(first, last + 1))
         else:

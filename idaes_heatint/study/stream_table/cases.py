@@ -57,7 +57,7 @@ def _case_columns(line: DataRow) -> list[FieldColumn]:
 
 def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
     """The case in a row's columns: empty for every case, and None if the cells are empty."""
-    columns = [column for column in _case_columns(line) if column.at not in constant]
+    columns = [column for column in _case_columns(line) if column.position not in constant]
     try:
         texts = [table.value_in(line, column) for column in columns]
     except InputError as error:
@@ -78,11 +78,14 @@ def _label(table: ParsedTable, line: DataRow, constant: set[int]) -> str | None:
 
 def _column_labels(table: ParsedTable) -> dict[int, str | None]:
     """The label of each row, by its number. Of several columns, one that never changes adds nothing."""
-    columns, constant = _case_columns(table.lines[0]), set[int]()
+    columns = _case_columns(table.lines[0])
+    constant: set[int] = set()
     if len(columns) > 1 and len(table.headers) == 1:
-        constant = {column.at for column in columns if len({line.at(column.at) for line in table.lines}) == 1}
+        constant = {
+            column.position for column in columns if len({line.cell_at(column.position) for line in table.lines}) == 1
+        }
         if len(constant) == len(columns):
-            constant.remove(columns[0].at)
+            constant.remove(columns[0].position)
     return {line.number: _label(table, line, constant) for line in table.lines}
 
 
@@ -114,7 +117,8 @@ def _heading_labels(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[int, 
         texts = [None, *(headings[number].strip(" :#*-=") for number in starts)]
         return {line.number: texts[bisect(starts, line.number)] for line in table.lines}
 
-    source, rule = table.source, table.source.options.empty_case
+    source = table.source
+    rule = table.source.options.empty_case
     labels = under({number: text for number, text in table.headings.items() if CASE_NAME.fullmatch(text)})
     if rule == "all":
         return {}
@@ -135,7 +139,8 @@ def _heading_labels(table: ParsedTable, rows: Sequence[StreamRow]) -> dict[int, 
 
 def _fill_in_empty(table: ParsedTable, rows: Sequence[StreamRow], labels: dict[int, str | None]) -> None:
     """A row with an empty cell runs in every case, unless the table names each case only at the top of its rows."""
-    source, rule = table.source, table.source.options.empty_case
+    source = table.source
+    rule = table.source.options.empty_case
     for above, row in pairwise(rows):
         if row.continues and labels[row.line.number] is None:
             labels[row.line.number] = labels[above.line.number]
@@ -159,9 +164,9 @@ def _fill_in_empty(table: ParsedTable, rows: Sequence[StreamRow], labels: dict[i
         rule = "above"
     if rule == "above":
         labels |= from_above
-        source.doubts.append(f"Without a case, and so counted in the case above: {listed_rows(empty)}.")
+        source.warnings.append(f"Without a case, and so counted in the case above: {listed_rows(empty)}.")
     else:
-        source.doubts.append(f"Without a case, and so counted in every case: {listed_rows(empty)}.")
+        source.warnings.append(f"Without a case, and so counted in every case: {listed_rows(empty)}.")
 
 
 def _streams_by_label(rows: Sequence[StreamRow], labels: dict[int, str | None]) -> dict[str, set[str]]:

@@ -31,7 +31,9 @@ def _negative_kind(source: SourceFile, rows: Sequence[StreamRow], key: str) -> s
 
 def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | None]) -> dict[str, Any]:
     """A row's values with a kind, and with loads that agree and have no sign."""
-    values, option, trust = dict(row.values), source.option, source.options.trust
+    values = dict(row.values)
+    option = source.option
+    trust = source.options.trust
     if not row.kind and "fluid" not in values and values.keys() >= {"t_in_C", "t_out_C"}:
         kind = negative["duty_kW"]
         if not kind or not values.get("duty_kW"):
@@ -40,7 +42,8 @@ def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | Non
         values["kind"] = kind if values["duty_kW"] < 0 else _OTHER_KIND[kind]
     values |= {key: abs(values[key]) for key in LOADS if key in values and negative[key]}
     if values.keys() >= {*LOADS} and row.span_K and min(values[key] for key in LOADS) >= 0:
-        duty_kW, product_kW = values["duty_kW"], values["cp_kW_K"] * row.span_K
+        duty_kW = values["duty_kW"]
+        product_kW = values["cp_kW_K"] * row.span_K
         if trust:
             del values["cp_kW_K" if trust == "duty" else "duty_kW"]
         elif not math.isclose(duty_kW, product_kW, rel_tol=_LOAD_TOLERANCE):

@@ -120,13 +120,15 @@ def _with_sensible_heat(line: DataRow, values: _Values) -> _Values:
 
 def _kinds_question(table: ParsedTable, unclear: list[DataRow]) -> str:
     """The question about kinds that are not understood. It proposes for each what its first row suggests."""
-    option, proposed = table.source.option, dict[str, str]()
+    option = table.source.option
+    proposed: dict[str, str] = {}
     for line in unclear:
         t_in, t_out = (min(values_of(line.cell(key), ".,"), default=0) for key in ("t_in_C", "t_out_C"))
         code = text_of(line.cell("kind"))[:_LONGEST_CODE]
         kind = "cold" if t_in < t_out else "hot"
         proposed.setdefault(code, "utility" if may_name_utility(code) else kind)
-    codes, title = list(proposed)[:_MOST_CODES_QUOTED], unclear[0].header.columns["kind"].title
+    codes = list(proposed)[:_MOST_CODES_QUOTED]
+    title = unclear[0].header.columns["kind"].title
     if table.source.key is not None:
         codes = codes[:1]
     meanings = " ".join(option("kinds", proposed[code], code) for code in codes)
@@ -141,11 +143,13 @@ class RowReader:
     """Reads the lines of a table. It adds to the table's questions what it cannot tell about their kinds."""
 
     def __init__(self, table: ParsedTable) -> None:
-        self._table, self._source = table, table.source
+        self._table = table
+        self._source = table.source
         self._given_kinds = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
         self.utility_rows: list[int] = []
         self._linearised_rows: list[int] = []
-        lines, option = table.lines, self._source.option
+        lines = table.lines
+        option = self._source.option
         if unclear := [line for line in lines if self._stated_kind(line) is None and not _is_idle(line)]:
             table.questions.append(_kinds_question(table, unclear))
         units = [text_of(line.cell("unit")) for line in lines if _has_assumed_unit_column(line)]
@@ -156,7 +160,7 @@ class RowReader:
             )
         known = {text_of(line.cell(key)).casefold() for line in lines if self._given_kinds for key in ("name", "kind")}
         if unknown := next((code for code in self._given_kinds if code not in known), None):
-            self._source.doubts.append(f"No row has the kind or the name '{unknown}'.")
+            self._source.warnings.append(f"No row has the kind or the name '{unknown}'.")
 
     def _stated_kind(self, line: DataRow) -> str | None:
         """ "hot", "cold" or "utility"; empty if the row states no kind, and None if that is not understood."""
@@ -183,7 +187,8 @@ class RowReader:
         if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
             return
         column = line.header.columns["dh_kJ_kg"]
-        title, is_latent = column.title, _LATENT.search(letters(column.title))
+        title = column.title
+        is_latent = _LATENT.search(letters(column.title))
         if not (column.is_renamed or is_latent or "cp_kW_K" in values or re.search("change|dh", letters(title))):
             change = self._source.option("columns", "dh", title)
             raise InputError(f"'{title}' may be that of a state; if it is the change in this row, give {change}.")
@@ -252,7 +257,8 @@ class RowReader:
 
     def rows(self) -> list[StreamRow]:
         """The process streams. Idle rows, and those that are marked as utilities, are left out."""
-        rows, idle = list[StreamRow](), []
+        rows: list[StreamRow] = []
+        idle = []
         for line in self._table.lines:
             kind = self._stated_kind(line)
             if kind == "utility":
@@ -270,9 +276,9 @@ class RowReader:
             else:
                 rows.append(_named(line, values, rows[-1] if rows else None))
         if idle:
-            self._source.doubts.append(f"Left out, as without a load: {listed_rows(idle)}.")
+            self._source.warnings.append(f"Left out, as without a load: {listed_rows(idle)}.")
         if self._linearised_rows:
-            self._source.doubts.append(
+            self._source.warnings.append(
                 f"The load is spread evenly over the temperatures, though the phase changes: "
                 f"{listed_rows(self._linearised_rows)}. Give the change of phase a row of its own."
             )
@@ -284,7 +290,8 @@ def _with_fluid(values: _Values, fluid_values: _Values) -> _Values:
     from idaes_heatint.thermo.fluid_streams import is_dry_state
 
     for side in ("in", "out"):
-        t_C, vapour = values.get(f"t_{side}_C"), fluid_values[f"x_{side}"]
+        t_C = values.get(f"t_{side}_C")
+        vapour = fluid_values[f"x_{side}"]
         if t_C is not None and is_dry_state(fluid_values["fluid"], fluid_values["p_bar"], t_C, vapour):
             del fluid_values[f"x_{side}"]
     return values | fluid_values

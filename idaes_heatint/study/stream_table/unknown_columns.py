@@ -20,10 +20,11 @@ from idaes_heatint.study.stream_table.columns import (
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.activity import truth_of
 from idaes_heatint.tables.cells import Cell, text_of
-from idaes_heatint.tables.headers import Header, stated_unit
+from idaes_heatint.tables.headers import Header
 from idaes_heatint.tables.numbers import clock_hours, is_empty, is_number, percent_figure, values_of
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import ParsedTable
+from idaes_heatint.tables.title_units import stated_unit
 from idaes_heatint.tables.units import folded, quantities_of
 
 _ZONE = re.compile(r"zone|section|site|area|plant|building|location|department|bereich|anlage|atelier|zona", re.I)
@@ -114,11 +115,13 @@ def _hides_latent_heat(title: str, unit: str, cell: Cell, row: StreamRow) -> boo
     return bool(is_latent) and any(values_of(cell, ".,"))
 
 
-def _names_two_phases(row: StreamRow, at: int) -> bool:
+def _names_two_phases(row: StreamRow, position: int) -> bool:
     """Whether a cell and the next say gas and liquid, in a row that has no duty."""
-    words = [letters(text_of(row.line.at(each))) for each in (at, at + 1)]
+    words = [letters(text_of(row.line.cell_at(index))) for index in (position, position + 1)]
     phases = {_PHASES.get(word) for word in words if len(word) > 1}
-    return phases == {0, 1} and not row.values.keys() & {"duty_kW", "fluid"} and at + 1 in row.line.header.unused()
+    return (
+        phases == {0, 1} and not row.values.keys() & {"duty_kW", "fluid"} and position + 1 in row.line.header.unused()
+    )
 
 
 def _priced_rows(title: str, rows: Sequence[StreamRow], cells: list[Cell]) -> list[str]:
@@ -159,15 +162,15 @@ class _UnknownColumn:
         filled: Its cells that are not empty, each with its row. ``numbers`` are those with a number or a percentage.
     """
 
-    def __init__(self, table: ParsedTable, rows: Sequence[StreamRow], at: int) -> None:
+    def __init__(self, table: ParsedTable, rows: Sequence[StreamRow], position: int) -> None:
         header = rows[0].line.header
         self.source = table.source
         self.rows = rows
-        self.at = at
-        self.title = header.titles[at] or f"#{at + 1}"
+        self.position = position
+        self.title = header.titles[position] or f"#{position + 1}"
         self.plain_title = folded(self.title)
-        self.unit = stated_unit(header.texts(at))
-        self.cells = [row.line.at(at) for row in rows]
+        self.unit = stated_unit(header.texts(position))
+        self.cells = [row.line.cell_at(position) for row in rows]
         self.filled = [(cell, row) for cell, row in zip(self.cells, rows, strict=True) if not is_empty(cell)]
         self.numbers = [(cell, row) for cell, row in self.filled if is_number(cell) or percent_figure(cell) is not None]
 
@@ -195,7 +198,7 @@ def _ask_about_phase_change(column: _UnknownColumn) -> str | None:
     changing = [
         row
         for cell, row in column.filled
-        if _hides_latent_heat(title, column.unit, cell, row) or _names_two_phases(row, column.at)
+        if _hides_latent_heat(title, column.unit, cell, row) or _names_two_phases(row, column.position)
     ]
     if _PHASE.search(title):
         changing += [row for cell, row in column.filled if _may_change_phase(title, cell, row)]
@@ -310,11 +313,16 @@ def _question(column: _UnknownColumn) -> str | None:
 
 def _times_question(table: ParsedTable, header: Header, rows: Sequence[StreamRow]) -> str | None:
     """The question about two neighbouring columns of hours that may be start and end times."""
-    timed = [at for at in header.unused() if "time" in quantities_of(stated_unit(header.texts(at)))]
+    timed = [position for position in header.unused() if "time" in quantities_of(stated_unit(header.texts(position)))]
     for start, end in pairwise(timed):
-        spans = {tuple(min(values_of(row.line.at(at), ".,"), default=0) for at in (start, end)) for row in rows}
+        spans = {
+            tuple(min(values_of(row.line.cell_at(position), ".,"), default=0) for position in (start, end))
+            for row in rows
+        }
         if end == start + 1 and len(spans) > 1 and all(first < last for first, last in spans):
-            first, last, option = header.titles[start], header.titles[end], table.source.option
+            first = header.titles[start]
+            last = header.titles[end]
+            option = table.source.option
             renamed = f"{option('columns', 'start_h', first)} {option('columns', 'end_h', last)}"
             return (
                 f"'{first}' and '{last}' may say when the streams run. If so, give {renamed}; otherwise give "
@@ -330,16 +338,16 @@ def ask_about_unknown_columns(table: ParsedTable, rows: Sequence[StreamRow]) -> 
         positions = header.unused()
         # A column of hours may hold spans of time, which are no hours a year.
         if (hours := header.columns.get("hours_per_year")) and not any(
-            is_number(row.line.at(hours.at)) for row in header_rows
+            is_number(row.line.cell_at(hours.position)) for row in header_rows
         ):
-            positions.append(hours.at)
+            positions.append(hours.position)
         positions += header.untitled()
         # Under Status or State may stand something else than on and off.
         if (status := header.columns.get("active")) and "active" not in table.used:
-            positions.append(status.at)
+            positions.append(status.position)
         # A column p without a unit may count periods.
         if (pressure := header.columns.get("p_bar")) and not pressure.unit:
-            positions.append(pressure.at)
-        questions = [_question(_UnknownColumn(table, header_rows, at)) for at in positions if header_rows]
+            positions.append(pressure.position)
+        questions = [_question(_UnknownColumn(table, header_rows, position)) for position in positions if header_rows]
         questions.append(_times_question(table, header, header_rows))
         table.questions += [question for question in questions if question]

@@ -143,7 +143,7 @@ def _warn_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
     outermost = _outermost(rows)
     if len(outermost) == 2 and _is_balanced(rows):
         names = [row.name for row in outermost]
-        source.doubts.append(
+        source.warnings.append(
             f"The hot and cold loads are equal, as in a table that lists its utilities. If '{names[0]}' and "
             f"'{names[1]}' are utilities, give {source.option('kinds', 'utility', *names)}."
         )
@@ -152,14 +152,15 @@ def _warn_if_balanced(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
 def _warn_of_names(source: SourceFile, rows: Sequence[_NamedRow]) -> None:
     if rows:
         names = dict.fromkeys(row.name for row in rows)
-        source.doubts.append(
+        source.warnings.append(
             f"Counted as process streams, despite the name: {listed_rows(sorted(row.line.number for row in rows))}. "
             f"For utilities, give {source.option('kinds', 'utility', *names)}."
         )
 
 
 def _question(source: SourceFile, rows: Sequence[_NamedRow]) -> InputError:
-    names, first = list(dict.fromkeys(row.name for row in rows)), rows[0]
+    names = list(dict.fromkeys(row.name for row in rows))
+    first = rows[0]
     return source.error(
         f"{', '.join(map(repr, names))} may be utilities, whose loads must not count as the process's. If so, give "
         f"{source.option('kinds', 'utility', *names)}; for a stream of the process, give its kind, as in "
@@ -180,7 +181,9 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
         InputError: A row may be either.
     """
     settled = {name.casefold() for name in source.options.kinds}
-    certain, likely, possible = list[_NamedRow](), list[_NamedRow](), list[_NamedRow]()
+    certain: list[_NamedRow] = []
+    likely: list[_NamedRow] = []
+    possible: list[_NamedRow] = []
     for row in rows:
         if row.name.casefold() in settled:
             continue
@@ -215,5 +218,5 @@ def utilities_by_name(source: SourceFile, rows: Sequence[_NamedRow], has_marked_
     ]
     if in_utility_part:
         numbers = listed_rows(row.line.number for row in in_utility_part)
-        source.doubts.append(f"Counted as process streams, despite the name of their subsystem: {numbers}.")
+        source.warnings.append(f"Counted as process streams, despite the name of their subsystem: {numbers}.")
     return {row.line.number for row in certain}

@@ -1,12 +1,16 @@
-"""Workbooks as sheets of cells. A cell counts as it is shown: 5 % is not 0.05, and 24:00 is no date."""
+"""Workbooks as sheets of cells. A cell counts as it is shown: 5 % is not 0.05, and 24:00 is no date.
+
+Start with ``workbook_sheets`` below. openpyxl and calamine give the values. The module of each file type adds the
+``Markup`` that those leave out, and ``formats`` applies the number formats.
+"""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.tables import sources
@@ -16,21 +20,23 @@ from idaes_heatint.tables.workbooks import ods, xls, xlsb, xlsx
 from idaes_heatint.tables.workbooks.formats import shown
 from idaes_heatint.tables.workbooks.markup import Markup
 
-_ZIP_START, _XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP_START = b"PK\x03\x04"
+_XLS_START = b"\xd0\xcf\x11\xe0"
 _Cells = Callable[[], Iterator[list[Cell]]]
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether a file starts like one."""
+    """Whether a file starts like a zip archive or an xls workbook."""
     return data.startswith((_ZIP_START, _XLS_START))
 
 
 @contextmanager
 def _unpacking(source: SourceFile) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged workbook into one message."""
     try:
-        with warnings.catch_warnings():
+        with catch_warnings():
             # They are about styles and extensions, which play no part.
-            warnings.simplefilter("ignore")
+            simplefilter("ignore")
             yield
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
@@ -40,16 +46,16 @@ def _unpacking(source: SourceFile) -> Iterator[None]:
 
 
 def _sheet(source: SourceFile, name: str, is_hidden: bool, cells: _Cells, markup: Callable[[], Markup]) -> Sheet:
-    doubts: list[str] = []
+    warnings: list[str] = []
 
     def lines() -> Iterator[tuple[list[Cell], None]]:
         with _unpacking(source):
-            own = markup()
-            doubts[:] = own.doubts(name)
-            for row in own.applied_to(cells()):
+            sheet_markup = markup()
+            warnings[:] = sheet_markup.warnings(name)
+            for row in sheet_markup.applied_to(cells()):
                 yield row, None
 
-    return Sheet(name, WORKBOOK, "", partial(filled_rows, source, lines), is_hidden, doubts)
+    return Sheet(name, WORKBOOK, "", partial(filled_rows, source, lines), is_hidden, warnings)
 
 
 def _xlsx_sheets(source: SourceFile, data: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
@@ -63,22 +69,22 @@ def _xlsx_sheets(source: SourceFile, data: bytes, archive: zipfile.ZipFile) -> I
 
 def _calamine_cells(book: Any, name: str, markup: Markup) -> Iterator[list[Cell]]:
     for row, values in enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False)):
-        yield [shown(value, markup.formats.get((row, at))) for at, value in enumerate(values)]
+        yield [shown(value, markup.formats.get((row, position))) for position, value in enumerate(values)]
 
 
 def _calamine_sheets(source: SourceFile, data: bytes, markups: dict[str, Markup]) -> Iterator[Sheet]:
-    """Calamine gives the values, but nothing of how they are shown."""
+    """The sheets of an xls, xlsb or ods file. Calamine gives the values, and ``markups`` how they are shown."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     # It keeps a sheet as one full rectangle, however few cells are filled.
     if any(markup.height * markup.width > sources.MAX_CELLS for markup in markups.values()):
         raise too_large(source, sources.MAX_CELLS, "cells")
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    for each in book.sheets_metadata:
-        if each.typ == SheetTypeEnum.WorkSheet:
-            cells = partial(_calamine_cells, book, each.name, markups[each.name])
-            is_hidden = each.visible != SheetVisibleEnum.Visible
-            yield _sheet(source, each.name, is_hidden, cells, partial(markups.__getitem__, each.name))
+    for info in book.sheets_metadata:
+        if info.typ == SheetTypeEnum.WorkSheet:
+            cells = partial(_calamine_cells, book, info.name, markups[info.name])
+            is_hidden = info.visible != SheetVisibleEnum.Visible
+            yield _sheet(source, info.name, is_hidden, cells, partial(markups.__getitem__, info.name))
 
 
 def workbook_sheets(source: SourceFile, data: bytes) -> list[Sheet]:

@@ -43,6 +43,7 @@ def excel_format(code: str | None) -> NumberFormat | None:
 
 
 def _number(value: float, form: NumberFormat | None) -> float:
+    """The number that a cell shows, as the kind of cell that its format makes it."""
     if form is None:
         return value
     if form.is_percent:

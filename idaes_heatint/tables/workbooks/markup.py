@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from string import ascii_uppercase
 from typing import NamedTuple
 
 from idaes_heatint.core.text import listed_rows
@@ -21,17 +22,18 @@ class Merged(NamedTuple):
 
 
 def address(row: int, column: int) -> str:
-    """The name of a cell, such as C2."""
-    name, rest = "", column + 1
+    """The name of a cell, such as C2, from its row and column counted from 0."""
+    name = ""
+    rest = column + 1
     while rest:
-        rest, letter = divmod(rest - 1, 26)
-        name = chr(ord("A") + letter) + name
+        rest, letter = divmod(rest - 1, len(ascii_uppercase))
+        name = ascii_uppercase[letter] + name
     return f"{name}{row + 1}"
 
 
 @dataclass
 class Markup:
-    """Rows and columns count from 0 here.
+    """What one sheet says beside its values. Rows and columns count from 0 here.
 
     Attributes:
         formats: By row and column, where a format changes what a number means.
@@ -50,12 +52,13 @@ class Markup:
 
     def add_value(self, row: int, column: int, form: NumberFormat | None) -> None:
         """Note a cell that holds a value."""
-        self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
+        self.height = max(self.height, row + 1)
+        self.width = max(self.width, column + 1)
         if form:
             self.formats[row, column] = form
 
-    def doubts(self, sheet: str) -> list[str]:
-        """What the owner of the sheet should look at."""
+    def warnings(self, sheet: str) -> list[str]:
+        """Warnings about the hidden and struck rows of the sheet of that name."""
         found = {
             f"What is hidden in the sheet '{sheet}' is read too": self.hidden_rows,
             "Left out, as struck through": self.struck_rows,
@@ -63,7 +66,10 @@ class Markup:
         return [f"{what}: {listed_rows(row + 1 for row in sorted(rows))}." for what, rows in found.items() if rows]
 
     def applied_to(self, rows: Iterable[list[Cell]]) -> Iterator[list[Cell]]:
-        """Merged text is repeated in its cells. Neither a merged number nor a bare formula passes for empty."""
+        """The rows with merged text repeated in its cells, formulas without a result marked, and struck rows emptied.
+
+        The further cells of a merged number say so, and so do not pass for empty.
+        """
         starting = defaultdict(list)
         for span in self.merged:
             starting[span.top].append(span)
@@ -82,5 +88,5 @@ class Markup:
                 changes[column] = Uncomputed(formula, address(row, column))
             if changes:
                 cells = dict(enumerate(values)) | changes
-                values = [cells.get(at, "") for at in range(max(cells) + 1)]
+                values = [cells.get(position, "") for position in range(max(cells) + 1)]
             yield [] if row in self.struck_rows else values

@@ -12,16 +12,18 @@ from idaes_heatint.tables.sources import SourceFile
 from idaes_heatint.tables.workbooks.formats import NumberFormat
 from idaes_heatint.tables.workbooks.markup import Markup, Merged
 
-CONTENT_PART, _STYLES_PART = "content.xml", "styles.xml"
+CONTENT_PART = "content.xml"
+_STYLES_PART = "styles.xml"
 _Formats = dict[str, NumberFormat | None]
 
 
 def _attributes(element: Element) -> dict[str, str]:
-    """By their names without the namespace."""
+    """The attributes of an element, by their names without the namespace."""
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
 
 
 def _formats_by_style(documents: list[Element]) -> _Formats:
+    """The number format of each cell style, by its name."""
     of_numbers = {}
     for document in documents:
         for style in document.iterfind(".//{*}number-style"):
@@ -46,7 +48,8 @@ def _repeated(elements: Iterator[Element], count_name: str) -> Iterator[tuple[ra
 
 
 def _markup(source: SourceFile, table: Element, formats: _Formats) -> Markup:
-    markup, column_styles = Markup(), dict[int, str]()
+    markup = Markup()
+    column_styles: dict[int, str] = {}
     for columns, element in _repeated(table.iterfind(".//{*}table-column"), "number-columns-repeated"):
         style = _attributes(element).get("default-cell-style-name", "")
         column_styles |= dict.fromkeys(columns[: sources.MAX_COLUMNS], style)
@@ -74,7 +77,7 @@ def _markup(source: SourceFile, table: Element, formats: _Formats) -> Markup:
 
 
 def markups_of(source: SourceFile, archive: zipfile.ZipFile) -> dict[str, Markup]:
-    """That of each sheet, by its name."""
+    """The markup of each sheet, by its name."""
     parts = [part for part in (_STYLES_PART, CONTENT_PART) if part in archive.namelist()]
     documents = [ElementTree.fromstring(archive.read(part)) for part in parts]
     formats = _formats_by_style(documents)

@@ -30,7 +30,7 @@ def _markup(book: Any, sheet: Any) -> Markup:
 
 
 def markups_of(data: bytes) -> dict[str, Markup]:
-    """That of each sheet, by its name."""
+    """The markup of each sheet, by its name."""
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO())

@@ -22,13 +22,17 @@ _COMPUTE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
 def cells_of(sheet: Any) -> Iterator[list[Cell]]:
-    """Those of each row."""
+    """The cells of each row of an openpyxl sheet, as they are shown."""
     sheet.reset_dimensions()
     for row in sheet.iter_rows():
-        yield [shown(c.value, excel_format(c.number_format) if isinstance(c.value, int | float) else None) for c in row]
+        yield [
+            shown(cell.value, excel_format(cell.number_format) if isinstance(cell.value, int | float) else None)
+            for cell in row
+        ]
 
 
 def _lacks_result(cell: ElementTree.Element, is_stale: bool) -> bool:
+    """Whether a cell with a formula holds no result. ``is_stale``: the file asks to be recalculated."""
     result = cell.findtext("{*}v")
     if cell.get("t") in ("str", "inlineStr") and not is_stale:
         return False
@@ -44,7 +48,8 @@ def _add_uncomputed(markup: Markup, xml: bytes, is_stale: bool) -> None:
         if element.tag.rpartition("}")[2] != "row":
             continue
         # A row or cell without its address follows the one before.
-        row, column = int(element.get("r", row + 1)), 0
+        row = int(element.get("r", row + 1))
+        column = 0
         for cell in element:
             column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
             formula = cell.findtext("{*}f")
@@ -62,10 +67,11 @@ def _struck_rows(sheet: Any) -> Iterator[int]:
 
 
 def markup_of(source: SourceFile, archive: zipfile.ZipFile, sheet: Any) -> Markup:
-    """That of one sheet, without the number formats, which come with the cells."""
+    """The markup of one sheet, without the number formats, which come with the cells."""
     from openpyxl.utils.cell import range_boundaries
 
-    xml, markup = archive.read(sheet._worksheet_path), Markup()
+    xml = archive.read(sheet._worksheet_path)
+    markup = Markup()
     if sum(1 for _ in _CELL.finditer(xml)) > sources.MAX_CELLS:
         raise too_large(source, sources.MAX_CELLS, "cells")
     for span in _MERGED.findall(xml):
