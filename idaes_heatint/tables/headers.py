@@ -24,6 +24,8 @@ from idaes_heatint.tables.units import MeasurementUnit, choices, unit_of
 
 # What marks a text as a unit or a scale, even if it is not understood.
 _UNIT_LIKE = re.compile(r"[/%]|000|10\^|^[kmg]?wh$", re.IGNORECASE)
+# Words such as "exchanged" or "design value", which are too long to be the symbol of a unit.
+_ORDINARY_WORDS = re.compile(r"[A-Za-z][a-z]{4,}( [A-Za-z][a-z]{4,})*")
 MOST_HEADER_ROWS = 3
 # How well a title fits a field: with its unit, with none, with an unknown one in brackets, or with other words.
 _CLEAR, _NO_UNIT, _ODD_UNIT, _ODD_WORDS = range(4)
@@ -209,7 +211,7 @@ def _remark_in_title(schema: Schema, field: Field, title: str) -> str:
     if schema.named(letters(title)):
         return ""
     rests = [rest for stem, rest, _ in _cuts(title) if field in schema.named(stem)]
-    return rests[-1] if rests else ""
+    return rests[-1] if rests and not _ORDINARY_WORDS.fullmatch(rests[-1]) else ""
 
 
 def _renamed_meanings(schema: Schema, position: int, texts: Sequence[str], new_title: str) -> Iterator[FieldColumn]:

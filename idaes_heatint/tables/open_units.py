@@ -79,6 +79,9 @@ def _contradiction(source: SourceFile, schema: Schema, column: FieldColumn) -> s
     fault = f"'{column.title}' is in {column.other_unit}, which does not fit the title that an option gives it"
     fitting = [field for field in (column.field, *schema.fields) if field.quantity not in ("text", "number")]
     fitting = [field for field in fitting if field.unit_named(column.other_unit)]
+    if column.field.quantity in ("power", "capacity", "difference"):
+        # A load "per day" is no start time.
+        fitting = [field for field in fitting if field.quantity != "time"]
     if not fitting:
         return f"{fault}; convert the column to the unit of {column.field.key}, and give it that title."
     renamed = source.option("columns", fitting[0].key, column.title)

@@ -32,7 +32,7 @@ _NEW_PART = r"(?:[,;/(]|\b(?:and|or|but|und|et|y))\s*"
 _FURTHER_VALUES = (
     re.compile(rf"{_NUMBER} ?(?P<unit>k)\b(?! (each|per|on each))"),
     re.compile(rf"{_NEW_PART}{_NUMBER} ?(?P<unit>°[cf])(?! (each|per|on each|ambient))"),
-    re.compile(rf"{_NEW_PART}{_NUMBER}(?P<unit>) \(?(for|in|für|pour|para|summer|winter|gas|liquid)"),
+    re.compile(rf"{_NEW_PART}{_NUMBER}(?P<unit>),? \(?(for|in|für|pour|para|summer|winter|gas|liquid)"),
 )
 _FORMER_VALUE = re.compile(r"\b(was|previously|formerly|instead of|not|früher|vorher|statt) [\d.]+")
 # The same difference in K and in °F, each rounded, agrees within this.
@@ -105,6 +105,17 @@ def _cell_amount(cell: Cell, setting: StatedValue) -> _StatedAmount | None:
     return _amount(text_of(cell), setting) if _STARTS_AS_VALUE.match(text_of(cell)) else None
 
 
+def _part_about(setting: StatedValue, line: str, settings: Sequence[StatedValue]) -> str:
+    """The folded text of a line from a setting's label up to the label of a different setting."""
+    plain = folded(line)
+    if label := setting.label.search(plain):
+        plain = plain[label.end() :]
+    for other in settings:
+        if other.key != setting.key and (label := other.label.search(plain)):
+            plain = plain[: label.start()]
+    return plain
+
+
 def _has_other_value(line: str, amount: _StatedAmount, setting: StatedValue) -> bool:
     """Whether a line gives a value that differs from the one that was read; "20 K (36 °F)" does not."""
 
@@ -115,7 +126,7 @@ def _has_other_value(line: str, amount: _StatedAmount, setting: StatedValue) -> 
     if amount.value is None:
         return False
     read = [in_key_unit(number, amount.unit) for number in values_of(amount.value, ".,")]
-    plain = _FORMER_VALUE.sub("", re.sub(r"(?<=\d),(?=\d)", ".", folded(line)))
+    plain = _FORMER_VALUE.sub("", re.sub(r"(?<=\d),(?=\d)", ".", line))
     for pattern in _FURTHER_VALUES:
         for found in pattern.finditer(plain):
             other = in_key_unit(float(found["number"]), found["unit"])
@@ -127,7 +138,8 @@ def _has_other_value(line: str, amount: _StatedAmount, setting: StatedValue) -> 
 class _StatementFinder:
     """Goes through the rows of one sheet. ``taken`` holds the positions of the cells that belong to a statement."""
 
-    def __init__(self, rows: Sequence[Row], sheet: str) -> None:
+    def __init__(self, rows: Sequence[Row], sheet: str, settings: Sequence[StatedValue]) -> None:
+        self._settings = settings
         self._rows = rows
         self._sheet = sheet
         self.statements: list[Statement] = []
@@ -138,7 +150,7 @@ class _StatementFinder:
         row = self._rows[index]
         rest = [text_of(cell)[:_LONGEST_TEXT] for cell in row.cells[row.cells.index(cells[0]) :] if cell != ""]
         line = ", ".join(dict.fromkeys(rest))
-        if _has_other_value(line, amount, setting):
+        if _has_other_value(_part_about(setting, line, self._settings), amount, setting):
             text = line[:_LONGEST_QUOTED_LINE]
             amount = _StatedAmount(None, "")
         number = row.number
@@ -223,12 +235,12 @@ class _StatementFinder:
             if not self._beside(setting, index, position, unit) and setting.may_stand_below and is_bare:
                 self._below(setting, index, position, unit)
 
-    def read(self, index: int, position: int, text: str, settings: Sequence[StatedValue]) -> None:
+    def read(self, index: int, position: int, text: str) -> None:
         """Look at one cell of text. The first setting whose label it holds counts."""
         if position in self.taken.get(index, ()):
             return
         plain = folded(text)
-        for setting in settings:
+        for setting in self._settings:
             if label := setting.label.search(plain):
                 if not setting.is_vague or sum(map(is_number, self._rows[index].cells)) <= 1:
                     self._read_at_label(setting, index, position, text, label)
@@ -259,12 +271,12 @@ def take_statements(
     if not settings:
         return rows, []
     rows = [_as_sentence(row, settings) for row in rows]
-    search = _StatementFinder(rows, sheet)
+    search = _StatementFinder(rows, sheet, settings)
     for index, row in enumerate(rows):
         for position, cell in enumerate(row.cells):
             is_text = isinstance(cell, str) and len(cell) <= _LONGEST_TEXT and any(map(str.isalpha, cell))
             if is_text and not (titles and letters(text_of(cell)) in titles):
-                search.read(index, position, text_of(cell), settings)
+                search.read(index, position, text_of(cell))
     remaining = []
     after_gap = False
     for index, row in enumerate(rows):

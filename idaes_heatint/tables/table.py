@@ -308,7 +308,7 @@ class ParsedTable:
         return self._converted(cell, column)
 
     def value(self, line: DataRow, key: str) -> Any:
-        """A row's value for a key; None if the cell is empty or there is no such column. An error does not name the row."""
+        """A row's value for a key; None if the cell is empty or the column absent. An error does not name the row."""
         column = line.header.columns.get(key)
         return self.value_in(line, column) if column else None
 
@@ -330,7 +330,8 @@ class ParsedTable:
             elif column.title == key and len(header.rows) == 1 and not self.source.options.columns:
                 yield key
             elif column.unit and column.written:
-                yield f"'{column.title}' in {column.written.replace('_', '/')} as {key}"
+                unit = column.written.replace("_", "/").removeprefix("in ")
+                yield f"'{column.title}' in {unit} as {key}"
             else:
                 yield f"'{column.title}' as {key}"
 

@@ -104,6 +104,15 @@ def test_an_unknown_unit_outside_brackets_is_refused(target, title):
     assert "is not clear" in target(plant(title=title), "--column", f"{title}=duty_kW").refusal
 
 
+def test_a_load_per_day_is_not_offered_as_a_start_time(target):
+    assert "convert the column" in target(plant(title="Duty per day"), "--column", "#4=duty_kW").refusal
+
+
+def test_words_after_a_title_are_warned_of_only_if_they_may_be_a_unit(target):
+    assert "'kcph' in the title" in target(plant(title="Duty kcph"), "--column", "#4=duty_kW").said
+    assert "in the title" not in target(plant(title="Heat exchanged"), "--column", "#4=duty_kW").said
+
+
 def test_mbtu_is_asked_about(target):
     table = plant(title="Duty MBtu/h", duties=[duty / 0.29307107 for duty in DUTIES_KW])
     assert target(table, *target(table, "--column", "#4=duty_kW").advice()).utilities == AT_10_K
@@ -188,6 +197,7 @@ def test_an_annual_mean_of_the_same_streams_stays_a_case(target):
         "DTmin: 20 K summer, 10 K winter",
         "DTmin: 20 K for liquids and 40 K for gases",
         "DTmin,20 °C summer,10 °C winter",
+        "DTmin,20,summer,10,winter",
     ],
 )
 def test_a_line_with_two_approaches_is_refused(target, line):
@@ -195,7 +205,16 @@ def test_a_line_with_two_approaches_is_refused(target, line):
     assert target(f"{line}\n{plant()}", "--dt-min", "20").utilities == AT_20_K
 
 
-@pytest.mark.parametrize("line", ["DTmin 20 K (36 °F)", "DTmin 20 K (was 10 K)", "DTmin 20 K; pinch at 60 °C"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "DTmin 20 K (36 °F)",
+        "DTmin 20 K (was 10 K)",
+        "DTmin = 20 K, dTcont = 10 K",
+        "DTmin = 20 K (dTcont 10 K)",
+        "DTmin 20 K; pinch at 60 °C",
+    ],
+)
 def test_other_numbers_beside_the_approach_do_no_harm(target, line):
     assert target(f"{line}\n{plant()}").utilities == AT_20_K
 
