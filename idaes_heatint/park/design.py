@@ -2,50 +2,49 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from idaes_heatint.cascade.causes import Lift, naming_the_cause
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError, ProvenUnservedError, UnservedError
 from idaes_heatint.core.incidents import count_rejected
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.streams import Stream
-from idaes_heatint.decomposition.machines import Machines
 from idaes_heatint.mass.design import steady_study
+from idaes_heatint.park.heat_pumps import designs_with_heat_pumps, given_machines
 from idaes_heatint.park.local import first_step, with_local_network
 from idaes_heatint.park.model import GRACE_S, ParkModel
-from idaes_heatint.park.plans import Answer, Plan
+from idaes_heatint.park.plans import ParkSolution, Plan
 from idaes_heatint.park.problem import ParkProblem
 from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.park.results import park_result
 from idaes_heatint.park.search import ParkSearch, first_temperatures
+from idaes_heatint.results.networks import NetworkResult
 from idaes_heatint.results.park import ParkResult, SiteAccount
-from idaes_heatint.schema.clusters import cluster_study, clusters_of
+from idaes_heatint.results.water import WaterResult
+from idaes_heatint.schema.clusters import Cluster
 from idaes_heatint.schema.engine import naming_unused_keys
 from idaes_heatint.schema.honoured_keys import (
     PARK,
 )
 from idaes_heatint.schema.study import Study
-from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
 
-# A heat pump from the search keeps this much beyond the network's approach, K.
-_BACK_OFF_K = 0.05
+# So many faults of the nearest miss are told.
+_MOST_FAULTS = 3
 
 
 @dataclass(frozen=True)
-class Designed:
-    """A checked result, with the problem and the answer behind it."""
+class ParkDesign:
+    """A checked result, with the problem and the solution behind it."""
 
     problem: ParkProblem
-    answer: Answer
+    solution: ParkSolution
     result: ParkResult
 
     @property
-    def merit(self) -> float:
-        """What the search minimises, with exact costs."""
+    def objective(self) -> float:
+        """The exact total annual cost, plus the weight of the heat that is bought under the energy objective."""
         bought_kW = self.result.hot_utility_kW + self.result.boiler_kW
         return self.result.total_cost / self.problem.cost_factor + self.problem.energy_weight * bought_kW
 
@@ -63,101 +62,42 @@ def park_study(study: Study) -> Study:
     return steady_study(study, PARK, study.park.search_machines)
 
 
-def _machines(study: Study) -> dict[str, Machines]:
-    assert study.park
-    return {c.name: Machines(cluster_study(study, c, study.park.periods[0])) for c in clusters_of(study.park)}
+def _alone(problem: ParkProblem, cluster: Cluster, budget: Budget, deadline: Deadline) -> SiteAccount | None:
+    """The account of a cluster without the networks; None if it cannot stand so. Its demands need not be served."""
+    park = problem.park
+    update = {
+        "sites": tuple(site for site in park.sites if cluster.holds(site.name)),
+        "periods": tuple(period.model_copy(update={"exchanges_kW": None}) for period in park.periods),
+        "demands": tuple(demand.model_copy(update={"required": False}) for demand in park.demands),
+    }
+    study = problem.given.model_copy(update={"park": park.model_copy(update=update)})
+    try:
+        alone = ParkProblem(study, problem.machines, alone=True)
+        solution = ParkModel(alone, Plan(())).solve(Deadline(GRACE_S))
+        if solution is None or solution.faults:
+            return None
+        (site,) = ParkReading(alone, solution).sites
+        if park.local_exchangers:
+            site, _ = with_local_network(alone, 0, site, budget, deadline.share(0.2))
+    except NoResultError:
+        return None
+    return site
 
 
-def _standing_alone(problem: ParkProblem, budget: Budget, deadline: Deadline) -> Iterator[SiteAccount | None]:
-    """Each cluster without the networks. A demand that then gets no heat buys none."""
-    park, study = problem.park, problem.given
-    for cluster in problem.clusters:
-        periods = tuple(period.model_copy(update={"exchanges_kW": None}) for period in park.periods)
-        demands = tuple(demand.model_copy(update={"required": False}) for demand in park.demands)
-        update = {
-            "sites": tuple(s for s in park.sites if cluster.holds(s.name)),
-            "periods": periods,
-            "demands": demands,
-        }
-        try:
-            alone = ParkProblem(
-                study.model_copy(update={"park": park.model_copy(update=update)}), problem.machines, alone=True
+def _no_design(problem: ParkProblem, solutions: Iterable[ParkSolution], budget: Budget) -> NoResultError:
+    """The error that tells the faults of the nearest miss."""
+    misses = [solution for solution in solutions if solution.faults]
+    if not misses:
+        advice = "; allow more time" if budget.cut_short else ""
+        return NoResultError(f"no design of the park was found{advice}.")
+    nearest = min(misses, key=lambda solution: solution.objective)
+    faults = "; ".join(nearest.faults[:_MOST_FAULTS])
+    for name in problem.isolated():
+        if any(fault.startswith(f"at '{name}'") for fault in nearest.faults):
+            return ProvenUnservedError(
+                f"the study is infeasible: no path joins '{name}' to another site, and {faults}",
+                "Add a path, or a utility.",
             )
-            answer = ParkModel(alone, Plan(())).solve(Deadline(GRACE_S))
-            site = None if not answer or answer.faults else ParkReading(alone, answer).sites[0]
-            yield (
-                with_local_network(alone, 0, site, budget, deadline.share(0.2))[0]
-                if site and park.local_exchangers
-                else site
-            )
-        except NoResultError:
-            yield None
-
-
-def _with_heat_pumps(problem: ParkProblem, budget: Budget, deadline: Deadline) -> Iterator[tuple[ParkProblem, Answer]]:
-    """Designs with the driver's heat pumps, at the sites and temperatures where rough ones pay."""
-    search, study = ParkSearch(problem, budget), problem.study
-    temperatures = search.rough_temperatures(deadline.share(0.2), lifts=True)
-    rough, machines = search.solve(Plan(temperatures, lifts=True), deadline.share(0.3)), _machines(problem.given)
-    lifted = {place: kW for place, kW in rough.lifted_kW.items() if kW} if rough else {}
-    for number, ((c, n), duty_kW) in enumerate(lifted.items()):
-        supply_C, return_C = max(temperatures[n])
-        case = max(
-            (problem.cases[c, t] for t in range(len(problem.periods))),
-            key=lambda own: sum(s.duty_kW for s in own.streams),
-        )
-        # The machine sees only heat that is too cold for the network, so it must deliver the whole span itself.
-        cap_C = min(
-            return_C + problem.approach_K(n), *(t_C + study.dt_min_K / 2 for t_C in case.pinches_C[:1]), supply_C
-        )
-        sources = [
-            replace(
-                s,
-                t_in_C=min(s.t_in_C, cap_C),
-                subsystem=None,
-                soft=True,
-                duty_kW=s.duty_kW * min(1, (cap_C - s.t_out_C) / max(s.t_in_C - s.t_out_C, 1e-9)),
-            )
-            for s in case.streams
-            if s.kind == "hot" and s.t_out_C < cap_C
-        ]
-        share_K = max(problem.approach_K(n) - study.cycles.dt_min_half_K, 0) + _BACK_OFF_K
-        sink = Stream(problem.networks[n].name, "cold", return_C, supply_C, duty_kW, share_K, soft=False)
-        price = 3 * problem.dear_kW / problem.economics.hours_per_year
-        rival = StreamUtility(
-            name="other heat", kind="hot", t_in_C=supply_C + 100, t_out_C=supply_C + 100, price_per_kWh=price
-        )
-        layouts = tuple(layout for layout in study.search.layouts if not layout.endswith("orc"))
-        progress.info(f"Searching for a heat pump from '{case.cluster.name}' into '{sink.name}'")
-        changes = {
-            "utilities": (rival,),
-            "machines": (),
-            "search": study.search.model_copy(update={"max_machines": 1, "layouts": layouts}),
-        }
-        machines[case.cluster.name].search(
-            [*sources, sink],
-            budget,
-            deadline.share(0.6 / (len(lifted) - number)),
-            changes,
-            f"heat pump into {sink.name}",
-        )
-    if lifted:
-        problem = ParkProblem(problem.given, machines)
-        yield from (
-            (problem, answer) for answer in ParkSearch(problem, budget).designs(temperatures, deadline, fixed=True)
-        )
-
-
-def _no_design(problem: ParkProblem, answers: Iterable[Answer], budget: Budget) -> NoResultError:
-    nearest = min((answer for answer in answers if answer.faults), key=lambda answer: answer.objective, default=None)
-    if nearest is None:
-        return NoResultError(f"no design of the park was found{'; allow more time' * budget.cut_short}.")
-    faults = "; ".join(nearest.faults[:3])
-    if cut_off := [name for name in problem.isolated() if any(f.startswith(f"at '{name}'") for f in nearest.faults)]:
-        return ProvenUnservedError(
-            f"the study is infeasible: no path joins '{cut_off[0]}' to another site, and {faults}",
-            "Add a path, or a utility.",
-        )
     return UnservedError(
         f"no design was found that serves the park: {faults}",
         "Offer a utility or a larger pipe, or widen the temperatures.",
@@ -165,72 +105,87 @@ def _no_design(problem: ParkProblem, answers: Iterable[Answer], budget: Budget) 
 
 
 def _boiler_limit(study: Study) -> list[Lift]:
-    if not (study.park and (boiler := study.park.boiler) and boiler.max_kW < math.inf):
+    """The limit of the central boiler, if it has one, as a possible cause of an infeasible study."""
+    assert study.park
+    boiler = study.park.boiler
+    if boiler is None or boiler.max_kW == math.inf:
         return []
     park = study.park.model_copy(update={"boiler": boiler.model_copy(update={"max_kW": math.inf})})
     return [Lift(f"park.boiler.max_kW = {boiler.max_kW:g}", lambda lifted: lifted.model_copy(update={"park": park}))]
 
 
-def best_design(study: Study, budget: Budget, deadline: Deadline) -> Designed:
-    """Of a study from ``park_study``, without its local exchangers and without what its sites would pay alone."""
-    problem, found, answers = ParkProblem(study, _machines(study)), list[Designed](), list[Answer]()
+def _solutions(problem: ParkProblem, budget: Budget, deadline: Deadline) -> Iterator[tuple[ParkProblem, ParkSolution]]:
+    """All finished solutions that the searches find, each with its problem."""
+    search = ParkSearch(problem, budget)
+    without_heat_pumps = deadline.share(0.4 if problem.park.search_machines else 1.0)
+    temperatures = search.rough_temperatures(without_heat_pumps.share(0.25))
+    for solution in search.designs(temperatures, without_heat_pumps):
+        yield problem, solution
+    if problem.park.search_machines:
+        yield from designs_with_heat_pumps(problem, budget, deadline)
+    # The rough price of pipes may favour a network that, exactly, does not pay. So the park without any is tried too.
+    for solution in search.finished(Plan(first_temperatures(problem), "sizing", areas_m2={}), Deadline(GRACE_S)):
+        yield problem, solution
 
-    def keep(own: ParkProblem, answer: Answer) -> None:
-        answers.append(answer)
-        if answer.faults:
-            return
-        try:
-            result = park_result(
-                own, ParkReading(own, answer), [None] * len(own.clusters), boiler_node=answer.boiler_node
-            )
-        except CheckError as error:
-            count_rejected(error)
-            return
-        found.append(Designed(own, answer, result))
-        if found[-1] is min(found, key=lambda each: each.merit):
-            progress.info(
-                f"{len(result.exchangers)} exchangers and {len(result.pipes)} routes, for {result.total_cost:,.0f}"
-            )
 
-    search, plain = ParkSearch(problem, budget), deadline.share(0.4 if problem.park.search_machines else 1.0)
+def _checked(problem: ParkProblem, solution: ParkSolution) -> ParkDesign | None:
+    unknown_alone = [None] * len(problem.clusters)
     try:
-        for answer in search.designs(search.rough_temperatures(plain.share(0.25)), plain):
-            keep(problem, answer)
-        for pair in _with_heat_pumps(problem, budget, deadline) if problem.park.search_machines else ():
-            keep(*pair)
-        # The rough price of pipes may favour a network that, exactly, does not pay.
-        for answer in search.finished(Plan(first_temperatures(problem), "sizing", areas_m2={}), Deadline(GRACE_S)):
-            keep(problem, answer)
+        result = park_result(problem, ParkReading(problem, solution), unknown_alone, boiler_node=solution.boiler_node)
+    except CheckError as error:
+        count_rejected(error)
+        return None
+    return ParkDesign(problem, solution, result)
+
+
+def best_design(study: Study, budget: Budget, deadline: Deadline) -> ParkDesign:
+    """The best design of a study from ``park_study``, without local exchangers or what its sites would pay alone."""
+    problem = ParkProblem(study, given_machines(study))
+    best: ParkDesign | None = None
+    tried = []
+    try:
+        for own_problem, solution in _solutions(problem, budget, deadline):
+            tried.append(solution)
+            design = None if solution.faults else _checked(own_problem, solution)
+            if design and (best is None or design.objective < best.objective):
+                best, result = design, design.result
+                progress.info(
+                    f"{len(result.exchangers)} exchangers and {len(result.pipes)} routes, for {result.total_cost:,.0f}"
+                )
     except KeyboardInterrupt:
         budget.interrupted = budget.cut_short = True
-        if not found:
+        if best is None:
             raise
-    if not found:
-        raise _no_design(problem, answers, budget)
-    return min(found, key=lambda each: each.merit)
+    if best is None:
+        raise _no_design(problem, tried, budget)
+    return best
 
 
-def completed(best: Designed, budget: Budget, deadline: Deadline, **fields: Any) -> ParkResult:
+def _completed(best: ParkDesign, budget: Budget, first: tuple[NetworkResult | WaterResult, ...]) -> ParkResult:
     """The result with the local exchangers, if the study asks for them, and with what each site saves."""
-    problem, reading, solvers = best.problem, ParkReading(best.problem, best.answer), {"linear": linear_solver_name()}
-    for c, site in enumerate(reading.sites) if problem.park.local_exchangers else ():
-        site, listed = with_local_network(problem, c, site, budget, deadline.share(0.3))
-        reading.sites, reading.exchangers = (
-            (*reading.sites[:c], site, *reading.sites[c + 1 :]),
-            (*reading.exchangers, *listed),
-        )
-    alone = list(_standing_alone(problem, budget, deadline))
-    if (
-        problem.park.local_exchangers
-        or fields.get("first_step")
-        or any(each.units for each in problem.machines.values())
-    ):
+    problem, deadline = best.problem, budget.deadline
+    reading = ParkReading(problem, best.solution)
+    if problem.park.local_exchangers:
+        sites = []
+        for c, site in enumerate(reading.sites):
+            with_own, exchangers = with_local_network(problem, c, site, budget, deadline.share(0.3))
+            sites.append(with_own)
+            reading.exchangers += tuple(exchangers)
+        reading.sites = tuple(sites)
+    alone = [_alone(problem, cluster, budget, deadline) for cluster in problem.clusters]
+    solvers = {"linear": linear_solver_name()}
+    if problem.park.local_exchangers or first or any(machines.units for machines in problem.machines.values()):
         from idaes_heatint.solvers import nlp_solver_name
 
         solvers["nlp"] = nlp_solver_name()
-    status = "time_limit" if budget.cut_short else "feasible"
     return park_result(
-        problem, reading, alone, status=status, solvers=solvers, boiler_node=best.answer.boiler_node, **fields
+        problem,
+        reading,
+        alone,
+        status="time_limit" if budget.cut_short else "feasible",
+        solvers=solvers,
+        boiler_node=best.solution.boiler_node,
+        first_step=first,
     )
 
 
@@ -258,9 +213,11 @@ def design_park(
         InputError: The study is wrong.
         NoResultError: Names the site that is not served, or the flow that no pipe can carry.
     """
-    budget, study, first = Budget(time_limit_s, work_limit, seed), park_study(study), ()
+    budget, study = Budget(time_limit_s, work_limit, seed), park_study(study)
     assert study.park
+    # The rest of the time is for the local exchangers, and for each site alone.
     share = 0.6 if study.park.local_exchangers else 0.9
+    first: tuple[NetworkResult | WaterResult, ...] = ()
     if study.park.two_step:
         study, first = first_step(study, budget, budget.deadline.share(0.5))
 
@@ -269,4 +226,4 @@ def design_park(
 
     with naming_the_cause(study, serves, further=_boiler_limit(study)):
         best = best_design(study, budget, budget.deadline.share(share))
-    return completed(best, budget, budget.deadline, first_step=first)
+    return _completed(best, budget, first)

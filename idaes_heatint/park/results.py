@@ -4,57 +4,69 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from idaes_heatint.accounting.cases import weighted_mean
 from idaes_heatint.checks.park import check_park
 from idaes_heatint.core.text import counted
-from idaes_heatint.park.problem import ParkProblem
+from idaes_heatint.park.problem import LARGEST_MULTIPLE, ParkProblem
 from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.results.outlet_warnings import outlet_warnings
-from idaes_heatint.results.park import ParkResult, SiteAccount
+from idaes_heatint.results.park import BuiltNetwork, ParkResult, SiteAccount
+from idaes_heatint.schema.park import Park
 
 _UNITS = {"annuity": "a year", "present_value": "a year, discounted", "lifetime": "over the lifetime"}
 # A network that loses more than this share of its heat cools noticeably along its pipes.
 _LOSSY = 0.1
+# From this share of a limit on, a sale or a velocity counts as held back by it.
+_AT_LIMIT = 0.995
 
 
-def own_cost(problem: ParkProblem, part: Any) -> float:
-    """Of a site or a network, by the park's convention."""
+def own_cost(problem: ParkProblem, part: SiteAccount | BuiltNetwork) -> float:
+    """The total cost of a site or a network, by the park's convention."""
     return problem.cost_factor * problem.economics.total_annual_cost(part.operating_cost_per_year, part.investment)
 
 
+def _shares(amounts: Sequence[float], otherwise: Sequence[float]) -> Sequence[float]:
+    """Each amount's share of their sum, unless that is zero."""
+    total = sum(amounts)
+    if not total:
+        return otherwise
+    return [amount / total for amount in amounts]
+
+
 def _accounts(problem: ParkProblem, reading: ParkReading, alone: Sequence[SiteAccount | None]) -> list[SiteAccount]:
-    """The boiler is paid by those who take heat, and the pipes by all who give or take."""
-    count, numbers = len(reading.sites), {network.name: n for n, network in enumerate(problem.networks)}
-    shares, weights = [0.0] * count, [0.0] * count
+    """The sites with what each pays and saves.
+
+    The boiler is paid by those who take heat, and the pipes by all who give or take. The ``settlement`` would share the
+    whole saving like the investment in the networks.
+    """
+    count = len(reading.sites)
+    numbers = {network.name: n for n, network in enumerate(problem.networks)}
+    network_costs, investments = [0.0] * count, [0.0] * count
     for network in reading.networks:
-        traded = [reading.traded[c, numbers[network.name]] for c in range(count)]
-        fired = (
-            problem.cost_factor
-            * problem.economics.hours_per_year
-            * sum(
-                case.share * state.boiler_kW * problem.park.boiler.price(state.t_supply_C)
-                for case, state in zip(problem.operating_cases, network.periods, strict=True)
-                if problem.park.boiler
-            )
-        )
-        for c, (given, taken) in enumerate(traded):
-            part = (given + taken) / total if (total := sum(sum(each) for each in traded)) else 1 / count
-            bought = taken / total if (total := sum(each[1] for each in traded)) else part
-            shares[c] += float(part * (own_cost(problem, network) - fired) + bought * fired)
-            weights[c] += float(part) * (network.investment or 1.0)
+        trades = [reading.trade(c, numbers[network.name]) for c in range(count)]
+        of_pipes = _shares([trade.given + trade.taken for trade in trades], otherwise=[1 / count] * count)
+        of_boiler = _shares([trade.taken for trade in trades], otherwise=of_pipes)
+        by_period = (problem.boiler_cost(state.boiler_kW, state.t_supply_C) for state in network.periods)
+        boiler_cost = problem.cost_factor * weighted_mean(problem.operating_cases, by_period)
+        pipe_cost = own_cost(problem, network) - boiler_cost
+        for c in range(count):
+            network_costs[c] += of_pipes[c] * pipe_cost + of_boiler[c] * boiler_cost
+            investments[c] += of_pipes[c] * (network.investment or 1.0)
     sites = []
-    for site, share, single in zip(reading.sites, shares, alone, strict=True):
-        update = {"network_share": share, "pays": own_cost(problem, site) + share}
+    for site, network_cost, single in zip(reading.sites, network_costs, alone, strict=True):
+        update = {"network_share": network_cost, "pays": own_cost(problem, site) + network_cost}
         if single:
-            update |= {"alone": own_cost(problem, single), "alone_hot_utility_kW": single.hot_utility_kW}
+            update["alone"] = own_cost(problem, single)
+            update["alone_hot_utility_kW"] = single.hot_utility_kW
             update["alone_sold_kW"] = single.sold_kW
             update["saves"] = update["alone"] - update["pays"]
         sites.append(site.model_copy(update=update))
-    if not (all(alone) and any(weights)):
+    if not (all(alone) and any(investments)):
         return sites
     saved = sum(site.saves or 0.0 for site in sites)
-    fair = (saved * weight / sum(weights) for weight in weights)
     return [
-        site.model_copy(update={"settlement": due - (site.saves or 0.0)}) for site, due in zip(sites, fair, strict=True)
+        site.model_copy(update={"settlement": saved * investment / sum(investments) - (site.saves or 0.0)})
+        for site, investment in zip(sites, investments, strict=True)
     ]
 
 
@@ -63,65 +75,72 @@ def _summary(result: ParkResult) -> str:
     total = f"The total cost is {result.total_cost:,.0f} {money} {unit}"
     if not result.networks:
         return f"No network pays. {total}."
-    length_m, count = sum(pipe.length_m for pipe in result.pipes), sum(e.network is not None for e in result.exchangers)
+    length_m = sum(pipe.length_m for pipe in result.pipes)
+    exchangers = [each for each in result.exchangers if each.network is not None]
     text = f"Build {counted(len(result.networks), 'network')} with {length_m:,.0f} m of routes "
-    text += f"and {counted(count, 'exchanger')}, "
-    text += f"which recover {result.recovered_kW:,.0f} kW. {total}"
+    text += f"and {counted(len(exchangers), 'exchanger')}, which recover {result.recovered_kW:,.0f} kW. {total}"
     if result.profit is None:
         return f"{text}."
+    comparison = "less" if result.profit >= 0 else "more"
+    return f"{text}, {abs(result.profit):,.0f} {comparison} than if each site stood alone."
+
+
+def _pipes_in_words(park: Park) -> str:
+    friction = f"a roughness of {park.roughness_mm:g} mm"
+    if park.friction_factor:
+        friction = f"a friction factor of {park.friction_factor:g}"
     return (
-        f"{text}, {abs(result.profit):,.0f} {'less' if result.profit >= 0 else 'more'} than if each site stood alone."
+        f"{'with' if park.return_lines else 'without'} return lines, "
+        f"{'with' if park.heat_losses else 'without'} heat losses, {friction}, "
+        f"pumps of {park.pump_efficiency:.0%}, and {'real' if park.real_water else 'constant'} properties of water"
     )
 
 
 def _assumptions(problem: ParkProblem) -> dict[str, str]:
-    park, study, e = problem.park, problem.given, problem.given.economics
-    years = f"{e.interest_rate:.1%} a year over {e.lifetime_years:.3g} years"
+    park, study, money = problem.park, problem.given, problem.given.economics
+    years = f"{money.interest_rate:.1%} a year over {money.lifetime_years:.3g} years"
     conventions = {
         "annuity": f"the operating cost plus the annuity of the investment, at {years}",
         "present_value": f"the investment plus the present value of operation, at {years}, divided by those years",
         "lifetime": f"the investment plus the present value of the operating costs, at {years}",
     }
-    friction = (
-        f"a friction factor of {park.friction_factor:g}"
-        if park.friction_factor
-        else f"a roughness of {park.roughness_mm:g} mm"
-    )
-    stated = {
-        "Notes": study.notes,
+    stated = {"Notes": study.notes} if study.notes else {}
+    stated |= {
         "Total cost": conventions[park.cost_convention],
-        "Prices": f"fuel {e.fuel_price_per_kWh:g} and power {e.power_price_per_kWh:g} {e.currency}/kWh, "
-        f"for {e.hours_per_year:g} h a year",
+        "Prices": f"fuel {money.fuel_price_per_kWh:g} and power {money.power_price_per_kWh:g} {money.currency}/kWh, "
+        f"for {money.hours_per_year:g} h a year",
         "Utilities": ", ".join(utility.name for utility in study.utilities) or "none",
-        "Exchangers": f"counter-current, at {problem.law.formula('A')} {e.currency} for A m²; a bypass turns each down"
-        + ". Those within a site are taken to exist, or to cost nothing" * (not park.local_exchangers),
-        "Pipes": f"{'with' if park.return_lines else 'without'} return lines, "
-        f"{'with' if park.heat_losses else 'without'} heat losses, {friction}, "
-        f"pumps of {park.pump_efficiency:.0%}, and {'real' if park.real_water else 'constant'} "
-        "properties of water" * any(network.price_per_m is None for network in park.networks),
-        "Standing alone": "each site buys the central boiler's heat at its gate, without pipes"
-        * bool(park.boiler and park.boiler.max_kW == math.inf),
+        "Exchangers": f"counter-current, at {problem.law.formula('A')} {money.currency} for A m²; "
+        "a bypass turns each down",
     }
-    return {topic: text for topic, text in stated.items() if text}
+    if not park.local_exchangers:
+        stated["Exchangers"] += ". Those within a site are taken to exist, or to cost nothing"
+    if any(network.price_per_m is None for network in park.networks):
+        stated["Pipes"] = _pipes_in_words(park)
+    if park.boiler and park.boiler.max_kW == math.inf:
+        stated["Standing alone"] = "each site buys the central boiler's heat at its gate, without pipes"
+    return stated
 
 
 def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
     yield from (f"No path joins '{name}' to another site, so it trades nothing." for name in problem.isolated())
     for site in reading.sites:
-        for warning in outlet_warnings(problem.given, (stream for state in site.periods for stream in state.streams)):
+        streams = [stream for state in site.periods for stream in state.streams]
+        for warning in outlet_warnings(problem.given, streams):
             yield f"At '{site.name}', {warning}"
-    if machines := [machine for site in reading.sites for machine in site.machines]:
+    machines = [machine for site in reading.sites for machine in site.machines]
+    if machines:
         from idaes_heatint.decomposition.summary import machine_warnings
 
         yield from machine_warnings(problem.given, machines)
     for demand in problem.park.demands:
         sold_kW = max(state.loads.get(demand.name, 0.0) for site in reading.sites for state in site.periods)
-        if sold_kW > 0.999 * 3 * problem.duty_kW:
+        if sold_kW > _AT_LIMIT * LARGEST_MULTIPLE * problem.duty_kW:
             yield f"Heat for '{demand.name}' pays without limit, and is cut at {sold_kW:,.0f} kW; give it a duty_kW."
     largest = max(size.diameter_m for size in problem.park.pipes)
     limits = {network.name: network.velocity_m_s for network in problem.networks}
     for pipe in reading.pipes:
-        if pipe.diameter_m == largest and max(pipe.velocity_m_s) > 0.995 * limits[pipe.network]:
+        if pipe.diameter_m == largest and max(pipe.velocity_m_s) > _AT_LIMIT * limits[pipe.network]:
             yield f"'{pipe.network}' fills the largest pipe from node {pipe.start} to {pipe.end}; a larger might pay."
     for network in reading.networks:
         if network.medium == "liquid" and any(s.loss_kW > _LOSSY * s.taken_kW > 0 for s in network.periods):
@@ -135,11 +154,10 @@ def park_result(
     problem: ParkProblem, reading: ParkReading, alone: Sequence[SiteAccount | None], **fields: Any
 ) -> ParkResult:
     """The checked result of a reading. ``alone`` holds each cluster without the networks, if it can stand so."""
-    sites, parts = _accounts(problem, reading, alone), [*reading.sites, *reading.networks]
-    total, boiler_kW = (
-        sum(own_cost(problem, part) for part in parts),
-        sum(network.boiler_kW for network in reading.networks),
-    )
+    sites = _accounts(problem, reading, alone)
+    parts: list[SiteAccount | BuiltNetwork] = [*reading.sites, *reading.networks]
+    total = sum(own_cost(problem, part) for part in parts)
+    boiler_kW = sum(network.boiler_kW for network in reading.networks)
     sums = {key: sum(getattr(site, key) for site in sites) for key in ("hot_utility_kW", "cold_utility_kW", "sold_kW")}
     sums |= {key: sum(getattr(part, key) for part in parts) for key in ("investment", "operating_cost_per_year")}
     sums["recovered_kW"] = sum(network.given_kW for network in reading.networks)
