@@ -1,1 +1,7 @@
-"""Fluids and direct cycle sums on CoolProp, without Pyomo."""
+"""Fluid properties and shortcut calculations of heat-pump and Rankine cycles, on CoolProp and without Pyomo.
+
+The search screens thousands of cycles with these calculations, and the IDAES unit models start from them. Read
+``layouts`` first, for the state points and components of each cycle. ``shortcut_cycles`` computes those points for a
+batch of cycles, by interpolation in ``isobars``. ``faults`` rejects the cycles that cannot exist, and ``records``
+turns one cycle into a result, with its condenser and evaporator cut into linear ``segments``.
+"""

@@ -1,6 +1,7 @@
 """The built-in refrigerants and compressors, and how a study extends them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -20,13 +21,15 @@ _Entry = TypeVar("_Entry", bound=Record)
 _Spec = TypeVar("_Spec", bound=CycleSpec)
 
 
-def _table(record: type[_Entry], keys: str, rows: dict[str, tuple[Any, ...]]) -> dict[str, _Entry]:
-    return {name: record(**dict(zip(keys.split(), row, strict=True))) for name, row in rows.items()}
+def _catalogue(record: type[_Entry], columns: str, rows: dict[str, tuple[Any, ...]]) -> dict[str, _Entry]:
+    """One record for each named row. ``columns`` lists the record's fields, separated by spaces."""
+    fields = columns.split()
+    return {name: record(**dict(zip(fields, row, strict=True))) for name, row in rows.items()}
 
 
 # Saturation limits of R717, R718, R134a and R245fa: Becker 2012, Table 4.2. The other limits are
 # assumptions that keep a cycle clear of its critical point and inside its equation of state.
-REFRIGERANTS = _table(
+REFRIGERANTS = _catalogue(
     Refrigerant,
     "t_evap_min_C t_cond_max_C t_discharge_max_C p_max_bar gwp safety_class",
     {
@@ -46,7 +49,7 @@ REFRIGERANTS = _table(
 )
 
 # Becker 2012, Table 4.1.
-COMPRESSORS = _table(
+COMPRESSORS = _catalogue(
     CompressorType,
     "volume_min_m3_h volume_max_m3_h pressure_ratio_min pressure_ratio_max efficiency",
     {
@@ -74,9 +77,11 @@ def refrigerant(fluid: str) -> Refrigerant:
 
 
 def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _Entry]) -> dict[str, _Entry]:
+    """A built-in catalogue with a study's own entries. An entry of a known name replaces only the fields it gives."""
     entries = dict(built_in)
-    for name, entry in own.items():
-        name = next((listed for listed in built_in if listed.casefold() == name.casefold()), name)
+    spellings = {name.casefold(): name for name in built_in}
+    for given_name, entry in own.items():
+        name = spellings.get(given_name.casefold(), given_name)
         base = entries[name].model_dump() if name in entries else {}
         try:
             entries[name] = type(entry)(**base | entry.model_dump(exclude_unset=True))
@@ -86,68 +91,79 @@ def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _E
     return entries
 
 
-class _Names:
-    """Spells the names in a study as the catalogues do, and says where an unknown one stands."""
+@contextmanager
+def _naming_the_place(place: str) -> Iterator[None]:
+    """Put the place in the study file, such as ``machines[2].fluid``, before the message of an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+class _NameResolver:
+    """Spells the names in a study as the catalogues do. Each method's ``place`` is for the message on an unknown one.
+
+    Attributes:
+        fluids: The catalogue of refrigerants, which grows by each further fluid that the study names.
+        compressors: The catalogue of compressor types.
+    """
 
     def __init__(self, study: Study) -> None:
-        own_fluids = {self._fluid(name, f"fluids.{name}"): entry for name, entry in study.fluids.items()}
+        own_fluids = {}
+        for name, entry in study.fluids.items():
+            with _naming_the_place(f"fluids.{name}"):
+                own_fluids[catalogue_name(name)] = entry
         self.fluids = _extended("fluids", REFRIGERANTS, own_fluids)
         self.compressors = _extended("compressors", COMPRESSORS, study.compressors)
-        self.cost_laws = study.cost_laws
-
-    @staticmethod
-    def _fluid(name: str, place: str) -> str:
-        try:
-            return catalogue_name(name)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+        self._cost_laws = study.cost_laws
 
     def fluid(self, name: str, place: str) -> str:
-        name = self._fluid(name, place)
+        with _naming_the_place(place):
+            name = catalogue_name(name)
         self.fluids.setdefault(name, Refrigerant())
         return name
 
-    def listed(self, name: str | None, what: str, place: str) -> Any:
-        try:
-            entries = self.compressors if what == "compressor" else self.cost_laws
-            return None if name is None else listed_name(name, entries, what)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+    def compressor(self, name: str | None, place: str) -> str | None:
+        with _naming_the_place(place):
+            return None if name is None else listed_name(name, self.compressors, "compressor")
 
-    def choices(self, section: Any, place: str) -> dict[str, Any]:
-        return {
-            "fluids": tuple(dict.fromkeys(self.fluid(name, f"{place}.fluids") for name in section.fluids)),
-            "compressors": tuple(
-                dict.fromkeys(
-                    self.listed(name, "compressor", f"{place}.compressors")
-                    for name in (self.compressors if section.compressors is None else section.compressors)
-                )
-            ),
-        }
+    def cost_law(self, name: str | None, place: str) -> str | None:
+        with _naming_the_place(place):
+            return None if name is None else listed_name(name, self._cost_laws, "cost law")
 
-    def cycle(self, spec: _Spec, place: str, **others: Any) -> _Spec:
-        high_fluid = spec.high_fluid and self.fluid(spec.high_fluid, f"{place}.high_fluid")
-        return spec.model_copy(
-            update={"fluid": self.fluid(spec.fluid, f"{place}.fluid"), "high_fluid": high_fluid, **others}
-        )
+    def fluids_and_compressors(self, section: Any, place: str) -> dict[str, Any]:
+        """The lists of the search or of a cost rule, without repeats. No list of compressors means all of them."""
+        fluids = [self.fluid(name, f"{place}.fluids") for name in section.fluids]
+        given = self.compressors if section.compressors is None else section.compressors
+        compressors = [self.compressor(name, f"{place}.compressors") for name in given]
+        return {"fluids": tuple(dict.fromkeys(fluids)), "compressors": tuple(dict.fromkeys(compressors))}
+
+    def cycle(self, spec: _Spec, place: str, **changes: Any) -> _Spec:
+        """A copy of a cycle with the names of its fluids resolved, and with further changes."""
+        high_fluid = spec.high_fluid
+        if high_fluid:
+            high_fluid = self.fluid(high_fluid, f"{place}.high_fluid")
+        fluid = self.fluid(spec.fluid, f"{place}.fluid")
+        return spec.model_copy(update={"fluid": fluid, "high_fluid": high_fluid, **changes})
+
+
+def _steam_temperature_C(pressure_bar: float) -> float:
+    return round(fluid_named("R718").saturation_temperature(1e5 * pressure_bar) - ZERO_C, 6)
 
 
 def _with_turbines(study: Study) -> list[GivenMachine]:
-    """The study's machines, and those that its steam networks stand for."""
+    """The study's machines, and for each steam network a turbine from its highest header to each lower one."""
     machines = {machine.name: machine for machine in study.machines}
     for network in study.steam_networks:
         *headers, highest = sorted(set(network.pressures_bar))
         for pressure in headers:
             name = f"{network.name} {highest:g} to {pressure:g} bar"
-            t_evap_C, t_cond_C = (
-                round(fluid_named("R718").saturation_temperature(1e5 * p) - ZERO_C, 6) for p in (highest, pressure)
-            )
             machines[name] = GivenMachine(
                 name=name,
                 layout="orc",
                 fluid="R718",
-                t_evap_C=t_evap_C,
-                t_cond_C=t_cond_C,
+                t_evap_C=_steam_temperature_C(highest),
+                t_cond_C=_steam_temperature_C(pressure),
                 superheat_K=network.superheat_K,
                 efficiency=network.turbine_efficiency,
                 pump_efficiency=study.cycles.pump_efficiency,
@@ -158,6 +174,20 @@ def _with_turbines(study: Study) -> list[GivenMachine]:
     return list(machines.values())
 
 
+def _completed_machine(machine: GivenMachine, study: Study, names: _NameResolver, place: str) -> GivenMachine:
+    """The machine with its names resolved, and default efficiencies from its compressor type and from the study."""
+    compressor = names.compressor(machine.compressor, f"{place}.compressor")
+    changes: dict[str, Any] = {
+        "compressor": compressor,
+        "cost_law": names.cost_law(machine.cost_law, f"{place}.cost_law"),
+    }
+    if compressor and "efficiency" not in machine.model_fields_set:
+        changes["efficiency"] = names.compressors[compressor].efficiency
+    if "motor_efficiency" not in machine.model_fields_set:
+        changes["motor_efficiency"] = study.cycles.motor_efficiency
+    return names.cycle(machine, place, **changes)
+
+
 def with_catalogues(study: Study) -> Study:
     """The study with complete catalogues, every name in their spelling, and every default filled in.
 
@@ -165,40 +195,33 @@ def with_catalogues(study: Study) -> Study:
         InputError: A fluid, compressor or cost law is unknown.
     """
     study = with_cost_laws(study)
-    names = _Names(study)
+    names = _NameResolver(study)
     rules = []
     for number, rule in enumerate(study.cost_rules, 1):
         place = f"cost_rules[{number}]"
-        law = names.listed(rule.law, "cost law", f"{place}.law")
-        rules.append(rule.model_copy(update=names.choices(rule, place) | {"law": law}))
-    machines = []
-    for number, machine in enumerate(_with_turbines(study), 1):
-        place = f"machines[{number}]"
-        compressor = names.listed(machine.compressor, "compressor", f"{place}.compressor")
-        filled = {
-            "compressor": compressor,
-            "cost_law": names.listed(machine.cost_law, "cost law", f"{place}.cost_law"),
-        }
-        if compressor and "efficiency" not in machine.model_fields_set:
-            filled["efficiency"] = names.compressors[compressor].efficiency
-        if "motor_efficiency" not in machine.model_fields_set:
-            filled["motor_efficiency"] = study.cycles.motor_efficiency
-        machines.append(names.cycle(machine, place, **filled))
+        law = names.cost_law(rule.law, f"{place}.law")
+        rules.append(rule.model_copy(update=names.fluids_and_compressors(rule, place) | {"law": law}))
+    machines = [
+        _completed_machine(machine, study, names, f"machines[{number}]")
+        for number, machine in enumerate(_with_turbines(study), 1)
+    ]
     recompression = [
         item.model_copy(update={"fluid": names.fluid(item.fluid, f"recompression[{number}].fluid")})
         for number, item in enumerate(study.recompression, 1)
     ]
-    chiller = study.baseline.chiller and names.cycle(study.baseline.chiller, "baseline.chiller")
+    chiller = study.baseline.chiller
+    if chiller:
+        chiller = names.cycle(chiller, "baseline.chiller")
+    search = study.search.filled_in(**names.fluids_and_compressors(study.search, "search"))
+    loops = study.loops.model_copy(update={"cost_law": names.cost_law(study.loops.cost_law, "loops.cost_law")})
     return study.filled_in(fluids=names.fluids, compressors=names.compressors).model_copy(
         update={
-            "search": study.search.filled_in(**names.choices(study.search, "search")),
+            "search": search,
             "baseline": study.baseline.model_copy(update={"chiller": chiller}),
             "cost_rules": tuple(rules),
             "machines": tuple(machines),
             "recompression": tuple(recompression),
-            "loops": study.loops.model_copy(
-                update={"cost_law": names.listed(study.loops.cost_law, "cost law", "loops.cost_law")}
-            ),
+            "loops": loops,
             "economics": study.economics.model_copy(update={"hours_per_year": study.hours_per_year}),
         }
     )

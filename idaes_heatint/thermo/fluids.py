@@ -1,4 +1,4 @@
-"""Fluids by name."""
+"""Finds CoolProp's name of a fluid from any of its aliases."""
 
 from difflib import get_close_matches
 from functools import cache
@@ -28,8 +28,10 @@ def _is_pure(name: str) -> bool:
 def coolprop_name(fluid: str, preferred: tuple[str, ...] = (), blends: bool = False) -> str:
     """CoolProp's own name of a pure fluid, given any of its names in any letter case.
 
-    For a misspelt name, a close one among ``preferred`` is suggested before any other. ``blends`` admits those that
-    CoolProp treats like pure fluids, such as air.
+    Args:
+        fluid: A name or alias, such as ``"R717"`` or ``"ammonia"``.
+        preferred: For a misspelt name, a close one among these is suggested before any other.
+        blends: Also admit the blends that CoolProp treats like pure fluids, such as air.
 
     Raises:
         InputError: The name is unknown, or names a blend or a mixture.

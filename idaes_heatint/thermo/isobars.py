@@ -3,6 +3,7 @@
 import atexit
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from CoolProp import CoolProp
@@ -12,17 +13,42 @@ from idaes_heatint.thermo.fluids import coolprop_name
 
 Array = NDArray[np.float64]
 
+# The properties in the table of an isobar: K, J/kg, J/(kg K) and ln(kg/m³).
 TEMPERATURE, ENTHALPY, ENTROPY, LOG_DENSITY = range(4)
-_LIQUID_NODES, _VAPOUR_NODES = 12, 20
+# The table holds each property's value, and its derivative by temperature along the isobar.
+_VALUE, _SLOPE = range(2)
+# The nodes of an isobar run from cold liquid to the bubble point, then from the dew point to hot vapour.
+_LIQUID_NODES = 12
+_VAPOUR_NODES = 20
 _NODES = _LIQUID_NODES + _VAPOUR_NODES
-_BUBBLE, _DEW = _LIQUID_NODES - 1, _LIQUID_NODES
-_REACH_K = 500.0
+_BUBBLE = _LIQUID_NODES - 1
+_DEW = _LIQUID_NODES
+# How far from saturation the closely spaced nodes extend, K.
+_NODE_RANGE_K = 500.0
 # Nodes crowd towards saturation, where cp changes fastest.
 _LIQUID_STEPS = np.linspace(1, 0, _LIQUID_NODES) ** 2.5
 _VAPOUR_STEPS = np.linspace(0, 1, _VAPOUR_NODES - 2) ** 3
 # Two more reach the end of the equation's range, which the discharge of water can come near.
 _FAR_STEPS = np.array([0.4, 1.0])
+# The nodes must be distinct, also where saturation lies at an end of the equation's range, K.
+_LEAST_LIQUID_RANGE_K = 0.01
+_LEAST_FAR_RANGE_K = 1.0
+# A fluid's cache is emptied at this size, to limit its memory.
 _MAX_ISOBARS = 20_000
+# Newton's method for the density at a node. The tolerance and the limits on a step are relative.
+_NEWTON_ITERATIONS = 60
+_DENSITY_TOLERANCE = 1e-10
+_MOST_DENSITY_RISE = 0.2
+_MOST_DENSITY_FALL = 0.3
+# The first guess differs from the last node by at most this, in ln(density).
+_MOST_EXTRAPOLATION = 0.3
+
+
+class _TabulatedIsobar(NamedTuple):
+    """``table`` is indexed by ``_VALUE`` or ``_SLOPE``, then by property, then by node."""
+
+    pressure_Pa: float
+    table: Array
 
 
 class Fluid:
@@ -35,18 +61,18 @@ class Fluid:
         self.t_min = self._state.Tmin()
         self.t_max = self._state.Tmax()
         self.p_max = self._state.pmax()
-        self._isobars: dict[tuple[bool, float], tuple[float, Array]] = {}
+        self._isobars: dict[tuple[bool, float], _TabulatedIsobar] = {}
 
-    def saturated_at(self, t_K: ArrayLike) -> "Level":
+    def saturated_at(self, t_K: ArrayLike) -> "PressureLevel":
         """The isobars with these saturation temperatures, which must lie between t_min and t_critical."""
         return self._level(t_K, supercritical=False)
 
-    def supercritical_at(self, p_Pa: ArrayLike) -> "Level":
+    def supercritical_at(self, p_Pa: ArrayLike) -> "PressureLevel":
         """Isobars above the critical pressure. The critical density stands in for saturation on them."""
         return self._level(p_Pa, supercritical=True)
 
     def saturation_pressure(self, t_K: ArrayLike) -> Array:
-        """Pa, without computing the isobars."""
+        """The vapour pressure at each temperature, Pa. It does not compute the isobars."""
         pressures = []
         for temperature in np.atleast_1d(t_K):
             self._state.update(CoolProp.QT_INPUTS, 1, temperature)
@@ -54,11 +80,12 @@ class Fluid:
         return np.array(pressures)
 
     def saturation_temperature(self, p_Pa: float) -> float:
-        """K, at a pressure below the critical one."""
+        """The boiling temperature, K, at a pressure below the critical one."""
         self._state.update(CoolProp.PQ_INPUTS, p_Pa, 1)
         return float(self._state.T())
 
-    def _level(self, keys: ArrayLike, supercritical: bool) -> "Level":
+    def _level(self, keys: ArrayLike, supercritical: bool) -> "PressureLevel":
+        """The isobars from the cache. A key is a pressure, Pa, if supercritical, and else a boiling point, K."""
         distinct, rows = np.unique(np.atleast_1d(keys), return_inverse=True)
         if len(self._isobars) > _MAX_ISOBARS:
             self._isobars.clear()
@@ -66,44 +93,56 @@ class Fluid:
             if (supercritical, key) not in self._isobars:
                 self._isobars[supercritical, key] = self._isobar(key, supercritical)
         pressures, tables = zip(*(self._isobars[supercritical, key] for key in distinct), strict=True)
-        return Level(np.array(pressures)[rows], np.concatenate(tables, axis=2), rows * _NODES)
+        return PressureLevel(np.array(pressures)[rows], np.concatenate(tables, axis=2), rows * _NODES)
 
-    def _isobar(self, key: float, supercritical: bool) -> tuple[float, Array]:
-        """The pressure, and an array by (value or slope in T, property, node)."""
+    def _isobar(self, key: float, supercritical: bool) -> _TabulatedIsobar:
+        """Compute one isobar with CoolProp."""
         state = self._state
         if supercritical:
             state.update(CoolProp.DmassP_INPUTS, state.rhomass_critical(), key)
-            pressure, t_sat, densities = key, state.T(), (state.rhomass(), state.rhomass())
+            pressure = key
+            t_sat = state.T()
+            liquid_density = vapour_density = state.rhomass()
         else:
             state.update(CoolProp.QT_INPUTS, 0, key)
-            pressure, t_sat = state.p(), key
-            densities = state.rhomass(), state.saturated_vapor_keyed_output(CoolProp.iDmass)
-        depth = max(min(_REACH_K, t_sat - self.t_min), 0.01)
-        beyond = max(self.t_max - t_sat - _REACH_K, 1.0)
-        superheats = np.concatenate([_REACH_K * _VAPOUR_STEPS, _REACH_K + beyond * _FAR_STEPS])
+            pressure = state.p()
+            t_sat = key
+            liquid_density = state.rhomass()
+            vapour_density = state.saturated_vapor_keyed_output(CoolProp.iDmass)
+        liquid_range_K = max(min(_NODE_RANGE_K, t_sat - self.t_min), _LEAST_LIQUID_RANGE_K)
+        far_range_K = max(self.t_max - t_sat - _NODE_RANGE_K, _LEAST_FAR_RANGE_K)
+        superheats_K = np.concatenate([_NODE_RANGE_K * _VAPOUR_STEPS, _NODE_RANGE_K + far_range_K * _FAR_STEPS])
         state.specify_phase(CoolProp.iphase_gas)  # only stops CoolProp from looking for two phases
         try:
-            liquid = self._branch(pressure, t_sat - depth * _LIQUID_STEPS[::-1], densities[0])
-            vapour = self._branch(pressure, t_sat + superheats, densities[1])
+            liquid = self._branch(pressure, t_sat - liquid_range_K * _LIQUID_STEPS[::-1], liquid_density)
+            vapour = self._branch(pressure, t_sat + superheats_K, vapour_density)
         finally:
             state.unspecify_phase()
-        return pressure, np.array(liquid[::-1] + vapour).T.reshape(2, 4, _NODES)
+        return _TabulatedIsobar(pressure, np.array(liquid[::-1] + vapour).T.reshape(2, 4, _NODES))
 
     def _branch(self, pressure: float, temperatures: Array, density: float) -> list[tuple[float, ...]]:
-        """Follows one phase away from saturation; Newton steps from the last node beat a flash threefold."""
-        state, expansion, last = self._state, 0.0, temperatures[0]
+        """The four values and four slopes at each node of one phase, going away from saturation.
+
+        Newton steps from the last node's density are three times as fast as CoolProp's flash.
+        """
+        state = self._state
+        expansion = 0.0
+        last_K = temperatures[0]
         nodes: list[tuple[float, ...]] = []
-        for temperature in temperatures.tolist():
-            density *= np.exp(min(0.3, max(-0.3, expansion * (last - temperature))))
-            for _ in range(60):
-                state.update(CoolProp.DmassT_INPUTS, density, temperature)
+        for t_K in temperatures.tolist():
+            density *= np.exp(min(_MOST_EXTRAPOLATION, max(-_MOST_EXTRAPOLATION, expansion * (last_K - t_K))))
+            for _ in range(_NEWTON_ITERATIONS):
+                state.update(CoolProp.DmassT_INPUTS, density, t_K)
                 step = (pressure - state.p()) / state.first_partial_deriv(CoolProp.iP, CoolProp.iDmass, CoolProp.iT)
-                if abs(step) < 1e-10 * density:
+                if abs(step) < _DENSITY_TOLERANCE * density:
                     break
-                density += min(0.2 * density, max(-0.3 * density, step))
-            cp, expansion, last = state.cpmass(), state.isobaric_expansion_coefficient(), temperature
-            values = temperature, state.hmass(), state.smass(), np.log(density)
-            nodes.append((*values, 1.0, cp, cp / temperature, -expansion))
+                density += min(_MOST_DENSITY_RISE * density, max(-_MOST_DENSITY_FALL * density, step))
+            cp = state.cpmass()
+            expansion = state.isobaric_expansion_coefficient()
+            values = t_K, state.hmass(), state.smass(), np.log(density)
+            slopes = 1.0, cp, cp / t_K, -expansion
+            nodes.append(values + slopes)
+            last_K = t_K
         return nodes
 
 
@@ -122,31 +161,38 @@ def fluid_named(name: str) -> Fluid:
 
 
 @dataclass(frozen=True)
-class Level:
+class PressureLevel:
     """One isobar for each cycle of a batch, in SI units. Properties are named by this module's constants."""
 
     pressure: Array
+    # The tables of the distinct isobars, end to end, and for each cycle the first node of its own.
     _table: Array
     _start: NDArray[np.intp]
 
     def bubble(self, wanted: int) -> Array:
         """A property of the saturated liquid."""
-        return self._table[0, wanted][self._start + _BUBBLE]
+        return self._table[_VALUE, wanted][self._start + _BUBBLE]
 
     def dew(self, wanted: int) -> Array:
         """A property of the saturated vapour."""
-        return self._table[0, wanted][self._start + _DEW]
+        return self._table[_VALUE, wanted][self._start + _DEW]
 
     def vapour_enthalpy(self, t_K: Array) -> Array:
-        """At or above the saturation temperature."""
+        """The enthalpy of the vapour, J/kg, at a temperature at or above saturation."""
         return self._cubic(ENTHALPY, TEMPERATURE, t_K, self._interval(TEMPERATURE, t_K, _DEW, _NODES - 2))
 
     def liquid_enthalpy(self, t_K: Array) -> Array:
-        """At or below the saturation temperature."""
+        """The enthalpy of the liquid, J/kg, at a temperature at or below saturation."""
         return self._cubic(ENTHALPY, TEMPERATURE, t_K, self._interval(TEMPERATURE, t_K, 0, _BUBBLE - 1))
 
     def look_up(self, wanted: int, given: int, value: Array) -> Array:
-        """One property from the enthalpy or the entropy, in any phase."""
+        """Interpolate one property from another, in any phase.
+
+        Args:
+            wanted: ``TEMPERATURE``, ``ENTHALPY``, ``ENTROPY`` or ``LOG_DENSITY``.
+            given: ``ENTHALPY`` or ``ENTROPY``.
+            value: The given property of each cycle, in SI units.
+        """
         left = self._interval(given, value, 0, _NODES - 2)
         wet = left == self._start + _BUBBLE
         result = self._cubic(wanted, given, value, left)
@@ -163,7 +209,7 @@ class Level:
 
     def _interval(self, given: int, value: Array, first: int, last: int) -> NDArray[np.intp]:
         """The node at or below each value, within nodes ``first`` to ``last`` of its own isobar."""
-        nodes = self._table[0, given]
+        nodes = self._table[_VALUE, given]
         # Offsetting each isobar by the whole range lets one sorted search serve them all.
         offset = (nodes.max() - nodes.min() + 1) / _NODES
         keys = nodes + offset * (np.arange(nodes.size) // _NODES * _NODES)
@@ -171,13 +217,18 @@ class Level:
         return np.minimum(np.maximum(found, self._start + first), self._start + last)
 
     def _cubic(self, wanted: int, given: int, value: Array, left: NDArray[np.intp]) -> Array:
-        """Hermite interpolation from node ``left``; beyond the table, the tangent at its end."""
-        x, y = self._table[0, given], self._table[0, wanted]
-        slope = self._table[1, wanted] / self._table[1, given]
+        """Cubic Hermite interpolation between node ``left`` and the next; beyond the table, the tangent at its end."""
+        x = self._table[_VALUE, given]
+        y = self._table[_VALUE, wanted]
+        slope = self._table[_SLOPE, wanted] / self._table[_SLOPE, given]
         width = x[left + 1] - x[left]
         with np.errstate(all="ignore"):
-            along = (value - x[left]) / width
-        inside = np.minimum(np.maximum(along, 0), 1)
-        rise, start, end = y[left + 1] - y[left], slope[left] * width, slope[left + 1] * width
-        curve = start + inside * (3 * rise - 2 * start - end + inside * (start + end - 2 * rise))
-        return y[left] + inside * curve + (along - inside) * np.where(along < 0, start, end)
+            share = (value - x[left]) / width
+        inside = np.minimum(np.maximum(share, 0), 1)
+        rise = y[left + 1] - y[left]
+        left_tangent = slope[left] * width
+        right_tangent = slope[left + 1] * width
+        quadratic = 3 * rise - 2 * left_tangent - right_tangent
+        cubic = left_tangent + right_tangent - 2 * rise
+        interpolated = y[left] + inside * (left_tangent + inside * (quadratic + inside * cubic))
+        return interpolated + (share - inside) * np.where(share < 0, left_tangent, right_tangent)

@@ -1,4 +1,8 @@
-"""The parts and state points of each cycle layout. The direct sums and the IDAES models both follow them."""
+"""The components and state points of each cycle layout, for both the shortcut calculation and the IDAES models.
+
+A heat side is a component that exchanges heat with the process: an evaporator, a condenser or a gas cooler. A region
+is the part of a heat side in which the working fluid keeps one phase.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,7 +43,9 @@ class Part(NamedTuple):
     @property
     def cold_to_hot(self) -> tuple[str, str]:
         """The two ends of a heat side, in the order of rising enthalpy."""
-        return (self.inlets[0], self.outlets[0]) if self.type == "heat_in" else (self.outlets[0], self.inlets[0])
+        if self.type == "heat_in":
+            return self.inlets[0], self.outlets[0]
+        return self.outlets[0], self.inlets[0]
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,13 @@ class Layout:
         cold, hot = (self.states[name].phase for name in side.cold_to_hot)
         if hot == "supercritical":
             return ("supercritical",)
-        liquid: tuple[Region, ...] = ("liquid",) if cold == "liquid" else ()
-        vapour: tuple[Region, ...] = () if hot == "two_phase" else ("vapour",)
-        return (*liquid, "two_phase", *vapour)
+        regions: list[Region] = []
+        if cold == "liquid":
+            regions.append("liquid")
+        regions.append("two_phase")
+        if hot != "two_phase":
+            regions.append("vapour")
+        return tuple(regions)
 
 
 def region_name(side: Part, region: Region) -> str:

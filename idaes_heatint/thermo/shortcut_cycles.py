@@ -1,9 +1,9 @@
-"""Direct sums of many cycles at once: the state points and balances of each layout, with no solver."""
+"""Shortcut calculation of many cycles at once: the state points and balances of each layout, with no solver."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +16,12 @@ from idaes_heatint.thermo.isobars import (
     LOG_DENSITY,
     TEMPERATURE,
     Array,
-    Level,
+    PressureLevel,
     fluid_named,
 )
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 
-_NAMES = ("layout", "fluid", "high_fluid")
+_TEXT_FIELDS = ("layout", "fluid", "high_fluid")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Batch:
     @classmethod
     def of(cls, spec: CycleSpec, **varied: ArrayLike) -> "Batch":
         """One cycle, or many that differ from it in the ``varied`` settings."""
-        numbers = {key: getattr(spec, key) for key in CycleSpec.model_fields if key not in _NAMES}
+        numbers = {key: getattr(spec, key) for key in CycleSpec.model_fields if key not in _TEXT_FIELDS}
         given = {key: value for key, value in numbers.items() if value is not None} | varied
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, dtype=float)) for v in given.values()))
         return cls(spec.layout, spec.fluid, spec.high_fluid, dict(zip(given, arrays, strict=True)))
@@ -48,7 +48,7 @@ class Batch:
         return self.settings[key]
 
     def take(self, rows: Any) -> "Batch":
-        """Some of the cycles."""
+        """The batch of the cycles that ``rows`` selects, by NumPy indices or a mask."""
         return replace(self, settings={key: values[rows] for key, values in self.settings.items()})
 
     def changed(self, **settings: Array) -> "Batch":
@@ -62,11 +62,19 @@ class Batch:
 
     def fluid_at(self, level: str) -> str:
         """The fluid on a pressure level."""
-        return self.high_fluid if self.high_fluid and level in LAYOUTS[self.layout].high_levels else self.fluid
+        if self.high_fluid and level in LAYOUTS[self.layout].high_levels:
+            return self.high_fluid
+        return self.fluid
 
 
 def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -> dict[str, Any]:
-    """The saturation temperature of each subcritical level, in the unit and type that ``setting`` gives."""
+    """The saturation temperature of each subcritical pressure level of a layout.
+
+    Args:
+        layout: The name of the layout.
+        setting: Gives a setting by its field of ``CycleSpec``, as a number, an array or a Pyomo variable. The
+            temperatures have its type and unit.
+    """
     if LAYOUTS[layout].generates_power:
         return {"low": setting("t_cond_C"), "high": setting("t_evap_C")}
     levels = {"low": setting("t_evap_C")}
@@ -74,27 +82,32 @@ def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -
         levels["mid"] = setting("t_mid_C")
     if layout == "cascade":
         levels["high_mid"] = setting("t_mid_C") - setting("inner_approach_K")
-    return levels if layout == "transcritical" else levels | {"high": setting("t_cond_C")}
+    if layout != "transcritical":
+        levels["high"] = setting("t_cond_C")
+    return levels
 
 
 @dataclass(frozen=True)
 class Point:
     """One state point of every cycle in a batch, in SI units. ``flow`` is per kg/s at the first state."""
 
-    level: Level
+    level: PressureLevel
     enthalpy: Array
     flow: Array | float = 1.0
 
     @cached_property
     def temperature(self) -> Array:
+        """Temperature, K."""
         return self.level.look_up(TEMPERATURE, ENTHALPY, self.enthalpy)
 
     @cached_property
     def entropy(self) -> Array:
+        """Specific entropy, J/(kg K)."""
         return self.level.look_up(ENTROPY, ENTHALPY, self.enthalpy)
 
     @cached_property
     def density(self) -> Array:
+        """Density, kg/m³."""
         return np.exp(self.level.look_up(LOG_DENSITY, ENTHALPY, self.enthalpy))
 
     @property
@@ -107,40 +120,57 @@ class Point:
         """Enthalpy above that of saturated liquid; negative if subcooled."""
         return self.enthalpy - self.level.bubble(ENTHALPY)
 
-    def throttled(self, level: Level) -> "Point":
+    @property
+    def latent_heat(self) -> Array:
+        """The enthalpy of vaporisation at this point's pressure, J/kg."""
+        return self.above_bubble - self.above_dew
+
+    def throttled(self, level: PressureLevel) -> "Point":
+        """The outlet of a valve to a lower pressure level."""
         return Point(level, self.enthalpy, self.flow)
 
-    def compressed(self, level: Level, efficiency: Array) -> "Point":
+    def compressed(self, level: PressureLevel, efficiency: Array) -> "Point":
         """The outlet of a compressor or pump; for a turbine pass the inverse of its efficiency."""
         ideal = level.look_up(ENTHALPY, ENTROPY, self.entropy)
         return Point(level, self.enthalpy + (ideal - self.enthalpy) / efficiency, self.flow)
 
     def heated(self, enthalpy_rise: Array) -> "Point":
+        """The state after heating at constant pressure, by an enthalpy in J/kg."""
         return Point(self.level, self.enthalpy + enthalpy_rise, self.flow)
 
     def at_flow(self, flow: Array) -> "Point":
+        """The same state with another relative mass flow."""
         return Point(self.level, self.enthalpy, flow)
 
 
-def _vapour(level: Level, superheat_K: Array | float) -> Point:
+def _vapour(level: PressureLevel, superheat_K: Array | float) -> Point:
     return Point(level, level.vapour_enthalpy(level.dew(TEMPERATURE) + superheat_K))
 
 
-def _liquid(level: Level, subcooling_K: Array | float) -> Point:
+def _liquid(level: PressureLevel, subcooling_K: Array | float) -> Point:
     return Point(level, level.liquid_enthalpy(level.dew(TEMPERATURE) - subcooling_K))
 
 
-def _stage(batch: Batch, low: Level, high: Level, superheat_K: Any, subcooling_K: Any) -> tuple[Point, ...]:
-    """Suction, discharge, condensate and throttled condensate of a plain cycle."""
-    suction, condensate = _vapour(low, superheat_K), _liquid(high, subcooling_K)
-    return suction, suction.compressed(high, batch["efficiency"]), condensate, condensate.throttled(low)
+class _SimpleCycle(NamedTuple):
+    """The four states of a cycle with one compressor and one valve."""
+
+    suction: Point
+    discharge: Point
+    condensate: Point
+    throttled: Point
 
 
-def _single_stage(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+def _stage(batch: Batch, low: PressureLevel, high: PressureLevel, superheat_K: Any, subcooling_K: Any) -> _SimpleCycle:
+    suction = _vapour(low, superheat_K)
+    condensate = _liquid(high, subcooling_K)
+    return _SimpleCycle(suction, suction.compressed(high, batch["efficiency"]), condensate, condensate.throttled(low))
+
+
+def _single_stage(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
     return _stage(batch, low, high, batch["superheat_K"], batch["subcooling_K"])
 
 
-def _internal_exchanger(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+def _internal_exchanger(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
     vapour = _vapour(low, batch["superheat_K"])
     superheat_K = batch["superheat_K"] + batch["suction_heating_K"]
     suction, discharge, condensate, _ = _stage(batch, low, high, superheat_K, batch["subcooling_K"])
@@ -148,63 +178,75 @@ def _internal_exchanger(batch: Batch, low: Level, high: Level) -> tuple[Point, .
     return vapour, suction, discharge, condensate, cooled, cooled.throttled(low)
 
 
-def _flash_tank(batch: Batch, low: Level, mid: Level, high: Level) -> tuple[Point, ...]:
-    suction, low_discharge, liquid, throttled = _stage(batch, low, mid, batch["superheat_K"], 0.0)
+def _flash_tank(batch: Batch, low: PressureLevel, mid: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    lower = _stage(batch, low, mid, batch["superheat_K"], 0.0)
     upper = _stage(batch, mid, high, 0.0, batch["subcooling_K"])
-    flow = low_discharge.above_bubble / -upper[3].above_dew
-    return suction, low_discharge, *(point.at_flow(flow) for point in upper), liquid, throttled
+    # Energy balance of the tank: the upper stage evaporates what the lower stage condenses.
+    upper_flow = lower.discharge.above_bubble / -upper.throttled.above_dew
+    upper_points = [point.at_flow(upper_flow) for point in upper]
+    return lower.suction, lower.discharge, *upper_points, lower.condensate, lower.throttled
 
 
-def _economiser(batch: Batch, low: Level, mid: Level, high: Level) -> tuple[Point, ...]:
-    suction, liquid = _vapour(low, batch["superheat_K"]), _liquid(high, batch["subcooling_K"])
+def _economiser(batch: Batch, low: PressureLevel, mid: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    suction = _vapour(low, batch["superheat_K"])
     low_discharge = suction.compressed(mid, batch["efficiency"])
+    liquid = _liquid(high, batch["subcooling_K"])
     cooled = _liquid(high, batch["t_cond_C"] - batch["t_mid_C"] - batch["inner_approach_K"])
-    side = (liquid.enthalpy - cooled.enthalpy) / (mid.dew(ENTHALPY) - liquid.enthalpy)
-    mixed = Point(mid, (low_discharge.enthalpy + side * mid.dew(ENTHALPY)) / (1 + side), 1 + side)
-    branch = (point.at_flow(side) for point in (liquid, liquid.throttled(mid), _vapour(mid, 0.0)))
-    upper = mixed, mixed.compressed(high, batch["efficiency"]), liquid.at_flow(1 + side)
-    return suction, low_discharge, *upper, *branch, liquid, cooled, cooled.throttled(low)
+    # Energy balance of the economiser: the side stream evaporates on the heat that the main stream gives up.
+    side_flow = (liquid.enthalpy - cooled.enthalpy) / (mid.dew(ENTHALPY) - liquid.enthalpy)
+    total_flow = 1 + side_flow
+    mixed = Point(mid, (low_discharge.enthalpy + side_flow * mid.dew(ENTHALPY)) / total_flow, total_flow)
+    high_stage = mixed, mixed.compressed(high, batch["efficiency"]), liquid.at_flow(total_flow)
+    side_stream = [point.at_flow(side_flow) for point in (liquid, liquid.throttled(mid), _vapour(mid, 0.0))]
+    return suction, low_discharge, *high_stage, *side_stream, liquid, cooled, cooled.throttled(low)
 
 
-def _cascade(batch: Batch, low: Level, mid: Level, high_mid: Level, high: Level) -> tuple[Point, ...]:
+def _cascade(
+    batch: Batch, low: PressureLevel, mid: PressureLevel, high_mid: PressureLevel, high: PressureLevel
+) -> tuple[Point, ...]:
     lower = _stage(batch, low, mid, batch["superheat_K"], 0.0)
     upper = _stage(batch, high_mid, high, batch["high_superheat_K"], batch["subcooling_K"])
-    flow = lower[1].above_bubble / (upper[0].enthalpy - upper[3].enthalpy)
-    return *lower, *(point.at_flow(flow) for point in upper)
+    # Energy balance of the cascade exchanger.
+    upper_flow = lower.discharge.above_bubble / (upper.suction.enthalpy - upper.throttled.enthalpy)
+    return *lower, *(point.at_flow(upper_flow) for point in upper)
 
 
-def _transcritical(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
-    suction, t_out = _vapour(low, batch["superheat_K"]), batch["t_cond_C"] + ZERO_C
-    dense = t_out < high.dew(TEMPERATURE)
-    cooled = Point(high, np.where(dense, high.liquid_enthalpy(t_out), high.vapour_enthalpy(t_out)))
+def _transcritical(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    suction = _vapour(low, batch["superheat_K"])
+    outlet_K = batch["t_cond_C"] + ZERO_C
+    dense = outlet_K < high.dew(TEMPERATURE)
+    cooled = Point(high, np.where(dense, high.liquid_enthalpy(outlet_K), high.vapour_enthalpy(outlet_K)))
     return suction, suction.compressed(high, batch["efficiency"]), cooled, cooled.throttled(low)
 
 
-def _recompression(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
-    return _single_stage(batch, low, high)[:3]
+def _recompression(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    suction, discharge, condensate, _ = _single_stage(batch, low, high)
+    return suction, discharge, condensate
 
 
-def _injected_recompression(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
+def _injected_recompression(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
     suction, discharge, liquid = _recompression(batch, low, high)
-    water = discharge.above_dew / -liquid.above_dew
-    saturated = Point(high, high.dew(ENTHALPY), 1 + water)
-    return suction, discharge, saturated, liquid.at_flow(1 + water), liquid.at_flow(water), liquid
+    # Just enough condensate is injected to take up the superheat of the discharge.
+    injected_flow = discharge.above_dew / -liquid.above_dew
+    saturated = Point(high, high.dew(ENTHALPY), 1 + injected_flow)
+    return suction, discharge, saturated, liquid.at_flow(1 + injected_flow), liquid.at_flow(injected_flow), liquid
 
 
-def _orc(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
-    live, liquid = _vapour(high, batch["superheat_K"]), _liquid(low, batch["subcooling_K"])
-    exhaust = live.compressed(low, 1 / batch["efficiency"])
-    return live, exhaust, liquid, liquid.compressed(high, batch["pump_efficiency"])
+def _orc(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    turbine_inlet = _vapour(high, batch["superheat_K"])
+    liquid = _liquid(low, batch["subcooling_K"])
+    exhaust = turbine_inlet.compressed(low, 1 / batch["efficiency"])
+    return turbine_inlet, exhaust, liquid, liquid.compressed(high, batch["pump_efficiency"])
 
 
-def _recuperated_orc(batch: Batch, low: Level, high: Level) -> tuple[Point, ...]:
-    live, exhaust, liquid, pumped = _orc(batch, low, high)
+def _recuperated_orc(batch: Batch, low: PressureLevel, high: PressureLevel) -> tuple[Point, ...]:
+    turbine_inlet, exhaust, liquid, pumped = _orc(batch, low, high)
     cooled = _vapour(low, pumped.temperature + batch["inner_approach_K"] - low.dew(TEMPERATURE))
-    return live, exhaust, cooled, liquid, pumped, pumped.heated(exhaust.enthalpy - cooled.enthalpy)
+    return turbine_inlet, exhaust, cooled, liquid, pumped, pumped.heated(exhaust.enthalpy - cooled.enthalpy)
 
 
 # Each gives the points in the order of its layout's states.
-_POINTS: dict[LayoutName, Callable[..., tuple[Point, ...]]] = {
+_STATE_POINTS: dict[LayoutName, Callable[..., tuple[Point, ...]]] = {
     "single_stage": _single_stage,
     "internal_exchanger": _internal_exchanger,
     "flash_tank": _flash_tank,
@@ -234,7 +276,7 @@ class ShortcutCycles:
         if batch.layout == "transcritical":
             self.levels["high"] = fluid_named(batch.fluid).supercritical_at(batch["p_high_bar"] * 1e5)
         with np.errstate(divide="ignore", invalid="ignore"):
-            points = _POINTS[batch.layout](batch, **self.levels)
+            points = _STATE_POINTS[batch.layout](batch, **self.levels)
         self.points = dict(zip(self.layout.states, points, strict=True))
 
     def gain(self, part: Part) -> Array:
