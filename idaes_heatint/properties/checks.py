@@ -5,6 +5,7 @@ from typing import Any
 from pyomo.environ import Block, value
 
 from idaes_heatint.properties.flash import flash
+from idaes_heatint.properties.initialization import block_members
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.state import CoolPropStateBlockData
 
@@ -13,16 +14,17 @@ _BAND = 50
 
 
 def _fault(state: Any, tolerance: float) -> str | None:
+    """Why one state is out of range or disagrees with CoolProp; None if it is sound."""
     pressure, enthalpy = state.pressure.value, state.enth_mass.value
     if pressure is None or enthalpy is None:
         return "it has no pressure or enthalpy; initialise it"
-    limits = flash(state.params.fluid)
-    if fault := limits.state_fault(pressure, enthalpy):
+    fluid = flash(state.params.fluid)
+    if fault := fluid.state_fault(pressure, enthalpy):
         return fault
-    expected = limits.equilibrium(pressure, enthalpy)
+    expected = fluid.equilibrium(pressure, enthalpy)
     compared = [("temperature", "K", value(state.temperature), expected.temperature)]
-    bubble = limits.saturated(pressure)[0].enthalpy
-    if abs(enthalpy - bubble) > _BAND * SMOOTHING * limits.enthalpy_scale:
+    bubble = fluid.saturated(pressure)[0].enthalpy
+    if abs(enthalpy - bubble) > _BAND * SMOOTHING * fluid.enthalpy_scale:
         compared.append(("density", "kg/m3", value(state.dens_mass), expected.density))
     for name, unit, found, wanted in compared:
         if not abs(found - wanted) <= tolerance * wanted:
@@ -44,7 +46,7 @@ def check_states(block: Any, tolerance: float = 1e-4) -> list[str]:
         tolerance: Relative difference allowed in temperature and density.
     """
     messages = []
-    for top in list(block.values()) if block.is_indexed() else [block]:
+    for top in block_members(block):
         for each in [top, *top.component_data_objects(Block, active=True)]:
             if isinstance(each, CoolPropStateBlockData) and (fault := _fault(each, tolerance)):
                 messages.append(f"{each.name}: {fault}.")

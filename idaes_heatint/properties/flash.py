@@ -15,7 +15,16 @@ from idaes_heatint.core.errors import InputError
 CRITICAL_GAP = 1e-6
 # CoolProp's vapour pressures are off by up to about 1e-7 Pa, and below this they no longer form a curve.
 LOWEST_PRESSURE = 1e-3
+# A state may pass a limit of the fluid's range by this share, for round-off.
 _LIMIT_SLACK = 1e-6
+# Newton's method for temperature and density. The tolerance and the limits on a step are relative.
+_NEWTON_ITERATIONS = 40
+_NEWTON_TOLERANCE = 1e-11
+_MOST_TEMPERATURE_STEP = 0.1
+_MOST_DENSITY_STEP = 0.3
+# The continuation from saturation to a single-phase state: its step in ln(pressure), and its most steps in enthalpy.
+_LOG_PRESSURE_STEP = 0.5
+_MOST_ENTHALPY_STEPS = 50
 
 
 class StateError(InputError, InitializationError):
@@ -23,7 +32,7 @@ class StateError(InputError, InitializationError):
 
 
 class FlashState(NamedTuple):
-    """One state: K, kg/m3, J/kg, J/(kg K)."""
+    """One state: temperature, K; density, kg/m3; enthalpy, J/kg; and entropy, J/(kg K)."""
 
     temperature: float
     density: float
@@ -36,7 +45,12 @@ def _read(state: Any) -> FlashState:
 
 
 class Flash:
-    """CoolProp's calculations for one fluid, in SI units on a mass basis."""
+    """CoolProp's calculations for one fluid, in SI units on a mass basis.
+
+    Attributes:
+        enthalpy_scale: R Tc, J/kg: the size by which enthalpies are made dimensionless.
+        lowest_boiling_pressure: The low end of the saturation curve, Pa.
+    """
 
     def __init__(self, fluid: str) -> None:
         self.fluid = fluid
@@ -74,27 +88,26 @@ class Flash:
         return _read(self._single_phase)
 
     def _newton(self, start: FlashState, pressure: float, enthalpy: float) -> FlashState:
-        """The mechanically stable single-phase state near ``start``."""
-        state, temperature, density = self._single_phase, start.temperature, start.density
-        for _ in range(40):
+        """The mechanically stable single-phase state near ``start``, by Newton's method in ln(T) and ln(density)."""
+        state = self._single_phase
+        temperature = start.temperature
+        density = start.density
+        for _ in range(_NEWTON_ITERATIONS):
             state.update(CoolProp.DmassT_INPUTS, density, temperature)
-            p_t, p_d, h_t, h_d = (
-                state.first_partial_deriv(of, by, constant) * size
-                for of in (CoolProp.iP, CoolProp.iHmass)
-                for by, constant, size in (
-                    (CoolProp.iT, CoolProp.iDmass, temperature),
-                    (CoolProp.iDmass, CoolProp.iT, density),
-                )
-            )
-            p_gap, h_gap = pressure - state.p(), enthalpy - state.hmass()
-            determinant = p_d * h_t - p_t * h_d
+            p_by_t = state.first_partial_deriv(CoolProp.iP, CoolProp.iT, CoolProp.iDmass) * temperature
+            p_by_d = state.first_partial_deriv(CoolProp.iP, CoolProp.iDmass, CoolProp.iT) * density
+            h_by_t = state.first_partial_deriv(CoolProp.iHmass, CoolProp.iT, CoolProp.iDmass) * temperature
+            h_by_d = state.first_partial_deriv(CoolProp.iHmass, CoolProp.iDmass, CoolProp.iT) * density
+            p_gap = pressure - state.p()
+            h_gap = enthalpy - state.hmass()
+            determinant = p_by_d * h_by_t - p_by_t * h_by_d
             if not determinant > 0:
                 break
-            step_t = (p_d * h_gap - h_d * p_gap) / determinant
-            step_d = (h_t * p_gap - p_t * h_gap) / determinant
-            if max(abs(step_t), abs(step_d)) < 1e-11:
+            step_t = (p_by_d * h_gap - h_by_d * p_gap) / determinant
+            step_d = (h_by_t * p_gap - p_by_t * h_gap) / determinant
+            if max(abs(step_t), abs(step_d)) < _NEWTON_TOLERANCE:
                 return _read(state)
-            damping = 1 / max(1.0, abs(step_t) / 0.1, abs(step_d) / 0.3)
+            damping = 1 / max(1.0, abs(step_t) / _MOST_TEMPERATURE_STEP, abs(step_d) / _MOST_DENSITY_STEP)
             temperature *= 1 + damping * step_t
             density *= 1 + damping * step_d
         raise ValueError("no single-phase state")
@@ -105,20 +118,25 @@ class Flash:
         Raises:
             ValueError: The branch does not reach this enthalpy.
         """
-        ends = self.saturated(pressure)
-        point = ends[0 if liquid else 1]
-        subcritical = pressure < self.pressure_crit
-        if subcritical and (enthalpy > ends[1].enthalpy if liquid else enthalpy < ends[0].enthalpy):
+        bubble, dew = self.saturated(pressure)
+        if liquid:
+            point = bubble
+            is_beyond_dome = enthalpy > dew.enthalpy
+        else:
+            point = dew
+            is_beyond_dome = enthalpy < bubble.enthalpy
+        if is_beyond_dome and pressure < self.pressure_crit:
             raise ValueError("the other side of the dome")
         # Walking along the isobar stays on the branch, and reaches states that CoolProp's flash refuses.
         start = min(max(pressure, self.lowest_boiling_pressure), self.pressure_crit)
-        steps = math.ceil(abs(math.log(pressure / start)) / 0.5)
+        steps = math.ceil(abs(math.log(pressure / start)) / _LOG_PRESSURE_STEP)
         for step in range(1, steps + 1):
-            last, target = (start * (pressure / start) ** (k / steps) for k in (step - 1, step))
+            last = start * (pressure / start) ** ((step - 1) / steps)
+            target = start * (pressure / start) ** (step / steps)
             # Compression at constant enthalpy would end in the solid, so add its work.
             point = self._newton(point, target, point.enthalpy + max(target - last, 0) / point.density)
         first = point.enthalpy
-        steps = min(math.ceil(abs(enthalpy - first) / self.enthalpy_scale), 50)
+        steps = min(math.ceil(abs(enthalpy - first) / self.enthalpy_scale), _MOST_ENTHALPY_STEPS)
         for step in range(1, steps):
             point = self._newton(point, pressure, first + (enthalpy - first) * step / steps)
         return self._newton(point, pressure, enthalpy)

@@ -28,51 +28,67 @@ class _ReducedState:
     """The reduced density ``delta`` and inverse temperature ``tau``, with their powers built once."""
 
     def __init__(self, x: Any, y: Any, share: Share) -> None:
-        self.x, self.y, self.share = x, y, share
+        self.share = share
         self.delta_to = cache(lambda power: share(exp(power * x)))
         self.tau_to = cache(lambda power: share(exp(power * y)))
-        self.delta, self.tau = self.delta_to(1), self.tau_to(1)
+        self.delta = self.delta_to(1)
+        self.tau = self.tau_to(1)
 
 
-# Each envelope gives its share of a term's exponent, and the derivatives of that by x and by y.
+class _Envelope(NamedTuple):
+    """The part of a residual term's exponent beyond ``d*x + t*y``, and its derivatives."""
+
+    exponent: Any
+    by_x: Any
+    by_y: Any
 
 
-def _decay(at: _ReducedState, g_delta: float, l_delta: float, g_tau: float, l_tau: float) -> tuple[Any, Any, Any]:
+class _Term(NamedTuple):
+    """The coefficients of ``n * delta**d * tau**t``."""
+
+    n: float
+    d: float
+    t: float
+
+
+def _exponential(at: _ReducedState, g_delta: float, l_delta: float, g_tau: float, l_tau: float) -> _Envelope:
+    """``-g_delta * delta**l_delta - g_tau * tau**l_tau``; a power of zero leaves its part out."""
     delta_power = at.delta_to(l_delta) if l_delta else 0
     tau_power = at.tau_to(l_tau) if l_tau else 0
-    return (
+    return _Envelope(
         -g_delta * delta_power - g_tau * tau_power,
         -g_delta * l_delta * delta_power,
         -g_tau * l_tau * tau_power,
     )
 
 
-def _bell(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float) -> tuple[Any, Any, Any]:
+def _gaussian(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float) -> _Envelope:
+    """``-eta * (delta - epsilon)**2 - beta * (tau - gamma)**2``."""
     off_delta, off_tau = at.delta - epsilon, at.tau - gamma
-    return (
+    return _Envelope(
         -eta * off_delta**2 - beta * off_tau**2,
         -2 * eta * at.delta * off_delta,
         -2 * beta * at.tau * off_tau,
     )
 
 
-def _association(
-    at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float, b: float
-) -> tuple[Any, Any, Any]:
+def _association(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float, b: float) -> _Envelope:
+    """``eta * (delta - epsilon)**2 + 1 / (beta * (tau - gamma)**2 + b)``."""
     off_delta, off_tau = at.delta - epsilon, at.tau - gamma
     peak = at.share(1 / (beta * off_tau**2 + b))
-    return eta * off_delta**2 + peak, 2 * eta * at.delta * off_delta, -2 * beta * at.tau * off_tau * peak**2
+    return _Envelope(eta * off_delta**2 + peak, 2 * eta * at.delta * off_delta, -2 * beta * at.tau * off_tau * peak**2)
 
 
-def _critical(
+def _non_analytic(
     at: _ReducedState, a: float, b: float, beta: float, big_a: float, big_b: float, big_c: float, big_d: float
-) -> tuple[Any, Any, Any]:
+) -> _Envelope:
+    """``b * ln(distance) - C * (delta - 1)**2 - D * (tau - 1)**2``, with the distance from the critical point."""
     off_delta, off_tau = at.delta - 1, at.tau - 1
     square = at.share(off_delta**2 + _TINY)
     theta = at.share(big_a * square ** (0.5 / beta) - off_tau)
     distance = at.share(theta**2 + big_b * square**a + _TINY)
     slope = 2 * big_a / beta * theta * square ** (0.5 / beta - 1) + 2 * big_b * a * square ** (a - 1)
-    return (
+    return _Envelope(
         b * log(distance) - big_c * square - big_d * off_tau**2,
         at.delta * off_delta * (b * slope / distance - 2 * big_c),
         -2 * at.tau * (b * theta / distance + big_d * off_tau),
@@ -81,18 +97,18 @@ def _critical(
 
 # CoolProp's kinds of residual term: the envelope, and its arguments as JSON keys or constants.
 _RESIDUAL_KINDS: dict[str, tuple[Callable[..., Any], tuple[str | int, ...]]] = {
-    "Power": (_decay, (1, "l", 0, 0)),
-    "Exponential": (_decay, ("g", "l", 0, 0)),
-    "Lemmon2005": (_decay, (1, "l", 1, "m")),
-    "DoubleExponential": (_decay, ("gd", "ld", "gt", "lt")),
-    "Gaussian": (_bell, ("eta", "epsilon", "beta", "gamma")),
+    "Power": (_exponential, (1, "l", 0, 0)),
+    "Exponential": (_exponential, ("g", "l", 0, 0)),
+    "Lemmon2005": (_exponential, (1, "l", 1, "m")),
+    "DoubleExponential": (_exponential, ("gd", "ld", "gt", "lt")),
+    "Gaussian": (_gaussian, ("eta", "epsilon", "beta", "gamma")),
     "GaoB": (_association, ("eta", "epsilon", "beta", "gamma", "b")),
-    "NonAnalytic": (_critical, ("a", "b", "beta", "A", "B", "C", "D")),
+    "NonAnalytic": (_non_analytic, ("a", "b", "beta", "A", "B", "C", "D")),
 }
 
 
-class Reduced(NamedTuple):
-    """Dimensionless properties at one density and temperature; ``entropy`` is built when called."""
+class ReducedProperties(NamedTuple):
+    """Dimensionless properties at one density and temperature. The entropy is built only when it is called."""
 
     compressibility: Any
     enthalpy_over_rt: Any
@@ -104,7 +120,8 @@ class Helmholtz:
     """One fluid's equation of state, on a mass basis in SI units.
 
     The ideal part is ``x + constant + y*sum(n * tau**t) + sum(n * tau**t) + sum(n * ln(c + d*exp(t*tau)))``,
-    whose sums run over ``logs``, ``powers`` and ``modes``.
+    whose sums run over ``logs``, ``powers`` and the Planck-Einstein ``modes``. ``residual`` groups the terms that
+    share an envelope, by its function and its arguments.
     """
 
     gas_constant: float
@@ -114,7 +131,7 @@ class Helmholtz:
     logs: tuple[tuple[float, float], ...]
     powers: tuple[tuple[float, float], ...]
     modes: tuple[tuple[float, float, float, float], ...]
-    residual: dict[tuple[Callable[..., Any], tuple[float, ...]], list[tuple[float, float, float]]]
+    residual: dict[tuple[Callable[..., Any], tuple[float, ...]], list[_Term]]
 
     def ideal(self, y: Any, tau: Any) -> tuple[Any, Any]:
         """The ideal part without ``x``, and its derivative by ``y``."""
@@ -127,9 +144,10 @@ class Helmholtz:
         by_y += sum(n * tau**t * (1 + t * y) for n, t in self.logs)
         return self.constant + energy, by_y
 
-    def at(self, x: Any, y: Any, share: Share = lambda expression: expression) -> Reduced:
+    def at(self, x: Any, y: Any, share: Share = lambda expression: expression) -> ReducedProperties:
         """The properties at ``x`` and ``y``, which may be numbers or Pyomo expressions."""
         reduced = _ReducedState(x, y, share)
+        # For each group of terms: its residual Helmholtz energy over R T, and the derivatives of that.
         energy, by_x, by_y = [], [], []
         for (envelope, arguments), monomials in self.residual.items():
             exponent, exponent_by_x, exponent_by_y = envelope(reduced, *arguments)
@@ -146,14 +164,14 @@ class Helmholtz:
         ideal, ideal_by_y = self.ideal(y, reduced.tau)
         compressibility = share(1 + sum(by_x))
         internal_energy = share(ideal_by_y + sum(by_y))
-        return Reduced(
+        return ReducedProperties(
             compressibility,
             compressibility + internal_energy,
             lambda: internal_energy - x - ideal - sum(energy),
         )
 
 
-def _unknown(fluid: str, kind: str) -> InputError:
+def _unsupported_term(fluid: str, kind: str) -> InputError:
     return InputError(f"the equation of state of '{fluid}' has an unsupported term, {kind}; use CoolProp 8.1.")
 
 
@@ -173,8 +191,10 @@ def _ideal_terms(fluid: str, term: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
             yield from (("powers", n, t) for n, t in zip(term["n"], term["t"], strict=True))
         case "CP0PolyT":
             for c, t in zip(term["c"], term["t"], strict=True):
-                if t in (0, -1):
-                    yield "logs", -c / term["Tc"] if t else c, -t
+                if t == 0:
+                    yield "logs", c, 0
+                elif t == -1:
+                    yield "logs", -c / term["Tc"], 1
                 else:
                     yield "powers", -c * term["Tc"] ** t / (t * (t + 1)), -t
         case "PlanckEinstein":
@@ -189,34 +209,46 @@ def _ideal_terms(fluid: str, term: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
             yield ("modes", n_sinh, -2 * t_sinh / term["Tc"], 1, -1)
             yield ("modes", -n_cosh, -2 * t_cosh / term["Tc"], 1, 1)
         case _:
-            raise _unknown(fluid, term["type"])
+            raise _unsupported_term(fluid, term["type"])
+
+
+def _residual_terms(fluid: str, entries: list[dict[str, Any]]) -> dict[Any, list[_Term]]:
+    """CoolProp's residual terms, grouped by their envelope and its arguments."""
+    groups = defaultdict(list)
+    for entry in entries:
+        kind = entry["type"].removeprefix("ResidualHelmholtz")
+        if kind not in _RESIDUAL_KINDS:
+            raise _unsupported_term(fluid, entry["type"])
+        envelope, keys = _RESIDUAL_KINDS[kind]
+        for i, n in enumerate(entry["n"]):
+            arguments = tuple(entry[key][i] if isinstance(key, str) else key for key in keys)
+            if kind == "NonAnalytic":
+                groups[envelope, arguments].append(_Term(n, d=1, t=0))
+            else:
+                groups[envelope, arguments].append(_Term(n, entry["d"][i], entry["t"][i]))
+    return dict(groups)
 
 
 @cache
 def helmholtz(fluid: str) -> Helmholtz:
     """The equation of state of a fluid, given CoolProp's name for it."""
     data = json.loads(CoolProp.get_fluid_param_string(fluid, "JSON"))[0]["EOS"][0]
-    residual = defaultdict(list)
-    for term in data["alphar"]:
-        kind = term["type"].removeprefix("ResidualHelmholtz")
-        if kind not in _RESIDUAL_KINDS:
-            raise _unknown(fluid, term["type"])
-        envelope, keys = _RESIDUAL_KINDS[kind]
-        for i, n in enumerate(term["n"]):
-            arguments = tuple(term[key][i] if isinstance(key, str) else key for key in keys)
-            d, t = (1, 0) if kind == "NonAnalytic" else (term["d"][i], term["t"][i])
-            residual[envelope, arguments].append((n, d, t))
-    ideal = [part for term in data["alpha0"] for part in _ideal_terms(fluid, term) if part[1]]
+    residual = _residual_terms(fluid, data["alphar"])
+    ideal: dict[str, list[Any]] = {"logs": [], "powers": [], "modes": []}
+    for entry in data["alpha0"]:
+        for name, n, *others in _ideal_terms(fluid, entry):
+            if n != 0:
+                ideal[name].append((n, *others))
     state = CoolProp.AbstractState("HEOS", fluid)
     equation = Helmholtz(
         gas_constant=state.gas_constant() / state.molar_mass(),
         reducing_temperature=state.T_reducing(),
         reducing_density=state.rhomass_reducing(),
         constant=0.0,
-        logs=tuple(part[1:] for part in ideal if part[0] == "logs"),
-        powers=tuple(part[1:] for part in ideal if part[0] == "powers"),
-        modes=tuple(part[1:] for part in ideal if part[0] == "modes"),
-        residual=dict(residual),
+        logs=tuple(ideal["logs"]),
+        powers=tuple(ideal["powers"]),
+        modes=tuple(ideal["modes"]),
+        residual=residual,
     )
     # The two constants of integration put enthalpy and entropy on CoolProp's reference state.
     state.specify_phase(CoolProp.iphase_gas)

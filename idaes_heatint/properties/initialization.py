@@ -8,37 +8,45 @@ from idaes.core.util.exceptions import InitializationError
 from pyomo.environ import Constraint, value
 
 from idaes_heatint.properties.flash import flash
-from idaes_heatint.properties.points import put
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.properties.scaling import CoolPropScaler
 
+# The residual up to which a state's dimensionless equations count as satisfied.
 _TOLERANCE = 1e-5
+# A guess that is too cold moves to this multiple of the fluid's lowest temperature.
+_ABOVE_LOWEST_TEMPERATURE = 1.01
 # The older initialisation of IDAES's Valve reads its outlet pressure before anything has set it.
+# The odd value tells this placeholder from a pressure that a user gave, Pa.
 PLACEHOLDER_PRESSURE = 100_000.0625
 
 
-def _members(block: Any) -> list[Any]:
+def block_members(block: Any) -> list[Any]:
+    """The single blocks of an indexed block, or a list of the block itself."""
     return list(block.values()) if block.is_indexed() else [block]
 
 
-def _mend_guess(state: Any) -> None:
+def _move_guess_into_range(state: Any) -> None:
     """Move a free enthalpy into the fluid's range. IDAES's guess for an outlet can lie outside it."""
-    limits, pressure = flash(state.params.fluid), state.pressure.value
-    if state.enth_mass.fixed or limits.range_fault(pressure):
+    fluid = flash(state.params.fluid)
+    pressure = state.pressure.value
+    if state.enth_mass.fixed or fluid.range_fault(pressure):
         return
-    if limits.state_fault(pressure, state.enth_mass.value):
-        too_cold = state.enth_mass.value < limits.saturated(pressure)[1].enthalpy
-        temperature = 1.01 * limits.lowest_temperature(pressure) if too_cold else limits.temperature_max
-        put(state.enth_mass, state.params.enth_mass_at(pressure=pressure, temperature=temperature))
+    if fluid.state_fault(pressure, state.enth_mass.value):
+        too_cold = state.enth_mass.value < fluid.saturated(pressure)[1].enthalpy
+        temperature = (
+            _ABOVE_LOWEST_TEMPERATURE * fluid.lowest_temperature(pressure) if too_cold else fluid.temperature_max
+        )
+        set_start(state.enth_mass, state.params.enth_mass_at(pressure=pressure, temperature=temperature))
 
 
-def _hold(state: Any) -> list[Any]:
+def _fix_state_variables(state: Any) -> list[Any]:
     """Fix the state variables that are free and that no fixed temperature decides, and return them."""
     if state.pressure.value == PLACEHOLDER_PRESSURE and not state.pressure.fixed:
         state.pressure.set_value(None)
         if hasattr(state.parent_block(), "estimate_outlet_state"):
             state.parent_block().estimate_outlet_state()
     state.complete_state()
-    _mend_guess(state)
+    _move_guess_into_range(state)
     decided = state.set_by_temperature()
     held = [each for each in state.define_state_vars().values() if not each.fixed and each is not decided]
     for variable in held:
@@ -46,7 +54,7 @@ def _hold(state: Any) -> list[Any]:
     return held
 
 
-def _holds(constraint: Any) -> bool:
+def _is_satisfied(constraint: Any) -> bool:
     body = value(constraint.body)
     low, high = constraint.lb, constraint.ub
     return (low is None or body >= low - _TOLERANCE) and (high is None or body <= high + _TOLERANCE)
@@ -59,17 +67,17 @@ class CoolPropInitializer(InitializerBase):
 
     def fix_initialization_states(self, model: Any) -> None:
         """Fix the state variables of one state or of an indexed block of them."""
-        for state in _members(model):
-            _hold(state)
+        for state in block_members(model):
+            _fix_state_variables(state)
 
     def initialization_routine(self, model: Any) -> None:
         """Start every state at its state variables."""
-        for state in _members(model):
+        for state in block_members(model):
             state.start_at()
 
 
 class StateMethods(StateBlock):
-    """What applies to all the states of an indexed block."""
+    """The methods that IDAES calls on an indexed state block as a whole."""
 
     default_initializer = CoolPropInitializer
     default_scaler = CoolPropScaler
@@ -77,7 +85,7 @@ class StateMethods(StateBlock):
     def fix_initialization_states(self) -> None:
         """Fix the state variables."""
         for state in self.values():
-            _hold(state)
+            _fix_state_variables(state)
 
     def initialize(
         self,
@@ -99,15 +107,10 @@ class StateMethods(StateBlock):
             for state in self.values():
                 for name, variable in state.define_state_vars().items():
                     if (guess := (state_args or {}).get(name)) is not None:
-                        put(variable, value(guess))
-                held += _hold(state)
+                        set_start(variable, value(guess))
+                held += _fix_state_variables(state)
                 state.start_at()
-                for constraint in state.component_data_objects(Constraint, active=True):
-                    if not _holds(constraint):
-                        raise InitializationError(
-                            f"{self.name} failed to initialize successfully. Please check the output logs "
-                            f"for more information. {constraint.name} does not hold at the given state."
-                        )
+                self._require_satisfied(state)
         except InitializationError:
             self.release_state(held)
             raise
@@ -115,6 +118,14 @@ class StateMethods(StateBlock):
             return held
         self.release_state(held)
         return None
+
+    def _require_satisfied(self, state: Any) -> None:
+        for constraint in state.component_data_objects(Constraint, active=True):
+            if not _is_satisfied(constraint):
+                raise InitializationError(
+                    f"{self.name} failed to initialize successfully. Please check the output logs "
+                    f"for more information. {constraint.name} does not hold at the given state."
+                )
 
     def release_state(self, flags: list[Any] | None, outlvl: int | None = None) -> None:
         """Free the variables that ``initialize(hold_state=True)`` fixed."""

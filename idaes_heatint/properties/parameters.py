@@ -17,6 +17,9 @@ from idaes_heatint.properties import state
 from idaes_heatint.properties.flash import StateError, flash
 from idaes_heatint.thermo.fluids import coolprop_name
 
+# Lets the lowest boiling temperature itself be given, despite round-off.
+_ROUND_OFF = 1e-12
+
 
 @declare_process_block_class("CoolPropParameterBlock")
 class CoolPropParameterData(PhysicalParameterBlock):
@@ -42,27 +45,27 @@ class CoolPropParameterData(PhysicalParameterBlock):
         self.Liq = LiquidPhase()
         self.Vap = VaporPhase()
         self.add_component(self.fluid, Component())
-        limits = flash(self.fluid)
-        self.temperature_crit = Param(initialize=limits.temperature_crit, units=units.K)
-        self.pressure_crit = Param(initialize=limits.pressure_crit, units=units.Pa)
-        self.mw = Param(initialize=limits.molar_mass, units=units.kg / units.mol)
+        fluid = flash(self.fluid)
+        self.temperature_crit = Param(initialize=fluid.temperature_crit, units=units.K)
+        self.pressure_crit = Param(initialize=fluid.pressure_crit, units=units.Pa)
+        self.mw = Param(initialize=fluid.molar_mass, units=units.kg / units.mol)
         self.set_default_scaling("flow_mass", 1.0)
         self.set_default_scaling("flow_mass_phase", 1.0)
-        self.set_default_scaling("pressure", 10 / limits.pressure_crit)
-        self.set_default_scaling("temperature", 1 / limits.temperature_crit)
-        self.set_default_scaling("enth_mass", 1 / limits.enthalpy_scale)
-        self.set_default_scaling("enth_flow_phase", 1 / limits.enthalpy_scale)
+        self.set_default_scaling("pressure", 10 / fluid.pressure_crit)
+        self.set_default_scaling("temperature", 1 / fluid.temperature_crit)
+        self.set_default_scaling("enth_mass", 1 / fluid.enthalpy_scale)
+        self.set_default_scaling("enth_flow_phase", 1 / fluid.enthalpy_scale)
 
     def pressure_sat_at(self, temperature: float) -> float:
         """Saturation pressure, Pa, at a temperature in K."""
-        limits = flash(self.fluid)
-        coldest = limits.saturated(0.0)[0].temperature
-        if not coldest * (1 - 1e-12) <= temperature < limits.temperature_crit:
+        fluid = flash(self.fluid)
+        coldest = fluid.saturated(0.0)[0].temperature
+        if not coldest * (1 - _ROUND_OFF) <= temperature < fluid.temperature_crit:
             raise StateError(
                 f"{self.fluid} does not boil at {temperature:.6g} K; choose a temperature from "
-                f"{coldest:.6g} to {limits.temperature_crit:.6g} K."
+                f"{coldest:.6g} to {fluid.temperature_crit:.6g} K."
             )
-        return limits.saturation_pressure(temperature)
+        return fluid.saturation_pressure(temperature)
 
     def enth_mass_at(
         self, *, pressure: float | None = None, temperature: float | None = None, quality: float | None = None
@@ -72,29 +75,36 @@ class CoolPropParameterData(PhysicalParameterBlock):
         Raises:
             InputError: The two values do not name one state in the fluid's range.
         """
-        limits = flash(self.fluid)
         if pressure is not None and temperature is not None and quality is None:
-            if fault := limits.range_fault(pressure, temperature):
-                raise StateError(f"{fault}. Change the state or the fluid.")
-            try:
-                return limits.enthalpy(pressure, temperature)
-            except ValueError:
-                raise StateError(
-                    f"CoolProp finds no single state of {self.fluid} at {pressure:.6g} Pa and "
-                    f"{temperature:.6g} K; if it is saturated, give the quality in place of one of them."
-                ) from None
+            return self._single_phase_enthalpy(pressure, temperature)
+        if pressure is not None and temperature is None and quality is not None:
+            return self._two_phase_enthalpy(pressure, quality)
         if pressure is None and temperature is not None and quality is not None:
-            pressure = self.pressure_sat_at(temperature)
-        elif pressure is None or temperature is not None or quality is None:
-            raise InputError("enth_mass_at needs exactly two of pressure, temperature and quality.")
+            return self._two_phase_enthalpy(self.pressure_sat_at(temperature), quality)
+        raise InputError("enth_mass_at needs exactly two of pressure, temperature and quality.")
+
+    def _single_phase_enthalpy(self, pressure: float, temperature: float) -> float:
+        fluid = flash(self.fluid)
+        if fault := fluid.range_fault(pressure, temperature):
+            raise StateError(f"{fault}. Change the state or the fluid.")
+        try:
+            return fluid.enthalpy(pressure, temperature)
+        except ValueError:
+            raise StateError(
+                f"CoolProp finds no single state of {self.fluid} at {pressure:.6g} Pa and "
+                f"{temperature:.6g} K; if it is saturated, give the quality in place of one of them."
+            ) from None
+
+    def _two_phase_enthalpy(self, pressure: float, quality: float) -> float:
+        fluid = flash(self.fluid)
         if not 0 <= quality <= 1:
             raise InputError(f"quality must be from 0 to 1, not {quality}.")
-        if not limits.lowest_boiling_pressure <= pressure < limits.pressure_crit:
+        if not fluid.lowest_boiling_pressure <= pressure < fluid.pressure_crit:
             raise StateError(
                 f"{self.fluid} does not boil at {pressure:.6g} Pa; choose a pressure from "
-                f"{limits.lowest_boiling_pressure:.6g} to {limits.pressure_crit:.6g} Pa."
+                f"{fluid.lowest_boiling_pressure:.6g} to {fluid.pressure_crit:.6g} Pa."
             )
-        liquid, vapour = limits.saturated(pressure)
+        liquid, vapour = fluid.saturated(pressure)
         return liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy)
 
     @classmethod
@@ -114,7 +124,7 @@ class CoolPropParameterData(PhysicalParameterBlock):
             entry = {"method": f"_build_{name}"}
             try:
                 obj.properties.get_name_and_index(name)
-            except ValueError:
+            except ValueError:  # It is not one of IDAES's standard properties.
                 obj.define_custom_properties({name: entry})
             else:
                 obj.add_properties({name: entry})

@@ -23,15 +23,23 @@ from idaes_heatint.properties.helmholtz import Share, helmholtz
 ENTHALPY = units.J / units.kg
 ENTROPY = units.J / units.kg / units.K
 DENSITY = units.kg / units.m**3
-# Both are below those of any stable state that such a point may hold.
+# Lower bounds for a liquid and for a vapour, below those of any stable state that such a point may hold.
 _LEAST_REDUCED_DENSITY = 0.01
-_LEAST_COMPRESSIBILITY = 0.05
+LEAST_COMPRESSIBILITY = 0.05
+# Lower bounds for a vapour that never enters the dome, as shares of the values on the rough dew line.
 _LEAST_OF_DEW_COMPRESSIBILITY = 0.7
 _LEAST_OF_DEW_TEMPERATURE = 0.98
 # Room for superheated liquid, in ln(density).
 _LIQUID_MARGIN = 0.05
 # Width of the floor's fall towards the critical point, in T / Tc.
-_BEND = 0.04
+_SOFT_SIGN_WIDTH = 0.04
+# The floor is fitted at this many temperatures up to this T / Tc, trying this many heights of its step.
+_FLOOR_SAMPLES = 40
+_FLOOR_TOP = 0.99
+_FLOOR_STEP_HEIGHTS = 51
+# The bounds of a temperature, as multiples of the ends of the fluid's range.
+_BELOW_RANGE = 0.9
+_ABOVE_RANGE = 2
 
 
 class DewLine(NamedTuple):
@@ -41,7 +49,7 @@ class DewLine(NamedTuple):
     compressibility: Any
 
 
-def sharer(block: Any) -> Share:
+def subexpression_store(block: Any) -> Share:
     """A function that stores subexpressions in ``block.shared``."""
     if block.component("shared") is None:
         block.shared = Expression(NonNegativeIntegers, doc="Subexpressions that are used more than once")
@@ -52,34 +60,38 @@ def sharer(block: Any) -> Share:
 def temperature_variable(fluid: str) -> Var:
     """A temperature whose bounds leave the solver room beyond the fluid's range."""
     limits = flash(fluid)
-    bounds = (0.9 * limits.temperature_min, 2 * limits.temperature_max)
+    bounds = (_BELOW_RANGE * limits.temperature_min, _ABOVE_RANGE * limits.temperature_max)
     return Var(initialize=limits.temperature_crit, bounds=bounds, units=units.K, doc="Temperature")
 
 
-def put(variable: Any, number: float) -> None:
-    """Set a variable, unless it is fixed."""
+def set_start(variable: Any, number: Any) -> None:
+    """Give a variable a starting value, from a number or an expression, unless the variable is fixed."""
     if not variable.fixed:
-        variable.set_value(number, skip_validation=True)
+        variable.set_value(float(value(number)), skip_validation=True)
 
 
-def _bend(below: Any) -> Any:
-    # Not tanh, on which IDAES's diagnostics fail.
-    return below / (below**2 + _BEND**2) ** 0.5
+def _soft_sign(below: Any) -> Any:
+    """A smooth step from -1 to 1 at zero. It is not tanh, on which IDAES's diagnostics fail."""
+    return below / (below**2 + _SOFT_SIGN_WIDTH**2) ** 0.5
 
 
 @cache
 def _liquid_floor(fluid: str) -> tuple[float, float]:
-    """The highest curve ``ln(delta) = a*u + b*_bend(u)``, ``u = 1 - T/Tc``, below saturated liquid."""
-    limits, reducing_density = flash(fluid), helmholtz(fluid).reducing_density
+    """Slope and step of a lower bound on a liquid's density: ``ln(delta) = slope*u + step*_soft_sign(u)``.
+
+    Here ``u = 1 - T/Tc``. Of the curves that stay below saturated liquid, this is the highest on average.
+    """
+    limits = flash(fluid)
     coldest = limits.saturated(0.0)[0].temperature
-    temperatures = np.linspace(coldest, 0.99 * limits.temperature_crit, 40)
+    temperatures = np.linspace(coldest, _FLOOR_TOP * limits.temperature_crit, _FLOOR_SAMPLES)
     liquids = [limits.saturated(limits.saturation_pressure(each))[0] for each in temperatures]
-    below = 1 - temperatures / limits.temperature_crit
-    curve = np.log([liquid.density / reducing_density for liquid in liquids])
-    steps = np.linspace(0, 1, 51)
-    slopes = np.min((curve - np.outer(steps, _bend(below))) / below, axis=1)
-    best = np.argmax(slopes * below[0] / 2 + steps * _bend(np.linspace(0, below[0])).mean())
-    return float(slopes[best]), float(steps[best])
+    u = 1 - temperatures / limits.temperature_crit
+    log_delta = np.log([liquid.density / helmholtz(fluid).reducing_density for liquid in liquids])
+    steps = np.linspace(0, 1, _FLOOR_STEP_HEIGHTS)
+    steepest_slopes = np.min((log_delta - np.outer(steps, _soft_sign(u))) / u, axis=1)
+    mean_heights = steepest_slopes * u[0] / 2 + steps * _soft_sign(np.linspace(0, u[0])).mean()
+    best = np.argmax(mean_heights)
+    return float(steepest_slopes[best]), float(steps[best])
 
 
 class EquationPoint:
@@ -89,6 +101,11 @@ class EquationPoint:
     compressibility factor, which makes Newton's method exact in pressure for an ideal gas.
 
     Args:
+        block: Gets the unknowns and the equations.
+        fluid: CoolProp's name of the fluid.
+        liquid: Whether the point is a liquid, and not a vapour.
+        pressure: An expression in Pa.
+        enthalpy: An expression in J/kg.
         temperature: The variable that holds the temperature. A point that never enters the dome is given
             the dew line instead. Its unknowns are then measured from a rough edge of the dome, so that
             constant bounds keep it away from the false roots that the equations have in there.
@@ -100,15 +117,23 @@ class EquationPoint:
         self.block, self.fluid, self.liquid = block, fluid, liquid
         dew_line = temperature if isinstance(temperature, DewLine) else None
         self.temperature: Any = temperature
-        self._temperature_unknown, self._temperature_origin = temperature, 1
+        # T = unknown * origin. Likewise a vapour's compressibility; a liquid's ln(density) = unknown + origin.
+        self._temperature_unknown = temperature
+        self._temperature_origin = 1
         if liquid:
             self._add_liquid_unknowns(dew_line)
         else:
             self._add_vapour_unknowns(dew_line)
-        equation, limits, share = helmholtz(fluid), flash(fluid), sharer(block)
+        self._add_equations(pressure, enthalpy)
+
+    def _add_equations(self, pressure: Any, enthalpy: Any) -> None:
+        block = self.block
+        equation = helmholtz(self.fluid)
+        limits = flash(self.fluid)
+        share = subexpression_store(block)
         kelvins = self.temperature / units.K
         ideal_density = pressure / units.Pa / (equation.gas_constant * equation.reducing_density * kelvins)
-        if liquid:
+        if self.liquid:
             self._log_density = share(self._density_origin + block.log_density)
             compressibility = ideal_density * exp(-self._log_density)
         else:
@@ -116,10 +141,13 @@ class EquationPoint:
             self._log_density = share(log(ideal_density / compressibility))
         reduced = equation.at(self._log_density, share(log(equation.reducing_temperature / kelvins)), share)
         self._entropy_over_r = reduced.entropy_over_r()
-        block.pressure_equation = Constraint(expr=reduced.compressibility == compressibility)
+        block.pressure_equation = Constraint(
+            expr=reduced.compressibility == compressibility, doc="Z(rho, T) = p / (rho R T)"
+        )
         block.enthalpy_equation = Constraint(
             expr=reduced.enthalpy_over_rt * (kelvins / limits.temperature_crit)
-            == enthalpy / ENTHALPY / limits.enthalpy_scale
+            == enthalpy / ENTHALPY / limits.enthalpy_scale,
+            doc="h(rho, T) = h, both over R Tc",
         )
 
     def _add_liquid_unknowns(self, dew_line: DewLine | None) -> None:
@@ -129,17 +157,19 @@ class EquationPoint:
             self.temperature = self._temperature_unknown = self.block.temperature
             slope, step = _liquid_floor(self.fluid)
             below = 1 - self.temperature / units.K / flash(self.fluid).temperature_crit
-            self._density_origin = slope * below + step * _bend(below) - _LIQUID_MARGIN
+            self._density_origin = slope * below + step * _soft_sign(below) - _LIQUID_MARGIN
         self.block.log_density = Var(initialize=0.5, bounds=(0, None), doc="ln(density) above its floor")
 
     def _add_vapour_unknowns(self, dew_line: DewLine | None) -> None:
-        self._density_origin, least = 1, _LEAST_COMPRESSIBILITY
+        self._density_origin = 1
+        least = LEAST_COMPRESSIBILITY
         if dew_line:
             limits = flash(self.fluid)
-            bounds = (_LEAST_OF_DEW_TEMPERATURE, 2 * limits.temperature_max / limits.temperature_min)
+            bounds = (_LEAST_OF_DEW_TEMPERATURE, _ABOVE_RANGE * limits.temperature_max / limits.temperature_min)
             self.block.temperature_ratio = Var(initialize=1.0, bounds=bounds, doc="T over the dew point")
             self._temperature_unknown = self.block.temperature_ratio
-            self._temperature_origin, self._density_origin = dew_line
+            self._temperature_origin = dew_line.temperature
+            self._density_origin = dew_line.compressibility
             self.temperature = self.block.temperature_ratio * dew_line.temperature
             least = _LEAST_OF_DEW_COMPRESSIBILITY
         self.block.compressibility = Var(initialize=1.0, bounds=(least, None), doc="Relative p / (rho R T)")
@@ -155,10 +185,10 @@ class EquationPoint:
     def start_at(self, pressure: float, point: FlashState) -> None:
         """Set the unknowns from a state that is already known."""
         equation = helmholtz(self.fluid)
-        put(self._temperature_unknown, point.temperature / value(self._temperature_origin))
+        set_start(self._temperature_unknown, point.temperature / value(self._temperature_origin))
         origin = value(self._density_origin)
         if self.liquid:
-            put(self.block.log_density, math.log(point.density / equation.reducing_density) - origin)
+            set_start(self.block.log_density, math.log(point.density / equation.reducing_density) - origin)
         else:
             ideal_pressure = point.density * equation.gas_constant * point.temperature
-            put(self.block.compressibility, pressure / ideal_pressure / origin)
+            set_start(self.block.compressibility, pressure / ideal_pressure / origin)

@@ -9,14 +9,15 @@ from idaes_heatint.properties.points import (
     DENSITY,
     ENTHALPY,
     ENTROPY,
+    LEAST_COMPRESSIBILITY,
     DewLine,
     EquationPoint,
-    sharer,
+    subexpression_store,
     temperature_variable,
 )
 from idaes_heatint.properties.saturation import saturation, softplus
 
-SIDES = {"Liq": "liquid", "Vap": "vapour"}
+PHASE_NAMES = {"Liq": "liquid", "Vap": "vapour"}
 # Width of the rounding at the bubble and dew lines, as a fraction of R * Tc.
 SMOOTHING = 1e-5
 # How fast the dew line of "vapour_or_wet" drops away above the critical pressure: R * Tc per ln(pressure).
@@ -24,17 +25,28 @@ _DEW_LINE_DROP = 1e3
 # Above the critical pressure this share of the remaining dome closes, over about this range of p / pc.
 _GAP_CLOSED = 0.99
 _CLOSING_RANGE = 1e-4
+# The density of a dense fluid, as a multiple of the critical one, for an estimate of its work of compression.
+_DENSE_FLUID = 3
+# The lower bound of the rough dew temperature, as a share of the fluid's lowest temperature.
+_LEAST_DEW_TEMPERATURE = 0.5
 
 
-class Region:
-    """Builds a state's equations, and gives expressions for its properties."""
+class RegionEquations:
+    """Builds the equations of a state in one region of the p-h diagram, and gives expressions for its properties.
+
+    Attributes:
+        points: The evaluations of the equation of state that the region needs: none, one, or one for each phase.
+        one_phase: The vapour fraction is a constant.
+        clips_enthalpy: A point stops at the bubble or dew line when the state enters the dome.
+    """
 
     points: tuple[EquationPoint, ...] = ()
     one_phase = False
     clips_enthalpy = False
 
     def __init__(self, state: Any) -> None:
-        self.state, self.fluid = state, state.params.fluid
+        self.state = state
+        self.fluid = state.params.fluid
 
     def build(self) -> None:
         """Add the variables and equations, ``state.temperature`` among them unless it is explicit."""
@@ -53,7 +65,7 @@ class Region:
 
     def density(self) -> Any:
         """Density, kg/m3."""
-        return 1 / self._lever(*(1 / self.phase_density(phase) for phase in SIDES))
+        return 1 / self._lever_rule(*(1 / self.phase_density(phase) for phase in PHASE_NAMES))
 
     def phase_enthalpy(self, phase: str) -> Any:
         """Enthalpy of one phase, J/kg; the saturated value for a phase that is absent."""
@@ -64,7 +76,7 @@ class Region:
         for point in self.points:
             if point.liquid == (phase == "Liq"):
                 return point.density()
-        return exp(self.state.saturation_series(f"log_density_{SIDES[phase]}")) * DENSITY
+        return exp(self.state.saturation_series(f"log_density_{PHASE_NAMES[phase]}")) * DENSITY
 
     def supercritical_shift(self, phase: str) -> Any:
         """What is added to a saturated enthalpy above the critical pressure, J/kg."""
@@ -77,7 +89,7 @@ class Region:
             ValueError: The state cannot be of this kind.
         """
 
-    def _add_point(self, liquid: bool, enthalpy: Any, temperature: Any) -> EquationPoint:
+    def _add_point(self, *, liquid: bool, enthalpy: Any, temperature: Any) -> EquationPoint:
         block = Block(concrete=True)
         self.state.add_component("liquid_point" if liquid else "vapour_point", block)
         point = EquationPoint(block, self.fluid, liquid, self.state.pressure, enthalpy, temperature)
@@ -89,25 +101,26 @@ class Region:
 
     def _positive_part(self, enthalpy: Any) -> Any:
         """``max(enthalpy, 0)``, rounded."""
-        share, scale = sharer(self.state), flash(self.fluid).enthalpy_scale
+        share = subexpression_store(self.state)
+        scale = flash(self.fluid).enthalpy_scale
         return share(softplus(share(enthalpy / ENTHALPY), SMOOTHING * scale) * ENTHALPY)
 
     def _latent_heat(self) -> Any:
         return self.state.enth_mass_sat_phase["Vap"] - self.state.enth_mass_sat_phase["Liq"]
 
-    def _lever(self, liquid: Any, vapour: Any) -> Any:
+    def _lever_rule(self, liquid: Any, vapour: Any) -> Any:
         return (1 - self.state.vapor_frac) * liquid + self.state.vapor_frac * vapour
 
 
-class Vapour(Region):
-    """One point, at the state's own pressure and enthalpy."""
+class Vapour(RegionEquations):
+    """A superheated or supercritical state: one point of the equation of state, at its own pressure and enthalpy."""
 
     liquid = False
     one_phase = True
 
     def build(self) -> None:
         self.state.temperature = temperature_variable(self.fluid)
-        self._add_point(self.liquid, self.state.enth_mass, self.state.temperature)
+        self._add_point(liquid=self.liquid, enthalpy=self.state.enth_mass, temperature=self.state.temperature)
 
     def vapour_fraction(self) -> Any:
         return 0.0 if self.liquid else 1.0
@@ -119,19 +132,20 @@ class Vapour(Region):
         return self.points[0].density()
 
     def phase_enthalpy(self, phase: str) -> Any:
-        return self.state.enth_mass if (phase == "Liq") == self.liquid else super().phase_enthalpy(phase)
+        own_phase = "Liq" if self.liquid else "Vap"
+        return self.state.enth_mass if phase == own_phase else super().phase_enthalpy(phase)
 
     def start(self, pressure: float) -> None:
         self._start_point(self.points[0], pressure, self.state.enth_mass)
 
 
 class Liquid(Vapour):
-    """One point, with the unknowns that suit a liquid."""
+    """A subcooled state: the same single point, with the unknowns that suit a liquid."""
 
     liquid = True
 
 
-class TwoPhase(Region):
+class TwoPhase(RegionEquations):
     """The lever rule on the saturation curve."""
 
     def temperature(self) -> Any:
@@ -150,7 +164,7 @@ class TwoPhase(Region):
             raise ValueError("no two phases above the critical pressure")
 
 
-class VapourOrWet(Region):
+class VapourOrWet(RegionEquations):
     """A vapour point that stops at the dew line, less the liquid that has condensed."""
 
     clips_enthalpy = True
@@ -161,7 +175,7 @@ class VapourOrWet(Region):
         dew = state.enth_mass_sat_phase["Vap"] - drop * softplus(-state.log_pressure_below_crit, CRITICAL_GAP)
         self._condensed = self._positive_part(dew - state.enth_mass)
         state.temperature = temperature_variable(self.fluid)
-        self._add_point(False, self.phase_enthalpy("Vap"), state.temperature)
+        self._add_point(liquid=False, enthalpy=self.phase_enthalpy("Vap"), temperature=state.temperature)
 
     def vapour_fraction(self) -> Any:
         return 1 - self._condensed / self._latent_heat()
@@ -176,7 +190,7 @@ class VapourOrWet(Region):
         self._start_point(self.points[0], pressure, self.phase_enthalpy("Vap"))
 
 
-class AnyPhase(Region):
+class AnyPhase(RegionEquations):
     """The lever rule between a liquid and a vapour point, each of which stops at the dome."""
 
     clips_enthalpy = True
@@ -193,28 +207,31 @@ class AnyPhase(Region):
             state.define("rough_dew_temperature", temperature, critical, "Origin of a bound", units.K),
             state.define("rough_dew_compressibility", compressibility, 1.0, "Origin of a bound"),
         )
-        dew_line.temperature.setlb(0.5 * flash(self.fluid).temperature_min)
-        dew_line.compressibility.setlb(0.05)
-        self._add_point(True, self.phase_enthalpy("Liq"), dew_line)
-        self._add_point(False, self.phase_enthalpy("Vap"), dew_line)
+        dew_line.temperature.setlb(_LEAST_DEW_TEMPERATURE * flash(self.fluid).temperature_min)
+        dew_line.compressibility.setlb(LEAST_COMPRESSIBILITY)
+        self._add_point(liquid=True, enthalpy=self.phase_enthalpy("Liq"), temperature=dew_line)
+        self._add_point(liquid=False, enthalpy=self.phase_enthalpy("Vap"), temperature=dew_line)
 
     def temperature(self) -> Any:
-        return self._lever(*(point.temperature for point in self.points))
+        return self._lever_rule(*(point.temperature for point in self.points))
 
     def vapour_fraction(self) -> Any:
         return (self._above_bubble - self._above_dew) / self._latent_heat()
 
     def entropy(self) -> Any:
-        return self._lever(*(point.entropy() for point in self.points))
+        return self._lever_rule(*(point.entropy() for point in self.points))
 
     def supercritical_shift(self, phase: str) -> Any:
-        limits, curve = flash(self.fluid), saturation(self.fluid)
+        limits = flash(self.fluid)
+        curve = saturation(self.fluid)
         excess = softplus(self.state.pressure / self.state.params.pressure_crit - 1, CRITICAL_GAP)
         # At high pressure the critical enthalpy belongs to a solid. Adding the work of compressing
         # a dense fluid keeps the seam between the two points near the critical temperature.
-        work = excess * limits.pressure_crit / (3 * limits.density_crit)
+        work = excess * limits.pressure_crit / (_DENSE_FLUID * limits.density_crit)
         # The series stop short of the critical point, and the lever is inexact over the gap they leave.
-        bubble, dew = (curve.series(f"enthalpy_{side}", curve.angle(-1.0)) for side in SIDES.values())
+        critical_end = curve.angle(depth=-1.0)  # Any pressure well above the critical one gives this end.
+        bubble = curve.series("enthalpy_liquid", critical_end)
+        dew = curve.series("enthalpy_vapour", critical_end)
         closing = _GAP_CLOSED * limits.enthalpy_scale * (dew - bubble) / 2 * excess / (excess + _CLOSING_RANGE)
         return work + closing if phase == "Liq" else work - closing
 
@@ -228,7 +245,7 @@ class AnyPhase(Region):
             self._start_point(point, pressure, self.phase_enthalpy(phase))
 
 
-REGIONS: dict[str, type[Region]] = {
+REGIONS: dict[str, type[RegionEquations]] = {
     "any": AnyPhase,
     "liquid": Liquid,
     "vapour": Vapour,

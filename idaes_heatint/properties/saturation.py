@@ -12,6 +12,7 @@ from scipy.fft import dct
 from idaes_heatint.properties.flash import CRITICAL_GAP, flash
 from idaes_heatint.properties.helmholtz import Share
 
+# The Chebyshev nodes at which CoolProp is sampled, and so the most terms that a series can have.
 _NODES = 192
 # Largest error of each series. All are dimensionless: logarithms, h / (R Tc) and s / R.
 _TOLERANCES = {
@@ -38,13 +39,24 @@ def softplus(excess: Any, width: float) -> Any:
 
 
 def _stretch(depth: Any, knee: float) -> Any:
-    """Properties vary as the root of ``depth = ln(pc / p)`` near the critical point, and slowly far away."""
+    """A coordinate along the saturation curve in which its properties are smooth.
+
+    They vary as the root of ``depth = ln(pc / p)`` near the critical point, and slowly far away. The coordinate turns
+    from a root into a logarithm about ``depth = knee**2``.
+    """
     return log(sqrt(depth) + sqrt(depth + knee**2))
 
 
 @dataclass(frozen=True)
-class Saturation:
-    """The series of one fluid. Each is ``sum(c[k] * cos(k * angle))``."""
+class SaturationCurve:
+    """The saturated properties of one fluid, each a Chebyshev series ``sum(c[k] * cos(k * angle))``.
+
+    Attributes:
+        depth_max: ``ln(pc / p)`` at the low end of the curve.
+        knee: The parameter of ``_stretch``.
+        middle: The stretched coordinate runs from ``middle - half_span`` to ``middle + half_span``.
+        coefficients: By the name of a property in ``_TOLERANCES``.
+    """
 
     depth_max: float
     knee: float
@@ -67,43 +79,51 @@ class Saturation:
         return first + sum(c * cos(k * angle) for k, c in enumerate(rest, start=1))
 
 
-def _fit(fluid: str, knee: float) -> Saturation:
+def _saturated_properties(fluid: str, pressure: float) -> dict[str, float]:
+    """CoolProp's value of each series at one pressure, Pa."""
+    source = flash(fluid)
+    liquid, vapour = source.saturated(pressure)
+    return {
+        "log_temperature": math.log(liquid.temperature),
+        "enthalpy_liquid": liquid.enthalpy / source.enthalpy_scale,
+        "enthalpy_vapour": vapour.enthalpy / source.enthalpy_scale,
+        "entropy_liquid": liquid.entropy / source.gas_constant,
+        "log_density_liquid": math.log(liquid.density),
+        "log_density_vapour": math.log(vapour.density),
+        "rough_compressibility_vapour": pressure / (vapour.density * source.gas_constant * vapour.temperature),
+        "rough_log_temperature": math.log(vapour.temperature),
+    }
+
+
+def _fit(fluid: str, knee: float) -> SaturationCurve:
+    """Interpolate at the Chebyshev nodes, and cut each series at the first term with which it meets its tolerance."""
     source = flash(fluid)
     depth_max = math.log(source.pressure_crit / source.lowest_boiling_pressure)
-    low, high = _stretch(CRITICAL_GAP / 2, knee), _stretch(depth_max, knee)
-    middle, half_span = (high + low) / 2, (high - low) / 2
+    low = _stretch(CRITICAL_GAP / 2, knee)
+    high = _stretch(depth_max, knee)
+    middle = (high + low) / 2
+    half_span = (high - low) / 2
     angles = np.pi * (np.arange(_NODES) + 0.5) / _NODES
+    # The inverse of _stretch.
     depths = (knee * np.sinh(middle + half_span * np.cos(angles) - math.log(knee))) ** 2
-    samples = np.array(
-        [
-            (
-                math.log(liquid.temperature),
-                liquid.enthalpy / source.enthalpy_scale,
-                vapour.enthalpy / source.enthalpy_scale,
-                liquid.entropy / source.gas_constant,
-                math.log(liquid.density),
-                math.log(vapour.density),
-                pressure / (vapour.density * source.gas_constant * vapour.temperature),
-                math.log(vapour.temperature),
-            )
-            for pressure in source.pressure_crit * np.exp(-depths)
-            for liquid, vapour in [source.saturated(pressure)]
-        ]
-    )
+    samples = [_saturated_properties(fluid, pressure) for pressure in source.pressure_crit * np.exp(-depths)]
     cosines = np.cos(np.outer(angles, np.arange(_NODES)))
     weights = np.clip(depths / _CRITICAL_ZONE, 0, 1)
     coefficients = {}
-    for (name, tolerance), values in zip(_TOLERANCES.items(), samples.T, strict=True):
-        full = dct(values) / _NODES
-        full[0] /= 2
-        errors = np.abs(np.cumsum(cosines * full, axis=1) - values[:, None])
+    for name, tolerance in _TOLERANCES.items():
+        values = np.array([sample[name] for sample in samples])
+        series = dct(values) / _NODES
+        series[0] /= 2
+        # By node, and by the last term that is kept.
+        errors = np.abs(np.cumsum(cosines * series, axis=1) - values[:, None])
         allowed = np.maximum(tolerance, np.minimum(tolerance / weights, _WORST_NEAR_CRITICAL))
-        coefficients[name] = full[: np.argmax((errors < allowed[:, None]).all(axis=0)) + 1].tolist()
-    return Saturation(depth_max, knee, middle, half_span, coefficients)
+        last_term = np.argmax((errors < allowed[:, None]).all(axis=0))
+        coefficients[name] = series[: last_term + 1].tolist()
+    return SaturationCurve(depth_max, knee, middle, half_span, coefficients)
 
 
 @cache
-def saturation(fluid: str) -> Saturation:
+def saturation(fluid: str) -> SaturationCurve:
     """Fit the saturation curve of a fluid, given CoolProp's name for it."""
     fits = (_fit(fluid, knee) for knee in _KNEES)
     return min(fits, key=lambda fit: sum(map(len, fit.coefficients.values())))

@@ -8,6 +8,20 @@ from pyomo.environ import Constraint, Expression, Var
 
 from idaes_heatint.properties.flash import flash
 
+# The size of a pressure that has no value yet, as a share of the critical one.
+_TYPICAL_REDUCED_PRESSURE = 0.1
+
+
+def _typical_density(state: Any, pressure: float) -> float:
+    """The density of a state if it has values, and else a rough one for its phase at this pressure, kg/m3."""
+    fluid = flash(state.params.fluid)
+    if state.enth_mass.value is not None and state.pressure.value is not None:
+        with suppress(ValueError):  # Outside the fluid's range, the rough size will do.
+            return fluid.equilibrium(state.pressure.value, state.enth_mass.value).density
+    if state.config.phase == "liquid":
+        return fluid.saturated(pressure)[0].density
+    return pressure / fluid.enthalpy_scale
+
 
 class CoolPropScaler(CustomScalerBase):
     """Scales flow and pressure by their present values, and the rest by the fluid's critical point.
@@ -19,43 +33,46 @@ class CoolPropScaler(CustomScalerBase):
 
     def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the variables of one state."""
-        limits = flash(model.params.fluid)
+        fluid = flash(model.params.fluid)
         sizes = {
             "flow_mass": abs(model.flow_mass.value or 1.0),
-            "pressure": abs(model.pressure.value or 0.1 * limits.pressure_crit),
-            "enth_mass": limits.enthalpy_scale,
-            "enth_mass_sat_liquid": limits.enthalpy_scale,
-            "enth_mass_sat_vapour": limits.enthalpy_scale,
-            "enth_mol": limits.enthalpy_scale * limits.molar_mass,
-            "temperature": limits.temperature_crit,
-            "rough_dew_temperature": limits.temperature_crit,
+            "pressure": abs(model.pressure.value or _TYPICAL_REDUCED_PRESSURE * fluid.pressure_crit),
+            "enth_mass": fluid.enthalpy_scale,
+            "enth_mass_sat_liquid": fluid.enthalpy_scale,
+            "enth_mass_sat_vapour": fluid.enthalpy_scale,
+            "enth_mol": fluid.enthalpy_scale * fluid.molar_mass,
+            "temperature": fluid.temperature_crit,
+            "rough_dew_temperature": fluid.temperature_crit,
         }
         for variable in model.component_data_objects(Var):
             name = variable.local_name
             factor = self.default_scaling_factors.get(name, 1 / sizes.get(name, 1.0))
             self.set_variable_scaling_factor(variable, factor, overwrite=overwrite)
-        # IDAES scales a constraint by the size of its terms, which it cannot find for an absent phase,
-        # or before initialisation.
+        self._scale_expressions(model, overwrite)
+
+    def _scale_expressions(self, model: Any, overwrite: bool) -> None:
+        """Give each property a factor, by the start of its name.
+
+        IDAES scales a constraint by the size of its terms, which it cannot find for an absent phase, or before
+        initialisation.
+        """
+        fluid = flash(model.params.fluid)
         flow, pressure, enthalpy = (1 / self.get_scaling_factor(v) for v in model.define_state_vars().values())
-        gas = model.config.phase != "liquid"
-        density = pressure / limits.enthalpy_scale if gas else limits.saturated(pressure)[0].density
-        if model.enth_mass.value is not None and model.pressure.value is not None:
-            with suppress(ValueError):  # Outside the fluid's range the rough size above will do.
-                density = limits.equilibrium(model.pressure.value, model.enth_mass.value).density
+        density = _typical_density(model, pressure)
         families = {
             "enth_flow": flow * enthalpy,
             "flow_mass": flow,
-            "flow_mol": flow / limits.molar_mass,
+            "flow_mol": flow / fluid.molar_mass,
             "flow_vol": flow / density,
             "enth_mass": enthalpy,
-            "enth_mol": enthalpy * limits.molar_mass,
-            "entr_mass": limits.gas_constant,
-            "entr_mol": limits.gas_constant * limits.molar_mass,
+            "enth_mol": enthalpy * fluid.molar_mass,
+            "entr_mass": fluid.gas_constant,
+            "entr_mol": fluid.gas_constant * fluid.molar_mass,
             "dens_mass": density,
-            "dens_mol": density / limits.molar_mass,
+            "dens_mol": density / fluid.molar_mass,
             "holdup_density": density,
             "energy_density": density * enthalpy,
-            "temperature": limits.temperature_crit,
+            "temperature": fluid.temperature_crit,
             "vapor_frac": 1.0,
             "phase_frac": 1.0,
             "quality": 1.0,

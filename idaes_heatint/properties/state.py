@@ -17,9 +17,17 @@ from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.properties.flash import LOWEST_PRESSURE, StateError, flash
 from idaes_heatint.properties.initialization import PLACEHOLDER_PRESSURE, StateMethods
-from idaes_heatint.properties.points import ENTHALPY, put, sharer, temperature_variable
-from idaes_heatint.properties.regions import REGIONS, SIDES
+from idaes_heatint.properties.points import ENTHALPY, set_start, subexpression_store, temperature_variable
+from idaes_heatint.properties.regions import PHASE_NAMES, REGIONS
 from idaes_heatint.properties.saturation import saturation
+
+# A state without values starts at this share of the critical pressure, but well above its triple point.
+_START_REDUCED_PRESSURE = 0.2
+_START_ABOVE_TRIPLE_PRESSURE = 2
+_START_SUPERCRITICAL_PRESSURE = 1.2
+# It starts at this quality, by its phase; any other phase starts as a slightly superheated vapour.
+_START_QUALITIES = {"liquid": -0.01, "two_phase": 0.5, "supercritical": 0.5}
+_START_VAPOUR_QUALITY = 1.01
 
 
 def _phase_option(name: str) -> str:
@@ -29,20 +37,21 @@ def _phase_option(name: str) -> str:
 
 
 def _saturated_enthalpy(state: Any, phase: str) -> Any:
+    """The bubble or dew enthalpy: an expression, or a variable of its own where the state's equations use it."""
     scale = flash(state.params.fluid).enthalpy_scale
-    enthalpy = scale * state.saturation_series(f"enthalpy_{SIDES[phase]}") * ENTHALPY
+    enthalpy = scale * state.saturation_series(f"enthalpy_{PHASE_NAMES[phase]}") * ENTHALPY
     if not state.region.clips_enthalpy:
         return enthalpy
     # IDAES's scalers evaluate the lever rule before initialisation, so the two lines must start apart.
     first_guess = value(enthalpy)
     enthalpy += state.region.supercritical_shift(phase) * ENTHALPY
-    variable = state.define(f"enth_mass_sat_{SIDES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
-    put(variable, first_guess)
+    variable = state.define(f"enth_mass_sat_{PHASE_NAMES[phase]}", enthalpy, scale, "Saturated enthalpy", ENTHALPY)
+    set_start(variable, first_guess)
     return variable
 
 
 def _quality(state: Any) -> Any:
-    bubble, dew = (state.enth_mass_sat_phase[phase] for phase in SIDES)
+    bubble, dew = (state.enth_mass_sat_phase[phase] for phase in PHASE_NAMES)
     return (state.enth_mass - bubble) / (dew - bubble)
 
 
@@ -104,7 +113,7 @@ class _MolarEnthalpy(ScalarVar):
 
     def fix(self, *args: Any, **kwargs: Any) -> None:
         state = self.parent_block()
-        put(self, value(state.enth_mass * state.params.mw))
+        set_start(self, value(state.enth_mass * state.params.mw))
         super().fix(*args, **kwargs)
 
 
@@ -125,25 +134,30 @@ class CoolPropStateBlockData(StateBlockData):
     def build(self) -> None:
         """Add the state variables and the equations for the configured phase."""
         super().build()
-        limits = flash(self.params.fluid)
+        fluid = flash(self.params.fluid)
         # IDAES copies inlet values to an outlet only where the outlet has none.
         self.flow_mass = Var(units=units.kg / units.s, doc="Mass flow")
         self.pressure = Var(bounds=(LOWEST_PRESSURE / 10, None), units=units.Pa, doc="Pressure")
         if self.parent_component().local_name == "properties_out":
             self.pressure.set_value(PLACEHOLDER_PRESSURE)
         self.enth_mass = Var(units=ENTHALPY, doc="Specific enthalpy")
+        # The variables from ``define``, each with its expression, in the order in which they can be evaluated.
         self._defined: list[tuple[Any, Any]] = []
         self.region = REGIONS[self.config.phase](self)
         self.region.build()
         if self._is_stock_isentropic_state():
             self.temperature = Expression(expr=self.region.temperature(), doc="Temperature")
             self.enth_mol = _MolarEnthalpy(units=units.J / units.mol, doc="Molar enthalpy")
-            scale = limits.enthalpy_scale * ENTHALPY
-            self.enth_mol_equation = Constraint(expr=self.enth_mol / self.params.mw / scale == self.enth_mass / scale)
+            scale = fluid.enthalpy_scale * ENTHALPY
+            self.enth_mol_equation = Constraint(
+                expr=self.enth_mol / self.params.mw / scale == self.enth_mass / scale, doc="h_mol / M = h"
+            )
         elif self.component("temperature") is None:
             self.temperature = temperature_variable(self.params.fluid)
-            scale = limits.temperature_crit * units.K
-            self.temperature_equation = Constraint(expr=self.temperature / scale == self.region.temperature() / scale)
+            scale = fluid.temperature_crit * units.K
+            self.temperature_equation = Constraint(
+                expr=self.temperature / scale == self.region.temperature() / scale, doc="T = T(p, h)"
+            )
         if self.config.phase in ("any", "two_phase"):
             # An ideal Separator looks these up in a way that builds nothing on demand.
             for name in ("flow_mass_phase", "enth_mass_phase"):
@@ -165,21 +179,30 @@ class CoolPropStateBlockData(StateBlockData):
         """One of the dimensionless saturation series, at this state's pressure."""
         curve = saturation(self.params.fluid)
         if self.component("saturation_angle") is None:
-            angle = curve.angle(self.log_pressure_below_crit, sharer(self))
+            angle = curve.angle(self.log_pressure_below_crit, subexpression_store(self))
             self.define("saturation_angle", angle, 1.0, "Argument of the saturation series")
         return curve.series(name, self.saturation_angle)
 
     def define(self, name: str, expression: Any, size: float, doc: str, unit: Any = None) -> Any:
-        """Add a variable that equals a function of pressure, whose usual size is given.
+        """Add and return a variable that equals a function of pressure, with the constraint ``<name>_equation``.
 
         Pyomo's tools walk a named expression again at each use, so a long one is better as a variable.
+
+        Args:
+            name: The name of the variable.
+            expression: What it equals.
+            size: Its order of magnitude, which scales the constraint.
+            doc: Its description.
+            unit: Its Pyomo unit, if it has one.
         """
-        self.add_component(name, variable := Var(initialize=size, units=unit, doc=doc))
+        variable = Var(initialize=size, units=unit, doc=doc)
+        self.add_component(name, variable)
         scale = size if unit is None else size * unit
-        self.add_component(f"{name}_equation", Constraint(expr=variable / scale == expression / scale))
+        equation = Constraint(expr=variable / scale == expression / scale, doc=f"{name} = its function of pressure")
+        self.add_component(f"{name}_equation", equation)
         self._defined.append((variable, expression))
         if (number := value(expression, exception=False)) is not None:
-            put(variable, number)
+            set_start(variable, number)
         return variable
 
     def start_at(
@@ -201,13 +224,13 @@ class CoolPropStateBlockData(StateBlockData):
         given = ((self.pressure, pressure), (self.enth_mass, enth_mass), (self.flow_mass, flow_mass))
         for variable, number in given:
             if number is not None:
-                put(variable, float(number))
+                set_start(variable, float(number))
         self.complete_state()
         pressure, enth_mass = self.pressure.value, self.enth_mass.value
         if fault := flash(self.params.fluid).state_fault(pressure, enth_mass):
             raise StateError(f"{self.name}: {fault}. Change the state or the fluid.")
         for variable, expression in self._defined:
-            put(variable, value(expression))
+            set_start(variable, value(expression))
         try:
             self.region.start(pressure)
         except ValueError:
@@ -216,9 +239,9 @@ class CoolPropStateBlockData(StateBlockData):
                 f"'{self.config.phase}'. Change the state, or build it with phase='any'."
             ) from None
         if self.component("temperature_equation") is not None:
-            put(self.temperature, value(self.region.temperature()))
+            set_start(self.temperature, value(self.region.temperature()))
         if self.component("enth_mol_equation") is not None:
-            put(self.enth_mol, value(self.enth_mass * self.params.mw))
+            set_start(self.enth_mol, value(self.enth_mass * self.params.mw))
 
     def set_by_temperature(self) -> Any:
         """The free state variable that a fixed temperature decides, or None."""
@@ -229,25 +252,27 @@ class CoolPropStateBlockData(StateBlockData):
 
     def complete_state(self) -> None:
         """Give a value to each state variable that has none, or that a fixed temperature decides."""
-        limits = flash(self.params.fluid)
+        fluid = flash(self.params.fluid)
         if self.flow_mass.value is None:
             self.flow_mass.set_value(1.0)
         if self.pressure.value in (None, PLACEHOLDER_PRESSURE):
-            supercritical = self.config.phase == "supercritical"
-            boiling = max(0.2 * limits.pressure_crit, 2 * limits.lowest_boiling_pressure)
-            self.pressure.set_value(1.2 * limits.pressure_crit if supercritical else boiling)
+            if self.config.phase == "supercritical":
+                self.pressure.set_value(_START_SUPERCRITICAL_PRESSURE * fluid.pressure_crit)
+            else:
+                lowest = _START_ABOVE_TRIPLE_PRESSURE * fluid.lowest_boiling_pressure
+                self.pressure.set_value(max(_START_REDUCED_PRESSURE * fluid.pressure_crit, lowest))
         decided = self.set_by_temperature()
         try:
             if decided is self.enth_mass:
                 temperature = self.temperature.value
-                put(decided, self.params.enth_mass_at(pressure=self.pressure.value, temperature=temperature))
+                set_start(decided, self.params.enth_mass_at(pressure=self.pressure.value, temperature=temperature))
             elif decided is self.pressure:
-                put(decided, self.params.pressure_sat_at(self.temperature.value))
+                set_start(decided, self.params.pressure_sat_at(self.temperature.value))
         except InputError as error:
             raise StateError(f"{self.name}: {error}") from None
         if self.enth_mass.value is None:
-            liquid, vapour = limits.saturated(self.pressure.value)
-            quality = {"liquid": -0.01, "two_phase": 0.5, "supercritical": 0.5}.get(self.config.phase, 1.01)
+            liquid, vapour = fluid.saturated(self.pressure.value)
+            quality = _START_QUALITIES.get(self.config.phase, _START_VAPOUR_QUALITY)
             self.enth_mass.set_value(liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy))
 
     def define_state_vars(self) -> dict[str, Any]:
@@ -288,6 +313,8 @@ class CoolPropStateBlockData(StateBlockData):
 
 
 def _builder(name: str) -> Callable[[Any], None]:
+    """The method that adds one property of ``ON_DEMAND`` to a state."""
+
     def build(state: Any) -> None:
         doc, rule = ON_DEMAND[name]
         params = state.params
@@ -295,8 +322,10 @@ def _builder(name: str) -> Callable[[Any], None]:
             index = [params.get_phase_component_set()]
         elif name.endswith("_comp"):
             index = [params.component_list]
+        elif "phase" in name:
+            index = [params.phase_list]
         else:
-            index = [params.phase_list] if "phase" in name else []
+            index = []
         state.add_component(name, Expression(*index, rule=rule, doc=doc))
 
     return build

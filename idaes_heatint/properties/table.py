@@ -24,7 +24,7 @@ _ENTHALPY = units.J / units.kg
 
 @declare_process_block_class("TableParameterBlock")
 class TableParameterData(PhysicalParameterBlock):
-    """The curve goes on straight beyond its ends. There is no pressure."""
+    """A stream with a piecewise linear T-h curve, which goes on straight beyond its ends. It has no pressure."""
 
     CONFIG = PhysicalParameterBlock.CONFIG()
     CONFIG.declare("curve", ConfigValue(domain=sorted, description="Pairs of enthalpy, J/kg, and temperature, K"))
@@ -33,15 +33,19 @@ class TableParameterData(PhysicalParameterBlock):
         """Add one phase and one component."""
         super().build()
         self._state_block_class = globals()["TableStateBlock"]
-        self.Liq, self.fluid = LiquidPhase(), Component()
+        self.Liq = LiquidPhase()
+        self.fluid = Component()
 
     def kelvins(self, enthalpy: Any) -> Any:
         """The temperature at an enthalpy in J/kg, both without units."""
         points = self.config.curve
         slopes = [(t_high - t_low) / (high - low) for (low, t_low), (high, t_high) in pairwise(points)]
-        temperature = points[0][1] + slopes[0] * (enthalpy - points[0][0])
+        first_enthalpy, first_K = points[0]
+        temperature = first_K + slopes[0] * (enthalpy - first_enthalpy)
         for (kink, _), (before, after) in zip(points[1:], pairwise(slopes), strict=False):
-            if change := after - before:
+            change = after - before
+            if change != 0:
+                # Adds change * max(enthalpy - kink, 0), with the corner rounded.
                 rise = abs(change) * (enthalpy - kink)
                 temperature += change / abs(change) * (rise + sqrt(rise**2 + 4 * _ROUNDING_K**2)) / 2
         return temperature
