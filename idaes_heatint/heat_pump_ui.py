@@ -1,6 +1,6 @@
 """A heat pump between two water streams, for user interfaces that read the ``idaes.flowsheets`` entry point."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock
@@ -19,8 +19,31 @@ _FLUIDS = ["R717", "R290", "R600", "R1234ze(E)", "R1233zd(E)"]
 _WATER_PA = 5e5
 
 
+class _DisplayUnit(NamedTuple):
+    unit: Any
+    label: str
+
+
+class _Field(NamedTuple):
+    """A quantity that the interface shows."""
+
+    quantity: Any
+    name: str
+    display: _DisplayUnit
+
+
+_KELVIN = _DisplayUnit(pyo.units.K, "K")
+_KILOWATT = _DisplayUnit(pyo.units.kW, "kW")
+_MASS_FLOW = _DisplayUnit(pyo.units.kg / pyo.units.s, "kg/s")
+_NUMBER = _DisplayUnit(pyo.units.dimensionless, "-")
+
+
 def build(fluid: str = _FLUIDS[0]) -> Any:
-    """The solved model. Its inputs are the cycle's settings, the heat, and the flow and temperature of each water."""
+    """Build and solve the model. Its inputs are the cycle's settings, the heat, and the two water inlets.
+
+    Args:
+        fluid: The refrigerant, by any of CoolProp's names for it.
+    """
     model = pyo.ConcreteModel()
     model.fs = fs = FlowsheetBlock(dynamic=False)
     fs.refrigerant = CoolPropParameterBlock(fluid=fluid)
@@ -29,10 +52,10 @@ def build(fluid: str = _FLUIDS[0]) -> Any:
         property_package=fs.refrigerant, source_property_package=fs.water, sink_property_package=fs.water
     )
     unit.specify(t_evap_C=15, t_cond_C=75, superheat_K=5, subcooling_K=5, efficiency=0.75, heat_kW=1000)
-    for side, flow, temperature in ((unit.source, 30, 303.15), (unit.sink, 12, 318.15)):
-        side.properties_in[0].flow_mass.fix(flow)
+    for side, flow_kg_s, inlet_K in ((unit.source, 30, 303.15), (unit.sink, 12, 318.15)):
+        side.properties_in[0].flow_mass.fix(flow_kg_s)
         side.properties_in[0].pressure.fix(_WATER_PA)
-        side.properties_in[0].temperature.fix(temperature)
+        side.properties_in[0].temperature.fix(inlet_K)
     solve(fs)
     return model
 
@@ -57,36 +80,32 @@ def solve(flowsheet: Any) -> Any:
 
 
 def _export(flowsheet: Any = None, exports: Any = None, **_: Any) -> None:
-    unit, units = flowsheet.heat_pump, pyo.units
-    kelvin, kilowatt, flow, number = (
-        (units.K, "K"),
-        (units.kW, "kW"),
-        (units.kg / units.s, "kg/s"),
-        (units.dimensionless, "-"),
-    )
+    """Tell the interface the inputs and the outputs."""
+    unit = flowsheet.heat_pump
     settings = unit.temperature_evaporation, unit.temperature_condensation, unit.superheat, unit.subcooling
-    inputs = [(setting[0], setting.doc, kelvin) for setting in settings]
-    inputs += [
-        (unit.efficiency_isentropic[0], "Isentropic efficiency", number),
-        (unit.heat_out[0], "Heat released", kilowatt),
+    inputs = [_Field(setting[0], setting.doc, _KELVIN) for setting in settings]
+    inputs.append(_Field(unit.efficiency_isentropic[0], "Isentropic efficiency", _NUMBER))
+    inputs.append(_Field(unit.heat_out[0], "Heat released", _KILOWATT))
+    outputs = [
+        _Field(unit.cop[0], "Heating COP", _NUMBER),
+        _Field(unit.work_electrical[0], "Electric power", _KILOWATT),
     ]
-    outputs = [(unit.cop[0], "Heating COP", number), (unit.work_electrical[0], "Electric power", kilowatt)]
     for role, side in (("Source", unit.source), ("Sink", unit.sink)):
-        inputs.append((side.properties_in[0].flow_mass, f"{role} flow", flow))
-        inputs.append((side.properties_in[0].temperature, f"{role} inlet temperature", kelvin))
-        outputs.append((side.properties_out[0].temperature, f"{role} outlet temperature", kelvin))
-    for rows in (inputs, outputs):
-        for quantity, name, (pyomo_unit, label) in rows:
+        inputs.append(_Field(side.properties_in[0].flow_mass, f"{role} flow", _MASS_FLOW))
+        inputs.append(_Field(side.properties_in[0].temperature, f"{role} inlet temperature", _KELVIN))
+        outputs.append(_Field(side.properties_out[0].temperature, f"{role} outlet temperature", _KELVIN))
+    for fields, is_input in ((inputs, True), (outputs, False)):
+        for field in fields:
             exports.add(
-                obj=quantity,
-                name=name,
-                description=name,
-                ui_units=pyomo_unit,
-                display_units=label,
+                obj=field.quantity,
+                name=field.name,
+                description=field.name,
+                ui_units=field.display.unit,
+                display_units=field.display.label,
                 rounding=2,
-                is_input=rows is inputs,
+                is_input=is_input,
                 input_category="Heat pump",
-                is_output=rows is outputs,
+                is_output=not is_input,
                 output_category="Heat pump",
             )
 

@@ -1,4 +1,11 @@
-"""Heat integration inside nonlinear models."""
+"""Heat integration inside nonlinear models, where the temperatures and duties of streams are variables.
+
+Start at ``heat_integration``, the block that a user adds to a flowsheet. ``paths`` finds the heated and cooled streams
+of the flowsheet, ``extraction`` traces their T-H curves, and ``variable_path`` makes segments of them that follow the
+model. ``design_nlp`` adds the utilities, the machines and the heat cascade, and ``solving`` solves and checks the
+whole. Apart from these, ``network_nlp`` optimises machines together with their exchanger network, and ``export``
+turns a network into an IDAES flowsheet.
+"""
 
 from typing import Any
 

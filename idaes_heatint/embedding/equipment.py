@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pydantic import ValidationError
 
@@ -24,6 +23,14 @@ from idaes_heatint.unit_models.common import KELVIN
 
 Settings = Study | Mapping[str, Any] | None
 
+# A solver's round-off may reverse a segment's temperatures, or make its duty negative, by this much.
+_ROUND_OFF_K = 0.01
+_ROUND_OFF_KW = 1e-3
+_NO_DUTY_KW = 1e-9
+# A new temperature level is rounded to the first number of decimals. The second removes the error of shifting it.
+_NEW_LEVEL_DECIMALS = 6
+_SHIFT_DECIMALS = 9
+
 
 def study_of(settings: Settings, streams: Sequence[Stream], **changes: Any) -> Study:
     """A complete study of these streams, with the other fields of ``settings``."""
@@ -39,43 +46,68 @@ def study_of(settings: Settings, streams: Sequence[Stream], **changes: Any) -> S
         return with_catalogues(Study(streams=tuple(streams), **fields))
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, ('settings', *fault['loc'])))}: {fault['msg'].rstrip('.')}.") from None
+        place = ".".join(["settings", *map(str, fault["loc"])])
+        raise InputError(f"{place}: {fault['msg'].rstrip('.')}.") from None
+
+
+def _present_K(temperature: Any) -> float | None:
+    """The value of a temperature in K, which is also the unit of one without Pyomo units; None if it has none."""
+    if pyo.units.get_units(temperature) != pyo.units.dimensionless:
+        temperature = pyo.units.convert(temperature, KELVIN)
+    return pyo.value(temperature, exception=False)
 
 
 def present_streams(segments: Iterable[Segment]) -> list[Stream]:
-    """The segments at their present values, without those that have no duty."""
+    """The segments as streams at their present values, without those that have no duty.
+
+    Raises:
+        InputError: A segment has no values, reversed temperatures or a negative duty.
+    """
     streams = []
     for segment in segments:
-        ends = segment.t_low_K, segment.t_high_K
-        plain = (pyo.units.get_units(end) == pyo.units.dimensionless for end in ends)
-        numbers = [end if bare else pyo.units.convert(end, KELVIN) for end, bare in zip(ends, plain, strict=True)]
-        low, high, duty_kW = (pyo.value(number, exception=False) for number in (*numbers, segment.duty_kW))
-        if low is None or high is None or duty_kW is None:
+        low_K = _present_K(segment.t_low_K)
+        high_K = _present_K(segment.t_high_K)
+        duty_kW = pyo.value(segment.duty_kW, exception=False)
+        if low_K is None or high_K is None or duty_kW is None:
             raise InputError(f"segment '{segment.name}' has no values; initialise the model first.")
-        if low > high + 0.01 or duty_kW < -1e-3:
+        if low_K > high_K + _ROUND_OFF_K or duty_kW < -_ROUND_OFF_KW:
             raise InputError(
-                f"segment '{segment.name}' runs from {low:.6g} to {high:.6g} K with {duty_kW:.6g} kW; keep t_low_K "
+                f"segment '{segment.name}' runs from {low_K:.6g} to {high_K:.6g} K with {duty_kW:.6g} kW; keep t_low_K "
                 "at or below t_high_K and the duty positive, by bounds or constraints."
             )
-        if duty_kW > 1e-9:
-            ends_C = [low - ZERO_C, max(low, high) - ZERO_C][:: 1 if segment.kind == "cold" else -1]
-            stream = Stream(segment.name, segment.kind, ends_C[0], ends_C[1], duty_kW, segment.dt_min_half_K)
+        if duty_kW > _NO_DUTY_KW:
+            low_C = low_K - ZERO_C
+            high_C = max(low_K, high_K) - ZERO_C
+            t_in_C, t_out_C = (low_C, high_C) if segment.kind == "cold" else (high_C, low_C)
+            stream = Stream(segment.name, segment.kind, t_in_C, t_out_C, duty_kW, segment.dt_min_half_K)
             streams.append(replace(stream, subsystem=segment.subsystem, unit=segment.unit))
     return streams
 
 
 def touching(streams: Iterable[Stream], anchors: Iterable[Stream]) -> list[Stream]:
-    """The streams, with shifted temperatures that only a solver's round-off parts made equal."""
-    levels = [level for anchor in anchors for level in anchor.shifted_C]
+    """The streams, with shifted temperatures made equal where only a solver's round-off tells them apart.
 
-    def snapped(t_C: float, shift: float) -> float:
-        near = np.flatnonzero(np.abs(np.subtract(levels, t_C - shift)) < 2 * TIE_K)
-        if not len(near):
-            levels.append(round(t_C - shift, 6))
-        return round(levels[near[0] if len(near) else -1] + shift, 9)
+    Args:
+        streams: Each end moves onto a shifted temperature of an anchor, or of an earlier stream, if one is that near.
+        anchors: Streams whose temperatures are exact.
+    """
+    levels_C = [level for anchor in anchors for level in anchor.shifted_C]
 
-    shifts = ((stream, stream.sign * (stream.dt_min_half_K or 0.0)) for stream in streams)
-    return [replace(s, t_in_C=snapped(s.t_in_C, shift), t_out_C=snapped(s.t_out_C, shift)) for s, shift in shifts]
+    def on_level(t_C: float, shift_K: float) -> float:
+        shifted_C = t_C - shift_K
+        level_C = next((level for level in levels_C if abs(level - shifted_C) < 2 * TIE_K), None)
+        if level_C is None:
+            level_C = round(shifted_C, _NEW_LEVEL_DECIMALS)
+            levels_C.append(level_C)
+        return round(level_C + shift_K, _SHIFT_DECIMALS)
+
+    moved = []
+    for stream in streams:
+        shift_K = stream.sign * (stream.dt_min_half_K or 0.0)
+        t_in_C = on_level(stream.t_in_C, shift_K)
+        t_out_C = on_level(stream.t_out_C, shift_K)
+        moved.append(replace(stream, t_in_C=t_in_C, t_out_C=t_out_C))
+    return moved
 
 
 def offers_of(design: Design) -> list[tuple[CandidateMachine, float]]:
@@ -90,12 +122,22 @@ def offers_of(design: Design) -> list[tuple[CandidateMachine, float]]:
 def choice_with(
     plant: Plant, machines: Sequence[tuple[CandidateMachine, float]], loops: Iterable[Loop], deadline: Deadline
 ) -> Choice:
-    """The utilities, ``loops`` and listed machines that pay for the plant's streams, and all of ``machines``."""
-    study, offers = plant.study, [offer for offer, _ in machines]
-    listed = (estimated_unit(study, offer) for offer in plant.given)
-    chosen = (replace(estimated_unit(study, offer), required=True) for offer in offers)
-    carriers = (loop_unit(study, loop) for loop in loops)
-    sizing = size_units(plant.problem.with_units(*carriers, *listed, *chosen), deadline)
-    first = len(sizing.sizes) - len(machines)
-    sizes = (size or given for size, (_, given) in zip(sizing.sizes[first:], machines, strict=True))
-    return Choice((*plant.given, *offers), replace(sizing, sizes=(*sizing.sizes[:first], *sizes))).narrowed()
+    """Size the equipment for a plant's streams, as the starting point of a nonlinear model.
+
+    Args:
+        plant: The streams, with the study's utilities and listed machines. Those that do not pay are left out.
+        machines: Machines that must be bought, each with a size in kW that it keeps if the sizing leaves it idle.
+        loops: Water loops and steam levels, which are left out unless they pay.
+        deadline: Limit on the sizing.
+    """
+    study = plant.study
+    offers = [offer for offer, _ in machines]
+    carriers = [loop_unit(study, loop) for loop in loops]
+    listed = [estimated_unit(study, offer) for offer in plant.given]
+    required = [replace(estimated_unit(study, offer), required=True) for offer in offers]
+    sizing = size_units(plant.problem.with_units(*carriers, *listed, *required), deadline)
+    sizes = list(sizing.sizes)
+    for place, (_, given_kW) in enumerate(machines, len(sizes) - len(machines)):
+        if sizes[place] == 0:
+            sizes[place] = given_kW
+    return Choice((*plant.given, *offers), replace(sizing, sizes=tuple(sizes))).narrowed()

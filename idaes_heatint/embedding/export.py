@@ -1,9 +1,8 @@
 """A network as a flowsheet of stock IDAES units."""
 
 import re
-from collections import defaultdict
 from itertools import count, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core import MomentumBalanceType
@@ -26,8 +25,16 @@ from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.machines import add_machine
 from idaes_heatint.unit_models.solving import new_flowsheet
 
-_AGREEMENT = 1e-3
+# The share by which a duty in the solved flowsheet may differ from the network's.
+_DUTY_TOLERANCE = 1e-3
 _NO_PRESSURE = {"momentum_balance_type": MomentumBalanceType.none}
+
+
+class _Ports(NamedTuple):
+    """The ports at which one flow enters and leaves a unit."""
+
+    inlets: list[Any]
+    outlets: list[Any]
 
 
 def _log_mean_callback(unit: Any) -> None:
@@ -40,156 +47,207 @@ def _log_mean_callback(unit: Any) -> None:
     )
 
 
-class _Export:
-    """Each flow is 1 kg/s, with an enthalpy of zero at its inlet."""
+class _FlowsheetBuilder:
+    """Adds the exchangers, junctions and pipes of a network to a flowsheet.
+
+    Each flow is 1 kg/s, with an enthalpy of zero at its inlet. A position along a flow is the share of its whole duty
+    that it has exchanged there, and a fraction is the same within one exchanger.
+
+    Attributes:
+        duties: By exchanger, its duty as an expression, W.
+    """
 
     def __init__(self, flowsheet: Any, network: Network) -> None:
-        self.flowsheet, self.duties, self._pipe_numbers = flowsheet, dict[str, Any](), count(1)
+        self._flowsheet = flowsheet
+        self.duties: dict[str, Any] = {}
+        self._pipe_numbers = count(1)
+        # A utility that is a mere supply has no states; its exchangers become heaters and coolers.
         self._flows = {flow.name: flow for flow in network.flows if flow.role != "supply"}
-        self._ways, heat = (
-            {name: FlowPath(flow) for name, flow in self._flows.items()},
-            {e.name: e.duty_kW for e in network.exchangers},
-        )
-        self._passages = {name: way.passages(heat) for name, way in self._ways.items()}
-        self._packages = {name: self._package(flow) for name, flow in self._flows.items()}
-        # By flow and node, the ports that still wait for a pipe.
-        self._inlets: dict[tuple[str, str], list[Any]] = defaultdict(list)
-        self._outlets: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        self._routes = {name: FlowPath(flow) for name, flow in self._flows.items()}
+        duties_kW = {exchanger.name: exchanger.duty_kW for exchanger in network.exchangers}
+        self._passages = {name: route.passages(duties_kW) for name, route in self._routes.items()}
+        self._packages = {name: self._add_package(flow) for name, flow in self._flows.items()}
+        # By flow and exchanger, the ports at which the flow enters and leaves it.
+        self._ports: dict[tuple[str, str], _Ports] = {}
         for exchanger in network.exchangers:
-            self._add_exchanger(exchanger)
-        self.feeds = {name: self._connect(way) for name, way in self._ways.items()}
+            if exchanger.hot in self._flows and exchanger.cold in self._flows:
+                self._add_exchanger(exchanger)
+            else:
+                self._add_heater(exchanger)
+        self._feeds = {name: self._connect(route) for name, route in self._routes.items()}
 
-    def add(self, name: str, component: Any) -> Any:
-        self.flowsheet.add_component(unique_component_name(self.flowsheet, re.sub(r"\W+", "_", name)), component)
+    def _component_name(self, name: str) -> str:
+        return unique_component_name(self._flowsheet, re.sub(r"\W+", "_", name))
+
+    def _add(self, name: str, component: Any) -> Any:
+        self._flowsheet.add_component(self._component_name(name), component)
         return component
 
-    def _enthalpy(self, name: str, position: float) -> float:
-        return -1e3 * self._flows[name].segments[0].sign * self._flows[name].duty_kW * position
+    def _enthalpy(self, flow: str, position: float) -> float:
+        """The specific enthalpy of a flow at a position, J/kg."""
+        return -1e3 * self._flows[flow].segments[0].sign * self._flows[flow].duty_kW * position
 
-    def _package(self, flow: Flow) -> Any:
-        profile = self._ways[flow.name].profile
+    def _add_package(self, flow: Flow) -> Any:
+        profile = self._routes[flow.name].profile
         curve = [
             (self._enthalpy(flow.name, end), t_C + ZERO_C)
             for end, t_C in zip(profile.ends, profile.temperatures_C, strict=True)
         ]
-        return self.add(f"properties {flow.name}", vars(table)["TableParameterBlock"](curve=curve))
+        return self._add(f"properties {flow.name}", vars(table)["TableParameterBlock"](curve=curve))
 
-    def _start(self, state: Any, name: str, share: float, position: float) -> None:
-        state[0].flow_mass.value, state[0].enth_mass.value = share, self._enthalpy(name, position)
+    def _start_state(self, state: Any, flow: str, share: float, position: float) -> None:
+        state[0].flow_mass.value = share
+        state[0].enth_mass.value = self._enthalpy(flow, position)
 
-    def _start_side(self, volume: Any, name: str, exchanger: Exchanger, ways: tuple[float, float]) -> None:
-        share, passage = self._ways[name].share(exchanger.name), self._passages[name][exchanger.name]
-        self._start(volume.properties_in, name, share, passage.at(ways[0]))
-        self._start(volume.properties_out, name, share, passage.at(ways[1]))
-        volume.heat[0].value = share * self._enthalpy(name, passage.at(ways[1]) - passage.at(ways[0]))
+    def _start_side(self, volume: Any, flow: str, exchanger: Exchanger, start: float, end: float) -> None:
+        """Start the control volume that a flow passes between two fractions of an exchanger's duty."""
+        share = self._routes[flow].share(exchanger.name)
+        passage = self._passages[flow][exchanger.name]
+        self._start_state(volume.properties_in, flow, share, passage.at(start))
+        self._start_state(volume.properties_out, flow, share, passage.at(end))
+        volume.heat[0].value = share * self._enthalpy(flow, passage.at(end) - passage.at(start))
+
+    def _add_heater(self, exchanger: Exchanger) -> None:
+        """Add a heater or cooler with a fixed outlet."""
+        is_heater = exchanger.cold in self._flows
+        flow = exchanger.cold if is_heater else exchanger.hot
+        unit = self._add(exchanger.name, Heater(property_package=self._packages[flow], **_NO_PRESSURE))
+        self._start_side(unit.control_volume, flow, exchanger, 0, 1)
+        unit.outlet.enth_mass.fix()
+        self._ports[flow, exchanger.name] = _Ports([unit.inlet], [unit.outlet])
+        self.duties[exchanger.name] = unit.heat_duty[0] if is_heater else -unit.heat_duty[0]
 
     def _add_exchanger(self, exchanger: Exchanger) -> None:
-        names = [name for name in (exchanger.hot, exchanger.cold) if name in self._flows]
-        if len(names) == 1:
-            unit = self.add(exchanger.name, Heater(property_package=self._packages[names[0]], **_NO_PRESSURE))
-            self._start_side(unit.control_volume, names[0], exchanger, (0, 1))
-            unit.outlet.enth_mass.fix()
-            self._inlets[names[0], exchanger.name], self._outlets[names[0], exchanger.name] = (
-                [unit.inlet],
-                [unit.outlet],
-            )
-            self.duties[exchanger.name] = unit.heat_duty[0] * (1 if names[0] == exchanger.cold else -1)
-            return
-        units, way = [], 0.0
-        for number, part in enumerate(exchanger.parts, 1):
+        """Add one IDAES exchanger for each zone, in series and in counter-current."""
+        units = []
+        start = 0.0
+        for number, zone in enumerate(exchanger.parts, 1):
             name = f"{exchanger.name} {number}" if len(exchanger.parts) > 1 else exchanger.name
-            units.append(self._add_part(name, exchanger, part, way, way := way + part.duty_kW / exchanger.duty_kW))
-        for name, side, chain in ((exchanger.hot, "hot_side", units), (exchanger.cold, "cold_side", units[::-1])):
-            ports = [(getattr(unit, f"{side}_inlet"), getattr(unit, f"{side}_outlet")) for unit in chain]
-            self._inlets[name, exchanger.name], self._outlets[name, exchanger.name] = [ports[0][0]], [ports[-1][1]]
-            for (_, source), (target, _) in pairwise(ports):
-                self._pipe(source, target)
+            end = start + zone.duty_kW / exchanger.duty_kW
+            units.append(self._add_zone(name, exchanger, zone, start, end))
+            start = end
+        for upstream, downstream in pairwise(units):
+            self._add_pipe(upstream.hot_side_outlet, downstream.hot_side_inlet)
+        for upstream, downstream in pairwise(reversed(units)):
+            self._add_pipe(upstream.cold_side_outlet, downstream.cold_side_inlet)
+        hot_end, cold_end = units[0], units[-1]
+        self._ports[exchanger.hot, exchanger.name] = _Ports([hot_end.hot_side_inlet], [cold_end.hot_side_outlet])
+        self._ports[exchanger.cold, exchanger.name] = _Ports([cold_end.cold_side_inlet], [hot_end.cold_side_outlet])
         self.duties[exchanger.name] = sum(unit.heat_duty[0] for unit in units)
 
-    def _add_part(self, name: str, exchanger: Exchanger, part: ExchangerZone, start: float, end: float) -> Any:
-        sides = {
-            f"{kind}_side": {"property_package": self._packages[getattr(exchanger, kind)], **_NO_PRESSURE}
-            for kind in ("hot", "cold")
-        }
-        unit = self.add(name, HeatExchanger(delta_temperature_callback=_log_mean_callback, **sides))
-        self._start_side(unit.hot_side, exchanger.hot, exchanger, (start, end))
-        self._start_side(unit.cold_side, exchanger.cold, exchanger, (1 - end, 1 - start))
-        gaps = part.t_hot_in_C - part.t_cold_out_C, part.t_hot_out_C - part.t_cold_in_C
-        unit.delta_temperature_in[0].value, unit.delta_temperature_out[0].value = gaps
-        for gap in (unit.delta_temperature_in, unit.delta_temperature_out):
-            gap.setlb(0)
-        middles = (exchanger.hot, (start + end) / 2), (exchanger.cold, 1 - (start + end) / 2)
-        resistance = 0.0
-        for flow, way in middles:
-            segment = self._ways[flow].profile.segment_at(self._passages[flow][exchanger.name].at(way))
-            resistance += 1 / (self._flows[flow].segments[segment].h_kW_m2K or 1)
-        unit.overall_heat_transfer_coefficient.fix(1e3 / resistance)
-        unit.area.fix(part.area_m2)
+    def _add_zone(self, name: str, exchanger: Exchanger, zone: ExchangerZone, start: float, end: float) -> Any:
+        """Add the zone between two fractions of an exchanger's duty, counted from its hot end."""
+        unit = HeatExchanger(
+            delta_temperature_callback=_log_mean_callback,
+            hot_side={"property_package": self._packages[exchanger.hot], **_NO_PRESSURE},
+            cold_side={"property_package": self._packages[exchanger.cold], **_NO_PRESSURE},
+        )
+        self._add(name, unit)
+        self._start_side(unit.hot_side, exchanger.hot, exchanger, start, end)
+        self._start_side(unit.cold_side, exchanger.cold, exchanger, 1 - end, 1 - start)
+        unit.delta_temperature_in[0].value = zone.t_hot_in_C - zone.t_cold_out_C
+        unit.delta_temperature_out[0].value = zone.t_hot_out_C - zone.t_cold_in_C
+        unit.delta_temperature_in.setlb(0)
+        unit.delta_temperature_out.setlb(0)
+        middle = (start + end) / 2
+        hot_resistance = self._film_resistance(exchanger.hot, exchanger, middle)
+        cold_resistance = self._film_resistance(exchanger.cold, exchanger, 1 - middle)
+        unit.overall_heat_transfer_coefficient.fix(1e3 / (hot_resistance + cold_resistance))
+        unit.area.fix(zone.area_m2)
         return unit
 
-    def _pipe(self, source: Any, target: Any) -> None:
-        self.add(f"pipe {next(self._pipe_numbers)}", Arc(source=source, destination=target))
+    def _film_resistance(self, flow: str, exchanger: Exchanger, fraction: float) -> float:
+        """1 / h of a flow at a fraction of its way through an exchanger, m² K/kW."""
+        position = self._passages[flow][exchanger.name].at(fraction)
+        segment = self._flows[flow].segments[self._routes[flow].profile.segment_at(position)]
+        return 1 / segment.h_kW_m2K if segment.h_kW_m2K else 1.0
 
-    def _add_mixer(self, way: FlowPath, node: str) -> Any:
-        name, links = way.flow.name, way.entering[node]
-        options = {"num_inlets": len(links), "momentum_mixing_type": MomentumMixingType.none}
-        unit = self.add(f"{name} {node}", Mixer(property_package=self._packages[name], **options))
-        self._start(unit.mixed_state, name, way.share(node), self._passages[name][node].inlet)
+    def _add_pipe(self, source: Any, target: Any) -> None:
+        self._add(f"pipe {next(self._pipe_numbers)}", Arc(source=source, destination=target))
+
+    def _add_mixer(self, route: FlowPath, node: str) -> _Ports:
+        flow = route.flow.name
+        links = route.entering[node]
+        unit = Mixer(
+            property_package=self._packages[flow], num_inlets=len(links), momentum_mixing_type=MomentumMixingType.none
+        )
+        self._add(f"{flow} {node}", unit)
+        self._start_state(unit.mixed_state, flow, route.share(node), self._passages[flow][node].inlet)
+        inlets = []
         for port, link in zip(unit.create_inlet_list(), links, strict=True):
-            self._start(getattr(unit, f"{port}_state"), name, link.share, self._passages[name][link.source].outlet)
-            self._inlets[name, node].append(getattr(unit, port))
-        return unit.outlet
+            position = self._passages[flow][link.source].outlet
+            self._start_state(getattr(unit, f"{port}_state"), flow, link.share, position)
+            inlets.append(getattr(unit, port))
+        return _Ports(inlets, [unit.outlet])
 
-    def _add_splitter(self, way: FlowPath, node: str, shares: list[float]) -> Any:
-        name, position = way.flow.name, self._passages[way.flow.name][node].outlet
-        options = {"num_outlets": len(shares), "energy_split_basis": EnergySplittingType.enthalpy_split, **_NO_PRESSURE}
-        unit = self.add(f"{name} {node}", Separator(property_package=self._packages[name], **options))
-        self._start(unit.mixed_state, name, sum(shares), position)
-        for number, (port, share) in enumerate(zip(unit.create_outlet_list(), shares, strict=True)):
-            self._start(getattr(unit, f"{port}_state"), name, share, position)
-            unit.split_fraction[0, port].value, unit.split_fraction[0, port].fixed = share / sum(shares), number > 0
-            self._outlets[name, node].append(getattr(unit, port))
-        return unit.inlet
+    def _add_splitter(self, flow: str, node: str, shares: list[float]) -> _Ports:
+        position = self._passages[flow][node].outlet
+        unit = Separator(
+            property_package=self._packages[flow],
+            num_outlets=len(shares),
+            energy_split_basis=EnergySplittingType.enthalpy_split,
+            **_NO_PRESSURE,
+        )
+        self._add(f"{flow} {node}", unit)
+        self._start_state(unit.mixed_state, flow, sum(shares), position)
+        ports = unit.create_outlet_list()
+        for port, share in zip(ports, shares, strict=True):
+            self._start_state(getattr(unit, f"{port}_state"), flow, share, position)
+            unit.split_fraction[0, port].value = share / sum(shares)
+        for port in ports[1:]:  # The first fraction follows from the others.
+            unit.split_fraction[0, port].fix()
+        return _Ports([unit.inlet], [getattr(unit, port) for port in ports])
 
-    def _connect(self, way: FlowPath) -> Any:
+    def _connect(self, route: FlowPath) -> Any:
         """Add a flow's junctions and pipes. Returns its first port, which is fixed; None if it passes no unit."""
-        name, feed = way.flow.name, None
-        # By link, the port that it starts at; None for the flow's inlet.
+        flow = route.flow.name
+        feed = None
+        # By the id of a link, the port that it starts at; None while the flow has passed no unit.
         starts: dict[int, Any] = {}
-        for node in way.nodes:
-            sources = [starts[id(link)] for link in way.entering[node]] if node != INLET else [None]
-            leaving = [link for link in way.flow.links if link.source == node]
-            passed = self._add_mixer(way, node) if len(sources) > 1 else (self._outlets[name, node] or sources)[0]
-            pipes = list(zip(sources, self._inlets[name, node], strict=False))
-            self._outlets[name, node] = []
+        for node in route.nodes:
+            sources = [None] if node == INLET else [starts[id(link)] for link in route.entering[node]]
+            ports = self._add_mixer(route, node) if len(sources) > 1 else self._ports.get((flow, node))
+            if ports is None:  # The node is no unit, so the pipe runs on.
+                pipes = []
+                outlets = sources
+            else:
+                pipes = list(zip(sources, ports.inlets, strict=True))
+                outlets = ports.outlets
+            leaving = [link for link in route.flow.links if link.source == node]
             if len(leaving) > 1:
-                pipes.append((passed, self._add_splitter(way, node, [link.share for link in leaving])))
-            starts |= zip(map(id, leaving), self._outlets[name, node] or [passed], strict=False)
+                splitter = self._add_splitter(flow, node, [link.share for link in leaving])
+                pipes.append((outlets[0], splitter.inlets[0]))
+                outlets = splitter.outlets
+            for link, port in zip(leaving, outlets, strict=False):  # No link leaves the flow's outlet.
+                starts[id(link)] = port
             for source, target in pipes:
                 if source is None:
-                    (feed := target).fix()
+                    feed = target
+                    feed.fix()
                 else:
-                    self._pipe(source, target)
+                    self._add_pipe(source, target)
         return feed
 
     def add_machine(self, machine: Machine) -> None:
-        """The flows of its heat sides follow its duties."""
-        unit = add_machine(
-            self.flowsheet, unique_component_name(self.flowsheet, re.sub(r"\W+", "_", machine.name)), machine.spec()
-        )
+        """Add a machine's unit model. The flows of its evaporator and condenser in the network follow its duties."""
+        unit = add_machine(self._flowsheet, self._component_name(machine.name), machine.spec())
         unit.specify(heat_kW=machine.heat_out_kW)
         unit.start()
         unit.default_scaler().scale_model(unit)
-        for flow in (flow for flow in self._flows.values() if flow.owner == machine.name):
-            duty, design_kW = (
-                (unit.heat_out, machine.heat_out_kW) if flow.kind == "hot" else (unit.heat_in, machine.heat_in_kW)
+        for flow in self._flows.values():
+            if flow.owner != machine.name:
+                continue
+            if flow.kind == "hot":
+                relative_duty = unit.heat_out[0] / (1e3 * machine.heat_out_kW * WATT)
+            else:
+                relative_duty = unit.heat_in[0] / (1e3 * machine.heat_in_kW * WATT)
+            mass_flow = self._feeds[flow.name].flow_mass[0]
+            mass_flow.unfix()
+            follows_duty = pyo.Constraint(
+                expr=mass_flow * pyo.units.s / pyo.units.kg == relative_duty,
+                doc="flow / (1 kg/s) = the machine's duty / its duty in the design",
             )
-            mass = self.feeds[flow.name].flow_mass[0]
-            mass.unfix()
-            self.add(
-                f"{flow.name} flow",
-                pyo.Constraint(expr=mass * pyo.units.s / pyo.units.kg == duty[0] / (1e3 * design_kW * WATT)),
-            )
+            self._add(f"{flow.name} flow", follows_duty)
 
 
 @without_collection
@@ -215,15 +273,18 @@ def export_network(source: Network | Design | OptimizeResult, *, time_limit_s: f
         raise InputError(f"{idle.name} passes no heat, which an IDAES exchanger cannot model; leave it out.")
     model = new_flowsheet()
     model.fs.duty = pyo.Expression([each.name for each in network.exchangers], doc="Duty of each exchanger")
-    export = _Export(model.fs, network)
-    for machine in design.machines if isinstance(design, Design) else ():
-        export.add_machine(machine)
-    for name, duty in export.duties.items():
+    builder = _FlowsheetBuilder(model.fs, network)
+    if isinstance(design, Design):
+        for machine in design.machines:
+            builder.add_machine(machine)
+    for name, duty in builder.duties.items():
         model.fs.duty[name] = duty
     pyo.TransformationFactory("network.expand_arcs").apply_to(model)
-    if not (outcome := solve_nlp(model, time_limit_s, tol=1e-6)).solved:
+    outcome = solve_nlp(model, time_limit_s, tol=1e-6)
+    if not outcome.solved:
         raise NoResultError(f"the flowsheet of the network was not solved: {outcome.message}.")
     for each in network.exchangers:
-        if abs((found_kW := pyo.value(model.fs.duty[each.name]) / 1e3) - each.duty_kW) > _AGREEMENT * each.duty_kW:
+        found_kW = pyo.value(model.fs.duty[each.name]) / 1e3
+        if abs(found_kW - each.duty_kW) > _DUTY_TOLERANCE * each.duty_kW:
             raise CheckError(f"in the flowsheet {each.name} passes {found_kW:.6g} kW, not {each.duty_kW:.6g} kW.")
     return model

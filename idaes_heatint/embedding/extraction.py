@@ -10,16 +10,33 @@ import pyomo.environ as pyo
 
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.streams import ZERO_C, Stream
+from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 from idaes_heatint.embedding.paths import NO_DUTY_W, HeatPath, heat_paths
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
-from idaes_heatint.unit_models.foreign_states import enthalpy_flow, is_coolprop, isobar, kelvins, nothing_built_on
+from idaes_heatint.unit_models.foreign_states import (
+    Isobar,
+    enthalpy_flow,
+    is_coolprop,
+    isobar,
+    kelvins,
+    nothing_built_on,
+)
 
 # A segment that spans less than this is isothermal. The CoolProp package rounds the dome's edge by as much.
 FLAT_K = 1e-3
+# A phase change within this share of the duty from an end of the path is at that end.
 _NO_SHARE = 1e-6
+# The curve is sampled no finer than this share of the duty.
 _FINEST_SHARE = 1e-4
 _LEAST_TOLERANCE_K = 0.005
+# The share of the tolerance that the samples may use up. The segments through them get the rest.
+_SAMPLING_SHARE = 0.25
+# Each phase is first cut into even steps, since an S-shaped curve can meet its chord in the middle. Other packages
+# than CoolProp get fewer, since each of their samples is a solve.
+_FIRST_STEPS_COOLPROP = 8
+_FIRST_STEPS_SOLVED = 2
+# However wide the tolerance, a temperature that falls by more than this on heating is refused, K.
+_MOST_FALL_K = 1.0
 
 
 def require_tolerance(tolerance_K: float) -> None:
@@ -29,6 +46,7 @@ def require_tolerance(tolerance_K: float) -> None:
 
 
 def _require_balance(path: HeatPath) -> None:
+    """Refuse a path whose duty is not its change in enthalpy flow, as in a flowsheet that is not solved."""
     with nothing_built_on(path.inlet, path.outlet):
         entering, leaving = (pyo.value(enthalpy_flow(end), exception=False) for end in (path.inlet, path.outlet))
     if None in (entering, leaving) or not math.isclose(leaving - entering, path.heat_W, rel_tol=1e-3, abs_tol=1.0):
@@ -45,42 +63,59 @@ class PathCurve:
         samples: The temperature, K, at each share where it was computed.
         nodes: The shares between which straight segments stay within the tolerance.
         phase_changes: Those among them that are bubble or dew points.
+        outlet_share: The share at the path's outlet: 1 for a cold stream, and 0 for a hot one.
+        isobar: Gives the states along the path; None if the path is isothermal or has no duty.
     """
 
     def __init__(self, path: HeatPath, tolerance_K: float, deadline: Deadline) -> None:
-        self.path, self.kind, self.duty_W = path, path.kind, abs(path.heat_W)
-        if any(v.value is None for group in path.outlet.define_state_vars().values() for v in group.values()):
-            raise InputError(f"{path.outlet.name} has no values; initialise and solve the flowsheet first.")
+        self.path = path
+        self.kind = path.kind
+        self.duty_W = abs(path.heat_W)
+        self.outlet_share = 1.0 if self.kind == "cold" else 0.0
+        for group in path.outlet.define_state_vars().values():
+            if any(variable.value is None for variable in group.values()):
+                raise InputError(f"{path.outlet.name} has no values; initialise and solve the flowsheet first.")
         self.samples = dict.fromkeys((0.0, 1.0), kelvins(path.outlet))
-        self.nodes, self.phase_changes = [0.0, 1.0], []
-        if not path.isothermal:
-            _require_balance(path)
-        self.isobar = None if path.isothermal or self.duty_W <= NO_DUTY_W else isobar(path.outlet, deadline)
-        if self.isobar is None:
+        self.nodes = [0.0, 1.0]
+        self.phase_changes: list[float] = []
+        self.isobar: Isobar | None = None
+        if path.isothermal:
             return
-        if not is_coolprop(path.outlet):
-            progress.info(f"Tracing the heating curve of {path.name}")
+        _require_balance(path)
+        if self.duty_W > NO_DUTY_W:
+            self.isobar = isobar(path.outlet, deadline)
+            self._trace(self.isobar, tolerance_K)
+            self._require_rising(tolerance_K)
+
+    def _trace(self, stream: Isobar, tolerance_K: float) -> None:
+        """Find the phase changes, sample the curve between them, and choose the nodes among the samples."""
+        steps = _FIRST_STEPS_COOLPROP
+        if not is_coolprop(self.path.outlet):
+            steps = _FIRST_STEPS_SOLVED
+            progress.info(f"Tracing the heating curve of {self.path.name}")
         self.samples.clear()
-        start = self.heat_at(0)
-        shares = ((heat - start) / self.duty_W for heat in self.isobar.phase_changes(start, self.heat_at(1)))
+        cold_end_W = self.heat_at(0)
+        shares = [(heat - cold_end_W) / self.duty_W for heat in stream.phase_changes(cold_end_W, self.heat_at(1))]
         self.phase_changes = [share for share in shares if _NO_SHARE < share < 1 - _NO_SHARE]
         self.nodes = [0.0]
         for low, high in pairwise([0.0, *self.phase_changes, 1.0]):
-            # Two first cuts, since an S-shaped curve can meet its chord in the middle.
-            for a, b in pairwise(np.linspace(low, high, 9 if is_coolprop(path.outlet) else 3).tolist()):
-                self._refine(a, b, tolerance_K / 4)
-            self.nodes += self._simplified(low, high, 0.75 * tolerance_K)
-        kelvin = np.array([self.samples[share] for share in sorted(self.samples)])
-        if (fall_K := (np.maximum.accumulate(kelvin) - kelvin).max()) > min(tolerance_K, 1.0):
+            for start, end in pairwise(np.linspace(low, high, steps + 1).tolist()):
+                self._refine(start, end, _SAMPLING_SHARE * tolerance_K)
+            self.nodes += self._chord_ends(low, high, (1 - _SAMPLING_SHARE) * tolerance_K)
+
+    def _require_rising(self, tolerance_K: float) -> None:
+        temperatures_K = np.array([self.samples[share] for share in sorted(self.samples)])
+        fall_K = (np.maximum.accumulate(temperatures_K) - temperatures_K).max()
+        if fall_K > min(tolerance_K, _MOST_FALL_K):
             raise NoResultError(
-                f"{path.block.name}: in its property package, adding heat lowers the temperature by {fall_K:.3g} K, "
-                "so enthalpy does not decide the state. For a pure fluid use a CoolPropParameterBlock; "
-                "else exclude the unit, and give its heat as streams."
+                f"{self.path.block.name}: in its property package, adding heat lowers the temperature by "
+                f"{fall_K:.3g} K, so enthalpy does not decide the state. For a pure fluid use a "
+                "CoolPropParameterBlock; else exclude the unit, and give its heat as streams."
             )
 
     def heat_at(self, share: float) -> float:
         """The heat, W, that leads from the outlet to a share."""
-        return (share - (self.kind == "cold")) * self.duty_W
+        return (share - self.outlet_share) * self.duty_W
 
     def _temperature(self, share: float) -> float:
         if share not in self.samples and self.isobar:
@@ -88,38 +123,60 @@ class PathCurve:
         return self.samples[share]
 
     def _refine(self, low: float, high: float, error_K: float) -> None:
+        """Sample the middle between two shares, and halve again wherever it is off the chord by more than the error."""
         middle = (low + high) / 2
         chord = (self._temperature(low) + self._temperature(high)) / 2
         if abs(self._temperature(middle) - chord) > error_K and high - low > _FINEST_SHARE:
             self._refine(low, middle, error_K)
             self._refine(middle, high, error_K)
 
-    def _simplified(self, low: float, high: float, error_K: float) -> Iterator[float]:
-        """The ends of the longest chords that pass all samples within the error, and keep a plateau level."""
+    def _chord_ends(self, low: float, high: float, error_K: float) -> Iterator[float]:
+        """The ends of the longest chords that pass all samples within the error. A plateau is a chord of its own."""
         shares = np.array(sorted(share for share in self.samples if low <= share <= high))
-        kelvin = np.array([self.samples[share] for share in shares])
+        temperatures_K = np.array([self.samples[share] for share in shares])
+
+        def chord_error_K(first: int, last: int) -> float:
+            between = slice(first, last + 1)
+            chord_K = np.interp(shares[between], shares[[first, last]], temperatures_K[[first, last]])
+            return np.abs(chord_K - temperatures_K[between]).max()
+
         first = 0
         while first < len(shares) - 1:
-            level = np.flatnonzero(kelvin < kelvin[first] + FLAT_K)[-1]
-            last = max(first + 1, level)
-            while level <= first and last + 1 < len(shares) and kelvin[last + 1] > kelvin[last] + FLAT_K:
-                ends, between = [first, last + 1], slice(first, last + 2)
-                if np.abs(np.interp(shares[between], shares[ends], kelvin[ends]) - kelvin[between]).max() > error_K:
-                    break
-                last += 1
-            yield float(shares[first := last])
+            plateau_end = np.flatnonzero(temperatures_K < temperatures_K[first] + FLAT_K)[-1]
+            if plateau_end > first:
+                last = plateau_end
+            else:
+                last = first + 1
+                while last + 1 < len(shares):
+                    still_rising = temperatures_K[last + 1] > temperatures_K[last] + FLAT_K
+                    if not still_rising or chord_error_K(first, last + 1) > error_K:
+                        break
+                    last += 1
+            yield float(shares[last])
+            first = last
+
+    def _node_temperatures_C(self) -> list[float]:
+        """The temperatures at the nodes, made to rise, and made equal along a plateau."""
+        rising_C = np.maximum.accumulate([self.samples[share] - ZERO_C for share in self.nodes])
+        temperatures_C = rising_C.round(LEVEL_DECIMALS).tolist()
+        for n in range(len(temperatures_C) - 1):
+            if temperatures_C[n + 1] - temperatures_C[n] >= FLAT_K:
+                continue
+            # An end of the path may lie a trace outside the dome; its neighbour is on the plateau.
+            if n == 0 and len(temperatures_C) > 2:
+                temperatures_C[n] = temperatures_C[n + 1]
+            else:
+                temperatures_C[n + 1] = temperatures_C[n]
+        return temperatures_C
 
     def streams(self) -> list[Stream]:
         """The segments in the order of flow. Several are numbered."""
         if self.duty_W <= NO_DUTY_W:
             return []
-        celsius = np.maximum.accumulate([self.samples[share] - ZERO_C for share in self.nodes]).round(7).tolist()
-        for n in range(len(celsius) - 1):
-            if celsius[n + 1] - celsius[n] < FLAT_K:
-                # An end of the path may lie a trace outside the dome; its neighbour is on the plateau.
-                celsius[n] = celsius[n + 1] = celsius[max(n, min(1, len(celsius) - 2))]
-        step = 1 if self.kind == "cold" else -1
-        pieces = list(pairwise(list(zip(self.nodes, celsius, strict=True))[::step]))
+        points = list(zip(self.nodes, self._node_temperatures_C(), strict=True))
+        if self.kind == "hot":
+            points.reverse()
+        pieces = list(pairwise(points))
         return [
             Stream(
                 f"{self.path.name} {number}" if len(pieces) > 1 else self.path.name,
@@ -163,5 +220,6 @@ def extract_streams(
     require_tolerance(tolerance_K)
     if not 0 < time_limit_s < math.inf:
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
-    deadline, paths = Deadline(time_limit_s), heat_paths(units, exclude, dt_min_half_K, time_point, subsystems)
+    deadline = Deadline(time_limit_s)
+    paths = heat_paths(units, exclude, dt_min_half_K, time_point, subsystems)
     return tuple(stream for path in paths for stream in PathCurve(path, tolerance_K, deadline).streams())

@@ -11,6 +11,7 @@ from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_
 from idaes_heatint.cascade.fixed_order import snapped
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.schema.study import Study
+from idaes_heatint.thermo.layouts import Part
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
 from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT
 from idaes_heatint.unit_models.settings import SETTINGS
@@ -18,14 +19,37 @@ from idaes_heatint.unit_models.solving import NOMINAL_KW, started_machine
 
 # Limits are kept by this share more than needed, so that they still hold after temperatures are rounded.
 _BACK_OFF = 2e-5
-_SEGMENT_TOLERANCE_K = 0.3
+# Stands in for a lower limit of zero in a division.
+_TINY = 1e-9
+# How far coarse segments may be from the true temperature, K.
+_COARSE_TOLERANCE_K = 0.3
+# Superheat and subcooling are rounded to steps of this, K. The second is the share of a step that is round-off.
 _STEP_K = 1e-3
-# Settings that cost exchanger area, and for each whether rounding up is the safe side.
-DIFFERENCES = {"superheat_K": True, "high_superheat_K": True, "subcooling_K": False}
+_STEP_ROUND_OFF = 0.01
+_DECIMALS = 7
+# Margins that keep a state on its side of saturation, and an inner exchanger's duty positive, K.
+_ABOVE_SATURATION_K = 0.01
+_BELOW_SATURATION_K = 0.1
+_LEAST_COOLING_K = 0.1
+# The settings that cost exchanger area.
+SUPERHEAT_AND_SUBCOOLING = ("superheat_K", "high_superheat_K", "subcooling_K")
+# The regions of a heat side that exist only if a setting is above zero.
+_OPTIONAL_REGIONS = {"superheating": "superheat_K", "subcooling": "subcooling_K"}
 
 
 class FreeMachine:
-    """The block stays at its nominal duty and ``size``, kW released, scales it; so size zero does no harm.
+    """Adds a machine's IDAES block to a flowsheet, with its settings free and the study's limits as constraints.
+
+    The block stays at its nominal duty, and its heat and power are scaled outside it. So a size of zero does no harm.
+
+    Args:
+        flowsheet: Gets the block.
+        name: The block's name.
+        study: Has the limits.
+        offer: The machine to start from.
+        size: The variable for the heat that it can release, kW.
+        reach_K: How far its saturation temperatures may move.
+        coarse: Cut its heat sides into fewer segments than the study asks for, to keep the model small.
 
     Attributes:
         unit: The IDAES block.
@@ -45,93 +69,130 @@ class FreeMachine:
     ) -> None:
         self.study, self.offer, self.size = study, offer, size
         self.approach = approach_of(study, offer.spec, offer.vapour)
-        tolerance_K = max(study.cycles.segment_tolerance_K, _SEGMENT_TOLERANCE_K * coarse)
+        tolerance_K = study.cycles.segment_tolerance_K
+        if coarse:
+            tolerance_K = max(tolerance_K, _COARSE_TOLERANCE_K)
         self.unit = unit = started_machine(
             flowsheet, name, offer.spec, tolerance_K, dry_outlets=study.cycles.dry_compression
         )
         self.time = t = flowsheet.time.first()
-        self.power, self.heat_in = (x[t] / (1e3 * NOMINAL_KW * WATT) for x in (unit.work_electrical, unit.heat_in))
-        self.ranges = {}
-        for key, (low, high) in setting_ranges(study, offer.spec).items():
+        nominal_heat = 1e3 * NOMINAL_KW * WATT
+        self.power = unit.work_electrical[t] / nominal_heat
+        self.heat_in = unit.heat_in[t] / nominal_heat
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self._free_settings(reach_K)
+        unit.stage_within_limits = pyo.Constraint(
+            pyo.Any,
+            doc="By stage, quantity and bound: min <= T, pressure ratio, volume flow <= max; h >= h_dew",
+        )
+        for part in unit.layout.of_type("compressor", "turbine"):
+            self._add_stage_limits(part)
+        unit.temperatures_in_order = pyo.Constraint(
+            pyo.Any, doc="By component or state, and condition: T_hotter - T_colder >= a margin, as the layout assumes"
+        )
+        self._add_level_order()
+        for part in unit.layout.of_type("exchanger"):
+            self._add_inner_exchanger_order(part)
+
+    def _free_settings(self, reach_K: float) -> None:
+        """Unfix and bound each setting that has room to move."""
+        for key, (low, high) in setting_ranges(self.study, self.offer.spec).items():
             if key.endswith("_C"):
-                low, high = (
-                    max(low, getattr(offer.spec, key) - reach_K),
-                    min(high, getattr(offer.spec, key) + reach_K),
-                )
+                start_C = getattr(self.offer.spec, key)
+                low = max(low, start_C - reach_K)
+                high = min(high, start_C + reach_K)
             if low < high:
                 self.ranges[key] = low, high
-                unit.setting(key, t).unfix()
-                unit.setting(key, t).bounds = SETTINGS[key].to_model(low), SETTINGS[key].to_model(high)
-        unit.limits = pyo.ConstraintList()
-        for limit in (*self._stage_limits(), *self._temperature_limits()):
-            unit.limits.add(limit)
+                variable = self.unit.setting(key, self.time)
+                variable.unfix()
+                variable.bounds = SETTINGS[key].to_model(low), SETTINGS[key].to_model(high)
 
     def _state(self, name: str) -> Any:
         return self.unit.states[name][self.time]
 
-    def _stage_limits(self) -> Iterator[Any]:
-        unit, study, spec = self.unit, self.study, self.offer.spec
-        for part in unit.layout.of_type("compressor", "turbine"):
-            inlet, outlet = self._state(part.inlets[0]), self._state(part.outlets[0])
-            level, phase = unit.layout.states[part.outlets[0]]
-            fluid = spec.high_fluid if spec.high_fluid and level in unit.layout.high_levels else spec.fluid
-            yield from _within(
-                0, (inlet if part.type == "turbine" else outlet).temperature / KELVIN, hottest_K(study, fluid)
-            )
-            if study.cycles.dry_compression and phase != "supercritical":
-                yield (outlet.enth_mass - outlet.enth_mass_sat_phase["Vap"]) / ENTHALPY / 1e3 >= DRY_MARGIN_J_KG / 2e3
-            if self.offer.compressor:
-                kind = study.compressors[self.offer.compressor]
-                volume = 3600 * inlet.flow_vol / VOLUME_FLOW * self.size / NOMINAL_KW
-                yield from _within(kind.pressure_ratio_min, outlet.pressure / inlet.pressure, kind.pressure_ratio_max)
-                yield from _within(kind.volume_min_m3_h, volume, kind.volume_max_m3_h)
+    def _keep_within(self, stage: Part, name: str, low: float, quantity: Any, high: float) -> None:
+        """Add low <= quantity <= high, each side scaled by its limit. A limit of zero or infinity is left out."""
+        margin = min(_BACK_OFF, (high - low) / max(low, _TINY) / 2)
+        if low > 0:
+            self.unit.stage_within_limits[stage.name, name, "min"] = quantity / low >= 1 + margin
+        if high < math.inf:
+            self.unit.stage_within_limits[stage.name, name, "max"] = quantity / high <= 1 - margin
 
-    def _temperature_limits(self) -> Iterator[Any]:
-        """What keeps the cycle in the phases that its layout assumes."""
-        unit, layout, t = self.unit, self.unit.layout, self.time
-        saturation, inner_K = unit.saturation_temperatures(t), 2 * self.study.cycles.dt_min_half_K
+    def _add_stage_limits(self, stage: Part) -> None:
+        """Add the fluid's highest temperature, a dry outlet, and the window of the compressor type."""
+        study = self.study
+        spec = self.offer.spec
+        inlet, outlet = self._state(stage.inlets[0]), self._state(stage.outlets[0])
+        level, phase = self.unit.layout.states[stage.outlets[0]]
+        fluid = spec.high_fluid if spec.high_fluid and level in self.unit.layout.high_levels else spec.fluid
+        hot_end = inlet if stage.type == "turbine" else outlet
+        self._keep_within(stage, "temperature", 0, hot_end.temperature / KELVIN, hottest_K(study, fluid))
+        if study.cycles.dry_compression and phase != "supercritical":
+            above_dew_kJ_kg = (outlet.enth_mass - outlet.enth_mass_sat_phase["Vap"]) / ENTHALPY / 1e3
+            half_margin_kJ_kg = DRY_MARGIN_J_KG / 2 / 1e3
+            self.unit.stage_within_limits[stage.name, "dryness", "min"] = above_dew_kJ_kg >= half_margin_kJ_kg
+        if self.offer.compressor:
+            kind = study.compressors[self.offer.compressor]
+            volume_m3_h = 3600 * inlet.flow_vol / VOLUME_FLOW * self.size / NOMINAL_KW
+            ratio = outlet.pressure / inlet.pressure
+            self._keep_within(stage, "pressure_ratio", kind.pressure_ratio_min, ratio, kind.pressure_ratio_max)
+            self._keep_within(stage, "volume_flow", kind.volume_min_m3_h, volume_m3_h, kind.volume_max_m3_h)
 
-        def apart(hot: Any, cold: Any, least_K: float) -> Any:
-            return (hot - cold) / KELVIN >= least_K
+    def _keep_apart(self, place: str, condition: str, hotter: Any, colder: Any, least_K: float) -> None:
+        self.unit.temperatures_in_order[place, condition] = (hotter - colder) / KELVIN >= least_K
 
+    def _add_level_order(self) -> None:
+        """Keep a lift across each stage, and the liquid hotter than the level to which it returns."""
+        layout = self.unit.layout
+        saturation = self.unit.saturation_temperatures(self.time)
         for part in layout.of_type("compressor", "turbine"):
-            low, high = (layout.states[name].level for name in (*part.inlets, *part.outlets))
-            if high in saturation:
-                hot, cold = (high, low) if part.type == "compressor" else (low, high)
-                yield apart(saturation[hot], saturation[cold], MIN_LIFT_K)
+            inlet_level = layout.states[part.inlets[0]].level
+            outlet_level = layout.states[part.outlets[0]].level
+            if part.type == "turbine":
+                self._keep_apart(part.name, "lift", saturation[inlet_level], saturation[outlet_level], MIN_LIFT_K)
+            elif outlet_level in saturation:
+                self._keep_apart(part.name, "lift", saturation[outlet_level], saturation[inlet_level], MIN_LIFT_K)
         for part in layout.of_type("valve"):
-            yield apart(
-                self._state(part.inlets[0]).temperature,
-                saturation[layout.states[part.outlets[0]].level],
-                0.01,
-            )
+            inlet = self._state(part.inlets[0])
+            boiling = saturation[layout.states[part.outlets[0]].level]
+            self._keep_apart(part.name, "flashes", inlet.temperature, boiling, _ABOVE_SATURATION_K)
         if not layout.closed:
-            yield apart(self._state("condenser_out").temperature, saturation["low"], 0)
-        for part in layout.of_type("exchanger"):
-            hot_in, cold_in, hot_out, cold_out = map(self._state, (*part.inlets, *part.outlets))
-            yield apart(hot_in.temperature, cold_out.temperature, inner_K + _STEP_K)
-            if unit.layout_name == "internal_exchanger":
-                yield apart(hot_out.temperature, cold_in.temperature, inner_K + _STEP_K)
-            elif unit.layout_name == "cascade":
-                # Only the low stage's desuperheating is hot enough to superheat the high stage.
-                spare = [s.flow_mass * (s.enth_mass - s.enth_mass_sat_phase["Vap"]) for s in (hot_in, cold_out)]
-                yield (spare[0] - spare[1]) / (1e3 * WATT) >= 0
-            else:
-                yield apart(hot_in.temperature, hot_out.temperature, 0.1)
-        if unit.layout_name == "recuperated_orc":
-            yield apart(self._state("condenser_in").temperature, saturation["low"], 0.01)
-            yield apart(saturation["high"], self._state("evaporator_in").temperature, 0.1)
+            condensate = self._state("condenser_out")
+            self._keep_apart("condenser_out", "above_intake", condensate.temperature, saturation["low"], 0)
+
+    def _add_inner_exchanger_order(self, part: Part) -> None:
+        """Keep the minimum approach in an exchanger within the cycle, and the phases that the layout gives its ends."""
+        layout_name = self.unit.layout_name
+        approach_K = 2 * self.study.cycles.dt_min_half_K + _STEP_K
+        hot_in, cold_in = map(self._state, part.inlets)
+        hot_out, cold_out = map(self._state, part.outlets)
+        self._keep_apart(part.name, "hot_end_approach", hot_in.temperature, cold_out.temperature, approach_K)
+        if layout_name == "internal_exchanger":
+            self._keep_apart(part.name, "cold_end_approach", hot_out.temperature, cold_in.temperature, approach_K)
+        elif layout_name == "cascade":
+            # Only the low stage's desuperheating is hot enough to superheat the high stage.
+            desuperheating = hot_in.flow_mass * (hot_in.enth_mass - hot_in.enth_mass_sat_phase["Vap"])
+            superheating = cold_out.flow_mass * (cold_out.enth_mass - cold_out.enth_mass_sat_phase["Vap"])
+            self.unit.desuperheating_suffices = pyo.Constraint(
+                expr=(desuperheating - superheating) / (1e3 * WATT) >= 0,
+                doc="The low stage's desuperheating duty >= the high stage's superheating duty",
+            )
+        else:
+            self._keep_apart(part.name, "cools", hot_in.temperature, hot_out.temperature, _LEAST_COOLING_K)
+        if layout_name == "recuperated_orc":
+            saturation = self.unit.saturation_temperatures(self.time)
+            self._keep_apart(part.name, "exhaust_dry", hot_out.temperature, saturation["low"], _ABOVE_SATURATION_K)
+            self._keep_apart(part.name, "feed_liquid", saturation["high"], cold_out.temperature, _BELOW_SATURATION_K)
 
     def segments(self, load: Any) -> Iterator[Segment]:
         """Its heat streams when it releases ``load`` kW, without the regions that the study rules out."""
-        where = subsystem_of(self.study, self.offer)
-        keys = {"superheating": "superheat_K", "subcooling": "subcooling_K"}
+        subsystem = subsystem_of(self.study, self.offer)
         for segment in self.unit.heat_segments():
-            key = keys.get(segment.name)
+            key = _OPTIONAL_REGIONS.get(segment.name)
             if key is None or key in self.ranges or getattr(self.offer.spec, key) > 0:
                 share = self.approach.heat_out if segment.kind == "hot" else self.approach.heat_in
                 yield segment._replace(
-                    duty_kW=segment.duty_kW * load / NOMINAL_KW, dt_min_half_K=share, subsystem=where
+                    duty_kW=segment.duty_kW * load / NOMINAL_KW, dt_min_half_K=share, subsystem=subsystem
                 )
         if self.offer.vapour:
             level_K = self.unit.temperature_evaporation[self.time].value + self.approach.heat_in
@@ -139,25 +200,30 @@ class FreeMachine:
             yield Segment("vapour intake", "cold", level_K, level_K, self.heat_in * load, 0.0, source)
 
     def settled(self, levels_C: list[float]) -> CandidateMachine:
-        """The offer at the model's values. A temperature that touches a level gets exactly that, or adds one."""
-        spec, values = self.unit.spec(), {}
-        shifts = {"t_evap_C": self.approach.heat_in, "t_cond_C": -self.approach.heat_out}
+        """The machine with its settings at the model's values, rounded.
+
+        Args:
+            levels_C: The shifted temperatures of the cascade. A saturation temperature that touches one gets exactly
+                that, and is added to the list.
+        """
+        spec = self.unit.spec()
+        shifts_K = {"t_evap_C": self.approach.heat_in, "t_cond_C": -self.approach.heat_out}
+        values = {}
         for key, (low, high) in self.ranges.items():
             value = getattr(spec, key)
-            if key in shifts:
-                value = snapped(value, shifts[key], levels_C)
-            elif key in DIFFERENCES:
-                # Rounded to the safe side: the suction drier, the condensate no colder than its sink.
-                steps = (value - low) / _STEP_K
-                steps = 0 if steps < 1 else math.ceil(steps) if DIFFERENCES[key] else math.floor(steps + 0.01)
-                value = low + _STEP_K * steps
-            values[key] = min(max(round(value, 7), low), high)
+            if key in shifts_K:
+                value = snapped(value, shifts_K[key], levels_C)
+            elif key in SUPERHEAT_AND_SUBCOOLING:
+                value = _rounded_safely(key, value, low)
+            values[key] = min(max(round(value, _DECIMALS), low), high)
         return replace(self.offer, spec=self.offer.spec.spec(**values))
 
 
-def _within(low: float, quantity: Any, high: float) -> Iterator[Any]:
-    margin = min(_BACK_OFF, (high - low) / max(low, 1e-9) / 2)
-    if low > 0:
-        yield quantity / low >= 1 + margin
-    if high < math.inf:
-        yield quantity / high <= 1 - margin
+def _rounded_safely(key: str, value_K: float, least_K: float) -> float:
+    """Round a superheat up, so that the suction is drier; and a subcooling down, so that it needs no colder sink."""
+    steps = (value_K - least_K) / _STEP_K
+    if steps < 1:
+        return float(least_K)
+    if key == "subcooling_K":
+        return least_K + _STEP_K * math.floor(steps + _STEP_ROUND_OFF)
+    return least_K + _STEP_K * math.ceil(steps)

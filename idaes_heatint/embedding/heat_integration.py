@@ -23,6 +23,7 @@ from idaes_heatint.embedding.extraction import PathCurve, require_tolerance
 from idaes_heatint.embedding.paths import HeatPath, heat_paths, machines_in, power_drawn_kW
 from idaes_heatint.embedding.solving import WIDTHS_K, IntegrationResult, solve_integration
 from idaes_heatint.embedding.variable_path import VariablePath
+from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.unit_models.common import KELVIN, WATT
@@ -30,6 +31,7 @@ from idaes_heatint.unit_models.costing import euros
 from idaes_heatint.unit_models.cycle import CycleData
 
 _STUDY_FIELDS = ("utilities", "economics", "limits", "dt_min_K")
+# The default and the description of each option.
 _OPTIONS: dict[str, tuple[Any, str]] = {
     "units": (None, "The units whose heat and power count; by default all in the block that holds this one"),
     "exclude": ((), "Units, or sides of exchangers, to leave out"),
@@ -57,7 +59,7 @@ class HeatIntegrationData(ProcessBlockData):
         utility_duty: By name, the net heat that each utility releases or takes, W. Like all flows, a mean over
             the slices if the settings have periods.
         fuel: W; likewise ``power_import`` and ``power_export``.
-        smoothing: The width over which the rows of the cascade are rounded, K. Mutable.
+        smoothing: The width over which the heat balances of the cascade are rounded, K. Mutable.
         margin: By how many of these widths each stream is moved to the safe side. Mutable.
         study: The assumptions, with the streams as they were when the block was built.
     """
@@ -67,10 +69,11 @@ class HeatIntegrationData(ProcessBlockData):
         # Without a domain of its own, Pyomo would copy or call what it is given.
         CONFIG.declare(_name, ConfigValue(default=_default, domain=lambda given: given, description=_description))
 
+    # Tells the search for heated streams not to look inside this block.
     holds_a_cascade = True
 
     def build(self) -> None:
-        """Add the segments of the units, the utilities, the machines and the rows."""
+        """Add the segments of the units, the utilities, the machines and the heat cascade."""
         super().build()
         try:
             self._build()
@@ -78,46 +81,65 @@ class HeatIntegrationData(ProcessBlockData):
             raise InputError(f"{self.name}: {error}") from None
 
     def _build(self) -> None:
-        config, deadline = self.config, Deadline(DEFAULT_TIME_LIMIT_S)
-        require_tolerance(config.tolerance_K / 2)
-        for option, kind in (("streams", Stream), ("segments", Segment)):
-            config[option] = tuple(config[option])
-            if not all(isinstance(item, kind) for item in config[option]):
-                raise InputError(f"{option} must be a list of {kind.__name__} records.")
+        config = self.config
+        deadline = Deadline(DEFAULT_TIME_LIMIT_S)
+        self._check_options()
         curves = self.curves(deadline)
-        # The cuts of a path move, so restrictions and schedules know its segments by one name.
-        own = [replace(stream, name=curve.path.name) for curve in curves for stream in curve.streams()]
-        own += present_streams(config.segments)
-        changes = {key: config[key] for key in _STUDY_FIELDS if config[key] is not None}
-        self.study = study = study_of(config.settings, [*own, *config.streams], **changes)
+        self.study = self._study_with(curves)
         self._refuse_what_cannot_move()
-        self.fixed_streams = with_approach(config.streams, study.dt_min_K)
-        machines = offers_of(config.design) if config.design else []
-        loops = [use.loop for use in (config.design.utilities if config.design else ()) if use.loop]
-        choice = choice_with(Plant.of(study), machines, loops, deadline)
+        self.fixed_streams = with_approach(config.streams, self.study.dt_min_K)
+        machines = []
+        loops = []
+        if config.design:
+            machines = offers_of(config.design)
+            loops = [utility.loop for utility in config.design.utilities if utility.loop]
+        choice = choice_with(Plant.of(self.study), machines, loops, deadline)
+
         self.machines = FlowsheetBlock(dynamic=False, concrete=True)
         self.sizing = pyo.Block(concrete=True)
         segments = self._add_paths(curves)
         power_kW = power_drawn_kW(self._units(), config.exclude, config.time_point)
         self.design = DesignNlp(
-            self.sizing, self.machines, study, choice, self.fixed_streams, segments, power_kW, config.reach_K
+            self.sizing, self.machines, self.study, choice, self.fixed_streams, segments, power_kW, config.reach_K
         )
         self.sizing.investment.expr = self.sizing.investment.expr + sum(self._own_investments())
         self.smoothing = pyo.Param(initialize=0.01, mutable=True, units=KELVIN, doc="Width of the rounding")
         self.margin = pyo.Param(initialize=SAFE_MARGIN, mutable=True, doc="Shift to the safe side, in widths")
-        self.shortfall = pyo.Var(initialize=0.0, bounds=(0, None), doc="Heat that rows may lack while they are wide")
+        self.shortfall = pyo.Var(
+            initialize=0.0, bounds=(0, None), doc="Heat that the cascade may lack while its rounding is wide"
+        )
         self.shortfall.fix()
         self.write_smooth_rows()
         self._add_totals(choice.utility_count)
 
+    def _check_options(self) -> None:
+        config = self.config
+        require_tolerance(config.tolerance_K / 2)
+        for option, kind in (("streams", Stream), ("segments", Segment)):
+            config[option] = tuple(config[option])
+            if not all(isinstance(item, kind) for item in config[option]):
+                raise InputError(f"{option} must be a list of {kind.__name__} records.")
+
+    def _study_with(self, curves: list[PathCurve]) -> Study:
+        """The study of the configured settings, with all the streams at their present values."""
+        config = self.config
+        # The cuts of a path move, so restrictions and schedules know its segments by one name.
+        streams = [replace(stream, name=curve.path.name) for curve in curves for stream in curve.streams()]
+        streams += present_streams(config.segments)
+        streams += config.streams
+        changes = {key: config[key] for key in _STUDY_FIELDS if config[key] is not None}
+        return study_of(config.settings, streams, **changes)
+
     def _refuse_what_cannot_move(self) -> None:
+        """Refuse the settings that need a process with fixed streams."""
         if self.study.limits.payback_years < math.inf:
             raise InputError(
                 "limits.payback_years needs a baseline, which moves with the process; "
                 "constrain investment and operating_cost yourself."
             )
         vapours = [item.stream for item in self.study.recompression]
-        vapours += [m.vapour for m in (self.config.design.machines if self.config.design else ()) if m.vapour]
+        if self.config.design:
+            vapours += [machine.vapour for machine in self.config.design.machines if machine.vapour]
         if moving := set(vapours) - {stream.name for stream in self.config.streams}:
             raise InputError(
                 f"the vapour '{min(moving)}' is not among the fixed streams; to compress a vapour of the "
@@ -138,19 +160,21 @@ class HeatIntegrationData(ProcessBlockData):
     def _add_paths(self, curves: list[PathCurve]) -> list[Segment]:
         self.del_component("process")
         self.process = pyo.Block([curve.path.name for curve in curves])
-        self.paths = [VariablePath(self.process[c.path.name], c, c.path.share_K(self.study)) for c in curves]
+        self.paths = [
+            VariablePath(self.process[curve.path.name], curve, curve.path.share_K(self.study)) for curve in curves
+        ]
         return [*(segment for path in self.paths for segment in path.segments), *self.config.segments]
 
     def recut(self, curves: list[PathCurve]) -> None:
-        """Replace the segments of the units by those of fresh curves. The cascade is left without rows."""
+        """Replace the segments of the units by those of fresh curves. The cascade is left without heat balances."""
         self.design.set_segments(self._add_paths(curves), self.design.cascade.streams_used())
 
     def write_smooth_rows(self) -> None:
-        """Give the cascade the rows that hold in any order of its temperatures."""
+        """Give the cascade the rounded heat balances, which hold in any order of its temperatures."""
         write_smooth_rows(self.design.cascade, self.smoothing / KELVIN, self.margin, self.shortfall)
 
     def _own_investments(self) -> list[Any]:
-        """In the machines among the units, each by the law that the study has for it."""
+        """The investment in each machine that the flowsheet already holds, by the study's cost law for it."""
         investments = []
         for unit in machines_in(self._units(), self.config.exclude):
             kind = unit.config.get("compressor_type").value() if "compressor_type" in unit.config else None
@@ -162,24 +186,26 @@ class HeatIntegrationData(ProcessBlockData):
         return investments
 
     def _add_totals(self, utility_count: int) -> None:
-        sizing, problem, economics = self.sizing, self.design.problem, self.study.economics
-        money, kilowatt = self.config.currency or euros(), 1e3 * WATT
+        problem = self.design.problem
+        economics = self.study.economics
+        money = self.config.currency or euros()
+        kilowatt = 1e3 * WATT
+
+        def total(weights: Weights) -> Any:
+            return weighted(self.sizing, problem, weights)
+
         self.utility_units = problem.units[:utility_count]
         duties = {unit.name: 0.0 * kilowatt for unit in self.study.utility_units()}
         for place, unit in enumerate(self.utility_units):
             duties[unit.name] = abs(unit.heat_out_kW - unit.heat_in_kW) * self.design.mean_load(place) * kilowatt
         self.utility_duty = pyo.Expression(list(duties), rule=duties, doc="Net heat of each utility")
         totals = {
-            "fuel": weighted(sizing, problem, Weights(fuel=1)) * kilowatt,
-            "power_import": weighted(sizing, problem, Weights(power_import=1)) * kilowatt,
-            "power_export": weighted(sizing, problem, Weights(power_export=-1)) * kilowatt,
-            "investment": sizing.investment * money,
-            "operating_cost": weighted(sizing, problem, Weights.of("operating_cost", economics))
-            * money
-            / pyo.units.year,
-            "total_annual_cost": weighted(sizing, problem, Weights.of("total_cost", economics))
-            * money
-            / pyo.units.year,
+            "fuel": total(Weights(fuel=1)) * kilowatt,
+            "power_import": total(Weights(power_import=1)) * kilowatt,
+            "power_export": total(Weights(power_export=-1)) * kilowatt,
+            "investment": self.sizing.investment * money,
+            "operating_cost": total(Weights.of("operating_cost", economics)) * money / pyo.units.year,
+            "total_annual_cost": total(Weights.of("total_cost", economics)) * money / pyo.units.year,
         }
         for name, expression in totals.items():
             self.add_component(name, pyo.Expression(expr=expression, doc=name.replace("_", " ").capitalize()))

@@ -1,8 +1,7 @@
 """A heated or cooled stream as segments whose temperatures and duties follow the model."""
 
-from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,69 +21,118 @@ from idaes_heatint.unit_models.foreign_states import (
     states_like,
 )
 
-# A pure fluid this near to the dome, as a share of its latent heat, counts as touching it.
-_TOUCH = 1e-4
+# A pure fluid enters the dome if it gets further in than this share of its latent heat.
+_LEAST_QUALITY = 1e-4
+# An inlet within this many smoothing widths of the bubble or dew line is saturated.
+_SATURATED_WIDTHS = 10
+# A cut keeps this share of its region from both ends.
+_LEAST_CUT_SHARE = 1e-3
 _NO_DUTY_KW = 1e-6
+# A segment's duty may be negative by this share of the whole, from round-off.
+_ROUND_OFF_SHARE = 1e-6
+# An inlet that is this near to the traced curve lies on it, K.
 _ON_CURVE_K = 0.01
+# The least duty by which the constraint on its sign is scaled, W.
+_LEAST_SCALE_W = 1e3
+
+
+class _Piece(NamedTuple):
+    """A straight piece of the path, as Pyomo expressions: its ends in K, and its duty in W."""
+
+    t_low: Any
+    t_high: Any
+    duty: Any
 
 
 class VariablePath:
-    """Adds states along a curve's path to a block, and keeps the sign of its duty.
+    """Adds states along a heated or cooled stream to a block, so that its segments follow the model.
+
+    The stream stays hot or cold, as it is at present.
+
+    Args:
+        block: Gets the states and constraints.
+        curve: The stream's present curve, whose nodes become the ends of the segments.
+        dt_min_half_K: The stream's share of the minimum approach.
 
     Attributes:
-        segments: From the cold end.
+        segments: The straight segments, from the cold end.
         phase_changes: How many bubble and dew points of a mixture it must keep between its ends.
     """
 
     def __init__(self, block: Any, curve: PathCurve, dt_min_half_K: float) -> None:
-        self.block, self.curve, self.path = block, curve, curve.path
-        path, sign = curve.path, 1 if curve.kind == "cold" else -1
-        self._duty = sign * path.heat
+        self.block = block
+        self.curve = curve
+        self.path = path = curve.path
+        self._duty = path.heat if curve.kind == "cold" else -path.heat
         self.phase_changes = 0
-        self._scale_W = max(curve.duty_W, 1e3)
-        block.placement = pyo.ConstraintList()
+        block.state_lies_on_path = pyo.Constraint(
+            pyo.Any,
+            doc="By state block, state and quantity: the outlet's p and flow, and h after the state's share of the "
+            "duty; at a phase change, also T or h = its saturated value",
+        )
         if not pyo.is_fixed(self._duty):
-            block.direction = pyo.Constraint(expr=self._duty / (self._scale_W * WATT) >= 0)
+            scale = max(curve.duty_W, _LEAST_SCALE_W) * WATT
+            block.duty_keeps_sign = pyo.Constraint(expr=self._duty / scale >= 0, doc="duty >= 0, in its present sense")
         if path.isothermal:
-            pieces = [(path.outlet.temperature, path.outlet.temperature, self._duty)]
+            pieces = [_Piece(path.outlet.temperature, path.outlet.temperature, self._duty)]
+        elif self._enters_the_dome():
+            pieces = self._pieces_through_the_dome()
         else:
-            pieces = list(self._through_the_dome() if self._touches_the_dome() else self._at_shares())
+            pieces = self._pieces_at_shares()
         self.segments = [
             Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.name)
             for low, high, duty in pieces
         ]
 
-    def _at_shares(self) -> Iterator[tuple[Any, Any, Any]]:
-        """States at the curve's nodes. Bubble and dew points follow the model; the others keep their share between."""
+    def _add_shares(self, phase_changes: list[float]) -> dict[float, Any]:
+        """By node of the curve, its share of the duty in the model.
+
+        The share of a bubble or dew point is a variable. Each other node keeps its relative place between those.
+        """
+        self.block.share = pyo.Var(
+            range(len(phase_changes)), bounds=(0, 1), doc="Share of the duty below each bubble or dew point"
+        )
+        shares: dict[float, Any] = {0.0: 0.0, 1.0: 1.0}
+        for node, variable in zip(phase_changes, self.block.share.values(), strict=True):
+            variable.value = node
+            shares[node] = variable
+        for low, high in pairwise(sorted(shares)):
+            for node in self.curve.nodes:
+                if low < node < high:
+                    fraction = (node - low) / (high - low)
+                    shares[node] = (1 - fraction) * shares[low] + fraction * shares[high]
+        return shares
+
+    def _pieces_at_shares(self) -> list[_Piece]:
+        """Add a state at each node of the curve that is not an end of the path already."""
         path, curve, block = self.path, self.curve, self.block
-        self.phase_changes = 0 if is_coolprop(path.outlet) else len(curve.phase_changes)
-        anchors: dict[float, Any] = {0.0: 0.0, 1.0: 1.0}
-        block.share = pyo.VarList(bounds=(0, 1), doc="Share of the duty below a bubble or dew point")
-        for node in curve.phase_changes[: self.phase_changes]:
-            anchors[node] = block.share.add()
-            anchors[node].value = node
-        shares = dict(anchors)
-        for low, high in pairwise(sorted(anchors)):
-            parts = {node: (node - low) / (high - low) for node in curve.nodes if low < node < high}
-            shares |= {node: (1 - part) * anchors[low] + part * anchors[high] for node, part in parts.items()}
-        at_outlet = float(curve.kind == "cold")
-        temperatures = {at_outlet: path.outlet.temperature}
+        phase_changes = [] if is_coolprop(path.outlet) else curve.phase_changes
+        self.phase_changes = len(phase_changes)
+        shares = self._add_shares(phase_changes)
+        temperatures = {curve.outlet_share: path.outlet.temperature}
+        inlet_share = 1 - curve.outlet_share
         # A package may let an inlet be out of equilibrium, and so off the curve.
-        if path.isobaric and abs(kelvins(path.inlet) - curve.samples[1 - at_outlet]) < _ON_CURVE_K:
-            temperatures[1 - at_outlet] = path.inlet.temperature
-        if placed := [node for node in curve.nodes if node not in temperatures]:
-            block.properties = states_like(path.outlet, range(len(placed)), **self._any_phase())
-        for number, node in enumerate(placed):
+        if path.isobaric and abs(kelvins(path.inlet) - curve.samples[inlet_share]) < _ON_CURVE_K:
+            temperatures[inlet_share] = path.inlet.temperature
+        new_nodes = [node for node in curve.nodes if node not in temperatures]
+        if new_nodes:
+            options = {"phase": "any"} if is_coolprop(path.outlet) else {}
+            block.properties = states_like(path.outlet, range(len(new_nodes)), **options)
+        for number, node in enumerate(new_nodes):
             state = block.properties[number]
-            for equation in heated_from(state, path.outlet, (shares[node] - at_outlet) * self._duty):
-                block.placement.add(equation)
+            heat = (shares[node] - curve.outlet_share) * self._duty
+            for quantity, equation in heated_from(state, path.outlet, heat).items():
+                block.state_lies_on_path["properties", number, quantity] = equation
             self._start(state, node)
-            if node in anchors and 0 < node < 1:
-                gaps = (state.temperature - point for point in saturation_points(state))
-                block.placement.add(min(gaps, key=lambda gap: abs(pyo.value(gap))) == 0)
+            if node in phase_changes:
+                gaps = [state.temperature - point for point in saturation_points(state)]
+                nearest_gap = min(gaps, key=lambda gap: abs(pyo.value(gap)))
+                block.state_lies_on_path["properties", number, "saturation"] = nearest_gap == 0
             temperatures[node] = state.temperature
-        for low, high in pairwise(curve.nodes):
-            yield temperatures[low], temperatures[high], (shares[high] - shares[low]) * self._duty
+        return [
+            _Piece(temperatures[low], temperatures[high], (shares[high] - shares[low]) * self._duty)
+            for low, high in pairwise(curve.nodes)
+        ]
 
     def _start(self, state: Any, node: float) -> None:
         outlet = self.path.outlet
@@ -95,74 +143,91 @@ class VariablePath:
         else:
             copy_values(outlet, state)
 
-    def _any_phase(self) -> dict[str, str]:
-        return {"phase": "any"} if is_coolprop(self.path.outlet) else {}
-
     def _ends(self) -> tuple[Any, Any]:
+        """The states at the cold and at the hot end."""
         path = self.path
         return (path.inlet, path.outlet) if self.curve.kind == "cold" else (path.outlet, path.inlet)
 
-    def _touches_the_dome(self) -> bool:
+    def _enters_the_dome(self) -> bool:
+        """Whether the stream is a CoolProp fluid that boils or condenses on its way."""
         if not (is_coolprop(self.path.inlet) and is_coolprop(self.path.outlet)):
             return False
-        fluid, pressure = flash(self.path.outlet.params.fluid), self.path.outlet.pressure.value
+        fluid = flash(self.path.outlet.params.fluid)
+        pressure = self.path.outlet.pressure.value
         if not fluid.lowest_boiling_pressure <= pressure < fluid.pressure_crit:
             return False
         bubble, dew = (point.enthalpy for point in fluid.saturated(pressure))
-        cold, hot = ((end.enth_mass.value - bubble) / (dew - bubble) for end in self._ends())
-        return cold < 1 - _TOUCH and hot > _TOUCH
+        cold_quality, hot_quality = ((end.enth_mass.value - bubble) / (dew - bubble) for end in self._ends())
+        return cold_quality < 1 - _LEAST_QUALITY and hot_quality > _LEAST_QUALITY
 
-    def _states(self, phase: str, enthalpies: list[Any]) -> list[Any]:
-        outlet, block = self.path.outlet, self.block
-        block.add_component(f"properties_{phase}", states := states_like(outlet, range(len(enthalpies)), phase=phase))
-        for state, enthalpy in zip(states.values(), enthalpies, strict=True):
-            block.placement.add(state.flow_mass == outlet.flow_mass)
-            block.placement.add(state.pressure == outlet.pressure)
-            block.placement.add(state.enth_mass == enthalpy)
+    def _add_states(self, phase: str, enthalpies: list[Any]) -> list[Any]:
+        """Add and start a state of one phase for each enthalpy, at the outlet's pressure and flow."""
+        outlet = self.path.outlet
+        name = f"properties_{phase}"
+        states = states_like(outlet, range(len(enthalpies)), phase=phase)
+        self.block.add_component(name, states)
+        on_path = self.block.state_lies_on_path
+        for number, enthalpy in enumerate(enthalpies):
+            state = states[number]
+            on_path[name, number, "flow"] = state.flow_mass == outlet.flow_mass
+            on_path[name, number, "pressure"] = state.pressure == outlet.pressure
+            on_path[name, number, "enthalpy"] = state.enth_mass == enthalpy
             state.start_at(outlet.pressure.value, pyo.value(enthalpy), outlet.flow_mass.value)
         return list(states.values())
 
-    def _through_the_dome(self) -> Iterator[tuple[Any, Any, Any]]:
-        """Liquid up to the bubble point, a plateau, and vapour from the dew point. The outlet's may be empty."""
-        block, outlet, (cold, hot) = self.block, self.path.outlet, self._ends()
-        fluid = flash(outlet.params.fluid)
+    def _pieces_through_the_dome(self) -> list[_Piece]:
+        """Liquid up to the bubble point, a plateau at the saturation temperature, and vapour from the dew point."""
+        block = self.block
+        outlet = self.path.outlet
         block.enth_mass_sat = pyo.Var(["Liq", "Vap"], units=ENTHALPY, doc="Saturated enthalpy")
         bubble, dew = block.enth_mass_sat.values()
-        bubble.value, dew.value = (point.enthalpy for point in fluid.saturated(outlet.pressure.value))
-        (saturated,) = self._states("two_phase", [(bubble + dew) / 2])
+        bubble.value, dew.value = (
+            point.enthalpy for point in flash(outlet.params.fluid).saturated(outlet.pressure.value)
+        )
+        (boiling,) = self._add_states("two_phase", [(bubble + dew) / 2])
         for phase, variable in block.enth_mass_sat.items():
-            block.placement.add(variable == saturated.enth_mass_sat_phase[phase])
-        level, flow, width = saturated.temperature, outlet.flow_mass, SMOOTHING * fluid.enthalpy_scale
-        regions: dict[str, list[tuple[Any, Any, Any]]] = {"liquid": [], "vapour": []}
-        for phase, end, edge, outwards in (("liquid", cold, bubble, -1), ("vapour", hot, dew, 1)):
-            # Should an inlet leave the dome later, counting its heat on the plateau errs on the safe side.
-            if end is self.path.inlet and outwards * pyo.value(end.enth_mass - edge) < 10 * width:
-                continue
-            beyond = softplus(outwards * (end.enth_mass - edge) / ENTHALPY, width) * ENTHALPY
-            shares = self._cuts_beyond(pyo.value(edge), pyo.value(end.enth_mass), outwards)
-            states = self._states(phase, [edge + outwards * share * beyond for share in shares])
-            nodes = [(0.0, level), *zip(shares, (state.temperature for state in states), strict=True)]
-            for (near, t_near), (far, t_far) in pairwise(nodes):
-                regions[phase].append((*(t_near, t_far)[::outwards], (far - near) * flow * beyond))
-        yield from reversed(regions["liquid"])
-        yield level, level, self._duty - sum(duty for pieces in regions.values() for *_, duty in pieces)
-        yield from regions["vapour"]
+            is_saturated = variable == boiling.enth_mass_sat_phase[phase]
+            block.state_lies_on_path["properties_two_phase", 0, f"saturation_{phase}"] = is_saturated
+        cold_end, hot_end = self._ends()
+        liquid = self._single_phase_pieces("liquid", cold_end, bubble, boiling.temperature)
+        vapour = self._single_phase_pieces("vapour", hot_end, dew, boiling.temperature)
+        latent_duty = self._duty - sum(piece.duty for piece in (*liquid, *vapour))
+        return [*reversed(liquid), _Piece(boiling.temperature, boiling.temperature, latent_duty), *vapour]
 
-    def _cuts_beyond(self, edge: float, end: float, outwards: int) -> list[float]:
-        """The curve's nodes between the dome's edge and an end of the path, as shares of that distance."""
-        cold, hot = (state.enth_mass.value for state in self._ends())
-        if outwards * (end - edge) <= 0:
+    def _single_phase_pieces(self, phase: str, end: Any, saturated: Any, t_sat: Any) -> list[_Piece]:
+        """The pieces from a saturated enthalpy outwards to an end of the path. They are empty if that end is wet."""
+        outlet = self.path.outlet
+        outwards = 1 if phase == "vapour" else -1
+        width = SMOOTHING * flash(outlet.params.fluid).enthalpy_scale
+        # Should an inlet leave the dome later, counting its heat on the plateau errs on the safe side.
+        if end is self.path.inlet and outwards * pyo.value(end.enth_mass - saturated) < _SATURATED_WIDTHS * width:
+            return []
+        sensible_heat = softplus(outwards * (end.enth_mass - saturated) / ENTHALPY, width) * ENTHALPY
+        shares = self._cuts_beyond(pyo.value(saturated), pyo.value(end.enth_mass), outwards)
+        states = self._add_states(phase, [saturated + outwards * share * sensible_heat for share in shares])
+        temperatures = [t_sat, *(state.temperature for state in states)]
+        pieces = []
+        for (near, far), (t_near, t_far) in zip(pairwise([0.0, *shares]), pairwise(temperatures), strict=True):
+            duty = (far - near) * outlet.flow_mass * sensible_heat
+            pieces.append(_Piece(t_near, t_far, duty) if phase == "vapour" else _Piece(t_far, t_near, duty))
+        return pieces
+
+    def _cuts_beyond(self, saturated: float, end: float, outwards: int) -> list[float]:
+        """The curve's nodes between a saturated enthalpy and that at an end of the path, as shares of that distance."""
+        if outwards * (end - saturated) <= 0:
             return [1.0]
-        shares = ((cold + node * (hot - cold) - edge) / (end - edge) for node in self.curve.nodes[1:-1])
-        return [*sorted(share for share in shares if 1e-3 < share < 1 - 1e-3), 1.0]
+        cold, hot = (state.enth_mass.value for state in self._ends())
+        shares = [(cold + node * (hot - cold) - saturated) / (end - saturated) for node in self.curve.nodes[1:-1]]
+        return [*sorted(share for share in shares if _LEAST_CUT_SHARE < share < 1 - _LEAST_CUT_SHARE), 1.0]
 
     def deviation_K(self, curve: PathCurve) -> float:
-        """How far the segments stray at present from a fresh curve of the same path."""
-        duties = np.array([pyo.value(segment.duty_kW) for segment in self.segments])
+        """How far the segments stray at present from a fresh curve of the same path; infinite if they cannot fit it."""
+        duties_kW = np.array([pyo.value(segment.duty_kW) for segment in self.segments])
         if curve.duty_W / 1e3 < _NO_DUTY_KW:
             return 0.0
-        if duties.min() < -1e-6 * duties.sum() or self.phase_changes > len(curve.phase_changes):
+        if duties_kW.min() < -_ROUND_OFF_SHARE * duties_kW.sum() or self.phase_changes > len(curve.phase_changes):
             return np.inf
-        kelvin = [pyo.value(t) for t in (self.segments[0].t_low_K, *(s.t_high_K for s in self.segments))]
-        shares = np.concatenate([[0], np.cumsum(duties.clip(0))]) / duties.sum()
-        return float(np.abs(np.interp(list(curve.samples), shares, kelvin) - list(curve.samples.values())).max())
+        ends = [self.segments[0].t_low_K, *(segment.t_high_K for segment in self.segments)]
+        shares = np.concatenate([[0], np.cumsum(duties_kW.clip(0))]) / duties_kW.sum()
+        on_segments_K = np.interp(list(curve.samples), shares, [pyo.value(end) for end in ends])
+        return float(np.abs(on_segments_K - list(curve.samples.values())).max())

@@ -1,4 +1,10 @@
-"""IDAES unit models on CoolProp properties: the master problem."""
+"""IDAES unit models of compressors, heat pumps, vapour recompression and organic Rankine cycles, on CoolProp fluids.
+
+Start at ``machines`` for the models that users build, then ``cycle``, which writes the balances of any layout in
+``thermo.layouts``. ``heat_side`` adds the states along a condenser or evaporator, and ``exchanger`` couples them to
+a source or sink stream. ``initialization`` starts a cycle from the shortcut calculation, and ``solving`` solves one
+cycle by itself.
+"""
 
 from typing import Any
 

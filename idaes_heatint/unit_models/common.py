@@ -22,9 +22,19 @@ from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import COMPRESSORS
 
-KELVIN, PASCAL, WATT = pyo.units.K, pyo.units.Pa, pyo.units.W
+KELVIN = pyo.units.K
+PASCAL = pyo.units.Pa
+WATT = pyo.units.W
 ENTHALPY = pyo.units.J / pyo.units.kg
 VOLUME_FLOW = pyo.units.m**3 / pyo.units.s
+
+# A compressor's suction is refused below this vapour quality.
+LEAST_SUCTION_QUALITY = 1 - 1e-4
+# The least size by which a variable is scaled, by its unit. Enthalpies have an arbitrary zero, and a temperature
+# difference may start at zero.
+_LEAST_SIZES = {"J/kg": 1e5, "K": 10.0}
+# An inequality that is broken by less than this gives no warning.
+_SLACK_TOLERANCE = 1e-5
 
 
 class SpecificationError(InputError, InitializationError):
@@ -84,16 +94,12 @@ def require_coolprop(unit: Any, package: Any) -> None:
         )
 
 
-def put(variable: Any, number: Any) -> None:
-    """Give a variable a starting value, unless it is fixed."""
-    if not variable.fixed:
-        variable.set_value(float(pyo.value(number)), skip_validation=True)
-
-
-def freedom(block: Any) -> int:
-    """IDAES's ``degrees_of_freedom``, but each shared subexpression is visited once."""
-    equations = [c for c in block.component_data_objects(pyo.Constraint, active=True) if c.equality]
-    waiting, seen, free = [c.expr for c in equations], set(), 0
+def degrees_of_freedom(block: Any) -> int:
+    """Free variables less equations, as IDAES counts them, but faster: each shared subexpression is visited once."""
+    equations = [each for each in block.component_data_objects(pyo.Constraint, active=True) if each.equality]
+    waiting = [equation.expr for equation in equations]
+    seen = set()
+    free_variables = 0
     while waiting:
         node = waiting.pop()
         if type(node) in native_types or id(node) in seen:
@@ -101,9 +107,9 @@ def freedom(block: Any) -> int:
         seen.add(id(node))
         if node.is_expression_type():
             waiting += node.args
-        elif node.is_variable_type():
-            free += not node.fixed
-    return free - len(equations)
+        elif node.is_variable_type() and not node.fixed:
+            free_variables += 1
+    return free_variables - len(equations)
 
 
 class UnitScaler(CustomScalerBase):
@@ -112,14 +118,12 @@ class UnitScaler(CustomScalerBase):
     Initialise the unit first.
     """
 
-    def _own(self, model: Any, kind: Any, routine: str, overwrite: bool, scalers: Any) -> list[Any]:
-        """Runs the scalers of this plugin's parts and those given, and gives the components of all else."""
-        own = [
-            c
-            for group in model.component_objects(kind, descend_into=False)
-            if not group.is_reference()
-            for c in group.values()
-        ]
+    def _scale_parts(self, model: Any, kind: Any, routine: str, overwrite: bool, scalers: Any) -> list[Any]:
+        """Run the scalers of the sub-blocks that have one, and return the components of type ``kind`` that are left."""
+        left = []
+        for component in model.component_objects(kind, descend_into=False):
+            if not component.is_reference():
+                left += component.values()
         for part in model.component_objects(pyo.Block, descend_into=False):
             first = next(iter(part.values()), None)
             # Other packages' scalers demand default factors, which a unit cannot know.
@@ -127,36 +131,39 @@ class UnitScaler(CustomScalerBase):
             if is_ours or (scalers is not None and part in scalers):
                 self.call_submodel_scaler_method(part, routine, scalers, overwrite)
             else:
-                own += [c for data in part.values() for c in self._own(data, kind, routine, overwrite, scalers)]
-        return own
+                for member in part.values():
+                    left += self._scale_parts(member, kind, routine, overwrite, scalers)
+        return left
 
     def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the variables."""
-        for variable in self._own(model, pyo.Var, "variable_scaling_routine", overwrite, submodel_scalers):
-            # Enthalpies have an arbitrary zero, and a temperature difference may start at zero.
-            least = {"J/kg": 1e5, "K": 10.0}.get(str(variable.get_units()), 1.0)
+        for variable in self._scale_parts(model, pyo.Var, "variable_scaling_routine", overwrite, submodel_scalers):
+            least = _LEAST_SIZES.get(str(variable.get_units()), 1.0)
             self.set_variable_scaling_factor(variable, 1 / max(abs(variable.value or 0), least), overwrite)
 
     def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         """Scale the constraints."""
-        for constraint in self._own(model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers):
+        for constraint in self._scale_parts(
+            model, pyo.Constraint, "constraint_scaling_routine", overwrite, submodel_scalers
+        ):
             largest = max(_largest_term(side) for side in constraint.expr.args if side is not None)
             self.set_constraint_scaling_factor(constraint, 1 / max(largest, 1.0), overwrite)
 
 
 def _largest_term(expression: Any) -> float:
+    """The largest absolute value among the terms of a sum, or that of any other expression."""
     if getattr(expression, "getname", None) and expression.is_expression_type() and expression.getname() == "sum":
         return max(map(_largest_term, expression.args))
     return abs(pyo.value(expression, exception=False) or 0.0)
 
 
-def _limits(model: Any) -> list[Any]:
+def _inequalities(model: Any) -> list[Any]:
     return [c for c in model.component_data_objects(pyo.Constraint, active=True) if not c.equality]
 
 
 @contextmanager
-def _limits_set_aside(model: Any) -> Iterator[None]:
-    limits = _limits(model)
+def _inequalities_set_aside(model: Any) -> Iterator[None]:
+    limits = _inequalities(model)
     for limit in limits:
         limit.deactivate()
     try:
@@ -188,12 +195,14 @@ class UnitInitializer(ModularInitializerBase):
 
     def precheck(self, model: Any) -> None:
         """Refuse a unit that is not square once its inlets and settings are held."""
-        surplus = freedom(model)
+        surplus = degrees_of_freedom(model)
         self._update_summary(model, "DoF", surplus)
         if surplus:
             self._update_summary(model, "status", InitializationStatus.DoF)
             advice = f"fix {surplus} more" if surplus > 0 else f"free {-surplus}"
-            raise InitializationError(f"{model.name} has {surplus} degrees of freedom; {advice} of its variables.")
+            raise InitializationError(
+                f"{model.name} has {surplus} degrees of degrees_of_freedom; {advice} of its variables."
+            )
 
     def initialize_main_model(self, model: Any) -> SolverResults:
         """Start and solve the unit, without its plug-ins."""
@@ -208,7 +217,9 @@ class UnitInitializer(ModularInitializerBase):
     def postcheck(self, model: Any, *arguments: Any, **options: Any) -> Any:
         """Check the equations. A limit that is broken only gives a warning, since a solver may yet mend it."""
         status = super().postcheck(model, *arguments, **options)
-        broken = {limit.parent_component().name: limit for limit in _limits(model) if limit.slack() < -1e-5}
+        broken = {
+            limit.parent_component().name: limit for limit in _inequalities(model) if limit.slack() < -_SLACK_TOLERANCE
+        }
         for name, limit in broken.items():
             self.get_logger(model).warning(
                 f"{name} is broken by {-limit.slack():.4g} at these values; free a setting or change it."
@@ -216,22 +227,20 @@ class UnitInitializer(ModularInitializerBase):
         return status
 
     def _solve(self, model: Any) -> SolverResults:
-        with _limits_set_aside(model):
+        with _inequalities_set_aside(model):
             outcome = solve_nlp(model, self.config.time_limit_s, **self.config.solver_options.value())
         if not outcome.solved:
             fixed = (v for v in model.component_data_objects(pyo.Var) if v.fixed)
             listed = ", ".join(f"{v.getname(True, relative_to=model)} = {v.value:.6g}" for v in fixed)
             raise InitializationError(f"{model.name} did not converge ({outcome.message}) with {listed}.")
         results = SolverResults()
-        results.solver.status, results.solver.termination_condition = (
-            SolverStatus.ok,
-            TerminationCondition.optimal,
-        )
+        results.solver.status = SolverStatus.ok
+        results.solver.termination_condition = TerminationCondition.optimal
         return results
 
 
 class SelfInitializing(UnitModelBlockData):
-    """A unit that can start itself without a solver."""
+    """The base of this plugin's units. Each has a method ``start`` that sets its variables without a solver."""
 
     default_initializer = UnitInitializer
     default_scaler = UnitScaler

@@ -9,18 +9,18 @@ from idaes.core import ControlVolume0DBlock, MaterialBalanceType, declare_proces
 from pyomo.common.config import ConfigValue, In
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.unit_models.common import (
+    LEAST_SUCTION_QUALITY,
     VOLUME_FLOW,
     WATT,
     SelfInitializing,
     declare_compressor_options,
-    put,
     require_coolprop,
     steady_config,
 )
 
 _PHASES = ["vapour_or_wet", "vapour", "supercritical", "any"]
-_WET_SUCTION = 1e-4
 
 
 @declare_process_block_class("Compressor")
@@ -48,8 +48,16 @@ class CompressorData(SelfInitializing):
         """Add the states, the balances and the limits."""
         super().build()
         self._get_property_package()
-        config, time = self.config, self.flowsheet().time
-        require_coolprop(self, config.property_package)
+        require_coolprop(self, self.config.property_package)
+        self._add_states()
+        self._add_performance()
+        if self.config.compressor_type:
+            self._add_windows(self.config.compressor_type)
+
+    def _add_states(self) -> None:
+        """Add the control volume with its balances, the isentropic outlet, and the ports."""
+        config = self.config
+        time = self.flowsheet().time
 
         def states(phase: str, defined: bool = False) -> Any:
             arguments = {**config.property_package_args, "phase": phase, "defined_state": defined}
@@ -66,7 +74,13 @@ class CompressorData(SelfInitializing):
         self.add_inlet_port()
         self.add_outlet_port()
 
-        inlet, outlet, ideal = volume.properties_in, volume.properties_out, self.properties_isentropic
+    def _add_performance(self) -> None:
+        """Add the pressure ratio, the efficiencies and the work."""
+        config = self.config
+        time = self.flowsheet().time
+        volume = self.control_volume
+        inlet, outlet = volume.properties_in, volume.properties_out
+        ideal = self.properties_isentropic
         self.work_mechanical = pyo.Reference(volume.work[:])
         self.deltaP = pyo.Reference(volume.deltaP[:])
         self.ratioP = pyo.Var(time, initialize=2.0, doc="Outlet over inlet pressure")
@@ -76,46 +90,51 @@ class CompressorData(SelfInitializing):
         self.work_electrical = pyo.Var(time, initialize=1.0, units=WATT, doc="Electric power")
         self.flow_vol_suction = pyo.Expression(time, rule=lambda _, t: inlet[t].flow_vol, doc="Suction volume flow")
 
-        @self.Constraint(time, ["flow_mass", "pressure", "entr_mass"], doc="The end of an ideal compression")
+        @self.Constraint(
+            time,
+            ["flow_mass", "pressure", "entr_mass"],
+            doc="The ideal outlet has the inlet's flow and entropy, and the outlet's pressure",
+        )
         def isentropic_state(_: Any, t: float, name: str) -> Any:
-            return getattr(ideal[t], name) == getattr((outlet if name == "pressure" else inlet)[t], name)
+            source = outlet if name == "pressure" else inlet
+            return getattr(ideal[t], name) == getattr(source[t], name)
 
-        @self.Constraint(time)
+        @self.Constraint(time, doc="ratioP p_in = p_out")
         def pressure_ratio(b: Any, t: float) -> Any:
             return b.ratioP[t] * inlet[t].pressure == outlet[t].pressure
 
-        @self.Constraint(time)
+        @self.Constraint(time, doc="eta_isentropic (h_out - h_in) = h_isentropic - h_in")
         def actual_work(b: Any, t: float) -> Any:
             rise = outlet[t].enth_mass - inlet[t].enth_mass
             return b.efficiency_isentropic[t] * rise == ideal[t].enth_mass - inlet[t].enth_mass
 
-        @self.Constraint(time)
+        @self.Constraint(time, doc="eta_motor W_electrical = W_mechanical")
         def motor_power(b: Any, t: float) -> Any:
             return b.efficiency_motor[t] * b.work_electrical[t] == b.work_mechanical[t]
 
         if config.efficiency_curve:
             self.efficiency_on_curve = pyo.Constraint(
-                time, rule=lambda b, t: b.efficiency_isentropic[t] == config.efficiency_curve(b.ratioP[t])
+                time,
+                rule=lambda b, t: b.efficiency_isentropic[t] == config.efficiency_curve(b.ratioP[t]),
+                doc="eta_isentropic = efficiency_curve(ratioP)",
             )
         elif config.compressor_type:
             self.efficiency_isentropic.fix(config.compressor_type.efficiency)
-        if config.compressor_type:
-            self._add_windows(config.compressor_type)
 
     def _add_windows(self, kind: Any) -> None:
+        """Add the operating ranges of a ``CompressorType``."""
+        time = self.flowsheet().time
+
         def window(low: float, quantity: Any, high: float) -> Any:
             return pyo.inequality(low, quantity, high if high < math.inf else None)
 
-        time = self.flowsheet().time
-        self.pressure_ratio_window = pyo.Constraint(
-            time, rule=lambda b, t: window(kind.pressure_ratio_min, b.ratioP[t], kind.pressure_ratio_max)
-        )
-        self.volume_window = pyo.Constraint(
-            time,
-            rule=lambda b, t: window(
-                kind.volume_min_m3_h, 3600 * b.flow_vol_suction[t] / VOLUME_FLOW, kind.volume_max_m3_h
-            ),
-        )
+        @self.Constraint(time, doc="pressure_ratio_min <= ratioP <= pressure_ratio_max")
+        def pressure_ratio_window(b: Any, t: float) -> Any:
+            return window(kind.pressure_ratio_min, b.ratioP[t], kind.pressure_ratio_max)
+
+        @self.Constraint(time, doc="volume_min <= suction volume flow <= volume_max, in m³/h")
+        def volume_window(b: Any, t: float) -> Any:
+            return window(kind.volume_min_m3_h, 3600 * b.flow_vol_suction[t] / VOLUME_FLOW, kind.volume_max_m3_h)
 
     def start(self) -> None:
         """Set every variable from CoolProp, given the inlet.
@@ -127,15 +146,15 @@ class CompressorData(SelfInitializing):
             outlet = self.control_volume.properties_out[t]
             inlet.start_at()
             pressure = inlet.pressure.value
-            if pressure < pyo.value(inlet.params.pressure_crit) and pyo.value(inlet.quality) < 1 - _WET_SUCTION:
+            if pressure < pyo.value(inlet.params.pressure_crit) and pyo.value(inlet.quality) < LEAST_SUCTION_QUALITY:
                 raise InputError(
                     f"liquid at the suction (vapour quality {max(0, pyo.value(inlet.quality)):.3f}); "
                     "superheat the inlet or separate the liquid."
                 )
             if outlet.pressure.fixed:
-                put(self.ratioP[t], outlet.pressure / pressure)
+                set_start(self.ratioP[t], outlet.pressure / pressure)
             elif self.deltaP[t].fixed:
-                put(self.ratioP[t], 1 + self.deltaP[t].value / pressure)
+                set_start(self.ratioP[t], 1 + self.deltaP[t].value / pressure)
             if self.ratioP[t].value < 1:
                 raise InputError(f"the pressure ratio is {self.ratioP[t].value:.4g}; it must be at least 1.")
             self.start_outlet(t, self.ratioP[t].value * pressure)
@@ -143,10 +162,10 @@ class CompressorData(SelfInitializing):
     def start_outlet(self, t: float, pressure: float) -> None:
         """Set everything after the inlet, which must have been started, for an outlet pressure in Pa."""
         inlet, outlet = self.control_volume.properties_in[t], self.control_volume.properties_out[t]
-        put(self.ratioP[t], pressure / inlet.pressure.value)
-        put(self.deltaP[t], pressure - inlet.pressure.value)
+        set_start(self.ratioP[t], pressure / inlet.pressure.value)
+        set_start(self.deltaP[t], pressure - inlet.pressure.value)
         if self.config.efficiency_curve:
-            put(self.efficiency_isentropic[t], self.config.efficiency_curve(self.ratioP[t].value))
+            set_start(self.efficiency_isentropic[t], self.config.efficiency_curve(self.ratioP[t].value))
         efficiency = self.efficiency_isentropic[t].value
         if not 0 < efficiency <= 1:
             raise InputError(f"the isentropic efficiency is {efficiency:.4g}; it must be above 0 and at most 1.")
@@ -154,8 +173,8 @@ class CompressorData(SelfInitializing):
         ideal = isentropic_enthalpy(inlet, pressure)
         self.properties_isentropic[t].start_at(pressure, ideal, flow)
         outlet.start_at(pressure, enthalpy + (ideal - enthalpy) / efficiency, flow)
-        put(self.work_mechanical[t], flow * (outlet.enth_mass.value - enthalpy))
-        put(self.work_electrical[t], self.work_mechanical[t].value / self.efficiency_motor[t].value)
+        set_start(self.work_mechanical[t], flow * (outlet.enth_mass.value - enthalpy))
+        set_start(self.work_electrical[t], self.work_mechanical[t].value / self.efficiency_motor[t].value)
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         names = {

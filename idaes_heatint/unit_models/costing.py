@@ -1,4 +1,4 @@
-"""IDAES costing of compressors, heat pumps and ORCs by the same laws that the driver uses."""
+"""IDAES costing of compressors, heat pumps and ORCs by the same cost laws that a study uses."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import listed_name
 from idaes_heatint.unit_models.common import SelfInitializing
 
+# The exchange rate that ties the built-in cost laws to IDAES's currencies.
 _USD_PER_EUR_2010 = 1.33
 
 
@@ -28,18 +29,24 @@ def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     """Cost a unit by its electric power at the first time, and register that power as a flow.
 
     Args:
+        block: The unit's ``UnitModelCostingBlock``.
         cost_law: A law of kW, or the name of a built-in one; by default ``custom``, and ``orc`` for an ORC.
     """
     unit, package = block.unit_model, block.costing_package
     generates = unit.component("work_generated") is not None
-    law = cost_law or ("orc" if generates else "custom")
-    law = COST_LAWS[listed_name(law, COST_LAWS, "cost law")] if isinstance(law, str) else law
+    default_law = "orc" if generates else "custom"
+    law = cost_law or default_law
+    if isinstance(law, str):
+        law = COST_LAWS[listed_name(law, COST_LAWS, "cost law")]
     drawn = pyo.units.convert(unit.work_electrical[unit.flowsheet().time.first()], pyo.units.kW)
     block.power = pyo.Var(initialize=100.0, bounds=(0, None), units=pyo.units.kW, doc="Electric power")
-    block.power_constraint = pyo.Constraint(expr=block.power == (-drawn if generates else drawn))
+    block.power_constraint = pyo.Constraint(
+        expr=block.power == (-drawn if generates else drawn), doc="power = the power drawn, or generated"
+    )
     block.capital_cost = pyo.Var(initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost")
     block.capital_cost_constraint = pyo.Constraint(
-        expr=block.capital_cost == law.expression(block.power / pyo.units.kW) * package.base_currency
+        expr=block.capital_cost == law.expression(block.power / pyo.units.kW) * package.base_currency,
+        doc="capital_cost = cost_law(power)",
     )
     package.cost_flow(block.power, "electricity_export" if generates else "electricity")
 
@@ -69,9 +76,9 @@ class MachineCostingData(FlowsheetCostingBlockData):
 
     def build_process_costs(self) -> None:
         """Add the yearly totals."""
-        running = self.economics.hours_per_year / pyo.units.convert_value(1, pyo.units.year, pyo.units.hour)
+        share_of_year = self.economics.hours_per_year / pyo.units.convert_value(1, pyo.units.year, pyo.units.hour)
         self.operating_cost = pyo.Expression(
-            expr=running * sum(self.aggregate_flow_costs.values())
+            expr=share_of_year * sum(self.aggregate_flow_costs.values())
             + self.aggregate_fixed_operating_cost
             + self.aggregate_variable_operating_cost
         )

@@ -1,6 +1,6 @@
 """The IDAES model of a cycle: state blocks and balances for any layout."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,13 @@ from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_
 from idaes_heatint.unit_models.exchanger import ExternalSide
 from idaes_heatint.unit_models.heat_side import HeatSide
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
+
+
+def _passages(part: Part) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+    """The inlets and outlets of each passage through a part. An exchanger has two, and any other part one."""
+    if part.type == "exchanger":
+        return [((inlet,), (outlet,)) for inlet, outlet in zip(part.inlets, part.outlets, strict=True)]
+    return [(part.inlets, part.outlets)]
 
 
 class CycleData(SelfInitializing):
@@ -57,21 +64,37 @@ class CycleData(SelfInitializing):
         self.heat_in = pyo.Var(time, initialize=1e6, units=WATT, doc="Heat taken")
         self.work_electrical = pyo.Var(time, initialize=1e5, units=WATT, doc="Net electric power drawn")
         self._add_states()
-        for name in ("pressures", "mass_balances", "energy_balances", "temperatures"):
-            equations = {(t, key): rule for t in time for key, rule in getattr(self, f"_{name}")(t)}
-            self.add_component(name, pyo.Constraint(list(equations), rule=equations))
+        self.pressures = self._constraint(
+            self._pressures,
+            "By time and state: p = that of the first state on its level, where T_sat(p) or p equals its setting",
+        )
+        self.mass_balances = self._constraint(self._mass_balances, "By time and outlet state: flow in = flow out")
+        self.energy_balances = self._constraint(
+            self._energy_balances,
+            "By time and component: enthalpy in + heat + work = enthalpy out; also the efficiencies and the totals",
+        )
+        self.temperatures = self._constraint(
+            self._temperatures, "By time and state: T = T_sat + superheat, T_sat - subcooling, or another setting"
+        )
         self.sides = {part.type: HeatSide(self, part) for part in self.layout.of_type("heat_out", "heat_in")}
-        self.external_sides = [
-            ExternalSide(self, role, self.sides[kind])
-            for role, kind in (("source", "heat_in"), ("sink", "heat_out"))
-            if kind in self.sides and self.config[f"{role}_property_package"] is not None
-        ]
+        self.external_sides: list[ExternalSide] = []
+        for role, kind in (("source", "heat_in"), ("sink", "heat_out")):
+            if kind in self.sides and self.config[f"{role}_property_package"] is not None:
+                self.external_sides.append(ExternalSide(self, role, self.sides[kind]))
+
+    def _constraint(self, equations_at: Callable[[float], Iterator[tuple[str, Any]]], doc: str) -> Any:
+        """A constraint by time and name, from a function that yields the named equations at one time."""
+        equations = {}
+        for t in self.flowsheet().time:
+            for name, equation in equations_at(t):
+                equations[t, name] = equation
+        return pyo.Constraint(list(equations), rule=equations, doc=doc)
 
     def package_at(self, level: str) -> Any:
         """The property package of the fluid on a pressure level."""
         package = self.config.property_package
-        if level in self.layout.high_levels:
-            package = package if self.config.high_property_package is None else self.config.high_property_package
+        if level in self.layout.high_levels and self.config.high_property_package is not None:
+            package = self.config.high_property_package
         require_coolprop(self, package)
         return package
 
@@ -80,33 +103,43 @@ class CycleData(SelfInitializing):
         arguments = {**self.config.property_package_args, "phase": phase}
         return self.package_at(level).build_state_block(self.flowsheet().time, *index, **arguments)
 
+    def _known_phase(self, phase: str) -> str:
+        """The ``phase`` option of a state block, given the phase in the layout."""
+        return "vapour" if self.config.dry_outlets and phase == "vapour_or_wet" else phase
+
+    def _add_compressor(self, part: Part) -> Any:
+        """Add a compressor whose efficiencies follow the cycle's settings."""
+        config = self.config
+        inlet = self.layout.states[part.inlets[0]]
+        outlet = self.layout.states[part.outlets[0]]
+        unit = vars(compressor)["Compressor"](
+            property_package=self.package_at(inlet.level),
+            property_package_args=dict(config.property_package_args),
+            inlet_phase=self._known_phase(inlet.phase),
+            outlet_phase=self._known_phase(outlet.phase),
+            compressor_type=config.compressor_type,
+            efficiency_curve=config.efficiency_curve,
+        )
+        self.add_component(part.name, unit)
+        unit.efficiency_motor.unfix()
+        unit.efficiency_isentropic.unfix()
+        if config.compressor_type and not config.efficiency_curve:
+            self.efficiency_isentropic.fix(config.compressor_type.efficiency)
+        return unit
+
     def _add_states(self) -> None:
-        layout, config = self.layout, self.config
-        self.states: dict[str, Any] = {}
+        """Add the compressors, which own the states at their ends, and a state block for every other point."""
+        layout = self.layout
+        blocks = {}
         for part in layout.of_type("compressor"):
-            inlet, outlet = (layout.states[name] for name in (*part.inlets, *part.outlets))
-            dry = config.dry_outlets and outlet.phase == "vapour_or_wet"
-            unit = vars(compressor)["Compressor"](
-                property_package=self.package_at(inlet.level),
-                property_package_args=dict(config.property_package_args),
-                inlet_phase="vapour" if config.dry_outlets else inlet.phase,
-                outlet_phase="vapour" if dry else outlet.phase,
-                compressor_type=config.compressor_type,
-                efficiency_curve=config.efficiency_curve,
-            )
-            self.add_component(part.name, unit)
-            unit.efficiency_motor.unfix()
-            unit.efficiency_isentropic.unfix()
-            self.states[part.inlets[0]] = unit.control_volume.properties_in
-            self.states[part.outlets[0]] = unit.control_volume.properties_out
-            if config.compressor_type and not config.efficiency_curve:
-                self.efficiency_isentropic.fix(config.compressor_type.efficiency)
+            volume = self._add_compressor(part).control_volume
+            blocks[part.inlets[0]] = volume.properties_in
+            blocks[part.outlets[0]] = volume.properties_out
         for name, state in layout.states.items():
-            if name not in self.states:
-                dry = config.dry_outlets and state.phase == "vapour_or_wet"
-                self.states[name] = self.new_states(state.level, "vapour" if dry else state.phase)
-                self.add_component(f"properties_{name}", self.states[name])
-        self.states = {name: self.states[name] for name in layout.states}
+            if name not in blocks:
+                blocks[name] = self.new_states(state.level, self._known_phase(state.phase))
+                self.add_component(f"properties_{name}", blocks[name])
+        self.states: dict[str, Any] = {name: blocks[name] for name in layout.states}
         for part in layout.of_type("pump", "turbine"):
             phase = "liquid" if part.type == "pump" else "vapour_or_wet"
             self.add_component(f"{part.name}_isentropic", self.new_states(layout.states[part.outlets[0]].level, phase))
@@ -120,6 +153,7 @@ class CycleData(SelfInitializing):
         return saturation_temperatures(self.layout_name, lambda key: self.setting(key, t))
 
     def _pressures(self, t: float) -> Iterator[tuple[str, Any]]:
+        """The first state on a pressure level takes its pressure from the settings, and the others follow it."""
         saturation = self.saturation_temperatures(t)
         first: dict[str, Any] = {}
         for name, (level, _) in self.layout.states.items():
@@ -136,88 +170,104 @@ class CycleData(SelfInitializing):
             yield part.name, ideal.pressure == self.states[part.outlets[0]][t].pressure
 
     def _mass_balances(self, t: float) -> Iterator[tuple[str, Any]]:
-        """One for each path through a part, less the one that each closed circuit makes redundant."""
-        names, rows = list(self.layout.states), []  # type: ignore[var-annotated]
+        """One for each passage through a part, less the one that each closed circuit makes redundant."""
+        names = list(self.layout.states)
+        incidence: list[Any] = []
+        # Compressors have balances of their own, so they come first and are never the redundant one.
         for part in sorted(self.layout.parts, key=lambda part: part.type != "compressor"):
-            paths = [(part.inlets, part.outlets)]
-            if part.type == "exchanger":
-                paths = [((a,), (b,)) for a, b in zip(part.inlets, part.outlets, strict=True)]
-            for inlets, outlets in paths:
-                row = [(name in inlets) - (name in outlets) for name in names]
-                if np.linalg.matrix_rank([*rows, row]) > len(rows):
-                    rows.append(row)
-                    if part.type != "compressor":
-                        entering, leaving = (
-                            sum(self.states[n][t].flow_mass for n in ends) for ends in (inlets, outlets)
-                        )
-                        yield outlets[0], entering == leaving
+            for inlets, outlets in _passages(part):
+                row = np.zeros(len(names))
+                row[np.isin(names, inlets)] = 1
+                row[np.isin(names, outlets)] = -1
+                if np.linalg.matrix_rank([*incidence, row]) == len(incidence):
+                    continue
+                incidence.append(row)
+                if part.type != "compressor":
+                    entering = sum(self.states[name][t].flow_mass for name in inlets)
+                    leaving = sum(self.states[name][t].flow_mass for name in outlets)
+                    yield outlets[0], entering == leaving
         for part in self.layout.of_type("pump", "turbine"):
             ideal = self.component(f"{part.name}_isentropic")[t]
             yield part.name, ideal.flow_mass == self.states[part.inlets[0]][t].flow_mass
 
     def _gain(self, part: Part, t: float) -> Any:
+        """The heat or power that the fluid receives in a part, W."""
         inlet, outlet = self.states[part.inlets[0]][t], self.states[part.outlets[0]][t]
         return inlet.flow_mass * (outlet.enth_mass - inlet.enth_mass)
 
     def _energy_balances(self, t: float) -> Iterator[tuple[str, Any]]:
-        shaft, electric, motor = [], [], self.efficiency_motor[t]
+        """The balance or efficiency of each part, then the overall balance and the net electric power."""
+        motor = self.efficiency_motor[t]
+        shaft_work: list[Any] = []
+        electric_work = []
         for part in self.layout.parts:
-            inlets, outlets = ([self.states[n][t] for n in ends] for ends in (part.inlets, part.outlets))
+            inlets = [self.states[name][t] for name in part.inlets]
+            outlets = [self.states[name][t] for name in part.outlets]
             if part.type in ("valve", "splitter"):
                 for name, outlet in zip(part.outlets, outlets, strict=True):
                     yield name, outlet.enth_mass == inlets[0].enth_mass
             elif part.type in ("exchanger", "mixer", "tank"):
-                entering, leaving = (sum(s.flow_mass * s.enth_mass for s in ends) for ends in (inlets, outlets))
+                entering = sum(state.flow_mass * state.enth_mass for state in inlets)
+                leaving = sum(state.flow_mass * state.enth_mass for state in outlets)
                 yield part.name, entering == leaving
             elif part.type == "heat_out":
                 yield part.name, self.heat_out[t] == -self._gain(part, t)
             elif part.type == "compressor":
                 unit = self.component(part.name)
-                shaft.append(unit.work_mechanical[t])
-                electric.append(unit.work_electrical[t])
+                is_first_stage = not shaft_work
+                shaft_work.append(unit.work_mechanical[t])
+                electric_work.append(unit.work_electrical[t])
                 yield f"{part.name}_motor", unit.efficiency_motor[t] == motor
-                if len(shaft) == 1 or not self.config.efficiency_curve:
+                # On a curve each stage has its own efficiency, and the cycle's variable shows that of the first.
+                if is_first_stage or not self.config.efficiency_curve:
                     yield part.name, unit.efficiency_isentropic[t] == self.efficiency_isentropic[t]
             elif part.type in ("pump", "turbine"):
-                ideal = self.component(f"{part.name}_isentropic")[t]
-                actual, reversible = (end.enth_mass - inlets[0].enth_mass for end in (outlets[0], ideal))
-                yield f"{part.name}_isentropic", ideal.entr_mass == inlets[0].entr_mass
-                shaft.append(self._gain(part, t))
-                if part.type == "pump":
-                    electric.append(shaft[-1] / motor)
-                    yield part.name, self.efficiency_pump[t] * actual == reversible
-                else:
-                    electric.append(shaft[-1] * motor)
-                    yield part.name, actual == self.efficiency_isentropic[t] * reversible
-        yield "heat_in", self.heat_in[t] + sum(shaft) == self.heat_out[t]
-        yield "power", self.work_electrical[t] == sum(electric)
+                yield from self._isentropic_efficiency(part, t)
+                work = self._gain(part, t)
+                shaft_work.append(work)
+                electric_work.append(work / motor if part.type == "pump" else work * motor)
+        yield "heat_in", self.heat_in[t] + sum(shaft_work) == self.heat_out[t]
+        yield "power", self.work_electrical[t] == sum(electric_work)
+
+    def _isentropic_efficiency(self, part: Part, t: float) -> Iterator[tuple[str, Any]]:
+        """The ideal outlet of a pump or turbine, and the actual enthalpy change that follows from it."""
+        inlet, outlet = self.states[part.inlets[0]][t], self.states[part.outlets[0]][t]
+        ideal = self.component(f"{part.name}_isentropic")[t]
+        actual = outlet.enth_mass - inlet.enth_mass
+        reversible = ideal.enth_mass - inlet.enth_mass
+        yield f"{part.name}_isentropic", ideal.entr_mass == inlet.entr_mass
+        if part.type == "pump":
+            yield part.name, self.efficiency_pump[t] * actual == reversible
+        else:
+            yield part.name, actual == self.efficiency_isentropic[t] * reversible
 
     def _temperatures(self, t: float) -> Iterator[tuple[str, Any]]:
-        """The state points that the settings place."""
+        """The temperatures that the settings decide, such as the superheated outlet of the evaporator."""
         at = {name: states[t] for name, states in self.states.items()}
-        saturation, layout = self.saturation_temperatures(t), self.layout_name
-        placed = {next(iter(at)): self.temperature_evaporation[t] + self.superheat[t]}
+        saturation = self.saturation_temperatures(t)
+        layout = self.layout_name
+        # Every layout starts with the evaporator's outlet, or with the suction of an open cycle.
+        first_state = next(iter(at))
+        targets = {first_state: self.temperature_evaporation[t] + self.superheat[t]}
         if layout == "transcritical":
-            placed["gas_cooler_out"] = self.temperature_condensation[t]
+            targets["gas_cooler_out"] = self.temperature_condensation[t]
         else:
-            placed["condenser_out"] = self.temperature_condensation[t] - self.subcooling[t]
+            targets["condenser_out"] = self.temperature_condensation[t] - self.subcooling[t]
         for name in at.keys() & {"tank_vapour", "tank_liquid", "side_vapour", "low_condenser_out"}:
-            placed[name] = saturation["mid"]
+            targets[name] = saturation["mid"]
         if layout == "internal_exchanger":
-            placed["suction"] = at["evaporator_out"].temperature + self.suction_heating[t]
+            targets["suction"] = at["evaporator_out"].temperature + self.suction_heating[t]
         elif layout == "economiser":
-            placed["valve_in"] = saturation["mid"] + self.inner_approach[t]
+            targets["valve_in"] = saturation["mid"] + self.inner_approach[t]
         elif layout == "cascade":
-            placed["high_suction"] = saturation["high_mid"] + self.high_superheat[t]
+            targets["high_suction"] = saturation["high_mid"] + self.high_superheat[t]
         elif layout == "recuperated_orc":
-            placed["condenser_in"] = at["pump_out"].temperature + self.inner_approach[t]
+            targets["condenser_in"] = at["pump_out"].temperature + self.inner_approach[t]
         elif layout == "injected_recompression":
-            yield (
-                "condenser_in",
-                at["condenser_in"].enth_mass == at["condenser_in"].enth_mass_sat_phase["Vap"],
-            )
-        for name in sorted(placed):
-            yield name, at[name].temperature == placed[name]
+            # The injection leaves the vapour just saturated, which a temperature cannot tell.
+            yield "condenser_in", at["condenser_in"].enth_mass == at["condenser_in"].enth_mass_sat_phase["Vap"]
+        for name in sorted(targets):
+            yield name, at[name].temperature == targets[name]
 
     def specify(self, spec: CycleSpec | None = None, *, heat_kW: float | None = None, **settings: float) -> None:
         """Fix settings in engineering units, at all times.
@@ -228,7 +278,9 @@ class CycleData(SelfInitializing):
             settings: Fields of a ``CycleSpec``, such as ``t_evap_C=5``.
         """
         keys = settings_of(self.layout_name)
-        for key, number in (({key: getattr(spec, key) for key in keys} if spec else {}) | settings).items():
+        if spec:
+            settings = {key: getattr(spec, key) for key in keys} | settings
+        for key, number in settings.items():
             if key not in keys:
                 raise InputError(f"{self.name}: this layout has no setting '{key}'. {suggestion(key, keys)}")
             self.component(SETTINGS[key].name).fix(SETTINGS[key].to_model(number))
@@ -238,10 +290,10 @@ class CycleData(SelfInitializing):
     def fix_initialization_states(self) -> None:
         """Fix the inlets, then free settings at their present values until no freedom is left."""
         with naming_the_unit(self):
-            initialization.hold(self)
+            initialization.fix_until_square(self)
 
     def start(self) -> None:
-        """Set every variable from the direct sums, with no solver."""
+        """Set every variable from the shortcut calculation, with no solver."""
         for t in self.flowsheet().time:
             initialization.start(self, t)
 
@@ -260,8 +312,9 @@ class CycleData(SelfInitializing):
 
     def record(self, t: float | None = None, approach: Approach | None = None) -> Cycle:
         """The solved cycle as a plain record in engineering units."""
-        t, points = self._first_time(t), []
+        t = self._first_time(t)
         spec = self.spec(t)
+        points = []
         for state_name, (level, phase) in self.layout.states.items():
             state = self.states[state_name][t]
             names = "pressure", "temperature", "enth_mass", "entr_mass", "dens_mass"
@@ -274,18 +327,19 @@ class CycleData(SelfInitializing):
                     None if phase == "supercritical" else pyo.value(state.quality),
                 )
             )
-        paths = {
-            (side.part.name, region): [(pyo.value(temperature), pyo.value(enthalpy)) for temperature, enthalpy in nodes]
-            for side in self.sides.values()
-            for region, nodes in side.nodes(t).items()
-        }
+        paths = {}
+        for side in self.sides.values():
+            for region, nodes in side.nodes(t).items():
+                paths[side.part.name, region] = [
+                    (pyo.value(node.temperature), pyo.value(node.enthalpy)) for node in nodes
+                ]
         return assemble(spec, points, paths, approach)
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         names = [SETTINGS[key].name for key in settings_of(self.layout_name)]
         shown = (self.component(name) for name in ("heat_out", "heat_in", "work_electrical", *names))
-        merit = self.component("cop") if self.component("cop") is not None else self.efficiency_thermal
-        return {"vars": {v.doc: v[time_point] for v in shown}, "exprs": {merit.doc: merit[time_point]}}
+        performance = self.component("cop") if self.component("cop") is not None else self.efficiency_thermal
+        return {"vars": {v.doc: v[time_point] for v in shown}, "exprs": {performance.doc: performance[time_point]}}
 
     def _get_stream_table_contents(self, time_point: float = 0) -> Any:
         streams = dict(self.states)

@@ -1,19 +1,46 @@
 """A source or sink stream of any property package, in counter-current with one heat side of a cycle."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from idaes.core.util.math import smooth_max, smooth_min
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
-from idaes_heatint.unit_models.common import KELVIN, WATT, put
+from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.foreign_states import enthalpy_flow, heated_from, is_coolprop, isobar, kelvins
-from idaes_heatint.unit_models.heat_side import HeatSide
+from idaes_heatint.unit_models.heat_side import HeatSide, PathNode
 
-_BETWEEN = (0.25, 0.5, 0.75)
+# Between two nodes, the approach is also limited at these fractions of the way.
+_FRACTIONS_BETWEEN_NODES = (0.25, 0.5, 0.75)
+_CUBIC_NODES = 4
+# The node at the stream's phase change keeps this share of the duty from both ends, so that it never repeats another.
+# The corners of that limit are rounded over a tenth of it.
+_LEAST_SHARE = 1e-4
+_SHARE_SMOOTHING = 1e-5
+# Initialisation accepts an approach that is too close by this much, K.
+_ROUND_OFF_K = 1e-3
+
+
+class _CrossSection(NamedTuple):
+    """A place in the exchanger: the working fluid's temperature, and the heat that the stream has received so far."""
+
+    working_temperature: Any
+    heat: Any
+
+
+def _on_cubic(shares: list[float], nodes: list[PathNode], segment: int, share: float) -> Any:
+    """The temperature at a share of a region's duty, on the Lagrange polynomial through the nodes nearest a segment."""
+    first = max(0, min(segment - 1, len(shares) - _CUBIC_NODES))
+    nearest = slice(first, first + _CUBIC_NODES)
+    terms = []
+    for own, node in zip(shares[nearest], nodes[nearest], strict=True):
+        weight = np.prod([(share - other) / (own - other) for other in shares[nearest] if other != own])
+        terms.append(float(weight) * node.temperature)
+    return sum(terms)
 
 
 class ExternalSide:
@@ -21,6 +48,14 @@ class ExternalSide:
 
     The limit holds at every node of the working fluid's path, and between them on a cubic through the nearest
     nodes. The point where a pure sink starts to boil, or a source to condense, is a further node.
+
+    Args:
+        cycle: The cycle's block.
+        role: ``"source"`` or ``"sink"``.
+        side: The evaporator or condenser that the stream passes.
+
+    Attributes:
+        sign: 1 if the stream is heated, and -1 if it is cooled.
     """
 
     def __init__(self, cycle: Any, role: str, side: HeatSide) -> None:
@@ -28,7 +63,8 @@ class ExternalSide:
         self.sign = 1 if role == "sink" else -1
         self.block = block = pyo.Block()
         cycle.add_component(role, block)
-        time, package = cycle.flowsheet().time, cycle.config[f"{role}_property_package"]
+        time = cycle.flowsheet().time
+        package = cycle.config[f"{role}_property_package"]
         arguments = {
             "has_phase_equilibrium": len(package.phase_list) > 1,
             **cycle.config[f"{role}_property_package_args"],
@@ -41,51 +77,79 @@ class ExternalSide:
             initialize=cycle.config.delta_temperature_min, mutable=True, units=KELVIN, doc="Least approach"
         )
 
-        self._bends = self._bend_enthalpy_flow(block.properties_in[time.first()]) is not None
-        if self._bends:
-            block.bend_share = pyo.Var(time, initialize=0.5, doc="Share of the duty before the stream changes phase")
-            block.properties_at_bend = cycle.new_states(side.level, "any")
-        count = len(self._path(time.first()))
+        self._may_change_phase = self._saturated_enthalpy_flow(block.properties_in[time.first()]) is not None
+        if self._may_change_phase:
+            block.phase_change_share = pyo.Var(
+                time, initialize=0.5, doc="Share of the duty before the stream changes phase"
+            )
+            block.properties_at_phase_change = cycle.new_states(side.level, "any")
+        count = len(self._cross_sections(time.first()))
         block.properties_along = package.build_state_block(time, range(1, count - 1), defined_state=False, **arguments)
-        block.balances = pyo.ConstraintList()
+        self._add_balances()
+        self._add_approach_limits(range(count))
+
+    def _add_balances(self) -> None:
+        block = self.block
+        block.phase_change_position = pyo.Constraint(
+            pyo.Any,
+            doc="By time and quantity: share = the stream's heat up to saturation / duty; the working fluid's h is "
+            "at that share of its change, with the side's p and flow",
+        )
+        block.stream_balance = pyo.Constraint(
+            pyo.Any, doc="By time, node and quantity: H = H_inlet + the heat received so far, at the inlet's p and flow"
+        )
+        for t in self.cycle.flowsheet().time:
+            if self._may_change_phase:
+                for quantity, equation in self._phase_change_equations(t).items():
+                    block.phase_change_position[t, quantity] = equation
+            states = self._states(t)
+            sections = self._cross_sections(t)
+            for node in range(1, len(states)):
+                for quantity, equation in heated_from(states[node], states[0], sections[node].heat).items():
+                    block.stream_balance[t, node, quantity] = equation
+
+    def _add_approach_limits(self, nodes: range) -> None:
+        block = self.block
+        time = self.cycle.flowsheet().time
         approaches = {}
         for t in time:
-            if self._bends:
-                for equation in self._bend_equations(t):
-                    block.balances.add(equation)
-            for number, (state, (temperature, heat)) in enumerate(zip(self._states(t), self._path(t), strict=True)):
-                approaches[t, number] = self.sign * (temperature - pyo.units.convert(state.temperature, KELVIN))
-                for equation in heated_from(state, block.properties_in[t], heat) if number else ():
-                    block.balances.add(equation)
-        block.delta_temperature = pyo.Expression(time, range(count), rule=approaches, doc="Approach at each node")
-        block.approach_limit = pyo.Constraint(
-            time, range(count), rule=lambda b, t, n: b.delta_temperature[t, n] >= b.delta_temperature_min
-        )
-        between = {(t, n): approach for t in time for n, approach in enumerate(self._approaches_between(t))}
-        block.approach_limit_between = pyo.Constraint(
-            list(between), rule=lambda b, t, n: between[t, n] >= b.delta_temperature_min
-        )
+            for node, state, section in zip(nodes, self._states(t), self._cross_sections(t), strict=True):
+                stream_temperature = pyo.units.convert(state.temperature, KELVIN)
+                approaches[t, node] = self.sign * (section.working_temperature - stream_temperature)
+        block.delta_temperature = pyo.Expression(time, nodes, rule=approaches, doc="Approach at each node")
+
+        @block.Constraint(time, nodes, doc="T_hot - T_cold >= delta_temperature_min, at each node")
+        def approach_limit(b: Any, t: float, node: int) -> Any:
+            return b.delta_temperature[t, node] >= b.delta_temperature_min
+
+        between = {(t, point): approach for t in time for point, approach in enumerate(self._approaches_between(t))}
+
+        @block.Constraint(list(between), doc="T_hot - T_cold >= delta_temperature_min, interpolated between the nodes")
+        def approach_limit_between(b: Any, t: float, point: int) -> Any:
+            return between[t, point] >= b.delta_temperature_min
 
     def _approaches_between(self, t: float) -> Iterator[Any]:
         """The approach on the chord between two nodes, corrected by the bulge of the working fluid's curve."""
-        at_nodes = [approach for (when, _), approach in self.block.delta_temperature.items() if when == t]
-        if self._bends:
-            del at_nodes[-2]
-        at_nodes = at_nodes[:: self.sign]
+        approaches = [approach for (when, _), approach in self.block.delta_temperature.items() if when == t]
+        if self._may_change_phase:
+            del approaches[-2]  # The stream's phase change is no node of the working fluid's regions.
+        if self.role == "source":
+            approaches.reverse()  # The regions run from the cold end.
         for region, nodes in self.side.nodes(t).items():
-            shares = np.array([0, *self.side.cuts[region], 1])
-            for n in range(len(shares) - 1 if len(shares) > 2 else 0):
-                first = max(0, min(n - 1, len(shares) - 4))
-                near = shares[first : first + 4]
-                for part in _BETWEEN:
-                    place = shares[n] + part * (shares[n + 1] - shares[n])
-                    weights = (np.prod([(place - x) / (own - x) for x in near if x != own]) for own in near)
-                    curve = sum(float(weight) * nodes[first + k][0] for k, weight in enumerate(weights))
-                    bulge = curve - (1 - part) * nodes[n][0] - part * nodes[n + 1][0]
-                    yield (1 - part) * at_nodes[n] + part * at_nodes[n + 1] + self.sign * bulge
-            at_nodes = at_nodes[len(nodes) - 1 :]
+            cuts = self.side.cuts[region]
+            if cuts:
+                yield from self._approaches_in_region([0.0, *cuts, 1.0], nodes, approaches)
+            approaches = approaches[len(nodes) - 1 :]
 
-    def _bend_enthalpy_flow(self, inlet: Any) -> Any:
+    def _approaches_in_region(self, shares: list[float], nodes: list[PathNode], approaches: list[Any]) -> Iterator[Any]:
+        """The same within one region. Each list starts at the region's cold end, and has an item for each node."""
+        for n in range(len(nodes) - 1):
+            for fraction in _FRACTIONS_BETWEEN_NODES:
+                on_curve = _on_cubic(shares, nodes, n, shares[n] + fraction * (shares[n + 1] - shares[n]))
+                bulge = on_curve - (1 - fraction) * nodes[n].temperature - fraction * nodes[n + 1].temperature
+                yield (1 - fraction) * approaches[n] + fraction * approaches[n + 1] + self.sign * bulge
+
+    def _saturated_enthalpy_flow(self, inlet: Any) -> Any:
         """The enthalpy flow, W, at which a pure sink starts to boil or a source to condense; None if unknown."""
         if is_coolprop(inlet) and inlet.config.phase != "any":
             return None
@@ -101,38 +165,42 @@ class ExternalSide:
         ends = self.side.cold[t], self.side.hot[t]
         return ends if self.role == "sink" else ends[::-1]
 
-    def _bend_share(self, t: float) -> Any:
-        inlet, (first, last) = self.block.properties_in[t], self._working_ends(t)
-        share = (self._bend_enthalpy_flow(inlet) - enthalpy_flow(inlet)) / (
-            first.flow_mass * (last.enth_mass - first.enth_mass)
-        )
-        # Off the ends, so that this node never repeats another.
-        return smooth_min(smooth_max(share, 1e-4, 1e-5), 1 - 1e-4, 1e-5)
+    def _phase_change_share(self, t: float) -> Any:
+        """The share of the duty, from the stream's inlet, at which the stream starts to change phase."""
+        inlet = self.block.properties_in[t]
+        first, last = self._working_ends(t)
+        heat_to_saturation = self._saturated_enthalpy_flow(inlet) - enthalpy_flow(inlet)
+        share = heat_to_saturation / (first.flow_mass * (last.enth_mass - first.enth_mass))
+        return smooth_min(smooth_max(share, _LEAST_SHARE, _SHARE_SMOOTHING), 1 - _LEAST_SHARE, _SHARE_SMOOTHING)
 
-    def _bend_equations(self, t: float) -> list[Any]:
-        state, share, (first, last) = (
-            self.block.properties_at_bend[t],
-            self.block.bend_share[t],
-            self._working_ends(t),
-        )
-        return [
-            share == self._bend_share(t),
-            state.enth_mass == first.enth_mass + share * (last.enth_mass - first.enth_mass),
-            state.pressure == first.pressure,
-            state.flow_mass == first.flow_mass,
-        ]
+    def _phase_change_equations(self, t: float) -> dict[str, Any]:
+        """The equations of the working fluid's state opposite the stream's phase change, by quantity."""
+        state = self.block.properties_at_phase_change[t]
+        share = self.block.phase_change_share[t]
+        first, last = self._working_ends(t)
+        return {
+            "share": share == self._phase_change_share(t),
+            "enthalpy": state.enth_mass == first.enth_mass + share * (last.enth_mass - first.enth_mass),
+            "pressure": state.pressure == first.pressure,
+            "flow": state.flow_mass == first.flow_mass,
+        }
 
-    def _path(self, t: float) -> list[tuple[Any, Any]]:
-        """The working fluid's temperature, and the heat that the stream has received, from the stream's inlet."""
-        regions = list(self.side.nodes(t).values())
-        nodes = [regions[0][0], *(node for region in regions for node in region[1:])][:: self.sign]
-        if self._bends:
-            bend = self.block.properties_at_bend[t]
-            nodes.insert(-1, (bend.temperature, bend.enth_mass))
+    def _cross_sections(self, t: float) -> list[_CrossSection]:
+        """The cross-sections from the stream's inlet to its outlet. That of its phase change is listed last but one."""
+        nodes: list[PathNode] = []
+        for region in self.side.nodes(t).values():
+            # Each region starts at the node where the one before it ends.
+            nodes += region[1:] if nodes else region
+        if self.role == "source":
+            nodes.reverse()
+        if self._may_change_phase:
+            state = self.block.properties_at_phase_change[t]
+            nodes.insert(-1, PathNode(state.temperature, state.enth_mass))
         flow = self.side.hot[t].flow_mass
-        return [(temperature, flow * (enthalpy - nodes[0][1])) for temperature, enthalpy in nodes]
+        return [_CrossSection(node.temperature, flow * (node.enthalpy - nodes[0].enthalpy)) for node in nodes]
 
     def _states(self, t: float) -> list[Any]:
+        """The stream's state at each cross-section."""
         along = [state for (when, _), state in self.block.properties_along.items() if when == t]
         return [self.block.properties_in[t], *along, self.block.properties_out[t]]
 
@@ -162,25 +230,33 @@ class ExternalSide:
         return float(duty)
 
     def start(self, t: float, refuse_cross: bool) -> None:
-        """Set the states along the exchanger, once the cycle and the inlet are set."""
+        """Set the states along the exchanger, once the cycle and the inlet are set.
+
+        Raises:
+            InputError: With ``refuse_cross``, the approach is too close at some node.
+        """
         inlet = self.block.properties_in[t]
-        if self._bends:
-            put(self.block.bend_share[t], self._bend_share(t))
+        if self._may_change_phase:
+            set_start(self.block.phase_change_share[t], self._phase_change_share(t))
             first, last = self._working_ends(t)
-            enthalpy = first.enth_mass + self.block.bend_share[t] * (last.enth_mass - first.enth_mass)
-            self.block.properties_at_bend[t].start_at(first.pressure.value, pyo.value(enthalpy), first.flow_mass.value)
-        stream = isobar(inlet)
-        for number, (state, (temperature, heat)) in enumerate(zip(self._states(t), self._path(t), strict=True)):
-            if number:
-                stream.start(state, pyo.value(heat))
-            approach, least = (
-                pyo.value(self.block.delta_temperature[t, number]),
-                self.block.delta_temperature_min.value,
+            enthalpy = first.enth_mass + self.block.phase_change_share[t] * (last.enth_mass - first.enth_mass)
+            self.block.properties_at_phase_change[t].start_at(
+                first.pressure.value, pyo.value(enthalpy), first.flow_mass.value
             )
-            if refuse_cross and approach < least - 1e-3:
-                raise InputError(
-                    f"{'temperature cross' if approach < 0 else 'too close an approach'} in the {self.side.part.name}: "
-                    f"where the working fluid is at {pyo.value(temperature):.2f} K, the {self.role} is at "
-                    f"{pyo.value(temperature) - self.sign * approach:.2f} K, and the least approach is {least:g} K; "
-                    "move the cycle's temperatures apart, or reduce the duty."
-                )
+        stream = isobar(inlet)
+        for node, (state, section) in enumerate(zip(self._states(t), self._cross_sections(t), strict=True)):
+            if node > 0:
+                stream.start(state, pyo.value(section.heat))
+            if refuse_cross:
+                approach_K = pyo.value(self.block.delta_temperature[t, node])
+                self._require_approach(approach_K, pyo.value(section.working_temperature))
+
+    def _require_approach(self, approach_K: float, working_K: float) -> None:
+        least_K = self.block.delta_temperature_min.value
+        if approach_K < least_K - _ROUND_OFF_K:
+            fault = "temperature cross" if approach_K < 0 else "too close an approach"
+            raise InputError(
+                f"{fault} in the {self.side.part.name}: where the working fluid is at {working_K:.2f} K, the "
+                f"{self.role} is at {working_K - self.sign * approach_K:.2f} K, and the least approach is "
+                f"{least_K:g} K; move the cycle's temperatures apart, or reduce the duty."
+            )

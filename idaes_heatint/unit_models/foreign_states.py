@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core import MaterialBalanceType
@@ -10,11 +10,18 @@ from idaes.core import MaterialBalanceType
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.properties.flash import flash
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
-from idaes_heatint.unit_models.common import KELVIN, WATT, freedom, put
+from idaes_heatint.unit_models.common import KELVIN, WATT, degrees_of_freedom
 
+# A step along an isobar that the solver fails on is halved, up to this many times.
 _HALVINGS = 5
+_ITERATIONS = 100
+# The heat balance is scaled by this share of the stream's enthalpy flow.
+_HEAT_SCALE_SHARE = 1e-3
+# The weight of the squared relative distance from a state's values, when its missing properties are solved for.
+_DISTANCE_WEIGHT = 1e6
 # IDAES's packages round a phase boundary over about this much, so a saturated end may miss it.
 _NEAR_K = 0.02
 
@@ -45,24 +52,27 @@ def is_coolprop(state: Any) -> bool:
     return hasattr(type(state), "start_at")
 
 
-def _conserved_flows(state: Any, like: Any) -> list[Any]:
-    """The flows of ``state`` that heating leaves unchanged in a state configured as ``like``."""
+def _conserved_flows(state: Any, like: Any) -> dict[str, Any]:
+    """By name, the flows of ``state`` that heating leaves unchanged in a state configured as ``like``."""
     by_phase = like.default_material_balance_type() == MaterialBalanceType.componentPhase
     if by_phase and not like.config.has_phase_equilibrium:
-        return [state.get_material_flow_terms(p, j) for p, j in state.phase_component_set]
-    return [component_flow(state, component) for component in state.component_list]
+        return {f"flow_{p}_{j}": state.get_material_flow_terms(p, j) for p, j in state.phase_component_set}
+    return {f"flow_{component}": component_flow(state, component) for component in state.component_list}
 
 
-def heated_from(state: Any, origin: Any, heat: Any) -> Iterator[Any]:
-    """Equations that make ``state`` the ``origin`` after receiving ``heat``, W, at constant pressure."""
-    yield state.pressure == origin.pressure
+def heated_from(state: Any, origin: Any, heat: Any) -> dict[str, Any]:
+    """By quantity, the equations that make ``state`` the ``origin`` after receiving ``heat``, W, at its pressure."""
+    equations = {"pressure": state.pressure == origin.pressure}
     if is_coolprop(state):
-        yield state.flow_mass == origin.flow_mass
-        yield origin.flow_mass * (state.enth_mass - origin.enth_mass) == heat
-        return
-    for flow, original in zip(_conserved_flows(state, state), _conserved_flows(origin, state), strict=True):
-        yield flow == original
-    yield enthalpy_flow(state) == enthalpy_flow(origin) + heat
+        equations["flow"] = state.flow_mass == origin.flow_mass
+        equations["enthalpy"] = origin.flow_mass * (state.enth_mass - origin.enth_mass) == heat
+        return equations
+    flows = _conserved_flows(state, like=state)
+    original_flows = _conserved_flows(origin, like=state)
+    for name, flow in flows.items():
+        equations[name] = flow == original_flows[name]
+    equations["enthalpy"] = enthalpy_flow(state) == enthalpy_flow(origin) + heat
+    return equations
 
 
 def states_like(state: Any, *index: Any, **changes: Any) -> Any:
@@ -71,7 +81,7 @@ def states_like(state: Any, *index: Any, **changes: Any) -> Any:
     return state.params.build_state_block(*index, **options | {"defined_state": False} | changes)
 
 
-def _by_name(state: Any) -> dict[str, Any]:
+def _variables_by_name(state: Any) -> dict[str, Any]:
     return {v.getname(True, relative_to=state): v for v in state.component_data_objects(pyo.Var)}
 
 
@@ -82,12 +92,12 @@ def _values(variables: dict[str, Any]) -> dict[str, float | None]:
 def _load(variables: dict[str, Any], values: dict[str, float | None]) -> None:
     for name, variable in variables.items():
         if (number := values.get(name)) is not None:
-            put(variable, number)
+            set_start(variable, number)
 
 
 def copy_values(source: Any, target: Any) -> None:
     """Give the free variables of ``target`` the values of their namesakes in ``source``."""
-    _load(_by_name(target), _values(_by_name(source)))
+    _load(_variables_by_name(target), _values(_variables_by_name(source)))
 
 
 @contextmanager
@@ -106,8 +116,12 @@ class CoolPropIsobar:
     """A pure fluid at the present pressure and flow of a state. Heat, W, counts from that state."""
 
     def __init__(self, origin: Any) -> None:
-        self._name, self._params, self._flash = origin.name, origin.params, flash(origin.params.fluid)
-        self._flow, self._pressure, self._enthalpy = (v.value for v in origin.define_state_vars().values())
+        self._name = origin.name
+        self._params = origin.params
+        self._flash = flash(origin.params.fluid)
+        self._flow = origin.flow_mass.value
+        self._pressure = origin.pressure.value
+        self._enthalpy = origin.enth_mass.value
 
     def temperature(self, heat: float) -> float:
         """The temperature after receiving this heat, K."""
@@ -133,61 +147,86 @@ class CoolPropIsobar:
         state.start_at(self._pressure, self._enthalpy + heat / self._flow, self._flow)
 
 
+class _SolvedState(NamedTuple):
+    """A state that a ``SolvedIsobar`` has found, with the values of its variables by name."""
+
+    temperature_K: float
+    values: dict[str, float | None]
+
+
 class SolvedIsobar:
-    """The same for any package. Each state is solved in a scratch model, from the nearest that is known."""
+    """A stream of any property package at the present pressure and flows of a state. Heat, W, counts from that state.
+
+    Each state along it is solved in a scratch model, starting from the nearest one that has been solved.
+    """
 
     def __init__(self, origin: Any, deadline: Deadline) -> None:
-        self._name, self._deadline = origin.name, deadline
+        self._name = origin.name
+        self._deadline = deadline
         self._model = model = pyo.ConcreteModel()
         model.states = states_like(origin, [0])
         self._state = state = model.states[0]
-        kept, enthalpy = [*_conserved_flows(state, state), state.pressure], enthalpy_flow(state)
+        conserved = _conserved_flows(state, like=state) | {"pressure": state.pressure}
+        enthalpy = enthalpy_flow(state)
         self._temperature = pyo.units.convert(state.temperature, KELVIN)
         copy_values(origin, state)
-        # Properties that the origin never built have no values yet, so a first solve finds them.
-        if _by_name(state).keys() - _by_name(origin).keys():
-            self._complete(origin)
-        model.kept = pyo.ConstraintList()
-        for quantity in kept:
-            size = abs(pyo.value(quantity)) or 1.0
-            model.kept.add(quantity / size == pyo.value(quantity) / size)
+        if _variables_by_name(state).keys() - _variables_by_name(origin).keys():
+            self._solve_missing_properties()
+
+        @model.Constraint(list(conserved), doc="Each flow and the pressure = its value in the origin")
+        def unchanged_by_heating(_: Any, name: str) -> Any:
+            present = pyo.value(conserved[name])
+            size = abs(present) if present else 1.0
+            return conserved[name] / size == present / size
+
         self._heat = enthalpy - pyo.value(enthalpy)
-        model.target = pyo.Param(initialize=0.0, mutable=True)
-        size = 1e-3 * abs(pyo.value(enthalpy)) + 1
-        model.by_heat = pyo.Constraint(expr=(self._heat - model.target) / size == 0)
-        if surplus := freedom(model):
+        model.target = pyo.Param(initialize=0.0, mutable=True, doc="The heat, W, or the temperature, K, to solve for")
+        size_W = _HEAT_SCALE_SHARE * abs(pyo.value(enthalpy)) + 1
+        model.heat_at_target = pyo.Constraint(
+            expr=(self._heat - model.target) / size_W == 0, doc="H - H_origin = target"
+        )
+        if surplus := degrees_of_freedom(model):
             raise InputError(
                 f"{origin.name}: flows, pressure and enthalpy leave {surplus} degrees of freedom in a state of this "
                 "package, so its heating curve is unknown; exclude the unit, and give its heat as streams."
             )
-        model.by_temperature = pyo.Constraint(expr=self._temperature == model.target)
-        self._variables = _by_name(state)
-        self._known = {0.0: (kelvins(state), _values(self._variables))}
+        model.temperature_at_target = pyo.Constraint(expr=self._temperature == model.target, doc="T = target")
+        self._variables = _variables_by_name(state)
+        # By the heat received, W.
+        self._solved = {0.0: _SolvedState(kelvins(state), _values(self._variables))}
 
-    def _complete(self, origin: Any) -> None:
-        held = [v for group in self._state.define_state_vars().values() for v in group.values()]
-        present = [(v, v.value) for v in held]
-        self._model.near = pyo.Objective(expr=sum(((v - x) / (abs(x) or 1.0)) ** 2 for v, x in present) * 1e6)
+    def _solve_missing_properties(self) -> None:
+        """Find the properties that the origin never built, while the state variables stay as near as they can."""
+        squares = []
+        for group in self._state.define_state_vars().values():
+            for variable in group.values():
+                size = abs(variable.value) if variable.value else 1.0
+                squares.append(((variable - variable.value) / size) ** 2)
+        self._model.distance = pyo.Objective(expr=sum(squares) * _DISTANCE_WEIGHT)
         outcome = solve_nlp(self._model, self._deadline.seconds_left)
-        self._model.del_component("near")
+        self._model.del_component("distance")
         if not outcome.solved:
-            raise NoResultError(f"{origin.name}: a copy of this state was not solved ({outcome.message}).")
+            raise NoResultError(f"{self._name}: a copy of this state was not solved ({outcome.message}).")
 
     def _solve(self, target: float, by_heat: bool, halvings: int = _HALVINGS) -> float:
-        """Solve for a heat or a temperature, and give the heat."""
+        """Solve the state at a heat, W, or else at a temperature, K. Return its heat, which is its key."""
         model = self._model
-        places = {heat: heat if by_heat else temperature for heat, (temperature, _) in self._known.items()}
+        places = {heat: heat if by_heat else state.temperature_K for heat, state in self._solved.items()}
         nearest = min(places, key=lambda heat: abs(places[heat] - target))
         if places[nearest] == target:
             return nearest
-        _load(self._variables, self._known[nearest][1])
+        _load(self._variables, self._solved[nearest].values)
         model.target = target
-        (model.by_heat if by_heat else model.by_temperature).activate()
-        (model.by_temperature if by_heat else model.by_heat).deactivate()
-        outcome = solve_nlp(model, self._deadline.seconds_left, max_iter=100)
+        if by_heat:
+            model.heat_at_target.activate()
+            model.temperature_at_target.deactivate()
+        else:
+            model.temperature_at_target.activate()
+            model.heat_at_target.deactivate()
+        outcome = solve_nlp(model, self._deadline.seconds_left, max_iter=_ITERATIONS)
         if outcome.solved:
             heat = target if by_heat else float(pyo.value(self._heat))
-            self._known[heat] = float(pyo.value(self._temperature)), _values(self._variables)
+            self._solved[heat] = _SolvedState(float(pyo.value(self._temperature)), _values(self._variables))
             return heat
         if not halvings or self._deadline.passed:
             where = f"{target / 1e3:+.6g} kW" if by_heat else f"{target:.6g} K"
@@ -200,11 +239,11 @@ class SolvedIsobar:
 
     def temperature(self, heat: float) -> float:
         """The temperature after receiving this heat, K."""
-        return self._known[self._solve(heat, True)][0]
+        return self._solved[self._solve(heat, by_heat=True)].temperature_K
 
     def heat_to(self, temperature: float) -> float:
         """The heat that leads to a temperature, K."""
-        return self._solve(temperature, False)
+        return self._solve(temperature, by_heat=False)
 
     def phase_changes(self, low: float, high: float) -> list[float]:
         """The heats between two others at which a mixture is at its bubble or dew point, if its package tells."""
@@ -216,7 +255,7 @@ class SolvedIsobar:
 
     def start(self, state: Any, heat: float) -> None:
         """Set a state to the stream after receiving this heat."""
-        _load(_by_name(state), self._known[self._solve(heat, True)][1])
+        _load(_variables_by_name(state), self._solved[self._solve(heat, by_heat=True)].values)
 
 
 Isobar = CoolPropIsobar | SolvedIsobar
@@ -224,8 +263,6 @@ Isobar = CoolPropIsobar | SolvedIsobar
 
 def isobar(origin: Any, deadline: Deadline | None = None) -> Isobar:
     """The stream through a state that has been solved, as it would be after heating or cooling."""
-    return (
-        CoolPropIsobar(origin)
-        if is_coolprop(origin)
-        else SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S))
-    )
+    if is_coolprop(origin):
+        return CoolPropIsobar(origin)
+    return SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S))

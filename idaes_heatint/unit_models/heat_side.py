@@ -2,104 +2,155 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from idaes_heatint.core.segments import Segment
+from idaes_heatint.core.streams import Kind
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.thermo.layouts import Part, Region, region_name
-from idaes_heatint.unit_models.common import ENTHALPY, WATT, put
+from idaes_heatint.unit_models.common import ENTHALPY, WATT
+
+# Segments in each single-phase region. A side on ports gets more, since its approach is limited at their ends.
+_SEGMENTS = 3
+_SEGMENTS_ON_PORTS = 6
+# A gas cooler is one long curved region: it gets this many times the segments, but at most this many more.
+_GAS_COOLER_FACTOR = 4
+_GAS_COOLER_EXTRA = 10
+# The exponent by which cuts crowd towards saturation, where cp changes fastest.
+_CROWDING = 1.3
+
+
+class PathNode(NamedTuple):
+    """A point on the working fluid's T-h curve, as Pyomo expressions in K and J/kg."""
+
+    temperature: Any
+    enthalpy: Any
 
 
 def _default_cuts(region: Region, segments: int) -> tuple[float, ...]:
-    """Shares of a region's duty. They crowd towards saturation, where cp changes fastest."""
-    count = {"two_phase": 1, "supercritical": min(4 * segments, segments + 10)}.get(region, segments)
-    even = [number / count for number in range(1, count)]
+    """The shares of a region's duty, from its cold end, at which it is cut into segments."""
+    if region == "two_phase":
+        return ()
+    if region == "supercritical":
+        segments = min(_GAS_COOLER_FACTOR * segments, segments + _GAS_COOLER_EXTRA)
+    even = [number / segments for number in range(1, segments)]
     if region == "liquid":
-        return tuple(1 - (1 - share) ** 1.3 for share in even)
-    return tuple(share**1.3 for share in even) if region == "vapour" else tuple(even)
+        return tuple(1 - (1 - share) ** _CROWDING for share in even)
+    if region == "vapour":
+        return tuple(share**_CROWDING for share in even)
+    return tuple(even)
 
 
 class HeatSide:
-    """Adds a block named after the part to a cycle, with a state at each cut of each region."""
+    """Adds a block named after the part to a cycle, with a state at each cut of each region.
+
+    Attributes:
+        cold: The time-indexed state at the end with the lower enthalpy; ``hot`` is that at the other end.
+        level: The name of its pressure level.
+        cuts: By region, the shares of the region's duty, from its cold end, at which a state lies.
+    """
 
     def __init__(self, cycle: Any, part: Part) -> None:
-        self.cycle, self.part = cycle, part
+        self.cycle = cycle
+        self.part = part
         self.cold, self.hot = (cycle.states[name] for name in part.cold_to_hot)
         self.level = cycle.layout.states[part.inlets[0]].level
-        given = cycle.config.cuts or {}
-        role = "sink" if part.type == "heat_out" else "source"
-        segments = cycle.config.segments or (3 if cycle.config[f"{role}_property_package"] is None else 6)
-        self.cuts = {
-            region: given.get((part.name, region), _default_cuts(region, segments))
-            for region in cycle.layout.regions(part)
+        self.cuts = self._configured_cuts()
+        self.block = pyo.Block()
+        cycle.add_component(part.name, self.block)
+        self._add_saturated_enthalpies()
+        self._add_cut_states()
+
+    def _configured_cuts(self) -> dict[Region, tuple[float, ...]]:
+        config = self.cycle.config
+        segments = config.segments
+        if segments is None:
+            role = "sink" if self.part.type == "heat_out" else "source"
+            segments = _SEGMENTS if config[f"{role}_property_package"] is None else _SEGMENTS_ON_PORTS
+        given = config.cuts or {}
+        return {
+            region: given.get((self.part.name, region), _default_cuts(region, segments))
+            for region in self.cycle.layout.regions(self.part)
         }
-        self.block = block = pyo.Block()
-        cycle.add_component(part.name, block)
-        time = cycle.flowsheet().time
+
+    def _add_saturated_enthalpies(self) -> None:
+        time = self.cycle.flowsheet().time
         phases = [phase for phase, region in (("Liq", "liquid"), ("Vap", "vapour")) if region in self.cuts]
-        block.enth_mass_sat = pyo.Var(time, phases, initialize=0, units=ENTHALPY, doc="Saturated enthalpy")
-        block.saturation = pyo.Constraint(
-            time, phases, rule=lambda b, t, p: b.enth_mass_sat[t, p] == self.hot[t].enth_mass_sat_phase[p]
-        )
+        self.block.enth_mass_sat = pyo.Var(time, phases, initialize=0, units=ENTHALPY, doc="Saturated enthalpy")
+
+        @self.block.Constraint(time, phases, doc="enth_mass_sat = the bubble or dew enthalpy at the side's pressure")
+        def saturation(b: Any, t: float, phase: str) -> Any:
+            return b.enth_mass_sat[t, phase] == self.hot[t].enth_mass_sat_phase[phase]
+
+    def _add_cut_states(self) -> None:
+        block = self.block
         for region, cuts in self.cuts.items():
             if cuts:
-                block.add_component(f"properties_{region}", cycle.new_states(self.level, region, range(len(cuts))))
-        block.placement = pyo.ConstraintList()
-        for t in time:
-            for state, enthalpy in self._cut_states(t):
-                block.placement.add(state.enth_mass == enthalpy)
-                block.placement.add(state.pressure == self.hot[t].pressure)
-                block.placement.add(state.flow_mass == self.hot[t].flow_mass)
+                block.add_component(f"properties_{region}", self.cycle.new_states(self.level, region, range(len(cuts))))
+        block.cut_lies_on_path = pyo.Constraint(
+            pyo.Any,
+            doc="By time, region, cut and quantity: h = (1 - share) h_start + share h_end, at the side's p and flow",
+        )
+        for t in self.cycle.flowsheet().time:
+            for region in self.cuts:
+                for cut, (state, enthalpy) in enumerate(self._cut_states(t, region)):
+                    block.cut_lies_on_path[t, region, cut, "enthalpy"] = state.enth_mass == enthalpy
+                    block.cut_lies_on_path[t, region, cut, "pressure"] = state.pressure == self.hot[t].pressure
+                    block.cut_lies_on_path[t, region, cut, "flow"] = state.flow_mass == self.hot[t].flow_mass
 
-    def _ends(self, t: float, region: Region) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
-        """Temperature and enthalpy at the cold and the hot end of a region."""
+    def _ends(self, t: float, region: Region) -> tuple[PathNode, PathNode]:
+        """The cold and the hot end of a region."""
         cold, hot = self.cold[t], self.hot[t]
         if region == "supercritical":
-            return (cold.temperature, cold.enth_mass), (hot.temperature, hot.enth_mass)
-        t_sat, saturated = self.cycle.saturation_temperatures(t)[self.level], self.block.enth_mass_sat
-        bubble = (t_sat, saturated[t, "Liq"] if "liquid" in self.cuts else cold.enth_mass)
+            return PathNode(cold.temperature, cold.enth_mass), PathNode(hot.temperature, hot.enth_mass)
+        t_sat = self.cycle.saturation_temperatures(t)[self.level]
+        saturated = self.block.enth_mass_sat
+        bubble = PathNode(t_sat, saturated[t, "Liq"] if "liquid" in self.cuts else cold.enth_mass)
+        dew = PathNode(t_sat, saturated[t, "Vap"] if "vapour" in self.cuts else hot.enth_mass)
         if region == "liquid":
-            return (cold.temperature, cold.enth_mass), bubble
-        dew = (t_sat, saturated[t, "Vap"] if "vapour" in self.cuts else hot.enth_mass)
+            return PathNode(cold.temperature, cold.enth_mass), bubble
+        if region == "two_phase":
+            return bubble, dew
         # If the fluid arrives wet, its vapour part is saturated and this region has no duty.
-        return (bubble, dew) if region == "two_phase" else (dew, (hot.temperature, hot.enth_mass_phase["Vap"]))
+        return dew, PathNode(hot.temperature, hot.enth_mass_phase["Vap"])
 
-    def _cut_states(self, t: float) -> Iterator[tuple[Any, Any]]:
-        for region, cuts in self.cuts.items():
-            (_, start), (_, end) = self._ends(t, region)
-            for number, share in enumerate(cuts):
-                yield (
-                    self.block.component(f"properties_{region}")[t, number],
-                    (1 - share) * start + share * end,
-                )
+    def _cut_states(self, t: float, region: Region) -> Iterator[tuple[Any, Any]]:
+        """The state at each cut of a region, with the expression that its enthalpy must equal."""
+        start, end = self._ends(t, region)
+        for cut, share in enumerate(self.cuts[region]):
+            state = self.block.component(f"properties_{region}")[t, cut]
+            yield state, (1 - share) * start.enthalpy + share * end.enthalpy
 
-    def nodes(self, t: float) -> dict[Region, list[tuple[Any, Any]]]:
-        """Temperature and enthalpy at the ends and cuts of each region, from the cold end of the side."""
+    def nodes(self, t: float) -> dict[Region, list[PathNode]]:
+        """The ends and cuts of each region, from the cold end of the side."""
         nodes = {}
-        for region, cuts in self.cuts.items():
-            states = [self.block.component(f"properties_{region}")[t, number] for number in range(len(cuts))]
+        for region in self.cuts:
             start, end = self._ends(t, region)
-            nodes[region] = [start, *((state.temperature, state.enth_mass) for state in states), end]
+            between = [PathNode(state.temperature, state.enth_mass) for state, _ in self._cut_states(t, region)]
+            nodes[region] = [start, *between, end]
         if "vapour" in nodes and self.hot[t].config.phase == "vapour_or_wet":
-            lacking = self.hot[t].enth_mass_phase["Vap"] - self.hot[t].enth_mass
-            nodes["vapour"] = [(temperature, enthalpy - lacking) for temperature, enthalpy in nodes["vapour"]]
+            # A wet inlet ends the two-phase region early, by the latent heat of the liquid that it carries.
+            condensed = self.hot[t].enth_mass_phase["Vap"] - self.hot[t].enth_mass
+            nodes["vapour"] = [PathNode(node.temperature, node.enthalpy - condensed) for node in nodes["vapour"]]
             nodes["two_phase"][-1] = nodes["vapour"][0]
         return nodes
 
     def segments(self, t: float) -> Iterator[Segment]:
         """The straight pieces of the path. Their temperatures are variables in K."""
-        kind, flow = "hot" if self.part.type == "heat_out" else "cold", self.hot[t].flow_mass
+        kind: Kind = "hot" if self.part.type == "heat_out" else "cold"
         for region, nodes in self.nodes(t).items():
-            for (t_low, h_low), (t_high, h_high) in pairwise(nodes):
-                duty_kW = flow * (h_high - h_low) / (1e3 * WATT)
-                yield Segment(region_name(self.part, region), kind, t_low, t_high, duty_kW)  # type: ignore[arg-type]
+            for low, high in pairwise(nodes):
+                duty_kW = self.hot[t].flow_mass * (high.enthalpy - low.enthalpy) / (1e3 * WATT)
+                yield Segment(region_name(self.part, region), kind, low.temperature, high.temperature, duty_kW)
 
     def start(self, t: float) -> None:
         """Set the states along the path, once those at its ends are set."""
         hot = self.hot[t]
         for (when, phase), variable in self.block.enth_mass_sat.items():
             if when == t:
-                put(variable, hot.enth_mass_sat_phase[phase])
-        for state, enthalpy in self._cut_states(t):
-            state.start_at(hot.pressure.value, pyo.value(enthalpy), hot.flow_mass.value)
+                set_start(variable, hot.enth_mass_sat_phase[phase])
+        for region in self.cuts:
+            for state, enthalpy in self._cut_states(t, region):
+                state.start_at(hot.pressure.value, pyo.value(enthalpy), hot.flow_mass.value)

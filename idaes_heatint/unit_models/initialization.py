@@ -1,19 +1,25 @@
-"""Starting values of a cycle block, from the direct sums."""
+"""Starting values of a cycle block, from the shortcut calculation."""
 
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.points import set_start
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.isobars import ENTHALPY, ENTROPY, fluid_named
 from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
-from idaes_heatint.unit_models.common import freedom, put
+from idaes_heatint.unit_models.common import LEAST_SUCTION_QUALITY, degrees_of_freedom
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
 
+# A saturation temperature without a value starts this far from the inlet of its source or sink, K.
 _GUESSED_APPROACH_K = 15.0
+# A gas cooler without a pressure starts at this multiple of the critical one.
+_GUESSED_REDUCED_PRESSURE = 1.4
+# A temperature difference that a solver leaves negative by less than this is zero, K.
 _ROUND_OFF_K = 1e-3
 
 
@@ -53,62 +59,92 @@ def _sizes(cycle: Any, t: float) -> list[Any]:
     ]
 
 
-def hold(cycle: Any) -> None:
-    """Fix what initialisation needs fixed."""
-    time, candidates = cycle.flowsheet().time, []
+def fix_until_square(cycle: Any) -> None:
+    """Fix the inlets, then free settings at their present values, until no degree of freedom is left."""
+    time = cycle.flowsheet().time
     # A guessed temperature may well cross; only those that the user fixed are refused for it.
-    ends = *cycle.temperature_evaporation.values(), *cycle.temperature_condensation.values()
-    cycle.temperatures_given = all(end.fixed for end in ends[0 if cycle.layout.closed else len(time) :])
+    temperatures = list(cycle.temperature_condensation.values())
+    if cycle.layout.closed:
+        temperatures += cycle.temperature_evaporation.values()
+    cycle.temperatures_given = all(temperature.fixed for temperature in temperatures)
     for external in cycle.external_sides:
         external.block.properties_in.fix_initialization_states()
+    candidates = {}
     for t in time:
-        settings = {key: cycle.setting(key, t) for key in settings_of(cycle.layout_name)}
-        if not cycle.layout.closed:
-            inlet = cycle.states["suction"][t]
-            decided_by = {"t_evap_C": inlet.pressure, "superheat_K": inlet.enth_mass}
-            for key, variable in decided_by.items():
-                if variable.value is not None and not settings[key].fixed:
-                    variable.fix()
-                    del settings[key]
-            if inlet.flow_mass.value is not None and not any(size.fixed for size in _sizes(cycle, t)):
-                inlet.flow_mass.fix()
-        if not cycle.layout.generates_power and cycle.config.efficiency_curve:
-            del settings["efficiency"]
-        free = [variable for variable in settings.values() if not variable.fixed]
-        candidates.append(free if any(size.fixed for size in _sizes(cycle, t)) else [*free, cycle.heat_out[t]])
-    if any(candidates):
-        surplus = freedom(cycle) // len(time)
-        for t, free in zip(time, candidates, strict=True):
-            _guess(cycle, t)
-            for variable in free[: max(0, surplus)]:
+        decided = [] if cycle.layout.closed else _fix_suction(cycle, t)
+        candidates[t] = _free_specifications(cycle, t, decided)
+    if any(candidates.values()):
+        surplus = max(0, degrees_of_freedom(cycle) // len(time))
+        for t, free in candidates.items():
+            _guess_settings(cycle, t)
+            for variable in free[:surplus]:
                 variable.fixed = True
 
 
-def _guess(cycle: Any, t: float) -> None:
-    """Values for the settings that follow from the inlets, or that have none."""
-    if not cycle.layout.closed and (inlet := cycle.states["suction"][t]).pressure.fixed:
-        saturation = fluid_named(inlet.params.fluid).saturation_temperature(inlet.pressure.value)
-        put(cycle.temperature_evaporation[t], saturation)
-        if inlet.enth_mass.fixed:
-            quality = _quality(inlet)
-            if quality < 1 - 1e-4:
-                raise InputError(f"liquid at the suction (vapour quality {max(0, quality):.3f}); dry the inlet.")
-            inlet.start_at()
-            put(cycle.superheat[t], max(0.0, inlet.temperature.value - saturation))
+def _is_sized(cycle: Any, t: float) -> bool:
+    return any(size.fixed for size in _sizes(cycle, t))
+
+
+def _fix_suction(cycle: Any, t: float) -> list[str]:
+    """Fix what is known of an open cycle's inlet, and return the keys of the settings that this decides."""
+    inlet = cycle.states["suction"][t]
+    decided = []
+    for key, variable in (("t_evap_C", inlet.pressure), ("superheat_K", inlet.enth_mass)):
+        if variable.value is not None and not cycle.setting(key, t).fixed:
+            variable.fix()
+            decided.append(key)
+    if inlet.flow_mass.value is not None and not _is_sized(cycle, t):
+        inlet.flow_mass.fix()
+    return decided
+
+
+def _has_efficiency_curve(cycle: Any) -> bool:
+    return not cycle.layout.generates_power and bool(cycle.config.efficiency_curve)
+
+
+def _free_specifications(cycle: Any, t: float, decided: list[str]) -> list[Any]:
+    """The variables that initialisation may fix, in order of preference: the free settings, then the size."""
+    keys = [key for key in settings_of(cycle.layout_name) if key not in decided]
+    if _has_efficiency_curve(cycle):
+        keys.remove("efficiency")
+    free = [cycle.setting(key, t) for key in keys if not cycle.setting(key, t).fixed]
+    if not _is_sized(cycle, t):
+        free.append(cycle.heat_out[t])
+    return free
+
+
+def _guess_settings(cycle: Any, t: float) -> None:
+    """Give values to the settings that follow from the inlets, or that have none."""
+    evaporation = cycle.temperature_evaporation[t]
+    condensation = cycle.temperature_condensation[t]
+    if not cycle.layout.closed:
+        _settings_from_suction(cycle, t)
     for external in cycle.external_sides:
-        variable = cycle.temperature_condensation[t] if external.role == "sink" else cycle.temperature_evaporation[t]
+        saturation = condensation if external.role == "sink" else evaporation
         inlet_K = external.start_inlet(t)
-        if variable.value is None:
-            put(variable, inlet_K + external.sign * _GUESSED_APPROACH_K)
-    ends = cycle.temperature_evaporation[t].value, cycle.temperature_condensation[t].value
-    if (
-        (middle := cycle.component("temperature_intermediate")) is not None
-        and middle[t].value is None
-        and None not in ends
-    ):
-        put(middle[t], sum(ends) / 2)
-    if (pressure := cycle.component("pressure_high")) is not None and pressure[t].value is None:
-        put(pressure[t], 1.4 * cycle.package_at("high").pressure_crit)
+        if saturation.value is None:
+            set_start(saturation, inlet_K + external.sign * _GUESSED_APPROACH_K)
+    middle = cycle.component("temperature_intermediate")
+    if middle is not None and middle[t].value is None and None not in (evaporation.value, condensation.value):
+        set_start(middle[t], (evaporation.value + condensation.value) / 2)
+    pressure = cycle.component("pressure_high")
+    if pressure is not None and pressure[t].value is None:
+        set_start(pressure[t], _GUESSED_REDUCED_PRESSURE * cycle.package_at("high").pressure_crit)
+
+
+def _settings_from_suction(cycle: Any, t: float) -> None:
+    """Set the evaporating temperature and the superheat of an open cycle from its fixed inlet."""
+    inlet = cycle.states["suction"][t]
+    if not inlet.pressure.fixed:
+        return
+    saturation_K = fluid_named(inlet.params.fluid).saturation_temperature(inlet.pressure.value)
+    set_start(cycle.temperature_evaporation[t], saturation_K)
+    if inlet.enth_mass.fixed:
+        quality = _quality(inlet)
+        if quality < LEAST_SUCTION_QUALITY:
+            raise InputError(f"liquid at the suction (vapour quality {max(0, quality):.3f}); dry the inlet.")
+        inlet.start_at()
+        set_start(cycle.superheat[t], max(0.0, inlet.temperature.value - saturation_K))
 
 
 def _quality(state: Any) -> float:
@@ -116,25 +152,35 @@ def _quality(state: Any) -> float:
     return float((state.enth_mass.value - bubble) / (dew - bubble))
 
 
-def _flow(cycle: Any, t: float, sums: ShortcutCycles) -> float:
+def _first_flow(cycle: Any, t: float, shortcut: ShortcutCycles) -> float:
     """The flow at the first state that the fixed size calls for, kg/s."""
-    shaft = sum(sums.gain(part) for part in sums.layout.of_type("compressor", "pump", "turbine"))
-    per_flow: list[Any] = [
-        sums.heat_out,
-        sums.heat_out - shaft,
-        sums.power,
-        *(p.flow + 0 * shaft for p in sums.points.values()),
-    ]
-    for variable, specific in zip(_sizes(cycle, t), per_flow, strict=True):
+    shaft = sum(shortcut.gain(part).item() for part in shortcut.layout.of_type("compressor", "pump", "turbine"))
+    heat_out = shortcut.heat_out.item()
+    heat_in = heat_out - shaft
+    relative_flows = [np.asarray(point.flow).item() for point in shortcut.points.values()]
+    per_unit_flow = [heat_out, heat_in, shortcut.power.item(), *relative_flows]
+    for variable, specific in zip(_sizes(cycle, t), per_unit_flow, strict=True):
         if variable.fixed:
-            if not variable.value / specific.item() > 0:
-                sign = "negative" if specific.item() < 0 else "positive"
+            if not variable.value / specific > 0:
+                sign = "negative" if specific < 0 else "positive"
                 raise InputError(f"{variable.local_name} is {variable.value:.6g}; it must be {sign}.")
-            return float(variable.value / specific.item())
+            return float(variable.value / specific)
     for external in cycle.external_sides:
-        if duty := external.demanded_heat(t):
-            return duty / per_flow[external.role == "source"].item()
-    return float(cycle.heat_out[t].value / sums.heat_out.item())
+        duty = external.demanded_heat(t)
+        if duty is not None:
+            return duty / (heat_in if external.role == "source" else heat_out)
+    return float(cycle.heat_out[t].value / heat_out)
+
+
+def _shortcut(cycle: Any, t: float) -> ShortcutCycles:
+    """The shortcut calculation at the present settings. An efficiency curve is read at the first stage's ratio."""
+    shortcut = valid_sums(present_spec(cycle, t))
+    if not _has_efficiency_curve(cycle):
+        return shortcut
+    suction, discharge = shortcut.stage_ends(next(shortcut.layout.of_type("compressor")))
+    ratio = (discharge.level.pressure / suction.level.pressure).item()
+    set_start(cycle.efficiency_isentropic[t], cycle.config.efficiency_curve(ratio))
+    return valid_sums(present_spec(cycle, t))
 
 
 def start(cycle: Any, t: float) -> None:
@@ -143,34 +189,27 @@ def start(cycle: Any, t: float) -> None:
     Raises:
         InputError: The settings describe a cycle that cannot exist.
     """
-    _guess(cycle, t)
-    sums = valid_sums(present_spec(cycle, t))
-    if not cycle.layout.generates_power and cycle.config.efficiency_curve:
-        low, high = sums.stage_ends(next(sums.layout.of_type("compressor")))
-        put(
-            cycle.efficiency_isentropic[t],
-            cycle.config.efficiency_curve((high.level.pressure / low.level.pressure).item()),
-        )
-        sums = valid_sums(present_spec(cycle, t))
-    flow = _flow(cycle, t, sums)
-    for name, point in sums.points.items():
-        relative_flow = (point.flow + 0 * point.enthalpy).item()
+    _guess_settings(cycle, t)
+    shortcut = _shortcut(cycle, t)
+    flow = _first_flow(cycle, t, shortcut)
+    for name, point in shortcut.points.items():
+        relative_flow = np.asarray(point.flow).item()
         cycle.states[name][t].start_at(point.level.pressure.item(), point.enthalpy.item(), flow * relative_flow)
     shaft = 0.0
-    for part in sums.layout.of_type("compressor", "pump", "turbine"):
-        inlet, outlet = sums.points[part.inlets[0]], sums.points[part.outlets[0]]
-        shaft += flow * sums.gain(part).item()
+    for part in shortcut.layout.of_type("compressor", "pump", "turbine"):
+        inlet, outlet = shortcut.points[part.inlets[0]], shortcut.points[part.outlets[0]]
+        shaft += flow * shortcut.gain(part).item()
         if part.type == "compressor":
             unit = cycle.component(part.name)
-            put(unit.efficiency_isentropic[t], cycle.efficiency_isentropic[t])
-            put(unit.efficiency_motor[t], cycle.efficiency_motor[t])
+            set_start(unit.efficiency_isentropic[t], cycle.efficiency_isentropic[t])
+            set_start(unit.efficiency_motor[t], cycle.efficiency_motor[t])
             unit.start_outlet(t, outlet.level.pressure.item())
         else:
             ideal = outlet.level.look_up(ENTHALPY, ENTROPY, inlet.entropy).item()
             cycle.component(f"{part.name}_isentropic")[t].start_at(outlet.level.pressure.item(), ideal, flow)
-    put(cycle.heat_out[t], flow * sums.heat_out.item())
-    put(cycle.heat_in[t], cycle.heat_out[t].value - shaft)
-    put(cycle.work_electrical[t], flow * sums.power.item())
+    set_start(cycle.heat_out[t], flow * shortcut.heat_out.item())
+    set_start(cycle.heat_in[t], cycle.heat_out[t].value - shaft)
+    set_start(cycle.work_electrical[t], flow * shortcut.power.item())
     for side in cycle.sides.values():
         side.start(t)
     for external in cycle.external_sides:

@@ -16,30 +16,42 @@ from idaes_heatint.unit_models.cycle import CycleData
 
 
 def _cycle_config(*roles: str) -> ConfigDict:
+    """The options of every cycle. ``roles`` are the streams, ``"source"`` and ``"sink"``, that it can take on ports."""
     config = steady_config()
-    options = {
-        "segments": (None, PositiveInt, "Segments for each of desuperheating and so on; by default 3, or 6 on ports"),
-        "cuts": (
-            None,
-            dict,
-            "For (heat side, region), the shares of its duty at which to cut, in place of segments",
-        ),
-        "dry_outlets": (
-            False,
-            Bool,
-            "Compression or expansion is known to end dry, which makes the model smooth",
-        ),
-        "delta_temperature_min": (5.0, NonNegativeFloat, "Least approach, K, to a source or sink on ports"),
-    }
     for role in roles:
-        options[f"{role}_property_package"] = (
-            None,
-            is_physical_parameter_block,
-            f"Gives the {role} ports, if set",
-        )
         config.declare(f"{role}_property_package_args", ConfigDict(implicit=True, description="Its state arguments"))
-    for name, (default, domain, description) in options.items():
-        config.declare(name, ConfigValue(default=default, domain=domain, description=description))
+    config.declare(
+        "segments",
+        ConfigValue(
+            domain=PositiveInt, description="Segments for each of desuperheating and so on; by default 3, or 6 on ports"
+        ),
+    )
+    config.declare(
+        "cuts",
+        ConfigValue(
+            domain=dict,
+            description="For (heat side, region), the shares of its duty at which to cut, in place of segments",
+        ),
+    )
+    config.declare(
+        "dry_outlets",
+        ConfigValue(
+            default=False,
+            domain=Bool,
+            description="Compression or expansion is known to end dry, which makes the model smooth",
+        ),
+    )
+    config.declare(
+        "delta_temperature_min",
+        ConfigValue(
+            default=5.0, domain=NonNegativeFloat, description="Least approach, K, to a source or sink on ports"
+        ),
+    )
+    for role in roles:
+        config.declare(
+            f"{role}_property_package",
+            ConfigValue(domain=is_physical_parameter_block, description=f"Gives the {role} ports, if set"),
+        )
     return config
 
 
@@ -135,24 +147,37 @@ class OrganicRankineCycleData(CycleData):
         )
 
 
+def _package_of(flowsheet: Any, fluid: str) -> Any:
+    """The flowsheet's parameter block for a fluid, which is added at its first use."""
+    name = "properties_" + "".join(letter if letter.isalnum() else "_" for letter in coolprop_name(fluid))
+    if flowsheet.component(name) is None:
+        flowsheet.add_component(name, CoolPropParameterBlock(fluid=fluid))
+    return flowsheet.component(name)
+
+
 def add_machine(flowsheet: Any, name: str, spec: CycleSpec, **options: Any) -> Any:
-    """Add the unit model that fits a specification, with its settings fixed, and property packages as needed."""
+    """Add and return the unit model that fits a specification, with its settings fixed and its size free.
 
-    def package(fluid: str) -> Any:
-        label = "properties_" + "".join(c if c.isalnum() else "_" for c in coolprop_name(fluid))
-        if flowsheet.component(label) is None:
-            flowsheet.add_component(label, CoolPropParameterBlock(fluid=fluid))
-        return flowsheet.component(label)
-
+    Args:
+        flowsheet: Gets the unit, and the property packages that it lacks.
+        name: The name of the unit's block.
+        spec: The layout, fluids and settings.
+        options: Further configuration of the unit model.
+    """
+    if spec.high_fluid:
+        options["high_property_package"] = _package_of(flowsheet, spec.high_fluid)
+    package = _package_of(flowsheet, spec.fluid)
+    # IDAES's decorator puts the unit classes into this module at run time.
+    models = globals()
     layout = LAYOUTS[spec.layout]
     if layout.generates_power:
-        model, own = "OrganicRankineCycle", {"recuperator": spec.layout == "recuperated_orc"}
-    elif not layout.closed:
-        model, own = "VapourRecompression", {"water_injection": spec.layout == "injected_recompression"}
+        recuperator = spec.layout == "recuperated_orc"
+        unit = models["OrganicRankineCycle"](property_package=package, recuperator=recuperator, **options)
+    elif layout.closed:
+        unit = models["HeatPump"](property_package=package, layout=spec.layout, **options)
     else:
-        model, own = "HeatPump", {"layout": spec.layout}  # type: ignore[dict-item]
-    if spec.high_fluid:
-        options["high_property_package"] = package(spec.high_fluid)
-    flowsheet.add_component(name, unit := globals()[model](property_package=package(spec.fluid), **own, **options))
+        injection = spec.layout == "injected_recompression"
+        unit = models["VapourRecompression"](property_package=package, water_injection=injection, **options)
+    flowsheet.add_component(name, unit)
     unit.specify(spec)
     return unit

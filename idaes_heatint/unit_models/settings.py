@@ -18,11 +18,11 @@ class SettingVariable(NamedTuple):
     offset: float = 0.0
 
     def to_model(self, number: float) -> float:
-        """From engineering units to SI."""
+        """Convert a setting from the unit of a ``CycleSpec`` to the SI unit of its variable."""
         return self.factor * number + self.offset
 
     def from_model(self, number: float) -> float:
-        """From SI to engineering units, without the round-off of the conversion."""
+        """Convert the variable's value to the unit of a ``CycleSpec``, and round off the error of the conversion."""
         return round((number - self.offset) / self.factor, 10)
 
 
@@ -49,5 +49,7 @@ SETTINGS = {
 
 def settings_of(layout: LayoutName) -> list[str]:
     """The keys of the settings that a layout has."""
-    keys = [key for key in SETTINGS if layout in LAYOUT_SETTINGS.get(key, [layout])]
-    return [key for key in keys if (key, layout) != ("subcooling_K", "transcritical")]
+    keys = [key for key in SETTINGS if key not in LAYOUT_SETTINGS or layout in LAYOUT_SETTINGS[key]]
+    if layout == "transcritical":
+        keys.remove("subcooling_K")
+    return keys

@@ -24,13 +24,14 @@ from idaes_heatint.thermo.records import Approach
 from idaes_heatint.thermo.segments import cuts_within
 from idaes_heatint.unit_models.machines import add_machine
 
+# The heat released at which a cycle is solved. Its flows, duties and power are then scaled to any size.
 NOMINAL_KW = 1000.0
 _ATMOSPHERE_BAR = 1.01325
 _TOLERANCE_K = CycleResult.SEGMENT_TOLERANCE_K
 
 
 def new_flowsheet() -> Any:
-    """An empty steady-state flowsheet in a model of its own. Keep the model, which owns it."""
+    """A new Pyomo model with the empty steady-state flowsheet ``fs``."""
     model = pyo.ConcreteModel()
     model.fs = FlowsheetBlock(dynamic=False)
     return model
@@ -46,7 +47,14 @@ def started_machine(flowsheet: Any, name: str, spec: CycleSpec, tolerance_K: flo
 
 
 def rigorous_cycle(spec: CycleSpec, tolerance_K: float, time_limit_s: float, approach: Approach | None = None) -> Cycle:
-    """The cycle as its IDAES model solves it, releasing ``NOMINAL_KW``. Everything is linear in the size."""
+    """The cycle as its IDAES model solves it, releasing ``NOMINAL_KW``. Everything is linear in the size.
+
+    Args:
+        spec: The layout, fluids and settings.
+        tolerance_K: How far the segments of its streams may be from the true temperature.
+        time_limit_s: Limit on the solve.
+        approach: The streams' contributions to the minimum approach.
+    """
     model = new_flowsheet()
     unit = started_machine(model.fs, "machine", spec, tolerance_K)
     outcome = solve_nlp(model, time_limit_s, tol=1e-10)
@@ -59,7 +67,7 @@ def rigorous_cycle(spec: CycleSpec, tolerance_K: float, time_limit_s: float, app
 
 
 def cycle_warnings(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterator[str]:
-    """Phrases on what speaks against building a cycle."""
+    """Warnings on a cycle: broken limits of its fluids, wet compression or expansion, vacuum, and hazards."""
     yield from fluid_breaches(cycle, refrigerants)
     for stage in cycle.stages:
         if stage.wet:
@@ -68,7 +76,13 @@ def cycle_warnings(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
         yield "the low side is under vacuum, so air can leak in"
     for fluid in dict.fromkeys(state.fluid for state in cycle.states if state.fluid in refrigerants):
         safety = refrigerants[fluid].safety_class or "A1"
-        if hazards := ["toxic"] * (safety[0] == "B") + ["flammable"] * (safety[1] != "1"):
+        # The letter of a safety class rates toxicity, and its digit flammability.
+        hazards = []
+        if safety[0] == "B":
+            hazards.append("toxic")
+        if safety[1] != "1":
+            hazards.append("flammable")
+        if hazards:
             yield f"{fluid} is {' and '.join(hazards)} (class {safety})"
 
 
