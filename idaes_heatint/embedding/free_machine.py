@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
-
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, subsystem_of
 from idaes_heatint.cascade.fixed_order import snapped
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.layouts import Part
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
-from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT
+from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT, indexed_constraint
 from idaes_heatint.unit_models.settings import SETTINGS
 from idaes_heatint.unit_models.solving import NOMINAL_KW, started_machine
 
@@ -81,18 +79,24 @@ class FreeMachine:
         self.heat_in = unit.heat_in[t] / nominal_heat
         self.ranges: dict[str, tuple[float, float]] = {}
         self._free_settings(reach_K)
-        unit.stage_within_limits = pyo.Constraint(
-            pyo.Any,
-            doc="By stage, quantity and bound: min <= T, pressure ratio, volume flow <= max; h >= h_dew",
-        )
+
+        self._stage_limits: dict[tuple[str, str, str], Any] = {}
         for part in unit.layout.of_type("compressor", "turbine"):
             self._add_stage_limits(part)
-        unit.temperatures_in_order = pyo.Constraint(
-            pyo.Any, doc="By component or state, and condition: T_hotter - T_colder >= a margin, as the layout assumes"
+        unit.stage_within_limits = indexed_constraint(
+            self._stage_limits,
+            doc="By stage, quantity and bound: min <= T, pressure ratio, volume flow <= max; h >= h_dew",
         )
+
+        self._driving_forces: dict[tuple[str, str], Any] = {}
         self._add_level_order()
         for part in unit.layout.of_type("exchanger"):
             self._add_inner_exchanger_order(part)
+        unit.temperatures_in_order = indexed_constraint(
+            self._driving_forces,
+            doc="By component or state, and condition: T_hotter - T_colder >= a margin, as the layout assumes; "
+            "in a cascade exchanger, also desuperheating duty >= superheating duty",
+        )
 
     def _free_settings(self, reach_K: float) -> None:
         """Unfix and bound each setting that has room to move."""
@@ -114,9 +118,9 @@ class FreeMachine:
         """Add low <= quantity <= high, each side scaled by its limit. A limit of zero or infinity is left out."""
         margin = min(_BACK_OFF, (high - low) / max(low, _TINY) / 2)
         if low > 0:
-            self.unit.stage_within_limits[stage.name, name, "min"] = quantity / low >= 1 + margin
+            self._stage_limits[stage.name, name, "min"] = quantity / low >= 1 + margin
         if high < math.inf:
-            self.unit.stage_within_limits[stage.name, name, "max"] = quantity / high <= 1 - margin
+            self._stage_limits[stage.name, name, "max"] = quantity / high <= 1 - margin
 
     def _add_stage_limits(self, stage: Part) -> None:
         """Add the fluid's highest temperature, a dry outlet, and the window of the compressor type."""
@@ -130,7 +134,7 @@ class FreeMachine:
         if study.cycles.dry_compression and phase != "supercritical":
             above_dew_kJ_kg = (outlet.enth_mass - outlet.enth_mass_sat_phase["Vap"]) / ENTHALPY / 1e3
             half_margin_kJ_kg = DRY_MARGIN_J_KG / 2 / 1e3
-            self.unit.stage_within_limits[stage.name, "dryness", "min"] = above_dew_kJ_kg >= half_margin_kJ_kg
+            self._stage_limits[stage.name, "dryness", "min"] = above_dew_kJ_kg >= half_margin_kJ_kg
         if self.offer.compressor:
             kind = study.compressors[self.offer.compressor]
             volume_m3_h = 3600 * inlet.flow_vol / VOLUME_FLOW * self.size / NOMINAL_KW
@@ -139,7 +143,7 @@ class FreeMachine:
             self._keep_within(stage, "volume_flow", kind.volume_min_m3_h, volume_m3_h, kind.volume_max_m3_h)
 
     def _keep_apart(self, place: str, condition: str, hotter: Any, colder: Any, least_K: float) -> None:
-        self.unit.temperatures_in_order[place, condition] = (hotter - colder) / KELVIN >= least_K
+        self._driving_forces[place, condition] = (hotter - colder) / KELVIN >= least_K
 
     def _add_level_order(self) -> None:
         """Keep a lift across each stage, and the liquid hotter than the level to which it returns."""
@@ -173,10 +177,8 @@ class FreeMachine:
             # Only the low stage's desuperheating is hot enough to superheat the high stage.
             desuperheating = hot_in.flow_mass * (hot_in.enth_mass - hot_in.enth_mass_sat_phase["Vap"])
             superheating = cold_out.flow_mass * (cold_out.enth_mass - cold_out.enth_mass_sat_phase["Vap"])
-            self.unit.desuperheating_suffices = pyo.Constraint(
-                expr=(desuperheating - superheating) / (1e3 * WATT) >= 0,
-                doc="The low stage's desuperheating duty >= the high stage's superheating duty",
-            )
+            spare_kW = (desuperheating - superheating) / (1e3 * WATT)
+            self._driving_forces[part.name, "desuperheating_suffices"] = spare_kW >= 0
         else:
             self._keep_apart(part.name, "cools", hot_in.temperature, hot_out.temperature, _LEAST_COOLING_K)
         if layout_name == "recuperated_orc":

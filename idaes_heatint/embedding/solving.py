@@ -143,9 +143,12 @@ def _solve_rounded(block: Any, width_K: float, deadline: Deadline) -> bool:
     corners = block.design.cascade.corners
     reach_K = _REACH * width_K
     # Far from a jump its slope is lost, so one long step could strand the solver on the wrong side.
-    block.trust_region = pyo.Constraint(pyo.Any, doc="By corner of the cascade: -1 <= (T - T_start) / reach <= 1")
-    for corner in {row.corner for row in corners.rows if not corners.fixed[row.corner]}:
-        block.trust_region[corner] = (-1, (corners.temperatures[corner] - corners.values[corner]) / reach_K, 1)
+    moving = {row.corner for row in corners.rows if not corners.fixed[row.corner]}
+
+    @block.Constraint(list(moving), doc="By corner of the cascade: -1 <= (T - T_start) / reach <= 1")
+    def trust_region(_: Any, corner: int) -> Any:
+        return -1, (corners.temperatures[corner] - corners.values[corner]) / reach_K, 1
+
     block.smoothing.value = width_K
     block.margin.value = _MARGIN
     block.shortfall.unfix()

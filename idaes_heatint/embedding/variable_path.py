@@ -11,7 +11,7 @@ from idaes_heatint.embedding.extraction import PathCurve
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.saturation import softplus
-from idaes_heatint.unit_models.common import ENTHALPY, WATT
+from idaes_heatint.unit_models.common import ENTHALPY, WATT, indexed_constraint
 from idaes_heatint.unit_models.foreign_states import (
     copy_values,
     heated_from,
@@ -65,20 +65,21 @@ class VariablePath:
         self.path = path = curve.path
         self._duty = path.heat if curve.kind == "cold" else -path.heat
         self.phase_changes = 0
-        block.state_lies_on_path = pyo.Constraint(
-            pyo.Any,
-            doc="By state block, state and quantity: the outlet's p and flow, and h after the state's share of the "
-            "duty; at a phase change, also T or h = its saturated value",
-        )
-        if not pyo.is_fixed(self._duty):
-            scale = max(curve.duty_W, _LEAST_SCALE_W) * WATT
-            block.duty_keeps_sign = pyo.Constraint(expr=self._duty / scale >= 0, doc="duty >= 0, in its present sense")
+        self._equations: dict[tuple[str, int, str], Any] = {}
         if path.isothermal:
             pieces = [_Piece(path.outlet.temperature, path.outlet.temperature, self._duty)]
         elif self._enters_the_dome():
             pieces = self._pieces_through_the_dome()
         else:
             pieces = self._pieces_at_shares()
+        block.state_lies_on_path = indexed_constraint(
+            self._equations,
+            doc="By state block, state and quantity: the outlet's p and flow, and h after the state's share of the "
+            "duty; at a phase change, also T or h = its saturated value",
+        )
+        if not pyo.is_fixed(self._duty):
+            scale = max(curve.duty_W, _LEAST_SCALE_W) * WATT
+            block.duty_keeps_sign = pyo.Constraint(expr=self._duty / scale >= 0, doc="duty >= 0, in its present sense")
         self.segments = [
             Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.name)
             for low, high, duty in pieces
@@ -122,12 +123,12 @@ class VariablePath:
             state = block.properties[number]
             heat = (shares[node] - curve.outlet_share) * self._duty
             for quantity, equation in heated_from(state, path.outlet, heat).items():
-                block.state_lies_on_path["properties", number, quantity] = equation
+                self._equations["properties", number, quantity] = equation
             self._start(state, node)
             if node in phase_changes:
                 gaps = [state.temperature - point for point in saturation_points(state)]
                 nearest_gap = min(gaps, key=lambda gap: abs(pyo.value(gap)))
-                block.state_lies_on_path["properties", number, "saturation"] = nearest_gap == 0
+                self._equations["properties", number, "saturation"] = nearest_gap == 0
             temperatures[node] = state.temperature
         return [
             _Piece(temperatures[low], temperatures[high], (shares[high] - shares[low]) * self._duty)
@@ -166,12 +167,11 @@ class VariablePath:
         name = f"properties_{phase}"
         states = states_like(outlet, range(len(enthalpies)), phase=phase)
         self.block.add_component(name, states)
-        on_path = self.block.state_lies_on_path
         for number, enthalpy in enumerate(enthalpies):
             state = states[number]
-            on_path[name, number, "flow"] = state.flow_mass == outlet.flow_mass
-            on_path[name, number, "pressure"] = state.pressure == outlet.pressure
-            on_path[name, number, "enthalpy"] = state.enth_mass == enthalpy
+            self._equations[name, number, "flow"] = state.flow_mass == outlet.flow_mass
+            self._equations[name, number, "pressure"] = state.pressure == outlet.pressure
+            self._equations[name, number, "enthalpy"] = state.enth_mass == enthalpy
             state.start_at(outlet.pressure.value, pyo.value(enthalpy), outlet.flow_mass.value)
         return list(states.values())
 
@@ -187,7 +187,7 @@ class VariablePath:
         (boiling,) = self._add_states("two_phase", [(bubble + dew) / 2])
         for phase, variable in block.enth_mass_sat.items():
             is_saturated = variable == boiling.enth_mass_sat_phase[phase]
-            block.state_lies_on_path["properties_two_phase", 0, f"saturation_{phase}"] = is_saturated
+            self._equations["properties_two_phase", 0, f"saturation_{phase}"] = is_saturated
         cold_end, hot_end = self._ends()
         liquid = self._single_phase_pieces("liquid", cold_end, bubble, boiling.temperature)
         vapour = self._single_phase_pieces("vapour", hot_end, dew, boiling.temperature)

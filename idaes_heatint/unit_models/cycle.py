@@ -15,7 +15,13 @@ from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 from idaes_heatint.thermo.records import Approach, assemble, state_point
 from idaes_heatint.thermo.shortcut_cycles import saturation_temperatures
 from idaes_heatint.unit_models import compressor, initialization
-from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_unit, require_coolprop
+from idaes_heatint.unit_models.common import (
+    WATT,
+    SelfInitializing,
+    indexed_constraint,
+    naming_the_unit,
+    require_coolprop,
+)
 from idaes_heatint.unit_models.exchanger import ExternalSide
 from idaes_heatint.unit_models.heat_side import HeatSide
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
@@ -88,7 +94,7 @@ class CycleData(SelfInitializing):
         for t in self.flowsheet().time:
             for name, equation in equations_at(t):
                 equations[t, name] = equation
-        return pyo.Constraint(list(equations), rule=equations, doc=doc)
+        return indexed_constraint(equations, doc)
 
     def package_at(self, level: str) -> Any:
         """The property package of the fluid on a pressure level."""

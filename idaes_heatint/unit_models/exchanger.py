@@ -10,7 +10,7 @@ from idaes.core.util.math import smooth_max, smooth_min
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.points import set_start
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
-from idaes_heatint.unit_models.common import KELVIN, WATT
+from idaes_heatint.unit_models.common import KELVIN, WATT, indexed_constraint
 from idaes_heatint.unit_models.foreign_states import enthalpy_flow, heated_from, is_coolprop, isobar, kelvins
 from idaes_heatint.unit_models.heat_side import HeatSide, PathNode
 
@@ -89,24 +89,25 @@ class ExternalSide:
         self._add_approach_limits(range(count))
 
     def _add_balances(self) -> None:
-        block = self.block
-        block.phase_change_position = pyo.Constraint(
-            pyo.Any,
-            doc="By time and quantity: share = the stream's heat up to saturation / duty; the working fluid's h is "
-            "at that share of its change, with the side's p and flow",
-        )
-        block.stream_balance = pyo.Constraint(
-            pyo.Any, doc="By time, node and quantity: H = H_inlet + the heat received so far, at the inlet's p and flow"
-        )
+        positions = {}
+        balances = {}
         for t in self.cycle.flowsheet().time:
             if self._may_change_phase:
                 for quantity, equation in self._phase_change_equations(t).items():
-                    block.phase_change_position[t, quantity] = equation
+                    positions[t, quantity] = equation
             states = self._states(t)
             sections = self._cross_sections(t)
             for node in range(1, len(states)):
                 for quantity, equation in heated_from(states[node], states[0], sections[node].heat).items():
-                    block.stream_balance[t, node, quantity] = equation
+                    balances[t, node, quantity] = equation
+        self.block.phase_change_position = indexed_constraint(
+            positions,
+            doc="By time and quantity: share = the stream's heat up to saturation / duty; the working fluid's h is "
+            "at that share of its change, with the side's p and flow",
+        )
+        self.block.stream_balance = indexed_constraint(
+            balances, doc="By time, node and quantity: H = H_inlet + the heat so far, at the inlet's p and flow"
+        )
 
     def _add_approach_limits(self, nodes: range) -> None:
         block = self.block

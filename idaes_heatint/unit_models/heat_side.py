@@ -10,7 +10,7 @@ from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import Kind
 from idaes_heatint.properties.points import set_start
 from idaes_heatint.thermo.layouts import Part, Region, region_name
-from idaes_heatint.unit_models.common import ENTHALPY, WATT
+from idaes_heatint.unit_models.common import ENTHALPY, WATT, indexed_constraint
 
 # Segments in each single-phase region. A side on ports gets more, since its approach is limited at their ends.
 _SEGMENTS = 3
@@ -89,16 +89,17 @@ class HeatSide:
         for region, cuts in self.cuts.items():
             if cuts:
                 block.add_component(f"properties_{region}", self.cycle.new_states(self.level, region, range(len(cuts))))
-        block.cut_lies_on_path = pyo.Constraint(
-            pyo.Any,
-            doc="By time, region, cut and quantity: h = (1 - share) h_start + share h_end, at the side's p and flow",
-        )
+        equations = {}
         for t in self.cycle.flowsheet().time:
             for region in self.cuts:
                 for cut, (state, enthalpy) in enumerate(self._cut_states(t, region)):
-                    block.cut_lies_on_path[t, region, cut, "enthalpy"] = state.enth_mass == enthalpy
-                    block.cut_lies_on_path[t, region, cut, "pressure"] = state.pressure == self.hot[t].pressure
-                    block.cut_lies_on_path[t, region, cut, "flow"] = state.flow_mass == self.hot[t].flow_mass
+                    equations[t, region, cut, "enthalpy"] = state.enth_mass == enthalpy
+                    equations[t, region, cut, "pressure"] = state.pressure == self.hot[t].pressure
+                    equations[t, region, cut, "flow"] = state.flow_mass == self.hot[t].flow_mass
+        block.cut_lies_on_path = indexed_constraint(
+            equations,
+            doc="By time, region, cut and quantity: h = (1 - share) h_start + share h_end, at the side's p and flow",
+        )
 
     def _ends(self, t: float, region: Region) -> tuple[PathNode, PathNode]:
         """The cold and the hot end of a region."""
