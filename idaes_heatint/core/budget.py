@@ -4,13 +4,16 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+
+# A time limit must be positive, even where no time is left.
+_LEAST_S = 1.0
 
 
 def require_limits(time_limit_s: float, work_limit: int | None = None, seed: int = 0) -> None:
@@ -30,6 +33,11 @@ class Budget:
         require_limits(time_limit_s, work_limit, seed)
         self.deadline, self.work_limit, self.seed = Deadline(time_limit_s), work_limit, seed
         self.interrupted = self.cut_short = False
+
+    def limits(self, share: float) -> dict[str, Any]:
+        """The arguments ``time_limit_s``, ``work_limit`` and ``seed`` of a run that gets a share of the time."""
+        seconds = max(share * self.deadline.seconds_left, _LEAST_S)
+        return {"time_limit_s": seconds, "work_limit": self.work_limit, "seed": self.seed}
 
     def is_spent(self, deadline: Deadline) -> bool:
         """Whether work that is due by a deadline must stop now."""

@@ -64,15 +64,19 @@ class CostLaw(Record):
         """The law as a smooth Pyomo expression of a dimensionless, positive size."""
         curved, beyond, knee = size, 0.0, self.linear_above
         if knee < math.inf:
+            # A smooth min(size, knee).
             curved = (size + knee - ((size - knee) ** 2 + 1e-6) ** 0.5) / 2
             beyond = self.slope(knee) * (size - curved)
         # The offset keeps the slope finite at size zero.
         return self.fixed + beyond + sum(t.coefficient * (curved**2 + 1e-12) ** (t.exponent / 2) for t in self.terms)
 
     def formula(self, size: str = "x") -> str:
-        """The law as text."""
-        terms = [f"{t.coefficient:,.6g} {size}" + f"^{t.exponent:g}" * (t.exponent != 1) for t in self.terms]
-        return " + ".join([f"{self.fixed:,.6g}"] * bool(self.fixed) + terms).replace("+ -", "- ") or "0"
+        """The law as text, with the given symbol for the size."""
+        parts = [f"{self.fixed:,.6g}"] if self.fixed else []
+        for term in self.terms:
+            power = "" if term.exponent == 1 else f"^{term.exponent:g}"
+            parts.append(f"{term.coefficient:,.6g} {size}{power}")
+        return " + ".join(parts).replace("+ -", "- ") or "0"
 
     def slope(self, size: float) -> float:
         """The cost of one more unit of size, at a positive ``size``."""

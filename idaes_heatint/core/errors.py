@@ -1,7 +1,11 @@
 """The errors that users see. Each message names the place at fault and the fix."""
 
+from collections import Counter
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# With more valid names than this, a message gives only the nearest.
+_MOST_LISTED = 12
 
 
 class HeatIntError(Exception):
@@ -36,7 +40,7 @@ class UnservedError(NoResultError):
 
 
 class ProvenUnservedError(UnservedError, InfeasibleError):
-    """Every design does."""
+    """It is proven that every design leaves heat unserved."""
 
 
 class CheckError(NoResultError):
@@ -46,7 +50,7 @@ class CheckError(NoResultError):
 def suggestion(name: str, valid: Iterable[str]) -> str:
     """A sentence that names the valid name nearest to ``name``, and lists them all if they are few."""
     spelled = {choice.casefold(): choice for choice in valid}
-    listed = f"Valid names: {', '.join(spelled.values())}." if 0 < len(spelled) <= 12 else ""
+    listed = f"Valid names: {', '.join(spelled.values())}." if 0 < len(spelled) <= _MOST_LISTED else ""
     nearest = get_close_matches(name.casefold(), spelled, n=1, cutoff=0.5 if listed else 0.0)
     return f"Did you mean '{spelled[nearest[0]]}'?" if nearest else listed
 
@@ -55,6 +59,11 @@ def require_named(place: str, name: str | None, valid: Iterable[str]) -> None:
     """In a record's validator, refuse a name that refers to nothing."""
     if name is not None and name not in valid:
         raise ValueError(f"{place}: there is no '{name}'. {suggestion(name, valid) or 'List it, or leave it out.'}")
+
+
+def first_repeated(names: Iterable[str]) -> str | None:
+    """The first name that occurs more than once; None if all differ."""
+    return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def listed_name(name: str, entries: Iterable[str], what: str) -> str:

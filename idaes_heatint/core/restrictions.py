@@ -37,7 +37,7 @@ class Restrictions:
     """A stream may meet those of its own sub-system, of all that hold it and of all inside it.
 
     A stream without a sub-system is common, and so may meet any. ``forbidden`` holds pairs of a hot and a cold
-    stream's names that may not meet in any case.
+    stream's names that may not meet in any case. If the restrictions are ``lifted``, all streams may meet.
     """
 
     forbidden: frozenset[tuple[str, str]] = frozenset()
@@ -51,7 +51,8 @@ class Restrictions:
         """The party that a stream belongs to."""
         if self.lifted:
             return Party(stream.kind)
-        return Party(stream.kind, path_of(stream.subsystem), stream.name * ((stream.kind, stream.name) in self._named))
+        name = stream.name if (stream.kind, stream.name) in self._named else ""
+        return Party(stream.kind, path_of(stream.subsystem), name)
 
     def allow(self, hot: Party, cold: Party) -> bool:
         """Whether heat may pass from one party to the other."""

@@ -96,7 +96,9 @@ class Unit:
         """What it is counted among: ``"machines"``, ``"loops"``, a set of candidates or nothing."""
         if self.among:
             return self.among[0]
-        return "machines" if self.counted else None if self.loop is None else "loops"
+        if self.counted:
+            return "machines"
+        return None if self.loop is None else "loops"
 
     def investment(self, size: float) -> float:
         """What the unit costs to buy at this size; nothing at size zero."""

@@ -1,6 +1,5 @@
 """The block that puts the heat cascade, utilities and machines into a user's model."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +22,7 @@ from idaes_heatint.embedding.extraction import PathCurve, require_tolerance
 from idaes_heatint.embedding.paths import HeatPath, heat_paths, machines_in, power_drawn_kW
 from idaes_heatint.embedding.solving import WIDTHS_K, IntegrationResult, solve_integration
 from idaes_heatint.embedding.variable_path import VariablePath
+from idaes_heatint.schema.honoured_keys import EMBEDDED
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.thermo.catalogue import catalogue_name
@@ -132,11 +132,7 @@ class HeatIntegrationData(ProcessBlockData):
 
     def _refuse_what_cannot_move(self) -> None:
         """Refuse the settings that need a process with fixed streams."""
-        if self.study.limits.payback_years < math.inf:
-            raise InputError(
-                "limits.payback_years needs a baseline, which moves with the process; "
-                "constrain investment and operating_cost yourself."
-            )
+        EMBEDDED.accept(self.study)
         vapours = [item.stream for item in self.study.recompression]
         if self.config.design:
             vapours += [machine.vapour for machine in self.config.design.machines if machine.vapour]

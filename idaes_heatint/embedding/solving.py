@@ -28,6 +28,7 @@ from idaes_heatint.embedding.extraction import PathCurve
 from idaes_heatint.properties import check_states
 from idaes_heatint.results.integration import IntegrationResult
 from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.schema.honoured_keys import EMBEDDED
 from idaes_heatint.solvers import Outcome, nlp_solver_name, solve_nlp
 
 # The widths of the rounding. The first feels a jump from far off; the last tells apart levels that lie close.
@@ -338,7 +339,7 @@ def _result(block: Any, goal: Any, streams: list[Stream], shortfall_K: float, de
             f"All streams balance, and keep the minimum approach to within {shortfall_K:.2g} K.",
             "Every CoolProp state agrees with CoolProp.",
         ),
-        warnings=tuple(outlet_warnings(block.study, streams)),
+        warnings=(*outlet_warnings(block.study, streams), *EMBEDDED.warnings(block.study)),
         currency=block.study.economics.currency,
         objective=pyo.value(goal),
         operating_cost_per_year=pyo.value(block.operating_cost),

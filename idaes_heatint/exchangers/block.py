@@ -139,7 +139,8 @@ class ExchangerBlock:
         mean_K = means_K[0]
         if len(means_K) > 1:
             mean_K = len(means_K) / sum(1 / each for each in means_K)
-        lacking, spare = self._block.area_lacking[exchanger, case], self._block.area_spare[exchanger, case]
+        lacking = self._block.area_lacking[exchanger, case]
+        spare = self._block.area_spare[exchanger, case]
         lacking.value = spare.value = 0
         # Written without a division by the LMTD, so that it stays well scaled where the streams nearly touch.
         self._block.area_suffices[exchanger, case] = load_m2K / area_m2 == mean_K * (1 + (lacking - spare) / area_m2)

@@ -41,12 +41,13 @@ def _singular(expression: Any) -> Iterator[Any]:
 
 def _add_range(block: Any, model: Any, parameters: Sequence[Parameter], most: float) -> None:
     """The parameters move within the multiple ``index_`` of their ranges, which is minimised."""
-    block.index_, block.rows = pyo.Var(bounds=(0, most)), pyo.ConstraintList()
+    block.index_ = pyo.Var(bounds=(0, most))
     block.objective = pyo.Objective(expr=block.index_)
-    for theta, p in zip(model.theta.values(), parameters, strict=True):
+    block.within_range = pyo.Constraint(pyo.Any, doc="By parameter and end: |theta - nominal| <= index_ * deviation")
+    for k, (theta, p) in enumerate(zip(model.theta.values(), parameters, strict=True)):
         theta.unfix()
-        block.rows.add(theta >= p.nominal - block.index_ * (p.nominal - p.low))
-        block.rows.add(theta <= p.nominal + block.index_ * (p.high - p.nominal))
+        block.within_range[k, "down"] = theta >= p.nominal - block.index_ * (p.nominal - p.low)
+        block.within_range[k, "up"] = theta <= p.nominal + block.index_ * (p.high - p.nominal)
 
 
 def _smooth_until(copy: UserModel, most: float, deadline: Deadline) -> float:
@@ -56,16 +57,55 @@ def _smooth_until(copy: UserModel, most: float, deadline: Deadline) -> float:
         if most and pyo.is_potentially_variable(argument):
             model.edge = block = pyo.Block()
             _add_range(block, model, copy.parameters, most)
-            block.rows.add((-_EDGE, argument, _EDGE))
+            block.at_edge = pyo.Constraint(expr=(-_EDGE, argument, _EDGE), doc="The function's argument = 0")
             outcome = solve_globally(model, deadline.seconds_left, **PRECISE)
             model.del_component(block)
-            most = most if outcome.status == Status.INFEASIBLE else min(most, max(outcome.bound or 0.0, 0.0))
+            if outcome.status != Status.INFEASIBLE:
+                most = min(most, max(outcome.bound or 0.0, 0.0))
     return most
 
 
 def _of_size_one(row: Any) -> Any:
     size = size_of(row)
     return row / size if size > 0 else row
+
+
+def _add_fritz_john(block: Any, below: list[Any], level: list[Any], controls: list[tuple[Any, float]]) -> None:
+    """Some constraints are active, and a weighted sum of their gradients by the controls vanishes.
+
+    Args:
+        block: Gets the multipliers and the conditions.
+        below: Expressions that are at most zero.
+        level: Expressions that are zero.
+        controls: Each variable with its typical size.
+    """
+    inequalities = range(len(below))
+    block.multiplier = pyo.Var(inequalities, bounds=(0, 1))
+    block.slack = pyo.Var(inequalities, bounds=(0, None))
+    block.free_multiplier = pyo.Var(range(len(level)), bounds=(-1, 1))
+    block.complementarity = pyo.SOSConstraint(inequalities, rule=lambda b, j: [b.multiplier[j], b.slack[j]], sos=1)
+    weighted = list(zip([*block.multiplier.values(), *block.free_multiplier.values()], [*below, *level], strict=True))
+
+    @block.Constraint(inequalities)
+    def slack_balance(b: Any, j: int) -> Any:
+        """g + slack = 0."""
+        return below[j] + b.slack[j] == 0
+
+    @block.Constraint()
+    def normalisation(b: Any) -> Any:
+        """Sum of the multipliers + sum of the squares of the free ones = 1, so that not all are zero."""
+        return sum(b.multiplier.values()) + sum(free**2 for free in b.free_multiplier.values()) == 1
+
+    @block.Constraint(range(len(controls)))
+    def stationarity(_: Any, n: int) -> Any:
+        """Sum of multiplier * dg/dz = 0."""
+        z, size = controls[n]
+        terms = (
+            size * multiplier * differentiate(row, wrt=z, mode=Modes.reverse_symbolic)
+            for multiplier, row in weighted
+            if pyo.is_potentially_variable(row)
+        )
+        return sum(terms) == 0
 
 
 def nearest_boundary(copy: UserModel, most: float, deadline: Deadline) -> tuple[float, list[Array]]:
@@ -75,33 +115,17 @@ def nearest_boundary(copy: UserModel, most: float, deadline: Deadline) -> tuple[
     SCIP finds the nearest such point.
     """
     # With rows of very different sizes, the weights would be too, and SCIP would cut off points that are there.
-    below, level = [_of_size_one(row) for row in copy.below], [_of_size_one(row) for row in copy.level]
+    below = [_of_size_one(row) for row in copy.below]
+    level = [_of_size_one(row) for row in copy.level]
     typical = [max(abs(z.value or 0.0), 1.0) for z in copy.model.z.values()]
-    model, most = copy.model, _smooth_until(copy, most, deadline.share(0.3))
+    model = copy.model
+    most = _smooth_until(copy, most, deadline.share(0.3))
     model.proof = block = pyo.Block()
     try:
         for z, size in zip(model.z.values(), typical, strict=True):
             below += [z / size - _FAR, -z / size - _FAR]
         _add_range(block, model, copy.parameters, most)
-        block.weight, block.room = (
-            pyo.Var(range(len(below)), bounds=(0, 1)),
-            pyo.Var(range(len(below)), bounds=(0, None)),
-        )
-        block.free = pyo.Var(range(len(copy.level)), bounds=(-1, 1))
-        block.either = pyo.SOSConstraint(range(len(below)), rule=lambda b, j: [b.weight[j], b.room[j]], sos=1)
-        for g, room in zip(below, block.room.values(), strict=True):
-            block.rows.add(g + room == 0)
-        block.rows.add(sum(block.weight.values()) + sum(free**2 for free in block.free.values()) == 1)
-        weighted = list(zip([*block.weight.values(), *block.free.values()], [*below, *level], strict=True))
-        for z, size in zip(model.z.values(), typical, strict=True):
-            block.rows.add(
-                sum(
-                    size * weight * differentiate(row, wrt=z, mode=Modes.reverse_symbolic)
-                    for weight, row in weighted
-                    if pyo.is_potentially_variable(row)
-                )
-                == 0
-            )
+        _add_fritz_john(block, below, level, list(zip(model.z.values(), typical, strict=True)))
         outcome = solve_globally(model, deadline.seconds_left, **PRECISE, **{"limits/gap": PRECISION / 10})
     except Exception as error:
         progress.debug(f"The model has no derivatives for a proof: {error}")

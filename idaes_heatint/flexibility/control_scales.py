@@ -70,7 +70,8 @@ def control_scales(
         for control, copy in zip(controls, copies, strict=True):
             if copy not in sizes:
                 continue
-            least, most = min(*sizes[copy], _reach(control)), min(max(sizes[copy]), _reach(control))
+            least = min(*sizes[copy], _reach(control))
+            most = min(max(sizes[copy]), _reach(control))
             if 0 < most < SMALL:
                 known[copy] = most
             elif least > _SURELY_LARGE:

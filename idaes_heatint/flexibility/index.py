@@ -70,7 +70,8 @@ def _edge(index: Index, count: int) -> Array:
 
 
 def _by_corners(copy: UserModel, rows: LinearRows, most: float, deadline: Deadline) -> _IndexEstimate:
-    linear, nominal = LinearIndex(rows, copy.parameters, deadline), np.zeros(len(copy.parameters))
+    linear = LinearIndex(rows, copy.parameters, deadline)
+    nominal = np.zeros(len(copy.parameters))
     if linear.controls_at(nominal) is None:
         return _IndexEstimate(Index(0.0, nominal, 0.0), True, None)
     index = linear.index(most)
@@ -99,7 +100,8 @@ def _by_search(copy: UserModel, most: float, deadline: Deadline, seed: int) -> _
     if copy.is_continuous:
         progress.info("Seeking the nearest point at which feasibility can end")
         bound, hints = nearest_boundary(copy, most, deadline.share(_PROOF_SHARE))
-    hints, near = [hint * (1 + PRECISION) for hint in hints if hint.any()], 1 + 2 * PRECISION
+    hints = [hint * (1 + PRECISION) for hint in hints if hint.any()]
+    near = 1 + 2 * PRECISION
     # SCIP computes in floating point, so its bound counts only if no corner within it is infeasible.
     for corner in corners(len(nominal), MOST_CORNERS, np.random.default_rng(seed)) if bound else ():
         if verdict(min(bound, most) / near * corner) is False:
@@ -154,7 +156,8 @@ def flexibility_index(
         raise InputError(f"max_index is {max_index:g}; give a positive number.")
     copy = UserModel(model, [component for component, _, _ in uncertain], parameters)
     if copy.linear_rows and copy.is_continuous and len(parameters) <= MOST_PARAMETERS:
-        found, solvers = _by_corners(copy, copy.linear_rows, max_index, deadline), {"linear": linear_solver_name()}
+        found = _by_corners(copy, copy.linear_rows, max_index, deadline)
+        solvers = {"linear": linear_solver_name()}
     else:
         found, solvers = _by_search(copy, max_index, deadline, seed), {}
     index, points, checks = found.limit, [], []

@@ -41,7 +41,8 @@ class LinearIndex:
 
     def __init__(self, rows: LinearRows, parameters: Sequence[Parameter], deadline: Deadline) -> None:
         self._rows, self._parameters, self._deadline = rows, parameters, deadline
-        self._entries, self._sizes = rows.on_controls.tocoo(), abs(rows.on_controls)
+        self._entries = rows.on_controls.tocoo()
+        self._sizes = abs(rows.on_controls)
         row_count, control_count = rows.on_controls.shape
         self._solver = MatrixSolver(
             np.concatenate([self._entries.row, np.arange(row_count)]),
@@ -54,7 +55,8 @@ class LinearIndex:
         count = self._entries.shape[1]
         bounds = np.array([[-np.inf] * count + [0.0], [np.inf] * count + [most]])
         sides = np.array([np.full(len(constants), -np.inf), -constants])
-        values, costs = np.concatenate([self._entries.data, column]), np.append(np.zeros(count), cost)
+        values = np.concatenate([self._entries.data, column])
+        costs = np.append(np.zeros(count), cost)
         found = self._solver.solve(costs, values, bounds, sides, self._deadline.seconds_left)
         if self._deadline.passed:
             raise NoResultError("time ran out before every corner of the range was solved; allow more time.")

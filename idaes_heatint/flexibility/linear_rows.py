@@ -54,7 +54,8 @@ class LinearRows:
                 matrix[number, columns[variable]] = coefficient
                 if columns[variable] >= len(controls):
                     at_nominal.append(coefficient * variable.value)
-            constants[number], sizes[number] = math.fsum(at_nominal), np.abs(at_nominal).sum()
+            constants[number] = math.fsum(at_nominal)
+            sizes[number] = np.abs(at_nominal).sum()
         matrix = matrix.tocsr()
         on_parameters = matrix[:, len(controls) :].toarray() * deviations
         unscaled = cls(matrix[:, : len(controls)], on_parameters, constants, sizes, np.ones(len(controls)))
@@ -66,7 +67,8 @@ class LinearRows:
         It gives the same matrix whatever the units of rows and controls were. Powers of two add no round-off.
         """
         row_count, control_count = self.on_controls.shape
-        entries, anchors = self.on_controls.tocoo(), sparse.coo_array(self.on_parameters)
+        entries = self.on_controls.tocoo()
+        anchors = sparse.coo_array(self.on_parameters)
         constant_rows = np.flatnonzero(self.constant_sizes)
         rows = np.concatenate([entries.row, anchors.row, constant_rows])
         values = np.concatenate([entries.data, anchors.data, self.constant_sizes[constant_rows]])

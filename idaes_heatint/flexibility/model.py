@@ -258,7 +258,9 @@ class RatingModel:
 
     def _add_stream(self, flow: Flow) -> None:
         """Follow a flow through its exchangers, splits and mixers."""
-        model, path, curve = self.model, FlowPath(flow), _heating_curve(flow)
+        model = self.model
+        path = FlowPath(flow)
+        curve = _heating_curve(flow)
         duties_kW = {each.name: each.duty_kW for each in self._exchangers_on(flow)}
         pipes = list(zip(self._pipe_shares(flow), flow.links, strict=True))
         load = self._load(flow)
@@ -306,7 +308,8 @@ class RatingModel:
 
     def _setting(self, utility: str, key: str, nominal: float) -> Any:
         """A value of a utility: a variable if its recourse gives that key a range, and else the nominal value."""
-        ranges, name = self._controls.ranges.get(utility, {}), f"{key} of {utility}"
+        ranges = self._controls.ranges.get(utility, {})
+        name = f"{key} of {utility}"
         if key not in ranges:
             return nominal
         if name not in self.settings:
@@ -383,7 +386,8 @@ class RatingModel:
                 model.heat_balance[exchanger.name, flow.kind] = outlets_C[name] == reached_C
                 self._sides[exchanger.name, flow.kind] = _straight(mixed_C, outlets_C[name])
             else:
-                sink_C, band_K = problem.sinks_C[name], problem.band_K + _MIXING_ROUND_OFF_K
+                sink_C = problem.sinks_C[name]
+                band_K = problem.band_K + _MIXING_ROUND_OFF_K
                 words = f"'{name}' misses its temperature by a further"
                 self._keep_within(mixed_C, sink_C - band_K, sink_C + band_K, words, "{:,.3g} K")
 
@@ -432,7 +436,8 @@ class RatingModel:
 
     def _segments_in(self, exchanger: Exchanger, flow: Flow) -> tuple[Stream, ...]:
         """The heating curve of a supply or of water in one exchanger, at the model's values."""
-        side, first = self._sides[exchanger.name, flow.kind], flow.segments[0]
+        side = self._sides[exchanger.name, flow.kind]
+        first = flow.segments[0]
         inlet_C = pyo.value(side(0))
         if flow.role == "water":
             outlet_C, duty_kW = inlet_C + flow.segments[-1].t_out_C - first.t_in_C, flow.duty_kW
@@ -440,7 +445,8 @@ class RatingModel:
             shift_K = inlet_C - first.t_in_C
             return tuple(replace(s, t_in_C=s.t_in_C + shift_K, t_out_C=s.t_out_C + shift_K) for s in flow.segments)
         else:
-            outlet_C, duty_kW = pyo.value(side(1)), pyo.value(self.duty[exchanger.name])
+            outlet_C = pyo.value(side(1))
+            duty_kW = pyo.value(self.duty[exchanger.name])
         if first.sign * (inlet_C - outlet_C) < 0:
             # Only round-off turns it the wrong way.
             outlet_C = inlet_C

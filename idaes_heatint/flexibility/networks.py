@@ -1,8 +1,8 @@
 """Rates a network of fixed areas at one point: feasible, infeasible with a proof, or unknown."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -25,38 +25,128 @@ from idaes_heatint.schema.mass_ports import Ports
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 
-_STARTS, _CORRECTIONS = 3, 8
+# A point that seems to fail is tried from so many random starts, whose duties lie in this range of the nominal ones.
+_RANDOM_STARTS, _RANDOM_DUTIES = 3, (0.3, 1.3)
+# Those starts seek any feasible state, so the utilities weigh only this much.
+_FAINT = 1e-3
+# The model's areas are corrected towards the exact ones up to so many times, by at most this factor each time.
+_CORRECTIONS, _LARGEST_CORRECTION = 8, 2.0
 _SOLVE_S, _PROOF_S = 10.0, 10.0
+_NLP_OPTIONS = {"tol": 1e-9, "bound_relax_factor": 1e-10, "mu_init": 1e-2, "bound_push": 1e-4, "max_iter": 300}
 # Tightening the bounds at every node makes the hard proofs several times as fast.
 _PROOF_OPTIONS = {"limits/nodes": 5000, "propagating/obbt/freq": 1, "heuristics/multistart/freq": -1}
-# Areas within this share of the installed ones count as met, as do misses below the second in K or hundredths.
-_AREA, _MISS = 1e-5, 1e-5
+# An area within this share of the installed one counts as met, as does a miss below this many K or per cent.
+_AREA_TOLERANCE, _MISS_TOLERANCE = 1e-5, 1e-5
+# A bypass is reported where more than this share of the area is spare.
+_NOTABLE_SPARE = 1e-3
+# A duty below this many of the model's units is round-off.
+_NEGLIGIBLE_HEAT = 1e-7
+# In choosing the nearest miss, a missed K or per cent counts as this many m².
+_MISS_M2 = 1e3
 
 
 def in_words(extra_area_m2: Mapping[str, float]) -> list[str]:
-    """What some exchangers lack, or have too much."""
+    """A phrase for each exchanger that lacks area, or has too much."""
     return [
         f"{name} lacks {m2:,.3g} m²" if m2 > 0 else f"{name} has {-m2:,.3g} m² too much"
         for name, m2 in extra_area_m2.items()
     ]
 
 
-def is_impossible(setting: RatingProblem) -> tuple[bool, RatingModel | None]:
-    """Whether SCIP proves that a setting cannot be met; if it finds a way instead, the model that holds it."""
+class Proof(NamedTuple):
+    """What the global solver found: that a point is impossible, or else perhaps a relaxed model that meets it."""
+
+    is_impossible: bool
+    solved_model: RatingModel | None = None
+
+
+def seek_proof(problem: RatingProblem) -> Proof:
+    """Let SCIP try to prove that a network cannot meet a point. It can only if no flow has several segments."""
     from idaes_heatint.solvers.proofs import solve_globally
 
-    if any(len(flow.segments) > 1 for flow in setting.network.flows):
-        return False, None
-    relaxed = RatingModel(setting, {}, proof=True)
+    if any(len(flow.segments) > 1 for flow in problem.network.flows):
+        return Proof(False)
+    relaxed = RatingModel(problem, {}, proof=True)
     outcome = solve_globally(relaxed.model, _PROOF_S, **_PROOF_OPTIONS)
-    return outcome.status == Status.INFEASIBLE, relaxed if outcome.solved else None
+    return Proof(outcome.status == Status.INFEASIBLE, relaxed if outcome.solved else None)
 
 
 class _Attempt(NamedTuple):
-    """A local solution: how far it misses, and its record."""
+    """A local solution: how far it misses, as an area, and its record."""
 
-    miss: float
+    miss_m2: float
     point: FlexPoint
+
+
+def _starting_from(problem: RatingProblem, duties_kW: Mapping[str, float]) -> RatingProblem:
+    exchangers = tuple(each.model_copy(update={"duty_kW": duties_kW[each.name]}) for each in problem.network.exchangers)
+    return replace(problem, network=problem.network.model_copy(update={"exchangers": exchangers}))
+
+
+def _exact_network(rating: RatingModel, problem: RatingProblem) -> Network:
+    """The network at the model's duties, with the exact area that each exchanger needs."""
+    supplies = {flow.name for flow in problem.network.flows if flow.role == "supply"}
+    duties = []
+    for each in problem.network.exchangers:
+        hot, cold = (f"{name} ({each.name})" if name in supplies else name for name in (each.hot, each.cold))
+        duty_kW = pyo.value(rating.duty[each.name])
+        if duty_kW <= _NEGLIGIBLE_HEAT * rating.scale_kW:
+            duty_kW = 0.0
+        duties.append(ExchangerDuty(each.name, hot, cold, duty_kW))
+    network = network_of(rating.flows(), duties, lambda *_: 0.0)
+    idle = {"area_m2": 0.0, "parts": ()}
+    exchangers = tuple(each if each.duty_kW else each.model_copy(update=idle) for each in network.exchangers)
+    return network.model_copy(update={"exchangers": exchangers})
+
+
+def _compare_areas(network: Network, problem: RatingProblem) -> tuple[dict[str, float], dict[str, float]]:
+    """By exchanger, the area that it lacks or cannot bypass; and by its name as a setting, each bypass's share."""
+    flows = {flow.name: flow for flow in network.flows}
+    installed_m2 = {each.name: each.area_m2 for each in problem.network.exchangers}
+    extra_m2, bypasses = {}, {}
+    for each in network.exchangers:
+        lacking_m2 = each.area_m2 - installed_m2[each.name]
+        may_bypass = lacking_m2 <= 0 and each.name in problem.controls.bypassed
+        if abs(lacking_m2) > _AREA_TOLERANCE * installed_m2[each.name] and not may_bypass:
+            extra_m2[each.name] = lacking_m2
+        elif lacking_m2 < -_NOTABLE_SPARE * installed_m2[each.name]:
+            side: Kind = "cold" if flows[each.hot].is_utility or each.t_hot_in_C == each.t_hot_out_C else "hot"
+            share = bypass_share(each, installed_m2[each.name], side) if each.duty_kW else 1.0
+            if share:
+                bypasses[f"bypass of {each.name}, {side} side"] = share
+    return extra_m2, bypasses
+
+
+def _duties_by_kind_kW(network: Network, loops: Collection[str]) -> dict[str, float]:
+    """The heat of the heaters, the coolers and the other exchangers. What a loop delivers counts once, as recovered."""
+    flows = {flow.name: flow for flow in network.flows}
+    totals_kW = {"heater": 0.0, "cooler": 0.0, "exchanger": 0.0}
+    for each in network.outer_exchangers:
+        if flows[each.cold].owner not in loops:
+            totals_kW["exchanger" if flows[each.hot].owner in loops else each.kind] += each.duty_kW
+    return totals_kW
+
+
+def _attempt_of(rating: RatingModel, problem: RatingProblem, network: Network, point: GivenPoint) -> _Attempt:
+    extra_m2, bypasses = _compare_areas(network, problem)
+    settings = {name: float(pyo.value(value)) for name, value in rating.settings.items()} | bypasses
+    totals_kW = _duties_by_kind_kW(network, problem.controls.loops)
+    fired_kW = sum(value for name, value in settings.items() if name.startswith("boiler_kW of "))
+    missed = [miss.sentence() for miss in rating.misses if miss.variable.value > _MISS_TOLERANCE]
+    faults = (*in_words(extra_m2), *missed)
+    record = FlexPoint(
+        **dict(point),
+        status="unknown" if faults else "feasible",
+        extra_area_m2=extra_m2,
+        faults=faults,
+        settings=settings,
+        hot_utility_kW=totals_kW["heater"] + fired_kW,
+        cold_utility_kW=totals_kW["cooler"],
+        recovered_kW=totals_kW["exchanger"] - fired_kW,
+        network=network,
+    )
+    miss_m2 = sum(abs(m2) for m2 in extra_m2.values()) + _MISS_M2 * sum(miss.variable.value for miss in rating.misses)
+    return _Attempt(miss_m2, record)
 
 
 @dataclass(frozen=True)
@@ -69,179 +159,134 @@ class NetworkRater:
 
     @property
     def parameters(self) -> list[Parameter]:
-        """With their nominal values."""
+        """The uncertain parameters, with the nominal values that the network has."""
         return [network_parameter(self.network, each) for each in self.flex.parameters]
 
-    def setting(self, point: GivenPoint) -> RatingProblem:
-        """What the model needs."""
+    def problem_at(self, point: GivenPoint) -> RatingProblem:
+        """The network's flows and recourse at a point.
+
+        Raises:
+            InputError: No stream can have the point's values, or its recourse names something unknown.
+        """
         network = disturbed(self.network, self.flex.parameters, point.values)
         loops = [utility.name for utility in self.study.utilities if utility.type == "loop"]
-        ports = Ports(self.study) if network.pipes else None
-        heats = {o.name: o.cp_kJ_kgK + o.cp_slope_kJ_kgK2 * o.t_C for o in ports.origins} if ports else {}
+        specific_heats, sinks_C = {}, {}
+        if network.pipes:
+            ports = Ports(self.study)
+            specific_heats = {each.name: each.cp_kJ_kgK + each.cp_slope_kJ_kgK2 * each.t_C for each in ports.origins}
+            sinks_C = {end.name: end.t_C for end in ports.ends}
         return RatingProblem(
-            network,
-            Controls.of(network, self.flex.allowed(point.recourse), loops),
-            self.flex.outlet_band_K,
-            {end.name: end.t_C for end in ports.ends} if ports else {},
-            tuple(pipe_capacities(network, heats)),
+            network=network,
+            controls=Controls.of(network, self.flex.allowed(point.recourse), loops),
+            band_K=self.flex.outlet_band_K,
+            sinks_C=sinks_C,
+            capacities=tuple(pipe_capacities(network, specific_heats)),
         )
 
     @property
     def is_convex(self) -> bool:
-        """Whether all points between feasible ones are feasible, so that corners are enough."""
-        setting = self.setting(GivenPoint(name=""))
-        plain = all(
-            len(flow.segments) == 1 and flow.role in ("process", "supply", "water") for flow in self.network.flows
-        )
-        fixed = all(
-            len({k.source for k in f.links}) == len(f.links)
-            for f in self.network.flows
-            if f.name in setting.controls.splits
-        )
-        linear = all(each.key == "t_in_C" for each in self.flex.parameters) and not any(
-            "cp_kW_K" in r for r in setting.controls.ranges.values()
-        )
-        return plain and fixed and linear and len(setting.controls.bypassed) == len(self.network.exchangers)
+        """Whether all points between feasible ones are feasible, so that the corners of a range decide it.
 
-    def _read(self, rating: RatingModel, setting: RatingProblem) -> Network:
-        flows, duties = rating.flows(), []
-        supplies = {flow.name for flow in setting.network.flows if flow.role == "supply"}
-        for each in setting.network.exchangers:
-            names = (f"{name} ({each.name})" if name in supplies else name for name in (each.hot, each.cold))
-            duty_kW = pyo.value(rating.duty[each.name])
-            duties.append(
-                ExchangerDuty(each.name, next(names), next(names), duty_kW * (duty_kW > 1e-7 * rating.scale_kW))
-            )
-        network = network_of(flows, duties, lambda *_: 0.0)
-        idle = {"area_m2": 0.0, "parts": ()}
-        return network.model_copy(
-            update={"exchangers": tuple(e if e.duty_kW else e.model_copy(update=idle) for e in network.exchangers)}
+        That holds if only inlet temperatures move, every flow is fixed, and every exchanger can be bypassed.
+        """
+        controls = self.problem_at(GivenPoint(name="")).controls
+        for flow in self.network.flows:
+            if len(flow.segments) > 1 or flow.role not in ("process", "supply", "water"):
+                return False
+            has_split = len({link.source for link in flow.links}) < len(flow.links)
+            if has_split and flow.name in controls.splits:
+                return False
+        return (
+            all(parameter.key == "t_in_C" for parameter in self.flex.parameters)
+            and not any("cp_kW_K" in ranges for ranges in controls.ranges.values())
+            and len(controls.bypassed) == len(self.network.exchangers)
         )
 
-    def _record(self, rating: RatingModel, setting: RatingProblem, network: Network, point: GivenPoint) -> _Attempt:
-        flows, installed = (
-            {flow.name: flow for flow in network.flows},
-            {e.name: e.area_m2 for e in setting.network.exchangers},
-        )
-        extra, settings = {}, {name: float(pyo.value(value)) for name, value in rating.settings.items()}
-        sums = {"heater": 0.0, "cooler": 0.0, "exchanger": 0.0}
-        for each in network.exchangers:
-            difference = each.area_m2 - installed[each.name]
-            if abs(difference) > _AREA * installed[each.name] and (
-                difference > 0 or each.name not in setting.controls.bypassed
-            ):
-                extra[each.name] = difference
-            elif difference < -1e-3 * installed[each.name]:
-                kind: Kind = "cold" if flows[each.hot].is_utility or each.t_hot_in_C == each.t_hot_out_C else "hot"
-                if share := bypass_share(each, installed[each.name], kind) if each.duty_kW else 1.0:
-                    settings[f"bypass of {each.name}, {kind} side"] = share
-            hot, cold = flows[each.hot], flows[each.cold]
-            if not hot.shares_utility(cold) and cold.owner not in setting.controls.loops:
-                sums["exchanger" if hot.owner in setting.controls.loops else each.kind] += each.duty_kW
-        fired_kW = sum(value for name, value in settings.items() if name.startswith("boiler_kW of "))
-        faults = (*in_words(extra), *(miss.sentence() for miss in rating.misses if miss.variable.value > _MISS))
-        record = FlexPoint(
-            **dict(point),
-            status="unknown" if faults else "feasible",
-            extra_area_m2=extra,
-            faults=faults,
-            settings=settings,
-            hot_utility_kW=sums["heater"] + fired_kW,
-            cold_utility_kW=sums["cooler"],
-            recovered_kW=sums["exchanger"] - fired_kW,
-            network=network,
-        )
-        return _Attempt(
-            sum(map(abs, extra.values())) + 1e3 * sum(share.value for share in rating.model.missed.values()), record
-        )
+    def _solve(self, rating: RatingModel, utility_weight: float, deadline: Deadline) -> bool:
+        """Minimise the utilities plus the penalty on all that is missed, and tell whether that converged."""
+        from idaes_heatint.solvers import solve_nlp
+
+        model = rating.model
+        all_m2 = sum(each.area_m2 for each in self.network.exchangers) or 1.0
+        missed_m2 = rating.area_missed + all_m2 * sum(model.missed.values())
+        per_m2 = self.flex.area_penalty_kW_m2 / rating.scale_kW
+        total = rating.utilities_kW / rating.scale_kW * utility_weight + per_m2 * missed_m2
+        # A m² is scaled to weigh at most 10.
+        model.objective = pyo.Objective(expr=total / max(per_m2, 1) * 10)
+        return solve_nlp(model, deadline.seconds_left, **_NLP_OPTIONS).solved
 
     def _attempt(
         self,
-        setting: RatingProblem,
+        problem: RatingProblem,
         point: GivenPoint,
-        start: Mapping[str, float] | None,
-        idle: Collection[str],
-        seed: int,
+        duties_kW: Mapping[str, float],
+        utility_weight: float,
+        idle: Collection[str] = (),
     ) -> _Attempt | None:
-        """From the nominal duties or given ones. With a seed, from random ones, and hardly minding the utilities."""
-        from idaes_heatint.solvers import solve_nlp
-
-        random, factors, deadline = np.random.default_rng(seed), dict[str, float](), Deadline(_SOLVE_S)
+        """A checked local solution from some starting duties; None if there is none."""
+        factors: dict[str, float] = {}
+        deadline = Deadline(_SOLVE_S)
         for _ in range(_CORRECTIONS):
-            duties = start or {
-                e.name: e.duty_kW * (random.uniform(0.3, 1.3) if seed else 1) for e in setting.network.exchangers
-            }
-            exchangers = tuple(e.model_copy(update={"duty_kW": duties[e.name]}) for e in setting.network.exchangers)
-            begun = RatingProblem(
-                setting.network.model_copy(update={"exchangers": exchangers}), *list(vars(setting).values())[1:]
-            )
-            rating = RatingModel(begun, factors, idle)
-            model, weight = rating.model, self.flex.area_penalty_kW_m2 / rating.scale_kW
-            typical_m2 = sum(e.area_m2 for e in exchangers) or 1.0
-            missing = rating.area_missed + typical_m2 * sum(model.missed.values())
-            model.objective = pyo.Objective(
-                expr=(rating.utilities_kW / rating.scale_kW * (1e-3 if seed else 1) + weight * missing)
-                / max(weight, 1)
-                * 10
-            )
-            if not solve_nlp(
-                model,
-                deadline.seconds_left,
-                tol=1e-9,
-                bound_relax_factor=1e-10,
-                mu_init=1e-2,
-                bound_push=1e-4,
-                max_iter=300,
-            ).solved:
+            rating = RatingModel(_starting_from(problem, duties_kW), factors, idle)
+            if not self._solve(rating, utility_weight, deadline):
                 return None
-            network = self._read(rating, setting)
-            modelled = {e.name: rating.modelled_area_m2(e) for e in exchangers}
-            errors = {
-                e.name: min(e.area_m2 / modelled[e.name], 2.0)
-                for e in network.exchangers
-                if e.duty_kW and modelled[e.name] > 0
+            network = _exact_network(rating, problem)
+            modelled_m2 = {each.name: rating.modelled_area_m2(each) for each in problem.network.exchangers}
+            ratios = {
+                each.name: min(each.area_m2 / modelled_m2[each.name], _LARGEST_CORRECTION)
+                for each in network.exchangers
+                if each.duty_kW and modelled_m2[each.name] > 0
             }
-            if all(abs(error - 1) < _AREA / 2 for error in errors.values()):
+            if all(abs(ratio - 1) < _AREA_TOLERANCE / 2 for ratio in ratios.values()):
                 break
-            factors, start = (
-                {name: factors.get(name, 1) * error for name, error in errors.items()},
-                {e.name: e.duty_kW for e in network.exchangers},
-            )
-        found = self._record(rating, setting, network, point)
+            factors = {name: factors.get(name, 1) * ratio for name, ratio in ratios.items()}
+            duties_kW = {each.name: each.duty_kW for each in network.exchangers}
+        attempt = _attempt_of(rating, problem, network, point)
         try:
-            check_point(found.point, self.network, self.study, self.flex)
+            check_point(attempt.point, self.network, self.study, self.flex)
         except CheckError as error:
             count_rejected(error)
             return None
-        return found
+        return attempt
 
-    def _attempts(self, setting: RatingProblem, point: GivenPoint, prove: bool) -> Iterator[_Attempt | bool | None]:
-        """Local solutions, and True for a proof that there is none."""
-        yield self._attempt(setting, point, None, (), 0)
+    def _evidence(self, problem: RatingProblem, point: GivenPoint, prove: bool) -> Iterator[_Attempt | Proof | None]:
+        """Local solutions from several starts, and the global solver's finding; the cheapest to get first."""
+        nominal_kW = {each.name: each.duty_kW for each in problem.network.exchangers}
+        yield self._attempt(problem, point, nominal_kW, utility_weight=1)
         if prove:
-            impossible, way = is_impossible(setting)
-            yield impossible
-            if way:
-                idle = [name for name, flag in way.model.idle.items() if (flag.value or 0) > 0.5]
-                yield self._attempt(setting, point, {name: pyo.value(kW) for name, kW in way.duty.items()}, idle, 1)
-        yield from (self._attempt(setting, point, None, (), seed) for seed in range(1, _STARTS + 1 if prove else 2))
+            proof = seek_proof(problem)
+            yield proof
+            if proof.solved_model:
+                idle = [name for name, flag in proof.solved_model.model.idle.items() if (flag.value or 0) > 0.5]
+                duties_kW = {name: pyo.value(kW) for name, kW in proof.solved_model.duty.items()}
+                yield self._attempt(problem, point, duties_kW, _FAINT, idle)
+        for seed in range(_RANDOM_STARTS if prove else 1):
+            random = np.random.default_rng(1 + seed)
+            duties_kW = {name: kW * random.uniform(*_RANDOM_DUTIES) for name, kW in nominal_kW.items()}
+            yield self._attempt(problem, point, duties_kW, _FAINT)
 
     def rate(self, point: GivenPoint, prove: bool = True) -> FlexPoint:
-        """Without ``prove``, a point that is not found feasible stays unknown."""
-        unknown: dict[str, Any] = {**dict(point), "status": "unknown"}
+        """How the network fares at a point. Without ``prove``, a point that is not found feasible stays unknown."""
         try:
-            setting = self.setting(point)
+            problem = self.problem_at(point)
         except InputError as error:
-            return FlexPoint(**unknown, faults=(str(error),))
-        nearest, proven = None, False
-        for found in self._attempts(setting, point, prove):
-            if isinstance(found, _Attempt):
+            return FlexPoint(**dict(point), status="unknown", faults=(str(error),))
+        nearest: _Attempt | None = None
+        is_proven = False
+        for found in self._evidence(problem, point, prove):
+            if isinstance(found, Proof):
+                is_proven = found.is_impossible
+            elif found is not None:
                 if found.point.status == "feasible":
                     return found.point
-                nearest = found if nearest is None or found.miss < 0.99 * nearest.miss else nearest
-            if (proven := proven or found is True) and nearest:
+                # An earlier miss also minded the utilities, so a later one must be clearly nearer.
+                if nearest is None or found.miss_m2 < 0.99 * nearest.miss_m2:
+                    nearest = found
+            if is_proven and nearest:
                 break
-        record = (
-            nearest.point if nearest else FlexPoint(**unknown, faults=("no state was found, even with other areas",))
-        )
-        return record.model_copy(update={"status": "infeasible"}) if proven else record
+        record = FlexPoint(**dict(point), status="unknown", faults=("no state was found, even with other areas",))
+        if nearest:
+            record = nearest.point
+        if is_proven:
+            return record.model_copy(update={"status": "infeasible"})
+        return record

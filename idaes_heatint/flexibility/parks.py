@@ -9,7 +9,7 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.decomposition.machines import Machines
-from idaes_heatint.flexibility.networks import in_words, is_impossible
+from idaes_heatint.flexibility.networks import in_words, seek_proof
 from idaes_heatint.flexibility.park_periods import UncertainPark
 from idaes_heatint.flexibility.park_relaxation import relaxed_park
 from idaes_heatint.park.plans import ParkSolution, Plan, Route, TieIn
@@ -126,7 +126,8 @@ class ParkRater:
 
     def _run(self, problem: ParkProblem, quick: bool) -> _ParkOperation | None:
         """The best operation; if ``quick``, the first that is feasible. None if the solver finds no state at all."""
-        search, deadline = ParkSearch(problem, Budget(_POINT_S)), Deadline(_POINT_S)
+        search = ParkSearch(problem, Budget(_POINT_S))
+        deadline = Deadline(_POINT_S)
         names = self._exchanger_names(problem)
         by_name = {each.name: each.area_m2 for each in self.design.exchangers}
         installed_m2 = {tie_in: by_name[name] for tie_in, name in names.items()}
@@ -159,7 +160,7 @@ class ParkRater:
 
     def _is_impossible(self, problem: ParkProblem) -> bool:
         relaxed = relaxed_park(problem, self.design, self._exchanger_names(problem))
-        return bool(relaxed.network.exchangers) and is_impossible(relaxed)[0]
+        return bool(relaxed.network.exchangers) and seek_proof(relaxed).is_impossible
 
     def _with_figures(self, point: FlexPoint, problem: ParkProblem, operation: _ParkOperation) -> FlexPoint:
         unknown_alone = [None] * len(problem.clusters)

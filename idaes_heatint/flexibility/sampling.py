@@ -1,4 +1,8 @@
-"""Points of an uncertain range, and the search for the largest multiple of that range which is feasible."""
+"""Points of an uncertain range, and the search for the largest multiple of that range which is feasible.
+
+A point is given by its *steps*: for each parameter, 0 at the nominal value, -1 at the low end and 1 at the high end.
+A *ray* is a direction whose largest step has the size 1, so it ends on the border of the range.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
@@ -16,60 +20,74 @@ Array = NDArray[np.float64]
 
 # With more corners than this, only so many are tried.
 MOST_CORNERS = 64
-PRECISION = 1e-3
+# The index is found to this share of itself; a small index, to this share of the second figure.
+PRECISION, SMALL_INDEX = 1e-3, 0.1
 NOT_REACHED = "time ran out before it was rated"
-_FURTHER_RAYS, _ALONG = 12, (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
+# At most so many of a study's samples are corners.
+_SAMPLED_CORNERS = 16
+# Where the feasible points may not be convex, so many random rays are tried too, each at these shares of the index.
+_RANDOM_RAYS, _ALONG_RAY = 12, (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
 # Shares of the largest index at which infeasible points are sought first.
 _SCOUTING = (0.1, 0.3, 0.6, 1.0)
 
 
+def _deviation(parameter: Parameter, upwards: bool) -> float:
+    if upwards:
+        return parameter.high - parameter.nominal
+    return parameter.nominal - parameter.low
+
+
 def values_at(parameters: Sequence[Parameter], steps: Array) -> dict[str, float]:
-    """Each step is a multiple of the way from the nominal value to the low end, if negative, or to the high one."""
-    return {
-        p.name: p.nominal + float(x) * (p.high - p.nominal if x > 0 else p.nominal - p.low)
-        for p, x in zip(parameters, steps, strict=True)
-    }
+    """The value of each parameter, by its name, at some steps."""
+    return {p.name: p.nominal + float(x) * _deviation(p, x > 0) for p, x in zip(parameters, steps, strict=True)}
 
 
 def steps_to(parameters: Sequence[Parameter], values: dict[str, float]) -> Array:
-    """The inverse of ``values_at``."""
-    moves = [values.get(p.name, p.nominal) - p.nominal for p in parameters]
-    return np.array(
-        [
-            x / ((p.high - p.nominal if x > 0 else p.nominal - p.low) or p.high - p.low)
-            for p, x in zip(parameters, moves, strict=True)
-        ]
-    )
+    """The steps to some values. On a side where a range has no room, its whole width is the unit."""
+    steps = []
+    for parameter in parameters:
+        change = values.get(parameter.name, parameter.nominal) - parameter.nominal
+        steps.append(change / (_deviation(parameter, change > 0) or parameter.high - parameter.low))
+    return np.array(steps)
 
 
 def corners(count: int, most: int, random: np.random.Generator) -> Array:
-    """All of a range of so many parameters, or a sample."""
+    """The steps to all corners of a range of ``count`` parameters; if there are over ``most``, to a sample of them."""
     if 2**count <= most:
         return np.array(list(product((-1.0, 1.0), repeat=count)))
     return np.vstack([np.ones(count), -np.ones(count), random.choice([-1.0, 1.0], (most - 2, count))])
 
 
+def _quantiles(flex: Flexibility, count: int, random: np.random.Generator) -> Array:
+    """For each of ``count`` points and each parameter, a number between 0 and 1."""
+    if len(flex.parameters) == 1 and not flex.parameters[0].std:
+        return np.linspace(0, 1, count + 2)[1:-1, None]
+    if not count:
+        return np.zeros((0, len(flex.parameters)))
+    return qmc.LatinHypercube(len(flex.parameters), seed=random).random(count)
+
+
+def _value_at_quantile(parameter: Parameter, std: float | None, quantile: float) -> float:
+    if std:
+        return float(norm.ppf(quantile, parameter.nominal, std))
+    return parameter.low + quantile * (parameter.high - parameter.low)
+
+
 def sample_points(parameters: Sequence[Parameter], flex: Flexibility, seed: int) -> Iterator[GivenPoint]:
     """The nominal point, those given, and then the corners and a Latin hypercube; for one parameter, a grid."""
-    nominal, random = {p.name: p.nominal for p in parameters}, np.random.default_rng(seed)
+    nominal = {p.name: p.nominal for p in parameters}
     yield GivenPoint(name="nominal", values=nominal)
     yield from (point.model_copy(update={"values": nominal | point.values}) for point in flex.points)
     if not flex.samples:
         return
-    ends = corners(len(parameters), max(min(16, flex.samples // 2), 2), random)
-    found = [values_at(parameters, corner) for corner in ends]
-    count = max(flex.samples - len(ends), 0)
-    shares = qmc.LatinHypercube(len(parameters), seed=random).random(count) if count else np.zeros((0, len(parameters)))
-    for row in shares if len(parameters) > 1 or flex.parameters[0].std else np.linspace(0, 1, count + 2)[1:-1, None]:
-        given = zip(parameters, flex.parameters, row.tolist(), strict=True)
-        found.append(
-            {
-                p.name: float(norm.ppf(x, p.nominal, u.std)) if u.std else p.low + x * (p.high - p.low)
-                for p, u, x in given
-            }
-        )
-    found.sort(key=lambda values: tuple(values.values()))
-    yield from (GivenPoint(name=f"sample {number}", values=values) for number, values in enumerate(found, 1))
+    random = np.random.default_rng(seed)
+    ends = corners(len(parameters), max(min(_SAMPLED_CORNERS, flex.samples // 2), 2), random)
+    samples = [values_at(parameters, corner) for corner in ends]
+    for row in _quantiles(flex, max(flex.samples - len(ends), 0), random).tolist():
+        drawn = zip(parameters, flex.parameters, row, strict=True)
+        samples.append({p.name: _value_at_quantile(p, given.std, quantile) for p, given, quantile in drawn})
+    samples.sort(key=lambda values: tuple(values.values()))
+    yield from (GivenPoint(name=f"sample {number}", values=values) for number, values in enumerate(samples, 1))
 
 
 def fails(point: FlexPoint) -> bool:
@@ -82,13 +100,16 @@ def with_critical(parameters: Sequence[Parameter], points: Sequence[FlexPoint]) 
     failing = {n: steps_to(parameters, p.values) for n, p in enumerate(points) if fails(p) and p.recourse is None}
     others = np.array(list(failing.values())).reshape(-1, len(parameters))
 
-    def is_first(own: Array) -> bool:
-        return not ((others * own >= 0) & (abs(others) <= abs(own))).all(axis=1)[(others != own).any(axis=1)].any()
+    def is_critical(own: Array) -> bool:
+        lies_between = ((others * own >= 0) & (abs(others) <= abs(own))).all(axis=1)
+        is_elsewhere = (others != own).any(axis=1)
+        return not (lies_between & is_elsewhere).any()
 
-    return [
-        p.model_copy(update={"critical": True}) if n in failing and is_first(failing[n]) else p
-        for n, p in enumerate(points)
-    ]
+    marked = list(points)
+    for n, steps in failing.items():
+        if is_critical(steps):
+            marked[n] = points[n].model_copy(update={"critical": True})
+    return marked
 
 
 class Index(NamedTuple):
@@ -111,8 +132,47 @@ def _rays(count: int, convex: bool, seed: int) -> list[Array]:
     rays = list(corners(count, MOST_CORNERS, random))
     if not convex and count > 1:
         rays += [*np.eye(count), *-np.eye(count)]
-        rays += [ray / abs(ray).max() for ray in random.uniform(-1, 1, (_FURTHER_RAYS, count))]
+        rays += [ray / abs(ray).max() for ray in random.uniform(-1, 1, (_RANDOM_RAYS, count))]
     return rays
+
+
+class _RaySearch:
+    """Lowers an index wherever a point within it is not found feasible. Each point is decided once."""
+
+    def __init__(self, verdict: Callable[[Array], bool | None], most: float, deadline: Deadline) -> None:
+        self._verdict, self._deadline = verdict, deadline
+        self._known: dict[bytes, bool | None] = {}
+        self.index = Index(most)
+        # The least multiple of the range that holds a point which is proven infeasible.
+        self.at_most: float | None = None
+
+    def _decide(self, steps: Array) -> bool | None:
+        key = steps.tobytes()
+        if key not in self._known:
+            self._known[key] = self._verdict(steps)
+        reach = float(abs(steps).max())
+        if self._known[key] is False and (self.at_most is None or reach < self.at_most):
+            self.at_most = reach
+        return self._known[key]
+
+    def try_point(self, ray: Array, multiple: float, only_if_infeasible: bool = False) -> None:
+        """Unless a multiple of a ray is feasible, find by bisection how far that ray is."""
+        if self._deadline.passed:
+            return
+        is_feasible = self._decide(multiple * ray)
+        if is_feasible or (is_feasible is None and only_if_infeasible):
+            return
+        within, beyond = 0.0, multiple
+        while beyond - within > PRECISION * max(within, SMALL_INDEX):
+            middle = (within + beyond) / 2
+            if self._decide(middle * ray):
+                within = middle
+            elif self._deadline.passed:
+                # Half a bisection would give an index far too low.
+                return
+            else:
+                beyond = middle
+        self.index = Index(within, ray)
 
 
 def sampled_index(
@@ -132,51 +192,27 @@ def sampled_index(
     Args:
         verdict: Whether some steps, as ``values_at`` takes them, are feasible; None if that is not known. The nominal
             point must be feasible.
+        count: The number of parameters.
+        most: The index at which the search ends.
         hints: Steps at which it may not be feasible.
+        deadline: When to stop.
+        seed: Of the random rays.
         convex: Only the ends of the rays to the corners need be tried.
         proves: The verdict can be False.
     """
-    best, infeasible = Index(most), list[float]()
-
-    known: dict[bytes, bool | None] = {}
-
-    def decided(steps: Array) -> bool | None:
-        if (key := steps.tobytes()) not in known:
-            known[key] = verdict(steps)
-        if known[key] is False:
-            infeasible.append(float(abs(steps).max()))
-        return known[key]
-
-    def try_ray(ray: Array, beyond: float, only_if_infeasible: bool = False) -> Index:
-        if deadline.passed or (found := decided(beyond * ray)) or (found is None and only_if_infeasible):
-            return best
-        within = 0.0
-        while beyond - within > PRECISION * max(within, 0.1):
-            middle = (within + beyond) / 2
-            if decided(middle * ray):
-                within = middle
-            elif deadline.passed:
-                # Half a bisection would give an index far too low.
-                return best
-            else:
-                beyond = middle
-        return Index(within, ray)
-
+    search = _RaySearch(verdict, most, deadline)
     for hint in sorted((hint for hint in hints if hint.any()), key=lambda hint: abs(hint).max()):
-        if (reach := abs(hint).max()) < best.value:
-            best = try_ray(hint / reach, reach)
+        reach = abs(hint).max()
+        if reach < search.index.value:
+            search.try_point(hint / reach, reach)
     rays = _rays(count, convex, seed)
     if proves:
         # Undecided points are slow, and most of them lie beyond an infeasible one.
-        for share in _SCOUTING:
-            for ray in rays:
-                if share * most <= best.value:
-                    best = try_ray(ray, share * most, only_if_infeasible=True)
-    for share in _ALONG[: 1 if convex else None]:
-        for ray in rays:
-            if best.value:
-                best = try_ray(ray, share * best.value)
-    at_most = min(infeasible, default=None)
-    if at_most is not None and at_most < best.value:
-        best = best._replace(value=at_most)
-    return best._replace(at_most=at_most, finished=not deadline.passed)
+        for share, ray in product(_SCOUTING, rays):
+            if share * most <= search.index.value:
+                search.try_point(ray, share * most, only_if_infeasible=True)
+    for share, ray in product((1.0,) if convex else _ALONG_RAY, rays):
+        if search.index.value:
+            search.try_point(ray, share * search.index.value)
+    value = search.index.value if search.at_most is None else min(search.index.value, search.at_most)
+    return Index(value, search.index.direction, search.at_most, finished=not deadline.passed)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from idaes_heatint.core.text import counted
+from idaes_heatint.flexibility.sampling import SMALL_INDEX
 from idaes_heatint.results.flexibility import FlexResult
 from idaes_heatint.schema.flexibility import Flexibility
 from idaes_heatint.schema.study import Study
@@ -12,7 +13,7 @@ _NEAR = 1.05
 
 
 def index_in_words(result: FlexResult) -> str:
-    """A sentence; none if there is no index."""
+    """A sentence on the flexibility index and how sure it is; empty if there is no index."""
     index, at_most = result.flexibility_index, result.index_at_most
     if index is None:
         return ""
@@ -21,7 +22,7 @@ def index_in_words(result: FlexResult) -> str:
     how = "proven" if result.index_proven else "sampled, not proven"
     if not result.limiting:
         return f"The flexibility index is at least {index:.3f}; it is {how}."
-    if result.index_proven or (at_most is not None and at_most <= _NEAR * max(index, 0.1)):
+    if result.index_proven or (at_most is not None and at_most <= _NEAR * max(index, SMALL_INDEX)):
         return f"The flexibility index is {index:.3f}; it is {how}."
     ceiling = "" if at_most is None else f", up to {at_most:.3f}"
     return (
@@ -31,7 +32,7 @@ def index_in_words(result: FlexResult) -> str:
 
 
 def summary(result: FlexResult) -> str:
-    """The answer."""
+    """The sentences that head the report: at how many points the design is feasible, and its index."""
     counts = Counter(point.status for point in result.points)
     text = f"The design is feasible at {counts['feasible']} of {counted(len(result.points), 'point')}"
     text += "".join(f", {word} at {counts[word]}" for word in ("infeasible", "unknown") if counts[word])
@@ -41,7 +42,7 @@ def summary(result: FlexResult) -> str:
 
 
 def assumptions(study: Study, flex: Flexibility) -> dict[str, str]:
-    """By topic."""
+    """What the test rests on, by topic."""
     stated = {"Notes": study.notes} if study.notes else {}
     if study.park:
         return stated | {

@@ -134,11 +134,14 @@ class UserModel:
         else:
             expressions = self._scale_nonlinear(rows, parameters)
         first_equality = len(rows) - equality_count
-        self.below, self.level = expressions[:first_equality], expressions[first_equality:]
-        own.rows, self._is_broken = pyo.ConstraintList(), False
-        for row, expression in zip(rows, expressions, strict=True):
+        self.below = expressions[:first_equality]
+        self.level = expressions[first_equality:]
+        own.constraints = pyo.Constraint(pyo.Any, doc="By number and the user's name: the scaled residual <= 0, or = 0")
+        # A constraint without variables may be broken wherever the parameters lie.
+        self._is_broken = False
+        for number, (row, expression) in enumerate(zip(rows, expressions, strict=True)):
             if pyo.is_potentially_variable(expression):
-                own.rows.add(expression == 0 if row.is_equality else expression <= 0)
+                own.constraints[number, row.name] = expression == 0 if row.is_equality else expression <= 0
             elif (abs(pyo.value(expression)) if row.is_equality else pyo.value(expression)) > 1e-8:
                 self._is_broken = True
 
@@ -157,7 +160,8 @@ class UserModel:
     def _scale_linear(
         self, rows: Sequence[_Residual], parameters: Sequence[Parameter], equality_count: int
     ) -> list[Any]:
-        theta, z = list(self.model.theta.values()), list(self.model.z.values())
+        theta = list(self.model.theta.values())
+        z = list(self.model.z.values())
         deviations = [max(p.nominal - p.low, p.high - p.nominal) for p in parameters]
         linear = LinearRows.of([row.expression for row in rows], z, theta, deviations)
         self.linear_rows = linear.as_inequalities(equality_count)

@@ -213,7 +213,8 @@ def design_park(
         InputError: The study is wrong.
         NoResultError: Names the site that is not served, or the flow that no pipe can carry.
     """
-    budget, study = Budget(time_limit_s, work_limit, seed), park_study(study)
+    budget = Budget(time_limit_s, work_limit, seed)
+    study = park_study(study)
     assert study.park
     # The rest of the time is for the local exchangers, and for each site alone.
     share = 0.6 if study.park.local_exchangers else 0.9

@@ -224,7 +224,10 @@ class PipeModels:
 
     def _linear_price(self, n: int, e: int, capacities: Array) -> _RoutePrice:
         """The price of a metre with its pumping, as a straight line from the cheapest pipe to the largest."""
-        model, problem, laid, fluids = self._model, self._problem, self._model.laid[n, e], self._fluids[n]
+        model = self._model
+        problem = self._problem
+        laid = self._model.laid[n, e]
+        fluids = self._fluids[n]
         sizes = problem.park.pipes
         prices = np.zeros(len(sizes))
         for d, size in enumerate(sizes):
@@ -284,7 +287,8 @@ class PipeModels:
         weights = problem.weights_by_period[t]
         if not (fluid.lines and weights.power_import):
             return
-        cost, flow = model.pumping_cost[n, e, t, d], model.carried_by_size[n, e, t, d]
+        cost = model.pumping_cost[n, e, t, d]
+        flow = model.carried_by_size[n, e, t, d]
         for load in _TANGENTS:
             at_kg_s = load * capacity_kg_s
             cost_there = weights.of_power(problem.lengths_m[e] * fluid.pumping_kW_m(at_kg_s, problem.park.pipes[d]))

@@ -50,7 +50,8 @@ class ParkReading:
 
     def __init__(self, problem: ParkProblem, solution: ParkSolution) -> None:
         self._problem, self._solution = problem, solution
-        self._periods, networks = range(len(problem.periods)), range(len(problem.networks))
+        self._periods = range(len(problem.periods))
+        networks = range(len(problem.networks))
         built = solution.plan.areas_m2 if solution.plan.stage == "running" else solution.areas_m2
         self.names = {tie_in: f"E{number}" for number, tie_in in enumerate(sorted(built or ()), 1)}
         self._fluids = [[problem.fluid(n, t, solution.plan.temperatures) for t in self._periods] for n in networks]
@@ -82,7 +83,8 @@ class ParkReading:
         graph = nx.DiGraph()
         for (network, e), size in self._solution.routes.items():
             if network == n and fluid.is_steam and size is not None:
-                path, flow_kg_s = problem.park.paths[e], self._solution.flows[(n, e), t]
+                path = problem.park.paths[e]
+                flow_kg_s = self._solution.flows[(n, e), t]
                 drop_Pa = problem.lengths_m[e] * fluid.gradient_Pa_m(flow_kg_s, problem.park.pipes[size])
                 graph.add_weighted_edges_from([(path.start, path.end, drop_Pa), (path.end, path.start, -drop_Pa)])
         found: dict[str, float] = {}
@@ -138,7 +140,9 @@ class ParkReading:
 
     def _streams_left(self, c: int, t: int) -> list[Stream]:
         """What the networks leave of a cluster's streams, and the utilities that serve it, with their outlets."""
-        solution, case, loads = self._solution, self._problem.cases[c, t], self._solution.loads[c, t]
+        solution = self._solution
+        case = self._problem.cases[c, t]
+        loads = self._solution.loads[c, t]
         streams: list[Stream] = []
         for flow, u in case.flows:
             gone = []
@@ -153,7 +157,9 @@ class ParkReading:
         return with_outlets(streams, attainable_outlets([streams], limits_C, Restrictions(lifted=True)))
 
     def _site_state(self, c: int, t: int) -> SiteState:
-        problem, case, loads = self._problem, self._problem.cases[c, t], self._solution.loads[c, t]
+        problem = self._problem
+        case = self._problem.cases[c, t]
+        loads = self._solution.loads[c, t]
         # The links of water, which come last, are no equipment.
         loaded = list(zip(case.units, loads, strict=True))[: case.demands.stop]
         cost = problem.weights.of_operation(loaded)
@@ -198,7 +204,9 @@ class ParkReading:
 
     def _pipe(self, n: int, e: int) -> Pipe:
         problem, solution, fluids = self._problem, self._solution, self._fluids[n]
-        network, path, length_m = problem.networks[n], problem.park.paths[e], problem.lengths_m[e]
+        network = problem.networks[n]
+        path = problem.park.paths[e]
+        length_m = problem.lengths_m[e]
         flows = tuple(solution.flows[(n, e), t] for t in self._periods)
         nothing = (0.0,) * len(flows)
         flat_priced = Pipe(
@@ -217,7 +225,8 @@ class ParkReading:
         number = solution.routes[n, e]
         if number is None:
             return flat_priced
-        size, states = problem.park.pipes[number], list(zip(fluids, flows, strict=True))
+        size = problem.park.pipes[number]
+        states = list(zip(fluids, flows, strict=True))
         losses_kW = tuple(length_m * fluid.loss_kW_m(size) for fluid in fluids)
         traced_kW = (solution.traced_kW.get(((n, e), t), 0.0) for t in self._periods)
         sized = {
@@ -233,7 +242,9 @@ class ParkReading:
         return flat_priced.model_copy(update=sized)
 
     def _network_state(self, n: int, t: int, pipes: Sequence[Pipe]) -> NetworkState:
-        problem, fluid, clusters = self._problem, self._fluids[n][t], range(len(self._problem.clusters))
+        problem = self._problem
+        fluid = self._fluids[n][t]
+        clusters = range(len(self._problem.clusters))
         given = sum(self._given[c, n, t] for c in clusters)
         taken = sum(self._taken[c, n, t] for c in clusters)
         boiler_kW = self._solution.boiler_kW.get((n, t), 0.0) if self._solution.boiler_node is not None else 0.0

@@ -132,7 +132,8 @@ class SiteModels:
         self._add_running_cost(c, t)
 
         sizes = list(block.size.values())
-        first_option, first_heat_pump = len(case.units), len(case.units) + len(options)
+        first_option = len(case.units)
+        first_heat_pump = len(case.units) + len(options)
         for u, unit in enumerate(case.units):
             if unit.cost_law or unit.among:
                 self._loads[c, unit.name][t] = unit, sizes[u]
@@ -205,7 +206,8 @@ class SiteModels:
         block.treatment_size = pyo.Constraint(pyo.Any, doc="By treatment: its size = the flows that leave it")
         for u, (_, origin, _) in enumerate(mass.treatments):
             block.treatment_size[u] = block.size[u] == sum(block.flow[link] for link in mass.leaving[origin])
-        share, tie_break = problem.operating_cases[t].share, _WATER_TIE_BREAK * problem.price_scale
+        share = problem.operating_cases[t].share
+        tie_break = _WATER_TIE_BREAK * problem.price_scale
         prices = enumerate(mass.prices(mass.limits))
         self.cost.append(sum((share * float(price) + tie_break) * block.flow[link] for link, price in prices))
         networks = {network.name: n for n, network in enumerate(problem.networks) if network.medium == "water"}
@@ -254,7 +256,8 @@ class SiteModels:
         # By the name of a set of alternatives and how many of them are allowed.
         alternatives = defaultdict(list)
         for (c, name), loads in self._loads.items():
-            size, known = model.equipment_size[c, name], (plan.sizes or {}).get((c, name), 0.0)
+            size = model.equipment_size[c, name]
+            known = (plan.sizes or {}).get((c, name), 0.0)
             for t, (_, load) in loads.items():
                 model.load_within_size[c, name, t] = load <= size
             if plan.stage == "running" or (plan.sizes is not None and not known):
@@ -313,7 +316,8 @@ class SiteModels:
             size.value if size.value * unit.throughput_kW > _NEGLIGIBLE_LOAD * self._problem.duty_kW else 0.0
             for size, unit in zip(site.block.size.values(), site.problem.units, strict=True)
         ]
-        first_option, first_heat_pump = len(case.units), len(case.units) + len(site.options)
+        first_option = len(case.units)
+        first_heat_pump = len(case.units) + len(site.options)
         solution.loads[c, t] = loads = sizes[:first_option]
         if case.mass:
             solution.links[c, t] = flows = flows_of(site.block, case.mass).tolist()

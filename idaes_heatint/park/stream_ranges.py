@@ -55,7 +55,8 @@ def segments_within(flow: Flow, part: StreamRange, size: float = 1.0) -> list[St
     for number, (segment, (low, high)) in enumerate(zip(flow.segments, pairwise(profile.ends), strict=True)):
         start, end = max(low, part.start), min(high, part.end)
         if end - start > _SAME / 10:
-            t_in_C, t_out_C = profile.temperature_C(start, number), profile.temperature_C(end, number)
+            t_in_C = profile.temperature_C(start, number)
+            t_out_C = profile.temperature_C(end, number)
             duty_kW = size * flow.duty_kW * (end - start)
             found.append(replace(segment, t_in_C=t_in_C, t_out_C=t_out_C, duty_kW=duty_kW, soft=False))
     return found
@@ -80,7 +81,8 @@ def _approach_K(network: Flow) -> float:
 
 def area_m2(flow: Flow, part: StreamRange, network: Flow) -> float | None:
     """The area in which a network serves the whole flow over a range; None if that breaks the network's approach."""
-    own, other = Passage(Profile.of(flow), part.start, part.end), Passage(Profile.of(network), 0.0, 1.0)
+    own = Passage(Profile.of(flow), part.start, part.end)
+    other = Passage(Profile.of(network), 0.0, 1.0)
     duty_kW = flow.duty_kW * (part.end - part.start)
     if flow.kind == "hot":
         zones = sized_zones(flow, network, (own, other), duty_kW)

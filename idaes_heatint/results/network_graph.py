@@ -1,4 +1,4 @@
-"""The one type of exchanger network, and what a study may say about it."""
+"""The one type of exchanger network: flows, each a graph of pipes, and the exchangers between them."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -112,18 +112,18 @@ class Network(Record):
 
     @property
     def outer_exchangers(self) -> list[Exchanger]:
-        """All but those inside a utility."""
+        """The exchangers, without those inside one utility, such as a boiler's air preheater."""
         flows = {flow.name: flow for flow in self.flows}
         return [each for each in self.exchangers if not flows[each.hot].shares_utility(flows[each.cold])]
 
     @property
     def area_m2(self) -> float:
-        """Of all exchangers."""
+        """The area of all exchangers together."""
         return sum(exchanger.area_m2 for exchanger in self.exchangers)
 
 
 def links_along(path: Path) -> Iterator[Link]:
-    """The pipes of a path."""
+    """The pipes that lead a flow along a path from its inlet to its outlet, with a junction at each split and mixer."""
     here = INLET
     for number, step in enumerate(path, 1):
         if isinstance(step, str):

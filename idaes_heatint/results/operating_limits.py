@@ -20,10 +20,8 @@ def _outside(what: str, value: float, low: float, high: float, unit: str, owner:
 def window_breaches(stage: Stage, name: str, kind: CompressorType) -> Iterator[str]:
     """Phrases that say where a stage lies outside the windows of the type ``kind``, called ``name``."""
     owner = f"the {name} type"
-    ratios, volumes = (
-        (kind.pressure_ratio_min, kind.pressure_ratio_max),
-        (kind.volume_min_m3_h, kind.volume_max_m3_h),
-    )
+    ratios = (kind.pressure_ratio_min, kind.pressure_ratio_max)
+    volumes = (kind.volume_min_m3_h, kind.volume_max_m3_h)
     yield from _outside(f"the {stage.name}'s pressure ratio", stage.pressure_ratio, *ratios, "", owner)
     yield from _outside(f"the {stage.name}'s volume flow", stage.volume_m3_h, *volumes, " m³/h", owner)
 

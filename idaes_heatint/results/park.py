@@ -141,7 +141,7 @@ class ParkResult(Result):
         total_cost: By the ``cost_convention``, less all sales. ``profit`` is what it saves against standing alone.
         hot_utility_kW: Of the sites themselves, without ``boiler_kW``. ``saved_kW`` compares their sum with standing
             alone.
-        recovered_kW: That, and the further heat that is sold. If a site cannot stand alone, all that the sites give.
+        recovered_kW: ``saved_kW`` plus the further heat sold. If a site cannot stand alone, all that the sites give.
         first_step: With ``two_step``, the design of each cluster. The ``study`` then holds what those leave.
     """
 

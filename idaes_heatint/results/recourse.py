@@ -7,6 +7,9 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.results.network_graph import Flow, Network
 from idaes_heatint.schema.flexibility import Recourse
 
+_LOOP_KEYS = "t_high_C, t_low_C, span_K and boiler_kW"
+_UTILITY_KEYS = "t_in_C, t_out_C, duty_kW and cp_kW_K"
+
 
 def is_level(flow: Flow) -> bool:
     """Whether a flow keeps one temperature."""
@@ -30,37 +33,49 @@ class Controls:
 
     @classmethod
     def of(cls, network: Network, recourse: Sequence[Recourse], loops: Sequence[str]) -> "Controls":
-        """With the names checked."""
-        flows = {flow.name: flow for flow in network.flows}
-        valid = {
-            "bypass": [each.name for each in network.exchangers],
-            "splits": [flow.name for flow in network.flows if flow.role not in ("supply", "water")],
-            "utility": [*dict.fromkeys(flow.owner or "" for flow in network.flows if flow.role == "supply")],
-        }
-        chosen: dict[str, set[str]] = {key: set() for key in valid}
+        """The controls that some recourse gives a network.
+
+        Args:
+            network: Its exchangers, flows and utilities.
+            recourse: The entries of the study that are allowed.
+            loops: The names of the utilities that are loops.
+
+        Raises:
+            InputError: An entry names something that the network lacks, or has the keys of another kind of utility.
+        """
+        exchangers = [each.name for each in network.exchangers]
+        streams = [flow.name for flow in network.flows if flow.role not in ("supply", "water")]
+        utilities = list(dict.fromkeys(flow.owner or "" for flow in network.flows if flow.role == "supply"))
+        bypassed, splits = _flooding(network), set[str]()
         ranges: dict[str, dict[str, tuple[float, float]]] = {}
         for each in recourse:
-            for key, names in valid.items():
-                given = (each.utility,) * bool(each.utility) if key == "utility" else getattr(each, key)
-                if unknown := next((name for name in given if name not in names and given != "all"), None):
-                    fault = f"no {key} is possible for '{unknown}'. {suggestion(unknown, names)}"
-                    raise InputError(f"flex.recourse: '{each.name}': {fault}")
-                chosen[key] |= {*(names if given == "all" else given)}
+            bypassed |= _named(each, "bypass", each.bypass, exchangers)
+            splits |= _named(each, "splits", each.splits, streams)
             if each.utility:
+                _named(each, "utility", (each.utility,), utilities)
                 if each.is_of_loop != (each.utility in loops):
-                    keys = (
-                        "t_high_C, t_low_C, span_K and boiler_kW"
-                        if each.utility in loops
-                        else "t_in_C, t_out_C, duty_kW and cp_kW_K"
-                    )
+                    keys = _LOOP_KEYS if each.utility in loops else _UTILITY_KEYS
                     raise InputError(f"flex.recourse: '{each.name}': the keys of '{each.utility}' are {keys}.")
                 ranges[each.utility] = ranges.get(each.utility, {}) | each.ranges
-        flooding = {
-            each.name
-            for each in network.exchangers
-            if any(
-                flows[name].role != "supply" and flows[name].segments[-1].t_in_C == flows[name].segments[-1].t_out_C
-                for name in (each.hot, each.cold)
-            )
-        }
-        return cls(frozenset(chosen["bypass"] | flooding), frozenset(chosen["splits"]), ranges, frozenset(loops))
+        return cls(frozenset(bypassed), frozenset(splits), ranges, frozenset(loops))
+
+
+def _named(recourse: Recourse, key: str, given: str | tuple[str, ...], valid: Sequence[str]) -> set[str]:
+    """The names that one key of a recourse gives, which may be "all" that are valid."""
+    if given == "all":
+        return set(valid)
+    for name in given:
+        if name not in valid:
+            fault = f"no {key} is possible for '{name}'. {suggestion(name, valid)}"
+            raise InputError(f"flex.recourse: '{recourse.name}': {fault}")
+    return set(given)
+
+
+def _flooding(network: Network) -> set[str]:
+    """The exchangers on a stream that ends by condensing or boiling. They turn themselves down by flooding."""
+    changing_phase = {
+        flow.name
+        for flow in network.flows
+        if flow.role != "supply" and flow.segments[-1].t_in_C == flow.segments[-1].t_out_C
+    }
+    return {each.name for each in network.exchangers if {each.hot, each.cold} & changing_phase}

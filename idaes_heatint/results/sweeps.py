@@ -43,7 +43,7 @@ class SweepPoint(Record):
 
     @property
     def answer(self) -> Any:
-        """Its design or its result; None if it has neither."""
+        """The point's design, or its result of a water study or park; None if it has neither."""
         return self.design or self.result
 
 

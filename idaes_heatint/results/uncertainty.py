@@ -22,15 +22,15 @@ def ranged(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Par
     """A parameter with its range.
 
     Args:
-        nominal: None if what it is ``of``, which should be among ``names``, has no such value.
+        given: As the study states it.
+        nominal: Its value in the design; None if what it belongs to has no such value.
+        names: All that a parameter could belong to, for the message.
     """
     if nominal is None:
-        known = given.of is None or given.of in (names := list(names))
-        fault = (
-            f"{given.key} cannot vary there; choose another key."
-            if known
-            else f"there is no '{given.of}'. {suggestion(given.of or '', names)}"
-        )
+        names = list(names)
+        fault = f"{given.key} cannot vary there; choose another key."
+        if given.of is not None and given.of not in names:
+            fault = f"there is no '{given.of}'. {suggestion(given.of, names)}"
         raise InputError(f"flex.parameters: '{given.name}': {fault}")
     low, high = given.range or (nominal - (given.minus or 0), nominal + (given.plus or 0))
     if not low <= nominal <= high or low == high:
@@ -43,31 +43,38 @@ def ranged(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Par
 
 
 def _answers_to(flow: Flow, name: str | None) -> bool:
+    """Whether a parameter of something, or without a name of the whole plant, moves a flow."""
     if not name:
         return flow.role in ("process", "water")
     return flow.answers_to(name) or name == flow.segments[0].unit
 
 
 def source_temperatures(network: RatedNetwork) -> dict[str, float]:
-    """Of the sources of its water."""
+    """The temperature of each source of a network's water, by its name."""
     sides = {flow.name for flow in network.flows}
     return {pipe.source: pipe.t_C for pipe in network.pipes if pipe.source not in sides}
 
 
+def _nominal_in(network: RatedNetwork, given: Uncertain) -> float | None:
+    """The value that a parameter has in a network; None if it cannot vary there."""
+    if not given.of:
+        return 1.0 if given.key == "load" else None
+    own = [flow for flow in network.flows if flow.role in ("process", "supply") and _answers_to(flow, given.of)]
+    # Of a utility only the inlet can move, and of several streams only their common load.
+    can_move = bool(own) and (given.key == "t_in_C" or own[0].role == "process")
+    is_one_value = given.key == "load" or len({flow.owner or flow.name for flow in own}) == 1
+    if can_move and is_one_value:
+        return stream_value(own[0].segments, given.key)
+    return source_temperatures(network).get(given.of) if given.key == "t_in_C" else None
+
+
 def network_parameter(network: RatedNetwork, given: Uncertain) -> Parameter:
-    """With the nominal value that a network has."""
-    sources, varying = source_temperatures(network), [f for f in network.flows if f.role in ("process", "supply")]
-    own = [flow for flow in varying if given.of and _answers_to(flow, given.of)]
-    nominal = (
-        1.0 if given.key == "load" and not given.of else sources.get(given.of or "") if given.key == "t_in_C" else None
-    )
-    if (
-        own
-        and (given.key == "t_in_C" or own[0].role == "process")
-        and (len({flow.owner or flow.name for flow in own}) == 1 or given.key == "load")
-    ):
-        nominal = stream_value(own[0].segments, given.key)
-    return ranged(given, nominal, [*sources, *(name for f in varying for name in (f.name, f.segments[0].unit) if name)])
+    """A parameter with its range around the nominal value that it has in a network."""
+    names = list(source_temperatures(network))
+    for flow in network.flows:
+        if flow.role in ("process", "supply"):
+            names += [name for name in (flow.name, flow.segments[0].unit) if name]
+    return ranged(given, _nominal_in(network, given), names)
 
 
 def _with_inlet(flow: Flow, t_C: float) -> tuple[Stream, ...]:
@@ -101,15 +108,16 @@ def disturbed(network: RatedNetwork, given: Sequence[Uncertain], values: Mapping
             raise InputError(f"'{each.name}' would be below zero")
         # A stream that has stopped keeps a trace of flow, and so its temperatures.
         factor = max(value / nominal, 1e-6)
-        for n, flow in ((n, flow) for n, flow in enumerate(flows) if _answers_to(flow, each.of)):
-            flows[n] = flow.model_copy(update={"segments": tuple(s.scaled(factor) for s in flow.segments)})
+        for n, flow in enumerate(flows):
+            if _answers_to(flow, each.of):
+                flows[n] = flow.model_copy(update={"segments": tuple(s.scaled(factor) for s in flow.segments)})
         if not each.of:
             pipes = [pipe.model_copy(update={"flow_kg_s": factor * pipe.flow_kg_s}) for pipe in pipes]
     return network.model_copy(update={"flows": tuple(flows), "pipes": tuple(pipes)})
 
 
 def pipe_capacities(network: RatedNetwork, specific_heats: Mapping[str, float]) -> list[float]:
-    """Of each pipe of water, kW/K, given the specific heat of each source."""
+    """The heat capacity flow of each pipe of water, kW/K, given the specific heat of each source."""
     sides = {
         flow.name: flow.duty_kW / abs(flow.segments[0].t_in_C - flow.segments[-1].t_out_C)
         for flow in network.flows

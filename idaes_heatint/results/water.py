@@ -15,10 +15,11 @@ Level = Literal["fresh", "cost", "screening", "matches", "network"]
 
 
 def stream_name(kind: Kind, source: str | None = None, sink: str | None = None) -> str:
-    """Of the water of one link, or of all that is cooled or heated from a source or to a sink."""
+    """The name of the heat stream of one link's water, or of all water that leaves a source or reaches a sink."""
     if source is not None and sink is not None:
         return f"from {source} to {sink}"
-    return f"{f'to {sink}' if source is None else f'from {source}'}, {'cooled' if kind == 'hot' else 'heated'}"
+    way = f"to {sink}" if source is None else f"from {source}"
+    return f"{way}, cooled" if kind == "hot" else f"{way}, heated"
 
 
 class Extraction(Record):

@@ -3,10 +3,10 @@
 These are the six types of Ghazouani and co-workers' paper on heat engines in mass and heat integration.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -26,6 +26,15 @@ _GRIDS: dict[EngineType, tuple[str, ...]] = {
     "orc": ("t_cold_C",),
     "absorption_chiller": ("t_cold_C", "t_generator_C"),
 }
+_ROLES = {"t_cold_C": "intake", "t_hot_C": "delivery", "t_generator_C": "generator"}
+
+
+class _EnergyFlows(NamedTuple):
+    """What an engine exchanges at size 1. Each duty goes by the key of its temperature."""
+
+    duties_kW: dict[str, float]
+    power_kW: float
+    fuel_kW: float = 0.0
 
 
 class Steps(Record):
@@ -43,10 +52,10 @@ class Steps(Record):
 
     @property
     def values(self) -> list[float]:
-        """The temperatures."""
-        return [
-            round(self.first + n * self.step, 9) for n in range(int((self.last - self.first) / self.step + 1e-9) + 1)
-        ]
+        """All temperatures of the grid, °C."""
+        # The trace keeps round-off from dropping the last one.
+        steps = int((self.last - self.first) / self.step + 1e-9)
+        return [round(self.first + n * self.step, 9) for n in range(steps + 1)]
 
 
 def _number_is_one_step(value: Any) -> Any:
@@ -91,55 +100,49 @@ class CarnotEngines(UtilityBase):
             if (getattr(self, key) is None) == (key in keys):
                 raise ValueError(f"engine '{self.engine}' needs exactly {' and '.join(keys)}.")
         grids = [getattr(self, key).values for key in keys]
-        if len(grids[0]) * len(grids[-1]) ** (len(grids) - 1) > MAX_CANDIDATES:
+        if math.prod(len(grid) for grid in grids) > MAX_CANDIDATES:
             raise ValueError(f"the grid has more than {MAX_CANDIDATES} candidates; take larger steps.")
+        among = None if self.max_count is None else (f"the engines '{self.name}'", self.max_count)
         for temperatures in product(*grids):
+            at_C = dict(zip(keys, temperatures, strict=True))
+            flows = self._energy_flows(at_C, t_ambient_C)
+            if flows is None or any(flows.duties_kW[key] <= 0 for key in keys):
+                continue
             name = f"{self.name} {'/'.join(f'{t:g}' for t in temperatures)} °C"
-            if unit := self._candidate(name, dict(zip(keys, temperatures, strict=True)), t_ambient_C):
-                yield (
-                    unit
-                    if self.max_count is None
-                    else replace(unit, among=(f"the engines '{self.name}'", self.max_count))
-                )
+            streams = tuple(self._stream(name, key, t_C, flows.duties_kW[key]) for key, t_C in at_C.items())
+            yield Unit(name, streams, flows.power_kW, flows.fuel_kW, among=among)
 
-    def _candidate(self, name: str, at: dict[str, float], t_ambient_C: float) -> Unit | None:
-        """One engine; None if it could not work between its temperatures."""
-        inner, fraction, electric = self.inner_approach_K, self.carnot_fraction, self.electric_efficiency
-        taking_K = at.get("t_cold_C", t_ambient_C) + ZERO_C - inner
-        giving_K = at.get("t_hot_C", t_ambient_C) + ZERO_C + inner
+    def _stream(self, name: str, key: str, t_C: float, duty_kW: float) -> Stream:
+        kind: Kind = "hot" if key == "t_hot_C" else "cold"
+        t_out_C = t_C - self.glide_K if kind == "hot" else t_C + self.glide_K
+        return Stream(f"{name} {_ROLES[key]}", kind, t_C, t_out_C, duty_kW, self.dt_min_half_K, self.h_kW_m2K)
 
-        def unit(power_kW: float, fuel_kW: float = 0.0, **duties_kW: float) -> Unit | None:
-            streams = []
-            for key in at:
-                kind: Kind = "hot" if key == "t_hot_C" else "cold"
-                if duties_kW[key] <= 0:
-                    return None
-                role = {"t_cold_C": "intake", "t_hot_C": "delivery", "t_generator_C": "generator"}[key]
-                streams.append(
-                    Stream(
-                        f"{name} {role}",
-                        kind,
-                        at[key],
-                        at[key] + self.glide_K * (-1 if kind == "hot" else 1),
-                        duties_kW[key],
-                        self.dt_min_half_K,
-                        self.h_kW_m2K,
-                    )
-                )
-            return Unit(name, tuple(streams), power_kW, fuel_kW)
+    def _energy_flows(self, at_C: dict[str, float], t_ambient_C: float) -> _EnergyFlows | None:
+        """The flows of one engine at size 1; None if it could not work between its temperatures.
 
+        A side without a temperature of its own is at ambient.
+        """
+        inner_K, electric = self.inner_approach_K, self.electric_efficiency
+        taking_K = at_C.get("t_cold_C", t_ambient_C) + ZERO_C - inner_K
+        giving_K = at_C.get("t_hot_C", t_ambient_C) + ZERO_C + inner_K
         if self.engine in ("orc", "chp"):
-            efficiency = fraction * (1 - giving_K / (taking_K if self.engine == "orc" else self.t_source_C + ZERO_C))
+            source_K = taking_K if self.engine == "orc" else self.t_source_C + ZERO_C
+            efficiency = self.carnot_fraction * (1 - giving_K / source_K)
             if efficiency <= 0:
                 return None
             heat_kW = 1 / electric / efficiency
-            return unit(-1, heat_kW * (self.engine == "chp"), t_cold_C=heat_kW, t_hot_C=heat_kW * (1 - efficiency))
+            duties_kW = {"t_cold_C": heat_kW, "t_hot_C": heat_kW * (1 - efficiency)}
+            return _EnergyFlows(duties_kW, power_kW=-1, fuel_kW=heat_kW if self.engine == "chp" else 0.0)
         if not 0 < taking_K < giving_K:
             return None
-        cooling, heating = (fraction * t / (giving_K - taking_K) for t in (taking_K, giving_K))
+        cooling_cop = self.carnot_fraction * taking_K / (giving_K - taking_K)
+        heating_cop = self.carnot_fraction * giving_K / (giving_K - taking_K)
         if self.engine == "absorption_chiller":
-            driving = 1 - giving_K / max(at["t_generator_C"] + ZERO_C - inner, giving_K)
-            return unit(0, t_cold_C=1, t_generator_C=1 / (cooling * driving)) if driving > 0 else None
+            generator_K = at_C["t_generator_C"] + ZERO_C - inner_K
+            if generator_K <= giving_K:
+                return None
+            driving_efficiency = 1 - giving_K / generator_K
+            return _EnergyFlows({"t_cold_C": 1, "t_generator_C": 1 / (cooling_cop * driving_efficiency)}, power_kW=0)
         if self.engine == "chiller":
-            return unit(1, t_cold_C=cooling * electric)
-        return unit(1, t_hot_C=heating * electric, t_cold_C=(heating - 1) * electric)
+            return _EnergyFlows({"t_cold_C": cooling_cop * electric}, power_kW=1)
+        return _EnergyFlows({"t_hot_C": heating_cop * electric, "t_cold_C": (heating_cop - 1) * electric}, power_kW=1)

@@ -20,10 +20,11 @@ class Cluster:
 
     def holds(self, site: str | tuple[str, ...] | None) -> bool:
         """Whether a site, or one of several, is among its own."""
-        return bool({*self.sites} & {*(site if isinstance(site, tuple) else [site])})
+        names = site if isinstance(site, tuple) else (site,)
+        return any(name in self.sites for name in names)
 
     def demands(self, park: Park) -> list[Demand]:
-        """Its buyers of heat."""
+        """The park's buyers of heat that lie in this cluster."""
         return [demand for demand in park.demands if self.holds(demand.site)]
 
     def placed(self, stream: Stream) -> Stream:
@@ -32,7 +33,7 @@ class Cluster:
 
 
 def clusters_of(park: Park) -> list[Cluster]:
-    """In the order of their first sites."""
+    """The clusters of a park, in the order of their first sites."""
     members: dict[str, list[Any]] = {}
     for site in park.sites:
         members.setdefault(site.cluster or site.name, []).append(site)
@@ -51,10 +52,16 @@ def _taps(network: ParkNetwork, mass: MassNetwork) -> tuple[Source, Sink, Connec
 
 
 def _local_mass(mass: MassNetwork, cluster: Cluster, period: ParkPeriod, networks: list[ParkNetwork]) -> Any:
+    """The water of one cluster at the loads of a period, with a tap on each network; None if it has none."""
+
     def loaded(port: Any) -> Any:
         factor = period.load_of(port.name)
         if getattr(port, "flow_kg_s", None):
-            return port.model_copy(update={"flow_kg_s": factor * port.flow_kg_s} | ({} if factor else {"max_kg_s": 0}))
+            update = {"flow_kg_s": factor * port.flow_kg_s}
+            if factor == 0:
+                # A flow of zero would count as not fixed.
+                update["max_kg_s"] = 0
+            return port.model_copy(update=update)
         if hasattr(port, "load_g_s"):
             return port.model_copy(update={"load_g_s": {name: factor * g_s for name, g_s in port.load_g_s.items()}})
         return port
@@ -74,7 +81,7 @@ def _local_mass(mass: MassNetwork, cluster: Cluster, period: ParkPeriod, network
 
 
 def cluster_study(study: Study, cluster: Cluster, period: ParkPeriod, connected: bool = True) -> Study:
-    """Its streams at their load, its utilities and machines, and its water; if ``connected``, with the networks' too.
+    """The study of one cluster in one period; if ``connected``, with the water networks as sources and sinks.
 
     A utility that names no site is at every one.
     """

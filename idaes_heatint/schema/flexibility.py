@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from idaes_heatint.core.errors import require_named
+from idaes_heatint.core.errors import first_repeated, require_named
 from idaes_heatint.core.records import CelsiusRange, Finite, Label, NotNegative, Positive, Range, Record
 
 _LOOP_KEYS = ("t_high_C", "t_low_C", "span_K", "boiler_kW")
@@ -16,7 +16,7 @@ class Uncertain(Record):
     """A value that may move: within a ``range``, or by ``minus`` and ``plus`` from its nominal value.
 
     Attributes:
-        of: A stream, unit, utility, source or demand. A ``load`` of nothing in particular is that of the whole plant.
+        of: A stream, unit, utility, source or demand. Without it, a ``load`` scales the whole plant.
         key: A ``load`` is a factor on the flow.
         std: Samples are normal around the nominal value, in place of uniform within the range.
     """
@@ -63,8 +63,8 @@ class Recourse(Record):
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """Those that are given."""
-        return {key: value for key in (*_UTILITY_KEYS, *_LOOP_KEYS) if (value := getattr(self, key))}
+        """The ranges that it gives a utility or a loop, by their keys."""
+        return {key: getattr(self, key) for key in (*_UTILITY_KEYS, *_LOOP_KEYS) if getattr(self, key)}
 
     @property
     def is_of_loop(self) -> bool:
@@ -87,7 +87,7 @@ class GivenPoint(Record):
 
 
 class Flexibility(Record):
-    """Without any ``recourse``, every exchanger has a bypass and every split can move.
+    """The section ``flex``. Without any ``recourse``, every exchanger has a bypass and every split can move.
 
     Attributes:
         use: The names of the recourse that is allowed; by default, all.
@@ -109,13 +109,15 @@ class Flexibility(Record):
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
-        parameters, recourse = [each.name for each in self.parameters], [each.name for each in self.recourse]
+        parameters = [each.name for each in self.parameters]
+        recourse = [each.name for each in self.recourse]
         for names in (parameters, recourse, [point.name for point in self.points]):
-            if repeated := next((name for name in names if names.count(name) > 1), None):
+            if repeated := first_repeated(names):
                 raise ValueError(f"'{repeated}' is listed twice; rename one.")
         moved = {(each.of, each.key) for each in self.parameters}
-        if both := next((of for of, key in moved if key == "duty_kW" and (of, "t_in_C") in moved), None):
-            raise ValueError(f"the duty of '{both}' follows its inlet; vary its load or cp_kW_K instead.")
+        for each in self.parameters:
+            if each.key == "duty_kW" and (each.of, "t_in_C") in moved:
+                raise ValueError(f"the duty of '{each.of}' follows its inlet; vary its load or cp_kW_K instead.")
         for name in self.use or ():
             require_named("use", name, recourse)
         for point in self.points:

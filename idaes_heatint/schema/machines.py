@@ -1,4 +1,4 @@
-"""The sections of a study that say what may be bought, and within which limits."""
+"""The sections of a study on heat pumps and engines: those that are given, and those that may be searched for."""
 
 import math
 from typing import Annotated, Literal, Self, get_args
@@ -113,7 +113,8 @@ class GivenMachine(CycleSpec):
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
-        if (self.power_kW is not None) + (self.heat_kW is not None) + (self.max_power_kW < math.inf) > 1:
+        sizes = [kW for kW in (self.power_kW, self.heat_kW, self.max_power_kW) if kW not in (None, math.inf)]
+        if len(sizes) > 1:
             raise ValueError("give only one of power_kW, heat_kW and max_power_kW.")
         return self
 

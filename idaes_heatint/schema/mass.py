@@ -1,15 +1,15 @@
 """What a study says about water, or another material, that is reused."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal, Self
+from itertools import product
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.cost_law import CostLaw, CostTerm
-from idaes_heatint.core.errors import require_named
+from idaes_heatint.core.errors import first_repeated, require_named
 from idaes_heatint.core.records import Celsius, Finite, Label, NotNegative, Positive, Record, UpperLimit
 
 WaterCostConvention = Literal["annuity", "present_value"]
@@ -45,7 +45,7 @@ class Quality(Record):
         return FRACTIONS.get(self.unit) if self.mixing == "linear" else None
 
     def index(self, value: float) -> float:
-        """What mixes linearly. It rises with the value."""
+        """The function of a value that mixes in proportion to mass, with the sign that makes it rise with the value."""
         if self.exponent:
             return math.copysign(math.pow(value, self.exponent), self.exponent)
         if self.mixing.startswith("10"):
@@ -173,7 +173,7 @@ class Membrane(Record):
     replacement_per_m2_year: NotNegative = 22.5
 
     def at(self, t_in_C: float) -> MembranePoint:
-        """The point at an inlet temperature."""
+        """The flux and recycle at an inlet temperature, interpolated between the points."""
         rows = sorted((p.t_in_C, p.flux_kg_s_m2, p.recycle_ratio) for p in self.points)
         temperatures, fluxes, ratios = zip(*rows, strict=True)
         if not temperatures[0] <= t_in_C <= temperatures[-1]:
@@ -229,20 +229,22 @@ class Treatment(Material):
         return 1 + self.membrane.at(self.t_in_C).recycle_ratio if self.membrane else 1.0
 
     def running_cost_per_t(self, hours_per_year: float) -> float:
-        """Apart from what is removed."""
-        if not (m := self.membrane):
+        """The running cost of a tonne that it gives, apart from the price of the contaminants that it removes."""
+        membrane = self.membrane
+        if membrane is None:
             return self.price_per_t
-        yearly = m.running_per_feed + m.running_per_brine * (1 - self.outlet_per_inlet)
-        yearly += m.running_per_circulation * self.circulation
+        yearly = membrane.running_per_feed + membrane.running_per_brine * (1 - self.outlet_per_inlet)
+        yearly += membrane.running_per_circulation * self.circulation
         return self.price_per_t + yearly / self.outlet_per_inlet / hours_per_year / TONNES_PER_HOUR
 
     def cost_law(self, lifetime_years: float) -> CostLaw:
-        """Of the kg/s that it gives."""
+        """Its investment, by the kg/s that it gives. A membrane's later replacements count as bought now."""
         slope = self.investment_per_kg_s
-        if m := self.membrane:
-            per_m2 = m.installation_per_m2 + m.replacement_per_m2_year * lifetime_years
-            slope += m.investment_per_circulation * self.circulation / self.outlet_per_inlet
-            slope += per_m2 / m.at(self.t_in_C).flux_kg_s_m2
+        membrane = self.membrane
+        if membrane:
+            per_m2 = membrane.installation_per_m2 + membrane.replacement_per_m2_year * lifetime_years
+            slope += membrane.investment_per_circulation * self.circulation / self.outlet_per_inlet
+            slope += per_m2 / membrane.at(self.t_in_C).flux_kg_s_m2
         return CostLaw(fixed=self.fixed_investment, terms=(CostTerm(coefficient=slope),))
 
 
@@ -301,7 +303,7 @@ class MassNetwork(Record):
 
     @property
     def temperatures_C(self) -> tuple[float, float]:
-        """The least and the greatest that the material may reach."""
+        """The lowest and the highest temperature that the material may reach."""
         given = [*(each.t_C for each in self.sources), *(each.t_C for each in self.sinks)]
         given += [t_C for use in self.operations for t_C in (use.t_C, use.t_out_C) if t_C is not None]
         given += [t_C for unit in self.treatments for t_C in (unit.t_in_C, unit.t_out_C)]
@@ -310,16 +312,19 @@ class MassNetwork(Record):
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         inner = [*(use.name for use in self.operations), *(unit.name for unit in self.treatments)]
-        givers, takers = ([*(each.name for each in ports), *inner] for ports in (self.sources, self.sinks))
+        givers = [*(source.name for source in self.sources), *inner]
+        takers = [*(sink.name for sink in self.sinks), *inner]
         for what, names in (("qualities", [q.name for q in self.qualities]), ("sources", givers), ("sinks", takers)):
-            if repeated := next((name for name, count in Counter(names).items() if count > 1), None):
+            repeated = first_repeated(names)
+            if repeated:
                 raise ValueError(f"two {what} are named '{repeated}'; rename one.")
         for number, each in enumerate(self.connections, 1):
             require_named(f"connections[{number}].source", each.source, givers)
             require_named(f"connections[{number}].sink", each.sink, takers)
-        for sink in (sink for sink in self.sinks if sink.separate):
-            if taken := next((name for giver in givers if (name := f"{sink.name} ({giver})") in takers), None):
-                raise ValueError(f"the separate discharge of '{sink.name}' needs the name '{taken}'; rename that sink.")
+        for sink, giver in product(self.sinks, givers):
+            part = f"{sink.name} ({giver})"
+            if sink.separate and part in takers:
+                raise ValueError(f"the separate discharge of '{sink.name}' needs the name '{part}'; rename that sink.")
         return self
 
     def check_feeds(self, networks: Iterable[str] = ()) -> None:
@@ -331,15 +336,9 @@ class MassNetwork(Record):
 
     @model_validator(mode="after")
     def _values_fit(self) -> Self:
-        qualities, ports = {quality.name: quality for quality in self.qualities}, self.sources + self.sinks
-        for each in (*ports, *self.operations, *self.treatments):
-            tables = {key: value for key, value in each if isinstance(value, dict)}
-            for key, table in tables.items():
-                _require_values(f"{key} of '{each.name}'", table, qualities, key.startswith(("load", "price")))
-            if lacking := next((name for name in qualities if name not in tables.get("quality", qualities)), None):
-                raise ValueError(f"'{each.name}' lacks its {lacking}; give every quality, even if it is 0.")
-            if name := next((n for n, v in tables.get("min", {}).items() if v > tables["max"].get(n, v)), None):
-                raise ValueError(f"the min of {name} of '{each.name}' is above its max.")
+        qualities = {quality.name: quality for quality in self.qualities}
+        for each in (*self.sources, *self.sinks, *self.operations, *self.treatments):
+            _require_qualities(each, qualities)
             if isinstance(each, Material):
                 cp, slope = self.specific_heat(each)
                 if min(cp + slope * t_C for t_C in self.temperatures_C) <= 0:
@@ -347,10 +346,23 @@ class MassNetwork(Record):
         return self
 
     def specific_heat(self, material: Material) -> tuple[float, float]:
-        """At 0 °C, kJ/(kg K), and its rise with each K. A material with a value of its own inherits no slope."""
+        """A material's specific heat at 0 °C, kJ/(kg K), and its rise per K. With its own, it inherits no slope."""
         slope = 0.0 if material.cp_kJ_kgK else self.cp_slope_kJ_kgK2
         own = material.cp_slope_kJ_kgK2
         return material.cp_kJ_kgK or self.cp_kJ_kgK, slope if own is None else own
+
+
+def _require_qualities(port: Any, qualities: Mapping[str, Quality]) -> None:
+    """Refuse a port whose tables by quality name an unknown one, leave one out, or contradict each other."""
+    tables = {key: value for key, value in port if isinstance(value, dict)}
+    for key, table in tables.items():
+        _require_values(f"{key} of '{port.name}'", table, qualities, by_mass=key.startswith(("load", "price")))
+    for name in qualities:
+        if "quality" in tables and name not in tables["quality"]:
+            raise ValueError(f"'{port.name}' lacks its {name}; give every quality, even if it is 0.")
+    for name, least in tables.get("min", {}).items():
+        if least > tables["max"].get(name, math.inf):
+            raise ValueError(f"the min of {name} of '{port.name}' is above its max.")
 
 
 def _require_values(place: str, table: Mapping[str, float], qualities: Mapping[str, Quality], by_mass: bool) -> None:

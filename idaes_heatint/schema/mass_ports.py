@@ -33,7 +33,7 @@ class Origin(Port):
     quality: Mapping[str, float] = field(default_factory=dict)
 
     def enthalpy_kJ_kg(self, t_C: float) -> float:
-        """From 0 °C."""
+        """The specific enthalpy at a temperature, counted from 0 °C."""
         return t_C * (self.cp_kJ_kgK + self.cp_slope_kJ_kgK2 * t_C / 2)
 
 
@@ -64,6 +64,7 @@ class Ports:
         self.ends = [end for listed in self._ends() for end in self._parts(listed)]
 
     def _origin(self, name: str, kind: str, t_C: float, material: Material, **more: Any) -> Origin:
+        # A membrane's recycle is heated with its feed, as if the feed had that much more heat capacity.
         factor = self._fed[name].circulation if name in self._fed else 1.0
         cp, slope = (factor * value for value in self.mass.specific_heat(material))
         h_kW_m2K = material.h_kW_m2K or self.mass.h_kW_m2K or (self._study.exchangers or Exchangers()).h_kW_m2K
@@ -84,19 +85,20 @@ class Ports:
             yield End(**{key: value for key, value in sink if key not in ("separate", "site")}, listed_as=sink.name)
         for use in self.mass.operations:
             yield End(use.name, "operation", use.t_C, listed_as=use.name, max=use.inlet_max, max_links=use.max_links)
-        for u in self.mass.treatments:
+        for unit in self.mass.treatments:
             yield End(
-                u.name,
+                unit.name,
                 "treatment",
-                u.t_in_C,
-                listed_as=u.name,
-                min=u.min,
-                max=u.max,
-                only=u.feed,
-                max_links=u.max_links,
+                unit.t_in_C,
+                listed_as=unit.name,
+                min=unit.min,
+                max=unit.max,
+                only=unit.feed,
+                max_links=unit.max_links,
             )
 
     def _parts(self, end: End) -> list[End]:
+        """An end itself; or for a separate discharge, one end for each origin that may feed it."""
         if not any(sink.separate for sink in self.mass.sinks if sink.name == end.name):
             return [end]
         feeding = (origin.name for origin in self.origins if self.may_link(origin, end))
@@ -111,6 +113,6 @@ class Ports:
         return end.only in (None, origin.name) and not (origin.kind == "operation" and origin.name == end.name)
 
     def connections(self, origin: Origin, end: End) -> list[Connection]:
-        """The limits on one link."""
+        """The study's connections that limit the link from an origin to an end."""
         listed = self.mass.connections
         return [c for c in listed if c.source in (None, origin.name) and c.sink in (None, end.listed_as)]

@@ -1,6 +1,5 @@
 """The sections ``network`` and ``exchangers``, and the rules that every exchanger network keeps."""
 
-from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -31,12 +30,14 @@ Path = tuple[str | tuple[Branch, ...], ...]
 
 
 def passed_on(path: Path) -> list[str]:
-    """The exchangers of a path."""
-    return [name for step in path for name in ([step] if isinstance(step, str) else _through(step))]
-
-
-def _through(branches: Sequence[Branch]) -> list[str]:
-    return [name for branch in branches for name in branch.through]
+    """The names of all exchangers along a path, those on its branches included."""
+    names: list[str] = []
+    for step in path:
+        if isinstance(step, str):
+            names.append(step)
+        else:
+            names += [name for branch in step for name in branch.through]
+    return names
 
 
 class ExistingExchanger(Record):
@@ -86,14 +87,9 @@ class NetworkSettings(Record):
         for name in names:
             if names.count(name) > 1 or name in (INLET, OUTLET) or name.startswith(("split ", "mixer ")):
                 raise ValueError(f"the name '{name}' is taken; rename that exchanger.")
-        if (
-            len(
-                {(each.area_m2 is None, each.duty_kW is None) for each in self.existing}
-                | {(False, True), (True, False)}
-            )
-            > 2
-            or len({each.area_m2 is None for each in self.existing}) > 1
-        ):
+        all_by_area = all(each.area_m2 is not None and each.duty_kW is None for each in self.existing)
+        all_by_duty = all(each.area_m2 is None and each.duty_kW is not None for each in self.existing)
+        if not (all_by_area or all_by_duty):
             raise ValueError("give every existing exchanger its area_m2, or else every one its duty_kW.")
         for name, path in self.paths.items():
             for total in (sum(branch.share for branch in step) for step in path if not isinstance(step, str)):

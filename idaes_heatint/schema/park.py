@@ -1,7 +1,6 @@
 """What a study says about a park: its map, its sites, and the networks that may join them."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from idaes_heatint.accounting.cases import load_factor
 from idaes_heatint.accounting.economics import CostConvention
-from idaes_heatint.core.errors import require_named
+from idaes_heatint.core.errors import first_repeated, require_named
 from idaes_heatint.core.records import (
     Celsius,
     CelsiusRange,
@@ -27,6 +26,10 @@ from idaes_heatint.core.records import (
 Medium = Literal["liquid", "steam", "water"]
 # Where water is liquid or boils, well below its critical point, °C.
 _WATER_C = (1.0, 350.0)
+# Usual limits on the velocity in mains.
+_STEAM_M_S, _WATER_M_S = 40.0, 2.5
+# A loop without a span would carry no heat, K.
+_LEAST_SPAN_K = 0.1
 
 
 class MapNode(Record):
@@ -121,15 +124,16 @@ class ParkNetwork(Record):
 
     @property
     def velocity_m_s(self) -> float:
-        """The limit, or else a usual one."""
-        return self.max_velocity_m_s or (40.0 if self.medium == "steam" else 2.5)
+        """The highest velocity in its pipes: the one that is given, or else a usual one for steam or water."""
+        return self.max_velocity_m_s or (_STEAM_M_S if self.medium == "steam" else _WATER_M_S)
 
     def nearest(self, supply_C: float, return_C: float) -> tuple[float, float] | None:
         """Allowed temperatures near these; None if there are none. Without a return both are the supply's."""
         low, high = self.t_supply_C
         if self.t_return_C is None:
             return (float(np.clip(supply_C, low, high)),) * 2
-        (least, most), (coldest, warmest) = (max(self.span_K[0], 0.1), self.span_K[1]), self.t_return_C
+        least, most = max(self.span_K[0], _LEAST_SPAN_K), self.span_K[1]
+        coldest, warmest = self.t_return_C
         low, high = max(low, coldest + least), min(high, warmest + most)
         if low > high + 1e-9:
             return None
@@ -160,7 +164,7 @@ class CentralBoiler(Record):
         return network.medium == "steam" if self.networks is None else network.name in self.networks
 
     def price(self, supply_C: float) -> float:
-        """Of a kWh."""
+        """The price of a kWh that is delivered at a supply temperature."""
         return self.price_per_kWh + self.price_per_kWh_K * supply_C
 
 
@@ -272,15 +276,18 @@ class Park(Record):
 
     @property
     def node_names(self) -> list[str]:
-        """Those listed; without a list, all that are mentioned."""
+        """The names of the nodes that are listed; without a list, of all that a path or a site mentions."""
         ends = (name for path in self.paths for name in (path.start, path.end))
         return [node.name for node in self.nodes] or list(dict.fromkeys([*ends, *(site.node for site in self.sites)]))
 
     def length_m(self, path: MapPath) -> float:
-        """Of a path; zero if it is unknown."""
+        """The length of a path: as given, else the distance between its nodes, else zero."""
         ends = [(node.x_m, node.y_m) for node in self.nodes if node.name in (path.start, path.end)]
-        known = len(ends) == 2 and None not in ends[0] + ends[1]
-        return path.length_m or (math.dist(*ends) if known else 0.0)  # type: ignore[arg-type]
+        if path.length_m:
+            return path.length_m
+        if len(ends) < 2 or None in (*ends[0], *ends[1]):
+            return 0.0
+        return math.dist(*ends)  # type: ignore[arg-type]
 
     @model_validator(mode="after")
     def _map_fits(self) -> Self:
@@ -304,8 +311,9 @@ class Park(Record):
             require_named("boiler.nodes", name, nodes)
         paths = [{path.start, path.end} for path in self.paths]
         for network in self.networks:
-            if route := next((route for route in network.routes or () if set(route) not in paths), None):
-                raise ValueError(f"the routes of '{network.name}': no path joins {route[0]} and {route[1]}; list it.")
+            for start, end in network.routes or ():
+                if {start, end} not in paths:
+                    raise ValueError(f"the routes of '{network.name}': no path joins {start} and {end}; list it.")
         return self
 
     @model_validator(mode="after")
@@ -324,8 +332,9 @@ class Park(Record):
                 require_named(f"temperatures_C of '{period.name}'", name, heated)
                 if not np.allclose(heated[name].nearest(*pair) or pair, pair):
                     raise ValueError(f"temperatures_C of '{period.name}': those of '{name}' are outside its ranges.")
-            if demand_ := next((d for d in self.demands if d.required and period.demand_kW(d, 0) == math.inf), None):
-                raise ValueError(f"'{demand_.name}' is required, but has no duty in '{period.name}'; give it one.")
+            for demand in self.demands:
+                if demand.required and period.demand_kW(demand, 0) == math.inf:
+                    raise ValueError(f"'{demand.name}' is required, but has no duty in '{period.name}'; give it one.")
         if not sum(period.weight for period in self.periods):
             raise ValueError("no period has a weight; give one.")
         if (self.two_step or self.local_exchangers) and len(self.periods) > 1:
@@ -336,5 +345,5 @@ class Park(Record):
 
 
 def _require_apart(what: str, names: Iterable[str]) -> None:
-    if repeated := next((name for name, count in Counter(names).items() if count > 1), None):
+    if repeated := first_repeated(names):
         raise ValueError(f"{what}: '{repeated}' is listed twice; rename or remove one.")

@@ -13,7 +13,10 @@ from idaes_heatint.schema.study import Study, require_one_case
 from idaes_heatint.schema.time import Period, Slice
 
 Array = NDArray[np.float64]
+# Where the order of time is kept, like periods are merged into so many.
 _MOST_PERIODS = 3
+# In the likeness of slices, a share of a price counts this much beside the same share of the plant's duty.
+_PRICE_WEIGHT = 0.5
 
 
 def _clusters(features: Array, count: int) -> list[NDArray[np.intp]]:
@@ -35,7 +38,8 @@ def typical_days(study: Study) -> dict[int, int]:
     time, days = study.time, study.time.day_count
     series = {name: np.reshape(values, (days, 24)) for name, values in time.hourly.items()}
     alone = set(time.extra_days)
-    for kind in ("cold", "hot")[: max(time.typical_days - 1, 0)]:
+    # One typical day must be left for all the others.
+    for kind in ("cold", "hot")[: time.typical_days - 1]:
         loads = (s.duty_kW * series.get(s.name, series.get(s.unit or "", 1.0)) for s in study.streams if s.kind == kind)
         total = sum(loads, np.zeros((days, 24)))
         if np.ptp(total) > 0:
@@ -50,7 +54,7 @@ def typical_days(study: Study) -> dict[int, int]:
 
 
 def _cut(study: Study, periods: Sequence[Period]) -> list[Slice]:
-    return [piece for period in periods for piece in period.cut(study.hours_per_year)]
+    return [case for period in periods for case in period.cut(study.hours_per_year)]
 
 
 def every_day(study: Study) -> list[list[Slice]]:
@@ -62,11 +66,9 @@ def every_day(study: Study) -> list[list[Slice]]:
 def slices_of(study: Study) -> tuple[Slice, ...]:
     """The slices that a study is designed for. A study without periods has one."""
     require_one_case(study)
-    periods = (
-        study.periods or [study.time.day(day, count) for day, count in typical_days(study).items()]
-        if study.varies
-        else []
-    )
+    periods = list(study.periods)
+    if study.time.hourly:
+        periods = [study.time.day(day, count) for day, count in typical_days(study).items()]
     return tuple(_rescaled(study, _cut(study, periods) or [Slice()]))
 
 
@@ -75,38 +77,42 @@ def _rescaled(study: Study, slices: list[Slice]) -> list[Slice]:
     time = study.time
     if time.table_loads == "running":
         return slices
-    rate = (time.production_t_per_year or 0) / study.hours_per_year if time.table_loads == "per_tonne" else 1.0
-    names = {name for piece in slices for name in piece.loads}
-    names |= {s.unit or s.name for s in study.streams if s.name not in names} if rate != 1 else set()
-    means = {name: weighted_mean(slices, (piece.loads.get(name, 1.0) for piece in slices)) for name in sorted(names)}
+    names = {name for each in slices for name in each.loads}
+    tonnes_per_hour = 1.0
+    if time.table_loads == "per_tonne":
+        tonnes_per_hour = (time.production_t_per_year or 0) / study.hours_per_year
+    if tonnes_per_hour != 1:
+        # The streams that always run need the factor too.
+        names |= {stream.unit or stream.name for stream in study.streams if stream.name not in names}
+    means = {name: weighted_mean(slices, (each.loads.get(name, 1.0) for each in slices)) for name in sorted(names)}
     means |= {name: float(np.mean(values)) for name, values in time.hourly.items() if name in means}
-    return [
-        piece.model_copy(
-            update={"loads": {name: rate * piece.loads.get(name, 1.0) / (mean or 1) for name, mean in means.items()}}
-        )
-        for piece in slices
-    ]
+    rescaled = []
+    for each in slices:
+        loads = {name: tonnes_per_hour * each.loads.get(name, 1.0) / (mean or 1) for name, mean in means.items()}
+        rescaled.append(each.model_copy(update={"loads": loads}))
+    return rescaled
 
 
 def mean_streams(streams: Sequence[Stream], slices: Sequence[Slice]) -> tuple[Stream, ...]:
     """The streams at their mean load over the operating hours."""
-    if not any(piece.loads for piece in slices):
+    if not any(case.loads for case in slices):
         return tuple(streams)
-    return tuple(s.scaled(weighted_mean(slices, (piece.load_of(s.name, s.unit) for piece in slices))) for s in streams)
+    return tuple(s.scaled(weighted_mean(slices, (case.load_of(s.name, s.unit) for case in slices))) for s in streams)
 
 
 def _merged(
     group: Sequence[Slice], streams: Sequence[Stream], economics: Economics, hours: float, period: str
 ) -> Slice:
-    share = sum(piece.share for piece in group)
+    """One slice with the whole share of a group, and its mean loads and prices."""
+    share = sum(case.share for case in group)
     units = {stream.name: stream.unit for stream in streams}
     loads = {
-        name: weighted_mean(group, (piece.load_of(name, units.get(name)) for piece in group)) / share
-        for name in sorted({name for piece in group for name in piece.loads})
+        name: weighted_mean(group, (case.load_of(name, units.get(name)) for case in group)) / share
+        for name in sorted({name for case in group for name in case.loads})
     }
     prices = {
-        key: weighted_mean(group, (piece.tariff().get(key, getattr(economics, key)) for piece in group)) / share
-        for key in {key for piece in group for key in piece.tariff()}
+        key: weighted_mean(group, (case.tariff().get(key, getattr(economics, key)) for case in group)) / share
+        for key in {key for case in group for key in case.tariff()}
     }
     return Slice(name=group[0].name, period=period, hours=hours, share=share, loads=loads, **prices)
 
@@ -117,26 +123,32 @@ def fewer_slices(
     """At most about ``count`` slices, each the mean of similar ones.
 
     Args:
+        slices: Those of a study.
+        streams: Its process streams, whose duties weigh their loads.
+        economics: Its prices.
+        count: How many slices are wanted.
         in_order: Keep the order of time, which storage needs: like periods merge, then neighbouring slices.
     """
     if len(slices) <= count:
         return tuple(slices)
     duty_kW = sum(stream.duty_kW for stream in streams) or 1.0
-    # A share of the plant's duty counts like half that share of a price.
-    scales = {key: 0.5 / (getattr(economics, key) or economics.power_price_per_kWh or 1) for key in Tariff.model_fields}
+    scales = {
+        key: _PRICE_WEIGHT / (getattr(economics, key) or economics.power_price_per_kWh or 1)
+        for key in Tariff.model_fields
+    }
 
-    def features(piece: Slice) -> Array:
-        loads = [stream.duty_kW / duty_kW * piece.load_of(stream.name, stream.unit) for stream in streams]
-        prices = [piece.tariff().get(key, getattr(economics, key)) * scale for key, scale in scales.items()]
+    def features(case: Slice) -> Array:
+        loads = [stream.duty_kW / duty_kW * case.load_of(stream.name, stream.unit) for stream in streams]
+        prices = [case.tariff().get(key, getattr(economics, key)) * scale for key, scale in scales.items()]
         return np.array([*(np.sqrt(len(loads)) * np.array(loads)), *prices])
 
     if not in_order:
-        groups = _clusters(np.array([features(piece) for piece in slices]), count)
+        groups = _clusters(np.array([features(case) for case in slices]), count)
         return tuple(_merged([slices[row] for row in rows], streams, economics, 1.0, "") for rows in groups)
-    periods = [list(group) for _, group in groupby(slices, key=lambda piece: piece.period)]
-    if len({tuple(piece.hours for piece in period) for period in periods}) == 1:
+    periods = [list(group) for _, group in groupby(slices, key=lambda case: case.period)]
+    if len({tuple(case.hours for case in period) for period in periods}) == 1:
         groups = _clusters(
-            np.array([np.hstack([features(piece) for piece in period]) for period in periods]), _MOST_PERIODS
+            np.array([np.hstack([features(case) for case in period]) for period in periods]), _MOST_PERIODS
         )
         periods = [
             [
@@ -145,9 +157,10 @@ def fewer_slices(
             ]
             for rows in groups
         ]
-    kept = [piece for period in periods for piece in period]
-    places = [features(piece) for piece in kept]
+    kept = [case for period in periods for case in period]
+    places = [features(case) for case in kept]
     while len(kept) > max(count, 2 * len(periods)):
+        # Ward's criterion: how much the variance grows if two neighbours merge.
         losses = [
             (a.share * b.share / (a.share + b.share) * np.sum((places[n] - places[n + 1]) ** 2), n)
             for n, (a, b) in enumerate(pairwise(kept))

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from idaes_heatint.accounting.cases import Tariff
 from idaes_heatint.accounting.economics import Economics, Objective
 from idaes_heatint.core.cost_law import CostLaw
-from idaes_heatint.core.errors import InputError, require_named, suggestion
+from idaes_heatint.core.errors import InputError, first_repeated, require_named, suggestion
 from idaes_heatint.core.records import Celsius, NotNegative, Record
 from idaes_heatint.core.restrictions import Restrictions
 from idaes_heatint.core.streams import AMBIENT_C, DEFAULT_DT_MIN_K, Stream, cases_of
@@ -25,9 +25,9 @@ from idaes_heatint.schema.machines import (
     Search,
     SteamNetwork,
 )
-from idaes_heatint.schema.mass import MassNetwork
+from idaes_heatint.schema.mass import MassNetwork, Sink, Source, Treatment, WaterUse
 from idaes_heatint.schema.networks import Exchangers, NetworkSettings
-from idaes_heatint.schema.park import Park
+from idaes_heatint.schema.park import Park, ParkNetwork
 from idaes_heatint.schema.time import HOURS_IN_A_YEAR, OperatingCase, Period, Time
 from idaes_heatint.schema.transfer import LoopSearch, Storage
 from idaes_heatint.schema.utilities import (
@@ -89,7 +89,7 @@ class Study(Record):
         if not (self.streams or self.mass):
             raise ValueError("streams: it is missing; give at least one stream.")
         names = [item.name for item in (*self.utilities, *self.machines)]
-        if repeated := next((name for name in names if names.count(name) > 1), None):
+        if repeated := first_repeated(names):
             raise ValueError(f"two utilities or machines are named '{repeated}'; rename one.")
         sized = [unit.name for utility in self.utilities for unit in utility.nominal(self.t_ambient_C)]
         sized += [machine.name for machine in self.machines]
@@ -146,50 +146,62 @@ class Study(Record):
             self.mass.check_feeds(network.name for network in water)
         if not self.park:
             return self
-        sites, mass = [site.name for site in self.park.sites], self.mass
-        ports: list[Any] = [*mass.sources, *mass.sinks, *mass.operations, *mass.treatments] if mass else []
-        placed = [(f"the subsystem of '{each.name}'", each.subsystem) for each in [*self.streams, *self.machines]]  # type: ignore[attr-defined]
-        placed += [(f"the subsystem of '{u.name}'", u.subsystem) for u in self.utilities if u.subsystem]
-        placed += [
-            (f"the site of '{p.name}'", site)
-            for p in ports
-            for site in (p.site if isinstance(p.site, tuple) else [p.site])
-        ]
+        self._require_sites(self.park)
+        self._require_names_of_park(self.park)
+        for network in water:
+            self._require_qualities_of(network)
+        return self
+
+    @property
+    def _water_ports(self) -> list[Source | Sink | WaterUse | Treatment]:
+        mass = self.mass
+        return [*mass.sources, *mass.sinks, *mass.operations, *mass.treatments] if mass else []
+
+    def _require_sites(self, park: Park) -> None:
+        """In a park, all but a utility must name its site."""
+        sites = [site.name for site in park.sites]
+        placed = [(f"the subsystem of '{each.name}'", each.subsystem) for each in self.streams]
+        placed += [(f"the subsystem of '{each.name}'", each.subsystem) for each in self.machines]
+        placed += [(f"the subsystem of '{each.name}'", each.subsystem) for each in self.utilities if each.subsystem]
+        for port in self._water_ports:
+            choices = port.site if isinstance(port.site, tuple) else (port.site,)
+            placed += [(f"the site of '{port.name}'", site) for site in choices]
         for place, site in placed:
             if site is None:
                 raise ValueError(f"{place} is missing; in a park, name one of the sites {', '.join(sites)}.")
             require_named(place, site, sites)
-        demands, units = (
-            [demand.name for demand in self.park.demands],
-            [u.name for u in (*self.utilities, *self.machines)],
-        )
+
+    def _require_names_of_park(self, park: Park) -> None:
+        """Demands and treatments have names of their own, and the periods name only what exists."""
+        demands = [demand.name for demand in park.demands]
+        treatments = [unit.name for unit in self.mass.treatments] if self.mass else []
         streams = [name for stream in self.streams for name in (stream.name, stream.unit) if name]
-        for name in (
-            [*demands, *(unit.name for unit in mass.treatments if unit.name not in demands)] if mass else demands
-        ):
-            if name in (*units, *streams):
+        taken = [*(each.name for each in (*self.utilities, *self.machines)), *streams]
+        for name in (*demands, *treatments):
+            if name in taken:
                 raise ValueError(f"a demand or treatment and a stream or utility are named '{name}'; rename one.")
-        for period in self.park.periods:
+        loaded = [*streams, *(port.name for port in self._water_ports)]
+        for period in park.periods:
             for name in period.loads:
-                require_named(f"park: loads of '{period.name}'", name, [*streams, *(port.name for port in ports)])
+                require_named(f"park: loads of '{period.name}'", name, loaded)
             for name in period.exchanges_kW or ():
                 require_named(f"park: exchanges_kW of '{period.name}'", name, [*streams, *demands])
-        for network in water:
-            if not mass or any(port.name == network.name for port in ports):
+
+    def _require_qualities_of(self, network: ParkNetwork) -> None:
+        """A water network states every quality, and takes in no more of a contaminant than it delivers."""
+        if self.mass is None or any(port.name == network.name for port in self._water_ports):
+            raise ValueError(f"park: the water network '{network.name}' needs a [mass] section, and a name of its own.")
+        names = [quality.name for quality in self.mass.qualities]
+        for name in (*network.quality, *network.min, *network.max):
+            require_named(f"park: the qualities of '{network.name}'", name, names)
+        for name in names:
+            if name not in network.quality:
+                raise ValueError(f"park: '{network.name}' lacks its {name}; give every quality, even if it is 0.")
+        for name in (quality.name for quality in self.mass.qualities if quality.fraction):
+            if network.max.get(name, 0) > network.quality[name]:
                 raise ValueError(
-                    f"park: the water network '{network.name}' needs a [mass] section, and a name of its own."
+                    f"park: '{network.name}' would take more {name} than it delivers; raise its quality to its max."
                 )
-            names = [quality.name for quality in mass.qualities]
-            for name in (*network.quality, *network.min, *network.max):
-                require_named(f"park: the qualities of '{network.name}'", name, names)
-            if lacking := next((name for name in names if name not in network.quality), None):
-                raise ValueError(f"park: '{network.name}' lacks its {lacking}; give every quality, even if it is 0.")
-            for name in (q.name for q in mass.qualities if q.fraction):
-                if network.max.get(name, 0) > network.quality[name]:
-                    raise ValueError(
-                        f"park: '{network.name}' would take more {name} than it delivers; raise its quality to its max."
-                    )
-        return self
 
     @property
     def case_names(self) -> list[str]:
@@ -252,9 +264,11 @@ class Study(Record):
         return [s.tank_name(t) for s in stores for t in s.temperatures_C] + [s.name for s in stores if s.stratified]
 
     def restrictions(self) -> Restrictions:
-        """Which streams may meet."""
-        owners = [(name, s) for s in self.streams for name in (s.name, s.unit) if name and self.forbidden]
-        for utility in self.utilities if self.forbidden else ():
+        """Which streams may meet. In a forbidden pair, the name of a unit or utility stands for its streams."""
+        if not self.forbidden:
+            return Restrictions()
+        owners = [(name, stream) for stream in self.streams for name in (stream.name, stream.unit) if name]
+        for utility in self.utilities:
             streams = [stream for unit in utility.nominal(self.t_ambient_C) for stream in unit.streams]
             owners += [(name, stream) for stream in streams for name in (utility.name, stream.name)]
         pairs = set()

@@ -42,9 +42,11 @@ class _TimeSpan(Record):
         return [(self.start_h, self.end_h)] if self.start_h < self.end_h else [(self.start_h, hours), (0, self.end_h)]
 
     def fits(self, hours: float) -> bool:
+        """Whether it has a length, and lies within a cycle of so many hours."""
         return self.start_h != self.end_h and max(self.start_h, self.end_h) <= hours
 
     def covers(self, time_h: float, hours: float) -> bool:
+        """Whether it holds a moment of a cycle of so many hours."""
         return any(start <= time_h < end for start, end in self.pieces(hours))
 
 
@@ -133,7 +135,7 @@ class Period(Record):
         return round(self.hours - sum(end - start for start, end in pieces), 6)
 
     def price_warnings(self) -> list[str]:
-        """A sentence on those hours, if there are any."""
+        """A warning on the hours that no priced slice covers, if there are any."""
         unpriced_h = self.unpriced_hours()
         if not unpriced_h:
             return []
@@ -158,22 +160,19 @@ class Period(Record):
         """The slices between all the times at which something changes."""
         slices = self.repeated_slices()
         spans: list[ScheduledRun | PeriodSlice] = [*self.schedule, *slices]
-        for start, end in pairwise(
-            sorted({0.0, self.hours, *(t for span in spans for t in (span.start_h, span.end_h))})
-        ):
+        changes_h = sorted({0.0, self.hours, *(time_h for span in spans for time_h in (span.start_h, span.end_h))})
+        for start, end in pairwise(changes_h):
             loads = dict.fromkeys((run.unit for run in self.schedule), 0.0)
             loads |= {run.unit: run.load for run in self.schedule if run.covers(start, self.hours)}
-            stretch = next((s for s in slices if s.covers(start, self.hours)), None)
-            for name, load in stretch.loads.items() if stretch else ():
-                loads[name] = loads.get(name, 1.0) * load
-            yield Slice(
-                name=f"{self.name} {start:g}-{end:g} h" + (f" ({stretch.name})" if stretch and stretch.name else ""),
-                period=self.name,
-                hours=end - start,
-                share=(end - start) * self.cycles_per_year / hours_per_year,
-                loads=loads,
-                **(stretch.tariff() if stretch else {}),
-            )
+            name, prices = f"{self.name} {start:g}-{end:g} h", {}
+            stated = next((each for each in slices if each.covers(start, self.hours)), None)
+            if stated:
+                prices = stated.tariff()
+                loads |= {unit: loads.get(unit, 1.0) * load for unit, load in stated.loads.items()}
+                if stated.name:
+                    name += f" ({stated.name})"
+            share = (end - start) * self.cycles_per_year / hours_per_year
+            yield Slice(name=name, period=self.name, hours=end - start, share=share, loads=loads, **prices)
 
 
 class Time(Record):

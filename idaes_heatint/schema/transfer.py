@@ -1,7 +1,6 @@
 """Utilities that carry heat elsewhere or keep it for later: loops, steam levels and tanks."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -14,7 +13,9 @@ from idaes_heatint.schema.utilities import UtilityBase
 
 WATER_CP_KJ_KGK = 4.18
 WATER_DENSITY_KG_M3 = 1000.0
+# Of steam at about 120 °C; it only sets the small power of the feed pump.
 _LATENT_HEAT_KJ_KG = 2200.0
+_KPA_PER_BAR = 100
 
 
 class Pumping(Record):
@@ -25,9 +26,9 @@ class Pumping(Record):
     pump_efficiency: Efficiency = 0.7
 
     def pump_power(self, span_K: Any) -> Any:
-        """kW for each kW carried by water that changes by ``span_K``; by steam if that is None."""
+        """The pump's kW for each kW of heat that water carries over ``span_K``; that steam carries, if it is None."""
         carried_kJ_kg = _LATENT_HEAT_KJ_KG if span_K is None else WATER_CP_KJ_KGK * span_K
-        return 100 * self.pressure_drop_bar / WATER_DENSITY_KG_M3 / self.pump_efficiency / carried_kJ_kg
+        return _KPA_PER_BAR * self.pressure_drop_bar / WATER_DENSITY_KG_M3 / self.pump_efficiency / carried_kJ_kg
 
 
 class Loop(UtilityBase, Pumping):
@@ -46,7 +47,8 @@ class Loop(UtilityBase, Pumping):
             raise ValueError("t_low_C is above t_high_C.")
         pickup = Stream(f"{self.name} pickup", "cold", low, high, 1.0, share)
         delivery = Stream(f"{self.name} delivery", "hot", high, low, 1.0, share)
-        yield Unit(self.name, (pickup, delivery), power_kW=self.pump_power(high - low or None))
+        span_K = high - low if high > low else None
+        yield Unit(self.name, (pickup, delivery), power_kW=self.pump_power(span_K))
 
 
 class LoopSearch(Pumping):
@@ -113,26 +115,40 @@ class Storage(UtilityBase):
         return f"the volume of '{self.name}'"
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
-        levels, share = sorted(self.temperatures_C), self.dt_min_half_K
+        levels = sorted(self.temperatures_C)
         if len({f"{t:g}" for t in levels}) < len(levels) or (self.stratified and len(levels) != 2):
             raise ValueError("temperatures_C must differ from each other, and a stratified tank has two.")
         if self.size_min or self.size_max < float("inf") or self.required:
             raise ValueError("storage has no single size; limit it with volume_max_m3.")
-        held = ((self.volume_limit, 1.0),)
         for t_C in levels:
-            name = self.tank_name(t_C)
-            loss_kW = self.loss_kW_m2K * self.end_factor * 4 / self.diameter_m * (t_C - t_ambient_C)
-            loss = Stream(f"{name} loss", "cold" if loss_kW > 0 else "hot", t_C, t_C, abs(loss_kW), share)
-            tank = Unit(name, (loss,) if loss_kW else (), size_max=self.volume_max_m3, uses=held, is_tank=True)
-            yield replace(tank, cost_basis=0.0) if self.stratified else tank
+            yield self._tank(t_C, t_ambient_C)
         if self.stratified:
+            # The vessel is what is bought, and it must hold both layers.
             yield Unit(self.name, (), size_max=self.volume_max_m3, uses=((self.volume_limit, -1.0),), rigid=True)
+        for low_C, high_C in pairwise(levels):
+            yield self._flow(low_C, high_C)
+            yield self._flow(high_C, low_C)
+
+    def _tank(self, t_C: float, t_ambient_C: float) -> Unit:
+        """One m³ at a temperature. Its stream is the heat that makes up for its loss, or takes its gain."""
+        name = self.tank_name(t_C)
+        # A cylinder has 4 / diameter m² of wall for each m³.
+        loss_kW = self.loss_kW_m2K * self.end_factor * 4 / self.diameter_m * (t_C - t_ambient_C)
+        loss = Stream(f"{name} loss", "cold" if loss_kW > 0 else "hot", t_C, t_C, abs(loss_kW), self.dt_min_half_K)
+        return Unit(
+            name,
+            (loss,) if loss_kW else (),
+            size_max=self.volume_max_m3,
+            cost_basis=0.0 if self.stratified else 1.0,
+            uses=((self.volume_limit, 1.0),),
+            is_tank=True,
+        )
+
+    def _flow(self, from_C: float, to_C: float) -> Unit:
+        """One kg/s that is heated or cooled on its way from one tank to its neighbour."""
+        name = self.flow_name(from_C, to_C)
         m3_per_h = 3600 / self.density_kg_m3
-        for low, high in pairwise(levels):
-            for start, end in ((low, high), (high, low)):
-                name = self.flow_name(start, end)
-                stream = Stream(
-                    name, "cold" if end > start else "hot", start, end, self.cp_kJ_kgK * (high - low), share
-                )
-                fills = (self.tank_name(start), -m3_per_h), (self.tank_name(end), m3_per_h)
-                yield Unit(name, (stream,), cost_basis=0.0, fills=fills, needs_stock=not self.pass_through)
+        duty_kW = self.cp_kJ_kgK * abs(to_C - from_C)
+        stream = Stream(name, "cold" if to_C > from_C else "hot", from_C, to_C, duty_kW, self.dt_min_half_K)
+        fills = (self.tank_name(from_C), -m3_per_h), (self.tank_name(to_C), m3_per_h)
+        return Unit(name, (stream,), cost_basis=0.0, fills=fills, needs_stock=not self.pass_through)

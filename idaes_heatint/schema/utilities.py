@@ -12,6 +12,9 @@ from idaes_heatint.core.records import Celsius, Efficiency, Finite, NotNegative,
 from idaes_heatint.core.streams import AMBIENT_C, Kind, Stream, with_approach
 from idaes_heatint.core.units import Unit
 
+# Efficiencies refer to the lower heating value, so with condensing flue gas they can pass 1.
+_MOST_ENGINE_EFFICIENCY = 1.1
+
 
 class UtilityBase(Record):
     """What all utilities share. One with a ``cost_law`` is new, and is no part of the baseline."""
@@ -28,6 +31,7 @@ class UtilityBase(Record):
     def _is_consistent(self) -> Self:
         if self.size_min > self.size_max:
             raise ValueError("size_min is above size_max.")
+        # Each type checks its own keys as it makes its units.
         list(self.nominal(AMBIENT_C))
         return self
 
@@ -36,8 +40,9 @@ class UtilityBase(Record):
         yield from ()
 
     def units(self, dt_min_K: float, t_ambient_C: float, cost_laws: dict[str, CostLaw]) -> Iterator[Unit]:
-        """This utility as the cascade sees it."""
+        """The nominal units with all that the cascade needs: approach shares, sub-system, size limits and cost law."""
         for unit in self.nominal(t_ambient_C):
+            # A unit with no cost basis, such as the flow between two tanks, is not bought by itself.
             yield replace(
                 unit,
                 streams=tuple(
@@ -70,8 +75,8 @@ class Boiler(UtilityBase):
     dt_min_half_K: NotNegative = 25.0
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
-        name, shift, flame = self.name, self.dt_min_half_K, self.t_radiation_C
-        flue_kW = self.flue_gas_cp_kW_K * abs(flame - self.t_stack_C)
+        name, share_K, flame_C = self.name, self.dt_min_half_K, self.t_radiation_C
+        flue_kW = self.flue_gas_cp_kW_K * abs(flame_C - self.t_stack_C)
         air_kW = self.air_cp_kW_K * abs(self.t_preheat_C - self.t_air_C)
         if flue_kW > 1 + air_kW:
             raise ValueError(
@@ -79,9 +84,9 @@ class Boiler(UtilityBase):
                 "lower flue_gas_cp_kW_K, which is for a boiler of 1 kW."
             )
         streams = (
-            Stream(f"{name} radiation", "hot", flame, flame, 1 - flue_kW + air_kW, shift),
-            Stream(f"{name} flue gas", "hot", flame, self.t_stack_C, flue_kW, shift),
-            Stream(f"{name} air preheating", "cold", self.t_air_C, self.t_preheat_C, air_kW, shift),
+            Stream(f"{name} radiation", "hot", flame_C, flame_C, 1 - flue_kW + air_kW, share_K),
+            Stream(f"{name} flue gas", "hot", flame_C, self.t_stack_C, flue_kW, share_K),
+            Stream(f"{name} air preheating", "cold", self.t_air_C, self.t_preheat_C, air_kW, share_K),
         )
         yield Unit(name, tuple(s for s in streams if s.duty_kW > 0), fuel_kW=1 / self.efficiency)
 
@@ -120,14 +125,15 @@ class StreamUtility(UtilityBase):
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         stream = Stream(self.name, self.kind, self.t_in_C, self.t_out_C, 1.0, self.dt_min_half_K, self.h_kW_m2K)
         # Where fuel or power makes the stream, they carry its exergy.
-        bought = self.fuel_per_kWh == self.power_per_kWh == 0
-        exergy_kW = bought * max(0.0, stream.exergy_kW(t_ambient_C))
+        exergy_kW = 0.0
+        if self.fuel_per_kWh == 0 and self.power_per_kWh == 0:
+            exergy_kW = max(0.0, stream.exergy_kW(t_ambient_C))
         yield Unit(
             self.name,
             (stream,),
-            self.power_per_kWh,
-            self.fuel_per_kWh,
-            self.price_per_kWh,
+            power_kW=self.power_per_kWh,
+            fuel_kW=self.fuel_per_kWh,
+            cost_per_hour=self.price_per_kWh,
             exergy_kW=exergy_kW,
             outlet_limit_C=self.t_out_C if self.outlet_is_limit else None,
         )
@@ -178,7 +184,7 @@ class Engine(UtilityBase):
     jacket_dt_min_half_K: NotNegative = 2.0
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
-        if self.electric_efficiency + self.thermal_efficiency > 1.1:
+        if self.electric_efficiency + self.thermal_efficiency > _MOST_ENGINE_EFFICIENCY:
             raise ValueError("the two efficiencies add up to more than the fuel holds.")
         heat_kW, share = self.thermal_efficiency / self.electric_efficiency, self.exhaust_share
         streams = (

@@ -52,6 +52,6 @@ def quality_limit(quality: float) -> str:
 
 
 def least_purchase_kg_s(flows: Sequence[WaterFlow], piece: Slice) -> float:
-    """The water of the best quality that must be bought, with all reuse."""
+    """The least water of the best quality that must be bought in one slice: the largest deficit of its cascade."""
     given = [(flow.quality, flow.given_kg_s * piece.load_of(flow.unit, None)) for flow in flows]
     return max([0.0, *(-sum(amount for quality, amount in given if quality >= level) for level, _ in given)])
