@@ -30,6 +30,7 @@ TESTS = (
     "tests/test_sweeps.py::test_a_lost_worker_costs_one_run",
     "tests/properties/test_properties.py::test_real_ipopt_solves_the_same_equations",
     "tests/checks/test_checks.py::test_a_boiler_that_the_optimiser_gets_wrong_is_caught[park]",
+    "tests/park/test_parks.py::test_a_pipe_by_hand",
     "tests/test_project.py::test_imports_point_one_way",
 )
 

@@ -24,7 +24,7 @@ class _DisplayUnit(NamedTuple):
     label: str
 
 
-class _Field(NamedTuple):
+class _ShownQuantity(NamedTuple):
     """A quantity that the interface shows."""
 
     quantity: Any
@@ -83,17 +83,17 @@ def _export(flowsheet: Any = None, exports: Any = None, **_: Any) -> None:
     """Tell the interface the inputs and the outputs."""
     unit = flowsheet.heat_pump
     settings = unit.temperature_evaporation, unit.temperature_condensation, unit.superheat, unit.subcooling
-    inputs = [_Field(setting[0], setting.doc, _KELVIN) for setting in settings]
-    inputs.append(_Field(unit.efficiency_isentropic[0], "Isentropic efficiency", _NUMBER))
-    inputs.append(_Field(unit.heat_out[0], "Heat released", _KILOWATT))
+    inputs = [_ShownQuantity(setting[0], setting.doc, _KELVIN) for setting in settings]
+    inputs.append(_ShownQuantity(unit.efficiency_isentropic[0], "Isentropic efficiency", _NUMBER))
+    inputs.append(_ShownQuantity(unit.heat_out[0], "Heat released", _KILOWATT))
     outputs = [
-        _Field(unit.cop[0], "Heating COP", _NUMBER),
-        _Field(unit.work_electrical[0], "Electric power", _KILOWATT),
+        _ShownQuantity(unit.cop[0], "Heating COP", _NUMBER),
+        _ShownQuantity(unit.work_electrical[0], "Electric power", _KILOWATT),
     ]
     for role, side in (("Source", unit.source), ("Sink", unit.sink)):
-        inputs.append(_Field(side.properties_in[0].flow_mass, f"{role} flow", _MASS_FLOW))
-        inputs.append(_Field(side.properties_in[0].temperature, f"{role} inlet temperature", _KELVIN))
-        outputs.append(_Field(side.properties_out[0].temperature, f"{role} outlet temperature", _KELVIN))
+        inputs.append(_ShownQuantity(side.properties_in[0].flow_mass, f"{role} flow", _MASS_FLOW))
+        inputs.append(_ShownQuantity(side.properties_in[0].temperature, f"{role} inlet temperature", _KELVIN))
+        outputs.append(_ShownQuantity(side.properties_out[0].temperature, f"{role} outlet temperature", _KELVIN))
     for fields, is_input in ((inputs, True), (outputs, False)):
         for field in fields:
             exports.add(

@@ -30,7 +30,7 @@ _DUTY_TOLERANCE = 1e-3
 _NO_PRESSURE = {"momentum_balance_type": MomentumBalanceType.none}
 
 
-class _Ports(NamedTuple):
+class _PortPair(NamedTuple):
     """The ports at which one flow enters and leaves a unit."""
 
     inlets: list[Any]
@@ -68,7 +68,7 @@ class _FlowsheetBuilder:
         self._passages = {name: route.passages(duties_kW) for name, route in self._routes.items()}
         self._packages = {name: self._add_package(flow) for name, flow in self._flows.items()}
         # By flow and exchanger, the ports at which the flow enters and leaves it.
-        self._ports: dict[tuple[str, str], _Ports] = {}
+        self._ports: dict[tuple[str, str], _PortPair] = {}
         for exchanger in network.exchangers:
             if exchanger.hot in self._flows and exchanger.cold in self._flows:
                 self._add_exchanger(exchanger)
@@ -114,7 +114,7 @@ class _FlowsheetBuilder:
         unit = self._add(exchanger.name, Heater(property_package=self._packages[flow], **_NO_PRESSURE))
         self._start_side(unit.control_volume, flow, exchanger, 0, 1)
         unit.outlet.enth_mass.fix()
-        self._ports[flow, exchanger.name] = _Ports([unit.inlet], [unit.outlet])
+        self._ports[flow, exchanger.name] = _PortPair([unit.inlet], [unit.outlet])
         self.duties[exchanger.name] = unit.heat_duty[0] if is_heater else -unit.heat_duty[0]
 
     def _add_exchanger(self, exchanger: Exchanger) -> None:
@@ -131,8 +131,8 @@ class _FlowsheetBuilder:
         for upstream, downstream in pairwise(reversed(units)):
             self._add_pipe(upstream.cold_side_outlet, downstream.cold_side_inlet)
         hot_end, cold_end = units[0], units[-1]
-        self._ports[exchanger.hot, exchanger.name] = _Ports([hot_end.hot_side_inlet], [cold_end.hot_side_outlet])
-        self._ports[exchanger.cold, exchanger.name] = _Ports([cold_end.cold_side_inlet], [hot_end.cold_side_outlet])
+        self._ports[exchanger.hot, exchanger.name] = _PortPair([hot_end.hot_side_inlet], [cold_end.hot_side_outlet])
+        self._ports[exchanger.cold, exchanger.name] = _PortPair([cold_end.cold_side_inlet], [hot_end.cold_side_outlet])
         self.duties[exchanger.name] = sum(unit.heat_duty[0] for unit in units)
 
     def _add_zone(self, name: str, exchanger: Exchanger, zone: ExchangerZone, start: float, end: float) -> Any:
@@ -165,7 +165,7 @@ class _FlowsheetBuilder:
     def _add_pipe(self, source: Any, target: Any) -> None:
         self._add(f"pipe {next(self._pipe_numbers)}", Arc(source=source, destination=target))
 
-    def _add_mixer(self, route: FlowPath, node: str) -> _Ports:
+    def _add_mixer(self, route: FlowPath, node: str) -> _PortPair:
         flow = route.flow.name
         links = route.entering[node]
         unit = Mixer(
@@ -178,9 +178,9 @@ class _FlowsheetBuilder:
             position = self._passages[flow][link.source].outlet
             self._start_state(getattr(unit, f"{port}_state"), flow, link.share, position)
             inlets.append(getattr(unit, port))
-        return _Ports(inlets, [unit.outlet])
+        return _PortPair(inlets, [unit.outlet])
 
-    def _add_splitter(self, flow: str, node: str, shares: list[float]) -> _Ports:
+    def _add_splitter(self, flow: str, node: str, shares: list[float]) -> _PortPair:
         position = self._passages[flow][node].outlet
         unit = Separator(
             property_package=self._packages[flow],
@@ -196,7 +196,7 @@ class _FlowsheetBuilder:
             unit.split_fraction[0, port].value = share / sum(shares)
         for port in ports[1:]:  # The first fraction follows from the others.
             unit.split_fraction[0, port].fix()
-        return _Ports([unit.inlet], [getattr(unit, port) for port in ports])
+        return _PortPair([unit.inlet], [getattr(unit, port) for port in ports])
 
     def _connect(self, route: FlowPath) -> Any:
         """Add a flow's junctions and pipes. Returns its first port, which is fixed; None if it passes no unit."""

@@ -116,7 +116,7 @@ def test_limits_on_count_and_duty_hold(four):
     assert len(four.exchangers) > 4 and min(each.duty_kW for each in four.exchangers) < 55
     assert len(designed(FOUR, fixed=50, network={"max_exchangers": 4}).exchangers) == 4
     assert min(each.duty_kW for each in designed(FOUR, fixed=50, network={"min_duty_kW": 55}).exchangers) >= 55
-    with pytest.raises(NoResultError, match="limits on splits") as raised:
+    with pytest.raises(NoResultError, match=r"keeps network\.max_exchangers = 1") as raised:
         designed(FOUR, network={"max_exchangers": 1})
     assert type(raised.value) is NoResultError
 

@@ -199,6 +199,9 @@ def test_doctor_asks_ipopt_what_idaes_would(real_ipopt, monkeypatch):
     def trial():
         return json.loads(CliRunner().invoke(main, ["doctor", "--json"]).stdout)["trials"]["NLP as IDAES asks"]
 
+    # An earlier test may have let POUNCE answer to the name "ipopt".
+    monkeypatch.setattr(pyo.SolverFactory, "_cls", dict(pyo.SolverFactory._cls))
+    hi.solvers.use_fallback_ipopt()
     assert trial() == "ok"
     monkeypatch.setattr("idaes_heatint.solvers.ipopt.has_hsl", lambda _: True)
     assert trial().startswith("failed")
