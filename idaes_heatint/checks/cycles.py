@@ -59,7 +59,8 @@ class _Checker:
         self.close(f"the quality at {state.name}", state.quality, expected, _QUALITY)
 
     def part(self, part: Component) -> None:
-        inlets, outlets = [self.at[n] for n in part.inlets], [self.at[n] for n in part.outlets]
+        inlets = [self.at[n] for n in part.inlets]
+        outlets = [self.at[n] for n in part.outlets]
         pairs = list(zip(inlets, outlets, strict=False))
         flow = max(state.flow_kg_s for state in inlets)
         paths = [([a], [b]) for a, b in pairs] if part.type == "exchanger" else [(inlets, outlets)]

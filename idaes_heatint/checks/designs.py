@@ -128,7 +128,8 @@ def check_designs(result: OptimizeResult) -> tuple[str, ...]:
     network_checks: tuple[str, ...] = ()
     for design in (*result.designs, *filter(None, [result.baseline, result.unrestricted_baseline])):
         cycles, networks = check_design(design, study, restricted=design is not result.unrestricted_baseline)
-        cycle_checks, network_checks = cycles or cycle_checks, networks or network_checks
+        cycle_checks = cycles or cycle_checks
+        network_checks = networks or network_checks
     for design in result.designs:
         check_purchases(design, study, result.baseline, result.front or study.objective)
     require(result.bound == result.designs[0].bound, "the bound is not that of the first design")

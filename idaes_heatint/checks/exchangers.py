@@ -33,7 +33,8 @@ def log_mean_K(first_K: float, last_K: float) -> float:
 
 def temperatures_C(flow: Flow, heat_kW: ArrayLike) -> Array:
     """Of a flow that has exchanged so much heat, kW. Beyond its target, its last segment goes on."""
-    knots_kW, last = np.cumsum([0, *(s.duty_kW for s in flow.segments)]), flow.segments[-1]
+    knots_kW = np.cumsum([0, *(s.duty_kW for s in flow.segments)])
+    last = flow.segments[-1]
     heat = np.asarray(heat_kW, dtype=float)
     inside_C = np.interp(heat, knots_kW, [flow.segments[0].t_in_C, *(s.t_out_C for s in flow.segments)])
     return inside_C + np.maximum(heat - knots_kW[-1], 0) * (last.t_out_C - last.t_in_C) / last.duty_kW
@@ -144,7 +145,8 @@ def check_exchanger(each: Exchanger, hot: Side, cold: Side) -> Need:
     elif cold.flow.is_utility:
         kind = "cooler"
     require(each.kind == kind, f"{each.name} is listed as '{each.kind}', but should be '{kind}'")
-    (hot_in_C, hot_out_C), (cold_out_C, cold_in_C) = hot.temperatures_C([0, 1]), cold.temperatures_C([0, 1])
+    hot_in_C, hot_out_C = hot.temperatures_C([0, 1])
+    cold_out_C, cold_in_C = cold.temperatures_C([0, 1])
     ends_C = {"t_hot_in_C": hot_in_C, "t_hot_out_C": hot_out_C, "t_cold_in_C": cold_in_C, "t_cold_out_C": cold_out_C}
     for key, expected_C in ends_C.items():
         require_close(f"{key} of {each.name}", getattr(each, key), expected_C, KELVIN)

@@ -9,7 +9,8 @@ from idaes_heatint.results.cycles import Cycle, Exergy
 
 def exergy_given_kW(stream: Stream, t_ambient_C: float) -> float:
     """The exergy that a stream gives up, kW: its heat, less the ambient temperature times the entropy it loses."""
-    inlet_K, change_K = stream.t_in_C + ZERO_C, stream.t_out_C - stream.t_in_C
+    inlet_K = stream.t_in_C + ZERO_C
+    change_K = stream.t_out_C - stream.t_in_C
     heat_kW = stream.sign * stream.duty_kW
     entropy_kW_K = heat_kW / inlet_K
     if change_K != 0:

@@ -46,13 +46,15 @@ def _check_stream(flow: Flow, given: Flow, duty_kW: float, controls: Controls, b
 
 
 def _check_supplies(found: Network, given: Network, controls: Controls) -> None:
-    flows, sums = {flow.name: flow for flow in found.flows}, defaultdict[tuple[str, str], float](float)
+    flows = {flow.name: flow for flow in found.flows}
+    sums = defaultdict[tuple[str, str], float](float)
     ends: dict[str, set[tuple[float, ...]]] = defaultdict(set)
     for old, each in zip(given.exchangers, found.exchangers, strict=True):
         for nominal in (flow for flow in given.flows if flow.role == "supply" and flow.name in (old.hot, old.cold)):
             own, owner = flows[getattr(each, nominal.kind)], nominal.owner or ""
             (a, b), (was_a, was_b) = ((f.segments[0].t_in_C, f.segments[-1].t_out_C) for f in (own, nominal))
-            ranges, what = controls.ranges.get(owner, {}), f"a temperature of '{owner}'"
+            ranges = controls.ranges.get(owner, {})
+            what = f"a temperature of '{owner}'"
             sums[owner, "duty_kW"] += each.duty_kW * (nominal.segments[0].sign if owner in controls.loops else 1)
             sums[owner, "cp_kW_K"] += each.duty_kW / abs(a - b) if a != b else 0.0
             if owner not in controls.loops:
@@ -69,13 +71,16 @@ def _check_supplies(found: Network, given: Network, controls: Controls) -> None:
             )
     require(all(len(pairs) == 1 for pairs in ends.values()), "a loop has several temperatures")
     for (owner, key), total in sums.items():
-        ranges, is_loop = controls.ranges.get(owner, {}), owner in controls.loops and key == "duty_kW"
+        ranges = controls.ranges.get(owner, {})
+        is_loop = owner in controls.loops and key == "duty_kW"
         limits = ranges.get("boiler_kW", (0, 0)) if is_loop else ranges.get(key, (0, math.inf))
         _within(f"the {key} of '{owner}'", total, limits, _CLOSE * sum(each.duty_kW for each in found.exchangers))
 
 
 def _check_mixers(found: Network, given: RatedNetwork, study: Study, band_K: float) -> None:
-    ports, sides, mixers = Ports(study), {f.name: f for f in found.flows if f.role == "water"}, defaultdict(list)
+    ports = Ports(study)
+    sides = {f.name: f for f in found.flows if f.role == "water"}
+    mixers = defaultdict(list)
     heats = {origin.name: origin.cp_kJ_kgK + origin.cp_slope_kJ_kgK2 * origin.t_C for origin in ports.origins}
     for pipe, capacity in zip(given.pipes, pipe_capacities(given, heats), strict=True):
         mixers[pipe.target].append((capacity, sides[pipe.source].t_out_C or 0.0 if pipe.source in sides else pipe.t_C))
@@ -102,7 +107,8 @@ def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flex
     if point.status != "feasible":
         return
     for each in given.exchangers:
-        need, least_m2 = needs[each.name], 0.0 if each.name in controls.bypassed else each.area_m2
+        need = needs[each.name]
+        least_m2 = 0.0 if each.name in controls.bypassed else each.area_m2
         _within(f"the area that {each.name} uses", need.area_m2, (least_m2, each.area_m2), _CLOSE * each.area_m2)
     for flow in streams:
         duty_kW = sum(each.duty_kW for each in found.exchangers if flow.name in (each.hot, each.cold))

@@ -84,7 +84,8 @@ def _transported(
     if most_kW is not None:
         sums = sparse.kron(sparse.eye_array(len(pairs)), np.ones((1, count)), format="csr")
         sums.resize(len(pairs), matrix.shape[1])
-        matrix, duties = sparse.vstack([matrix, sums]), np.concatenate([duties, most_kW])
+        matrix = sparse.vstack([matrix, sums])
+        duties = np.concatenate([duties, most_kW])
     costs = np.where(np.arange(matrix.shape[1]) < len(pairs) * count, -1.0, 0.0)
     found = linprog(costs, matrix, duties, options={"time_limit": 120})
     require(found.status == 0, f"the flow of heat could not be confirmed ({found.message})")

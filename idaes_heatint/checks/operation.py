@@ -136,7 +136,8 @@ def _check_limits(
 
 
 def _check_tanks(store: Storage, operation: Sequence[Operation]) -> None:
-    levels, slack = sorted(store.temperatures_C), 10 * HEAT * max(store.volume_max_m3, 1)
+    levels = sorted(store.temperatures_C)
+    slack = 10 * HEAT * max(store.volume_max_m3, 1)
     moves = [move for low, high in pairwise(levels) for move in ((low, high), (high, low))]
     for _, group in groupby(operation, key=lambda each: each.slice.period):
         cycle = list(group)

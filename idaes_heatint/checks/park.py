@@ -33,7 +33,8 @@ _LEAST_APPROACH_K = 0.1
 
 def _water_streams(state: SiteState, study: Study) -> list[Stream]:
     ports, streams = Ports(study), []
-    origins, ends = {o.name: o for o in ports.origins}, {end.name: end.t_C for end in ports.ends}
+    origins = {o.name: o for o in ports.origins}
+    ends = {end.name: end.t_C for end in ports.ends}
     ways = [(link.source, origins[link.source].t_C, ends[link.sink], link.flow_kg_s, link.sink) for link in state.links]
     inner = (unit for unit in ports.mass.treatments if unit.inner_stream)
     ways += [(unit.name, unit.t_in_C, unit.t_out_C, state.loads.get(unit.name, 0.0), "") for unit in inner]
@@ -103,10 +104,8 @@ class _ClusterCheck:
     def _sales(self, state: SiteState, period: ParkPeriod) -> tuple[list[Stream], float]:
         streams, hourly = [], 0.0
         for demand in self._cluster.demands(self._park):
-            sold_kW, most_kW = (
-                state.loads.get(demand.name, 0.0),
-                period.demand_kW(demand, self._result.study.t_ambient_C),
-            )
+            sold_kW = state.loads.get(demand.name, 0.0)
+            most_kW = period.demand_kW(demand, self._result.study.t_ambient_C)
             expected_kW = most_kW if demand.required else min(sold_kW, most_kW)
             require_close(f"the heat for '{demand.name}' in '{period.name}'", sold_kW, expected_kW, HEAT * expected_kW)
             streams.append(Stream(demand.name, "cold", demand.t_in_C, demand.t_out_C, sold_kW, None, demand.h_kW_m2K))
@@ -116,7 +115,8 @@ class _ClusterCheck:
 
     def _check_exchange(self, t: int, state: SiteState, study: Study) -> None:
         installed = {each.name: each for each in self._result.exchangers if each.site == self._site.name}
-        flows, passed_kW = {flow.name: flow for flow in state.exchange.flows}, defaultdict[str, float](float)
+        flows = {flow.name: flow for flow in state.exchange.flows}
+        passed_kW = defaultdict[str, float](float)
         check_network(state.exchange, study.model_copy(update={"exchangers": self._exchangers}))
         for each in state.exchange.exchangers:
             built = installed.get(each.name)
@@ -179,7 +179,8 @@ class _ClusterCheck:
         streams += [*study.streams, *utilities.streams, *(s.scaled(part) for m, part in running for s in m.streams)]
         if study.mass and study.mass.sources and study.mass.sinks:
             check_allocation(state, Ports(study))
-            streams, hourly = streams + _water_streams(state, study), hourly + water_cost_per_hour(state, Ports(study))
+            streams = streams + _water_streams(state, study)
+            hourly = hourly + water_cost_per_hour(state, Ports(study))
             for network in (network for network in self._park.networks if network.medium == "water"):
                 given_kg_s = sum(node.flow_kg_s for node in state.sinks if node.name == network.name)
                 taken_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == network.name)
@@ -245,7 +246,8 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
     assert park
     trade: Trade = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
     traded: SiteTrade = {}
-    checks, keys = list[str](), ("hot_utility_kW", "cold_utility_kW", "sold_kW", "operating_cost_per_year")
+    checks = list[str]()
+    keys = ("hot_utility_kW", "cold_utility_kW", "sold_kW", "operating_cost_per_year")
     require([s.name for s in result.sites] == [c.name for c in clusters_of(park)], "the sites are not the study's")
     for cluster, site in zip(clusters_of(park), result.sites, strict=True):
         check = _ClusterCheck(result, park, cluster, site, trade)

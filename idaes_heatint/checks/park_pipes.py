@@ -63,7 +63,8 @@ def _check_pressures(park: Park, network: ParkNetwork, state: NetworkState, pipe
         top = _water("P", state.t_supply_C) / 1000
         pressures = np.array([_water("P", state.node_C[node]) / 1000 for node in nodes])
         pressures = pressures**2 / (2 * top) if park.real_water else pressures
-        low_C, high_C = state.t_supply_C - network.drop_K - 1e-4, state.t_supply_C + 1e-4
+        low_C = state.t_supply_C - network.drop_K - 1e-4
+        high_C = state.t_supply_C + 1e-4
         require(
             all(low_C <= t_C <= high_C for t_C in state.node_C.values()), f"'{network.name}' loses too much pressure"
         )
@@ -77,14 +78,19 @@ def _check_state(
     result: ParkResult, park: Park, network: ParkNetwork, state: NetworkState, t: int, trade: Trade
 ) -> float:
     """Returns what an hour costs."""
-    study, period, name, fluid = result.study, park.periods[t], network.name, _properties(park, network, state)
-    pair, pipes = (state.t_supply_C, state.t_return_C), [pipe for pipe in result.pipes if pipe.network == network.name]
+    study = result.study
+    period = park.periods[t]
+    name = network.name
+    fluid = _properties(park, network, state)
+    pair = (state.t_supply_C, state.t_return_C)
+    pipes = [pipe for pipe in result.pipes if pipe.network == network.name]
     require(
         np.allclose(period.temperatures_C.get(name) or network.nearest(*pair) or 0, pair),
         f"'{name}' leaves its temperatures",
     )
     lines = (1 + park.return_lines) if network.medium == "liquid" else 1
-    ambient_C, hydraulic_kW = study.t_ambient_C if period.t_ambient_C is None else period.t_ambient_C, 0.0
+    ambient_C = study.t_ambient_C if period.t_ambient_C is None else period.t_ambient_C
+    hydraulic_kW = 0.0
     surplus = defaultdict(
         float, {node: (given - taken) / fluid.heat_kJ_kg for node, (given, taken) in trade[name, t].items()}
     )
@@ -97,10 +103,8 @@ def _check_state(
     for pipe in pipes:
         flow, loss_kW = pipe.flow_kg_s[t], 0.0
         if d := pipe.diameter_m:
-            speed, drop = (
-                abs(flow) / fluid.least_density / (math.pi * d**2 / 4),
-                _drop_kPa(park, network, fluid, pipe, abs(flow)),
-            )
+            speed = abs(flow) / fluid.least_density / (math.pi * d**2 / 4)
+            drop = _drop_kPa(park, network, fluid, pipe, abs(flow))
             require_close(
                 f"a velocity of '{name}'", pipe.velocity_m_s[t], min(speed, network.velocity_m_s), _CLOSE * speed
             )
@@ -158,7 +162,8 @@ def _investment(park: Park, network: ParkNetwork, pipe: Pipe) -> float:
 
 def check_park_pipes(result: ParkResult, park: Park, trade: Trade) -> tuple[float, float]:
     """Confirm that the networks carry what the sites trade. Returns their annual operating cost and investment."""
-    built, weights = {each.name: each for each in result.networks}, [period.weight for period in park.periods]
+    built = {each.name: each for each in result.networks}
+    weights = [period.weight for period in park.periods]
     require({pipe.network for pipe in result.pipes} <= built.keys(), "a pipe belongs to no network")
     for network in park.networks:
         if not (own := built.get(network.name)):

@@ -65,7 +65,8 @@ def _check_time(found: TimeTargets, streams: Sequence[Stream], slices: Sequence[
     # Without soft streams, the slices are confirmed with the main targets.
     if any(stream.soft for stream in streams):
         for each in found.slices:
-            what, own = f"during '{each.slice.name}'", each.slice.streams(streams)
+            what = f"during '{each.slice.name}'"
+            own = each.slice.streams(streams)
             check_least_with_soft(what, own, forbidden, each.hot_utility_kW, each.cold_utility_kW)
         for key in ("hot_utility_kW", "cold_utility_kW"):
             mean_kW = sum(each.slice.share * getattr(each, key) for each in found.slices)
@@ -101,7 +102,8 @@ def check_target_details(result: TargetResult, study: Study) -> None:
     Raises:
         CheckError: A figure disagrees.
     """
-    streams, slices = with_approach(study.streams, result.dt_min_K), slices_of(study)
+    streams = with_approach(study.streams, result.dt_min_K)
+    slices = slices_of(study)
     require_close("the minimum approach", result.dt_min_K, study.dt_min_K, 0.0)
     if result.restricted:
         _check_restricted(result.restricted, result.hot_utility_kW, mean_streams(streams, slices), study)

@@ -37,7 +37,9 @@ def _cascade(streams: Iterable[Stream]) -> list[tuple[int, float, bool]]:
     points, surplus, slope = [], 0, 0
     for previous, level in zip(levels[:1] + levels, levels, strict=False):
         surplus += slope * (previous - level)
-        top, bottom, isothermal = level == levels[0], level == levels[-1], level in net_steps
+        top = level == levels[0]
+        bottom = level == levels[-1]
+        isothermal = level in net_steps
         points.append((level, surplus / _QUANTA_PER_KW, not top and (isothermal or not bottom)))
         surplus += net_steps.get(level, 0)
         slope += net_slopes.get(level, 0)
@@ -103,7 +105,8 @@ def check_targets(result: TargetResult, offered: Sequence[Stream] = ()) -> tuple
     streams = result.streams
     tolerance_kW = math.fsum(s.duty_kW * (_TOLERANCE_SOFT if s.soft else _TOLERANCE) for s in streams)
     points = _cascade(streams)
-    hot_kW, cold_kW = _duty_kW(streams, "hot"), _duty_kW(streams, "cold")
+    hot_kW = _duty_kW(streams, "hot")
+    cold_kW = _duty_kW(streams, "cold")
     deficit_kW = _deficit_kW(points)
     _expect("hot utility", result.hot_utility_kW, deficit_kW, tolerance_kW)
     _expect("cold utility", result.cold_utility_kW, deficit_kW + hot_kW - cold_kW, tolerance_kW)

@@ -105,7 +105,8 @@ def check_use(use: UtilityUse, item: Equipment, study: Study) -> None:
     _check_size(item, use.size)
     load = use.mean_load
     expected = item.streams_at(load, use.streams)
-    found_kW, expected_kW = _duties_kW(use.streams), _duties_kW(expected)
+    found_kW = _duties_kW(use.streams)
+    expected_kW = _duties_kW(expected)
     require(found_kW.keys() == expected_kW.keys(), f"the streams of {use.name} are not those that the study states")
     rounding_kW = 1e-12 * sum(expected_kW.values())
     for stream, duty_kW in expected_kW.items():

@@ -144,16 +144,19 @@ def _by_convention(result: WaterResult, operating: float, investment: float) -> 
 
 def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
     """Returns their inner streams."""
-    flows, economics, streams = {node.name: node.flow_kg_s for node in result.sources}, result.study.economics, []
-    uses, origins = {use.name: use for use in result.treatments}, {origin.name: origin for origin in ports.origins}
+    flows = {node.name: node.flow_kg_s for node in result.sources}
+    economics = result.study.economics
+    streams = []
+    uses = {use.name: use for use in result.treatments}
+    origins = {origin.name: origin for origin in ports.origins}
     built = [unit for unit in ports.mass.treatments if unit.name in flows]
     require(uses.keys() == {unit.name for unit in built}, "the list of treatments does not fit the links")
     for unit in built:
-        flow_kg_s, use, own = flows[unit.name], uses[unit.name], origins[unit.name]
-        tonnes, price = (
-            3.6 * economics.hours_per_year * flow_kg_s,
-            unit.cost_law(economics.lifetime_years).cost(flow_kg_s),
-        )
+        flow_kg_s = flows[unit.name]
+        use = uses[unit.name]
+        own = origins[unit.name]
+        tonnes = 3.6 * economics.hours_per_year * flow_kg_s
+        price = unit.cost_law(economics.lifetime_years).cost(flow_kg_s)
         operating = tonnes * own.price_per_t + economics.hours_per_year * _removal_per_hour(result, ports, unit)
         expected = {"flow_kg_s": flow_kg_s, "investment": price, "operating_cost_per_year": operating}
         expected |= {"gross_cost_per_t": _by_convention(result, operating, price) / tonnes}

@@ -16,7 +16,9 @@ from idaes_heatint.schema.mass_ports import Origin, Ports
 
 def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
     """Confirm that each sink's mixture has its temperature, and that the streams on the way can be served."""
-    origins, ends, step = {o.name: o for o in ports.origins}, {e.name: e for e in ports.ends}, ports.mass.step_K
+    origins = {o.name: o for o in ports.origins}
+    ends = {e.name: e for e in ports.ends}
+    step = ports.mass.step_K
     low_C, high_C = ports.mass.temperatures_C
     grid = step * np.arange(math.floor(low_C / step) - 1, math.ceil(high_C / step) + 2)
     water = {flow.name: flow.segments for flow in result.flows if flow.role == "water"}
@@ -27,7 +29,8 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
     def enthalpy(origin: Origin, t_C: Any) -> Any:
         return np.interp(t_C, grid, [origin.enthalpy_kJ_kg(at) for at in grid])
 
-    surplus_kW, capacity_kW_K = defaultdict[str, float](float), defaultdict[str, float](float)
+    surplus_kW = defaultdict[str, float](float)
+    capacity_kW_K = defaultdict[str, float](float)
     below_kW: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(levels)))
     films_kW_m2K: dict[str, set[float]] = defaultdict(set)
     for link in result.links:

@@ -39,11 +39,10 @@ def approach_share_K(result: WaterResult) -> float:
 
 def check_pipes(result: WaterResult, ports: Ports, slack: float) -> None:
     """Follow the water of each source through the pipes, and confirm the links and every node on the way."""
-    origins, ends = {origin.name: origin for origin in ports.origins}, {end.name: end for end in ports.ends}
-    sides, sources = (
-        {f.name: f for f in result.flows if f.role == "water"},
-        {node.name: node for node in result.sources},
-    )
+    origins = {origin.name: origin for origin in ports.origins}
+    ends = {end.name: end for end in ports.ends}
+    sides = {f.name: f for f in result.flows if f.role == "water"}
+    sources = {node.name: node for node in result.sources}
     require(not sides.keys() & {*origins, *ends}, "a side of an exchanger has the name of a source or sink")
     entering: dict[str, list[MassPipe]] = defaultdict(list)
     for pipe in result.pipes:

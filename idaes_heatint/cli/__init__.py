@@ -1,4 +1,8 @@
-"""The ``heatint`` command. ``main`` is its click group, and ``run`` is the program."""
+"""The ``heatint`` command. ``main`` is its click group, and ``run`` is the program.
+
+Start with ``commands``, where each command reads a study and calls one public function. ``options`` and ``parsing``
+have what their flags share; ``running`` prints the result, and turns each error into a message and an exit status.
+"""
 
 import os
 from typing import TYPE_CHECKING, Any

@@ -279,7 +279,8 @@ def sweep(
 @output_options
 def savings(countries: tuple[str, ...], out: Path | None, as_json: bool, **fields: Any) -> None:
     """Screen a heat pump against a boiler or engine, by country."""
-    replacement, chosen = record_of(Replacement, SAVINGS_FLAGS, fields), [country(option) for option in countries]
+    replacement = record_of(Replacement, SAVINGS_FLAGS, fields)
+    chosen = [country(option) for option in countries]
     deliver(lambda: idaes_heatint.savings(replacement, chosen or None), out, as_json)
 
 

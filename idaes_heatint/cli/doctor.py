@@ -61,7 +61,8 @@ def _least_perimeter() -> Any:
     import pyomo.environ as pyo
 
     model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(bounds=(0.1, 10), initialize=1), pyo.Var(bounds=(0.1, 10), initialize=5)
+    model.x = pyo.Var(bounds=(0.1, 10), initialize=1)
+    model.y = pyo.Var(bounds=(0.1, 10), initialize=5)
     model.area = pyo.Constraint(expr=model.x * model.y == 4)
     model.cost = pyo.Objective(expr=model.x + model.y)
     return model

@@ -59,7 +59,8 @@ class Commands(click.Group):
         except ValidationError as error:
             message, status = f"Error: {explain(error, None)}", BAD_INPUT
         except HeatIntError as error:
-            message, status = f"Error: {error}", BAD_INPUT if isinstance(error, InputError) else NO_RESULT
+            message = f"Error: {error}"
+            status = BAD_INPUT if isinstance(error, InputError) else NO_RESULT
         except KeyboardInterrupt:
             message, status = "Interrupted.", INTERRUPTED
         _tell(message)

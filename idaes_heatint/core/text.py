@@ -26,3 +26,14 @@ def listed_rows(numbers: Iterable[int]) -> str:
         text += " and more"
     noun = "rows" if sum(len(run) for run in runs) > 1 else "row"
     return f"{noun} {text}"
+
+
+def spelled(value: object) -> str:
+    """A value as a study file would give it, without quotation marks."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(spelled, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value)

@@ -1,4 +1,8 @@
-"""The bundled studies."""
+"""The bundled studies.
+
+Each folder here holds a ``study.toml`` with its tables, and perhaps variants of it. This module lists, loads and copies
+them, and ``template`` writes an empty stream table.
+"""
 
 import shutil
 import tomllib

@@ -1,4 +1,9 @@
-"""Pinch analysis: minimum utilities, pinches and curves, on NumPy alone."""
+"""Pinch analysis: minimum utilities, pinches and curves, on NumPy alone.
+
+Start with ``targets.target``, which rests on the ``problem_table``. ``curves`` has the composite and grand composite
+curves, ``area`` the targets for area and number of exchangers, and ``soft`` the streams that may stop short. All
+streams may meet and run at once here; ``cascade.targets`` adds restrictions and time.
+"""
 
 from idaes_heatint.pinch.curves import (
     CarnotCurve,

@@ -18,6 +18,7 @@ def _composite(streams: Sequence[Stream], default_h: float) -> tuple[Array, Arra
     low, high = np.sort([(s.t_in_C, s.t_out_C) for s in streams]).T
     duty = np.array([s.duty_kW for s in streams])
     levels = np.repeat(np.union1d(low, high), 2)
+    # Each level comes twice: before and after its isothermal streams. This is each stream's share below it.
     below = np.clip((levels[:, None] - low) / np.maximum(high - low, 1e-12), 0, 1)
     below[1::2] += (low == high) & (levels[1::2, None] == low)
     return below @ duty, levels, below @ (duty / [s.h_kW_m2K or default_h for s in streams])
@@ -39,6 +40,7 @@ def area_target(streams: Sequence[Stream], h_kW_m2K: float) -> float:
     wide = np.diff(cuts) > 1e-6 * total
     start, width = cuts[:-1][wide], np.diff(cuts)[wide]
     resistance = sum(np.interp(start + width, heat, sums) - np.interp(start, heat, sums) for heat, _, sums in curves)
+    # The differences are read within each interval, where no curve jumps, and extended to its two ends.
     first, second = (
         np.subtract(*(np.interp(start + share * width, heat, levels) for heat, levels, _ in curves))
         for share in (0.25, 0.75)
@@ -62,14 +64,13 @@ def unit_target(groups: Sequence[Sequence[Stream]]) -> int:
         return 0
     levels, above, below = heat_surplus(streams)
     # Place 2k lies just below level k, and 2k + 1 just above it.
-    dry = np.column_stack([below, above]).ravel() <= 1e-6 * sum(stream.duty_kW for stream in streams)
-    zone_above = np.cumsum(dry)
+    pinched = np.column_stack([below, above]).ravel() <= 1e-6 * sum(stream.duty_kW for stream in streams)
+    zone_above = np.cumsum(pinched)
     zones: dict[int, set[int]] = {}
     for number, group in enumerate(groups):
         for stream in (stream for stream in group if stream.duty_kW > 0):
             low, high = np.searchsorted(levels, stream.shifted_C)
-            for zone in set(
-                zone_above[2 * low : 2 * low + 1] if low == high else zone_above[2 * low + 1 : 2 * high : 2]
-            ):
+            places = slice(2 * low, 2 * low + 1) if low == high else slice(2 * low + 1, 2 * high, 2)
+            for zone in set(zone_above[places]):
                 zones.setdefault(zone, set()).add(number)
     return sum(len(members) - 1 for members in zones.values())

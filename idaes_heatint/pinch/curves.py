@@ -73,7 +73,8 @@ def _carnot(curve: Curve, ambient_C: float) -> CarnotCurve:
     pieces = np.maximum(1, np.ceil(np.diff(np.log(t_K)) / _CARNOT_STEP)).astype(int)
     corners = np.concatenate(([0], np.cumsum(pieces)))
     points = np.arange(corners[-1] + 1)
-    heat_kW, t_K = np.interp(points, corners, curve.heat_kW), np.interp(points, corners, t_K)
+    heat_kW = np.interp(points, corners, curve.heat_kW)
+    t_K = np.interp(points, corners, t_K)
     return CarnotCurve(heat_kW, 1 - (ambient_C + ZERO_C) / t_K)
 
 

@@ -19,7 +19,10 @@ def _sum_over_ranges(start: NDArray[np.intp], stop: NDArray[np.intp], values: Ar
     tree = np.zeros(2 * size + 1)
     start, stop = start + size, stop + size
     while (unfinished := start < stop).any():
-        start, stop, values = start[unfinished], stop[unfinished], values[unfinished]
+        start = start[unfinished]
+        stop = stop[unfinished]
+        values = values[unfinished]
+        # A node at an odd end is not covered by its parent, so it takes the value itself.
         tree += np.bincount(start, values * (start % 2), len(tree))
         tree += np.bincount(stop - 1, values * (stop % 2), len(tree))
         start, stop = (start + 1) // 2, stop // 2

@@ -25,6 +25,7 @@ def _share_used(soft: Sequence[Stream], used_kW: float) -> Callable[[Stream], fl
         return lambda _: 0.0
     if used_kW >= below[0]:
         return lambda _: 1.0
+    # The cut lies either within the isothermal streams at a level, or ``depth_K`` below the ``top`` of an interval.
     at = int(np.flatnonzero(below >= used_kW)[-1])
     level = top = float(levels[at])
     if used_kW > above[at]:
@@ -36,7 +37,9 @@ def _share_used(soft: Sequence[Stream], used_kW: float) -> Callable[[Stream], fl
     def share(stream: Stream) -> float:
         outlet, inlet = _ends(stream)
         if outlet == inlet:
-            return float(isothermal_share if inlet == level else inlet > level)
+            if inlet == level:
+                return float(isothermal_share)
+            return 1.0 if inlet > level else 0.0
         # The depth stays apart from the level: their difference would round away part of a huge cp's duty.
         return float(min(1.0, max(0.0, (inlet - top + depth_K) / (inlet - outlet))))
 
@@ -55,7 +58,8 @@ def trim_soft(streams: Iterable[Stream], hot_used_kW: float, cold_used_kW: float
         kind: _share_used([s for s in streams if s.soft and s.kind == kind], used_kW)
         for kind, used_kW in (("hot", hot_used_kW), ("cold", cold_used_kW))
     }
-    return tuple(filter(None, (used_part(s, shares[s.kind](s) if s.soft else 1.0) for s in streams)))
+    parts = (used_part(stream, shares[stream.kind](stream)) if stream.soft else stream for stream in streams)
+    return tuple(part for part in parts if part is not None)
 
 
 def soft_shares(soft: Sequence[Stream], used_kW: float) -> list[float]:
@@ -67,8 +71,10 @@ def used_part(stream: Stream, share: float) -> Stream | None:
     """A stream from its inlet as far as this share of its duty; None if that is nothing."""
     if share > 1 - _NEGLIGIBLE_SHARE:
         return stream
+    if share <= _NEGLIGIBLE_SHARE:
+        return None
     t_out_C = stream.t_in_C + share * (stream.t_out_C - stream.t_in_C)
-    return replace(stream, t_out_C=t_out_C, duty_kW=share * stream.duty_kW) if share > _NEGLIGIBLE_SHARE else None
+    return replace(stream, t_out_C=t_out_C, duty_kW=share * stream.duty_kW)
 
 
 def use_soft(streams: Sequence[Stream]) -> tuple[Stream, ...]:

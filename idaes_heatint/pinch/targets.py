@@ -50,13 +50,15 @@ def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> 
     levels, above, below = heat_surplus(s for s in used if s.duty_kW > 0)
     hot_kW, cold_kW = least_utilities(above, below)
     zero_kW = math.fsum(s.duty_kW * (_ZERO_SHARE_SOFT if s.soft else _ZERO_SHARE) for s in used)
-    dry_above, dry_below = above + hot_kW <= zero_kW, below + hot_kW <= zero_kW
+    # No heat passes down just above, or just below, these levels.
+    pinched_above = above + hot_kW <= zero_kW
+    pinched_below = below + hot_kW <= zero_kW
     # A pinch has streams on both sides, so the zero end of a threshold problem is none.
     isothermal = {low for low, high in (s.shifted_C for s in used if s.duty_kW > 0) if low == high}
     if len(levels):
-        dry_above[-1] = dry_below[0] = False
-        dry_below[-1] &= levels[-1] in isothermal
-        dry_above[0] &= levels[0] in isothermal
+        pinched_above[-1] = pinched_below[0] = False
+        pinched_below[-1] &= levels[-1] in isothermal
+        pinched_above[0] &= levels[0] in isothermal
     hot_kW, cold_kW = (kW if kW > zero_kW else 0.0 for kW in (hot_kW, cold_kW))
     recovery_kW = math.fsum(s.duty_kW for s in used if s.kind == "hot") - cold_kW
 
@@ -65,7 +67,7 @@ def target(streams: Iterable[Stream] | Study, dt_min_K: float | None = None) -> 
         hot_utility_kW=hot_kW,
         cold_utility_kW=cold_kW,
         heat_recovery_kW=recovery_kW if recovery_kW > zero_kW else 0.0,
-        pinch_shifted_C=tuple(levels[dry_above | dry_below].tolist()),
+        pinch_shifted_C=tuple(levels[pinched_above | pinched_below].tolist()),
         threshold=hot_kW == 0 or cold_kW == 0,
         dt_min_K=dt_min_K,
         streams=used,

@@ -147,11 +147,9 @@ def _exergy_section(exergy: Exergy) -> Section:
 
 def describe_cycle(result: CycleResult) -> Document:
     """The report of ``solve_cycle``."""
-    heat_in, heat_out, power = (
-        amount(result.heat_in_kW),
-        amount(result.heat_out_kW),
-        amount(abs(result.power_kW)),
-    )
+    heat_in = amount(result.heat_in_kW)
+    heat_out = amount(result.heat_out_kW)
+    power = amount(abs(result.power_kW))
     low, high = f"{result.t_evap_C:g} °C", f"{result.t_cond_C:g} °C"
     if result.cop_heating is not None:
         headline = f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."

@@ -49,7 +49,8 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
 def _yearly(design: Design, result: OptimizeResult) -> dict[tuple[str, str], float]:
     """What a design costs and uses, by name and unit."""
     economics = result.study.economics
-    yearly, MWh_per_kW = f"{economics.currency}/y", economics.hours_per_year / 1000
+    yearly = f"{economics.currency}/y"
+    MWh_per_kW = economics.hours_per_year / 1000
     return {
         ("Operating cost", yearly): design.operating_cost_per_year,
         ("Annuity of the investment", yearly): design.total_cost_per_year - design.operating_cost_per_year,

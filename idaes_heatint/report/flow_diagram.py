@@ -36,7 +36,8 @@ def _columns(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe]) -
     columns: dict[Hashable, int] = {}
     for key in TopologicalSorter(before).static_order():
         columns[key] = max((columns[other] + 1 for other in before[key]), default=0)
-    starts, last = {pipe.source for pipe in pipes}, max(columns.values())
+    starts = {pipe.source for pipe in pipes}
+    last = max(columns.values())
     return {key: columns[key] if key in starts else last for key in stations}
 
 
@@ -49,7 +50,9 @@ def flow_chart(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe])
         }
         columns |= passing
         ways.append([pipe.source, *passing, pipe.target])
-    left, right, stacks = defaultdict(list), defaultdict(list), defaultdict(list)
+    left = defaultdict(list)
+    right = defaultdict(list)
+    stacks = defaultdict(list)
     for number, way in enumerate(ways):
         for a, b in pairwise(way):
             right[a].append((number, b))
@@ -61,7 +64,8 @@ def flow_chart(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe])
         for key in columns
     }
     taken = {key: rows[key] + (1.0 if key in stations else 0.5) for key in columns}
-    height, middles = max(sum(taken[key] for key in stack) for stack in stacks.values()), dict[Hashable, float]()
+    height = max(sum(taken[key] for key in stack) for stack in stacks.values())
+    middles = dict[Hashable, float]()
 
     def spread(stack: Sequence[Hashable]) -> None:
         spare = (height - sum(taken[key] for key in stack)) / len(stack)
@@ -84,7 +88,8 @@ def flow_chart(stations: Mapping[Hashable, Station], pipes: Sequence[DrawnPipe])
     for number, (pipe, way) in enumerate(zip(pipes, ways, strict=True)):
         xs, ys = [], []
         for a, b in pairwise(way):
-            start, ease = columns[a] * (_BOX + _GAP) + _BOX, np.linspace(0, 1, 12)
+            start = columns[a] * (_BOX + _GAP) + _BOX
+            ease = np.linspace(0, 1, 12)
             xs += [start, *(start + _GAP * (0.42 + 0.58 * ease))]
             y_a, y_b = port(a, number, right), port(b, number, left)
             ys += [y_a, *(y_a + (y_b - y_a) * ease**2 * (3 - 2 * ease))]

@@ -42,7 +42,9 @@ def grid_chart(network: Network) -> Chart:
     """Hot flows lie above cold ones. A heater or cooler on a supply is a single circle."""
     flows = [flow for flow in network.flows if flow.role != "supply"]
     flows.sort(key=lambda flow: (flow.kind == "cold", -max(flow.segments[0].t_in_C, flow.segments[-1].t_out_C)))
-    exchangers, rows, y = {each.name: each for each in network.exchangers}, dict[Place, float](), 0
+    exchangers = {each.name: each for each in network.exchangers}
+    rows = dict[Place, float]()
+    y = 0
     before: dict[Place, set[Place]] = defaultdict(set)
     for flow in flows:
         lanes = _lanes(flow)
@@ -57,7 +59,9 @@ def grid_chart(network: Network) -> Chart:
     for group in _groups(flows, before, set(exchangers)):
         x = max((columns[other] for place in group for other in before[place]), default=-1.0) + 0.5
         if group[0][1] in exchangers:
-            x, low, high = float(int(x + 0.5)), min(rows[p] for p in group), max(rows[p] for p in group)
+            x = float(int(x + 0.5))
+            low = min(rows[p] for p in group)
+            high = max(rows[p] for p in group)
             while x < 1 or any(low <= top and bottom <= high for bottom, top in taken[x]):
                 x += 1
             taken[x].append((low, high))

@@ -119,10 +119,8 @@ def describe_network(result: NetworkResult) -> Document:
         ]
         sections = network_sections(result, currency)
     else:
-        figures, sections = (
-            [KeyFigure("Matches", number(len(result.matches))), operating],
-            [match_section(result.matches)],
-        )
+        figures = [KeyFigure("Matches", number(len(result.matches))), operating]
+        sections = [match_section(result.matches)]
     sections += [
         *utility_sections(result.utility_sizes),
         Section("Streams", [_flow_table(result.flows)], detail=True),

@@ -57,7 +57,8 @@ def _time_figures(design: Design, study: Study) -> Iterator[Figure]:
     yield from schedule_figures(slices)
     prices = [piece.economics(study.economics).power_price_per_kWh for piece in slices]
     if len(set(prices)) > 1:
-        label, line = f"Price ({study.economics.currency}/kWh)", Line("Power", *steps(slices, prices), "main")
+        label = f"Price ({study.economics.currency}/kWh)"
+        line = Line("Power", *steps(slices, prices), "main")
         yield time_figure("Power price", "What bought power costs in each slice.", slices, label, line)
     machines = [
         Lane(m.name, *steps(slices, _loads(design, m.name)), m.heat_out_kW, amount(m.heat_out_kW))

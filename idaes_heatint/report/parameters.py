@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+from idaes_heatint.core.text import spelled
 from idaes_heatint.report.designs import describe_designs
 from idaes_heatint.report.document import Column, Document, Section, Table
 from idaes_heatint.report.pareto import design_sections
 from idaes_heatint.results.parameters import ParameterResult
-from idaes_heatint.sensitivity.study_sweep import place_of, spelled
+from idaes_heatint.sensitivity.study_sweep import place_of
 
 
 def describe_parameters(result: ParameterResult) -> Document:

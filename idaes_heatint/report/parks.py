@@ -34,7 +34,8 @@ def _places(park: Park) -> tuple[dict[str, tuple[float, float]], bool]:
         return given, True
     import networkx as nx
 
-    graph, longest_m = nx.Graph(), max(map(park.length_m, park.paths), default=1.0)
+    graph = nx.Graph()
+    longest_m = max(map(park.length_m, park.paths), default=1.0)
     graph.add_nodes_from(park.node_names)
     graph.add_weighted_edges_from(
         (path.start, path.end, max(park.length_m(path) / longest_m, 0.5)) for path in park.paths
@@ -46,7 +47,8 @@ def _places(park: Park) -> tuple[dict[str, tuple[float, float]], bool]:
 
 def _map(result: ParkResult, park: Park, network: BuiltNetwork) -> Figure:
     def chart() -> Chart:
-        (at, to_scale), pipes = _places(park), [pipe for pipe in result.pipes if pipe.network == network.name]
+        at, to_scale = _places(park)
+        pipes = [pipe for pipe in result.pipes if pipe.network == network.name]
 
         def through(ends: Iterable[tuple[str, str]]) -> list[list[float]]:
             ends = list(ends)

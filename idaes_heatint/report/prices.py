@@ -68,7 +68,8 @@ def price_figures(design: Design, result: OptimizeResult) -> list[Figure]:
         if stream.t_in_C == stream.t_out_C
     ]
     ends_C = [t_C for s in design.process_streams for t_C in s.shifted_C] + [t_C for _, _, t_C in levels]
-    low_C, high_C = min(ends_C, default=0.0) - 5, max(ends_C, default=0.0) + 5
+    low_C = min(ends_C, default=0.0) - 5
+    high_C = max(ends_C, default=0.0) + 5
     curves = [Line(label, *_steps(price, low_C, high_C), role) for label, price, role in prices if price]
     values = np.concatenate([[], *(np.asarray(curve.y) for curve in curves)])
     if not len(values):

@@ -12,7 +12,8 @@ _STARTS_TRIED = 201
 def _misfit_K(loop: ProposedLoop, start_kW: float, restricted: RestrictedTargets) -> float:
     """How far a loop that starts there would stray from between the curves."""
     shares = np.linspace(0.001, 0.999, 100)
-    heat_kW, t_C = start_kW + shares * loop.duty_kW, loop.t_low_C + shares * (loop.t_high_C - loop.t_low_C)
+    heat_kW = start_kW + shares * loop.duty_kW
+    t_C = loop.t_low_C + shares * (loop.t_high_C - loop.t_low_C)
     top_C, bottom_C = (np.interp(heat_kW, *np.array(curve).T) for curve in (restricted.pickup, restricted.delivery))
     return float(max(0.0, (t_C - top_C).max(), (bottom_C - t_C).max()))
 
@@ -31,7 +32,8 @@ def _loop_starts_kW(restricted: RestrictedTargets) -> list[float]:
 
 def _envelope_figure(restricted: RestrictedTargets) -> Figure:
     def chart() -> Chart:
-        pickup, delivery = np.array(restricted.pickup), np.array(restricted.delivery)
+        pickup = np.array(restricted.pickup)
+        delivery = np.array(restricted.delivery)
         lines = [
             Line("Pickup, at the hottest", pickup[:, 0], pickup[:, 1], "hot"),
             Line("Delivery, at the coldest", delivery[:, 0], delivery[:, 1], "cold"),

@@ -36,7 +36,9 @@ def workbook(sheets: Iterable[tuple[str, Sequence[Sequence[Any]]]]) -> bytes:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, data, bold = Workbook(write_only=True), io.BytesIO(), Font(bold=True)
+    book = Workbook(write_only=True)
+    data = io.BytesIO()
+    bold = Font(bold=True)
 
     def cell(sheet: Any, value: Any, is_first: bool) -> Any:
         if not isinstance(value, str) or not value:

@@ -62,7 +62,8 @@ def _draw_marks(axes: Axes, marks: Sequence[Mark], wide: bool, beside: bool, dot
         near = (first for first in groups if (abs(places[first] - places[at]) < crowded).all())
         groups.setdefault(next(near, at), []).append(mark.label)
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
-    inches, taken = np.array(axes.bbox.size) / axes.figure.dpi, list[Any]()
+    inches = np.array(axes.bbox.size) / axes.figure.dpi
+    taken = list[Any]()
     for at, labels in groups.items():
         label = ", ".join(labels)
         # Outwards from the middle, unless that would run into the axis.
@@ -110,7 +111,8 @@ def _draw_cells(axes: Axes, cells: Cells) -> None:
 
 
 def _draw_contours(axes: Axes, area: Contours) -> None:
-    levels, values = np.array(area.levels, dtype=float), np.asarray(area.values)
+    levels = np.array(area.levels, dtype=float)
+    values = np.asarray(area.values)
     middles = np.concatenate([levels[:1], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
     colours = matplotlib.colormaps["RdBu"](0.5 + 0.27 * middles / np.abs(levels).max())
     axes.contourf(area.x, area.y, values, levels, colors=colours, extend="both")

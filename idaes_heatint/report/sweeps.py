@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from idaes_heatint.core.text import spelled
 from idaes_heatint.report.document import (
     Block,
     Cells,
@@ -25,7 +26,7 @@ from idaes_heatint.report.machines import machine_table
 from idaes_heatint.report.prices import Quantity, quantity
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.sweeps import SweepPoint, SweepResult
-from idaes_heatint.sensitivity.study_sweep import place_of, spelled
+from idaes_heatint.sensitivity.study_sweep import place_of
 
 # Beyond this many, cells are too small for a number.
 _MOST_LABELLED = 10
@@ -85,7 +86,8 @@ def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure
 
 
 def _map_figure(result: SweepResult, across: str, up: str, goal: Quantity) -> Figure:
-    columns, rows = _ordered(result.varied[across]), _ordered(result.varied[up])
+    columns = _ordered(result.varied[across])
+    rows = _ordered(result.varied[up])
     labelled = max(len(columns), len(rows)) <= _MOST_LABELLED
 
     def chart() -> Chart:

@@ -84,7 +84,9 @@ def _loop_table(loops: Sequence[tuple[UtilityUse, Loop]], varies: bool, currency
 
 
 def _tank_blocks(design: Design, study: Study) -> list[Block]:
-    uses, rows, layered = {use.name: use for use in design.utilities}, [], False
+    uses = {use.name: use for use in design.utilities}
+    rows = []
+    layered = False
     for store in _stores(study):
         labels = {store.name: f"{store.name}, the vessel"} if store.stratified else {}
         for name in map(store.tank_name, sorted(store.temperatures_C)):
@@ -128,14 +130,17 @@ def _flow_rows(design: Design, study: Study) -> Iterator[tuple[str, ...]]:
 
 def utility_sections(design: Design, study: Study) -> list[Section]:
     """The utilities, then the loops, tanks and water where the design has them."""
-    varies, currency, loops = bool(design.operation), study.economics.currency, _loops(design, study)
+    varies = bool(design.operation)
+    currency = study.economics.currency
+    loops = _loops(design, study)
     looped = {use.name for use, _ in loops}
     plain = [use for use in heat_utilities(design, study) if use.name not in looped]
     sections = [Section("Utilities", _plain_blocks(plain, varies, currency))]
     if loops:
         sections.append(Section("Loops", [_loop_table(loops, varies, currency)]))
     if _stores(study):
-        flows, blocks = list(_flow_rows(design, study)), _tank_blocks(design, study)
+        flows = list(_flow_rows(design, study))
+        blocks = _tank_blocks(design, study)
         if flows and not any(use.name in study.tank_names() for use in design.utilities):
             blocks.append("The liquid of the storage still carries heat, as a loop would.")
         sections.append(Section("Tanks", blocks))

@@ -56,7 +56,8 @@ class _WaterSections:
         pipes = [(p.source, p.target, p.flow_kg_s, p.t_C) for p in result.pipes]
         pipes = pipes or [(link.source, link.sink, link.flow_kg_s, sources[link.source]) for link in result.links]
         (*_, flows, temperatures) = zip(*pipes, strict=True)
-        low_C, span_K = min(temperatures), max(max(temperatures) - min(temperatures), 1.0)
+        low_C = min(temperatures)
+        span_K = max(max(temperatures) - min(temperatures), 1.0)
         connections = [
             DrawnPipe(
                 a if a in water else (a, "out"),
@@ -79,10 +80,8 @@ class _WaterSections:
         return Table([Column(title), Column("Kind"), *self._quality_columns()], rows)
 
     def _links(self) -> Table:
-        columns, mixed = (
-            [Column("From"), Column("To"), Column("Flow", self.unit)],
-            any(k.extractions for k in self.result.links),
-        )
+        columns = [Column("From"), Column("To"), Column("Flow", self.unit)]
+        mixed = any(k.extractions for k in self.result.links)
         rows = [
             (
                 k.source,

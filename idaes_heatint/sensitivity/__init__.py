@@ -1,4 +1,8 @@
-"""How the answer moves with the assumptions: sweeps of a study, and a heat pump's savings by country."""
+"""How the answer moves with the assumptions.
+
+``study_sweep.sweep`` optimises a study again for each combination of some of its values, and ``technologies`` names
+what each design buys. ``countries.savings`` screens one heat pump against a boiler, by the closed ``formulas``.
+"""
 
 from idaes_heatint.sensitivity.countries import COUNTRIES, savings
 from idaes_heatint.sensitivity.study_sweep import sweep

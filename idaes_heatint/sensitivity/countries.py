@@ -36,7 +36,8 @@ def _country(given: Country | str) -> Country:
 
 
 def _in_country(case: Replacement, cop: float, country: Country) -> CountrySavings:
-    heat_kWh, efficiencies = case.heat_kW * case.hours_per_year, (case.thermal_efficiency, case.electric_efficiency)
+    heat_kWh = case.heat_kW * case.hours_per_year
+    efficiencies = (case.thermal_efficiency, case.electric_efficiency)
 
     def saving(of_fuel: float, of_power: float, scale: float) -> Saving:
         return Saving(
@@ -67,7 +68,8 @@ def savings(replacement: Replacement, countries: Iterable[Country | str] | None 
     Raises:
         InputError: A country is unknown, or the lift is so large that the COP would be below 1.
     """
-    case, chosen = replacement, [_country(given) for given in (COUNTRIES if countries is None else countries)]
+    case = replacement
+    chosen = [_country(given) for given in (COUNTRIES if countries is None else countries)]
     if not chosen:
         raise InputError(f"name at least one country: {', '.join(COUNTRIES)}, or one of your own.")
     listed = any(country in COUNTRIES.values() for country in chosen)

@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
-from idaes_heatint.checks.park import check_park
-from idaes_heatint.checks.water import check_water
+from idaes_heatint.checks.any_result import check_result
 from idaes_heatint.core.budget import require_limits
 from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.text import spelled
 from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.park import ParkResult
 from idaes_heatint.results.sweeps import SweepPoint, SweepResult
@@ -31,27 +31,31 @@ MAX_POINTS = 10_000
 _APPROACH: Steps = ("dt_min_K",)
 
 
-def spelled(value: Any) -> str:
-    """A value as a study file would give it, without quotation marks."""
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(spelled, value))}]"
-    return str(value).lower() if isinstance(value, bool) else f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
 def place_of(values: Mapping[str, Any]) -> str:
     """A point in words."""
     return ", ".join(f"{key} = {spelled(value)}" for key, value in values.items())
 
 
 def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+    """A value with Python's numbers and tuples in place of NumPy's and of lists."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    return value
+
+
+def _is_scalar_or_list(value: Any) -> bool:
+    parts = value if isinstance(value, tuple) else (value,)
+    return all(isinstance(part, int | float | str) for part in parts)
 
 
 def _axis(key: str, values: Iterable[Any]) -> tuple[Any, ...]:
-    axis = () if isinstance(values, str) or not isinstance(values, Iterable) else tuple(map(_plain, values))
-    scalars = (part for value in axis for part in (value if isinstance(value, tuple) else [value]))
-    if not axis or not all(isinstance(part, int | float | str) for part in scalars):
+    """The different values to try for one key."""
+    axis: tuple[Any, ...] = ()
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        axis = tuple(map(_plain, values))
+    if not axis or not all(map(_is_scalar_or_list, axis)):
         raise InputError(f"{key}: give a list of numbers or names to try.")
     return tuple(dict.fromkeys(axis))
 
@@ -61,6 +65,7 @@ def _has_own_shares(study: Study) -> bool:
 
 
 def _with_scaled_shares(study: Study, factor: float, fixed: set[Any]) -> Study:
+    """The study with the streams' own approach shares scaled, apart from those at the ``fixed`` places in its list."""
     streams = (
         replace(s, dt_min_half_K=factor * s.dt_min_half_K) if s.dt_min_half_K and place not in fixed else s
         for place, s in enumerate(study.streams)
@@ -76,6 +81,7 @@ def _without_turbines(study: Study) -> Study:
 
 
 def _notes(study: Study, varied: Iterable[Steps]) -> Iterator[str]:
+    """Sentences on how the varied keys are applied, where that is not plain."""
     for steps in varied:
         if steps == _APPROACH and _has_own_shares(study):
             yield (
@@ -90,25 +96,30 @@ def _notes(study: Study, varied: Iterable[Steps]) -> Iterator[str]:
 
 
 def _point(values: dict[str, Any], run: Run[Any]) -> SweepPoint:
-    from idaes_heatint.checks.designs import check_designs
-
-    if (result := run.value) is None:
+    """The record of one run. A result that was read from the folder is checked again."""
+    result = run.value
+    if result is None:
         infeasible = isinstance(run.error, InfeasibleError)
         return SweepPoint(values=values, status="infeasible" if infeasible else "failed", error=run.message)
-    is_plant = isinstance(result, OptimizeResult)
     try:
         if run.resumed:
-            (check_designs if is_plant else check_park if result.study.park else check_water)(result)
+            check_result(result)
     except CheckError as error:
         return SweepPoint(values=values, status="failed", error=f"{error} It was read from the folder; use a new one.")
-    answer = result.designs[0] if is_plant else result
+    answer, fields = result, {"result": result}
+    if isinstance(result, OptimizeResult):
+        answer = result.designs[0]
+        fields = {"design": answer, "baseline": result.baseline, "study": result.study}
+    technologies = new_technologies(answer, result.study)
     return SweepPoint(
-        values=values,
-        status=result.status,
-        technologies=new_technologies(answer, result.study),
-        warnings=result.warnings,
-        **({"design": answer, "baseline": result.baseline, "study": result.study} if is_plant else {"result": answer}),
+        values=values, status=result.status, technologies=technologies, warnings=result.warnings, **fields
     )
+
+
+def _overall_status(statuses: set[str]) -> Literal["optimal", "feasible", "time_limit"]:
+    if "time_limit" in statuses:
+        return "time_limit"
+    return "optimal" if statuses == {"optimal"} else "feasible"
 
 
 def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type, EngineKeys]:
@@ -130,6 +141,7 @@ def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type
 
 
 def _studies(study: Study, complete: Study, steps: dict[str, Steps], places: list[dict[str, Any]]) -> Iterator[Study]:
+    """The study of each point. ``complete`` has the catalogues, and ``steps`` leads to each key within it."""
     from idaes_heatint.thermo.catalogue import with_catalogues
 
     scaled = _APPROACH in steps.values() and _has_own_shares(study)
@@ -179,13 +191,15 @@ def sweep(
         raise InputError("name at least one value to vary, such as economics.fuel_price_per_kWh.")
     require_limits(time_limit_s, work_limit, seed)
     complete = with_catalogues(study)
-    steps, axes = {key: steps_to(complete, key) for key in vary}, {key: _axis(key, vary[key]) for key in vary}
+    steps = {key: steps_to(complete, key) for key in vary}
+    axes = {key: _axis(key, vary[key]) for key in vary}
     if len(set(steps.values())) < len(steps):
         raise InputError(f"two of the keys {', '.join(steps)} name the same value; leave one out.")
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"these values make {count:,} points; give fewer, for at most {MAX_POINTS:,}.")
     places = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    studies, notes = list(_studies(study, complete, steps, places)), tuple(_notes(study, steps.values()))
+    studies = list(_studies(study, complete, steps, places))
+    notes = tuple(_notes(study, steps.values()))
     for note in notes:
         progress.info(note)
 
@@ -201,11 +215,12 @@ def sweep(
     failures = [f"No design with {place_of(point.values)}: {point.error}" for point in points if point.error]
     statuses = {point.status for point in points}
     if not results:
-        wrong = all(isinstance(run.error, InputError) for run in runs)
-        error = InputError if wrong else InfeasibleError if statuses == {"infeasible"} else NoResultError
-        raise error(f"no point has a design. {failures[0]}")
+        message = f"no point has a design. {failures[0]}"
+        if all(isinstance(run.error, InputError) for run in runs):
+            raise InputError(message)
+        raise InfeasibleError(message) if statuses == {"infeasible"} else NoResultError(message)
     return SweepResult(
-        status="time_limit" if "time_limit" in statuses else "optimal" if statuses == {"optimal"} else "feasible",
+        status=_overall_status({*statuses}),
         solvers={kind: name for result in results for kind, name in result.solvers.items()},
         checks=tuple(dict.fromkeys(check for result in results for check in result.checks)),
         warnings=(*failures, *dict.fromkeys(warning for each in studies for warning in engine.warnings(each))),

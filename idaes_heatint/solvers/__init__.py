@@ -1,4 +1,9 @@
-"""Finds and runs the solvers: HiGHS for linear models; Ipopt, or else POUNCE, for nonlinear ones."""
+"""Finds and runs the solvers, and tells how each solve ended in the one ``status.Outcome``.
+
+Start with ``linear`` (HiGHS on a Pyomo block) and ``nonlinear`` (Ipopt, or else POUNCE). ``matrix`` is HiGHS on bare
+arrays, and ``proofs`` is SCIP, for global answers. ``runs.solver_run`` wraps every public function that solves, and
+gives it its time limit and its choice of solver.
+"""
 
 from typing import TYPE_CHECKING, Any
 

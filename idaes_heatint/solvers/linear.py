@@ -29,7 +29,9 @@ from idaes_heatint.solvers.status import Outcome, Status
 # A variable with its lower and upper bound.
 Bounds = tuple[Any, float, float | None]
 
-_RESCALINGS = 15
+# In the slope scaling of fixed charges: the most rounds, the share from which a choice counts as used, and the least
+# share over which a charge is spread.
+_RESCALINGS, _USED_SHARE, _LEAST_SPREAD_SHARE = 15, 1e-6, 1e-3
 # The tolerance of HiGHS on a row.
 _FEASIBLE = 1e-7
 _STATUS = {
@@ -152,7 +154,8 @@ class LinearSolver:
         columns = np.arange(len(self._columns), self._highs.getNumCol(), dtype=np.int32)
         confirm(self._highs.deleteRows(len(rows), rows), "delete rows")
         confirm(self._highs.deleteCols(len(columns), columns), "delete columns")
-        self._scales, self._largest = self._scales[: len(self._rows)], self._largest[: len(self._rows)]
+        self._scales = self._scales[: len(self._rows)]
+        self._largest = self._largest[: len(self._rows)]
 
     def set_objective(self, expression: Any) -> None:
         """Minimise another linear expression of the block's variables."""
@@ -207,45 +210,60 @@ class LinearSolver:
         Each charge is spread over the share that the last relaxation used, until the choices settle. Unless
         ``keep_all``, those that no relaxation used are closed.
         """
-        highs, columns = self._highs, self.columns(choices)
-        charges = np.array(highs.getLp().col_cost_)[columns]
-        costs, used, best, least = charges.copy(), np.zeros(len(columns), dtype=bool), None, np.inf
+        columns = self.columns(choices)
+        charges = np.array(self._highs.getLp().col_cost_)[columns]
+        costs = charges.copy()
+        ever_used = np.zeros(len(columns), dtype=bool)
+        best, least_total = None, np.inf
         self._relax(True)
         for _ in range(_RESCALINGS):
-            if not (outcome := self.solve(deadline.seconds_left)).solved:
+            outcome = self.solve(deadline.seconds_left)
+            if not outcome.solved:
                 break
             shares = self.solution()[0][columns]
-            on, spread = shares > 1e-6, np.where(charges > 0, charges / np.maximum(shares, 1e-3), charges)
-            if (total := (outcome.objective or 0.0) - costs @ shares + charges @ on) < least:
-                best, least = on, total
-            used, before, costs = used | on, costs, np.where(on, spread, costs)
+            used = shares > _USED_SHARE
+            ever_used |= used
+            # The objective with the whole charge of each choice that is used at all.
+            total = (outcome.objective or 0.0) - costs @ shares + charges @ used
+            if total < least_total:
+                best, least_total = used, total
+            spread = np.where(charges > 0, charges / np.maximum(shares, _LEAST_SPREAD_SHARE), charges)
+            before, costs = costs, np.where(used, spread, costs)
             if np.allclose(before, costs, rtol=0.01):
                 break
             self.set_costs(columns, costs)
         self.set_costs(columns, charges)
         self._relax(False)
-        if best is not None:
-            for column in columns[~used] if not keep_all else ():
+        if best is None:
+            return
+        if not keep_all:
+            for column in columns[~ever_used]:
                 self.set_bounds(column, 0, 0)
-            self.start_from(list(zip(choices, best.astype(float).tolist(), strict=True)))
+        self.start_from(list(zip(choices, best.astype(float).tolist(), strict=True)))
 
     def keep_best(self, options: Sequence[Sequence[Bounds]], deadline: Deadline, handicap: float = 0.0) -> int:
         """Solve with each set of bounds, keep the best, and return its number. Without time, the first is kept.
 
         Args:
-            handicap: Is added to the objective of the first.
+            options: Each a list of variables with their lower and upper bounds.
+            deadline: After it, no option is tried.
+            handicap: Is added to the objective of the first option.
         """
 
         def apply(option: Sequence[Bounds]) -> None:
             for variable, low, high in option:
                 self.set_bounds(self._columns[variable], low, np.inf if high is None else high)
 
-        objectives = [handicap]
-        for number, option in enumerate(options if len(options) > 1 and not deadline.passed else ()):
-            apply(option)
-            objective = self.solve(deadline.seconds_left + 1).objective
-            objectives[number:] = [np.inf if objective is None else objective + handicap * (not number)]
-        apply(options[best := int(np.argmin(objectives))])
+        best = 0
+        if len(options) > 1 and not deadline.passed:
+            objectives = []
+            for option in options:
+                apply(option)
+                objective = self.solve(deadline.seconds_left + 1).objective
+                objectives.append(np.inf if objective is None else objective)
+            objectives[0] += handicap
+            best = int(np.argmin(objectives))
+        apply(options[best])
         return best
 
     @contextmanager
@@ -288,10 +306,8 @@ class LinearSolver:
         if status == Status.OPTIMAL and not self._has_integers:
             objective = highs.getObjectiveValue()
             return Outcome(status, True, "HiGHS found the optimum", objective, objective)
-        info, message = (
-            highs.getInfo(),
-            f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'",
-        )
+        info = highs.getInfo()
+        message = f"HiGHS ended with '{highs.modelStatusToString(highs.getModelStatus())}'"
         stopped = status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.WORK_LIMIT)
         if stopped and info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             bound = info.mip_dual_bound if self._has_integers and np.isfinite(info.mip_dual_bound) else None

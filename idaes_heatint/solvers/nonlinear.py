@@ -28,7 +28,7 @@ _WRITER = {"linear_presolve": False, "scale_model": True}
 
 
 def _ipopt_executable() -> str | None:
-    """That of the Ipopt to use; None if POUNCE is to solve."""
+    """The path of the Ipopt to use; None if POUNCE is to solve."""
     choice = chosen_nlp_solver()
     if choice == "pounce":
         return None

@@ -73,7 +73,8 @@ def solve_globally(block: Any, time_limit_s: float, **options: Any) -> Outcome:
         return Outcome(Status.FAILED, False, f"SCIP cannot read the model: {error}")
     except _ScipError as error:
         return Outcome(Status.FAILED, False, str(error))
-    status, bound = _STATUS.get(results.termination_condition, Status.FAILED), results.objective_bound
+    status = _STATUS.get(results.termination_condition, Status.FAILED)
+    bound = results.objective_bound
     if status == Status.FAILED or bound is None or not math.isfinite(bound):
         bound = None
     solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
