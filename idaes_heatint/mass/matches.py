@@ -1,11 +1,12 @@
 """The allocation of least cost if each match of a hot and a cold stream has a price (Liao 2011, problem P1).
 
 Each origin has a hot and a cold stream, and so has each end. A link's water passes from the one to the other at any
-temperature on its way. What the streams of an end do not exchange, they pass to each other as they mix.
+temperature on its way, which is its *handover*. What the streams of an end do not exchange, they pass to each other as
+they mix. The heat is matched in a transshipment model, whose intervals are numbered from the coldest.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,21 +20,30 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Kind, Stream
-from idaes_heatint.mass.allocation import TRACE, add_allocation, flows_of
-from idaes_heatint.mass.heat import approach_share_K, other_flows, water_streams
-from idaes_heatint.mass.operating import Operating
+from idaes_heatint.mass.allocation import TRACE, add_allocation, add_treatment_sizes, flows_of, zero_expression
+from idaes_heatint.mass.heat import Carrier, approach_share_K, other_flows, water_streams
+from idaes_heatint.mass.operating import SIGNS, Operating
 from idaes_heatint.mass.problem import Array, FlowConstraint, MassProblem, Outlets
-from idaes_heatint.results.network_graph import Flow
 from idaes_heatint.results.networks import Match
 from idaes_heatint.results.water import Extraction, stream_name
 from idaes_heatint.solvers import Outcome
 from idaes_heatint.solvers.linear import LinearSolver
 
+# The model is refused if it has more variables for heat loads than this.
 _MOST_LOADS = 60_000
-_NODES = 20_000
+# The nodes of branch and bound, unless the user sets a work limit.
+_DEFAULT_NODES = 20_000
+# Smaller loads and sizes are the solver's round-off.
+_ROUND_OFF = 1e-9
+# So that round-off cuts off no answer, the bound on the cost has this share of a match's price to spare, and the
+# bounds on heat this share of themselves.
+_SPARE_MATCH = 0.01
+_SPARE_HEAT = 1e-7
+# The time limit of the last linear programme, in which all choices are fixed.
+_LAST_SOLVE_S = 30.0
 
 
-class Targeted(NamedTuple):
+class MatchedAllocation(NamedTuple):
     """The flows of the links and their parts, the sizes of the units, the matches, and how the solve ended."""
 
     flows: Array
@@ -44,16 +54,35 @@ class Targeted(NamedTuple):
 
 
 class _IntervalStream(NamedTuple):
-    """Its heat by interval; the links whose flow bounds it, with their most kJ/kg; and what restrictions see of it."""
+    """A stream of the transshipment model.
+
+    Attributes:
+        heats_kW: By interval, as numbers or expressions.
+        segment: One of its segments, by which the study's restrictions know it.
+    """
 
     kind: Kind
-    heats: dict[int, Any]
-    links: dict[int, Array]
-    placed: Stream
+    heats_kW: dict[int, Any]
+    segment: Stream
+
+
+class _Handover(NamedTuple):
+    """A part of a link's water, and the temperature at which it passes from its origin's stream to its end's."""
+
+    flow_kg_s: float
+    t_C: float
 
 
 class MatchModel:
-    """The model, for the units that a cheapest allocation runs, and for utilities that cost nothing to have."""
+    """The MILP. It has the units that a cheapest allocation runs, and the utilities that cost nothing to have.
+
+    Args:
+        mass: The links.
+        heat: The other streams, and the units.
+        outlets: The ranges within which the outlets of operations are held.
+        limits: Requirements on the flows beside those of ``mass``.
+        start: A cheapest allocation. Investments are linearised at its sizes.
+    """
 
     def __init__(
         self,
@@ -63,208 +92,298 @@ class MatchModel:
         limits: Sequence[FlowConstraint],
         start: Operating,
     ) -> None:
-        self._mass, self._heat, self.model = mass, heat, pyo.ConcreteModel()
-        self._on = [
+        self._mass = mass
+        self._heat = heat
+        self._may_run = [
             bool(size) or not (unit.is_choice or unit.new) for unit, size in zip(heat.units, start.sizes, strict=True)
         ]
-        others = [(flow, u) for flow, u in other_flows(mass, heat) if u < 0 or self._on[u]]
-        self._links = [
+        others = [each for each in other_flows(mass, heat) if each.is_process or self._may_run[each.unit]]
+        # By link, the segments of 1 kg/s from its origin's temperature to its end's.
+        self._link_segments = [
             list(water_streams(mass, "", mass.origins[j], 1.0, mass.origins[j].t_C, mass.ends[i].t_C))
             for j, i in mass.pairs
         ]
-        self._intervals = Intervals(
-            [*(s for link in self._links for s in link), *(s for flow, _ in others for s in flow.segments)]
-        )
-        model = self.model
-        add_allocation(model, mass, [*mass.rows(outlets), *limits])
-        model.rows, model.inner = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
-        self._add_costs(outlets, start.sizes)
+        segments = [segment for link in self._link_segments for segment in link]
+        segments += [segment for each in others for segment in each.flow.segments]
+        self._intervals = Intervals(segments)
         self._streams: dict[str, _IntervalStream] = {}
-        self._staying: dict[int, dict[int, Any]] = defaultdict(dict)
-        for p, link in enumerate(self._links):
+        # By link, the intervals that its water passes, in the order in which it does.
+        self._passed_intervals: dict[int, list[int]] = {}
+        # By the name of an end's stream, the variable of the heat that it passes or gets by mixing.
+        self._mixed_kW: dict[str, Any] = {}
+
+        self.model = pyo.ConcreteModel()
+        add_allocation(self.model, mass, [*mass.rows(outlets), *limits])
+        self._add_sizes()
+        self._declare_components()
+        self._add_cost(outlets, start.sizes)
+        for p, link in enumerate(self._link_segments):
             if link:
                 self._add_link(p, link)
-        for flow, u in others:
-            self._add_other(flow, u)
+        for carrier in others:
+            self._add_other_flow(carrier)
+        self._pairs = self._possible_matches()
         self._add_transshipment()
 
-    def _add_costs(self, outlets: Outlets, sizes: Sequence[float]) -> None:
-        model, heat, mass = self.model, self._heat, self._mass
-        bounds = [
-            (unit.size_min, heat.largest_size(unit)) if on else (0, 0)
-            for unit, on in zip(heat.units, self._on, strict=True)
-        ]
-        model.size = pyo.Var(range(len(bounds)), bounds=lambda _, u: bounds[u])
-        for u, (_, j, _) in enumerate(mass.treatments):
-            model.rows.add(model.size[u] == sum(model.flow[p] for p in mass.leaving[j]))
+    def _add_sizes(self) -> None:
+        heat = self._heat
+
+        def bounds(_: Any, u: int) -> tuple[float, float]:
+            if not self._may_run[u]:
+                return 0, 0
+            return heat.units[u].size_min, heat.largest_size(heat.units[u])
+
+        self.model.size = pyo.Var(range(len(heat.units)), bounds=bounds, doc="By unit: its size")
+        add_treatment_sizes(self.model, self._mass)
+
+    def _declare_components(self) -> None:
+        def variable(doc: str) -> Any:
+            return pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc=doc)
+
+        model = self.model
+        model.before_handover = variable("By link and interval: the kg/s that are still in the origin's stream")
+        model.soft_heat_kW = variable("By soft stream and interval: the heat that is used")
+        model.mixed_kW = variable("By end: the heat that its hot stream passes to its cold one by mixing")
+        model.residual_kW = variable("By hot stream and interval: the heat that it passes down to the next")
+        model.mixed_in_kW = variable("By an end's cold stream and interval: the heat that it gets by mixing")
+        model.handover_is_final = pyo.Constraint(
+            pyo.Any, doc="By link and interval: before_handover <= that of the interval before, or the link's flow"
+        )
+        model.hot_balance = pyo.Constraint(
+            pyo.Any, doc="By hot stream and interval: residual from above + its heat = its loads + residual"
+        )
+        model.cold_balance = pyo.Constraint(
+            pyo.Any, doc="By cold stream and interval: its loads + heat from mixing = its heat"
+        )
+        model.mixing_balance = pyo.Constraint(pyo.Any, doc="By an end's cold stream: sum of mixed_in_kW = mixed_kW")
+        model.load_needs_match = pyo.Constraint(
+            pyo.Any, doc="By hot stream, cold stream and interval or 'all': load <= the most that it can be * exists"
+        )
+
+    def _add_cost(self, outlets: Outlets, start_sizes: Sequence[float]) -> None:
+        model = self.model
+        heat = self._heat
         add_power_balance(model, [sum(unit.power_kW * model.size[u] for u, unit in enumerate(heat.units))])
         cost = heat.goal.of_power(model.power_import[0], model.power_export[0])
-        for u, (unit, at) in enumerate(zip(heat.units, sizes, strict=True)):
+        for u, (unit, start) in enumerate(zip(heat.units, start_sizes, strict=True)):
             cost += heat.goal.of_running(unit) * model.size[u]
-            if unit.cost_law and self._on[u]:
-                slope = unit.cost_basis * unit.cost_law.slope(unit.cost_basis * at or 1.0)
-                cost += heat.goal.investment * (unit.investment(at) + slope * (model.size[u] - at))
-        model.cost = pyo.Expression(
-            expr=cost + sum(float(x) * model.flow[p] for p, x in enumerate(mass.prices(outlets)))
-        )
+            if unit.cost_law and self._may_run[u]:
+                # A concave law has no finite slope at zero.
+                slope = unit.cost_basis * unit.cost_law.slope(unit.cost_basis * start or 1.0)
+                cost += heat.goal.investment * (unit.investment(start) + slope * (model.size[u] - start))
+        water_cost = sum(float(price) * model.flow[p] for p, price in enumerate(self._mass.prices(outlets)))
+        model.cost = pyo.Expression(expr=cost + water_cost, doc="The annual cost without the matches")
 
-    def _add_link(self, p: int, link: Sequence[Stream]) -> None:
-        (j, i), model, first = self._mass.pairs[p], self.model, link[0]
-        heats, before = abs(self._intervals.heat(link)), model.flow[p]
-        names = (
-            stream_name(first.kind, source=self._mass.origins[j].name),
-            stream_name(first.kind, sink=self._mass.ends[i].name),
-        )
-        giver, taker = (
-            self._streams.setdefault(name, _IntervalStream(first.kind, defaultdict(int), {}, first)) for name in names
-        )
-        giver.links[p] = taker.links[p] = heats
-        for n in np.flatnonzero(heats).tolist()[:: -first.sign]:
-            self._staying[p][n] = staying = model.inner.add()
-            model.rows.add(staying <= before)
-            giver.heats[n] += float(heats[n]) * staying
-            taker.heats[n] += float(heats[n]) * (model.flow[p] - staying)
-            before = staying
+    def _water_stream(self, name: str, segment: Stream) -> _IntervalStream:
+        return self._streams.setdefault(name, _IntervalStream(segment.kind, defaultdict(int), segment))
 
-    def _add_other(self, flow: Flow, u: int) -> None:
-        heats, size = abs(self._intervals.heat(flow.segments)), 1.0 if u < 0 else self.model.size[u]
-        own: dict[int, Any] = {n: float(heats[n]) * size for n in np.flatnonzero(heats).tolist()}
-        for n, most in own.items() if flow.is_soft else ():
-            own[n] = self.model.inner.add()
-            own[n].setub(most)
-        self._streams[flow.name] = _IntervalStream(flow.kind, own, {}, flow.segments[0])
+    def _add_link(self, p: int, segments: Sequence[Stream]) -> None:
+        """Divide a link's heat in each interval between the stream of its origin and that of its end."""
+        model = self.model
+        j, i = self._mass.pairs[p]
+        first = segments[0]
+        of_origin = self._water_stream(stream_name(first.kind, source=self._mass.origins[j].name), first)
+        of_end = self._water_stream(stream_name(first.kind, sink=self._mass.ends[i].name), first)
+        heats_kJ_kg = abs(self._intervals.heat(segments))
+        self._passed_intervals[p] = sorted(np.flatnonzero(heats_kJ_kg).tolist(), reverse=first.kind == "hot")
+        arriving = model.flow[p]
+        for n in self._passed_intervals[p]:
+            staying = model.before_handover[p, n]
+            model.handover_is_final[p, n] = staying <= arriving
+            of_origin.heats_kW[n] += float(heats_kJ_kg[n]) * staying
+            of_end.heats_kW[n] += float(heats_kJ_kg[n]) * (model.flow[p] - staying)
+            arriving = staying
 
-    def _add_transshipment(self) -> None:
-        model, streams, rules = self.model, self._streams, self._heat.restrictions
-        hot, cold = ({name: s for name, s in streams.items() if s.kind == kind} for kind in ("hot", "cold"))
-        self._pairs = {
-            (a, b): [n for n in taker.heats if n <= max(giver.heats)]
-            for a, giver in hot.items()
-            for b, taker in cold.items()
-            if min(taker.heats) <= max(giver.heats)
-            and rules.allow(rules.party(giver.placed), rules.party(taker.placed))
-        }
-        if (count := sum(map(len, self._pairs.values()))) > _MOST_LOADS:
+    def _add_other_flow(self, carrier: Carrier) -> None:
+        flow = carrier.flow
+        size = 1.0 if carrier.is_process else self.model.size[carrier.unit]
+        per_size_kW = abs(self._intervals.heat(flow.segments))
+        heats_kW: dict[int, Any] = {}
+        for n in np.flatnonzero(per_size_kW).tolist():
+            heats_kW[n] = float(per_size_kW[n]) * size
+            if flow.is_soft:
+                self.model.soft_heat_kW[flow.name, n].setub(heats_kW[n])
+                heats_kW[n] = self.model.soft_heat_kW[flow.name, n]
+        self._streams[flow.name] = _IntervalStream(flow.kind, heats_kW, flow.segments[0])
+
+    def _streams_of(self, kind: Kind) -> dict[str, _IntervalStream]:
+        return {name: stream for name, stream in self._streams.items() if stream.kind == kind}
+
+    def _possible_matches(self) -> dict[tuple[str, str], list[int]]:
+        """By hot and cold stream that may meet, the intervals in which the cold one can take the heat."""
+        rules = self._heat.restrictions
+        pairs = {}
+        for hot, giver in self._streams_of("hot").items():
+            hottest = max(giver.heats_kW)
+            for cold, taker in self._streams_of("cold").items():
+                reached = [n for n in taker.heats_kW if n <= hottest]
+                if reached and rules.allow(rules.party(giver.segment), rules.party(taker.segment)):
+                    pairs[hot, cold] = reached
+        count = sum(len(intervals) for intervals in pairs.values())
+        if count > _MOST_LOADS:
             raise InputError(
                 f"targeting the matches would take {count:,} heat loads, and stops at {_MOST_LOADS:,}; "
                 "design the network itself."
             )
-        model.load_kW = pyo.Var([(*pair, n) for pair, own in self._pairs.items() for n in own], bounds=(0, None))
-        loads = defaultdict(list)
-        for (a, b, n), load in model.load_kW.items():
-            loads[a, n].append(load)
-            loads[b, n].append(load)
-        mixers = [[stream_name(kind, sink=end.name) for kind in ("hot", "cold")] for end in self._mass.ends]
-        self._mixed = {name: model.inner.add() for pair in mixers if set(pair) <= streams.keys() for name in pair[:1]}
-        self._mixed |= {b: self._mixed[a] for a, b in mixers if a in self._mixed}
-        for name, stream in hot.items():
-            passed = 0
-            for n in range(max(stream.heats), -1, -1):
-                left = model.inner.add() if n else self._mixed.get(name, 0)
-                model.rows.add(passed + stream.heats.get(n, 0) + 0 * model.flow[0] == sum(loads[name, n]) + left)
-                passed = left
-        for name, stream in cold.items():
-            unmet = {n: model.inner.add() if name in self._mixed else 0 * model.flow[0] for n in stream.heats}
-            for n, heat in stream.heats.items():
-                model.rows.add(sum(loads[name, n]) + unmet[n] == heat)
-            if name in self._mixed:
-                model.rows.add(sum(unmet.values()) == self._mixed[name])
+        return pairs
 
-    def _most_heat(self, price: float, budget: Budget) -> dict[str, Array]:
-        """By interval, the most that each stream can have in an answer no dearer than one with every match."""
-        model, most = self.model, {}
+    def _add_transshipment(self) -> None:
+        model = self.model
+        places = [(*pair, n) for pair, intervals in self._pairs.items() for n in intervals]
+        model.load_kW = pyo.Var(places, bounds=(0, None), doc="By hot stream, cold stream and interval: the heat")
+        loads = defaultdict(list)
+        for (hot, cold, n), load in model.load_kW.items():
+            loads[hot, n].append(load)
+            loads[cold, n].append(load)
+        for end in self._mass.ends:
+            hot = stream_name("hot", sink=end.name)
+            cold = stream_name("cold", sink=end.name)
+            if hot in self._streams and cold in self._streams:
+                self._mixed_kW[hot] = self._mixed_kW[cold] = model.mixed_kW[end.name]
+        zero = zero_expression(model)
+        for name, stream in self._streams_of("hot").items():
+            from_above = 0
+            for n in range(max(stream.heats_kW), -1, -1):
+                # What is left below the coldest interval must be passed on by mixing.
+                residual = model.residual_kW[name, n] if n > 0 else self._mixed_kW.get(name, 0)
+                available = from_above + stream.heats_kW.get(n, 0) + zero
+                model.hot_balance[name, n] = available == sum(loads[name, n]) + residual
+                from_above = residual
+        for name, stream in self._streams_of("cold").items():
+            for n, heat_kW in stream.heats_kW.items():
+                mixed_in = model.mixed_in_kW[name, n] if name in self._mixed_kW else zero
+                model.cold_balance[name, n] = sum(loads[name, n]) + mixed_in == heat_kW
+            if name in self._mixed_kW:
+                all_mixed_in = sum(model.mixed_in_kW[name, n] for n in stream.heats_kW)
+                model.mixing_balance[name] = all_mixed_in == self._mixed_kW[name]
+
+    def _most_heat_kW(self, price: float, budget: Budget) -> dict[str, Array]:
+        """By stream and interval, the most heat in any answer that is no dearer than the one that ignores matches."""
+        model = self.model
         model.objective = pyo.Objective(expr=model.cost)
         solver = LinearSolver(model, relaxed=True)
-        if not (cheapest := solver.solve(budget.deadline.seconds_left)).solved:
+        cheapest = solver.solve(budget.deadline.seconds_left)
+        if not cheapest.solved:
             raise NoResultError(f"no matches were found: {cheapest.message}.")
         solver.load()
-        used = {(a, b) for (a, b, _), load in model.load_kW.items() if load.value > 1e-9}
-        if not self._mass.switched:
-            solver.keep_at_most(model.cost, pyo.value(model.cost) + price * (len(used) + 0.01))
+        # With on/off choices of links, the relaxed answer may not be a real one, and so bounds nothing.
+        if not self._mass.optional_links:
+            used = {(hot, cold) for (hot, cold, _), load in model.load_kW.items() if load.value > _ROUND_OFF}
+            solver.keep_at_most(model.cost, pyo.value(model.cost) + price * (len(used) + _SPARE_MATCH))
 
-        def largest(expression: Any) -> float:
-            solver.set_objective(-expression + 0 * model.flow[0])
-            if not (outcome := solver.solve(budget.deadline.seconds_left)).solved:
-                raise NoResultError(f"no matches were found: {outcome.message}; allow more time.")
-            return max(0.0, -(outcome.objective or 0.0)) * (1 + 1e-7)
-
+        most_kW = {name: np.zeros(self._intervals.count) for name in self._streams}
         for name, stream in self._streams.items():
-            most[name] = np.zeros(self._intervals.count)
-            for n, heat in stream.heats.items():
-                most[name][n] = largest(heat)
-        return most
+            for n, heat_kW in stream.heats_kW.items():
+                solver.set_objective(-heat_kW + zero_expression(model))
+                outcome = solver.solve(budget.deadline.seconds_left)
+                if not outcome.solved:
+                    raise NoResultError(f"no matches were found: {outcome.message}; allow more time.")
+                most_kW[name][n] = max(0.0, -(outcome.objective or 0.0)) * (1 + _SPARE_HEAT)
+        return most_kW
 
-    def solve(self, price: float, budget: Budget) -> Targeted:
-        """With this annual price of a match."""
-        model, most = self.model, self._most_heat(price, budget)
-        model.exists = pyo.Var(list(self._pairs), domain=pyo.Binary)
-        for (a, b), own in self._pairs.items():
-            above = np.cumsum(most[a][::-1])[::-1]
-            model.rows.add(
-                sum(model.load_kW[a, b, n] for n in own) <= min(above[0], most[b][own].sum()) * model.exists[a, b]
-            )
-            for n in own:
-                model.rows.add(model.load_kW[a, b, n] <= min(above[n], most[b][n]) * model.exists[a, b])
+    def _add_match_choices(self, most_kW: dict[str, Array]) -> None:
+        model = self.model
+        model.exists = pyo.Var(list(self._pairs), domain=pyo.Binary, doc="By hot and cold stream: whether they meet")
+        for (hot, cold), intervals in self._pairs.items():
+            exists = model.exists[hot, cold]
+            # By interval, the hot stream's heat there and above.
+            offered_kW = np.cumsum(most_kW[hot][::-1])[::-1]
+            total = sum(model.load_kW[hot, cold, n] for n in intervals)
+            most_total_kW = min(offered_kW[0], most_kW[cold][intervals].sum())
+            model.load_needs_match[hot, cold, "all"] = total <= most_total_kW * exists
+            for n in intervals:
+                most_load_kW = min(offered_kW[n], most_kW[cold][n])
+                model.load_needs_match[hot, cold, n] = model.load_kW[hot, cold, n] <= most_load_kW * exists
+
+    def solve(self, price: float, budget: Budget) -> MatchedAllocation:
+        """The allocation and the matches that cost least.
+
+        Args:
+            price: What a match costs a year.
+            budget: The limits on time and on nodes, and the seed.
+        """
+        model = self.model
+        self._add_match_choices(self._most_heat_kW(price, budget))
         model.objective.expr = model.cost + price * sum(model.exists.values())
-        hot = sum(stream.kind == "hot" for stream in self._streams.values())
-        progress.info(f"Choosing among the matches of {hot} hot and {len(self._streams) - hot} cold streams")
-        solver = LinearSolver(
-            model, mip_max_nodes=budget.work_limit or _NODES, random_seed=budget.seed, mip_rel_gap=1e-5
-        )
-        if not (outcome := solver.solve(budget.deadline.seconds_left)).solved:
+        hot_count = len(self._streams_of("hot"))
+        cold_count = len(self._streams_of("cold"))
+        progress.info(f"Choosing among the matches of {hot_count} hot and {cold_count} cold streams")
+        nodes = budget.work_limit or _DEFAULT_NODES
+        solver = LinearSolver(model, mip_max_nodes=nodes, random_seed=budget.seed, mip_rel_gap=1e-5)
+        outcome = solver.solve(budget.deadline.seconds_left)
+        if not outcome.solved:
             raise NoResultError(f"no matches were found: {outcome.message}; allow more time or work.")
         solver.load()
         # With the choices fixed, no heat leaks through a match that is nearly off.
         for choice in (*model.exists.values(), *model.built.values()):
             choice.fix(round(choice.value))
-        if (exact := LinearSolver(model, primal_feasibility_tolerance=1e-9)).solve(30.0).solved:
+        exact = LinearSolver(model, primal_feasibility_tolerance=1e-9)
+        if exact.solve(_LAST_SOLVE_S).solved:
             exact.load()
-        flows, loads = (
-            flows_of(model, self._mass),
-            ((pair, sum(model.load_kW[*pair, n].value for n in own)) for pair, own in self._pairs.items()),
-        )
-        matches = (Match(hot=a, cold=b, duty_kW=kW) for (a, b), kW in loads if kW > TRACE * self._heat.duty_kW)
-        sizes = tuple(size.value * (size.value > 1e-9) for size in model.size.values())
-        return Targeted(flows, self._extractions(flows), sizes, tuple(matches), outcome)
+        flows = flows_of(model, self._mass)
+        sizes = tuple(size.value if size.value > _ROUND_OFF else 0.0 for size in model.size.values())
+        return MatchedAllocation(flows, self._extractions(flows), sizes, self._matches(), outcome)
 
-    def _handovers(self, p: int, flow_kg_s: float) -> Iterator[tuple[float, float]]:
-        """The kg/s of a link that pass to the end's stream at each temperature."""
-        link, bounds = self._links[p], self._intervals.bounds_C()
-        sign, staying = link[0].sign, self._staying[p]
-        levels = [
-            link[0].t_in_C,
-            *(bounds[n, int(sign < 0)] + sign * approach_share_K(self._mass) for n in [*staying][:-1]),
-            link[-1].t_out_C,
+    def _matches(self) -> tuple[Match, ...]:
+        matches = []
+        for (hot, cold), intervals in self._pairs.items():
+            duty_kW = sum(self.model.load_kW[hot, cold, n].value for n in intervals)
+            if duty_kW > TRACE * self._heat.duty_kW:
+                matches.append(Match(hot=hot, cold=cold, duty_kW=duty_kW))
+        return tuple(matches)
+
+    def _handovers(self, p: int, flow_kg_s: float) -> list[_Handover]:
+        """The parts of a link's solved flow, by the temperature at which they pass to the stream of its end."""
+        segments = self._link_segments[p]
+        intervals = self._passed_intervals[p]
+        # Hot water leaves an interval at its lower bound, and cold water at its upper one.
+        lower_C, upper_C = self._intervals.bounds_C().T
+        exits_C = lower_C if segments[0].kind == "hot" else upper_C
+        shift_K = segments[0].sign * approach_share_K(self._mass)
+        levels_C = [segments[0].t_in_C, *(exits_C[n] + shift_K for n in intervals[:-1]), segments[-1].t_out_C]
+        staying_kg_s = [flow_kg_s, *(self.model.before_handover[p, n].value for n in intervals), 0.0]
+        return [
+            _Handover(before - after, float(t_C))
+            for (before, after), t_C in zip(pairwise(staying_kg_s), levels_C, strict=True)
+            if before - after > TRACE * flow_kg_s
         ]
-        amounts = pairwise([flow_kg_s, *(each.value for each in staying.values()), 0.0])
-        yield from (
-            (a - b, float(t_C)) for (a, b), t_C in zip(amounts, levels, strict=True) if a - b > TRACE * flow_kg_s
-        )
+
+    def _mixing_temperature_C(self, i: int, kind: Kind, handovers: dict[int, list[_Handover]]) -> float:
+        """The temperature from which on the hot or cold stream of an end mixes, given its links' handovers."""
+        mass = self._mass
+        end = mass.ends[i]
+        handovers_C = [part.t_C for parts in handovers.values() for part in parts]
+        levels_C = np.unique([end.t_C, *handovers_C, *mass.steps_C])
+        # From the end's temperature outwards.
+        levels_C = levels_C[levels_C >= end.t_C] if kind == "hot" else levels_C[levels_C <= end.t_C][::-1]
+        # The stream's heat between each level and the end.
+        heats_kW = np.zeros(len(levels_C))
+        for p, parts in handovers.items():
+            origin = mass.origins[mass.pairs[p].origin]
+            for flow_kg_s, t_C in parts:
+                reached_C = np.clip(levels_C, min(end.t_C, t_C), max(end.t_C, t_C))
+                heats_kJ_kg = mass.stepped_enthalpy(origin, reached_C) - mass.stepped_enthalpy(origin, end.t_C)
+                heats_kW += flow_kg_s * abs(heats_kJ_kg)
+        mixed = self._mixed_kW.get(stream_name(kind, sink=end.name))
+        return float(np.interp(0.0 if mixed is None else mixed.value, heats_kW, levels_C))
 
     def _extractions(self, flows: Array) -> list[tuple[Extraction, ...]]:
-        """What mixes is the part of an end's stream that is nearest to its temperature."""
+        """By link, its parts. What mixes is the part of an end's stream that is nearest to the end's temperature."""
         mass = self._mass
-        found: list[tuple[Extraction, ...]] = [
+        extractions: list[tuple[Extraction, ...]] = [
             (Extraction(flow_kg_s=flow, t_mix_C=mass.origins[j].t_C),)
             for flow, (j, _) in zip(flows, mass.pairs, strict=True)
         ]
-        for i, end in enumerate(mass.ends):
-            for kind, sign in (("hot", 1), ("cold", -1)):
-                links = [p for p in mass.entering[i] if flows[p] and self._links[p] and self._links[p][0].kind == kind]
-                parts = {p: list(self._handovers(p, flows[p])) for p in links}
-                knots = np.unique([end.t_C, *(t_C for own in parts.values() for _, t_C in own), *mass.steps_C])
-                knots = sign * np.sort(sign * knots[sign * (knots - end.t_C) >= 0])
-                mixed_kW = np.zeros(len(knots))
-                for p, own in parts.items():
-                    for flow, t_C in own:
-                        ends = np.append(np.clip(knots, min(end.t_C, t_C), max(end.t_C, t_C)), end.t_C)
-                        enthalpies = mass.stepped_enthalpy(mass.origins[mass.pairs[p][0]], ends)
-                        mixed_kW += flow * abs(enthalpies[:-1] - enthalpies[-1])
-                mixed = self._mixed.get(stream_name(kind, sink=end.name))  # type: ignore[arg-type]
-                cut_C = float(np.interp(0.0 if mixed is None else mixed.value, mixed_kW, knots))
-                for p, own in parts.items():
-                    found[p] = tuple(
-                        Extraction(flow_kg_s=flow, t_handover_C=t_C, t_mix_C=sign * min(sign * t_C, sign * cut_C))
-                        for flow, t_C in own
+        for i, entering in enumerate(mass.entering):
+            exchanging = [p for p in entering if flows[p] and self._link_segments[p]]
+            for kind in SIGNS:
+                links = [p for p in exchanging if self._link_segments[p][0].kind == kind]
+                handovers = {p: self._handovers(p, flows[p]) for p in links}
+                t_mix_C = self._mixing_temperature_C(i, kind, handovers)
+                nearer_to_end = min if kind == "hot" else max
+                for p, parts in handovers.items():
+                    extractions[p] = tuple(
+                        Extraction(flow_kg_s=flow_kg_s, t_handover_C=t_C, t_mix_C=nearer_to_end(t_C, t_mix_C))
+                        for flow_kg_s, t_C in parts
                     )
-        return found
+        return extractions

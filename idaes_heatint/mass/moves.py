@@ -1,294 +1,453 @@
-"""Changes of the exchangers of a circuit. Each leaves a start from which the descent finds the rest."""
+"""Changes to the exchangers of a circuit. Each leaves a starting point, which ``successive_lp`` then optimises.
 
-from collections.abc import Iterator
+The words are those of ``superstructure``. A ``kind`` is ``HOT`` or ``COLD``.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.mass.heat import Carrier
-from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.superstructure import DRAWN, END, ORIGIN, Circuit, Integers, WaterSuperstructure
+from idaes_heatint.mass.heat import PROCESS, Carrier
+from idaes_heatint.mass.problem import TINY, Array
+from idaes_heatint.mass.superstructure import (
+    COLD,
+    END,
+    HOT,
+    NONE,
+    ORIGIN,
+    PARALLEL,
+    SIDE_KINDS,
+    Circuit,
+    Integers,
+    SideOwner,
+    WaterSuperstructure,
+)
 
+# So many random places are compared for a new exchanger.
 _SAMPLES = 24
+# The chance that a random place is on a parallel flow.
+_PARALLEL_CHANCE = 0.2
+# A random pipe is widened to a place, by these cumulative chances: to the hottest or coldest pipes into its head, to
+# all pipes into its head, or to all pipes from its tail. Otherwise it is taken alone.
+_UP_TO_SOME_INTO_HEAD = 0.2
+_UP_TO_ALL_INTO_HEAD = 0.4
+_UP_TO_ALL_FROM_TAIL = 0.7
+# The chance that a side takes the whole flow from a tail, and not half of it.
+_WHOLE_FLOW_CHANCE = 0.75
+# The chances that the best of the sampled places is taken, and not the first that is possible.
+_GREEDY_CHANCE_TO_ADD = 0.6
+_GREEDY_CHANCE_TO_SERVE = 0.5
+# The chance that a side which is moved tries the utilities first.
+_UTILITY_FIRST_CHANCE = 0.1
+
+# An idle piped flow starts with this share of the plant's duty.
+_IDLE_START_SHARE = 0.02
+# A new exchanger starts with at most one of this many parts of the plant's duty.
+_LEAST_PARTS_OF_DUTY = 5
+# It needs room for this share of the plant's duty: if it was asked for a certain duty, and if not.
+_LEAST_ROOM_TO_SERVE = 1e-8
+_LEAST_ROOM_TO_ADD = 1e-5
+# If not, it starts with a share of its room in this range.
+_STARTING_SHARES = (0.2, 0.9)
+# Heat that must be served is worth this many times the typical price, beside the prices at the two places.
+_SERVING_PREMIUM = 2
+# A repair leaves out imbalances below this share of the largest.
+_LEAST_REPAIRED_SHARE = 0.02
+# The range of the share of its duty that a divided exchanger keeps.
+_DIVIDED_SHARES = (0.25, 0.75)
+# A new unit starts with a share of the plant's duty between these powers of ten.
+_NEW_UNIT_DECADES = (-2, -1)
+# Round-off in temperatures, K, and in heat capacity flow rates, kW/K.
+_ROUND_OFF = 1e-9
 
 
 class Place(NamedTuple):
-    """Where a new side may sit: in pipes that share their start or their end, or on a drawn flow.
+    """Where a new side may sit: in pipes that share their origin or their end, or on a parallel flow.
 
     Attributes:
+        t_C: The temperature at which the side would be entered.
         price: What a kW of heat is worth there.
+        tails: The start of each pipe, and ``heads`` its end.
+        flows: What the side takes from each pipe, kW/K.
     """
 
-    mode: int
-    owner: int
+    owner: SideOwner
     t_C: float
     price: float
     tails: Integers
     heads: Integers
     flows: Array
 
+    def pipes(self) -> set[tuple[int, int]]:
+        """The tail and head of each pipe."""
+        return set(zip(self.tails, self.heads, strict=True))
+
+
+def _only(numbers: Integers) -> int:
+    """The number that all entries have, or ``NONE`` if there is no such number."""
+    different = set(numbers.tolist())
+    return different.pop() if len(different) == 1 else NONE
+
 
 class Editor:
-    """Edits a copy of a circuit."""
+    """Edits a copy of a circuit, which is its attribute ``circuit``.
 
-    def __init__(self, space: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> None:
-        self.space, self.circuit, self.random = space, circuit.copy(), random
+    Args:
+        superstructure: The origins, ends, flows and units.
+        circuit: The circuit to start from; it is left as it is.
+        random: The source of all random choices.
+    """
 
-    @property
-    def count(self) -> int:
-        """Of the exchangers."""
-        return len(self.circuit.duties_kW)
+    def __init__(self, superstructure: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> None:
+        self._superstructure = superstructure
+        self._random = random
+        self._plant_kW = superstructure.heat.duty_kW
+        self.circuit = circuit.copy()
 
-    def _place(self, tails: Integers, heads: Integers, share: float = 1.0) -> Place:
-        space, circuit = self.space, self.circuit
-        from_origin, _, _, to_end = space.owners_of(circuit)
-        origins, ends = {*from_origin[tails].tolist()}, {*to_end[heads].tolist()}
-        modes = [(ORIGIN, *origins)] if len(origins) == 1 and min(origins) >= 0 else []
-        modes += [(END, *ends)] if len(ends) == 1 and 0 <= min(ends) < len(space.mass.ends) else []
+    def _possible_owners(self, tails: Integers, heads: Integers) -> list[SideOwner]:
+        """The origin that all of some tails belong to, and the end of the water that all of some heads belong to."""
+        pipe_owners = self._superstructure.pipe_owners(self.circuit)
+        origin = _only(pipe_owners.tail_origin[tails])
+        end = _only(pipe_owners.head_end[heads])
+        owners = []
+        if origin != NONE:
+            owners.append(SideOwner(ORIGIN, origin))
+        if end != NONE and end < len(self._superstructure.mass.ends):
+            owners.append(SideOwner(END, end))
+        return owners
+
+    def _place_in_pipes(self, tails: Integers, heads: Integers, share: float = 1.0) -> Place:
+        """The place that takes a share of the flow of some pipes."""
+        circuit = self.circuit
+        owners = self._possible_owners(tails, heads)
         flows = share * circuit.pipes[tails, heads]
-        means = (
-            float(flows @ x / flows.sum()) for x in (space.tail_temperatures(circuit)[tails], circuit.prices[heads])
-        )
-        (mode, owner), (t_C, price) = modes[self.random.integers(len(modes))], means
-        return Place(mode, owner, t_C, price, tails, heads, flows)
+        t_C = float(flows @ self._superstructure.tail_temperatures(circuit)[tails] / flows.sum())
+        price = float(flows @ circuit.prices[heads] / flows.sum())
+        return Place(owners[self._random.integers(len(owners))], t_C, price, tails, heads, flows)
 
-    def before(self, head: int, kind: int | None = None) -> Place:
-        """In all pipes into an inlet; or, for a ``kind`` of side, in the hottest or coldest few."""
+    def _place_before(self, head: int, kind: int | None = None) -> Place:
+        """The place in all pipes into a head; or, for a ``kind`` of side, in the hottest or coldest few."""
         tails = np.flatnonzero(self.circuit.pipes[:, head])
         if kind is not None:
-            order = np.argsort((2 * kind - 1) * self.space.tail_temperatures(self.circuit)[tails])
-            tails = tails[order[: 1 + self.random.integers(len(tails))]]
-        return self._place(tails, np.full_like(tails, head))
+            t_C = self._superstructure.tail_temperatures(self.circuit)[tails]
+            order = np.argsort(-t_C if kind == HOT else t_C)
+            count = 1 + self._random.integers(len(tails))
+            tails = tails[order[:count]]
+        return self._place_in_pipes(tails, np.full_like(tails, head))
 
-    def _in_pipes(self, kind: int) -> Place:
-        pipes, random = self.circuit.pipes, self.random
+    def _random_place_in_pipes(self, kind: int) -> Place:
+        pipes = self.circuit.pipes
         tails, heads = np.nonzero(pipes)
         weights = np.sqrt(pipes[tails, heads])
-        n = np.searchsorted(np.cumsum(weights), random.uniform(0, weights.sum()))
-        if (chance := random.random()) < 0.4:
-            return self.before(heads[n], kind if chance < 0.2 else None)
-        chosen = np.flatnonzero(pipes[tails[n]]) if chance < 0.7 else heads[[n]]
-        return self._place(np.full_like(chosen, tails[n]), chosen, 1.0 if random.random() < 0.75 else 0.5)
+        pipe = np.searchsorted(np.cumsum(weights), self._random.uniform(0, weights.sum()))
+        chance = self._random.random()
+        if chance < _UP_TO_SOME_INTO_HEAD:
+            return self._place_before(heads[pipe], kind)
+        if chance < _UP_TO_ALL_INTO_HEAD:
+            return self._place_before(heads[pipe])
+        chosen_heads = np.flatnonzero(pipes[tails[pipe]]) if chance < _UP_TO_ALL_FROM_TAIL else heads[[pipe]]
+        share = 1.0 if self._random.random() < _WHOLE_FLOW_CHANCE else 0.5
+        return self._place_in_pipes(np.full_like(chosen_heads, tails[pipe]), chosen_heads, share)
 
-    def on_carrier(self, mode: int, owner: int) -> Place:
-        """On a drawn flow, or at the end of a line."""
-        space, none = self.space, np.zeros(0, dtype=int)
-        carrier = space.drawn[owner] if mode == DRAWN else space.lines[owner - len(space.mass.origins)]
-        flow, u = carrier
-        first, price = flow.segments[0], 0.0
-        if u >= 0 and len(space.units[u].streams) == 1:
-            rate = space.rates[u] + space.heat.goal.of_power(space.powers_kW[u])
-            price = first.sign * rate / flow.duty_kW
-        if mode == DRAWN:
-            return Place(DRAWN, owner, first.t_in_C, price, none, none, np.zeros(0))
-        end = owner - len(space.mass.origins) + len(space.mass.ends)
+    def _place_on_carrier(self, owner: SideOwner) -> Place:
+        """The place on a parallel flow, or just before the end of a piped flow, which is started if it is idle."""
+        superstructure = self._superstructure
+        if owner.type == PARALLEL:
+            return self._place_on_parallel_flow(owner)
+        n = owner.number - len(superstructure.mass.origins)
+        carrier = superstructure.piped_flows[n]
+        origin, end = superstructure.ports_of_piped(n)
         if not self.circuit.pipes[:, end].any():
-            # An idle line starts with a small flow.
-            self.circuit.pipes[owner, end] = 0.02 * space.heat.duty_kW / space.units[u].throughput_kW * carrier.cp_kW_K
-        return self.before(end)
+            size = _IDLE_START_SHARE * self._plant_kW / superstructure.units[carrier.unit].throughput_kW
+            self.circuit.pipes[origin, end] = size * carrier.cp_kW_K
+        return self._place_before(end)
 
-    def carriers(self, kind: int, units: set[int] | None = None) -> dict[tuple[int, int], Carrier]:
-        """By mode and owner, the flows of one kind that belong to some units; by default, to any that may run."""
-        space = self.space
+    def _place_on_parallel_flow(self, owner: SideOwner) -> Place:
+        superstructure = self._superstructure
+        flow, u = superstructure.parallel_flows[owner.number]
+        first = flow.segments[0]
+        price = 0.0
+        if u != PROCESS and len(superstructure.units[u].streams) == 1:
+            cost = superstructure.running_costs[u] + superstructure.heat.goal.of_power(superstructure.powers_kW[u])
+            price = first.sign * cost / flow.duty_kW
+        no_pipes = np.zeros(0, dtype=int)
+        return Place(owner, first.t_in_C, price, no_pipes, no_pipes, np.zeros(0))
+
+    def _carriers(self, kind: int, units: set[int] | None = None) -> dict[SideOwner, Carrier]:
+        """By owner, the flows of one kind that belong to some units; by default, all that may run."""
+        superstructure = self._superstructure
         if units is None:
-            units = {-1, *range(len(space.units))} - (space.spare - space.used_units(self.circuit))
+            barred = superstructure.spare - superstructure.used_units(self.circuit)
+            units = {PROCESS, *range(len(superstructure.units))} - barred
+        listed = {SideOwner(PARALLEL, n): each for n, each in enumerate(superstructure.parallel_flows)}
+        for origin, each in enumerate(superstructure.piped_flows, len(superstructure.mass.origins)):
+            listed[SideOwner(ORIGIN, origin)] = each
         return {
-            (mode, owner): each
-            for mode, first, listed in ((DRAWN, 0, space.drawn), (ORIGIN, len(space.mass.origins), space.lines))
-            for owner, each in enumerate(listed, first)
-            if each.unit in units and each.flow.kind == ("hot", "cold")[kind]
+            owner: each for owner, each in listed.items() if each.unit in units and each.flow.kind == SIDE_KINDS[kind]
         }
 
-    def _places(self, kind: int) -> Iterator[Place]:
-        drawn = [side for side in self.carriers(kind) if side[0] == DRAWN]
-        while True:
-            if drawn and self.random.random() < 0.2:
-                yield self.on_carrier(*drawn[self.random.integers(len(drawn))])
+    def _random_places(self, kind: int) -> Iterator[Place]:
+        """Up to ``_SAMPLES`` places for a side. Each is drawn only when it is asked for."""
+        parallel = [owner for owner in self._carriers(kind) if owner.type == PARALLEL]
+        for _ in range(_SAMPLES):
+            if parallel and self._random.random() < _PARALLEL_CHANCE:
+                yield self._place_on_parallel_flow(parallel[self._random.integers(len(parallel))])
             else:
-                yield self._in_pipes(kind)
+                yield self._random_place_in_pipes(kind)
 
-    def room_kW(self, hot: Place, cold: Place) -> float:
+    def _available_kW(self, place: Place, kind: int) -> float:
+        """The heat that a place can give or take, whatever its partner."""
+        superstructure = self._superstructure
+        if place.owner.type != PARALLEL:
+            lowest_C, highest_C = superstructure.range_C(place.owner)
+            limit_C = lowest_C if kind == HOT else highest_C
+            return abs(limit_C - place.t_C) * place.flows.sum()
+        flow, u = superstructure.parallel_flows[place.owner.number]
+        if u == PROCESS:
+            return flow.duty_kW
+        taken = self.circuit.sizes[u] if flow.role == "supply" else 0.0
+        return flow.duty_kW * (superstructure.units[u].size_max - taken)
+
+    def _room_kW(self, hot: Place, cold: Place) -> float:
         """The most that an exchanger between two places could pass."""
-        space, sides = self.space, (hot[:2], cold[:2])
-        streams = [space.stream(*side) for side in sides]
-        if any(s and s.kind != kind for s, kind in zip(streams, ("hot", "cold"), strict=True)) or not space.may_meet(
-            *sides
-        ):
+        if not self._superstructure.may_meet(hot.owner, cold.owner):
             return 0.0
-        cuts, limits = space.cuts(*sides), [space.heat.duty_kW / 5]
-        spare_K = sum(
-            sign * (cuts.drawn_C[n] if p.mode == DRAWN else p.t_C) for n, (sign, p) in enumerate(((1, hot), (-1, cold)))
-        )
-        spare_K, closing = spare_K - cuts.least_K, np.zeros(len(cuts.ways))
-        for n, place in enumerate((hot, cold)):
-            if place.mode != DRAWN:
-                closing += (1 - cuts.ways if n else cuts.ways) / place.flows.sum()
-                limits.append(abs(space.range_C(*place[:2])[n] - place.t_C) * place.flows.sum())
-            else:
-                flow, u = space.drawn[place.owner]
-                supplied = self.circuit.sizes[u] if flow.role == "supply" else 0.0
-                limits.append(flow.duty_kW * (1 if u < 0 else space.units[u].size_max - supplied))
-        if spare_K.min() < -1e-9:
+        zones = self._superstructure.zone_boundaries(hot.owner, cold.owner)
+        # At each point: the temperatures without any duty, and by how many K each kW brings them nearer.
+        hot_C, cold_C = zones.parallel_C
+        closing_K_kW = np.zeros(len(zones.fractions))
+        if hot.owner.type != PARALLEL:
+            hot_C = hot.t_C
+            closing_K_kW += zones.fractions / hot.flows.sum()
+        if cold.owner.type != PARALLEL:
+            cold_C = cold.t_C
+            closing_K_kW += (1 - zones.fractions) / cold.flows.sum()
+        spare_K = hot_C - cold_C - zones.least_K
+        if spare_K.min() < -_ROUND_OFF:
             return 0.0
-        return max(0.0, min([*limits, *(spare_K[closing > 0] / closing[closing > 0])]))
+        closes = closing_K_kW > 0
+        limits_kW = [
+            self._plant_kW / _LEAST_PARTS_OF_DUTY,
+            self._available_kW(hot, HOT),
+            self._available_kW(cold, COLD),
+            *(spare_K[closes] / closing_K_kW[closes]),
+        ]
+        return max(0.0, min(limits_kW))
 
-    def insert(self, hot: Place, cold: Place, duty_kW: float) -> None:
-        """Add an exchanger."""
-        space, circuit = self.space, self.circuit
-        circuit.pipes, t_C = np.pad(circuit.pipes, (0, 2)), []
-        for n, place in enumerate((hot, cold)):
-            tail, head = (size - 2 + n for size in circuit.pipes.shape)
+    def _insert(self, hot: Place, cold: Place, duty_kW: float) -> None:
+        """Add an exchanger, and lead the flows of two places through it."""
+        superstructure = self._superstructure
+        circuit = self.circuit
+        circuit.pipes = np.pad(circuit.pipes, (0, 2))
+        t_C = []
+        for kind, place, gain_kW in ((HOT, hot, -duty_kW), (COLD, cold, duty_kW)):
+            side = circuit.side_count + kind
             circuit.pipes[place.tails, place.heads] -= place.flows
-            np.add.at(circuit.pipes[:, head], place.tails, place.flows)
-            np.add.at(circuit.pipes[tail], place.heads, place.flows)
-            change_K = 0.0 if place.mode == DRAWN else (2 * n - 1) * duty_kW / place.flows.sum()
+            np.add.at(circuit.pipes[:, superstructure.end_count + side], place.tails, place.flows)
+            np.add.at(circuit.pipes[superstructure.origin_count + side], place.heads, place.flows)
+            change_K = 0.0 if place.owner.type == PARALLEL else gain_kW / place.flows.sum()
             t_C.append((place.t_C, place.t_C + change_K))
-            if (carrier := space.carrier(*place[:2])) and carrier.unit >= 0 and not circuit.sizes[carrier.unit]:
+            carrier = superstructure.carrier(place.owner)
+            if carrier and not carrier.is_process and not circuit.sizes[carrier.unit]:
                 circuit.sizes[carrier.unit] = duty_kW / carrier.flow.duty_kW
-        circuit.pipes[circuit.pipes < 1e-9] = 0
-        circuit.modes = np.append(circuit.modes, [hot.mode, cold.mode])
-        circuit.owners = np.append(circuit.owners, [hot.owner, cold.owner])
-        circuit.t_C, circuit.duties_kW = np.vstack([circuit.t_C, t_C]), np.append(circuit.duties_kW, duty_kW)
+        circuit.pipes[circuit.pipes < _ROUND_OFF] = 0
+        circuit.owner_types = np.append(circuit.owner_types, [hot.owner.type, cold.owner.type])
+        circuit.owners = np.append(circuit.owners, [hot.owner.number, cold.owner.number])
+        circuit.t_C = np.vstack([circuit.t_C, t_C])
+        circuit.duties_kW = np.append(circuit.duties_kW, duty_kW)
         circuit.prices = np.append(circuit.prices, [hot.price, cold.price])
 
     def remove(self, e: int) -> None:
-        """Bypass an exchanger."""
-        space, circuit, sides = self.space, self.circuit, [2 * e, 2 * e + 1]
-        tails, heads = np.add(sides, space.origin_count), np.add(sides, space.end_count)
+        """Remove exchanger number ``e``. What entered each of its sides goes straight to where that side led."""
+        circuit = self.circuit
+        sides = [2 * e + HOT, 2 * e + COLD]
+        tails = np.add(sides, self._superstructure.origin_count)
+        heads = np.add(sides, self._superstructure.end_count)
         for tail, head in zip(tails, heads, strict=True):
-            circuit.pipes += np.outer(circuit.pipes[:, head], circuit.pipes[tail]) / max(
-                circuit.pipes[tail].sum(), 1e-300
-            )
+            entering = circuit.pipes[:, head]
+            leaving = circuit.pipes[tail]
+            circuit.pipes += np.outer(entering, leaving) / max(leaving.sum(), TINY)
             circuit.pipes[tail] = circuit.pipes[:, head] = 0
-        circuit.pipes, circuit.prices = (
-            np.delete(np.delete(circuit.pipes, tails, 0), heads, 1),
-            np.delete(circuit.prices, heads),
-        )
-        circuit.modes, circuit.owners = np.delete(circuit.modes, sides), np.delete(circuit.owners, sides)
-        circuit.t_C = np.delete(circuit.t_C, sides, 0)
+        circuit.pipes = np.delete(np.delete(circuit.pipes, tails, axis=0), heads, axis=1)
+        circuit.prices = np.delete(circuit.prices, heads)
+        circuit.owner_types = np.delete(circuit.owner_types, sides)
+        circuit.owners = np.delete(circuit.owners, sides)
+        circuit.t_C = np.delete(circuit.t_C, sides, axis=0)
         circuit.duties_kW = np.delete(circuit.duties_kW, e)
 
-    def _join(self, pairs: Iterator[tuple[Place, Place]], duty_kW: float | None, greedy: bool) -> bool:
-        """Add one of some exchangers: if ``greedy``, the one that the prices of heat favour most."""
-        best, most = None, -np.inf
+    def _insert_one_of(self, pairs: Iterable[tuple[Place, Place]], wanted_kW: float | None, greedy: bool) -> bool:
+        """Add one exchanger, and tell whether any was possible.
+
+        Args:
+            pairs: The hot and the cold place of each candidate.
+            wanted_kW: The duty that it should have; None for a random share of what it could pass.
+            greedy: Take the candidate that the prices of heat favour most, and not the first that is possible.
+        """
+        least_kW = (_LEAST_ROOM_TO_SERVE if wanted_kW else _LEAST_ROOM_TO_ADD) * self._plant_kW
+        best = None
+        best_worth = -np.inf
         for hot, cold in pairs:
-            shared = {*zip(hot.tails, hot.heads, strict=True)} & {*zip(cold.tails, cold.heads, strict=True)}
-            if shared or (room_kW := self.room_kW(hot, cold)) < (1e-8 if duty_kW else 1e-5) * self.space.heat.duty_kW:
+            if hot.pipes() & cold.pipes():
                 continue
-            worth = (
-                room_kW * (cold.price - hot.price)
-                if duty_kW is None
-                else min(room_kW, duty_kW) * (cold.price - hot.price + 2 * self.space.heat.price_scale)
-            )
-            if worth > most:
-                best, most = (
-                    (hot, cold, min(room_kW, duty_kW) if duty_kW else room_kW * self.random.uniform(0.2, 0.9)),
-                    worth,
-                )
+            room_kW = self._room_kW(hot, cold)
+            if room_kW < least_kW:
+                continue
+            if wanted_kW is None:
+                worth = room_kW * (cold.price - hot.price)
+            else:
+                premium = _SERVING_PREMIUM * self._superstructure.heat.price_scale
+                worth = min(room_kW, wanted_kW) * (cold.price - hot.price + premium)
+            if worth > best_worth:
+                duty_kW = min(room_kW, wanted_kW) if wanted_kW else room_kW * self._random.uniform(*_STARTING_SHARES)
+                best = (hot, cold, duty_kW)
+                best_worth = worth
             if not greedy:
                 break
-        if best:
-            self.insert(*best)
-        return best is not None
+        if best is None:
+            return False
+        self._insert(*best)
+        return True
 
     def add(self) -> bool:
-        """Add an exchanger anywhere."""
-        pairs = zip(range(_SAMPLES), self._places(0), self._places(1), strict=False)
-        return self._join(((hot, cold) for _, hot, cold in pairs), None, self.random.random() < 0.6)
+        """Add an exchanger anywhere, and tell whether a place was found."""
+        greedy = self._random.random() < _GREEDY_CHANCE_TO_ADD
+        pairs = zip(self._random_places(HOT), self._random_places(COLD), strict=True)
+        return self._insert_one_of(pairs, None, greedy)
 
-    def serve(self, place: Place, kind: int, duty_kW: float, by_utility: bool) -> bool:
-        """Add an exchanger that has one side at a place."""
-        space, used = self.space, self.space.used_units(self.circuit)
-        others = {side: u for side, (flow, u) in self.carriers(1 - kind).items() if flow.is_utility}
-        plain = [side for side, u in others.items() if u in used or not space.units[u].new]
-        utilities = (self.on_carrier(*side) for side in plain or others)
-        anywhere = (other for _, other in zip(range(_SAMPLES), self._places(1 - kind), strict=False))
-        for partners in (utilities, anywhere)[:: 1 if by_utility else -1]:
-            pairs = ((other, place) if kind else (place, other) for other in partners)
-            if self._join(pairs, duty_kW, partners is utilities or self.random.random() < 0.5):
-                return True
-        return False
+    def _serve(self, place: Place, kind: int, duty_kW: float, utility_first: bool) -> bool:
+        """Add an exchanger whose side of this ``kind`` is at a place, and tell whether a partner was found."""
+        other_kind = COLD if kind == HOT else HOT
+        used = self._superstructure.used_units(self.circuit)
+        utilities = {owner: u for owner, (flow, u) in self._carriers(other_kind).items() if flow.is_utility}
+        at_hand = [owner for owner, u in utilities.items() if u in used or not self._superstructure.units[u].new]
 
-    def repair(self, least_kW: float, by_utility: bool) -> bool:
-        """Add an exchanger wherever heat is lacking or left over, and tell whether any was."""
-        space, added, lacking = self.space, False, self.circuit.lacking_kW
-        held = {n for n, (_, u) in enumerate(space.drawn, space.end_count) if u in self.circuit.held}
-        for n in np.flatnonzero(abs(lacking) > max(least_kW, 0.02 * abs(lacking).max(initial=0))).tolist():
-            if n >= space.end_count:
-                k = n - space.end_count
-                kind = int(space.drawn[k].flow.kind == "cold")
-                added |= lacking[n] > 0 and self.serve(
-                    self.on_carrier(DRAWN, k), kind, lacking[n], by_utility and n not in held
-                )
-            elif self.circuit.pipes[:, n].any():
-                added |= self.serve(self.before(n), int(lacking[n] > 0), abs(lacking[n]), by_utility)
+        def with_one_of(partners: Iterator[Place], greedy: bool) -> bool:
+            pairs = ((place, partner) if kind == HOT else (partner, place) for partner in partners)
+            return self._insert_one_of(pairs, duty_kW, greedy)
+
+        def with_utility() -> bool:
+            return with_one_of((self._place_on_carrier(owner) for owner in at_hand or utilities), greedy=True)
+
+        def with_any() -> bool:
+            return with_one_of(self._random_places(other_kind), self._random.random() < _GREEDY_CHANCE_TO_SERVE)
+
+        if utility_first:
+            return with_utility() or with_any()
+        return with_any() or with_utility()
+
+    def repair(self, least_kW: float, utility_first: bool) -> bool:
+        """Add an exchanger wherever heat is lacking or left over, and tell whether any was added.
+
+        Args:
+            least_kW: Smaller imbalances are left as they are.
+            utility_first: Try the utilities as partners before other places.
+        """
+        superstructure = self._superstructure
+        lacking_kW = self.circuit.lacking_kW
+        least_kW = max(least_kW, _LEAST_REPAIRED_SHARE * abs(lacking_kW).max(initial=0))
+        added = False
+        for n in np.flatnonzero(abs(lacking_kW) > least_kW).tolist():
+            if n < superstructure.end_count:
+                if self.circuit.pipes[:, n].any():
+                    kind = COLD if lacking_kW[n] > 0 else HOT
+                    added |= self._serve(self._place_before(n), kind, abs(lacking_kW[n]), utility_first)
+            elif lacking_kW[n] > 0:
+                owner = SideOwner(PARALLEL, n - superstructure.end_count)
+                flow, u = superstructure.parallel_flows[owner.number]
+                place = self._place_on_parallel_flow(owner)
+                is_kept_running = u in self.circuit.least_sizes
+                kind = SIDE_KINDS.index(flow.kind)
+                added |= self._serve(place, kind, lacking_kW[n], utility_first and not is_kept_running)
         return added
 
     def move_side(self, e: int) -> bool:
-        """Give one side of an exchanger another partner."""
-        circuit, kind = self.circuit, int(self.random.integers(2))
-        side, drawn = 2 * e + kind, circuit.modes[2 * e + kind] == DRAWN
-        place = self.on_carrier(DRAWN, circuit.owners[side]) if drawn else self.before(self.space.end_count + side)
-        served = self.serve(place, kind, circuit.duties_kW[e], self.random.random() < 0.1)
+        """Give one side of exchanger number ``e`` another partner, and tell whether one was found."""
+        kind = int(self._random.integers(2))
+        side = 2 * e + kind
+        owner = self.circuit.owner(side)
+        if owner.type == PARALLEL:
+            place = self._place_on_parallel_flow(owner)
+        else:
+            place = self._place_before(self._superstructure.end_count + side)
+        served = self._serve(place, kind, self.circuit.duties_kW[e], self._random.random() < _UTILITY_FIRST_CHANCE)
         self.remove(e)
         return served
 
     def divide(self, e: int) -> None:
-        """Make two exchangers in series of one, so that water can join or leave between them."""
-        space, circuit, share = self.space, self.circuit, self.random.uniform(0.25, 0.75)
-        circuit.pipes, sides = np.pad(circuit.pipes, (0, 2)), [2 * e, 2 * e + 1]
-        circuit.modes, circuit.owners = (np.append(x, x[sides]) for x in (circuit.modes, circuit.owners))
-        circuit.t_C, circuit.prices = (
-            np.vstack([circuit.t_C, circuit.t_C[sides]]),
-            np.append(circuit.prices, circuit.prices[np.add(sides, space.end_count)]),
-        )
+        """Make two exchangers in series of number ``e``, so that water can join or leave between them."""
+        circuit = self.circuit
+        share = self._random.uniform(*_DIVIDED_SHARES)
+        old_hot, old_cold = sides = [2 * e + HOT, 2 * e + COLD]
+        new_hot = circuit.side_count + HOT
+        new_cold = circuit.side_count + COLD
+        circuit.pipes = np.pad(circuit.pipes, (0, 2))
+        circuit.owner_types = np.append(circuit.owner_types, circuit.owner_types[sides])
+        circuit.owners = np.append(circuit.owners, circuit.owners[sides])
+        circuit.t_C = np.vstack([circuit.t_C, circuit.t_C[sides]])
+        circuit.prices = np.append(circuit.prices, circuit.prices[np.add(sides, self._superstructure.end_count)])
         circuit.duties_kW = np.append(circuit.duties_kW, (1 - share) * circuit.duties_kW[e])
         circuit.duties_kW[e] *= share
-        for old, new, way in zip(sides, (-2, -1), (share, 1 - share), strict=True):
-            new += len(circuit.modes)
-            first, second = (old, new) if new % 2 == 0 else (new, old)
-            tail, head = space.origin_count + old, space.end_count + old
-            entering, leaving = circuit.pipes[:, head].copy(), circuit.pipes[tail].copy()
-            circuit.pipes[:, head] = circuit.pipes[tail] = 0
-            circuit.pipes[:, space.end_count + first], circuit.pipes[space.origin_count + second] = entering, leaving
-            circuit.pipes[space.origin_count + first, space.end_count + second] = entering.sum()
-            circuit.t_C[first, 1] = circuit.t_C[second, 0] = circuit.t_C[old] @ (1 - way, way)
+        # The old exchanger keeps the hot end, so the cold flow passes the new one first.
+        self._put_in_series(old_hot, first=old_hot, second=new_hot, first_share=share)
+        self._put_in_series(old_cold, first=new_cold, second=old_cold, first_share=1 - share)
 
-    def rebrand(self) -> None:
+    def _put_in_series(self, old: int, first: int, second: int, first_share: float) -> None:
+        """Lead what passed the side ``old`` through two sides, of which the first has a share of the duty."""
+        circuit = self.circuit
+        first_tail = self._superstructure.origin_count
+        first_head = self._superstructure.end_count
+        entering = circuit.pipes[:, first_head + old].copy()
+        leaving = circuit.pipes[first_tail + old].copy()
+        circuit.pipes[:, first_head + old] = circuit.pipes[first_tail + old] = 0
+        circuit.pipes[:, first_head + first] = entering
+        circuit.pipes[first_tail + second] = leaving
+        circuit.pipes[first_tail + first, first_head + second] = entering.sum()
+        between_C = circuit.t_C[old] @ (1 - first_share, first_share)
+        circuit.t_C[first, 1] = circuit.t_C[second, 0] = between_C
+
+    def swap_owners(self) -> None:
         """Hand some sides that carry one link's water over from its origin to its end, or back."""
-        space, circuit = self.space, self.circuit
-        for side in self.random.permutation(len(circuit.modes))[: self.random.integers(len(circuit.modes) + 1)]:
-            from_origin, _, _, to_end = space.owners_of(circuit)
-            origins = {*from_origin[circuit.pipes[:, space.end_count + side] > 0].tolist()}
-            ends = {*to_end[circuit.pipes[space.origin_count + side] > 0].tolist()}
-            if len(origins) == len(ends) == 1 and min(origins) >= 0 <= min(ends) < len(space.mass.ends):
-                flipped = (END, *ends) if circuit.modes[side] == ORIGIN else (ORIGIN, *origins)
-                circuit.modes[side], circuit.owners[side] = flipped
+        circuit = self.circuit
+        shuffled = self._random.permutation(circuit.side_count)
+        for side in shuffled[: self._random.integers(circuit.side_count + 1)]:
+            tails = np.flatnonzero(circuit.pipes[:, self._superstructure.end_count + side] > 0)
+            heads = np.flatnonzero(circuit.pipes[self._superstructure.origin_count + side] > 0)
+            owners = self._possible_owners(tails, heads)
+            if len(owners) == 2:
+                origin, end = owners
+                circuit.owner_types[side], circuit.owners[side] = end if circuit.owner_types[side] == ORIGIN else origin
 
     def add_unit(self, u: int) -> bool:
-        """Give each flow of a unit an exchanger."""
-        size = self.space.heat.duty_kW * 10 ** self.random.uniform(-2, -1) / self.space.units[u].throughput_kW
-        self.circuit.held = {**self.circuit.held, u: min(size / 2, self.space.units[u].size_max)}
-        flows = [(kind, *entry) for kind in (0, 1) for entry in self.carriers(kind, {u}).items()]
-        return all(self.serve(self.on_carrier(*side), kind, size * c.flow.duty_kW, False) for kind, side, c in flows)
+        """Give each flow of unit number ``u`` an exchanger, and tell whether all found a partner."""
+        unit = self._superstructure.units[u]
+        size = self._plant_kW * 10 ** self._random.uniform(*_NEW_UNIT_DECADES) / unit.throughput_kW
+        self.circuit.least_sizes = {**self.circuit.least_sizes, u: min(size / 2, unit.size_max)}
+        for kind in (HOT, COLD):
+            for owner, carrier in self._carriers(kind, {u}).items():
+                duty_kW = size * carrier.flow.duty_kW
+                if not self._serve(self._place_on_carrier(owner), kind, duty_kW, utility_first=False):
+                    return False
+        return True
 
     def remove_unit(self, u: int) -> None:
-        """Remove all exchangers of a unit."""
-        self.circuit.held = {}
-        for e in reversed(range(self.count)):
-            if any(
-                (carrier := self.space.carrier(*side)) and carrier.unit == u
-                for side in self.space.sides(self.circuit, e)
-            ):
+        """Remove all exchangers of unit number ``u``."""
+        self.circuit.least_sizes = {}
+        for e in reversed(range(self.circuit.exchanger_count)):
+            carriers = [self._superstructure.carrier(owner) for owner in self.circuit.exchanger_owners(e)]
+            if any(carrier and carrier.unit == u for carrier in carriers):
                 self.remove(e)
 
     def replace_unit(self, u: int, other: int) -> bool:
-        """Put another candidate into the exchangers of a unit."""
+        """Put the unit ``other`` into the exchangers of unit ``u``, and tell whether their flows allow that."""
         circuit = self.circuit
-        old, new = ([side for kind in (0, 1) for side in self.carriers(kind, {each})] for each in (u, other))
-        if len(old) != len(new) or any(mode != DRAWN for mode, _ in old + new):
+        old = [*self._carriers(HOT, {u}), *self._carriers(COLD, {u})]
+        new = [*self._carriers(HOT, {other}), *self._carriers(COLD, {other})]
+        if len(old) != len(new) or any(owner.type != PARALLEL for owner in old + new):
             return False
-        for (_, before), (_, after) in zip(old, new, strict=True):
-            circuit.owners[(circuit.modes == DRAWN) & (circuit.owners == before)] = after
-        circuit.sizes[other], circuit.sizes[u], circuit.held = circuit.sizes[u], 0, {}
+        for before, after in zip(old, new, strict=True):
+            circuit.owners[circuit.sides_of(before)] = after.number
+        circuit.sizes[other] = circuit.sizes[u]
+        circuit.sizes[u] = 0
+        circuit.least_sizes = {}
         return True

@@ -1,222 +1,297 @@
-"""From a circuit to the records of its pipes and exchangers, with exact temperatures and areas."""
+"""From a circuit to the records of its pipes and exchangers, with exact temperatures and areas.
 
-from collections import Counter
+The words are those of ``superstructure``.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.core.streams import Kind, Stream
+from idaes_heatint.core.streams import Stream
 from idaes_heatint.hen.flows import ExchangerDuty, scaled
 from idaes_heatint.hen.outlets import with_own_outlets
 from idaes_heatint.hen.problem import KINDS
 from idaes_heatint.hen.reading import network_of
 from idaes_heatint.mass.heat import approach_share_K
-from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.superstructure import DRAWN, ORIGIN, Circuit, WaterSuperstructure
+from idaes_heatint.mass.problem import TINY, Array
+from idaes_heatint.mass.superstructure import (
+    COLD,
+    HOT,
+    ORIGIN,
+    PARALLEL,
+    SIDE_KINDS,
+    Circuit,
+    SideOwner,
+    WaterSuperstructure,
+)
 from idaes_heatint.results.network_graph import Flow, Link, Network, links_along
 from idaes_heatint.results.water import MassPipe
 from idaes_heatint.schema.networks import INLET, OUTLET
 
 # An exchanger is followed in this many parts if the specific heat varies.
 _PARTS = 6
+# A bypass with a smaller share of its flow is round-off.
+_LEAST_BYPASS = 1e-12
+# A share above this is all of a flow.
+_ALL = 1 - 1e-9
 
 
-def parts_of(space: WaterSuperstructure) -> int:
+def parts_of(superstructure: WaterSuperstructure) -> int:
     """Into how many equal duties an exchanger is cut."""
-    return _PARTS if space.mass.steps_C else 1
+    return _PARTS if superstructure.mass.steps_C else 1
+
+
+def _split_shares(leaving: Array) -> Array:
+    """Flows by tail and head, as shares of all that leaves each tail."""
+    return leaving / np.maximum(leaving.sum(axis=1, keepdims=True), TINY)
 
 
 class Piping(NamedTuple):
-    """A circuit's exchangers, with the kg/s in each of its pipes; for a line, the kW/K."""
+    """A circuit, with the ``flows`` of its pipes by tail and head: kg/s for water, and kW/K for a piped flow."""
 
     circuit: Circuit
     flows: Array
 
     @classmethod
-    def balanced(cls, space: WaterSuperstructure, circuit: Circuit, flows: Array | None = None) -> "Piping":
-        """With some flows, by default the circuit's own, so that each side passes on just what it takes."""
-        flows = circuit.pipes * space.mixtures(circuit).sum(axis=1)[:, None] if flows is None else flows.copy()
-        first = space.origin_count
-        splits = flows[first:] / np.maximum(flows[first:].sum(axis=1), 1e-300)[:, None]
-        given = flows[:first, space.end_count :].sum(axis=0)
-        flows[first:] = splits * np.linalg.solve(np.eye(len(given)) - splits[:, space.end_count :].T, given)[:, None]
-        return cls(circuit, flows)
+    def balanced(cls, superstructure: WaterSuperstructure, circuit: Circuit, flows: Array | None = None) -> "Piping":
+        """The piping with some flows, by default the circuit's own, scaled so that each side gives what it takes."""
+        if flows is None:
+            flows = circuit.pipes * superstructure.mixtures(circuit).sum(axis=1)[:, None]
+        from_origins, from_sides = np.vsplit(flows, [superstructure.origin_count])
+        splits = _split_shares(from_sides)
+        fed = from_origins[:, superstructure.end_count :].sum(axis=0)
+        through = np.linalg.solve(np.eye(len(fed)) - splits[:, superstructure.end_count :].T, fed)
+        return cls(circuit, np.vstack([from_origins, splits * through[:, None]]))
 
-    def _passed_on(self, at_origins: Array, added: Array | float = 0.0) -> Array:
-        sides = len(self.circuit.modes)
-        first, inflow = len(self.flows) - sides, self.flows[:, self.flows.shape[1] - sides :]
-        shares = (inflow / np.maximum(inflow.sum(axis=0), 1e-300)).T
-        return np.concatenate(
-            [at_origins, np.linalg.solve(np.eye(sides) - shares[:, first:], shares[:, :first] @ at_origins + added)]
-        )
+    def _mixed(self, at_origins: Array, added_in_sides: Array | float = 0.0) -> Array:
+        """By tail, a quantity for each kg, which mixes linearly on the way from the origins."""
+        side_count = self.circuit.side_count
+        inflows = self.flows[:, self.flows.shape[1] - side_count :]
+        shares = (inflows / np.maximum(inflows.sum(axis=0), TINY)).T
+        from_origins, from_sides = np.hsplit(shares, [len(at_origins)])
+        at_sides = np.linalg.solve(np.eye(side_count) - from_sides, from_origins @ at_origins + added_in_sides)
+        return np.concatenate([at_origins, at_sides])
 
     def shares(self) -> Array:
-        """By outlet, the share of its mass that comes from each origin."""
-        return self._passed_on(np.eye(len(self.flows) - len(self.circuit.modes)))
+        """By tail and origin, the share of the tail's mass that comes from that origin."""
+        return self._mixed(np.eye(len(self.flows) - self.circuit.side_count))
 
-    def gains_kJ_kg(self, space: WaterSuperstructure) -> Array:
-        """In each side."""
-        signs = np.tile([-1, 1], len(self.circuit.duties_kW)) * (self.circuit.modes != DRAWN)
-        return (
-            signs
-            * np.repeat(self.circuit.duties_kW, 2)
-            / np.maximum(self.flows[space.origin_count :].sum(axis=1), 1e-300)
-        )
+    def gains_kJ_kg(self, superstructure: WaterSuperstructure) -> Array:
+        """By side, the rise of enthalpy in it: negative in a hot side, and zero for a parallel flow."""
+        circuit = self.circuit
+        gains_kW = np.tile([-1, 1], circuit.exchanger_count) * np.repeat(circuit.duties_kW, 2)
+        gains_kW[circuit.owner_types == PARALLEL] = 0
+        return gains_kW / np.maximum(self.flows[superstructure.origin_count :].sum(axis=1), TINY)
 
-    def enthalpies(self, space: WaterSuperstructure) -> Array:
-        """At each outlet, kJ/kg from 0 °C."""
-        (cp, slope), t_C = space.specific_heats, space.t_origin
-        return self._passed_on(t_C * (cp + slope * t_C / 2), self.gains_kJ_kg(space))
+    def enthalpies(self, superstructure: WaterSuperstructure) -> Array:
+        """By tail, the enthalpy above 0 °C, kJ/kg."""
+        cp, slope = superstructure.specific_heats
+        t_C = superstructure.t_origin
+        return self._mixed(t_C * (cp + slope * t_C / 2), self.gains_kJ_kg(superstructure))
 
-    def links(self, space: WaterSuperstructure) -> Array:
+    def links(self, superstructure: WaterSuperstructure) -> Array:
         """The flow of each link, kg/s."""
-        return (self.shares().T @ self.flows[:, : space.end_count])[tuple(np.transpose(space.mass.pairs))]
+        by_origin_and_end = self.shares().T @ self.flows[:, : superstructure.end_count]
+        return by_origin_and_end[tuple(np.transpose(superstructure.mass.pairs))]
 
 
-def _temperature_C(enthalpy: Array | float, cp: float, slope: float) -> Array:
-    return 2 * enthalpy / (cp + np.sqrt(cp**2 + 2 * slope * enthalpy))
+def _temperature_C(enthalpy_kJ_kg: Array | float, cp: float, slope: float) -> Array:
+    """The root of h = cp t + slope t² / 2, in the form that also holds without a slope."""
+    return 2 * enthalpy_kJ_kg / (cp + np.sqrt(cp**2 + 2 * slope * enthalpy_kJ_kg))
 
 
-def _with_junctions(pipes: Sequence[tuple[str, str, float]]) -> Iterator[Link]:
-    """An exchanger has one pipe in and one out, so any more meet in a mixer before it or a split behind it."""
-    leaving, entering = (Counter(str(pipe[n]) for pipe in pipes if pipe[n] not in (INLET, OUTLET)) for n in (0, 1))
-    splits, mixers = (
-        {node: f"{word} {node}" for node, n in count.items() if n > 1}
-        for word, count in (("split", leaving), ("mixer", entering))
-    )
-    yield from (Link(source=splits.get(a, a), target=mixers.get(b, b), share=share) for a, b, share in pipes)
-    yield from (
-        Link(source=node, target=split, share=sum(s for a, _, s in pipes if a == node))
-        for node, split in splits.items()
-    )
-    yield from (
-        Link(source=mixer, target=node, share=sum(s for _, b, s in pipes if b == node))
-        for node, mixer in mixers.items()
-    )
+def _with_junctions(pipes: Sequence[tuple[str, str, float]]) -> tuple[Link, ...]:
+    """The links of a flow, from the source, the target and the share of each of its pipes.
+
+    An exchanger has one pipe in and one out, so any more meet in a mixer before it or a split behind it.
+    """
+    leaving = defaultdict(list)
+    entering = defaultdict(list)
+    for source, target, share in pipes:
+        leaving[source].append(share)
+        entering[target].append(share)
+    splits = {node: f"split {node}" for node, shares in leaving.items() if len(shares) > 1 and node != INLET}
+    mixers = {node: f"mixer {node}" for node, shares in entering.items() if len(shares) > 1 and node != OUTLET}
+    links = [Link(source=splits.get(a, a), target=mixers.get(b, b), share=share) for a, b, share in pipes]
+    links += [Link(source=node, target=split, share=sum(leaving[node])) for node, split in splits.items()]
+    links += [Link(source=mixer, target=node, share=sum(entering[node])) for node, mixer in mixers.items()]
+    return tuple(links)
 
 
-class Reading:
-    """The ``network`` and the ``pipes`` of a piping. Its exchangers are E1, E2 and so on, from the hottest."""
+class PipingRecords:
+    """The records of a piping. Its exchangers are E1, E2 and so on, from the hottest cold outlet down.
 
-    def __init__(self, space: WaterSuperstructure, piping: Piping) -> None:
-        self._space, self._piping, self._circuit = space, piping, piping.circuit
-        self._shares, self._enthalpies = piping.shares(), piping.enthalpies(space)
-        self._heats = self._shares @ np.transpose(space.specific_heats)
-        order = np.argsort(-self._circuit.t_C[1::2, 1], kind="stable")
-        self._names = [f"E{rank + 1}" for rank in np.argsort(order)]
-        self._sides = [self._side_name(side) for side in range(len(self._circuit.modes))]
+    Args:
+        superstructure: The origins, ends, flows and units.
+        piping: The circuit and its flows.
+
+    Attributes:
+        sizes: By unit.
+        network: The exchangers, and the flows that pass them.
+    """
+
+    def __init__(self, superstructure: WaterSuperstructure, piping: Piping) -> None:
+        self._superstructure = superstructure
+        self._piping = piping
+        self._circuit = circuit = piping.circuit
+        # By tail.
+        self._shares = piping.shares()
+        self._enthalpies = piping.enthalpies(superstructure)
+        self._specific_heats = self._shares @ np.transpose(superstructure.specific_heats)
+
+        order = np.argsort(-circuit.t_C[COLD::2, 1], kind="stable")
+        self._exchanger_names = [f"E{rank + 1}" for rank in np.argsort(order)]
+        self._flow_names = [self._flow_name(side) for side in range(circuit.side_count)]
         self.sizes = self._sizes()
-        duties = [
-            ExchangerDuty(self._names[e], self._sides[2 * e], self._sides[2 * e + 1], float(self._circuit.duties_kW[e]))
-            for e in order
-        ]
-        flows = [*self._water_flows(), *self._line_flows(), *self._drawn_flows()]
+        duties = []
+        for e in order:
+            hot, cold = self._flow_names[2 * e : 2 * e + 2]
+            duties.append(ExchangerDuty(self._exchanger_names[e], hot, cold, float(circuit.duties_kW[e])))
+        flows = [*self._water_flows(), *self._piped_flows(), *self._parallel_flows()]
         self.network = Network(flows=(), exchangers=())
         if any(not flow.is_utility for flow in flows):
             flows, duties = with_own_outlets(flows, duties)
-            self.network = network_of(flows, duties, lambda kind, area_m2: space.laws[KINDS.index(kind)].cost(area_m2))
+            laws = dict(zip(KINDS, superstructure.laws, strict=True))
+            self.network = network_of(flows, duties, lambda kind, area_m2: laws[kind].cost(area_m2))
 
-    def _own(self, mode: int, owner: int) -> list[int]:
-        return np.flatnonzero((self._circuit.modes == mode) & (self._circuit.owners == owner)).tolist()
-
-    def _side_name(self, side: int) -> str:
-        mode, owner, mass = self._circuit.modes[side], self._circuit.owners[side], self._space.mass
-        if carrier := self._space.carrier(mode, owner):
+    def _flow_name(self, side: int) -> str:
+        """The name of what passes a side. The water in each side is a flow of its own."""
+        mass = self._superstructure.mass
+        owner = self._circuit.owner(side)
+        if carrier := self._superstructure.carrier(owner):
             return carrier.flow.name
-        port = f"from {mass.origins[owner].name}" if mode == ORIGIN else f"to {mass.ends[owner].name}"
-        same = side % 2 and self._space.sides(self._circuit, side // 2)[0] == (mode, owner)
-        return f"{port} ({self._names[side // 2]}{', cold' * same})"
+        e, kind = divmod(side, 2)
+        where = self._exchanger_names[e]
+        if kind == COLD and self._circuit.owner(2 * e + HOT) == owner:
+            where += ", cold"
+        if owner.type == ORIGIN:
+            return f"from {mass.origins[owner.number].name} ({where})"
+        return f"to {mass.ends[owner.number].name} ({where})"
+
+    def _parallel_duties_kW(self, k: int) -> dict[str, float]:
+        """The duties of the exchangers on parallel flow number ``k``, by their names."""
+        exchangers = [side // 2 for side in self._circuit.sides_of(SideOwner(PARALLEL, k))]
+        return {self._exchanger_names[e]: self._circuit.duties_kW[e] for e in exchangers}
 
     def _sizes(self) -> tuple[float, ...]:
-        space, sizes, links = self._space, self._circuit.sizes.copy(), self._piping.links(self._space)
-        for k, (flow, u) in enumerate(space.drawn):
+        """The circuit's sizes, with those of supplies and treatments set to just what passes them."""
+        superstructure = self._superstructure
+        sizes = self._circuit.sizes.copy()
+        for k, (flow, u) in enumerate(superstructure.parallel_flows):
             if flow.role == "supply":
-                sizes[u] = sum(self._circuit.duties_kW[side // 2] for side in self._own(DRAWN, k)) / flow.duty_kW
-        sizes[: len(space.mass.treatments)] = [links[space.mass.leaving[j]].sum() for _, j, _ in space.mass.treatments]
+                sizes[u] = sum(self._parallel_duties_kW(k).values()) / flow.duty_kW
+        treated_kg_s = superstructure.mass.treated_kg_s(self._piping.links(superstructure))
+        sizes[: len(treated_kg_s)] = treated_kg_s
         return tuple(sizes.tolist())
 
     def _water_flows(self) -> Iterator[Flow]:
-        space, gains = self._space, self._piping.gains_kJ_kg(self._space)
-        for side, name in enumerate(self._sides):
-            sides, tail = space.sides(self._circuit, side // 2), space.origin_count + side
-            if space.carrier(*sides[side % 2]):
+        gains_kJ_kg = self._piping.gains_kJ_kg(self._superstructure)
+        for side in range(self._circuit.side_count):
+            if self._superstructure.carrier(self._circuit.owner(side)) is None:
+                yield self._water_flow(side, gains_kJ_kg[side])
+
+    def _water_flow(self, side: int, gain_kJ_kg: float) -> Flow:
+        superstructure = self._superstructure
+        e, hot_or_cold = divmod(side, 2)
+        name = self._flow_names[side]
+        kind = SIDE_KINDS[hot_or_cold]
+        tail = superstructure.origin_count + side
+        # The shares of the duty at which the segments end, from the inlet on.
+        fractions = np.array([0.0, 1.0])
+        if superstructure.mass.steps_C:
+            fractions = superstructure.zone_boundaries(*self._circuit.exchanger_owners(e), _PARTS).fractions
+        if kind == "cold":
+            fractions = 1 - fractions[::-1]
+        points_C = _temperature_C(self._enthalpies[tail] - (1 - fractions) * gain_kJ_kg, *self._specific_heats[tail])
+        duties_kW = np.diff(fractions) * self._circuit.duties_kW[e]
+        h_kW_m2K = float(1 / (self._shares[tail] @ superstructure.resistances))
+        segments = tuple(
+            Stream(name, kind, t_in_C, t_out_C, duty_kW, approach_share_K(superstructure.mass), h_kW_m2K)
+            for (t_in_C, t_out_C), duty_kW in zip(pairwise(points_C.tolist()), duties_kW.tolist(), strict=True)
+        )
+        links = tuple(links_along((self._exchanger_names[e],)))
+        return Flow(name=name, kind=kind, role="water", segments=segments, links=links)
+
+    def _piped_flows(self) -> Iterator[Flow]:
+        superstructure = self._superstructure
+        flows = self._piping.flows
+        for n, carrier in enumerate(superstructure.piped_flows):
+            size = carrier.size(self.sizes)
+            if not size:
                 continue
-            kind: Kind = "cold" if side % 2 else "hot"
-            ways = space.cuts(*sides, _PARTS).ways if space.mass.steps_C else np.array([0.0, 1.0])
-            ways = 1 - ways[::-1] if side % 2 else ways
-            points = zip(
-                ways.tolist(),
-                _temperature_C(self._enthalpies[tail] - (1 - ways) * gains[side], *self._heats[tail]).tolist(),
-                strict=True,
-            )
-            duty_kW, h_kW_m2K = (
-                float(self._circuit.duties_kW[side // 2]),
-                float(1 / (self._shares[tail] @ space.resistances)),
-            )
-            segments = (
-                Stream(name, kind, a, b, (end - start) * duty_kW, approach_share_K(space.mass), h_kW_m2K)
-                for (start, a), (end, b) in pairwise(points)
-            )
-            links = tuple(links_along((self._names[side // 2],)))
-            yield Flow(name=name, kind=kind, role="water", segments=tuple(segments), links=links)
+            origin, end = superstructure.ports_of_piped(n)
+            sources = {origin: INLET}
+            targets = {end: OUTLET}
+            for side in self._circuit.sides_of(SideOwner(ORIGIN, origin)):
+                sources[superstructure.origin_count + side] = self._exchanger_names[side // 2]
+                targets[superstructure.end_count + side] = self._exchanger_names[side // 2]
+            pipes = [
+                (source, target, flows[tail, head] / flows[origin].sum())
+                for tail, source in sources.items()
+                for head, target in targets.items()
+                if flows[tail, head]
+            ]
+            yield scaled(carrier.flow, size).model_copy(update={"links": _with_junctions(pipes)})
 
-    def _line_flows(self) -> Iterator[Flow]:
-        space, flows, nodes = self._space, self._piping.flows, [name for name in self._names for _ in "hc"]
-        for n, (flow, u) in enumerate(space.lines):
-            if u < 0 or self.sizes[u]:
-                origin, end = len(space.mass.origins) + n, len(space.mass.ends) + n
-                tails = {origin: INLET} | {space.origin_count + side: nodes[side] for side in self._own(ORIGIN, origin)}
-                heads = {end: OUTLET} | {space.end_count + side: nodes[side] for side in self._own(ORIGIN, origin)}
-                pipes = [
-                    (tails[a], heads[b], flows[a, b] / flows[origin].sum()) for a in tails for b in heads if flows[a, b]
-                ]
-                yield scaled(flow, 1 if u < 0 else self.sizes[u]).model_copy(
-                    update={"links": tuple(_with_junctions(pipes))}
-                )
-
-    def _drawn_flows(self) -> Iterator[Flow]:
-        for k, (flow, u) in enumerate(self._space.drawn):
-            if flow.role == "supply":
-                yield from [flow] * bool(self.sizes[u])
-            elif u < 0 or self.sizes[u]:
-                flow = scaled(flow, 1 if u < 0 else self.sizes[u])
-                duties = {self._names[side // 2]: self._circuit.duties_kW[side // 2] for side in self._own(DRAWN, k)}
-                whole_kW = max(sum(duties.values()), flow.duty_kW * (flow.is_soft or not duties))
-                pipes = [
-                    (*ends, kW / whole_kW) for name, kW in duties.items() for ends in ((INLET, name), (name, OUTLET))
-                ]
-                pipes += [(INLET, OUTLET, left)] if (left := 1 - sum(duties.values()) / whole_kW) > 1e-12 else []
-                yield flow.model_copy(update={"links": tuple(_with_junctions(pipes))})
+    def _parallel_flows(self) -> Iterator[Flow]:
+        for k, carrier in enumerate(self._superstructure.parallel_flows):
+            size = carrier.size(self.sizes)
+            if not size:
+                continue
+            if carrier.flow.role == "supply":
+                yield carrier.flow
+                continue
+            flow = scaled(carrier.flow, size)
+            duties_kW = self._parallel_duties_kW(k)
+            exchanged_kW = sum(duties_kW.values())
+            whole_kW = max(exchanged_kW, flow.duty_kW) if flow.is_soft or not duties_kW else exchanged_kW
+            pipes = []
+            for name, duty_kW in duties_kW.items():
+                pipes += [(INLET, name, duty_kW / whole_kW), (name, OUTLET, duty_kW / whole_kW)]
+            bypass = 1 - exchanged_kW / whole_kW
+            if bypass > _LEAST_BYPASS:
+                pipes.append((INLET, OUTLET, bypass))
+            yield flow.model_copy(update={"links": _with_junctions(pipes)})
 
     @property
     def pipes(self) -> tuple[MassPipe, ...]:
-        """Those of the water."""
-        space, mass, flows = self._space, self._space.mass, self._piping.flows
-        water = self._shares[:, : len(mass.origins)]
-        indices = water @ mass.indices(self._piping.links(space))
-        tails, heads = (
-            [*(p.name for p in ports), *("" for _ in space.lines), *self._sides] for ports in (mass.origins, mass.ends)
-        )
+        """The pipes that carry water."""
+        superstructure = self._superstructure
+        mass = superstructure.mass
+        flows = self._piping.flows
+        water_shares = self._shares[:, : len(mass.origins)]
+        # The shares of a tail add up to 1 if it gives water, and to 0 otherwise.
+        gives_water = water_shares.sum(axis=1) > 0.5
+        indices = water_shares @ mass.indices(self._piping.links(superstructure))
+        unnamed = [""] * len(superstructure.piped_flows)
+        sources = [origin.name for origin in mass.origins] + unnamed + self._flow_names
+        targets = [end.name for end in mass.ends] + unnamed + self._flow_names
         return tuple(
             MassPipe(
-                source=tails[tail],
-                target=heads[head],
+                source=sources[tail],
+                target=targets[head],
                 flow_kg_s=flows[tail, head],
-                t_C=float(_temperature_C(self._enthalpies[tail], *self._heats[tail])),
+                t_C=float(_temperature_C(self._enthalpies[tail], *self._specific_heats[tail])),
                 quality=mass.qualities_of(indices[tail]),
             )
-            for tail, head in np.argwhere(flows * (water.sum(axis=1, keepdims=True) > 0.5)).tolist()
+            for tail, head in np.argwhere(flows).tolist()
+            if gives_water[tail]
         )
 
     @property
     def investments(self) -> list[float]:
-        """For each end, that in the exchangers with a side whose water all goes there."""
-        space, costs = self._space, {each.name: each.investment for each in self.network.exchangers}
-        leaving = self._piping.flows[space.origin_count :]
-        splits = leaving / np.maximum(leaving.sum(axis=1, keepdims=True), 1e-300)
-        bound_for = np.linalg.solve(np.eye(len(splits)) - splits[:, space.end_count :], splits[:, : space.end_count])
-        return [
-            sum(costs[self._names[e]] for e in set(np.flatnonzero(shares > 1 - 1e-9) // 2)) for shares in bound_for.T
-        ]
+        """For each end, the investment in the exchangers that have a side whose water all goes there."""
+        superstructure = self._superstructure
+        investment_of = {exchanger.name: exchanger.investment for exchanger in self.network.exchangers}
+        splits = _split_shares(self._piping.flows[superstructure.origin_count :])
+        to_ends, to_sides = np.hsplit(splits, [superstructure.end_count])
+        # By side and end, the share of the side's water that arrives there.
+        arriving = np.linalg.solve(np.eye(len(splits)) - to_sides, to_ends)
+        investments = []
+        for shares in arriving.T:
+            exchangers = set(np.flatnonzero(shares > _ALL) // 2)
+            investments.append(sum(investment_of[self._exchanger_names[e]] for e in exchangers))
+        return investments

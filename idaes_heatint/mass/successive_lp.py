@@ -1,34 +1,140 @@
 """Finds the best flows, duties and temperatures for a circuit's exchangers, by successive linear programmes.
 
 Every pipe that the superstructure allows is a column, so each step may also rebuild the piping. Approaches and
-qualities hold at every step. The heat balances are linearised; their error vanishes as the steps shrink.
+qualities hold at every step. The heat balances are linearised; their error vanishes as the steps shrink. Each heat
+balance has two slack columns at a penalty, so that a circuit that cannot be balanced still has a solution.
+
+The search solves thousands of these programmes, so they are built as matrices and not in Pyomo. ``_LpColumns`` and
+``_LpRows`` list the variables and the equations. The words are those of ``superstructure``.
 """
 
 import math
+from collections.abc import Sequence
 from graphlib import TopologicalSorter
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.exchangers.lmtd import log_mean, log_mean_slopes
-from idaes_heatint.mass.problem import Array
-from idaes_heatint.mass.superstructure import DRAWN, END, ORIGIN, Circuit, Integers, WaterSuperstructure
+from idaes_heatint.mass.problem import TINY, Array
+from idaes_heatint.mass.superstructure import END, NONE, ORIGIN, PARALLEL, Circuit, Integers, WaterSuperstructure
 from idaes_heatint.solvers.matrix import MatrixSolver
 
 _MOST_STEPS = 40
 # In one step a duty keeps at least this share, which gives the temperatures time to make room for it.
-_KEPT = 0.3
-# An exchanger below this share of its first duty is on its way out.
-_FADED = 0.01
+_DUTY_KEPT = 0.3
+# An exchanger is idle below this share of its first duty, or below this share of the plant's.
+_IDLE_SHARE = 0.01
+_IDLE_SHARE_OF_PLANT = 1e-9
+# The gain is measured over this many steps. The descent gives up if some times that gain would not be enough.
+_GAIN_STEPS = 3
+_HOPED_GAINS = 3
+# The step limit of a temperature is multiplied by one of these: if it turned back, if it went on at its limit, else.
+_AFTER_REVERSAL = 0.45
+_AFTER_FULL_STEP = 1.25
+_AFTER_SHORT_STEP = 0.8
+# A step of this share of its limit is a full one. Temperatures that move by less than some K stand still.
+_FULL_STEP = 0.99
+_STANDSTILL_K = 1e-6
+# While the balances are closed, the step limits shrink by this factor, and duties keep this share.
+_CLOSING_SHRINKAGE = 0.3
+_CLOSING_DUTY_KEPT = 0.9
+
+# What cannot be balanced is cheapest at the ends, where an exchanger can be added for it. Elsewhere it costs this more.
+_INNER_SLACK_WEIGHT = 2.0
+# The cost of removing the linearisation's errors is an estimate, so this share of its size is added.
+_ERROR_MARGIN = 0.3
+# To break ties, a kW/K in a pipe costs this many times the cascade's own tie-break.
+_PIPE_TIE_WEIGHT = 100
+# Areas are computed with at least this temperature difference and size, so that they and their slopes stay finite.
+_LEAST_DIFFERENCE_K = 1e-3
+_LEAST_AREA_M2 = 1e-9
+# The slope of a cost law is taken over this share of the area.
+_SLOPE_STEP = 0.001
+# For a unit that is off, the slope of its investment is taken at one of this many parts of its largest size.
+_IDLE_PARTS_OF_SIZE = 30
+# Smaller flows in pipes, kW/K, and smaller sizes are the solver's round-off.
+_PIPE_ROUND_OFF = 1e-8
+_SIZE_ROUND_OFF = 1e-9
+# The temperatures of an exchanger: hot in, hot out, cold in, cold out.
+_CORNERS = 4
 
 
-def _ranks(space: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> Array:
+class _LpColumns(NamedTuple):
+    """The variables.
+
+    Attributes:
+        pipes: The heat capacity flow rate of each pipe that is allowed, kW/K.
+        duties: By exchanger, kW.
+        steps: By side, the change of its inlet and of its outlet temperature, K.
+        sizes: By unit.
+        power: What is bought, and what is sold, kW.
+        slacks: For each heat balance the heat that lacks, and then for each the heat that is left over, kW.
+    """
+
+    pipes: slice
+    duties: slice
+    steps: slice
+    sizes: slice
+    power: slice
+    slacks: slice
+
+
+class _LpRows(NamedTuple):
+    """The equations. Those of ``mixing``, ``side_heat`` and ``parallel_heat`` are the heat balances.
+
+    Attributes:
+        requirements: The linear requirements of the superstructure on links and sizes.
+        side_flow: By side: flow in = flow out.
+        mixing: By head: sum of flow * (the pipe's temperature - the head's) = 0.
+        side_heat: By side: flow * |inlet - outlet| = duty.
+        parallel_heat: By parallel flow that may run: sum of its exchangers' duties = its duty * size.
+        approach: By point along an exchanger: temperature difference >= the minimum approach.
+        power: Bought - sold = the power of all units.
+    """
+
+    requirements: slice
+    side_flow: slice
+    mixing: slice
+    side_heat: slice
+    parallel_heat: slice
+    approach: slice
+    power: slice
+
+
+class _MatrixEntries(NamedTuple):
+    """Some coefficients of the matrix. Each field is an array, or a number that holds for all."""
+
+    rows: Any
+    columns: Any
+    values: Any = 0.0
+
+
+def _consecutive(*counts: int) -> list[slice]:
+    """Slices of these lengths, one after the other."""
+    return [slice(start, stop) for start, stop in pairwise([0, *accumulate(counts)])]
+
+
+def _numbers(block: slice) -> Integers:
+    return np.arange(block.start, block.stop)
+
+
+def _joined(arrays: Sequence[Array]) -> Array:
+    """Concatenates any number of arrays, including none."""
+    return np.concatenate([np.zeros(0), *arrays])
+
+
+def _random_ranks(superstructure: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> Array:
     """A random order of the sides in which all water flows forwards, so that no new pipe can close a circle."""
-    inner = circuit.pipes[space.origin_count :, space.end_count :]
-    sorter = TopologicalSorter({s: np.flatnonzero(inner[:, s]).tolist() for s in range(len(inner))})
+    between_sides = circuit.pipes[superstructure.origin_count :, superstructure.end_count :]
+    sides = range(circuit.side_count)
+    sorter = TopologicalSorter({side: np.flatnonzero(between_sides[:, side]).tolist() for side in sides})
     sorter.prepare()
-    ranks, ready = np.zeros(len(inner)), list(sorter.get_ready())
-    for rank in range(len(inner)):
+    ranks = np.zeros(circuit.side_count)
+    ready = list(sorter.get_ready())
+    for rank in sides:
         side = ready.pop(random.integers(len(ready)))
         ranks[side] = rank
         sorter.done(side)
@@ -37,255 +143,443 @@ def _ranks(space: WaterSuperstructure, circuit: Circuit, random: np.random.Gener
 
 
 class SuccessiveLp:
-    """Changes a circuit in place. Heat that it cannot balance costs ``penalty`` for each kW."""
+    """Optimises a circuit in place.
+
+    Args:
+        superstructure: The origins, ends, flows and units.
+        circuit: The exchangers, and the starting values.
+        penalty: The annual cost of a kW that is not balanced.
+        random: Chooses the order in which water may pass the sides.
+
+    Attributes:
+        unmet_kW: After a step, all heat that is not balanced.
+    """
 
     def __init__(
-        self, space: WaterSuperstructure, circuit: Circuit, penalty: float, random: np.random.Generator
+        self, superstructure: WaterSuperstructure, circuit: Circuit, penalty: float, random: np.random.Generator
     ) -> None:
-        self.space, self.circuit, self.penalty = space, circuit, penalty
-        self._find_pipes(_ranks(space, circuit, random))
-        self._find_points()
-        used, treatments = {*space.used_units(circuit), *circuit.held}, range(len(space.mass.treatments))
-        self._on = np.array(
-            [u in used or u in treatments or x.required or not x.streams for u, x in enumerate(space.units)], dtype=bool
-        )
-        self._drawn = [k for k, (_, u) in enumerate(space.drawn) if u < 0 or self._on[u]]
-        self._build_pattern()
-        self._build_bounds()
-        self._priced = [(u, unit) for u, unit in enumerate(space.units) if self._on[u] and unit.cost_law]
-        self.steps = 0
+        self._superstructure = superstructure
+        self._circuit = circuit
+        self._penalty = penalty
+        self.unmet_kW = math.inf
+        self._linearisation_error_kW = math.inf
+        # By side: 1 if it is hot, and -1 if it is cold.
+        self._signs = np.tile([1, -1], circuit.exchanger_count)
+        self._has_pipes = circuit.owner_types != PARALLEL
+        self._find_pipes(_random_ranks(superstructure, circuit, random))
+        self._find_zones()
+        self._find_sides()
+        self._find_units()
+        self._lay_out_matrix()
+        self._set_bounds()
+        self._set_costs()
 
     def _find_pipes(self, ranks: Array) -> None:
-        space, circuit = self.space, self.circuit
-        from_origin, from_end, to_origin, to_end = space.owners_of(circuit)
-        links = np.where((from_origin >= 0)[:, None] & (to_end >= 0), space.link_of[np.ix_(from_origin, to_end)], -1)
-        links[np.isin(links, list(circuit.closed))] = -1
-        forwards = np.append(np.full(space.origin_count, -1), ranks)[:, None] < np.append(
-            np.full(space.end_count, math.inf), ranks
-        )
-        own = [(tail[:, None] == head) & (head >= 0) for tail, head in ((from_origin, to_origin), (from_end, to_end))]
-        self._tails, self._heads = np.nonzero((links >= 0) | (forwards & (own[0] | own[1])))
-        self._links, self._per_kg = links[self._tails, self._heads], 1 / space.cp[from_origin[self._tails]]
+        """A pipe is allowed if it is part of an open link, or leads forwards among the sides of one owner."""
+        superstructure = self._superstructure
+        tail_origin, tail_end, head_origin, head_end = superstructure.pipe_owners(self._circuit)
+        joins_ports = (tail_origin != NONE)[:, None] & (head_end != NONE)
+        links = np.where(joins_ports, superstructure.link_of[np.ix_(tail_origin, head_end)], NONE)
+        links[np.isin(links, list(self._circuit.closed))] = NONE
+        tail_ranks = np.append(np.full(superstructure.origin_count, -1), ranks)
+        head_ranks = np.append(np.full(superstructure.end_count, math.inf), ranks)
+        forwards = tail_ranks[:, None] < head_ranks
+        same_origin = (tail_origin[:, None] == head_origin) & (head_origin != NONE)
+        same_end = (tail_end[:, None] == head_end) & (head_end != NONE)
+        # By pipe.
+        self._tails, self._heads = np.nonzero((links != NONE) | (forwards & (same_origin | same_end)))
+        self._links = links[self._tails, self._heads]
+        self._kg_per_capacity = 1 / superstructure.cp[tail_origin[self._tails]]
+        # The pipes that leave a side and those that enter one, and which side that is.
+        self._leaving = np.flatnonzero(self._tails >= superstructure.origin_count)
+        self._entering = np.flatnonzero(self._heads >= superstructure.end_count)
+        self._side_left = self._tails[self._leaving] - superstructure.origin_count
+        self._side_entered = self._heads[self._entering] - superstructure.end_count
 
-    def _find_points(self) -> None:
-        """At each point along an exchanger, the difference is ``_weights`` times its temperatures, plus an offset."""
-        space, circuit = self.space, self.circuit
-        sides = [space.sides(circuit, e) for e in range(len(circuit.duties_kW))]
-        cuts = [space.cuts(*pair) for pair in sides]
+    def _find_zones(self) -> None:
+        """List the points that bound the zones of all exchangers, one exchanger after the other."""
+        circuit = self._circuit
+        owners = [circuit.exchanger_owners(e) for e in range(circuit.exchanger_count)]
+        zones = [self._superstructure.zone_boundaries(*pair) for pair in owners]
+        self._law_numbers = np.array([self._superstructure.law_number(*pair) for pair in owners], dtype=int)
+        # By point. Its temperature difference is the weights times its exchanger's corners, plus the offset.
+        self._point_exchanger = np.repeat(np.arange(len(zones)), [len(each.fractions) for each in zones])
+        fractions = _joined([each.fractions for each in zones])
+        is_variable = np.repeat(self._has_pipes, 2).reshape(-1, _CORNERS)[self._point_exchanger]
+        weights = np.column_stack([1 - fractions, fractions, -fractions, fractions - 1])
+        self._corner_weights = np.where(is_variable, weights, 0.0)
+        self._offsets_K = _joined([each.parallel_C[0] - each.parallel_C[1] for each in zones])
+        self._least_K = _joined([each.least_K for each in zones])
+        # By zone.
+        self._zone_start = np.flatnonzero(np.diff(self._point_exchanger) == 0)
+        self._zone_exchanger = self._point_exchanger[self._zone_start]
+        self._zone_shares = np.diff(fractions)[self._zone_start]
+        self._zone_resistances = _joined([each.resistances for each in zones])
 
-        def joined(parts: list[Array]) -> Array:
-            return np.concatenate([np.zeros(0), *parts])
+    def _find_sides(self) -> None:
+        superstructure = self._superstructure
+        circuit = self._circuit
+        ranges_C = [superstructure.range_C(circuit.owner(side)) for side in range(circuit.side_count)]
+        # The lowest and the highest value of each inlet and outlet temperature.
+        self._ranges_C = np.repeat(np.reshape(ranges_C, (-1, 2)), 2, axis=0).T
+        of_origin = superstructure.resistances[np.where(circuit.owner_types == ORIGIN, circuit.owners, 0)]
+        self._side_resistances = np.where(self._has_pipes, of_origin, 0.0)
+        # If the waters differ in their film coefficients, that of an end's side follows what is mixed in it.
+        self._mixed_sides = np.zeros(0, dtype=np.intp)
+        if np.ptp(superstructure.resistances[: len(superstructure.mass.origins)]):
+            self._mixed_sides = np.flatnonzero(circuit.owner_types == END)
 
-        self._of_point = np.repeat(np.arange(len(cuts)), [len(each.ways) for each in cuts])
-        ways, piped = joined([each.ways for each in cuts]), np.repeat(circuit.modes != DRAWN, 2).reshape(-1, 4)
-        self._weights = np.column_stack([1 - ways, ways, -ways, ways - 1]) * piped[self._of_point]
-        self._offsets = joined([each.drawn_C[0] - each.drawn_C[1] for each in cuts])
-        self._least_K = joined([each.least_K for each in cuts])
-        self._starts = np.flatnonzero(np.diff(self._of_point) == 0)
-        self._shares, self._drawn_resistances = np.diff(ways)[self._starts], joined([c.resistances for c in cuts])
-        self._kinds = np.array([space.kind(*pair) for pair in sides], dtype=int)
-        self._ranges = (
-            np.array([space.range_C(*side) for pair in sides for side in pair for _ in "io"]).reshape(-1, 2).T
-        )
-        self._piped = piped.ravel()
-        own = space.resistances[np.where(circuit.modes == ORIGIN, circuit.owners, 0)]
-        self._resistances = np.where(circuit.modes == DRAWN, 0.0, own)
-        self._mixed = (circuit.modes == END) & bool(np.ptp(space.resistances[: len(space.mass.origins)]))
-
-    def _build_pattern(self) -> None:
-        space, circuit, tails, heads = self.space, self.circuit, self._tails, self._heads
-        matrix, sides, ends = space.balances[0], np.arange(len(circuit.modes)), space.end_count
-        pipes, units = np.arange(len(tails)), np.arange(len(space.units))
-        elastic = ends + 2 * len(sides) + len(self._drawn)
-        counts = [len(pipes), len(sides) // 2, 2 * len(sides), len(units), 2, 2 * elastic]
-        self._columns = _, duty, change, size, power, slack, width = np.cumsum([0, *counts]).tolist()
-        counts = [matrix.shape[0], len(sides), ends + len(sides), len(sides), len(self._drawn), len(self._offsets), 1]
-        self._rows = _, passing, mixing, heating, drawing, gap, grid, height = np.cumsum([0, *counts]).tolist()
-        linked, self._leaving, self._entering = (
-            np.flatnonzero(mask) for mask in (self._links >= 0, tails >= space.origin_count, heads >= ends)
-        )
-        self._from, self._into = tails[self._leaving] - space.origin_count, heads[self._entering] - ends
-        part = matrix[:, np.append(self._links[linked], len(space.link_prices) + units)].tocoo()
-        row_of = dict(zip(self._drawn, range(drawing, gap), strict=True))
-        drawn, piped = np.flatnonzero(circuit.modes == DRAWN), np.flatnonzero(circuit.modes != DRAWN)
-        sized = [k for k in self._drawn if space.drawn[k].unit >= 0]
-        fixed = [
-            (
-                part.row,
-                np.append(linked, size + units)[part.col],
-                part.data * np.append(self._per_kg[linked], np.ones(len(units)))[part.col],
-            ),
-            (passing + self._into, self._entering, 1),
-            (passing + self._from, self._leaving, -1),
-            (heating + piped, duty + piped // 2, -1),
-            ([row_of[k] for k in circuit.owners[drawn]], duty + drawn // 2, 1),
-            (
-                [row_of[k] for k in sized],
-                [size + space.drawn[k].unit for k in sized],
-                [-space.drawn[k].flow.duty_kW for k in sized],
-            ),
-            (
-                np.repeat(np.arange(gap, grid), 4),
-                (change + 4 * self._of_point[:, None] + np.arange(4)).ravel(),
-                self._weights.ravel(),
-            ),
-            (grid, size + units, -space.powers_kW),
-            (grid, [power, power + 1], [1, -1]),
-            (np.arange(mixing, gap), slack + np.arange(elastic), 1),
-            (np.arange(mixing, gap), slack + elastic + np.arange(elastic), -1),
+    def _find_units(self) -> None:
+        """List the units that may run, and their parallel flows together with those of the process."""
+        superstructure = self._superstructure
+        running = {*superstructure.used_units(self._circuit), *self._circuit.least_sizes}
+        running.update(range(len(superstructure.mass.treatments)))
+        running.update(u for u, unit in enumerate(superstructure.units) if unit.required or not unit.streams)
+        self._running_units = sorted(running)
+        self._parallel = [
+            k for k, each in enumerate(superstructure.parallel_flows) if each.is_process or each.unit in running
         ]
-        moving = [
-            (mixing + heads, pipes),
-            (mixing + heads[self._leaving], change + 2 * self._from + 1),
-            (mixing + ends + sides, change + 2 * sides),
-            (heating + self._into, self._entering),
-            (heating + sides, change + 2 * sides),
-            (heating + sides, change + 2 * sides + 1),
-        ]
-        entries = [np.broadcast_arrays(*entry) for entry in (*fixed, *moving)]
-        self._fixed = np.concatenate([entry[2] for entry in entries[: len(fixed)]], dtype=float)
-        rows, columns = (np.concatenate([entry[n] for entry in entries]).astype(np.intp) for n in (0, 1))
-        self._solver, self._signs = MatrixSolver(rows, columns, (height, width)), 1 - 2 * (sides % 2)
 
-    def _build_bounds(self) -> None:
-        space, (_, duty, _, size, power, slack, width) = self.space, self._columns
-        _, passing, mixing, _, drawing, gap, grid, height = self._rows
-        self._bounds, self._sides, self._costs = np.zeros((2, width)), np.zeros((2, height)), np.zeros(width)
-        self._bounds[1], self._sides[:, :passing], self._sides[1, gap:grid] = math.inf, space.balances[1], math.inf
-        self._sides[0, [row for p, row in space.balances[2].items() if p in self.circuit.closed]] = 0
-        for u in np.flatnonzero(self._on).tolist():
-            self._bounds[0, size + u] = max(space.units[u].size_min, self.circuit.held.get(u, 0.0))
-        self._bounds[1, size:power] = [
-            on * space.heat.largest_size(x) for on, x in zip(self._on, space.units, strict=True)
-        ]
-        self._costs[:duty] = np.where(self._links >= 0, space.link_prices[self._links] * self._per_kg, 0)
-        prices = space.heat.goal
-        self._costs[size:slack] = [*space.rates, prices.of_power(import_kW=1), prices.of_power(export_kW=1)]
-        # What cannot be balanced is cheapest at the ends, where an exchanger can be added for it.
-        weights = np.full((2, gap - mixing), 2.0)
-        weights[:, : space.end_count] = weights[:, drawing - mixing :] = 1
-        for row, (flow, _) in enumerate(space.lines, len(space.mass.ends)):
-            weights[int(flow.kind == "hot"), row] = not flow.is_soft
-        for row, k in enumerate(self._drawn, drawing):
-            flow, u = space.drawn[k]
-            self._sides[:, row], weights[0, row - mixing] = flow.duty_kW * (u < 0), not flow.is_soft
-        self._weights_of_slack = weights.ravel()
-        # Of equal answers, take the one with the least water in pipes.
-        self._trace = np.zeros(width)
-        self._trace[:duty] = 100 * space.heat.tie_break
-
-    def _gaps(self) -> Array:
-        return (self._weights * self.circuit.t_C.reshape(-1, 4)[self._of_point]).sum(axis=1) + self._offsets
-
-    def _capital(self) -> tuple[float, Array]:
-        """The annual cost of the equipment, and its slope along each column."""
-        space, circuit, (_, duty, change, size, _, _, width) = self.space, self.circuit, self._columns
-        if self._mixed.any():
-            mixtures = space.mixtures(circuit)[space.origin_count :][self._mixed]
-            self._resistances[self._mixed] = mixtures @ space.resistances / np.maximum(mixtures.sum(axis=1), 1e-300)
-        gaps, count, owner = np.maximum(self._gaps(), 1e-3), len(circuit.duties_kW), self._of_point[self._starts]
-        near, far = gaps[self._starts], gaps[self._starts + 1]
-        mean, (by_near, by_far) = log_mean(near, far), log_mean_slopes(near, far)
-        parts = self._shares * (self._drawn_resistances + self._resistances.reshape(-1, 2).sum(axis=1)[owner]) / mean
-        per_kW = np.bincount(owner, parts, count)
-        areas = np.maximum(circuit.duties_kW * per_kW, 1e-9)
-        costs, slopes, gradient = np.zeros(count), np.zeros(count), np.zeros(width)
-        for kind in set(self._kinds.tolist()):
-            own = self._kinds == kind
-            costs[own] = space.laws[kind].cost(areas[own])
-            slopes[own] = (space.laws[kind].cost(1.001 * areas[own]) - costs[own]) / (0.001 * areas[own])
-        pull = -(slopes * circuit.duties_kW)[owner] * parts / mean
-        by_gap = np.bincount(
-            np.append(self._starts, self._starts + 1), np.append(pull * by_near, pull * by_far), len(gaps)
+    def _lay_out_matrix(self) -> None:
+        superstructure = self._superstructure
+        side_count = self._circuit.side_count
+        head_count = superstructure.end_count + side_count
+        self._rows = _LpRows(
+            *_consecutive(
+                superstructure.requirements.matrix.shape[0],
+                side_count,
+                head_count,
+                side_count,
+                len(self._parallel),
+                len(self._point_exchanger),
+                1,
+            )
         )
-        np.add.at(gradient[change:size].reshape(-1, 4), self._of_point, self._weights * by_gap[:, None])
-        gradient[duty:change], total = slopes * per_kW, costs.sum()
-        for u, unit in self._priced:
-            at = circuit.sizes[u] or space.heat.largest_size(unit) / 30
-            gradient[size + u] = unit.cost_basis * unit.cost_law.slope(unit.cost_basis * at or 1.0)  # type: ignore[union-attr]
-            total += unit.investment(circuit.sizes[u])
-        circuit.mean_cost = space.study.economics.capital_cost(costs.sum()) / max(count, 1)
-        return space.study.economics.capital_cost(total), space.study.economics.capital_cost(gradient)
+        self._balance_count = head_count + side_count + len(self._parallel)
+        self._columns = _LpColumns(
+            *_consecutive(
+                len(self._tails),
+                self._circuit.exchanger_count,
+                2 * side_count,
+                len(superstructure.units),
+                2,
+                2 * self._balance_count,
+            )
+        )
+        self._height = self._rows[-1].stop
+        self._width = self._columns[-1].stop
+        constant = [np.broadcast_arrays(*entries) for entries in self._constant_entries()]
+        varying = [np.broadcast_arrays(*entries) for entries in self._varying_entries()]
+        self._constant_values = np.concatenate([values for _, _, values in constant], dtype=float)
+        all_rows = np.concatenate([rows for rows, _, _ in constant + varying]).astype(np.intp)
+        all_columns = np.concatenate([columns for _, columns, _ in constant + varying]).astype(np.intp)
+        self._solver = MatrixSolver(all_rows, all_columns, (self._height, self._width))
 
-    def _linearised(self) -> tuple[Array, Array]:
-        """The coefficients that move, and the error of each heat balance without its slack."""
-        space, circuit = self.space, self.circuit
+    def _requirement_entries(self) -> _MatrixEntries:
+        """The requirements on links and sizes, in terms of the pipes that make up the links."""
+        superstructure = self._superstructure
+        units = np.arange(len(superstructure.units))
+        pipes = np.flatnonzero(self._links != NONE)
+        taken = np.append(self._links[pipes], len(superstructure.link_prices) + units)
+        part = superstructure.requirements.matrix[:, taken].tocoo()
+        columns = np.append(pipes, _numbers(self._columns.sizes))
+        factors = np.append(self._kg_per_capacity[pipes], np.ones(len(units)))
+        return _MatrixEntries(part.row, columns[part.col], part.data * factors[part.col])
+
+    def _constant_entries(self) -> list[_MatrixEntries]:
+        """The coefficients that are the same in every step."""
+        superstructure = self._superstructure
+        rows = self._rows
+        columns = self._columns
+        piped_sides = np.flatnonzero(self._has_pipes)
+        parallel_sides = np.flatnonzero(~self._has_pipes)
+        row_of_flow = {k: row for row, k in enumerate(self._parallel, rows.parallel_heat.start)}
+        flows = superstructure.parallel_flows
+        of_units = [k for k in self._parallel if not flows[k].is_process]
+        corners = columns.steps.start + _CORNERS * self._point_exchanger[:, None] + np.arange(_CORNERS)
+        balances = np.arange(rows.mixing.start, rows.parallel_heat.stop)
+        lacking, left_over = _numbers(columns.slacks).reshape(2, -1)
+        return [
+            self._requirement_entries(),
+            _MatrixEntries(rows.side_flow.start + self._side_entered, self._entering, 1),
+            _MatrixEntries(rows.side_flow.start + self._side_left, self._leaving, -1),
+            _MatrixEntries(rows.side_heat.start + piped_sides, columns.duties.start + piped_sides // 2, -1),
+            _MatrixEntries(
+                [row_of_flow[k] for k in self._circuit.owners[parallel_sides]],
+                columns.duties.start + parallel_sides // 2,
+                1,
+            ),
+            _MatrixEntries(
+                [row_of_flow[k] for k in of_units],
+                [columns.sizes.start + flows[k].unit for k in of_units],
+                [-flows[k].flow.duty_kW for k in of_units],
+            ),
+            _MatrixEntries(np.repeat(_numbers(rows.approach), _CORNERS), corners.ravel(), self._corner_weights.ravel()),
+            _MatrixEntries(rows.power.start, _numbers(columns.sizes), -superstructure.powers_kW),
+            _MatrixEntries(rows.power.start, _numbers(columns.power), [1, -1]),
+            _MatrixEntries(balances, lacking, 1),
+            _MatrixEntries(balances, left_over, -1),
+        ]
+
+    def _varying_entries(self) -> list[_MatrixEntries]:
+        """Where the coefficients of the linearised heat balances lie. ``_linearise`` gives them in the same order."""
+        mixing = self._rows.mixing.start
+        side_heat = _numbers(self._rows.side_heat)
+        inlet_mixing = mixing + self._superstructure.end_count + np.arange(self._circuit.side_count)
+        inlets, outlets = _numbers(self._columns.steps).reshape(-1, 2).T
+        return [
+            _MatrixEntries(mixing + self._heads, _numbers(self._columns.pipes)),
+            _MatrixEntries(mixing + self._heads[self._leaving], outlets[self._side_left]),
+            _MatrixEntries(inlet_mixing, inlets),
+            _MatrixEntries(side_heat[self._side_entered], self._entering),
+            _MatrixEntries(side_heat, inlets),
+            _MatrixEntries(side_heat, outlets),
+        ]
+
+    def _linearise(self) -> Array:
+        """Set the matrix to the present state, and return the error of each ``mixing`` and ``side_heat`` row, kW."""
+        superstructure = self._superstructure
+        circuit = self._circuit
         flows = circuit.pipes[self._tails, self._heads]
-        through, spans = (
-            np.bincount(self._into, flows[self._entering], len(self._signs)),
-            circuit.t_C[:, 0] - circuit.t_C[:, 1],
-        )
-        falls = space.tail_temperatures(circuit)[self._tails] - space.head_temperatures(circuit)[self._heads]
-        signed = self._signs * through
-        values = [falls, flows[self._leaving], -through, (self._signs * spans)[self._into], signed, -signed]
-        mixing = np.bincount(self._heads, flows * falls, space.end_count + len(spans))
-        heating = (signed * spans - np.repeat(circuit.duties_kW, 2)) * self._piped[::2]
-        return np.concatenate([self._fixed, *values]), np.append(mixing, heating)
+        tails_C = superstructure.tail_temperatures(circuit)[self._tails]
+        above_head_K = tails_C - superstructure.head_temperatures(circuit)[self._heads]
+        side_flows = np.bincount(self._side_entered, flows[self._entering], circuit.side_count)
+        signed_flows = self._signs * side_flows
+        drops_K = circuit.t_C[:, 0] - circuit.t_C[:, 1]
+        varying = [
+            above_head_K,
+            flows[self._leaving],
+            -side_flows,
+            (self._signs * drops_K)[self._side_entered],
+            signed_flows,
+            -signed_flows,
+        ]
+        self._values = np.concatenate([self._constant_values, *varying])
+        mixing_kW = np.bincount(self._heads, flows * above_head_K, circuit.pipes.shape[1])
+        side_heat_kW = np.where(self._has_pipes, signed_flows * drops_K - np.repeat(circuit.duties_kW, 2), 0.0)
+        return np.append(mixing_kW, side_heat_kW)
 
-    def _step(self, reach_K: Array, deadline: Deadline, kept: float = _KEPT) -> Array | None:
-        """Move each temperature by up to its reach, and return how far; None if the programme failed."""
-        space, circuit, (_, duty, change, size, power, slack, _) = self.space, self.circuit, self._columns
-        (_, _, mixing, _, drawing, gap, grid, _), t_C = self._rows, circuit.t_C.ravel()
-        if not self.steps:
-            self._values, self._gradient = self._linearised()[0], self._capital()[1]
-        self.steps += 1
-        self._bounds[:, change:size] = np.clip(self._ranges - t_C, -reach_K, reach_K) * self._piped
-        self._bounds[0, duty:change] = np.maximum(kept * circuit.duties_kW, space.study.network.min_duty_kW)
-        self._sides[0, gap:grid] = self._least_K - self._gaps()
-        self._costs[slack:] = self.penalty * self._weights_of_slack
-        costs = self._costs + self._gradient + self._trace
-        if not (solution := self._solver.solve(costs, self._values, self._bounds, self._sides, deadline.seconds_left)):
+    def _set_bounds(self) -> None:
+        """Set the bounds that are the same in every step. The first row of each array has the lower ones."""
+        superstructure = self._superstructure
+        self._column_bounds = np.zeros((2, self._width))
+        self._column_bounds[1] = math.inf
+        self._column_bounds[1, self._columns.sizes] = 0
+        for u in self._running_units:
+            unit = superstructure.units[u]
+            least = max(unit.size_min, self._circuit.least_sizes.get(u, 0.0))
+            self._column_bounds[:, self._columns.sizes.start + u] = least, superstructure.heat.largest_size(unit)
+
+        self._row_bounds = np.zeros((2, self._height))
+        self._row_bounds[:, self._rows.requirements] = superstructure.requirements.bounds
+        self._row_bounds[1, self._rows.approach] = math.inf
+        for p, row in superstructure.requirements.least_flow_row.items():
+            if p in self._circuit.closed:
+                self._row_bounds[0, row] = 0
+        for row, k in enumerate(self._parallel, self._rows.parallel_heat.start):
+            carrier = superstructure.parallel_flows[k]
+            if carrier.is_process:
+                self._row_bounds[:, row] = carrier.flow.duty_kW
+
+    def _slack_weights(self) -> Array:
+        """What each slack costs, in penalties. A soft flow may fall short of its target for nothing."""
+        superstructure = self._superstructure
+        first_parallel = self._balance_count - len(self._parallel)
+        weights = np.ones((2, self._balance_count))
+        weights[:, superstructure.end_count : first_parallel] = _INNER_SLACK_WEIGHT
+        lacking, left_over = weights
+        for end, (flow, _) in enumerate(superstructure.piped_flows, len(superstructure.mass.ends)):
+            if flow.is_soft:
+                short_of_target = left_over if flow.kind == "hot" else lacking
+                short_of_target[end] = 0
+        for balance, k in enumerate(self._parallel, first_parallel):
+            if superstructure.parallel_flows[k].flow.is_soft:
+                lacking[balance] = 0
+        return weights.ravel()
+
+    def _set_costs(self) -> None:
+        """Set the annual costs that are linear."""
+        superstructure = self._superstructure
+        columns = self._columns
+        goal = superstructure.heat.goal
+        slack_weights = self._slack_weights()
+        self._is_penalised = slack_weights > 0
+        water_prices = superstructure.link_prices[self._links] * self._kg_per_capacity
+        self._costs = np.zeros(self._width)
+        self._costs[columns.pipes] = np.where(self._links != NONE, water_prices, 0)
+        self._costs[columns.sizes] = superstructure.running_costs
+        self._costs[columns.power] = goal.of_power(import_kW=1), goal.of_power(export_kW=1)
+        self._costs[columns.slacks] = self._penalty * slack_weights
+        # Of equal answers, take the one with the least water in pipes.
+        self._tie_break = np.zeros(self._width)
+        self._tie_break[columns.pipes] = _PIPE_TIE_WEIGHT * superstructure.heat.tie_break
+
+    def _differences_K(self) -> Array:
+        """The temperature difference at each point."""
+        corners_C = self._circuit.t_C.reshape(-1, _CORNERS)[self._point_exchanger]
+        return (self._corner_weights * corners_C).sum(axis=1) + self._offsets_K
+
+    def _resistances(self) -> Array:
+        """By zone, 1 / U, m² K/kW."""
+        superstructure = self._superstructure
+        if len(self._mixed_sides):
+            mixtures = superstructure.mixtures(self._circuit)[superstructure.origin_count + self._mixed_sides]
+            masses = np.maximum(mixtures.sum(axis=1), TINY)
+            self._side_resistances[self._mixed_sides] = mixtures @ superstructure.resistances / masses
+        return self._zone_resistances + self._side_resistances.reshape(-1, 2).sum(axis=1)[self._zone_exchanger]
+
+    def _prices_of(self, areas_m2: Array) -> tuple[Array, Array]:
+        """By exchanger, its investment, and the slope of that by its area."""
+        investments = np.zeros(len(areas_m2))
+        slopes = np.zeros(len(areas_m2))
+        for number in set(self._law_numbers.tolist()):
+            law = self._superstructure.laws[number]
+            own = np.flatnonzero(self._law_numbers == number)
+            investments[own] = law.cost(areas_m2[own])
+            increases = law.cost((1 + _SLOPE_STEP) * areas_m2[own]) - investments[own]
+            slopes[own] = increases / (_SLOPE_STEP * areas_m2[own])
+        return investments, slopes
+
+    def _exchanger_investment(self) -> tuple[float, Array]:
+        """The investment in all exchangers, and its slope along each column."""
+        duties_kW = self._circuit.duties_kW
+        differences_K = np.maximum(self._differences_K(), _LEAST_DIFFERENCE_K)
+        first_K = differences_K[self._zone_start]
+        second_K = differences_K[self._zone_start + 1]
+        mean_K = log_mean(first_K, second_K)
+        # Areas for each kW of the exchanger's duty. The slopes need the mean itself, so it is taken only once.
+        zone_areas = self._zone_shares * self._resistances() / mean_K
+        areas_m2_kW = np.bincount(self._zone_exchanger, zone_areas, len(duties_kW))
+        investments, by_area = self._prices_of(np.maximum(duties_kW * areas_m2_kW, _LEAST_AREA_M2))
+
+        # The chain rule: from the area to each zone's mean, to the differences at its ends, to the temperatures.
+        by_mean = -(by_area * duties_kW)[self._zone_exchanger] * zone_areas / mean_K
+        mean_by_first, mean_by_second = log_mean_slopes(first_K, second_K)
+        zone_ends = np.append(self._zone_start, self._zone_start + 1)
+        by_zone_end = np.append(by_mean * mean_by_first, by_mean * mean_by_second)
+        by_difference = np.bincount(zone_ends, by_zone_end, len(differences_K))
+        gradient = np.zeros(self._width)
+        by_corner = gradient[self._columns.steps].reshape(-1, _CORNERS)
+        np.add.at(by_corner, self._point_exchanger, self._corner_weights * by_difference[:, None])
+        gradient[self._columns.duties] = by_area * areas_m2_kW
+        return investments.sum(), gradient
+
+    def _price_equipment(self) -> float:
+        """Return the annual cost of exchangers and units, and set its gradient and the circuit's ``mean_cost``."""
+        superstructure = self._superstructure
+        circuit = self._circuit
+        annual = superstructure.study.economics.capital_cost
+        investment, gradient = self._exchanger_investment()
+        circuit.mean_cost = annual(investment) / max(circuit.exchanger_count, 1)
+        for u in self._running_units:
+            unit = superstructure.units[u]
+            if unit.cost_law:
+                # A concave law has no finite slope at zero.
+                size = circuit.sizes[u] or superstructure.heat.largest_size(unit) / _IDLE_PARTS_OF_SIZE
+                slope = unit.cost_law.slope(unit.cost_basis * size or 1.0)
+                gradient[self._columns.sizes.start + u] = unit.cost_basis * slope
+                investment += unit.investment(circuit.sizes[u])
+        self._gradient = annual(gradient)
+        return annual(investment)
+
+    def _step(self, limits_K: Array, duty_kept: float, deadline: Deadline) -> Array | None:
+        """Solve one programme, and return how far each temperature moved; None if it failed."""
+        circuit = self._circuit
+        columns = self._columns
+        allowed_K = np.clip(self._ranges_C - circuit.t_C.ravel(), -limits_K, limits_K)
+        self._column_bounds[:, columns.steps] = np.where(np.repeat(self._has_pipes, 2), allowed_K, 0.0)
+        least_kW = self._superstructure.study.network.min_duty_kW
+        self._column_bounds[0, columns.duties] = np.maximum(duty_kept * circuit.duties_kW, least_kW)
+        self._row_bounds[0, self._rows.approach] = self._least_K - self._differences_K()
+        costs = self._costs + self._gradient + self._tie_break
+        solution = self._solver.solve(costs, self._values, self._column_bounds, self._row_bounds, deadline.seconds_left)
+        if not solution:
             return None
-        columns, duals = solution
+        values, duals = solution
+        self._load(values)
+        self._assess(values, duals)
+        return values[columns.steps]
+
+    def _load(self, values: Array) -> None:
+        """Put a solution's flows, duties, sizes and temperatures into the circuit."""
+        circuit = self._circuit
+        flows = values[self._columns.pipes]
+        sizes = values[self._columns.sizes]
         circuit.pipes = np.zeros_like(circuit.pipes)
-        circuit.pipes[self._tails, self._heads] = np.where(columns[:duty] > 1e-8, columns[:duty], 0)
-        circuit.duties_kW, circuit.sizes = (
-            columns[duty:change],
-            np.where(columns[size:power] > 1e-9, columns[size:power], 0),
-        )
-        circuit.t_C = (t_C + columns[change:size]).reshape(-1, 2)
-        (self._values, errors), (capital, self._gradient) = self._linearised(), self._capital()
-        slacks = np.subtract(*columns[slack:].reshape(2, -1))
+        circuit.pipes[self._tails, self._heads] = np.where(flows > _PIPE_ROUND_OFF, flows, 0)
+        circuit.duties_kW = values[self._columns.duties]
+        circuit.sizes = np.where(sizes > _SIZE_ROUND_OFF, sizes, 0)
+        circuit.t_C = circuit.t_C + values[self._columns.steps].reshape(-1, 2)
+
+    def _assess(self, values: Array, duals: Array) -> None:
+        """Linearise at a loaded solution, and set the circuit's cost, its prices of heat, and the heat it lacks."""
+        superstructure = self._superstructure
+        circuit = self._circuit
+        slacks_kW = values[self._columns.slacks]
+        lacking_kW, left_over_kW = slacks_kW.reshape(2, -1)
+        linearised_count = self._balance_count - len(self._parallel)
+        errors_kW = self._linearise() + (lacking_kW - left_over_kW)[:linearised_count]
+        self._linearisation_error_kW = float(abs(errors_kW).sum())
         # The duals tell what it would cost to remove the errors of the linearisation.
-        owed = -duals[mixing:drawing] * (errors + slacks[: len(errors)])
-        circuit.cost = float(self._costs @ columns + capital + owed.sum() + 0.3 * abs(owed).sum())
-        circuit.prices = duals[mixing : mixing + circuit.pipes.shape[1]]
-        unmet = np.subtract(*(columns[slack:] * (self._weights_of_slack > 0)).reshape(2, -1))
-        circuit.lacking_kW = np.append(unmet[: space.end_count], np.zeros(len(space.drawn)))
-        circuit.lacking_kW[space.end_count + np.array(self._drawn, dtype=int)] = unmet[drawing - mixing :]
-        self.unmet_kW, self.error_kW = float(abs(unmet).sum()), float(abs(errors + slacks[: len(errors)]).sum())
-        return columns[change:size]
+        error_costs = -duals[self._rows.mixing.start : self._rows.side_heat.stop] * errors_kW
+        cost = self._costs @ values + self._price_equipment()
+        circuit.cost = float(cost + error_costs.sum() + _ERROR_MARGIN * abs(error_costs).sum())
+        circuit.prices = duals[self._rows.mixing]
 
-    def run(self, reach_K: float, enough: float, tolerance: float, deadline: Deadline) -> Integers | None:
-        """Descend until a step gains less than ``tolerance``, or a cost of ``enough`` is out of reach.
+        lacking_kW, left_over_kW = np.where(self._is_penalised, slacks_kW, 0.0).reshape(2, -1)
+        unmet_kW = lacking_kW - left_over_kW
+        of_parallel_kW = np.zeros(len(superstructure.parallel_flows))
+        of_parallel_kW[self._parallel] = unmet_kW[linearised_count:]
+        circuit.lacking_kW = np.append(unmet_kW[: superstructure.end_count], of_parallel_kW)
+        self.unmet_kW = float(abs(unmet_kW).sum())
 
-        Returns the exchangers that have faded, as soon as there are any; None if a programme failed.
+    def run(self, first_step_K: float, cost_to_beat: float, tolerance: float, deadline: Deadline) -> Integers | None:
+        """Take steps until they stop gaining, or an exchanger becomes idle.
+
+        Args:
+            first_step_K: How far each temperature may move at first.
+            cost_to_beat: It gives up once this annual cost is out of reach.
+            tolerance: The least gain in annual cost for which it goes on.
+            deadline: When the solver must stop.
+
+        Returns:
+            The numbers of the idle exchangers, or None if a programme failed.
         """
-        circuit, costs = self.circuit, list[float]()
-        reach, last, first = np.full(circuit.t_C.size, reach_K), np.zeros(circuit.t_C.size), circuit.duties_kW.copy()
+        circuit = self._circuit
+        self._limits_K = np.full(circuit.t_C.size, first_step_K)
+        last_moves_K = np.zeros(circuit.t_C.size)
+        plant_kW = self._superstructure.heat.duty_kW
+        idle_below_kW = np.maximum(_IDLE_SHARE * circuit.duties_kW, _IDLE_SHARE_OF_PLANT * plant_kW)
+        best_cost = math.inf
+        best_costs = []
+        self._linearise()
+        self._price_equipment()
         for step in range(_MOST_STEPS):
-            if (moved := self._step(reach, deadline)) is None:
+            moves_K = self._step(self._limits_K, _DUTY_KEPT, deadline)
+            if moves_K is None:
                 return None
-            faded = np.flatnonzero(circuit.duties_kW < np.maximum(_FADED * first, 1e-9 * self.space.heat.duty_kW))
-            costs.append(min([circuit.cost, *costs[-1:]]))
-            gain = costs[-4] - costs[-1] if step > 3 else math.inf
-            settled = gain < tolerance and circuit.cost < costs[-1] + tolerance
-            hopeless = costs[-1] - 3 * gain > enough
-            if len(faded) or settled or hopeless or (step and abs(moved).max(initial=0) < 1e-6):
+            idle = np.flatnonzero(circuit.duties_kW < idle_below_kW)
+            best_cost = min(circuit.cost, best_cost)
+            best_costs.append(best_cost)
+            gain = best_costs[step - _GAIN_STEPS] - best_cost if step > _GAIN_STEPS else math.inf
+            converged = gain < tolerance and circuit.cost < best_cost + tolerance
+            hopeless = best_cost - _HOPED_GAINS * gain > cost_to_beat
+            stands_still = step > 0 and abs(moves_K).max(initial=0) < _STANDSTILL_K
+            if len(idle) or converged or hopeless or stands_still:
                 break
-            onwards = (moved * last > 0) & (abs(moved) > 0.99 * reach)
-            reach *= np.where(moved * last < 0, 0.45, np.where(onwards, 1.25, 0.8))
-            last = np.where(moved != 0, moved, last)
-        self._reach = reach
-        return faded
+            turned_back = moves_K * last_moves_K < 0
+            went_on = (moves_K * last_moves_K > 0) & (abs(moves_K) > _FULL_STEP * self._limits_K)
+            self._limits_K *= np.select([turned_back, went_on], [_AFTER_REVERSAL, _AFTER_FULL_STEP], _AFTER_SHORT_STEP)
+            last_moves_K = np.where(moves_K != 0, moves_K, last_moves_K)
+        return idle
 
-    def settle(self, error_kW: float, deadline: Deadline) -> bool:
-        """Go on with shrinking steps until the heat balances are this exact, and tell whether they are met."""
-        reach = self._reach
+    def close_balances(self, tolerance_kW: float, deadline: Deadline) -> bool:
+        """After ``run``, take shrinking steps until the linearisation is this exact; tell whether the balances hold."""
+        limits_K = self._limits_K
         for _ in range(_MOST_STEPS):
-            if self.error_kW <= error_kW:
-                return self.unmet_kW <= error_kW
-            reach = reach * 0.3
-            if self._step(reach, deadline, 0.9) is None:
+            if self._linearisation_error_kW <= tolerance_kW:
+                return self.unmet_kW <= tolerance_kW
+            limits_K = limits_K * _CLOSING_SHRINKAGE
+            if self._step(limits_K, _CLOSING_DUTY_KEPT, deadline) is None:
                 break
         return False
