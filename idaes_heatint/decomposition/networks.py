@@ -17,7 +17,7 @@ from idaes_heatint.decomposition.session import Session
 from idaes_heatint.embedding.network_nlp import moved_machines
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.reading import read_network
-from idaes_heatint.hen.synthesis import NetworkSearch, polished
+from idaes_heatint.hen.synthesis import NetworkSearch, optimized_layout
 from idaes_heatint.results.designs import Design, ExchangerEstimate
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.study import Study
@@ -89,7 +89,7 @@ class _NetworkCandidate:
         if not self.search.ranked or self._budget.is_spent(deadline):
             return
         problem, layout, first = self.search.problem, self.search.best().layout, self.choice.utility_count
-        self.search.keep(polished(problem, layout, deadline))
+        self.search.keep(optimized_layout(problem, layout, deadline))
         offers = dict(enumerate(self.choice.offers, first))
         try:
             if not (moved := moved_machines(problem, self.search.best().layout, offers, deadline)):
@@ -99,7 +99,7 @@ class _NetworkCandidate:
         except (InputError, NoResultError) as error:
             progress.info(f"The machines keep their temperatures: {error}")
             return
-        if (found := polished(problem, moved[1], self._session.final)) and found.cost < self.cost:
+        if (found := optimized_layout(problem, moved[1], self._session.final)) and found.cost < self.cost:
             self.choice = choice
             self.search.change(problem, found)
 

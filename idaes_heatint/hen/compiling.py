@@ -12,6 +12,7 @@ from idaes_heatint.core.drafts import try_writing
 from idaes_heatint.core.progress import Deadline, progress, restart_short_run
 from idaes_heatint.exchangers import lmtd
 
+# A search gets at least this long after it has been compiled.
 _LEAST_S = 1.0
 # The loops allocate nothing, and counting references to their arrays would take most of the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -24,7 +25,7 @@ for _function in (lmtd.log_mean, lmtd.area_per_kW):
 
 
 def _cache_folder() -> str:
-    """Where numba is to keep the code; empty for beside the source.
+    """The folder in which numba is to keep the code, or an empty string if it can keep it beside the source.
 
     numba would try that folder with ``tempfile``, which hangs on Windows if the package is installed read-only.
     """
@@ -53,7 +54,16 @@ def compiled(function: Any) -> Any:
 
 
 def after_compiling(function: Any, state: Any, deadline: Deadline) -> Deadline:
-    """Compile a search by taking no step. That may use up a short time limit, so a little time is kept."""
+    """Compile a search by taking no step. That may use up a short time limit, so a little time is kept.
+
+    Args:
+        function: ``anneal`` or ``reroute``.
+        state: Arrays of the types that it will get.
+        deadline: When the search was to end.
+
+    Returns:
+        When it is to end now.
+    """
     if not function.signatures:
         progress.info("Loading the search, which is compiled on its first run")
         function(state, 0, 0.0, 0)

@@ -1,148 +1,207 @@
-"""Compiled: the temperatures and the annual cost of a chain's layout."""
+"""Compiled: the temperatures and the annual cost of a chain's layout. The words are those of ``arrays``."""
 
 import math
 
 from idaes_heatint.exchangers.lmtd import area_per_kW
 from idaes_heatint.exchangers.profiles import SLIVER
-from idaes_heatint.hen.arrays import BALANCED, MISSING, NONE, NOTED_EDGES, NOTED_FLOWS, VENT, SearchArrays
+from idaes_heatint.hen.arrays import BALANCED, MISSING, NONE, TOUCHED_EXCHANGERS, TOUCHED_FLOWS, VENT, SearchArrays
 from idaes_heatint.hen.compiling import inner
+from idaes_heatint.hen.problem import KINDS
 from idaes_heatint.schema.networks import LEAST_APPROACH_K, LEAST_OUTLET_APPROACH_K
 
-_TOUCH_K = 1e-6
-_ROUND_OFF = 1e-7
+# The round-off that is allowed in an approach, K, and in a position.
+_APPROACH_TOLERANCE_K = 1e-6
+_POSITION_TOLERANCE = 1e-7
+# An exchanger keeps its cost if its duty is the same and its positions moved by less than this.
+_UNMOVED = 1e-13
+_EXCHANGER_LAW = KINDS.index("exchanger")
+_HEATER_LAW = KINDS.index("heater")
+_COOLER_LAW = KINDS.index("cooler")
+# The two passes along an exchanger: for how far a utility can warm or cool in it, and for its area.
+_GLIDE_PASS, _AREA_PASS = range(2)
 
 
 @inner
-def _priced(t: SearchArrays, number: int, size: float) -> float:
-    law = t.laws[number]
-    curved = min(size, law.knee)
+def hot_side(side: int) -> int:
+    """The hot side of the exchanger that a side belongs to."""
+    return side & ~1
+
+
+@inner
+def _law_cost(chain: SearchArrays, number: int, size: float) -> float:
+    """The annual cost of equipment of some size, by the law of that number."""
+    law = chain.laws[number]
+    curved = min(size, law.linear_above)
     cost = law.fixed + law.slope * (size - curved)
-    for term in range(law.first_term, law.first_term + law.terms):
-        cost += t.terms[term, 0] * (curved if t.terms[term, 1] == 1 else curved ** t.terms[term, 1])
+    for term in range(law.first_term, law.first_term + law.term_count):
+        exponent = chain.terms[term, 1]
+        cost += chain.terms[term, 0] * (curved if exponent == 1 else curved**exponent)
     return cost
 
 
 @inner
-def _lay_out(t: SearchArrays, number: int) -> bool:
-    """Give the ends of a flow their positions, and tell whether all stay within its reach."""
-    flow = t.flows[number]
-    duty = flow.duty * (t.units[flow.unit].size if flow.unit >= 0 else 1.0)
-    first, position, flow.stages = flow.first, 0.0, 0
+def _lay_out(chain: SearchArrays, number: int) -> bool:
+    """Number a flow's stages and give its sides their positions. False if a branch goes beyond the flow's reach."""
+    flow = chain.flows[number]
+    sides = chain.sides
+    duty = flow.duty * (chain.units[flow.unit].size if flow.unit >= 0 else 1.0)
+    flow.stage_count = 0
+    position = 0.0
+    first = flow.first_side
     while first != NONE:
-        stage, after, weighted, heat = t.ends[first].stage, first, 0.0, 0.0
-        while after != NONE and t.ends[after].stage == stage and (flow.splittable or after == first):
-            weighted += t.ends[after & ~1].duty * t.ends[after].weight
-            heat += t.ends[after & ~1].duty
-            after = t.ends[after].next
+        # The sides from `first` up to `after` are the branches of one stage.
+        stage = sides[first].stage
+        after = first
+        heat = weighted_heat = 0.0
+        while after != NONE and sides[after].stage == stage and (flow.splittable or after == first):
+            weighted_heat += sides[hot_side(after)].duty * sides[after].weight
+            heat += sides[hot_side(after)].duty
+            after = sides[after].next
         while first != after:
-            end = t.ends[first]
+            branch = sides[first]
             # The weights of a stage stay near 1, which is isothermal mixing.
-            end.weight *= heat / weighted
-            end.stage, end.inlet, end.outlet = flow.stages, position, position + heat / (end.weight * duty)
-            if not end.outlet <= flow.reach + _ROUND_OFF:
+            branch.weight *= heat / weighted_heat
+            branch.stage = flow.stage_count
+            branch.inlet = position
+            branch.outlet = position + heat / (branch.weight * duty)
+            if not branch.outlet <= flow.reach + _POSITION_TOLERANCE:
                 return False
-            first = end.next
+            first = branch.next
         position += heat / duty
-        flow.stages += 1
+        flow.stage_count += 1
     return True
 
 
 @inner
-def _edge_cost(t: SearchArrays, edge: int) -> float:
-    """Infinite if the approach is not kept."""
-    hot, cold = t.ends[2 * edge], t.ends[2 * edge + 1]
-    giver, taker = t.flows[hot.flow], t.flows[cold.flow]
-    running = (giver.price + taker.price) * hot.duty
+def _exchanger_cost(chain: SearchArrays, exchanger: int) -> float:
+    """The annual cost of an exchanger's area and of the supply that it uses; infinite if it breaks an approach."""
+    hot = chain.sides[2 * exchanger]
+    cold = chain.sides[2 * exchanger + 1]
+    giver = chain.flows[hot.flow]
+    taker = chain.flows[cold.flow]
+    running_cost = (giver.price + taker.price) * hot.duty
     if giver.role >= VENT or taker.role >= VENT:
         if giver.role == MISSING or taker.role == MISSING:
-            return running
-        end, flow = (cold, taker) if giver.role == VENT else (hot, giver)
-        return 0.0 if abs(end.inlet + hot.duty / flow.duty - 1) < _ROUND_OFF else math.inf
-    # From the hot end, `way` is the share of the duty passed; the cold flow is followed backwards.
+            return running_cost
+        # Only the last part of a soft flow may be vented.
+        side, flow = (cold, taker) if giver.role == VENT else (hot, giver)
+        return 0.0 if abs(side.inlet + hot.duty / flow.duty - 1) < _POSITION_TOLERANCE else math.inf
+    # Each flow's position at the hot end, and how far that moves in the exchanger. The cold flow is followed backwards.
     hot_start, hot_span = (hot.inlet, hot.outlet - hot.inlet) if giver.role == BALANCED else (0.0, 1.0)
     cold_start, cold_span = (cold.outlet, cold.outlet - cold.inlet) if taker.role == BALANCED else (1.0, 1.0)
-    rise, area = taker.glide if taker.glide else giver.glide, 0.0
-    # The first walk finds how far a utility can warm or cool, and the second the area.
-    for walk in range(0 if rise else 1, 2):
-        h, c, way = giver.first_segment, taker.last_segment, 0.0
-        while way < 1:
-            upper, lower = t.segments[h], t.segments[c]
-            hot_kink = (upper.end - hot_start) / hot_span if h < giver.last_segment else 1.0
-            cold_kink = (cold_start - lower.start) / cold_span if c > taker.first_segment else 1.0
-            reached = min(hot_kink, cold_kink, 1.0)
-            if reached - way > SLIVER:
-                gap = upper.t_start + upper.slope * (hot_start - upper.start)
-                gap -= lower.t_start + lower.slope * (cold_start - lower.start)
-                growth = upper.slope * hot_span + lower.slope * cold_span
-                near, far, shares = gap + growth * way, gap + growth * reached, upper.share + lower.share
-                if min(near, far) < max(shares, LEAST_APPROACH_K) - _TOUCH_K:
+    glide_K = taker.glide if taker.glide else giver.glide
+    area_m2_kW = 0.0
+    for this_pass in range(_GLIDE_PASS if glide_K else _AREA_PASS, _AREA_PASS + 1):
+        hot_number = giver.first_segment
+        cold_number = taker.last_segment
+        # A zone runs from `start` to `end`, as shares of the duty from the hot end.
+        start = 0.0
+        while start < 1:
+            hot_segment = chain.segments[hot_number]
+            cold_segment = chain.segments[cold_number]
+            hot_kink = (hot_segment.end - hot_start) / hot_span if hot_number < giver.last_segment else 1.0
+            cold_kink = (cold_start - cold_segment.start) / cold_span if cold_number > taker.first_segment else 1.0
+            end = min(hot_kink, cold_kink, 1.0)
+            if end - start > SLIVER:
+                # The temperature difference of these two segments, as a straight line over the share of the duty.
+                intercept_K = hot_segment.t_start + hot_segment.slope * (hot_start - hot_segment.start)
+                intercept_K -= cold_segment.t_start + cold_segment.slope * (cold_start - cold_segment.start)
+                slope_K = hot_segment.slope * hot_span + cold_segment.slope * cold_span
+                start_K = intercept_K + slope_K * start
+                end_K = intercept_K + slope_K * end
+                approach_K = hot_segment.share + cold_segment.share
+                if min(start_K, end_K) < max(approach_K, LEAST_APPROACH_K) - _APPROACH_TOLERANCE_K:
                     return math.inf
-                near_done, far_done = (1 - way, 1 - reached) if taker.glide else (way, reached)
-                if walk == 0:
-                    kept = max(shares, LEAST_OUTLET_APPROACH_K)
-                    rise = min(rise, max(near - kept, 0.0) / near_done) if near_done > SLIVER else rise
-                    rise = min(rise, max(far - kept, 0.0) / far_done) if far_done > SLIVER else rise
+                # The shares of its glide that the utility has behind it there.
+                start_glide, end_glide = (1 - start, 1 - end) if taker.glide else (start, end)
+                if this_pass == _GLIDE_PASS:
+                    least_K = max(approach_K, LEAST_OUTLET_APPROACH_K)
+                    if start_glide > SLIVER:
+                        glide_K = min(glide_K, max(start_K - least_K, 0.0) / start_glide)
+                    if end_glide > SLIVER:
+                        glide_K = min(glide_K, max(end_K - least_K, 0.0) / end_glide)
                 else:
-                    near, far = near - rise * near_done, far - rise * far_done
-                    area += (reached - way) * area_per_kW(upper.resistance + lower.resistance, near, far)
-            way = max(way, reached)
+                    start_K -= glide_K * start_glide
+                    end_K -= glide_K * end_glide
+                    resistance = hot_segment.resistance + cold_segment.resistance
+                    area_m2_kW += (end - start) * area_per_kW(resistance, start_K, end_K)
+            start = max(start, end)
             if hot_kink <= cold_kink:
-                h += 1
+                hot_number += 1
             else:
-                c -= 1
-    return running + _priced(t, 1 if giver.is_utility else 2 * taker.is_utility, area * hot.duty)
+                cold_number -= 1
+    law = _EXCHANGER_LAW
+    if giver.is_utility:
+        law = _HEATER_LAW
+    elif taker.is_utility:
+        law = _COOLER_LAW
+    return running_cost + _law_cost(chain, law, area_m2_kW * hot.duty)
 
 
 @inner
-def _unmet_pairs(t: SearchArrays) -> int:
+def _unmet_pairs(chain: SearchArrays) -> int:
+    """How many of the pairs that must meet exchange too little."""
     unmet = 0
-    for pair in range(len(t.required)):
+    for pair in range(len(chain.required)):
         heat = 0.0
-        for edge in range(t.tally[0].top):
-            if t.ends[2 * edge].flow == t.required[pair, 0] and t.ends[2 * edge + 1].flow == t.required[pair, 1]:
-                heat += t.ends[2 * edge].duty
-        unmet += heat < t.required[pair, 2]
+        for exchanger in range(chain.state[0].used_slots):
+            hot = chain.sides[2 * exchanger]
+            if hot.flow == chain.required[pair, 0] and chain.sides[2 * exchanger + 1].flow == chain.required[pair, 1]:
+                heat += hot.duty
+        if heat < chain.required[pair, 2]:
+            unmet += 1
     return unmet
 
 
 @inner
-def evaluate(t: SearchArrays) -> float:
-    """The annual cost with penalties, after a change to the noted flows. ``faults`` counts the broken rules."""
-    tally = t.tally[0]
-    for n in range(tally.flows_noted):
-        if not _lay_out(t, t.lists[NOTED_FLOWS, n]):
+def evaluate(chain: SearchArrays) -> float:
+    """The annual cost with penalties after a move; infinite if it breaks an approach.
+
+    It also sets the state's ``faults`` and ``exchanger_count``.
+    """
+    state = chain.state[0]
+    for n in range(state.touched_flows):
+        if not _lay_out(chain, chain.lists[TOUCHED_FLOWS, n]):
             return math.inf
-    for n in range(tally.edges_noted):
-        edge = t.lists[NOTED_EDGES, n]
-        hot, cold, was_hot, was_cold = (
-            t.ends[2 * edge],
-            t.ends[2 * edge + 1],
-            t.kept_ends[2 * edge],
-            t.kept_ends[2 * edge + 1],
-        )
-        moved = abs(hot.inlet - was_hot.inlet) + abs(hot.outlet - was_hot.outlet)
-        moved += abs(cold.inlet - was_cold.inlet) + abs(cold.outlet - was_cold.outlet)
-        if hot.flow != NONE and (moved > 1e-13 or hot.duty != was_hot.duty):
-            hot.cost = _edge_cost(t, edge)
+    for n in range(state.touched_exchangers):
+        exchanger = chain.lists[TOUCHED_EXCHANGERS, n]
+        hot = chain.sides[2 * exchanger]
+        cold = chain.sides[2 * exchanger + 1]
+        kept_hot = chain.kept_sides[2 * exchanger]
+        kept_cold = chain.kept_sides[2 * exchanger + 1]
+        moved = abs(hot.inlet - kept_hot.inlet) + abs(hot.outlet - kept_hot.outlet)
+        moved += abs(cold.inlet - kept_cold.inlet) + abs(cold.outlet - kept_cold.outlet)
+        if hot.flow != NONE and (moved > _UNMOVED or hot.duty != kept_hot.duty):
+            hot.cost = _exchanger_cost(chain, exchanger)
             if hot.cost == math.inf:
                 return math.inf
-    cost, exchangers, splits, faults = 0.0, 0, 0, _unmet_pairs(t)
-    for edge in range(tally.top):
-        hot = t.ends[2 * edge]
+
+    cost = 0.0
+    count = splits = 0
+    faults = _unmet_pairs(chain)
+    for exchanger in range(state.used_slots):
+        hot = chain.sides[2 * exchanger]
         if hot.flow != NONE:
-            giver, taker = t.flows[hot.flow], t.flows[t.ends[2 * edge + 1].flow]
-            role, is_inner = max(giver.role, taker.role), giver.is_utility and giver.unit == taker.unit
+            giver = chain.flows[hot.flow]
+            taker = chain.flows[chain.sides[2 * exchanger + 1].flow]
+            role = max(giver.role, taker.role)
+            is_within_one_utility = giver.is_utility and giver.unit == taker.unit
             cost += hot.cost
-            exchangers += role < VENT and not is_inner
-            faults += role == MISSING or (role < VENT and not is_inner and hot.duty < tally.min_duty)
-    for number in range(tally.balanced):
-        flow = t.flows[number]
-        splits += 0 if flow.is_utility else flow.degree - flow.stages
-    for u in range(len(t.units)):
-        unit = t.units[u]
-        cost += unit.rate * unit.size
+            if role == MISSING:
+                faults += 1
+            elif role < VENT and not is_within_one_utility:
+                count += 1
+                if hot.duty < state.min_duty:
+                    faults += 1
+    for number in range(state.balanced_count):
+        flow = chain.flows[number]
+        if not flow.is_utility:
+            splits += flow.side_count - flow.stage_count
+    for u in range(len(chain.units)):
+        unit = chain.units[u]
+        cost += unit.running_cost * unit.size
         if unit.law != NONE and unit.size > 0:
-            cost += _priced(t, unit.law, unit.basis * unit.size)
-    tally.count = exchangers
-    tally.faults = faults + max(0, splits - tally.max_splits) + max(0, exchangers - tally.max_exchangers)
-    return cost + tally.penalty * tally.faults
+            cost += _law_cost(chain, unit.law, unit.basis * unit.size)
+    state.exchanger_count = count
+    state.faults = faults + max(0, splits - state.max_splits) + max(0, count - state.max_exchangers)
+    return cost + state.penalty * state.faults

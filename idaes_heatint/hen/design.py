@@ -17,9 +17,7 @@ from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.results.designs import Bound
 from idaes_heatint.results.networks import NetworkResult
 from idaes_heatint.schema.engine import naming_unused_keys
-from idaes_heatint.schema.honoured_keys import (
-    NETWORK,
-)
+from idaes_heatint.schema.honoured_keys import NETWORK
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -47,6 +45,7 @@ def design_network(
         time_limit_s: For the whole run, s.
         work_limit: How many changes of the network it may try. With the same ``seed``, a run that does not reach
             its time limit always gives the same result.
+        seed: Of the search's random choices.
         nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
 
     Raises:
@@ -55,7 +54,8 @@ def design_network(
         NoResultError: No network was found within the limits, or the result failed its check.
     """
     budget = Budget(time_limit_s, work_limit, seed)
-    problem, solvers = utility_problem(as_study(study)), {"linear": linear_solver_name()}
+    problem = utility_problem(as_study(study))
+    solvers = {"linear": linear_solver_name()}
     progress.info(f"Searching for the network of {len(problem.flows)} streams and utilities")
     search = NetworkSearch(problem, budget)
     try:
@@ -64,12 +64,15 @@ def design_network(
             from idaes_heatint.solvers import nlp_solver_name
 
             solvers["nlp"] = nlp_solver_name()
-            search.polish(Deadline())
+            search.optimize_best(Deadline())
     except KeyboardInterrupt:
         budget.interrupted = budget.cut_short = True
     if budget.interrupted and not search.ranked:
         raise KeyboardInterrupt
-    (cost, layout), least = search.best(), problem.sizing.objective
+    cost, layout = search.best()
+    warnings = []
+    if budget.interrupted:
+        warnings.append("The search was interrupted; this is the best network so far.")
     meaning = "the total cost: that of the cheapest utilities, with exchangers that cost nothing"
     return network_result(
         problem,
@@ -77,8 +80,8 @@ def design_network(
         **dict(read_network(problem, layout)),
         status="time_limit" if budget.cut_short else "feasible",
         solvers=solvers,
-        bound=Bound.below(cost, least, meaning, problem.sizing.problem.objective_scale),
-        warnings=("The search was interrupted; this is the best network so far.",) * budget.interrupted,
+        bound=Bound.below(cost, problem.sizing.objective, meaning, problem.sizing.problem.objective_scale),
+        warnings=warnings,
     )
 
 
@@ -87,7 +90,11 @@ def network_superstructure(study: Study | Iterable[Stream], stages: int) -> Any:
 
     ``exists``, ``duty`` (kW) and ``area`` (m²) are indexed like the list ``places``, which holds the hot name,
     the cold name and the stage. Stages count from 1 at the hot end; utilities also sit at the halves between.
-    The objective is the expression ``cost``, a year.
+    The objective is the expression ``cost``, the total annual cost.
+
+    Args:
+        study: A study, or just streams, which get the default assumptions.
+        stages: How many stages the superstructure has.
 
     Raises:
         InputError: A flow has several segments.
@@ -97,11 +104,11 @@ def network_superstructure(study: Study | Iterable[Stream], stages: int) -> Any:
         raise InputError(f"stages is {stages}; give at least 1.")
     if kinked := next((flow for flow in problem.flows if len(flow.segments) > 1), None):
         raise InputError(f"'{kinked.name}' has several segments; name them apart, or offer a utility of one stream.")
-    model, layout = pyo.ConcreteModel(), full_layout(problem, stages)
+    model = pyo.ConcreteModel()
+    layout = full_layout(problem, stages)
     add_sizes(model, problem, layout)
     NetworkModel(model, problem, layout, optional=True)
-    model.places = [
-        (problem.flows[h.flow].name, problem.flows[c.flow].name, (h.stage + 1) / 2) for h, c, _ in layout.edges
-    ]
+    names = [flow.name for flow in problem.flows]
+    model.places = [(names[hot.flow], names[cold.flow], (hot.stage + 1) / 2) for hot, cold, _ in layout.matches]
     model.objective = pyo.Objective(expr=model.cost)
     return model

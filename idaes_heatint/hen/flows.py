@@ -13,6 +13,9 @@ from idaes_heatint.results.network_graph import Flow, Link, Role
 from idaes_heatint.schema.networks import OUTLET, Exchangers
 from idaes_heatint.schema.study import Study
 
+# A segment follows on from another if it starts this near to where that ends, K.
+_JOINT_K = 1e-6
+
 
 def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
     """The streams with the approach shares that a network keeps."""
@@ -21,15 +24,22 @@ def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
     return tuple(replace(stream, dt_min_half_K=approach_K / 2) for stream in streams)
 
 
-def _chains(streams: Iterable[Stream], by_name: bool) -> list[list[Stream]]:
-    def key(stream: Stream) -> tuple[object, ...]:
-        return stream.kind, stream.subsystem, stream.soft, by_name and stream.name
+def _follows_on(last: Stream, stream: Stream, by_name: bool) -> bool:
+    if by_name and last.name != stream.name:
+        return False
+    is_alike = (last.kind, last.subsystem, last.soft) == (stream.kind, stream.subsystem, stream.soft)
+    return is_alike and abs(last.t_out_C - stream.t_in_C) < _JOINT_K
 
+
+def _chains(streams: Iterable[Stream], by_name: bool) -> list[list[Stream]]:
+    """The streams that have a duty, joined into runs of segments. Each joins the latest run that it follows on from."""
     chains: list[list[Stream]] = []
-    for stream in (stream for stream in streams if stream.duty_kW > 0):
-        fitting = (c for c in chains[::-1] if key(c[-1]) == key(stream) and abs(c[-1].t_out_C - stream.t_in_C) < 1e-6)
-        if chain := next(fitting, None):
-            chain.append(stream)
+    for stream in streams:
+        if stream.duty_kW <= 0:
+            continue
+        fitting = [chain for chain in chains if _follows_on(chain[-1], stream, by_name)]
+        if fitting:
+            fitting[-1].append(stream)
         else:
             chains.append([stream])
     return chains
@@ -42,7 +52,7 @@ def _flow(name: str, role: Role, owner: str | None, chain: Sequence[Stream], stu
 
 
 def process_flows(streams: Iterable[Stream], study: Study) -> list[Flow]:
-    """Rows of one name, each of which starts where the last ended, are one flow."""
+    """The flows of process streams. Rows of one name, each of which starts where the last ended, are one flow."""
     return [_flow(chain[0].name, "process", None, chain, study) for chain in _chains(streams, by_name=True)]
 
 
@@ -60,12 +70,15 @@ def unit_flows(unit: Unit, role: Role, study: Study) -> list[Flow]:
 
 def named_apart(flows: Sequence[Flow]) -> Iterator[Flow]:
     """The flows, with a number added to each name that came before."""
-    taken, seen = {flow.name for flow in flows}, Counter[str]()
+    taken = {flow.name for flow in flows}
+    seen: Counter[str] = Counter()
     for flow in flows:
         seen[flow.name] += 1
         name = flow.name
-        while seen[flow.name] > 1 and (name := f"{flow.name} ({seen[flow.name]})") in taken:
-            seen[flow.name] += 1
+        if seen[flow.name] > 1:
+            while f"{flow.name} ({seen[flow.name]})" in taken:
+                seen[flow.name] += 1
+            name = f"{flow.name} ({seen[flow.name]})"
         yield flow.model_copy(update={"name": name})
 
 
@@ -84,10 +97,19 @@ class ExchangerDuty(NamedTuple):
 
 
 class FlowPath:
-    """The pipes of one flow, in the order of flow."""
+    """The pipes of one flow.
+
+    Args:
+        flow: A flow that has its links.
+
+    Attributes:
+        nodes: Its inlet, exchangers, splits, mixers and outlet, in the order of flow.
+        entering: By node, the links that lead into it.
+    """
 
     def __init__(self, flow: Flow) -> None:
-        self.flow, self.profile = flow, Profile.of(flow)
+        self.flow = flow
+        self.profile = Profile.of(flow)
         self.entering: dict[str, list[Link]] = defaultdict(list)
         for link in flow.links:
             self.entering[link.target].append(link)
@@ -95,13 +117,13 @@ class FlowPath:
         self.nodes = list(TopologicalSorter(sources).static_order())
 
     def share(self, node: str) -> float:
-        """Of the flow that passes a node."""
+        """The share of the flow that passes a node; 1 at the inlet, which no link enters."""
         return sum(link.share for link in self.entering[node]) or 1.0
 
     def passages(self, duties_kW: Mapping[str, float]) -> dict[str, Passage]:
-        """Through every node, if the exchangers have these duties."""
+        """By node, where the flow enters and leaves it, if the exchangers have these duties by name."""
         if self.flow.role == "supply":
-            return {node: Passage(self.profile, float(node == OUTLET), 1.0) for node in self.nodes}
+            return {node: Passage(self.profile, 1.0 if node == OUTLET else 0.0, 1.0) for node in self.nodes}
         found: dict[str, Passage] = {}
         for node in self.nodes:
             share = self.share(node)

@@ -13,21 +13,38 @@ from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InfeasibleError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.hen.compiling import after_compiling
-from idaes_heatint.hen.rerouting import Graph, graph_of, reroute
-from idaes_heatint.hen.transshipment import HeatTable, Pair, build_matches, read_matches, size_of
+from idaes_heatint.hen.rerouting import NONE, MatchChain, best_count, match_chain, reroute
+from idaes_heatint.hen.transshipment import NO_HEAT, HeatTable, Pair, build_matches, read_matches, variable_count
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.linear import LinearSolver
 
 _CHAINS = 2
-# By default a chain takes this many steps for each cube of the number of rows.
-_STEPS = 10
+# By default a chain takes this many steps for each cube of the number of rows, and at least the second number.
+_STEPS_PER_CUBE = 10
+_LEAST_STEPS = 8000
 # Each chain cools through these again and again. They are shares of all heat, times the rows squared.
 _TEMPERATURES = np.geomspace(0.5, 0.04, 8)
+# It stays at each for this many steps for each square of the number of rows.
+_STEPS_PER_TEMPERATURE = 2
+# Calls stay short, so that the time limit is kept: at least so many, each of at most so many steps times nodes.
+_LEAST_BATCHES = 64
+_BATCH_WORK = 10**7
+_REPORT_EVERY_S = 2
+# The time for the first solution beyond the deadline, and for placing the required pairs.
+_GRACE_S = 60.0
+
 # Above this many variables, branching proves nothing in time.
 _LARGEST_MODEL = 1500
 _NODES = 500
-_GRACE_S = 60.0
+# If the model is solved too, the local search gets this share of the time.
+_SEARCH_TIME_SHARE = 0.7
+# The count is an integer, so a gap below 1 proves it; its bound is rounded up after allowing for round-off.
+_PROVING_GAP = 0.999
+_BOUND_ROUND_OFF = 1e-6
 
+_REQUIRED_IS_INFEASIBLE = "a required pair cannot exchange heat unless more utility is used; remove it."
+
+# By hot and cold row, the heat of their match in each interval.
 Loads = dict[Pair, NDArray[np.float64]]
 
 
@@ -38,89 +55,134 @@ class Distribution(NamedTuple):
     bound: int
 
 
-def _with_required(table: HeatTable) -> tuple[HeatTable, list[Pair], list[int]]:
-    """Each required heat becomes a cold row of its own, with one match. Gives the fixed matches and true rows."""
-    if not table.required:
-        return table, [], list(range(len(table.heat)))
+class _SearchTable(NamedTuple):
+    """A table in which the heat of each required pair is a cold row of its own.
+
+    Attributes:
+        fixed: The matches that must stay: the required pairs, and one for each added row.
+        true_rows: For each row, the one of the original table that it belongs to.
+    """
+
+    table: HeatTable
+    fixed: list[Pair]
+    true_rows: list[int]
+
+
+def _any_loads(table: HeatTable) -> Loads:
+    """Loads that serve all rows and give the required pairs their heat, from the relaxed model."""
     model = build_matches(table)
     model.exists.domain = pyo.UnitInterval
     solver = LinearSolver(model)
     outcome = solver.solve(_GRACE_S)
     if outcome.status == Status.INFEASIBLE:
-        raise InfeasibleError("a required pair cannot exchange heat unless more utility is used; remove it.")
+        raise InfeasibleError(_REQUIRED_IS_INFEASIBLE)
     if not outcome.solved:
         raise NoResultError(f"the required pairs were not placed: {outcome.message}.")
     solver.load()
-    loads, heat, fixed = read_matches(model, table.heat.shape[1]), list(table.heat.copy()), list(table.required)
+    return read_matches(model, table.heat.shape[1])
+
+
+def _search_table(table: HeatTable) -> _SearchTable:
+    true_rows = list(range(len(table.heat)))
+    if not table.required:
+        return _SearchTable(table, [], true_rows)
+    loads = _any_loads(table)
+    heat = list(table.heat.copy())
+    fixed = list(table.required)
     for (hot, cold), least in table.required.items():
         if (hot, cold) not in loads:
-            raise InfeasibleError("a required pair cannot exchange heat unless more utility is used; remove it.")
+            raise InfeasibleError(_REQUIRED_IS_INFEASIBLE)
+        reserved = loads[hot, cold] * least / loads[hot, cold].sum()
         fixed.append((hot, len(heat)))
-        heat.append(loads[hot, cold] * least / loads[hot, cold].sum())
-        heat[cold] = np.maximum(heat[cold] - heat[-1], 0)
+        true_rows.append(cold)
+        heat.append(reserved)
+        heat[cold] = np.maximum(heat[cold] - reserved, 0)
     wider = table._replace(heat=np.array(heat), allowed=np.pad(table.allowed, (0, len(table.required))))
-    return wider, fixed, [*range(len(table.heat)), *(cold for _, cold in table.required)]
+    return _SearchTable(wider, fixed, true_rows)
 
 
-def _loads(graph: Graph, rows: Sequence[int]) -> Loads:
+def _best_loads(chain: MatchChain, true_rows: Sequence[int]) -> Loads:
+    """The best matches of a chain; none if it has never served all."""
     loads: Loads = {}
-    for (hot, cold), passed in zip(graph.best.pairs.tolist(), graph.best.passed, strict=True):
-        if hot >= 0 and passed.sum() > 1e-12:
-            loads[hot, rows[cold]] = loads.get((hot, rows[cold]), 0) + passed
+    if best_count(chain) is None:
+        return loads
+    for (hot, cold), passed in zip(chain.best.pairs.tolist(), chain.best.passed, strict=True):
+        if hot != NONE and passed.sum() > NO_HEAT:
+            pair = hot, true_rows[cold]
+            loads[pair] = loads.get(pair, 0) + passed
     return loads
 
 
-def _searched(table: HeatTable, least: int, steps: int, budget: Budget, deadline: Deadline) -> Loads:
-    wider, fixed, rows = _with_required(table)
-    active = np.count_nonzero(table.heat.any(axis=1))
-    # Calls stay short, so that the time limit is kept.
-    batch = max(1, min(steps // 64, 10**7 // table.heat.size))
-    final = Deadline(deadline.seconds_left + _GRACE_S)
+def _local_search(table: HeatTable, least: int, steps: int, budget: Budget, deadline: Deadline) -> Loads:
+    """The fewest matches that any chain finds in some steps. A chain stops early if it gets down to ``least``."""
+    wider, fixed, true_rows = _search_table(table)
+    rows_squared = np.count_nonzero(table.heat.any(axis=1)) ** 2
+    batch = max(1, min(steps // _LEAST_BATCHES, _BATCH_WORK // table.heat.size))
+    first_solution_deadline = Deadline(deadline.seconds_left + _GRACE_S)
 
-    def chain(number: int) -> Loads:
-        graph, random = (
-            graph_of(wider.heat, wider.allowed, table.hot_count, fixed),
-            np.random.default_rng([budget.seed, number]),
-        )
-        done, reported, reminder = 0, math.inf, Deadline(0)
-        while (count := graph.counts[3] - len(table.required)) > least:
-            found = graph.counts[3] <= len(graph.now.pairs)
-            if (done >= steps or budget.is_spent(deadline)) if found else final.passed:
+    def run_chain(number: int) -> Loads:
+        chain = match_chain(wider.heat, wider.allowed, table.hot_count, fixed)
+        random = np.random.default_rng([budget.seed, number])
+        steps_done = 0
+        reported = math.inf
+        next_report = Deadline(0)
+        while True:
+            count = best_count(chain)
+            if count is None:
+                if first_solution_deadline.passed:
+                    break
+            else:
+                count -= len(table.required)
+                if count <= least or steps_done >= steps or budget.is_spent(deadline):
+                    break
+                if number == 0 and count < reported and next_report.passed:
+                    progress.info(f"{count} matches")
+                    reported = count
+                    next_report = Deadline(_REPORT_EVERY_S)
+            level = steps_done // (_STEPS_PER_TEMPERATURE * rows_squared) % len(_TEMPERATURES)
+            if not reroute(chain, batch, _TEMPERATURES[level] / rows_squared, random.integers(2**31)):
                 break
-            if found and number == 0 and count < reported and reminder.passed:
-                progress.info(f"{count} matches")
-                reported, reminder = count, Deadline(2)
-            temperature = _TEMPERATURES[done // (2 * active**2) % len(_TEMPERATURES)] / active**2
-            if not reroute(graph, batch, temperature, random.integers(2**31)):
-                break
-            done += batch
-        return _loads(graph, rows) if graph.counts[3] <= len(graph.now.pairs) else {}
+            steps_done += batch
+        return _best_loads(chain, true_rows)
 
-    found = [loads for loads in budget.on_all_cores(chain, range(_CHAINS)) if loads]
+    found = [loads for loads in budget.on_all_cores(run_chain, range(_CHAINS)) if loads]
     if not found:
         raise NoResultError("no matches were found that serve every stream; allow more time, or lift a restriction.")
     return min(found, key=len)
 
 
 def distribute(table: HeatTable, budget: Budget, deadline: Deadline, prove: bool = True) -> Distribution:
-    """The fewest matches that were found by a deadline."""
-    active = np.count_nonzero(table.heat, axis=1) > 0
-    least = int(max(active[: table.hot_count].sum(), active[table.hot_count :].sum()))
-    steps = budget.work_limit // _CHAINS if budget.work_limit else max(_STEPS * int(active.sum()) ** 3, 8000)
-    deadline = after_compiling(reroute, graph_of(table.heat, table.allowed, table.hot_count, []), deadline)
-    small = prove and size_of(table) <= _LARGEST_MODEL
-    loads = _searched(table, least, steps, budget, deadline.share(0.7) if small else deadline)
-    if not small or len(loads) <= least or budget.is_spent(deadline):
+    """The fewest matches that are found by a deadline.
+
+    Args:
+        table: The heat of the rows, and which may meet.
+        budget: The limit on steps, and the seed.
+        deadline: When it must stop.
+        prove: If the table is small, also try to beat the matches or prove them the fewest.
+    """
+    hot_rows = int(np.count_nonzero(table.heat[: table.hot_count].any(axis=1)))
+    cold_rows = int(np.count_nonzero(table.heat[table.hot_count :].any(axis=1)))
+    # Each row that has heat needs a match.
+    least = max(hot_rows, cold_rows)
+    if budget.work_limit:
+        steps = budget.work_limit // _CHAINS
+    else:
+        steps = max(_STEPS_PER_CUBE * (hot_rows + cold_rows) ** 3, _LEAST_STEPS)
+    deadline = after_compiling(reroute, match_chain(table.heat, table.allowed, table.hot_count, []), deadline)
+    uses_model = prove and variable_count(table) <= _LARGEST_MODEL
+    loads = _local_search(table, least, steps, budget, deadline.share(_SEARCH_TIME_SHARE) if uses_model else deadline)
+    if not uses_model or len(loads) <= least or budget.is_spent(deadline):
         return Distribution(loads, min(least, len(loads)))
     progress.info(f"Trying to beat {len(loads)} matches, or prove them the fewest")
     with suppress(KeyboardInterrupt):
         model = build_matches(table)
-        solver = LinearSolver(model, mip_max_nodes=_NODES, mip_abs_gap=0.999, mip_feasibility_tolerance=1e-8)
+        solver = LinearSolver(model, mip_max_nodes=_NODES, mip_abs_gap=_PROVING_GAP, mip_feasibility_tolerance=1e-8)
         solver.start_from([(exists, float(pair in loads)) for pair, exists in model.exists.items()])
         outcome = solver.solve(deadline.seconds_left)
-        budget.cut_short |= outcome.status == Status.TIME_LIMIT
+        if outcome.status == Status.TIME_LIMIT:
+            budget.cut_short = True
         if outcome.solved:
             solver.load()
             loads = min(loads, read_matches(model, table.heat.shape[1]), key=len)
-            least = max(least, math.ceil((outcome.bound or 0) - 1e-6))
+            least = max(least, math.ceil((outcome.bound or 0) - _BOUND_ROUND_OFF))
     return Distribution(loads, min(least, len(loads)))

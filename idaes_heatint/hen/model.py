@@ -98,13 +98,13 @@ class NetworkModel:
         self._exchangers = ExchangerBlock(block)
         for number, stages in layout.stages().items():
             self._add_flow(number, stages)
-        investments = [self._add_exchanger(e, match) for e, match in enumerate(layout.edges)]
+        investments = [self._add_exchanger(e, match) for e, match in enumerate(layout.matches)]
         self._drop_implied_balances()
         self._add_required_pairs()
         self._add_cost(investments)
 
     def _declare_components(self) -> None:
-        block, exchangers = self.block, range(len(self._layout.edges))
+        block, exchangers = self.block, range(len(self._layout.matches))
         block.duty = pyo.Var(exchangers, bounds=(0, None), doc="By exchanger: its heat, kW")
         block.share = pyo.Var(
             exchangers,
@@ -164,7 +164,7 @@ class NetworkModel:
 
     def _add_flow(self, number: int, stages: Sequence[Sequence[int]]) -> None:
         """Follow a flow through its stages, each of which lists the exchangers that lie side by side in it."""
-        flow, matches = self._problem.flows[number], self._layout.edges
+        flow, matches = self._problem.flows[number], self._layout.matches
         supply = self._curves[number].point(0, 0.0)
         target = self._curves[number].point(self._profiles[number].last, 1.0)
         if flow.role == "supply":
@@ -195,8 +195,8 @@ class NetworkModel:
         """Divide a flow among the exchangers of a stage. Each branch has an outlet temperature of its own."""
         block, flow = self.block, self._problem.flows[number]
         for e in stage:
-            match = self._layout.edges[e]
-            share = match.end(flow.kind).share
+            match = self._layout.matches[e]
+            share = match.side(flow.kind).share
             block.share[e, flow.kind].set_value(share, skip_validation=True)
             position = whole.inlet_position + match.duty_kW / (share * total_kW)
             outlet = self._free_point(number, f"after exchanger {e}", position, self._problem.may_overshoot(flow))
@@ -213,7 +213,9 @@ class NetworkModel:
         for kind in _SIDES:
             side = self._sides[e, kind]
             length = max(side.outlet_position - side.inlet_position, 1e-12)
-            for position in self._profiles[match.end(kind).flow].ends[side.inlet.segment + 1 : side.outlet.segment + 1]:
+            for position in self._profiles[match.side(kind).flow].ends[
+                side.inlet.segment + 1 : side.outlet.segment + 1
+            ]:
                 fraction = min(1.0, max(0.0, (position - side.inlet_position) / length))
                 kinks.append((fraction if kind == "hot" else 1 - fraction, kind))
         return sorted(kinks)
@@ -225,7 +227,7 @@ class NetworkModel:
         def opposite_kink(kind: Kind, fraction: float, segment: int) -> CurvePoint:
             side = self._sides[e, kind]
             position = side.inlet_position + fraction * (side.outlet_position - side.inlet_position)
-            return self._point_on_segment(match.end(kind).flow, f"point {len(ends)} of {e}", position, segment)
+            return self._point_on_segment(match.side(kind).flow, f"point {len(ends)} of {e}", position, segment)
 
         ends = [_ZoneEnd(0.0, hot_side.inlet, cold_side.outlet)]
         for fraction, kinked in self._kinks(e, match):
@@ -297,8 +299,8 @@ class NetworkModel:
         return duties
 
     def _add_heat_balances(self, e: int, kind: Kind, ends: Sequence[_ZoneEnd], duties: Sequence[Any]) -> None:
-        block, match = self.block, self._layout.edges[e]
-        number = match.end(kind).flow
+        block, match = self.block, self._layout.matches[e]
+        number = match.side(kind).flow
         flow = self._problem.flows[number]
         if flow.role == "supply":
             # Its flow follows the duty, so the balance of the last zone follows from the others.
@@ -340,7 +342,7 @@ class NetworkModel:
 
     def _add_required_pairs(self) -> None:
         for pair, least_kW in self._problem.required.items():
-            matches = enumerate(self._layout.edges)
+            matches = enumerate(self._layout.matches)
             duties = [self.block.duty[e] for e, match in matches if (match.hot.flow, match.cold.flow) == pair]
             if duties:
                 self.block.required_match[pair] = sum(duties) / least_kW >= 1 + SLIVER
@@ -354,8 +356,8 @@ class NetworkModel:
     def _drop_implied_balances(self) -> None:
         """Among flows that exchange only with each other and all have a fixed duty, one balance is implied."""
         count = len(self._problem.flows)
-        hot = [match.hot.flow for match in self._layout.edges]
-        cold = [match.cold.flow for match in self._layout.edges]
+        hot = [match.hot.flow for match in self._layout.matches]
+        cold = [match.cold.flow for match in self._layout.matches]
         _, group_of = connected_components(coo_array((np.ones(len(hot)), (hot, cold)), shape=(count, count)))
         free_groups = {group_of[number] for number in range(count) if self._has_free_duty(number)}
         one_of_each = {group_of[number]: balance for number, balance in self._last_balance.items()}
@@ -367,7 +369,7 @@ class NetworkModel:
         problem, block = self._problem, self.block
         supplies = {u: flow for flow, u in zip(problem.flows, problem.owners, strict=True) if flow.role == "supply"}
         running = []
-        for e, match in enumerate(self._layout.edges):
+        for e, match in enumerate(self._layout.matches):
             for u in (problem.owners[match.hot.flow], problem.owners[match.cold.flow]):
                 if u in supplies:
                     running.append(problem.running_cost(u) / supplies[u].duty_kW * block.duty[e])
@@ -387,7 +389,7 @@ class NetworkModel:
     def layout(self) -> NetworkLayout:
         """The exchangers and sizes at the present values of the model."""
         block, matches = self.block, []
-        for e, match in enumerate(self._layout.edges):
+        for e, match in enumerate(self._layout.matches):
             if self._optional and block.exists[e].value <= 0.5:
                 continue
             hot = match.hot._replace(share=block.share[e, "hot"].value)

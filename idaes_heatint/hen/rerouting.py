@@ -1,8 +1,9 @@
 """Compiled: a local search for few matches.
 
-Whether some matches can serve all streams is a maximum-flow problem on the streams' temperature intervals. The
-search holds one match fewer than its best, and swaps matches to bring the unserved heat down to zero. A new match
-always crosses the minimum cut, since no other could help.
+Whether some matches can serve all streams is a maximum-flow problem. Its *nodes* are the temperature intervals of each
+row of a heat table; heat flows down a hot row, and through a match to the same interval of a cold row. The search holds
+one match fewer than its best, and swaps matches to bring the unserved heat down to zero. A new match always crosses
+the minimum cut, since no other could help. Heat is in shares of all that is released.
 """
 
 import math
@@ -13,16 +14,37 @@ import numpy as np
 
 from idaes_heatint.hen.compiling import compiled, inner
 
-# Heat is in shares of the whole. Less than the first is none; less than the second counts as served.
-_NONE, _SERVED = 1e-13, 1e-9
-_UNSEEN, _ROOT, _ALONG = -3, -2, -1
+# Less heat than the first is none; less unserved heat than the second counts as served.
+_NO_HEAT = 1e-13
+_SERVED = 1e-9
+# In place of the number of a row, a match or a pair: there is none.
+NONE = -1
+# How a search reached a node, if not through a match, whose number is not negative.
+_FROM_ABOVE, _START, _UNREACHED, _FROM_BELOW = -1, -2, -3, -4
+# The two rows of a match.
+_HOT, _COLD = range(2)
+# The entries of ``MatchChain.counts``.
+_HOT_ROWS, _FIXED, _USED_SLOTS, _BEST = range(4)
+
+# There is room for this many matches for each row.
+_SLOTS_PER_ROW = 12
+# So many slots are drawn before it is concluded that no match can be removed.
+_MOST_DRAWS = 1000
+# Until all is served, each new match is the best of this many candidates for each row.
+_FIRST_CANDIDATES_PER_ROW = 8
+# A swap compares up to this many matches to remove, and up to this many to add.
+_MOST_TO_REMOVE = 3
+_MOST_TO_ADD = 30
+# What heat counts in the guess at a match's worth, if other heat must be rerouted for it, or a second match added.
+_REROUTED_WORTH = 0.3
+_SECOND_MATCH_WORTH = 1e-6
 
 
 class MatchState(NamedTuple):
     """Some matches, and the most heat that they can pass.
 
     Attributes:
-        pairs: The hot and cold row of each match; -1 for a free place.
+        pairs: The hot and cold row of each match; ``NONE`` for a free slot.
         passed: By match, the heat that arrives in each interval.
         left: By row and interval, the heat that is not yet given or received.
         down: By row, the heat that flows on from each interval to the next.
@@ -34,11 +56,18 @@ class MatchState(NamedTuple):
     down: Any
 
 
-class Graph(NamedTuple):
+class MatchChain(NamedTuple):
     """One chain of the search. Hot rows come first, and intervals run from the top.
 
     Attributes:
-        counts: The number of hot rows, of fixed matches, of places in use, and of the best matches.
+        counts: The number of hot rows, of fixed matches, of slots in use, and of the best matches. The last exceeds
+            the number of slots until all is served.
+        kept: The state before a swap, to which it can return.
+        from_spare: By node, how spare heat reaches it.
+        to_demand: By node, how it reaches an unserved demand.
+        queue: The nodes of a breadth-first search, in the order in which it reached them.
+        first_match: By row, the start of the linked list of its matches.
+        next_match: By match and its two rows, the next in that list.
     """
 
     heat: Any
@@ -47,219 +76,305 @@ class Graph(NamedTuple):
     now: MatchState
     kept: MatchState
     best: MatchState
-    via: Any
-    back: Any
+    from_spare: Any
+    to_demand: Any
     queue: Any
-    first: Any
-    following: Any
+    first_match: Any
+    next_match: Any
 
 
-def graph_of(heat: Any, allowed: Any, hot_count: int, fixed: list[tuple[int, int]]) -> Graph:
-    """A chain that holds only the matches which must stay."""
-    places = min(int(allowed.sum()), 12 * len(heat)) + len(fixed) + 1
-    pairs = np.full((places, 2), -1, dtype=np.int64)
+def match_chain(heat: Any, allowed: Any, hot_count: int, fixed: list[tuple[int, int]]) -> MatchChain:
+    """A chain that holds only the matches which must stay.
+
+    Args:
+        heat: By row and interval.
+        allowed: By hot and cold row, whether they may meet.
+        hot_count: The number of hot rows.
+        fixed: The hot and cold row of each match that must stay.
+    """
+    slots = min(int(allowed.sum()), _SLOTS_PER_ROW * len(heat)) + len(fixed) + 1
+    pairs = np.full((slots, 2), NONE, dtype=np.int64)
     pairs[: len(fixed)] = np.reshape(fixed, (-1, 2))
-    now, kept, best = (
-        MatchState(pairs.copy(), np.zeros((places, heat.shape[1])), heat.copy(), np.zeros(heat.shape)) for _ in range(3)
+
+    def new_state() -> MatchState:
+        return MatchState(pairs.copy(), np.zeros((slots, heat.shape[1])), heat.copy(), np.zeros(heat.shape))
+
+    return MatchChain(
+        heat=heat,
+        allowed=allowed,
+        counts=np.array([hot_count, len(fixed), len(fixed), slots + 1], dtype=np.int64),
+        now=new_state(),
+        kept=new_state(),
+        best=new_state(),
+        from_spare=np.zeros(heat.shape, dtype=np.int64),
+        to_demand=np.zeros(heat.shape, dtype=np.int64),
+        queue=np.zeros((heat.size, 2), dtype=np.int64),
+        first_match=np.zeros(len(heat), dtype=np.int64),
+        next_match=np.zeros((slots, 2), dtype=np.int64),
     )
-    via, back, queue, first, following = (
-        np.zeros(shape, dtype=np.int64) for shape in (heat.shape, heat.shape, (heat.size, 2), len(heat), (places, 2))
-    )
-    counts = np.array([hot_count, len(fixed), len(fixed), places + 1], dtype=np.int64)
-    return Graph(heat, allowed, counts, now, kept, best, via, back, queue, first, following)
+
+
+def best_count(chain: MatchChain) -> int | None:
+    """The fewest matches with which a chain has served all; None if it has not yet."""
+    count = int(chain.counts[_BEST])
+    return count if count <= len(chain.now.pairs) else None
 
 
 @inner
-def _copy(source: MatchState, target: MatchState, places: int) -> None:
-    for m in range(places):
-        target.pairs[m, 0], target.pairs[m, 1] = source.pairs[m, 0], source.pairs[m, 1]
+def _copy(source: MatchState, target: MatchState, slots: int) -> None:
+    for match in range(slots):
+        target.pairs[match, _HOT] = source.pairs[match, _HOT]
+        target.pairs[match, _COLD] = source.pairs[match, _COLD]
         for t in range(source.passed.shape[1]):
-            target.passed[m, t] = source.passed[m, t]
+            target.passed[match, t] = source.passed[match, t]
     for row in range(len(source.left)):
         for t in range(source.left.shape[1]):
-            target.left[row, t], target.down[row, t] = source.left[row, t], source.down[row, t]
+            target.left[row, t] = source.left[row, t]
+            target.down[row, t] = source.down[row, t]
 
 
 @inner
-def _spread(g: Graph, marks: Any, forwards: bool) -> int:
-    """Mark what spare heat can reach, or else what can reach a demand, each with the way there."""
-    now, hot_count, intervals, count = g.now, g.counts[0], g.heat.shape[1], 0
-    for row in range(len(g.heat)):
-        g.first[row] = -1
+def _enqueue(queue: Any, count: int, row: int, t: int) -> int:
+    """Add a node to a queue of some length, and return the new length."""
+    queue[count, 0] = row
+    queue[count, 1] = t
+    return count + 1
+
+
+@inner
+def _mark_reachable(chain: MatchChain, marks: Any, forwards: bool) -> int:
+    """Search forwards from all spare heat, or backwards from all demands, and return how many nodes are reached.
+
+    Each node is marked with how it was reached. Heat can go against its direction only by undoing some that flows.
+    """
+    now = chain.now
+    hot_count = chain.counts[_HOT_ROWS]
+    intervals = chain.heat.shape[1]
+    count = 0
+    for row in range(len(chain.heat)):
+        chain.first_match[row] = NONE
         for t in range(intervals):
-            marks[row, t] = _UNSEEN
-            if (row < hot_count) == forwards and now.left[row, t] > _NONE:
-                marks[row, t], g.queue[count, 0], g.queue[count, 1], count = _ROOT, row, t, count + 1
-    for m in range(g.counts[2]):
-        for side in range(2 * (now.pairs[m, 0] >= 0)):
-            g.following[m, side], g.first[now.pairs[m, side]] = g.first[now.pairs[m, side]], m
+            marks[row, t] = _UNREACHED
+            if (row < hot_count) == forwards and now.left[row, t] > _NO_HEAT:
+                marks[row, t] = _START
+                count = _enqueue(chain.queue, count, row, t)
+    for match in range(chain.counts[_USED_SLOTS]):
+        if now.pairs[match, _HOT] >= 0:
+            for side in range(2):
+                row = now.pairs[match, side]
+                chain.next_match[match, side] = chain.first_match[row]
+                chain.first_match[row] = match
     done = 0
     while done < count:
-        row, t, done = g.queue[done, 0], g.queue[done, 1], done + 1
-        side = int(row >= hot_count)
-        for near in range(t - 1, t + 2 - 3 * side, 2):
-            free = (near > t) == forwards
-            if 0 <= near < intervals and marks[row, near] == _UNSEEN and (free or now.down[row, min(t, near)] > _NONE):
-                # Below _UNSEEN: reached from the interval beneath.
-                marks[row, near] = _ALONG if near > t else _UNSEEN - 1
-                g.queue[count, 0], g.queue[count, 1], count = row, near, count + 1
-        m = g.first[row]
-        while m >= 0:
-            other = now.pairs[m, 1 - side]
-            free = (side == 0) == forwards
-            if marks[other, t] == _UNSEEN and (g.heat[now.pairs[m, 1], t] > 0 if free else now.passed[m, t] > _NONE):
-                marks[other, t], g.queue[count, 0], g.queue[count, 1], count = m, other, t, count + 1
-            m = g.following[m, side]
+        row = chain.queue[done, 0]
+        t = chain.queue[done, 1]
+        done += 1
+        side = _HOT if row < hot_count else _COLD
+        if side == _HOT:
+            for near in range(t - 1, t + 2, 2):
+                if 0 <= near < intervals and marks[row, near] == _UNREACHED:
+                    goes_with_heat = (near > t) == forwards
+                    if goes_with_heat or now.down[row, min(t, near)] > _NO_HEAT:
+                        marks[row, near] = _FROM_ABOVE if near > t else _FROM_BELOW
+                        count = _enqueue(chain.queue, count, row, near)
+        goes_with_heat = (side == _HOT) == forwards
+        match = chain.first_match[row]
+        while match >= 0:
+            other = now.pairs[match, 1 - side]
+            if marks[other, t] == _UNREACHED:
+                cold = now.pairs[match, _COLD]
+                is_open = chain.heat[cold, t] > 0 if goes_with_heat else now.passed[match, t] > _NO_HEAT
+                if is_open:
+                    marks[other, t] = match
+                    count = _enqueue(chain.queue, count, other, t)
+            match = chain.next_match[match, side]
     return count
 
 
 @inner
-def _trace(g: Graph, row: int, t: int, amount: float, sent: float) -> float:
-    """Send some heat along the marked way to a demand. Returns how much of ``amount`` the way could carry."""
-    now = g.now
-    while g.via[row, t] != _ROOT and amount > _NONE:
-        m = g.via[row, t]
-        if m == _ALONG:
+def _follow_path(chain: MatchChain, row: int, t: int, wanted: float, sent: float) -> float:
+    """Follow the marks from a demand back to spare heat, and return how much of ``wanted`` that path can carry.
+
+    It also sends the heat ``sent`` along the path; with zero it only measures.
+    """
+    now = chain.now
+    while chain.from_spare[row, t] != _START and wanted > _NO_HEAT:
+        mark = chain.from_spare[row, t]
+        if mark == _FROM_ABOVE:
             t -= 1
             now.down[row, t] += sent
-        elif m < 0:
-            amount = min(amount, now.down[row, t])
+        elif mark < 0:
+            # It was reached from below.
+            wanted = min(wanted, now.down[row, t])
             now.down[row, t] -= sent
             t += 1
-        elif row >= g.counts[0]:
-            now.passed[m, t] += sent
-            row = now.pairs[m, 0]
+        elif row >= chain.counts[_HOT_ROWS]:
+            now.passed[mark, t] += sent
+            row = now.pairs[mark, _HOT]
         else:
-            amount = min(amount, now.passed[m, t])
-            now.passed[m, t] -= sent
-            row = now.pairs[m, 1]
-    amount = min(amount, now.left[row, t])
+            wanted = min(wanted, now.passed[mark, t])
+            now.passed[mark, t] -= sent
+            row = now.pairs[mark, _COLD]
+    wanted = min(wanted, now.left[row, t])
     now.left[row, t] -= sent
-    return amount
+    return wanted
 
 
 @inner
-def _unserved(g: Graph) -> float:
-    """Pass all the heat that can be passed, and return what is left."""
-    passing = True
-    while passing:
-        passing = False
-        for n in range(_spread(g, g.via, True)):
-            row, t = g.queue[n, 0], g.queue[n, 1]
-            if row >= g.counts[0] and g.now.left[row, t] > _NONE:
-                amount = _trace(g, row, t, g.now.left[row, t], 0.0)
-                if amount > _NONE:
-                    _trace(g, row, t, amount, amount)
-                    g.now.left[row, t] -= amount
-                    passing = True
-    total = 0.0
-    for row in range(g.counts[0], len(g.heat)):
-        for t in range(g.heat.shape[1]):
-            total += g.now.left[row, t]
-    return total
+def _pass_most_heat(chain: MatchChain) -> float:
+    """Pass all the heat that can be passed, along augmenting paths, and return what stays unserved."""
+    left = chain.now.left
+    progressed = True
+    while progressed:
+        progressed = False
+        for n in range(_mark_reachable(chain, chain.from_spare, True)):
+            row = chain.queue[n, 0]
+            t = chain.queue[n, 1]
+            if row >= chain.counts[_HOT_ROWS] and left[row, t] > _NO_HEAT:
+                amount = _follow_path(chain, row, t, left[row, t], 0.0)
+                if amount > _NO_HEAT:
+                    _follow_path(chain, row, t, amount, amount)
+                    left[row, t] -= amount
+                    progressed = True
+    unserved = 0.0
+    for row in range(chain.counts[_HOT_ROWS], len(chain.heat)):
+        for t in range(chain.heat.shape[1]):
+            unserved += left[row, t]
+    return unserved
 
 
 @inner
-def _drop(g: Graph, tries: int) -> int:
-    """Remove the smallest of some random matches, and return its pair as one number; -1 if all are fixed."""
-    now, chosen, least = g.now, -1, math.inf
-    for attempt in range(1000):
-        m = g.counts[1] + int(random() * (g.counts[2] - g.counts[1]))
-        if m < g.counts[2] and now.pairs[m, 0] >= 0:
+def _remove_match(chain: MatchChain, draws: int) -> int:
+    """Remove the smallest of some random matches, and return its pair as hot * rows + cold; NONE if all are fixed."""
+    now = chain.now
+    fixed = chain.counts[_FIXED]
+    used = chain.counts[_USED_SLOTS]
+    chosen = NONE
+    least_duty = math.inf
+    for draw in range(_MOST_DRAWS):
+        match = fixed + int(random() * (used - fixed))
+        if match < used and now.pairs[match, _HOT] >= 0:
             duty = 0.0
-            for t in range(g.heat.shape[1]):
-                duty += now.passed[m, t]
-            if duty < least:
-                chosen, least = m, duty
-        if chosen >= 0 and attempt + 1 >= tries:
+            for t in range(chain.heat.shape[1]):
+                duty += now.passed[match, t]
+            if duty < least_duty:
+                chosen = match
+                least_duty = duty
+        if chosen >= 0 and draw + 1 >= draws:
             break
     if chosen < 0:
-        return -1
-    hot, cold = now.pairs[chosen, 0], now.pairs[chosen, 1]
-    for t in range(g.heat.shape[1]):
+        return NONE
+    hot = now.pairs[chosen, _HOT]
+    cold = now.pairs[chosen, _COLD]
+    for t in range(chain.heat.shape[1]):
         now.left[hot, t] += now.passed[chosen, t]
         now.left[cold, t] += now.passed[chosen, t]
         now.passed[chosen, t] = 0.0
-    now.pairs[chosen, 0] = now.pairs[chosen, 1] = -1
-    return hot * len(g.heat) + cold
+    now.pairs[chosen, _HOT] = now.pairs[chosen, _COLD] = NONE
+    return hot * len(chain.heat) + cold
 
 
 @inner
-def _promise(g: Graph, hot: int, cold: int, unserved: float) -> float:
-    """A guess at how much a match would help; zero exactly if it does not cross the cut."""
-    spare = reachable = direct = indirect = 0.0
-    for t in range(g.heat.shape[1]):
-        if g.via[hot, t] != _UNSEEN:
-            spare, reachable = spare + g.now.left[hot, t], reachable + g.heat[hot, t] + _NONE
-        if g.back[cold, t] != _UNSEEN:
-            one, other = min(spare, g.now.left[cold, t]), min(reachable, g.heat[cold, t])
-            spare, direct, reachable, indirect = spare - one, direct + one, reachable - other, indirect + other
-        elif g.via[cold, t] == _UNSEEN:
+def _worth(chain: MatchChain, hot: int, cold: int, unserved: float) -> float:
+    """A random guess at how much a new match would help; zero exactly if it does not cross the cut."""
+    # Down to the present interval: the hot row's unused heat, and all its heat that spare heat could replace.
+    spare = replaceable = 0.0
+    direct = rerouted = 0.0
+    for t in range(chain.heat.shape[1]):
+        if chain.from_spare[hot, t] != _UNREACHED:
+            spare += chain.now.left[hot, t]
+            replaceable = replaceable + chain.heat[hot, t] + _NO_HEAT
+        if chain.to_demand[cold, t] != _UNREACHED:
+            heat = min(spare, chain.now.left[cold, t])
+            spare -= heat
+            direct += heat
+            heat = min(replaceable, chain.heat[cold, t])
+            replaceable -= heat
+            rerouted += heat
+        elif chain.from_spare[cold, t] == _UNREACHED:
             # It reaches no demand yet, but a second match might.
-            indirect += 1e-6 * min(reachable, g.heat[cold, t])
-    return direct * random() + 0.3 * min(indirect, unserved) * random()
+            rerouted += _SECOND_MATCH_WORTH * min(replaceable, chain.heat[cold, t])
+    return direct * random() + _REROUTED_WORTH * min(rerouted, unserved) * random()
 
 
 @inner
-def _add(g: Graph, unserved: float, tries: int, tabu: int) -> bool:
-    """Add the most promising of some matches, taken from a random place on."""
-    _spread(g, g.back, False)
-    hot_count, rows, chosen, most = g.counts[0], len(g.heat), -1, 0.0
-    total = hot_count * (rows - hot_count)
-    at, stride = int(random() * total), 1 + int(random() * total)
-    while math.gcd(stride, total) != 1:
+def _add_match(chain: MatchChain, unserved: float, candidates: int, tabu: int) -> bool:
+    """Add the best of some random matches that would help, but not the pair ``tabu``. False if there is none."""
+    _mark_reachable(chain, chain.to_demand, False)
+    hot_count = chain.counts[_HOT_ROWS]
+    rows = len(chain.heat)
+    coldest = chain.heat.shape[1] - 1
+    pair_count = hot_count * (rows - hot_count)
+    # A stride without a factor in common with their number visits each pair once.
+    index = int(random() * pair_count)
+    stride = 1 + int(random() * pair_count)
+    while math.gcd(stride, pair_count) != 1:
         stride += 1
-    for _ in range(total):
-        at = (at + stride) % total
-        hot, cold = at % hot_count, hot_count + at // hot_count
-        if g.allowed[hot, cold] and hot * rows + cold != tabu and g.via[hot, g.heat.shape[1] - 1] != _UNSEEN:
-            promise = _promise(g, hot, cold, unserved)
-            tries -= promise > 0
-            if promise > most:
-                chosen, most = hot * rows + cold, promise
-            if tries == 0:
+    chosen = NONE
+    best_worth = 0.0
+    for _ in range(pair_count):
+        index = (index + stride) % pair_count
+        hot = index % hot_count
+        cold = hot_count + index // hot_count
+        if chain.allowed[hot, cold] and hot * rows + cold != tabu and chain.from_spare[hot, coldest] != _UNREACHED:
+            worth = _worth(chain, hot, cold, unserved)
+            if worth > 0:
+                candidates -= 1
+            if worth > best_worth:
+                chosen = hot * rows + cold
+                best_worth = worth
+            if candidates == 0:
                 break
-    m = g.counts[1]
-    while m < len(g.now.pairs) and g.now.pairs[m, 0] >= 0:
-        m += 1
-    if chosen < 0 or m == len(g.now.pairs):
+    pairs = chain.now.pairs
+    slot = chain.counts[_FIXED]
+    while slot < len(pairs) and pairs[slot, _HOT] >= 0:
+        slot += 1
+    if chosen < 0 or slot == len(pairs):
         return False
-    g.now.pairs[m, 0], g.now.pairs[m, 1], g.counts[2] = chosen // rows, chosen % rows, max(g.counts[2], m + 1)
+    pairs[slot, _HOT] = chosen // rows
+    pairs[slot, _COLD] = chosen % rows
+    chain.counts[_USED_SLOTS] = max(chain.counts[_USED_SLOTS], slot + 1)
     return True
 
 
 @compiled
-def reroute(g: Graph, steps: int, temperature: float, start: int) -> bool:
-    """Take so many steps; until all is served for the first time, each adds a match. False if stuck.
+def reroute(chain: MatchChain, steps: int, temperature: float, random_seed: int) -> bool:
+    """Take some steps of the search. False if it is stuck.
 
     Args:
+        chain: The matches, which are changed.
+        steps: How many it takes. Until all is served for the first time, each adds a match.
         temperature: A rise in the unserved share by this much is accepted with a chance of 1/e.
-        start: The seed of the random numbers.
+        random_seed: The seed of the random numbers.
     """
-    seed(start)
-    unserved = _unserved(g)
+    seed(random_seed)
+    counts = chain.counts
+    unserved = _pass_most_heat(chain)
     for _ in range(steps):
         if unserved < _SERVED:
-            _copy(g.now, g.best, g.counts[2])
-            g.counts[3] = 0
-            for m in range(g.counts[2]):
-                g.counts[3] += g.now.pairs[m, 0] >= 0
-            if _drop(g, g.counts[2]) < 0:
+            # Keep these as the best, and go on with one match fewer.
+            _copy(chain.now, chain.best, counts[_USED_SLOTS])
+            counts[_BEST] = 0
+            for match in range(counts[_USED_SLOTS]):
+                if chain.now.pairs[match, _HOT] >= 0:
+                    counts[_BEST] += 1
+            if _remove_match(chain, counts[_USED_SLOTS]) < 0:
                 return False
-            unserved = _unserved(g)
-        elif g.counts[3] > len(g.now.pairs):
-            if not _add(g, unserved, 8 * len(g.heat), -1):
+            unserved = _pass_most_heat(chain)
+        elif counts[_BEST] > len(chain.now.pairs):
+            if not _add_match(chain, unserved, _FIRST_CANDIDATES_PER_ROW * len(chain.heat), NONE):
                 return False
-            unserved = _unserved(g)
+            unserved = _pass_most_heat(chain)
         else:
-            _copy(g.now, g.kept, g.counts[2])
-            dropped = _drop(g, 1 + int(random() * 3))
-            if dropped < 0:
+            # Swap one match for another.
+            _copy(chain.now, chain.kept, counts[_USED_SLOTS])
+            removed = _remove_match(chain, 1 + int(random() * _MOST_TO_REMOVE))
+            if removed < 0:
                 return False
-            trial = _unserved(g)
-            trial = _unserved(g) if _add(g, trial, 1 + int(random() ** 2 * 30), dropped) else math.inf
+            added = _add_match(chain, _pass_most_heat(chain), 1 + int(random() ** 2 * _MOST_TO_ADD), removed)
+            trial = _pass_most_heat(chain) if added else math.inf
             if trial < unserved - temperature * math.log(1 - random()):
                 unserved = trial
             else:
-                _copy(g.kept, g.now, g.counts[2])
+                _copy(chain.kept, chain.now, counts[_USED_SLOTS])
     return True

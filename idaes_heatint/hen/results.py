@@ -1,6 +1,7 @@
 """The checked result of a network or of its matches, with its words."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from idaes_heatint.checks.networks import check_network_result
@@ -8,6 +9,7 @@ from idaes_heatint.core.progress import progress
 from idaes_heatint.core.text import counted
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.summary import network_assumptions
+from idaes_heatint.results.network_graph import Exchanger
 from idaes_heatint.results.networks import NetworkResult
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.schema.study import Study
@@ -15,39 +17,69 @@ from idaes_heatint.solvers.linear import linear_solver_name
 
 
 def _assumptions(study: Study, has_exchangers: bool) -> dict[str, str]:
-    e = study.economics
+    economics = study.economics
     stated = {
         "Utilities": ", ".join(utility.name for utility in study.utilities) or "none",
-        "Prices": f"fuel {e.fuel_price_per_kWh:g} and power {e.power_price_per_kWh:g} {e.currency}/kWh, "
-        f"for {e.hours_per_year:g} h a year",
-        "Financing": f"{e.interest_rate:.1%} over {e.lifetime_years:g} years",
+        "Prices": f"fuel {economics.fuel_price_per_kWh:g} and power {economics.power_price_per_kWh:g} "
+        f"{economics.currency}/kWh, for {economics.hours_per_year:g} h a year",
+        "Financing": f"{economics.interest_rate:.1%} over {economics.lifetime_years:g} years",
     }
     return stated | (network_assumptions(study) if has_exchangers else {"Exchangers": "not sized, and not in the cost"})
 
 
+def _separate_rows_warnings(problem: NetworkProblem) -> list[str]:
+    counts = Counter(flow.segments[0].name for flow in problem.flows if flow.role == "process")
+    return [
+        f"The rows named '{name}' do not follow on from each other, so they are separate streams."
+        for name, count in counts.items()
+        if count > 1
+    ]
+
+
+def _network_summary(exchangers: Sequence[Exchanger], investment: float, total: float, currency: str) -> str:
+    area_m2 = sum(exchanger.area_m2 for exchanger in exchangers)
+    return (
+        f"Build {counted(len(exchangers), 'exchanger')} with {area_m2:,.0f} m² for {investment:,.0f} {currency}. "
+        f"With the utilities, that costs {total:,.0f} {currency} a year."
+    )
+
+
+def _matches_summary(fields: Mapping[str, Any]) -> str:
+    text = f"With the cheapest utilities, the streams need {counted(len(fields['matches']), 'match', 'es')}."
+    if fields["status"] == "optimal":
+        return f"{text} No fewer can do."
+    return f"{text} Fewer may do, but not fewer than {fields['bound'].value:g}."
+
+
 def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: Any) -> NetworkResult:
-    """The checked result with these sizes of the utilities."""
-    study, goal, sized = problem.study, problem.sizing.problem.goal, list(zip(problem.units, sizes, strict=True))
-    exchangers, matches = fields.setdefault("exchangers", ()), fields.get("matches")
+    """The checked result of a network, or of its matches.
+
+    Args:
+        problem: The flows, units and prices.
+        sizes: The size of each unit.
+        **fields: Further fields of the result: ``status``, ``flows``, and ``exchangers`` or ``matches``.
+
+    Raises:
+        CheckError: The result fails its check.
+    """
+    study = problem.study
+    fields.setdefault("exchangers", ())
     fields.setdefault("solvers", {"linear": linear_solver_name()})
-    names = [flow.segments[0].name for flow in problem.flows if flow.role == "process"]
-    apart = (name for name in dict.fromkeys(names) if names.count(name) > 1)
     fields["warnings"] = (
         *fields.get("warnings", ()),
-        *(f"The rows named '{name}' do not follow on from each other, so they are separate streams." for name in apart),
-        *outlet_warnings(study, (s for flow in fields["flows"] for s in flow.segments)),
+        *_separate_rows_warnings(problem),
+        *outlet_warnings(study, (segment for flow in fields["flows"] for segment in flow.segments)),
     )
-    operating = goal.of_operation(sized)
-    investment = sum(unit.investment(size) for unit, size in sized) + sum(each.investment for each in exchangers)
-    total, money = study.economics.total_annual_cost(operating, investment), study.economics.currency
-    if matches is None:
-        area_m2 = sum(each.area_m2 for each in exchangers)
-        summary = f"Build {counted(len(exchangers), 'exchanger')} with {area_m2:,.0f} m² for {investment:,.0f} {money}."
-        summary += f" With the utilities, that costs {total:,.0f} {money} a year."
+    sized = list(zip(problem.units, sizes, strict=True))
+    operating = problem.sizing.problem.goal.of_operation(sized)
+    investment = sum(unit.investment(size) for unit, size in sized)
+    investment += sum(exchanger.investment for exchanger in fields["exchangers"])
+    total = study.economics.total_annual_cost(operating, investment)
+    has_exchangers = fields.get("matches") is None
+    if has_exchangers:
+        summary = _network_summary(fields["exchangers"], investment, total, study.economics.currency)
     else:
-        summary = f"With the cheapest utilities, the streams need {counted(len(matches), 'match', 'es')}. "
-        proven = fields["status"] == "optimal"
-        summary += "No fewer can do." if proven else f"Fewer may do, but not fewer than {fields['bound'].value:g}."
+        summary = _matches_summary(fields)
     result = NetworkResult(
         **fields,
         summary=summary,
@@ -55,7 +87,7 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
         operating_cost_per_year=operating,
         investment=investment,
         utility_sizes={unit.name: size for unit, size in sized if size > 0},
-        assumptions=_assumptions(study, matches is None),
+        assumptions=_assumptions(study, has_exchangers),
         study=study,
     )
     progress.info("Checking the result")

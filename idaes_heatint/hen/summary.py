@@ -10,12 +10,13 @@ from idaes_heatint.schema.study import Study
 
 def network_assumptions(study: Study) -> dict[str, str]:
     """What a study's network rests on, by topic."""
-    given, settings = study.exchangers or Exchangers(), study.network
+    given = study.exchangers or Exchangers()
+    settings = study.network
     laws = {kind: study.cost_laws[given.law_of(kind)].formula("A") for kind in KINDS}
-    costs = (
-        laws["exchanger"] if len(set(laws.values())) == 1 else "; ".join(f"{kind} {law}" for kind, law in laws.items())
-    )
-    lacking = sum(stream.h_kW_m2K is None for stream in study.streams)
+    costs = laws["exchanger"]
+    if len(set(laws.values())) > 1:
+        costs = "; ".join(f"{kind} {law}" for kind, law in laws.items())
+    lacking = [stream.h_kW_m2K for stream in study.streams].count(None)
     approach = "the sum of the two streams' shares" if settings.approach_K is None else f"{settings.approach_K:g} K"
     return {
         "Exchangers": f"counter-current, at {costs} {study.economics.currency} for A m²; pipes are not counted",
@@ -34,14 +35,14 @@ def no_network_found(study: Study, unserved: Sequence[str]) -> NoResultError:
     """
     limits = study.network.limits_in_force()
     limits += [f"whole_range = true of '{each.name}'" for each in study.utilities if getattr(each, "whole_range", None)]
-    duties = []
+    demands = []
     if unserved:
-        duties.append("serves " + ", ".join(f"'{name}'" for name in unserved))
+        demands.append("serves " + ", ".join(f"'{name}'" for name in unserved))
     advice = "Offer"
     if limits:
-        duties.append("keeps " + ", ".join(limits))
+        demands.append("keeps " + ", ".join(limits))
         advice = "Relax that, offer"
     return NoResultError(
-        f"the search found no network that {' and '.join(duties) or 'passes the checker'}. "
+        f"the search found no network that {' and '.join(demands) or 'passes the checker'}. "
         f"{advice} a utility that reaches further, or allow more time."
     )

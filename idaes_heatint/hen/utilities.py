@@ -16,9 +16,7 @@ from idaes_heatint.hen.flows import prepared
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.engine import EngineKeys
-from idaes_heatint.schema.honoured_keys import (
-    NETWORK,
-)
+from idaes_heatint.schema.honoured_keys import NETWORK
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 

@@ -11,13 +11,12 @@ from idaes_heatint.core.streams import Kind, Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.hen.flows import named_apart, prepared, process_flows, unit_flows
 from idaes_heatint.hen.outlets import as_far_as_sure
+from idaes_heatint.hen.problem import PROCESS
 from idaes_heatint.mass.problem import MassProblem
 from idaes_heatint.results.network_graph import Flow, Role
 from idaes_heatint.schema.mass_ports import Origin
 from idaes_heatint.schema.study import Study
 
-# The number of the unit of a process stream, which belongs to none.
-PROCESS = -1
 # Temperatures this near each other count as one, K.
 SAME_TEMPERATURE_K = 1e-6
 # Water whose temperature changes by less than this exchanges no heat, K.

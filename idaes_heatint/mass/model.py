@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.exchangers.block import ExchangerBlock
 from idaes_heatint.hen.model import LEAST_SHARE
+from idaes_heatint.hen.problem import PROCESS
 from idaes_heatint.mass.allocation import TRACE, add_outlets, add_requirements
-from idaes_heatint.mass.heat import PROCESS
 from idaes_heatint.mass.reading import Piping, parts_of
 from idaes_heatint.mass.superstructure import END, PARALLEL, SideOwner, WaterSuperstructure
 

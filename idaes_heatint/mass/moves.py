@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idaes_heatint.mass.heat import PROCESS, Carrier
+from idaes_heatint.hen.problem import PROCESS
+from idaes_heatint.mass.heat import Carrier
 from idaes_heatint.mass.problem import TINY, Array
 from idaes_heatint.mass.superstructure import (
     COLD,

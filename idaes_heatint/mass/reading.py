@@ -87,7 +87,7 @@ class Piping(NamedTuple):
         return gains_kW / np.maximum(self.flows[superstructure.origin_count :].sum(axis=1), TINY)
 
     def enthalpies(self, superstructure: WaterSuperstructure) -> Array:
-        """By tail, the enthalpy above 0 °C, kJ/kg."""
+        """The enthalpy above 0 °C of what leaves each tail, kJ/kg."""
         cp, slope = superstructure.specific_heats
         t_C = superstructure.t_origin
         return self._mixed(t_C * (cp + slope * t_C / 2), self.gains_kJ_kg(superstructure))

@@ -346,7 +346,7 @@ class CircuitSearch:
         return True
 
     def _next_state(self, number: int, state: _ChainState, accepted: Sequence[Circuit]) -> _ChainState:
-        """Where a chain goes on, after a round in which it accepted these circuits."""
+        """The state from which a chain goes on, after a round in which it accepted these circuits."""
         least_cost = min((circuit.cost for circuit in accepted), default=math.inf)
         has_gained = least_cost < state.best_cost - _LEAST_CHAIN_GAIN * self._cost_scale
         rounds_without_gain = 0 if has_gained else state.rounds_without_gain + 1
