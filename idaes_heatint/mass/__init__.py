@@ -4,5 +4,6 @@ Start with ``design``, which takes a study through its levels. ``problem`` state
 their flows, and ``heat`` the other streams and the utilities. Each level has a model: ``allocation`` for the least
 fresh water, ``operating`` for the least operating cost, and ``matches`` for a price on each match. ``synthesis``
 designs the whole network: ``search`` tries ``moves`` within the ``superstructure``, ``successive_lp`` optimises each
-trial, ``model`` makes the best ones exact, and ``reading`` turns them into records. ``results`` checks every answer.
+trial with the areas from ``zones``, ``model`` makes the best ones exact, and ``reading`` turns them into records.
+``results`` checks every answer.
 """

@@ -9,7 +9,6 @@ The search solves thousands of these programmes, so they are built as matrices a
 """
 
 import math
-from collections.abc import Sequence
 from graphlib import TopologicalSorter
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -17,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.exchangers.lmtd import log_mean, log_mean_slopes
-from idaes_heatint.mass.problem import TINY, Array
-from idaes_heatint.mass.superstructure import END, NONE, ORIGIN, PARALLEL, Circuit, Integers, WaterSuperstructure
+from idaes_heatint.mass.problem import Array
+from idaes_heatint.mass.superstructure import NONE, PARALLEL, Circuit, Integers, WaterSuperstructure
+from idaes_heatint.mass.zones import CORNERS, CircuitZones
 from idaes_heatint.solvers.matrix import MatrixSolver
 
 _MOST_STEPS = 40
@@ -48,18 +47,11 @@ _INNER_SLACK_WEIGHT = 2.0
 _ERROR_MARGIN = 0.3
 # To break ties, a kW/K in a pipe costs this many times the cascade's own tie-break.
 _PIPE_TIE_WEIGHT = 100
-# Areas are computed with at least this temperature difference and size, so that they and their slopes stay finite.
-_LEAST_DIFFERENCE_K = 1e-3
-_LEAST_AREA_M2 = 1e-9
-# The slope of a cost law is taken over this share of the area.
-_SLOPE_STEP = 0.001
 # For a unit that is off, the slope of its investment is taken at one of this many parts of its largest size.
 _IDLE_PARTS_OF_SIZE = 30
 # Smaller flows in pipes, kW/K, and smaller sizes are the solver's round-off.
 _PIPE_ROUND_OFF = 1e-8
 _SIZE_ROUND_OFF = 1e-9
-# The temperatures of an exchanger: hot in, hot out, cold in, cold out.
-_CORNERS = 4
 
 
 class _LpColumns(NamedTuple):
@@ -121,11 +113,6 @@ def _numbers(block: slice) -> Integers:
     return np.arange(block.start, block.stop)
 
 
-def _joined(arrays: Sequence[Array]) -> Array:
-    """Concatenates any number of arrays, including none."""
-    return np.concatenate([np.zeros(0), *arrays])
-
-
 def _random_ranks(superstructure: WaterSuperstructure, circuit: Circuit, random: np.random.Generator) -> Array:
     """A random order of the sides in which all water flows forwards, so that no new pipe can close a circle."""
     between_sides = circuit.pipes[superstructure.origin_count :, superstructure.end_count :]
@@ -167,8 +154,8 @@ class SuccessiveLp:
         self._signs = np.tile([1, -1], circuit.exchanger_count)
         self._has_pipes = circuit.owner_types != PARALLEL
         self._find_pipes(_random_ranks(superstructure, circuit, random))
-        self._find_zones()
-        self._find_sides()
+        self._zones = CircuitZones(superstructure, circuit)
+        self._ranges_C = self._temperature_ranges_C()
         self._find_units()
         self._lay_out_matrix()
         self._set_bounds()
@@ -196,38 +183,11 @@ class SuccessiveLp:
         self._side_left = self._tails[self._leaving] - superstructure.origin_count
         self._side_entered = self._heads[self._entering] - superstructure.end_count
 
-    def _find_zones(self) -> None:
-        """List the points that bound the zones of all exchangers, one exchanger after the other."""
+    def _temperature_ranges_C(self) -> Array:
+        """The lowest values of all inlet and outlet temperatures, and then their highest."""
         circuit = self._circuit
-        owners = [circuit.exchanger_owners(e) for e in range(circuit.exchanger_count)]
-        zones = [self._superstructure.zone_boundaries(*pair) for pair in owners]
-        self._law_numbers = np.array([self._superstructure.law_number(*pair) for pair in owners], dtype=int)
-        # By point. Its temperature difference is the weights times its exchanger's corners, plus the offset.
-        self._point_exchanger = np.repeat(np.arange(len(zones)), [len(each.fractions) for each in zones])
-        fractions = _joined([each.fractions for each in zones])
-        is_variable = np.repeat(self._has_pipes, 2).reshape(-1, _CORNERS)[self._point_exchanger]
-        weights = np.column_stack([1 - fractions, fractions, -fractions, fractions - 1])
-        self._corner_weights = np.where(is_variable, weights, 0.0)
-        self._offsets_K = _joined([each.parallel_C[0] - each.parallel_C[1] for each in zones])
-        self._least_K = _joined([each.least_K for each in zones])
-        # By zone.
-        self._zone_start = np.flatnonzero(np.diff(self._point_exchanger) == 0)
-        self._zone_exchanger = self._point_exchanger[self._zone_start]
-        self._zone_shares = np.diff(fractions)[self._zone_start]
-        self._zone_resistances = _joined([each.resistances for each in zones])
-
-    def _find_sides(self) -> None:
-        superstructure = self._superstructure
-        circuit = self._circuit
-        ranges_C = [superstructure.range_C(circuit.owner(side)) for side in range(circuit.side_count)]
-        # The lowest and the highest value of each inlet and outlet temperature.
-        self._ranges_C = np.repeat(np.reshape(ranges_C, (-1, 2)), 2, axis=0).T
-        of_origin = superstructure.resistances[np.where(circuit.owner_types == ORIGIN, circuit.owners, 0)]
-        self._side_resistances = np.where(self._has_pipes, of_origin, 0.0)
-        # If the waters differ in their film coefficients, that of an end's side follows what is mixed in it.
-        self._mixed_sides = np.zeros(0, dtype=np.intp)
-        if np.ptp(superstructure.resistances[: len(superstructure.mass.origins)]):
-            self._mixed_sides = np.flatnonzero(circuit.owner_types == END)
+        ranges_C = [self._superstructure.range_C(circuit.owner(side)) for side in range(circuit.side_count)]
+        return np.repeat(np.reshape(ranges_C, (-1, 2)), 2, axis=0).T
 
     def _find_units(self) -> None:
         """List the units that may run, and their parallel flows together with those of the process."""
@@ -251,7 +211,7 @@ class SuccessiveLp:
                 head_count,
                 side_count,
                 len(self._parallel),
-                len(self._point_exchanger),
+                len(self._zones.point_exchanger),
                 1,
             )
         )
@@ -296,7 +256,7 @@ class SuccessiveLp:
         row_of_flow = {k: row for row, k in enumerate(self._parallel, rows.parallel_heat.start)}
         flows = superstructure.parallel_flows
         of_units = [k for k in self._parallel if not flows[k].is_process]
-        corners = columns.steps.start + _CORNERS * self._point_exchanger[:, None] + np.arange(_CORNERS)
+        corners = columns.steps.start + CORNERS * self._zones.point_exchanger[:, None] + np.arange(CORNERS)
         balances = np.arange(rows.mixing.start, rows.parallel_heat.stop)
         lacking, left_over = _numbers(columns.slacks).reshape(2, -1)
         return [
@@ -314,7 +274,9 @@ class SuccessiveLp:
                 [columns.sizes.start + flows[k].unit for k in of_units],
                 [-flows[k].flow.duty_kW for k in of_units],
             ),
-            _MatrixEntries(np.repeat(_numbers(rows.approach), _CORNERS), corners.ravel(), self._corner_weights.ravel()),
+            _MatrixEntries(
+                np.repeat(_numbers(rows.approach), CORNERS), corners.ravel(), self._zones.corner_weights.ravel()
+            ),
             _MatrixEntries(rows.power.start, _numbers(columns.sizes), -superstructure.powers_kW),
             _MatrixEntries(rows.power.start, _numbers(columns.power), [1, -1]),
             _MatrixEntries(balances, lacking, 1),
@@ -414,62 +376,15 @@ class SuccessiveLp:
         self._tie_break = np.zeros(self._width)
         self._tie_break[columns.pipes] = _PIPE_TIE_WEIGHT * superstructure.heat.tie_break
 
-    def _differences_K(self) -> Array:
-        """The temperature difference at each point."""
-        corners_C = self._circuit.t_C.reshape(-1, _CORNERS)[self._point_exchanger]
-        return (self._corner_weights * corners_C).sum(axis=1) + self._offsets_K
-
-    def _resistances(self) -> Array:
-        """By zone, 1 / U, m² K/kW."""
-        superstructure = self._superstructure
-        if len(self._mixed_sides):
-            mixtures = superstructure.mixtures(self._circuit)[superstructure.origin_count + self._mixed_sides]
-            masses = np.maximum(mixtures.sum(axis=1), TINY)
-            self._side_resistances[self._mixed_sides] = mixtures @ superstructure.resistances / masses
-        return self._zone_resistances + self._side_resistances.reshape(-1, 2).sum(axis=1)[self._zone_exchanger]
-
-    def _prices_of(self, areas_m2: Array) -> tuple[Array, Array]:
-        """By exchanger, its investment, and the slope of that by its area."""
-        investments = np.zeros(len(areas_m2))
-        slopes = np.zeros(len(areas_m2))
-        for number in set(self._law_numbers.tolist()):
-            law = self._superstructure.laws[number]
-            own = np.flatnonzero(self._law_numbers == number)
-            investments[own] = law.cost(areas_m2[own])
-            increases = law.cost((1 + _SLOPE_STEP) * areas_m2[own]) - investments[own]
-            slopes[own] = increases / (_SLOPE_STEP * areas_m2[own])
-        return investments, slopes
-
-    def _exchanger_investment(self) -> tuple[float, Array]:
-        """The investment in all exchangers, and its slope along each column."""
-        duties_kW = self._circuit.duties_kW
-        differences_K = np.maximum(self._differences_K(), _LEAST_DIFFERENCE_K)
-        first_K = differences_K[self._zone_start]
-        second_K = differences_K[self._zone_start + 1]
-        mean_K = log_mean(first_K, second_K)
-        # Areas for each kW of the exchanger's duty. The slopes need the mean itself, so it is taken only once.
-        zone_areas = self._zone_shares * self._resistances() / mean_K
-        areas_m2_kW = np.bincount(self._zone_exchanger, zone_areas, len(duties_kW))
-        investments, by_area = self._prices_of(np.maximum(duties_kW * areas_m2_kW, _LEAST_AREA_M2))
-
-        # The chain rule: from the area to each zone's mean, to the differences at its ends, to the temperatures.
-        by_mean = -(by_area * duties_kW)[self._zone_exchanger] * zone_areas / mean_K
-        mean_by_first, mean_by_second = log_mean_slopes(first_K, second_K)
-        zone_ends = np.append(self._zone_start, self._zone_start + 1)
-        by_zone_end = np.append(by_mean * mean_by_first, by_mean * mean_by_second)
-        by_difference = np.bincount(zone_ends, by_zone_end, len(differences_K))
-        gradient = np.zeros(self._width)
-        by_corner = gradient[self._columns.steps].reshape(-1, _CORNERS)
-        np.add.at(by_corner, self._point_exchanger, self._corner_weights * by_difference[:, None])
-        gradient[self._columns.duties] = by_area * areas_m2_kW
-        return investments.sum(), gradient
-
     def _price_equipment(self) -> float:
         """Return the annual cost of exchangers and units, and set its gradient and the circuit's ``mean_cost``."""
         superstructure = self._superstructure
         circuit = self._circuit
         annual = superstructure.study.economics.capital_cost
-        investment, gradient = self._exchanger_investment()
+        investment, by_duty, by_temperature = self._zones.investment()
+        gradient = np.zeros(self._width)
+        gradient[self._columns.duties] = by_duty
+        gradient[self._columns.steps] = by_temperature
         circuit.mean_cost = annual(investment) / max(circuit.exchanger_count, 1)
         for u in self._running_units:
             unit = superstructure.units[u]
@@ -490,7 +405,7 @@ class SuccessiveLp:
         self._column_bounds[:, columns.steps] = np.where(np.repeat(self._has_pipes, 2), allowed_K, 0.0)
         least_kW = self._superstructure.study.network.min_duty_kW
         self._column_bounds[0, columns.duties] = np.maximum(duty_kept * circuit.duties_kW, least_kW)
-        self._row_bounds[0, self._rows.approach] = self._least_K - self._differences_K()
+        self._row_bounds[0, self._rows.approach] = self._zones.least_K - self._zones.differences_K()
         costs = self._costs + self._gradient + self._tie_break
         solution = self._solver.solve(costs, self._values, self._column_bounds, self._row_bounds, deadline.seconds_left)
         if not solution:
