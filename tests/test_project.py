@@ -1,5 +1,6 @@
 """The manual's examples run, imports point one way, and the package stays light to import."""
 
+import pkgutil
 import re
 import subprocess
 import sys
@@ -32,6 +33,14 @@ def test_every_public_name_resolves_and_is_listed():
     for name in idaes_heatint.__all__:
         assert getattr(idaes_heatint, name) is not None
         assert f"`{name}" in listed
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "api.md"])
+def test_the_code_that_a_page_names_exists(page):
+    packages = {path.stem for path in (ROOT / "idaes_heatint").iterdir()}
+    for dotted in re.findall(r"`(\w+(?:\.\w+)+)`", (ROOT / "docs" / page).read_text(encoding="utf-8")):
+        if dotted.partition(".")[0] in packages and not dotted.endswith(".py"):
+            assert pkgutil.resolve_name(f"idaes_heatint.{dotted}"), dotted
 
 
 def test_imports_point_one_way():

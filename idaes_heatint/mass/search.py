@@ -366,9 +366,12 @@ class CircuitSearch:
         last_gain_at = 0
         while moves_done < most_moves and not budget.is_spent(deadline):
             moves = math.ceil(min(_MOVES_PER_ROUND, (most_moves - moves_done) / _CHAINS))
-            tasks = [partial(self.new_chain(deadline).run, s.circuit, self._empty, moves, budget) for s in states]
+            chains = [self.new_chain(deadline) for _ in states]
+            tasks = [partial(c.run, s.circuit, self._empty, moves, budget) for c, s in zip(chains, states, strict=True)]
             accepted_by_chain = budget.on_all_cores(lambda task: task(), tasks)
             moves_done += moves * _CHAINS
+            for chain in chains:
+                self.unserved += chain.unserved
             if self._keep_best([circuit for accepted in accepted_by_chain for circuit in accepted]):
                 last_gain_at = moves_done
                 self._cost_scale = max(self.ranked[0].mean_cost or self._cost_scale, self._least_cost_scale)

@@ -15,7 +15,7 @@ from idaes_heatint.cascade.reading import read_sizing
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.units import Unit
 from idaes_heatint.exchangers.block import ExchangerBlock
-from idaes_heatint.mass.allocation import add_allocation, flows_of
+from idaes_heatint.mass.allocation import add_allocation, add_treatment_sizes, flows_of
 from idaes_heatint.park.plans import Equipment, ParkSolution, Plan, TieIn
 from idaes_heatint.park.problem import LARGEST_MULTIPLE, ClusterPeriod, ParkProblem
 from idaes_heatint.park.site_options import RangeOption, range_options, rough_heat_pumps
@@ -203,9 +203,7 @@ class SiteModels:
         block.link_heat = pyo.Constraint(pyo.Any, doc="By link: the size of its heat stream = its flow")
         for link, u in case.links.items():
             block.link_heat[link] = block.size[u] == block.flow[link]
-        block.treatment_size = pyo.Constraint(pyo.Any, doc="By treatment: its size = the flows that leave it")
-        for u, (_, origin, _) in enumerate(mass.treatments):
-            block.treatment_size[u] = block.size[u] == sum(block.flow[link] for link in mass.leaving[origin])
+        add_treatment_sizes(block, mass)
         share = problem.operating_cases[t].share
         tie_break = _WATER_TIE_BREAK * problem.price_scale
         prices = enumerate(mass.prices(mass.limits))
