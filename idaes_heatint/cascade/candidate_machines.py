@@ -38,7 +38,7 @@ class CandidateMachine:
     vapour: str | None = None
 
 
-def given_offers(study: Study) -> list[CandidateMachine]:
+def given_machines(study: Study) -> list[CandidateMachine]:
     """The machines that the study lists."""
     offers = []
     for machine in study.machines:
@@ -87,18 +87,18 @@ def subsystem_of(study: Study, offer: CandidateMachine) -> str | None:
     return offer.given.subsystem if offer.given else study.search.subsystem if offer.origin == "search" else None
 
 
-def placed(study: Study, offer: CandidateMachine, cycle: Cycle, name: str) -> Cycle:
+def located_cycle(study: Study, offer: CandidateMachine, cycle: Cycle) -> Cycle:
     """The cycle with its streams in the machine's sub-system, and with its name before theirs."""
     where, taken = subsystem_of(study, offer), cycle.vapour_taken
     parts = (
         part.model_copy(
-            update={"streams": tuple(replace(s, name=f"{name} {s.name}", subsystem=where) for s in part.streams)}
+            update={"streams": tuple(replace(s, name=f"{offer.name} {s.name}", subsystem=where) for s in part.streams)}
         )
         for part in cycle.components
     )
     if taken:
         source = study.vapour_stream(offer.vapour).subsystem if offer.vapour else where
-        taken = replace(taken, name=f"{name} {taken.name}", subsystem=source)
+        taken = replace(taken, name=f"{offer.name} {taken.name}", subsystem=source)
     return cycle.model_copy(update={"components": tuple(parts), "vapour_taken": taken})
 
 
@@ -109,7 +109,7 @@ def loop_unit(study: Study, loop: Loop) -> Unit:
 
 def machine_unit(study: Study, offer: CandidateMachine, cycle: Cycle) -> Unit:
     """The unit of an offer, from its cycle at any size."""
-    cycle = placed(study, offer, cycle.scaled(1 / cycle.heat_out_kW), offer.name)
+    cycle = located_cycle(study, offer, cycle.scaled(1 / cycle.heat_out_kW))
     power, given = abs(cycle.power_kW), offer.given
     size_min, size_max, fixed = 0.0, math.inf, None
     if offer.compressor:

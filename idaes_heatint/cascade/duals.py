@@ -75,7 +75,7 @@ class PricedCascade:
         self._size_rows = solver.rows([model.investment_sum, *model.count_sum.values()])
         self._switch_rows: dict[tuple[int, int], int] = {}
 
-    def add(self, supplies: Array, investment: float = 0.0, counts: ArrayLike = (0, 0)) -> int:
+    def add_column(self, supplies: Array, investment: float = 0.0, counts: ArrayLike = (0, 0)) -> int:
         """Offer a unit, and return the column of its size.
 
         Args:
@@ -93,11 +93,11 @@ class PricedCascade:
             solver.add_row([size, solver.add_column(slice_rows[used], supplies[used])], [-1, 1], -np.inf, 0)
         return size
 
-    def drop_added(self) -> None:
+    def drop_added_columns(self) -> None:
         """Withdraw every unit that ``add`` offered."""
         self._solver.drop_added()
 
-    def limit(self, column: int, size_min: float, size_max: float) -> None:
+    def set_size_bounds(self, column: int, size_min: float, size_max: float) -> None:
         """Set the sizes between which a unit must lie."""
         self._solver.set_bounds(column, size_min, size_max)
 
@@ -113,7 +113,9 @@ class PricedCascade:
         for u, (unit, column) in enumerate(zip(self.problem.units, self.unit_columns, strict=True)):
             if unit.is_choice:
                 size = max(sizes.get(u, 0.0), unit.size_min * unit.required)
-                self.limit(column, *((unit.size_min, self.problem.largest_size(unit)) if size > 0 else (0, 0)))
+                self.set_size_bounds(
+                    column, *((unit.size_min, self.problem.largest_size(unit)) if size > 0 else (0, 0))
+                )
                 if unit.cost_law and size > 0:
                     slopes[column] = unit.cost_basis * unit.cost_law.slope(unit.cost_basis * size)
                     constant += unit.investment(size) - slopes[column] * size
@@ -127,9 +129,9 @@ class PricedCascade:
                 least = self.problem.units[u].min_part_load
                 self._switch_rows[u, t] = self._solver.add_row([load, self.unit_columns[u]], [1, -least], 0, np.inf)
             self._solver.set_sides(self._switch_rows[u, t], 0 if on else -np.inf, np.inf)
-            self.limit(load, 0, 0 if on is False else np.inf)
+            self.set_size_bounds(load, 0, 0 if on is False else np.inf)
 
-    def switched_sizing(self, deadline: Deadline) -> Sizing:
+    def sizing_with_part_loads(self, deadline: Deadline) -> Sizing:
         """A sizing in which each part load that is too small has been raised, or else switched off."""
         problem, free = self.problem, self.sizing(deadline)
         places = [
@@ -143,7 +145,7 @@ class PricedCascade:
         self._switch(dict.fromkeys(places))
         return min(switched or [free], key=lambda sizing: sizing.objective)
 
-    def retime(self, slices: tuple[Slice, ...]) -> None:
+    def set_slices(self, slices: tuple[Slice, ...]) -> None:
         """Give the slices other loads and prices. The cascade must have been built with every load at 1."""
         model, solver = self._model, self._solver
         self.problem = problem = replace(self.problem, slices=slices)
@@ -165,7 +167,7 @@ class PricedCascade:
             offered = process_heat(model, problem, [s for s in problem.streams if s.soft and s.kind == kind])
             for place, column in zip(model.soft_used, solver.columns(model.soft_used.values()), strict=True):
                 if place[3] == kind:
-                    self.limit(int(column), 0, abs(offered[place[:3]]))
+                    self.set_size_bounds(int(column), 0, abs(offered[place[:3]]))
         solver.set_objective(objective_of(model, problem))
 
     def solve(self, deadline: Deadline) -> PricedSolution:
@@ -240,4 +242,4 @@ def size_by_tangents(problem: CascadeProblem, deadline: Deadline, likely: Mappin
             if fewer[0] < value or (units[u].counted and too_many(sizes)):
                 value, sizes = fewer
     cascade.choose(sizes)
-    return replace(cascade.switched_sizing(deadline), bound=bound)
+    return replace(cascade.sizing_with_part_loads(deadline), bound=bound)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from idaes_heatint.accounting.weights import Weights
-from idaes_heatint.cascade.candidate_machines import CandidateMachine, given_offers
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, given_machines
 from idaes_heatint.cascade.limits import study_limits, with_uses
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, CascadeProblem, Limit
 from idaes_heatint.cascade.reading import Sizing
@@ -17,28 +17,27 @@ from idaes_heatint.schema.time import Slice
 class Choice:
     """Machines, and the cascade's sizes with them. They are the last of its units, in the same order."""
 
-    offers: tuple[CandidateMachine, ...]
+    machines: tuple[CandidateMachine, ...]
     sizing: Sizing
 
     @property
     def utility_count(self) -> int:
         """How many of the cascade's units are no machines."""
-        return len(self.sizing.sizes) - len(self.offers)
+        return len(self.sizing.sizes) - len(self.machines)
 
     @property
-    def running(self) -> list[tuple[CandidateMachine, float]]:
-        """The machines that run, with the heat that each releases, kW."""
-        sizes = self.sizing.sizes[self.utility_count :]
-        return [(offer, size) for offer, size in zip(self.offers, sizes, strict=True) if size > 0]
+    def machines_by_unit(self) -> dict[int, CandidateMachine]:
+        """The machines, by the number of their unit in the cascade."""
+        return dict(enumerate(self.machines, self.utility_count))
 
-    def narrowed(self) -> "Choice":
+    def without_unused_units(self) -> "Choice":
         """The same choice without the units that it decided against."""
         units, sizes = self.sizing.problem.units, self.sizing.sizes
         kept = [u for u, unit in enumerate(units) if sizes[u] > 0 or not unit.is_choice]
         problem = replace(self.sizing.problem, units=tuple(units[u] for u in kept))
         loads = tuple(tuple(row[u] for u in kept) for row in self.sizing.loads)
         sizing = replace(self.sizing, problem=problem, sizes=tuple(sizes[u] for u in kept), loads=loads)
-        return Choice(tuple(self.offers[u - self.utility_count] for u in kept if u >= self.utility_count), sizing)
+        return Choice(tuple(self.machines[u - self.utility_count] for u in kept if u >= self.utility_count), sizing)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Plant:
             study.restrictions(),
             max_loops=study.loops.max_loops,
         )
-        return cls(study, problem, tuple(given_offers(study)))
+        return cls(study, problem, tuple(given_machines(study)))
 
     def changed(self, goal: Weights | None = None, *limits: Limit) -> "Plant":
         """The plant with another goal, and further limits."""

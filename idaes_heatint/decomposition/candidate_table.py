@@ -1,8 +1,14 @@
-"""All candidate machines and loops as one table, so that valuing them at the cascade's prices is one product."""
+"""All candidate machines and loops as one table, so that one matrix product values them at the cascade's duals.
+
+A stream with a temperature glide is worth its heat capacity flow times the integral of the price of heat over its
+span. So the *price vector* holds, zone by zone, the integral of the price up to each temperature level, and then the
+price at each level, for isothermal heat. The prices of power and of the limits follow. Each candidate has a row of
+weights on that vector, which needs only two entries for each corner of its streams.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,160 +30,241 @@ from idaes_heatint.thermo.isobars import Array
 from idaes_heatint.thermo.segments import path
 from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
 
+# Where the heating curve of each phase is cut into straight segments, as shares of its duty.
 _CUTS = {"vapour": (0.25, 0.58), "liquid": (0.5,), "supercritical": tuple(np.linspace(0, 1, 11)[1:-1])}
-_NO_SPAN_K = 1e-3
-# For every candidate of a family, a column of the table and the value in it.
-Entry = tuple[NDArray[np.intp], Array]
+# A segment with a smaller span counts as isothermal.
+_ISOTHERMAL_K = 1e-3
+
+
+class _MatrixEntry(NamedTuple):
+    """For every candidate of a family, one place in the price vector and the weight on it."""
+
+    columns: NDArray[np.intp]
+    weights: Array
+
+
+class _CurveCorner(NamedTuple):
+    """For every candidate of a family, one corner of a heating curve: shifted °C, and heat from any origin."""
+
+    shifted_C: Array
+    heat: Array
 
 
 class CandidateTable:
     """The candidates of all families, numbered through. A machine's size is the heat that it releases, kW.
 
-    A sloped segment is worth its heat capacity flow times the integral of the price over its span. So a row
-    of ``worth`` needs only two entries for each corner. It applies, zone by zone, to the integral of the price
-    up to each level and to the price at each level; then to the prices of power and of the limits.
+    Args:
+        study: Gives the approaches, cost laws and sub-systems.
+        problem: Gives the temperature levels, zones and limits of the cascade.
+        families: The candidates.
 
     Attributes:
-        basis: What its cost law takes, at size 1.
-        is_loop: Whether it counts among the loops rather than the machines.
+        family_starts: The number of each family's first candidate, and at the end the count of all.
+        cost_basis: By candidate, the argument of its cost law at size 1: a machine's power, or 1 for a loop.
+        is_loop: By candidate, whether it counts among the loops rather than the machines.
+        valuation: The sparse matrix of weights on the price vector, with a row for each candidate at size 1.
+        least_specific_investment: By candidate, the investment per kW at its largest size, where that is lowest.
     """
 
     def __init__(self, study: Study, problem: CascadeProblem, families: Sequence[Family | LoopFamily]) -> None:
-        self._study, self._families = study, families
-        self._limits = [limit.name for limit in problem.limits if limit.each_slice]
-        self._levels_C = np.concatenate([np.unique(t) for family in families for t in self._inlets_C(family).values()])
-        self._intervals, self._zones = Intervals(problem.all_streams, self._levels_C), problem.zones()
-        self._others = 2 * len(self._intervals.levels) * self._zones.count
-        names = list(dict.fromkeys(family.cost_law for family in families))
-        self._laws = [study.cost_laws[name] if name else CostLaw() for name in names]
+        self._study = study
+        self._families = families
+        self._limit_names = [limit.name for limit in problem.limits if limit.each_slice]
+        self._isothermal_levels_C = np.concatenate(
+            [np.unique(t_C) for family in families for t_C in self._isothermal_levels_of(family).values()]
+        )
+        self._intervals = Intervals(problem.all_streams, self._isothermal_levels_C)
+        self._zones = problem.zones()
+        # In the price vector, power comes after all the heat.
+        self._power_column = 2 * len(self._intervals.levels) * self._zones.count
+
         counts = [len(family.size_min) for family in families]
-        self.starts = np.concatenate([[0], np.cumsum(counts)])
-        self._law = np.repeat([names.index(family.cost_law) for family in families], counts)
+        law_names = list(dict.fromkeys(family.cost_law for family in families))
+        self._laws = [study.cost_laws[name] if name else CostLaw() for name in law_names]
+        self._law_numbers = np.repeat([law_names.index(family.cost_law) for family in families], counts)
+        self.family_starts = np.concatenate([[0], np.cumsum(counts)])
         self.is_loop = np.repeat([isinstance(family, LoopFamily) for family in families], counts)
         self.size_min = np.concatenate([family.size_min for family in families])
         self.size_max = np.concatenate([family.size_max for family in families])
-        powers, matrices = zip(*map(self._worth, families), strict=True)
-        self.basis = np.where(self.is_loop, 1.0, np.abs(np.concatenate(powers)))
-        self.worth = sparse.vstack(matrices, format="csr")
+
+        powers, matrices = zip(*map(self._power_and_valuation, families), strict=True)
+        self.cost_basis = np.where(self.is_loop, 1.0, np.abs(np.concatenate(powers)))
+        self.valuation = sparse.vstack(matrices, format="csr")
         self.least_specific_investment = self.investment(slice(None), self.size_max) / self.size_max
 
     def __len__(self) -> int:
-        return len(self.basis)
+        return len(self.cost_basis)
 
     def cascade_for(self, problem: CascadeProblem) -> PricedCascade:
         """The cascade in which these candidates can be priced. The problem may have another goal and a budget."""
-        return PricedCascade(problem, self._levels_C)
+        return PricedCascade(problem, self._isothermal_levels_C)
 
-    def _inlets_C(self, family: Family | LoopFamily) -> dict[Kind, Array]:
-        """The shifted temperatures at which the candidates start to take heat and, at the latest, to release it."""
+    def _isothermal_levels_of(self, family: Family | LoopFamily) -> dict[Kind, Array]:
+        """The shifted temperatures, °C, at which machines evaporate and condense, or the two inlets of loops."""
         if isinstance(family, LoopFamily):
-            share = self._study.loops.dt_min_half_K
-            return {"cold": family.t_low_C + share, "hot": family.t_high_C - share}
-        batch, approach = family.batch, approach_of(self._study, family.batch, family.vapour)
+            shift_K = self._study.loops.dt_min_half_K
+            return {"cold": family.t_low_C + shift_K, "hot": family.t_high_C - shift_K}
+        batch = family.batch
+        approach = approach_of(self._study, batch, family.vapour)
         return {"cold": batch["t_evap_C"] + approach.heat_in, "hot": batch["t_cond_C"] - approach.heat_out}
 
-    def _worth(self, family: Family | LoopFamily) -> tuple[Array, Any]:
-        power, entries = self._loop_entries(family) if isinstance(family, LoopFamily) else self._machine_entries(family)
-        entries.append((np.full(len(power), self._others), -power))
-        columns, values = (np.column_stack(part) for part in zip(*entries, strict=True))
-        starts = np.arange(len(columns) + 1, dtype=np.int32) * columns.shape[1]
-        shape = len(columns), self._others + 1 + len(self._limits)
-        matrix = sparse.csr_array((values.ravel(), columns.ravel().astype(np.int32), starts), shape=shape)
+    def _power_and_valuation(self, family: Family | LoopFamily) -> tuple[Array, Any]:
+        """The power that each candidate of a family draws at size 1, and the family's rows of ``valuation``."""
+        if isinstance(family, LoopFamily):
+            power, entries = self._loop_entries(family)
+        else:
+            power, entries = self._machine_entries(family)
+        count = len(power)
+        entries.append(_MatrixEntry(np.full(count, self._power_column), -power))
+        columns = np.column_stack([entry.columns for entry in entries])
+        weights = np.column_stack([entry.weights for entry in entries])
+        row_starts = np.arange(count + 1, dtype=np.int32) * len(entries)
+        shape = count, self._power_column + 1 + len(self._limit_names)
+        matrix = sparse.csr_array((weights.ravel(), columns.ravel().astype(np.int32), row_starts), shape=shape)
         matrix.eliminate_zeros()
         return power, matrix
 
-    def _loop_entries(self, family: LoopFamily) -> tuple[Array, list[Entry]]:
-        settings, span = self._study.loops, family.t_high_C - family.t_low_C
-        entries: list[Entry] = []
-        for kind, inlet_C in self._inlets_C(family).items():
-            low_C = inlet_C if kind == "cold" else inlet_C - span
-            entries += self._path_entries(
-                Party(kind, path_of(family.subsystem)), [[(low_C, 0 * span), (low_C + span, 0 * span + 1)]], inlet_C
-            )
-        return np.where(span > 0, settings.pump_power(np.maximum(span, _NO_SPAN_K)), settings.pump_power(None)), entries
+    def _loop_entries(self, family: LoopFamily) -> tuple[Array, list[_MatrixEntry]]:
+        """The pump power of each loop, and the entries for the heat that it takes and releases."""
+        settings = self._study.loops
+        span_K = family.t_high_C - family.t_low_C
+        entries: list[_MatrixEntry] = []
+        for kind, inlet_C in self._isothermal_levels_of(family).items():
+            low_C = inlet_C if kind == "cold" else inlet_C - span_K
+            curve = [_CurveCorner(low_C, np.zeros(len(span_K))), _CurveCorner(low_C + span_K, np.ones(len(span_K)))]
+            entries += self._heat_entries(Party(kind, path_of(family.subsystem)), [curve], inlet_C)
+        water_power = settings.pump_power(np.maximum(span_K, _ISOTHERMAL_K))
+        steam_power = settings.pump_power(None)
+        return np.where(span_K > 0, water_power, steam_power), entries
 
-    def _machine_entries(self, family: Family) -> tuple[Array, list[Entry]]:
-        study, sums, inlets = self._study, ShortcutCycles(family.batch), self._inlets_C(family)
-        approach, straight = approach_of(study, family.batch, family.vapour), study.cycles.segment_tolerance_K == np.inf
-        entries: list[Entry] = []
-        for side in sums.layout.of_type("heat_in", "heat_out"):
+    def _machine_entries(self, family: Family) -> tuple[Array, list[_MatrixEntry]]:
+        """The power of each machine, and the entries for the heat and the process vapour that it exchanges."""
+        study = self._study
+        cycles = ShortcutCycles(family.batch)
+        levels_C = self._isothermal_levels_of(family)
+        approach = approach_of(study, family.batch, family.vapour)
+        cuts = {} if study.cycles.segment_tolerance_K == np.inf else _CUTS
+        entries: list[_MatrixEntry] = []
+        for side in cycles.layout.of_type("heat_in", "heat_out"):
             kind: Kind = "hot" if side.type == "heat_out" else "cold"
-            shift = ZERO_C + (approach.heat_out if kind == "hot" else -approach.heat_in)
-            flow = sums.points[side.inlets[0]].flow / sums.heat_out
-            regions = (
-                path(sums, side, region, () if straight else _CUTS.get(region, ()))
-                for region in sums.layout.regions(side)
-            )
-            paths = [[(t_K - shift, flow * enthalpy) for t_K, enthalpy in nodes] for nodes in regions]
-            entries += self._path_entries(Party(kind, path_of(study.search.subsystem)), paths, inlets[kind])
+            shift_K = approach.heat_out if kind == "hot" else -approach.heat_in
+            offset_K = ZERO_C + shift_K
+            flow = cycles.points[side.inlets[0]].flow / cycles.heat_out
+            curves = []
+            for region in cycles.layout.regions(side):
+                points = path(cycles, side, region, cuts.get(region, ()))
+                curves.append([_CurveCorner(t_K - offset_K, flow * enthalpy) for t_K, enthalpy in points])
+            entries += self._heat_entries(Party(kind, path_of(study.search.subsystem)), curves, levels_C[kind])
         if family.vapour:
-            taken, level_C = 1 - sums.gain(next(sums.layout.of_type("compressor"))) / sums.heat_out, inlets["cold"]
-            party = Party("cold", path_of(study.vapour_stream(family.vapour).subsystem))
-            entries += self._path_entries(party, [[(level_C, 0 * taken), (level_C, taken)]], level_C)
-            entries.append(
-                (np.full(len(taken), self._others + 1 + self._limits.index(vapour_limit(family.vapour))), taken)
-            )
-        return sums.power / sums.heat_out, entries
+            entries += self._vapour_entries(family.vapour, cycles, levels_C["cold"])
+        return cycles.power / cycles.heat_out, entries
 
-    def _path_entries(self, party: Party, paths: list[list[tuple[Array, Array]]], flat_C: Array) -> Iterator[Entry]:
-        """For paths of (shifted °C, heat) from their cold ends. What has no span lies at the level ``flat_C``."""
-        intervals, levels = self._intervals, self._intervals.levels
-        sign, first = 1 if party.kind == "hot" else -1, 2 * len(levels) * self._zones.of_party(party)
-        flat = np.zeros(len(flat_C))
-        for nodes in paths:
-            capacities = [0 * flat]
-            for (t_low, heat_low), (t_high, heat_high) in pairwise(nodes):
-                sloped, duty = t_high - t_low > _NO_SPAN_K, sign * (heat_high - heat_low)
-                capacities.append(sloped * duty / np.maximum(t_high - t_low, _NO_SPAN_K))
-                flat += ~sloped * duty
-            for (t_C, _), below, above in zip(nodes, capacities, [*capacities[1:], 0 * flat], strict=True):
-                if np.any(below != above):
-                    # Beyond the last level the price stays as it is just below it.
-                    left = np.clip(np.searchsorted(levels, t_C) - 1, 0, len(levels) - 2)
-                    share = (t_C - levels[left]) / intervals.widths[left]
-                    yield first + left, (below - above) * (1 - share)
-                    yield first + left + 1, (below - above) * share
-        yield first + len(levels) + intervals.level_of(flat_C), flat
+    def _vapour_entries(self, vapour: str, cycles: ShortcutCycles, level_C: Array) -> Iterator[_MatrixEntry]:
+        """A recompression takes the latent heat of a process vapour, and uses up as much of that vapour's limit."""
+        compressor = next(cycles.layout.of_type("compressor"))
+        taken = 1 - cycles.gain(compressor) / cycles.heat_out
+        party = Party("cold", path_of(self._study.vapour_stream(vapour).subsystem))
+        curve = [_CurveCorner(level_C, np.zeros(len(taken))), _CurveCorner(level_C, taken)]
+        yield from self._heat_entries(party, [curve], level_C)
+        limit_column = self._power_column + 1 + self._limit_names.index(vapour_limit(vapour))
+        yield _MatrixEntry(np.full(len(taken), limit_column), taken)
 
-    def running_cost(self, worth: Any, prices: Prices) -> Array:
-        """What a unit of size adds to the goal at these prices, investment aside, for some rows of ``worth``.
+    def _heat_entries(
+        self, party: Party, curves: list[list[_CurveCorner]], isothermal_C: Array
+    ) -> Iterator[_MatrixEntry]:
+        """The entries that value some heating curves.
 
-        Over several slices a candidate runs only where it gains.
+        Args:
+            party: Whether the curves release or take heat, and in which sub-system.
+            curves: The corners of each, from its cold end.
+            isothermal_C: The shifted temperature of the segments that have no span.
         """
-        intervals, count = self._intervals, len(prices.heat)
+        level_count = len(self._intervals.levels)
+        zone_start = 2 * level_count * self._zones.of_party(party)
+        sign = 1 if party.kind == "hot" else -1
+        zero = np.zeros(len(isothermal_C))
+        isothermal_heat = zero.copy()
+        for curve in curves:
+            capacity_flows = []
+            for low, high in pairwise(curve):
+                span_K = high.shifted_C - low.shifted_C
+                duty = sign * (high.heat - low.heat)
+                glides = span_K > _ISOTHERMAL_K
+                capacity_flows.append(np.where(glides, duty / np.maximum(span_K, _ISOTHERMAL_K), 0.0))
+                isothermal_heat += np.where(glides, 0.0, duty)
+            for corner, below, above in zip(curve, [zero, *capacity_flows], [*capacity_flows, zero], strict=True):
+                if np.any(below != above):
+                    yield from self._integral_entries(zone_start, corner.shifted_C, below - above)
+        yield _MatrixEntry(zone_start + level_count + self._intervals.level_of(isothermal_C), isothermal_heat)
+
+    def _integral_entries(self, zone_start: int, shifted_C: Array, weights: Array) -> Iterator[_MatrixEntry]:
+        """Weights on the integral of the price up to some temperatures, interpolated between the nearest levels."""
+        levels = self._intervals.levels
+        # Beyond the last level the price stays as it is just below it.
+        lower = np.clip(np.searchsorted(levels, shifted_C) - 1, 0, len(levels) - 2)
+        share = (shifted_C - levels[lower]) / self._intervals.widths[lower]
+        yield _MatrixEntry(zone_start + lower, weights * (1 - share))
+        yield _MatrixEntry(zone_start + lower + 1, weights * share)
+
+    def _price_vectors(self, prices: Prices) -> Array:
+        """The price vector of each slice."""
+        intervals = self._intervals
         integral = np.cumsum(prices.heat[:, :, intervals.above_level] * intervals.widths, axis=2)
-        by_zone = np.concatenate([0 * integral[:, :, :1], integral, prices.heat[:, :, intervals.at_level]], axis=2)
-        features = np.hstack([by_zone.reshape(count, -1), prices.others])
-        return -(worth @ features[0]) if count == 1 else -np.maximum(worth @ features.T, 0).sum(axis=1)
+        up_to_first_level = np.zeros_like(integral[:, :, :1])
+        by_zone = np.concatenate([up_to_first_level, integral, prices.heat[:, :, intervals.at_level]], axis=2)
+        return np.hstack([by_zone.reshape(len(prices.heat), -1), prices.others])
+
+    def running_cost(self, valuation: Any, prices: Prices) -> Array:
+        """What a kW of each of some candidates adds to the goal, investment aside; negative if running it gains.
+
+        Args:
+            valuation: The candidates' rows of ``valuation``.
+            prices: The duals of the cascade.
+        """
+        vectors = self._price_vectors(prices)
+        if len(vectors) == 1:
+            return -(valuation @ vectors[0])
+        # A candidate runs only in the slices in which it gains.
+        return -np.maximum(valuation @ vectors.T, 0).sum(axis=1)
 
     def supplies(self, number: int) -> Array:
-        """What one candidate supplies at load 1, as ``PricedCascade.add`` takes it."""
-        intervals, count = self._intervals, len(self._intervals.levels)
-        entries = slice(*self.worth.indptr[number : number + 2])
-        row = np.bincount(self.worth.indices[entries], self.worth.data[entries], self.worth.shape[1])
-        by_zone, flat = row[: self._others].reshape(-1, 2 * count), intervals.at_level >= 0
+        """What one candidate supplies at load 1, as ``PricedCascade.add_column`` takes it."""
+        intervals, matrix = self._intervals, self.valuation
+        level_count = len(intervals.levels)
+        entries = slice(matrix.indptr[number], matrix.indptr[number + 1])
+        row = np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1])
+        by_zone = row[: self._power_column].reshape(-1, 2 * level_count)
+        on_integral, on_level = by_zone[:, :level_count], by_zone[:, level_count:]
+
         heat = np.zeros((len(by_zone), intervals.count))
-        heat[:, intervals.at_level[flat]] = by_zone[:, count:][:, flat]
-        heat[:, intervals.above_level] = np.cumsum(by_zone[:, count - 1 : 0 : -1], axis=1)[:, ::-1] * intervals.widths
-        return np.concatenate([heat.ravel(), row[self._others :]])
+        isothermal = intervals.at_level >= 0
+        heat[:, intervals.at_level[isothermal]] = on_level[:, isothermal]
+        # The heat capacity flow in an interval is the sum of the weights on all the levels above it.
+        capacity_flows = np.cumsum(on_integral[:, :0:-1], axis=1)[:, ::-1]
+        heat[:, intervals.above_level] = capacity_flows * intervals.widths
+        return np.concatenate([heat.ravel(), row[self._power_column :]])
 
     def cost_law(self, number: int) -> CostLaw:
-        """The law of one candidate."""
-        return self._laws[self._law[number]]
+        """The cost law of one candidate."""
+        return self._laws[self._law_numbers[number]]
 
     def investment(self, numbers: NDArray[np.intp] | slice, sizes: Array) -> Array:
-        """The investment in some candidates at these sizes."""
-        basis, laws = self.basis[numbers] * sizes, self._law[numbers]
+        """The investment in each of some candidates at these sizes, kW."""
+        basis = self.cost_basis[numbers] * sizes
         if len(self._laws) == 1:
             return self._laws[0].cost(basis)
-        for number, law in enumerate(self._laws):
-            basis[laws == number] = law.cost(basis[laws == number])
-        return basis
+        law_numbers = self._law_numbers[numbers]
+        investment = np.empty_like(basis)
+        for law_number, law in enumerate(self._laws):
+            follows_law = law_numbers == law_number
+            investment[follows_law] = law.cost(basis[follows_law])
+        return investment
 
-    def offer(self, number: int, name: str) -> CandidateMachine | Loop:
-        """One candidate as a machine on offer, or as a loop."""
-        place = int(np.searchsorted(self.starts, number, side="right")) - 1
-        family, row = self._families[place], number - self.starts[place]
+    def candidate(self, number: int, name: str) -> CandidateMachine | Loop:
+        """One row of the table as a machine or a loop with this name."""
+        family_number = int(np.searchsorted(self.family_starts, number, side="right")) - 1
+        family = self._families[family_number]
+        row = number - self.family_starts[family_number]
         if isinstance(family, LoopFamily):
             return self._study.loops.loop(name, family.t_low_C[row], family.t_high_C[row], family.subsystem)
         return CandidateMachine(

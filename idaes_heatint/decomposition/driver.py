@@ -1,9 +1,9 @@
-"""From a study to a checked result."""
+"""``optimize``: from a study to a checked result."""
 
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from idaes_heatint.cascade.candidate_machines import estimated_unit
 from idaes_heatint.cascade.causes import naming_the_cause
@@ -17,41 +17,62 @@ from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
 from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.session import (
+    LEAST_TIME_S,
     Session,
-    finished,
+    finished_design,
+    goal_per_kWh_price,
     hourly_check,
-    hours_in,
     old_objects_frozen,
     require_served,
     value_of,
     with_bound,
 )
-from idaes_heatint.decomposition.summary import screened_bound
+from idaes_heatint.decomposition.summary import bound_description
 from idaes_heatint.results.designs import Design, OptimizeResult, is_above
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution
-from idaes_heatint.schema.honoured_keys import (
-    OPTIMIZE,
-    OPTIMIZE_NETWORK,
-)
+from idaes_heatint.schema.honoured_keys import OPTIMIZE, OPTIMIZE_NETWORK
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
 from idaes_heatint.solvers.runs import solver_run
 
+# The mixed-integer programme chooses among the machines of so many local optima.
 _POOLED_OPTIMA = 4
-_MORE_DAYS = 2
-# Enough selections to tell whether some serves the plant.
+# At most so many days on which a design fails are added to the typical days.
+_MAX_EXTRA_DAYS = 2
+# Enough linear programmes to tell whether some selection serves the plant.
 _QUICK_WORK = 100
-# Shares of the time that is left. The search leaves most where every slice must be sized afterwards.
-_SEARCH_SHARE, _SLICED_SEARCH_SHARE, _CHOICE_SHARE, _POLISH_SHARE = 0.6, 0.4, 0.3, 0.4
+# Shares of the time that is left. With slices the steps leave more, since every slice must be sized afterwards.
+_SEARCH_SHARE = 0.6
+_SEARCH_SHARE_WITH_SLICES = 0.4
+_CHOICE_SHARE = 0.3
+_MASTER_NLP_SHARE_WITH_SLICES = 0.4
+# If networks are to be designed, choosing the machines gets this share.
+_MACHINES_SHARE = 0.35
 
 
-def _engine(network: bool) -> EngineKeys:
+class _ValidatedChoices(NamedTuple):
+    """Choices that serve the plant on their IDAES models, their search, and whether any step ran out of time."""
+
+    choices: list[Choice]
+    search: SearchOutcome
+    cut_short: bool
+
+
+class _FinishedDesign(NamedTuple):
+    """A design, with its choice and with the session whose typical days it was sized for."""
+
+    session: Session
+    choice: Choice
+    design: Design
+
+
+def _honoured_keys(network: bool) -> EngineKeys:
     return OPTIMIZE_NETWORK if network else OPTIMIZE
 
 
 @solver_run
-@naming_unused_keys(lambda study, arguments: _engine(arguments["network"]).warnings(study))
+@naming_unused_keys(lambda study, arguments: _honoured_keys(arguments["network"]).warnings(study))
 def optimize(
     study: Study | Iterable[Stream],
     *,
@@ -90,145 +111,166 @@ def optimize(
         raise InputError(f"unknown method '{method}'. {suggestion(str(method), methods)}")
     if network and (pareto is not None or method != "decomposition"):
         raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
-    study = _engine(network).accept(study)
+    study = _honoured_keys(network).accept(study)
     with old_objects_frozen(), naming_the_cause(study, _is_served_as_given, _is_served_by_search):
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()
             return evolve(study, pareto, time_limit_s, work_limit, seed, executor, settings)
         if network:
-            return _networked(study, time_limit_s, work_limit, seed)
+            return _result_with_networks(study, time_limit_s, work_limit, seed)
         session = Session(study, time_limit_s)
         try:
             if pareto is not None:
                 return pareto_front(session, pareto, work_limit, seed, executor)
             if searcher := Searcher.of(session.plant):
-                return _searched(session, searcher, work_limit or searcher.work_limit(), seed)
-            return _sized(session)
+                return _result_of_search(session, searcher, work_limit or searcher.work_limit(), seed)
+            return _result_without_search(session)
         except TimeLimitError as error:
             return session.baseline_alone(error)
 
 
 def _is_served_as_given(study: Study, deadline: Deadline) -> bool:
+    """Whether the utilities and machines that a study lists can serve all its streams."""
     plant = Session(study, deadline.seconds_left).plant
-    machines = (estimated_unit(plant.study, offer) for offer in plant.given)
+    machines = (estimated_unit(plant.study, machine) for machine in plant.given)
     return size_units(plant.problem.with_units(*machines), deadline).serves_all
 
 
 def _is_served_by_search(study: Study, deadline: Deadline) -> bool:
+    """Whether a quick search finds machines that serve all the streams of a study."""
     plant = Session(study, deadline.seconds_left).plant
     searcher = Searcher.of(plant)
-    return bool(searcher and searcher.search(plant, deadline, deadline, _QUICK_WORK, 0).optima[0].feasible)
+    if searcher is None:
+        return False
+    return searcher.search(plant, deadline, deadline, _QUICK_WORK, seed=0).optima[0].feasible
 
 
-def _for_every_hour(session: Session, choice: Choice) -> tuple[Session, Choice, Design]:
-    """The finished design. While it fails on a day of the hourly data, the worst joins the typical days."""
+def _with_extra_day(study: Study, day: int) -> Study:
+    time = study.time.model_copy(update={"extra_days": (*study.time.extra_days, day)})
+    return study.model_copy(update={"time": time})
+
+
+def _finished_for_every_hour(session: Session, choice: Choice) -> _FinishedDesign:
+    """The design of a choice. While it fails on days of the hourly data, it is sized for the worst of them too."""
     check = hourly_check(session.study, choice, session.final)
-    for _ in range(_MORE_DAYS):
-        if not (check and check.failing_days) or session.deadline.passed:
+    for _ in range(_MAX_EXTRA_DAYS):
+        if check is None or not check.failing_days or session.deadline.passed:
             break
-        day, time = check.failing_days[0], session.study.time
-        progress.info(f"The design fails on day {day}, so it is sized for that day too")
-        study = session.study.model_copy(
-            update={"time": time.model_copy(update={"extra_days": (*time.extra_days, day)})}
-        )
+        worst_day = check.failing_days[0]
+        progress.info(f"The design fails on day {worst_day}, so it is sized for that day too")
+        study = _with_extra_day(session.study, worst_day)
         try:
-            wider = Session(study, max(session.deadline.seconds_left, 1e-3))
-            resized = validated(wider.validator, choice, wider.deadline, wider.final, move=False)
+            wider = Session(study, max(session.deadline.seconds_left, LEAST_TIME_S))
+            resized = validated(wider.validator, choice, wider.deadline, wider.final, optimize_settings=False)
         except TimeLimitError:
             break
         if not resized.sizing.serves_all:
             break
         session, choice = wider, resized
         check = hourly_check(study, choice, session.final)
-    return session, choice, finished(session.validator, choice, session.study.objective, session.final, check)
+    design = finished_design(session.validator, choice, session.study.objective, session.final, check)
+    return _FinishedDesign(session, choice, design)
 
 
-def _choices(
-    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline, simpler: bool
-) -> tuple[list[Choice], SearchOutcome, bool]:
-    """The best validated choice and perhaps ``simpler`` ones; the search's record; and whether it was cut short."""
+def _search_and_validate(
+    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline, also_simpler: bool
+) -> _ValidatedChoices:
+    """Search, and validate the best choice; with ``also_simpler``, some with fewer machines too."""
     study, plant, final = session.study, session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")
-    share = _SLICED_SEARCH_SHARE if study.varies else _SEARCH_SHARE
-    found = searcher.search(plant, deadline.share(share), final, work_limit, seed)
-    pools = [found.optima[: 1 if found.cut_short or study.varies else _POOLED_OPTIMA]]
-    if simpler and not found.cut_short:
+    search_share = _SEARCH_SHARE_WITH_SLICES if study.varies else _SEARCH_SHARE
+    found = searcher.search(plant, deadline.share(search_share), final, work_limit, seed)
+    # Each pool of selections gives one choice.
+    pool_size = 1 if found.cut_short or study.varies else _POOLED_OPTIMA
+    pools = [found.optima[:pool_size]]
+    if also_simpler and not found.cut_short:
         # The search does not see what exchangers cost, and they may favour a simpler design.
-        pools += [[trial] for trial in searcher.simpler(found, deadline.share(_CHOICE_SHARE), final)]
+        pools += [[selection] for selection in searcher.simpler_selections(found, deadline.share(_CHOICE_SHARE), final)]
+
     progress.info("Optimising the chosen machines on their IDAES models")
-    choices, cut_short = list[Choice](), found.cut_short
+    choices: list[Choice] = []
+    cut_short = found.cut_short
     for pool in pools:
         try:
-            screened = searcher.choose(plant, pool, final.share(_CHOICE_SHARE))
-            moving = deadline.share(_POLISH_SHARE if study.varies else 1.0)
-            choices.append(validated(session.validator, screened, moving, final))
+            shortcut = searcher.choose(plant, pool, final.share(_CHOICE_SHARE))
+            nlp_deadline = deadline.share(_MASTER_NLP_SHARE_WITH_SLICES if study.varies else 1.0)
+            rigorous = validated(session.validator, shortcut, nlp_deadline, final)
         except TimeLimitError:
             if not choices:
                 raise
             cut_short = True
             break
-        cut_short |= moving.passed or Status.TIME_LIMIT in (screened.sizing.status, choices[-1].sizing.status)
+        choices.append(rigorous)
+        if nlp_deadline.passed or Status.TIME_LIMIT in (shortcut.sizing.status, rigorous.sizing.status):
+            cut_short = True
     require_served(choices[0], found, cut_short)
-    return [choice for choice in choices if choice.sizing.serves_all], found, cut_short
+    return _ValidatedChoices([choice for choice in choices if choice.sizing.serves_all], found, cut_short)
 
 
 def _given_choice(session: Session) -> Choice:
-    plant = session.plant
-    choice = session.validator.size(plant.problem, [(offer, 0.0) for offer in plant.given], session.final)
-    require_served(choice, None, False)
+    """The best sizes of the utilities and machines that the study lists."""
+    choice = session.size_given(session.plant)
+    require_served(choice)
     return choice
 
 
-def _networked(study: Study, time_limit_s: float, work_limit: int | None, seed: int) -> OptimizeResult:
+def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | None, seed: int) -> OptimizeResult:
+    """Choose machines, design a network for each of the best few choices, and rank them by their full cost."""
     # Only networks need the compiler, which takes a while to import.
-    from idaes_heatint.decomposition.networks import for_networks, with_networks
+    from idaes_heatint.decomposition.networks import design_networks, with_network_approach
 
-    session = Session(for_networks(study), time_limit_s)
-    study = session.study
+    session = Session(with_network_approach(study), time_limit_s)
+    study, problem = session.study, session.plant.problem
     if searcher := Searcher.of(session.plant):
-        deadline = session.deadline.share(0.35)
-        choices, found, cut_short = _choices(
-            session, searcher, work_limit or searcher.work_limit(), seed, deadline, True
+        deadline = session.deadline.share(_MACHINES_SHARE)
+        work_limit = work_limit or searcher.work_limit()
+        choices, found, cut_short = _search_and_validate(
+            session, searcher, work_limit, seed, deadline, also_simpler=True
         )
-        least, meaning = found.screening.bound, searcher.bound_meaning(study.objective)
+        bound = found.relaxation.bound
+        meaning = searcher.bound_meaning(study.objective)
     else:
-        choices, cut_short = [_given_choice(session)], False
-        least, meaning = choices[0].sizing.bound or -math.inf, screened_bound(None, study.objective)
-    designs, baseline, ended_early = with_networks(session, choices, seed)
-    if study.network.approach_K is None:
-        # Machines that moved with their network can beat the screened ones, whose bound then says nothing.
-        problem = session.plant.problem
-        designs = [
-            design
-            if searcher and is_above(least, design.total_cost_per_year, problem.objective_scale)
-            else with_bound(design, study.objective, problem, design.total_cost_per_year - least, meaning)
-            for design in designs
-        ]
-    session.compare_with(baseline)
-    return session.result(designs, "time_limit" if cut_short or ended_early else "feasible")
+        choices = [_given_choice(session)]
+        cut_short = False
+        bound = choices[0].sizing.bound or -math.inf
+        meaning = bound_description(None, study.objective)
+    networked = design_networks(session, choices, seed)
+
+    designs = []
+    for design in networked.designs:
+        cost = design.total_cost_per_year
+        # Machines that were optimised with their network can beat all candidates, whose bound then says nothing.
+        beats_candidates = searcher is not None and is_above(bound, cost, problem.objective_scale)
+        if study.network.approach_K is None and not beats_candidates:
+            design = with_bound(design, study.objective, problem, cost - bound, meaning)
+        designs.append(design)
+    session.use_networked_baseline(networked.baseline)
+    return session.result(designs, "time_limit" if cut_short or networked.cut_short else "feasible")
 
 
-def _searched(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
-    study, final = session.study, session.final
-    served, found, cut_short = _choices(session, searcher, work_limit, seed, session.deadline, bool(study.exchangers))
-    best = min(served, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
-    plant = session.plant
-    session, best, design = _for_every_hour(session, best)
-    shortfall = best.sizing.objective - searcher.bound_below(plant, best, found.screening.bound, final)
-    design = with_bound(design, study.objective, plant.problem, shortfall, searcher.bound_meaning(study.objective))
-    return session.result(
-        [design],
-        "time_limit" if cut_short else "feasible",
-        ideal_heat_price=found.cascade.heat_price(found.screening.prices, hours_in(study, study.objective)),
+def _result_of_search(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
+    """The usual run: search, validate, check every hour, and state the bound."""
+    study, plant, final = session.study, session.plant, session.final
+    choices, found, cut_short = _search_and_validate(
+        session, searcher, work_limit, seed, session.deadline, also_simpler=study.exchangers is not None
     )
+    best = min(choices, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
+    session, best, design = _finished_for_every_hour(session, best)
+    gap = best.sizing.objective - searcher.bound_below(plant, best, found.relaxation.bound, final)
+    design = with_bound(design, study.objective, plant.problem, gap, searcher.bound_meaning(study.objective))
+    ideal_heat_price = found.cascade.heat_price(found.relaxation.prices, goal_per_kWh_price(study, study.objective))
+    return session.result([design], "time_limit" if cut_short else "feasible", ideal_heat_price=ideal_heat_price)
 
 
-def _sized(session: Session) -> OptimizeResult:
-    """With no search, the cascade alone decides, and can prove its answer."""
+def _result_without_search(session: Session) -> OptimizeResult:
+    """Size only what the study lists. The cascade alone decides that, and can prove its answer."""
     study = session.study
-    session, choice, design = _for_every_hour(session, _given_choice(session))
+    session, choice, design = _finished_for_every_hour(session, _given_choice(session))
     sizing = choice.sizing
-    above_bound = math.inf if sizing.bound is None else sizing.objective - sizing.bound
-    design = with_bound(design, study.objective, sizing.problem, above_bound, screened_bound(None, study.objective))
-    status = {Status.OPTIMAL: "feasible" if study.exchangers else "optimal", Status.TIME_LIMIT: "time_limit"}
-    return session.result([design], status.get(sizing.status, "feasible"))
+    gap = math.inf if sizing.bound is None else sizing.objective - sizing.bound
+    design = with_bound(design, study.objective, sizing.problem, gap, bound_description(None, study.objective))
+    if sizing.status == Status.TIME_LIMIT:
+        return session.result([design], "time_limit")
+    # The proof does not cover the exchangers, whose cost is added afterwards.
+    is_proven = sizing.status == Status.OPTIMAL and not study.exchangers
+    return session.result([design], "optimal" if is_proven else "feasible")

@@ -1,11 +1,16 @@
-"""The decomposition with a user's flowsheet as the master."""
+"""The decomposition with a user's flowsheet as the master.
+
+Two steps take turns: ``optimize`` chooses machines for the flowsheet's present streams, and one NLP then optimises the
+flowsheet's decisions together with those machines.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
@@ -16,7 +21,7 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.decomposition.driver import optimize
 from idaes_heatint.decomposition.master_nlp import validated
-from idaes_heatint.decomposition.session import Session, finished, require_served, value_of
+from idaes_heatint.decomposition.session import LEAST_TIME_S, Session, finished_design, require_served, value_of
 from idaes_heatint.embedding import HeatIntegration
 from idaes_heatint.embedding.equipment import Settings, choice_with, study_of, touching
 from idaes_heatint.embedding.extraction import PathCurve
@@ -34,37 +39,54 @@ from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.segments import cuts_within
 from idaes_heatint.unit_models.machines import add_machine
 
-_ROUNDS = 5
-_GAIN = 1e-4
-_TOLERANCE_K = 0.1
-_NO_POWER_KW = 1e-6
+_MAX_ROUNDS = 5
+# A step must improve the objective by this share.
+_NOTABLE_GAIN = 1e-4
+# The streams follow the flowsheet's true heating curves within this much.
+_CURVE_TOLERANCE_K = 0.1
+_NEGLIGIBLE_POWER_KW = 1e-6
+# A decision may start outside a bound by this share of it.
+_BOUND_TOLERANCE = 1e-6
+# Shares of the time that is left.
+_FIRST_SEARCH_SHARE = 0.3
+_FLOWSHEET_SHARE = 0.6
+_VALIDATION_SHARE = 0.5
+_LATER_SEARCH_SHARE = 0.4
 
-Found = tuple[list[tuple[CandidateMachine, float]], list[Loop]]
+
+class _FoundEquipment(NamedTuple):
+    """The machines that the search found, each with the heat that it releases in kW, and its loops."""
+
+    machines: list[tuple[CandidateMachine, float]]
+    loops: list[Loop]
 
 
 @dataclass(frozen=True)
 class _FlowsheetMaster:
-    """A flowsheet, and how its heat is read."""
+    """A flowsheet, and how its heat is read. The fields are arguments of ``optimize_flowsheet``."""
 
     flowsheet: Any
     settings: Settings
     streams: tuple[Stream, ...]
     process_cost: Any
     exclude: Any
-    shares_K: Mapping[Any, float] | None
+    dt_min_half_K: Mapping[Any, float] | None
     subsystems: Mapping[Any, str] | None
 
     def study(self) -> Study:
         """The study of the flowsheet as it stands. Its power is that of a utility which must run."""
-        paths = heat_paths(self.flowsheet, self.exclude, self.shares_K, subsystems=self.subsystems)
+        paths = heat_paths(self.flowsheet, self.exclude, self.dt_min_half_K, subsystems=self.subsystems)
         deadline = Deadline(DEFAULT_TIME_LIMIT_S)
-        found = [(path, stream) for path in paths for stream in PathCurve(path, _TOLERANCE_K, deadline).streams()]
-        study = study_of(self.settings, (*(stream for _, stream in found), *self.streams))
-        own = [replace(stream, dt_min_half_K=path.share_K(study)) for path, stream in found]
+        extracted = []
+        for path in paths:
+            extracted += [(path, stream) for stream in PathCurve(path, _CURVE_TOLERANCE_K, deadline).streams()]
+        study = study_of(self.settings, (*(stream for _, stream in extracted), *self.streams))
+        own = [replace(stream, dt_min_half_K=path.share_K(study)) for path, stream in extracted]
         fixed = with_approach(self.streams, study.dt_min_K)
         anchors = [*fixed, *(stream for unit in study.utility_units() for stream in unit.streams)]
         utilities = study.utilities
-        if abs(power_kW := pyo.value(power_drawn_kW(self.flowsheet, self.exclude))) > _NO_POWER_KW:
+        power_kW = pyo.value(power_drawn_kW(self.flowsheet, self.exclude))
+        if abs(power_kW) > _NEGLIGIBLE_POWER_KW:
             utilities += (Technology(name="flowsheet power", power_kW=power_kW, size_min=1, size_max=1, required=True),)
         return study_of(self.settings, (*touching(own, anchors), *fixed), utilities=utilities)
 
@@ -72,14 +94,14 @@ class _FlowsheetMaster:
         """The objective of a result for the flowsheet as it stands."""
         return value_of(result.designs[0], result.study.objective) + pyo.value(self.process_cost)
 
-    def move(self, design: Design, deadline: Deadline) -> Found:
+    def optimize_with(self, design: Design, deadline: Deadline) -> _FoundEquipment:
         """Optimise the free variables together with the design's machines and loops, and give those."""
         block = HeatIntegration(
             settings=self.settings,
             streams=self.streams,
             design=design,
             exclude=self.exclude,
-            dt_min_half_K=self.shares_K,
+            dt_min_half_K=self.dt_min_half_K,
             subsystems=self.subsystems,
         )
         name = unique_component_name(self.flowsheet, "heat_integration")
@@ -89,22 +111,34 @@ class _FlowsheetMaster:
             if deadline.passed:
                 raise NoResultError("no time was left")
             block.solve(deadline.seconds_left)
-            utilities, offers = block.design.settled()
-            machines = [(offer, size) for offer, size in offers if offer.origin == "search"]
-            return machines, [unit.loop for unit, _ in utilities if unit.loop]
+            utilities, machines = block.design.settled()
+            return _FoundEquipment(
+                machines=[(machine, size) for machine, size in machines if machine.origin == "search"],
+                loops=[unit.loop for unit, _ in utilities if unit.loop],
+            )
         finally:
             self.flowsheet.del_component(name)
 
 
-def _variables(decisions: Any) -> Iterator[Any]:
-    for decision in [decisions] if hasattr(decisions, "ctype") else decisions:
+def _require_bounded(variable: Any) -> None:
+    if variable.value is None or not (variable.has_lb() and variable.has_ub()):
+        raise InputError(f"decisions: {variable.name} needs a value and both bounds; set its .bounds.")
+    lowest = variable.lb - _BOUND_TOLERANCE * abs(variable.lb)
+    highest = variable.ub + _BOUND_TOLERANCE * abs(variable.ub)
+    if not lowest <= variable.value <= highest:
+        raise InputError(f"decisions: {variable.name} is outside its bounds; solve the flowsheet within them.")
+
+
+def _decision_variables(decisions: Any) -> Iterator[Any]:
+    """The single variables of one Pyomo component, or of several."""
+    if hasattr(decisions, "ctype"):
+        decisions = [decisions]
+    for decision in decisions:
         if getattr(decision, "ctype", None) is not pyo.Var:
             raise InputError(f"decisions: {decision} is no variable; list Pyomo variables, each with its bounds set.")
-        for variable in decision.values() if decision.is_indexed() else [decision]:
-            if variable.value is None or not (variable.has_lb() and variable.has_ub()):
-                raise InputError(f"decisions: {variable.name} needs a value and both bounds; set its .bounds.")
-            if not variable.lb - 1e-6 * abs(variable.lb) <= variable.value <= variable.ub + 1e-6 * abs(variable.ub):
-                raise InputError(f"decisions: {variable.name} is outside its bounds; solve the flowsheet within them.")
+        variables = decision.values() if decision.is_indexed() else [decision]
+        for variable in variables:
+            _require_bounded(variable)
             yield variable
 
 
@@ -126,17 +160,19 @@ def _freed(model: Any, decisions: Sequence[Any]) -> Iterator[None]:
             objective.activate()
 
 
-def _with_machines(study: Study, found: Found, time_limit_s: float) -> OptimizeResult:
+def _result_with(study: Study, found: _FoundEquipment, time_limit_s: float) -> OptimizeResult:
     """The checked result of a study with these machines and loops, moved to fit its streams exactly."""
     session = Session(study, time_limit_s)
-    choice = choice_with(session.plant, *found, session.final)
+    choice = choice_with(session.plant, found.machines, found.loops, session.final)
     choice = validated(session.validator, choice, session.deadline, session.final)
-    require_served(choice, None, False)
-    return session.result([finished(session.validator, choice, study.objective, session.final)], "feasible")
+    require_served(choice)
+    return session.result([finished_design(session.validator, choice, study.objective, session.final)], "feasible")
 
 
-def _write_back(flowsheet: Any, result: OptimizeResult) -> None:
-    names = (name for number in count(1) if flowsheet.component(name := f"machine_{number}") is None)
+def _add_machines(flowsheet: Any, result: OptimizeResult) -> None:
+    """Add the machines of a result to a flowsheet, as initialised blocks under names that are still free."""
+    numbered = (f"machine_{number}" for number in count(1))
+    names = (name for name in numbered if flowsheet.component(name) is None)
     for machine, name in zip(result.designs[0].machines, names, strict=False):
         cuts = cuts_within(valid_sums(machine.spec()), result.study.cycles.segment_tolerance_K)
         unit = add_machine(flowsheet, name, machine.spec(), cuts=cuts, doc=machine.name)
@@ -188,51 +224,64 @@ def optimize_flowsheet(
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
     if not hasattr(flowsheet, "is_flowsheet"):
         raise InputError("give the FlowsheetBlock, such as m.fs, as the flowsheet.")
-    model, variables = flowsheet.model(), list(_variables(decisions))
-    if held := next((b for b in model.block_data_objects(active=True) if hasattr(type(b), "holds_a_cascade")), None):
-        raise InputError(f"{held.name} would constrain the flowsheet twice; delete or deactivate it.")
+    model = flowsheet.model()
+    variables = list(_decision_variables(decisions))
+    for block in model.block_data_objects(active=True):
+        if hasattr(type(block), "holds_a_cascade"):
+            raise InputError(f"{block.name} would constrain the flowsheet twice; delete or deactivate it.")
     master = _FlowsheetMaster(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems)
     start = values_of(model)
     try:
         with _freed(model, variables):
-            result, values = _rounds(master, Deadline(time_limit_s), {"work_limit": work_limit, "seed": seed})
+            result, values = _alternate(master, Deadline(time_limit_s), work_limit, seed)
     except BaseException:
         restore(start)
         raise
     restore(values)
-    _write_back(flowsheet, result)
+    _add_machines(flowsheet, result)
     return result
 
 
-def _rounds(master: _FlowsheetMaster, deadline: Deadline, search: dict[str, Any]) -> tuple[OptimizeResult, Values]:
-    """Search and move in turn. Gives the best result, and the model's values that go with it."""
+def _alternate(
+    master: _FlowsheetMaster, deadline: Deadline, work_limit: int | None, seed: int
+) -> tuple[OptimizeResult, Values]:
+    """Choose machines and optimise the flowsheet in turn. Return the best result, and the model's values for it."""
     model = master.flowsheet.model()
+    search = partial(optimize, work_limit=work_limit, seed=seed)
 
     def seconds(share: float) -> float:
-        return max(share * deadline.seconds_left, 1e-3)
+        return max(share * deadline.seconds_left, LEAST_TIME_S)
 
-    best = first = optimize(master.study(), time_limit_s=seconds(0.3), **search)
-    best_value, values = master.value(best), values_of(model)
-    cut_short, warnings = best.status == "time_limit", []
-    for number in range(1, _ROUNDS + 1):
+    def gains(result: OptimizeResult, over: float) -> bool:
+        return master.value(result) <= over - _NOTABLE_GAIN * abs(over)
+
+    best = first = search(master.study(), time_limit_s=seconds(_FIRST_SEARCH_SHARE))
+    best_value = master.value(best)
+    values = values_of(model)
+    cut_short = best.status == "time_limit"
+    warnings = []
+    for number in range(1, _MAX_ROUNDS + 1):
         progress.info(f"Round {number}: optimising the flowsheet with its machines, from {best_value:,.6g}")
         try:
-            found = master.move(best.designs[0], deadline.share(0.6))
+            equipment = master.optimize_with(best.designs[0], deadline.share(_FLOWSHEET_SHARE))
             study = master.study()
-            moved = _with_machines(study, found, seconds(0.5))
-            if master.value(moved) > best_value - _GAIN * abs(best_value):
+            optimized = _result_with(study, equipment, seconds(_VALIDATION_SHARE))
+            if not gains(optimized, best_value):
                 break
-            best, best_value, values = moved, master.value(moved), values_of(model)
-            searched = optimize(study, time_limit_s=seconds(0.4), **search)
+            best = optimized
+            best_value = master.value(optimized)
+            values = values_of(model)
+            searched = search(study, time_limit_s=seconds(_LATER_SEARCH_SHARE))
         except NoResultError as error:
             if best is first:
                 raise
             warnings.append(f"Round {number} was given up: {error}")
             break
         cut_short |= searched.status == "time_limit"
-        if master.value(searched) > best_value - _GAIN * abs(best_value):
+        if not gains(searched, best_value):
             break
-        best, best_value = searched, master.value(searched)
+        best = searched
+        best_value = master.value(searched)
     # A bound holds for one set of streams, and says nothing of other decisions.
     designs = tuple(design.model_copy(update={"bound": None}) for design in best.designs)
     status = "time_limit" if cut_short or deadline.passed else "feasible"

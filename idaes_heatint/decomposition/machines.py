@@ -1,7 +1,7 @@
 """Real-fluid heat pumps and ORCs for a water network or a park, each solved on its IDAES model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import NoResultError
@@ -12,38 +12,63 @@ from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.study import Study
 
-_VALIDATING_S = 60.0
+if TYPE_CHECKING:
+    from idaes_heatint.cascade.candidate_machines import CandidateMachine
+
+# The time limit on solving the IDAES models of the machines that are added together.
+_VALIDATION_TIME_S = 60.0
+# A search gets this long even if its deadline has passed.
+_LEAST_SEARCH_TIME_S = 1.0
+
+
+class _SolvedMachine(NamedTuple):
+    machine: "CandidateMachine"
+    cycle: Cycle
 
 
 class Machines:
-    """The machines on offer, at first those that the study lists. IDAES is imported only if there are any."""
+    """The machines on offer. CoolProp and IDAES, which are slow to load, are imported only if there are any.
+
+    Args:
+        study: Lists the first machines.
+        built: The machines of a finished design, to take in place of the study's.
+
+    Attributes:
+        units: The cascade's unit for each machine.
+    """
 
     def __init__(self, study: Study, built: Sequence[Machine] | None = None) -> None:
-        """With the machines that are ``built``, if those are given, in place of the study's."""
-        self._study, self.units, self._solved = study, list[Unit](), list[Any]()
-        if not (study.machines if built is None else built):
-            return
-        from idaes_heatint.cascade.candidate_machines import CandidateMachine, given_offers
+        self._study = study
+        self._solved: list[_SolvedMachine] = []
+        self.units: list[Unit] = []
+        if built is not None:
+            for record in built:
+                self._add_built(record)
+        elif study.machines:
+            from idaes_heatint.cascade.candidate_machines import given_machines
 
-        if built is None:
-            self._add(given_offers(study))
-        for m in built or ():
-            given = next((each for each in study.machines if each.name == m.name), None)
-            cycle = Cycle(**{key: getattr(m, key) for key in Cycle.model_fields})
-            self._keep(CandidateMachine(m.name, m.spec(), m.origin, m.compressor, m.cost_law, given), cycle)
+            self._solve_and_add(given_machines(study))
 
-    def _keep(self, offer: Any, cycle: Cycle) -> None:
+    def _add(self, machine: "CandidateMachine", cycle: Cycle) -> None:
         from idaes_heatint.cascade.candidate_machines import machine_unit
 
-        self._solved.append((offer, cycle))
-        self.units.append(machine_unit(self._study, offer, cycle))
+        self._solved.append(_SolvedMachine(machine, cycle))
+        self.units.append(machine_unit(self._study, machine, cycle))
 
-    def _add(self, offers: Sequence[Any]) -> None:
+    def _add_built(self, record: Machine) -> None:
+        from idaes_heatint.cascade.candidate_machines import CandidateMachine
+
+        given = next((each for each in self._study.machines if each.name == record.name), None)
+        machine = CandidateMachine(record.name, record.spec(), record.origin, record.compressor, record.cost_law, given)
+        self._add(machine, Cycle(**{key: getattr(record, key) for key in Cycle.model_fields}))
+
+    def _solve_and_add(self, machines: Sequence["CandidateMachine"]) -> None:
         from idaes_heatint.decomposition.validation import Validator
 
-        validator, deadline = Validator(self._study), Deadline(_VALIDATING_S)
-        for offer in offers:
-            self._keep(offer, validator.cycle(offer, deadline))
+        validator = Validator(self._study)
+        deadline = Deadline(_VALIDATION_TIME_S)
+        for machine in machines:
+            self._add(machine, validator.cycle(machine, deadline))
 
     def search(
         self,
@@ -53,30 +78,46 @@ class Machines:
         changes: Mapping[str, Any] | None = None,
         name: str = "",
     ) -> None:
-        """Add those that the driver finds best for some streams, in the study with some changes."""
+        """Add the machines that ``optimize`` finds best for some streams.
+
+        Args:
+            streams: In place of the study's.
+            budget: Gives the work limit and the seed, and learns whether time ran out.
+            deadline: For the search.
+            changes: Other fields of the study to replace.
+            name: For the machines that are found, in place of their numbered names.
+        """
         from idaes_heatint.cascade.candidate_machines import CandidateMachine
         from idaes_heatint.decomposition import optimize
 
-        plant = self._study.model_copy(
+        study = self._study.model_copy(
             update={"mass": None, "streams": tuple(streams), "exchangers": None, "forbidden": (), **(changes or {})}
         )
+        time_limit_s = max(deadline.seconds_left, _LEAST_SEARCH_TIME_S)
         try:
-            found = optimize(
-                plant, time_limit_s=max(deadline.seconds_left, 1.0), work_limit=budget.work_limit, seed=budget.seed
-            )
+            found = optimize(study, time_limit_s=time_limit_s, work_limit=budget.work_limit, seed=budget.seed)
         except NoResultError as error:
             progress.warning(f"The search for machines found none: {error}")
             return
         budget.cut_short |= found.status == "time_limit"
-        new = (machine for machine in found.designs[0].machines if machine.origin == "search")
-        self._add([CandidateMachine(name or m.name, m.spec(), "search", m.compressor, m.cost_law) for m in new])
+        new = [
+            CandidateMachine(name or record.name, record.spec(), "search", record.compressor, record.cost_law)
+            for record in found.designs[0].machines
+            if record.origin == "search"
+        ]
+        self._solve_and_add(new)
 
     def records(self, sizes_kW: Sequence[float], means_kW: Sequence[float] | None = None) -> Iterator[Machine]:
-        """Of those that run, by the heat that each can release, and releases on average."""
-        for (offer, cycle), unit, size, mean in zip(
+        """The record of each machine that runs.
+
+        Args:
+            sizes_kW: The heat that each of ``units`` can release.
+            means_kW: The heat that each releases on average; by default, its size.
+        """
+        for solved, unit, size_kW, mean_kW in zip(
             self._solved, self.units, sizes_kW, means_kW or sizes_kW, strict=True
         ):
-            if size:
-                from idaes_heatint.decomposition.design import machine_of
+            if size_kW:
+                from idaes_heatint.decomposition.design import machine_record
 
-                yield machine_of(self._study, offer, cycle, unit, size, mean)
+                yield machine_record(self._study, solved.machine, solved.cycle, unit, size_kW, mean_kW)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 
@@ -21,61 +22,96 @@ from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import solve_nlp
 from idaes_heatint.unit_models.solving import new_flowsheet
 
-_ROUNDS = 6
-_GAIN = 1e-4
+# The NLP is solved for at most so many orders of its temperatures.
+_MAX_ORDERS = 6
+_MAX_ORDERS_WITH_SLICES = 3
+_MAX_ITERATIONS = 150
+# The solver sees the objective as a percentage of its scale.
+_OBJECTIVE_SCALING = 100
+# A change of the goal by less than this share does not matter.
+_NOTABLE_GAIN = 1e-4
+# If the NLP's design is worse than the search's by more than this share, the search's settings are validated too.
+_NOTABLE_LOSS = 1e-3
+# A unit that handles less than this share of the plant's duty is a trace.
 _TRACE = 2e-5
 # Less than this share of the plant's duty comes from the rounding of temperatures, and is not worth a larger flow.
 _NOTABLE_HEAT = 1e-3
 
 
-def polish(
-    study: Study, choice: Choice, deadline: Deadline
-) -> tuple[list[tuple[Unit, float]], list[tuple[CandidateMachine, float]]]:
-    """The utilities and machines of a narrowed choice at their best settings, with their sizes.
+class _SizedEquipment(NamedTuple):
+    """The utilities and the machines of a design, each with its size."""
+
+    utilities: Sequence[tuple[Unit, float]]
+    machines: Sequence[tuple[CandidateMachine, float]]
+
+
+def _equipment_of(choice: Choice) -> _SizedEquipment:
+    count, sizes = choice.utility_count, choice.sizing.sizes
+    return _SizedEquipment(
+        utilities=list(zip(choice.sizing.problem.units[:count], sizes[:count], strict=True)),
+        machines=list(zip(choice.machines, sizes[count:], strict=True)),
+    )
+
+
+def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> _SizedEquipment:
+    """The equipment of a choice, with the best temperatures, superheat and subcooling of its machines and loops.
 
     Raises:
         NoResultError: The solver failed.
     """
     model = new_flowsheet()
     design = DesignNlp(model, model.fs, study, choice, choice.sizing.problem.streams)
-    model.objective = pyo.Objective(expr=100 * (design.goal + design.tie_break) / design.scale)
-    ordered = OrderedSolve(design.cascade)
-    outcome = ordered.run(
+    model.objective = pyo.Objective(expr=_OBJECTIVE_SCALING * (design.goal + design.tie_break) / design.scale)
+    outcome = OrderedSolve(design.cascade).run(
         model,
-        lambda: solve_nlp(model, deadline.seconds_left, max_iter=150),
-        _ROUNDS if len(choice.sizing.loads) == 1 else _ROUNDS // 2,
-        _GAIN,
+        lambda: solve_nlp(model, deadline.seconds_left, max_iter=_MAX_ITERATIONS),
+        _MAX_ORDERS if len(choice.sizing.loads) == 1 else _MAX_ORDERS_WITH_SLICES,
+        _NOTABLE_GAIN,
     )
     if not outcome.solved:
         raise NoResultError(outcome.message)
-    return design.settled()
+    return _SizedEquipment(*design.settled())
 
 
-def validated(validator: Validator, choice: Choice, deadline: Deadline, final: Deadline, move: bool = True) -> Choice:
-    """A narrowed choice on the IDAES models: at its best settings if ``move``, and if that succeeds in time."""
-    sizing, count, slices = choice.sizing, choice.utility_count, slices_of(validator.study)
+def _has_free_settings(choice: Choice) -> bool:
+    """Whether the search found any of the machines or loops. Those that the study lists keep their settings."""
+    has_machine = any(machine.origin == "search" for machine in choice.machines)
+    return has_machine or any(unit.loop for unit in choice.sizing.problem.units)
 
-    def sized(utilities: Sequence[tuple[Unit, float]], machines: Sequence[tuple[CandidateMachine, float]]) -> Choice:
-        problem = replace(sizing.problem, units=tuple(unit for unit, _ in utilities), slices=slices)
-        return validator.size(problem, machines, final, dict(enumerate(size for _, size in utilities)))
 
-    units, results = sizing.problem.units, []
-    movable = any(offer.origin == "search" for offer in choice.offers) or any(unit.loop for unit in units)
-    if move and movable and sizing.serves_all and not deadline.passed:
+def validated(
+    validator: Validator, choice: Choice, deadline: Deadline, final: Deadline, optimize_settings: bool = True
+) -> Choice:
+    """A choice with its machines solved on their IDAES models, and sized again in all the study's slices.
+
+    Args:
+        validator: Holds the study.
+        choice: From ``without_unused_units``.
+        deadline: For the master NLP.
+        final: For the cycles and their sizing.
+        optimize_settings: Solve the master NLP first. If that fails or does harm, the settings stay as they are.
+    """
+    sizing = choice.sizing
+    slices = slices_of(validator.study)
+
+    def resized(equipment: _SizedEquipment) -> Choice:
+        problem = replace(sizing.problem, units=tuple(unit for unit, _ in equipment.utilities), slices=slices)
+        return validator.size(problem, equipment.machines, final, [size for _, size in equipment.utilities])
+
+    best = None
+    if optimize_settings and _has_free_settings(choice) and sizing.serves_all and not deadline.passed:
         try:
-            results.append(sized(*polish(validator.study, choice, deadline)))
+            best = resized(_solve_master_nlp(validator.study, choice, deadline))
         except (InputError, NoResultError) as error:
             progress.info(f"The machines and loops keep their screened temperatures: {error}")
-    # Merged slices flatter a design, so against them only a failure to serve shows a bad move.
-    expected = sizing.objective + 1e-3 * abs(sizing.objective) if sizing.problem.slices == slices else math.inf
-    if not results or results[0].sizing.objective > expected or not results[0].sizing.serves_all:
-        results.append(
-            sized(
-                list(zip(units[:count], sizing.sizes, strict=False)),
-                list(zip(choice.offers, sizing.sizes[count:], strict=True)),
-            )
-        )
-    best = min(results, key=lambda result: result.sizing.objective)
+    # Merged slices flatter a design, so against them only a failure to serve shows that the NLP did harm.
+    acceptable = math.inf
+    if sizing.problem.slices == slices:
+        acceptable = sizing.objective + _NOTABLE_LOSS * abs(sizing.objective)
+    if best is None or best.sizing.objective > acceptable or not best.sizing.serves_all:
+        unchanged = resized(_equipment_of(choice))
+        if best is None or unchanged.sizing.objective < best.sizing.objective:
+            best = unchanged
     return replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
 
 
@@ -105,14 +141,19 @@ def _with_free_outlets(sizing: Sizing, deadline: Deadline) -> Sizing:
 
 def _without_traces(sizing: Sizing, deadline: Deadline) -> Sizing:
     """Rounded temperatures can leave a few watts to a utility. Do without it, if that costs next to nothing."""
-    problem, sized = sizing.problem, list(zip(sizing.problem.units, sizing.sizes, strict=True))
-    traces = [0 < size * unit.throughput_kW < _TRACE * problem.duty_kW and not unit.size_min for unit, size in sized]
-    if not any(traces) or deadline.passed:
+    problem = sizing.problem
+    traces = [
+        u
+        for u, unit in enumerate(problem.units)
+        if 0 < sizing.sizes[u] * unit.throughput_kW < _TRACE * problem.duty_kW and not unit.size_min
+    ]
+    if not traces or deadline.passed:
         return sizing
-    units = (replace(unit, size_max=0) if trace else unit for (unit, _), trace in zip(sized, traces, strict=True))
+    units = tuple(replace(unit, size_max=0) if u in traces else unit for u, unit in enumerate(problem.units))
     try:
-        without = size_units(replace(problem, units=tuple(units)), deadline, likely=dict(enumerate(sizing.sizes)))
+        without = size_units(replace(problem, units=units), deadline, likely=dict(enumerate(sizing.sizes)))
     except NoResultError:
         return sizing
-    cheap = without.objective <= sizing.objective + _GAIN * abs(sizing.objective)
-    return replace(without, problem=problem) if cheap and without.serves_all else sizing
+    if without.serves_all and without.objective <= sizing.objective + _NOTABLE_GAIN * abs(sizing.objective):
+        return replace(without, problem=problem)
+    return sizing

@@ -1,9 +1,9 @@
-"""The exchanger network as the slave: designs are ranked, and their machines moved, by their full cost."""
+"""The exchanger network as the slave: designs are ranked, and their machines optimised, by their full cost."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from idaes_heatint.cascade.candidate_machines import loop_unit, machine_unit
 from idaes_heatint.cascade.plant import Choice
@@ -13,7 +13,7 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.design import design_of, final_names
-from idaes_heatint.decomposition.session import Session
+from idaes_heatint.decomposition.session import LEAST_TIME_S, Session
 from idaes_heatint.embedding.network_nlp import moved_machines
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.reading import read_network
@@ -22,37 +22,55 @@ from idaes_heatint.results.designs import Design, ExchangerEstimate
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.study import Study
 
-# The shares of a search's default work for a first look at each design, and for each round with the best.
-_FIRST_LOOK, _ROUND = 0.015, 0.015
+# The share of a network search's default work for a first look at each design, and for each round with the best.
+_WORK_SHARE = 0.015
 # The rounds end once so many in a row have gained less than this share.
-_ROUNDS, _PATIENCE, _GAIN = 8, 2, 1e-3
-_LEAST_SHARE_K = 0.5
+_MAX_ROUNDS = 8
+_PATIENCE = 2
+_NOTABLE_GAIN = 1e-3
+# Shares of the time that is left: for one round, and within it for the search for a structure.
+_ROUND_SHARE = 0.7
+_STRUCTURE_SHARE = 0.7
+# A machine that touched its streams would start from an infinite area.
+_LEAST_MACHINE_DT_MIN_HALF_K = 0.5
 
 
-def _with_share(value: Any, share_K: float) -> Any:
-    """Any part of a study, with every share of the approach that it sets replaced."""
-    if isinstance(value, Stream):
-        return replace(value, dt_min_half_K=share_K)
-    if isinstance(value, tuple):
-        return tuple(_with_share(item, share_K) for item in value)
-    if isinstance(value, dict):
-        return {key: _with_share(item, share_K) for key, item in value.items()}
-    if not isinstance(value, Record):
-        return value
-    new = {
-        key: share_K if key.endswith("dt_min_half_K") and old is not None else _with_share(old, share_K)
-        for key, old in value
-    }
-    return value.model_copy(update={key: item for key, item in new.items() if item != getattr(value, key)})
+class NetworkedDesigns(NamedTuple):
+    """The designs that got a network, the baseline if it got one, and whether the work was cut short."""
+
+    designs: list[Design]
+    baseline: Design | None
+    cut_short: bool
 
 
-def for_networks(study: Study) -> Study:
-    """The study as the cascade must see it, if its network has an approach of its own."""
-    if (approach_K := study.network.approach_K) is None:
+def _with_dt_min_half(part: Any, dt_min_half_K: float) -> Any:
+    """Any part of a study, with this share of the approach for each stream, and wherever else it sets one."""
+    if isinstance(part, Stream):
+        return replace(part, dt_min_half_K=dt_min_half_K)
+    if isinstance(part, tuple):
+        return tuple(_with_dt_min_half(item, dt_min_half_K) for item in part)
+    if isinstance(part, dict):
+        return {key: _with_dt_min_half(item, dt_min_half_K) for key, item in part.items()}
+    if not isinstance(part, Record):
+        return part
+    changes = {}
+    for key, old in part:
+        if key.endswith("dt_min_half_K") and old is not None:
+            new = dt_min_half_K
+        else:
+            new = _with_dt_min_half(old, dt_min_half_K)
+        if new != old:
+            changes[key] = new
+    return part.model_copy(update=changes)
+
+
+def with_network_approach(study: Study) -> Study:
+    """The study with ``network.approach_K``, if that is set, in place of all its other approaches."""
+    approach_K = study.network.approach_K
+    if approach_K is None:
         return study
-    study = _with_share(study, approach_K / 2).model_copy(update={"dt_min_K": approach_K})
-    # A machine that touched its streams would start from an infinite area.
-    cycles = _with_share(study.cycles, max(approach_K / 2, _LEAST_SHARE_K))
+    study = _with_dt_min_half(study, approach_K / 2).model_copy(update={"dt_min_K": approach_K})
+    cycles = _with_dt_min_half(study.cycles, max(approach_K / 2, _LEAST_MACHINE_DT_MIN_HALF_K))
     return study.model_copy(update={"cycles": cycles})
 
 
@@ -60,74 +78,92 @@ class _NetworkCandidate:
     """A validated choice, and the search for its network."""
 
     def __init__(self, session: Session, choice: Choice, budget: Budget) -> None:
-        self._session, self._budget = session, budget
-        self.choice, problem = self._posed(choice.narrowed())
-        self.search = NetworkSearch(problem, budget)
+        self._session = session
+        self._budget = budget
+        self.choice = self._with_final_units(choice.without_unused_units())
+        self.search = NetworkSearch(self._network_problem(self.choice), budget)
 
-    def _posed(self, choice: Choice) -> tuple[Choice, NetworkProblem]:
-        """The choice with the units of its offers under their final names, and its network problem."""
-        session, first = self._session, choice.utility_count
-        study, names, units = session.study, final_names(session.study, choice), list(choice.sizing.problem.units)
-        offers = tuple(replace(offer, name=names.get(u, offer.name)) for u, offer in enumerate(choice.offers, first))
-        units[first:] = (machine_unit(study, offer, session.validator.cycle(offer, session.final)) for offer in offers)
-        for u, unit in enumerate(units[:first]):
+    def _with_final_units(self, choice: Choice) -> Choice:
+        """The choice with its machines and loops under their final names, and with units from their solved cycles."""
+        session, study = self._session, self._session.study
+        names = final_names(study, choice)
+        units = []
+        for u, unit in enumerate(choice.sizing.problem.units[: choice.utility_count]):
             if unit.loop:
-                units[u] = loop_unit(study, unit.loop.model_copy(update={"name": names[u]}))
-        sizing = replace(choice.sizing, problem=replace(choice.sizing.problem, units=tuple(units)))
-        return Choice(offers, sizing), NetworkProblem.of(
-            study, sizing, {u: o.vapour for u, o in enumerate(offers, first)}
-        )
+                unit = loop_unit(study, unit.loop.model_copy(update={"name": names[u]}))
+            units.append(unit)
+        machines = [replace(each, name=names.get(u, each.name)) for u, each in choice.machines_by_unit.items()]
+        units += [machine_unit(study, machine, session.validator.cycle(machine, session.final)) for machine in machines]
+        problem = replace(choice.sizing.problem, units=tuple(units))
+        return Choice(tuple(machines), replace(choice.sizing, problem=problem))
+
+    def _network_problem(self, choice: Choice) -> NetworkProblem:
+        vapours = {u: machine.vapour for u, machine in choice.machines_by_unit.items()}
+        return NetworkProblem.of(self._session.study, choice.sizing, vapours)
 
     @property
     def cost(self) -> float:
-        """A year, with the best network so far."""
+        """The total annual cost with the best network so far; infinite if there is none yet."""
         return self.search.ranked[0].cost if self.search.ranked else math.inf
 
-    def improve(self, deadline: Deadline, share: float) -> None:
-        """Search for a better structure, and then move the machines and the areas together."""
-        self.search.run(deadline.share(0.7), share)
+    def improve(self, deadline: Deadline) -> None:
+        """Search for a better structure, optimise its duties, and then optimise the machines together with it."""
+        self.search.run(deadline.share(_STRUCTURE_SHARE), _WORK_SHARE)
         if not self.search.ranked or self._budget.is_spent(deadline):
             return
-        problem, layout, first = self.search.problem, self.search.best().layout, self.choice.utility_count
-        self.search.keep(optimized_layout(problem, layout, deadline))
-        offers = dict(enumerate(self.choice.offers, first))
+        self.search.keep(optimized_layout(self.search.problem, self.search.best().layout, deadline))
+        self._optimize_machines(deadline)
+
+    def _optimize_machines(self, deadline: Deadline) -> None:
+        """Optimise the machines' settings together with the areas of the best network, and keep them if that gains."""
+        machines = self.choice.machines_by_unit
         try:
-            if not (moved := moved_machines(problem, self.search.best().layout, offers, deadline)):
+            moved = moved_machines(self.search.problem, self.search.best().layout, machines, deadline)
+            if moved is None:
                 return
-            sizing = replace(self.choice.sizing, sizes=problem.sizes_of(moved[1]))
-            choice, problem = self._posed(Choice(tuple((offers | moved[0]).values()), sizing))
+            changed_machines, layout = moved
+            sizing = replace(self.choice.sizing, sizes=self.search.problem.sizes_of(layout))
+            choice = self._with_final_units(Choice(tuple((machines | changed_machines).values()), sizing))
+            problem = self._network_problem(choice)
         except (InputError, NoResultError) as error:
             progress.info(f"The machines keep their temperatures: {error}")
             return
-        if (found := optimized_layout(problem, moved[1], self._session.final)) and found.cost < self.cost:
+        found = optimized_layout(problem, layout, self._session.final)
+        if found and found.cost < self.cost:
             self.choice = choice
             self.search.change(problem, found)
 
     def design(self) -> Design:
-        """With the sizes that its network needs."""
-        session, problem, layout = self._session, self.search.problem, self.search.best().layout
-        network, sizes = read_network(problem, layout), problem.sizes_of(layout)
+        """The record of the choice with its best network, and with the sizes that this network needs."""
+        session, problem = self._session, self.search.problem
+        layout = self.search.best().layout
+        network = read_network(problem, layout)
+        sizes = problem.sizes_of(layout)
         shares = tuple(_share_used(stream, network) for stream in problem.sizing.problem.streams)
-        choice = replace(
-            self.choice, sizing=replace(problem.sizing, sizes=sizes, loads=(sizes,), soft_shares=(shares,))
-        )
-        cycles = [session.validator.cycle(offer, session.final) for offer in choice.offers]
+        sizing = replace(problem.sizing, sizes=sizes, loads=(sizes,), soft_shares=(shares,))
+        choice = replace(self.choice, sizing=sizing)
+        cycles = [session.validator.cycle(machine, session.final) for machine in choice.machines]
+        # The real exchangers take the place of the estimate.
         design = design_of(session.study.model_copy(update={"exchangers": None}), choice, cycles, network)
-        added = sum(each.investment for each in network.exchangers)
+        investment = sum(each.investment for each in network.exchangers)
+        exchangers = ExchangerEstimate(area_m2=network.area_m2, count=len(network.exchangers), investment=investment)
         return design.model_copy(
             update={
                 "network": network,
-                "exchangers": ExchangerEstimate(
-                    area_m2=network.area_m2, count=len(network.exchangers), investment=added
-                ),
-                "investment": design.investment + added,
-                "total_cost_per_year": design.total_cost_per_year + session.study.economics.capital_cost(added),
+                "exchangers": exchangers,
+                "investment": design.investment + investment,
+                "total_cost_per_year": design.total_cost_per_year + session.study.economics.capital_cost(investment),
             }
         )
 
 
 def _share_used(stream: Stream, network: Network) -> float:
-    for flow in (flow for flow in network.flows if flow.is_soft and stream.soft):
+    """The share of a process stream's duty that a network exchanges. A soft flow uses its segments in their order."""
+    if not stream.soft:
+        return 1.0
+    for flow in network.flows:
+        if not flow.is_soft:
+            continue
         left_kW = sum(each.duty_kW for each in network.exchangers if getattr(each, flow.kind) == flow.name)
         for segment in flow.segments:
             if replace(segment, h_kW_m2K=stream.h_kW_m2K, dt_min_half_K=stream.dt_min_half_K) == stream:
@@ -136,39 +172,51 @@ def _share_used(stream: Stream, network: Network) -> float:
     return 1.0
 
 
-def with_networks(session: Session, choices: Sequence[Choice], seed: int) -> tuple[list[Design], Design | None, bool]:
-    """The designs with their networks, the baseline with its own, and whether the work was cut short.
+def _first_networks(candidates: list[_NetworkCandidate], baseline: _NetworkCandidate | None, budget: Budget) -> None:
+    """Give each an equal share of the time, and leave one such share for improving the best."""
+    waiting = {f"candidate {number}": candidate for number, candidate in enumerate(candidates, 1)}
+    if baseline:
+        waiting["the baseline"] = baseline
+    for done, (name, candidate) in enumerate(waiting.items()):
+        progress.info(f"Designing the network of {name}")
+        candidate.improve(budget.deadline.share(1 / (len(waiting) + 1 - done)))
+
+
+def _improve_the_best(candidates: list[_NetworkCandidate], budget: Budget) -> None:
+    failures = 0
+    for _ in range(_MAX_ROUNDS):
+        if failures == _PATIENCE or budget.is_spent(budget.deadline):
+            break
+        progress.info("Improving the best design and its network")
+        best = min(candidates, key=lambda candidate: candidate.cost)
+        before = best.cost
+        best.improve(budget.deadline.share(_ROUND_SHARE))
+        if best.cost < before - _NOTABLE_GAIN * abs(before):
+            failures = 0
+        else:
+            failures += 1
+
+
+def design_networks(session: Session, choices: Sequence[Choice], seed: int) -> NetworkedDesigns:
+    """Design a network for each validated choice and for the baseline, in the session's time.
 
     Raises:
-        NoResultError: No design got a network.
+        NoResultError: No choice got a network.
     """
-    budget = Budget(max(session.deadline.seconds_left, 1e-3), seed=seed)
+    budget = Budget(max(session.deadline.seconds_left, LEAST_TIME_S), seed=seed)
     candidates = [_NetworkCandidate(session, choice, budget) for choice in choices]
     baseline = _NetworkCandidate(session, session.baseline_choice, budget) if session.baseline_choice else None
-    looked_at = [*candidates, *filter(None, [baseline])]
     try:
-        for number, candidate in enumerate(looked_at):
-            progress.info(
-                f"Designing the network of {'the baseline' if candidate is baseline else f'candidate {number + 1}'}"
-            )
-            candidate.improve(budget.deadline.share(1 / (len(looked_at) + 1 - number)), _FIRST_LOOK)
-        idle = 0
-        for _ in range(_ROUNDS):
-            best = min(candidates, key=lambda candidate: candidate.cost)
-            if idle == _PATIENCE or budget.is_spent(budget.deadline):
-                break
-            progress.info("Improving the best design and its network")
-            before = best.cost
-            best.improve(budget.deadline.share(0.7), _ROUND)
-            idle = 0 if best.cost < before - _GAIN * abs(before) else idle + 1
+        _first_networks(candidates, baseline, budget)
+        _improve_the_best(candidates, budget)
     except KeyboardInterrupt:
         budget.interrupted = budget.cut_short = True
-    if not (served := [candidate for candidate in candidates if candidate.search.ranked]):
+    served = [candidate for candidate in candidates if candidate.search.ranked]
+    if not served:
         if budget.interrupted:
             raise KeyboardInterrupt
+        # This raises the search's own error, which names the streams that it could not serve.
         candidates[0].search.best()
-    return (
-        [each.design() for each in served],
-        baseline.design() if baseline and baseline.search.ranked else None,
-        budget.cut_short,
-    )
+    designs = [candidate.design() for candidate in served]
+    baseline_design = baseline.design() if baseline and baseline.search.ranked else None
+    return NetworkedDesigns(designs, baseline_design, budget.cut_short)

@@ -1,11 +1,15 @@
-"""The Pareto front of operating cost, or CO2, against investment."""
+"""The Pareto front of operating cost, or CO2, against investment.
+
+Quick searches map the front, by weighted sums and within budgets (the epsilon-constraint method). Then points are
+picked on it, and each is searched again within its own budget and solved on its IDAES models.
+"""
 
 from bisect import bisect
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from itertools import pairwise
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,32 +23,44 @@ from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.selection_lp import Selection
 from idaes_heatint.decomposition.session import (
     Session,
-    finished,
+    finished_design,
     old_objects_frozen,
     require_served,
     value_of,
     with_bound,
 )
-from idaes_heatint.decomposition.summary import screened_bound
+from idaes_heatint.decomposition.summary import bound_description
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.results.designs import Design, OptimizeResult
 from idaes_heatint.schema.study import Study
 
-Traded = Literal["operating_cost", "co2"]
+TradedObjective = Literal["operating_cost", "co2"]
 _Item = TypeVar("_Item")
 
 MAX_POINTS = 100
 _WORK_PER_SEARCH = 1000
+# The searches get this share of the time; the rest is for the IDAES models.
+_SEARCH_SHARE = 0.7
 # Weights of the investment, against that at which a typical kW of equipment costs as much as a kW of energy.
-_LAVISH, _THRIFTY = 0.01, 50.0
-_WEIGHTS = (_LAVISH, _THRIFTY, 0.3, 1.0, 3.0, 9.0)
-_SAME = 2e-3
-# A budget exceeds the screened investment by this share, which the rigorous models may need.
-_ROOM = 1e-3
+_LOWEST_WEIGHT = 0.01
+_HIGHEST_WEIGHT = 50.0
+_WEIGHTS = (_LOWEST_WEIGHT, _HIGHEST_WEIGHT, 0.3, 1.0, 3.0, 9.0)
+# A point must gain this share of the front's whole range over the one before it.
+_LEAST_STEP = 2e-3
+# Values that differ by less than this share are equal.
+_ROUND_OFF = 1e-9
+# A budget exceeds the investment by the shortcut cycles by this share, which the rigorous models may need.
+_BUDGET_MARGIN = 1e-3
 
 
-def traded_in(study: Study) -> Traded:
+def require_point_count(count: int) -> None:
+    """Raise ``InputError`` unless a front can have so many points."""
+    if not 2 <= count <= MAX_POINTS:
+        raise InputError(f"a front has 2 to {MAX_POINTS} points, not {count}.")
+
+
+def traded_objective(study: Study) -> TradedObjective:
     """What a study's front trades against the investment."""
     if study.objective in ("primary_energy", "exergy_loss"):
         raise InputError(
@@ -53,194 +69,262 @@ def traded_in(study: Study) -> Traded:
     return "co2" if study.objective == "co2" else "operating_cost"
 
 
+def dearest_energy(goal: Weights) -> float:
+    """The higher of a goal's weights on fuel and on power, as a scale; 1 if both are zero."""
+    dearest = max(goal.fuel, goal.power_import)
+    return dearest if dearest else 1.0
+
+
 def undominated(points: Iterable[tuple[float, float, _Item]]) -> list[_Item]:
     """Of (investment, value, item), the items that no other matches in both, by rising investment."""
-    kept: list[tuple[float, _Item]] = []
+    kept: list[_Item] = []
+    least_value = np.inf
     for _, value, item in sorted(points, key=lambda point: point[:2]):
-        if not kept or value < kept[-1][0] - 1e-9 * abs(value):
-            kept.append((value, item))
-    return [item for _, item in kept]
+        if not kept or value < least_value - _ROUND_OFF * abs(value):
+            kept.append(item)
+            least_value = value
+    return kept
 
 
 def spread(front: Sequence[tuple[float, float]], count: int) -> list[int]:
-    """The places of ``count`` points of a front, both ends among them, that leave the least area undominated."""
+    """The places of the points that best stand for a front: those with the least area under their staircase.
+
+    Args:
+        front: The investment and the value of each point, by rising investment.
+        count: How many to take. Both ends are among them.
+    """
     if len(front) <= count:
         return list(range(len(front)))
     investment, value = np.array(front).T
-    # lost[i, j]: the area under point i's value until point j takes over.
-    lost = np.where(investment > investment[:, None], (investment - investment[:, None]) * value[:, None], np.inf)
-    area, before = lost[0], []
+    # stair[i, j] is the area under point i's value until point j takes over.
+    width = investment - investment[:, None]
+    stair = np.where(width > 0, width * value[:, None], np.inf)
+    # Dynamic programming: the least area from the first point up to each, with one more stair in each round.
+    area = stair[0]
+    predecessors = []
     for _ in range(count - 2):
-        before.append(np.argmin(area[:, None] + lost, axis=0))
-        area = np.min(area[:, None] + lost, axis=0)
+        extended = area[:, None] + stair
+        predecessors.append(np.argmin(extended, axis=0))
+        area = np.min(extended, axis=0)
     places = [len(front) - 1]
-    for choice in reversed(before):
-        places.append(int(choice[places[-1]]))
+    for predecessor_of in reversed(predecessors):
+        places.append(int(predecessor_of[places[-1]]))
     return [0, *reversed(places)]
 
 
-def _rigorous(study: Study, choice: Choice, traded: Traded, seconds: float) -> tuple[Choice, Design]:
-    """One point on its IDAES models; this runs on the executor."""
+class _SolvedPoint(NamedTuple):
+    choice: Choice
+    design: Design
+
+
+class _PendingPoint(NamedTuple):
+    """A point that a worker is solving, with its search; or, if there was none, the cascade's bound on the goal."""
+
+    budget: float
+    search: SearchOutcome | None
+    cascade_bound: float | None
+    future: "Future[_SolvedPoint]"
+
+
+def _solve_rigorously(study: Study, choice: Choice, traded: TradedObjective, seconds: float) -> _SolvedPoint:
+    """Solve one point on its IDAES models. This runs on the executor."""
     with old_objects_frozen(), timed_run(seconds):
-        validator, final = Validator(study), Deadline()
+        validator = Validator(study)
+        final = Deadline()
         choice = validated(validator, choice, Deadline(seconds), final)
-        require_served(choice, None, False)
-        return choice, finished(validator, choice, traded, final)
+        require_served(choice)
+        return _SolvedPoint(choice, finished_design(validator, choice, traded, final))
 
 
-def _loaded() -> None:
+def _preload() -> None:
     """Makes a worker import this module while the first searches run."""
 
 
 class _Front:
-    """Maps the front with quick searches, then picks points on it and solves each within its own budget."""
+    """The searches along one front.
+
+    Attributes:
+        known: The undominated selections so far, by rising investment.
+        deadline: For all the searches.
+        warnings: About the points that were left out.
+    """
 
     def __init__(self, session: Session, work_limit: int | None, seed: int) -> None:
-        self.session, self.seed = session, seed
-        self.traded = traded_in(session.study)
-        self.goal = Weights.of(self.traded, session.study.economics)
-        self.searcher = Searcher.of(session.plant)
-        self.work_limit = work_limit or (self.searcher.work_limit(_WORK_PER_SEARCH) if self.searcher else 0)
-        self.deadline = session.deadline.share(0.7)
+        self._session = session
+        self._seed = seed
+        self.traded = traded_objective(session.study)
+        self._goal = Weights.of(self.traded, session.study.economics)
+        self._searcher = Searcher.of(session.plant)
+        self._work_limit = 0
+        if self._searcher:
+            self._work_limit = work_limit or self._searcher.work_limit(_WORK_PER_SEARCH)
+        self.deadline = session.deadline.share(_SEARCH_SHARE)
         self.known: list[Selection] = []
+        self.warnings: list[str] = []
 
-    def _plant(self, weight: float, budget: float | None) -> Plant:
-        scale = (max(self.goal.fuel, self.goal.power_import) or 1.0) / INVESTMENT_PER_KW
-        goal = replace(self.goal, investment=weight * scale)
-        return self.session.plant.changed(goal, *([] if budget is None else [Limit.budget(budget)]))
+    def _plant(self, weight: float, budget: float | None = None) -> Plant:
+        """The plant whose goal has this weight on the investment, within a budget if there is one."""
+        scale = dearest_energy(self._goal) / INVESTMENT_PER_KW
+        goal = replace(self._goal, investment=weight * scale)
+        limits = [] if budget is None else [Limit.budget(budget)]
+        return self._session.plant.changed(goal, *limits)
 
-    def _learn(self, selections: Iterable[Selection]) -> None:
-        self.known = undominated((s.investment, s.running, s) for s in (*self.known, *selections))
+    def _remember(self, selections: Iterable[Selection]) -> None:
+        self.known = undominated((each.investment, each.running, each) for each in (*self.known, *selections))
 
-    def _sized(self, plant: Plant) -> Choice:
-        """Without a search, the cascade alone finds a point."""
-        offers = [(offer, 0.0) for offer in plant.given]
-        choice = self.session.validator.size(plant.problem, offers, self.session.final).narrowed()
-        if (sizing := choice.sizing).serves_all:
+    def _best_known(self, plant: Plant) -> Selection:
+        """The known selection that is best by a plant's goal."""
+        weight = plant.problem.goal.investment
+        return min(self.known, key=lambda selection: selection.running + weight * selection.investment)
+
+    def _size_given(self, plant: Plant) -> Choice:
+        """Find a point by sizing only what the study lists, for a study that asks for no search."""
+        choice = self._session.size_given(plant).without_unused_units()
+        sizing = choice.sizing
+        if sizing.serves_all:
             running = sizing.objective - plant.problem.goal.investment * sizing.investment
-            self._learn([Selection(sizing.investment, running, (), {})])
+            self._remember([Selection(sizing.investment, running, (), {})])
         return choice
 
-    def _searched(self, searcher: Searcher, plant: Plant, budget: float | None, work_limit: int) -> SearchOutcome:
+    def _search(self, searcher: Searcher, plant: Plant, budget: float | None, work_limit: int) -> SearchOutcome:
+        """Search from the nearest known selections, and remember all that the search meets."""
         if budget is None:
-            weight = plant.problem.goal.investment
-            starts = sorted(self.known, key=lambda s: s.running + weight * s.investment)[:1]
+            starts = [self._best_known(plant)] if self.known else []
         else:
             # The neighbours on the front: one may grow into the budget, the other shrink into it.
-            place = bisect([s.investment for s in self.known], budget)
+            place = bisect([selection.investment for selection in self.known], budget)
             starts = self.known[max(place - 1, 0) : place + 1]
-        self.seed += 1
-        found = searcher.search(plant, self.deadline, self.session.final, work_limit, self.seed, starts)
-        self._learn(found.seen)
+        self._seed += 1
+        found = searcher.search(plant, self.deadline, self._session.final, work_limit, self._seed, starts)
+        self._remember(found.seen)
         return found
 
-    def _explore(self, weight: float, budget: float | None = None) -> None:
+    def _explore_at(self, weight: float, budget: float | None = None) -> None:
         plant = self._plant(weight, budget)
-        if self.searcher:
-            self._searched(self.searcher, plant, budget, self.work_limit)
+        if self._searcher:
+            self._search(self._searcher, plant, budget, self._work_limit)
         else:
-            self._sized(plant)
+            self._size_given(plant)
 
     def explore(self, count: int) -> None:
-        """Weighted sums find the bulges of the front, and budgets what lies in the widest gaps between them."""
+        """Find the convex parts of the front by weighted sums, and fill the ``count`` widest gaps by budgets."""
         for number, weight in enumerate(_WEIGHTS):
             if number == 0 or not self.deadline.passed:
-                self._explore(weight)
+                self._explore_at(weight)
         progress.info("Found the ends of the front")
-        tried: list[float] = []
-        for _ in range(count if self.known else 0):
-            marks = sorted([s.investment for s in self.points(count)] + tried)
-            low, high = max(pairwise(marks), key=lambda gap: gap[1] - gap[0], default=(0, 0))
+        if not self.known:
+            self._require_one_point()
+            return
+        budgets: list[float] = []
+        for _ in range(count):
+            investments = sorted([selection.investment for selection in self.points(count)] + budgets)
+            low, high = max(pairwise(investments), key=lambda gap: gap[1] - gap[0], default=(0, 0))
             if high > low and not self.deadline.passed:
-                tried.append((low + high) / 2)
-                self._explore(_LAVISH, tried[-1])
+                budgets.append((low + high) / 2)
+                self._explore_at(_LOWEST_WEIGHT, budgets[-1])
+
+    def _require_one_point(self) -> None:
+        """No selection has served the plant. Find one without a budget, or raise the error that says why not."""
+        session = self._session
+        choice, found = self._best_within(None)
+        choice = validated(session.validator, choice, session.deadline, session.final, optimize_settings=False)
+        require_served(choice, found, self.deadline.passed)
+        self.known = [Selection(choice.sizing.investment, choice.sizing.objective, (), {})]
 
     def points(self, count: int) -> list[Selection]:
-        """The known selections that best stand for the front, leaving out gains too small to matter."""
-        # Saving still more investment would cost absurdly much to run.
-        weight = self._plant(_THRIFTY, None).problem.goal.investment
-        first, last = min(self.known, key=lambda s: s.running + weight * s.investment), self.known[-1]
+        """Up to ``count`` known selections that best stand for the front, leaving out gains too small to matter."""
+        # Saving still more investment than this one would cost far more to run.
+        first = self._best_known(self._plant(_HIGHEST_WEIGHT))
+        least_step = _LEAST_STEP * (first.running - self.known[-1].running)
         distinct = [first]
         for selection in self.known:
-            if selection.running < distinct[-1].running - _SAME * (first.running - last.running):
+            if selection.running < distinct[-1].running - least_step:
                 distinct.append(selection)
-        return [distinct[place] for place in spread([s[:2] for s in distinct], count)]
+        places = spread([(selection.investment, selection.running) for selection in distinct], count)
+        return [distinct[place] for place in places]
 
-    def choice_within(self, budget: float | None) -> tuple[Choice, SearchOutcome | None]:
+    def _best_within(self, budget: float | None) -> tuple[Choice, SearchOutcome | None]:
         """The best choice for a budget, and the search behind it."""
-        plant, found = self._plant(_LAVISH, budget), None
-        if self.searcher:
-            found = self._searched(self.searcher, plant, budget, self.work_limit // 2)
-            choice = self.searcher.choose(plant, found.optima[:1], self.session.final)
-        else:
-            choice = self._sized(plant)
-        return choice, found
+        plant = self._plant(_LOWEST_WEIGHT, budget)
+        if self._searcher is None:
+            return self._size_given(plant), None
+        found = self._search(self._searcher, plant, budget, self._work_limit // 2)
+        return self._searcher.choose(plant, found.optima[:1], self._session.final), found
 
-    def bounded(
-        self, design: Design, budget: float, choice: Choice, found: SearchOutcome | None, least: float | None
-    ) -> Design:
-        """A design with the bound on its value within a budget. ``least`` bounds the goal, if there was no search."""
-        plant, meaning = self._plant(_LAVISH, budget), screened_bound(None, self.traded, budget)
-        if self.searcher and found:
-            least = self.searcher.bound_below(plant, choice, found.screening.bound, self.session.final)
-            meaning = self.searcher.bound_meaning(self.traded, budget)
-        if least is None:
-            return design
-        shortfall = value_of(design, self.traded) - (least - plant.problem.goal.investment * budget)
-        return with_bound(design, self.traded, plant.problem, shortfall, meaning)
+    def _with_bound(self, point: _PendingPoint, solved: _SolvedPoint) -> Design:
+        """A point's design, with the lower bound on its value within its budget."""
+        plant = self._plant(_LOWEST_WEIGHT, point.budget)
+        if self._searcher and point.search:
+            relaxed_bound = point.search.relaxation.bound
+            goal_bound = self._searcher.bound_below(plant, solved.choice, relaxed_bound, self._session.final)
+            meaning = self._searcher.bound_meaning(self.traded, point.budget)
+        elif point.cascade_bound is not None:
+            goal_bound = point.cascade_bound
+            meaning = bound_description(None, self.traded, point.budget)
+        else:
+            return solved.design
+        # The goal includes a small weight on the investment, which is at most the budget.
+        bound = goal_bound - plant.problem.goal.investment * point.budget
+        gap = value_of(solved.design, self.traded) - bound
+        return with_bound(solved.design, self.traded, plant.problem, gap, meaning)
+
+    def solve(self, budgets: list[float], workers: Executor) -> list[Design]:
+        """The design for each budget, on its IDAES models. One that fails is left out, with a warning."""
+        session = self._session
+        pending = []
+        for budget in budgets:
+            choice, found = self._best_within(budget)
+            future = workers.submit(
+                _solve_rigorously, session.study, choice, self.traded, session.deadline.seconds_left
+            )
+            pending.append(_PendingPoint(budget, found, choice.sizing.bound, future))
+        designs = []
+        for point in pending:
+            try:
+                solved = point.future.result(timeout=session.final.seconds_left)
+            except Exception as error:  # also the loss of a worker
+                point.future.cancel()
+                reason = str(error) or "time ran out."
+                self.warnings.append(f"The point for a budget of {point.budget:,.0f} is left out: {reason}")
+                continue
+            value = value_of(solved.design, self.traded)
+            progress.info(f"Solved a point: {value:,.0f} a year for {solved.design.investment:,.0f} invested")
+            designs.append(self._with_bound(point, solved))
+        return designs
+
+
+def _budgets_for(points: Iterable[Selection]) -> list[float]:
+    return [point.investment * (1 + _BUDGET_MARGIN) for point in points]
+
+
+def _undominated_designs(designs: Iterable[Design], traded: TradedObjective) -> list[Design]:
+    return undominated((design.investment, value_of(design, traded), design) for design in designs)
 
 
 def pareto_front(
     session: Session, count: int, work_limit: int | None, seed: int, executor: Executor | None
 ) -> OptimizeResult:
-    """Up to ``count`` designs, from the least investment that serves the plant to the least running cost."""
-    if not 2 <= count <= MAX_POINTS:
-        raise InputError(f"a front has 2 to {MAX_POINTS} points, not {count}.")
+    """Up to ``count`` designs, from the least investment that serves the plant to the least running cost.
+
+    The other arguments are those of ``optimize``.
+    """
+    require_point_count(count)
     with executor_or_local(executor) as workers:
-        workers.submit(_loaded)
+        workers.submit(_preload)
         front = _Front(session, work_limit, seed)
         front.explore(count)
-        if not front.known:
-            choice, found = front.choice_within(None)
-            choice = validated(session.validator, choice, session.deadline, session.final, move=False)
-            require_served(choice, found, front.deadline.passed)
-            front.known = [Selection(choice.sizing.investment, choice.sizing.objective, (), {})]
-        warnings: list[str] = []
-        budgets: list[float] = []
-        designs: list[Design] = []
-        # The rigorous models can lift one point past its neighbour; then others take the free places.
-        for wanted in (count, 2 * count):
-            fresh = [s.investment * (1 + _ROOM) for s in front.points(wanted)]
-            if budgets:
-                fresh.sort(key=lambda budget: -min(abs(budget - other) for other in budgets))
-            fresh = [budget for budget in fresh if budget not in budgets][: count - len(designs)]
-            if not budgets or not front.deadline.passed:
-                budgets += fresh
-                designs += _solved(front, fresh, workers, warnings)
-                designs = undominated((d.investment, value_of(d, front.traded), d) for d in designs)
+        budgets = _budgets_for(front.points(count))
+        designs = _undominated_designs(front.solve(budgets, workers), front.traded)
+        # The rigorous models can lift one point past its neighbour. The budgets farthest from those tried fill in.
+        if len(designs) < count and not front.deadline.passed:
+            spare = [budget for budget in _budgets_for(front.points(2 * count)) if budget not in budgets]
+            spare.sort(key=lambda budget: -min(abs(budget - tried) for tried in budgets))
+            designs += front.solve(spare[: count - len(designs)], workers)
+            designs = _undominated_designs(designs, front.traded)
+    warnings = front.warnings
     if not designs:
-        kind = TimeLimitError if session.final.passed else NoResultError
-        raise kind(f"no point of the front could be solved. {' '.join(warnings)}")
+        error_type = TimeLimitError if session.final.passed else NoResultError
+        raise error_type(f"no point of the front could be solved. {' '.join(warnings)}")
     if len(designs) < count:
         warnings.append(f"The front has {len(designs)} distinct designs, not {count}.")
     return session.result(designs, "time_limit" if front.deadline.passed else "feasible", warnings, front=front.traded)
-
-
-def _solved(front: _Front, budgets: list[float], workers: Executor, warnings: list[str]) -> list[Design]:
-    """The design for each budget. One that fails is left out, with a warning."""
-    session, traded, pending, designs = front.session, front.traded, [], []
-    for budget in budgets:
-        choice, found = front.choice_within(budget)
-        future = workers.submit(_rigorous, session.study, choice, traded, session.deadline.seconds_left)
-        pending.append((budget, found, choice.sizing.bound, future))
-    for budget, found, least, future in pending:
-        try:
-            choice, design = future.result(timeout=session.final.seconds_left)
-        except Exception as error:  # also the loss of a worker
-            future.cancel()
-            warnings.append(f"The point for a budget of {budget:,.0f} is left out: {str(error) or 'time ran out.'}")
-            continue
-        value = value_of(design, traded)
-        progress.info(f"Solved a point: {value:,.0f} a year for {design.investment:,.0f} invested")
-        designs.append(front.bounded(design, budget, choice, found, least))
-    return designs

@@ -1,12 +1,14 @@
-"""Finds good choices of machines: screening, exchange of machines, then the mixed-integer choice."""
+"""Finds good choices of machines: column generation, local search, and then a mixed-integer programme."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, estimated_unit, loop_unit
 from idaes_heatint.cascade.duals import PricedCascade
@@ -16,121 +18,195 @@ from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.restrictions import Party, path_of
+from idaes_heatint.core.units import Unit
 from idaes_heatint.decomposition.candidate_table import CandidateTable
-from idaes_heatint.decomposition.column_generation import GeneratedColumns, screen
+from idaes_heatint.decomposition.column_generation import GeneratedColumns, generate_columns
 from idaes_heatint.decomposition.families import Family, families
 from idaes_heatint.decomposition.grid import TemperatureGrid
 from idaes_heatint.decomposition.local_search import SwapSearch
 from idaes_heatint.decomposition.loops import LoopFamily, loop_families
+from idaes_heatint.decomposition.members import Members, is_own_unit, member_of_unit, unit_of_member
 from idaes_heatint.decomposition.proposals import search_fluids
-from idaes_heatint.decomposition.selection_lp import Members, Selection, SelectionLp, SizedSelection
-from idaes_heatint.decomposition.summary import screened_bound
+from idaes_heatint.decomposition.selection_lp import Selection, SelectionLp, SizedSelection
+from idaes_heatint.decomposition.summary import bound_description
 from idaes_heatint.results.designs import is_above
 from idaes_heatint.schema.slicing import fewer_slices
+from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.ranges import saturation_range
 
 DEFAULT_WORK_LIMIT = 4000
 # No machine releases more than this many times the duty of all process streams.
 LARGEST_MACHINE = 2.0
+# The streams of a shortcut cycle follow its true temperatures within this much, unless the study asks for less.
+SEGMENT_TOLERANCE_K = 0.3
+# About so many candidates take part in the local search.
 _SHORTLIST = 20_000
+# The local search ends after so many perturbations in a row that gain nothing.
 _PATIENCE = 10
 # A machine or loop must improve the goal by this share to be worth having.
 _ITEM_CHARGE = 3e-4
-# Slices times zones; beyond this many, the search merges slices.
+# Each slice and zone is a cascade. Beyond this many, the search merges slices, but keeps the least number.
 _MOST_CASCADES = 12
+_LEAST_SLICES = 4
+# The share of the temperature levels that is kept falls with this power of the number of cascades, down to the least.
+_FINENESS_EXPONENT = -0.3
+_LEAST_FINENESS = 0.4
+# The grid reaches this far beyond the temperatures of loops.
+_LOOP_MARGIN_K = 5
+# A gas cooler's outlet may lie above the fluid's saturation range, so the grid reaches this much higher.
+_GAS_COOLER_MARGIN_K = 40
+# Shares of the time that is left.
+_MEAN_LOAD_SHARE = 0.25
+_COLUMN_GENERATION_SHARE = 0.4
+# Branch-and-bound nodes of the mixed-integer choice.
 _NODE_LIMIT = 200
-_SEGMENT_TOLERANCE_K = 0.3
 
 
 @dataclass(frozen=True)
 class SearchOutcome:
-    """The local optima of one search, best first, all feasible selections that it met, and its screening."""
+    """What one search found.
+
+    Attributes:
+        plant: With the goal and the limits of this search.
+        optima: The local optima, best first.
+        seen: All feasible selections that it met.
+        relaxation: The result of its column generation.
+        cascade: The cascade that the duals of the relaxation belong to.
+        cut_short: It reached its deadline.
+    """
 
     plant: Plant
     optima: list[SizedSelection]
     seen: list[Selection]
-    screening: GeneratedColumns
+    relaxation: GeneratedColumns
     cascade: PricedCascade
     cut_short: bool
+
+
+class _StartingSelection(NamedTuple):
+    """Members from which the local search descends, with a guess of their sizes."""
+
+    members: Members
+    sizes: dict[int, float]
+
+
+class _PooledUnit(NamedTuple):
+    """A unit of the mixed-integer choice: the member that it stands for, and its machine if it is one."""
+
+    member: int
+    unit: Unit
+    machine: CandidateMachine | None
+
+
+def _candidate_parties(study: Study) -> tuple[Party, ...]:
+    """A hot and a cold party in each sub-system in which a candidate may exchange heat."""
+    subsystems = {study.search.subsystem, *study.loops.subsystems}
+    subsystems |= {study.vapour_stream(item.stream).subsystem for item in study.recompression}
+    return tuple(Party(kind, path_of(subsystem)) for subsystem in subsystems for kind in ("hot", "cold"))
+
+
+def _sizes_by_unit(selection: SizedSelection, pool: Sequence[_PooledUnit]) -> dict[int, float]:
+    """The sizes of a selection, by place in the pool. The copies of a member lie side by side there."""
+    members = [each.member for each in pool]
+    sizes = {}
+    for member, count in Counter(selection.members).items():
+        for copy in range(count):
+            sizes[members.index(member) + copy] = selection.sizes[member]
+    return sizes
 
 
 class Searcher:
     """The candidates of a study, which serve any number of searches with other goals and budgets.
 
     Attributes:
-        slices: Those that it searches on; if the study has many, like ones are merged.
+        slices: The time slices that it searches on. If the study has many, similar ones are merged.
+        candidates: The table of all candidate machines and loops.
     """
 
     def __init__(self, plant: Plant) -> None:
         study = plant.study
-        self._given_units = tuple(estimated_unit(study, offer) for offer in plant.given)
-        places = {study.search.subsystem, *study.loops.subsystems}
-        places |= {study.vapour_stream(item.stream).subsystem for item in study.recompression}
-        self._parties = tuple(Party(kind, path_of(place)) for place in places for kind in ("hot", "cold"))
+        self._given_units = tuple(estimated_unit(study, machine) for machine in plant.given)
+        self._parties = _candidate_parties(study)
         self.slices = plant.problem.slices
-        zones, stores = self._problem(plant).zones().count, any(unit.fills for unit in plant.problem.units)
-        most = max(4, _MOST_CASCADES // zones)
-        self.slices = fewer_slices(self.slices, plant.problem.streams, study.economics, most, in_order=stores)
-        self._merged = self.slices != plant.problem.slices
-        self._cascades = len(self.slices) * zones
-        problem = self._problem(plant)
-        fluids = (
-            search_fluids(study) + [item.fluid for item in study.recompression] if study.search.max_machines else []
-        )
-        ranges = [saturation_range(study, fluid) for fluid in fluids]
-        looping = study.loops.max_loops and zones > 1
-        ranges += [(study.loops.water_C[0] - 5, study.loops.steam_C[1] + 5)] if looping else []
-        self._families: list[Family | LoopFamily] = []
-        if ranges:
-            # A gas cooler's outlet may lie above the fluid's saturation range.
-            reach = np.min(ranges), np.max(ranges) + 40 * ("transcritical" in study.search.layouts)
-            grid, largest_kW = (
-                TemperatureGrid(plant.problem, reach, max(0.4, self._cascades**-0.3)),
-                LARGEST_MACHINE * problem.duty_kW,
-            )
-            self._families += families(study, grid, largest_kW) if fluids else ()
-            self._families += loop_families(study.loops, grid.levels(), largest_kW) if looping else ()
+        zone_count = self._problem(plant).zones().count
+        has_tanks = any(unit.fills for unit in plant.problem.units)
+        most_slices = max(_LEAST_SLICES, _MOST_CASCADES // zone_count)
+        self.slices = fewer_slices(self.slices, plant.problem.streams, study.economics, most_slices, in_order=has_tanks)
+        self._has_merged_slices = self.slices != plant.problem.slices
+        self._cascade_count = len(self.slices) * zone_count
+        # A loop only carries heat between zones.
+        self._families = self._candidate_families(plant, with_loops=study.loops.max_loops > 0 and zone_count > 1)
         if self._families:
-            self.candidates = CandidateTable(study, problem, self._families)
+            self.candidates = CandidateTable(study, self._problem(plant), self._families)
 
     @classmethod
     def of(cls, plant: Plant) -> "Searcher | None":
-        """None if the study asks for no search, or its limits leave no candidate."""
-        searcher = cls(plant) if plant.study.search.enabled else None
-        return searcher if searcher and searcher._families else None
+        """The searcher for a plant; None if the study asks for no search, or its limits leave no candidate."""
+        if not plant.study.search.enabled:
+            return None
+        searcher = cls(plant)
+        return searcher if searcher._families else None
+
+    def _problem(self, plant: Plant) -> CascadeProblem:
+        """The plant's problem with the study's own machines, the searcher's slices, and zones for the candidates."""
+        return replace(plant.problem.with_units(*self._given_units), slices=self.slices, further_parties=self._parties)
+
+    def _candidate_families(self, plant: Plant, with_loops: bool) -> list[Family | LoopFamily]:
+        """All candidates, on one temperature grid that covers what any of their fluids can reach."""
+        study = plant.study
+        fluids = []
+        if study.search.max_machines:
+            fluids = search_fluids(study) + [item.fluid for item in study.recompression]
+        ranges_C = [saturation_range(study, fluid) for fluid in fluids]
+        if with_loops:
+            ranges_C.append((study.loops.water_C[0] - _LOOP_MARGIN_K, study.loops.steam_C[1] + _LOOP_MARGIN_K))
+        if not ranges_C:
+            return []
+        coldest_C, hottest_C = np.min(ranges_C), np.max(ranges_C)
+        if "transcritical" in study.search.layouts:
+            hottest_C += _GAS_COOLER_MARGIN_K
+        fineness = max(_LEAST_FINENESS, self._cascade_count**_FINENESS_EXPONENT)
+        grid = TemperatureGrid(plant.problem, (coldest_C, hottest_C), fineness)
+        largest_kW = LARGEST_MACHINE * self._problem(plant).duty_kW
+        found: list[Family | LoopFamily] = []
+        if fluids:
+            found += families(study, grid, largest_kW)
+        if with_loops:
+            found += loop_families(study.loops, grid.levels(), largest_kW)
+        return found
 
     def work_limit(self, usual: int = DEFAULT_WORK_LIMIT) -> int:
-        """The usual limit, or a lower one where slices and zones make each trial slow."""
-        return round(usual / self._cascades**0.5)
+        """How many linear programmes a search may solve: the usual number, or fewer if slices and zones slow them."""
+        return round(usual / self._cascade_count**0.5)
 
     def bound_meaning(self, objective: str, budget: float | None = None) -> str:
-        """What the bound of a search bounds."""
-        merged = f" This holds for the {len(self.slices)} merged slices that the search used." * self._merged
-        return screened_bound(len(self.candidates), objective, budget) + merged
+        """In words, which designs the lower bound of a search holds for."""
+        meaning = bound_description(len(self.candidates), objective, budget)
+        if self._has_merged_slices:
+            meaning += f" This holds for the {len(self.slices)} merged slices that the search used."
+        return meaning
 
     def bound_below(self, plant: Plant, choice: Choice, bound: float, deadline: Deadline) -> float:
-        """A search's bound on the goal; or, for a validated choice that beats it, one that covers its machines too.
+        """A lower bound on the goal that also holds for a validated choice; minus infinity if none is found.
 
-        The rigorous models move machines off the grid of the candidates, where they can do better than any.
+        That is the search's own ``bound``, unless the choice beats it: the master NLP moves machines off the grid of
+        the candidates, where they can do better than any. Then columns are generated again, with those machines.
         """
         sizing = choice.sizing
         if not is_above(bound, sizing.objective, plant.problem.objective_scale):
             return bound
-        if self._merged or deadline.passed:
+        if self._has_merged_slices or deadline.passed:
             return -math.inf
         running = (unit for unit, size in zip(sizing.problem.units, sizing.sizes, strict=True) if size > 0)
         problem = self._problem(plant)
-        # The choice may also have let a utility change by less than the search did.
+        # The choice may also have let a utility warm or cool by less than the search did.
         problem = replace(problem, units=tuple(unit.at_largest_flow() for unit in problem.units))
         problem = problem.with_units(*(unit for unit in running if unit not in problem.units and unit.new))
         candidates = CandidateTable(plant.study, problem, self._families)
         try:
-            return screen(candidates.cascade_for(problem), candidates, deadline, deadline).bound
+            return generate_columns(candidates.cascade_for(problem), candidates, deadline, deadline).bound
         except NoResultError:
             return -math.inf
-
-    def _problem(self, plant: Plant) -> CascadeProblem:
-        return replace(plant.problem.with_units(*self._given_units), slices=self.slices, further_parties=self._parties)
 
     def search(
         self,
@@ -141,23 +217,38 @@ class Searcher:
         seed: int,
         starts: Sequence[Selection] = (),
     ) -> SearchOutcome:
-        """Search until the work or ``deadline`` is used up. A solve that has begun may run until ``final``."""
+        """Generate columns, and then search locally for the best selections.
+
+        Args:
+            plant: The searcher's plant, with any goal and budget.
+            deadline: When to stop.
+            final: A solve that has begun may run until then.
+            work_limit: How many linear programmes the local search may solve.
+            seed: Of its random choices.
+            starts: Known selections to descend from first.
+        """
         problem = self._problem(plant)
-        beginnings = [(start.members, start.sizes) for start in starts]
+        beginnings = [_StartingSelection(start.members, start.sizes) for start in starts]
         if len(self.slices) == 1:
             return self._search(plant, problem, deadline, final, work_limit, seed, beginnings)
+
         # The mean load makes a far quicker search, whose machines and mix are a good beginning.
-        mean = replace(problem, slices=fewer_slices(self.slices, problem.streams, plant.study.economics, 1, False))
+        mean_slice = fewer_slices(self.slices, problem.streams, plant.study.economics, 1, in_order=False)
+        mean_problem = replace(problem, slices=mean_slice)
         more_work = round(work_limit * len(self.slices) ** 0.5)
-        first = self._search(plant, mean, deadline.share(0.25), final, more_work, seed, beginnings)
-        beginnings += [(trial.members, trial.sizes) for trial in first.optima[:1]]
-        by_size = sorted(first.screening.mix, key=lambda number: -first.screening.mix[number])
-        found = self._search(plant, problem, deadline, final, work_limit, seed, beginnings, by_size)
-        if not any(piece.tariff() for piece in self.slices):
+        at_mean = self._search(
+            plant, mean_problem, deadline.share(_MEAN_LOAD_SHARE), final, more_work, seed, beginnings
+        )
+        beginnings += [_StartingSelection(best.members, best.sizes) for best in at_mean.optima[:1]]
+        mix = at_mean.relaxation.mix
+        largest_first = sorted(mix, key=lambda member: -mix[member])
+
+        found = self._search(plant, problem, deadline, final, work_limit, seed, beginnings, largest_first)
+        if not any(time_slice.tariff() for time_slice in self.slices):
             # At steady prices, whatever serves the slices also serves their mean, at the same cost.
-            bound = max(found.screening.bound, first.screening.bound)
-            found = replace(found, screening=replace(found.screening, bound=bound))
-        return replace(found, cut_short=found.cut_short or first.cut_short)
+            bound = max(found.relaxation.bound, at_mean.relaxation.bound)
+            found = replace(found, relaxation=replace(found.relaxation, bound=bound))
+        return replace(found, cut_short=found.cut_short or at_mean.cut_short)
 
     def _search(
         self,
@@ -167,87 +258,100 @@ class Searcher:
         final: Deadline,
         work_limit: int,
         seed: int,
-        beginnings: list[tuple[Members, dict[int, float]]],
+        beginnings: Sequence[_StartingSelection],
         promising: Sequence[int] = (),
     ) -> SearchOutcome:
+        """One column generation and one local search, on the slices of ``problem``."""
         candidates = self.candidates
         cascade = candidates.cascade_for(problem)
-        screening = screen(cascade, candidates, deadline.share(0.4), final, promising)
-        trials = SelectionLp(cascade, candidates, self._shortlist(screening), final)
-        trials.item_charge = _ITEM_CHARGE * abs(screening.objective) * (not screening.infeasible)
-        exchange = SwapSearch(trials, seed, lambda: trials.solves >= work_limit or deadline.passed)
-        # Tanks are of use only together, so those of the mix are there from the start.
-        own = {number: size for number, size in screening.mix.items() if number < 0}
-        tanks = {number: size for number, size in own.items() if problem.units[~number].is_tank}
-        beginnings = [((*members, *tanks), tanks | sizes) for members, sizes in beginnings]
-        beginnings += [(tuple(own), own), (tuple(screening.mix), screening.mix)]
-        for number, (members, sizes) in enumerate(beginnings):
-            if number == 0 or (trials.solves < work_limit and not deadline.passed):
-                exchange.descend(exchange.sized(members, sizes))
-        exchange.explore(screening.mix, _PATIENCE)
-        progress.debug(f"Tried {trials.solves:,} selections of machines")
-        return SearchOutcome(plant, exchange.ranked, trials.seen, screening, cascade, deadline.passed)
+        relaxation = generate_columns(cascade, candidates, deadline.share(_COLUMN_GENERATION_SHARE), final, promising)
+        lp = SelectionLp(cascade, candidates, self._shortlist(relaxation), final)
+        if not relaxation.infeasible:
+            lp.item_charge = _ITEM_CHARGE * abs(relaxation.objective)
 
-    def simpler(self, found: SearchOutcome, deadline: Deadline, final: Deadline) -> list[SizedSelection]:
-        """The best selection with half its machines, with one, and with none; each only if it serves the plant."""
+        mix = relaxation.mix
+        own_units = {member: size for member, size in mix.items() if is_own_unit(member)}
+        # Tanks are of use only together, so those of the mix are there from the start.
+        tanks = {member: size for member, size in own_units.items() if problem.units[unit_of_member(member)].is_tank}
+        starts = [_StartingSelection((*start.members, *tanks), tanks | start.sizes) for start in beginnings]
+        starts += [_StartingSelection(tuple(own_units), own_units), _StartingSelection(tuple(mix), mix)]
+
+        def out_of_work() -> bool:
+            return lp.solves >= work_limit or deadline.passed
+
+        local_search = SwapSearch(lp, seed, out_of_work)
+        for number, start in enumerate(starts):
+            if number == 0 or not out_of_work():
+                local_search.descend(local_search.sized(start.members, start.sizes))
+        local_search.explore(mix, _PATIENCE)
+        progress.debug(f"Tried {lp.solves:,} selections of machines")
+        return SearchOutcome(plant, local_search.ranked, lp.seen, relaxation, cascade, deadline.passed)
+
+    def simpler_selections(self, found: SearchOutcome, deadline: Deadline, final: Deadline) -> list[SizedSelection]:
+        """The best selection with no machine, with one, and with half its machines; each if it serves the plant."""
         cascade = self.candidates.cascade_for(self._problem(found.plant))
-        trials = SelectionLp(cascade, self.candidates, self._shortlist(found.screening), final)
-        best, simpler = found.optima[0], []
-        count = sum(trials.group(number) == "machines" for number in best.members)
-        for most in sorted({count // 2, 1, 0} & set(range(count))):
-            trials.most["machines"] = most
-            exchange = SwapSearch(trials, 0, lambda: deadline.passed)
-            exchange.descend(exchange.sized(best.members, best.sizes))
-            simpler += [trial for trial in exchange.ranked if trial.feasible]
+        lp = SelectionLp(cascade, self.candidates, self._shortlist(found.relaxation), final)
+        best = found.optima[0]
+        machine_count = len([member for member in best.members if lp.group(member) == "machines"])
+        simpler = []
+        for most in sorted({0, 1, machine_count // 2}):
+            if most >= machine_count:
+                break
+            lp.max_members["machines"] = most
+            local_search = SwapSearch(lp, seed=0, out_of_work=lambda: deadline.passed)
+            local_search.descend(local_search.sized(best.members, best.sizes))
+            simpler += [selection for selection in local_search.ranked if selection.feasible]
         return simpler
 
-    def _shortlist(self, screening: GeneratedColumns) -> np.ndarray:
-        """The candidates that lose least at the ideal prices, and some of every family.
+    def _shortlist(self, relaxation: GeneratedColumns) -> NDArray[np.intp]:
+        """The candidates of least reduced cost, the best of each family, an even sample of the table, and all loops.
 
-        The ideal mix ignores least sizes and the count of machines, which is where the others come in.
+        The relaxation ignores least sizes and that machines come whole, which is where the others come in.
         """
-        regret, starts = screening.regret / self.candidates.basis, self.candidates.starts
-        if len(regret) <= _SHORTLIST:
-            return np.arange(len(regret))
-        each = _SHORTLIST // 2 // (len(starts) - 1) + 1
-        best = [start + np.argsort(regret[start:end], kind="stable")[:each] for start, end in pairwise(starts)]
-        spread = np.arange(0, len(regret), 2 * len(regret) // _SHORTLIST + 1)
-        return np.unique(
-            np.concatenate(
-                [*best, spread, np.flatnonzero(self.candidates.is_loop), np.argsort(regret, kind="stable")[:_SHORTLIST]]
-            )
-        )
-
-    def choose(self, plant: Plant, trials: Sequence[SizedSelection], deadline: Deadline) -> Choice:
-        """The mixed-integer choice among the members of these trials, started from the first."""
-        copies: Counter[int] = Counter()
-        for trial in trials:
-            copies |= Counter(trial.members)
-        study, own = plant.study, self._problem(plant).units
-        pool = [~u for u, unit in enumerate(own) if ~u in copies or not unit.is_choice]
-        pool += [number for number in copies.elements() if number >= 0]
-        given = {~u: offer for u, offer in enumerate(plant.given, len(plant.problem.units))}
-        items = [
-            given.get(n) if n < 0 else self.candidates.offer(n, f"candidate {place}") for place, n in enumerate(pool)
+        table = self.candidates
+        if len(table) <= _SHORTLIST:
+            return np.arange(len(table))
+        costs = relaxation.reduced_costs / table.cost_basis
+        best_of_all = np.argsort(costs, kind="stable")[:_SHORTLIST]
+        # The best of the families, and the even sample, are each half as many.
+        per_family = _SHORTLIST // 2 // len(self._families) + 1
+        best_of_families = [
+            start + np.argsort(costs[start:end], kind="stable")[:per_family]
+            for start, end in pairwise(table.family_starts)
         ]
-        # A choice lists its machines last.
-        order = sorted(range(len(pool)), key=lambda place: isinstance(items[place], CandidateMachine))
-        pool, items = [pool[place] for place in order], [items[place] for place in order]
-        units = (
-            own[~n]
-            if n < 0 or item is None
-            else estimated_unit(study, item, _SEGMENT_TOLERANCE_K)
-            if isinstance(item, CandidateMachine)
-            else loop_unit(study, item)
-            for n, item in zip(pool, items, strict=True)
-        )
+        sample = np.arange(0, len(table), 2 * len(table) // _SHORTLIST + 1)
+        return np.unique(np.concatenate([best_of_all, *best_of_families, sample, np.flatnonzero(table.is_loop)]))
 
-        def by_unit(trial: SizedSelection) -> dict[int, float]:
-            counts = Counter(trial.members)
-            return {pool.index(n) + copy: trial.sizes[n] for n in counts for copy in range(counts[n])}
+    def _pool(self, plant: Plant, selections: Sequence[SizedSelection]) -> list[_PooledUnit]:
+        """The units that any of the selections has, and those that are always there. Machines come last."""
+        study = plant.study
+        copies: Counter[int] = Counter()
+        for selection in selections:
+            copies |= Counter(selection.members)
+        given = dict(enumerate(plant.given, len(plant.problem.units)))
+        pool = []
+        for u, unit in enumerate(self._problem(plant).units):
+            if member_of_unit(u) in copies or not unit.is_choice:
+                pool.append(_PooledUnit(member_of_unit(u), unit, given.get(u)))
+        for member in copies.elements():
+            if is_own_unit(member):
+                continue
+            candidate = self.candidates.candidate(member, f"candidate {len(pool)}")
+            if isinstance(candidate, CandidateMachine):
+                pool.append(_PooledUnit(member, estimated_unit(study, candidate, SEGMENT_TOLERANCE_K), candidate))
+            else:
+                pool.append(_PooledUnit(member, loop_unit(study, candidate), None))
+        return [each for each in pool if not each.machine] + [each for each in pool if each.machine]
 
-        charge = _ITEM_CHARGE * abs(trials[0].value) * trials[0].feasible
-        likely = {u: size for trial in reversed(trials) for u, size in by_unit(trial).items()}
-        problem = replace(plant.problem, units=tuple(units), slices=self.slices, item_charge=charge)
-        sizing = size_units(problem, deadline, likely=likely, start=by_unit(trials[0]), node_limit=_NODE_LIMIT)
-        return Choice(tuple(item for item in items if isinstance(item, CandidateMachine)), sizing).narrowed()
+    def choose(self, plant: Plant, selections: Sequence[SizedSelection], deadline: Deadline) -> Choice:
+        """The best choice among the members of some selections, by a mixed-integer programme started from the first."""
+        pool = self._pool(plant, selections)
+        first = selections[0]
+        item_charge = _ITEM_CHARGE * abs(first.value) if first.feasible else 0.0
+        likely: dict[int, float] = {}
+        for selection in reversed(selections):
+            likely |= _sizes_by_unit(selection, pool)
+        units = tuple(each.unit for each in pool)
+        problem = replace(plant.problem, units=units, slices=self.slices, item_charge=item_charge)
+        sizing = size_units(problem, deadline, likely=likely, start=_sizes_by_unit(first, pool), node_limit=_NODE_LIMIT)
+        return Choice(tuple(each.machine for each in pool if each.machine), sizing).without_unused_units()

@@ -25,7 +25,7 @@ from idaes_heatint.core.errors import (
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition import summary
-from idaes_heatint.decomposition.baseline import baseline, penalty, unrestricted_baseline
+from idaes_heatint.decomposition.baseline import penalty, size_baseline, unrestricted_baseline
 from idaes_heatint.decomposition.design import with_savings
 from idaes_heatint.decomposition.hourly import check_every_hour
 from idaes_heatint.decomposition.search import SearchOutcome
@@ -41,7 +41,12 @@ from idaes_heatint.thermo.catalogue import with_catalogues
 
 _Found = TypeVar("_Found")
 
-_VALUES = {
+# A step that starts after its deadline still gets this long, since a time limit must be positive.
+LEAST_TIME_S = 1e-3
+# A goal counts CO2 in t and primary energy in GJ, but a price of heat in kg and MJ.
+_KG_PER_T = _MJ_PER_GJ = 1e3
+# The field of a design that holds each objective.
+_OBJECTIVE_FIELDS = {
     "total_cost": "total_cost_per_year",
     "operating_cost": "operating_cost_per_year",
     "co2": "co2_t_per_year",
@@ -61,17 +66,24 @@ def old_objects_frozen() -> Iterator[None]:
 
 
 def value_of(design: Design, objective: Objective) -> float:
-    """What a design reaches in an objective."""
-    return float(getattr(design, _VALUES[objective]))
+    """A design's total cost, CO2 or whatever else the objective names."""
+    return float(getattr(design, _OBJECTIVE_FIELDS[objective]))
 
 
-def hours_in(study: Study, objective: Objective) -> float:
-    """What turns the goal's price of a kW into money, kg of CO2, MJ or kWh of exergy for each kWh."""
+def goal_per_kWh_price(study: Study, objective: Objective) -> float:
+    """What a steady kW adds to the goal, if each kWh costs one unit of money, kg of CO2, MJ or kWh of exergy."""
     hours = study.economics.hours_per_year
-    return {"co2": hours / 1e3, "primary_energy": hours / 1e3, "exergy_loss": 1.0}.get(objective, hours)
+    if objective == "co2":
+        return hours / _KG_PER_T
+    if objective == "primary_energy":
+        return hours / _MJ_PER_GJ
+    if objective == "exergy_loss":
+        return 1.0
+    return hours
 
 
 def _if_in_time(work: Callable[[], _Found], deadline: Deadline) -> _Found | None:
+    """The result of some work that a result can do without; None if it fails because time has run out."""
     try:
         return work()
     except NoResultError:
@@ -82,39 +94,59 @@ def _if_in_time(work: Callable[[], _Found], deadline: Deadline) -> _Found | None
 
 def hourly_check(study: Study, choice: Choice, final: Deadline) -> HourlyCheck | None:
     """The run of a validated choice through the hourly data, if there are any and there is time."""
-    return _if_in_time(lambda: check_every_hour(study, choice.sizing, final), final) if study.time.hourly else None
+    if not study.time.hourly:
+        return None
+    return _if_in_time(lambda: check_every_hour(study, choice.sizing, final), final)
 
 
-def finished(
+def finished_design(
     validator: Validator, choice: Choice, objective: Objective, final: Deadline, hourly: HourlyCheck | None = None
 ) -> Design:
     """The record of a validated choice, with its price of heat and its hourly check, which is run if not given."""
-    study, design = validator.study, validator.design(choice, final)
+    study = validator.study
+    design = validator.design(choice, final)
     hourly = hourly or hourly_check(study, choice, final)
-    price = _if_in_time(lambda: heat_price_at(choice.sizing, hours_in(study, objective), final), final)
+    price = _if_in_time(lambda: heat_price_at(choice.sizing, goal_per_kWh_price(study, objective), final), final)
     return design.model_copy(update={"heat_price": price, "hourly_check": hourly})
 
 
-def with_bound(design: Design, objective: Objective, problem: CascadeProblem, shortfall: float, meaning: str) -> Design:
-    """The design with a bound that lies ``shortfall`` below its value.
+def with_bound(design: Design, objective: Objective, problem: CascadeProblem, gap: float, meaning: str) -> Design:
+    """The design with a lower bound on its objective.
+
+    Args:
+        design: As yet without a bound.
+        objective: What is bounded.
+        problem: Gives the scale of round-off.
+        gap: How far the bound lies below the design's value; infinite if no bound is known.
+        meaning: In words, which designs the bound holds for.
 
     Raises:
-        CheckError: The shortfall is negative.
+        CheckError: The gap is negative.
     """
-    if shortfall == math.inf:
+    if gap == math.inf:
         return design
     value = value_of(design, objective)
-    return design.model_copy(update={"bound": Bound.below(value, value - shortfall, meaning, problem.objective_scale)})
+    return design.model_copy(update={"bound": Bound.below(value, value - gap, meaning, problem.objective_scale)})
 
 
-def require_served(choice: Choice, found: SearchOutcome | None, cut_short: bool) -> None:
-    """Raise the error that fits a best choice which leaves heat unserved or breaks a limit."""
+def require_served(choice: Choice, found: SearchOutcome | None = None, cut_short: bool = False) -> None:
+    """Raise the fitting error if the best choice leaves heat unserved or breaks a limit.
+
+    Args:
+        choice: The best that was found.
+        found: The search that found it, if there was one.
+        cut_short: Some step ran out of time, so that nothing is proven.
+    """
     if choice.sizing.serves_all:
         return
     what = choice.sizing.faults
     if cut_short or choice.sizing.status == Status.TIME_LIMIT:
         raise NoResultError(f"time ran out before a design served every stream: {what}. Allow more time.")
-    if not (found.screening.infeasible if found else choice.sizing.status == Status.OPTIMAL):
+    if found:
+        is_proven = found.relaxation.infeasible
+    else:
+        is_proven = choice.sizing.status == Status.OPTIMAL
+    if not is_proven:
         raise UnservedError(
             f"the search found no design within the limits on the number, size and cost of machines: {what}",
             "Allow more machines or other compressors, or relax a limit.",
@@ -132,50 +164,56 @@ def _with_finite_flows(plant: Plant, baseline: Design | None) -> Plant:
     Otherwise the search would set a condenser right at the inlet of the cooling water, for a flow without end.
     """
     used = baseline.utilities if baseline else ()
-    in_baseline_K = {use.name: abs(s.t_out_C - s.t_in_C) for use in used for s in use.streams}
+    rise_in_baseline_K = {use.name: abs(stream.t_out_C - stream.t_in_C) for use in used for stream in use.streams}
     units = []
     for unit in plant.problem.units:
         if unit.outlet_limit_C is not None and not unit.new:
             (stream,) = unit.streams
-            room_K = (
-                in_baseline_K.get(unit.name, math.inf) if baseline else room_beside_K(stream, plant.problem.streams)
-            )
+            if baseline:
+                room_K = rise_in_baseline_K.get(unit.name, math.inf)
+            else:
+                room_K = room_beside_K(stream, plant.problem.streams)
             unit = unit.leaving_at(outlet_after(stream, unit.outlet_limit_C, min(LEAST_RISE_K, room_K)))
         units.append(unit)
     return replace(plant, problem=replace(plant.problem, units=tuple(units)))
 
 
 class Session:
-    """One optimisation of one study.
+    """One optimisation of one study. It starts by finding the targets and the baseline.
 
     Attributes:
         deadline: When the search must end.
-        final: When even validating what it found must end: with the ``timed_run`` that this is part of.
+        final: When even validating what it found must end, which is at the end of the enclosing ``timed_run``.
+        baseline: The design of the existing equipment, and ``baseline_choice`` its sizes; None if it cannot serve.
     """
 
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
-        self.deadline, self.final = Deadline(time_limit_s), Deadline()
+        self.deadline = Deadline(time_limit_s)
+        self.final = Deadline()
         self.study = study = with_catalogues(cases_as_periods(study))
-        self.plant, self.validator = Plant.of(study), Validator(study)
+        self.plant = Plant.of(study)
+        self.validator = Validator(study)
         # First, since no result can do without them.
         self.targets = target(study).model_copy(update={"study": None})
-        self.baseline_choice, self._description = baseline(self.plant, self.validator, self.final)
+        self.baseline_choice, self._baseline_description = size_baseline(self.plant, self.validator, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
-        if study.search.enabled and all(offer.cost_law is None for offer in self.plant.given):
+        if study.search.enabled and all(machine.cost_law is None for machine in self.plant.given):
             self.plant = _with_finite_flows(self.plant, self.baseline)
         if study.limits.payback_years < math.inf:
             if self.baseline is None:
-                raise InputError(f"limits.payback_years needs a baseline. {self._description}")
+                raise InputError(f"limits.payback_years needs a baseline. {self._baseline_description}")
             self.plant = self.plant.with_payback(study.limits.payback_years, self.baseline.operating_cost_per_year)
 
-    def compare_with(self, networked: Design | None) -> None:
-        """Measure savings against the baseline with a network of its own."""
-        if self.baseline:
-            self._description += (
-                " It pays for a network of its own."
-                if networked
-                else " No network was found for it, so no savings are given."
-            )
+    def size_given(self, plant: Plant) -> Choice:
+        """The best sizes of the study's own utilities and machines, for this plant with any goal and budget."""
+        return self.validator.size(plant.problem, [(machine, 0.0) for machine in plant.given], self.final)
+
+    def use_networked_baseline(self, networked: Design | None) -> None:
+        """Measure savings against the baseline with a network of its own; give none if it got no network."""
+        if self.baseline and networked:
+            self._baseline_description += " It pays for a network of its own."
+        elif self.baseline:
+            self._baseline_description += " No network was found for it, so no savings are given."
         self.baseline = networked
 
     def baseline_alone(self, error: TimeLimitError) -> OptimizeResult:
@@ -187,42 +225,62 @@ class Session:
         except CheckError:
             # The study requires something that the baseline lacks.
             raise error from None
-        summary = (
+        sentence = (
             "Time ran out before a design with machines was checked, so this is the plant as it is. It runs for "
             f"{self.baseline.operating_cost_per_year:,.0f} {self.study.economics.currency} a year. Allow more time."
         )
-        return result.model_copy(update={"summary": summary})
+        return result.model_copy(update={"summary": sentence})
+
+    def _cost_of_restrictions(self) -> dict[str, Any]:
+        """The fields of a result that compare the baseline with one in which all streams may meet, if they differ."""
+        problem = self.plant.problem
+        if self.baseline is None or self.baseline.network or not problem.restrictions.bind(problem.all_streams):
+            return {}
+        free = _if_in_time(lambda: unrestricted_baseline(Plant.of(self.study), self.validator, self.final), self.final)
+        return {"unrestricted_baseline": free, "penalty": penalty(self.baseline, free) if free else None}
+
+    def _solvers(self, designs: Sequence[Design]) -> dict[str, str]:
+        """The solvers behind these designs and the baseline. Only machines and networks need the nonlinear one."""
+        solvers = {"linear": linear_solver_name()}
+        if any(design.machines or design.network for design in (*designs, self.baseline) if design):
+            solvers["nlp"] = nlp_solver_name()
+        return solvers
 
     def result(
-        self, designs: Sequence[Design], status: Any, warnings: Sequence[str] = (), **more: Any
+        self, designs: Sequence[Design], status: Any, warnings: Sequence[str] = (), **fields: Any
     ) -> OptimizeResult:
-        """The checked result with these designs."""
+        """The checked result, with the designs ranked by their total cost.
+
+        Args:
+            designs: At least one.
+            status: That of ``OptimizeResult``.
+            warnings: They come before those about the best design.
+            fields: Further fields of the result.
+        """
         study = self.study
-        ranked = sorted(
-            (with_savings(d, self.baseline, study.economics) for d in designs),
-            key=lambda d: d.total_cost_per_year,
-        )
-        rigorous = any(design.machines or design.network for design in (*ranked, *filter(None, [self.baseline])))
-        sentence = summary.summary(study, ranked[0], searched=study.search.enabled)
+        ranked = [with_savings(design, self.baseline, study.economics) for design in designs]
+        ranked.sort(key=lambda design: design.total_cost_per_year)
+        best = ranked[0]
+        sentence = summary.summary(study, best)
         if len(ranked) > 1:
             sentence += f" That is the cheapest in all of {len(ranked)} designs."
-        problem = self.plant.problem
-        if self.baseline and not self.baseline.network and problem.restrictions.bind(problem.all_streams):
-            free = _if_in_time(lambda: unrestricted_baseline(Plant.of(study), self.validator, self.final), self.final)
-            more |= {"unrestricted_baseline": free, "penalty": free and penalty(self.baseline, free)}
+        assumptions = summary.assumptions(study)
+        if best.network:
+            assumptions |= network_assumptions(study)
+        fields |= self._cost_of_restrictions()
         result = OptimizeResult(
             status=status,
-            solvers={"linear": linear_solver_name()} | ({"nlp": nlp_solver_name()} if rigorous else {}),
+            solvers=self._solvers(ranked),
             summary=sentence,
             designs=tuple(ranked),
             baseline=self.baseline,
-            baseline_description=self._description,
-            bound=ranked[0].bound,
+            baseline_description=self._baseline_description,
+            bound=best.bound,
             targets=self.targets,
-            assumptions=summary.assumptions(study) | (network_assumptions(study) if ranked[0].network else {}),
-            warnings=(*warnings, *summary.warnings(study, ranked[0], self.baseline)),
+            assumptions=assumptions,
+            warnings=(*warnings, *summary.warnings(study, best, self.baseline)),
             study=study,
-            **more,
+            **fields,
         )
         progress.info("Checking the result")
         return result.model_copy(update={"checks": check_designs(result)})

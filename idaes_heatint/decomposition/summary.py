@@ -10,6 +10,7 @@ from idaes_heatint.results.operating_limits import window_breaches
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import HOURS_IN_A_DAY
 from idaes_heatint.schema.transfer import Storage
 from idaes_heatint.schema.utilities import Boiler, StreamUtility
 from idaes_heatint.schema.utility_types import Utility
@@ -24,34 +25,54 @@ OBJECTIVES = {
 }
 
 
-def summary(study: Study, design: Design, searched: bool) -> str:
-    """The answer in a sentence or two."""
+def _purchases_beside_machines(study: Study, design: Design) -> list[str]:
+    """The utilities that are bought, by name, and the counts of tanks, loops and exchangers."""
+    bought = [use for use in design.utilities if use.investment > 0]
+    tanks = [use for use in bought if use.name in study.tank_names()]
+    loops = [use for use in design.utilities if use.loop is not None]
+    purchases = [use.name for use in bought if not use.loop and use not in tanks]
+    if tanks:
+        purchases.append(counted(len(tanks), "tank"))
+    if loops:
+        purchases.append(counted(len(loops), "loop"))
+    if design.network and design.network.exchangers:
+        purchases.append(counted(len(design.network.exchangers), "exchanger"))
+    return purchases
+
+
+def _why_nothing_is_bought(study: Study) -> str:
+    if not study.search.enabled and all(machine.existing for machine in study.machines):
+        return "No new machine is on offer"
+    if study.objective == "total_cost":
+        return "No machine pays at these prices and limits"
+    return "No machine helps with these assumptions and limits"
+
+
+def summary(study: Study, design: Design) -> str:
+    """The answer in a sentence or two: what to buy, and what it saves."""
     currency, savings = study.economics.currency, design.savings
-    machines = sum(machine.cost_law is not None for machine in design.machines)
-    tanks = [use for use in design.utilities if use.investment > 0 and use.name in study.tank_names()]
-    loops = sum(use.loop is not None for use in design.utilities)
-    others = [use.name for use in design.utilities if use.investment > 0 and not use.loop and use not in tanks]
-    others += [counted(len(tanks), "tank")] * bool(tanks) + [counted(loops, "loop")] * bool(loops)
-    others += (
-        [counted(len(design.network.exchangers), "exchanger")] if design.network and design.network.exchangers else []
-    )
+    machines = [machine for machine in design.machines if machine.cost_law is not None]
+    purchases = _purchases_beside_machines(study, design)
+    if machines:
+        purchases.insert(0, counted(len(machines), "machine"))
     operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
-    if not machines and not others:
-        offered = searched or any(not machine.existing for machine in study.machines)
-        useless = "pays at these prices" if study.objective == "total_cost" else "helps with these assumptions"
-        verdict = f"No machine {useless} and limits" if offered else "No new machine is on offer"
+    if not purchases:
+        verdict = _why_nothing_is_bought(study)
         return f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
-    bought = " and ".join([counted(machines, "machine")] * bool(machines) + others)
+
+    bought = " and ".join(purchases)
     text = f"Buy {bought} for {design.investment:,.0f} {currency}" if design.investment else f"Add {bought}"
     text += f". The plant then runs for {operating}"
     if savings is None:
         return f"{text}."
     if savings.annual_profit > 0:
-        payback = "" if savings.payback_years is None else f": a payback of {savings.payback_years:.1f} years"
-        if payback and design.exchangers:
-            payback += " on what it costs beyond the baseline's exchangers"
-        return f"{text}, {savings.money_per_year:,.0f} less than the baseline{payback}."
-    if design.network and not machines and len(others) == 1:
+        text += f", {savings.money_per_year:,.0f} less than the baseline"
+        if savings.payback_years is not None:
+            text += f": a payback of {savings.payback_years:.1f} years"
+            if design.exchangers:
+                text += " on what it costs beyond the baseline's exchangers"
+        return f"{text}."
+    if design.network and not machines and len(purchases) == 1:
         return f"No machine pays. {text}."
     return (
         f"{text}. This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
@@ -59,12 +80,14 @@ def summary(study: Study, design: Design, searched: bool) -> str:
     )
 
 
-def _utility(utility: Utility, study: Study) -> str:
-    currency, is_limited = study.economics.currency, not study.network.whole_range
+def _utility_text(utility: Utility, study: Study) -> str:
+    currency = study.economics.currency
     if isinstance(utility, Boiler):
         return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
     if isinstance(utility, StreamUtility):
-        limit = {"hot": "at least ", "cold": "at most "}[utility.kind] if is_limited and utility.outlet_is_limit else ""
+        limit = ""
+        if utility.outlet_is_limit and not study.network.whole_range:
+            limit = "at least " if utility.kind == "hot" else "at most "
         span = f"{utility.t_in_C:g} to {limit}{utility.t_out_C:g} °C"
         return f"{utility.name} ({span}, {utility.price_per_kWh:g} {currency}/kWh)"
     if isinstance(utility, Storage):
@@ -72,22 +95,72 @@ def _utility(utility: Utility, study: Study) -> str:
     return utility.name
 
 
-def _span(bounds: tuple[float, float]) -> str:
-    return f"{bounds[0]:g} K" if bounds[0] == bounds[1] else f"{bounds[0]:g} to {bounds[1]:g} K"
+def _range_text(bounds_K: tuple[float, float]) -> str:
+    low, high = bounds_K
+    return f"{low:g} K" if low == high else f"{low:g} to {high:g} K"
+
+
+def _investment_text(study: Study) -> str:
+    """The cost law of all that the study may buy; empty if there is nothing."""
+    search = study.search
+    names = []
+    if search.enabled:
+        for layout, fluid, compressor in product(search.layouts, search.fluids, search.compressors or ()):
+            names.append(study.cost_law_name(layout, fluid, compressor))
+    for machine in study.machines:
+        if not machine.existing:
+            names.append(machine.cost_law or study.cost_law_name(machine.layout, machine.fluid, machine.compressor))
+    names += [utility.cost_law for utility in study.utilities if utility.cost_law]
+    if not names:
+        return ""
+    formulas = "; ".join(f"{name}: {study.cost_laws[name].formula()}" for name in dict.fromkeys(names))
+    return f"{formulas} {study.economics.currency}, where x is a machine's power in kW, a tank's m³ or a utility's kW"
+
+
+def _exchangers_text(study: Study) -> str:
+    if not study.exchangers:
+        return "neither they nor pipes are counted in the investment"
+    return (
+        f"estimated from area and unit targets at {study.cost_laws[study.exchangers.cost_law].formula()} "
+        f"{study.economics.currency} each (x in m²), with a default film coefficient of "
+        f"{study.exchangers.h_kW_m2K:g} kW/(m² K)"
+    )
+
+
+def _time_text(study: Study) -> str:
+    count = len(slices_of(study))
+    if study.time.hourly:
+        days = count // int(HOURS_IN_A_DAY)
+        text = f"{count} slices of {days} typical days, from {study.time.day_count} days of hourly data"
+    else:
+        periods = ", ".join(f"{period.name} ({period.cycles_per_year:g} a year)" for period in study.periods)
+        text = f"{count} slices in {periods}"
+    if study.cycles.min_part_load:
+        return f"{text}; machines keep their COP, down to {study.cycles.min_part_load:.0%} load"
+    return f"{text}; machines keep their COP at any load"
+
+
+def _loops_text(study: Study) -> str:
+    loops = study.loops
+    or_steam = ", or steam" if loops.steam else ""
+    return (
+        f"at most {loops.max_loops}; water from {loops.water_C[0]:g} to {loops.water_C[1]:g} °C{or_steam}; "
+        f"pumped against {loops.pressure_drop_bar:g} bar; investment {loops.cost_law or 'not counted'}"
+    )
+
+
+def _machines_text(study: Study) -> str:
+    cycles = study.cycles
+    dry = ", with dry compression" if cycles.dry_compression else ""
+    return (
+        f"at most {study.search.max_machines}; superheat {_range_text(cycles.superheat_K)}{dry}; "
+        f"subcooling {_range_text(cycles.subcooling_K)}; motor efficiency {cycles.motor_efficiency:g}"
+    )
 
 
 def assumptions(study: Study) -> dict[str, str]:
-    """All that the result rests on, by topic."""
-    money, cycles, search = study.economics, study.cycles, study.search
-    laws = dict.fromkeys(
-        [
-            study.cost_law_name(*kind)
-            for kind in product(search.layouts, search.fluids, search.compressors or ())
-            if search.enabled
-        ]
-        + [m.cost_law or study.cost_law_name(m.layout, m.fluid, m.compressor) for m in study.machines if not m.existing]
-        + [utility.cost_law for utility in study.utilities if utility.cost_law]
-    )
+    """All that the result rests on, in words, by topic."""
+    money, search = study.economics, study.search
     stated = {
         "Notes": study.notes,
         "Prices": f"fuel {money.fuel_price_per_kWh:g}, power {money.power_price_per_kWh:g} and exported power "
@@ -95,37 +168,16 @@ def assumptions(study: Study) -> dict[str, str]:
         "Financing": f"{100 * money.interest_rate:g} % over {money.lifetime_years:g} years",
         "Emissions": f"fuel {money.fuel_co2_kg_kWh:g} and power {money.power_co2_kg_kWh:g} kg CO2/kWh; "
         f"primary energy {money.fuel_primary_MJ_kWh:g} and {money.power_primary_MJ_kWh:g} MJ/kWh",
-        "Utilities": "; ".join(_utility(utility, study) for utility in study.utilities) or "none",
+        "Utilities": "; ".join(_utility_text(utility, study) for utility in study.utilities) or "none",
         "Approach": f"{study.dt_min_K / 2:g} K for each stream without a share of its own; "
-        f"{cycles.dt_min_half_K:g} K for a refrigerant without one",
-        "Investment": "; ".join(f"{name}: {study.cost_laws[name].formula()}" for name in laws)
-        + f" {money.currency}, where x is a machine's power in kW, a tank's m³ or a utility's kW" * bool(laws),
+        f"{study.cycles.dt_min_half_K:g} K for a refrigerant without one",
+        "Investment": _investment_text(study),
+        "Exchangers": _exchangers_text(study),
     }
-    stated["Exchangers"] = "neither they nor pipes are counted in the investment"
-    if study.exchangers:
-        stated["Exchangers"] = (
-            f"estimated from area and unit targets at {study.cost_laws[study.exchangers.cost_law].formula()} "
-            f"{money.currency} each (x in m²), with a default film coefficient of "
-            f"{study.exchangers.h_kW_m2K:g} kW/(m² K)"
-        )
     if study.varies:
-        count = len(slices_of(study))
-        stated["Time"] = (
-            f"{count} slices of {count // 24} typical days, from {study.time.day_count} days of hourly data"
-            if study.time.hourly
-            else f"{count} slices in " + ", ".join(f"{p.name} ({p.cycles_per_year:g} a year)" for p in study.periods)
-        ) + (
-            f"; machines keep their COP, down to {cycles.min_part_load:.0%} load"
-            if cycles.min_part_load
-            else "; machines keep their COP at any load"
-        )
+        stated["Time"] = _time_text(study)
     if study.restrictions().bind(study.streams) and search.enabled:
-        loops = study.loops
-        stated["Loops"] = (
-            f"at most {loops.max_loops}; water from {loops.water_C[0]:g} to {loops.water_C[1]:g} °C"
-            f"{', or steam' * loops.steam}; pumped against {loops.pressure_drop_bar:g} bar; "
-            f"investment {loops.cost_law or 'not counted'}"
-        )
+        stated["Loops"] = _loops_text(study)
     stated["Objective"] = f"least {OBJECTIVES[study.objective]}"
     set_limits = study.limits.model_dump(exclude_defaults=True)
     stated["Limits"] = "; ".join(f"{key} = {value}" for key, value in set_limits.items())
@@ -133,11 +185,7 @@ def assumptions(study: Study) -> dict[str, str]:
         stated["Layouts"] = ", ".join(layout.replace("_", " ") for layout in search.layouts)
         stated["Fluids"] = ", ".join(search.fluids)
         stated["Compressors"] = ", ".join(search.compressors or ())
-        stated["Machines"] = (
-            f"at most {search.max_machines}; superheat {_span(cycles.superheat_K)}"
-            f"{', with dry compression' * cycles.dry_compression}; subcooling {_span(cycles.subcooling_K)}; "
-            f"motor efficiency {cycles.motor_efficiency:g}"
-        )
+        stated["Machines"] = _machines_text(study)
     return {topic: text for topic, text in stated.items() if text}
 
 
@@ -145,7 +193,8 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
     """What a buyer of this design should know."""
     if study.time.hourly and design.hourly_check is None:
         yield "Time ran out before the design was run through every hour of the year."
-    if design.hourly_check and (days := design.hourly_check.failing_days):
+    if design.hourly_check and design.hourly_check.failing_days:
+        days = design.hourly_check.failing_days
         yield (
             f"The design leaves heat unserved or breaks a limit on {counted(len(days), 'day')} of the year, "
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
@@ -158,32 +207,45 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
             yield f"In the baseline, {warning}"
 
 
+def _remarks_on(study: Study, machine: Machine) -> Iterator[str]:
+    """Where a machine is outside the usual range of its fluid, its compressor or its cost law."""
+    yield from cycle_warnings(machine, study.fluids)
+    if machine.compressor:
+        for stage in machine.stages:
+            yield from window_breaches(stage, machine.compressor, study.compressors[machine.compressor])
+    law = study.cost_laws.get(machine.cost_law or "")
+    if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
+        if law.valid_max < math.inf:
+            valid = f"{law.valid_min:g} to {law.valid_max:g}"
+        else:
+            valid = f"{law.valid_min:g} or more"
+        yield f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power"
+
+
 def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]:
-    """Machines that share a warning share a sentence."""
-    remarks: dict[str, list[str]] = {}
+    """What a buyer of these machines should know. Each warning is one sentence, which names all that it concerns."""
+    names_by_remark: dict[str, list[str]] = {}
     for machine in machines:
-        phrases = list(cycle_warnings(machine, study.fluids))
-        for stage in machine.stages if machine.compressor else ():
-            phrases += window_breaches(stage, machine.compressor or "", study.compressors[machine.compressor or ""])
-        law = study.cost_laws.get(machine.cost_law or "")
-        if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
-            valid = (
-                f"{law.valid_min:g} to {law.valid_max:g}" if law.valid_max < math.inf else f"{law.valid_min:g} or more"
-            )
-            phrases.append(f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power")
-        for phrase in phrases:
-            remarks.setdefault(phrase, []).append(machine.name)
-    for phrase, names in remarks.items():
-        yield f"{', '.join(names)}: {phrase}."
+        for remark in _remarks_on(study, machine):
+            names_by_remark.setdefault(remark, []).append(machine.name)
+    for remark, names in names_by_remark.items():
+        yield f"{', '.join(names)}: {remark}."
 
 
-def screened_bound(candidates: int | None, objective: str, investment: float | None = None) -> str:
-    """What the bound of a search bounds."""
+def bound_description(candidate_count: int | None, objective: str, budget: float | None = None) -> str:
+    """In words, which designs a lower bound holds for.
+
+    Args:
+        candidate_count: How many candidates the search had; None if there was no search.
+        objective: What is bounded.
+        budget: The investment within which the bound holds.
+    """
     lower = f"a lower {OBJECTIVES[objective]}"
-    lower += "" if investment is None else f" for an investment of at most {investment:,.0f}"
-    if not candidates:
+    if budget is not None:
+        lower += f" for an investment of at most {budget:,.0f}"
+    if not candidate_count:
         return f"No sizes of the utilities and machines that the study lists have {lower}."
     return (
-        f"No design made of the {candidates:,} screened candidates has {lower}, even if any share of a machine "
+        f"No design made of the {candidate_count:,} screened candidates has {lower}, even if any share of a machine "
         "could be bought at the unit price of the largest."
     )

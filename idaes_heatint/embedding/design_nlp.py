@@ -74,7 +74,7 @@ class DesignNlp:
         self._streams = streams
         sizing = choice.sizing
         self._units = sizing.problem.units
-        self._offers = dict(enumerate(choice.offers, choice.utility_count))
+        self._offers = choice.machines_by_unit
         free_places = [place for place, offer in self._offers.items() if offer.origin == "search"]
         self.problem = problem = replace(sizing.problem, units=self._bought_units(sizing, free_places))
         add_sizes(block, problem)

@@ -140,4 +140,4 @@ def choice_with(
     for place, (_, given_kW) in enumerate(machines, len(sizes) - len(machines)):
         if sizes[place] == 0:
             sizes[place] = given_kW
-    return Choice((*plant.given, *offers), replace(sizing, sizes=tuple(sizes))).narrowed()
+    return Choice((*plant.given, *offers), replace(sizing, sizes=tuple(sizes))).without_unused_units()

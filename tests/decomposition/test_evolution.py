@@ -20,7 +20,7 @@ from idaes_heatint import (
 from idaes_heatint.cascade.plant import Plant
 from idaes_heatint.checks.designs import check_designs
 from idaes_heatint.core.progress import Deadline
-from idaes_heatint.decomposition.genes import Individual, offers_of, temperatures
+from idaes_heatint.decomposition.genes import Individual, MachineGenes, machines_of, temperatures
 from idaes_heatint.study import load_result
 from idaes_heatint.thermo.catalogue import with_catalogues
 
@@ -57,10 +57,10 @@ def test_genes_place_a_machine_within_its_pressure_ratios(k1, k2):
 
 @settings(max_examples=15)
 @given(st.floats(0, 0.3), share)
-def test_offers_are_dry_and_keep_the_limits_of_their_fluid(k1, k2):
+def test_machines_are_dry_and_keep_the_limits_of_their_fluid(k1, k2):
     plant = Plant.of(with_catalogues(dryer(fluids={"R600": {"t_cond_max_C": 95}})))
-    (offer,) = offers_of(plant, [("R600", "twin-screw", k1, k2), ("R717", "twin-screw", k1, k2)])
-    spec = offer.spec
+    (machine,) = machines_of(plant, [MachineGenes(fluid, "twin-screw", k1, k2) for fluid in ("R600", "R717")])
+    spec = machine.spec
     p_low, p_high = (saturation_Pa(t_C, "R600") for t_C in (spec.t_evap_C, spec.t_cond_C))
     h, s = (PropsSI(key, "P|gas", p_low, "T", spec.t_evap_C + spec.superheat_K + 273.15, "R600") for key in "HS")
     discharge = h + (PropsSI("H", "P", p_high, "S", s, "R600") - h) / 0.75
@@ -71,7 +71,7 @@ def test_offers_are_dry_and_keep_the_limits_of_their_fluid(k1, k2):
 def test_an_evaluation_solves_no_idaes_model(monkeypatch):
     monkeypatch.setattr("idaes_heatint.decomposition.validation.rigorous_cycle", None)
     plant = Plant.of(with_catalogues(dryer()))
-    score = Individual(plant, (("R600", "twin-screw", 0.08, 0.2),), "total_cost", 200, 60).score()
+    score = Individual(plant, (MachineGenes("R600", "twin-screw", 0.08, 0.2),), "total_cost", 200, 60).score()
     assert score.investment > 0
     assert score.value < 8000 * 0.05 * 1000 / 0.9
 
