@@ -1,4 +1,4 @@
-"""Machines on offer, and how a study's limits and costs turn each into a unit of the cascade."""
+"""Candidate machines, and how a study's limits and costs turn each into a unit of the cascade."""
 
 import math
 from dataclasses import dataclass, replace
@@ -24,7 +24,10 @@ class CandidateMachine:
     """A machine that the cascade may size. Its size is the heat that it releases, kW.
 
     Attributes:
-        cost_law: None if the machine costs nothing.
+        spec: Its layout, fluid and settings.
+        origin: Whether the search found it, the study lists it, or the baseline needs it.
+        compressor: The name of the type, which limits its volume flow.
+        cost_law: The name of its cost law; None if the machine costs nothing.
         given: The study's entry, with its limits on the size.
         vapour: The process stream that it compresses.
     """
@@ -38,34 +41,34 @@ class CandidateMachine:
     vapour: str | None = None
 
 
-def given_machines(study: Study) -> list[CandidateMachine]:
-    """The machines that the study lists."""
-    offers = []
-    for machine in study.machines:
-        law = machine.cost_law or study.cost_law_name(machine.layout, machine.fluid, machine.compressor)
-        offer = CandidateMachine(
-            machine.name,
-            machine.spec(),
-            "study",
-            machine.compressor,
-            None if machine.existing else law,
-            machine,
+def _given_machine(study: Study, entry: GivenMachine) -> CandidateMachine:
+    law = entry.cost_law or study.cost_law_name(entry.layout, entry.fluid, entry.compressor)
+    machine = CandidateMachine(
+        entry.name, entry.spec(), "study", entry.compressor, cost_law=None if entry.existing else law, given=entry
+    )
+    try:
+        unit = estimated_unit(study, machine)
+    except InputError as error:
+        raise InputError(f"machine '{entry.name}': {error}") from None
+    if unit.size_min > unit.size_max:
+        raise InputError(
+            f"machine '{entry.name}': at max_power_kW its volume flow is below the window of the "
+            f"{entry.compressor} type; raise the limit, or give an efficiency in place of the compressor."
         )
-        try:
-            unit = estimated_unit(study, offer)
-        except InputError as error:
-            raise InputError(f"machine '{machine.name}': {error}") from None
-        if unit.size_min > unit.size_max:
-            raise InputError(
-                f"machine '{machine.name}': at max_power_kW its volume flow is below the window of the "
-                f"{machine.compressor} type; raise the limit, or give an efficiency in place of the compressor."
-            )
-        offers.append(offer)
-    return offers
+    return machine
+
+
+def given_machines(study: Study) -> list[CandidateMachine]:
+    """The machines that the study lists.
+
+    Raises:
+        InputError: One of them cannot exist, or fits its compressor at no size.
+    """
+    return [_given_machine(study, entry) for entry in study.machines]
 
 
 def approach_of(study: Study, spec: Any, vapour: str | None = None) -> Approach:
-    """The approach shares of a cycle, or of a batch of them.
+    """The shares of the minimum approach, K, in the evaporator and condenser of a cycle or of a batch of cycles.
 
     A process vapour needs no exchanger to reach the compressor, so its heat is taken at its own shifted level.
     """
@@ -82,24 +85,29 @@ def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any
     return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
 
 
-def subsystem_of(study: Study, offer: CandidateMachine) -> str | None:
-    """Where a machine lies."""
-    return offer.given.subsystem if offer.given else study.search.subsystem if offer.origin == "search" else None
+def subsystem_of(study: Study, machine: CandidateMachine) -> str | None:
+    """The sub-system that a machine belongs to; None if it may serve all of them."""
+    if machine.given:
+        return machine.given.subsystem
+    if machine.origin == "search":
+        return study.search.subsystem
+    return None
 
 
-def located_cycle(study: Study, offer: CandidateMachine, cycle: Cycle) -> Cycle:
-    """The cycle with its streams in the machine's sub-system, and with its name before theirs."""
-    where, taken = subsystem_of(study, offer), cycle.vapour_taken
-    parts = (
-        part.model_copy(
-            update={"streams": tuple(replace(s, name=f"{offer.name} {s.name}", subsystem=where) for s in part.streams)}
+def located_cycle(study: Study, machine: CandidateMachine, cycle: Cycle) -> Cycle:
+    """A machine's cycle with its streams in the machine's sub-system, and with the machine's name before theirs."""
+    subsystem = subsystem_of(study, machine)
+    components = []
+    for part in cycle.components:
+        streams = (
+            replace(stream, name=f"{machine.name} {stream.name}", subsystem=subsystem) for stream in part.streams
         )
-        for part in cycle.components
-    )
-    if taken:
-        source = study.vapour_stream(offer.vapour).subsystem if offer.vapour else where
-        taken = replace(taken, name=f"{offer.name} {taken.name}", subsystem=source)
-    return cycle.model_copy(update={"components": tuple(parts), "vapour_taken": taken})
+        components.append(part.model_copy(update={"streams": tuple(streams)}))
+    vapour = cycle.vapour_taken
+    if vapour:
+        source = study.vapour_stream(machine.vapour).subsystem if machine.vapour else subsystem
+        vapour = replace(vapour, name=f"{machine.name} {vapour.name}", subsystem=source)
+    return cycle.model_copy(update={"components": tuple(components), "vapour_taken": vapour})
 
 
 def loop_unit(study: Study, loop: Loop) -> Unit:
@@ -107,40 +115,64 @@ def loop_unit(study: Study, loop: Loop) -> Unit:
     return replace(next(loop.units(study.dt_min_K, study.t_ambient_C, study.cost_laws)), loop=loop, new=True)
 
 
-def machine_unit(study: Study, offer: CandidateMachine, cycle: Cycle) -> Unit:
-    """The unit of an offer, from its cycle at any size."""
-    cycle = located_cycle(study, offer, cycle.scaled(1 / cycle.heat_out_kW))
-    power, given = abs(cycle.power_kW), offer.given
-    size_min, size_max, fixed = 0.0, math.inf, None
-    if offer.compressor:
-        size_min, size_max = size_window(study.compressors[offer.compressor], [s.volume_m3_h for s in cycle.stages])
-    if given:
-        size_max = min(size_max, given.max_power_kW / power)
-        if fixed := given.heat_kW or (given.power_kW and given.power_kW / power):
-            size_min = size_max = fixed
-    if offer.origin == "search":
-        size_min = max(size_min, study.limits.machine_heat_kW[0])
-        size_max = min(size_max, study.limits.machine_heat_kW[1])
+def _stated_size_kW(given: GivenMachine | None, power_per_kW: float) -> float | None:
+    """The size that a study fixes for a machine, by its heat or by its power."""
+    if given and given.heat_kW:
+        return given.heat_kW
+    if given and given.power_kW:
+        return given.power_kW / power_per_kW
+    return None
+
+
+def _size_range_kW(study: Study, machine: CandidateMachine, cycle: Cycle) -> tuple[float, float]:
+    """The sizes that a machine's compressor and the study allow, given its cycle at size 1."""
+    size_min, size_max = 0.0, math.inf
+    if machine.compressor:
+        volumes_m3_h = [stage.volume_m3_h for stage in cycle.stages]
+        size_min, size_max = size_window(study.compressors[machine.compressor], volumes_m3_h)
+    if machine.given:
+        size_max = min(size_max, machine.given.max_power_kW / abs(cycle.power_kW))
+    if machine.origin == "search":
+        least_kW, most_kW = study.limits.machine_heat_kW
+        size_min = max(size_min, least_kW)
+        size_max = min(size_max, most_kW)
+    return float(size_min), float(size_max)
+
+
+def machine_unit(study: Study, machine: CandidateMachine, cycle: Cycle) -> Unit:
+    """The unit of a machine, from its cycle at any size. At size 1 it releases 1 kW."""
+    cycle = located_cycle(study, machine, cycle.scaled(1 / cycle.heat_out_kW))
+    given = machine.given
+    size_min, size_max = _size_range_kW(study, machine, cycle)
+    stated_kW = _stated_size_kW(given, abs(cycle.power_kW))
+    if stated_kW:
+        size_min = size_max = float(stated_kW)
+    is_new = machine.cost_law is not None
     unit = Unit(
-        offer.name,
+        machine.name,
         cycle.streams,
         power_kW=cycle.power_kW,
-        size_min=float(size_min),
-        size_max=float(size_max),
-        required=bool(given and (given.required or fixed)),
-        cost_law=study.cost_laws[offer.cost_law] if offer.cost_law else None,
-        cost_basis=power,
-        counted=offer.cost_law is not None and (given is None or given.counted),
-        uses=((vapour_limit(offer.vapour), cycle.heat_in_kW),) if offer.vapour else (),
-        new=offer.cost_law is not None,
-        min_part_load=0.0 if offer.origin == "baseline" else study.cycles.min_part_load,
+        size_min=size_min,
+        size_max=size_max,
+        required=given is not None and (given.required or stated_kW is not None),
+        cost_law=study.cost_laws[machine.cost_law] if machine.cost_law else None,
+        cost_basis=abs(cycle.power_kW),
+        counted=is_new and (given is None or given.counted),
+        uses=((vapour_limit(machine.vapour), cycle.heat_in_kW),) if machine.vapour else (),
+        new=is_new,
+        min_part_load=0.0 if machine.origin == "baseline" else study.cycles.min_part_load,
     )
     return with_uses(study, unit) if given else unit
 
 
-def estimated_unit(study: Study, offer: CandidateMachine, tolerance_K: float = 0.0) -> Unit:
-    """The unit of an offer by the direct sums, segmented at least as coarsely as ``tolerance_K``."""
+def estimated_unit(study: Study, machine: CandidateMachine, tolerance_K: float = 0.0) -> Unit:
+    """The unit of a machine by its shortcut cycle, which needs no IDAES model.
+
+    Args:
+        study: Gives the limits and costs.
+        machine: What to estimate.
+        tolerance_K: How far its streams may be from its true temperatures, if the study does not allow more.
+    """
     tolerance_K = max(tolerance_K, study.cycles.segment_tolerance_K)
-    return machine_unit(
-        study, offer, direct_cycle(offer.spec, tolerance_K, approach_of(study, offer.spec, offer.vapour))
-    )
+    cycle = direct_cycle(machine.spec, tolerance_K, approach_of(study, machine.spec, machine.vapour))
+    return machine_unit(study, machine, cycle)

@@ -1,4 +1,8 @@
-"""The corner temperatures of segments that a model may move, and the heat above each at present."""
+"""The corners of heat segments whose temperatures may be variables, and the heat above each at present.
+
+A *corner* is the shifted temperature of one end of a segment. Its *rank* is its place in the order of all corners,
+from the coldest. Ranks also order corners that are equally hot.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,24 +15,28 @@ from pyomo.core.expr.numvalue import is_constant
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 
+# Keeps a division by the span of an isothermal segment finite.
+_LEAST_SPAN_K = 1e-9
+
 
 class PinchCandidate(NamedTuple):
-    """A place where the cascade may pinch: just above a corner, or just below it, in the slice ``when``."""
+    """A place where the cascade of one slice may pinch: just above a corner, or just ``below`` it."""
 
     corner: int
     below: bool
-    when: int
+    slice_number: int
 
 
 def segment_of(stream: Stream, size: Any = 1.0) -> Segment:
-    """A stream at fixed temperatures, times a size that may be a variable."""
+    """The segment of a stream at fixed temperatures, times a size that may be a variable."""
     low, high = sorted((stream.t_in_C + ZERO_C, stream.t_out_C + ZERO_C))
     return Segment(
         stream.name, stream.kind, low, high, stream.duty_kW * size, stream.dt_min_half_K or 0.0, stream.subsystem
     )
 
 
-def _plain(temperature: Any) -> Any:
+def _in_kelvin(temperature: Any) -> Any:
+    """A temperature as an expression without Pyomo units."""
     unit = pyo.units.get_units(temperature)
     if unit is None or unit == pyo.units.dimensionless:
         return temperature
@@ -36,53 +44,76 @@ def _plain(temperature: Any) -> Any:
 
 
 class Corners:
-    """The distinct shifted temperatures of some segments, K. Those that are numbers merge when equal.
+    """The distinct corners of some segments. Those that are numbers merge when they are equal.
+
+    Args:
+        segments: Their temperatures and duties are numbers or Pyomo expressions.
+        slice_numbers: The slice of each segment.
 
     Attributes:
-        temperatures: A number or an expression for each corner.
-        low: For each segment, the number of the corner at its cold end; likewise ``high``.
-        when: For each segment, the number of its slice.
-        rows: The places where the cascade can pinch: above each hot inlet and below each cold one.
+        temperatures: By corner, a number or an expression, K.
+        values: By corner, its present temperature, K.
+        fixed: By corner, whether it is a number.
+        low: By segment, the corner at its cold end; likewise ``high``.
+        sign: By segment, 1 if it is hot and -1 if it is cold.
+        duties: By segment, its present duty, kW.
+        pinch_candidates: The places where the cascade can pinch: above each hot inlet and below each cold one.
     """
 
-    def __init__(self, segments: Sequence[Segment], when: Sequence[int]) -> None:
-        self.segments, self.when = segments, np.array(when)
+    def __init__(self, segments: Sequence[Segment], slice_numbers: Sequence[int]) -> None:
+        self.segments = segments
+        self.slice_numbers = np.array(slice_numbers)
         self.temperatures: list[Any] = []
-        numbers: dict[Any, int] = {}
-
-        def corner(temperature: Any, shift: float) -> int:
-            fixed = is_constant(temperature)
-            key = round(pyo.value(temperature) - shift, LEVEL_DECIMALS) if fixed else (id(temperature), shift)
-            if key not in numbers:
-                numbers[key] = len(self.temperatures)
-                self.temperatures.append(key if fixed else _plain(temperature) - shift)
-            return numbers[key]
-
+        self._numbers: dict[Any, int] = {}
         self.sign = np.array([1 if segment.kind == "hot" else -1 for segment in segments])
-        shifts = (self.sign * [segment.dt_min_half_K for segment in segments]).tolist()
-        self.low = np.array([corner(s.t_low_K, shift) for s, shift in zip(segments, shifts, strict=True)])
-        self.high = np.array([corner(s.t_high_K, shift) for s, shift in zip(segments, shifts, strict=True)])
+        shifts_K = (self.sign * [segment.dt_min_half_K for segment in segments]).tolist()
+        lows = [self._corner_at(each.t_low_K, shift_K) for each, shift_K in zip(segments, shifts_K, strict=True)]
+        highs = [self._corner_at(each.t_high_K, shift_K) for each, shift_K in zip(segments, shifts_K, strict=True)]
+        self.low = np.array(lows)
+        self.high = np.array(highs)
         self.fixed = np.array([isinstance(temperature, float | int) for temperature in self.temperatures])
-        inlets = (
-            PinchCandidate(h, False, t) if sign > 0 else PinchCandidate(c, True, t)
-            for t, sign, c, h in zip(when, self.sign, self.low.tolist(), self.high.tolist(), strict=True)
-        )
-        self.rows = sorted(set(inlets))
+        inlets = set()
+        for segment, t, low, high in zip(segments, slice_numbers, lows, highs, strict=True):
+            if segment.kind == "hot":
+                inlets.add(PinchCandidate(high, below=False, slice_number=t))
+            else:
+                inlets.add(PinchCandidate(low, below=True, slice_number=t))
+        self.pinch_candidates = sorted(inlets)
         self.refresh()
 
+    def _corner_at(self, temperature: Any, shift_K: float) -> int:
+        """The number of the corner at a temperature less a shift, which is added if it is new."""
+        is_fixed = is_constant(temperature)
+        key = round(pyo.value(temperature) - shift_K, LEVEL_DECIMALS) if is_fixed else (id(temperature), shift_K)
+        if key not in self._numbers:
+            self._numbers[key] = len(self.temperatures)
+            self.temperatures.append(key if is_fixed else _in_kelvin(temperature) - shift_K)
+        return self._numbers[key]
+
+    @property
+    def has_fixed_ends(self) -> NDArray[np.bool_]:
+        """By segment, whether both its temperatures are numbers."""
+        return self.fixed[self.low] & self.fixed[self.high]
+
     def refresh(self) -> None:
-        """Read the present ``values`` of the corners and ``duties`` of the segments."""
+        """Read the present ``values`` of the corners and ``duties`` of the segments from the model."""
         self.values = np.array([pyo.value(temperature) for temperature in self.temperatures])
         self.duties = np.array([pyo.value(segment.duty_kW) for segment in self.segments])
 
-    def sides(self, row: PinchCandidate, rank: NDArray[np.intp]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which segments lie wholly above a row, and which span it, if the corners have these ranks from below."""
-        here, low, high = rank[row.corner], rank[self.low], rank[self.high]
-        whole = (low > here) | ((low == here) & ((high > here) | row.below))
-        return whole, ~whole & (high > here)
+    def above_and_across(
+        self, place: PinchCandidate, rank: NDArray[np.intp]
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which segments lie wholly above a place, and which lie across it, if the corners have these ranks."""
+        here = rank[place.corner]
+        low, high = rank[self.low], rank[self.high]
+        above = (low > here) | ((low == here) & ((high > here) | place.below))
+        return above, ~above & (high > here)
 
-    def shares_above(self, row: PinchCandidate, rank: NDArray[np.intp]) -> NDArray[np.float64]:
-        """The present share of each segment's duty that lies above a row."""
-        whole, spanning = self.sides(row, rank)
-        top, span = self.values[self.high], self.values[self.high] - self.values[self.low]
-        return whole + spanning * np.clip((top - self.values[row.corner]) / np.maximum(span, 1e-9), 0, 1)
+    def shares_above(self, place: PinchCandidate, rank: NDArray[np.intp]) -> NDArray[np.float64]:
+        """The share of each segment's duty that lies above a place at present."""
+        above, across = self.above_and_across(place, rank)
+        top_K = self.values[self.high]
+        span_K = np.maximum(top_K - self.values[self.low], _LEAST_SPAN_K)
+        shares = np.where(across, np.clip((top_K - self.values[place.corner]) / span_K, 0, 1), 0.0)
+        shares[above] = 1.0
+        return shares

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.envelope import envelope, proposed_loops
@@ -19,47 +20,74 @@ from idaes_heatint.schema.time import Slice
 from idaes_heatint.schema.transfer import Storage
 from idaes_heatint.solvers.status import Status
 
+# The ideal utilities lie this far beyond all streams, but above absolute zero.
+_UTILITY_MARGIN_K = 1
+_COLDEST_C = 1e-3 - ZERO_C
+# Cooling costs this share of heating, so that soft demands take what they can.
+_COOLING_WEIGHT = 1e-3
 
-def _ideal(study: Study, streams: Sequence[Stream], units: Sequence[Unit] = ()) -> CascadeProblem:
-    """The streams with a common hot and cold utility that reach every temperature."""
-    ends = [end for stream in (*streams, *(s for unit in units for s in unit.streams)) for end in stream.shifted_C]
-    hottest, coldest = max(ends) + 1, max(min(ends) - 1, 1e-3 - ZERO_C)
-    heating = Unit("hot utility", (Stream("hot utility", "hot", hottest, hottest, 1, 0),), fuel_kW=1)
-    # A trace of cost lets soft demands take what they can. With tanks it would reward their losses instead.
-    trace = 0.0 if any(unit.is_tank for unit in units) else 1e-3
-    cooling = Unit("cold utility", (Stream("cold utility", "cold", coldest, coldest, 1, 0),), fuel_kW=trace)
+
+class LeastUtilities(NamedTuple):
+    """The least hot and cold utility, as means over the slices."""
+
+    hot_kW: float
+    cold_kW: float
+
+
+def _with_ideal_utilities(study: Study, streams: Sequence[Stream], units: Sequence[Unit] = ()) -> CascadeProblem:
+    """The problem whose first two units are a common hot and cold utility that reach every temperature."""
+    all_streams = [*streams, *(stream for unit in units for stream in unit.streams)]
+    ends_C = [end_C for stream in all_streams for end_C in stream.shifted_C]
+    hottest_C = max(ends_C) + _UTILITY_MARGIN_K
+    coldest_C = max(min(ends_C) - _UTILITY_MARGIN_K, _COLDEST_C)
+    # With tanks, a cost of cooling would reward their losses.
+    cooling_weight = 0.0 if any(unit.is_tank for unit in units) else _COOLING_WEIGHT
+    heating = Unit("hot utility", (Stream("hot utility", "hot", hottest_C, hottest_C, 1, 0),), fuel_kW=1)
+    cooling = Unit(
+        "cold utility", (Stream("cold utility", "cold", coldest_C, coldest_C, 1, 0),), fuel_kW=cooling_weight
+    )
     return CascadeProblem(
         tuple(streams), (heating, cooling, *units), Weights(fuel=1), restrictions=study.restrictions()
     )
 
 
-def _least(problem: CascadeProblem, deadline: Deadline) -> tuple[float, float]:
+def _least_utilities(problem: CascadeProblem, deadline: Deadline) -> LeastUtilities:
+    """Solve a problem from ``_with_ideal_utilities``. Without further units, a separate model checks the answer."""
     sizing = size_units(problem, deadline)
     if sizing.status != Status.OPTIMAL or not sizing.serves_all:
         raise NoResultError(f"the targets were not found in time ({sizing.status}).")
-    hot_kW, cold_kW, *_ = sizing.mean_loads
-    if len(problem.units) == 2:
+    hot_kW, cold_kW, *further_units = sizing.mean_loads
+    if not further_units:
         check_least_utility(sizing.process_streams, problem.restrictions.forbidden, hot_kW, cold_kW)
-    return hot_kW, cold_kW
+    return LeastUtilities(hot_kW, cold_kW)
 
 
-def restricted_utilities(study: Study, streams: Sequence[Stream], deadline: Deadline) -> tuple[float, float]:
-    """The least hot and cold utility, kW, if only the allowed streams meet."""
-    return _least(_ideal(study, streams), deadline)
+def restricted_utilities(study: Study, streams: Sequence[Stream], deadline: Deadline) -> LeastUtilities:
+    """The least hot and cold utility if only those streams meet that the study allows to."""
+    return _least_utilities(_with_ideal_utilities(study, streams), deadline)
 
 
 def restricted_targets(
     study: Study, streams: Sequence[Stream], free_hot_kW: float, deadline: Deadline
 ) -> RestrictedTargets:
-    """Those utilities, the penalty against ``free_hot_kW``, the envelope, and loops that fit into it."""
-    problem = _ideal(study, streams)
-    hot_kW, cold_kW = _least(problem, deadline)
+    """The least utilities under a study's restrictions, their penalty, the envelope, and loops that fit into it.
+
+    Args:
+        study: Gives the restrictions and the limits on loops.
+        streams: At their mean loads, with their shares of the approach.
+        free_hot_kW: The least hot utility without restrictions.
+        deadline: For all the solves.
+    """
+    problem = _with_ideal_utilities(study, streams)
+    hot_kW, cold_kW = _least_utilities(problem, deadline)
     pickup, delivery = envelope(problem, deadline)
     loops = proposed_loops(pickup, delivery, study.loops)
-    units = [
-        u for n, p in enumerate(loops) for u in study.loops.loop(f"loop {n}", p.t_low_C, p.t_high_C, None).nominal(0)
-    ]
-    left_kW = _least(_ideal(study, streams, units), deadline)[0] if loops else hot_kW
+    hot_with_loops_kW = hot_kW
+    if loops:
+        units: list[Unit] = []
+        for number, loop in enumerate(loops):
+            units += study.loops.loop(f"loop {number}", loop.t_low_C, loop.t_high_C, None).nominal(0)
+        hot_with_loops_kW = _least_utilities(_with_ideal_utilities(study, streams, units), deadline).hot_kW
     return RestrictedTargets(
         hot_utility_kW=hot_kW,
         cold_utility_kW=cold_kW,
@@ -68,15 +96,17 @@ def restricted_targets(
         pickup=pickup.tolist(),
         delivery=delivery.tolist(),
         loops=tuple(loops),
-        penalty_with_loops_kW=max(left_kW - free_hot_kW, 0.0),
+        penalty_with_loops_kW=max(hot_with_loops_kW - free_hot_kW, 0.0),
     )
 
 
 def utilities_with_storage(
     study: Study, streams: Sequence[Stream], slices: Sequence[Slice], deadline: Deadline
-) -> tuple[float, float]:
+) -> LeastUtilities:
     """The least mean hot and cold utility, kW, with the study's storage at no cost."""
-    stores = [u.model_copy(update={"cost_law": None}) for u in study.utilities if isinstance(u, Storage)]
+    stores = [each.model_copy(update={"cost_law": None}) for each in study.utilities if isinstance(each, Storage)]
     units = [unit for store in stores for unit in store.units(study.dt_min_K, study.t_ambient_C, {})]
-    problem = replace(_ideal(study, streams, units), slices=tuple(slices), limits=tuple(storage_limits(study)))
-    return _least(problem, deadline)
+    problem = replace(
+        _with_ideal_utilities(study, streams, units), slices=tuple(slices), limits=tuple(storage_limits(study))
+    )
+    return _least_utilities(problem, deadline)

@@ -11,10 +11,15 @@ from idaes_heatint.core.streams import LEVEL_DECIMALS, Stream
 class Intervals:
     """Intervals of shifted temperature, from the coldest up, with one of zero width at each isothermal level.
 
+    Args:
+        streams: Their shifted ends are the levels.
+        isothermal_levels_C: Further levels with an interval of zero width.
+
     Attributes:
         levels: The shifted temperatures that bound the intervals, °C, ascending.
         at_level: For each level, the number of its zero-width interval, or -1.
         above_level: For each level but the last, the number of the interval up to the next.
+        widths: Of those intervals, K.
     """
 
     def __init__(self, streams: Iterable[Stream], isothermal_levels_C: ArrayLike = ()) -> None:
@@ -23,15 +28,16 @@ class Intervals:
             ends[ends[:, 0] == ends[:, 1], 0], np.asarray(isothermal_levels_C).round(LEVEL_DECIMALS)
         )
         self.levels = np.union1d(ends, isothermal)
-        flat = np.isin(self.levels, isothermal)
-        following = np.arange(len(self.levels)) + np.cumsum(flat)
-        self.at_level = np.where(flat, following - 1, -1)
-        self.above_level = following[:-1]
-        self.count = int(following[-1])
+        is_isothermal = np.isin(self.levels, isothermal)
+        # Below the interval that rises from a level lie one for each lower level, and all zero-width ones so far.
+        rising = np.arange(len(self.levels)) + np.cumsum(is_isothermal)
+        self.at_level = np.where(is_isothermal, rising - 1, -1)
+        self.above_level = rising[:-1]
+        self.count = int(rising[-1])
         self.widths = np.diff(self.levels)
 
     def level_of(self, t_C: ArrayLike) -> NDArray[np.intp]:
-        """The numbers of the levels at these shifted temperatures."""
+        """The numbers of the levels at these shifted temperatures, which need not be rounded like them."""
         return np.searchsorted(self.levels, np.asarray(t_C) - 0.5 * 10.0**-LEVEL_DECIMALS)
 
     def heat(self, streams: Iterable[Stream]) -> NDArray[np.float64]:
@@ -50,7 +56,7 @@ class Intervals:
     def bounds_C(self) -> NDArray[np.float64]:
         """The lower and upper shifted temperature of each interval, °C."""
         bounds = np.empty((self.count, 2))
-        flat = self.at_level >= 0
-        bounds[self.at_level[flat]] = self.levels[flat, None]
+        is_isothermal = self.at_level >= 0
+        bounds[self.at_level[is_isothermal]] = self.levels[is_isothermal, None]
         bounds[self.above_level] = np.column_stack([self.levels[:-1], self.levels[1:]])
         return bounds

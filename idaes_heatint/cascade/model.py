@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,11 +16,22 @@ from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.progress import without_collection
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.solvers.constraints import indexed_constraint
 
 # For the unit with each number, the sizes at which its cost law is exact; chords lie between them.
 Breakpoints = Mapping[int, Collection[float]]
 # The share of a cost that can be round-off, once a chord between two close sizes is extended to size zero.
 _ROUND_OFF = 1e-11
+
+# By slice, zone and interval, the terms of the heat balance; each is heat that the interval receives.
+_BalanceTerms = dict[tuple[int, int, int], list[Any]]
+
+
+class _Chord(NamedTuple):
+    """A range of sizes over which a cost law is taken as a straight line."""
+
+    low: float
+    high: float
 
 
 @without_collection
@@ -36,6 +47,7 @@ def build_cascade(
     """A Pyomo model that sizes and runs the units of a problem. Units are indexed by their place in it.
 
     Args:
+        problem: The streams, units, goal and limits.
         breakpoints: Sizes, beside the smallest and largest, at which concave costs are exact.
         relaxed: Leave out the on/off choices and price each investment at its lowest cost per size.
         elastic: Let heat go unserved, and limits be broken, at a high price, so that the model is feasible.
@@ -43,17 +55,18 @@ def build_cascade(
         zones: In place of the problem's own.
     """
     model = pyo.ConcreteModel("cascade")
-    model.intervals, model.zones = Intervals(problem.all_streams, isothermal_levels_C), zones or problem.zones()
+    model.intervals = Intervals(problem.all_streams, isothermal_levels_C)
+    model.zones = zones or problem.zones()
     add_sizes(model, problem)
     _add_heat_balances(model, problem, elastic)
-    powered = [(u, unit.power_kW) for u, unit in enumerate(problem.units) if unit.power_kW]
-    add_power_balance(model, [sum(power * loads[u] for u, power in powered) for loads in model.loads])
-    model.investment = pyo.Var()
+    power_kW = {u: unit.power_kW for u, unit in enumerate(problem.units) if unit.power_kW}
+    add_power_balance(model, [sum(kW * loads[u] for u, kW in power_kW.items()) for loads in model.loads])
+    model.investment = pyo.Var(doc="In all units together")
     if relaxed:
         _add_relaxed_choices(model, problem)
     else:
         _add_choices(model, problem, breakpoints or {})
-        _add_switches(model, problem)
+        _add_least_part_loads(model, problem)
     _add_limits(model, problem, elastic)
     charges = 0 if relaxed else problem.item_charge * sum(model.count.values())
     model.objective = pyo.Objective(expr=objective_of(model, problem) + charges)
@@ -61,140 +74,198 @@ def build_cascade(
 
 
 def objective_of(model: Any, problem: CascadeProblem) -> Any:
-    """The goal, the price of what is missing, and a trace for each kW that is moved."""
+    """The goal, plus a high price on what is missing, plus a tie-break on each kW that is moved."""
+    slices = problem.slices
     moved = sum(
-        piece.share * unit.throughput_kW * load
-        for piece, loads in zip(problem.slices, model.loads, strict=True)
+        time_slice.share * unit.throughput_kW * load
+        for time_slice, loads in zip(slices, model.loads, strict=True)
         for unit, load in zip(problem.units, loads, strict=True)
     )
-    moved += sum(problem.slices[place[0]].share * used for place, used in model.soft_used.items())
+    moved += sum(slices[t].share * used for (t, *_), used in model.soft_used.items())
     # This keeps unserved heat in the zone that it belongs to.
-    moved += sum(problem.slices[place[0]].share * heat for place, heat in model.transfer.items())
+    moved += sum(slices[t].share * heat for (t, *_), heat in model.transfer.items())
     missing = sum(model.unserved.values()) + sum(model.excess.values())
     return weighted(model, problem, problem.goal) + problem.tie_break * moved + problem.shortfall_price * missing
 
 
+def _finite_or_none(bound: float) -> float | None:
+    return bound if abs(bound) < np.inf else None
+
+
 def _add_limits(model: Any, problem: CascadeProblem, elastic: bool) -> None:
-    """An ``excess`` is in terms of kW."""
     places = limit_places(problem)
-    sides = [(*place, side) for place in places for side in ("above", "below")]
-    model.excess = pyo.Var(sides, bounds=(0, None if elastic else 0))
+    model.excess = pyo.Var(
+        [(*place, side) for place in places for side in ("above", "below")],
+        bounds=(0, None if elastic else 0),
+        doc="By limit, slice and side: how far the limit is broken, in equivalent kW",
+    )
 
-    def row(_: Any, n: int, t: int) -> Any:
-        limit = problem.limits[n]
-        excess = limit.per_kW * (model.excess[n, t, "above"] - model.excess[n, t, "below"])
-        low, high = (bound if abs(bound) < np.inf else None for bound in (limit.low, limit.high))
-        return low, limited_sum(model, problem, limit, t) - excess, high
-
-    model.limit = pyo.Constraint(places, rule=row)
+    @model.Constraint(places)
+    def limit(m: Any, number: int, t: int) -> Any:
+        """low <= the limited sum - per_kW * (excess above - excess below) <= high."""
+        stated = problem.limits[number]
+        excess = stated.per_kW * (m.excess[number, t, "above"] - m.excess[number, t, "below"])
+        return _finite_or_none(stated.low), limited_sum(m, problem, stated, t) - excess, _finite_or_none(stated.high)
 
 
 def process_heat(model: Any, problem: CascadeProblem, streams: list[Stream]) -> Any:
-    """The net heat of some process streams, by slice, zone and interval."""
-    alike: dict[tuple[Any, ...], list[Stream]] = defaultdict(list)
+    """The net heat that some process streams release, kW, as an array by slice, zone and interval."""
+    # Streams with the same zone and the same loads are spread over the intervals together.
+    alike: dict[tuple[int, tuple[float, ...]], list[Stream]] = defaultdict(list)
     for stream in streams:
-        alike[model.zones.of(stream), *(p.load_of(stream.name, stream.unit) for p in problem.slices)].append(stream)
+        loads = tuple(time_slice.load_of(stream.name, stream.unit) for time_slice in problem.slices)
+        alike[model.zones.of(stream), loads].append(stream)
     heat = np.zeros((len(problem.slices), model.zones.count, model.intervals.count))
-    for (zone, *loads), group in alike.items():
+    for (zone, loads), group in alike.items():
         heat[:, zone] += np.outer(loads, model.intervals.heat(group))
     return heat
 
 
-def _add_heat_balances(model: Any, problem: CascadeProblem, elastic: bool) -> None:
-    """One row for each slice, zone and interval."""
-    intervals, zones, top = model.intervals, model.zones, model.intervals.count - 1
-    slices = range(len(problem.slices))
-    places = list(product(slices, range(zones.count), range(top + 1)))
-    terms: dict[tuple[int, ...], list[Any]] = {place: [] for place in places}
-    # passed[t, z, j] flows from interval j + 1 down into interval j.
-    model.passed = pyo.Var([place for place in places if place[2] < top], bounds=(0, None))
+def soft_heat(model: Any, problem: CascadeProblem, kind: str) -> Any:
+    """The heat that the hot or the cold soft streams offer, kW, as an array by slice, zone and interval."""
+    return process_heat(model, problem, [stream for stream in problem.streams if stream.soft and stream.kind == kind])
+
+
+def _add_residuals(model: Any, terms: _BalanceTerms) -> None:
+    top = model.intervals.count - 1
+    model.passed = pyo.Var(
+        [(t, z, j) for t, z, j in terms if j < top],
+        bounds=(0, None),
+        doc="By slice, zone and interval j: the residual heat that flows down into it from interval j + 1, kW",
+    )
     for (t, z, j), passed in model.passed.items():
         terms[t, z, j].append(passed)
         terms[t, z, j + 1].append(-passed)
+
+
+def _add_transfers(model: Any, problem: CascadeProblem, terms: _BalanceTerms) -> None:
+    places = product(range(len(problem.slices)), model.zones.arcs, range(model.intervals.count))
     model.transfer = pyo.Var(
-        [(t, *arc, j) for t in slices for arc in zones.arcs for j in range(top + 1)], bounds=(0, None)
+        [(t, giver, taker, j) for t, (giver, taker), j in places],
+        bounds=(0, None),
+        doc="By slice, giving zone, taking zone and interval: the heat that passes, kW",
     )
     for (t, giver, taker, j), transfer in model.transfer.items():
         terms[t, giver, j].append(-transfer)
         terms[t, taker, j].append(transfer)
-    ends = [(z, "cold") for z in zones.heated] + [(z, "hot") for z in zones.cooled]
-    model.unserved = pyo.Var([(t, *end) for t in slices for end in ends if elastic], bounds=(0, None))
-    for (t, z, kind), unserved in model.unserved.items():
-        terms[t, z, top if kind == "cold" else 0].append(unserved if kind == "cold" else -unserved)
 
+
+def _add_unserved_heat(model: Any, problem: CascadeProblem, terms: _BalanceTerms, elastic: bool) -> None:
+    """Heat that cold streams lack enters at the top of their zone; heat that hot streams keep leaves at the bottom."""
+    ends = []
+    if elastic:
+        ends = [(z, "cold") for z in model.zones.heated] + [(z, "hot") for z in model.zones.cooled]
+    model.unserved = pyo.Var(
+        [(t, *end) for t in range(len(problem.slices)) for end in ends],
+        bounds=(0, None),
+        doc="By slice, zone and kind of stream: the heat that is not served, kW",
+    )
+    for (t, z, kind), unserved in model.unserved.items():
+        if kind == "cold":
+            terms[t, z, model.intervals.count - 1].append(unserved)
+        else:
+            terms[t, z, 0].append(-unserved)
+
+
+def _add_unit_heat(model: Any, problem: CascadeProblem, terms: _BalanceTerms) -> None:
+    zones = model.zones
     for u, unit in enumerate(problem.units):
         for z in sorted(set(map(zones.of, unit.streams))):
-            heat = intervals.heat(stream for stream in unit.streams if zones.of(stream) == z)
-            for j, t in product(np.flatnonzero(heat).tolist(), slices):
+            heat = model.intervals.heat(stream for stream in unit.streams if zones.of(stream) == z)
+            for j, t in product(np.flatnonzero(heat).tolist(), range(len(problem.slices))):
                 terms[t, z, j].append(float(heat[j]) * model.loads[t][u])
 
-    soft = {
-        k: process_heat(model, problem, [s for s in problem.streams if s.soft and s.kind == k]) for k in ("hot", "cold")
-    }
-    offered = [(*place, kind) for kind, heat in soft.items() for place in np.argwhere(heat).tolist()]
-    model.soft_used = pyo.Var(offered, bounds=lambda _, t, z, j, kind: (0, abs(float(soft[kind][t, z, j]))))
+
+def _add_soft_heat(model: Any, problem: CascadeProblem, terms: _BalanceTerms) -> None:
+    offered = {kind: soft_heat(model, problem, kind) for kind in ("hot", "cold")}
+    model.soft_used = pyo.Var(
+        [(*place, kind) for kind, heat in offered.items() for place in np.argwhere(heat).tolist()],
+        bounds=lambda _, t, z, j, kind: (0, abs(float(offered[kind][t, z, j]))),
+        doc="By slice, zone, interval and kind: the heat of soft streams that is used, kW",
+    )
     for (t, z, j, kind), used in model.soft_used.items():
         terms[t, z, j].append(used if kind == "hot" else -used)
 
+
+def _add_heat_balances(model: Any, problem: CascadeProblem, elastic: bool) -> None:
+    places = list(product(range(len(problem.slices)), range(model.zones.count), range(model.intervals.count)))
+    terms: _BalanceTerms = {place: [] for place in places}
+    _add_residuals(model, terms)
+    _add_transfers(model, problem, terms)
+    _add_unserved_heat(model, problem, terms, elastic)
+    _add_unit_heat(model, problem, terms)
+    _add_soft_heat(model, problem, terms)
     process = process_heat(model, problem, [stream for stream in problem.streams if not stream.soft]).tolist()
-    # A cascade of one interval and no units has no variable at all; this one keeps its row a constraint.
-    model.nothing = pyo.Var(bounds=(0, 0))
-    model.heat_balance = pyo.Constraint(
-        places, rule=lambda m, t, z, j: sum(terms[t, z, j] or [m.nothing]) == -process[t][z][j]
+    model.nothing = pyo.Var(bounds=(0, 0), doc="Zero; it keeps a balance that has no other variable a constraint")
+
+    @model.Constraint(places)
+    def heat_balance(m: Any, t: int, z: int, j: int) -> Any:
+        """residual in - residual out + net heat of transfers, units, soft and unserved streams = -process heat."""
+        received = sum(terms[t, z, j]) if terms[t, z, j] else m.nothing
+        return received == -process[t][z][j]
+
+
+def _add_investment_sum(model: Any, problem: CascadeProblem, costs_of_choices: list[Any]) -> None:
+    """Units that are no choice have a cost in proportion to their size, or none."""
+    others = sum(unit.investment(1) * model.size[u] for u, unit in enumerate(problem.units) if not unit.is_choice)
+    model.investment_sum = pyo.Constraint(
+        expr=model.investment - sum(costs_of_choices) - others == 0, doc="investment = sum of the units' investments"
     )
-
-
-def _proportional_investment(model: Any, problem: CascadeProblem) -> Any:
-    return sum(unit.investment(1) * model.size[u] for u, unit in enumerate(problem.units) if not unit.is_choice)
 
 
 def _add_relaxed_choices(model: Any, problem: CascadeProblem) -> None:
-    share = {
-        u: model.size[u] / largest
-        for u, unit in enumerate(problem.units)
-        if unit.is_choice and (largest := problem.largest_size(unit)) > 0
-    }
-    costs = (problem.units[u].investment(model.size[u].ub) * part for u, part in share.items())
-    model.investment_sum = pyo.Constraint(
-        expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
-    )
-    _count(model, problem, share)
+    """A unit at some share of its largest size costs that share of the largest, and counts as that share of one."""
+    shares = {}
+    for u, unit in enumerate(problem.units):
+        if unit.is_choice and problem.largest_size(unit) > 0:
+            shares[u] = model.size[u] / problem.largest_size(unit)
+    costs = [problem.units[u].investment(model.size[u].ub) * share for u, share in shares.items()]
+    _add_investment_sum(model, problem, costs)
+    _add_counts(model, problem, shares)
+
+
+def _chords(problem: CascadeProblem, u: int, breakpoints: Breakpoints) -> list[_Chord]:
+    """A unit's range of sizes, cut at its breakpoints if it has a cost law."""
+    unit = problem.units[u]
+    smallest, largest = unit.size_min, problem.largest_size(unit)
+    inner = {size for size in breakpoints.get(u, ()) if smallest < size < largest} if unit.cost_law else set()
+    return [_Chord(low, high) for low, high in pairwise([smallest, *sorted(inner), largest])]
 
 
 def _add_choices(model: Any, problem: CascadeProblem, breakpoints: Breakpoints) -> None:
-    """A unit that runs lies on one chord of its cost law. Chords of a concave law never overstate it."""
-    chords: dict[int, list[tuple[float, float]]] = {}
-    for u, unit in enumerate(problem.units):
-        if unit.is_choice:
-            low, high = unit.size_min, problem.largest_size(unit)
-            inner = {size for size in breakpoints.get(u, ()) if low < size < high} if unit.cost_law else set()
-            chords[u] = list(pairwise([low, *sorted(inner), high]))
+    """A unit that is bought lies on one chord of its cost law. Chords of a concave law never overstate it."""
+    chords = {u: _chords(problem, u, breakpoints) for u, unit in enumerate(problem.units) if unit.is_choice}
     places = [(u, c) for u in chords for c in range(len(chords[u]))]
-    model.on_chord = pyo.Var(places, domain=pyo.Binary)
-    model.size_on_chord = pyo.Var(places, bounds=(0, None))
-    model.choice = pyo.ConstraintList()
-    running, costs = {}, []
-    for u, spans in chords.items():
+    model.on_chord = pyo.Var(places, domain=pyo.Binary, doc="By unit and chord: whether its size lies there")
+    model.size_on_chord = pyo.Var(places, bounds=(0, None), doc="By unit and chord: its size if it lies there, else 0")
+    relations: dict[tuple[int, int | str, str], Any] = {}
+    is_bought = {}
+    costs = []
+    for u, of_unit in chords.items():
         unit = problem.units[u]
-        running[u] = sum(model.on_chord[u, c] for c in range(len(spans)))
-        model.choice.add((int(unit.required), running[u], 1))
-        model.choice.add(model.size[u] == sum(model.size_on_chord[u, c] for c in range(len(spans))))
-        for c, (low, high) in enumerate(spans):
+        is_bought[u] = sum(model.on_chord[u, c] for c in range(len(of_unit)))
+        relations[u, "all", "at_most_one"] = (1 if unit.required else 0, is_bought[u], 1)
+        relations[u, "all", "size_sum"] = model.size[u] == sum(model.size_on_chord[u, c] for c in range(len(of_unit)))
+        for c, chord in enumerate(of_unit):
             on, size = model.on_chord[u, c], model.size_on_chord[u, c]
-            model.choice.add(size <= high * on)
-            if low > 0:
-                model.choice.add(size >= low * on)
+            relations[u, c, "max"] = size <= chord.high * on
+            if chord.low > 0:
+                relations[u, c, "min"] = size >= chord.low * on
             if unit.cost_law:
-                intercept, slope = _chord(unit.cost_law, unit.cost_basis, low, high)
+                intercept, slope = _line_through(unit.cost_law, unit.cost_basis, chord)
                 costs.append(intercept * on + slope * size)
-    model.investment_sum = pyo.Constraint(
-        expr=model.investment - sum(costs) - _proportional_investment(model, problem) == 0
+    model.choice = indexed_constraint(
+        relations,
+        doc="By unit, chord and condition: sum of on_chord <= 1, or = 1 if the unit is required; "
+        "size = sum of size_on_chord; low * on_chord <= size_on_chord <= high * on_chord",
     )
-    _count(model, problem, running)
+    _add_investment_sum(model, problem, costs)
+    _add_counts(model, problem, is_bought)
 
 
-def _chord(law: CostLaw, basis: float, low: float, high: float) -> tuple[float, float]:
-    """The intercept and slope of the line through a cost law at two sizes."""
+def _line_through(law: CostLaw, basis: float, chord: _Chord) -> tuple[float, float]:
+    """The intercept and slope of the line through a cost law at the ends of a chord."""
+    low, high = chord
     at_low, at_high = law.cost(basis * low), law.cost(basis * high)
     slope = (at_high - at_low) / (high - low) if high > low else 0.0
     intercept = at_low - slope * low
@@ -204,26 +275,36 @@ def _chord(law: CostLaw, basis: float, low: float, high: float) -> tuple[float, 
     return intercept, slope
 
 
-def _count(model: Any, problem: CascadeProblem, running: dict[int, Any]) -> None:
+def _add_counts(model: Any, problem: CascadeProblem, is_bought: dict[int, Any]) -> None:
+    """Limit how many machines and loops are bought, and how many of each set of candidates."""
+    units = problem.units
     most = {"machines": problem.max_machines, "loops": problem.max_loops}
-    model.count = pyo.Var(list(most), bounds=lambda _, group: (0, most[group] if most[group] < np.inf else None))
-    model.count_sum = pyo.Constraint(
-        list(most),
-        rule=lambda m, group: (
-            m.count[group] - sum(on for u, on in running.items() if problem.units[u].group == group) == 0
-        ),
+    model.count = pyo.Var(
+        list(most), bounds=lambda _, group: (0, _finite_or_none(most[group])), doc="How many of each are bought"
     )
-    model.candidates = pyo.ConstraintList()
-    for among in dict.fromkeys(filter(None, (problem.units[u].among for u in running))):
-        model.candidates.add(sum(on for u, on in running.items() if problem.units[u].among == among) <= among[1])
+
+    @model.Constraint(list(most))
+    def count_sum(m: Any, group: str) -> Any:
+        """count = the number of the group's units that are bought."""
+        return m.count[group] - sum(bought for u, bought in is_bought.items() if units[u].group == group) == 0
+
+    candidate_sets = dict.fromkeys(units[u].among for u in is_bought if units[u].among)
+
+    @model.Constraint(list(candidate_sets))
+    def candidates(_: Any, name: str, allowed: int) -> Any:
+        """The number of the set's units that are bought <= the number allowed."""
+        return sum(bought for u, bought in is_bought.items() if units[u].among == (name, allowed)) <= allowed
 
 
-def _add_switches(model: Any, problem: CascadeProblem) -> None:
-    """In each slice a unit is off, or runs at its least part load or above."""
+def _add_least_part_loads(model: Any, problem: CascadeProblem) -> None:
+    """Make each unit that has a least part load either stand still in a slice, or run at that load or above."""
     places = [(u, t) for u, t in model.part_load if problem.switches(problem.units[u])]
-    model.running = pyo.Var(places, domain=pyo.Binary)
-    model.switching = pyo.ConstraintList()
-    for (u, t), running in model.running.items():
-        load, size, least = model.part_load[u, t], model.size[u], problem.units[u].min_part_load
-        model.switching.add(load <= size.ub * running)
-        model.switching.add(load >= least * (size - size.ub * (1 - running)))
+    model.running = pyo.Var(places, domain=pyo.Binary, doc="By unit and slice: whether it runs")
+
+    @model.Constraint([(u, t, bound) for u, t in places for bound in ("max", "min")])
+    def switching(m: Any, u: int, t: int, bound: str) -> Any:
+        """min_part_load * (size - largest size * (1 - running)) <= load <= largest size * running."""
+        load, size, running = m.part_load[u, t], m.size[u], m.running[u, t]
+        if bound == "max":
+            return load <= size.ub * running
+        return load >= problem.units[u].min_part_load * (size - size.ub * (1 - running))

@@ -7,6 +7,7 @@ spends anything to reach the outlet. The least flow that still carries the duty 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _ROUND_OFF = 1e-9
 _TIME_LIMIT_S = 10.0
 # Outlets are reported to so many decimals, rounded towards the inlet.
 _DECIMALS = 6
+# This share of the last decimal keeps a rise of exactly 1 K from being rounded down to 0.999999.
+_ROUNDING_GUARD = 1e-3
 
 
 class Routes(NamedTuple):
@@ -40,7 +43,7 @@ class Routes(NamedTuple):
 
     @classmethod
     def within(cls, restrictions: Restrictions, streams: Sequence[Stream]) -> "Routes":
-        """All that some restrictions allow."""
+        """All the routes that some restrictions allow between these streams."""
         zones = Zones(restrictions, streams)
         return cls(zones.of, dict.fromkeys(zones.arcs))
 
@@ -49,76 +52,118 @@ class _FlowProgramme:
     """A linear programme for the least flow of one utility, as a multiple of that over its whole range.
 
     Heat cascades in each zone. In each interval of its range the utility exchanges at most what its flow carries.
+    Heat counts as a share of all duties together. No column is negative.
+
+    Args:
+        utility: Its stream, with the duty that it must carry.
+        limit_C: The end of its whole range.
+        others: The other streams, which balance it.
+        routes: Which can pass heat to which.
     """
 
-    def __init__(self, own: Stream, limit_C: float, others: Sequence[Stream], routes: Routes) -> None:
-        whole = replace(own, t_out_C=limit_C)
-        self._intervals, self._entries = Intervals([own, whole, *others]), list[tuple[int, int, float]]()
-        self._column_count, count = 0, self._intervals.count
-        self._total_kW = sum(stream.duty_kW for stream in (own, *others))
-        zones = sorted({*map(routes.zone_of, (own, *others)), *(zone for arc in routes.arcs for zone in arc)})
-        first_row = {zone: number * count for number, zone in enumerate(zones)}
-        given = [self._heat(stream for stream in others if routes.zone_of(stream) == zone) for zone in zones]
-        self._sides = [(-heat, -heat) for heat in np.concatenate(given)]
-        self._unbalanced = []
-        for first in first_row.values():
-            for row in range(first, first + count - 1):
-                self._column({row: 1, row + 1: -1})
-            self._unbalanced += [self._column({first + count - 1: 1}), self._column({first: -1})]
+    def __init__(self, utility: Stream, limit_C: float, others: Sequence[Stream], routes: Routes) -> None:
+        over_whole_range = replace(utility, t_out_C=limit_C)
+        self._intervals = Intervals([utility, over_whole_range, *others])
+        self._total_kW = sum(stream.duty_kW for stream in (utility, *others))
+        # The row, column and value of each coefficient, and the lower and upper side of each row.
+        self._entries: list[tuple[int, int, float]] = []
+        self._sides: list[tuple[float, float]] = []
+        self._column_count = 0
+        # The columns that take up what does not balance.
+        self._slacks: list[int] = []
+        # By zone, the row of the heat balance of its coldest interval.
+        self._first_row: dict[int, int] = {}
+        zones = {routes.zone_of(stream) for stream in (utility, *others)} | {z for arc in routes.arcs for z in arc}
+        for zone in sorted(zones):
+            self._add_zone(zone, [stream for stream in others if routes.zone_of(stream) == zone])
         for (giver, taker), duty_kW in routes.arcs.items():
-            columns = [self._column({first_row[giver] + j: -1, first_row[taker] + j: 1}) for j in range(count)]
-            if duty_kW is not None:
-                more, less = self._column({}), self._column({})
-                self._unbalanced += [more, less]
-                self._row(dict.fromkeys(columns, 1) | {more: -1, less: 1}, duty_kW / self._total_kW)
-        self._add_utility(own, whole, first_row[routes.zone_of(own)])
-        self._imbalance = self._row(dict.fromkeys(self._unbalanced, 1), 0.0)
+            self._add_transfer(giver, taker, duty_kW)
+        self._add_utility(utility, over_whole_range, self._first_row[routes.zone_of(utility)])
+        self._slack_row = self._row(dict.fromkeys(self._slacks, 1), 0.0)
 
     def _heat(self, streams: Iterable[Stream]) -> NDArray[np.float64]:
         return self._intervals.heat(streams) / self._total_kW
 
     def _column(self, coefficients: Mapping[int, float]) -> int:
+        """Add a column with these coefficients by row, and return its number."""
         self._entries += [(row, self._column_count, value) for row, value in coefficients.items()]
         self._column_count += 1
         return self._column_count - 1
 
     def _row(self, coefficients: Mapping[int, float], value: float, at_most: bool = False) -> int:
+        """Add a row with these coefficients by column, whose sum is a value or at most that; return its number."""
         self._entries += [(len(self._sides), column, factor) for column, factor in coefficients.items()]
         self._sides.append((-np.inf if at_most else value, value))
         return len(self._sides) - 1
 
-    def _add_utility(self, own: Stream, whole: Stream, first_row: int) -> None:
-        """Its columns are shares of its duty: one for the stream as it stands, and one for each interval."""
-        as_it_stands, spread = self._heat([own]), self._heat([whole])
-        self._as_it_stands = self._column(
-            {first_row + j: as_it_stands[j] for j in np.flatnonzero(as_it_stands).tolist()}
-        )
-        self._flow, shares, duty = self._column({}), [self._as_it_stands], spread.sum()
+    def _add_zone(self, zone: int, streams: Sequence[Stream]) -> None:
+        """A heat balance for each interval, the residual heat between them, and a slack at each end."""
+        rows = [self._row({}, -heat) for heat in self._heat(streams)]
+        self._first_row[zone] = rows[0]
+        for colder, hotter in pairwise(rows):
+            self._column({colder: 1, hotter: -1})
+        self._slacks += [self._column({rows[-1]: 1}), self._column({rows[0]: -1})]
+
+    def _add_transfer(self, giver: int, taker: int, duty_kW: float | None) -> None:
+        """Heat may pass between two zones in each interval. If a duty is given, it adds up to that."""
+        giving, taking = self._first_row[giver], self._first_row[taker]
+        columns = [self._column({giving + j: -1, taking + j: 1}) for j in range(self._intervals.count)]
+        if duty_kW is not None:
+            more, less = self._column({}), self._column({})
+            self._slacks += [more, less]
+            self._row(dict.fromkeys(columns, 1) | {more: -1, less: 1}, duty_kW / self._total_kW)
+
+    def _add_utility(self, utility: Stream, over_whole_range: Stream, first_row: int) -> None:
+        """Its duty is shared between a column for the stream as it stands, and one for each interval of its range."""
+        present = self._heat([utility])
+        self._as_it_stands = self._column({first_row + j: present[j] for j in np.flatnonzero(present).tolist()})
+        self._flow = self._column({})
+        spread = self._heat([over_whole_range])
+        duty = spread.sum()
+        shares = [self._as_it_stands]
         for j in np.flatnonzero(spread).tolist():
-            shares.append(self._column({first_row + j: duty}))
-            self._row({shares[-1]: 1, self._flow: -spread[j] / duty}, 0.0, at_most=True)
+            share = self._column({first_row + j: duty})
+            self._row({share: 1, self._flow: -spread[j] / duty}, 0.0, at_most=True)
+            shares.append(share)
         self._row(dict.fromkeys(shares, 1), 1.0)
 
+    def _sum_of(self, columns: list[int]) -> NDArray[np.float64]:
+        """The costs that make the sum of some columns the objective."""
+        costs = np.zeros(self._column_count)
+        costs[columns] = 1.0
+        return costs
+
     def least_flow(self) -> float | None:
-        """None if no finite flow will do."""
+        """The least flow, where 1 is that over the whole range; None if no finite flow will do."""
         rows, columns, values = (np.array(part) for part in zip(*self._entries, strict=True))
         solver = MatrixSolver(rows, columns, (len(self._sides), self._column_count))
-        bounds, sides = np.tile([[0.0], [np.inf]], self._column_count), np.array(self._sides).T
+        bounds = np.tile([[0.0], [np.inf]], self._column_count)
+        sides = np.array(self._sides).T
+        lower_bounds, upper_bounds = bounds
+        upper_sides = sides[1]
+
         # First, how far the streams are from balancing as they stand.
-        costs, sides[1, self._imbalance] = np.zeros(self._column_count), np.inf
-        costs[self._unbalanced], bounds[0, self._as_it_stands] = 1.0, 1.0
-        if (found := solver.solve(costs, values, bounds, sides, _TIME_LIMIT_S)) is None:
+        imbalance = self._sum_of(self._slacks)
+        upper_sides[self._slack_row] = np.inf
+        lower_bounds[self._as_it_stands] = 1.0
+        found = solver.solve(imbalance, values, bounds, sides, _TIME_LIMIT_S)
+        if found is None:
             return None
-        sides[1, self._imbalance] = costs @ found[0] + _ROUND_OFF
-        costs, bounds[:, self._as_it_stands] = np.zeros(self._column_count), 0.0
-        costs[self._flow] = 1.0
-        found = solver.solve(costs, values, bounds, sides, _TIME_LIMIT_S)
-        return None if found is None else float(found[0][self._flow])
+
+        # Then the least flow that balances no worse.
+        upper_sides[self._slack_row] = imbalance @ found[0] + _ROUND_OFF
+        lower_bounds[self._as_it_stands] = upper_bounds[self._as_it_stands] = 0.0
+        found = solver.solve(self._sum_of([self._flow]), values, bounds, sides, _TIME_LIMIT_S)
+        if found is None:
+            return None
+        return float(found[0][self._flow])
 
 
 def sure_rise_K(stream: Stream, limit_C: float, others: Iterable[Stream]) -> float:
     """By how much a utility can warm or cool, up to its limit, whichever part of the other streams it meets."""
-    sign, inlet = stream.sign, stream.sign * stream.t_in_C - (stream.dt_min_half_K or 0.0)
+    # Temperatures are shifted and multiplied by the sign, so that a cold utility looks like a hot one.
+    sign = stream.sign
+    inlet = sign * stream.t_in_C - (stream.dt_min_half_K or 0.0)
     rise_K = abs(limit_C - stream.t_in_C)
     for other in others:
         if other.kind != stream.kind and other.duty_kW > 0:
@@ -144,19 +189,23 @@ def outlet_after(stream: Stream, limit_C: float, rise_K: float) -> float:
     """The outlet, °C, of a utility that has warmed or cooled by so much; the limit itself if that is reached."""
     if rise_K >= abs(limit_C - stream.t_in_C) * (1 - 10.0**-_DECIMALS):
         return limit_C
-    # The trace keeps a rise of exactly 1 K from becoming 0.999999.
-    rounded_K = np.floor(max(rise_K, 0.0) * 10**_DECIMALS + 1e-3) / 10**_DECIMALS
+    rounded_K = np.floor(max(rise_K, 0.0) * 10**_DECIMALS + _ROUNDING_GUARD) / 10**_DECIMALS
     return round(stream.t_in_C - stream.sign * float(rounded_K), _DECIMALS + 3)
 
 
-def _rise_K(own: Stream, limit_C: float, others: Sequence[Stream], routes: Routes | Restrictions) -> float:
-    whole_K, sure_K = abs(limit_C - own.t_in_C), sure_rise_K(own, limit_C, others)
+def _attainable_rise_K(
+    utility: Stream, limit_C: float, others: Sequence[Stream], routes: Routes | Restrictions
+) -> float:
+    """By how much a utility can warm or cool, up to its limit, and still carry its duty."""
+    whole_K = abs(limit_C - utility.t_in_C)
+    sure_K = sure_rise_K(utility, limit_C, others)
     if sure_K == whole_K:
         return whole_K
     if isinstance(routes, Restrictions):
-        routes = Routes.within(routes, [own, *others])
-    flow = _FlowProgramme(own, limit_C, others, routes).least_flow()
-    return max(abs(own.t_out_C - own.t_in_C), sure_K, whole_K / flow if flow else 0.0)
+        routes = Routes.within(routes, [utility, *others])
+    flow = _FlowProgramme(utility, limit_C, others, routes).least_flow()
+    at_least_flow_K = whole_K / flow if flow else 0.0
+    return max(abs(utility.t_out_C - utility.t_in_C), sure_K, at_least_flow_K)
 
 
 def attainable_outlets(
@@ -167,23 +216,29 @@ def attainable_outlets(
     Args:
         slices: The streams of each, which balance.
         limits_C: By the utility's stream, whatever its duty. An earlier one comes nearer to its limit.
+        routes: Which streams can pass heat to which.
     """
-    running = [[stream for stream in streams if stream.duty_kW > 0] for streams in slices] if limits_C else []
+    if not limits_C:
+        return {}
+    running = [[stream for stream in streams if stream.duty_kW > 0] for streams in slices]
     outlets_C = {}
     for utility, limit_C in limits_C.items():
+        # Each slice can only draw the outlet back towards the inlet.
         outlet_C = limit_C
         for streams in running:
-            if own := [stream for stream in streams if _is_same(stream, utility)]:
-                others = [stream for stream in streams if not _is_same(stream, utility)]
-                whole = replace(utility, duty_kW=sum(stream.duty_kW for stream in own))
-                if outlet_C != utility.t_out_C:
-                    outlet_C = outlet_after(utility, outlet_C, _rise_K(whole, outlet_C, others, routes))
+            own = [stream for stream in streams if _is_same(stream, utility)]
+            if not own or outlet_C == utility.t_out_C:
+                continue
+            others = [stream for stream in streams if not _is_same(stream, utility)]
+            at_load = replace(utility, duty_kW=sum(stream.duty_kW for stream in own))
+            outlet_C = outlet_after(utility, outlet_C, _attainable_rise_K(at_load, outlet_C, others, routes))
         outlets_C[utility] = outlet_C
         running = [with_outlets(streams, {utility: outlet_C}) for streams in running]
     return outlets_C
 
 
 def _is_same(stream: Stream, utility: Stream) -> bool:
+    """Whether a stream is that of a utility, at any duty."""
     return stream.name == utility.name and replace(stream, duty_kW=utility.duty_kW) == utility
 
 

@@ -12,17 +12,20 @@ from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import Slice
 
+# This share of the baseline's cost lets a design that buys nothing keep a payback limit despite round-off.
+_PAYBACK_SLACK = 1e-9
+
 
 @dataclass(frozen=True)
 class Choice:
-    """Machines, and the cascade's sizes with them. They are the last of its units, in the same order."""
+    """Some machines, and a solved cascade whose last units they are, in the same order."""
 
     machines: tuple[CandidateMachine, ...]
     sizing: Sizing
 
     @property
     def utility_count(self) -> int:
-        """How many of the cascade's units are no machines."""
+        """How many of the cascade's units are utilities or loops rather than machines."""
         return len(self.sizing.sizes) - len(self.machines)
 
     @property
@@ -37,12 +40,12 @@ class Choice:
         problem = replace(self.sizing.problem, units=tuple(units[u] for u in kept))
         loads = tuple(tuple(row[u] for u in kept) for row in self.sizing.loads)
         sizing = replace(self.sizing, problem=problem, sizes=tuple(sizes[u] for u in kept), loads=loads)
-        return Choice(tuple(self.machines[u - self.utility_count] for u in kept if u >= self.utility_count), sizing)
+        return Choice(tuple(machine for u, machine in self.machines_by_unit.items() if u in kept), sizing)
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A study whose catalogues are complete.
+    """A study, with the cascade problem that it poses.
 
     Attributes:
         problem: Its streams, utilities, goal and limits, without any machine.
@@ -58,13 +61,13 @@ class Plant:
         """The plant of a study from ``with_catalogues``. A limit on the payback is left to ``with_payback``."""
         units = tuple(with_uses(study, unit) for unit in study.utility_units())
         problem = CascadeProblem(
-            with_approach(study.streams, study.dt_min_K),
-            units,
-            Weights.of(study.objective, study.economics),
-            study.search.max_machines,
-            tuple(study_limits(study, units)),
-            slices_of(study),
-            study.restrictions(),
+            streams=with_approach(study.streams, study.dt_min_K),
+            units=units,
+            goal=Weights.of(study.objective, study.economics),
+            max_machines=study.search.max_machines,
+            limits=tuple(study_limits(study, units)),
+            slices=slices_of(study),
+            restrictions=study.restrictions(),
             max_loops=study.loops.max_loops,
         )
         return cls(study, problem, tuple(given_machines(study)))
@@ -81,8 +84,8 @@ class Plant:
     def with_payback(self, years: float, baseline_cost_per_year: float) -> "Plant":
         """The plant whose investment must come back from its savings within ``years``."""
         weights = replace(Weights.of("operating_cost", self.study.economics) * years, investment=1.0)
-        # The slack lets a design that buys nothing pass despite round-off.
-        high = years * (baseline_cost_per_year + 1e-9 * abs(baseline_cost_per_year))
+        # investment + years * operating cost <= years * the baseline's operating cost
+        high = years * (baseline_cost_per_year + _PAYBACK_SLACK * abs(baseline_cost_per_year))
         return self.changed(
             None, Limit("the payback", high=high, weights=weights, per_kW=INVESTMENT_PER_KW, each_slice=False)
         )

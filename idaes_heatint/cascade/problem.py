@@ -15,18 +15,26 @@ from idaes_heatint.schema.time import Slice
 
 # Among equally good answers the cascade takes the one that moves least heat, at this share of `price_scale`.
 _TIE_BREAK = 1e-8
+# A kW that is left unserved costs this many times `price_scale`.
 _SHORTFALL = 300.0
+# A unit without a largest size may handle this many times the plant's duty; a stated size may be this much more still.
 _SIZE_CAP = 10.0
+_STATED_SIZE_FACTOR = 100
+# The scale of the objective is this share of the plant's whole duty at a dear price.
+_OBJECTIVE_SHARE = 0.1
 # The order of what equipment costs for each kW of heat, only to scale prices.
 INVESTMENT_PER_KW = 2000.0
 
 
 @dataclass(frozen=True)
 class Limit:
-    """Bounds on a sum: the totals times ``weights``, plus what the units ``use`` under this name.
+    """A constraint low <= sum <= high that ties units together, such as a budget or a cap on power.
+
+    The sum is that of fuel, power, costs and investment times ``weights``, plus each unit's load times its entry in
+    ``Unit.uses`` under this name, plus what is ``given``.
 
     Attributes:
-        per_kW: The order of that sum for each kW of heat, to scale the price of an excess.
+        per_kW: Roughly how much a kW of heat adds to the sum, which scales the price of an excess.
         each_slice: It holds in every slice, not for the year.
         given: What the process adds: the name and unit of a stream, and the amount at its load 1.
     """
@@ -47,13 +55,16 @@ class Limit:
 
 @dataclass(frozen=True)
 class CascadeProblem:
-    """Process streams with their approach shares, and the units on offer.
+    """Process streams to serve, and the units that may serve them.
 
     Attributes:
+        streams: Each with its share of the minimum approach.
+        goal: The weights of what is minimised.
         max_machines: How many of the ``counted`` units may run, and ``max_loops`` of those with a ``loop``.
+        restrictions: Which streams may not exchange heat.
+        further_parties: The kinds and sub-systems of units that may be added later, which the zones must allow for.
         item_charge: What each machine or loop must gain in the goal to be chosen.
-        further_kW: The order of the heat of process streams that are offered as units, since their flow is free.
-        further_parties: Those of units that may be added later, which the zones must allow for.
+        further_kW: Roughly the heat of process streams that are among the units, since their flow is free.
     """
 
     streams: tuple[Stream, ...]
@@ -70,11 +81,11 @@ class CascadeProblem:
 
     @property
     def all_streams(self) -> list[Stream]:
-        """Those of the process, and those of the units at size 1."""
+        """The process streams, and the streams of the units at size 1."""
         return [*self.streams, *(stream for unit in self.units for stream in unit.streams)]
 
     def zones(self) -> Zones:
-        """The cascades that the restrictions call for."""
+        """The separate cascades that the restrictions call for."""
         return Zones(self.restrictions, self.all_streams, self.further_parties)
 
     def switches(self, unit: Unit) -> bool:
@@ -82,7 +93,7 @@ class CascadeProblem:
         return len(self.slices) > 1 and unit.min_part_load > 0 and not unit.rigid
 
     def size_matters(self, unit: Unit) -> bool:
-        """Whether a unit's size is more than the highest of its loads."""
+        """Whether a unit's size costs or restricts anything, rather than being just the highest of its loads."""
         return unit.is_choice or unit.cost_law is not None or self.switches(unit)
 
     def with_units(self, *units: Unit) -> "CascadeProblem":
@@ -93,23 +104,28 @@ class CascadeProblem:
     def duty_kW(self) -> float:
         """The duties of all streams that must be served together, as the scale of the plant."""
         fixed = sum(unit.size_min * unit.throughput_kW for unit in self.units if unit.size_min == unit.size_max)
-        process = max(sum(s.duty_kW * piece.load_of(s.name, s.unit) for s in self.streams) for piece in self.slices)
-        return process + fixed + self.further_kW or 1.0
+        by_slice = [
+            sum(stream.duty_kW * time_slice.load_of(stream.name, stream.unit) for stream in self.streams)
+            for time_slice in self.slices
+        ]
+        duty_kW = max(by_slice) + fixed + self.further_kW
+        return duty_kW if duty_kW else 1.0
 
     @cached_property
     def price_scale(self) -> float:
-        """The order of what a dear kW of heat adds to the objective."""
-        running = (abs(self.goal.of_running(u)) / u.throughput_kW for u in self.units)
-        return max(self.goal.power_import, self.goal.fuel, *running) + INVESTMENT_PER_KW * self.goal.investment or 1.0
+        """Roughly what a kW of heat from the dearest source adds to the goal, with its investment."""
+        running = (abs(self.goal.of_running(unit)) / unit.throughput_kW for unit in self.units)
+        scale = max(self.goal.power_import, self.goal.fuel, *running) + INVESTMENT_PER_KW * self.goal.investment
+        return scale if scale else 1.0
 
     @property
     def objective_scale(self) -> float:
         """A size of the objective against which to judge its round-off, even where it is zero or its terms cancel."""
-        return 0.1 * self.price_scale * self.duty_kW
+        return _OBJECTIVE_SHARE * self.price_scale * self.duty_kW
 
     @property
     def tie_break(self) -> float:
-        """The weight of a kW of heat that is moved."""
+        """What each kW of heat that is moved adds to the objective, to decide between equally good answers."""
         return _TIE_BREAK * self.price_scale
 
     @property
@@ -118,9 +134,11 @@ class CascadeProblem:
         return _SHORTFALL * self.price_scale
 
     def largest_size(self, unit: Unit) -> float:
-        """The unit's own limit, or one far beyond the plant; on/off choices need a finite one."""
+        """A finite upper bound on a unit's size, as on/off choices need: its own, or one far beyond the plant."""
         cap = _SIZE_CAP * self.duty_kW / unit.throughput_kW
-        return max(unit.size_min, min(unit.size_max, 100 * cap) if unit.size_max < math.inf else cap)
+        if unit.size_max < math.inf:
+            cap = min(unit.size_max, _STATED_SIZE_FACTOR * cap)
+        return max(unit.size_min, cap)
 
 
 if not TYPE_CHECKING:

@@ -14,9 +14,7 @@ from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.pinch.targets import require_streams
 from idaes_heatint.results.targets import CaseTargets, MeanUtilities, SliceTargets, TargetResult, TimeTargets
 from idaes_heatint.schema.engine import naming_unused_keys
-from idaes_heatint.schema.honoured_keys import (
-    TARGET,
-)
+from idaes_heatint.schema.honoured_keys import TARGET
 from idaes_heatint.schema.slicing import mean_streams, slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import Slice
@@ -77,6 +75,7 @@ def _without_streams(study: Study) -> TargetResult:
 
 
 def _targets_by_case(study: Study, deadline: Deadline) -> TargetResult:
+    """The targets of each operating case. With several, the top level holds the worst of each figure."""
     cases = tuple(_case_targets(study, name, deadline) for name in study.case_names)
     if len(cases) == 1:
         fields = {key: getattr(cases[0], key) for key in TargetResult.model_fields}
@@ -100,60 +99,76 @@ def _targets_by_case(study: Study, deadline: Deadline) -> TargetResult:
 
 
 def _targets(study: Study, deadline: Deadline) -> TargetResult:
-    """Those of a study with one operating case."""
+    """The targets of a study that has one operating case."""
     slices = slices_of(study)
     result = pinch.target(mean_streams(study.streams, slices), study.dt_min_K)
-    more: dict[str, Any] = {"study": study}
+    fields: dict[str, Any] = {"study": study}
     if study.varies:
-        more["time"] = _time_targets(study, with_approach(study.streams, result.dt_min_K), slices, deadline)
+        fields["time"] = _time_targets(study, with_approach(study.streams, result.dt_min_K), slices, deadline)
     if study.forbidden or any(stream.subsystem for stream in study.streams):
         from idaes_heatint.cascade.ideal import restricted_targets
 
         mean = mean_streams(with_approach(study.streams, result.dt_min_K), slices)
-        more["restricted"] = restricted_targets(study, mean, result.hot_utility_kW, deadline)
-        more["checks"] = (*result.checks, "A separate transport model confirms the restricted utilities.")
-    if "restricted" in more or ("time" in more and more["time"].with_storage):
+        fields["restricted"] = restricted_targets(study, mean, result.hot_utility_kW, deadline)
+        fields["checks"] = (*result.checks, "A separate transport model confirms the restricted utilities.")
+    if "restricted" in fields or ("time" in fields and fields["time"].with_storage):
         from idaes_heatint.solvers.linear import linear_solver_name
 
-        more["solvers"] = {"linear": linear_solver_name()}
+        fields["solvers"] = {"linear": linear_solver_name()}
     if study.water:
         sized = {utility.name for utility in study.utilities}
         flows = [flow for flow in study.water if flow.unit not in sized]
-        more["water_kg_s"] = weighted_mean(slices, (least_purchase_kg_s(flows, piece) for piece in slices))
-    return result.model_copy(update=more)
+        fields["water_kg_s"] = weighted_mean(slices, (least_purchase_kg_s(flows, each) for each in slices))
+    return result.model_copy(update=fields)
+
+
+def _least_utilities_kW(study: Study, streams: Sequence[Stream], deadline: Deadline) -> tuple[float, float]:
+    """The least hot and cold utility of steady streams, under the study's restrictions."""
+    if study.restrictions().bind(streams):
+        from idaes_heatint.cascade.ideal import restricted_utilities
+
+        return restricted_utilities(study, streams, deadline)
+    found = pinch.target(streams)
+    return found.hot_utility_kW, found.cold_utility_kW
+
+
+def _mean_utilities(study: Study, hot_kW: float, cold_kW: float) -> MeanUtilities:
+    """The record of two mean utilities, also for each tonne of product if the study states its production."""
+    tonnes = study.time.production_t_per_year
+    return MeanUtilities(
+        hot_utility_kW=hot_kW,
+        cold_utility_kW=cold_kW,
+        hot_kWh_per_t=hot_kW * study.hours_per_year / tonnes if tonnes else None,
+        cold_kWh_per_t=cold_kW * study.hours_per_year / tonnes if tonnes else None,
+    )
+
+
+def _with_enlarged_approach(stream: Stream, average: Stream, slices: Sequence[Slice]) -> Stream:
+    """A stream's average, with its share of the approach enlarged by the ratio of its peak duty to its mean."""
+    peak_kW = stream.duty_kW * max(time_slice.load_of(stream.name, stream.unit) for time_slice in slices)
+    mean_kW = average.duty_kW if average.duty_kW else 1
+    return replace(average, dt_min_half_K=(stream.dt_min_half_K or 0) * peak_kW / mean_kW)
 
 
 def _time_targets(study: Study, streams: Sequence[Stream], slices: Sequence[Slice], deadline: Deadline) -> TimeTargets:
-    def least(streams: Sequence[Stream]) -> tuple[float, float]:
-        if study.restrictions().bind(streams):
-            from idaes_heatint.cascade.ideal import restricted_utilities
-
-            return restricted_utilities(study, streams, deadline)
-        found = pinch.target(streams)
-        return found.hot_utility_kW, found.cold_utility_kW
-
-    def mean(hot_kW: float, cold_kW: float) -> MeanUtilities:
-        tonnes = study.time.production_t_per_year
-        hot, cold = (tonnes and kW * study.hours_per_year / tonnes for kW in (hot_kW, cold_kW))
-        return MeanUtilities(hot_utility_kW=hot_kW, cold_utility_kW=cold_kW, hot_kWh_per_t=hot, cold_kWh_per_t=cold)
-
-    def enlarged(stream: Stream, average: Stream) -> Stream:
-        peak_kW = stream.duty_kW * max(piece.load_of(stream.name, stream.unit) for piece in slices)
-        return replace(average, dt_min_half_K=(stream.dt_min_half_K or 0) * peak_kW / (average.duty_kW or 1))
-
-    averages, stored = mean_streams(streams, slices), None
-    each = [least(piece.streams(streams)) for piece in slices]
+    """The targets of the time-average model, of the time-slice model, and with the study's storage."""
+    by_slice = []
+    for time_slice in slices:
+        hot_kW, cold_kW = _least_utilities_kW(study, time_slice.streams(streams), deadline)
+        by_slice.append(SliceTargets(slice=time_slice, hot_utility_kW=hot_kW, cold_utility_kW=cold_kW))
+    mean_hot_kW = weighted_mean(slices, [each.hot_utility_kW for each in by_slice])
+    mean_cold_kW = weighted_mean(slices, [each.cold_utility_kW for each in by_slice])
+    with_storage = None
     if any(isinstance(utility, Storage) for utility in study.utilities):
         from idaes_heatint.cascade.ideal import utilities_with_storage
 
-        stored = mean(*utilities_with_storage(study, streams, slices, deadline))
+        with_storage = _mean_utilities(study, *utilities_with_storage(study, streams, slices, deadline))
+    averages = mean_streams(streams, slices)
+    enlarged = [_with_enlarged_approach(stream, mean, slices) for stream, mean in zip(streams, averages, strict=True)]
     return TimeTargets(
-        time_average=mean(*least(averages)),
-        enlarged_approach=mean(*least(list(map(enlarged, streams, averages)))),
-        time_slice=mean(*(weighted_mean(slices, side) for side in zip(*each, strict=True))),
-        with_storage=stored,
-        slices=tuple(
-            SliceTargets(slice=p, hot_utility_kW=hot, cold_utility_kW=cold)
-            for p, (hot, cold) in zip(slices, each, strict=True)
-        ),
+        time_average=_mean_utilities(study, *_least_utilities_kW(study, averages, deadline)),
+        enlarged_approach=_mean_utilities(study, *_least_utilities_kW(study, enlarged, deadline)),
+        time_slice=_mean_utilities(study, mean_hot_kW, mean_cold_kW),
+        with_storage=with_storage,
+        slices=tuple(by_slice),
     )

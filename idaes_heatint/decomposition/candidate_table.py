@@ -234,7 +234,8 @@ class CandidateTable:
         entries = slice(matrix.indptr[number], matrix.indptr[number + 1])
         row = np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1])
         by_zone = row[: self._power_column].reshape(-1, 2 * level_count)
-        on_integral, on_level = by_zone[:, :level_count], by_zone[:, level_count:]
+        on_integral = by_zone[:, :level_count]
+        on_level = by_zone[:, level_count:]
 
         heat = np.zeros((len(by_zone), intervals.count))
         isothermal = intervals.at_level >= 0

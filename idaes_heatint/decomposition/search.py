@@ -180,7 +180,7 @@ class Searcher:
         return round(usual / self._cascade_count**0.5)
 
     def bound_meaning(self, objective: str, budget: float | None = None) -> str:
-        """In words, which designs the lower bound of a search holds for."""
+        """A sentence that says which designs the lower bound of a search holds for."""
         meaning = bound_description(len(self.candidates), objective, budget)
         if self._has_merged_slices:
             meaning += f" This holds for the {len(self.slices)} merged slices that the search used."

@@ -233,7 +233,7 @@ def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]
 
 
 def bound_description(candidate_count: int | None, objective: str, budget: float | None = None) -> str:
-    """In words, which designs a lower bound holds for.
+    """A sentence that says which designs a lower bound holds for.
 
     Args:
         candidate_count: How many candidates the search had; None if there was no search.

@@ -9,9 +9,10 @@ from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_
 from idaes_heatint.cascade.fixed_order import snapped
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.schema.study import Study
+from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import Part
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
-from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT, indexed_constraint
+from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT
 from idaes_heatint.unit_models.settings import SETTINGS
 from idaes_heatint.unit_models.solving import NOMINAL_KW, started_machine
 

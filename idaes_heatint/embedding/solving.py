@@ -144,7 +144,7 @@ def _solve_rounded(block: Any, width_K: float, deadline: Deadline) -> bool:
     corners = block.design.cascade.corners
     reach_K = _REACH * width_K
     # Far from a jump its slope is lost, so one long step could strand the solver on the wrong side.
-    moving = {row.corner for row in corners.rows if not corners.fixed[row.corner]}
+    moving = {place.corner for place in corners.pinch_candidates if not corners.fixed[place.corner]}
 
     @block.Constraint(list(moving), doc="By corner of the cascade: -1 <= (T - T_start) / reach <= 1")
     def trust_region(_: Any, corner: int) -> Any:

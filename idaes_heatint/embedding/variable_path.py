@@ -11,7 +11,8 @@ from idaes_heatint.embedding.extraction import PathCurve
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.saturation import softplus
-from idaes_heatint.unit_models.common import ENTHALPY, WATT, indexed_constraint
+from idaes_heatint.solvers.constraints import indexed_constraint
+from idaes_heatint.unit_models.common import ENTHALPY, WATT
 from idaes_heatint.unit_models.foreign_states import (
     copy_values,
     heated_from,

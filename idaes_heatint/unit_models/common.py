@@ -1,6 +1,6 @@
 """Configuration, scaling and initialisation that the unit models share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -92,11 +92,6 @@ def require_coolprop(unit: Any, package: Any) -> None:
         raise ConfigurationError(
             f"{unit.name}: the working fluid needs a CoolPropParameterBlock, but {package.name} is another package."
         )
-
-
-def indexed_constraint(relations: Mapping[Any, Any], doc: str) -> Any:
-    """A constraint with one relation for each key, which a solver gets in the order of the mapping."""
-    return pyo.Constraint(list(relations), rule=relations, doc=doc)
 
 
 def degrees_of_freedom(block: Any) -> int:

@@ -11,17 +11,12 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.schema.cycles import CycleSpec, LayoutName
+from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 from idaes_heatint.thermo.records import Approach, assemble, state_point
 from idaes_heatint.thermo.shortcut_cycles import saturation_temperatures
 from idaes_heatint.unit_models import compressor, initialization
-from idaes_heatint.unit_models.common import (
-    WATT,
-    SelfInitializing,
-    indexed_constraint,
-    naming_the_unit,
-    require_coolprop,
-)
+from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_unit, require_coolprop
 from idaes_heatint.unit_models.exchanger import ExternalSide
 from idaes_heatint.unit_models.heat_side import HeatSide
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of

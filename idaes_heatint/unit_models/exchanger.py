@@ -9,8 +9,9 @@ from idaes.core.util.math import smooth_max, smooth_min
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.points import set_start
+from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
-from idaes_heatint.unit_models.common import KELVIN, WATT, indexed_constraint
+from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.foreign_states import enthalpy_flow, heated_from, is_coolprop, isobar, kelvins
 from idaes_heatint.unit_models.heat_side import HeatSide, PathNode
 

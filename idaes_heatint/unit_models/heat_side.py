@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import Kind
 from idaes_heatint.properties.points import set_start
+from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import Part, Region, region_name
-from idaes_heatint.unit_models.common import ENTHALPY, WATT, indexed_constraint
+from idaes_heatint.unit_models.common import ENTHALPY, WATT
 
 # Segments in each single-phase region. A side on ports gets more, since its approach is limited at their ends.
 _SEGMENTS = 3

@@ -237,7 +237,7 @@ def test_smooth_rows_err_on_the_safe_side_and_by_little(rows):
         segments.append(Segment("s", kind, bottom, top, duty * m.size))
     cascade = VariableCascade(m, CascadeProblem((), (), Weights()), [segments], ())
     write_smooth_rows(cascade, 0.01, SAFE_MARGIN, 0.0)
-    lacking = -min([0, *(row.lslack() for row in m.rows.passed.values())]) * cascade.scale_kW
+    lacking = -min([0, *(row.lslack() for row in m.rows.heat_flows_down.values())]) * cascade.scale_kW
 
     def hot_utility(dt_min_K):
         ends = [(low + span, low) if kind == "hot" else (low, low + span) for kind, low, span, _ in rows]
