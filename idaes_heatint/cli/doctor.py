@@ -47,7 +47,7 @@ def _try_lp() -> None:
 
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(bounds=(0, 3)), pyo.Var(bounds=(0, None))
-    model.demand = pyo.Constraint(expr=model.x + model.y >= 4)
+    model.demand = pyo.Constraint(expr=model.x + model.y >= 4, doc="x + y >= 4")
     model.cost = pyo.Objective(expr=model.x + 2 * model.y)
     solver = LinearSolver(model)
     _expect(solver.solve(_TIME_LIMIT_S).objective, 5.0)
@@ -63,7 +63,7 @@ def _least_perimeter() -> Any:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0.1, 10), initialize=1)
     model.y = pyo.Var(bounds=(0.1, 10), initialize=5)
-    model.area = pyo.Constraint(expr=model.x * model.y == 4)
+    model.area = pyo.Constraint(expr=model.x * model.y == 4, doc="x y = 4")
     model.cost = pyo.Objective(expr=model.x + model.y)
     return model
 

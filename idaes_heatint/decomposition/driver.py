@@ -232,7 +232,7 @@ def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | N
     else:
         choices = [_given_choice(session)]
         cut_short = False
-        bound = choices[0].sizing.bound or -math.inf
+        bound = -math.inf if choices[0].sizing.bound is None else choices[0].sizing.bound
         meaning = bound_description(None, study.objective)
     networked = design_networks(session, choices, seed)
 
