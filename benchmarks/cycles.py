@@ -1,4 +1,4 @@
-"""Measures the cycle models: convergence from a cold start, time for one cycle, and the direct sums against TESPy.
+"""Measures the cycle models: convergence from a cold start, time for one cycle, and the shortcut against TESPy.
 
 Usage: python benchmarks/cycles.py convergence [--count N] [--seed N] | single | tespy
 """
@@ -169,7 +169,7 @@ def against_tespy(batch_size: int = 10_000) -> None:
         ("each of 100 x 100 cycles at new temperatures", median_seconds(grid, 5) / batch_size),
         ("one cycle alone at a new temperature", median_seconds(lambda n: direct(50.1 + 0.37 * n), 40)),
     ):
-        print(f"direct sums, {label}: {1e3 * seconds:.4f} ms, {warm / seconds:.0f} times faster")
+        print(f"shortcut calculation, {label}: {1e3 * seconds:.4f} ms, {warm / seconds:.0f} times faster")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def study_keys() -> list[str]:
 
 
 def _is_stated(record: Record, key: str) -> bool:
-    default = type(record).model_fields[key].get_default(call_default_factory=True)
+    default = type(record).model_fields[key].get_default(call_default_factory=True, validated_data={})
     return key in record.model_fields_set and getattr(record, key) != default
 
 

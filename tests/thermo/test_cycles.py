@@ -1,4 +1,4 @@
-"""Cycles by the direct sums and on the IDAES models, against publications, TESPy and CoolProp."""
+"""Cycles by the shortcut calculation and on the IDAES models, against publications, TESPy and CoolProp."""
 
 import json
 from pathlib import Path
