@@ -41,6 +41,8 @@ RENAMED = {
     "hen.reading.Way": "hen.flows.FlowPath",
     "hen.reading.log_mean": "exchangers.lmtd.log_mean",
     "hen.reading.parts_of": "exchangers.sizing.sized_zones",
+    "study.streams.KINDS": "study.stream_table.columns.KINDS",
+    "study.streams.SCHEMA": "study.stream_table.columns.SCHEMA",
     "tables.units.Unit": "tables.units.MeasurementUnit",
     "thermo.sums.Sums": "thermo.shortcut_cycles.ShortcutCycles",
 }

@@ -24,19 +24,19 @@ def test_no_model_has_an_anonymous_list():
 
 
 def test_every_constraint_states_its_equation():
-    decorators = {
-        id(decorator)
-        for _, node in NODES
-        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node)
-        for decorator in node.decorator_list
-    }
     bare = [
         f"{name}:{node.lineno}"
         for name, node in NODES
         if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "Constraint"
-        if id(node) not in decorators and "doc" not in [keyword.arg for keyword in node.keywords]
+        if "doc" not in [keyword.arg for keyword in node.keywords]
     ]
-    assert bare == []
+    rules = [
+        node
+        for _, node in NODES
+        if isinstance(node, ast.FunctionDef)
+        if any(ast.unparse(decorator).startswith("constraint(") for decorator in node.decorator_list)
+    ]
+    assert bare + [rule.name for rule in rules if not ast.get_docstring(rule)] == []
 
 
 def test_one_logarithmic_mean():

@@ -83,6 +83,9 @@ class Weights:
             bought = sold = self.per_co2 * case.power_co2_kg_kWh
         return replace(self, fuel=fuel, power_import=bought, power_export=sold) * case.share
 
+    # Its name in release c62eb5e.
+    in_slice = in_case
+
     def of_fuel(self, fuel_kW: Any) -> Any:
         """What burning fuel adds."""
         return self.fuel * fuel_kW

@@ -16,7 +16,7 @@ from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.progress import without_collection
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.solvers.constraints import indexed_constraint
+from idaes_heatint.solvers.constraints import constraint, indexed_constraint
 
 # For the unit with each number, the sizes at which its cost law is exact; chords lie between them.
 Breakpoints = Mapping[int, Collection[float]]
@@ -100,7 +100,7 @@ def _add_limits(model: Any, problem: CascadeProblem, elastic: bool) -> None:
         doc="By limit, slice and side: how far the limit is broken, in equivalent kW",
     )
 
-    @model.Constraint(places)
+    @constraint(model, places)
     def limit(m: Any, number: int, t: int) -> Any:
         """low <= the limited sum - per_kW * (excess above - excess below) <= high."""
         stated = problem.limits[number]
@@ -198,9 +198,12 @@ def _add_heat_balances(model: Any, problem: CascadeProblem, elastic: bool) -> No
     process = process_heat(model, problem, [stream for stream in problem.streams if not stream.soft]).tolist()
     model.nothing = pyo.Var(bounds=(0, 0), doc="Zero; it keeps a balance that has no other variable a constraint")
 
-    @model.Constraint(places)
+    @constraint(model, places)
     def heat_balance(m: Any, t: int, z: int, j: int) -> Any:
-        """residual in - residual out + net heat of transfers, units, soft and unserved streams = -process heat."""
+        """By slice, zone and interval: residual heat in - out + net heat of all else = -net heat of the process.
+
+        All else is the transfers, the units, and soft and unserved heat. ``intervals.bounds_C()`` has the temperatures.
+        """
         received = sum(terms[t, z, j]) if terms[t, z, j] else m.nothing
         return received == -process[t][z][j]
 
@@ -283,14 +286,14 @@ def _add_counts(model: Any, problem: CascadeProblem, is_bought: dict[int, Any]) 
         list(most), bounds=lambda _, group: (0, _finite_or_none(most[group])), doc="How many of each are bought"
     )
 
-    @model.Constraint(list(most))
+    @constraint(model, list(most))
     def count_sum(m: Any, group: str) -> Any:
         """count = the number of the group's units that are bought."""
         return m.count[group] - sum(bought for u, bought in is_bought.items() if units[u].group == group) == 0
 
     candidate_sets = dict.fromkeys(units[u].among for u in is_bought if units[u].among)
 
-    @model.Constraint(list(candidate_sets))
+    @constraint(model, list(candidate_sets))
     def candidates(_: Any, name: str, allowed: int) -> Any:
         """The number of the set's units that are bought <= the number allowed."""
         return sum(bought for u, bought in is_bought.items() if units[u].among == (name, allowed)) <= allowed
@@ -301,7 +304,7 @@ def _add_least_part_loads(model: Any, problem: CascadeProblem) -> None:
     places = [(u, t) for u, t in model.part_load if problem.switches(problem.units[u])]
     model.running = pyo.Var(places, domain=pyo.Binary, doc="By unit and slice: whether it runs")
 
-    @model.Constraint([(u, t, bound) for u, t in places for bound in ("max", "min")])
+    @constraint(model, [(u, t, bound) for u, t in places for bound in ("max", "min")])
     def switching(m: Any, u: int, t: int, bound: str) -> Any:
         """min_part_load * (size - largest size * (1 - running)) <= load <= largest size * running."""
         load, size, running = m.part_load[u, t], m.size[u], m.running[u, t]

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.problem import CascadeProblem, Limit
-from idaes_heatint.solvers.constraints import indexed_constraint
+from idaes_heatint.solvers.constraints import constraint, indexed_constraint
 
 # The share by which chords may understate the investment in the end. Limits on it keep that much in hand.
 INVESTMENT_GAP = 1e-5
@@ -50,7 +50,7 @@ def add_sizes(model: Any, problem: CascadeProblem) -> None:
     for (u, t), load in model.part_load.items():
         model.loads[t][u] = load
 
-    @model.Constraint([(u, t) for u in flexible if problem.size_matters(units[u]) for t in slices])
+    @constraint(model, [(u, t) for u in flexible if problem.size_matters(units[u]) for t in slices])
     def capacity(m: Any, u: int, t: int) -> Any:
         """load <= size."""
         return m.part_load[u, t] - m.size[u] <= 0
@@ -103,7 +103,7 @@ def add_power_balance(model: Any, drawn_kW: Sequence[Any]) -> None:
     model.power_import = pyo.Var(slices, bounds=(0, None), initialize=0, doc="By slice: the power bought, kW")
     model.power_export = pyo.Var(slices, bounds=(0, None), initialize=0, doc="By slice: the power sold, kW")
 
-    @model.Constraint(slices)
+    @constraint(model, slices)
     def power_balance(m: Any, t: int) -> Any:
         """import - export = the net power drawn."""
         return m.power_import[t] - m.power_export[t] - drawn_kW[t] == 0

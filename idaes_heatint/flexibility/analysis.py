@@ -8,6 +8,7 @@ from typing import Any
 from idaes_heatint.checks.flexibility import check_flexibility
 from idaes_heatint.core.budget import Budget
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.records import Record
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.flexibility.design_index import index_fields
 from idaes_heatint.flexibility.envelope import Rater, rate_points
@@ -154,20 +155,38 @@ def _tested_park(
     return best.rater, best.points, fields
 
 
+def _agrees(stated: Any, own: Any) -> bool:
+    """Whether all that a user stated of a value holds for ``own``, whose defaults and catalogues may be filled in."""
+    if isinstance(stated, Record):
+        return all(_agrees(getattr(stated, key), getattr(own, key, None)) for key in stated.model_fields_set)
+    if isinstance(stated, dict):
+        return isinstance(own, dict) and all(_agrees(value, own.get(key)) for key, value in stated.items())
+    if isinstance(stated, tuple):
+        return isinstance(own, tuple) and len(stated) <= len(own) and all(map(_agrees, stated, own))
+    if isinstance(stated, str):
+        return isinstance(own, str) and stated.casefold() == own.casefold()
+    return bool(stated == own)
+
+
+def _is_kept(key: str, study: Study, tested: Study) -> bool:
+    """Whether a design that was made for the ``tested`` study has the value that ``study`` gives a key."""
+    section, _, name = key.partition(".")
+    # These describe the test itself, or have a warning of their own.
+    if section in ("flex", "name", "notes", "readings", "streams", "mass") or key == "park.two_step":
+        return True
+    stated, own = getattr(study, section), getattr(tested, section)
+    if name:
+        return _agrees(getattr(stated, name), getattr(own, name, None))
+    return _agrees(stated, own)
+
+
 def _key_warnings(study: Study, arguments: Mapping[str, Any]) -> Iterator[str]:
     """Keys count as far as they do for the design. A design that is given keeps the values that it was made with."""
     yield from with_flexibility(_engine_of(study)).warnings(study)
     tested = getattr(arguments["design"], "study", None)
     if tested is None:
         return
-    overruled = []
-    for key in stated_keys(study):
-        section, _, name = key.partition(".")
-        given, own = getattr(study, section), getattr(tested, section)
-        if name:
-            given, own = getattr(given, name), getattr(own, name, None)
-        if section != "flex" and isinstance(given, int | float) and given != own:
-            overruled.append(key)
+    overruled = [key for key in stated_keys(study) if not _is_kept(key, study, tested)]
     if overruled:
         yield f"The design keeps the values that it was made with, in place of the study's {', '.join(overruled)}."
 

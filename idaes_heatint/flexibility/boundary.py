@@ -12,6 +12,7 @@ from idaes_heatint.flexibility.sampling import PRECISION, Array, steps_to
 from idaes_heatint.flexibility.user_model import PRECISE, UserModel, size_of
 from idaes_heatint.results.flexibility import Parameter
 from idaes_heatint.solvers import Status
+from idaes_heatint.solvers.constraints import constraint
 from idaes_heatint.solvers.proofs import solve_globally
 
 # For the proof, a control without bounds keeps within this many times its start. That can only lower the index.
@@ -86,17 +87,17 @@ def _add_fritz_john(block: Any, below: list[Any], level: list[Any], controls: li
     block.complementarity = pyo.SOSConstraint(inequalities, rule=lambda b, j: [b.multiplier[j], b.slack[j]], sos=1)
     weighted = list(zip([*block.multiplier.values(), *block.free_multiplier.values()], [*below, *level], strict=True))
 
-    @block.Constraint(inequalities)
+    @constraint(block, inequalities)
     def slack_balance(b: Any, j: int) -> Any:
         """g + slack = 0."""
         return below[j] + b.slack[j] == 0
 
-    @block.Constraint()
+    @constraint(block)
     def normalisation(b: Any) -> Any:
         """Sum of the multipliers + sum of the squares of the free ones = 1, so that not all are zero."""
         return sum(b.multiplier.values()) + sum(free**2 for free in b.free_multiplier.values()) == 1
 
-    @block.Constraint(range(len(controls)))
+    @constraint(block, range(len(controls)))
     def stationarity(_: Any, n: int) -> Any:
         """Sum of multiplier * dg/dz = 0."""
         z, size = controls[n]

@@ -17,7 +17,7 @@ from idaes_heatint.hen.utilities import as_study, utility_problem
 from idaes_heatint.results.designs import Bound
 from idaes_heatint.results.networks import NetworkResult
 from idaes_heatint.schema.engine import naming_unused_keys
-from idaes_heatint.schema.honoured_keys import NETWORK
+from idaes_heatint.schema.honoured_keys import NETWORK, SUPERSTRUCTURE
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 from idaes_heatint.solvers.runs import solver_run
@@ -100,6 +100,8 @@ def network_superstructure(study: Study | Iterable[Stream], stages: int) -> Any:
         InputError: A flow has several segments.
     """
     problem = utility_problem(as_study(study))
+    for warning in SUPERSTRUCTURE.warnings(problem.study):
+        progress.warning(warning)
     if stages < 1:
         raise InputError(f"stages is {stages}; give at least 1.")
     if kinked := next((flow for flow in problem.flows if len(flow.segments) > 1), None):

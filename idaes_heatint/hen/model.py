@@ -53,7 +53,7 @@ def _smooth_min(first: Any, second: Any) -> Any:
 def add_sizes(block: Any, problem: NetworkProblem, layout: NetworkLayout) -> None:
     """Add the variable ``size`` by unit. It is fixed for a unit that has no exchangers."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    block.size = pyo.Var(range(len(problem.units)), bounds=lambda _, u: problem.ranges[u])
+    block.size = pyo.Var(range(len(problem.units)), bounds=lambda _, u: problem.ranges[u], doc="By unit: its size")
     used = {problem.owners[number] for number in layout.stages() if problem.flows[number].role != "supply"}
     for u, size in block.size.items():
         size.set_value(layout.sizes[u], skip_validation=True)
@@ -112,7 +112,9 @@ class NetworkModel:
             bounds=(0 if self._optional else LEAST_SHARE**2, 1),
             doc="By exchanger and side: the share of the flow that passes through it",
         )
-        block.exists = pyo.Var(exchangers if self._optional else (), domain=pyo.Binary, initialize=1)
+        block.exists = pyo.Var(
+            exchangers if self._optional else (), domain=pyo.Binary, initialize=1, doc="By exchanger: it is built"
+        )
         block.segment_fraction = pyo.Var(pyo.Any, dense=False, doc="By flow and place: how far along its segment")
         block.zone_duty = pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc="By exchanger and zone: its heat, kW")
         block.split_balance = pyo.Constraint(pyo.Any, doc="By flow and stage: the branches' shares add up to 1")

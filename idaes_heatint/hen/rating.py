@@ -244,6 +244,20 @@ def _shortfall_warnings(network: Network) -> list[str]:
     return warnings
 
 
+def _overdrawn_warnings(study: Study, network: Network) -> list[str]:
+    """Warnings of utilities of one stream from which the exchangers draw more than their ``size_max``."""
+    warnings = []
+    for utility in study.utilities:
+        flows = {flow.name for flow in network.flows if flow.is_utility and flow.owner == utility.name}
+        drawn_kW = sum(each.duty_kW for each in network.exchangers if flows & {each.hot, each.cold})
+        if utility.type == "stream" and drawn_kW > utility.size_max:
+            warnings.append(
+                f"The exchangers draw {drawn_kW:,.1f} kW of '{utility.name}', above its size_max of "
+                f"{utility.size_max:,g}; a rating does not limit the utilities."
+            )
+    return warnings
+
+
 @naming_unused_keys(lambda study, _: RATING.warnings(study))
 def rate_network(
     network: Network | Study, streams: Iterable[Stream] = (), *, time_limit_s: float = 120.0
@@ -282,6 +296,7 @@ def rate_network(
     warnings = _shortfall_warnings(rated)
     if isinstance(network, Study):
         warnings += outlet_warnings(network, (segment for flow in rated.flows for segment in flow.segments))
+        warnings += _overdrawn_warnings(network, rated)
     for exchanger in rated.exchangers:
         if not exchanger.duty_kW:
             warnings.append(f"{exchanger.name} can pass no heat from its hot side to its cold one.")

@@ -11,6 +11,7 @@ from idaes_heatint.core.errors import InfeasibleError, NoResultError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.mass.problem import Array, FlowConstraint, MassProblem, Outlets, flow_in_words
 from idaes_heatint.solvers import Outcome, Status
+from idaes_heatint.solvers.constraints import constraint
 from idaes_heatint.solvers.linear import LinearSolver
 
 # Flows below this share of the plant's are round-off.
@@ -164,7 +165,7 @@ def _relaxed_model(problem: MassProblem, rows: Sequence[FlowConstraint], kinds: 
     relaxed = [n for n, row in enumerate(rows) if row.kind in kinds]
     model.violation = pyo.Var(relaxed, ("more", "less"), bounds=(0, None), doc="By requirement and direction, kg/s")
 
-    @model.Constraint(relaxed)
+    @constraint(model, relaxed)
     def relaxed_requirement(m: Any, n: int) -> Any:
         """Low <= sum of factor * flow - violation upwards + violation downwards <= high."""
         total = sum(factor * m.flow[p] for p, factor in rows[n].terms.items())

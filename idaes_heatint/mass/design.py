@@ -25,7 +25,7 @@ from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.water import Extraction, Level, WaterResult
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
-from idaes_heatint.schema.honoured_keys import WATER, water_engine
+from idaes_heatint.schema.honoured_keys import WATER, WATER_LEVELS
 from idaes_heatint.schema.mass import TONNES_PER_HOUR
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers import Status
@@ -266,7 +266,7 @@ def _with_net_costs(
 
 
 @solver_run
-@naming_unused_keys(lambda study, arguments: water_engine(arguments["level"]).warnings(study))
+@naming_unused_keys(lambda study, arguments: WATER_LEVELS[arguments["level"]].warnings(study))
 def design_water(
     study: Study,
     level: Level = "network",
@@ -335,6 +335,8 @@ def water_model(study: Study, *, isothermal: bool = False, time_limit_s: float =
     """
     budget = Budget(time_limit_s)
     levels = _Levels(_prepared(study), budget, budget.deadline)
+    for warning in WATER_LEVELS["cost"].warnings(study):
+        progress.warning(warning)
     cascade = levels.cascade(isothermal)
     mass = levels.mass
     model = build_cascade(cascade.problem)

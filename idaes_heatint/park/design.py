@@ -56,7 +56,7 @@ def park_study(study: Study) -> Study:
     unused = [f"size_min or required of '{u.name}'" for u in study.utilities if u.size_min or u.required]
     unused += [f"a fixed size of '{m.name}'" for m in study.machines if m.required or m.power_kW or m.heat_kW]
     if study.mass and study.mass.fresh_slack < math.inf and not study.park.two_step:
-        unused.append("mass.fresh_slack")
+        raise InputError("mass.fresh_slack does not apply to a park without two_step; set that, or leave it out.")
     if unused:
         raise InputError(f"{unused[0]} does not apply to a park; leave it out.")
     return steady_study(study, PARK, study.park.search_machines)

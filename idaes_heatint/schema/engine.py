@@ -5,7 +5,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import wraps
 from inspect import signature
-from typing import Any, Literal, ParamSpec, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar, get_args
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.records import Record
@@ -67,6 +67,13 @@ def _entry_for(key: str, entries: Iterable[str]) -> str | None:
     return None
 
 
+class Condition(NamedTuple):
+    """What a key needs to have any effect: in words, such as "search.enabled", and as a test of the study."""
+
+    words: str
+    holds: Callable[[Study], bool]
+
+
 @dataclass(frozen=True)
 class EngineKeys:
     """What one command does with each key of a study. A key that it neither honours nor refuses is named in a warning.
@@ -78,7 +85,7 @@ class EngineKeys:
         honours: The keys that it follows.
         refuses: The keys with which its answer would mislead, each with the message that says what to do.
         partly: The keys that it follows only in part, each with the words that say how far.
-        only_with: The keys that it follows only if another one is set, each with that key.
+        only_with: The keys that it follows only under a condition, whether or not they are in ``honours``.
         keeps_cases_apart: It takes streams of several operating cases. Other engines take one case.
     """
 
@@ -86,7 +93,7 @@ class EngineKeys:
     honours: frozenset[str]
     refuses: Mapping[str, str] = field(default_factory=dict)
     partly: Mapping[str, str] = field(default_factory=dict)
-    only_with: Mapping[str, str] = field(default_factory=dict)
+    only_with: Mapping[str, Condition] = field(default_factory=dict)
     keeps_cases_apart: bool = False
 
     def treatment(self, key: str) -> KeyTreatment:
@@ -95,11 +102,11 @@ class EngineKeys:
             return "refused"
         if _entry_for(key, self.partly):
             return "partly"
+        if _entry_for(key, self.only_with):
+            return "conditional"
         # An empty section only switches something on, which concerns whoever honours one of its keys.
         if _entry_for(key, self.honours) or any(entry.startswith(f"{key}.") for entry in self.honours):
             return "honoured"
-        if _entry_for(key, self.only_with):
-            return "conditional"
         return "named"
 
     def accept(self, given: Study | Iterable[Stream]) -> Study:
@@ -123,15 +130,15 @@ class EngineKeys:
 
     def warnings(self, study: Study) -> Iterator[str]:
         """Sentences that name each key of a study which this engine does not follow, or follows only in part."""
-        stated, unused = stated_keys(study), []
-        for key in stated:
+        unused = []
+        for key in stated_keys(study):
             treatment = self.treatment(key)
             if treatment == "partly":
                 yield f"{key}: '{self.command}' {self.partly[_entry_for(key, self.partly) or key]}."
             elif treatment == "conditional":
                 condition = self.only_with[_entry_for(key, self.only_with) or key]
-                if condition not in stated:
-                    unused.append(f"{key} (without {condition})")
+                if not condition.holds(study):
+                    unused.append(f"{key} (without {condition.words})")
             elif treatment == "named":
                 unused.append(key)
         if unused:

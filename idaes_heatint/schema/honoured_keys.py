@@ -6,7 +6,8 @@ A new key of the study belongs in the set of each engine that follows it. All ot
 from collections.abc import Iterable
 from dataclasses import replace
 
-from idaes_heatint.schema.engine import EngineKeys
+from idaes_heatint.schema.engine import Condition, EngineKeys
+from idaes_heatint.schema.study import Study
 
 
 def _keys(section: str, names: str) -> set[str]:
@@ -54,11 +55,37 @@ _NOT_BESIDE_WATER = (
     *("network.max_splits", "network.overshoot", "network.existing"),
 )
 
+# What only steers the search for machines; a machine that is given keeps its own settings.
+_SEARCH_SETTINGS = (_MACHINE_SEARCH - {"search.enabled"}) | _keys("cycles", "superheat_K subcooling_K dry_compression")
+_IF_SEARCHED = dict.fromkeys(_SEARCH_SETTINGS, Condition("search.enabled", lambda study: study.search.enabled))
+_IF_HOURLY = dict.fromkeys(
+    _keys("time", "typical_days extra_days"), Condition("time.hourly", lambda study: bool(study.time.hourly))
+)
+_BUYS_WATER = Condition("a utility of type water", lambda study: study.buys_water)
+_IF_WATER_IS_BOUGHT = {"drain_price_per_m3": _BUYS_WATER}
+
+
+def _if_machines(section: str) -> dict[str, Condition]:
+    """The conditions of the keys on machines in a water network or a park, which search only if they are asked to."""
+
+    def searches(study: Study) -> bool:
+        return bool(getattr(getattr(study, section), "search_machines", False))
+
+    any_machine = Condition(
+        f"machines or {section}.search_machines", lambda study: bool(study.machines) or searches(study)
+    )
+    conditions = dict.fromkeys(_GIVEN_MACHINES - {"machines"}, any_machine)
+    return conditions | dict.fromkeys(
+        _SEARCH_SETTINGS | _MACHINE_SEARCH, Condition(f"{section}.search_machines", searches)
+    )
+
+
 TARGET = EngineKeys(
     "heatint target",
     frozenset(_PLANT | _TIME | {"forbidden", "water", "loops", "economics.hours_per_year"}),
     refuses=_ONE_PLANT,
     partly={"utilities": "takes only the tanks from them, and assumes ideal heating and cooling"},
+    only_with=_IF_HOURLY,
     keeps_cases_apart=True,
 )
 
@@ -69,6 +96,11 @@ OPTIMIZE = EngineKeys(
     "heatint optimize",
     frozenset(_DESIGN | _TIME | _EXCHANGER_ESTIMATE | {"objective", "limits.payback_years"}),
     refuses=_ONE_PLANT,
+    partly=dict.fromkeys(
+        _keys("exchangers", "heater_law cooler_law"),
+        "prices all exchangers by exchangers.cost_law; any key of that section adds their estimate to the cost",
+    ),
+    only_with=_IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT,
     keeps_cases_apart=True,
 )
 
@@ -81,6 +113,7 @@ OPTIMIZE_NETWORK = EngineKeys(
         "objective": "a network is designed for the least total cost, but the study sets another objective; remove it.",
         "limits.payback_years": "limits.payback_years cannot bind a design with its network; set limits.budget.",
     },
+    only_with=_IF_SEARCHED | _IF_WATER_IS_BOUGHT,
 )
 
 _CHEAPEST_UTILITIES = _PLANT | _MONEY | _UTILITIES | _UTILITY_LIMITS | {"forbidden", "required"}
@@ -90,6 +123,12 @@ NETWORK = EngineKeys(
     frozenset(_CHEAPEST_UTILITIES | _EXCHANGERS | _NETWORK_LIMITS),
     refuses=_ONE_PLANT | _STEADY | _NO_MACHINES,
     partly=_BUDGET_OF_UTILITIES,
+    only_with=_IF_WATER_IS_BOUGHT | {"water": _BUYS_WATER},
+)
+
+# The user's own solver gets every place for an exchanger, and no limit on how many are built.
+SUPERSTRUCTURE = replace(
+    NETWORK, command="network_superstructure", honours=NETWORK.honours - _keys("network", "max_splits max_exchangers")
 )
 
 MATCHES = replace(
@@ -102,29 +141,43 @@ RATING = EngineKeys(
     refuses=_ONE_PLANT | _STEADY,
 )
 
-_WATER = _PLANT | _MONEY | _UTILITIES | _GIVEN_MACHINES | _EXCHANGERS | {"mass", "forbidden", "network.approach_K"}
+_WATER_PORTS = _keys("mass", "qualities sources sinks operations treatments connections fresh_to_waste t_range_C")
+_WATER_PORTS |= _keys("mass", "cp_kJ_kgK cp_slope_kJ_kgK2 h_kW_m2K step_K")
+_WATER_AND_HEAT = _PLANT | _WATER_PORTS | _MONEY | _UTILITIES | {"machines", "forbidden", "network.approach_K"}
+_WATER_AND_HEAT |= _keys("mass", "fresh_slack cost_convention search_machines")
 
 WATER = EngineKeys(
     "heatint water",
-    frozenset(_WATER | _keys("network", "max_exchangers min_duty_kW")),
+    frozenset(_WATER_AND_HEAT | _EXCHANGERS | _keys("network", "max_exchangers min_duty_kW")),
     refuses={"park": _ONE_PLANT["park"], **_not_for("a water network", _NOT_BESIDE_WATER)},
-    only_with=dict.fromkeys(_MACHINE_SEARCH, "mass.search_machines"),
+    only_with=_if_machines("mass"),
 )
 
-# The levels below the whole network design no exchangers.
-WATER_LEVELS = replace(WATER, command="heatint water --level", honours=frozenset(_WATER))
 
-_WATER_IN_A_PARK = _keys("mass", "qualities sources sinks operations treatments connections fresh_to_waste t_range_C")
-_WATER_IN_A_PARK |= _keys("mass", "cp_kJ_kgK cp_slope_kJ_kgK2 h_kW_m2K step_K")
+def _water_level(level: str, honours: set[str]) -> EngineKeys:
+    return replace(WATER, command=f"heatint water --level {level}", honours=frozenset(honours))
+
+
+WATER_LEVELS = {
+    "fresh": replace(_water_level("fresh", _WATER_PORTS | {"format", "name", "notes", "readings"}), only_with={}),
+    "cost": _water_level("cost", _WATER_AND_HEAT),
+    "screening": _water_level("screening", _WATER_AND_HEAT | _EXCHANGER_ESTIMATE),
+    "matches": _water_level("matches", _WATER_AND_HEAT | {"mass.match_cost_per_year"}),
+    "network": WATER,
+}
+
 
 PARK = EngineKeys(
     "heatint park",
-    frozenset(_PLANT | _MONEY | _GIVEN_MACHINES | _EXCHANGER_ESTIMATE | _WATER_IN_A_PARK | {"utilities", "park"}),
+    frozenset(_PLANT | _MONEY | _EXCHANGER_ESTIMATE | _WATER_PORTS | {"utilities", "machines", "park"}),
     refuses=_not_for("a park", [*_NOT_BESIDE_WATER, "forbidden", *sorted(_NETWORK_LIMITS), "network.whole_range"]),
     only_with={
-        **dict.fromkeys(_MACHINE_SEARCH, "park.search_machines"),
-        **dict.fromkeys(_keys("exchangers", "heater_law cooler_law"), "park.local_exchangers"),
-        "mass.fresh_slack": "park.two_step",
+        **_if_machines("park"),
+        **dict.fromkeys(
+            _keys("exchangers", "heater_law cooler_law"),
+            Condition("park.local_exchangers", lambda study: bool(study.park and study.park.local_exchangers)),
+        ),
+        "mass.fresh_slack": Condition("park.two_step", lambda study: bool(study.park and study.park.two_step)),
     },
 )
 
@@ -138,14 +191,10 @@ EMBEDDED = EngineKeys(
         "limits.payback_years": "limits.payback_years needs a baseline, which moves with the process; "
         "constrain investment and operating_cost yourself."
     },
+    only_with=_IF_HOURLY | _IF_WATER_IS_BOUGHT,
 )
 
-ENGINES = (TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, WATER, WATER_LEVELS, PARK, EMBEDDED)
-
-
-def water_engine(level: str) -> EngineKeys:
-    """The engine of a water study that stops at a level."""
-    return WATER if level == "network" else WATER_LEVELS
+ENGINES = (TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, *WATER_LEVELS.values(), PARK, EMBEDDED)
 
 
 def with_flexibility(engine: EngineKeys) -> EngineKeys:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from idaes_heatint.checks.any_result import check_result
 from idaes_heatint.core.budget import require_limits
-from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError
+from idaes_heatint.core.errors import CheckError, InfeasibleError, InputError, NoResultError, suggestion
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.text import spelled
@@ -20,7 +20,7 @@ from idaes_heatint.results.park import ParkResult
 from idaes_heatint.results.sweeps import SweepPoint, SweepResult
 from idaes_heatint.results.water import Level, WaterResult
 from idaes_heatint.schema.engine import EngineKeys
-from idaes_heatint.schema.honoured_keys import OPTIMIZE, PARK, water_engine
+from idaes_heatint.schema.honoured_keys import OPTIMIZE, PARK, WATER_LEVELS
 from idaes_heatint.schema.study import Study
 from idaes_heatint.sensitivity.technologies import new_technologies
 from idaes_heatint.solvers.choice import choosing_nlp_solver, chosen_nlp_solver
@@ -134,7 +134,9 @@ def _solver(study: Study, level: Level | None) -> tuple[Callable[..., Any], type
         from idaes_heatint.mass.design import design_water
 
         level = level or "network"
-        return partial(design_water, level=level), WaterResult, water_engine(level)
+        if level not in WATER_LEVELS:
+            raise InputError(f"unknown level '{level}'. {suggestion(level, WATER_LEVELS)}")
+        return partial(design_water, level=level), WaterResult, WATER_LEVELS[level]
     from idaes_heatint.decomposition import optimize
 
     return optimize, OptimizeResult, OPTIMIZE

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
+from idaes_heatint.aliases import former_names
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.streams import Stream, with_approach
@@ -74,3 +75,7 @@ def read_streams(path: str | PathLike[str], *, dt_min_K: float | None = None, **
     if warnings and table.source.options.case is None and (len(cases) == 1 or cases != tuple(table.cases)):
         progress.warning("%s: Streams alone hold only the named cases; load_study can add the %s.", path, REST_OF_YEAR)
     return streams if dt_min_K is None else with_approach(streams, dt_min_K)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

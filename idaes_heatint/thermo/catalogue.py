@@ -1,5 +1,6 @@
 """The built-in refrigerants and compressors, and how a study extends them."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError, listed_name
+from idaes_heatint.core.progress import progress
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
@@ -195,6 +197,12 @@ def with_catalogues(study: Study) -> Study:
         InputError: A fluid, compressor or cost law is unknown.
     """
     study = with_cost_laws(study)
+    stated_h = study.economics.hours_per_year
+    if "hours_per_year" in study.economics.model_fields_set and not math.isclose(stated_h, study.hours_per_year):
+        progress.warning(
+            f"economics.hours_per_year = {stated_h:g} is not used: the periods or hourly data give "
+            f"{study.hours_per_year:g} hours."
+        )
     names = _NameResolver(study)
     rules = []
     for number, rule in enumerate(study.cost_rules, 1):

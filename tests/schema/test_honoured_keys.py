@@ -24,7 +24,8 @@ def with_key(key):
     study = Study(streams=STREAMS)
     section, _, name = key.partition(".")
     if not name:
-        return study.model_copy(update={key: ("changed",)}) if key != "streams" else study
+        value = study.utilities[:1] if key == "utilities" else ("changed",)
+        return study.model_copy(update={key: value}) if key != "streams" else study
     record = getattr(study, section) or SECTIONS[section]()
     bare = type(record).model_construct(_fields_set=set(), **dict(record))
     return study.model_copy(update={section: bare.model_copy(update={name: ("changed",)})})
@@ -41,24 +42,22 @@ def test_every_key_is_honoured_refused_or_named(engine, monkeypatch):
                 engine.accept(study)
         else:
             is_named = any(key in warning for warning in engine.warnings(engine.accept(study)))
-            assert is_named == (engine.treatment(key) != "honoured"), key
+            condition = engine.only_with.get(key) or engine.only_with.get(key.partition(".")[0])
+            is_followed = condition.holds(study) if condition else engine.treatment(key) == "honoured"
+            assert is_named != is_followed, key
 
 
 def test_no_key_is_forgotten_by_all_commands():
     engines = [*ENGINES, honoured_keys.with_flexibility(honoured_keys.NETWORK)]
-    assert [key for key in study_keys() if all(engine.treatment(key) != "honoured" for engine in engines)] == []
+    assert [
+        key for key in study_keys() if all(engine.treatment(key) in ("named", "refused") for engine in engines)
+    ] == []
 
 
 def test_the_declarations_name_only_keys_that_exist():
     known = {*study_keys(), *Study.model_fields}
     for engine in ENGINES:
-        assert {
-            *engine.honours,
-            *engine.refuses,
-            *engine.partly,
-            *engine.only_with,
-            *engine.only_with.values(),
-        } <= known
+        assert {*engine.honours, *engine.refuses, *engine.partly, *engine.only_with} <= known
 
 
 def test_the_manual_has_the_table_of_the_declarations():
@@ -121,3 +120,34 @@ def test_duties_per_tonne_are_not_taken_for_kW():
     study = Study(streams=STREAMS, time={"table_loads": "per_tonne", "production_t_per_year": 1000})
     with pytest.raises(InputError, match="per tonne"):
         hi.design_network(study)
+
+
+def test_a_key_without_the_one_that_it_needs_is_named():
+    study = Study(streams=STREAMS, search={"enabled": False}, limits={"gwp_max": 1}, drain_price_per_m3=3)
+    (warning,) = hi.optimize(study).warnings
+    assert "limits.gwp_max (without search.enabled), drain_price_per_m3 (without a utility of type water)" in warning
+
+
+def steam(t_C, **keys):
+    return {"name": "steam", "type": "stream", "kind": "hot", "t_in_C": t_C, "t_out_C": t_C, **keys}
+
+
+FEED = [Stream("feed", "cold", 20, 100, 800)]
+
+
+def test_a_design_that_is_given_names_what_it_overrules():
+    design = hi.design_network(Study(streams=FEED, utilities=[steam(150)]), work_limit=500)
+    same, colder = (Study(streams=FEED, utilities=[steam(t_C)], flex=FLEX) for t_C in (150, 90))
+    assert hi.assess_flexibility(same, design).warnings == ()
+    assert "in place of the study's utilities." in hi.assess_flexibility(colder, design).warnings[0]
+
+
+def test_a_rating_names_a_utility_that_it_overdraws():
+    heater = {"existing": [{"name": "heater", "hot": "steam", "cold": "feed", "duty_kW": 800}]}
+    (warning,) = hi.rate_network(Study(streams=FEED, utilities=[steam(150, size_max=100)], network=heater)).warnings
+    assert "800.0 kW of 'steam', above its size_max of 100" in warning
+
+
+def test_the_superstructure_names_a_limit_that_it_lacks(caplog):
+    hi.network_superstructure(Study(streams=FEED, utilities=[steam(150)], network={"max_exchangers": 1}), stages=1)
+    assert "network.max_exchangers" in caplog.text
