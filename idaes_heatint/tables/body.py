@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from enum import Enum, auto
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
@@ -27,6 +28,23 @@ _NOTE = re.compile(
     r"quelle|remarques?|notas?|fuente) ?\d?(:|$)",
     re.IGNORECASE,
 )
+
+
+class _Role(Enum):
+    """What a row below the header is."""
+
+    DATA = auto()
+    # Text where numbers belong. It is handed on, so that the user hears of its fault.
+    FAULTY_DATA = auto()
+    TOTAL = auto()
+    # "1, 2, 3, ..." below the titles.
+    COLUMN_NUMBERS = auto()
+    # A note with a number in it, such as a price.
+    REMARK = auto()
+    # The titles of a table of something else.
+    OTHER_TITLES = auto()
+    # A line of text, which may say what the rows below it are.
+    HEADING = auto()
 
 
 class DataRow(NamedTuple):
@@ -262,6 +280,26 @@ class Body:
         self._notes.append(row.number)
         self._sums.start_part()
 
+    def _role_of(self, row: Row, line: DataRow, is_apart: bool, following: Sequence[Row]) -> _Role:
+        """What a row below the header is. ``is_apart`` says that a blank row or a note stands right above it."""
+        numeric = self._numeric(row)
+        has_numbers = self._has_numbers(row)
+        is_without_values = all(map(is_empty, numeric))
+        if has_numbers and self._is_total(line, numeric):
+            return _Role.TOTAL
+        if self._counts_columns(row) and not self._schema.closed:
+            return _Role.COLUMN_NUMBERS
+        if has_numbers and not self._is_complete(line) and self._is_remark(row, is_apart):
+            return _Role.REMARK
+        if has_numbers or self._has_word(line) or (self._is_complete(line) and is_without_values):
+            return _Role.DATA
+        if is_apart and self._starts_table(row, following):
+            return _Role.OTHER_TITLES
+        has_one_text = set(row.cells) - {""} == {row.cells[0]}
+        if len(self._header.titles) > 1 and (is_without_values or has_one_text or self._is_remark(row, is_apart)):
+            return _Role.HEADING
+        return _Role.FAULTY_DATA
+
     def lines(self) -> Iterator[DataRow]:
         """The rows of data. All others are noted for the warnings."""
         rows = self._rows
@@ -293,34 +331,33 @@ class Body:
             if other_titles and self._resumes(self._line(row), numeric, other_titles):
                 other_titles = []
                 heading = self.headings[rows[index - 1].number] = heading_of(rows[index - 1])
-            line = self._line(row, heading)
-            is_without_values = all(map(is_empty, numeric))
             if other_titles:
                 self._other_table_rows.append(row.number)
-            elif has_numbers and self._is_total(line, numeric):
-                self._totals.append(row.number)
-                self._sums.start_part()
-            elif self._counts_columns(row) and not self._schema.closed:
-                self._notes.append(row.number)
-            elif has_numbers and not self._is_complete(line) and self._is_remark(row, is_apart):
-                self._remarks.append(row.number)
-                self.headings[row.number] = heading_of(row)
-                after_note = True
-            elif has_numbers or self._has_word(line) or (self._is_complete(line) and is_without_values):
-                if is_apart and not has_numbers:
-                    self._rows_apart.append(row.number)
-                self._sums.rows.append(numeric)
-                yield line
-            elif is_apart and self._starts_table(row, rows[next_index : next_index + 1]):
-                other_titles = numeric or [""]
-                self._other_table_rows.append(row.number)
-            elif len(self._header.titles) > 1 and (
-                is_without_values or set(row.cells) - {""} == {row.cells[0]} or self._is_remark(row, is_apart)
-            ):
-                # A remark in brackets leaves the heading above it in force.
-                if not heading_of(row).startswith("("):
-                    heading = heading_of(row)
-                after_note = True
-                self._add_heading(row)
-            else:
-                yield line
+                continue
+            line = self._line(row, heading)
+            match self._role_of(row, line, is_apart, rows[next_index : next_index + 1]):
+                case _Role.DATA:
+                    if is_apart and not has_numbers:
+                        self._rows_apart.append(row.number)
+                    self._sums.rows.append(numeric)
+                    yield line
+                case _Role.FAULTY_DATA:
+                    yield line
+                case _Role.TOTAL:
+                    self._totals.append(row.number)
+                    self._sums.start_part()
+                case _Role.COLUMN_NUMBERS:
+                    self._notes.append(row.number)
+                case _Role.REMARK:
+                    self._remarks.append(row.number)
+                    self.headings[row.number] = heading_of(row)
+                    after_note = True
+                case _Role.OTHER_TITLES:
+                    other_titles = numeric or [""]
+                    self._other_table_rows.append(row.number)
+                case _Role.HEADING:
+                    # A remark in brackets leaves the heading above it in force.
+                    if not heading_of(row).startswith("("):
+                        heading = heading_of(row)
+                    after_note = True
+                    self._add_heading(row)

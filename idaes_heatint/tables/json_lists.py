@@ -115,6 +115,10 @@ def _in_segments(stream: dict[str, Any]) -> list[dict[str, Any]]:
     return [shared | segment for segment in segments]
 
 
+def _is_row(value: Any) -> bool:
+    return isinstance(value, dict) and len(value) >= _FEWEST_COLUMNS and _with_unit(value) is None
+
+
 def _objects(value: Any) -> list[dict[str, Any]]:
     """The rows of a table, as objects; none if the value is no table."""
     if isinstance(value, list):
@@ -124,20 +128,28 @@ def _objects(value: Any) -> list[dict[str, Any]]:
         return _titled(filled[0], filled[1:])
     if not isinstance(value, dict) or len(value) < 2:
         return []
+    # The two forms in which pandas writes a table.
     if rows := _titled(value.get("columns"), value.get("data")) or _transposed(value):
         return rows
-    if all(
-        isinstance(item, dict) and len(item) >= _FEWEST_COLUMNS and _with_unit(item) is None for item in value.values()
-    ):
+    # Rows by their names, as in {"H1": {...}, "H2": {...}}.
+    if all(map(_is_row, value.values())):
         return _objects([{"name": name} | item for name, item in value.items()])
     return []
+
+
+def _unit_keys(entry: dict[str, Any]) -> dict[str, str]:
+    """The keys that hold another key's unit: {"duty": "duty_unit"} for {"duty": 1, "duty_unit": "MW"}."""
+    found = {}
+    for key in entry:
+        if match := re.fullmatch("(.+)units?", letters(key)):
+            found[match[1]] = key
+    return found
 
 
 def _cells(entry: dict[str, Any], prefix: str = "") -> _Entry:
     """The values of an object, with those of the objects inside it but not of its lists of objects."""
     cells: _Entry = {}
-    # As in {"duty": 1, "duty_unit": "MW"}.
-    unit_keys = {re.sub("units?$", "", letters(key)): key for key in entry if re.search(r".units?$", letters(key))}
+    unit_keys = _unit_keys(entry)
     for key, value in entry.items():
         if letters(key) in _LABELS:
             cells[prefix + key] = _plain(value)
@@ -198,6 +210,19 @@ def _inner_lists(owner: dict[str, Any]) -> Iterator[tuple[str, list[_Entry]]]:
         yield "hot and cold streams", by_kind
 
 
+def _units_by_title(titles: list[str], entries: list[_Entry]) -> dict[str, list[str]]:
+    """The units that the values of each column carry; none where the title, such as duty_kW, has one of their kind."""
+    units = {}
+    for title in titles:
+        cells = (entry.get(title) for entry in entries)
+        of_values = list(dict.fromkeys(cell.unit for cell in cells if isinstance(cell, Measured)))
+        quantities = set(quantities_of(stated_unit([title])))
+        if all(quantities.intersection(quantities_of(unit)) for unit in of_values):
+            of_values = []
+        units[title] = of_values
+    return units
+
+
 def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]:
     """The rows of one list. The titles and their units are row 0, so that a row's number is that of its object."""
     titles = list(dict.fromkeys(title for entry in entries for title in entry))
@@ -205,16 +230,7 @@ def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]
         raise too_large(source, sources.MAX_ROWS, "rows")
     if len(titles) > sources.MAX_COLUMNS or len(titles) * len(entries) > sources.MAX_CELLS:
         raise too_large(source, sources.MAX_COLUMNS, "columns")
-    units: dict[str, dict[str, None]] = {title: {} for title in titles}
-    for entry in entries:
-        for title, cell in entry.items():
-            if isinstance(cell, Measured):
-                units[title][cell.unit] = None
-    for title in titles:
-        # A key such as duty_kW gives the unit of the values that state none.
-        of_key = {*quantities_of(stated_unit([title]))}
-        if all(of_key.intersection(quantities_of(unit)) for unit in units[title]):
-            units[title] = {}
+    units = _units_by_title(titles, entries)
     for number, entry in enumerate(entries, 1):
         for title, cell in entry.items():
             if len(units[title]) > 1 and type(cell) is float:
@@ -223,7 +239,7 @@ def _rows(source: SourceFile, entries: list[_Entry], note: str) -> Iterator[Row]
         yield Row(-1, [note], False)
     yield Row(0, list(titles), False)
     if any(units.values()):
-        yield Row(0, [f"[{next(iter(units[title]))}]" if units[title] else "" for title in titles], False)
+        yield Row(0, [f"[{units[title][0]}]" if units[title] else "" for title in titles], False)
     for number, entry in enumerate(entries, 1):
         yield Row(number, [entry.get(title, "") for title in titles], False)
 

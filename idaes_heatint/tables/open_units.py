@@ -168,6 +168,14 @@ def _ask_about_dotted_times(source: SourceFile, header: Header, lines: list[Data
             source.warnings.append(f"{example} is read as decimal hours; for a time of day, write {clock}.")
 
 
+def _warn_of_unused_options(source: SourceFile, header: Header) -> None:
+    """Warn of an option for a unit if every column that it could apply to states its own."""
+    for option, quantities in _QUANTITIES_OF_OPTIONS.items():
+        affected = [column for column in header.columns.values() if column.field.quantity in quantities]
+        if getattr(source.options, option) and all(column.unit and not column.is_unit_assumed for column in affected):
+            source.warnings.append(f"The table states its own units, so the option {option} is not used.")
+
+
 def fill_in_units(
     source: SourceFile, schema: Schema, header: Header, lines: list[DataRow], noted: dict[str, str]
 ) -> Iterator[str]:
@@ -185,10 +193,7 @@ def fill_in_units(
     """
     columns = header.columns
     known = _known_units(source, header, lines, noted)
-    for option, quantities in _QUANTITIES_OF_OPTIONS.items():
-        affected = [column for column in columns.values() if column.field.quantity in quantities]
-        if getattr(source.options, option) and all(column.unit and not column.is_unit_assumed for column in affected):
-            source.warnings.append(f"The table states its own units, so the option {option} is not used.")
+    _warn_of_unused_options(source, header)
     about_times = list(_ask_about_dotted_times(source, header, lines))
     yield from about_times
     for key, column in columns.items():
@@ -203,13 +208,14 @@ def fill_in_units(
             source.warnings.append(f"'{column.other_unit}' in the title '{column.title}' is not taken as its unit.")
         if quantity == "text" or (column.unit and not column.is_unit_assumed):
             continue
-        text = known.get(quantity)
+        # The title states no unit: take that of an option, a note or another column, and failing that, ask.
+        known_unit = known.get(quantity)
         if quantity == "capacity" and column.is_unit_assumed and not known["power"]:
-            text = None
-        if text and (column.is_unit_assumed or not column.written):
-            columns[key] = column._replace(unit=unit_of(text, quantity), written=text)
+            known_unit = None
+        if known_unit and (column.is_unit_assumed or not column.written):
+            columns[key] = column._replace(unit=unit_of(known_unit, quantity), written=known_unit)
             if column.unit not in (None, columns[key].unit):
-                source.warnings.append(f"'{column.title}' is read in {text}, and converted to the unit of {key}.")
+                source.warnings.append(f"'{column.title}' is read in {known_unit}, and converted to the unit of {key}.")
         elif column.unit or (quantity == "time" and about_times):
             continue
         elif quantity == "time" and _has_clock_times(header, lines):
