@@ -8,19 +8,22 @@ from idaes_heatint.results.targets import CaseTargets, TargetResult
 
 # More curves than these would make a page that nobody reads.
 _MOST_CASES_DRAWN = 12
+_MOST_PINCHES_LISTED = 3
+
+
+def _largest_need(case: CaseTargets, utility_kW: float, service: str) -> str:
+    if not utility_kW:
+        return f"No case needs {service}."
+    return f"The case '{case.name}' needs the most {service}, {number(utility_kW, 2)} kW."
 
 
 def cases_sentence(result: TargetResult) -> str:
-    """Which cases need the most heating and the most cooling."""
-    hottest = max(result.cases, key=lambda case: case.hot_utility_kW)
-    coldest = max(result.cases, key=lambda case: case.cold_utility_kW)
-    needs = []
-    for case, kW, what in ((hottest, result.hot_utility_kW, "heating"), (coldest, result.cold_utility_kW, "cooling")):
-        if kW:
-            needs.append(f"The case '{case.name}' needs the most {what}, {number(kW, 2)} kW.")
-        else:
-            needs.append(f"No case needs {what}.")
-    return f"Each of the {len(result.cases)} operating cases is targeted alone, with full recovery. {' '.join(needs)}"
+    """The headline, which says which cases need the most heating and the most cooling."""
+    most_heated = max(result.cases, key=lambda case: case.hot_utility_kW)
+    most_cooled = max(result.cases, key=lambda case: case.cold_utility_kW)
+    heating = _largest_need(most_heated, result.hot_utility_kW, "heating")
+    cooling = _largest_need(most_cooled, result.cold_utility_kW, "cooling")
+    return f"Each of the {len(result.cases)} operating cases is targeted alone, with full recovery. {heating} {cooling}"
 
 
 def case_key_figures(result: TargetResult) -> list[KeyFigure]:
@@ -33,8 +36,8 @@ def case_key_figures(result: TargetResult) -> list[KeyFigure]:
 
 
 def _case_row(case: CaseTargets) -> tuple[str, ...]:
-    pinches = ", ".join(f"{t_C:z.6g}" for t_C in case.pinch_shifted_C[:3])
-    if len(case.pinch_shifted_C) > 3:
+    pinches = ", ".join(f"{t_C:z.6g}" for t_C in case.pinch_shifted_C[:_MOST_PINCHES_LISTED])
+    if len(case.pinch_shifted_C) > _MOST_PINCHES_LISTED:
         pinches += ", …"
     return (
         case.name,
@@ -60,9 +63,9 @@ def case_sections(result: TargetResult) -> list[Section]:
             scheduled.append((case.name, case.time.time_slice.hot_utility_kW, case.time.time_slice.cold_utility_kW))
         if case.water_kg_s is not None:
             water.append((case.name, number(case.water_kg_s, 3)))
-    for title, own in (("With the restrictions", restricted), ("With the schedule and no storage", scheduled)):
-        if own:
-            rows = [(name, number(hot_kW, 2), number(cold_kW, 2)) for name, hot_kW, cold_kW in own]
+    for title, targets in (("With the restrictions", restricted), ("With the schedule and no storage", scheduled)):
+        if targets:
+            rows = [(name, number(hot_kW, 2), number(cold_kW, 2)) for name, hot_kW, cold_kW in targets]
             sections.append(Section(title, [Table([Column("Case"), *utilities], rows)]))
     if water:
         sections.append(Section("Water", [Table([Column("Case"), Column("Least water to buy", "kg/s")], water)]))

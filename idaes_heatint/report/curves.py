@@ -10,6 +10,9 @@ from idaes_heatint.report.document import Chart, Figure, Line
 _HEAT = "Heat flow (kW)"
 _SHIFTED = "Shifted temperature (°C)"
 _CARNOT = "Carnot factor 1 − T₀/T (–)"
+# Integrated curves are shown this far beyond the process: a share of its temperature range, but at least so many K.
+_MARGIN_SHARE = 0.2
+_LEAST_MARGIN_K = 10.0
 
 
 def composite_figure(streams: Sequence[Stream]) -> Figure:
@@ -32,8 +35,11 @@ def grand_composite_figure(streams: Sequence[Stream], pinches_C: Sequence[float]
         lines = [Line("Process", *curve, "main")]
         if pinches_C:
             label = f"Pinch, {pinches_C[0]:z.1f} °C" if len(pinches_C) == 1 else "Pinches"
-            across_kW = [0.0, curve.heat_kW.max(), math.nan] * len(pinches_C)
-            lines.insert(0, Line(label, across_kW, [t_C for t_C in pinches_C for _ in range(3)], "level"))
+            heat_kW, shifted_C = [], []
+            for pinch_C in pinches_C:
+                heat_kW += [0.0, curve.heat_kW.max(), math.nan]
+                shifted_C += [pinch_C, pinch_C, pinch_C]
+            lines.insert(0, Line(label, heat_kW, shifted_C, "level"))
         return Chart(_HEAT, _SHIFTED, lines)
 
     caption = "After recovery, the process lacks heat above a pinch and has heat to spare below it."
@@ -69,25 +75,34 @@ def carnot_figures(streams: Sequence[Stream], t_ambient_C: float) -> list[Figure
 
 
 def integrated_figure(
-    labels: tuple[str, str], chosen: Sequence[Stream], others: Sequence[Stream], in_view: Sequence[Stream]
+    chosen_label: str, chosen: Sequence[Stream], others_label: str, others: Sequence[Stream], in_view: Sequence[Stream]
 ) -> Figure:
-    """The ``chosen`` streams against the ``others``, over the temperatures of the streams ``in_view``."""
-    ends_C = [t_C for s in in_view for t_C in s.shifted_C] or [t for s in chosen for t in s.shifted_C]
-    margin_K = max(10.0, 0.2 * (max(ends_C) - min(ends_C)))
-    low_C, high_C = min(ends_C) - margin_K / 2, max(ends_C) + margin_K
-    hottest_C = max(s.shifted_C[1] for s in (*chosen, *others))
-    coldest_C = min(s.shifted_C[0] for s in (*chosen, *others))
+    """The integrated composite curves: the grand composite curve of some streams against that of all others.
+
+    Args:
+        chosen_label: The name of the chosen streams in the legend and the title.
+        chosen: The streams to single out, such as those of the heat pumps.
+        others_label: The name of the other streams in the legend.
+        others: All other streams.
+        in_view: The streams whose temperatures the chart must show. If there are none, it shows the chosen ones.
+    """
+    ends_C = [t_C for stream in in_view or chosen for t_C in stream.shifted_C]
+    margin_K = max(_LEAST_MARGIN_K, _MARGIN_SHARE * (max(ends_C) - min(ends_C)))
+    low_C = min(ends_C) - margin_K / 2
+    high_C = max(ends_C) + margin_K
+    hottest_C = max(stream.shifted_C[1] for stream in (*chosen, *others))
+    coldest_C = min(stream.shifted_C[0] for stream in (*chosen, *others))
     # A flame would flatten the process; a steam main just above it belongs in view.
-    reach_K = high_C - low_C
-    high_C = max(high_C, hottest_C + margin_K / 2) if hottest_C < high_C + reach_K else high_C
+    if hottest_C < high_C + (high_C - low_C):
+        high_C = max(high_C, hottest_C + margin_K / 2)
     low_C = min(low_C, coldest_C - margin_K / 2)
 
     def chart() -> Chart:
-        first, rest = pinch.integrated_curves(chosen, others)
-        lines = [Line(labels[1], *rest, "main"), Line(labels[0], *first, "added")]
+        chosen_curve, others_curve = pinch.integrated_curves(chosen, others)
+        lines = [Line(others_label, *others_curve, "main"), Line(chosen_label, *chosen_curve, "added")]
         return Chart(_HEAT, _SHIFTED, lines, y_range=(low_C, high_C))
 
     caption = "The curves touch where the design leaves no temperature difference to spare."
     if hottest_C > high_C:
         caption += f" Heat supplied at up to {hottest_C:,.0f} °C (shifted) lies above the chart."
-    return Figure(f"Integrated curves: {labels[0].lower()}", caption, chart)
+    return Figure(f"Integrated curves: {chosen_label.lower()}", caption, chart)

@@ -51,7 +51,7 @@ def fluid_names(cycle: Cycle) -> list[str]:
 
 
 def settings(cycle: Cycle) -> dict[str, str]:
-    """What fixes the cycle, by name."""
+    """The temperatures, efficiencies and layout settings that fix a cycle, as text by label."""
     upper = "Gas cooler outlet" if cycle.layout == "transcritical" else "Condensation"
     entries = {
         "Evaporation": f"{number(cycle.t_evap_C, 1)} °C, {number(cycle.superheat_K, 1)} K of superheat",
@@ -59,36 +59,40 @@ def settings(cycle: Cycle) -> dict[str, str]:
         "Efficiency": f"{cycle.efficiency:g} isentropic, {cycle.motor_efficiency:g} electric",
     }
     for key in LAYOUT_SETTINGS:
-        if (value := getattr(cycle, key)) is not None:
+        value = getattr(cycle, key)
+        if value is not None:
             label, unit = _SETTINGS.get(key, (key, ""))
             entries[label] = value if isinstance(value, str) else f"{value:.4g}{unit}"
     return entries
 
 
-def _chart(name: str, cycle: Cycle, fluid: str) -> Chart:
-    # The terminal shows no figure, and so needs no CoolProp.
-    from idaes_heatint.report import diagrams
+def _pressure_enthalpy_chart(cycle: Cycle, fluid: str) -> Chart:
+    # Imported here: the terminal shows no figure, and so needs no CoolProp.
+    from idaes_heatint.report.diagrams import pressure_enthalpy_chart
 
-    return getattr(diagrams, name)(cycle, fluid)
+    return pressure_enthalpy_chart(cycle, fluid)
+
+
+def _temperature_entropy_chart(cycle: Cycle, fluid: str) -> Chart:
+    from idaes_heatint.report.diagrams import temperature_entropy_chart
+
+    return temperature_entropy_chart(cycle, fluid)
 
 
 def cycle_figures(cycle: Cycle, *, entropy: bool = False) -> list[Figure]:
-    """For each fluid the log p-h diagram, and with ``entropy`` also the T-s diagram."""
-    charts = {"Log p-h": "pressure_enthalpy_chart"} | ({"T-s": "temperature_entropy_chart"} if entropy else {})
-    return [
-        Figure(
-            f"{title} diagram, {fluid}",
-            "Numbers are those of the state table.",
-            partial(_chart, name, cycle, fluid),
-        )
-        for fluid in fluid_names(cycle)
-        for title, name in charts.items()
-    ]
+    """The log p-h diagram of each fluid, and with ``entropy`` also its T-s diagram."""
+    caption = "Numbers are those of the state table."
+    figures = []
+    for fluid in fluid_names(cycle):
+        figures.append(Figure(f"Log p-h diagram, {fluid}", caption, partial(_pressure_enthalpy_chart, cycle, fluid)))
+        if entropy:
+            figures.append(Figure(f"T-s diagram, {fluid}", caption, partial(_temperature_entropy_chart, cycle, fluid)))
+    return figures
 
 
 def state_table(cycle: Cycle) -> Table:
     """One numbered row for each state point."""
-    several = len(fluid_names(cycle)) > 1
+    has_several_fluids = len(fluid_names(cycle)) > 1
     columns = [
         Column("No.", ""),
         Column("State"),
@@ -99,7 +103,7 @@ def state_table(cycle: Cycle) -> Table:
     rows = [
         (
             str(n),
-            state.name.replace("_", " ") + (f" ({state.fluid})" if several else ""),
+            state.name.replace("_", " ") + (f" ({state.fluid})" if has_several_fluids else ""),
             f"{state.p_bar:#.4g}",
             number(state.t_C, 1),
             number(state.h_kJ_kg, 1),
@@ -150,22 +154,23 @@ def describe_cycle(result: CycleResult) -> Document:
     heat_in = amount(result.heat_in_kW)
     heat_out = amount(result.heat_out_kW)
     power = amount(abs(result.power_kW))
-    low, high = f"{result.t_evap_C:g} °C", f"{result.t_cond_C:g} °C"
+    low = f"{result.t_evap_C:g} °C"
+    high = f"{result.t_cond_C:g} °C"
     if result.cop_heating is not None:
         headline = f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."
-        merit = [KeyFigure("Heating COP", number(result.cop_heating, 3)), KeyFigure("Power", power, "kW")]
+        performance = [KeyFigure("Heating COP", number(result.cop_heating, 3)), KeyFigure("Power", power, "kW")]
     else:
         net = amount(-result.power_kW)
         headline = f"It takes {heat_in} kW at {low}, generates {net} kW and rejects {heat_out} kW at {high}."
         efficiency = number(100 * (result.thermal_efficiency or 0.0), 2)
-        merit = [
+        performance = [
             KeyFigure("Thermal efficiency", efficiency, "%"),
             KeyFigure("Net power generated", net, "kW"),
         ]
     return Document(
         f"{' and '.join(fluid_names(result))}: {layout_name(result)}",
         headline,
-        [*merit, KeyFigure("Heat out", heat_out, "kW"), KeyFigure("Heat in", heat_in, "kW")],
+        [*performance, KeyFigure("Heat out", heat_out, "kW"), KeyFigure("Heat in", heat_in, "kW")],
         [
             Section("States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]),
             _exergy_section(result.exergy),

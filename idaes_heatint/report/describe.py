@@ -21,16 +21,23 @@ def describe(result: Result) -> Document:
         raise InputError(f"a {type(result).__name__} has no report; give the result of a command's function.")
     document = kind.describe(result)
     sections = list(document.sections)
-    if readings := getattr(getattr(result, "study", None), "readings", ()):
+    # Not every kind of result has a study.
+    study = getattr(result, "study", None)
+    readings = getattr(study, "readings", ())
+    if readings:
         sections.append(Section("How the tables were read", [Notes(readings)], detail=True))
     if result.warnings:
         sections.append(Section("Warnings", [Notes(result.warnings, warning=True)]))
     if result.checks:
         sections.append(Section("Independent checks", [Notes(result.checks)], detail=True))
+    return replace(document, sections=sections, footer=_footer(result))
+
+
+def _footer(result: Result) -> str:
     footer = [f"Status: {_STATUS[result.status]}."]
     if result.checks:
         footer.append(f"Independent checks passed: {len(result.checks)}.")
     if result.solvers:
         footer.append(f"Solvers: {', '.join(f'{name} ({kind})' for kind, name in result.solvers.items())}.")
     footer.append(f"Versions: {', '.join(f'{name} {version}' for name, version in result.versions.items())}.")
-    return replace(document, sections=sections, footer=" ".join(footer))
+    return " ".join(footer)

@@ -30,7 +30,8 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
     yearly = f"{currency}/y"
     total = KeyFigure("Total annual cost", number(design.total_cost_per_year), yearly)
     investment = KeyFigure("Investment", number(design.investment), currency)
-    if not (savings := design.savings):
+    savings = design.savings
+    if not savings:
         return [
             total,
             investment,
@@ -46,7 +47,7 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
     ]
 
 
-def _yearly(design: Design, result: OptimizeResult) -> dict[tuple[str, str], float]:
+def _yearly_totals(design: Design, result: OptimizeResult) -> dict[tuple[str, str], float]:
     """What a design costs and uses, by name and unit."""
     economics = result.study.economics
     yearly = f"{economics.currency}/y"
@@ -63,85 +64,109 @@ def _yearly(design: Design, result: OptimizeResult) -> dict[tuple[str, str], flo
     }
 
 
-def _savings(design: Design, result: OptimizeResult) -> Section:
-    new = _yearly(design, result)
+def _savings_section(design: Design, result: OptimizeResult) -> Section:
+    new = _yearly_totals(design, result)
     columns = [Column(""), Column("Unit")]
     if result.baseline is None:
         table = Table([*columns, Column("Design", "")], [(*key, number(value)) for key, value in new.items()])
         return Section("Costs and energy", [table, result.baseline_description])
-    old = _yearly(result.baseline, result)
-    rows = [
-        (
-            *key,
-            number(old[key]),
-            number(new[key]),
-            number(old[key] - new[key]),
-            number(100 * (1 - new[key] / old[key]) if round(old[key]) > 0 else None),
-        )
-        for key in new
-    ]
+    old = _yearly_totals(result.baseline, result)
+    rows = []
+    for (name, unit), after in new.items():
+        before = old[name, unit]
+        # A baseline that is shown as zero or less gets no percentage.
+        saved_percent = 100 * (1 - after / before) if round(before) > 0 else None
+        rows.append((name, unit, number(before), number(after), number(before - after), number(saved_percent)))
     columns += [Column("Baseline", ""), Column("Design", ""), Column("Saved", ""), Column("Saved", "%")]
     return Section("Savings", [Table(columns, rows), Facts({"Baseline": result.baseline_description})])
 
 
-def _exchangers(design: Design, result: OptimizeResult) -> Section:
+def _exchanger_section(design: Design, result: OptimizeResult) -> Section:
     columns = [Column(""), Column("Area" if design.network else "Least area", "m²"), Column("Exchangers", "")]
-    rows = [
-        (label, amount(estimate.area_m2), number(estimate.count), number(estimate.investment))
-        for label, owner in (("Design", design), ("Baseline", result.baseline))
-        if owner and (estimate := owner.exchangers)
-    ]
+    rows = []
+    for label, plant in (("Design", design), ("Baseline", result.baseline)):
+        if plant and plant.exchangers:
+            estimate = plant.exchangers
+            rows.append((label, amount(estimate.area_m2), number(estimate.count), number(estimate.investment)))
     table = Table([*columns, Column("Investment", result.study.economics.currency)], rows)
     origin = "Those of the networks" if design.network else "An estimate from area and unit targets"
     return Section("Exchangers", [table, f"{origin}, and part of the investment."])
 
 
-def _integrated(design: Design) -> list[Figure]:
+def _integrated_figures(design: Design) -> list[Figure]:
+    """The integrated composite curves of all equipment, and of the machines alone."""
     process = design.process_streams
     # A machine is recorded at its size, and all else at its mean load.
-    machines = tuple(s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams)
-    utilities = tuple(s for utility in design.utilities for s in utility.streams)
+    machines = [
+        stream.scaled(machine.mean_heat_out_kW / machine.heat_out_kW)
+        for machine in design.machines
+        for stream in machine.streams
+    ]
+    utilities = [stream for utility in design.utilities for stream in utility.streams]
     # The end of desuperheating may lie far above the process, so only phase changes widen the view.
-    in_view = (*process, *(s for s in machines if s.t_in_C == s.t_out_C))
+    phase_changes = [stream for stream in machines if stream.t_in_C == stream.t_out_C]
+    in_view = [*process, *phase_changes]
     figures = []
     if machines or utilities:
-        added = "Machines and utilities" if machines else "Utilities"
-        figures.append(integrated_figure((added, "Process"), machines + utilities, process, in_view))
+        label = "Machines and utilities" if machines else "Utilities"
+        figures.append(integrated_figure(label, machines + utilities, "Process", process, in_view))
     if machines:
-        figures.append(integrated_figure(("Machines", "Process and utilities"), machines, process + utilities, in_view))
+        figures.append(
+            integrated_figure("Machines", machines, "Process and utilities", [*process, *utilities], in_view)
+        )
     return figures
+
+
+def _equipment_sections(design: Design, result: OptimizeResult) -> list[Section]:
+    """What a design saves, what it is built of, and how it runs."""
+    sections = [
+        _savings_section(design, result),
+        Section("Machines", machine_blocks(design.machines, result.study)),
+        *utility_sections(design, result.study),
+        *operation_sections(design, result.study),
+    ]
+    if design.exchangers:
+        sections.append(_exchanger_section(design, result))
+    if design.network:
+        sections += network_sections(design.network, result.study.economics.currency)
+    return sections
+
+
+def _detail_sections(design: Design, result: OptimizeResult) -> list[Section]:
+    """The curves, cycles and streams of a design, which the terminal leaves out."""
+    at_mean = " at mean loads" if design.operation else ""
+    curves: list[Block] = [
+        targets_sentence(result.targets),
+        *process_figures(result.targets, result.study.t_ambient_C),
+        *_integrated_figures(design),
+    ]
+    return [
+        Section("Why the machines sit where they do", price_figures(design, result), detail=True),
+        Section(f"Curves{at_mean}", curves, detail=True),
+        *slice_curve_sections(design, result.study),
+        *(machine_section(machine, result.study) for machine in design.machines),
+        Section(f"Process streams{at_mean}", [stream_table(design.process_streams)], detail=True),
+    ]
+
+
+def _assumption_section(result: OptimizeResult) -> Section:
+    topics = {topic[:1].upper() + topic[1:]: text for topic, text in result.assumptions.items()}
+    blocks: list[Block] = [Facts(topics)]
+    if result.study.notes and result.study.notes not in result.assumptions.values():
+        blocks.append(result.study.notes)
+    return Section("Assumptions", blocks)
 
 
 def describe_designs(result: OptimizeResult) -> Document:
     """The report of ``optimize``: the front, if there is one, and the cheapest design in full."""
-    best, currency = result.designs[0], result.study.economics.currency
-    sections = [
-        _savings(best, result),
-        Section("Machines", machine_blocks(best.machines, result.study)),
-        *utility_sections(best, result.study),
-        *operation_sections(best, result.study),
-    ]
-    if best.exchangers:
-        sections.append(_exchangers(best, result))
-    if best.network:
-        sections += network_sections(best.network, currency)
+    best = result.designs[0]
+    currency = result.study.economics.currency
+    sections = _equipment_sections(best, result)
     if len(result.designs) > 1:
-        sections = [replace(section, title=f"{section.title} of design 1") for section in sections]
-        sections[:0] = design_sections(result.designs, result.study, result.front)
+        numbered = [replace(section, title=f"{section.title} of design 1") for section in sections]
+        sections = design_sections(result.designs, result.study, result.front) + numbered
     sections += penalty_sections(result)
-    sections.append(Section("Why the machines sit where they do", price_figures(best, result), detail=True))
-    curves: list[Block] = [
-        targets_sentence(result.targets),
-        *process_figures(result.targets, result.study.t_ambient_C),
-        *_integrated(best),
-    ]
-    at_mean = " at mean loads" if best.operation else ""
-    sections.append(Section(f"Curves{at_mean}", curves, detail=True))
-    sections += slice_curve_sections(best, result.study)
-    sections += [machine_section(machine, result.study) for machine in best.machines]
-    sections.append(Section(f"Process streams{at_mean}", [stream_table(best.process_streams)], detail=True))
-    notes = [result.study.notes] if result.study.notes not in ("", *result.assumptions.values()) else []
-    topics = {topic[:1].upper() + topic[1:]: text for topic, text in result.assumptions.items()}
-    sections.append(Section("Assumptions", [Facts(topics), *notes]))
+    sections += _detail_sections(best, result)
+    sections.append(_assumption_section(result))
     sections += bound_sections(result.designs, result.front or result.study.objective, currency)
     return Document(result.study.name, result.summary, _key_figures(best, currency), sections)

@@ -6,7 +6,14 @@ from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
+# The style of a line or box. "hot" is red, "cold" blue, "main" black, "added" orange for equipment that is added to
+# the process, and "guide" grey. "level" and "cold_level" are dashed, in red and blue, and mark a temperature.
 Role = Literal["hot", "cold", "main", "added", "guide", "level", "cold_level"]
+
+# From this magnitude on, one decimal gives at least three significant digits.
+_ONE_DECIMAL_FROM = 10
+# A smaller amount is the round-off of zero.
+_ROUND_OFF = 1e-9
 
 
 class Line(NamedTuple):
@@ -29,7 +36,14 @@ class Mark(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A map of categories, by row from the bottom and by column. A cell of kind None stays blank."""
+    """A grid of cells, each coloured by its category.
+
+    Attributes:
+        columns: The label of each column.
+        rows: The label of each row, from the bottom up.
+        kinds: The category of each cell, by row and column. A cell with None stays blank.
+        texts: The text in each cell, by row and column.
+    """
 
     columns: Sequence[str]
     rows: Sequence[str]
@@ -57,7 +71,7 @@ class Lane(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Strips from the top down, and the heading of their notes."""
+    """Strips of a chart against time, from the top down. ``note_label`` is the heading of their notes."""
 
     lanes: Sequence[Lane]
     note_label: str
@@ -65,7 +79,7 @@ class Lanes(NamedTuple):
 
 
 class GridRow(NamedTuple):
-    """The name of a flow, and the temperatures at the ends of its line."""
+    """The labels of one stream in a grid diagram: its name, and the temperatures at the left and right ends."""
 
     label: str
     y: float
@@ -95,7 +109,12 @@ class Box(NamedTuple):
 
 
 class Ribbon(NamedTuple):
-    """A pipe with a label at its start. ``weight`` and ``shade``, from 0 to 1, set its width and its warmth."""
+    """A pipe of a flow diagram, labelled at its start.
+
+    Attributes:
+        weight: Its width, from 0 for no flow to 1 for the largest.
+        shade: Its colour, from 0 for the coldest to 1 for the hottest.
+    """
 
     label: str
     x: Sequence[float]
@@ -105,7 +124,7 @@ class Ribbon(NamedTuple):
 
 
 class Diagram(NamedTuple):
-    """Boxes and the pipes between them."""
+    """A flow diagram: boxes and the pipes between them. ``width`` is in inches, ``height`` in lines of text."""
 
     boxes: Sequence[Box]
     ribbons: Sequence[Ribbon]
@@ -123,11 +142,13 @@ class AxisSpan(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """Lines and marks on one pair of axes, over an ``area``. Without ranges, everything is in view.
+    """Lines and marks on one pair of axes. Without ranges, everything is in view.
 
     Attributes:
-        is_map: Both axes have one scale.
-        marked: Each mark gets a dot of its own.
+        area: What fills the chart, behind the lines or in their place.
+        spans: The periods that stand side by side on a time axis.
+        is_map: Whether both axes have the same scale.
+        marked: Whether each mark gets a dot beside its label.
     """
 
     x_label: str
@@ -162,7 +183,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells, formatted already."""
+    """Columns and rows of cells. The cells are text; ``number`` and ``amount`` format numbers for them."""
 
     columns: Sequence[Column]
     rows: Sequence[Sequence[str]]
@@ -220,9 +241,9 @@ class Shown(str):
     value: float
 
     @classmethod
-    def of(cls, value: float, form: str) -> "Shown":
-        """In a format of Python's."""
-        text = cls(format(value, form))
+    def of(cls, value: float, format_spec: str) -> "Shown":
+        """Format a value as ``format`` does, and keep the value with the text."""
+        text = cls(format(value, format_spec))
         text.value = value
         return text
 
@@ -234,4 +255,6 @@ def number(value: float | None, decimals: int = 0) -> str:
 
 def amount(value: float) -> str:
     """A number with one decimal, or three significant digits if it is small."""
-    return number(value, 1) if abs(value) >= 10 or abs(value) < 1e-9 else Shown.of(value, ".3g")
+    if abs(value) >= _ONE_DECIMAL_FROM or abs(value) < _ROUND_OFF:
+        return number(value, 1)
+    return Shown.of(value, ".3g")

@@ -14,7 +14,12 @@ from idaes_heatint.report.document import Figure
 from idaes_heatint.report.spreadsheets import LISTS, lists_of, tables_of
 from idaes_heatint.results.base import Result
 
-_RESULT, _PAGE, _TABLES, _FIGURES = "result.json", "report.html", "tables.xlsx", "figures"
+_RESULT = "result.json"
+_PAGE = "report.html"
+_TABLES = "tables.xlsx"
+_FIGURES = "figures"
+# The most characters of a figure's title that go into the name of its files.
+_LONGEST_FIGURE_NAME = 60
 # Names what a run wrote, so that the next can remove what it outdates, and nothing else.
 _WRITTEN = ".heatint-files"
 _FIGURE = re.compile(rf"{_FIGURES}/\d+-[a-z0-9-]*\.(svg|png)")
@@ -28,7 +33,7 @@ def prepare_folder(folder: str | PathLike[str]) -> Path:
     """Create the folder and prove that a report can be written there, before long work is spent on one.
 
     Raises:
-        InputError: It cannot.
+        InputError: The folder cannot be created or written to.
     """
     folder = Path(folder)
     try:
@@ -45,30 +50,43 @@ def prepare_folder(folder: str | PathLike[str]) -> Path:
     return folder
 
 
-def _files(result: Result) -> dict[str, bytes]:
+def _report_files(result: Result) -> dict[str, bytes]:
+    """The content of every file of a report, by its path within the folder."""
     # matplotlib takes longer to import than a target takes to compute.
     from idaes_heatint.report.page import html_page
     from idaes_heatint.report.svg import drawn
 
-    document, files, inline = describe(result), dict[str, bytes](), {}
+    document = describe(result)
+    files: dict[str, bytes] = {}
+    inline_svgs = {}
     figures = [block for section in document.sections for block in section.blocks if isinstance(block, Figure)]
     for number, figure in enumerate(figures, 1):
         picture = drawn(figure.chart(), f"figure {number}", figure.wide)
-        stem = f"{_FIGURES}/{number:02}-{'-'.join(re.findall('[a-z0-9]+', figure.title.lower()))[:60]}"
-        inline[id(figure)] = picture.inline
-        files |= {f"{stem}.svg": picture.svg.encode(), f"{stem}.png": picture.png}
-    files |= {_TABLES: tables_of(document), **lists_of(result), _PAGE: html_page(document, inline).encode()}
+        name = "-".join(re.findall("[a-z0-9]+", figure.title.lower()))[:_LONGEST_FIGURE_NAME]
+        files[f"{_FIGURES}/{number:02}-{name}.svg"] = picture.svg.encode()
+        files[f"{_FIGURES}/{number:02}-{name}.png"] = picture.png
+        inline_svgs[id(figure)] = picture.inline
+    files[_TABLES] = tables_of(document)
+    files |= lists_of(result)
+    files[_PAGE] = html_page(document, inline_svgs).encode()
     files[_RESULT] = f"{result.to_json()}\n".encode()
-    return files | {_WRITTEN: "\n".join(files).encode()}
+    files[_WRITTEN] = "\n".join(files).encode()
+    return files
 
 
-def _outdated(folder: Path, names: Collection[str]) -> list[Path]:
-    earlier = (folder / _WRITTEN).read_text("ascii", "replace").split() if (folder / _WRITTEN).is_file() else []
-    return [folder / name for name in earlier if name not in names and (name in LISTS or _FIGURE.fullmatch(name))]
+def _outdated(folder: Path, new_names: Collection[str]) -> list[Path]:
+    """The figures and lists that an earlier run wrote, and that this run does not replace."""
+    if not (folder / _WRITTEN).is_file():
+        return []
+    earlier = (folder / _WRITTEN).read_text("ascii", "replace").split()
+    return [folder / name for name in earlier if name not in new_names and (name in LISTS or _FIGURE.fullmatch(name))]
 
 
 def _swap(moves: dict[Path, Path], outdated: list[Path]) -> None:
-    """Once begun, it is finished even after Ctrl-C, so that all files are of one run."""
+    """Move each draft to its place, and remove the outdated files.
+
+    Once begun, this is finished even after Ctrl-C, so that all files are of one run.
+    """
     try:
         for draft, path in moves.items():
             if draft.exists():
@@ -90,7 +108,8 @@ def write_report(result: Result, folder: str | PathLike[str]) -> Path:
     Raises:
         InputError: The folder cannot be written to.
     """
-    folder, files = prepare_folder(folder), _files(result)
+    folder = prepare_folder(folder)
+    files = _report_files(result)
     try:
         with draft_folder(folder) as drafts:
             moves = {drafts / Path(name).name: folder / name for name in files}
@@ -105,5 +124,6 @@ def write_report(result: Result, folder: str | PathLike[str]) -> Path:
                     path.open("ab").close()
             _swap(moves, _outdated(folder, files))
     except OSError as error:
-        raise _unwritable(folder, f"{error.strerror} ({Path(error.filename or '').name})".removesuffix(" ()")) from None
+        name = Path(error.filename or "").name
+        raise _unwritable(folder, f"{error.strerror} ({name})" if name else error.strerror) from None
     return folder / _PAGE

@@ -8,11 +8,11 @@ from idaes_heatint.results.integration import IntegrationResult
 
 def describe_integration(result: IntegrationResult) -> Document:
     """The report of ``HeatIntegration.solve``."""
-    money = result.currency
+    currency = result.currency
     figures = [
-        KeyFigure("Total cost", number(result.total_cost_per_year), f"{money}/y"),
-        KeyFigure("Operating cost", number(result.operating_cost_per_year), f"{money}/y"),
-        KeyFigure("Investment", number(result.investment), money),
+        KeyFigure("Total cost", number(result.total_cost_per_year), f"{currency}/y"),
+        KeyFigure("Operating cost", number(result.operating_cost_per_year), f"{currency}/y"),
+        KeyFigure("Investment", number(result.investment), currency),
         KeyFigure("Fuel", amount(result.fuel_kW), "kW"),
         KeyFigure("Net power bought", amount(result.power_import_kW - result.power_export_kW), "kW"),
     ]
@@ -25,6 +25,6 @@ def describe_integration(result: IntegrationResult) -> Document:
         Section("Streams", [stream_table(result.streams)], detail=True),
     ]
     headline = (
-        f"At a local optimum, the flowsheet's heat and power cost {result.total_cost_per_year:,.0f} {money} a year."
+        f"At a local optimum, the flowsheet's heat and power cost {result.total_cost_per_year:,.0f} {currency} a year."
     )
     return Document("Heat integration of a flowsheet", headline, figures, sections)

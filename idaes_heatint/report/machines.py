@@ -1,6 +1,6 @@
 """Machines in tables and sections."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from idaes_heatint.report.cycles import cycle_figures, fluid_names, layout_name, settings, stage_table, state_table
 from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, number
@@ -24,32 +24,61 @@ _VARIANTS = {
 }
 
 
-def _type(machine: Machine, study: Study) -> str:
-    kind = _VARIANTS.get(machine.layout, "{}").format(technology_of(machine, study.t_ambient_C))
-    return ", ".join(filter(None, [kind, "/".join(fluid_names(machine)), machine.compressor]))
+def _type_in_words(machine: Machine, study: Study) -> str:
+    """The technology and layout of a machine, its fluids, and its type of compressor if it has one."""
+    technology = technology_of(machine, study.t_ambient_C)
+    parts = [_VARIANTS.get(machine.layout, "{}").format(technology), "/".join(fluid_names(machine)), machine.compressor]
+    return ", ".join(part for part in parts if part)
 
 
-def machine_table(machines: Sequence[Machine], study: Study, labels: tuple[str, Sequence[str]] | None = None) -> Table:
-    """One row for each machine. ``labels`` is a heading and first cells, in place of the machines' names."""
-    heading, names = labels or ("Machine", [machine.name for machine in machines])
-    engines = [machine.cop_heating is None for machine in machines]
-    merit = Column("Efficiency", "") if all(engines) else Column("COP", "or eff." * any(engines))
+def _performance_column(machines: Sequence[Machine]) -> Column:
+    """The heading over the COPs of heat pumps and the efficiencies of engines."""
+    is_engine = [machine.cop_heating is None for machine in machines]
+    if all(is_engine):
+        return Column("Efficiency", "")
+    return Column("COP", "or eff." if any(is_engine) else "")
+
+
+def _performance(machine: Machine) -> str:
+    if machine.thermal_efficiency is None:
+        return number(machine.cop_heating, 2)
+    return f"{100 * machine.thermal_efficiency:.1f} %"
+
+
+def _machine_table(heading: str, labels: Sequence[str], machines: Sequence[Machine], study: Study) -> Table:
+    """A row for each machine. The first column has the ``heading`` and the ``labels``."""
     columns = [Column(heading), Column("Type"), Column("Evap.", "°C"), Column("Cond.", "°C"), Column("Heat out", "kW")]
-    columns += [Column("Power", "kW"), merit, Column("Invested", study.economics.currency)]
+    columns += [Column("Power", "kW"), _performance_column(machines), Column("Invested", study.economics.currency)]
     rows = [
         (
-            name,
-            _type(m, study),
-            number(m.t_evap_C, 1),
-            number(m.t_cond_C, 1),
-            amount(m.heat_out_kW),
-            amount(m.power_kW),
-            number(m.cop_heating, 2) if m.thermal_efficiency is None else f"{100 * m.thermal_efficiency:.1f} %",
-            number(m.investment),
+            label,
+            _type_in_words(machine, study),
+            number(machine.t_evap_C, 1),
+            number(machine.t_cond_C, 1),
+            amount(machine.heat_out_kW),
+            amount(machine.power_kW),
+            _performance(machine),
+            number(machine.investment),
         )
-        for name, m in zip(names, machines, strict=True)
+        for label, machine in zip(labels, machines, strict=True)
     ]
     return Table(columns, rows)
+
+
+def grouped_machine_table(heading: str, groups: Mapping[str, Sequence[Machine]], study: Study) -> Table:
+    """The machines of several designs in one table.
+
+    Args:
+        heading: The title of the first column.
+        groups: The machines by the label of their design. Only the first row of each design shows the label.
+        study: The study of the designs.
+    """
+    labels, machines = [], []
+    for label, group in groups.items():
+        for position, machine in enumerate(group):
+            labels.append(label if position == 0 else "")
+            machines.append(machine)
+    return _machine_table(heading, labels, machines, study)
 
 
 def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
@@ -62,17 +91,22 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
         remarks.append("Heat and power are those at full load.")
     if any(machine.cop_heating is None for machine in machines):
         remarks.append("Negative power is generated; the efficiency is that power over the heat taken.")
-    return [machine_table(machines, study), *([" ".join(remarks)] if remarks else [])]
+    blocks: list[Block] = [_machine_table("Machine", [machine.name for machine in machines], machines, study)]
+    if remarks:
+        blocks.append(" ".join(remarks))
+    return blocks
 
 
 def machine_section(machine: Machine, study: Study) -> Section:
     """All that is known of one machine."""
-    steam = technology_of(machine, study.t_ambient_C) == "steam turbine"
-    facts = {"Type": f"{'steam turbine' if steam else layout_name(machine)}, {_ORIGINS[machine.origin]}"}
+    technology = technology_of(machine, study.t_ambient_C)
+    kind = technology if technology == "steam turbine" else layout_name(machine)
+    facts = {"Type": f"{kind}, {_ORIGINS[machine.origin]}"}
     for fluid in fluid_names(machine):
         entry = study.fluids.get(fluid)
         gwp = "GWP not listed" if entry is None or entry.gwp is None else f"GWP {entry.gwp:g}"
-        facts[fluid] = f"{gwp}, safety class {(entry and entry.safety_class) or 'not listed'}"
+        safety_class = entry.safety_class if entry and entry.safety_class else "not listed"
+        facts[fluid] = f"{gwp}, safety class {safety_class}"
     facts |= settings(machine)
     facts["Heat"] = f"{amount(machine.heat_in_kW)} kW taken, {amount(machine.heat_out_kW)} kW released"
     if machine.cop_heating is None:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from idaes_heatint.report.document import (
-    Block,
     Column,
     Document,
     Facts,
@@ -20,81 +19,87 @@ from idaes_heatint.results.network_graph import Flow, Network
 from idaes_heatint.results.networks import Match, NetworkResult, RatingResult
 
 
-def network_sections(network: Network, currency: str | None) -> list[Section]:
-    """The grid diagram and the list of exchangers. Without a currency, the heat across the pinch replaces the cost."""
-    if not network.exchangers:
-        return []
+def _exchanger_table(network: Network, currency: str | None) -> Table:
     columns = [Column("Unit"), Column("Hot"), Column("Cold"), Column("Duty", "kW"), Column("Area", "m²")]
-    columns += (
-        [Column("Investment", currency)]
-        if currency
-        else [Column(f"Across {t_C:g} °C", "kW") for t_C in network.pinch_shifted_C]
-    )
-    rows = [
-        (
-            *(each.name, each.hot, each.cold, amount(each.duty_kW), amount(each.area_m2)),
-            *([number(each.investment)] if currency else [number(heat_kW, 1) for heat_kW in each.across_pinch_kW]),
-        )
-        for each in network.exchangers
-    ]
-    temperatures = [Column(title, "°C") for title in ("Hot in", "Hot out", "Cold in", "Cold out")]
-    details = Table(
-        [
-            Column("Unit"),
-            *temperatures,
-            Column("Approach", "K"),
-            Column("Of hot flow", "%"),
-            Column("Of cold flow", "%"),
-        ],
-        [
-            (
-                each.name,
-                *(number(t_C, 1) for t_C in (each.t_hot_in_C, each.t_hot_out_C, each.t_cold_in_C, each.t_cold_out_C)),
-                number(each.approach_K, 2),
-                *(number(100 * share, 1) for share in (each.hot_share, each.cold_share)),
-            )
-            for each in network.exchangers
-        ],
-    )
-    caption = "Temperatures in °C fall to the right. Red circles are heaters, and blue ones coolers."
-    blocks: list[Block] = [
-        Figure("Grid diagram", caption, lambda: grid_chart(network), wide=True),
-        Table(columns, rows),
-    ]
-    return [Section("Network", blocks), Section("Temperatures in the network", [details], detail=True)]
+    if currency:
+        columns.append(Column("Investment", currency))
+    else:
+        columns += [Column(f"Across {t_C:g} °C", "kW") for t_C in network.pinch_shifted_C]
+    rows = []
+    for exchanger in network.exchangers:
+        row = [exchanger.name, exchanger.hot, exchanger.cold, amount(exchanger.duty_kW), amount(exchanger.area_m2)]
+        if currency:
+            row.append(number(exchanger.investment))
+        else:
+            row += [number(heat_kW, 1) for heat_kW in exchanger.across_pinch_kW]
+        rows.append(tuple(row))
+    return Table(columns, rows)
 
 
-def _flow_table(flows: Sequence[Flow]) -> Table:
-    columns = [
-        Column("Stream"),
-        Column("Kind"),
-        *(Column(title, "°C") for title in ("In", "Target", "Out")),
-        Column("Duty to target", "kW"),
-    ]
+def _temperature_table(network: Network) -> Table:
+    columns = [Column("Unit"), *(Column(title, "°C") for title in ("Hot in", "Hot out", "Cold in", "Cold out"))]
+    columns += [Column("Approach", "K"), Column("Of hot flow", "%"), Column("Of cold flow", "%")]
     rows = [
         (
-            f.name,
-            f.kind,
-            *(number(t_C, 1) for t_C in (f.segments[0].t_in_C, f.segments[-1].t_out_C, f.t_out_C)),
-            amount(f.duty_kW),
+            exchanger.name,
+            number(exchanger.t_hot_in_C, 1),
+            number(exchanger.t_hot_out_C, 1),
+            number(exchanger.t_cold_in_C, 1),
+            number(exchanger.t_cold_out_C, 1),
+            number(exchanger.approach_K, 2),
+            number(100 * exchanger.hot_share, 1),
+            number(100 * exchanger.cold_share, 1),
         )
-        for f in flows
+        for exchanger in network.exchangers
     ]
     return Table(columns, rows)
 
 
+def network_sections(network: Network, currency: str | None) -> list[Section]:
+    """The grid diagram and the list of exchangers. Without a currency, the heat across the pinch replaces the cost."""
+    if not network.exchangers:
+        return []
+    caption = "Temperatures in °C fall to the right. Red circles are heaters, and blue ones coolers."
+    grid = Figure("Grid diagram", caption, lambda: grid_chart(network), wide=True)
+    return [
+        Section("Network", [grid, _exchanger_table(network, currency)]),
+        Section("Temperatures in the network", [_temperature_table(network)], detail=True),
+    ]
+
+
+def _flow_table(flows: Sequence[Flow]) -> Table:
+    columns = [Column("Stream"), Column("Kind"), Column("In", "°C"), Column("Target", "°C"), Column("Out", "°C")]
+    rows = [
+        (
+            flow.name,
+            flow.kind,
+            number(flow.segments[0].t_in_C, 1),
+            number(flow.segments[-1].t_out_C, 1),
+            number(flow.t_out_C, 1),
+            amount(flow.duty_kW),
+        )
+        for flow in flows
+    ]
+    return Table([*columns, Column("Duty to target", "kW")], rows)
+
+
 def match_section(matches: Sequence[Match]) -> Section:
-    """The table of heat loads."""
-    zoned = any(match.zone for match in matches)
-    rows = [(*[number(m.zone)] * zoned, m.hot, m.cold, amount(m.duty_kW)) for m in matches]
-    columns = [*[Column("Zone", "")] * zoned, Column("Hot"), Column("Cold"), Column("Duty", "kW")]
+    """The table of the heat load of each match, with its zone if there are several."""
+    columns = [Column("Hot"), Column("Cold"), Column("Duty", "kW")]
+    rows = [[match.hot, match.cold, amount(match.duty_kW)] for match in matches]
+    if any(match.zone for match in matches):
+        columns.insert(0, Column("Zone", ""))
+        for row, match in zip(rows, matches, strict=True):
+            row.insert(0, number(match.zone))
     return Section("Matches", [Table(columns, rows)])
 
 
 def utility_sections(sizes: Mapping[str, float]) -> list[Section]:
     """The table of the utilities that run, if any do."""
+    if not sizes:
+        return []
     table = Table([Column("Utility"), Column("Size", "")], [(name, amount(size)) for name, size in sizes.items()])
-    return [Section("Utilities", [table, "Sizes are in kW of heat; of an engine, in kW of power."])] * bool(sizes)
+    return [Section("Utilities", [table, "Sizes are in kW of heat; of an engine, in kW of power."])]
 
 
 def bound_sections(bound: Bound | None) -> list[Section]:
@@ -132,10 +137,10 @@ def describe_network(result: NetworkResult) -> Document:
 
 def describe_rating(result: RatingResult) -> Document:
     """The report of ``rate_network``."""
-    figures = [
-        KeyFigure(label, amount(sum(each.duty_kW for each in result.outer_exchangers if each.kind == kind)), "kW")
-        for label, kind in (("Heat recovered", "exchanger"), ("Heating", "heater"), ("Cooling", "cooler"))
-    ]
+    figures = []
+    for label, kind in (("Heat recovered", "exchanger"), ("Heating", "heater"), ("Cooling", "cooler")):
+        duty_kW = sum(exchanger.duty_kW for exchanger in result.outer_exchangers if exchanger.kind == kind)
+        figures.append(KeyFigure(label, amount(duty_kW), "kW"))
     note = (
         "Across a pinch, given as a shifted temperature, is the heat that an exchanger passes from above it to below, "
         "that a heater supplies below it, or that a cooler takes above it. Each such kW costs a kW of both utilities. "

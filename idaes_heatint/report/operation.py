@@ -21,6 +21,7 @@ from idaes_heatint.report.timelines import chosen_slices, levels, schedule_figur
 from idaes_heatint.report.utilities import heat_at_size_kW, heat_utilities
 from idaes_heatint.results.designs import Design, HourlyCheck, Operation
 from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.time import Slice
 from idaes_heatint.schema.transfer import Storage
 
 _MOST_DAYS_LISTED = 10
@@ -36,17 +37,17 @@ def _machine_table(design: Design, study: Study) -> Table:
     columns = [Column("Machine"), Column("Size", "kW out"), Column("Mean load", "kW out"), Column("Mean load", "%")]
     rows = []
     for machine in design.machines:
-        used = machine.mean_heat_out_kW / machine.heat_out_kW
+        load_share = machine.mean_heat_out_kW / machine.heat_out_kW
         idle_kW = _IDLE_SHARE * machine.heat_out_kW
-        running = sum(each.slice.share for each in design.operation if each.loads[machine.name] > idle_kW)
+        running_share = sum(each.slice.share for each in design.operation if each.loads[machine.name] > idle_kW)
         rows.append(
             (
                 machine.name,
                 amount(machine.heat_out_kW),
                 amount(machine.mean_heat_out_kW),
-                number(100 * used),
-                amount(used * machine.power_kW),
-                number(running * study.hours_per_year),
+                number(100 * load_share),
+                amount(load_share * machine.power_kW),
+                number(running_share * study.hours_per_year),
             )
         )
     return Table([*columns, Column("Mean power", "kW"), Column("Runs", "h/y")], rows)
@@ -70,15 +71,19 @@ def _time_figures(design: Design, study: Study) -> Iterator[Figure]:
     stores = (utility for utility in study.utilities if isinstance(utility, Storage))
     names = [store.tank_name(t_C) for store in stores for t_C in sorted(store.temperatures_C, reverse=True)]
     sizes = {use.name: use.size for use in design.utilities}
-    tanks = [Lane(n, *levels(slices, _loads(design, n)), sizes[n], amount(sizes[n])) for n in names if n in sizes]
+    tanks = [
+        Lane(name, *levels(slices, _loads(design, name)), sizes[name], amount(sizes[name]))
+        for name in names
+        if name in sizes
+    ]
     if tanks:
         caption = "The content of each tank, from empty to full. It ends each period as it began."
         yield time_figure("Tank levels", caption, slices, "", Lanes(tanks, "Volume (m³)", "cold"))
-    utilities = [
-        Lane(use.name, *steps(slices, _loads(design, use.name)), use.size, amount(size_kW))
-        for use in heat_utilities(design, study)
-        if (size_kW := heat_at_size_kW(use))
-    ]
+    utilities = []
+    for use in heat_utilities(design, study):
+        size_kW = heat_at_size_kW(use)
+        if size_kW:
+            utilities.append(Lane(use.name, *steps(slices, _loads(design, use.name)), use.size, amount(size_kW)))
     if utilities:
         caption = "The heat that each utility gives or takes, from zero to its size."
         yield time_figure("Utility loads", caption, slices, "", Lanes(utilities, "Size (kW)", "hot"))
@@ -88,7 +93,9 @@ def _hourly_facts(check: HourlyCheck, design: Design, currency: str) -> Facts:
     days = check.failing_days
     verdict = "Every hour is served within the limits."
     if days:
-        listed = ", ".join(map(str, days[:_MOST_DAYS_LISTED])) + " and more" * (len(days) > _MOST_DAYS_LISTED)
+        listed = ", ".join(map(str, days[:_MOST_DAYS_LISTED]))
+        if len(days) > _MOST_DAYS_LISTED:
+            listed += " and more"
         verdict = (
             f"The design FAILS on {len(days)} of {check.hours // 24} days, on which heat is unserved or a limit "
             f"broken. The worst first: {listed}."
@@ -116,15 +123,18 @@ def operation_sections(design: Design, study: Study) -> list[Section]:
 
 
 def _slice_figure(design: Design, operation: Operation, study: Study) -> Block:
-    streams, piece = design.streams_during(operation, study), operation.slice
+    """The integrated composite curves of one time slice, or a sentence if nothing runs in it."""
+    streams = design.streams_during(operation, study)
+    piece = operation.slice
     # The process streams come first.
-    count = sum(not stream.soft for stream in study.streams) + len(operation.soft_streams)
-    process, added = ([s for s in part if s.duty_kW > 0] for part in (streams[:count], streams[count:]))
-    if not process and not added:
+    process_count = len([stream for stream in study.streams if not stream.soft]) + len(operation.soft_streams)
+    process = [stream for stream in streams[:process_count] if stream.duty_kW > 0]
+    equipment = [stream for stream in streams[process_count:] if stream.duty_kW > 0]
+    if not process and not equipment:
         return f"Nothing runs in {piece.name}."
     phase_changes = (s for machine in design.machines for s in machine.streams if s.t_in_C == s.t_out_C)
     in_view = (*design.process_streams, *phase_changes)
-    figure = integrated_figure(("Equipment", "Process"), added, process, in_view)
+    figure = integrated_figure("Equipment", equipment, "Process", process, in_view)
     caption = (
         f"{number(100 * piece.share, 1)} % of the hours; {number(operation.fuel_kW)} kW of fuel and "
         f"{number(operation.power_kW)} kW of power."
@@ -132,22 +142,23 @@ def _slice_figure(design: Design, operation: Operation, study: Study) -> Block:
     return replace(figure, title=f"Integrated curves, {piece.name}", caption=caption)
 
 
+def _process_duty_kW(study: Study, piece: Slice, kind: str) -> float:
+    """The duty of the hot or the cold process streams in a slice, without the soft ones."""
+    streams = [stream for stream in study.streams if stream.kind == kind and not stream.soft]
+    return sum(stream.duty_kW * piece.load_of(stream.name, stream.unit) for stream in streams)
+
+
 def slice_curve_sections(design: Design, study: Study) -> list[Section]:
     """The integrated curves of each slice, or of a stated selection."""
     if not design.operation:
         return []
     slices = [each.slice for each in design.operation]
-    heating_kW, cooling_kW = (
-        [
-            sum(s.duty_kW * piece.load_of(s.name, s.unit) for s in study.streams if s.kind == kind and not s.soft)
-            for piece in slices
-        ]
-        for kind in ("cold", "hot")
-    )
+    heating_kW = [_process_duty_kW(study, piece, "cold") for piece in slices]
+    cooling_kW = [_process_duty_kW(study, piece, "hot") for piece in slices]
     positions, selection = chosen_slices(slices, heating_kW, cooling_kW)
     opening = (
         "The machines, utilities and storage against the process, each at its load in the slice. Heat supplied far "
         "above the process, such as a flame's, lies above the charts."
     )
-    figures = [_slice_figure(design, design.operation[at], study) for at in positions]
+    figures = [_slice_figure(design, design.operation[position], study) for position in positions]
     return [Section("Curves of the slices", [opening, *selection, *figures], detail=True)]

@@ -9,7 +9,12 @@ from idaes_heatint.report.document import Document, Figure
 
 
 def html_page(document: Document, pictures: Mapping[int, str]) -> str:
-    """The page. ``pictures`` has the ``<svg>`` element of each figure, by its id."""
+    """Render a document as HTML.
+
+    Args:
+        document: What the page says.
+        pictures: The ``<svg>`` element of each figure, by the ``id()`` of the figure.
+    """
 
     def svg(figure: Figure) -> Markup:
         return Markup(pictures[id(figure)])

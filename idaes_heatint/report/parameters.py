@@ -16,7 +16,8 @@ def describe_parameters(result: ParameterResult) -> Document:
     document = describe_designs(best.result.model_copy(update={"front": result.front}))
     rows = [(str(n), *map(spelled, point.values.values())) for n, point in enumerate(result.points, 1)]
     rows.append(("Bounds", *(f"{low:g} to {high:g}" for low, high in result.bounds.values())))
-    sections = [Section("Parameters", [Table([Column("Design"), *(Column(name, "") for name in result.bounds)], rows)])]
+    columns = [Column("Design"), *(Column(name, "") for name in result.bounds)]
+    sections = [Section("Parameters", [Table(columns, rows)])]
     if len(result.points) > 1:
         sections += design_sections([point.design for point in result.points], best.result.study, result.front)
     headline = f"With {place_of(best.values)}: {document.headline}" if best.values else document.headline

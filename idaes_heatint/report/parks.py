@@ -1,7 +1,8 @@
 """The document of a park."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from idaes_heatint.report.document import (
     Block,
@@ -13,74 +14,114 @@ from idaes_heatint.report.document import (
     KeyFigure,
     Line,
     Mark,
+    Role,
     Section,
     Table,
     amount,
     number,
 )
 from idaes_heatint.report.machines import machine_blocks
-from idaes_heatint.results.park import BuiltNetwork, ParkResult
+from idaes_heatint.results.park import BuiltNetwork, ParkExchanger, ParkResult
 from idaes_heatint.schema.park import Park
 
-_PER = {"annuity": "/y", "present_value": "/y", "lifetime": ""}
 # With more nodes than this, only those of sites are named.
 _MOST_NAMED = 12
+# For a map without coordinates, in lengths of the longest path: the least distance between the ends of a path, and
+# the distance between nodes that no paths connect.
+_SHORTEST_DRAWN = 0.5
+_UNCONNECTED_DISTANCE = 2.0
+# A pipe is drawn wider with its diameter, up to a limit. Widths are in points.
+_WIDTH_PER_M = 14
+_WIDEST_DRAWN_M = 0.6
+_WIDTH_WITHOUT_DIAMETER = 3.0
+
+# East and north, m, by the name of the node.
+Coordinates = dict[str, tuple[float, float]]
 
 
-def _places(park: Park) -> tuple[dict[str, tuple[float, float]], bool]:
-    """Of the nodes, m, and whether the study gives them. Otherwise the lengths of the paths suggest them."""
-    given = {node.name: (node.x_m, node.y_m) for node in park.nodes if node.x_m is not None and node.y_m is not None}
-    if len(given) == len(park.node_names):
-        return given, True
+def cost_unit(currency: str, cost_convention: str) -> str:
+    """The unit of a park's costs: money per year, unless they are summed over the lifetime."""
+    return currency if cost_convention == "lifetime" else f"{currency}/y"
+
+
+def _suggested_coordinates(park: Park) -> Coordinates:
+    """Places for the nodes whose distances resemble the lengths of the paths."""
     import networkx as nx
 
-    graph = nx.Graph()
     longest_m = max(map(park.length_m, park.paths), default=1.0)
+    graph = nx.Graph()
     graph.add_nodes_from(park.node_names)
-    graph.add_weighted_edges_from(
-        (path.start, path.end, max(park.length_m(path) / longest_m, 0.5)) for path in park.paths
-    )
-    ways = dict(nx.all_pairs_dijkstra_path_length(graph))
-    found = nx.kamada_kawai_layout(graph, {a: {b: ways[a].get(b, 2.0) for b in graph} for a in graph})
-    return {name: (longest_m * x, longest_m * y) for name, (x, y) in found.items()}, False
+    for path in park.paths:
+        graph.add_edge(path.start, path.end, weight=max(park.length_m(path) / longest_m, _SHORTEST_DRAWN))
+    shortest = dict(nx.all_pairs_dijkstra_path_length(graph))
+    distances = {}
+    for start in graph:
+        distances[start] = {end: shortest[start].get(end, _UNCONNECTED_DISTANCE) for end in graph}
+    layout = nx.kamada_kawai_layout(graph, distances)
+    return {name: (longest_m * x, longest_m * y) for name, (x, y) in layout.items()}
 
 
-def _map(result: ParkResult, park: Park, network: BuiltNetwork) -> Figure:
-    def chart() -> Chart:
-        at, to_scale = _places(park)
-        pipes = [pipe for pipe in result.pipes if pipe.network == network.name]
-
-        def through(ends: Iterable[tuple[str, str]]) -> list[list[float]]:
-            ends = list(ends)
-            return [[value for a, b in ends for value in (at[a][n], at[b][n], math.nan)] for n in (0, 1)]
-
-        lines = [Line("Allowed paths", *through((path.start, path.end) for path in park.paths), "guide")]  # type: ignore[call-arg, arg-type]
-        for diameter_m in sorted({pipe.diameter_m or 0.0 for pipe in pipes}):
-            x, y = through((pipe.start, pipe.end) for pipe in pipes if (pipe.diameter_m or 0.0) == diameter_m)
-            label, width = (f"{diameter_m:g} m", 1 + 14 * min(diameter_m, 0.6)) if diameter_m else ("Pipes", 3.0)
-            lines.append(Line(label, x, y, "cold" if network.medium == "water" else "hot", width=width))
-        names: dict[str, list[str]] = {node: [] for node in at if len(at) <= _MOST_NAMED}
-        for node, name in (
-            *((site.node, site.name) for site in result.sites),
-            *[(result.boiler_node or "", "boiler")] * bool(network.boiler_kW),
-        ):
-            names.setdefault(node, []).append(name)
-        marks = [
-            Mark(", ".join(own) if node in own else f"{node}: {', '.join(own)}".rstrip(": "), *at[node])
-            for node, own in names.items()
-        ]
-        return Chart("East (m)" * to_scale, "North (m)" * to_scale, lines, marks, is_map=True)
-
-    return Figure(f"Map of {network.name}", "The routes that are built, among those allowed.", chart)
+def _route_points(routes: Iterable[tuple[str, str]], places: Coordinates) -> tuple[list[float], list[float]]:
+    """The x and y of a line that joins the two nodes of each route, and breaks between routes."""
+    x, y = [], []
+    for start, end in routes:
+        x += [places[start][0], places[end][0], math.nan]
+        y += [places[start][1], places[end][1], math.nan]
+    return x, y
 
 
-def _sites(result: ParkResult, money: str) -> list[Block]:
+def _pipe_lines(result: ParkResult, network: BuiltNetwork, places: Coordinates) -> Iterator[Line]:
+    """A line for each diameter among the pipes of a network."""
+    routes: dict[float, list[tuple[str, str]]] = {}
+    for pipe in result.pipes:
+        if pipe.network == network.name:
+            routes.setdefault(pipe.diameter_m or 0.0, []).append((pipe.start, pipe.end))
+    role: Role = "cold" if network.medium == "water" else "hot"
+    for diameter_m in sorted(routes):
+        x, y = _route_points(routes[diameter_m], places)
+        if diameter_m:
+            yield Line(f"{diameter_m:g} m", x, y, role, width=1 + _WIDTH_PER_M * min(diameter_m, _WIDEST_DRAWN_M))
+        else:
+            yield Line("Pipes", x, y, role, width=_WIDTH_WITHOUT_DIAMETER)
+
+
+def _node_marks(result: ParkResult, network: BuiltNetwork, places: Coordinates) -> list[Mark]:
+    """The nodes, each labelled with the sites and the boiler that stand there."""
+    occupants: dict[str, list[str]] = {}
+    if len(places) <= _MOST_NAMED:
+        occupants = {node: [] for node in places}
+    for site in result.sites:
+        occupants.setdefault(site.node, []).append(site.name)
+    if network.boiler_kW:
+        occupants.setdefault(result.boiler_node or "", []).append("boiler")
+    marks = []
+    for node, names in occupants.items():
+        label = ", ".join(names)
+        if node not in names:
+            label = f"{node}: {label}".rstrip(": ")
+        marks.append(Mark(label, *places[node]))
+    return marks
+
+
+def _map_chart(result: ParkResult, park: Park, network: BuiltNetwork) -> Chart:
+    places = {node.name: (node.x_m, node.y_m) for node in park.nodes if node.x_m is not None and node.y_m is not None}
+    x_label, y_label = "East (m)", "North (m)"
+    if len(places) != len(park.node_names):
+        # Such a map is not to scale, so it gets no axes.
+        places = _suggested_coordinates(park)
+        x_label = y_label = ""
+    x, y = _route_points([(path.start, path.end) for path in park.paths], places)
+    lines = [Line("Allowed paths", x, y, "guide"), *_pipe_lines(result, network, places)]
+    return Chart(x_label, y_label, lines, _node_marks(result, network, places), is_map=True)
+
+
+def _site_blocks(result: ParkResult, unit: str) -> list[Block]:
     columns = [Column("Site"), Column("Heating", "kW"), Column("Alone", "kW")]
-    columns += [Column(title, money) for title in ("Pays", "Alone", "Saves", "Settlement")]
-    rows = [
-        (s.name, *map(number, (s.hot_utility_kW, s.alone_hot_utility_kW, s.pays, s.alone, s.saves, s.settlement)))
-        for s in result.sites
-    ]
+    columns += [Column(title, unit) for title in ("Pays", "Alone", "Saves", "Settlement")]
+    rows = []
+    for site in result.sites:
+        values = (site.hot_utility_kW, site.alone_hot_utility_kW, site.pays, site.alone, site.saves, site.settlement)
+        rows.append((site.name, *map(number, values)))
     note = (
         "A site pays for its own utilities and equipment, less its sales, and for a part of the networks by what it "
         "gives and takes. The settlement is what the others would pay it, if the savings were shared likewise."
@@ -88,123 +129,125 @@ def _sites(result: ParkResult, money: str) -> list[Block]:
     return [Table(columns, rows), note]
 
 
-def _networks(result: ParkResult, park: Park) -> Table:
-    columns = [
-        Column("Network"),
-        Column("Period"),
-        Column("Supply", "°C"),
-        Column("Return", "°C"),
-        Column("Flow", "kg/s"),
-    ]
-    columns += [Column(title, "kW") for title in ("Taken", "Boiler", "Loss", "Pumps")]
+def _network_table(result: ParkResult, park: Park) -> Table:
+    columns = [Column("Network"), Column("Period"), Column("Supply", "°C"), Column("Return", "°C")]
+    columns += [Column("Flow", "kg/s"), *(Column(title, "kW") for title in ("Taken", "Boiler", "Loss", "Pumps"))]
     rows = [
         (
-            *(
-                network.name,
-                period.name,
-                number(s.t_supply_C, 1),
-                number(s.t_return_C if network.medium == "liquid" else None, 1),
-            ),
-            *(amount(s.flow_kg_s), number(s.taken_kW), number(s.boiler_kW), amount(s.loss_kW), amount(s.pumping_kW)),
+            network.name,
+            period.name,
+            number(state.t_supply_C, 1),
+            number(state.t_return_C if network.medium == "liquid" else None, 1),
+            amount(state.flow_kg_s),
+            number(state.taken_kW),
+            number(state.boiler_kW),
+            amount(state.loss_kW),
+            amount(state.pumping_kW),
         )
         for network in result.networks
-        for period, s in zip(park.periods, network.periods, strict=True)
+        for period, state in zip(park.periods, network.periods, strict=True)
     ]
     return Table(columns, rows)
 
 
-def _pipes(result: ParkResult, currency: str) -> Table:
-    columns = [
-        Column("Network"),
-        Column("Route"),
-        Column("Length", "m"),
-        Column("Diameter", "m"),
-        Column("Flow", "kg/s"),
-    ]
-    columns += [Column("Velocity", "m/s"), Column("Drop", "kPa"), Column("Investment", currency)]
+def _pipe_table(result: ParkResult, currency: str) -> Table:
+    columns = [Column("Network"), Column("Route"), Column("Length", "m"), Column("Diameter", "m")]
+    columns += [Column("Flow", "kg/s"), Column("Velocity", "m/s"), Column("Drop", "kPa")]
     rows = []
-    for p in result.pipes:
-        flow = max(p.flow_kg_s, key=abs)
-        peaks = number(max(p.velocity_m_s, default=None), 2), number(max(p.pressure_drop_kPa, default=None), 1)
-        route = " → ".join((p.start, p.end)[:: 1 if flow >= 0 else -1])
+    for pipe in result.pipes:
+        peak_kg_s = max(pipe.flow_kg_s, key=abs)
         rows.append(
             (
-                p.network,
-                route,
-                number(p.length_m),
-                number(p.diameter_m, 3),
-                amount(abs(flow)),
-                *peaks,
-                number(p.investment),
+                pipe.network,
+                f"{pipe.start} → {pipe.end}" if peak_kg_s >= 0 else f"{pipe.end} → {pipe.start}",
+                number(pipe.length_m),
+                number(pipe.diameter_m, 3),
+                amount(abs(peak_kg_s)),
+                number(max(pipe.velocity_m_s, default=None), 2),
+                number(max(pipe.pressure_drop_kPa, default=None), 1),
+                number(pipe.investment),
             )
         )
-    return Table(columns, rows)
-
-
-def _exchangers(result: ParkResult, currency: str, local: bool) -> Table:
-    columns = [
-        Column("Unit"),
-        Column("Site"),
-        Column("Hot"),
-        Column("Cold"),
-        Column("Duty", "kW"),
-        Column("Area", "m²"),
-    ]
-    rows = []
-    for e in (each for each in result.exchangers if (each.network is None) == local):
-        sides = (e.hot, e.cold) if local else (e.network, e.stream)[:: 1 if e.kind == "heater" else -1]
-        hot, cold = (
-            f"{name}, {number(a)} → {number(b)} °C"
-            for name, a, b in zip(sides, (e.t_hot_in_C, e.t_cold_in_C), (e.t_hot_out_C, e.t_cold_out_C), strict=True)
-        )
-        rows.append((e.name, e.site, hot, cold, amount(e.duty_kW), amount(e.area_m2), number(e.investment)))
     return Table([*columns, Column("Investment", currency)], rows)
 
 
+def _side_names(exchanger: ParkExchanger) -> tuple[str | None, str | None]:
+    """The names of an exchanger's hot and cold side."""
+    if exchanger.network is None:
+        return exchanger.hot, exchanger.cold
+    if exchanger.kind == "heater":
+        return exchanger.network, exchanger.stream
+    return exchanger.stream, exchanger.network
+
+
+def _exchanger_table(exchangers: Sequence[ParkExchanger], currency: str) -> Table:
+    columns = [Column("Unit"), Column("Site"), Column("Hot"), Column("Cold"), Column("Duty", "kW")]
+    rows = []
+    for exchanger in exchangers:
+        hot, cold = _side_names(exchanger)
+        rows.append(
+            (
+                exchanger.name,
+                exchanger.site,
+                f"{hot}, {number(exchanger.t_hot_in_C)} → {number(exchanger.t_hot_out_C)} °C",
+                f"{cold}, {number(exchanger.t_cold_in_C)} → {number(exchanger.t_cold_out_C)} °C",
+                amount(exchanger.duty_kW),
+                amount(exchanger.area_m2),
+                number(exchanger.investment),
+            )
+        )
+    return Table([*columns, Column("Area", "m²"), Column("Investment", currency)], rows)
+
+
 def park_sections(result: ParkResult) -> Iterator[Section]:
-    """All but the assumptions."""
-    park, currency = result.study.park, result.study.economics.currency
+    """The sections on a park's sites, networks, pipes and equipment."""
+    park = result.study.park
     assert park
-    yield Section("Sites", _sites(result, currency + _PER[result.cost_convention]))
+    currency = result.study.economics.currency
+    yield Section("Sites", _site_blocks(result, cost_unit(currency, result.cost_convention)))
     if result.networks:
-        yield Section(
-            "Networks", [*(_map(result, park, network) for network in result.networks), _networks(result, park)]
-        )
+        caption = "The routes that are built, among those allowed."
+        maps = [
+            Figure(f"Map of {network.name}", caption, partial(_map_chart, result, park, network))
+            for network in result.networks
+        ]
+        yield Section("Networks", [*maps, _network_table(result, park)])
     if result.pipes:
-        yield Section(
-            "Pipes", [_pipes(result, currency), "Flows, velocities and drops are the largest of all periods."]
-        )
-    if (table := _exchangers(result, currency, False)).rows:
-        yield Section("Exchangers", [table, "Each is shown in the period that needs its whole area."])
-    if machines := [machine for site in result.sites for machine in site.machines]:
+        note = "Flows, velocities and drops are the largest of all periods."
+        yield Section("Pipes", [_pipe_table(result, currency), note])
+    with_networks = [exchanger for exchanger in result.exchangers if exchanger.network is not None]
+    if with_networks:
+        note = "Each is shown in the period that needs its whole area."
+        yield Section("Exchangers", [_exchanger_table(with_networks, currency), note])
+    machines = [machine for site in result.sites for machine in site.machines]
+    if machines:
         yield Section("Machines", machine_blocks(machines, result.study))
-    if bought := [(site.name, name, amount(size)) for site in result.sites for name, size in site.sizes.items()]:
+    sizes = [(site.name, name, amount(size)) for site in result.sites for name, size in site.sizes.items()]
+    if sizes:
         note = "A treatment is sized in the kg/s that it gives, and a machine in the kW that it releases."
-        yield Section("Equipment", [Table([Column("Site"), Column("Unit"), Column("Size", "")], bought), note])
-    if (table := _exchangers(result, currency, True)).rows:
-        yield Section("Exchangers within the sites", [table], detail=True)
+        yield Section("Equipment", [Table([Column("Site"), Column("Unit"), Column("Size", "")], sizes), note])
+    within_sites = [exchanger for exchanger in result.exchangers if exchanger.network is None]
+    if within_sites:
+        yield Section("Exchangers within the sites", [_exchanger_table(within_sites, currency)], detail=True)
     if result.first_step:
+        summaries = {cluster.study.name: cluster.summary for cluster in result.first_step}
         note = "The park's costs leave out the heat recovery and the treatments of these designs."
-        yield Section(
-            "Each cluster alone", [Facts({each.study.name: each.summary for each in result.first_step}), note]
-        )
+        yield Section("Each cluster alone", [Facts(summaries), note])
 
 
 def describe_park(result: ParkResult) -> Document:
     """The report of ``design_park``."""
     currency = result.study.economics.currency
-    money = currency + _PER[result.cost_convention]
-    figures = [KeyFigure("Saved against standing alone", number(result.profit), money)] * (result.profit is not None)
+    unit = cost_unit(currency, result.cost_convention)
+    figures = []
+    if result.profit is not None:
+        figures.append(KeyFigure("Saved against standing alone", number(result.profit), unit))
     figures += [
-        KeyFigure("Total cost", number(result.total_cost), money),
+        KeyFigure("Total cost", number(result.total_cost), unit),
         KeyFigure("Investment", number(result.investment), currency),
         KeyFigure("Heat recovered", number(result.recovered_kW), "kW"),
-        *[KeyFigure("Central boiler", number(result.boiler_kW), f"kW, at node {result.boiler_node}")]
-        * bool(result.boiler_node),
     ]
-    return Document(
-        result.study.name,
-        result.summary,
-        figures,
-        [*park_sections(result), Section("Assumptions", [Facts(result.assumptions)])],
-    )
+    if result.boiler_node:
+        figures.append(KeyFigure("Central boiler", number(result.boiler_kW), f"kW, at node {result.boiler_node}"))
+    sections = [*park_sections(result), Section("Assumptions", [Facts(result.assumptions)])]
+    return Document(result.study.name, result.summary, figures, sections)

@@ -10,8 +10,14 @@ from idaes_heatint.report.document import Chart, Figure, Line, Mark, Role
 from idaes_heatint.results.designs import Design, HeatPrice, OptimizeResult
 from idaes_heatint.schema.study import Study
 
-# Heat that no unit can serve is priced at hundreds of times the dearest energy.
+# Heat that no unit can serve is priced at hundreds of times the dearest energy. The chart stops at this multiple.
 _DEAREST_IN_VIEW = 5.0
+# The chart reaches this far beyond the streams, and this share of the range of prices beyond them.
+_MARGIN_K = 5
+_MARGIN_SHARE = 0.3
+# Labels stand in the margins: this share of the range of prices above the bottom, or below the top.
+_EVAPORATION_LABEL_SHARE = 0.04
+_CONDENSATION_LABEL_SHARE = 0.16
 
 
 class Quantity(NamedTuple):
@@ -23,11 +29,11 @@ class Quantity(NamedTuple):
     price_unit: str
 
     def of(self, design: Design) -> float:
-        """What a design reaches."""
+        """The value of this objective in a design, in ``unit``."""
         return float(getattr(design, self.field))
 
 
-def quantity(objective: Objective, currency: str) -> Quantity:
+def objective_quantity(objective: Objective, currency: str) -> Quantity:
     """How an objective is shown."""
     return {
         "total_cost": Quantity("Total annual cost", "total_cost_per_year", f"{currency}/y", f"{currency}/kWh"),
@@ -39,60 +45,89 @@ def quantity(objective: Objective, currency: str) -> Quantity:
 
 
 def _dearest_energy(study: Study, objective: Objective) -> float:
-    e = study.economics
-    bought = (abs(getattr(utility, "price_per_kWh", 0.0)) for utility in study.utilities)
-    return {
-        "co2": max(e.fuel_co2_kg_kWh, e.power_co2_kg_kWh),
-        "primary_energy": max(e.fuel_primary_MJ_kWh, e.power_primary_MJ_kWh),
-        "exergy_loss": 1.0,
-    }.get(objective, max(e.fuel_price_per_kWh, e.power_price_per_kWh, *bought))
+    """The most that a kWh of bought energy adds to the objective."""
+    economics = study.economics
+    if objective == "co2":
+        return max(economics.fuel_co2_kg_kWh, economics.power_co2_kg_kWh)
+    if objective == "primary_energy":
+        return max(economics.fuel_primary_MJ_kWh, economics.power_primary_MJ_kWh)
+    if objective == "exergy_loss":
+        return 1.0
+    utility_prices = (abs(getattr(utility, "price_per_kWh", 0.0)) for utility in study.utilities)
+    return max(economics.fuel_price_per_kWh, economics.power_price_per_kWh, *utility_prices)
 
 
-def _steps(price: HeatPrice, low_C: float, high_C: float) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of a step curve between two temperatures."""
-    ends = np.clip(price.shifted_C, low_C, high_C)
-    seen = np.flatnonzero(np.diff(ends) > 0)
-    return np.column_stack([ends[seen], ends[seen + 1]]).ravel(), np.repeat(np.array(price.per_kWh)[seen], 2)
+def _price_line(label: str, price: HeatPrice, low_C: float, high_C: float, role: Role) -> Line:
+    """The step curve of a price of heat, between two shifted temperatures."""
+    edges_C = np.clip(price.shifted_C, low_C, high_C)
+    in_view = np.flatnonzero(np.diff(edges_C) > 0)
+    corners_C = np.column_stack([edges_C[in_view], edges_C[in_view + 1]]).ravel()
+    return Line(label, corners_C, np.repeat(np.array(price.per_kWh)[in_view], 2), role)
+
+
+class _MachineLevel(NamedTuple):
+    """The shifted temperature at which a machine evaporates or condenses."""
+
+    machine: str
+    shifted_C: float
+
+
+def _machine_levels(design: Design, kind: str) -> list[_MachineLevel]:
+    """The phase changes among the machines' hot or cold streams, each once."""
+    levels = []
+    for machine in design.machines:
+        for stream in machine.streams:
+            level = _MachineLevel(machine.name.removeprefix("machine "), stream.shifted_C[0])
+            if stream.kind == kind and stream.t_in_C == stream.t_out_C and level not in levels:
+                levels.append(level)
+    return levels
+
+
+def _level_line(label: str, levels: list[_MachineLevel], bottom: float, top: float, role: Role) -> Line:
+    """An upright line through the whole chart at each level."""
+    shifted_C = np.repeat([level.shifted_C for level in levels], 3)
+    return Line(label, shifted_C, [bottom, top, math.nan] * len(levels), role)
 
 
 def price_figures(design: Design, result: OptimizeResult) -> list[Figure]:
     """The figure of a design's price of heat, if it has one."""
-    prices: list[tuple[str, HeatPrice | None, Role]] = [
-        ("With any mix of candidates", result.ideal_heat_price, "added"),
-        ("With this design", design.heat_price, "main"),
-    ]
-    levels = [
-        (machine.name.removeprefix("machine "), stream.kind, stream.shifted_C[0])
-        for machine in design.machines
-        for stream in machine.streams
-        if stream.t_in_C == stream.t_out_C
-    ]
-    ends_C = [t_C for s in design.process_streams for t_C in s.shifted_C] + [t_C for _, _, t_C in levels]
-    low_C = min(ends_C, default=0.0) - 5
-    high_C = max(ends_C, default=0.0) + 5
-    curves = [Line(label, *_steps(price, low_C, high_C), role) for label, price, role in prices if price]
-    values = np.concatenate([[], *(np.asarray(curve.y) for curve in curves)])
-    if not len(values):
+    evaporation = _machine_levels(design, "cold")
+    condensation = _machine_levels(design, "hot")
+    ends_C = [t_C for stream in design.process_streams for t_C in stream.shifted_C]
+    ends_C += [level.shifted_C for level in evaporation + condensation]
+    low_C = min(ends_C, default=0.0) - _MARGIN_K
+    high_C = max(ends_C, default=0.0) + _MARGIN_K
+    curves = []
+    if result.ideal_heat_price:
+        curves.append(_price_line("With any mix of candidates", result.ideal_heat_price, low_C, high_C, "added"))
+    if design.heat_price:
+        curves.append(_price_line("With this design", design.heat_price, low_C, high_C, "main"))
+    prices = np.concatenate([[], *(np.asarray(curve.y) for curve in curves)])
+    if len(prices) == 0:
         return []
+
     objective = result.front or result.study.objective
-    reach = _DEAREST_IN_VIEW * (_dearest_energy(result.study, objective) or float(np.median(np.abs(values))))
-    ordinary = values[np.abs(values) <= reach]
-    least, most = ordinary.min(initial=0.0), ordinary.max(initial=0.0)
-    span = most - least or reach or 1.0
-    bottom, top = least - 0.3 * span, most + 0.3 * span
+    reference_price = _dearest_energy(result.study, objective)
+    if reference_price == 0:
+        reference_price = float(np.median(np.abs(prices)))
+    limit = _DEAREST_IN_VIEW * reference_price
+    in_view = prices[np.abs(prices) <= limit]
+    least, most = in_view.min(initial=0.0), in_view.max(initial=0.0)
+    span = most - least
+    if span == 0:
+        span = limit if limit != 0 else 1.0
+    bottom = least - _MARGIN_SHARE * span
+    top = most + _MARGIN_SHARE * span
 
     def chart() -> Chart:
-        lines, marks = [], []
-        sides: tuple[tuple[str, str, Role, float], ...] = (
-            ("Evaporation", "cold", "cold_level", bottom + 0.04 * span),
-            ("Condensation", "hot", "level", top - 0.16 * span),
-        )
-        for label, kind, role, height in sides:
-            if here := list(dict.fromkeys((name, t_C) for name, side, t_C in levels if side == kind)):
-                across = np.repeat([t_C for _, t_C in here], 3)
-                lines.append(Line(label, across, [bottom, top, math.nan] * len(here), role))
-                marks += [Mark(name, t_C, height) for name, t_C in here]
-        unit = quantity(objective, result.study.economics.currency).price_unit
+        lines = []
+        if evaporation:
+            lines.append(_level_line("Evaporation", evaporation, bottom, top, "cold_level"))
+        if condensation:
+            lines.append(_level_line("Condensation", condensation, bottom, top, "level"))
+        marks = [Mark(name, t_C, bottom + _EVAPORATION_LABEL_SHARE * span) for name, t_C in evaporation]
+        marks += [Mark(name, t_C, top - _CONDENSATION_LABEL_SHARE * span) for name, t_C in condensation]
+        unit = objective_quantity(objective, result.study.economics.currency).price_unit
         return Chart(
             "Shifted temperature (°C)",
             f"Price of heat ({unit})",
@@ -107,6 +142,6 @@ def price_figures(design: Design, result: OptimizeResult) -> list[Figure]:
         "price and releases it at a high one, so it sits on either side of a step; an engine does the opposite. "
         "A negative price means that cooling costs something."
     )
-    if len(ordinary) < len(values):
+    if len(in_view) < len(prices):
         caption += " Where a curve leaves the chart, heat at that temperature can hardly be served."
     return [Figure("Price of heat", caption, chart, wide=True)]

@@ -1,33 +1,50 @@
 """What restricted matches cost, and the loops that get round them."""
 
+from functools import partial
+
 import numpy as np
 
 from idaes_heatint.report.document import Block, Chart, Column, Facts, Figure, Line, Mark, Section, Table, number
 from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.targets import ProposedLoop, RestrictedTargets, TargetResult
 
+# How many even steps along the envelope are tried as the start of a loop, besides the corners of the curves.
 _STARTS_TRIED = 201
+# The points along a loop at which it is compared with the curves. They leave out its ends, where the curves may jump.
+_SHARES_COMPARED = np.linspace(0.001, 0.999, 100)
+# A loop overlaps the one before if it starts below this share of that loop's end.
+_OVERLAP_SHARE = 0.999
 
 
 def _misfit_K(loop: ProposedLoop, start_kW: float, restricted: RestrictedTargets) -> float:
-    """How far a loop that starts there would stray from between the curves."""
-    shares = np.linspace(0.001, 0.999, 100)
-    heat_kW = start_kW + shares * loop.duty_kW
-    t_C = loop.t_low_C + shares * (loop.t_high_C - loop.t_low_C)
-    top_C, bottom_C = (np.interp(heat_kW, *np.array(curve).T) for curve in (restricted.pickup, restricted.delivery))
-    return float(max(0.0, (t_C - top_C).max(), (bottom_C - t_C).max()))
+    """How far a loop that starts at ``start_kW`` would lie above the pickup curve or below the delivery curve."""
+    heat_kW = start_kW + _SHARES_COMPARED * loop.duty_kW
+    t_C = loop.t_low_C + _SHARES_COMPARED * (loop.t_high_C - loop.t_low_C)
+    pickup_C = np.interp(heat_kW, *np.array(restricted.pickup).T)
+    delivery_C = np.interp(heat_kW, *np.array(restricted.delivery).T)
+    return float(max(0.0, (t_C - pickup_C).max(), (delivery_C - t_C).max()))
+
+
+def _rank_of_start(
+    loop: ProposedLoop, restricted: RestrictedTargets, previous_end_kW: float, start_kW: float
+) -> tuple[float, bool, float]:
+    """The best start fits best to 0.01 K, then does not overlap the loop before, and then lies furthest left."""
+    overlaps = start_kW < _OVERLAP_SHARE * previous_end_kW
+    return round(_misfit_K(loop, start_kW, restricted), 2), overlaps, start_kW
 
 
 def _loop_starts_kW(restricted: RestrictedTargets) -> list[float]:
     """Where each loop lies along the envelope: the first place after the one before at which it fits."""
-    starts, free_kW = [], 0.0
+    corners_kW = [heat_kW for heat_kW, _ in (*restricted.pickup, *restricted.delivery)]
+    starts_kW = []
+    previous_end_kW = 0.0
     for loop in restricted.loops:
-        last_kW = max(restricted.envelope_kW - loop.duty_kW, 0.0)
-        corners = [heat_kW for heat_kW, _ in (*restricted.pickup, *restricted.delivery)]
-        tried = np.minimum([free_kW, *corners, *np.linspace(0, last_kW, _STARTS_TRIED)], last_kW).tolist()
-        starts.append(min((round(_misfit_K(loop, kW, restricted), 2), kW < 0.999 * free_kW, kW) for kW in tried)[2])
-        free_kW = starts[-1] + loop.duty_kW
-    return starts
+        latest_kW = max(restricted.envelope_kW - loop.duty_kW, 0.0)
+        tried_kW = np.minimum([previous_end_kW, *corners_kW, *np.linspace(0, latest_kW, _STARTS_TRIED)], latest_kW)
+        start_kW = min(tried_kW.tolist(), key=partial(_rank_of_start, loop, restricted, previous_end_kW))
+        starts_kW.append(start_kW)
+        previous_end_kW = start_kW + loop.duty_kW
+    return starts_kW
 
 
 def _envelope_figure(restricted: RestrictedTargets) -> Figure:
@@ -73,7 +90,8 @@ def _loop_blocks(restricted: RestrictedTargets) -> list[Block]:
 
 def restricted_sections(result: TargetResult) -> list[Section]:
     """The restricted targets, if there are any, with the envelope and the loops that fit into it."""
-    if (restricted := result.restricted) is None:
+    restricted = result.restricted
+    if restricted is None:
         return []
     rows = [
         (label, number(each.hot_utility_kW, 2), number(each.cold_utility_kW, 2))
@@ -82,7 +100,7 @@ def restricted_sections(result: TargetResult) -> list[Section]:
     blocks: list[Block] = [Table([Column(""), Column("Hot utility", "kW"), Column("Cold utility", "kW")], rows)]
     if result.time:
         blocks.append("These figures are for the mean loads, as if all streams ran at once.")
-    if not round(restricted.penalty_kW, 2):
+    if round(restricted.penalty_kW, 2) == 0:
         return [Section("Restrictions", [*blocks, "The restrictions cost no energy, so no loop is needed."])]
     facts = {
         "Penalty": f"{number(restricted.penalty_kW, 2)} kW of hot utility",
@@ -97,7 +115,8 @@ def restricted_sections(result: TargetResult) -> list[Section]:
 
 def penalty_sections(result: OptimizeResult) -> list[Section]:
     """What the restrictions cost the baseline, if that is known."""
-    if (penalty := result.penalty) is None:
+    penalty = result.penalty
+    if penalty is None:
         return []
     economics = result.study.economics
     rows = [

@@ -10,7 +10,7 @@ from idaes_heatint.report.timelines import chosen_slices, schedule_figures
 from idaes_heatint.results.targets import SliceTargets, TargetResult, TimeTargets
 
 
-def _side_by_side(time: TimeTargets) -> Table:
+def _time_model_table(time: TimeTargets) -> Table:
     models = {
         "Time average (perfect storage)": time.time_average,
         "Time average, enlarged approach": time.enlarged_approach,
@@ -22,7 +22,10 @@ def _side_by_side(time: TimeTargets) -> Table:
     if time.time_slice.hot_kWh_per_t is not None:
         columns += [Column("Hot", "kWh/t"), Column("Cold", "kWh/t")]
         keys += ["hot_kWh_per_t", "cold_kWh_per_t"]
-    rows = [(name, *(number(getattr(each, key), 2) for key in keys)) for name, each in models.items() if each]
+    rows = []
+    for name, utilities in models.items():
+        if utilities:
+            rows.append((name, *(number(getattr(utilities, key), 2) for key in keys)))
     return Table(columns, rows)
 
 
@@ -46,14 +49,15 @@ def _slice_curves(result: TargetResult, time: TimeTargets, shown: Sequence[Slice
         return sum(each.slice.share * each.slice.load_of(stream.name, stream.unit) for each in time.slices)
 
     # The result holds the streams at their mean loads.
-    listed = [stream.scaled(1 / load) for stream in result.streams if (load := mean_load(stream))]
+    at_full_load = [stream.scaled(1 / mean_load(stream)) for stream in result.streams if mean_load(stream)]
     blocks: list[Block] = []
     if result.restricted:
         blocks.append("The curves let all streams meet, so they may show less utility than the table.")
-    if any(stream.soft for stream in listed):
+    if any(stream.soft for stream in at_full_load):
         blocks.append("The curves take soft streams as far as the time average uses them; the table does so by slice.")
     for each in shown:
-        if running := [stream for stream in each.slice.streams(listed) if stream.duty_kW > 0]:
+        running = [stream for stream in each.slice.streams(at_full_load) if stream.duty_kW > 0]
+        if running:
             caption = f"{number(each.hot_utility_kW)} kW of heating and {number(each.cold_utility_kW)} kW of cooling."
             title = f"Composite curves, {each.slice.name}"
             blocks.append(replace(composite_figure(running), title=title, caption=caption))
@@ -62,7 +66,8 @@ def _slice_curves(result: TargetResult, time: TimeTargets, shown: Sequence[Slice
 
 def time_sections(result: TargetResult) -> list[Section]:
     """The targets over time side by side, with the schedule."""
-    if (time := result.time) is None:
+    time = result.time
+    if time is None:
         return []
     remark = "The enlarged approach multiplies each stream's approach share by its peak over its mean load."
     if time.with_storage:
@@ -70,17 +75,18 @@ def time_sections(result: TargetResult) -> list[Section]:
     if result.restricted:
         remark += " All these targets keep to the restrictions."
     schedule = schedule_figures([each.slice for each in time.slices])
-    return [Section("Targets over time", [_side_by_side(time), remark, *schedule])]
+    return [Section("Targets over time", [_time_model_table(time), remark, *schedule])]
 
 
 def slice_sections(result: TargetResult) -> list[Section]:
     """The targets and curves of each slice, or of a stated selection."""
-    if (time := result.time) is None:
+    time = result.time
+    if time is None:
         return []
     positions, selection = chosen_slices(
         [each.slice for each in time.slices],
         [each.hot_utility_kW for each in time.slices],
         [each.cold_utility_kW for each in time.slices],
     )
-    shown = [time.slices[at] for at in positions]
+    shown = [time.slices[position] for position in positions]
     return [Section("Slices", [*selection, _slice_table(shown), *_slice_curves(result, time, shown)], detail=True)]

@@ -12,25 +12,53 @@ from idaes_heatint.results.base import Result
 from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.network_graph import Network
 
-LISTS = tuple(f"{stem}.{suffix}" for stem in ("exchangers", "matches") for suffix in ("csv", "xlsx"))
-_EXCHANGER = (
-    *("name", "kind", "hot", "cold", "duty_kW", "t_hot_in_C", "t_hot_out_C", "t_cold_in_C", "t_cold_out_C"),
-    *("area_m2", "approach_K", "hot_share", "cold_share", "investment"),
+# The names of all files that ``lists_of`` can give.
+LISTS = ("exchangers.csv", "exchangers.xlsx", "matches.csv", "matches.xlsx")
+_MATCH_FIELDS = ("zone", "hot", "cold", "duty_kW")
+_EXCHANGER_FIELDS = (
+    "name",
+    "kind",
+    "hot",
+    "cold",
+    "duty_kW",
+    "t_hot_in_C",
+    "t_hot_out_C",
+    "t_cold_in_C",
+    "t_cold_out_C",
+    "area_m2",
+    "approach_K",
+    "hot_share",
+    "cold_share",
+    "investment",
 )
+# Excel's limit is 31 characters, and openpyxl adds a number to a title that repeats.
+_LONGEST_SHEET_TITLE = 27
+# A column is as wide as the longest text in its first rows, within limits. Widths are in characters.
+_ROWS_MEASURED = 100
+_LEAST_TEXT_WIDTH = 8
+_COLUMN_PADDING = 4
+_WIDEST_COLUMN = 80
+_NUMBER = re.compile(r"-?[\d,]*\d(\.\d+)?(e[+-]\d+)?")
 
 
 def _csv(rows: Sequence[Sequence[Any]]) -> bytes:
-    def inert(cell: Any) -> Any:
+    def kept_as_text(cell: Any) -> Any:
         # A spreadsheet would run such text as a formula.
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+            return f"'{cell}"
+        return cell
 
     text = io.StringIO()
-    csv.writer(text).writerows(map(inert, row) for row in rows)
+    csv.writer(text).writerows(map(kept_as_text, row) for row in rows)
     return text.getvalue().encode("utf-8-sig")
 
 
 def workbook(sheets: Iterable[tuple[str, Sequence[Sequence[Any]]]]) -> bytes:
-    """Sheets by their titles, each with a first row in bold. Text stays text, even if it looks like a formula."""
+    """The bytes of an xlsx file. Text stays text, even if it looks like a formula.
+
+    Args:
+        sheets: The title and the rows of each sheet. The first row is set in bold.
+    """
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.styles import Font
@@ -40,69 +68,82 @@ def workbook(sheets: Iterable[tuple[str, Sequence[Sequence[Any]]]]) -> bytes:
     data = io.BytesIO()
     bold = Font(bold=True)
 
-    def cell(sheet: Any, value: Any, is_first: bool) -> Any:
-        if not isinstance(value, str) or not value:
-            return value if value != "" else None
-        own = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        own.data_type = "s"
-        if is_first:
-            own.font = bold
-        return own
+    def cell(sheet: Any, value: Any, is_heading: bool) -> Any:
+        if not isinstance(value, str):
+            return value
+        if not value:
+            return None
+        text_cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text_cell.data_type = "s"
+        if is_heading:
+            text_cell.font = bold
+        return text_cell
 
     for title, rows in sheets:
-        # Excel's limit is 31 characters, and openpyxl adds a number to a title that repeats.
-        sheet = book.create_sheet(" ".join(re.findall(r"[\w,.-]+", title))[:27].strip() or "Table")
+        words = re.findall(r"[\w,.-]+", title)
+        sheet = book.create_sheet(" ".join(words)[:_LONGEST_SHEET_TITLE].strip() or "Table")
         sheet.freeze_panes = "A2"
-        for at, column in enumerate(zip_longest(*rows[:100]), 1):
+        for position, column in enumerate(zip_longest(*rows[:_ROWS_MEASURED]), 1):
             longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-            sheet.column_dimensions[get_column_letter(at)].width = min(80, 4 + max(longest, 8))
+            width = _COLUMN_PADDING + max(longest, _LEAST_TEXT_WIDTH)
+            sheet.column_dimensions[get_column_letter(position)].width = min(width, _WIDEST_COLUMN)
         for n, row in enumerate(rows):
-            sheet.append([cell(sheet, value, not n) for value in row])
+            sheet.append([cell(sheet, value, is_heading=n == 0) for value in row])
     book.save(data)
     return data.getvalue()
 
 
-def _value(text: str) -> Any:
+def _as_number(text: str) -> float | str:
+    """The number that a cell shows, exact if it is known; or else the text, such as a dash."""
     if isinstance(text, Shown):
         return float(text.value)
-    return float(text.replace(",", "")) if re.fullmatch(r"-?[\d,]*\d(\.\d+)?(e[+-]\d+)?", text) else text
+    if _NUMBER.fullmatch(text):
+        return float(text.replace(",", ""))
+    return text
+
+
+def _sheet_rows(table: Table) -> list[Sequence[Any]]:
+    rows: list[Sequence[Any]] = [[f"{title} ({unit})" if unit else title for title, unit in table.columns]]
+    for row in table.rows:
+        cells = zip(row, table.columns, strict=False)
+        rows.append([cell if column.unit is None else _as_number(cell) for cell, column in cells])
+    return rows
 
 
 def tables_of(document: Document) -> bytes:
-    """A workbook with the answer, and a sheet for each table of a document."""
+    """A workbook with a summary of a document, and a sheet for each of its tables."""
     summary: list[Sequence[Any]] = [[document.title], [document.headline], []]
-    summary += [(figure.label, _value(figure.value), figure.unit) for figure in document.key_figures]
-    sheets = [("Summary", summary)]
+    summary += [(figure.label, _as_number(figure.value), figure.unit) for figure in document.key_figures]
+    sheets = []
     for section in document.sections:
         for block in section.blocks:
             if isinstance(block, Table):
-                titles = [f"{title} ({unit})" if unit else title for title, unit in block.columns]
-                numeric = [column.unit is not None for column in block.columns]
-                rows = (
-                    [_value(c) if is_number else c for c, is_number in zip(row, numeric, strict=False)]
-                    for row in block.rows
-                )
-                sheets.append((section.title, [titles, *rows]))
-            elif isinstance(block, Facts | Notes):
-                summary += [
-                    [],
-                    [section.title],
-                    *(block.entries.items() if isinstance(block, Facts) else zip(block.items)),
-                ]
+                sheets.append((section.title, _sheet_rows(block)))
+            elif isinstance(block, Facts):
+                summary += [[], [section.title], *block.entries.items()]
+            elif isinstance(block, Notes):
+                summary += [[], [section.title], *([item] for item in block.items)]
     summary += [[], [document.footer]]
-    return workbook(sheets)
+    return workbook([("Summary", summary), *sheets])
 
 
 def lists_of(result: Result) -> dict[str, bytes]:
-    """The files by name; none for a result without a network."""
+    """The list of a result's matches, or else of its exchangers, as CSV and xlsx by file name; or no files."""
     network = result.designs[0].network if isinstance(result, OptimizeResult) else result
-    if not isinstance(network, Network) or not (network.exchangers or getattr(network, "matches", None)):
+    if not isinstance(network, Network):
         return {}
     matches = getattr(network, "matches", None)
-    stem, keys = ("matches", ("zone", "hot", "cold", "duty_kW")) if matches else ("exchangers", _EXCHANGER)
-    rows = [[*keys], *([getattr(each, key) for key in keys] for each in matches or network.exchangers)]
-    if not matches:
-        rows[0] += [f"across_{t_C:g}_C_kW" for t_C in network.pinch_shifted_C]
-        for row, each in zip(rows[1:], network.exchangers, strict=True):
-            row += each.across_pinch_kW
-    return {f"{stem}.csv": _csv(rows), f"{stem}.xlsx": workbook([(stem, rows)])}
+    rows: list[Sequence[Any]]
+    if matches:
+        name = "matches"
+        rows = [_MATCH_FIELDS]
+        for match in matches:
+            rows.append([getattr(match, field) for field in _MATCH_FIELDS])
+    elif network.exchangers:
+        name = "exchangers"
+        rows = [[*_EXCHANGER_FIELDS, *(f"across_{t_C:g}_C_kW" for t_C in network.pinch_shifted_C)]]
+        for exchanger in network.exchangers:
+            rows.append([*(getattr(exchanger, field) for field in _EXCHANGER_FIELDS), *exchanger.across_pinch_kW])
+    else:
+        return {}
+    return {f"{name}.csv": _csv(rows), f"{name}.xlsx": workbook([(name, rows)])}

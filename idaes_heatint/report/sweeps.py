@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from idaes_heatint.core.text import spelled
 from idaes_heatint.report.document import (
@@ -22,157 +22,214 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
-from idaes_heatint.report.machines import machine_table
-from idaes_heatint.report.prices import Quantity, quantity
+from idaes_heatint.report.machines import grouped_machine_table
+from idaes_heatint.report.parks import cost_unit
+from idaes_heatint.report.prices import Quantity, objective_quantity
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.sweeps import SweepPoint, SweepResult
 from idaes_heatint.sensitivity.study_sweep import place_of
 
 # Beyond this many, cells are too small for a number.
 _MOST_LABELLED = 10
-_ENDS = {"least": min, "most": max}
 
 
-def _chosen(point: SweepPoint) -> str:
-    return (" + ".join(point.technologies) or "nothing new") if point.answer else point.status
+class _SolvedPoint(NamedTuple):
+    """A point that has a design, with its number in the table. The design is that of a plant, of water or of a park."""
+
+    label: str
+    point: SweepPoint
+    design: Any
+
+
+def _technologies_or_status(point: SweepPoint) -> str:
+    """The new technologies of a point's design, or why it has no design."""
+    if not point.answer:
+        return point.status
+    return " + ".join(point.technologies) or "nothing new"
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _ordered(values: Sequence[Any]) -> list[Any]:
-    return sorted(values) if all(isinstance(value, int | float) for value in values) else list(values)
+def _axis_order(values: Sequence[Any]) -> list[Any]:
+    """Numbers in rising order; any other values as the study gives them."""
+    if all(isinstance(value, int | float) for value in values):
+        return sorted(values)
+    return list(values)
 
 
-def _curve_figures(result: SweepResult, key: str, goal: Quantity) -> list[Figure]:
+def _exchanger_investment(design: Design) -> float:
+    return design.exchangers.investment if design.exchangers else 0.0
+
+
+def _annuity_of(design: Design, investment: float) -> float:
+    """The part of a design's annuity that is due to a part of its investment."""
+    if not investment:
+        return 0.0
+    annuity = design.total_cost_per_year - design.operating_cost_per_year
+    return annuity * investment / design.investment
+
+
+def _exchanger_annuity(design: Design) -> float:
+    return _annuity_of(design, _exchanger_investment(design))
+
+
+def _equipment_annuity(design: Design) -> float:
+    return _annuity_of(design, design.investment - _exchanger_investment(design))
+
+
+def _curve_figures(result: SweepResult, key: str, objective: Quantity) -> list[Figure]:
+    """The costs against the one key that varies, after the objective if that is no cost."""
+    study = result.study
     by_value = {point.values[key]: point for point in result.points}
-    across = _ordered(result.varied[key])
-    points = [by_value[value] for value in across]
-    economics = result.study.economics
+    x = _axis_order(result.varied[key])
+    points = [by_value[value] for value in x]
 
-    def line(label: str, of: Callable[[Design], float], role: Role) -> Line:
-        values = [of(point.answer) if point.answer else math.nan for point in points]
-        return Line(label, across, values, role, dots=True)
+    def line(label: str, value_of: Callable[[Design], float], role: Role) -> Line:
+        y = [value_of(point.answer) if point.answer else math.nan for point in points]
+        return Line(label, x, y, role, dots=True)
 
-    def yearly(design: Design, investment: float) -> float:
-        annuity = design.total_cost_per_year - design.operating_cost_per_year
-        return annuity * investment / design.investment if investment else 0.0
+    def objective_chart() -> Chart:
+        return Chart(key, f"{objective.name} ({objective.unit})", [line(objective.name, objective.of, "main")])
 
-    def exchangers(design: Design) -> float:
-        return design.exchangers.investment if design.exchangers else 0.0
-
-    def costs() -> Chart:
-        if result.study.park:
-            return Chart(key, f"{goal.name} ({goal.unit})", [line(goal.name, goal.of, "main")])
+    def cost_chart() -> Chart:
+        if study.park:
+            return objective_chart()
         lines = [
-            line("Total", lambda d: d.total_cost_per_year, "main"),
-            line("Operating", lambda d: d.operating_cost_per_year, "hot"),
+            line("Total", lambda design: design.total_cost_per_year, "main"),
+            line("Operating", lambda design: design.operating_cost_per_year, "hot"),
         ]
-        if result.study.mass:
-            return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
-        lines.append(
-            line("Annuity of machines and utilities", lambda d: yearly(d, d.investment - exchangers(d)), "added")
-        )
-        if result.study.exchangers:
-            lines.append(line("Annuity of exchangers", lambda d: yearly(d, exchangers(d)), "cold"))
-        return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
+        if not study.mass:
+            lines.append(line("Annuity of machines and utilities", _equipment_annuity, "added"))
+            if study.exchangers:
+                lines.append(line("Annuity of exchangers", _exchanger_annuity, "cold"))
+        return Chart(key, f"Annual cost ({study.economics.currency}/y)", lines)
 
-    figures = [Figure("Costs", "Each point is the best design found for its value.", costs, wide=True)]
-    if "cost" not in goal.field:
-        chart = Chart(key, f"{goal.name} ({goal.unit})", [line(goal.name, goal.of, "main")])
-        figures.insert(0, Figure(goal.name, "The objective of each point.", lambda: chart, wide=True))
+    figures = [Figure("Costs", "Each point is the best design found for its value.", cost_chart, wide=True)]
+    if "cost" not in objective.field:
+        figures.insert(0, Figure(objective.name, "The objective of each point.", objective_chart, wide=True))
     return figures
 
 
-def _map_figure(result: SweepResult, across: str, up: str, goal: Quantity) -> Figure:
-    columns = _ordered(result.varied[across])
-    rows = _ordered(result.varied[up])
-    labelled = max(len(columns), len(rows)) <= _MOST_LABELLED
+def _map_figure(result: SweepResult, x_key: str, y_key: str, objective: Quantity) -> Figure:
+    """The best technology for each pair of values of two keys."""
+    columns = _axis_order(result.varied[x_key])
+    rows = _axis_order(result.varied[y_key])
+    is_labelled = max(len(columns), len(rows)) <= _MOST_LABELLED
+
+    def cell_text(point: SweepPoint) -> str:
+        if not is_labelled:
+            return ""
+        return number(objective.of(point.answer)) if point.answer else point.status
 
     def chart() -> Chart:
-        at = {(point.values[across], point.values[up]): point for point in result.points}
-        grid = [[at[x, y] for x in columns] for y in rows]
-        kinds = [[_chosen(point) if point.answer else None for point in row] for row in grid]
-        texts = [[(number(goal.of(p.answer)) if p.answer else p.status) * labelled for p in row] for row in grid]
-        return Chart(across, up, [], area=Cells([*map(spelled, columns)], [*map(spelled, rows)], kinds, texts))
+        by_values = {(point.values[x_key], point.values[y_key]): point for point in result.points}
+        kinds, texts = [], []
+        for y in rows:
+            points = [by_values[x, y] for x in columns]
+            kinds.append([_technologies_or_status(point) if point.answer else None for point in points])
+            texts.append([cell_text(point) for point in points])
+        return Chart(x_key, y_key, [], area=Cells([*map(spelled, columns)], [*map(spelled, rows)], kinds, texts))
 
     caption = "The colour is the set of new technologies in the best design; a white cell has no design."
-    caption += f" Numbers give the objective: {goal.name}, {goal.unit}." * labelled
+    if is_labelled:
+        caption += f" Numbers give the objective: {objective.name}, {objective.unit}."
     return Figure("Best technology", caption, chart, wide=True)
 
 
-def _figures(result: SweepResult, goal: Quantity) -> list[Figure]:
+def _figures(result: SweepResult, objective: Quantity) -> list[Figure]:
     keys = [key for key, values in result.varied.items() if len(values) > 1]
     if len(keys) == 2:
-        return [_map_figure(result, keys[0], keys[1], goal)]
+        return [_map_figure(result, keys[0], keys[1], objective)]
     if len(keys) == 1 and all(map(_is_number, result.varied[keys[0]])):
-        return _curve_figures(result, keys[0], goal)
+        return _curve_figures(result, keys[0], objective)
     return []
 
 
-def _table(result: SweepResult, goal: Quantity, letters: dict[str, str]) -> Table:
-    columns = [Column("No.", ""), *(Column(letter, "") for letter in letters), Column(goal.name, goal.unit)]
+def _point_table(result: SweepResult, objective: Quantity, symbols: dict[str, str]) -> Table:
+    columns = [Column("No.", ""), *(Column(symbol, "") for symbol in symbols), Column(objective.name, objective.unit)]
     columns += [Column("Investment", result.study.economics.currency), Column("Gap", "%"), Column("New technologies")]
+    rows = []
+    for n, point in enumerate(result.points, 1):
+        design = point.answer
+        bound = getattr(design, "bound", None)
+        technologies = _technologies_or_status(point)
+        if point.status == "time_limit":
+            technologies += " (time limit)"
+        rows.append(
+            (
+                str(n),
+                *map(spelled, point.values.values()),
+                number(objective.of(design) if design else None),
+                number(design.investment if design else None),
+                number(100 * bound.gap if bound else None, 1),
+                technologies,
+            )
+        )
+    return Table(columns, rows)
+
+
+def _water_table(solved: Sequence[_SolvedPoint]) -> Table:
+    columns = [Column("No.", ""), Column("Fresh", "kg/s")]
+    columns += [Column("Heating", "kW"), Column("Cooling", "kW"), Column("Power", "kW"), Column("Exchangers", "")]
     rows = [
         (
-            str(n),
-            *map(spelled, point.values.values()),
-            number(goal.of(point.answer) if point.answer else None),
-            number(point.answer.investment if point.answer else None),
-            number(100 * point.answer.bound.gap if getattr(point.answer, "bound", None) else None, 1),
-            _chosen(point) + " (time limit)" * (point.status == "time_limit"),
+            label,
+            f"{design.fresh_kg_s:.5g}",
+            *map(amount, (design.hot_utility_kW, design.cold_utility_kW, design.power_kW)),
+            number(len(design.exchangers) if design.exchangers else None),
         )
-        for n, point in enumerate(result.points, 1)
+        for label, _, design in solved
     ]
     return Table(columns, rows)
+
+
+def _remarks(solved: Sequence[_SolvedPoint]) -> list[str]:
+    """Each warning once, with the numbers of the points that have it."""
+    labels: dict[str, list[str]] = {}
+    for label, point, _ in solved:
+        for warning in point.warnings:
+            labels.setdefault(warning, []).append(label)
+    return [f"No. {', '.join(numbers)}: {warning}" for warning, numbers in labels.items()]
+
+
+def _compared_objective(result: SweepResult) -> Quantity:
+    """What the points are compared by: the study's objective, or the total cost if the objective itself varies."""
+    study = result.study
+    currency = study.economics.currency
+    if study.park:
+        return Quantity("Total cost", "total_cost", cost_unit(currency, study.park.cost_convention), "")
+    return objective_quantity("total_cost" if "objective" in result.varied else study.objective, currency)
 
 
 def describe_sweep(result: SweepResult) -> Document:
     """The report of ``sweep``: curves for one key, a map for two, and every point in a table."""
     study = result.study
-    goal = quantity("total_cost" if "objective" in result.varied else study.objective, study.economics.currency)
-    if study.park:
-        per = "/y" * (study.park.cost_convention != "lifetime")
-        goal = Quantity("Total cost", "total_cost", study.economics.currency + per, "")
-    solved = [(n, point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
-    _, best, design = min(solved, key=lambda entry: goal.of(entry[2]))
+    objective = _compared_objective(result)
+    solved = [_SolvedPoint(str(n), point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
+    best = min(solved, key=lambda each: objective.of(each.design))
     headline = (
-        f"{len(solved)} of {len(result.points)} points have a design. {goal.name} is least, "
-        f"{number(goal.of(design))} {goal.unit}, with {place_of(best.values)}."
+        f"{len(solved)} of {len(result.points)} points have a design. {objective.name} is least, "
+        f"{number(objective.of(best.design))} {objective.unit}, with {place_of(best.point.values)}."
     )
     # Keys are too long to head columns of numbers.
-    letters = {f"x{n}": key for n, key in enumerate(result.varied, 1)}
-    blocks: list[Block] = [*_figures(result, goal), Facts(letters), _table(result, goal, letters)]
+    symbols = {f"x{n}": key for n, key in enumerate(result.varied, 1)}
+    blocks: list[Block] = [*_figures(result, objective), Facts(symbols), _point_table(result, objective, symbols)]
     sections = [Section("Points", blocks)]
     if study.mass and not study.park:
-        columns = [
-            Column("No.", ""),
-            Column("Fresh", "kg/s"),
-            *(Column(t, "kW") for t in ("Heating", "Cooling", "Power")),
-        ]
-        rows = [
-            (
-                str(n),
-                f"{r.fresh_kg_s:.5g}",
-                *map(amount, (r.hot_utility_kW, r.cold_utility_kW, r.power_kW)),
-                number(len(r.exchangers) or None),
-            )
-            for n, _, r in solved
-        ]
-        sections.append(Section("Water and heat", [Table([*columns, Column("Exchangers", "")], rows)]))
+        sections.append(Section("Water and heat", [_water_table(solved)]))
     if result.notes:
         sections.append(Section("Notes", [Notes(result.notes)]))
-    if owned := [(str(n) * (not at), m) for n, _, d in solved for at, m in enumerate(getattr(d, "machines", ()))]:
-        table = machine_table([machine for _, machine in owned], study, ("No.", [label for label, _ in owned]))
-        sections.append(Section("Machines of each point", [table], detail=True))
-    remarks: dict[str, list[str]] = {}
-    for n, point, _ in solved:
-        for warning in point.warnings:
-            remarks.setdefault(warning, []).append(str(n))
+    machines = {each.label: getattr(each.design, "machines", ()) for each in solved}
+    if any(machines.values()):
+        sections.append(Section("Machines of each point", [grouped_machine_table("No.", machines, study)], detail=True))
+    remarks = _remarks(solved)
     if remarks:
-        notes = Notes([f"No. {', '.join(numbers)}: {warning}" for warning, numbers in remarks.items()])
-        sections.append(Section("Remarks on the designs", [notes], detail=True))
-    values = [goal.of(design) for _, _, design in solved]
-    keys = [KeyFigure(f"{goal.name}, {end}", number(pick(values)), goal.unit) for end, pick in _ENDS.items()]
-    return Document(f"Sweep: {study.name}", headline, keys, sections)
+        sections.append(Section("Remarks on the designs", [Notes(remarks)], detail=True))
+    values = [objective.of(each.design) for each in solved]
+    key_figures = [
+        KeyFigure(f"{objective.name}, least", number(min(values)), objective.unit),
+        KeyFigure(f"{objective.name}, most", number(max(values)), objective.unit),
+    ]
+    return Document(f"Sweep: {study.name}", headline, key_figures, sections)

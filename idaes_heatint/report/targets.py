@@ -21,26 +21,35 @@ def _pinches(result: TargetResult) -> str:
     return ", ".join(levels)
 
 
+def _need(utility_kW: float, service: str) -> str:
+    return f"at least {number(utility_kW, 2)} kW of {service}" if utility_kW else f"no {service}"
+
+
 def _needs(targets: TargetResult | RestrictedTargets | MeanUtilities) -> str:
-    return " and ".join(
-        f"at least {number(kW, 2)} kW of {what}" if kW else f"no {what}"
-        for kW, what in ((targets.hot_utility_kW, "heating"), (targets.cold_utility_kW, "cooling"))
-    )
+    return f"{_need(targets.hot_utility_kW, 'heating')} and {_need(targets.cold_utility_kW, 'cooling')}"
+
+
+def _pinch_sentence(result: TargetResult) -> str:
+    if not result.pinch_shifted_C:
+        sentence = "There is no pinch."
+    elif len(result.pinch_shifted_C) == 1:
+        sentence = f"The pinch is {_pinches(result)} °C (shifted)."
+    else:
+        sentence = f"Pinches: {_pinches(result)} °C (shifted)."
+    return f"This is a threshold problem. {sentence}" if result.threshold else sentence
 
 
 def targets_sentence(result: TargetResult) -> str:
     """The two targets and the pinch in words, with what restrictions and time make of them."""
     if len(result.cases) > 1:
         return cases_sentence(result)
-    count = len(result.pinch_shifted_C)
-    where = f"{'The pinch is' if count == 1 else 'Pinches:'} {_pinches(result)} °C (shifted)."
-    pinch = f"{'This is a threshold problem. ' if result.threshold else ''}{where if count else 'There is no pinch.'}"
+    pinch = _pinch_sentence(result)
     if result.time:
-        real = f"{'With its restrictions and' if result.restricted else 'With'} no storage, the process needs"
-        ideal = f"{'could meet and ' if result.restricted else ''}ran at once at their mean loads"
+        real = "With its restrictions and no storage" if result.restricted else "With no storage"
+        ideal = "could meet and ran at once" if result.restricted else "ran at once"
         return (
-            f"{real} {_needs(result.time.time_slice)}, as means over its time slices. "
-            f"If all streams {ideal}, it would need {_needs(result)}. {pinch}"
+            f"{real}, the process needs {_needs(result.time.time_slice)}, as means over its time slices. "
+            f"If all streams {ideal} at their mean loads, it would need {_needs(result)}. {pinch}"
         )
     if result.restricted:
         return (
@@ -64,43 +73,43 @@ def process_figures(result: TargetResult, t_ambient_C: float = AMBIENT_C) -> lis
 def stream_table(streams: Sequence[Stream]) -> Table:
     """One row for each stream, with its case, sub-system and unit if any stream has one."""
     titles = {"case": "Case", "subsystem": "Sub-system", "unit": "Unit"}
-    places = [key for key in titles if any(getattr(s, key) for s in streams)]
+    used_keys = [key for key in titles if any(getattr(stream, key) for stream in streams)]
     columns = [
         Column("Stream"),
-        *(Column(titles[key]) for key in places),
+        *(Column(titles[key]) for key in used_keys),
         Column("Kind"),
         Column("In", "°C"),
         Column("Out", "°C"),
     ]
     rows = [
         (
-            s.name,
-            *(getattr(s, key) or "–" for key in places),
-            f"{s.kind}, soft" if s.soft else s.kind,
-            number(s.t_in_C, 1),
-            number(s.t_out_C, 1),
-            number(s.duty_kW, 2),
-            number(s.dt_min_half_K, 1),
+            stream.name,
+            *(getattr(stream, key) or "–" for key in used_keys),
+            f"{stream.kind}, soft" if stream.soft else stream.kind,
+            number(stream.t_in_C, 1),
+            number(stream.t_out_C, 1),
+            number(stream.duty_kW, 2),
+            number(stream.dt_min_half_K, 1),
         )
-        for s in streams
+        for stream in streams
     ]
     return Table([*columns, Column("Duty", "kW"), Column("Approach share", "K")], rows)
 
 
 def _assumptions(result: TargetResult) -> Facts:
     half_K = result.dt_min_K / 2
-    own = sum(s.dt_min_half_K != half_K for s in result.streams)
+    with_own_share = [stream for stream in result.streams if stream.dt_min_half_K != half_K]
     approach = f"{result.dt_min_K:g} K, of which each stream takes half."
-    if own == len(result.streams) > 0:
+    if with_own_share and len(with_own_share) == len(result.streams):
         approach = "Each stream has a share of its own."
-    elif own:
-        approach += f" Streams with another share of their own: {own:,}."
-    hot = sum(s.kind == "hot" for s in result.streams)
+    elif with_own_share:
+        approach += f" Streams with another share of their own: {len(with_own_share):,}."
+    hot = len([stream for stream in result.streams if stream.kind == "hot"])
     entries = {
         "Streams": f"{hot:,} hot and {len(result.streams) - hot:,} cold.",
         "Minimum approach": approach,
     }
-    if any(s.soft for s in result.streams):
+    if any(stream.soft for stream in result.streams):
         entries["Soft streams"] = "Used only as far as they replace a utility."
     if result.restricted or result.time:
         entries["Ideal"] = "All streams may meet and run at once. The pinch is that of this case."
@@ -121,7 +130,8 @@ def _key_figures(result: TargetResult) -> list[KeyFigure]:
         figures = utilities(result.time.time_slice, ", no storage")
     elif result.restricted:
         figures = utilities(result.restricted, ", restricted")
-    ideal, pinches = ", ideal" if figures else "", _pinches(result)
+    ideal = ", ideal" if figures else ""
+    pinches = _pinches(result)
     figures += [
         *utilities(result, ideal),
         KeyFigure(f"Heat recovery{ideal}", number(result.heat_recovery_kW, 2), "kW"),
@@ -157,7 +167,10 @@ def describe_targets(result: TargetResult) -> Document:
     if len(result.cases) > 1:
         return _describe_cases(result)
     at_mean = " at mean loads" if result.time else ""
-    curves = f"Curves{at_mean}{', if all streams could meet' if result.restricted else ''}"
+    curves_title = f"Curves{at_mean}"
+    if result.restricted:
+        curves_title += ", if all streams could meet"
+    t_ambient_C = result.study.t_ambient_C if result.study else AMBIENT_C
     return Document(
         "Energy targets",
         targets_sentence(result),
@@ -165,9 +178,7 @@ def describe_targets(result: TargetResult) -> Document:
         [
             *time_sections(result),
             *restricted_sections(result),
-            Section(
-                curves, process_figures(result, result.study.t_ambient_C if result.study else AMBIENT_C), detail=True
-            ),
+            Section(curves_title, process_figures(result, t_ambient_C), detail=True),
             *slice_sections(result),
             Section(f"Streams{at_mean}", [stream_table(result.streams)], detail=True),
             Section("Assumptions", [_assumptions(result)]),

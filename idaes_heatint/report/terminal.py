@@ -15,6 +15,8 @@ from idaes_heatint.results.base import Result
 
 # Below the narrowest, columns of numbers would be cut off.
 _NARROWEST, _WIDEST = 80, 100
+# The most characters on a line of the left column of facts and key figures.
+_WIDEST_LABEL = 28
 # A terminal would obey these, rather than show them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # How to write what many encodings lack. Other such characters lose their accents, or become question marks.
@@ -30,6 +32,7 @@ def _can_encode(text: str, encoding: str) -> bool:
 
 
 def _nearest(character: str, encoding: str) -> str:
+    """The character if the encoding has it; or else its spelling in ASCII, or a question mark."""
     if _can_encode(character, encoding):
         return character
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
@@ -46,6 +49,8 @@ def printable(text: str, encoding: str) -> str:
 
 
 class _Printer:
+    """Turns each part of a document into what ``rich`` prints, in characters that the terminal can show."""
+
     def __init__(self, file: TextIO | None) -> None:
         self.console = Console(file=file, highlight=False)
         self.console.width = min(max(self.console.width, _NARROWEST), _WIDEST)
@@ -55,7 +60,7 @@ class _Printer:
 
     def pairs(self, pairs: list[tuple[str, str]], gap: int = 2, style: str = "") -> Grid:
         grid = Grid.grid(padding=(0, gap))
-        grid.add_column(overflow="fold", max_width=28)
+        grid.add_column(overflow="fold", max_width=_WIDEST_LABEL)
         grid.add_column(overflow="fold")
         for left, right in pairs:
             grid.add_row(self.text(left, style), self.text(right, style))
@@ -77,7 +82,7 @@ class _Printer:
         if isinstance(block, Facts):
             return self.pairs(list(block.entries.items()))
         if isinstance(block, Notes):
-            return self.pairs([("-", item) for item in block.items], 1, "yellow" if block.warning else "")
+            return self.pairs([("-", item) for item in block.items], gap=1, style="yellow" if block.warning else "")
         return self.text(block)
 
     def document(self, document: Document) -> None:
