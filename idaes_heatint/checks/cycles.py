@@ -9,6 +9,9 @@ from idaes_heatint.core.errors import CheckError
 from idaes_heatint.results.cycles import Component, Cycle, StatePoint
 
 _KELVIN = 273.15
+# An internal exchanger is searched for a temperature cross in so many steps from its cold end.
+_EXCHANGER_STEPS = 20
+# The tolerances on a temperature, on a flow, pressure or energy (relative), and on a vapour quality.
 _TEMPERATURE_K = 0.01
 _RELATIVE = 1e-5
 _QUALITY = 1e-4
@@ -17,6 +20,8 @@ _DENSITY = 5e-3
 
 
 class _Checker:
+    """Checks the states, components, settings and totals of one cycle, with one method for each."""
+
     def __init__(self, cycle: Cycle, tolerance_K: float, name: str) -> None:
         self.cycle, self.tolerance_K, self.name = cycle, tolerance_K, name
         self.at = {state.name: state for state in cycle.states}
@@ -27,6 +32,7 @@ class _Checker:
         require_close(f"{what} of {self.name}", found, expected, tolerance)
 
     def flashed(self, state: StatePoint, h_kJ_kg: float) -> Any:
+        """CoolProp's state of the fluid at the pressure of ``state`` and this enthalpy."""
         fluid = self.fluids[state.fluid]
         fluid.update(CoolProp.HmassP_INPUTS, 1e3 * h_kJ_kg, 1e5 * state.p_bar)
         return fluid
@@ -59,15 +65,19 @@ class _Checker:
         self.close(f"the quality at {state.name}", state.quality, expected, _QUALITY)
 
     def part(self, part: Component) -> None:
+        """A component balances its mass and energy, and does what its type does."""
         inlets = [self.at[n] for n in part.inlets]
         outlets = [self.at[n] for n in part.outlets]
         pairs = list(zip(inlets, outlets, strict=False))
         flow = max(state.flow_kg_s for state in inlets)
         paths = [([a], [b]) for a, b in pairs] if part.type == "exchanger" else [(inlets, outlets)]
         for entering, leaving in paths:
-            flows = (sum(state.flow_kg_s for state in ends) for ends in (leaving, entering))
-            self.close(f"the flow out of the {part.name}", next(flows), next(flows), _RELATIVE * flow)
-            for state in (*entering, *leaving) if part.type not in ("compressor", "pump", "turbine", "valve") else ():
+            in_kg_s = sum(state.flow_kg_s for state in entering)
+            out_kg_s = sum(state.flow_kg_s for state in leaving)
+            self.close(f"the flow out of the {part.name}", out_kg_s, in_kg_s, _RELATIVE * flow)
+            if part.type in ("compressor", "pump", "turbine", "valve"):
+                continue
+            for state in (*entering, *leaving):
                 self.close(f"the pressure at {state.name}", state.p_bar, entering[0].p_bar, _RELATIVE * state.p_bar)
         gain = sum(s.flow_kg_s * s.h_kJ_kg for s in outlets) - sum(s.flow_kg_s * s.h_kJ_kg for s in inlets)
         self.close(f"the energy into the {part.name}", part.power_kW + part.heat_kW, gain, self.energy_kW)
@@ -78,12 +88,13 @@ class _Checker:
         else:
             require(part.power_kW == part.heat_kW == 0, f"the {part.name} of {self.name} is not adiabatic")
         if part.type == "exchanger":
-            for step in range(21):
-                hot, cold = (
-                    self.flashed(a, a.h_kJ_kg + step / 20 * (b.h_kJ_kg - a.h_kJ_kg)).T()
-                    for a, b in (pairs[0][::-1], pairs[1])
-                )
-                require(hot >= cold - _TEMPERATURE_K, f"temperatures cross in the {part.name} of {self.name}")
+            hot_in, hot_out = pairs[0]
+            cold_in, cold_out = pairs[1]
+            for step in range(_EXCHANGER_STEPS + 1):
+                share = step / _EXCHANGER_STEPS
+                hot_K = self.flashed(hot_out, hot_out.h_kJ_kg + share * (hot_in.h_kJ_kg - hot_out.h_kJ_kg)).T()
+                cold_K = self.flashed(cold_in, cold_in.h_kJ_kg + share * (cold_out.h_kJ_kg - cold_in.h_kJ_kg)).T()
+                require(hot_K >= cold_K - _TEMPERATURE_K, f"temperatures cross in the {part.name} of {self.name}")
 
     def efficiency(self, part: Component, inlet: StatePoint, outlet: StatePoint) -> None:
         fluid = self.flashed(inlet, inlet.h_kJ_kg)

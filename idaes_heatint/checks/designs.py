@@ -68,16 +68,18 @@ def check_purchases(design: Design, study: Study, baseline: Design | None, objec
 
 
 def _check_readings(design: Design, study: Study) -> None:
-    """What can be said without the solver of the price of heat and of the run through every hour."""
-    if price := design.heat_price:
+    """Confirm what can be confirmed without a solver of the price of heat and of the run through every hour."""
+    price, hourly = design.heat_price, design.hourly_check
+    if price:
         require(list(price.shifted_C) == sorted(price.shifted_C), "the levels of the price of heat are out of order")
-    if hourly := design.hourly_check:
+    if hourly:
         days = study.time.day_count
         require(hourly.hours == 24 * days, "the check of every hour has other hours than the study")
         require(all(1 <= day <= days for day in hourly.failing_days), "a failing day is not one of the study's")
 
 
 def _check_network(design: Design, network: Network, study: Study) -> tuple[str, ...]:
+    """Confirm that a design's network has the design's streams, less the vapour that its machines compress."""
     streams = [*study.streams, *(s for use in design.utilities for s in use.streams)]
     for machine in design.machines:
         streams += [s for part in machine.components for s in part.streams]

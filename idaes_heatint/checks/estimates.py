@@ -60,14 +60,14 @@ class _CurvePiece(NamedTuple):
 
 def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_CurvePiece]:
     ranges_C = [(min(s.t_in_C, s.t_out_C), max(s.t_in_C, s.t_out_C)) for s in streams]
-    stretches, start_kW = [], 0.0
+    pieces, start_kW = [], 0.0
     for band in reversed(list(_bands(ranges_C, [stream.duty_kW for stream in streams]))):
         duty_kW = sum(band.heats_kW.values())
         if duty_kW > 0:
             films = sum(kW / (streams[number].h_kW_m2K or default_h_kW_m2K) for number, kW in band.heats_kW.items())
-            stretches.append(_CurvePiece(start_kW, duty_kW, band.low_C, band.high_C, films / duty_kW))
+            pieces.append(_CurvePiece(start_kW, duty_kW, band.low_C, band.high_C, films / duty_kW))
             start_kW += duty_kW
-    return stretches
+    return pieces
 
 
 def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float) -> float:
@@ -79,16 +79,18 @@ def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float) -> floa
     """
     hot = _composite([stream for stream in streams if stream.kind == "hot"], default_h_kW_m2K)
     cold = _composite([stream for stream in streams if stream.kind == "cold"], default_h_kW_m2K)
-    sliver_kW = _NO_HEAT * sum(stretch.duty_kW for stretch in hot)
+    sliver_kW = _NO_HEAT * sum(piece.duty_kW for piece in hot)
     area_m2 = 0.0
-    for giver in hot:
-        for taker in cold:
-            start_kW = max(giver.start_kW, taker.start_kW)
-            end_kW = min(giver.start_kW + giver.duty_kW, taker.start_kW + taker.duty_kW)
+    for hot_piece in hot:
+        for cold_piece in cold:
+            start_kW = max(hot_piece.start_kW, cold_piece.start_kW)
+            end_kW = min(hot_piece.start_kW + hot_piece.duty_kW, cold_piece.start_kW + cold_piece.duty_kW)
             if end_kW - start_kW > sliver_kW:
-                first_K, last_K = (giver.temperature_C(kW) - taker.temperature_C(kW) for kW in (start_kW, end_kW))
+                first_K, last_K = (
+                    hot_piece.temperature_C(kW) - cold_piece.temperature_C(kW) for kW in (start_kW, end_kW)
+                )
                 require(min(first_K, last_K) > 0, "the composite curves touch, so no area is enough")
-                resistance_m2K_kW = giver.resistance_m2K_kW + taker.resistance_m2K_kW
+                resistance_m2K_kW = hot_piece.resistance_m2K_kW + cold_piece.resistance_m2K_kW
                 area_m2 += (end_kW - start_kW) * resistance_m2K_kW / log_mean_K(first_K, last_K)
     return area_m2
 
@@ -113,7 +115,7 @@ def fewest_exchangers(flows: Sequence[Sequence[Stream]], no_heat: float = _NO_HE
 
 
 def _cost_of(study: Study, count: int, area_m2: float) -> float:
-    """Of so many exchangers, which share an area equally."""
+    """The investment in ``count`` exchangers that share a total area equally."""
     if count == 0:
         return 0.0
     return count * investment_in(study, (study.exchangers or Exchangers()).cost_law, area_m2 / count)

@@ -32,7 +32,7 @@ def log_mean_K(first_K: float, last_K: float) -> float:
 
 
 def temperatures_C(flow: Flow, heat_kW: ArrayLike) -> Array:
-    """Of a flow that has exchanged so much heat, kW. Beyond its target, its last segment goes on."""
+    """The temperatures of a flow after it has exchanged so much heat. Beyond its target, its last segment goes on."""
     knots_kW = np.cumsum([0, *(s.duty_kW for s in flow.segments)])
     last = flow.segments[-1]
     heat = np.asarray(heat_kW, dtype=float)
@@ -58,7 +58,7 @@ class Side(NamedTuple):
         return self.inlet_kW + way * (self.outlet_kW - self.inlet_kW)
 
     def temperatures_C(self, positions: ArrayLike) -> Array:
-        """At some positions."""
+        """The temperatures of the flow at some positions in the exchanger."""
         return temperatures_C(self.flow, self.heat_kW(positions))
 
     def _kinks_kW(self) -> Array:
@@ -95,6 +95,7 @@ def _area_m2(duty_kW: float, segments: tuple[Stream, Stream], first_K: float, la
 
 
 def _need(duty_kW: float, hot: Side, cold: Side) -> Need:
+    """The area and the least temperature difference of an exchanger, summed over the zones between its flows' kinks."""
     if hot.inlet_kW == hot.outlet_kW or cold.inlet_kW == cold.outlet_kW or duty_kW == 0:
         return Need(0.0, float((hot.temperatures_C([0, 1]) - cold.temperatures_C([0, 1])).min()), math.inf)
     cuts = np.unique(np.clip(np.concatenate([[0, 1], hot.kinks(), cold.kinks()]), 0, 1))
@@ -115,61 +116,63 @@ def _end_differences_K(part: ExchangerZone) -> tuple[float, float]:
     return part.t_hot_in_C - part.t_cold_out_C, part.t_hot_out_C - part.t_cold_in_C
 
 
-def _check_parts(each: Exchanger, hot: Side, cold: Side) -> None:
+def _check_parts(exchanger: Exchanger, hot: Side, cold: Side) -> None:
     """The parts add up to the exchanger, follow the two curves, and have the areas that they need."""
     slack = _SLIVER * (len(hot.flow.segments) + len(cold.flow.segments))
-    duties_kW = [part.duty_kW for part in each.parts]
-    require_close(f"the duty of the parts of {each.name}", sum(duties_kW), each.duty_kW, slack * each.duty_kW)
-    cuts = np.cumsum([0.0, *duties_kW]) / each.duty_kW
+    duties_kW = [part.duty_kW for part in exchanger.parts]
+    require_close(
+        f"the duty of the parts of {exchanger.name}", sum(duties_kW), exchanger.duty_kW, slack * exchanger.duty_kW
+    )
+    cuts = np.cumsum([0.0, *duties_kW]) / exchanger.duty_kW
     for side, keys in ((hot, ("t_hot_in_C", "t_hot_out_C")), (cold, ("t_cold_out_C", "t_cold_in_C"))):
         highest_C = side.temperatures_C(np.maximum(cuts - slack, 0)).tolist()
         lowest_C = side.temperatures_C(np.minimum(cuts + slack, 1)).tolist()
-        for number, part in enumerate(each.parts):
+        for number, part in enumerate(exchanger.parts):
             for cut, key in enumerate(keys, number):
                 found_C = getattr(part, key)
                 nearest_C = min(max(found_C, lowest_C[cut]), highest_C[cut])
-                require_close(f"{key} of part {number + 1} of {each.name}", found_C, nearest_C, KELVIN)
-    for number, (part, (start, end)) in enumerate(zip(each.parts, pairwise(cuts), strict=True), 1):
+                require_close(f"{key} of part {number + 1} of {exchanger.name}", found_C, nearest_C, KELVIN)
+    for number, (part, (start, end)) in enumerate(zip(exchanger.parts, pairwise(cuts), strict=True), 1):
         if end - start > 2 * slack:
             segments = hot.segment((start + end) / 2), cold.segment((start + end) / 2)
             area_m2 = _area_m2(part.duty_kW, segments, *_end_differences_K(part))
             tolerance_m2 = AREA * min(area_m2, part.area_m2)
-            require_close(f"the area of part {number} of {each.name}", part.area_m2, area_m2, tolerance_m2)
+            require_close(f"the area of part {number} of {exchanger.name}", part.area_m2, area_m2, tolerance_m2)
 
 
-def check_exchanger(each: Exchanger, hot: Side, cold: Side) -> Need:
+def check_exchanger(exchanger: Exchanger, hot: Side, cold: Side) -> Need:
     """Confirm an exchanger's kind, temperatures, approach and parts, and return what it needs."""
     kind = "exchanger"
     if hot.flow.is_utility:
         kind = "heater"
     elif cold.flow.is_utility:
         kind = "cooler"
-    require(each.kind == kind, f"{each.name} is listed as '{each.kind}', but should be '{kind}'")
+    require(exchanger.kind == kind, f"{exchanger.name} is listed as '{exchanger.kind}', but should be '{kind}'")
     hot_in_C, hot_out_C = hot.temperatures_C([0, 1])
     cold_out_C, cold_in_C = cold.temperatures_C([0, 1])
     ends_C = {"t_hot_in_C": hot_in_C, "t_hot_out_C": hot_out_C, "t_cold_in_C": cold_in_C, "t_cold_out_C": cold_out_C}
     for key, expected_C in ends_C.items():
-        require_close(f"{key} of {each.name}", getattr(each, key), expected_C, KELVIN)
-    need = _need(each.duty_kW, hot, cold)
-    if each.duty_kW > 0:
-        _check_parts(each, hot, cold)
+        require_close(f"{key} of {exchanger.name}", getattr(exchanger, key), expected_C, KELVIN)
+    need = _need(exchanger.duty_kW, hot, cold)
+    if exchanger.duty_kW > 0:
+        _check_parts(exchanger, hot, cold)
     else:
-        for part in each.parts:
-            require(part.duty_kW == 0, f"a part of {each.name} has a duty, although it is idle")
+        for part in exchanger.parts:
+            require(part.duty_kW == 0, f"a part of {exchanger.name} has a duty, although it is idle")
             for key, expected_C in ends_C.items():
-                require_close(f"{key} of the part of {each.name}", getattr(part, key), expected_C, KELVIN)
+                require_close(f"{key} of the part of {exchanger.name}", getattr(part, key), expected_C, KELVIN)
     # Its parts leave out slivers, so they give the approach more exactly than the curves do.
-    require_close(f"the approach of {each.name}", each.approach_K, need.least_K, 100 * KELVIN)
-    least_K = min(min(_end_differences_K(part)) for part in each.parts or [each])
-    require_close(f"the approach of {each.name}", each.approach_K, least_K, ROUND_OFF)
+    require_close(f"the approach of {exchanger.name}", exchanger.approach_K, need.least_K, 100 * KELVIN)
+    least_K = min(min(_end_differences_K(part)) for part in exchanger.parts or [exchanger])
+    require_close(f"the approach of {exchanger.name}", exchanger.approach_K, least_K, ROUND_OFF)
     return need
 
 
-def heat_above_kW(each: Exchanger, side: Side, shifted_C: float) -> float:
+def heat_above_kW(exchanger: Exchanger, side: Side, shifted_C: float) -> float:
     """The heat that one side of an exchanger, whose parts are confirmed, exchanges above a shifted temperature, °C."""
     above_kW = passed_kW = 0.0
-    for part in each.parts:
-        segment = side.segment((passed_kW + part.duty_kW / 2) / each.duty_kW)
+    for part in exchanger.parts:
+        segment = side.segment((passed_kW + part.duty_kW / 2) / exchanger.duty_kW)
         passed_kW += part.duty_kW
         level_C = shifted_C + segment.sign * (segment.dt_min_half_K or 0.0)
         if side.flow.kind == "hot":

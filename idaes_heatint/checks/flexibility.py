@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.checks.flex_figures import check_figures, check_ranking
 from idaes_heatint.checks.network_records import check_records
 from idaes_heatint.checks.networks import check_price, check_rated
 from idaes_heatint.checks.park import check_park
-from idaes_heatint.results.flexibility import FlexPoint, FlexResult, RatedNetwork
+from idaes_heatint.results.flexibility import FlexPoint, FlexResult, Parameter, RatedNetwork
 from idaes_heatint.results.network_graph import Flow, Network
 from idaes_heatint.results.recourse import Controls
 from idaes_heatint.results.uncertainty import disturbed, network_parameter, pipe_capacities, ranged
@@ -16,11 +18,25 @@ from idaes_heatint.schema.flexibility import Flexibility
 from idaes_heatint.schema.mass_ports import Ports
 from idaes_heatint.schema.study import Study
 
-_KELVIN, _CLOSE, _INDEX = 2e-3, 1e-4, 0.01
+# The tolerance on a temperature, K, and the relative ones on a duty or area and on the flexibility index.
+_KELVIN = 2e-3
+_CLOSE = 1e-4
+_INDEX = 0.01
+# Stands for a deviation of zero, so that any move in that direction is far beyond every index.
+_NO_DEVIATION = 1e-300
+_ANY_AMOUNT = (0, math.inf)
+
+_Range = tuple[float, float]
 
 
-def _within(what: str, value: float, pair: tuple[float, float], tolerance: float = _KELVIN) -> None:
-    require_close(what, value, min(max(value, pair[0]), pair[1]), tolerance)
+def _within(what: str, value: float, allowed: _Range, tolerance: float = _KELVIN) -> None:
+    """Require that a value lies in a range, give or take a tolerance."""
+    low, high = allowed
+    require_close(what, value, min(max(value, low), high), tolerance)
+
+
+def _exactly(value: float) -> _Range:
+    return value, value
 
 
 def _check_same_stream(flow: Flow, given: Flow) -> None:
@@ -34,62 +50,97 @@ def _check_same_stream(flow: Flow, given: Flow) -> None:
 
 
 def _check_stream(flow: Flow, given: Flow, duty_kW: float, controls: Controls, band_K: float) -> None:
+    """A stream keeps its splits unless they are controls, and ends within ``band_K`` of its target unless soft."""
     name, last = flow.name, given.segments[-1]
     require(name in controls.splits or flow.links == given.links, f"a split of '{name}' has moved")
     if last.t_in_C == last.t_out_C:
-        _within(
-            f"the heat of '{name}'", duty_kW, (flow.duty_kW * (not flow.is_soft), flow.duty_kW), _CLOSE * flow.duty_kW
-        )
+        least_kW = 0.0 if flow.is_soft else flow.duty_kW
+        _within(f"the heat of '{name}'", duty_kW, (least_kW, flow.duty_kW), _CLOSE * flow.duty_kW)
     else:
         short_K = last.sign * ((flow.t_out_C or 0.0) - last.t_out_C)
         _within(f"the outlet of '{name}', from its target,", short_K, (-band_K, math.inf if flow.is_soft else band_K))
 
 
+class _SupplyEnds(NamedTuple):
+    """The temperatures at which a utility enters and leaves an exchanger."""
+
+    in_C: float
+    out_C: float
+
+    @classmethod
+    def of(cls, flow: Flow) -> "_SupplyEnds":
+        return cls(flow.segments[0].t_in_C, flow.segments[-1].t_out_C)
+
+    @property
+    def span_K(self) -> float:
+        return abs(self.in_C - self.out_C)
+
+
+def _check_supply_ends(owner: str, found: _SupplyEnds, nominal: _SupplyEnds, ranges: Mapping[str, _Range]) -> None:
+    """Unless the recourse gives them a range, a utility keeps its inlet temperature and its span."""
+    what = f"a temperature of '{owner}'"
+    _within(what, found.in_C, ranges.get("t_in_C", _exactly(nominal.in_C)))
+    _within(what, found.out_C, ranges.get("t_out_C", _exactly(found.in_C + nominal.out_C - nominal.in_C)))
+
+
+def _check_loop_ends(owner: str, found: _SupplyEnds, nominal: _SupplyEnds, ranges: Mapping[str, _Range]) -> None:
+    """Unless the recourse gives them a range, a loop keeps its temperatures, and steam stays isothermal."""
+    what = f"a temperature of '{owner}'"
+    is_steam = nominal.span_K == 0
+    _within(what, max(found), ranges.get("t_high_C", _exactly(max(nominal))))
+    _within(what, min(found), ranges.get("t_low_C", _exactly(max(found) if is_steam else min(nominal))))
+    _within(f"the span of '{owner}'", found.span_K, _ANY_AMOUNT if is_steam else ranges.get("span_K", _ANY_AMOUNT))
+
+
 def _check_supplies(found: Network, given: Network, controls: Controls) -> None:
+    """The temperatures, duty and heat capacity flow of each utility and loop keep their ranges."""
     flows = {flow.name: flow for flow in found.flows}
-    sums = defaultdict[tuple[str, str], float](float)
-    ends: dict[str, set[tuple[float, ...]]] = defaultdict(set)
-    for old, each in zip(given.exchangers, found.exchangers, strict=True):
-        for nominal in (flow for flow in given.flows if flow.role == "supply" and flow.name in (old.hot, old.cold)):
-            own, owner = flows[getattr(each, nominal.kind)], nominal.owner or ""
-            (a, b), (was_a, was_b) = ((f.segments[0].t_in_C, f.segments[-1].t_out_C) for f in (own, nominal))
-            ranges = controls.ranges.get(owner, {})
-            what = f"a temperature of '{owner}'"
-            sums[owner, "duty_kW"] += each.duty_kW * (nominal.segments[0].sign if owner in controls.loops else 1)
-            sums[owner, "cp_kW_K"] += each.duty_kW / abs(a - b) if a != b else 0.0
-            if owner not in controls.loops:
-                _within(what, a, ranges.get("t_in_C", (was_a, was_a)))
-                _within(what, b, ranges.get("t_out_C", (a + was_b - was_a,) * 2))
+    supplies = [flow for flow in given.flows if flow.role == "supply"]
+    totals = defaultdict[tuple[str, str], float](float)
+    loop_temperatures: dict[str, set[_Range]] = defaultdict(set)
+    for designed, exchanger in zip(given.exchangers, found.exchangers, strict=True):
+        for supply in supplies:
+            if supply.name not in (designed.hot, designed.cold):
                 continue
-            ends[owner].add((round(min(a, b), 6), round(max(a, b), 6)))
-            _within(what, max(a, b), ranges.get("t_high_C", (max(was_a, was_b),) * 2))
-            _within(what, min(a, b), ranges.get("t_low_C", (max(a, b) if was_a == was_b else min(was_a, was_b),) * 2))
-            _within(
-                f"the span of '{owner}'",
-                abs(a - b),
-                ranges.get("span_K", (0, math.inf)) if was_a != was_b else (0, math.inf),
-            )
-    require(all(len(pairs) == 1 for pairs in ends.values()), "a loop has several temperatures")
-    for (owner, key), total in sums.items():
+            owner = supply.owner or ""
+            ends = _SupplyEnds.of(flows[getattr(exchanger, supply.kind)])
+            ranges = controls.ranges.get(owner, {})
+            if owner in controls.loops:
+                # What a loop delivers beyond what it collects comes from its boiler.
+                totals[owner, "duty_kW"] += exchanger.duty_kW * supply.segments[0].sign
+                loop_temperatures[owner].add((round(min(ends), 6), round(max(ends), 6)))
+                _check_loop_ends(owner, ends, _SupplyEnds.of(supply), ranges)
+            else:
+                totals[owner, "duty_kW"] += exchanger.duty_kW
+                _check_supply_ends(owner, ends, _SupplyEnds.of(supply), ranges)
+            totals[owner, "cp_kW_K"] += exchanger.duty_kW / ends.span_K if ends.span_K != 0 else 0.0
+    require(all(len(pairs) == 1 for pairs in loop_temperatures.values()), "a loop has several temperatures")
+    tolerance = _CLOSE * sum(exchanger.duty_kW for exchanger in found.exchangers)
+    for (owner, key), total in totals.items():
         ranges = controls.ranges.get(owner, {})
-        is_loop = owner in controls.loops and key == "duty_kW"
-        limits = ranges.get("boiler_kW", (0, 0)) if is_loop else ranges.get(key, (0, math.inf))
-        _within(f"the {key} of '{owner}'", total, limits, _CLOSE * sum(each.duty_kW for each in found.exchangers))
+        if owner in controls.loops and key == "duty_kW":
+            allowed = ranges.get("boiler_kW", _exactly(0))
+        else:
+            allowed = ranges.get(key, _ANY_AMOUNT)
+        _within(f"the {key} of '{owner}'", total, allowed, tolerance)
 
 
 def _check_mixers(found: Network, given: RatedNetwork, study: Study, band_K: float) -> None:
+    """The water mixes to each sink's temperature within ``band_K``, and to the inlet of each exchanger side."""
     ports = Ports(study)
-    sides = {f.name: f for f in found.flows if f.role == "water"}
-    mixers = defaultdict(list)
-    heats = {origin.name: origin.cp_kJ_kgK + origin.cp_slope_kJ_kgK2 * origin.t_C for origin in ports.origins}
-    for pipe, capacity in zip(given.pipes, pipe_capacities(given, heats), strict=True):
-        mixers[pipe.target].append((capacity, sides[pipe.source].t_out_C or 0.0 if pipe.source in sides else pipe.t_C))
-    targets = {end.name: (end.t_C - band_K, end.t_C + band_K) for end in ports.ends}
-    targets |= {name: (flow.segments[0].t_in_C,) * 2 for name, flow in sides.items()}
-    for name, feeds in mixers.items():
-        _within(
-            f"the temperature into '{name}'", sum(c * t_C for c, t_C in feeds) / sum(c for c, _ in feeds), targets[name]
-        )
+    sides = {flow.name: flow for flow in found.flows if flow.role == "water"}
+    cp_kJ_kgK = {origin.name: origin.cp_kJ_kgK + origin.cp_slope_kJ_kgK2 * origin.t_C for origin in ports.origins}
+    feeds = defaultdict(list)
+    for pipe, cp_kW_K in zip(given.pipes, pipe_capacities(given, cp_kJ_kgK), strict=True):
+        t_C = pipe.t_C
+        if pipe.source in sides:
+            t_C = sides[pipe.source].t_out_C or 0.0
+        feeds[pipe.target].append((cp_kW_K, t_C))
+    allowed = {end.name: (end.t_C - band_K, end.t_C + band_K) for end in ports.ends}
+    allowed |= {name: _exactly(flow.segments[0].t_in_C) for name, flow in sides.items()}
+    for name, entering in feeds.items():
+        mixed_C = sum(cp_kW_K * t_C for cp_kW_K, t_C in entering) / sum(cp_kW_K for cp_kW_K, _ in entering)
+        _within(f"the temperature into '{name}'", mixed_C, allowed[name])
 
 
 def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flexibility) -> None:
@@ -118,20 +169,36 @@ def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flex
         _check_mixers(found, given, study, flex.outlet_band_K)
 
 
+def _scaled_deviation(parameter: Parameter, value: float) -> float:
+    """How far a value is from the nominal one, as a share of the expected deviation in that direction."""
+    deviation = value - parameter.nominal
+    if deviation == 0:
+        return 0.0
+    expected = (parameter.high if deviation > 0 else parameter.low) - parameter.nominal
+    if expected == 0:
+        expected = math.copysign(_NO_DEVIATION, deviation)
+    return deviation / expected
+
+
+def _index_needed(parameters: Sequence[Parameter], values: Mapping[str, float]) -> float:
+    """The least flexibility index whose box holds a point."""
+    return max(_scaled_deviation(each, values.get(each.name, each.nominal)) for each in parameters)
+
+
 def _check_index(result: FlexResult) -> None:
     """The index ends at its limiting point, and no point within it is proven infeasible."""
-
-    def reach(values: dict[str, float]) -> float:
-        moves = ((values.get(p.name, p.nominal) - p.nominal, p) for p in result.parameters)
-        return max(x and x / (((p.high if x > 0 else p.low) - p.nominal) or math.copysign(1e-300, x)) for x, p in moves)
-
-    if (index := result.flexibility_index) is not None:
-        require(not result.limiting or reach(result.limiting) <= index * (1 + _CLOSE), "the index is not at its limit")
+    index, parameters = result.flexibility_index, result.parameters
+    if index is None:
+        return
+    if result.limiting:
+        at_limit = _index_needed(parameters, result.limiting)
+        require(at_limit <= index * (1 + _CLOSE), "the index is not at its limit")
         # A parameter that cannot move one way may be the one that sets the direction.
-        if result.limiting and all(p.low < p.nominal < p.high for p in result.parameters):
-            require(reach(result.limiting) >= index * (1 - _INDEX), "the index lies beyond its limit")
-        inside = (p for p in result.points if p.recourse is None and reach(p.values) < index * (1 - _INDEX))
-        require(all(point.status != "infeasible" for point in inside), "a point within the index is infeasible")
+        if all(parameter.low < parameter.nominal < parameter.high for parameter in parameters):
+            require(at_limit >= index * (1 - _INDEX), "the index lies beyond its limit")
+    for point in result.points:
+        if point.recourse is None and _index_needed(parameters, point.values) < index * (1 - _INDEX):
+            require(point.status != "infeasible", "a point within the index is infeasible")
 
 
 def check_flexibility(result: FlexResult) -> tuple[str, ...]:

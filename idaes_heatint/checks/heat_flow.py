@@ -7,45 +7,76 @@ import numpy as np
 from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.core.streams import Stream
 
+# The relative tolerance on a sum of heat.
 HEAT = 1e-6
+# Hot streams count as this much hotter, so that two which touch can exchange despite round-off.
 TOUCH_K = 1e-6
-
+# A level lies this far outside an inlet, so that an isothermal stream is wholly on one side of it.
+_BESIDE_K = 1e-9
+_TRANSPORT_TIME_LIMIT_S = 120
+# The names of a hot and a cold stream.
 Pairs = Collection[tuple[str, str]]
 
 
 def _ends(stream: Stream) -> tuple[float, float]:
-    # Hot streams count as a trace hotter, so that two which touch can exchange despite round-off.
-    shift = TOUCH_K - (stream.dt_min_half_K or 0.0) if stream.kind == "hot" else stream.dt_min_half_K or 0.0
-    low, high = sorted((stream.t_in_C + shift, stream.t_out_C + shift))
-    return low, high
+    """The lowest and highest shifted temperature of a stream, °C."""
+    share_K = stream.dt_min_half_K or 0.0
+    shift_K = TOUCH_K - share_K if stream.kind == "hot" else share_K
+    low_C, high_C = sorted((stream.t_in_C + shift_K, stream.t_out_C + shift_K))
+    return low_C, high_C
+
+
+def _of_kind(streams: Sequence[Stream], kind: str) -> list[Stream]:
+    return [stream for stream in streams if stream.kind == kind]
+
+
+def _duty_kW(streams: Sequence[Stream]) -> float:
+    return sum(stream.duty_kW for stream in streams)
 
 
 def heat_above(streams: Sequence[Stream], levels: np.ndarray) -> np.ndarray:
-    """The duty of some streams above each level."""
+    """The duty of some streams, kW, above each of some shifted temperatures, °C."""
     low, high = np.array([_ends(stream) for stream in streams]).reshape(-1, 2).T
     shares = np.clip((high - levels[:, None]) / np.maximum(high - low, 1e-12), 0, 1)
     return shares @ [stream.duty_kW for stream in streams]
 
 
 def _inlets(streams: Sequence[Stream]) -> np.ndarray:
-    return np.unique([_ends(s)[1] + 1e-9 if s.kind == "hot" else _ends(s)[0] - 1e-9 for s in streams])
+    """The shifted temperatures at which streams enter, rising. Only there can a pinch lie."""
+    levels_C = []
+    for stream in streams:
+        low_C, high_C = _ends(stream)
+        levels_C.append(high_C + _BESIDE_K if stream.kind == "hot" else low_C - _BESIDE_K)
+    return np.unique(levels_C)
+
+
+def _subsystem_path(stream: Stream) -> str:
+    """A stream's sub-system as "site/plant/", which starts with the path of every sub-system around it."""
+    parts = [part.strip() for part in (stream.subsystem or "").split("/")]
+    return "".join(f"{part}/" for part in parts if part)
 
 
 def may_meet(hot: Stream, cold: Stream, forbidden: Pairs) -> bool:
     """Whether sub-systems and forbidden pairs let two streams exchange heat."""
-    first, second = (
-        "".join(f"{part.strip()}/" for part in (s.subsystem or "").split("/") if part.strip()) for s in (hot, cold)
-    )
-    return (first.startswith(second) or second.startswith(first)) and (hot.name, cold.name) not in forbidden
+    hot_path, cold_path = _subsystem_path(hot), _subsystem_path(cold)
+    is_nested = hot_path.startswith(cold_path) or cold_path.startswith(hot_path)
+    return is_nested and (hot.name, cold.name) not in forbidden
+
+
+def _alike_groups(streams: Sequence[Stream], forbidden: Pairs) -> list[list[Stream]]:
+    """The streams in groups under the same restrictions: by sub-system, and by name if a forbidden pair has it."""
+    named = {name for pair in forbidden for name in pair}
+    groups: dict[tuple[str | None, str], list[Stream]] = {}
+    for stream in streams:
+        name = stream.name if stream.name in named else ""
+        groups.setdefault((stream.subsystem, name), []).append(stream)
+    return list(groups.values())
 
 
 def _most_recovery(streams: Sequence[Stream], forbidden: Pairs) -> float | None:
     """The most heat that allowed matches can pass, kW, as a transport problem; None if all are allowed."""
-    named = {name for pair in forbidden for name in pair}
-    groups: dict[tuple[str, str | None, str], list[Stream]] = {}
-    for stream in streams:
-        groups.setdefault((stream.kind, stream.subsystem, stream.name * (stream.name in named)), []).append(stream)
-    hot, cold = ([group for key, group in groups.items() if key[0] == kind] for kind in ("hot", "cold"))
+    hot = _alike_groups(_of_kind(streams, "hot"), forbidden)
+    cold = _alike_groups(_of_kind(streams, "cold"), forbidden)
     pairs = [(h, c) for h in range(len(hot)) for c in range(len(cold)) if may_meet(hot[h][0], cold[c][0], forbidden)]
     if len(pairs) == len(hot) * len(cold):
         return None
@@ -66,11 +97,12 @@ def _transported(
 
     # Between inlets nothing can pinch. Bands run from the top; x[pair, band] is the heat received in a band.
     levels = np.concatenate([[np.inf], _inlets([s for group in (*hot, *cold) for s in group])[::-1], [-np.inf]])
-    count, givers, takers = len(levels) - 1, *np.array(pairs).T
-    by_hot, by_cold = (
-        sparse.coo_array((np.ones(len(pairs)), (side, range(len(pairs)))), shape=(len(of), len(pairs)))
-        for side, of in ((givers, hot), (takers, cold))
-    )
+    count = len(levels) - 1
+    hot_of_pair, cold_of_pair = np.array(pairs).T
+    ones, columns = np.ones(len(pairs)), range(len(pairs))
+    # A row for each group, with a 1 for each pair that it is part of.
+    by_hot = sparse.coo_array((ones, (hot_of_pair, columns)), shape=(len(hot), len(pairs)))
+    by_cold = sparse.coo_array((ones, (cold_of_pair, columns)), shape=(len(cold), len(pairs)))
     bands = sparse.eye_array(count)
     # What a hot group has left flows down its bands, and what a cold group cannot yet use flows down its own.
     down = bands - sparse.eye_array(count, k=-1)
@@ -87,7 +119,7 @@ def _transported(
         matrix = sparse.vstack([matrix, sums])
         duties = np.concatenate([duties, most_kW])
     costs = np.where(np.arange(matrix.shape[1]) < len(pairs) * count, -1.0, 0.0)
-    found = linprog(costs, matrix, duties, options={"time_limit": 120})
+    found = linprog(costs, matrix, duties, options={"time_limit": _TRANSPORT_TIME_LIMIT_S})
     require(found.status == 0, f"the flow of heat could not be confirmed ({found.message})")
     return float(-found.fun)
 
@@ -98,14 +130,17 @@ def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None) -
     Args:
         forbidden: If given, even empty, heat must also keep to the sub-systems and avoid these pairs.
     """
-    hot, cold = ([stream for stream in streams if stream.kind == kind] for kind in ("hot", "cold"))
-    released, taken = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
+    hot, cold = _of_kind(streams, "hot"), _of_kind(streams, "cold")
+    released, taken = _duty_kW(hot), _duty_kW(cold)
     tolerance = HEAT * (released + taken) + 1e-9
     require_close("the sum of all heat released and taken, in kW,", released - taken, 0.0, tolerance)
     levels = _inlets(streams)
     for level, passed in zip(levels, heat_above(hot, levels) - heat_above(cold, levels), strict=True):
         require(passed >= -tolerance, f"{-passed:.6g} kW would have to flow upwards across {level:.2f} °C (shifted)")
-    if forbidden is not None and (recovery := _most_recovery(streams, forbidden)) is not None:
+    if forbidden is None:
+        return
+    recovery = _most_recovery(streams, forbidden)
+    if recovery is not None:
         require(
             recovery >= taken - tolerance,
             f"{taken - recovery:.6g} kW would have to pass between streams that may not meet",
@@ -125,17 +160,20 @@ def check_matches(flows: Mapping[str, Sequence[Stream]], matches: Sequence[tuple
 
 
 def _most_recovered_kW(streams: Sequence[Stream], forbidden: Pairs) -> float:
-    if (recovered_kW := _most_recovery(streams, forbidden)) is not None:
+    """The most heat that can be recovered: from the transport problem if restrictions bind, or else the cascade."""
+    recovered_kW = _most_recovery(streams, forbidden)
+    if recovered_kW is not None:
         return recovered_kW
-    hot, cold = ([stream for stream in streams if stream.kind == kind] for kind in ("hot", "cold"))
-    released_kW, taken_kW = (sum(stream.duty_kW for stream in side) for side in (hot, cold))
+    hot, cold = _of_kind(streams, "hot"), _of_kind(streams, "cold")
+    released_kW, taken_kW = _duty_kW(hot), _duty_kW(cold)
     levels = _inlets(streams)
     return taken_kW - max(0.0, *(heat_above(cold, levels) - heat_above(hot, levels)), taken_kW - released_kW)
 
 
 def check_least_utility(streams: Sequence[Stream], forbidden: Pairs, hot_kW: float, cold_kW: float) -> None:
     """Confirm the least hot and cold utility, kW, that streams need under their restrictions, with all their heat."""
-    released, taken = (sum(s.duty_kW for s in streams if s.kind == kind) for kind in ("hot", "cold"))
+    released = _duty_kW(_of_kind(streams, "hot"))
+    taken = _duty_kW(_of_kind(streams, "cold"))
     recovered_kW = _most_recovered_kW(streams, forbidden)
     tolerance = 10 * HEAT * (released + taken) + 1e-9
     require_close("the restricted hot utility", hot_kW, taken - recovered_kW, tolerance)

@@ -62,6 +62,7 @@ def check_machines(machines: Sequence[Machine], study: Study) -> tuple[str, ...]
 
 
 def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
+    """A sentence for each rule of the study that a machine from the search breaks."""
     cycles, limits = study.cycles, study.limits
     yield from fluid_breaches(machine, study.fluids)
     kind = study.compressors.get(machine.compressor or "")
@@ -73,8 +74,10 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
         if not machine.vapour and not limits.allows(study.fluids[stage.fluid]):
             yield f"the limits rule out {stage.fluid}"
     ranges = {"heat_out_kW": limits.machine_heat_kW}
-    ranges |= {} if machine.vapour else {"superheat_K": cycles.superheat_K}
-    ranges |= {} if machine.p_high_bar else {"subcooling_K": cycles.subcooling_K}
+    if not machine.vapour:
+        ranges["superheat_K"] = cycles.superheat_K
+    if not machine.p_high_bar:
+        ranges["subcooling_K"] = cycles.subcooling_K
     for key, (low, high) in ranges.items():
         if not low * (1 - HEAT) <= getattr(machine, key) <= high * (1 + HEAT):
             yield f"its {key} is out of range"

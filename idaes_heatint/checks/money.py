@@ -2,17 +2,22 @@
 
 from idaes_heatint.schema.study import Study
 
+# The relative tolerance on a sum of money.
 MONEY = 1e-7
 
 
 def investment_in(study: Study, law_name: str | None, size: float) -> float:
-    """What an item of a size costs by a law; nothing without one."""
+    """What an item costs by one of a study's cost laws; zero without a law. ``size`` is in the law's unit."""
     if law_name is None:
         return 0.0
     law = study.cost_laws[law_name]
-    knee = law.valid_max if size > law.valid_max and any(term.coefficient < 0 for term in law.terms) else size
+    # A law with a negative term could fall beyond its range, so it goes on along its tangent there.
+    tangent_size = size
+    if size > law.valid_max and any(term.coefficient < 0 for term in law.terms):
+        tangent_size = law.valid_max
     return law.fixed + sum(
-        term.coefficient * knee**term.exponent * (1 + term.exponent * (size / knee - 1)) for term in law.terms
+        term.coefficient * tangent_size**term.exponent * (1 + term.exponent * (size / tangent_size - 1))
+        for term in law.terms
     )
 
 

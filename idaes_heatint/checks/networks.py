@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.bounds import check_bound
@@ -83,28 +84,54 @@ def check_network(network: Network, study: Study) -> tuple[str, ...]:
     )
 
 
+class _StreamKey(NamedTuple):
+    """What identifies a stream, apart from its duty.
+
+    Attributes:
+        outlet_or_slope: The outlet, °C; for a soft stream, which may stop short, its slope, K/kW.
+    """
+
+    name: str
+    kind: str
+    t_in_C: float
+    outlet_or_slope: float
+    dt_min_half_K: float | None
+    h_kW_m2K: float | None
+    subsystem: str | None
+    soft: bool
+
+
+def _key(s: Stream) -> _StreamKey:
+    outlet_or_slope = s.t_out_C
+    if s.soft:
+        outlet_or_slope = round((s.t_out_C - s.t_in_C) / s.duty_kW, 6) if s.duty_kW else 0.0
+    return _StreamKey(s.name, s.kind, s.t_in_C, outlet_or_slope, s.dt_min_half_K, s.h_kW_m2K, s.subsystem, s.soft)
+
+
+def _as_in_network(stream: Stream, study: Study) -> Stream:
+    """A stream with the film coefficient and the share of the approach that a network gives it."""
+    share_K = stream.dt_min_half_K
+    if study.network.approach_K is not None:
+        share_K = study.network.approach_K / 2
+    elif share_K is None:
+        share_K = study.dt_min_K / 2
+    default_kW_m2K = (study.exchangers or Exchangers()).h_kW_m2K
+    return replace(stream, h_kW_m2K=stream.h_kW_m2K or default_kW_m2K, dt_min_half_K=share_K)
+
+
 def check_same_heat(flows: Sequence[Flow], streams: Iterable[Stream], study: Study) -> None:
     """Confirm that the flows are these streams; a soft one may stop short."""
-    default_h, approach_K = (study.exchangers or Exchangers()).h_kW_m2K, study.network.approach_K
-    totals: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for s in streams:
-        share_K = study.dt_min_K / 2 if s.dt_min_half_K is None else s.dt_min_half_K
-        s = replace(
-            s, h_kW_m2K=s.h_kW_m2K or default_h, dt_min_half_K=share_K if approach_K is None else approach_K / 2
-        )
-        totals[_identity(s)][0] += s.duty_kW
+    given_kW = defaultdict[_StreamKey, float](float)
+    found_kW = defaultdict[_StreamKey, float](float)
+    for stream in streams:
+        given_kW[_key(_as_in_network(stream, study))] += stream.duty_kW
     for flow in flows:
-        for s in flow.segments:
-            totals[_identity(s)][1] += s.duty_kW
-    for (name, *_, soft), (given, found) in totals.items():
-        require(
-            found <= given * (1 + HEAT) and (bool(soft) or found >= given * (1 - HEAT)), f"the network changes '{name}'"
-        )
-
-
-def _identity(s: Stream) -> tuple[object, ...]:
-    slope = round((s.t_out_C - s.t_in_C) / s.duty_kW, 6) if s.duty_kW else 0.0
-    return s.name, s.kind, s.t_in_C, slope if s.soft else s.t_out_C, s.dt_min_half_K, s.h_kW_m2K, s.subsystem, s.soft
+        for segment in flow.segments:
+            found_kW[_key(segment)] += segment.duty_kW
+    for key in given_kW | found_kW:
+        not_more = found_kW[key] <= given_kW[key] * (1 + HEAT)
+        not_less = found_kW[key] >= given_kW[key] * (1 - HEAT)
+        require(not_more and (key.soft or not_less), f"the network changes '{key.name}'")
 
 
 def utility_streams(network: Network) -> list[Stream]:

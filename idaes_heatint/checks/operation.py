@@ -77,6 +77,7 @@ def _running(design: Design, study: Study, offered: Mapping[str, Equipment]) -> 
 
 
 def _check_loads(items: Sequence[_Running], operation: Sequence[Operation]) -> None:
+    """The loads average to each mean load, keep the sizes and least loads, and give each slice's fuel and power."""
     for item in items:
         name = item.name
         mean_load = sum(each.slice.share * each.loads[name] for each in operation)
@@ -104,6 +105,7 @@ def _check_sizes(design: Design, offered: Mapping[str, Equipment], operation: Se
 def _check_limits(
     design: Design, study: Study, offered: Mapping[str, Equipment], each: Operation, duty_kW: float
 ) -> None:
+    """One slice keeps the limits on power, linked sizes, alternatives, vapour and water."""
     loads, piece = each.loads, each.slice
     at_most("the power import", each.power_kW, study.limits.power_import_kW, duty_kW)
     at_most("the power export", -each.power_kW, study.limits.power_export_kW, duty_kW)
@@ -123,19 +125,30 @@ def _check_limits(
         taken = sum(m.heat_in_kW * loads[m.name] / m.heat_out_kW for m in design.machines if m.vapour == vapour.name)
         at_most(f"the vapour taken from '{vapour.name}'", taken, vapour.duty_kW)
     if study.buys_water:
-        sized = {*offered, *(machine.name for machine in study.machines)}
-        water = [
-            (f.quality, f.given_kg_s * (loads.get(f.unit, 0) if f.unit in sized else piece.load_of(f.unit, None)))
-            for f in study.water
-        ]
-        water += [(u.quality, loads.get(u.name, 0.0)) for u in study.utilities if isinstance(u, WaterSupply)]
-        scale = sum(abs(flow) for _, flow in water)
-        require_close("the water drained", loads.get(DRAIN, 0.0), sum(flow for _, flow in water), 10 * HEAT * scale)
-        for level, _ in water:
-            at_most(f"the lack of water of quality {level:g}", -sum(f for q, f in water if q >= level), 0, 10 * scale)
+        _check_water(study, offered, each)
+
+
+def _check_water(study: Study, offered: Mapping[str, Equipment], operation: Operation) -> None:
+    """In one slice, the water balances, and no consumer needs better water than there is."""
+    loads = operation.loads
+    sized = {*offered, *(machine.name for machine in study.machines)}
+    # Pairs of a quality and a flow, kg/s, which is negative for a consumer.
+    water = []
+    for flow in study.water:
+        load = loads.get(flow.unit, 0) if flow.unit in sized else operation.slice.load_of(flow.unit, None)
+        water.append((flow.quality, flow.given_kg_s * load))
+    for utility in study.utilities:
+        if isinstance(utility, WaterSupply):
+            water.append((utility.quality, loads.get(utility.name, 0.0)))
+    scale = sum(abs(kg_s) for _, kg_s in water)
+    require_close("the water drained", loads.get(DRAIN, 0.0), sum(kg_s for _, kg_s in water), 10 * HEAT * scale)
+    for level, _ in water:
+        spare_kg_s = sum(kg_s for quality, kg_s in water if quality >= level)
+        at_most(f"the lack of water of quality {level:g}", -spare_kg_s, 0, 10 * scale)
 
 
 def _check_tanks(store: Storage, operation: Sequence[Operation]) -> None:
+    """Each tank's content follows from the flows in and out, around each period, and fits into the storage."""
     levels = sorted(store.temperatures_C)
     slack = 10 * HEAT * max(store.volume_max_m3, 1)
     moves = [move for low, high in pairwise(levels) for move in ((low, high), (high, low))]

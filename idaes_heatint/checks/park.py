@@ -32,6 +32,7 @@ _LEAST_APPROACH_K = 0.1
 
 
 def _water_streams(state: SiteState, study: Study) -> list[Stream]:
+    """Confirm the loads of a site's treatments, and return the heat streams of its links and treatments."""
     ports, streams = Ports(study), []
     origins = {o.name: o for o in ports.origins}
     ends = {end.name: end.t_C for end in ports.ends}
@@ -50,7 +51,7 @@ def _water_streams(state: SiteState, study: Study) -> list[Stream]:
 
 
 def _check_film_coefficients(state: SiteState, whole: Sequence[Stream], default_kW_m2K: float) -> None:
-    """The areas rest on these."""
+    """Every stream has the film coefficient that the study states, since the areas rest on it."""
     stated = {(stream.name, stream.h_kW_m2K or default_kW_m2K) for stream in whole}
     exchanged = [segment for flow in state.exchange.flows if not flow.is_utility for segment in flow.segments]
     for stream in (*state.streams, *exchanged):
@@ -68,16 +69,13 @@ def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
     parts = [*state.streams, *(s for flow in state.exchange.flows if not flow.is_utility for s in flow.segments)]
     tolerance_kW = HEAT * sum(stream.duty_kW for stream in whole) + 1e-9
     for name, kind in {(stream.name, stream.kind) for stream in (*whole, *parts)}:
-        given, found = (
-            [replace(s, dt_min_half_K=0) for s in own if (s.name, s.kind) == (name, kind)] for own in (whole, parts)
-        )
-        levels = np.add.outer(
-            np.unique([t_C for s in given + found for t_C in (s.t_in_C, s.t_out_C)]).round(4), [-1e-3, 1e-3]
-        )
-        spare = -np.diff(
-            (heat_above(given, levels := np.unique(levels)) if given else 0)
-            - (heat_above(found, levels) if found else 0)
-        )
+        given = [replace(s, dt_min_half_K=0) for s in whole if (s.name, s.kind) == (name, kind)]
+        found = [replace(s, dt_min_half_K=0) for s in parts if (s.name, s.kind) == (name, kind)]
+        ends_C = np.unique([t_C for s in given + found for t_C in (s.t_in_C, s.t_out_C)]).round(4)
+        # A level on either side of each end, so that an isothermal stream has an interval of its own.
+        levels_C = np.unique(np.add.outer(ends_C, [-1e-3, 1e-3]))
+        # In each interval, the stream's heat that its parts do not account for.
+        spare = -np.diff(heat_above(given, levels_C) - heat_above(found, levels_C))
         soft = any(stream.soft for stream in given)
         require(
             spare.min() >= -tolerance_kW and (soft or spare.max() <= tolerance_kW),
@@ -86,6 +84,8 @@ def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
 
 
 class _ClusterCheck:
+    """Checks one cluster of a park, and adds what it gives to and takes from the networks to ``trade``."""
+
     def __init__(self, result: ParkResult, park: Park, cluster: Cluster, site: SiteAccount, trade: Trade) -> None:
         self._result, self._park, self._cluster, self._site, self._trade = result, park, cluster, site, trade
         # By network, and then by period: what this cluster gives and what it takes.
@@ -102,6 +102,7 @@ class _ClusterCheck:
         }
 
     def _sales(self, state: SiteState, period: ParkPeriod) -> tuple[list[Stream], float]:
+        """Confirm the heat that is sold. Returns the buyers' streams, and the income per hour as a negative cost."""
         streams, hourly = [], 0.0
         for demand in self._cluster.demands(self._park):
             sold_kW = state.loads.get(demand.name, 0.0)
@@ -110,10 +111,12 @@ class _ClusterCheck:
             require_close(f"the heat for '{demand.name}' in '{period.name}'", sold_kW, expected_kW, HEAT * expected_kW)
             streams.append(Stream(demand.name, "cold", demand.t_in_C, demand.t_out_C, sold_kW, None, demand.h_kW_m2K))
             hourly -= demand.price_per_kWh * sold_kW
-        require_close("the heat sold", state.sold_kW, sold_kW := sum(s.duty_kW for s in streams), HEAT * sold_kW)
+        total_kW = sum(stream.duty_kW for stream in streams)
+        require_close("the heat sold", state.sold_kW, total_kW, HEAT * total_kW)
         return streams, hourly
 
     def _check_exchange(self, t: int, state: SiteState, study: Study) -> None:
+        """Confirm the exchangers between the site and the networks in period ``t``."""
         installed = {each.name: each for each in self._result.exchangers if each.site == self._site.name}
         flows = {flow.name: flow for flow in state.exchange.flows}
         passed_kW = defaultdict[str, float](float)
@@ -123,9 +126,13 @@ class _ClusterCheck:
             require(built is not None and each.area_m2 <= built.area_m2 * (1 + HEAT), f"{each.name} lacks area")
             network = next(n for n in self._park.networks if built and n.name == built.network)
             running = next(n for n in self._result.networks if n.name == network.name).periods[t]
-            (own, other) = (flows[each.hot], flows[each.cold])[:: -1 if flows[each.hot].is_utility else 1]
-            at_C, (side,) = running.node_C.get(self._site.node), other.segments
-            ends = sorted((at_C, at_C) if at_C else (running.t_return_C, running.t_supply_C))
+            if flows[each.hot].is_utility:
+                network_flow, own = flows[each.hot], flows[each.cold]
+            else:
+                network_flow, own = flows[each.cold], flows[each.hot]
+            (side,) = network_flow.segments
+            steam_C = running.node_C.get(self._site.node)
+            ends = [steam_C, steam_C] if steam_C else sorted((running.t_return_C, running.t_supply_C))
             require(
                 np.allclose(sorted((side.t_in_C, side.t_out_C)), ends),
                 f"{each.name} is not at its network's temperatures",
@@ -143,7 +150,8 @@ class _ClusterCheck:
             else:
                 self._add_trade(network.name, t, given=0.0, taken=each.duty_kW)
             passed_kW[own.segments[0].name] += each.duty_kW
-        if (fixed := self._park.periods[t].exchanges_kW) is not None:
+        fixed = self._park.periods[t].exchanges_kW
+        if fixed is not None:
             for name in {*passed_kW, *(stream.name for stream in study.streams)}:
                 require_close(
                     f"the heat that '{name}' exchanges",
@@ -229,7 +237,8 @@ class _ClusterCheck:
             ran = any(unit.name in state.loads for state in site.periods)
             require(not ran or unit.name in site.sizes, f"'{unit.name}' runs but is not bought")
             require(sum(unit.name in each.sizes for each in self._result.sites) <= 1, f"'{unit.name}' is built twice")
-            total += ran and unit.cost_law(study.economics.lifetime_years).cost(site.sizes[unit.name])
+            if ran:
+                total += unit.cost_law(study.economics.lifetime_years).cost(site.sizes[unit.name])
         for each in (each for each in self._result.exchangers if each.site == site.name and each.network):
             total += investment_in(study, self._exchangers.cost_law, each.area_m2)
         total += sum(each.investment for each in site.local.exchangers) if site.local else 0.0
@@ -267,10 +276,10 @@ def check_park(result: ParkResult) -> tuple[str, ...]:
     require(
         count <= (math.inf if park.max_exchangers is None else park.max_exchangers), "there are too many exchangers"
     )
-    operating, investment = check_park_pipes(result, park, trade)
+    check_park_pipes(result, park, trade)
     expected = {key: sum(getattr(site, key) for site in result.sites) for key in (*keys, "investment")}
-    expected["operating_cost_per_year"] += operating
-    expected["investment"] += investment
+    expected["operating_cost_per_year"] += sum(network.operating_cost_per_year for network in result.networks)
+    expected["investment"] += sum(network.investment for network in result.networks)
     require(result.cost_convention == park.cost_convention, "the cost convention is not the study's")
     expected["boiler_kW"] = sum(network.boiler_kW for network in result.networks)
     require_figures("the park", result, expected, _MONEY)

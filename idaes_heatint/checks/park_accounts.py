@@ -19,7 +19,7 @@ def mean_over_periods(park: Park, values: Iterable[float]) -> float:
 
 
 def _cost(study: Study, park: Park, investment: float, operating_per_year: float) -> float:
-    """By the park's convention."""
+    """An investment and a yearly operating cost as one figure: an annuity, a present value or a lifetime's cost."""
     rate, years = study.economics.interest_rate, study.economics.lifetime_years
     # The present value of a cost of 1 a year.
     present_years = years
@@ -30,6 +30,7 @@ def _cost(study: Study, park: Park, investment: float, operating_per_year: float
 
 
 def _shares(amounts: Sequence[float], otherwise: Sequence[float]) -> list[float]:
+    """The share of each amount in their sum; or ``otherwise``, if that sum is zero."""
     total = sum(amounts)
     if total == 0:
         return list(otherwise)
@@ -37,7 +38,7 @@ def _shares(amounts: Sequence[float], otherwise: Sequence[float]) -> list[float]
 
 
 def _fuel_cost_per_year(study: Study, park: Park, network: BuiltNetwork) -> float:
-    """Of the central boiler's heat in one network."""
+    """What the heat costs that the central boiler gives to one network."""
     if park.boiler is None:
         return 0.0
     base, per_K = park.boiler.price_per_kWh, park.boiler.price_per_kWh_K
@@ -71,7 +72,7 @@ def _check_sites(result: ParkResult, park: Park, traded: SiteTrade, scale: float
 
 
 def _check_recovery(result: ParkResult, park: Park) -> None:
-    """Against standing alone if every site can; else the park recovers all that the sites give."""
+    """Confirm the heat recovered: against standing alone if every site can, or else all that the sites give."""
     if any(site.alone is None for site in result.sites):
         given_kW = sum(network.given_kW for network in result.networks)
         require_figures("the park", result, {"profit": None, "saved_kW": None, "recovered_kW": given_kW})

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from idaes_heatint.core.errors import CheckError
 from idaes_heatint.core.streams import LEVEL_DECIMALS, Stream
 from idaes_heatint.results.targets import TargetResult
 
+# Temperatures are counted in ticks and heat in quanta, so that both are whole numbers.
 _TICKS_PER_K = 10**LEVEL_DECIMALS
 _QUANTA_PER_KW = 2**200
 # Tolerances, as shares of the duties. A soft stream ends at a rounded temperature, so it gets more.
@@ -20,8 +22,16 @@ def _quanta(heat_kW: float) -> int:
     return numerator * _QUANTA_PER_KW // denominator
 
 
-def _cascade(streams: Iterable[Stream]) -> list[tuple[int, float, bool]]:
-    """Each side of each level, from the top: its ticks, the surplus, kW, and if it parts the streams."""
+class _CascadePoint(NamedTuple):
+    """A point just above or below a level: the heat to spare above it, and whether streams lie on both sides."""
+
+    level_ticks: int
+    surplus_kW: float
+    is_inside: bool
+
+
+def _cascade(streams: Iterable[Stream]) -> list[_CascadePoint]:
+    """The heat cascade without utilities, from the top, with a point on each side of each level."""
     net_steps: dict[int, int] = defaultdict(int)
     net_slopes: dict[int, int] = defaultdict(int)
     for stream in streams:
@@ -40,14 +50,14 @@ def _cascade(streams: Iterable[Stream]) -> list[tuple[int, float, bool]]:
         top = level == levels[0]
         bottom = level == levels[-1]
         isothermal = level in net_steps
-        points.append((level, surplus / _QUANTA_PER_KW, not top and (isothermal or not bottom)))
+        points.append(_CascadePoint(level, surplus / _QUANTA_PER_KW, not top and (isothermal or not bottom)))
         surplus += net_steps.get(level, 0)
         slope += net_slopes.get(level, 0)
-        points.append((level, surplus / _QUANTA_PER_KW, not bottom and (isothermal or not top)))
+        points.append(_CascadePoint(level, surplus / _QUANTA_PER_KW, not bottom and (isothermal or not top)))
     return points
 
 
-def _deficit_kW(points: list[tuple[int, float, bool]]) -> float:
+def _deficit_kW(points: list[_CascadePoint]) -> float:
     return -min((surplus_kW for _, surplus_kW, _ in points), default=0.0)
 
 
@@ -62,7 +72,7 @@ def _expect(what: str, reported_kW: float, found_kW: float, tolerance_kW: float)
         )
 
 
-def _check_pinches(result: TargetResult, points: list[tuple[int, float, bool]], tolerance_kW: float) -> None:
+def _check_pinches(result: TargetResult, points: list[_CascadePoint], tolerance_kW: float) -> None:
     deficit_kW = _deficit_kW(points)
     flows = [(level, deficit_kW + surplus_kW) for level, surplus_kW, inside in points if inside]
     reported = {round(t_C * _TICKS_PER_K) for t_C in result.pinch_shifted_C}

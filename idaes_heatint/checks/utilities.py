@@ -116,7 +116,10 @@ class Equipment:
 
 
 def _boiler(boiler: Boiler) -> Iterator[Equipment]:
-    """For 1 kW of net heat. The flame holds that and the heat of the preheated air; the flue gas carries part off."""
+    """A boiler at a size of 1 kW of net heat.
+
+    The flame holds that and the heat of the preheated air. The flue gas carries part off, and the rest is radiated.
+    """
     name, share_K, flame_C = boiler.name, boiler.dt_min_half_K, boiler.t_radiation_C
     air_kW = boiler.air_cp_kW_K * (boiler.t_preheat_C - boiler.t_air_C)
     flue_gas_kW = boiler.flue_gas_cp_kW_K * (flame_C - boiler.t_stack_C)
@@ -137,7 +140,7 @@ def _boiler(boiler: Boiler) -> Iterator[Equipment]:
 
 
 def _stream(given: StreamUtility, t_ambient_C: float) -> Iterator[Equipment]:
-    """For 1 kW of heat."""
+    """A utility that is one stream, at a size of 1 kW of heat."""
     stream = Stream(given.name, given.kind, given.t_in_C, given.t_out_C, 1.0, given.dt_min_half_K, given.h_kW_m2K)
     exergy_kW = 0.0
     # Where fuel or power makes the stream, they carry its exergy.
@@ -159,7 +162,7 @@ def _stream(given: StreamUtility, t_ambient_C: float) -> Iterator[Equipment]:
 
 
 def _surroundings(given: Surroundings) -> Iterator[Equipment]:
-    """For 1 kW of heat, taken from them or given to them."""
+    """The surroundings as a source and as a sink, each at a size of 1 kW of heat."""
     t_C, share_K, h_kW_m2K = given.t_C, given.dt_min_half_K, given.h_kW_m2K
     source = Stream(f"{given.name} as source", "hot", t_C, t_C - given.glide_K, 1.0, share_K, h_kW_m2K)
     sink = Stream(f"{given.name} as sink", "cold", t_C, t_C + given.glide_K, 1.0, share_K, h_kW_m2K)
@@ -170,7 +173,7 @@ def _surroundings(given: Surroundings) -> Iterator[Equipment]:
 
 
 def _engine(engine: Engine) -> Iterator[Equipment]:
-    """For 1 kW of power."""
+    """An engine with its exhaust and jacket water, at a size of 1 kW of power."""
     fuel_kW = 1 / engine.electric_efficiency
     heat_kW = engine.thermal_efficiency * fuel_kW
     exhaust_kW = engine.exhaust_share * heat_kW
@@ -236,7 +239,10 @@ def _carnot_flows(given: CarnotEngines, intake_K: float, delivery_K: float, gene
 
 
 def _carnot(given: CarnotEngines, t_ambient_C: float) -> Iterator[Equipment]:
-    """For 1 kW of power; an absorption chiller for 1 kW of cooling. A side without a grid is at ambient."""
+    """Each candidate engine at a size of 1 kW of power, or an absorption chiller at 1 kW of cooling.
+
+    A side without a grid of temperatures is at ambient.
+    """
 
     def kelvin(t_C: float | None) -> float:
         return ZERO_C + (t_ambient_C if t_C is None else t_C)
@@ -260,7 +266,7 @@ def _carnot(given: CarnotEngines, t_ambient_C: float) -> Iterator[Equipment]:
 
 
 def _technology(given: Technology) -> Iterator[Equipment]:
-    """As stated. It may stand for a demand or for a source of waste heat, so its energy need not balance."""
+    """A technology as stated. It may stand for a demand or for waste heat, so its energy need not balance."""
     stated = Equipment(given.name, given, given.streams, given.fuel_kW, given.power_kW, given.cost_per_hour)
     if given.alternative_of is None:
         yield replace(stated, rigid=given.size_min == given.size_max)
@@ -269,7 +275,7 @@ def _technology(given: Technology) -> Iterator[Equipment]:
 
 
 def _loop(loop: Loop) -> Iterator[Equipment]:
-    """For 1 kW carried: it gives what it takes, and its pump moves the water that carries that."""
+    """A loop at a size of 1 kW carried: it gives what it takes, and its pump moves the water that carries that."""
     span_K = loop.t_high_C - loop.t_low_C
     carried_kJ_kg = _WATER_CP_KJ_KGK * span_K if span_K else _STEAM_LATENT_KJ_KG
     volume_m3_s = 1 / carried_kJ_kg / _WATER_KG_M3
@@ -302,7 +308,7 @@ def _storage(store: Storage, t_ambient_C: float) -> Iterator[Equipment]:
 
 
 def _water(name: str, supply: WaterSupply | None, price_per_m3: float) -> Equipment:
-    """For 1 kg/s."""
+    """A water supply or the drain, at a size of 1 kg/s."""
     return Equipment(name, supply, cost_per_hour=price_per_m3 * _SECONDS_PER_HOUR / _WATER_KG_M3)
 
 

@@ -19,19 +19,23 @@ from idaes_heatint.schema.carnot_engines import CarnotEngines
 from idaes_heatint.schema.mass import Treatment
 from idaes_heatint.schema.mass_ports import End, Port, Ports
 
-_QUALITY, _MONEY = 1e-5, 1e-6
+# The relative tolerances on the limit of a quality and on money.
+_QUALITY = 1e-5
+_MONEY = 1e-6
+# 1 kg/s is so many t/h, and 1 g/s so many kg/h.
+_PER_HOUR = 3.6
 
 
 Allocated = WaterResult | SiteState
 
 
-def _check_port(port: Port, name: str, links: Sequence[MassLink], slack: float) -> None:
+def _check_port(port: Port, name: str, links: Sequence[MassLink], tolerance_kg_s: float) -> None:
     flow_kg_s = sum(link.flow_kg_s for link in links)
-    require_close(f"the flow of '{name}'", flow_kg_s, port.flow_kg_s or min(flow_kg_s, port.max_kg_s), slack)
+    require_close(f"the flow of '{name}'", flow_kg_s, port.flow_kg_s or min(flow_kg_s, port.max_kg_s), tolerance_kg_s)
     require(len(links) <= (port.max_links or math.inf), f"'{name}' has too many links")
 
 
-def _check_flows(result: Allocated, ports: Ports, slack: float) -> None:
+def _check_flows(result: Allocated, ports: Ports, tolerance_kg_s: float) -> None:
     flows = {(link.source, link.sink): link.flow_kg_s for link in result.links}
     allowed = {
         (a.name, b.name): ports.connections(a, b) for a in ports.origins for b in ports.ends if ports.may_link(a, b)
@@ -41,38 +45,49 @@ def _check_flows(result: Allocated, ports: Ports, slack: float) -> None:
     for (source, sink), rules in allowed.items():
         flow = flows.get((source, sink), 0.0)
         for rule in rules:
-            kept = (
-                min(max(flow, rule.min_kg_s * bool(flow)), rule.max_kg_s) if rule.flow_kg_s is None else rule.flow_kg_s
-            )
-            require_close(f"the flow from '{source}' to '{sink}'", flow, kept, slack)
+            if rule.flow_kg_s is not None:
+                nearest_kg_s = rule.flow_kg_s
+            else:
+                # The least flow holds only for a link that is built.
+                least_kg_s = rule.min_kg_s if flow else 0.0
+                nearest_kg_s = min(max(flow, least_kg_s), rule.max_kg_s)
+            require_close(f"the flow from '{source}' to '{sink}'", flow, nearest_kg_s, tolerance_kg_s)
     for origin in ports.origins:
-        _check_port(origin, origin.name, [link for link in result.links if link.source == origin.name], slack)
+        _check_port(origin, origin.name, [link for link in result.links if link.source == origin.name], tolerance_kg_s)
     listed = {end.name: end.listed_as for end in ports.ends}
     for end in ports.ends:
-        _check_port(end, end.listed_as, [link for link in result.links if listed[link.sink] == end.listed_as], slack)
+        _check_port(
+            end, end.listed_as, [link for link in result.links if listed[link.sink] == end.listed_as], tolerance_kg_s
+        )
     for unit in (*ports.mass.operations, *ports.mass.treatments):
         given, taken = (math.fsum(flow for pair, flow in flows.items() if pair[n] == unit.name) for n in (0, 1))
-        require_close(f"the flow out of '{unit.name}'", given, taken * getattr(unit, "outlet_per_inlet", 1), slack)
+        require_close(
+            f"the flow out of '{unit.name}'", given, taken * getattr(unit, "outlet_per_inlet", 1), tolerance_kg_s
+        )
 
 
-def _check_fresh(result: WaterResult, ports: Ports, slack: float) -> None:
+def _check_fresh(result: WaterResult, ports: Ports, tolerance_kg_s: float) -> None:
     require(result.least_fresh_kg_s <= result.fresh_kg_s, "the least fresh flow is above the one used")
     fresh = {origin.name for origin in ports.origins if origin.kind == "fresh"}
     fresh_kg_s = sum(link.flow_kg_s for link in result.links if link.source in fresh)
-    require_close("the fresh flow", result.fresh_kg_s, fresh_kg_s, slack)
+    require_close("the fresh flow", result.fresh_kg_s, fresh_kg_s, tolerance_kg_s)
     if ports.mass.fresh_slack < math.inf:
-        require(fresh_kg_s <= result.least_fresh_kg_s * (1 + ports.mass.fresh_slack) + slack, "too much water is fresh")
+        require(
+            fresh_kg_s <= result.least_fresh_kg_s * (1 + ports.mass.fresh_slack) + tolerance_kg_s,
+            "too much water is fresh",
+        )
 
 
 def _check_within(
     node: Node, low: Mapping[str, float], high: Mapping[str, float], spans: Mapping[str, float], room: float
 ) -> None:
+    """A node's qualities keep their limits, within the share ``room`` of each limit, or of ``spans`` for a zero one."""
     for name, value in node.quality.items():
         kept = min(max(value, low.get(name, value)), high.get(name, value))
         require_close(f"the {name} at '{node.name}'", value, kept, room * (abs(kept) or spans[name]))
 
 
-def _check_qualities(result: Allocated, ports: Ports, slack: float) -> None:
+def _check_qualities(result: Allocated, ports: Ports, tolerance_kg_s: float) -> None:
     sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
     qualities, ends = ports.mass.qualities, {end.name: end for end in ports.ends}
     for key, nodes, listed in (("source", sources, ports.origins), ("sink", sinks, ports.ends)):
@@ -81,7 +96,9 @@ def _check_qualities(result: Allocated, ports: Ports, slack: float) -> None:
             flows[getattr(link, key)] += link.flow_kg_s  # type: ignore[assignment]
         require(nodes.keys() == flows.keys(), f"the list of the {key}s does not fit the links")
         for port in (port for port in listed if port.name in nodes):
-            require_close(f"the flow listed for '{port.name}'", nodes[port.name].flow_kg_s, flows[port.name], slack)
+            require_close(
+                f"the flow listed for '{port.name}'", nodes[port.name].flow_kg_s, flows[port.name], tolerance_kg_s
+            )
             require(
                 (nodes[port.name].t_C, nodes[port.name].kind) == (port.t_C, port.kind), f"'{port.name}' has changed"
             )
@@ -92,7 +109,7 @@ def _check_qualities(result: Allocated, ports: Ports, slack: float) -> None:
         mixture = mixed(qualities, [(k.flow_kg_s, sources[k.source].quality) for k in result.links if k.sink == name])
         end: End = ends[name]
         _check_within(node, mixture, mixture, spans, 1e-8)
-        _check_within(node, end.min, end.max, spans, _QUALITY + slack / node.flow_kg_s / 10)
+        _check_within(node, end.min, end.max, spans, _QUALITY + tolerance_kg_s / node.flow_kg_s / 10)
     for use in ports.mass.operations:
         require(use.name in sinks and use.name in sources, f"'{use.name}' gets no water")
         inlet, outlet = sinks[use.name], sources[use.name]
@@ -101,18 +118,19 @@ def _check_qualities(result: Allocated, ports: Ports, slack: float) -> None:
         }
         loaded = {name: value + added[name] for name, value in inlet.quality.items()}
         _check_within(outlet, loaded, loaded, spans, 1e-8)
-        _check_within(outlet, {}, use.outlet_max, spans, _QUALITY + slack / inlet.flow_kg_s / 10)
+        _check_within(outlet, {}, use.outlet_max, spans, _QUALITY + tolerance_kg_s / inlet.flow_kg_s / 10)
 
 
 def check_allocation(result: Allocated, ports: Ports) -> float:
     """Confirm the links, and the flows and qualities at their ends. Returns the tolerance on flows, kg/s."""
-    slack = FLOW * sum(link.flow_kg_s for link in result.links) + 1e-12
-    _check_flows(result, ports, slack)
-    _check_qualities(result, ports, slack)
-    return slack
+    tolerance_kg_s = FLOW * sum(link.flow_kg_s for link in result.links) + 1e-12
+    _check_flows(result, ports, tolerance_kg_s)
+    _check_qualities(result, ports, tolerance_kg_s)
+    return tolerance_kg_s
 
 
 def _removed_g_s(result: Allocated, ports: Ports, name: str) -> dict[str, float]:
+    """The mass flow of each contaminant that enters a treatment and does not leave with its water."""
     ends = [
         (sign, node) for sign, nodes in ((1, result.sinks), (-1, result.sources)) for node in nodes if node.name == name
     ]
@@ -125,14 +143,15 @@ def _removed_g_s(result: Allocated, ports: Ports, name: str) -> dict[str, float]
 
 def _removal_per_hour(result: Allocated, ports: Ports, unit: Treatment) -> float:
     return sum(
-        3.6 * unit.price_per_kg_removed.get(n, 0.0) * g_s for n, g_s in _removed_g_s(result, ports, unit.name).items()
+        _PER_HOUR * unit.price_per_kg_removed.get(n, 0.0) * g_s
+        for n, g_s in _removed_g_s(result, ports, unit.name).items()
     )
 
 
 def water_cost_per_hour(result: Allocated, ports: Ports) -> float:
-    """Of all that is bought, drained and treated."""
+    """What all water that is bought, drained and treated costs in an hour."""
     given, taken = ({port.name: port.price_per_t for port in side} for side in (ports.origins, ports.ends))
-    hourly = sum(3.6 * link.flow_kg_s * (given[link.source] + taken[link.sink]) for link in result.links)
+    hourly = sum(_PER_HOUR * link.flow_kg_s * (given[link.source] + taken[link.sink]) for link in result.links)
     return hourly + sum(_removal_per_hour(result, ports, unit) for unit in ports.mass.treatments)
 
 
@@ -143,7 +162,7 @@ def _by_convention(result: WaterResult, operating: float, investment: float) -> 
 
 
 def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
-    """Returns their inner streams."""
+    """Confirm the flow, costs and removal of each treatment that is built, and return their inner heat streams."""
     flows = {node.name: node.flow_kg_s for node in result.sources}
     economics = result.study.economics
     streams = []
@@ -155,7 +174,7 @@ def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:
         flow_kg_s = flows[unit.name]
         use = uses[unit.name]
         own = origins[unit.name]
-        tonnes = 3.6 * economics.hours_per_year * flow_kg_s
+        tonnes = _PER_HOUR * economics.hours_per_year * flow_kg_s
         price = unit.cost_law(economics.lifetime_years).cost(flow_kg_s)
         operating = tonnes * own.price_per_t + economics.hours_per_year * _removal_per_hour(result, ports, unit)
         expected = {"flow_kg_s": flow_kg_s, "investment": price, "operating_cost_per_year": operating}
@@ -200,7 +219,7 @@ def _check_money(result: WaterResult, ports: Ports) -> None:
 
 
 def _investment_at_inlet(result: WaterResult, name: str) -> float:
-    """In the exchangers with a side whose water all goes to one sink or treatment."""
+    """The investment in the exchangers with a side whose water all goes to one sink or treatment."""
     sides = {flow.name for flow in result.flows if flow.role == "water"}
 
     def share_arriving(node: str) -> float:
@@ -221,15 +240,16 @@ def check_water(result: WaterResult) -> tuple[str, ...]:
         CheckError: Something does not hold.
     """
     study, ports = result.study, Ports(result.study)
-    _check_fresh(result, ports, slack := check_allocation(result, ports))
+    tolerance_kg_s = check_allocation(result, ports)
+    _check_fresh(result, ports, tolerance_kg_s)
     checks = ["Mass, contaminants and properties balance at every source, sink and unit, and keep their limits."]
     if result.level == "fresh":
         return tuple(checks)
     if result.level == "network":
-        check_pipes(result, ports, slack)
+        check_pipes(result, ports, tolerance_kg_s)
         checks += ["Mass, qualities and energy balance wherever pipes meet.", *check_network(result, study)]
     else:
-        check_extractions(result, ports, slack)
+        check_extractions(result, ports, tolerance_kg_s)
         check_pairs({flow.name: flow for flow in result.flows}, result.matches or (), study)
         checks.append("Every sink reaches its temperature, and no heat flows against the minimum approach.")
     _check_money(result, ports)

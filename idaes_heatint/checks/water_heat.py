@@ -40,20 +40,21 @@ def check_extractions(result: WaterResult, ports: Ports, slack: float) -> None:
             f"the parts of the link to '{end.name}'", sum(e.flow_kg_s for e in link.extractions), link.flow_kg_s, slack
         )
         for part in link.extractions:
-            way = [origin.t_C, *([] if part.t_handover_C is None else [part.t_handover_C]), part.t_mix_C, end.t_C]
-            require(abs(np.diff(way)).sum() <= abs(end.t_C - origin.t_C) + 1e-5, f"water to '{end.name}' turns back")
+            # The temperatures that the water passes, and the heat streams that take it to where it is mixed in.
+            if part.t_handover_C is None:
+                path_C = [origin.t_C, part.t_mix_C, end.t_C]
+                names = [stream_name(kind, origin.name, end.name)]
+            else:
+                path_C = [origin.t_C, part.t_handover_C, part.t_mix_C, end.t_C]
+                names = [stream_name(kind, origin.name), stream_name(kind, sink=end.name)]
+            require(abs(np.diff(path_C)).sum() <= abs(end.t_C - origin.t_C) + 1e-5, f"water to '{end.name}' turns back")
             require(
                 not result.isothermal or abs(part.t_mix_C - end.t_C) < KELVIN,
                 f"'{end.name}' mixes unequal temperatures",
             )
             surplus_kW[end.name] += part.flow_kg_s * float(enthalpy(origin, part.t_mix_C) - enthalpy(origin, end.t_C))
             capacity_kW_K[end.name] += part.flow_kg_s * float(enthalpy(origin, end.t_C + 1) - enthalpy(origin, end.t_C))
-            names = (
-                [stream_name(kind, origin.name, end.name)]
-                if len(way) == 3
-                else [stream_name(kind, origin.name), stream_name(kind, sink=end.name)]
-            )
-            for name, *span in zip(names, way, way[1:], strict=False):
+            for name, *span in zip(names, path_C, path_C[1:], strict=False):
                 films_kW_m2K[name].add(origin.h_kW_m2K)
                 below_kW[name] += part.flow_kg_s * (
                     enthalpy(origin, np.clip(levels, min(span), max(span))) - enthalpy(origin, min(span))
