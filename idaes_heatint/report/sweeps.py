@@ -33,7 +33,7 @@ from idaes_heatint.sensitivity.study_sweep import place_of
 _MOST_LABELLED = 10
 
 
-class _SolvedPoint(NamedTuple):
+class _SweepRow(NamedTuple):
     """A point that has a design, with its number in the table. The design is that of a plant, of water or of a park."""
 
     label: str
@@ -170,7 +170,7 @@ def _point_table(result: SweepResult, objective: Quantity, symbols: dict[str, st
     return Table(columns, rows)
 
 
-def _water_table(solved: Sequence[_SolvedPoint]) -> Table:
+def _water_table(solved: Sequence[_SweepRow]) -> Table:
     columns = [Column("No.", ""), Column("Fresh", "kg/s")]
     columns += [Column("Heating", "kW"), Column("Cooling", "kW"), Column("Power", "kW"), Column("Exchangers", "")]
     rows = [
@@ -185,7 +185,7 @@ def _water_table(solved: Sequence[_SolvedPoint]) -> Table:
     return Table(columns, rows)
 
 
-def _remarks(solved: Sequence[_SolvedPoint]) -> list[str]:
+def _remarks(solved: Sequence[_SweepRow]) -> list[str]:
     """Each warning once, with the numbers of the points that have it."""
     labels: dict[str, list[str]] = {}
     for label, point, _ in solved:
@@ -207,7 +207,7 @@ def describe_sweep(result: SweepResult) -> Document:
     """The report of ``sweep``: curves for one key, a map for two, and every point in a table."""
     study = result.study
     objective = _compared_objective(result)
-    solved = [_SolvedPoint(str(n), point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
+    solved = [_SweepRow(str(n), point, point.answer) for n, point in enumerate(result.points, 1) if point.answer]
     best = min(solved, key=lambda each: objective.of(each.design))
     headline = (
         f"{len(solved)} of {len(result.points)} points have a design. {objective.name} is least, "
