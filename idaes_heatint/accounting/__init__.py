@@ -5,7 +5,5 @@ weighted operating case, in which time slices, a park's periods and flexibility'
 is the one place that puts a price on fuel and power; it takes numbers, arrays and Pyomo expressions alike. ``totals``
 adds up a year, and ``cost_laws`` lists the built-in investment laws.
 
-A new running cost, such as a CO2 price, is a key of ``Economics`` and a term in ``Weights.of``. A new cost that follows
-the investment, such as maintenance, is a term in ``Economics.capital_cost``. The checkers do their own sums in
-``checks.money``, on purpose, and need the same term.
+docs/architecture.md has the steps that add a cost item, such as a CO2 price or maintenance.
 """

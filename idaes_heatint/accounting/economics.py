@@ -42,7 +42,8 @@ class Economics(Record):
     power_primary_MJ_kWh: NotNegative = 7.0
 
     @model_validator(mode="after")
-    def _no_profit_from_resale(self) -> Self:
+    def _settle_export_price(self) -> Self:
+        """Set the export price under net metering, and refuse one at which reselling power would pay."""
         if self.net_metering:
             given = "export_price_per_kWh" in self.model_fields_set
             if given and self.export_price_per_kWh != self.power_price_per_kWh:
@@ -60,6 +61,13 @@ class Economics(Record):
     def annuity(self) -> float:
         """The share of an investment that is paid each year, 1/y (Becker 2012, eq. 4.4)."""
         return annuity_factor(self.interest_rate, self.lifetime_years)
+
+    def prices_in_words(self) -> str:
+        """The prices and running hours, for a result's list of assumptions."""
+        return (
+            f"fuel {self.fuel_price_per_kWh:g}, power {self.power_price_per_kWh:g} and exported power "
+            f"{self.export_price_per_kWh:g} {self.currency}/kWh; {self.hours_per_year:g} hours a year"
+        )
 
     def capital_cost(self, investment: Any) -> Any:
         """What an investment costs each year. It may be a number, an array or a Pyomo expression."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from idaes_heatint.checks.assertions import require, require_figures
-from idaes_heatint.checks.money import MONEY, annuity
+from idaes_heatint.checks.money import MONEY, capital_cost, energy_cost_per_hour
 from idaes_heatint.results.designs import Design, Operation, OptimizeResult
 from idaes_heatint.schema.study import Study
 
@@ -14,17 +14,15 @@ def check_totals(design: Design, study: Study, operation: Sequence[Operation], e
     operating = sum(use.cost_per_year for use in design.utilities)
     fuel_kW = import_kW = export_kW = co2_kg = 0.0
     for each in operation:
-        prices, share = economics.model_dump() | each.slice.tariff(), each.slice.share
-        power_price = prices["power_price_per_kWh"]
+        prices = economics.model_copy(update=each.slice.tariff())
+        share = each.slice.share
         if each.power_kW > 0:
             import_kW += share * each.power_kW
         else:
             export_kW -= share * each.power_kW
-            power_price = min(power_price, prices["export_price_per_kWh"])
         fuel_kW += share * each.fuel_kW
-        slice_hours = share * hours
-        operating += slice_hours * (prices["fuel_price_per_kWh"] * each.fuel_kW + power_price * each.power_kW)
-        co2_kg += slice_hours * (prices["fuel_co2_kg_kWh"] * each.fuel_kW + prices["power_co2_kg_kWh"] * each.power_kW)
+        operating += share * hours * energy_cost_per_hour(prices, each.fuel_kW, each.power_kW)
+        co2_kg += share * hours * (prices.fuel_co2_kg_kWh * each.fuel_kW + prices.power_co2_kg_kWh * each.power_kW)
     power_kW = import_kW - export_kW
     primary_MJ = hours * (fuel_kW * economics.fuel_primary_MJ_kWh + power_kW * economics.power_primary_MJ_kWh)
     investment = exchanger_investment + sum(use.investment for use in design.utilities)
@@ -35,7 +33,7 @@ def check_totals(design: Design, study: Study, operation: Sequence[Operation], e
         "power_export_kW": export_kW,
         "operating_cost_per_year": operating,
         "investment": investment,
-        "total_cost_per_year": operating + annuity(study) * investment,
+        "total_cost_per_year": operating + capital_cost(study, investment),
         "co2_t_per_year": co2_kg / 1000,
         "primary_energy_GJ_per_year": primary_MJ / 1000,
     }
@@ -52,7 +50,7 @@ def check_savings_of(design: Design, baseline: Design | None, study: Study) -> N
     power_kW = (baseline.power_import_kW - baseline.power_export_kW) - (design.power_import_kW - design.power_export_kW)
     expected = {
         "money_per_year": saved,
-        "annual_profit": saved - annuity(study) * added,
+        "annual_profit": saved - capital_cost(study, added),
         "payback_years": added / saved if added > 0 and saved > 0 else None,
         "fuel_MWh_per_year": (baseline.fuel_kW - design.fuel_kW) * study.hours_per_year / 1000,
         "power_MWh_per_year": power_kW * study.hours_per_year / 1000,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.exchangers import log_mean_K
-from idaes_heatint.checks.money import MONEY, annuity, investment_in
+from idaes_heatint.checks.money import MONEY, capital_cost, investment_in
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.water import WaterResult
@@ -175,4 +175,4 @@ def water_estimate_per_year(result: WaterResult) -> float:
     difference_K = max(study.dt_min_K, _LEAST_DIFFERENCE_K)
     segments = [segment for flow in result.flows for segment in flow.segments]
     area_m2 = sum(segment.duty_kW / (segment.h_kW_m2K or math.nan) / difference_K for segment in segments)
-    return annuity(study) * _cost_of(study, count, area_m2)
+    return capital_cost(study, _cost_of(study, count, area_m2))

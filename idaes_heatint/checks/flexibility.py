@@ -12,8 +12,9 @@ from idaes_heatint.checks.networks import check_price, check_rated
 from idaes_heatint.checks.park import check_park
 from idaes_heatint.results.flexibility import FlexPoint, FlexResult, Parameter, RatedNetwork
 from idaes_heatint.results.network_graph import Flow, Network
+from idaes_heatint.results.park import ParkResult
 from idaes_heatint.results.recourse import Controls
-from idaes_heatint.results.uncertainty import disturbed, network_parameter, pipe_capacities, ranged
+from idaes_heatint.results.uncertainty import disturbed, network_parameter, parameter_with_range, pipe_capacities
 from idaes_heatint.schema.flexibility import Flexibility
 from idaes_heatint.schema.mass_ports import Ports
 from idaes_heatint.schema.study import Study
@@ -211,9 +212,11 @@ def check_flexibility(result: FlexResult) -> tuple[str, ...]:
     if result.design is None or not (result.study and result.study.flex):
         return ("The model is not saved with its index, so nothing is checked again.",)
     stated = list(zip(result.study.flex.parameters, result.parameters, strict=True))
-    if not isinstance(result.design, RatedNetwork):
+    if isinstance(result.design, ParkResult):
         for given, parameter in stated:
-            require(parameter == ranged(given, parameter.nominal, ()), f"'{given.name}' has another range")
+            require(
+                parameter == parameter_with_range(given, parameter.nominal, ()), f"'{given.name}' has another range"
+            )
         check_ranking(result, result.design)
         return *check_park(result.design), "Each point with figures passed the same checks as it was rated."
     for given, parameter in stated:

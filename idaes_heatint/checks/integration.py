@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from idaes_heatint.checks.assertions import require_close, require_figures
 from idaes_heatint.checks.heat_flow import check_heat_flow
-from idaes_heatint.checks.money import annuity
+from idaes_heatint.checks.money import capital_cost, energy_cost_per_hour
 from idaes_heatint.checks.utilities import equipment_of
 from idaes_heatint.results.integration import IntegrationResult
 from idaes_heatint.schema.study import Study
@@ -27,13 +27,13 @@ def check_utilities_and_money(result: IntegrationResult, study: Study) -> None:
     require_close("the fuel", result.fuel_kW, fuel_kW, trace_kW)
     # With slices, the prices may change with the loads, of which the result has only the means.
     if not study.varies:
-        per_hour += prices.fuel_price_per_kWh * result.fuel_kW + prices.power_price_per_kWh * result.power_import_kW
-        per_hour -= prices.export_price_per_kWh * result.power_export_kW
+        per_hour += energy_cost_per_hour(prices, result.fuel_kW, result.power_import_kW)
+        per_hour += energy_cost_per_hour(prices, power_kW=-result.power_export_kW)
         operating = study.hours_per_year * per_hour
-        traces = study.hours_per_year * trace_kW * (prices.fuel_price_per_kWh + prices.power_price_per_kWh)
+        traces = study.hours_per_year * energy_cost_per_hour(prices, trace_kW, trace_kW)
         tolerance = traces + _TRACE * abs(operating)
         require_close("the operating cost", result.operating_cost_per_year, operating, tolerance)
-    total = result.operating_cost_per_year + annuity(study) * result.investment
+    total = result.operating_cost_per_year + capital_cost(study, result.investment)
     require_figures("the flowsheet", result, {"total_cost_per_year": total}, scale=abs(result.investment) + 1)
 
 

@@ -1,5 +1,6 @@
 """The checkers' own sums of money."""
 
+from idaes_heatint.accounting.economics import CostConvention, Economics
 from idaes_heatint.schema.study import Study
 
 # The relative tolerance on a sum of money.
@@ -29,6 +30,34 @@ def annuity_of(interest_rate: float, years: float) -> float:
     return interest_rate * growth / (growth - 1)
 
 
-def annuity(study: Study) -> float:
+def annuity(study: Study, payments_per_year: int = 1) -> float:
     """The share of an investment that is paid each year in a study, 1/y."""
-    return annuity_of(study.economics.interest_rate, study.economics.lifetime_years)
+    economics = study.economics
+    each_payment = annuity_of(economics.interest_rate / payments_per_year, economics.lifetime_years * payments_per_year)
+    return payments_per_year * each_payment
+
+
+def capital_cost(study: Study, investment: float, payments_per_year: int = 1) -> float:
+    """What an investment costs each year."""
+    return annuity(study, payments_per_year) * investment
+
+
+def cost_by_convention(
+    study: Study, convention: CostConvention, operating_per_year: float, investment: float, payments_per_year: int = 1
+) -> float:
+    """A yearly operating cost and an investment as one figure."""
+    per_year = operating_per_year + capital_cost(study, investment, payments_per_year)
+    if convention == "annuity":
+        return per_year
+    present_value = per_year / annuity(study, payments_per_year)
+    if convention == "lifetime":
+        return present_value
+    return present_value / study.economics.lifetime_years
+
+
+def energy_cost_per_hour(prices: Economics, fuel_kW: float = 0.0, power_kW: float = 0.0) -> float:
+    """What fuel and a net draw of power cost in an hour. A negative draw is sold, at no more than it would cost."""
+    power_price = prices.power_price_per_kWh
+    if power_kW < 0:
+        power_price = min(power_price, prices.export_price_per_kWh)
+    return prices.fuel_price_per_kWh * fuel_kW + power_price * power_kW

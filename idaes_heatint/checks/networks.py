@@ -10,7 +10,7 @@ from idaes_heatint.checks.assertions import require, require_close, require_figu
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.exchangers import AREA, KELVIN, Side
 from idaes_heatint.checks.heat_flow import HEAT, check_matches, may_meet
-from idaes_heatint.checks.money import MONEY, annuity, investment_in
+from idaes_heatint.checks.money import MONEY, capital_cost, investment_in
 from idaes_heatint.checks.network_records import check_records
 from idaes_heatint.checks.utility_use import utility_costs
 from idaes_heatint.core.streams import Stream
@@ -149,7 +149,7 @@ def check_network_result(result: NetworkResult) -> tuple[str, ...]:
     totals = {
         "operating_cost_per_year": operating,
         "investment": investment,
-        "total_cost_per_year": operating + annuity(study) * investment,
+        "total_cost_per_year": operating + capital_cost(study, investment),
     }
     require_figures("the network", result, totals, MONEY, scale=1e-5)
     check_bound(result.bound, result.total_cost_per_year if result.matches is None else len(result.matches))

@@ -147,31 +147,39 @@ def _check_water(study: Study, offered: Mapping[str, Equipment], operation: Oper
         at_most(f"the lack of water of quality {level:g}", -spare_kg_s, 0, 10 * scale)
 
 
+def _check_tanks_in_slice(store: Storage, before: Operation, now: Operation) -> None:
+    """Each tank's content follows from that before and the flows in and out, and all fit into the storage."""
+    levels_C = sorted(store.temperatures_C)
+    slack_m3 = 10 * HEAT * max(store.volume_max_m3, 1)
+    drawn_m3 = dict.fromkeys(levels_C, 0.0)
+    filled_m3 = dict.fromkeys(levels_C, 0.0)
+    for low_C, high_C in pairwise(levels_C):
+        for from_C, to_C in ((low_C, high_C), (high_C, low_C)):
+            flow_kg_s = now.loads.get(store.flow_name(from_C, to_C), 0.0)
+            moved_m3 = flow_kg_s * 3600 * now.slice.hours / store.density_kg_m3
+            drawn_m3[from_C] += moved_m3
+            filled_m3[to_C] += moved_m3
+    for t_C in levels_C:
+        name = store.tank_name(t_C)
+        start_m3 = before.loads.get(name, 0.0)
+        require_close(
+            f"the content of {name} after '{now.slice.name}'",
+            now.loads.get(name, 0.0),
+            start_m3 + filled_m3[t_C] - drawn_m3[t_C],
+            slack_m3 + HEAT * filled_m3[t_C],
+        )
+        require(store.pass_through or drawn_m3[t_C] <= start_m3 + slack_m3, f"{name} gives more than it holds")
+    held_m3 = sum(now.loads.get(store.tank_name(t_C), 0.0) for t_C in levels_C)
+    room_m3 = now.loads.get(store.name, 0.0) if store.stratified else store.volume_max_m3
+    require(held_m3 <= room_m3 + slack_m3, f"'{store.name}' holds {held_m3:.6g} m³, more than its {room_m3:.6g} m³")
+
+
 def _check_tanks(store: Storage, operation: Sequence[Operation]) -> None:
-    """Each tank's content follows from the flows in and out, around each period, and fits into the storage."""
-    levels = sorted(store.temperatures_C)
-    slack = 10 * HEAT * max(store.volume_max_m3, 1)
-    moves = [move for low, high in pairwise(levels) for move in ((low, high), (high, low))]
-    for _, group in groupby(operation, key=lambda each: each.slice.period):
-        cycle = list(group)
-        for before, each in zip(cycle[-1:] + cycle[:-1], cycle, strict=True):
-            m3 = {
-                m: each.loads.get(store.flow_name(*m), 0) * 3600 * each.slice.hours / store.density_kg_m3 for m in moves
-            }
-            for t_C in levels:
-                name = store.tank_name(t_C)
-                start, end = before.loads.get(name, 0.0), each.loads.get(name, 0.0)
-                drawn, filled = (sum(m3[move] for move in moves if move[side] == t_C) for side in (0, 1))
-                require_close(
-                    f"the content of {name} after '{each.slice.name}'",
-                    end,
-                    start + filled - drawn,
-                    slack + HEAT * filled,
-                )
-                require(store.pass_through or drawn <= start + slack, f"{name} gives more than it holds")
-            held = sum(each.loads.get(store.tank_name(t_C), 0.0) for t_C in levels)
-            room = each.loads.get(store.name, 0.0) if store.stratified else store.volume_max_m3
-            require(held <= room + slack, f"'{store.name}' holds {held:.6g} m³, more than its {room:.6g} m³")
+    """Check the tanks in every slice. A period repeats, so its last slice comes before its first."""
+    for _, of_period in groupby(operation, key=lambda each: each.slice.period):
+        slices = list(of_period)
+        for before, now in pairwise([slices[-1], *slices]):
+            _check_tanks_in_slice(store, before, now)
 
 
 def check_operation(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +13,11 @@ from idaes_heatint.checks.money import investment_in
 from idaes_heatint.checks.networks import check_network, check_network_result, check_same_heat
 from idaes_heatint.checks.park_accounts import SiteTrade, check_accounts, mean_over_periods
 from idaes_heatint.checks.park_pipes import Trade, check_park_pipes
-from idaes_heatint.checks.utilities import equipment_of
+from idaes_heatint.checks.utilities import Equipment, equipment_of
 from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
 from idaes_heatint.checks.water import check_allocation, check_water, water_cost_per_hour
 from idaes_heatint.core.streams import Kind, Stream, with_approach
+from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.network_graph import Exchanger
 from idaes_heatint.results.park import ParkResult, SiteAccount, SiteState
 from idaes_heatint.results.water import WaterResult, stream_name
@@ -33,17 +34,24 @@ _LEAST_APPROACH_K = 0.1
 
 def _water_streams(state: SiteState, study: Study) -> list[Stream]:
     """Confirm the loads of a site's treatments, and return the heat streams of its links and treatments."""
-    ports, streams = Ports(study), []
-    origins = {o.name: o for o in ports.origins}
-    ends = {end.name: end.t_C for end in ports.ends}
-    ways = [(link.source, origins[link.source].t_C, ends[link.sink], link.flow_kg_s, link.sink) for link in state.links]
-    inner = (unit for unit in ports.mass.treatments if unit.inner_stream)
-    ways += [(unit.name, unit.t_in_C, unit.t_out_C, state.loads.get(unit.name, 0.0), "") for unit in inner]
-    for source, t_in_C, t_out_C, flow_kg_s, sink in ways:
+    ports = Ports(study)
+    origins = {origin.name: origin for origin in ports.origins}
+    ends = {end.name: end for end in ports.ends}
+
+    def heat_stream(source: str, sink: str | None, t_in_C: float, t_out_C: float, flow_kg_s: float) -> Stream:
+        water = origins[source]
         kind: Kind = "hot" if t_in_C > t_out_C else "cold"
-        duty_kW = flow_kg_s * abs(origins[source].enthalpy_kJ_kg(t_in_C) - origins[source].enthalpy_kJ_kg(t_out_C))
+        duty_kW = flow_kg_s * abs(water.enthalpy_kJ_kg(t_in_C) - water.enthalpy_kJ_kg(t_out_C))
         name = stream_name(kind, source, sink) if sink else f"inside {source}"
-        streams.append(Stream(name, kind, t_in_C, t_out_C, duty_kW, h_kW_m2K=origins[source].h_kW_m2K))
+        return Stream(name, kind, t_in_C, t_out_C, duty_kW, h_kW_m2K=water.h_kW_m2K)
+
+    streams = [
+        heat_stream(link.source, link.sink, origins[link.source].t_C, ends[link.sink].t_C, link.flow_kg_s)
+        for link in state.links
+    ]
+    for unit in ports.mass.treatments:
+        if unit.inner_stream:
+            streams.append(heat_stream(unit.name, None, unit.t_in_C, unit.t_out_C, state.loads.get(unit.name, 0.0)))
     for unit in ports.mass.treatments:
         given_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == unit.name)
         require_close(f"the load of '{unit.name}'", state.loads.get(unit.name, 0.0), given_kg_s, HEAT * given_kg_s)
@@ -81,6 +89,11 @@ def _check_whole(state: SiteState, whole: Sequence[Stream], where: str) -> None:
             spare.min() >= -tolerance_kW and (soft or spare.max() <= tolerance_kW),
             f"the heat of '{name}' {where} does not add up",
         )
+
+
+def _part_load(machine: Machine, state: SiteState) -> float:
+    """The machine's load in one period, as a share of its size."""
+    return state.loads.get(machine.name, 0.0) / machine.heat_out_kW
 
 
 class _ClusterCheck:
@@ -166,33 +179,45 @@ class _ClusterCheck:
             update={"heater_law": None, "cooler_law": None}
         )
 
-    def check_period(self, t: int, state: SiteState) -> None:
-        period, site = self._park.periods[t], self._site
-        study = cluster_study(self._result.study, self._cluster, period)
-        offered = equipment_of(study)
-        loads = {name: load for name, load in state.loads.items() if name in offered}
-        running = [(machine, state.loads.get(machine.name, 0.0) / machine.heat_out_kW) for machine in site.machines]
-        require(all(part <= 1 + HEAT for _, part in running), f"a machine at '{site.name}' runs above its size")
-        require(
-            all(state.loads.get(name, 0) <= size * (1 + HEAT) for name, size in site.sizes.items()),
-            "a load is above its size",
-        )
-        require(
-            all(name in site.sizes for name in loads if offered[name].cost_law), "a utility runs that is not bought"
-        )
-        utilities = utility_costs(
-            study, loads, state.streams, sum(machine.power_kW * part for machine, part in running)
-        )
-        streams, hourly = self._sales(state, period)
-        streams += [*study.streams, *utilities.streams, *(s.scaled(part) for m, part in running for s in m.streams)]
-        if study.mass and study.mass.sources and study.mass.sinks:
-            check_allocation(state, Ports(study))
-            streams = streams + _water_streams(state, study)
-            hourly = hourly + water_cost_per_hour(state, Ports(study))
-            for network in (network for network in self._park.networks if network.medium == "water"):
+    def _check_sizes(self, state: SiteState, offered: Mapping[str, Equipment]) -> None:
+        """Whatever runs has been bought, and runs at no more than its size."""
+        site = self._site
+        for machine in site.machines:
+            require(_part_load(machine, state) <= 1 + HEAT, f"a machine at '{site.name}' runs above its size")
+        for name, size in site.sizes.items():
+            require(state.loads.get(name, 0) <= size * (1 + HEAT), "a load is above its size")
+        for name in state.loads:
+            if name in offered and offered[name].cost_law:
+                require(name in site.sizes, "a utility runs that is not bought")
+
+    def _add_water_trade(self, t: int, state: SiteState) -> None:
+        for network in self._park.networks:
+            if network.medium == "water":
                 given_kg_s = sum(node.flow_kg_s for node in state.sinks if node.name == network.name)
                 taken_kg_s = sum(node.flow_kg_s for node in state.sources if node.name == network.name)
                 self._add_trade(network.name, t, given_kg_s, taken_kg_s)
+
+    def check_period(self, t: int, state: SiteState) -> None:
+        """Rebuild the site's streams in period ``t`` from its loads, and confirm their heat and its cost."""
+        period = self._park.periods[t]
+        site = self._site
+        study = cluster_study(self._result.study, self._cluster, period)
+        offered = equipment_of(study)
+        self._check_sizes(state, offered)
+
+        utility_loads = {name: load for name, load in state.loads.items() if name in offered}
+        machine_power_kW = sum(machine.power_kW * _part_load(machine, state) for machine in site.machines)
+        utilities = utility_costs(study, utility_loads, state.streams, machine_power_kW)
+        streams, hourly = self._sales(state, period)
+        streams += [*study.streams, *utilities.streams]
+        for machine in site.machines:
+            streams += [stream.scaled(_part_load(machine, state)) for stream in machine.streams]
+        if study.mass and study.mass.sources and study.mass.sinks:
+            check_allocation(state, Ports(study))
+            streams += _water_streams(state, study)
+            hourly += water_cost_per_hour(state, Ports(study))
+            self._add_water_trade(t, state)
+
         _check_whole(state, with_approach(streams, study.dt_min_K), f"at '{site.name}' in '{period.name}'")
         _check_film_coefficients(state, streams, self._exchangers.h_kW_m2K)
         if state.streams:
@@ -230,6 +255,7 @@ class _ClusterCheck:
                 require_close(f"the size of {machine.name}", size_kW, machine.heat_out_kW, HEAT * machine.heat_out_kW)
 
     def investment(self) -> float:
+        """What the site pays for its utilities, treatments, exchangers and machines."""
         study, site = self._result.study, self._site
         offered = equipment_of(study)
         total = sum(investment_in(study, offered[n].cost_law, size) for n, size in site.sizes.items() if n in offered)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from idaes_heatint.checks.assertions import at_most, require_figures
+from idaes_heatint.checks.money import cost_by_convention
 from idaes_heatint.results.park import BuiltNetwork, ParkResult
 from idaes_heatint.schema.park import Park
 from idaes_heatint.schema.study import Study
@@ -20,13 +21,7 @@ def mean_over_periods(park: Park, values: Iterable[float]) -> float:
 
 def _cost(study: Study, park: Park, investment: float, operating_per_year: float) -> float:
     """An investment and a yearly operating cost as one figure: an annuity, a present value or a lifetime's cost."""
-    rate, years = study.economics.interest_rate, study.economics.lifetime_years
-    # The present value of a cost of 1 a year.
-    present_years = years
-    if rate > 0:
-        present_years = (1 - (1 + rate / park.payments_per_year) ** (-years * park.payments_per_year)) / rate
-    spread_over = {"annuity": present_years, "present_value": years, "lifetime": 1.0}[park.cost_convention]
-    return (investment + present_years * operating_per_year) / spread_over
+    return cost_by_convention(study, park.cost_convention, operating_per_year, investment, park.payments_per_year)
 
 
 def _shares(amounts: Sequence[float], otherwise: Sequence[float]) -> list[float]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from idaes_heatint.checks.assertions import require, require_close
+from idaes_heatint.checks.money import energy_cost_per_hour
 from idaes_heatint.checks.park_accounts import mean_over_periods
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.results.park import BuiltNetwork, NetworkState, ParkResult, Pipe
@@ -199,7 +200,7 @@ def _cost_per_hour(result: ParkResult, park: Park, state: NetworkState, pipes: S
     if park.boiler:
         fuel = state.boiler_kW * (park.boiler.price_per_kWh + park.boiler.price_per_kWh_K * state.t_supply_C)
     power_kW = state.pumping_kW + sum(pipe.traced_kW[t] for pipe in pipes)
-    return fuel + result.study.economics.power_price_per_kWh * power_kW
+    return fuel + energy_cost_per_hour(result.study.economics, power_kW=power_kW)
 
 
 def _investment(park: Park, network: ParkNetwork, pipe: Pipe) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import ROUND_OFF, require, require_close, require_figures
-from idaes_heatint.checks.money import MONEY, investment_in
+from idaes_heatint.checks.money import MONEY, energy_cost_per_hour, investment_in
 from idaes_heatint.checks.utilities import Equipment, equipment_of
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.designs import UtilityUse
@@ -69,9 +69,9 @@ def utility_costs(
         _check_size(item, size)
         streams += item.streams_at(size, reported)
         power_kW += size * item.power_kW
-        per_hour += size * (item.cost_per_hour + prices.fuel_price_per_kWh * item.fuel_kW)
+        per_hour += size * (item.cost_per_hour + energy_cost_per_hour(prices, item.fuel_kW))
         investment += investment_in(study, item.cost_law, size)
-    per_hour += power_kW * (prices.power_price_per_kWh if power_kW > 0 else prices.export_price_per_kWh)
+    per_hour += energy_cost_per_hour(prices, power_kW=power_kW)
     return UtilityCosts(streams, power_kW, per_hour, investment, running)
 
 

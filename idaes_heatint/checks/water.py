@@ -1,13 +1,13 @@
 """Checks a water result from its record alone: the balances of every source and sink, the heat and the money."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.estimates import water_estimate_per_year
-from idaes_heatint.checks.money import annuity
+from idaes_heatint.checks.money import cost_by_convention
 from idaes_heatint.checks.networks import check_network, check_pairs, check_same_heat, utility_streams
 from idaes_heatint.checks.utility_use import heating_and_cooling, utility_costs
 from idaes_heatint.checks.water_heat import check_extractions
@@ -17,10 +17,13 @@ from idaes_heatint.results.park import SiteState
 from idaes_heatint.results.water import MassLink, Node, WaterResult
 from idaes_heatint.schema.carnot_engines import CarnotEngines
 from idaes_heatint.schema.mass import Treatment
-from idaes_heatint.schema.mass_ports import End, Port, Ports
+from idaes_heatint.schema.mass_ports import Port, Ports
 
 # The relative tolerances on the limit of a quality and on money.
 _QUALITY = 1e-5
+# A quality that is copied from the study, or computed from other listed figures, differs by round-off alone.
+_COPIED_QUALITY = 1e-9
+_COMPUTED_QUALITY = 1e-8
 _MONEY = 1e-6
 # 1 kg/s is so many t/h, and 1 g/s so many kg/h.
 _PER_HOUR = 3.6
@@ -87,38 +90,63 @@ def _check_within(
         require_close(f"the {name} at '{node.name}'", value, kept, room * (abs(kept) or spans[name]))
 
 
+def _check_nodes(
+    what: str,
+    nodes: Mapping[str, Node],
+    ports: Iterable[Port],
+    linked_kg_s: Mapping[str, float],
+    tolerance_kg_s: float,
+) -> None:
+    """The listed sources, or sinks, are those of the links, with the links' flows and the study's temperatures."""
+    require(nodes.keys() == linked_kg_s.keys(), f"the list of the {what}s does not fit the links")
+    for port in ports:
+        if port.name not in nodes:
+            continue
+        node = nodes[port.name]
+        require_close(f"the flow listed for '{port.name}'", node.flow_kg_s, linked_kg_s[port.name], tolerance_kg_s)
+        require((node.t_C, node.kind) == (port.t_C, port.kind), f"'{port.name}' has changed")
+
+
 def _check_qualities(result: Allocated, ports: Ports, tolerance_kg_s: float) -> None:
-    sources, sinks = ({node.name: node for node in nodes} for nodes in (result.sources, result.sinks))
-    qualities, ends = ports.mass.qualities, {end.name: end for end in ports.ends}
-    for key, nodes, listed in (("source", sources, ports.origins), ("sink", sinks, ports.ends)):
-        flows = Counter[str]()
-        for link in result.links:
-            flows[getattr(link, key)] += link.flow_kg_s  # type: ignore[assignment]
-        require(nodes.keys() == flows.keys(), f"the list of the {key}s does not fit the links")
-        for port in (port for port in listed if port.name in nodes):
-            require_close(
-                f"the flow listed for '{port.name}'", nodes[port.name].flow_kg_s, flows[port.name], tolerance_kg_s
-            )
-            require(
-                (nodes[port.name].t_C, nodes[port.name].kind) == (port.t_C, port.kind), f"'{port.name}' has changed"
-            )
+    """Each sink gets the mixture of its links, each operation adds its load, and both keep their limits."""
+    sources = {node.name: node for node in result.sources}
+    sinks = {node.name: node for node in result.sinks}
+    given_kg_s = defaultdict[str, float](float)
+    taken_kg_s = defaultdict[str, float](float)
+    for link in result.links:
+        given_kg_s[link.source] += link.flow_kg_s
+        taken_kg_s[link.sink] += link.flow_kg_s
+    _check_nodes("source", sources, ports.origins, given_kg_s, tolerance_kg_s)
+    _check_nodes("sink", sinks, ports.ends, taken_kg_s, tolerance_kg_s)
+
+    qualities = ports.mass.qualities
+    # Tolerances are shares of each quality's largest value.
     spans = {q.name: max((abs(node.quality[q.name]) for node in result.sources), default=0.0) for q in qualities}
-    for origin in (origin for origin in ports.origins if origin.name in sources):
-        _check_within(sources[origin.name], origin.quality, origin.quality, spans, 1e-9)
-    for name, node in sinks.items():
-        mixture = mixed(qualities, [(k.flow_kg_s, sources[k.source].quality) for k in result.links if k.sink == name])
-        end: End = ends[name]
-        _check_within(node, mixture, mixture, spans, 1e-8)
-        _check_within(node, end.min, end.max, spans, _QUALITY + tolerance_kg_s / node.flow_kg_s / 10)
-    for use in ports.mass.operations:
-        require(use.name in sinks and use.name in sources, f"'{use.name}' gets no water")
-        inlet, outlet = sinks[use.name], sources[use.name]
-        added = {
-            q.name: use.load_g_s.get(q.name, 0.0) / (1000 * (q.fraction or 1) * inlet.flow_kg_s) for q in qualities
-        }
-        loaded = {name: value + added[name] for name, value in inlet.quality.items()}
-        _check_within(outlet, loaded, loaded, spans, 1e-8)
-        _check_within(outlet, {}, use.outlet_max, spans, _QUALITY + tolerance_kg_s / inlet.flow_kg_s / 10)
+
+    def limit_tolerance(sink: Node) -> float:
+        # The solver's round-off in a flow shifts the mixture of a small sink more than that of a large one.
+        return _QUALITY + tolerance_kg_s / sink.flow_kg_s / 10
+
+    for origin in ports.origins:
+        if origin.name in sources:
+            _check_within(sources[origin.name], origin.quality, origin.quality, spans, _COPIED_QUALITY)
+    ends = {end.name: end for end in ports.ends}
+    for name, sink in sinks.items():
+        parts = [(link.flow_kg_s, sources[link.source].quality) for link in result.links if link.sink == name]
+        mixture = mixed(qualities, parts)
+        _check_within(sink, mixture, mixture, spans, _COMPUTED_QUALITY)
+        _check_within(sink, ends[name].min, ends[name].max, spans, limit_tolerance(sink))
+    for operation in ports.mass.operations:
+        require(operation.name in sinks and operation.name in sources, f"'{operation.name}' gets no water")
+        inlet = sinks[operation.name]
+        outlet = sources[operation.name]
+        loaded = {}
+        for quality in qualities:
+            load_kg_s = operation.load_g_s.get(quality.name, 0.0) / 1000
+            rise = load_kg_s / inlet.flow_kg_s / (quality.fraction or 1)
+            loaded[quality.name] = inlet.quality[quality.name] + rise
+        _check_within(outlet, loaded, loaded, spans, _COMPUTED_QUALITY)
+        _check_within(outlet, {}, operation.outlet_max, spans, limit_tolerance(inlet))
 
 
 def check_allocation(result: Allocated, ports: Ports) -> float:
@@ -156,9 +184,7 @@ def water_cost_per_hour(result: Allocated, ports: Ports) -> float:
 
 
 def _by_convention(result: WaterResult, operating: float, investment: float) -> float:
-    if result.cost_convention == "annuity":
-        return operating + annuity(result.study) * investment
-    return (investment + operating / annuity(result.study)) / result.study.economics.lifetime_years
+    return cost_by_convention(result.study, result.cost_convention, operating, investment)
 
 
 def _check_treatments(result: WaterResult, ports: Ports) -> list[Stream]:

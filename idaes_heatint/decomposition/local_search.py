@@ -67,7 +67,7 @@ class SwapSearch:
             # Only candidates can be bought more than once.
             if is_own_unit(member):
                 copies[member] = 1
-        return self._lp.size(tuple(copies.elements()), guess)
+        return self._lp.size_selection(tuple(copies.elements()), guess)
 
     def _without(self, selection: SizedSelection, dropped: Iterable[int]) -> SizedSelection:
         remaining = Counter(selection.members) - Counter(dropped)
@@ -89,7 +89,7 @@ class SwapSearch:
         for member in lp.own_choices:
             if member in base.members or lp.group(member) not in own_groups:
                 continue
-            enlarged = lp.size((*base.members, member), base.sizes)
+            enlarged = lp.size_selection((*base.members, member), base.sizes)
             if enlarged.value < (best.value if best else to_beat):
                 best = enlarged
         return best

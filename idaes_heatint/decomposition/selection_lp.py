@@ -229,8 +229,12 @@ class SelectionLp:
         value = solution.objective + solution.prices.investment * correction + self.item_charge * len(charged)
         return SizedSelection(kept, sizes, value, feasible, solution.prices)
 
-    def size(self, members: Members, guess: Mapping[int, float]) -> SizedSelection:
-        """The selection at its best sizes near the guessed ones. Members that end at size zero are left out."""
+    def size_selection(self, members: Members, guess: Mapping[int, float]) -> SizedSelection:
+        """Size a set of candidates. Those that end at size zero are left out.
+
+        Each cost law is replaced by its tangent at the guessed size. The tangents move to the solution until the sizes
+        settle; if they do not, the last solution stands. A selection that was sized before keeps its answer.
+        """
         members = tuple(sorted(members))
         if members in self._already_sized:
             return self._already_sized[members]
@@ -303,4 +307,4 @@ class SelectionLp:
                 cuts.keep(hopeful)
         if best is None:
             return None
-        return self.size(best.members, best.sizes)
+        return self.size_selection(best.members, best.sizes)

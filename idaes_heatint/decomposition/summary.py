@@ -163,8 +163,7 @@ def assumptions(study: Study) -> dict[str, str]:
     money, search = study.economics, study.search
     stated = {
         "Notes": study.notes,
-        "Prices": f"fuel {money.fuel_price_per_kWh:g}, power {money.power_price_per_kWh:g} and exported power "
-        f"{money.export_price_per_kWh:g} {money.currency}/kWh; {money.hours_per_year:g} hours a year",
+        "Prices": money.prices_in_words(),
         "Financing": f"{100 * money.interest_rate:g} % over {money.lifetime_years:g} years",
         "Emissions": f"fuel {money.fuel_co2_kg_kWh:g} and power {money.power_co2_kg_kWh:g} kg CO2/kWh; "
         f"primary energy {money.fuel_primary_MJ_kWh:g} and {money.power_primary_MJ_kWh:g} MJ/kWh",

@@ -7,7 +7,7 @@ from typing import Any
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.results.flexibility import Parameter
-from idaes_heatint.results.uncertainty import ranged, stream_value
+from idaes_heatint.results.uncertainty import parameter_with_range, stream_value
 from idaes_heatint.schema.flexibility import Flexibility, GivenPoint, Uncertain
 from idaes_heatint.schema.park import Park, ParkPeriod
 from idaes_heatint.schema.study import Study
@@ -72,7 +72,7 @@ class UncertainPark:
     def parameters(self) -> list[Parameter]:
         """Each parameter with its nominal value and its range."""
         names = [*self._unit_of, *(demand.name for demand in self._park.demands)]
-        return [ranged(each, self._nominal(each), names) for each in self.flex.parameters]
+        return [parameter_with_range(each, self._nominal(each), names) for each in self.flex.parameters]
 
     def _changed(self, period: ParkPeriod, given: Uncertain, value: float) -> ParkPeriod:
         if given.key == "t_ambient_C":

@@ -263,20 +263,21 @@ class ArrayTranslator:
         allowed = np.pad(self._problem.allowed[np.ix_(self._numbers, self._numbers)], (0, _PLACEHOLDERS))
         for row, number in enumerate(self._balanced):
             flow = self._problem.flows[number]
-            if flow.is_soft or self._supply_for_all_of(number) is None:
+            if flow.is_soft or self._cheapest_utility_for(number) is None:
                 allowed[row, self._placeholder_for(flow)] = True
         allowed |= allowed.T
         allowed[len(self._balanced) :, len(self._balanced) :] = False
         return allowed
 
-    def _supply_for_all_of(self, number: int) -> int | None:
-        """The cheapest supply that is beyond all of a flow's temperatures."""
+    def _cheapest_utility_for(self, number: int) -> int | None:
+        """The cheapest utility that is hot enough, or cold enough, for the whole flow of that number."""
         problem = self._problem
         fitting = []
         for supply in self._supplies:
             hot, cold = (number, supply) if problem.flows[number].kind == "hot" else (supply, number)
-            hot_outlet_C = problem.flows[hot].segments[-1].shifted_C[0]
-            cold_outlet_C = problem.flows[cold].segments[-1].shifted_C[1]
+            # A hot flow leaves at the low end of its last segment, and a cold one at the high end.
+            hot_outlet_C = min(problem.flows[hot].segments[-1].shifted_C)
+            cold_outlet_C = max(problem.flows[cold].segments[-1].shifted_C)
             if problem.allowed[hot, cold] and hot_outlet_C > cold_outlet_C + _BEYOND_K:
                 fitting.append(supply)
         return min(fitting, key=self._supply_price, default=None)
@@ -294,7 +295,7 @@ class ArrayTranslator:
         for row, number in enumerate(self._balanced):
             flow = problem.flows[number]
             if left_kW[number] > _ROUND_OFF * problem.duty_kW(number, layout.sizes):
-                supply = None if flow.is_soft else self._supply_for_all_of(number)
+                supply = None if flow.is_soft else self._cheapest_utility_for(number)
                 partner = self._placeholder_for(flow) if supply is None else self._row_of[supply]
                 hot_and_cold = (row, partner) if flow.kind == "hot" else (partner, row)
                 listed += [(each, _LAST_STAGE, 1.0, left_kW[number]) for each in hot_and_cold]

@@ -245,12 +245,13 @@ def _shortfall_warnings(network: Network) -> list[str]:
 
 
 def _overdrawn_warnings(study: Study, network: Network) -> list[str]:
-    """Warnings of utilities of one stream from which the exchangers draw more than their ``size_max``."""
+    """Warnings of utilities from which the exchangers draw more heat than all their streams have at ``size_max``."""
     warnings = []
     for utility in study.utilities:
         flows = {flow.name for flow in network.flows if flow.is_utility and flow.owner == utility.name}
         drawn_kW = sum(each.duty_kW for each in network.exchangers if flows & {each.hot, each.cold})
-        if utility.type == "stream" and drawn_kW > utility.size_max:
+        nominal_kW = sum(stream.duty_kW for unit in utility.nominal(study.t_ambient_C) for stream in unit.streams)
+        if drawn_kW > nominal_kW * utility.size_max:
             warnings.append(
                 f"The exchangers draw {drawn_kW:,.1f} kW of '{utility.name}', above its size_max of "
                 f"{utility.size_max:,g}; a rating does not limit the utilities."

@@ -20,8 +20,7 @@ def _assumptions(study: Study, has_exchangers: bool) -> dict[str, str]:
     economics = study.economics
     stated = {
         "Utilities": ", ".join(utility.name for utility in study.utilities) or "none",
-        "Prices": f"fuel {economics.fuel_price_per_kWh:g} and power {economics.power_price_per_kWh:g} "
-        f"{economics.currency}/kWh, for {economics.hours_per_year:g} h a year",
+        "Prices": economics.prices_in_words(),
         "Financing": f"{economics.interest_rate:.1%} over {economics.lifetime_years:g} years",
     }
     return stated | (network_assumptions(study) if has_exchangers else {"Exchangers": "not sized, and not in the cost"})

@@ -128,7 +128,11 @@ class Editor:
         return Place(owners[self._random.integers(len(owners))], t_C, price, tails, heads, flows)
 
     def _place_before(self, head: int, kind: int | None = None) -> Place:
-        """The place in all pipes into a head; or, for a ``kind`` of side, in the hottest or coldest few."""
+        """A place for an exchanger's side, in the pipes that end at the inlet ``head``.
+
+        Without a ``kind``, it takes all those pipes. A hot side takes a random number of the hottest, and a cold side
+        of the coldest.
+        """
         tails = np.flatnonzero(self.circuit.pipes[:, head])
         if kind is not None:
             t_C = self._superstructure.tail_temperatures(self.circuit)[tails]

@@ -71,10 +71,7 @@ def assumptions(problem: MassProblem, level: Level) -> dict[str, str]:
         stated["Fresh water"] += f", and may exceed its minimum by {100 * mass.fresh_slack:g}%"
     stated["Total annual cost"] = _total_cost_in_words(problem)
     stated["Utilities"] = ", ".join(utility.name for utility in study.utilities) or "none"
-    stated["Prices"] = (
-        f"fuel {economics.fuel_price_per_kWh:g} and power {economics.power_price_per_kWh:g} {economics.currency}/kWh, "
-        f"for {economics.hours_per_year:g} h a year"
-    )
+    stated["Prices"] = economics.prices_in_words()
     stated["Minimum approach"] = f"{2 * approach_share_K(problem):g} K"
     if level == "network":
         films = sorted({origin.h_kW_m2K for origin in problem.origins})[:_MOST_LISTED]

@@ -107,8 +107,7 @@ def _assumptions(problem: ParkProblem) -> dict[str, str]:
     stated = {"Notes": study.notes} if study.notes else {}
     stated |= {
         "Total cost": conventions[park.cost_convention],
-        "Prices": f"fuel {money.fuel_price_per_kWh:g} and power {money.power_price_per_kWh:g} {money.currency}/kWh, "
-        f"for {money.hours_per_year:g} h a year",
+        "Prices": money.prices_in_words(),
         "Utilities": ", ".join(utility.name for utility in study.utilities) or "none",
         "Exchangers": f"counter-current, at {problem.law.formula('A')} {money.currency} for A m²; "
         "a bypass turns each down",

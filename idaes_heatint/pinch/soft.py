@@ -20,19 +20,24 @@ def _ends(stream: Stream) -> tuple[float, float]:
 
 def _share_used(soft: Sequence[Stream], used_kW: float) -> Callable[[Stream], float]:
     """The share of each stream that remains when all are cut at the one level that leaves ``used_kW``."""
-    levels, above, below = heat_above(map(_ends, soft), (s.duty_kW for s in soft))
+    # The heat from the top down to each level: without and with that of the isothermal streams at the level.
+    levels, before_kW, through_kW = heat_above(map(_ends, soft), (s.duty_kW for s in soft))
     if used_kW <= 0 or not soft:
         return lambda _: 0.0
-    if used_kW >= below[0]:
+    if used_kW >= through_kW[0]:
         return lambda _: 1.0
-    # The cut lies either within the isothermal streams at a level, or ``depth_K`` below the ``top`` of an interval.
-    at = int(np.flatnonzero(below >= used_kW)[-1])
-    level = top = float(levels[at])
-    if used_kW > above[at]:
-        isothermal_share, depth_K = (used_kW - above[at]) / (below[at] - above[at]), 0.0
+    at = int(np.flatnonzero(through_kW >= used_kW)[-1])
+    level = float(levels[at])
+    if used_kW > before_kW[at]:
+        # The cut lies within the isothermal streams at the level.
+        top = level
+        isothermal_share = (used_kW - before_kW[at]) / (through_kW[at] - before_kW[at])
+        depth_K = 0.0
     else:
-        top, isothermal_share = float(levels[at + 1]), 0.0
-        depth_K = (top - level) * (used_kW - below[at + 1]) / (above[at] - below[at + 1])
+        # The cut lies in the interval above the level, ``depth_K`` below its top.
+        top = float(levels[at + 1])
+        isothermal_share = 0.0
+        depth_K = (top - level) * (used_kW - through_kW[at + 1]) / (before_kW[at] - through_kW[at + 1])
 
     def share(stream: Stream) -> float:
         outlet, inlet = _ends(stream)

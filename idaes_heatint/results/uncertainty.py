@@ -18,7 +18,7 @@ def stream_value(segments: Sequence[Stream], key: str) -> float | None:
     return {"load": 1.0, "duty_kW": duty_kW or None, "cp_kW_K": cp_kW_K or None, "t_in_C": first.t_in_C}.get(key)
 
 
-def ranged(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Parameter:
+def parameter_with_range(given: Uncertain, nominal: float | None, names: Iterable[str]) -> Parameter:
     """A parameter with its range.
 
     Args:
@@ -74,7 +74,7 @@ def network_parameter(network: RatedNetwork, given: Uncertain) -> Parameter:
     for flow in network.flows:
         if flow.role in ("process", "supply"):
             names += [name for name in (flow.name, flow.segments[0].unit) if name]
-    return ranged(given, _nominal_in(network, given), names)
+    return parameter_with_range(given, _nominal_in(network, given), names)
 
 
 def _with_inlet(flow: Flow, t_C: float) -> tuple[Stream, ...]:

@@ -297,8 +297,9 @@ class ParsedTable:
                 f"{column.title} is '{cell[:LONGEST_QUOTE]}', a formula in cell {cell.address} with no result; {fix}."
             )
         if field.quantity == "text":
-            # NA may be a name.
-            return None if is_empty(cell) and field.key != "name" and not str(cell).isalpha() else text_of(cell)
+            # "-" and "n/a" stand for a blank, except as a name. A word such as "NA" is text in any column.
+            stands_for_blank = is_empty(cell) and field.key != "name" and not str(cell).isalpha()
+            return None if stands_for_blank else text_of(cell)
         if is_empty(cell):
             return None
         if field.meanings and isinstance(cell, str) and letters(cell) in field.meanings:

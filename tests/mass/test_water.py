@@ -261,7 +261,8 @@ def test_a_dilution_far_beyond_the_flow_of_the_plant():
         result = hi.design_water(
             small(sources, [DRAIN | {"t_C": 20, "max": {"c": 100}}], [], mass), level, work_limit=4
         )
-        assert (result.fresh_kg_s, result.warnings) == (approx(99), ())
+        unused = ("'heatint water --level fresh' does not use these keys of the study: utilities.",)
+        assert (result.fresh_kg_s, result.warnings) == (approx(99), unused if level == "fresh" else ())
 
 
 def test_the_model_takes_further_constraints():
