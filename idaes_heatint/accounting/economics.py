@@ -13,6 +13,7 @@ CostConvention = Literal["annuity", "present_value", "lifetime"]
 
 # Above the yearly rate of any allowed interest: 100 %, compounded daily, gives 171 %.
 _HIGHEST_RATE = 2.0
+KG_PER_T = 1e3
 
 
 def annuity_factor(interest_rate: float, payments: float) -> float:
@@ -25,7 +26,8 @@ def annuity_factor(interest_rate: float, payments: float) -> float:
 class Economics(Record):
     """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh.
 
-    With ``net_metering``, power is sold at the price at which it is bought.
+    With ``net_metering``, power is sold at the price at which it is bought. ``co2_price_per_t`` is paid on the fuel
+    that the plant burns; the price of power holds that of its CO2 already.
     """
 
     currency: str = "EUR"
@@ -36,6 +38,7 @@ class Economics(Record):
     power_price_per_kWh: NotNegative = 0.10
     export_price_per_kWh: NotNegative = 0.0
     net_metering: bool = False
+    co2_price_per_t: NotNegative = 0.0
     fuel_co2_kg_kWh: NotNegative = 0.202
     power_co2_kg_kWh: NotNegative = 0.25
     fuel_primary_MJ_kWh: NotNegative = 4.5
@@ -62,12 +65,23 @@ class Economics(Record):
         """The share of an investment that is paid each year, 1/y (Becker 2012, eq. 4.4)."""
         return annuity_factor(self.interest_rate, self.lifetime_years)
 
+    @property
+    def co2_charge_per_kWh(self) -> float:
+        """What the CO2 of a kWh of fuel costs."""
+        return self.co2_price_per_t * self.fuel_co2_kg_kWh / KG_PER_T
+
     def prices_in_words(self) -> str:
         """The prices and running hours, for a result's list of assumptions."""
-        return (
+        parts = [
             f"fuel {self.fuel_price_per_kWh:g}, power {self.power_price_per_kWh:g} and exported power "
-            f"{self.export_price_per_kWh:g} {self.currency}/kWh; {self.hours_per_year:g} hours a year"
-        )
+            f"{self.export_price_per_kWh:g} {self.currency}/kWh"
+        ]
+        if self.co2_price_per_t:
+            parts.append(
+                f"CO2 at {self.co2_price_per_t:g} {self.currency}/t adds {self.co2_charge_per_kWh:.3g} to a kWh of fuel"
+            )
+        parts.append(f"{self.hours_per_year:g} hours a year")
+        return "; ".join(parts)
 
     def capital_cost(self, investment: Any) -> Any:
         """What an investment costs each year. It may be a number, an array or a Pyomo expression."""

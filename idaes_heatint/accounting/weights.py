@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from idaes_heatint.accounting.cases import WeightedCase
-from idaes_heatint.accounting.economics import Economics, Objective
+from idaes_heatint.accounting.economics import KG_PER_T, Economics, Objective
 from idaes_heatint.core.units import Unit
 
-_KG_PER_T = 1e3
 _MJ_PER_GJ = 1e3
 
 
@@ -28,6 +27,7 @@ class Weights:
         exergy: What a kW of exergy adds that a utility brings other than as fuel or power.
         per_price: The weight of a kW whose price is 1 a kWh, so that a case can have prices of its own.
         per_co2: The weight of a kW of power with 1 kg of CO2 a kWh, for the same purpose.
+        fuel_levy: The part of ``fuel`` that is charged on top of any price of fuel: that for its CO2.
     """
 
     fuel: float = 0.0
@@ -38,6 +38,7 @@ class Weights:
     exergy: float = 0.0
     per_price: float = 0.0
     per_co2: float = 0.0
+    fuel_levy: float = 0.0
 
     @classmethod
     def of(cls, objective: Objective, economics: Economics) -> "Weights":
@@ -48,13 +49,14 @@ class Weights:
         if objective == "co2":
             grid = economics.power_co2_kg_kWh
             per_hour = cls(fuel=economics.fuel_co2_kg_kWh, power_import=grid, power_export=grid, per_co2=1)
-            return per_hour * (hours / _KG_PER_T)
+            return per_hour * (hours / KG_PER_T)
         if objective == "primary_energy":
             grid = economics.power_primary_MJ_kWh
             per_hour = cls(fuel=economics.fuel_primary_MJ_kWh, power_import=grid, power_export=grid)
             return per_hour * (hours / _MJ_PER_GJ)
         per_hour = cls(
-            fuel=economics.fuel_price_per_kWh,
+            fuel=economics.fuel_price_per_kWh + economics.co2_charge_per_kWh,
+            fuel_levy=economics.co2_charge_per_kWh,
             power_import=economics.power_price_per_kWh,
             power_export=economics.export_price_per_kWh,
             running_cost=1,
@@ -72,7 +74,7 @@ class Weights:
         fuel, bought, sold = self.fuel, self.power_import, self.power_export
         if self.per_price:
             if case.fuel_price_per_kWh is not None:
-                fuel = self.per_price * case.fuel_price_per_kWh
+                fuel = self.per_price * case.fuel_price_per_kWh + self.fuel_levy
             if case.power_price_per_kWh is not None:
                 bought = self.per_price * case.power_price_per_kWh
             if case.export_price_per_kWh is not None:

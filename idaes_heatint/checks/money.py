@@ -60,4 +60,5 @@ def energy_cost_per_hour(prices: Economics, fuel_kW: float = 0.0, power_kW: floa
     power_price = prices.power_price_per_kWh
     if power_kW < 0:
         power_price = min(power_price, prices.export_price_per_kWh)
-    return prices.fuel_price_per_kWh * fuel_kW + power_price * power_kW
+    co2_t = prices.fuel_co2_kg_kWh * fuel_kW / 1000
+    return prices.fuel_price_per_kWh * fuel_kW + prices.co2_price_per_t * co2_t + power_price * power_kW

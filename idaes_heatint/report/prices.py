@@ -54,7 +54,8 @@ def _dearest_energy(study: Study, objective: Objective) -> float:
     if objective == "exergy_loss":
         return 1.0
     utility_prices = (abs(getattr(utility, "price_per_kWh", 0.0)) for utility in study.utilities)
-    return max(economics.fuel_price_per_kWh, economics.power_price_per_kWh, *utility_prices)
+    fuel_price = economics.fuel_price_per_kWh + economics.co2_charge_per_kWh
+    return max(fuel_price, economics.power_price_per_kWh, *utility_prices)
 
 
 def _price_line(label: str, price: HeatPrice, low_C: float, high_C: float, role: Role) -> Line:

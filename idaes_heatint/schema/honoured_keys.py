@@ -65,6 +65,17 @@ _BUYS_WATER = Condition("a utility of type water", lambda study: study.buys_wate
 _IF_WATER_IS_BOUGHT = {"drain_price_per_m3": _BUYS_WATER}
 
 
+def _burns_fuel(study: Study) -> bool:
+    return any(unit.fuel_kW for utility in study.utilities for unit in utility.nominal(study.t_ambient_C))
+
+
+_IF_FUEL_IS_BURNT = {"economics.co2_price_per_t": Condition("a utility that burns fuel", _burns_fuel)}
+# For the engines that report no emissions.
+_IF_CO2_IS_PRICED = _IF_FUEL_IS_BURNT | {
+    "economics.fuel_co2_kg_kWh": Condition("economics.co2_price_per_t", lambda s: s.economics.co2_price_per_t > 0)
+}
+
+
 def _if_machines(section: str) -> dict[str, Condition]:
     """The conditions of the keys on machines in a water network or a park, which search only if they are asked to."""
 
@@ -100,7 +111,7 @@ OPTIMIZE = EngineKeys(
         _keys("exchangers", "heater_law cooler_law"),
         "prices all exchangers by exchangers.cost_law; any key of that section adds their estimate to the cost",
     ),
-    only_with=_IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT,
+    only_with=_IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
     keeps_cases_apart=True,
 )
 
@@ -113,7 +124,7 @@ OPTIMIZE_NETWORK = EngineKeys(
         "objective": "a network is designed for the least total cost, but the study sets another objective; remove it.",
         "limits.payback_years": "limits.payback_years cannot bind a design with its network; set limits.budget.",
     },
-    only_with=_IF_SEARCHED | _IF_WATER_IS_BOUGHT,
+    only_with=_IF_SEARCHED | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
 )
 
 _CHEAPEST_UTILITIES = _PLANT | _MONEY | _UTILITIES | _UTILITY_LIMITS | {"forbidden", "required"}
@@ -123,7 +134,7 @@ NETWORK = EngineKeys(
     frozenset(_CHEAPEST_UTILITIES | _EXCHANGERS | _NETWORK_LIMITS),
     refuses=_ONE_PLANT | _STEADY | _NO_MACHINES,
     partly=_BUDGET_OF_UTILITIES,
-    only_with=_IF_WATER_IS_BOUGHT | {"water": _BUYS_WATER},
+    only_with=_IF_WATER_IS_BOUGHT | _IF_CO2_IS_PRICED | {"water": _BUYS_WATER},
 )
 
 # The user's own solver gets every place for an exchanger, and no limit on how many are built.
@@ -150,7 +161,7 @@ WATER = EngineKeys(
     "heatint water",
     frozenset(_WATER_AND_HEAT | _EXCHANGERS | _keys("network", "max_exchangers min_duty_kW")),
     refuses={"park": _ONE_PLANT["park"], **_not_for("a water network", _NOT_BESIDE_WATER)},
-    only_with=_if_machines("mass"),
+    only_with=_if_machines("mass") | _IF_CO2_IS_PRICED,
 )
 
 
@@ -173,6 +184,7 @@ PARK = EngineKeys(
     refuses=_not_for("a park", [*_NOT_BESIDE_WATER, "forbidden", *sorted(_NETWORK_LIMITS), "network.whole_range"]),
     only_with={
         **_if_machines("park"),
+        **_IF_CO2_IS_PRICED,
         **dict.fromkeys(
             _keys("exchangers", "heater_law cooler_law"),
             Condition("park.local_exchangers", lambda study: bool(study.park and study.park.local_exchangers)),
@@ -191,7 +203,7 @@ EMBEDDED = EngineKeys(
         "limits.payback_years": "limits.payback_years needs a baseline, which moves with the process; "
         "constrain investment and operating_cost yourself."
     },
-    only_with=_IF_HOURLY | _IF_WATER_IS_BOUGHT,
+    only_with=_IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
 )
 
 ENGINES = (TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, *WATER_LEVELS.values(), PARK, EMBEDDED)
