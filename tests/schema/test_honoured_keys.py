@@ -148,6 +148,13 @@ def test_a_rating_names_a_utility_that_it_overdraws():
     assert "800.0 kW of 'steam', above its size_max of 100" in warning
 
 
+def test_a_rating_names_a_boiler_that_it_overdraws():
+    heater = {"existing": [{"name": "heater", "hot": "boiler", "cold": "feed", "duty_kW": 800}]}
+    boiler = {"name": "boiler", "type": "boiler", "size_max": 100}
+    warnings = hi.rate_network(Study(streams=FEED, utilities=[boiler], network=heater)).warnings
+    assert any("800.0 kW of 'boiler', above its size_max of 100" in warning for warning in warnings)
+
+
 def test_the_superstructure_names_a_limit_that_it_lacks(caplog):
     hi.network_superstructure(Study(streams=FEED, utilities=[steam(150)], network={"max_exchangers": 1}), stages=1)
     assert "network.max_exchangers" in caplog.text
