@@ -39,7 +39,7 @@ RENAMED = {
     "core.sections.Link": "schema.limits.SizeLink",
     "hen.reading.Duty": "hen.flows.ExchangerDuty",
     "hen.reading.Way": "hen.flows.FlowPath",
-    "hen.reading.log_mean": "exchangers.lmtd.log_mean",
+    "hen.reading.log_mean": "exchangers.lmtd.log_mean_or_zero",
     "hen.reading.parts_of": "exchangers.sizing.sized_zones",
     "study.streams.KINDS": "study.stream_table.columns.KINDS",
     "study.streams.SCHEMA": "study.stream_table.columns.SCHEMA",

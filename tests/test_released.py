@@ -60,3 +60,10 @@ def test_build_solve_and_read_by_the_released_names():
     outcome = solver.solve(10)
     solver.load()
     assert read_sizing(model, problem, outcome).sizes == approx((400 / 0.8,))
+
+
+def test_the_released_mean_difference_keeps_its_keywords_and_its_zero():
+    from idaes_heatint.hen.reading import log_mean
+
+    assert log_mean(near=20, far=10) == pytest.approx(14.42695)
+    assert log_mean(-1, 10) == 0

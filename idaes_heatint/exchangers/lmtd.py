@@ -33,6 +33,13 @@ def area_per_kW(resistance_m2K_kW: Any, first_K: Any, second_K: Any) -> Any:
     return resistance_m2K_kW / log_mean(first_K, second_K)
 
 
+def log_mean_or_zero(near: float, far: float) -> float:
+    """The LMTD of two end differences, K; zero if one is not positive. ``hen.reading.log_mean`` is its old name."""
+    if min(near, far) <= 0:
+        return 0.0
+    return float(log_mean(near, far))
+
+
 def log_mean_slopes(first_K: Any, second_K: Any) -> tuple[Any, Any]:
     """The derivatives of the LMTD by the first and by the second temperature difference; arrays."""
     mean_K = log_mean(first_K, second_K)
