@@ -46,7 +46,7 @@ _HOMES = {
     "assess_flexibility": "flexibility.analysis",
     "flexibility_index": "flexibility.index",
     "Evolution": "schema.evolution",
-    "optimize_parameters": "decomposition.evolution",
+    "optimize_parameters": "decomposition.parameters",
     "sweep": "sensitivity",
     "savings": "sensitivity",
     "Country": "schema.savings",

@@ -5,7 +5,8 @@ machines by shortcut cycles. ``column_generation`` values them all at the duals 
 bound. ``local_search`` selects a few that work well together; ``search`` runs these three steps. ``master_nlp`` then
 optimises the selected machines on their IDAES models, and ``validation`` solves each once more for the record.
 ``session`` holds the baseline and builds the checked result. ``pareto``, ``networks`` and ``flowsheets`` repeat these
-steps for a front, with exchanger networks, and for a user's flowsheet. ``evolution`` is Becker's alternative master.
+steps for a front, with exchanger networks, and for a user's flowsheet. ``evolution`` is Becker's alternative master,
+with which ``parameters`` also optimises values of the user's own.
 
 Throughout, the *goal* is the objective of the cascade, and a *choice* is a set of machines with the sizes of all units.
 A function with two deadlines starts no new work after ``deadline``, and lets a solve that has begun run to ``final``.

@@ -1,6 +1,5 @@
-"""Becker's evolutionary master (2012, section 4.4) around the same slave, and a user's black-box parameters."""
+"""Becker's evolutionary master (2012, section 4.4) around the same slave."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -20,21 +19,18 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.genes import Individual, MachineGenes, Score, slots_of
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import dearest_energy, require_point_count, traded_objective, undominated
-from idaes_heatint.decomposition.session import Session, finished_design, old_objects_frozen, value_of
+from idaes_heatint.decomposition.session import Session, finished_design, value_of
 from idaes_heatint.executors import executor_or_local
 from idaes_heatint.results.designs import Design, OptimizeResult
-from idaes_heatint.results.parameters import ParameterPoint, ParameterResult
-from idaes_heatint.schema.engine import naming_unused_keys
+from idaes_heatint.results.parameters import ParameterPoint
 from idaes_heatint.schema.evolution import Evolution
 from idaes_heatint.schema.honoured_keys import OPTIMIZE
 from idaes_heatint.schema.study import Study
-from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.sweeps import Run, run_each
-from idaes_heatint.thermo.catalogue import with_catalogues
 
 DEFAULT_EVALUATIONS = 3000
 # The rest of the time limit is for solving the chosen designs on their IDAES models.
-_SEARCH_SHARE = 0.85
+SEARCH_SHARE = 0.85
 # The many machines of a front need more of that time, so its search gets only this share of the above.
 _FRONT_SHARE = 0.7
 # A budget leaves room for the difference between the shortcut cycles and the IDAES models.
@@ -46,13 +42,13 @@ _KEPT_DESIGNS = 3
 # Ranks an evaluation that failed behind all that merely leave heat unserved.
 _FAILED = 1e30
 
-_ParameterValues = dict[str, float]
+ParameterValues = dict[str, float]
 
 
 class _DecodedGenes(NamedTuple):
     """What a vector of genes stands for: the values of the user's parameters, and an evaluation to run."""
 
-    values: _ParameterValues
+    values: ParameterValues
     individual: Individual
 
 
@@ -60,12 +56,12 @@ class _DecodedGenes(NamedTuple):
 class _Evaluated:
     """An individual that serves its plant: the values of the user's parameters, the study for them, and its score."""
 
-    values: _ParameterValues
+    values: ParameterValues
     study: Study
     score: Score
 
 
-def _with_single_stages(study: Study) -> Study:
+def with_single_stages(study: Study) -> Study:
     """The study with the one layout that the master knows, so that a result states what was searched."""
     if study.search.enabled and "single_stage" not in study.search.layouts:
         raise InputError(
@@ -86,7 +82,7 @@ def _thinned(front: list[_Evaluated], count: int) -> list[_Evaluated]:
     return front
 
 
-class _EvolutionaryMaster:
+class EvolutionaryMaster:
     """One evolutionary search.
 
     Genes lie between 0 and 1. In their order they are k1 and k2 of each slot, the user's parameters, and for a front
@@ -106,7 +102,7 @@ class _EvolutionaryMaster:
 
     def __init__(
         self,
-        plant_at: Callable[[_ParameterValues], Plant],
+        plant_at: Callable[[ParameterValues], Plant],
         bounds: Mapping[str, tuple[float, float]],
         point_count: int | None,
         settings: Evolution,
@@ -324,78 +320,11 @@ def evolve(
     settings: Evolution,
 ) -> OptimizeResult:
     """``optimize`` by the evolutionary method. The arguments are those of ``optimize_parameters``."""
-    session = Session(_with_single_stages(OPTIMIZE.accept(study)), time_limit_s)
-    master = _EvolutionaryMaster(lambda _: session.plant, {}, pareto, settings, session.deadline.share(_SEARCH_SHARE))
+    session = Session(with_single_stages(OPTIMIZE.accept(study)), time_limit_s)
+    master = EvolutionaryMaster(lambda _: session.plant, {}, pareto, settings, session.deadline.share(SEARCH_SHARE))
     try:
         master.evolve(DEFAULT_EVALUATIONS if evaluations is None else evaluations, seed, executor)
         designs = [point.design for point in master.checked_points(lambda _: session)]
     except TimeLimitError as error:
         return session.baseline_alone(error)
     return master.with_method_stated(session.result(designs, master.status, master.warnings, front=master.front))
-
-
-@solver_run
-@naming_unused_keys(lambda study, _: OPTIMIZE.warnings(study), study_of=lambda result: result.points[0].result.study)
-def optimize_parameters(
-    make_study: Callable[[dict[str, float]], Study],
-    bounds: Mapping[str, tuple[float, float]],
-    *,
-    pareto: int | None = None,
-    evaluations: int = DEFAULT_EVALUATIONS,
-    time_limit_s: float = 120.0,
-    seed: int = 0,
-    executor: Executor | None = None,
-    settings: Evolution | None = None,
-    nlp_solver: str | None = None,
-) -> ParameterResult:
-    """Optimise any parameters of a plant together with its machines, by the evolutionary method.
-
-    Args:
-        make_study: Gives the study for values of the parameters, by name. It runs in the calling process, and
-            may raise ``InputError`` to rule values out. Its study for the middle of the bounds sets the
-            objective, and the fluids and compressors on offer.
-        bounds: The least and the most value of each parameter, by name.
-        pareto: Give up to this many designs along the front of operating cost, or CO2, against investment.
-        evaluations: How often the slave is solved.
-        time_limit_s: For the whole run, s.
-        seed: With the same seed, a run that does not reach its time limit always gives the same result.
-        executor: Where the slave is solved; by default, local processes.
-        nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
-
-    Raises:
-        InputError: A bound is wrong, or so is the study for the middle of the bounds.
-        NoResultError: No evaluation gave a design that serves the plant.
-    """
-    for name, ends in bounds.items():
-        if np.shape(ends) != (2,) or not -math.inf < ends[0] <= ends[1] < math.inf:
-            raise InputError(f"the bounds of '{name}' are {ends}; give two finite numbers, as (least, most).")
-    deadline = Deadline(_SEARCH_SHARE * time_limit_s)
-    final = Deadline()
-
-    def session_of(study: Study) -> Session:
-        if final.passed:
-            raise NoResultError("time ran out.")
-        return Session(study, final.seconds_left)
-
-    def plant_at(values: _ParameterValues) -> Plant:
-        study = make_study(values)
-        if not isinstance(study, Study):
-            raise InputError(f"make_study returned a {type(study).__name__}; return a Study.")
-        study = with_catalogues(_with_single_stages(study))
-        # Only a limit on the payback needs the baseline, which costs a solve of its own.
-        return session_of(study).plant if study.limits.payback_years < math.inf else Plant.of(study)
-
-    with old_objects_frozen():
-        master = _EvolutionaryMaster(plant_at, bounds, pareto, settings or Evolution(), deadline)
-        master.evolve(evaluations, seed, executor)
-        points = master.checked_points(session_of)
-    first = points[0].result
-    return ParameterResult(
-        status=master.status,
-        solvers={kind: name for point in points for kind, name in point.result.solvers.items()},
-        checks=first.checks,
-        warnings=(*master.warnings, *first.warnings),
-        bounds=dict(bounds),
-        front=master.front,
-        points=tuple(points),
-    )

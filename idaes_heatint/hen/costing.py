@@ -34,8 +34,13 @@ def _law_cost(chain: SearchArrays, number: int, size: float) -> float:
     curved = min(size, law.linear_above)
     cost = law.fixed + law.slope * (size - curved)
     for term in range(law.first_term, law.first_term + law.term_count):
+        coefficient = chain.terms[term, 0]
         exponent = chain.terms[term, 1]
-        cost += chain.terms[term, 0] * (curved if exponent == 1 else curved**exponent)
+        # A power is slow, and this runs for every move.
+        if exponent == 1:
+            cost += coefficient * curved
+        else:
+            cost += coefficient * curved**exponent
     return cost
 
 

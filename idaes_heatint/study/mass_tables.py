@@ -47,7 +47,10 @@ def _convert_to_kg_s(entry: dict[str, Any], place: str) -> None:
             new_key = f"{key.removesuffix(ending)}_kg_s"
             if new_key in entry:
                 raise InputError(f"{place}: it has both {key} and {new_key}; leave one out.")
-            entry[new_key] = entry.pop(key) * (1 / factor if "_per_" in key else factor)
+            if "_per_" in key:
+                entry[new_key] = entry.pop(key) / factor
+            else:
+                entry[new_key] = entry.pop(key) * factor
 
 
 def _read_table(mass: dict[str, Any], key: str, quality_units: dict[str, str], tables: StudyTables) -> None:
