@@ -34,6 +34,7 @@ _HOMES = {
     "HeatIntegration": "embedding",
     "solve_cycle": "unit_models",
     "optimize": "decomposition",
+    "select": "selection",
     "optimize_flowsheet": "decomposition.flowsheets",
     "design_network": "hen.design",
     "network_superstructure": "hen.design",

@@ -3,8 +3,10 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from idaes_heatint.accounting.energy_prices import country_name
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.records import NotNegative, Positive, Record
 
 Objective = Literal["total_cost", "operating_cost", "co2", "primary_energy", "exergy_loss"]
@@ -14,6 +16,7 @@ CostConvention = Literal["annuity", "present_value", "lifetime"]
 # Above the yearly rate of any allowed interest: 100 %, compounded daily, gives 171 %.
 _HIGHEST_RATE = 2.0
 KG_PER_T = 1e3
+_Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 def annuity_factor(interest_rate: float, payments: float) -> float:
@@ -27,7 +30,16 @@ class Economics(Record):
     """Prices per kWh, running hours, financing, and the CO2 and primary energy behind each kWh.
 
     With ``net_metering``, power is sold at the price at which it is bought. ``co2_price_per_t`` is paid on the fuel
-    that the plant burns; the price of power holds that of its CO2 already.
+    that the plant burns; the price of power holds that of its CO2 already. The defaults here are those of the basis
+    "becker-2012"; ``schema.basis`` fills in those of a study's own basis.
+
+    Attributes:
+        country: Whose prices of power and gas apply where none are given.
+        maintenance_share: What maintenance costs each year, as a share of the investment.
+        grant_share: The share of the investment that somebody else pays.
+        price_year: The year whose money the cost laws are brought to.
+        price_index: Values of the index by year, 2010 = 100, beside or in place of the built-in ones.
+        investment_uncertainty: By this share the investment may be higher or lower; likewise ``cop_uncertainty``.
     """
 
     currency: str = "EUR"
@@ -43,6 +55,14 @@ class Economics(Record):
     power_co2_kg_kWh: NotNegative = 0.25
     fuel_primary_MJ_kWh: NotNegative = 4.5
     power_primary_MJ_kWh: NotNegative = 7.0
+    country: Annotated[str, AfterValidator(country_name)] | None = None
+    maintenance_share: _Share = 0.0
+    grant_share: _Share = 0.0
+    price_year: int | None = None
+    price_index: dict[int, Positive] = Field(default_factory=dict)
+    # Four in five of the machines in docs/validation.md lie within these.
+    investment_uncertainty: _Share = 0.25
+    cop_uncertainty: _Share = 0.08
 
     @model_validator(mode="after")
     def _settle_export_price(self) -> Self:
@@ -53,12 +73,29 @@ class Economics(Record):
                 raise ValueError("net_metering sets export_price_per_kWh; leave one of them out.")
             # Not marked as given, so that it follows the price in a sweep.
             vars(self)["export_price_per_kWh"] = self.power_price_per_kWh
+        # A default price of power is not known yet; `with_prices` tests against that.
+        if "power_price_per_kWh" in self.model_fields_set:
+            self._refuse_reselling()
+        return self
+
+    def with_prices(self, **defaults: float) -> "Economics":
+        """The same economics with these values for the keys that the user did not give.
+
+        Raises:
+            InputError: Exported power would then earn more than power costs.
+        """
+        filled = self.with_defaults(**defaults)
+        if filled.net_metering:
+            filled = filled.filled_in(export_price_per_kWh=filled.power_price_per_kWh)
+        filled._refuse_reselling()
+        return filled
+
+    def _refuse_reselling(self) -> None:
         if self.export_price_per_kWh > self.power_price_per_kWh:
-            raise ValueError(
+            raise InputError(
                 "export_price_per_kWh is above power_price_per_kWh, so reselling power would earn without "
                 "limit; lower the export price."
             )
-        return self
 
     @property
     def annuity(self) -> float:
@@ -83,12 +120,32 @@ class Economics(Record):
         parts.append(f"{self.hours_per_year:g} hours a year")
         return "; ".join(parts)
 
+    def financing_in_words(self) -> str:
+        """Interest, lifetime, grant and maintenance, for a result's list of assumptions."""
+        parts = [f"{100 * self.interest_rate:g} % over {self.lifetime_years:g} years"]
+        if self.grant_share:
+            parts.append(f"a grant pays {100 * self.grant_share:g} % of the investment")
+        if self.maintenance_share:
+            parts.append(f"maintenance costs {100 * self.maintenance_share:g} % of the investment a year")
+        return "; ".join(parts)
+
+    def after_grant(self, investment: Any) -> Any:
+        """The part of an investment that the plant pays itself."""
+        return (1 - self.grant_share) * investment
+
+    def maintenance(self, investment: Any) -> Any:
+        """What it costs each year to maintain what an investment has bought."""
+        return self.maintenance_share * investment
+
     def capital_cost(self, investment: Any) -> Any:
-        """What an investment costs each year. It may be a number, an array or a Pyomo expression."""
-        return self.annuity * investment
+        """What an investment costs each year: the annuity after any grant, and maintenance.
+
+        The investment may be a number, an array or a Pyomo expression.
+        """
+        return (self.annuity * self.after_grant(1.0) + self.maintenance_share) * investment
 
     def total_annual_cost(self, operating_cost_per_year: Any, investment: Any) -> Any:
-        """The operating cost of a year plus the yearly cost of the investment."""
+        """The operating cost of a year, without maintenance, plus the yearly cost of the investment."""
         return operating_cost_per_year + self.capital_cost(investment)
 
     def cost_factor(self, convention: CostConvention) -> float:

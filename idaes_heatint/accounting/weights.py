@@ -63,7 +63,7 @@ class Weights:
             per_price=1,
         )
         if objective == "operating_cost":
-            return per_hour * hours
+            return replace(per_hour * hours, investment=economics.maintenance(1.0))
         return replace(per_hour * hours, investment=economics.capital_cost(1.0))
 
     def __mul__(self, factor: float) -> "Weights":

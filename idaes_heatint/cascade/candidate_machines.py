@@ -4,18 +4,19 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from idaes_heatint.cascade.limits import vapour_limit, with_uses
+from idaes_heatint.cascade.machine_costs import priced, size_of_cycle
+from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.streams import with_approach
+from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.units import Unit
 from idaes_heatint.results.cycles import Cycle
-from idaes_heatint.schema.catalogue import CompressorType
+from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.schema.machines import GivenMachine
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Loop
+from idaes_heatint.thermo.buildable import size_window
 from idaes_heatint.thermo.records import Approach, direct_cycle
 
 
@@ -30,6 +31,9 @@ class CandidateMachine:
         cost_law: The name of its cost law; None if the machine costs nothing.
         given: The study's entry, with its limits on the size.
         vapour: The process stream that it compresses.
+        size_max_kW: A limit of its own on its size.
+        has_own_exchangers: Its price covers an evaporator and a condenser, which a network would pay for instead.
+        has_desuperheater: The cascade may use the heat of its discharge above the condensing temperature.
     """
 
     name: str
@@ -39,6 +43,9 @@ class CandidateMachine:
     cost_law: str | None = None
     given: GivenMachine | None = None
     vapour: str | None = None
+    size_max_kW: float = math.inf
+    has_own_exchangers: bool = True
+    has_desuperheater: bool = True
 
 
 def _given_machine(study: Study, entry: GivenMachine) -> CandidateMachine:
@@ -80,11 +87,6 @@ def approach_of(study: Study, spec: Any, vapour: str | None = None) -> Approach:
     return Approach(*(study.cycles.dt_min_half_K if share is None else share for share in (evaporator, condenser)))
 
 
-def size_window(kind: CompressorType, volumes_m3_h: list[Any]) -> tuple[Any, Any]:
-    """The sizes at which every stage is inside the volume window, given their volume flows at size 1."""
-    return kind.volume_min_m3_h / np.min(volumes_m3_h, axis=0), kind.volume_max_m3_h / np.max(volumes_m3_h, axis=0)
-
-
 def subsystem_of(study: Study, machine: CandidateMachine) -> str | None:
     """The sub-system that a machine belongs to; None if it may serve all of them."""
     if machine.given:
@@ -100,7 +102,8 @@ def located_cycle(study: Study, machine: CandidateMachine, cycle: Cycle) -> Cycl
     components = []
     for part in cycle.components:
         streams = (
-            replace(stream, name=f"{machine.name} {stream.name}", subsystem=subsystem) for stream in part.streams
+            replace(stream, name=f"{machine.name} {stream.name}", subsystem=subsystem, h_kW_m2K=study.cycles.h_kW_m2K)
+            for stream in part.streams
         )
         components.append(part.model_copy(update={"streams": tuple(streams)}))
     vapour = cycle.vapour_taken
@@ -136,7 +139,25 @@ def _size_range_kW(study: Study, machine: CandidateMachine, cycle: Cycle) -> tup
         least_kW, most_kW = study.limits.machine_heat_kW
         size_min = max(size_min, least_kW)
         size_max = min(size_max, most_kW)
-    return float(size_min), float(size_max)
+    return float(size_min), float(min(size_max, machine.size_max_kW))
+
+
+def _law_of_power(study: Study, machine: CandidateMachine, cycle: Cycle) -> CostLaw | None:
+    if machine.cost_law is None:
+        return None
+    size = size_of_cycle(study, cycle, None if machine.has_own_exchangers else ())
+    return study.machine_price(machine.cost_law).law_of_power(size)
+
+
+def _usable_streams(machine: CandidateMachine, cycle: Cycle) -> tuple[Stream, ...]:
+    """The streams of a cycle. Without a desuperheater, no heat counts as hotter than the condensation."""
+    if machine.has_desuperheater:
+        return cycle.streams
+    t_C = cycle.t_cond_C
+    return tuple(
+        replace(stream, t_in_C=t_C, t_out_C=t_C) if stream.kind == "hot" and stream.t_in_C > t_C else stream
+        for stream in cycle.streams
+    )
 
 
 def machine_unit(study: Study, machine: CandidateMachine, cycle: Cycle) -> Unit:
@@ -150,12 +171,12 @@ def machine_unit(study: Study, machine: CandidateMachine, cycle: Cycle) -> Unit:
     is_new = machine.cost_law is not None
     unit = Unit(
         machine.name,
-        cycle.streams,
+        _usable_streams(machine, cycle),
         power_kW=cycle.power_kW,
         size_min=size_min,
         size_max=size_max,
         required=given is not None and (given.required or stated_kW is not None),
-        cost_law=study.cost_laws[machine.cost_law] if machine.cost_law else None,
+        cost_law=_law_of_power(study, machine, cycle),
         cost_basis=abs(cycle.power_kW),
         counted=is_new and (given is None or given.counted),
         uses=((vapour_limit(machine.vapour), cycle.heat_in_kW),) if machine.vapour else (),
@@ -176,3 +197,27 @@ def estimated_unit(study: Study, machine: CandidateMachine, tolerance_K: float =
     tolerance_K = max(tolerance_K, study.cycles.segment_tolerance_K)
     cycle = direct_cycle(machine.spec, tolerance_K, approach_of(study, machine.spec, machine.vapour))
     return machine_unit(study, machine, cycle)
+
+
+def machine_record(study: Study, machine: CandidateMachine, cycle: Cycle, size_kW: float, mean_kW: float) -> Machine:
+    """The record of a machine that was chosen.
+
+    Args:
+        study: Says in which sub-system it lies.
+        machine: What was chosen.
+        cycle: Its solved cycle, at any size.
+        size_kW: The heat that it can release.
+        mean_kW: The heat that it releases on average.
+    """
+    sized = located_cycle(study, machine, cycle.scaled(size_kW / cycle.heat_out_kW))
+    record = Machine(
+        **dict(sized),
+        name=machine.name,
+        compressor=machine.compressor,
+        origin=machine.origin,
+        cost_law=machine.cost_law,
+        vapour=machine.vapour,
+        mean_heat_out_kW=mean_kW,
+        investment=0.0,
+    )
+    return priced(study, record, None if machine.has_own_exchangers else ())

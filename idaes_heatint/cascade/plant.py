@@ -14,6 +14,7 @@ from idaes_heatint.schema.time import Slice
 
 # This share of the baseline's cost lets a design that buys nothing keep a payback limit despite round-off.
 _PAYBACK_SLACK = 1e-9
+PAYBACK_LIMIT = "the payback"
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,18 @@ class Choice:
     def machines_by_unit(self) -> dict[int, CandidateMachine]:
         """The machines, by the number of their unit in the cascade."""
         return dict(enumerate(self.machines, self.utility_count))
+
+    @property
+    def machine_count(self) -> int:
+        """How many new machines it buys, of those that count towards ``max_machines``."""
+        sized = zip(self.sizing.problem.units, self.sizing.sizes, strict=True)
+        return sum(1 for unit, size in sized if unit.counted and size > 0)
+
+    @property
+    def has_free_settings(self) -> bool:
+        """Whether the search found any of the machines or loops. Those that the study lists keep their settings."""
+        has_machine = any(machine.origin == "search" for machine in self.machines)
+        return has_machine or any(unit.loop for unit in self.sizing.problem.units)
 
     def without_unused_units(self) -> "Choice":
         """The same choice without the units that it decided against."""
@@ -83,9 +96,11 @@ class Plant:
 
     def with_payback(self, years: float, baseline_cost_per_year: float) -> "Plant":
         """The plant whose investment must come back from its savings within ``years``."""
-        weights = replace(Weights.of("operating_cost", self.study.economics) * years, investment=1.0)
-        # investment + years * operating cost <= years * the baseline's operating cost
+        economics = self.study.economics
+        weights = Weights.of("operating_cost", economics) * years
+        weights = replace(weights, investment=weights.investment + economics.after_grant(1.0))
+        # investment after the grant + years * operating cost <= years * the baseline's operating cost
         high = years * (baseline_cost_per_year + _PAYBACK_SLACK * abs(baseline_cost_per_year))
         return self.changed(
-            None, Limit("the payback", high=high, weights=weights, per_kW=INVESTMENT_PER_KW, each_slice=False)
+            None, Limit(PAYBACK_LIMIT, high=high, weights=weights, per_kW=INVESTMENT_PER_KW, each_slice=False)
         )

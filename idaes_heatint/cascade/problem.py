@@ -37,6 +37,7 @@ class Limit:
         per_kW: Roughly how much a kW of heat adds to the sum, which scales the price of an excess.
         each_slice: It holds in every slice, not for the year.
         given: What the process adds: the name and unit of a stream, and the amount at its load 1.
+        unseen: By how much ``high`` is lowered, for investment that the units' cost laws do not show.
     """
 
     name: str
@@ -46,6 +47,12 @@ class Limit:
     per_kW: float = 1.0
     each_slice: bool = True
     given: tuple[tuple[str, str | None, float], ...] = ()
+    unseen: float = 0.0
+
+    def allowing_for(self, investment: float) -> "Limit":
+        """The limit that leaves room for an investment which the units' cost laws do not show."""
+        unseen = self.weights.investment * investment
+        return replace(self, high=self.high + self.unseen - unseen, unseen=unseen)
 
     @classmethod
     def budget(cls, amount: float) -> "Limit":
@@ -95,6 +102,11 @@ class CascadeProblem:
     def size_matters(self, unit: Unit) -> bool:
         """Whether a unit's size costs or restricts anything, rather than being just the highest of its loads."""
         return unit.is_choice or unit.cost_law is not None or self.switches(unit)
+
+    @property
+    def limits_investment(self) -> bool:
+        """Whether it has a budget or a payback limit."""
+        return any(limit.weights.investment for limit in self.limits)
 
     def with_units(self, *units: Unit) -> "CascadeProblem":
         """The same problem with more units on offer."""

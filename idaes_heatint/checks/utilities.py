@@ -16,7 +16,15 @@ from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.schema.carnot_engines import CarnotEngines, Steps
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Loop, Storage
-from idaes_heatint.schema.utilities import Boiler, Engine, StreamUtility, Surroundings, Technology, UtilityBase
+from idaes_heatint.schema.utilities import (
+    Boiler,
+    ElectricBoiler,
+    Engine,
+    StreamUtility,
+    Surroundings,
+    Technology,
+    UtilityBase,
+)
 from idaes_heatint.schema.water import DRAIN, WaterSupply
 
 _WATER_CP_KJ_KGK = 4.18
@@ -137,6 +145,11 @@ def _boiler(boiler: Boiler) -> Iterator[Equipment]:
     if air_kW > 0:
         streams.append(Stream(f"{name} air preheating", "cold", boiler.t_air_C, boiler.t_preheat_C, air_kW, share_K))
     yield Equipment(name, boiler, tuple(streams), fuel_kW=1 / boiler.efficiency, fault=fault)
+
+
+def _electric_boiler(boiler: ElectricBoiler) -> Iterator[Equipment]:
+    steam = Stream(boiler.name, "hot", boiler.t_C, boiler.t_C, 1.0, boiler.dt_min_half_K)
+    yield Equipment(boiler.name, boiler, (steam,), power_kW=steam.duty_kW / boiler.efficiency)
 
 
 def _stream(given: StreamUtility, t_ambient_C: float) -> Iterator[Equipment]:
@@ -316,6 +329,8 @@ def _equipment(utility: UtilityBase, t_ambient_C: float) -> Iterable[Equipment]:
     match utility:
         case Boiler():
             return _boiler(utility)
+        case ElectricBoiler():
+            return _electric_boiler(utility)
         case StreamUtility():
             return _stream(utility, t_ambient_C)
         case Surroundings():

@@ -10,8 +10,13 @@ from idaes_heatint.cli.options import (
     CYCLE_FLAGS,
     POSITIVE,
     SAVINGS_FLAGS,
+    Amount,
     Limits,
     Load,
+    Temperatures,
+    basis_option,
+    economics_of,
+    economics_options,
     field_option,
     json_option,
     level_option,
@@ -33,6 +38,7 @@ from idaes_heatint.examples.template import write_template
 from idaes_heatint.report.describe import describe
 from idaes_heatint.results.base import Result
 from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.savings import Replacement
 from idaes_heatint.study import load_result
 
@@ -91,7 +97,43 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 
 
 @main.command()
+@click.option("--source", "source_C", type=Temperatures(), required=True, help="The stream to cool, °C.")
+@click.option("--sink", "sink_C", type=Temperatures(), required=True, help="The stream to heat, °C.")
+@click.option("--heat", "heat_kW", type=POSITIVE, required=True, metavar="KW", help="What the sink needs.")
+@click.option("--fluid", metavar="NAME", help="Fix the working fluid, such as R717.")
+@click.option("--layout", metavar="NAME", help="Fix the layout, such as single_stage or flash_tank.")
+@click.option("--compressor", metavar="NAME", help="Fix the compressor type, such as twin-screw.")
+@click.option(
+    "--efficiency",
+    type=Amount(min=0, max=1, min_open=True),
+    metavar="X",
+    help="Of the compressors with their motors. Default: by size and pressure ratio.",
+)
+@click.option("--approach", "approach_K", type=Amount(min=0), metavar="K", help="To source and sink. Default: 3.")
+@click.option(
+    "--film", "h_kW_m2K", type=POSITIVE, metavar="H", help="Of source and sink, kW/(m² K). Default: 4, as of water."
+)
+@click.option("--boiler-efficiency", type=POSITIVE, metavar="X", help="Of the boiler that is replaced. Default: 0.9.")
+@economics_options
+@basis_option
+@time_limit_option
+@nlp_solver_option
+@output_options
+def select(time_limit: float, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Rank the heat pumps for one source, one sink and a load.
+
+    Equal inlet and outlet temperatures mean a change of phase.
+    """
+    economics = economics_of(options)
+    given = {key: value for key, value in options.items() if value is not None}
+    # Before the slow imports, so that a slip is named at once.
+    HeatDuty.of(**{key: given[key] for key in HeatDuty.model_fields if key in given})
+    deliver(lambda: idaes_heatint.select(economics=economics, time_limit_s=time_limit, **given), out, as_json)
+
+
+@main.command()
 @study_options
+@economics_options
 @click.option(
     "--pareto",
     type=click.IntRange(2, 100),
@@ -130,6 +172,7 @@ def optimize(
 
 @main.command()
 @study_options
+@economics_options
 @click.option("--matches", is_flag=True, help="Find the fewest matches, in place of the exchangers.")
 @click.option("--by-zone", is_flag=True, help="With --matches: count them in each pinch zone.")
 @click.option("--ideal-utilities", is_flag=True, help="With --matches: one utility above all streams, one below.")
@@ -228,6 +271,7 @@ def flex(
 
 @main.command()
 @study_options
+@economics_options
 @level_option
 @click.option(
     "--vary",

@@ -10,12 +10,13 @@ from typing import Any, TypeVar, get_args
 import click
 from pydantic import BaseModel, ValidationError
 
+from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import progress
 from idaes_heatint.examples import example_names, example_path
 from idaes_heatint.results.water import Level
 from idaes_heatint.schema.cycles import LAYOUT_DEFAULTS, LayoutName
-from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.study import Basis, Study
 from idaes_heatint.study import load_study
 from idaes_heatint.study.faults import explain
 from idaes_heatint.tables.sources import TableOptions
@@ -34,6 +35,21 @@ class Amount(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Temperatures(click.ParamType):
+    """An inlet and an outlet, written IN:OUT. One number stands for both."""
+
+    name = "IN:OUT"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, float]:
+        try:
+            ends_C = [float(text) for text in value.split(":")]
+        except ValueError:
+            ends_C = []
+        if len(ends_C) not in (1, 2) or not all(map(math.isfinite, ends_C)):
+            self.fail(f"'{value}' is not two temperatures in °C; write them as in 30:20.", param, ctx)
+        return ends_C[0], ends_C[-1]
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -72,14 +88,49 @@ def _pairs(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
     return {text.rpartition("=")[0].strip(): text.rpartition("=")[2].strip() for text in texts}
 
 
+# The flag, the placeholder and the help of each key of `economics` that the command line can set.
+ECONOMICS_FLAGS = {
+    "country": (
+        "--country",
+        "NAME",
+        "Take its prices of power and gas, by name or two-letter code. Default: the EU's.",
+    ),
+    "fuel_price_per_kWh": ("--fuel-price", "PRICE", "Per kWh, by the net calorific value."),
+    "power_price_per_kWh": ("--power-price", "PRICE", "Per kWh."),
+    "co2_price_per_t": ("--co2-price", "PRICE", "Per tonne, paid on fuel."),
+    "hours_per_year": ("--hours", "H", "Running hours a year."),
+    "grant_share": ("--grant", "SHARE", "Of the investment, such as 0.3."),
+    "interest_rate": ("--interest", "X", "As a fraction."),
+    "lifetime_years": ("--lifetime", "YEARS", "Of the investment."),
+}
+basis_option = click.option(
+    "--basis",
+    type=click.Choice(get_args(Basis)),
+    help="Whose machines, costs and prices the defaults are. Default: the study's, else 2025.",
+)
+economics_options = together(
+    *(
+        click.option(flag, key, type=str if form == "NAME" else Amount(), metavar=form, help=text)
+        for key, (flag, form, text) in ECONOMICS_FLAGS.items()
+    )
+)
+
+
+def economics_of(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the keys of ``economics`` out of a command's options, and check those that were given."""
+    given = {key: options.pop(key, None) for key in ECONOMICS_FLAGS}
+    return record_of(Economics, ECONOMICS_FLAGS, given).model_dump(exclude_unset=True)
+
+
 def _as_study(command: Callable[..., None]) -> Callable[..., None]:
     """Hands a command ``load``, which reads the study that these options name, in place of the options."""
 
     @wraps(command)
-    def run(file: Path | None, example: str | None, dt_min: float | None, **options: Any) -> None:
+    def run(file: Path | None, example: str | None, dt_min: float | None, basis: str | None, **options: Any) -> None:
         table = {key: options.pop(key) for key in _TABLE_FLAGS}
         table |= {key: _pairs(table[key], *_TABLE_FLAGS[key][:2]) or None for key in _PAIRED}
         given = record_of(TableOptions, _TABLE_FLAGS, table).model_dump(exclude_unset=True)
+        given |= {"basis": basis, "economics": economics_of(options)}
         command(partial(_study_of, file, example, dt_min, given), **options)
 
     return run
@@ -98,6 +149,7 @@ study_options = together(
         metavar="K",
         help="Minimum approach of streams with no share of their own. Default: the study's or the table's, else 10.",
     ),
+    basis_option,
     _as_study,
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result alone, as JSON.")

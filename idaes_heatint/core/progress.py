@@ -90,3 +90,13 @@ def without_collection(function: Callable[_Arguments, _Result]) -> Callable[_Arg
                 gc.enable()
 
     return paused
+
+
+@contextmanager
+def old_objects_frozen() -> Iterator[None]:
+    """Spare the garbage collector the million objects of IDAES and its imports, on each of its passes."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

@@ -39,3 +39,7 @@ class Record(BaseModel):
         copy = self.model_copy(update=values)
         copy.model_fields_set.intersection_update(self.model_fields_set)
         return copy
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """A copy with these values for the keys that the user did not give."""
+        return self.filled_in(**{key: value for key, value in defaults.items() if key not in self.model_fields_set})

@@ -46,8 +46,11 @@ def size_baseline(plant: Plant, validator: Validator, deadline: Deadline) -> Siz
         description += (
             f", plus a chiller where cooling water is too warm ({chiller.fluid}, {chiller.t_evap_C:g} to "
             f"{chiller.t_cond_C:g} °C, efficiency {chiller.efficiency:g}). That chiller counts as paid for, "
-            "while a design pays for all its machines"
         )
+        if plant.study.prices_connections:
+            description += "and a design may keep it"
+        else:
+            description += "while a design pays for all its machines"
     if not choice.sizing.serves_all:
         return SizedBaseline(
             None, f"There is no baseline, and so no savings. With the existing equipment, {choice.sizing.faults}."

@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from idaes_heatint.accounting.machine_price import ScalingTerm, with_further_parts
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of
 from idaes_heatint.cascade.duals import PricedCascade, Prices
 from idaes_heatint.cascade.intervals import Intervals
 from idaes_heatint.cascade.limits import vapour_limit
+from idaes_heatint.cascade.machine_costs import size_of_shortcuts
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.restrictions import Party, path_of
@@ -48,6 +50,15 @@ class _CurveCorner(NamedTuple):
 
     shifted_C: Array
     heat: Array
+
+
+class _FamilyRows(NamedTuple):
+    """Of a family at size 1: the power, its rows of the valuation, and what it costs beyond its law of power."""
+
+    power: Array
+    valuation: Any
+    further_fixed: float
+    further_terms: list[ScalingTerm]
 
 
 class CandidateTable:
@@ -87,9 +98,17 @@ class CandidateTable:
         self.size_min = np.concatenate([family.size_min for family in families])
         self.size_max = np.concatenate([family.size_max for family in families])
 
-        powers, matrices = zip(*map(self._power_and_valuation, families), strict=True)
-        self.cost_basis = np.where(self.is_loop, 1.0, np.abs(np.concatenate(powers)))
-        self.valuation = sparse.vstack(matrices, format="csr")
+        rows = [self._rows_of(family) for family in families]
+        self.cost_basis = np.where(self.is_loop, 1.0, np.abs(np.concatenate([each.power for each in rows])))
+        self.valuation = sparse.vstack([each.valuation for each in rows], format="csr")
+        self._further_fixed = np.repeat([each.further_fixed for each in rows], counts)
+        # By exponent, what the parts of each candidate's price that do not follow its power cost at size 1.
+        self._further_costs: dict[float, Array] = {}
+        for each, (start, end) in zip(rows, pairwise(self.family_starts), strict=True):
+            for cost, exponent in each.further_terms:
+                if exponent not in self._further_costs:
+                    self._further_costs[exponent] = np.zeros(len(self))
+                self._further_costs[exponent][start:end] = cost
         self.least_specific_investment = self.investment(slice(None), self.size_max) / self.size_max
 
     def __len__(self) -> int:
@@ -108,12 +127,21 @@ class CandidateTable:
         approach = approach_of(self._study, batch, family.vapour)
         return {"cold": batch["t_evap_C"] + approach.heat_in, "hot": batch["t_cond_C"] - approach.heat_out}
 
-    def _power_and_valuation(self, family: Family | LoopFamily) -> tuple[Array, Any]:
-        """The power that each candidate of a family draws at size 1, and the family's rows of ``valuation``."""
+    def _rows_of(self, family: Family | LoopFamily) -> _FamilyRows:
         if isinstance(family, LoopFamily):
             power, entries = self._loop_entries(family)
-        else:
-            power, entries = self._machine_entries(family)
+            return _FamilyRows(power, self._valuation_of(power, entries), 0.0, [])
+        cycles = ShortcutCycles(family.batch)
+        power, entries = self._machine_entries(family, cycles)
+        valuation = self._valuation_of(power, entries)
+        price = self._study.machine_price(family.cost_law)
+        if price.law.follows_size_alone:
+            return _FamilyRows(power, valuation, 0.0, [])
+        size = size_of_shortcuts(self._study, cycles)
+        return _FamilyRows(power, valuation, price.further_fixed(size), price.further_terms(size))
+
+    def _valuation_of(self, power: Array, entries: list[_MatrixEntry]) -> Any:
+        """A family's rows of ``valuation``, from the power that each candidate draws and its other entries."""
         count = len(power)
         entries.append(_MatrixEntry(np.full(count, self._power_column), -power))
         columns = np.column_stack([entry.columns for entry in entries])
@@ -122,7 +150,7 @@ class CandidateTable:
         shape = count, self._power_column + 1 + len(self._limit_names)
         matrix = sparse.csr_array((weights.ravel(), columns.ravel().astype(np.int32), row_starts), shape=shape)
         matrix.eliminate_zeros()
-        return power, matrix
+        return matrix
 
     def _loop_entries(self, family: LoopFamily) -> tuple[Array, list[_MatrixEntry]]:
         """The pump power of each loop, and the entries for the heat that it takes and releases."""
@@ -137,10 +165,9 @@ class CandidateTable:
         steam_power = settings.pump_power(None)
         return np.where(span_K > 0, water_power, steam_power), entries
 
-    def _machine_entries(self, family: Family) -> tuple[Array, list[_MatrixEntry]]:
+    def _machine_entries(self, family: Family, cycles: ShortcutCycles) -> tuple[Array, list[_MatrixEntry]]:
         """The power of each machine, and the entries for the heat and the process vapour that it exchanges."""
         study = self._study
-        cycles = ShortcutCycles(family.batch)
         levels_C = self._isothermal_levels_of(family)
         approach = approach_of(study, family.batch, family.vapour)
         cuts = {} if study.cycles.segment_tolerance_K == np.inf else _CUTS
@@ -246,19 +273,23 @@ class CandidateTable:
         return np.concatenate([heat.ravel(), row[self._power_column :]])
 
     def cost_law(self, number: int) -> CostLaw:
-        """The cost law of one candidate."""
-        return self._laws[self._law_numbers[number]]
+        """The whole price of one candidate, as a law of its cost basis."""
+        terms = [ScalingTerm(costs[number], exponent) for exponent, costs in self._further_costs.items()]
+        law = self._laws[self._law_numbers[number]]
+        return with_further_parts(law, self.cost_basis[number], self._further_fixed[number], terms)
 
     def investment(self, numbers: NDArray[np.intp] | slice, sizes: Array) -> Array:
         """The investment in each of some candidates at these sizes, kW."""
         basis = self.cost_basis[numbers] * sizes
+        investment = self._further_fixed[numbers].copy()
+        for exponent, costs in self._further_costs.items():
+            investment += costs[numbers] * sizes**exponent
         if len(self._laws) == 1:
-            return self._laws[0].cost(basis)
+            return investment + self._laws[0].cost(basis)
         law_numbers = self._law_numbers[numbers]
-        investment = np.empty_like(basis)
         for law_number, law in enumerate(self._laws):
             follows_law = law_numbers == law_number
-            investment[follows_law] = law.cost(basis[follows_law])
+            investment[follows_law] += law.cost(basis[follows_law])
         return investment
 
     def candidate(self, number: int, name: str) -> CandidateMachine | Loop:

@@ -1,26 +1,28 @@
 """Turns a choice of machines into the record of a design, with its costs and what it saves."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
-from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.accounting.totals import energy_totals
-from idaes_heatint.cascade.candidate_machines import CandidateMachine, located_cycle, loop_unit
+from idaes_heatint.cascade.candidate_machines import loop_unit, machine_record
 from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.units import Unit
-from idaes_heatint.pinch.area import area_target, unit_target
+from idaes_heatint.decomposition.exchangers import (
+    ConnectedMachines,
+    connect_by_network,
+    connect_machines,
+    exchanger_targets,
+)
 from idaes_heatint.results.cycles import Cycle
-from idaes_heatint.results.designs import Design, ExchangerEstimate, Machine, Operation, Savings, UtilityUse
+from idaes_heatint.results.designs import Design, Machine, Operation, UtilityUse
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.slicing import mean_streams
 from idaes_heatint.schema.study import Study
-
-_KWH_PER_MWH = 1e3
 
 
 def _unused_names(study: Study, noun: str) -> Iterator[str]:
@@ -93,32 +95,6 @@ def _utility_uses(study: Study, choice: Choice, network: Network | None) -> dict
     return uses
 
 
-def machine_record(
-    study: Study, machine: CandidateMachine, cycle: Cycle, unit: Unit, size_kW: float, mean_kW: float
-) -> Machine:
-    """The record of a machine that was chosen.
-
-    Args:
-        study: Says in which sub-system it lies.
-        machine: What was chosen.
-        cycle: Its solved cycle, at any size.
-        unit: Its unit in the cascade, which gives the investment.
-        size_kW: The heat that it can release.
-        mean_kW: The heat that it releases on average.
-    """
-    sized = located_cycle(study, machine, cycle.scaled(size_kW / cycle.heat_out_kW))
-    return Machine(
-        **dict(sized),
-        name=machine.name,
-        compressor=machine.compressor,
-        origin=machine.origin,
-        cost_law=machine.cost_law,
-        vapour=machine.vapour,
-        mean_heat_out_kW=mean_kW,
-        investment=unit.investment(size_kW),
-    )
-
-
 def _machine_records(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> dict[int, Machine]:
     """By unit, the record of each machine that runs, from the coldest."""
     sizing, machines = choice.sizing, choice.machines_by_unit
@@ -128,8 +104,7 @@ def _machine_records(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> d
     for u in sorted(machines, key=lambda u: (cycle_of[u].t_evap_C, cycle_of[u].t_cond_C)):
         if sizing.sizes[u] > 0:
             named = replace(machines[u], name=names.get(u, machines[u].name))
-            unit = sizing.problem.units[u]
-            records[u] = machine_record(study, named, cycle_of[u], unit, sizing.sizes[u], sizing.mean_loads[u])
+            records[u] = machine_record(study, named, cycle_of[u], sizing.sizes[u], sizing.mean_loads[u])
     return records
 
 
@@ -164,18 +139,48 @@ def _net_exergy_of_heat_kW(study: Study, sizing: Sizing, uses: dict[int, Utility
     return of_process_kW + sum(_supplied_exergy_kW(study, sizing.problem.units[u], use) for u, use in uses.items())
 
 
-def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Network | None = None) -> Design:
+def _at_mean_load(machines: Mapping[int, Machine]) -> list[Machine]:
+    return [machine.scaled(machine.mean_heat_out_kW / machine.heat_out_kW) for machine in machines.values()]
+
+
+def _with_exchangers(
+    study: Study,
+    sizing: Sizing,
+    utilities: dict[int, UtilityUse],
+    machines: dict[int, Machine],
+    network: Network | None,
+    baseline_exchangers: float | None,
+) -> ConnectedMachines:
+    """The machines and the other exchangers, as far as the network or the study's basis counts them."""
+    if network:
+        return connect_by_network(study, sizing, machines, network)
+    if study.prices_connections:
+        return connect_machines(study, sizing, utilities, machines, baseline_exchangers)
+    utility_streams = [stream for use in utilities.values() for stream in use.streams]
+    targets = exchanger_targets(study, sizing.process_streams, utility_streams, _at_mean_load(machines))
+    return ConnectedMachines(machines, targets)
+
+
+def design_of(
+    study: Study,
+    choice: Choice,
+    cycles: Sequence[Cycle],
+    network: Network | None = None,
+    baseline_exchangers: float | None = None,
+) -> Design:
     """The record of a choice.
 
     Args:
         study: Gives the prices.
         choice: The machines, and the sizes of all units.
         cycles: The solved cycle of each machine of the choice.
-        network: Sets the outlets of the utilities. Its exchangers are not added.
+        network: Its exchangers, in place of an estimate. It also sets the outlets of the utilities.
+        baseline_exchangers: What the baseline's exchangers cost by the same estimate; None if there is no baseline.
     """
     sizing = choice.sizing
     utilities = _utility_uses(study, choice, network)
     machines = _machine_records(study, choice, cycles)
+    machines, exchangers = _with_exchangers(study, sizing, utilities, machines, network, baseline_exchangers)
     names = {u: use.name for u, use in utilities.items()} | {u: machine.name for u, machine in machines.items()}
     operations = _operations(sizing, names)
     energy = energy_totals(
@@ -188,15 +193,15 @@ def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Ne
 
     process_streams = sizing.process_streams
     utility_streams = [stream for use in utilities.values() for stream in use.streams]
-    at_mean_load = [machine.scaled(machine.mean_heat_out_kW / machine.heat_out_kW) for machine in machines.values()]
-    machine_streams = [stream for machine in at_mean_load for stream in machine.streams]
-    exchangers = _exchanger_estimate(study, process_streams, utility_streams, at_mean_load)
-    investment = sizing.investment
+    machine_streams = [stream for machine in _at_mean_load(machines) for stream in machine.streams]
+    investment = sum(use.investment for use in utilities.values()) + sum(each.investment for each in machines.values())
     if exchangers:
         investment += exchangers.investment
+    maintenance = study.economics.maintenance(investment)
     exergy_kW = _net_exergy_of_heat_kW(study, sizing, utilities)
     return Design(
-        operating_cost_per_year=operating_cost,
+        operating_cost_per_year=operating_cost + maintenance,
+        maintenance_per_year=maintenance,
         investment=investment,
         total_cost_per_year=study.economics.total_annual_cost(operating_cost, investment),
         fuel_kW=energy.fuel_kW,
@@ -212,54 +217,3 @@ def design_of(study: Study, choice: Choice, cycles: Sequence[Cycle], network: Ne
         streams=(*process_streams, *utility_streams, *machine_streams),
         operation=tuple(operations) if study.varies else (),
     )
-
-
-def _without_compressed_vapour(stream: Stream, machines: Sequence[Machine]) -> Stream:
-    """A process stream less the vapour that machines compress, which reaches them through no exchanger."""
-    if stream.t_in_C != stream.t_out_C:
-        return stream
-    compressed_kW = sum(machine.heat_in_kW for machine in machines if machine.vapour == stream.name)
-    if not compressed_kW:
-        return stream
-    return replace(stream, duty_kW=max(0.0, stream.duty_kW - compressed_kW))
-
-
-def _exchanger_estimate(
-    study: Study, process: Sequence[Stream], utilities: Sequence[Stream], machines: Sequence[Machine]
-) -> ExchangerEstimate | None:
-    """The fewest exchangers, each with an equal share of the least area (Becker 2012, eqs. 3.28 and 3.29)."""
-    if study.exchangers is None:
-        return None
-    # For the unit target, the segments of one condenser or evaporator count as one stream.
-    groups: list[Sequence[Stream]] = [[stream] for stream in utilities]
-    groups += [[_without_compressed_vapour(stream, machines)] for stream in process]
-    groups += [part.streams for machine in machines for part in machine.components if part.streams]
-    area_m2 = area_target([stream for group in groups for stream in group], study.exchangers.h_kW_m2K)
-    exchanger_count = unit_target(groups)
-    investment = 0.0
-    if exchanger_count:
-        investment = exchanger_count * study.cost_laws[study.exchangers.cost_law].cost(area_m2 / exchanger_count)
-    return ExchangerEstimate(area_m2=area_m2, count=exchanger_count, investment=investment)
-
-
-def _net_power_kW(design: Design) -> float:
-    return design.power_import_kW - design.power_export_kW
-
-
-def with_savings(design: Design, baseline: Design | None, economics: Economics) -> Design:
-    """The design with what it saves against the baseline (Becker 2012, eqs. 3.31 to 3.33)."""
-    if baseline is None:
-        return design
-    saved_per_year = baseline.operating_cost_per_year - design.operating_cost_per_year
-    saved_power_kW = _net_power_kW(baseline) - _net_power_kW(design)
-    added_investment = design.investment - baseline.investment
-    savings = Savings(
-        money_per_year=saved_per_year,
-        fuel_MWh_per_year=economics.hours_per_year * (baseline.fuel_kW - design.fuel_kW) / _KWH_PER_MWH,
-        power_MWh_per_year=economics.hours_per_year * saved_power_kW / _KWH_PER_MWH,
-        co2_t_per_year=baseline.co2_t_per_year - design.co2_t_per_year,
-        primary_energy_GJ_per_year=baseline.primary_energy_GJ_per_year - design.primary_energy_GJ_per_year,
-        payback_years=added_investment / saved_per_year if added_investment > 0 and saved_per_year > 0 else None,
-        annual_profit=saved_per_year - economics.capital_cost(added_investment),
-    )
-    return design.model_copy(update={"savings": savings})

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from idaes_heatint.cascade.candidate_machines import estimated_unit
@@ -10,25 +11,25 @@ from idaes_heatint.cascade.causes import naming_the_cause
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
-from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.evolution import evolve
+from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, polish
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
-from idaes_heatint.decomposition.search import Searcher, SearchOutcome
+from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
 from idaes_heatint.decomposition.session import (
     LEAST_TIME_S,
     Session,
     finished_design,
     goal_per_kWh_price,
     hourly_check,
-    old_objects_frozen,
     require_served,
     value_of,
     with_bound,
 )
 from idaes_heatint.decomposition.summary import bound_description
-from idaes_heatint.results.designs import Design, OptimizeResult, is_above
+from idaes_heatint.results.designs import Design, HeatPrice, OptimizeResult, is_above
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution
 from idaes_heatint.schema.honoured_keys import OPTIMIZE, OPTIMIZE_NETWORK
@@ -46,6 +47,10 @@ _QUICK_WORK = 100
 _SEARCH_SHARE = 0.6
 _SEARCH_SHARE_WITH_SLICES = 0.4
 _CHOICE_SHARE = 0.3
+# Before a ladder, the search with any number of machines gets these shares of the time and of the work.
+_FIRST_SEARCH_SHARE = 0.3
+_FIRST_SEARCH_WORK_SHARE = 0.25
+_LADDER_SHARE = 0.6
 _MASTER_NLP_SHARE_WITH_SLICES = 0.4
 # If networks are to be designed, choosing the machines gets this share.
 _MACHINES_SHARE = 0.35
@@ -123,7 +128,8 @@ def optimize(
             if pareto is not None:
                 return pareto_front(session, pareto, work_limit, seed, executor)
             if searcher := Searcher.of(session.plant):
-                return _result_of_search(session, searcher, work_limit or searcher.work_limit(), seed)
+                find = _result_of_ladder if study.prices_connections else _result_of_search
+                return find(session, searcher, work_limit or searcher.work_limit(), seed)
             return _result_without_search(session)
         except TimeLimitError as error:
             return session.baseline_alone(error)
@@ -207,6 +213,32 @@ def _search_and_validate(
     return _ValidatedChoices([choice for choice in choices if choice.sizing.serves_all], found, cut_short)
 
 
+def _search_and_climb(
+    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline
+) -> tuple[Ladder, SearchOutcome]:
+    """Search, find the ladder, and optimise the settings of its recommended rung."""
+    study, plant, final = session.study, session.plant, session.final
+    progress.info(f"Searching among {len(searcher.candidates):,} candidates")
+    first_work = math.ceil(_FIRST_SEARCH_WORK_SHARE * work_limit)
+    found = searcher.search(plant, deadline.share(_FIRST_SEARCH_SHARE), final, first_work, seed)
+    ladder = climb(session, searcher, found, SearchBudget(deadline.share(_LADDER_SHARE), final, work_limit, seed))
+    ladder.cut_short |= found.cut_short
+    best = ladder.recommended
+    if best is None:
+        # No rung serves the plant. The search's own best says what is missing.
+        choice = searcher.choose(plant, found.optima[:1], final.share(_CHOICE_SHARE))
+        choice = validated(session.validator, choice, deadline, final)
+        require_served(choice, found, ladder.cut_short)
+        ladder.rungs = [Rung(choice, session.validator.design(choice, final), pays=True)]
+    elif best.choice.has_free_settings and not deadline.passed:
+        progress.info("Optimising the chosen machines on their IDAES models")
+        nlp_deadline = deadline.share(_MASTER_NLP_SHARE_WITH_SLICES if study.varies else 1.0)
+        with suppress(TimeLimitError):
+            polish(session, searcher, ladder, nlp_deadline)
+        ladder.cut_short |= nlp_deadline.passed
+    return ladder, found
+
+
 def _given_choice(session: Session) -> Choice:
     """The best sizes of the utilities and machines that the study lists."""
     choice = session.size_given(session.plant)
@@ -224,9 +256,13 @@ def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | N
     if searcher := Searcher.of(session.plant):
         deadline = session.deadline.share(_MACHINES_SHARE)
         work_limit = work_limit or searcher.work_limit()
-        choices, found, cut_short = _search_and_validate(
-            session, searcher, work_limit, seed, deadline, also_simpler=True
-        )
+        if study.prices_connections:
+            ladder, found = _search_and_climb(session, searcher, work_limit, seed, deadline)
+            choices, cut_short = ladder.around_recommended(), ladder.cut_short
+        else:
+            choices, found, cut_short = _search_and_validate(
+                session, searcher, work_limit, seed, deadline, also_simpler=True
+            )
         bound = found.relaxation.bound
         meaning = searcher.bound_meaning(study.objective)
     else:
@@ -241,25 +277,55 @@ def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | N
         cost = design.total_cost_per_year
         # Machines that were optimised with their network can beat all candidates, whose bound then says nothing.
         beats_candidates = searcher is not None and is_above(bound, cost, problem.objective_scale)
-        if study.network.approach_K is None and not beats_candidates:
+        # On the basis "2025" the bound counts exchangers that a network may do without.
+        if study.network.approach_K is None and not beats_candidates and not study.prices_connections:
             design = with_bound(design, study.objective, problem, cost - bound, meaning)
         designs.append(design)
     session.use_networked_baseline(networked.baseline)
     return session.result(designs, "time_limit" if cut_short or networked.cut_short else "feasible")
 
 
-def _result_of_search(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
-    """The usual run: search, validate, check every hour, and state the bound."""
+def _result_of_ladder(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
+    """The usual run on the basis "2025": the last step of the ladder that pays."""
+    ladder, found = _search_and_climb(session, searcher, work_limit, seed, session.deadline)
+    assert ladder.recommended
+    session, best, design = _finished_with_bound(session, searcher, found, ladder.recommended.choice)
+    ladder.replace_recommended(best, design)
+    return session.result(
+        [design],
+        "time_limit" if ladder.cut_short else "feasible",
+        ideal_heat_price=_ideal_heat_price(session.study, found),
+        ladder=ladder.steps(session),
+        break_even=break_even_of(session, ladder),
+    )
+
+
+def _finished_with_bound(session: Session, searcher: Searcher, found: SearchOutcome, best: Choice) -> _FinishedDesign:
+    """Check the best choice in every hour, and state the search's bound."""
     study, plant, final = session.study, session.plant, session.final
+    session, best, design = _finished_for_every_hour(session, best)
+    gap = best.sizing.objective - searcher.bound_below(plant, best, found.relaxation.bound, final)
+    if study.prices_connections and (best.sizing.problem.goal != plant.problem.goal or gap < 0):
+        # The design was sized for other prices, or its cheap exchangers let it buy more than the bound allows for.
+        gap = math.inf
+    design = with_bound(design, study.objective, plant.problem, gap, searcher.bound_meaning(study.objective))
+    return _FinishedDesign(session, best, design)
+
+
+def _ideal_heat_price(study: Study, found: SearchOutcome) -> HeatPrice:
+    return found.cascade.heat_price(found.relaxation.prices, goal_per_kWh_price(study, study.objective))
+
+
+def _result_of_search(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
+    """The usual run on the basis "becker-2012": the best choice of a search that takes exchangers to be free."""
+    study, final = session.study, session.final
     choices, found, cut_short = _search_and_validate(
         session, searcher, work_limit, seed, session.deadline, also_simpler=study.exchangers is not None
     )
     best = min(choices, key=lambda choice: value_of(session.validator.design(choice, final), study.objective))
-    session, best, design = _finished_for_every_hour(session, best)
-    gap = best.sizing.objective - searcher.bound_below(plant, best, found.relaxation.bound, final)
-    design = with_bound(design, study.objective, plant.problem, gap, searcher.bound_meaning(study.objective))
-    ideal_heat_price = found.cascade.heat_price(found.relaxation.prices, goal_per_kWh_price(study, study.objective))
-    return session.result([design], "time_limit" if cut_short else "feasible", ideal_heat_price=ideal_heat_price)
+    session, _, design = _finished_with_bound(session, searcher, found, best)
+    status = "time_limit" if cut_short else "feasible"
+    return session.result([design], status, ideal_heat_price=_ideal_heat_price(study, found))
 
 
 def _result_without_search(session: Session) -> OptimizeResult:
@@ -273,4 +339,6 @@ def _result_without_search(session: Session) -> OptimizeResult:
         return session.result([design], "time_limit")
     # The proof does not cover the exchangers, whose cost is added afterwards.
     is_proven = sizing.status == Status.OPTIMAL and not study.exchangers
+    if study.prices_connections:
+        is_proven = sizing.status == Status.OPTIMAL and not any(unit.new for unit in sizing.problem.units)
     return session.result([design], "optimal" if is_proven else "feasible")

@@ -20,20 +20,21 @@ from idaes_heatint.cascade.sizing import MIP_OPTIONS
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.decomposition.design import design_of
-from idaes_heatint.decomposition.families import buildable, dried
 from idaes_heatint.decomposition.grid import OVERSHOOT_K, streams_to_serve
-from idaes_heatint.decomposition.proposals import SUPERHEAT_DRIES_DISCHARGE, search_fluids
+from idaes_heatint.decomposition.proposals import search_fluids
 from idaes_heatint.decomposition.search import LARGEST_MACHINE, SEGMENT_TOLERANCE_K
 from idaes_heatint.decomposition.session import value_of
 from idaes_heatint.results.designs import Design
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import LinearSolver
+from idaes_heatint.thermo.buildable import DRYING, buildable, dried
+from idaes_heatint.thermo.catalogue import motor_efficiency_of, typical_heat_kW
 from idaes_heatint.thermo.faults import free_of, setting_faults
 from idaes_heatint.thermo.isobars import Array, fluid_named
 from idaes_heatint.thermo.ranges import MIN_LIFT_K, saturation_range
 from idaes_heatint.thermo.records import direct_cycle
-from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles
+from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles, pressure_ratios
 
 # Keeps a pressure ratio inside its window despite the error of the interpolated properties.
 _RATIO_MARGIN = 1 + 1e-5
@@ -131,21 +132,30 @@ def _machines_of_fluid(plant: Plant, fluid: str, genome: Sequence[MachineGenes])
         ratios = kind.pressure_ratio_min, kind.pressure_ratio_max
         if saturation_C := temperatures(fluid, range_C, ratios, genes.k1, genes.k2):
             compressors.append(genes.compressor)
-            rows.append((*saturation_C, kind.efficiency))
+            rows.append((*saturation_C, kind.efficiency, motor_efficiency_of(study, kind)))
     if not rows:
         return
-    t_evap_C, t_cond_C, efficiency = np.array(rows).T
-    batch = _single_stages(study, fluid, t_evap_C, t_cond_C, efficiency)
+    t_evap_C, t_cond_C, efficiency, motor_efficiency = np.array(rows).T
+    batch = _single_stages(study, fluid, t_evap_C, t_cond_C, efficiency).changed(motor_efficiency=motor_efficiency)
     possible = np.flatnonzero(free_of(setting_faults(batch)))
     if not len(possible):
         return
     batch = batch.take(possible)
+    names = [compressors[row] for row in possible]
+    kinds = [study.compressors[name] for name in names]
+    (ratios,) = pressure_ratios(batch)
+    efficiencies = [
+        kind.efficiency_at(typical_heat_kW(study), ratio) for kind, ratio in zip(kinds, ratios, strict=True)
+    ]
+    batch = batch.changed(efficiency=np.array(efficiencies))
     if study.cycles.dry_compression:
-        batch = dried(study, batch, [SUPERHEAT_DRIES_DISCHARGE])
-    for row in np.flatnonzero(buildable(study, ShortcutCycles(batch))).tolist():
-        compressor = compressors[possible[row]]
-        law = study.cost_law_name("single_stage", fluid, compressor)
-        yield CandidateMachine(f"{fluid} candidate {row}", batch.spec(row), "search", compressor, law)
+        batch = dried(study, batch, DRYING["single_stage"])
+    cycles = ShortcutCycles(batch)
+    allowed = {kind: buildable(study, cycles, kind) for kind in set(kinds)}
+    for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if allowed[kind][row] and fluid not in kind.unsuited_fluids:
+            law = study.cost_law_name("single_stage", fluid, name)
+            yield CandidateMachine(f"{fluid} candidate {row}", batch.spec(row), "search", name, law)
 
 
 def machines_of(plant: Plant, genome: Sequence[MachineGenes]) -> Iterator[CandidateMachine]:

@@ -1,6 +1,7 @@
 """Real-fluid heat pumps and ORCs for a water network or a park, each solved on its IDAES model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from idaes_heatint.core.budget import Budget
@@ -52,6 +53,8 @@ class Machines:
     def _add(self, machine: "CandidateMachine", cycle: Cycle) -> None:
         from idaes_heatint.cascade.candidate_machines import machine_unit
 
+        # The network that the machine joins pays for its evaporator and its condenser.
+        machine = replace(machine, has_own_exchangers=False)
         self._solved.append(_SolvedMachine(machine, cycle))
         self.units.append(machine_unit(self._study, machine, cycle))
 
@@ -114,10 +117,8 @@ class Machines:
             sizes_kW: The heat that each of ``units`` can release.
             means_kW: The heat that each releases on average; by default, its size.
         """
-        for solved, unit, size_kW, mean_kW in zip(
-            self._solved, self.units, sizes_kW, means_kW or sizes_kW, strict=True
-        ):
+        for solved, size_kW, mean_kW in zip(self._solved, sizes_kW, means_kW or sizes_kW, strict=True):
             if size_kW:
-                from idaes_heatint.decomposition.design import machine_record
+                from idaes_heatint.cascade.candidate_machines import machine_record
 
-                yield machine_record(self._study, solved.machine, solved.cycle, unit, size_kW, mean_kW)
+                yield machine_record(self._study, solved.machine, solved.cycle, size_kW, mean_kW)

@@ -1,21 +1,18 @@
 """The rigorous master: the chosen machines as IDAES unit models, optimised in one model with the cascade."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import pyomo.environ as pyo
 
-from idaes_heatint.cascade.candidate_machines import CandidateMachine
 from idaes_heatint.cascade.fixed_order import OrderedSolve
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.units import Unit
-from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.decomposition.refinement import consistent, has_efficiencies_of_sizes, refined
+from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.embedding.design_nlp import DesignNlp
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
@@ -38,22 +35,7 @@ _TRACE = 2e-5
 _NOTABLE_HEAT = 1e-3
 
 
-class _SizedEquipment(NamedTuple):
-    """The utilities and the machines of a design, each with its size."""
-
-    utilities: Sequence[tuple[Unit, float]]
-    machines: Sequence[tuple[CandidateMachine, float]]
-
-
-def _equipment_of(choice: Choice) -> _SizedEquipment:
-    count, sizes = choice.utility_count, choice.sizing.sizes
-    return _SizedEquipment(
-        utilities=list(zip(choice.sizing.problem.units[:count], sizes[:count], strict=True)),
-        machines=list(zip(choice.machines, sizes[count:], strict=True)),
-    )
-
-
-def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> _SizedEquipment:
+def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> SizedEquipment:
     """The equipment of a choice, with the best temperatures, superheat and subcooling of its machines and loops.
 
     Raises:
@@ -70,13 +52,7 @@ def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> _Size
     )
     if not outcome.solved:
         raise NoResultError(outcome.message)
-    return _SizedEquipment(*design.settled())
-
-
-def _has_free_settings(choice: Choice) -> bool:
-    """Whether the search found any of the machines or loops. Those that the study lists keep their settings."""
-    has_machine = any(machine.origin == "search" for machine in choice.machines)
-    return has_machine or any(unit.loop for unit in choice.sizing.problem.units)
+    return SizedEquipment(*design.settled())
 
 
 def validated(
@@ -94,12 +70,15 @@ def validated(
     sizing = choice.sizing
     slices = slices_of(validator.study)
 
-    def resized(equipment: _SizedEquipment) -> Choice:
-        problem = replace(sizing.problem, units=tuple(unit for unit, _ in equipment.utilities), slices=slices)
-        return validator.size(problem, equipment.machines, final, [size for _, size in equipment.utilities])
+    prices_connections = validator.study.prices_connections
+
+    def resized(equipment: SizedEquipment) -> Choice:
+        if prices_connections and sizing.serves_all:
+            equipment = SizedEquipment.of(refined(validator, sizing.problem, equipment, deadline, final))
+        return consistent(validator, replace(sizing.problem, slices=slices), equipment, final)
 
     best = None
-    if optimize_settings and _has_free_settings(choice) and sizing.serves_all and not deadline.passed:
+    if optimize_settings and choice.has_free_settings and sizing.serves_all and not deadline.passed:
         try:
             best = resized(_solve_master_nlp(validator.study, choice, deadline))
         except (InputError, NoResultError) as error:
@@ -107,12 +86,24 @@ def validated(
     # Merged slices flatter a design, so against them only a failure to serve shows that the NLP did harm.
     acceptable = math.inf
     if sizing.problem.slices == slices:
-        acceptable = sizing.objective + _NOTABLE_LOSS * abs(sizing.objective)
-    if best is None or best.sizing.objective > acceptable or not best.sizing.serves_all:
-        unchanged = resized(_equipment_of(choice))
-        if best is None or unchanged.sizing.objective < best.sizing.objective:
+        goal = validator.shortcut.goal_of(choice, final)
+        acceptable = goal + _NOTABLE_LOSS * abs(goal)
+    if best is None or validator.goal_of(best, final) > acceptable or not best.sizing.serves_all:
+        unchanged = resized(SizedEquipment.of(choice))
+        if best is None or validator.goal_of(unchanged, final) < validator.goal_of(best, final):
             best = unchanged
-    return replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
+    tidied = replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
+    if prices_connections and not _is_as_good(validator, tidied, best, final):
+        return best
+    return tidied
+
+
+def _is_as_good(validator: Validator, tidied: Choice, best: Choice, final: Deadline) -> bool:
+    """Whether a choice that was sized once more still has the efficiencies of its sizes, and no dearer exchangers."""
+    if tidied.sizing is best.sizing:
+        return True
+    has_efficiencies = has_efficiencies_of_sizes(validator.study, SizedEquipment.of(tidied))
+    return has_efficiencies and validator.unseen_investment(tidied, final) <= validator.unseen_investment(best, final)
 
 
 def _utility_heat_kW(sizing: Sizing) -> float:

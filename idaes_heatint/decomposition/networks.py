@@ -18,7 +18,7 @@ from idaes_heatint.embedding.network_nlp import moved_machines
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.reading import read_network
 from idaes_heatint.hen.synthesis import NetworkSearch, optimized_layout
-from idaes_heatint.results.designs import Design, ExchangerEstimate
+from idaes_heatint.results.designs import Design
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.study import Study
 
@@ -92,7 +92,11 @@ class _NetworkCandidate:
             if unit.loop:
                 unit = loop_unit(study, unit.loop.model_copy(update={"name": names[u]}))
             units.append(unit)
-        machines = [replace(each, name=names.get(u, each.name)) for u, each in choice.machines_by_unit.items()]
+        # The network decides what each machine is connected to, and pays for that.
+        machines = [
+            replace(each, name=names.get(u, each.name), has_own_exchangers=False, has_desuperheater=True)
+            for u, each in choice.machines_by_unit.items()
+        ]
         units += [machine_unit(study, machine, session.validator.cycle(machine, session.final)) for machine in machines]
         problem = replace(choice.sizing.problem, units=tuple(units))
         return Choice(tuple(machines), replace(choice.sizing, problem=problem))
@@ -143,18 +147,7 @@ class _NetworkCandidate:
         sizing = replace(problem.sizing, sizes=sizes, loads=(sizes,), soft_shares=(shares,))
         choice = replace(self.choice, sizing=sizing)
         cycles = [session.validator.cycle(machine, session.final) for machine in choice.machines]
-        # The real exchangers take the place of the estimate.
-        design = design_of(session.study.model_copy(update={"exchangers": None}), choice, cycles, network)
-        investment = sum(each.investment for each in network.exchangers)
-        exchangers = ExchangerEstimate(area_m2=network.area_m2, count=len(network.exchangers), investment=investment)
-        return design.model_copy(
-            update={
-                "network": network,
-                "exchangers": exchangers,
-                "investment": design.investment + investment,
-                "total_cost_per_year": design.total_cost_per_year + session.study.economics.capital_cost(investment),
-            }
-        )
+        return design_of(session.study, choice, cycles, network)
 
 
 def _share_used(stream: Stream, network: Network) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from idaes_heatint.cascade.plant import Plant
 from idaes_heatint.core.errors import InputError, NoResultError
-from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.progress import Deadline, old_objects_frozen
 from idaes_heatint.decomposition.evolution import (
     DEFAULT_EVALUATIONS,
     SEARCH_SHARE,
@@ -16,7 +16,7 @@ from idaes_heatint.decomposition.evolution import (
     ParameterValues,
     with_single_stages,
 )
-from idaes_heatint.decomposition.session import Session, old_objects_frozen
+from idaes_heatint.decomposition.session import Session
 from idaes_heatint.results.parameters import ParameterResult
 from idaes_heatint.schema.engine import naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution

@@ -17,18 +17,11 @@ from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Limit
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
-from idaes_heatint.core.progress import Deadline, progress, timed_run
+from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress, timed_run
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.selection_lp import Selection
-from idaes_heatint.decomposition.session import (
-    Session,
-    finished_design,
-    old_objects_frozen,
-    require_served,
-    value_of,
-    with_bound,
-)
+from idaes_heatint.decomposition.session import Session, finished_design, require_served, value_of, with_bound
 from idaes_heatint.decomposition.summary import bound_description
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.executors import executor_or_local
@@ -126,10 +119,12 @@ class _PendingPoint(NamedTuple):
     future: "Future[_SolvedPoint]"
 
 
-def _solve_rigorously(study: Study, choice: Choice, traded: TradedObjective, seconds: float) -> _SolvedPoint:
+def _solve_rigorously(
+    study: Study, baseline_exchangers: float | None, choice: Choice, traded: TradedObjective, seconds: float
+) -> _SolvedPoint:
     """Solve one point on its IDAES models. This runs on the executor."""
     with old_objects_frozen(), timed_run(seconds):
-        validator = Validator(study)
+        validator = Validator(study, baseline_exchangers)
         final = Deadline()
         choice = validated(validator, choice, Deadline(seconds), final)
         require_served(choice)
@@ -165,16 +160,20 @@ class _Front:
     def _plant(self, weight: float, budget: float | None = None) -> Plant:
         """The plant whose goal has this weight on the investment, within a budget if there is one."""
         scale = dearest_energy(self._goal) / INVESTMENT_PER_KW
-        goal = replace(self._goal, investment=weight * scale)
+        goal = replace(self._goal, investment=self._goal.investment + weight * scale)
         limits = [] if budget is None else [Limit.budget(budget)]
         return self._session.plant.changed(goal, *limits)
 
     def _remember(self, selections: Iterable[Selection]) -> None:
-        self.known = undominated((each.investment, each.running, each) for each in (*self.known, *selections))
+        """Keep the undominated selections. What is traded includes their maintenance."""
+        maintained = [
+            each._replace(running=each.running + self._goal.investment * each.investment) for each in selections
+        ]
+        self.known = undominated((each.investment, each.running, each) for each in (*self.known, *maintained))
 
     def _best_known(self, plant: Plant) -> Selection:
         """The known selection that is best by a plant's goal."""
-        weight = plant.problem.goal.investment
+        weight = plant.problem.goal.investment - self._goal.investment
         return min(self.known, key=lambda selection: selection.running + weight * selection.investment)
 
     def _size_given(self, plant: Plant) -> Choice:
@@ -264,8 +263,11 @@ class _Front:
         else:
             return solved.design
         # The goal includes a small weight on the investment, which is at most the budget.
-        bound = goal_bound - plant.problem.goal.investment * point.budget
+        bound = goal_bound - (plant.problem.goal.investment - self._goal.investment) * point.budget
         gap = value_of(solved.design, self.traded) - bound
+        if gap < 0 and self._session.study.prices_connections:
+            # Its exchangers cost less than the search took them to, so it bought more than the bound allows for.
+            return solved.design
         return with_bound(solved.design, self.traded, plant.problem, gap, meaning)
 
     def solve(self, budgets: list[float], workers: Executor) -> list[Design]:
@@ -275,7 +277,12 @@ class _Front:
         for budget in budgets:
             choice, found = self._best_within(budget)
             future = workers.submit(
-                _solve_rigorously, session.study, choice, self.traded, session.deadline.seconds_left
+                _solve_rigorously,
+                session.study,
+                session.validator.baseline_exchangers,
+                choice,
+                self.traded,
+                session.deadline.seconds_left,
             )
             pending.append(_PendingPoint(budget, found, choice.sizing.bound, future))
         designs = []

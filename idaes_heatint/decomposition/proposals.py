@@ -1,9 +1,8 @@
 """Proposes cycles of each layout between pairs of temperature levels, with the settings that usually suit them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C
 from idaes_heatint.decomposition.grid import TemperatureGrid
 from idaes_heatint.schema.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
 from idaes_heatint.schema.study import Study
+from idaes_heatint.thermo.buildable import DRYING, DryingSetting
 from idaes_heatint.thermo.isobars import Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.thermo.ranges import MIN_LIFT_K, setting_ranges
@@ -28,16 +28,6 @@ _LEAST_CASCADE_LIFT_K = 40.0
 _LEAST_ENGINE_DROP_K = 10 * MIN_LIFT_K
 # More superheat, or an internal exchanger, is proposed only if it changes the suction by this much.
 _WORTH_VARYING_K = 10.0
-
-
-class DryingSetting(NamedTuple):
-    """A setting that may be raised to keep a stage dry, and the name of the outlet state that it dries."""
-
-    setting: str
-    outlet: str
-
-
-SUPERHEAT_DRIES_DISCHARGE = DryingSetting("superheat_K", "discharge")
 
 
 @dataclass(frozen=True)
@@ -128,7 +118,7 @@ class _Proposer:
         t_cond_C = self._saturation_temperatures("t_cond_C", levels_C + self._approach.heat_out)
         lift_K = t_cond_C - t_evap_C[:, None]
         if self._is_engine:
-            is_useful = -lift_K >= _LEAST_ENGINE_DROP_K
+            is_useful = -lift_K >= max(_LEAST_ENGINE_DROP_K, self._study.cycles.orc_drop_min_K)
         elif self._layout == "cascade":
             is_useful = lift_K >= _LEAST_CASCADE_LIFT_K
         else:
@@ -148,7 +138,7 @@ class _Proposer:
     def _engines(self, batch: Batch) -> Proposal:
         least_subcooling_K, _ = self._ranges["subcooling_K"]
         batch = batch.changed(subcooling_K=np.full(len(batch), least_subcooling_K))
-        return Proposal(batch, (DryingSetting("superheat_K", "turbine_out"),))
+        return Proposal(batch, DRYING[self._layout])
 
     def _transcritical(self, batch: Batch) -> Proposal:
         pressures_bar = np.linspace(*self._ranges["p_high_bar"], _GAS_COOLER_PRESSURES)
@@ -163,12 +153,7 @@ class _Proposer:
         batch = batch.changed(t_mid_C=np.clip(middle_C.round(), *self._ranges["t_mid_C"]))
         # An economiser that is to have any duty must get the liquid hotter than it leaves it.
         batch = self._subcooled(batch, batch["t_mid_C"] + self._inner_approach_K + MIN_LIFT_K)
-        drying = [DryingSetting("superheat_K", "low_discharge")]
-        if self._layout == "cascade":
-            drying.append(DryingSetting("high_superheat_K", "discharge"))
-        elif self._layout == "economiser":
-            drying.append(SUPERHEAT_DRIES_DISCHARGE)
-        return Proposal(batch, tuple(drying))
+        return Proposal(batch, DRYING[self._layout])
 
     def _with_internal_exchanger(self, batch: Batch) -> Proposal:
         """The liquid is left warm enough to heat the suction gas as much as is allowed."""
@@ -187,7 +172,7 @@ class _Proposer:
             return self._two_stages(batch)
         if self._layout == "internal_exchanger":
             return self._with_internal_exchanger(batch)
-        return Proposal(self._subcooled(batch, batch["t_evap_C"] + self._approaches_K), (SUPERHEAT_DRIES_DISCHARGE,))
+        return Proposal(self._subcooled(batch, batch["t_evap_C"] + self._approaches_K), DRYING[self._layout])
 
     def _with_much_superheat(self) -> Proposal:
         """Much superheat takes heat on a glide and releases it hotter, which suits some plants."""
@@ -205,9 +190,7 @@ class _Proposer:
             coarseness = 1
         else:
             coarseness = _COARSENESS.get(self._layout, _DEFAULT_COARSENESS)
-        usual = self._with_usual_settings(self._between_levels(coarseness))
-        # The process, not the machine, sets the superheat of a process vapour.
-        yield Proposal(usual.batch, (), self._vapour) if self._vapour else usual
+        yield replace(self._with_usual_settings(self._between_levels(coarseness)), vapour=self._vapour)
 
         least_K, most_K = self._study.cycles.superheat_K
         if self._layout in ("single_stage", "orc") and most_K - least_K >= _WORTH_VARYING_K:

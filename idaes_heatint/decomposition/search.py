@@ -29,6 +29,7 @@ from idaes_heatint.decomposition.members import Members, is_own_unit, member_of_
 from idaes_heatint.decomposition.proposals import search_fluids
 from idaes_heatint.decomposition.selection_lp import Selection, SelectionLp, SizedSelection
 from idaes_heatint.decomposition.summary import bound_description
+from idaes_heatint.decomposition.validation import SizedEquipment
 from idaes_heatint.results.designs import is_above
 from idaes_heatint.schema.slicing import fewer_slices
 from idaes_heatint.schema.study import Study
@@ -43,6 +44,7 @@ SEGMENT_TOLERANCE_K = 0.3
 _SHORTLIST = 20_000
 # The local search ends after so many perturbations in a row that gain nothing.
 _PATIENCE = 10
+_PATIENCE_OF_A_STEP = 2
 # A machine or loop must improve the goal by this share to be worth having.
 _ITEM_CHARGE = 3e-4
 # Each slice and zone is a cascade. Beyond this many, the search merges slices, but keeps the least number.
@@ -81,6 +83,15 @@ class SearchOutcome:
     relaxation: GeneratedColumns
     cascade: PricedCascade
     cut_short: bool
+
+
+class SearchBudget(NamedTuple):
+    """When a search must stop, until when a solve that has begun may run, how many it may start, and its seed."""
+
+    deadline: Deadline
+    final: Deadline
+    work_limit: int
+    seed: int
 
 
 class _StartingSelection(NamedTuple):
@@ -126,6 +137,7 @@ class Searcher:
     def __init__(self, plant: Plant) -> None:
         study = plant.study
         self._given_units = tuple(estimated_unit(study, machine) for machine in plant.given)
+        self._prices_connections = study.prices_connections
         self._parties = _candidate_parties(study)
         self.slices = plant.problem.slices
         zone_count = self._problem(plant).zones().count
@@ -182,6 +194,8 @@ class Searcher:
     def bound_meaning(self, objective: str, budget: float | None = None) -> str:
         """A sentence that says which designs the lower bound of a search holds for."""
         meaning = bound_description(len(self.candidates), objective, budget)
+        if self._prices_connections:
+            meaning += " It takes the efficiencies of a typical size, and exchangers as dear as this design's."
         if self._has_merged_slices:
             meaning += f" This holds for the {len(self.slices)} merged slices that the search used."
         return meaning
@@ -303,6 +317,52 @@ class Searcher:
             simpler += [selection for selection in local_search.ranked if selection.feasible]
         return simpler
 
+    def selections_with(
+        self,
+        plant: Plant,
+        count: int,
+        found: SearchOutcome,
+        starts: Sequence[Selection],
+        budget: SearchBudget,
+    ) -> list[Selection]:
+        """The selections with just ``count`` machines that a local search meets, the best first.
+
+        Args:
+            plant: The searcher's plant, with any goal and limits.
+            count: Of new machines.
+            found: An earlier search, whose duals and mix say which candidates are promising.
+            starts: Selections to descend from.
+            budget: The limits on time and work.
+        """
+        problem = replace(self._problem(plant), max_machines=count)
+        lp = SelectionLp(
+            self.candidates.cascade_for(problem), self.candidates, self._shortlist(found.relaxation), budget.final
+        )
+        local_search = SwapSearch(lp, budget.seed, lambda: lp.solves >= budget.work_limit or budget.deadline.passed)
+        for start in starts:
+            local_search.descend(local_search.sized(start.members, start.sizes))
+        if count:
+            local_search.explore(found.relaxation.mix, _PATIENCE_OF_A_STEP)
+        weight = problem.goal.investment
+        met = [each for each in lp.seen if lp.room(each.members)["machines"] == 0]
+        return sorted(met, key=lambda each: each.running + weight * each.investment)
+
+    def machine_count(self, plant: Plant, members: Members) -> int:
+        """How many of some members are new machines."""
+        units = self._problem(plant).units
+        return sum(
+            units[unit_of_member(member)].counted if is_own_unit(member) else not self.candidates.is_loop[member]
+            for member in members
+        )
+
+    def equipment_of(self, plant: Plant, selection: Selection) -> SizedEquipment:
+        """The utilities and machines of a selection, with its sizes."""
+        pool = self._pool(plant, [selection])
+        return SizedEquipment(
+            utilities=[(each.unit, selection.sizes.get(each.member, 0.0)) for each in pool if not each.machine],
+            machines=[(each.machine, selection.sizes.get(each.member, 0.0)) for each in pool if each.machine],
+        )
+
     def _shortlist(self, relaxation: GeneratedColumns) -> NDArray[np.intp]:
         """The candidates of least reduced cost, the best of each family, an even sample of the table, and all loops.
 
@@ -322,7 +382,7 @@ class Searcher:
         sample = np.arange(0, len(table), 2 * len(table) // _SHORTLIST + 1)
         return np.unique(np.concatenate([best_of_all, *best_of_families, sample, np.flatnonzero(table.is_loop)]))
 
-    def _pool(self, plant: Plant, selections: Sequence[SizedSelection]) -> list[_PooledUnit]:
+    def _pool(self, plant: Plant, selections: Sequence[Selection | SizedSelection]) -> list[_PooledUnit]:
         """The units that any of the selections has, and those that are always there. Machines come last."""
         study = plant.study
         copies: Counter[int] = Counter()

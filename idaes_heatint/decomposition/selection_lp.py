@@ -270,8 +270,8 @@ class SelectionLp:
         size = enlarged.sizes.get(added, 0.0)
         if not size:
             return enlarged.value + self.item_charge
-        table = self._candidates
-        investment = table.cost_law(added).cost(table.cost_basis[added] * size)
+        column = self._columns[added]
+        investment = column.law.cost(column.cost_basis * size)
         return enlarged.value - size * running_cost - enlarged.prices.investment * investment
 
     def best_addition(

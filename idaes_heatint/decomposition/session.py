@@ -1,9 +1,7 @@
 """What every method of optimisation shares: the plant and its baseline at the start, the result at the end."""
 
-import gc
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -26,12 +24,13 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition import summary
 from idaes_heatint.decomposition.baseline import penalty, size_baseline, unrestricted_baseline
-from idaes_heatint.decomposition.design import with_savings
 from idaes_heatint.decomposition.hourly import check_every_hour
+from idaes_heatint.decomposition.savings import with_savings
 from idaes_heatint.decomposition.search import SearchOutcome
-from idaes_heatint.decomposition.validation import Validator
+from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.hen.summary import network_assumptions
 from idaes_heatint.results.designs import Bound, Design, HourlyCheck, OptimizeResult
+from idaes_heatint.schema.basis import with_electric_boiler, with_maintenance
 from idaes_heatint.schema.cases import cases_as_periods
 from idaes_heatint.schema.networks import LEAST_RISE_K
 from idaes_heatint.schema.study import Study
@@ -43,6 +42,8 @@ _Found = TypeVar("_Found")
 
 # A step that starts after its deadline still gets this long, since a time limit must be positive.
 LEAST_TIME_S = 1e-3
+# The baseline's chiller may carry this share more in a design, whose shortcut cycles and flows differ a little.
+_CHILLER_MARGIN = 0.01
 # A goal counts CO2 in t and primary energy in GJ, but a price of heat in kg and MJ.
 _KG_PER_T = _MJ_PER_GJ = 1e3
 # The field of a design that holds each objective.
@@ -53,16 +54,6 @@ _OBJECTIVE_FIELDS = {
     "primary_energy": "primary_energy_GJ_per_year",
     "exergy_loss": "exergy_loss_kW",
 }
-
-
-@contextmanager
-def old_objects_frozen() -> Iterator[None]:
-    """Spare the garbage collector the million objects of IDAES and its imports, on each of its passes."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
 
 
 def value_of(design: Design, objective: Objective) -> float:
@@ -190,19 +181,33 @@ class Session:
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
         self.deadline = Deadline(time_limit_s)
         self.final = Deadline()
-        self.study = study = with_catalogues(cases_as_periods(study))
+        self.study = study = with_catalogues(with_electric_boiler(with_maintenance(cases_as_periods(study))))
         self.plant = Plant.of(study)
-        self.validator = Validator(study)
+        self.validator = Validator(study, baseline_exchangers=0.0)
         # First, since no result can do without them.
         self.targets = target(study).model_copy(update={"study": None})
         self.baseline_choice, self._baseline_description = size_baseline(self.plant, self.validator, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
+        if study.prices_connections:
+            self._count_from_baseline()
         if study.search.enabled and all(machine.cost_law is None for machine in self.plant.given):
             self.plant = _with_finite_flows(self.plant, self.baseline)
         if study.limits.payback_years < math.inf:
             if self.baseline is None:
                 raise InputError(f"limits.payback_years needs a baseline. {self._baseline_description}")
             self.plant = self.plant.with_payback(study.limits.payback_years, self.baseline.operating_cost_per_year)
+
+    def _count_from_baseline(self) -> None:
+        """Let every design keep the baseline's chiller, and pay only for exchangers beyond the baseline's."""
+        exchangers = self.baseline.exchangers if self.baseline else None
+        self.validator.baseline_exchangers = exchangers.baseline_investment if exchangers else None
+        if self.baseline_choice:
+            chillers = [
+                replace(machine, size_max_kW=(1 + _CHILLER_MARGIN) * size_kW)
+                for machine, size_kW in SizedEquipment.of(self.baseline_choice).machines
+                if machine.origin == "baseline"
+            ]
+            self.plant = replace(self.plant, given=(*self.plant.given, *chillers))
 
     def size_given(self, plant: Plant) -> Choice:
         """The best sizes of the study's own utilities and machines, for this plant with any goal and budget."""
@@ -258,10 +263,10 @@ class Session:
             fields: Further fields of the result.
         """
         study = self.study
-        ranked = [with_savings(design, self.baseline, study.economics) for design in designs]
+        ranked = [with_savings(design, self.baseline, study) for design in designs]
         ranked.sort(key=lambda design: design.total_cost_per_year)
         best = ranked[0]
-        sentence = summary.summary(study, best)
+        sentence = summary.summary(study, best, fields.get("ladder", ()), fields.get("break_even"))
         if len(ranked) > 1:
             sentence += f" That is the cheapest in all of {len(ranked)} designs."
         assumptions = summary.assumptions(study)

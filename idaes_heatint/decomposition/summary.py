@@ -1,20 +1,24 @@
 """What a result says in words: its summary, assumptions and warnings."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
+from idaes_heatint.accounting.appraisal import Appraisal, BreakEven
 from idaes_heatint.core.text import counted
-from idaes_heatint.results.designs import Design, Machine
-from idaes_heatint.results.operating_limits import window_breaches
+from idaes_heatint.results.designs import Design, LadderStep, Savings
 from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.results.verdicts import appraisal_in_words, break_even_in_words, rounded_money, technology_of
+from idaes_heatint.schema.basis import basis_in_words, currency_warnings, prices_in_words
+from idaes_heatint.schema.catalogue import CompressorType
+from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import HOURS_IN_A_DAY
 from idaes_heatint.schema.transfer import Storage
-from idaes_heatint.schema.utilities import Boiler, StreamUtility
+from idaes_heatint.schema.utilities import Boiler, ElectricBoiler, StreamUtility
 from idaes_heatint.schema.utility_types import Utility
-from idaes_heatint.unit_models.solving import cycle_warnings
+from idaes_heatint.thermo.catalogue import motor_efficiency_of
+from idaes_heatint.unit_models.machine_warnings import machine_warnings
 
 OBJECTIVES = {
     "total_cost": "total annual cost",
@@ -48,10 +52,75 @@ def _why_nothing_is_bought(study: Study) -> str:
     return "No machine helps with these assumptions and limits"
 
 
-def summary(study: Study, design: Design) -> str:
-    """The answer in a sentence or two: what to buy, and what it saves."""
+def _machines_in_words(study: Study, design: Design) -> str:
+    """Such as "a heat pump of 980 kW on R717 (COP 4.9)"."""
+    phrases = []
+    for machine in design.new_machines:
+        technology = technology_of(machine, study.t_ambient_C)
+        fluids = "/".join(fluid for fluid in (machine.fluid, machine.high_fluid) if fluid)
+        if machine.power_kW < 0:
+            size = f"{-machine.power_kW:,.0f} kW of power on {fluids}"
+        elif machine.is_chiller:
+            size = f"{machine.heat_in_kW:,.0f} kW of cooling on {fluids}"
+        else:
+            size = f"{machine.delivered_heat_kW:,.0f} kW on {fluids} (COP {machine.cop_heating:.1f})"
+        phrases.append(f"{'an' if technology == 'ORC' else 'a'} {technology} of {size}")
+    return " and ".join(phrases)
+
+
+def _best_machine_in_words(study: Study, step: LadderStep, break_even: BreakEven | None) -> str:
+    """The machine that comes nearest to paying, where none does."""
+    currency, savings = study.economics.currency, step.design.savings
+    text = f"The best one is {_machines_in_words(study, step.design)} for {rounded_money(step.investment)} {currency}"
+    if savings and savings.annual_profit < 0:
+        text += f", which would lose {rounded_money(-savings.annual_profit)} {currency} a year"
+    elif savings and savings.payback_years:
+        text += f", with a payback of {savings.payback_years:.1f} years"
+    return f"{text}. {break_even_in_words(break_even, currency)}" if break_even else f"{text}."
+
+
+def _appraised_summary(study: Study, design: Design, appraisal: Appraisal) -> str:
     currency, savings = study.economics.currency, design.savings
-    machines = [machine for machine in design.machines if machine.cost_law is not None]
+    assert savings is not None
+    purchases = filter(None, [_machines_in_words(study, design), *_purchases_beside_machines(study, design)])
+    text = f"Buy {' and '.join(purchases)} for {rounded_money(design.investment)} {currency}, installed"
+    if design.network:
+        text += f", which is {rounded_money(appraisal.investment.value or 0)} more than the baseline's network"
+    text += f". {appraisal_in_words(appraisal, study.economics)} "
+    text += f"The plant then runs for {design.operating_cost_per_year:,.0f} {currency} a year"
+    if savings.annual_profit <= 0:
+        return f"{text}. {_does_not_pay(savings, currency)}"
+    text += f", {savings.money_per_year:,.0f} less than the baseline."
+    if (appraisal.npv.worst or 0) < 0:
+        text += " The case is marginal: with a dearer and poorer machine it loses money, so get a quotation."
+    return text
+
+
+def _does_not_pay(savings: Savings, currency: str) -> str:
+    return (
+        f"This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
+        "more in all, and is bought because the streams, the objective or the study call for it."
+    )
+
+
+def summary(
+    study: Study, design: Design, ladder: Sequence[LadderStep] = (), break_even: BreakEven | None = None
+) -> str:
+    """The answer in a few sentences: what to buy and what it saves, or else what comes nearest to paying."""
+    if design.appraisal and (design.new_machines or not design.network):
+        text = _appraised_summary(study, design, design.appraisal)
+    else:
+        text = _plain_summary(study, design)
+    if design.new_machines or not ladder:
+        return text
+    if design.investment:
+        text += " No machine pays."
+    return f"{text} {_best_machine_in_words(study, ladder[0], break_even)}"
+
+
+def _plain_summary(study: Study, design: Design) -> str:
+    currency, savings = study.economics.currency, design.savings
+    machines = design.new_machines
     purchases = _purchases_beside_machines(study, design)
     if machines:
         purchases.insert(0, counted(len(machines), "machine"))
@@ -74,16 +143,15 @@ def summary(study: Study, design: Design) -> str:
         return f"{text}."
     if design.network and not machines and len(purchases) == 1:
         return f"No machine pays. {text}."
-    return (
-        f"{text}. This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
-        "more in all, and is bought because the streams, the objective or the study call for it."
-    )
+    return f"{text}. {_does_not_pay(savings, currency)}"
 
 
 def _utility_text(utility: Utility, study: Study) -> str:
     currency = study.economics.currency
     if isinstance(utility, Boiler):
         return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
+    if isinstance(utility, ElectricBoiler):
+        return f"{utility.name} (efficiency {utility.efficiency:g}, steam at {utility.t_C:g} °C)"
     if isinstance(utility, StreamUtility):
         limit = ""
         if utility.outlet_is_limit and not study.network.whole_range:
@@ -114,10 +182,23 @@ def _investment_text(study: Study) -> str:
     if not names:
         return ""
     formulas = "; ".join(f"{name}: {study.cost_laws[name].formula()}" for name in dict.fromkeys(names))
-    return f"{formulas} {study.economics.currency}, where x is a machine's power in kW, a tank's m³ or a utility's kW"
+    text = f"{formulas} {study.economics.currency}, where x is a machine's power in kW, a tank's m³ or a utility's kW"
+    if any(study.cost_laws[name].heat_terms or study.cost_laws[name].volume_terms for name in names):
+        text += ", Q a machine's heat in kW, and V the suction of each stage in m³/h"
+    return text
 
 
 def _exchangers_text(study: Study) -> str:
+    if study.prices_connections:
+        given = study.exchangers or Exchangers()
+        others = "all other exchangers count as a difference from the baseline's, by area and unit targets"
+        if study.varies or study.restrictions().bind(study.streams):
+            others = "exchangers between other streams are not counted"
+        return (
+            f"{study.cost_laws[given.cost_law].formula('A')} {study.economics.currency} each, installed with its "
+            f"pipework (A in m²), with a default film coefficient of {given.h_kW_m2K:g} kW/(m² K). A machine's price "
+            f"covers one evaporator and one condenser, each further stream adds an exchanger, and {others}"
+        )
     if not study.exchangers:
         return "neither they nor pipes are counted in the investment"
     return (
@@ -152,9 +233,12 @@ def _loops_text(study: Study) -> str:
 def _machines_text(study: Study) -> str:
     cycles = study.cycles
     dry = ", with dry compression" if cycles.dry_compression else ""
+    kinds = [study.compressors[name] for name in study.search.compressors or ()] or [CompressorType()]
+    motors = " or ".join(dict.fromkeys(f"{motor_efficiency_of(study, kind):g}" for kind in kinds))
+    by_size = "" if all(kind.has_one_efficiency for kind in kinds) else "; efficiency by size and pressure ratio"
     return (
         f"at most {study.search.max_machines}; superheat {_range_text(cycles.superheat_K)}{dry}; "
-        f"subcooling {_range_text(cycles.subcooling_K)}; motor efficiency {cycles.motor_efficiency:g}"
+        f"subcooling {_range_text(cycles.subcooling_K)}; motor efficiency {motors}{by_size}"
     )
 
 
@@ -163,8 +247,9 @@ def assumptions(study: Study) -> dict[str, str]:
     money, search = study.economics, study.search
     stated = {
         "Notes": study.notes,
-        "Prices": money.prices_in_words(),
-        "Financing": f"{100 * money.interest_rate:g} % over {money.lifetime_years:g} years",
+        "Basis": basis_in_words(study),
+        "Prices": prices_in_words(study),
+        "Financing": money.financing_in_words(),
         "Emissions": f"fuel {money.fuel_co2_kg_kWh:g} and power {money.power_co2_kg_kWh:g} kg CO2/kWh; "
         f"primary energy {money.fuel_primary_MJ_kWh:g} and {money.power_primary_MJ_kWh:g} MJ/kWh",
         "Utilities": "; ".join(_utility_text(utility, study) for utility in study.utilities) or "none",
@@ -198,37 +283,13 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
             f"The design leaves heat unserved or breaks a limit on {counted(len(days), 'day')} of the year, "
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
+    yield from currency_warnings(study)
     yield from machine_warnings(study, design.machines)
     own = list(outlet_warnings(study, design.streams))
     yield from own
     for warning in outlet_warnings(study, baseline.streams if baseline else ()):
         if warning not in own:
             yield f"In the baseline, {warning}"
-
-
-def _remarks_on(study: Study, machine: Machine) -> Iterator[str]:
-    """Where a machine is outside the usual range of its fluid, its compressor or its cost law."""
-    yield from cycle_warnings(machine, study.fluids)
-    if machine.compressor:
-        for stage in machine.stages:
-            yield from window_breaches(stage, machine.compressor, study.compressors[machine.compressor])
-    law = study.cost_laws.get(machine.cost_law or "")
-    if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
-        if law.valid_max < math.inf:
-            valid = f"{law.valid_min:g} to {law.valid_max:g}"
-        else:
-            valid = f"{law.valid_min:g} or more"
-        yield f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power"
-
-
-def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]:
-    """What a buyer of these machines should know. Each warning is one sentence, which names all that it concerns."""
-    names_by_remark: dict[str, list[str]] = {}
-    for machine in machines:
-        for remark in _remarks_on(study, machine):
-            names_by_remark.setdefault(remark, []).append(machine.name)
-    for remark, names in names_by_remark.items():
-        yield f"{', '.join(names)}: {remark}."
 
 
 def bound_description(candidate_count: int | None, objective: str, budget: float | None = None) -> str:

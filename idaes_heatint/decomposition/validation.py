@@ -1,25 +1,65 @@
 """Turns machines into a design: each is solved on its IDAES model, and the cascade sizes them once more."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, machine_unit
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.units import Unit
 from idaes_heatint.decomposition.design import design_of
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.designs import Design
 from idaes_heatint.schema.study import Study
+from idaes_heatint.thermo.records import direct_cycle
 from idaes_heatint.unit_models.solving import rigorous_cycle
+
+# A limit on money is moved by the true cost of the exchangers, and the sizes found again, at most so often.
+_MAX_LIMIT_ROUNDS = 8
+# In so many of those rounds it may also be eased. It has settled once it moves by less than this share of the price.
+_EASING_ROUNDS = 2
+_SETTLED = 2e-3
+
+
+class SizedEquipment(NamedTuple):
+    """The utilities and the machines of a design, each with its size."""
+
+    utilities: Sequence[tuple[Unit, float]]
+    machines: Sequence[tuple[CandidateMachine, float]]
+
+    @classmethod
+    def of(cls, choice: Choice) -> "SizedEquipment":
+        """The equipment of a choice."""
+        count, sizes = choice.utility_count, choice.sizing.sizes
+        return cls(
+            utilities=list(zip(choice.sizing.problem.units[:count], sizes[:count], strict=True)),
+            machines=list(zip(choice.machines, sizes[count:], strict=True)),
+        )
 
 
 class Validator:
-    """Sizes machines by their rigorous cycles. Each cycle is solved on its IDAES model only once."""
+    """Sizes machines by their cycles, each of which is solved only once.
 
-    def __init__(self, study: Study) -> None:
+    Args:
+        study: With its catalogues.
+        baseline_exchangers: What the baseline's exchangers cost, as ``design_of`` takes it.
+        rigorous: Solve the cycles on their IDAES models. Otherwise the shortcut calculation gives them.
+    """
+
+    def __init__(self, study: Study, baseline_exchangers: float | None = None, rigorous: bool = True) -> None:
         self.study = study
+        self.baseline_exchangers = baseline_exchangers
+        self._rigorous = rigorous
         self._cycles: dict[tuple[str, str | None], Cycle] = {}
+
+    @cached_property
+    def shortcut(self) -> "Validator":
+        """The same on shortcut cycles, which is far quicker."""
+        return Validator(self.study, self.baseline_exchangers, rigorous=False)
 
     def cycle(self, machine: CandidateMachine, deadline: Deadline) -> Cycle:
         """The solved cycle of a machine, at an arbitrary size."""
@@ -27,7 +67,10 @@ class Validator:
         if key not in self._cycles:
             tolerance_K = self.study.cycles.segment_tolerance_K
             approach = approach_of(self.study, machine.spec, machine.vapour)
-            self._cycles[key] = rigorous_cycle(machine.spec, tolerance_K, deadline.seconds_left, approach)
+            if self._rigorous:
+                self._cycles[key] = rigorous_cycle(machine.spec, tolerance_K, deadline.seconds_left, approach)
+            else:
+                self._cycles[key] = direct_cycle(machine.spec, tolerance_K, approach)
         return self._cycles[key]
 
     def size(
@@ -49,8 +92,51 @@ class Validator:
         likely = dict(enumerate(likely_sizes))
         likely.update(enumerate((size for _, size in machines), len(problem.units)))
         sizing = size_units(problem.with_units(*units), deadline, likely=likely)
-        return Choice(tuple(machine for machine, _ in machines), sizing)
+        choice = Choice(tuple(machine for machine, _ in machines), sizing)
+        if self.study.prices_connections and problem.limits_investment:
+            return self._within_money_limits(choice, likely, deadline)
+        return choice
+
+    def size_equipment(self, problem: CascadeProblem, equipment: SizedEquipment, deadline: Deadline) -> Choice:
+        """The best sizes of some equipment, near those that it has, in place of the problem's own units."""
+        problem = replace(problem, units=tuple(unit for unit, _ in equipment.utilities))
+        return self.size(problem, equipment.machines, deadline, [size for _, size in equipment.utilities])
+
+    def _within_money_limits(self, choice: Choice, likely: dict[int, float], deadline: Deadline) -> Choice:
+        """Size again until the budget and the payback limit hold for the investment with the real exchangers."""
+        problem = choice.sizing.problem
+        allowed_for = max(each.unseen / each.weights.investment for each in problem.limits if each.weights.investment)
+        for number in range(_MAX_LIMIT_ROUNDS):
+            unseen = self.unseen_investment(choice, deadline)
+            margin = _SETTLED * choice.sizing.investment
+            may_ease = number < _EASING_ROUNDS and choice.sizing.investment > 0
+            if unseen <= allowed_for and (unseen > allowed_for - 2 * margin or not may_ease):
+                break
+            allowed_for = unseen + margin * max(1, number) ** 2
+            limits = tuple(each.allowing_for(allowed_for) for each in problem.limits)
+            choice = replace(choice, sizing=size_units(replace(problem, limits=limits), deadline, likely=likely))
+            if not choice.sizing.serves_all:
+                # No machine fits beside its exchangers. Buying none needs no room for them.
+                units = tuple(
+                    replace(u, size_min=0, size_max=0) if u.new and not u.required else u for u in problem.units
+                )
+                limits = tuple(each.allowing_for(0) for each in problem.limits)
+                without = replace(choice, sizing=size_units(replace(problem, units=units, limits=limits), deadline))
+                return without if without.sizing.serves_all and not without.sizing.investment else choice
+        return choice
 
     def design(self, choice: Choice, deadline: Deadline) -> Design:
         """The record of a choice from ``size``."""
-        return design_of(self.study, choice, [self.cycle(machine, deadline) for machine in choice.machines])
+        cycles = [self.cycle(machine, deadline) for machine in choice.machines]
+        return design_of(self.study, choice, cycles, baseline_exchangers=self.baseline_exchangers)
+
+    def unseen_investment(self, choice: Choice, deadline: Deadline) -> float:
+        """What a choice costs with its real exchangers, less what the cascade takes it to cost."""
+        if not (self.study.prices_connections and choice.sizing.serves_all):
+            return 0.0
+        return self.design(choice, deadline).investment - choice.sizing.investment
+
+    def goal_of(self, choice: Choice, deadline: Deadline) -> float:
+        """The value of a choice's goal, with the cost of its real exchangers."""
+        sizing = choice.sizing
+        return sizing.objective + sizing.problem.goal.investment * self.unseen_investment(choice, deadline)

@@ -107,15 +107,18 @@ class DesignNlp:
         for place in free_places:
             # A free machine's compressor window moves with its temperatures, so its own block limits that.
             size_min = max(least_kW, _LEAST_SIZE_SHARE * sizing.sizes[place])
-            units[place] = replace(units[place], uses=(), size_min=size_min, size_max=most_kW)
+            units[place] = replace(
+                units[place], uses=(), size_min=size_min, size_max=min(most_kW, self._offers[place].size_max_kW)
+            )
         return tuple(units)
 
     def _investment(self) -> Any:
         costs = []
         for place, unit in enumerate(self.problem.units):
-            if unit.cost_law:
-                basis = self.machines[place].power if place in self.machines else unit.cost_basis
-                costs.append(unit.cost_law.expression(basis * self.block.size[place]))
+            if unit.cost_law and place in self.machines:
+                costs.append(self.machines[place].investment())
+            elif unit.cost_law:
+                costs.append(unit.cost_law.expression(unit.cost_basis * self.block.size[place]))
         return sum(costs)
 
     def _tie_break(self) -> Any:

@@ -7,11 +7,13 @@ from typing import Any
 
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, subsystem_of
 from idaes_heatint.cascade.fixed_order import snapped
+from idaes_heatint.cascade.machine_costs import size_of_cycle
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import Part
 from idaes_heatint.thermo.ranges import DRY_MARGIN_J_KG, MIN_LIFT_K, hottest_K, setting_ranges
+from idaes_heatint.thermo.records import direct_cycle
 from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, VOLUME_FLOW, WATT
 from idaes_heatint.unit_models.settings import SETTINGS
 from idaes_heatint.unit_models.solving import NOMINAL_KW, started_machine
@@ -131,13 +133,14 @@ class FreeMachine:
         level, phase = self.unit.layout.states[stage.outlets[0]]
         fluid = spec.high_fluid if spec.high_fluid and level in self.unit.layout.high_levels else spec.fluid
         hot_end = inlet if stage.type == "turbine" else outlet
-        self._keep_within(stage, "temperature", 0, hot_end.temperature / KELVIN, hottest_K(study, fluid))
+        kind = study.compressors.get(self.offer.compressor or "")
+        self._keep_within(stage, "temperature", 0, hot_end.temperature / KELVIN, hottest_K(study, fluid, kind))
         if study.cycles.dry_compression and phase != "supercritical":
             above_dew_kJ_kg = (outlet.enth_mass - outlet.enth_mass_sat_phase["Vap"]) / ENTHALPY / 1e3
             half_margin_kJ_kg = DRY_MARGIN_J_KG / 2 / 1e3
             self._stage_limits[stage.name, "dryness", "min"] = above_dew_kJ_kg >= half_margin_kJ_kg
-        if self.offer.compressor:
-            kind = study.compressors[self.offer.compressor]
+        if kind:
+            self._keep_within(stage, "heat", kind.heat_min_kW, self.size, kind.heat_max_kW)
             volume_m3_h = 3600 * inlet.flow_vol / VOLUME_FLOW * self.size / NOMINAL_KW
             ratio = outlet.pressure / inlet.pressure
             self._keep_within(stage, "pressure_ratio", kind.pressure_ratio_min, ratio, kind.pressure_ratio_max)
@@ -154,7 +157,8 @@ class FreeMachine:
             inlet_level = layout.states[part.inlets[0]].level
             outlet_level = layout.states[part.outlets[0]].level
             if part.type == "turbine":
-                self._keep_apart(part.name, "lift", saturation[inlet_level], saturation[outlet_level], MIN_LIFT_K)
+                drop_K = max(MIN_LIFT_K, self.study.cycles.orc_drop_min_K)
+                self._keep_apart(part.name, "lift", saturation[inlet_level], saturation[outlet_level], drop_K)
             elif outlet_level in saturation:
                 self._keep_apart(part.name, "lift", saturation[outlet_level], saturation[inlet_level], MIN_LIFT_K)
         for part in layout.of_type("valve"):
@@ -186,6 +190,22 @@ class FreeMachine:
             saturation = self.unit.saturation_temperatures(self.time)
             self._keep_apart(part.name, "exhaust_dry", hot_out.temperature, saturation["low"], _ABOVE_SATURATION_K)
             self._keep_apart(part.name, "feed_liquid", saturation["high"], cold_out.temperature, _BELOW_SATURATION_K)
+
+    def investment(self) -> Any:
+        """Its price at its size and settings, as an expression. The areas of its exchangers are nominal."""
+        price = self.study.machine_price(self.offer.cost_law or "")
+        of_power = price.law.expression(self.power * self.size)
+        if price.law.follows_size_alone:
+            return of_power
+        cycle = direct_cycle(self.offer.spec)
+        start = size_of_cycle(self.study, cycle.scaled(1 / cycle.heat_out_kW))
+        volumes_m3_h = []
+        for stage in self.unit.layout.of_type("compressor", "turbine"):
+            low_end = self._state(stage.outlets[0] if stage.type == "turbine" else stage.inlets[0])
+            volumes_m3_h.append(3600 * low_end.flow_vol / VOLUME_FLOW / NOMINAL_KW)
+        size = start._replace(volumes_m3_h=volumes_m3_h)
+        further = sum(cost * self.size**exponent for cost, exponent in price.further_terms(size))
+        return of_power + price.further_fixed(size) + further
 
     def segments(self, load: Any) -> Iterator[Segment]:
         """Its heat streams when it releases ``load`` kW, without the regions that the study rules out."""

@@ -178,7 +178,7 @@ class HeatIntegrationData(ProcessBlockData):
             layout = unit.layout_name if isinstance(unit, CycleData) else "compressor"
             law = self.study.cost_law_name(layout, catalogue_name(unit.config.property_package.fluid), name)
             power_kW = power_drawn_kW(unit, (), self.config.time_point)
-            investments.append(self.study.cost_laws[law].expression(-power_kW if law == "orc" else power_kW))
+            investments.append(self.study.typical_law(law).expression(-power_kW if law == "orc" else power_kW))
         return investments
 
     def _add_totals(self, utility_count: int) -> None:

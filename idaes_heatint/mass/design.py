@@ -315,7 +315,7 @@ def design_water(
     warnings = list(result.warnings)
     warnings += outlet_warnings(study, (segment for flow in result.flows for segment in flow.segments))
     if result.machines:
-        from idaes_heatint.decomposition.summary import machine_warnings
+        from idaes_heatint.unit_models.machine_warnings import machine_warnings
 
         warnings += machine_warnings(result.study, result.machines)
     result = result.model_copy(update={"warnings": tuple(warnings)})

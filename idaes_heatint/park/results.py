@@ -129,7 +129,7 @@ def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
             yield f"At '{site.name}', {warning}"
     machines = [machine for site in reading.sites for machine in site.machines]
     if machines:
-        from idaes_heatint.decomposition.summary import machine_warnings
+        from idaes_heatint.unit_models.machine_warnings import machine_warnings
 
         yield from machine_warnings(problem.given, machines)
     for demand in problem.park.demands:

@@ -109,7 +109,7 @@ def rough_heat_pumps(problem: ParkProblem, plan: Plan, c: int, t: int) -> Iterat
     hot_C = [stream.shifted_C for stream in problem.cases[c, t].streams if stream.kind == "hot"]
     # Just below the cold end and the middle of each hot stream.
     sources_C = {round(t_C) - 1.0 for low, high in hot_C for t_C in (low, (low + high) / 2)}
-    per_kW_power = problem.study.cost_laws["custom"].cost(_TYPICAL_POWER_KW) / _TYPICAL_POWER_KW
+    per_kW_power = problem.study.typical_law("custom").cost(_TYPICAL_POWER_KW) / _TYPICAL_POWER_KW
     for n, network in enumerate(problem.networks):
         sink_C = plan.temperatures[n][t][0] + problem.approach_K(n)
         for source_C in sources_C:

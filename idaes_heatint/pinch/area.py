@@ -24,11 +24,13 @@ def _composite(streams: Sequence[Stream], default_h: float) -> tuple[Array, Arra
     return below @ duty, levels, below @ (duty / [s.h_kW_m2K or default_h for s in streams])
 
 
-def area_target(streams: Sequence[Stream], h_kW_m2K: float) -> float:
+def area_target(streams: Sequence[Stream], h_kW_m2K: float, round_off: float = 0.0) -> float:
     """The area, m², for vertical heat transfer between the balanced composite curves.
 
     Args:
         h_kW_m2K: The film coefficient of streams without their own.
+        round_off: The share of the heat by which the streams may be out of balance. That much gets no area where the
+            curves seem to cross.
     """
     sides = [[s for s in streams if s.kind == kind and s.duty_kW > 0] for kind in ("hot", "cold")]
     if not all(sides):
@@ -39,18 +41,21 @@ def area_target(streams: Sequence[Stream], h_kW_m2K: float) -> float:
     # Slivers are round-off, in which the curves may seem to cross where one of them jumps.
     wide = np.diff(cuts) > 1e-6 * total
     start, width = cuts[:-1][wide], np.diff(cuts)[wide]
-    resistance = sum(np.interp(start + width, heat, sums) - np.interp(start, heat, sums) for heat, _, sums in curves)
+    resistance = np.add(
+        *(np.interp(start + width, heat, sums) - np.interp(start, heat, sums) for heat, _, sums in curves)
+    )
     # The differences are read within each interval, where no curve jumps, and extended to its two ends.
     first, second = (
         np.subtract(*(np.interp(start + share * width, heat, levels) for heat, levels, _ in curves))
         for share in (0.25, 0.75)
     )
     near, far = 1.5 * first - 0.5 * second, 1.5 * second - 0.5 * first
-    if min(near.min(), far.min()) < 1e-6:
+    apart = np.minimum(near, far) >= 1e-6
+    if width[~apart].sum() > round_off * total:
         raise InputError(
             "the composite curves touch, so the area is infinite; give the streams an approach above zero."
         )
-    return float(np.sum(resistance / log_mean(near, far)))
+    return float(np.sum(resistance[apart] / log_mean(near[apart], far[apart])))
 
 
 def unit_target(groups: Sequence[Sequence[Stream]]) -> int:

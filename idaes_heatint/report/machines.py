@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from idaes_heatint.report.cycles import cycle_figures, fluid_names, layout_name, settings, stage_table, state_table
 from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, number
 from idaes_heatint.results.designs import Machine
+from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
-from idaes_heatint.sensitivity.technologies import technology_of
 
 _ORIGINS = {
     "search": "found by the search",

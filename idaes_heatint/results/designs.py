@@ -2,10 +2,13 @@
 
 from typing import Literal
 
+from idaes_heatint.accounting.appraisal import Appraisal, BreakEven
+from idaes_heatint.accounting.machine_price import CostParts
 from idaes_heatint.core.errors import CheckError
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.results.base import Result
+from idaes_heatint.results.connections import Connection
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.targets import TargetResult
@@ -15,6 +18,7 @@ from idaes_heatint.schema.transfer import Loop
 
 # The solvers end within a millionth of the optimum, and their objective holds a trace for each kW that is moved.
 _BOUND_TOLERANCE = 1e-5
+_MOSTLY = 0.5
 
 
 def is_above(least: float, reached: float, scale: float = 0.0) -> bool:
@@ -27,6 +31,13 @@ class Machine(Cycle):
 
     ``origin`` tells whether the search found it, the study gave it, or it is the baseline's chiller.
     ``cost_law`` is None for a machine that costs nothing. ``vapour`` names the process stream that it compresses.
+
+    Attributes:
+        cost_parts: The split of ``investment``, if its cost law gives one.
+        priced_areas_m2: The exchangers that its law adds to the price: evaporator, condenser, and those inside it.
+        connections: What it cools and heats; on the basis "2025" only.
+        unused_heat_kW: The part of ``heat_out_kW`` that it gives to itself or, unless it is a chiller, to cooling.
+            ``cop_heating`` leaves that out.
     """
 
     name: str
@@ -36,6 +47,29 @@ class Machine(Cycle):
     mean_heat_out_kW: float
     vapour: str | None = None
     investment: float
+    cost_parts: CostParts | None = None
+    priced_areas_m2: tuple[float, ...] = ()
+    connections: tuple[Connection, ...] = ()
+    unused_heat_kW: float = 0.0
+
+    @property
+    def rejected_share(self) -> float:
+        """The share of its heat that goes to cooling water or the like, as far as its connections tell."""
+        condenser = [each for each in self.connections if each.side == "condenser"]
+        rejected_kW = sum(each.duty_kW for each in condenser if each.partner == "cooling")
+        return rejected_kW / sum(each.duty_kW for each in condenser) if rejected_kW else 0.0
+
+    @property
+    def is_chiller(self) -> bool:
+        """Whether its connections show that it is there to cool: most of its heat is thrown away."""
+        return self.power_kW > 0 and self.rejected_share > _MOSTLY
+
+    @property
+    def delivered_heat_kW(self) -> float:
+        """The heat that reaches the process at full load."""
+        if self.is_chiller:
+            return (1 - self.rejected_share) * self.heat_out_kW
+        return self.heat_out_kW - self.unused_heat_kW
 
 
 class UtilityUse(Record):
@@ -97,7 +131,8 @@ class Savings(Record):
     """What a design saves against the baseline; negative where it needs more.
 
     ``payback_years`` is None if nothing is invested or nothing is saved. ``annual_profit`` is the money saved
-    less the annuity of the investment. Both take only the investment beyond the baseline's exchangers.
+    less the annuity of the investment. Both take only the investment beyond the baseline's exchangers, after any
+    grant.
     """
 
     money_per_year: float
@@ -135,11 +170,16 @@ class Bound(Record):
 
 
 class ExchangerEstimate(Record):
-    """The least area and the fewest exchangers that a design's streams need, and their cost; or a network's own."""
+    """The least area and the fewest exchangers that a design's streams need, and their cost; or a network's own.
+
+    On the basis "2025" they leave out the exchangers that are in the machines' prices. Without a network,
+    ``investment`` is then their cost less ``baseline_investment``, the cost of the baseline's, and may be negative.
+    """
 
     area_m2: float
     count: int
     investment: float
+    baseline_investment: float = 0.0
 
 
 class HeatPrice(Record):
@@ -157,7 +197,7 @@ class Design(Record):
 
     ``streams`` holds all streams at their final size: those of the process (``process_streams``), then those
     of the utilities and of the machines. If the plant has slices, they and all flows are means over the operating
-    hours, and ``operation`` tells each slice.
+    hours, and ``operation`` tells each slice. ``operating_cost_per_year`` includes ``maintenance_per_year``.
     """
 
     operating_cost_per_year: float
@@ -169,6 +209,8 @@ class Design(Record):
     co2_t_per_year: float
     primary_energy_GJ_per_year: float
     exergy_loss_kW: float
+    maintenance_per_year: float = 0.0
+    appraisal: Appraisal | None = None
     exchangers: ExchangerEstimate | None = None
     network: Network | None = None
     savings: Savings | None = None
@@ -181,6 +223,11 @@ class Design(Record):
     operation: tuple[Operation, ...] = ()
     hourly_check: HourlyCheck | None = None
 
+    @property
+    def new_machines(self) -> tuple[Machine, ...]:
+        """The machines that must be bought."""
+        return tuple(machine for machine in self.machines if machine.cost_law is not None)
+
     def streams_during(self, operation: Operation, study: Study) -> tuple[Stream, ...]:
         """All streams at their load in one slice."""
         hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)
@@ -188,6 +235,27 @@ class Design(Record):
         parts += [(machine.streams, operation.loads[machine.name] / machine.heat_out_kW) for machine in self.machines]
         added = (stream.scaled(factor) for streams, factor in parts if factor for stream in streams)
         return (*operation.slice.streams(hard), *operation.soft_streams, *added)
+
+
+class LadderStep(Record):
+    """The best design with so many new machines, and what it adds to the step before it.
+
+    Attributes:
+        added_investment: Over the step before; for the first, over the best design with no machine, if there is one.
+        added_saving_per_year: Likewise, in the operating cost.
+        pays: It is better than every step before it by the study's objective, and keeps its payback limit.
+        recommended: It is the result's first design.
+    """
+
+    machine_count: int
+    investment: float
+    operating_cost_per_year: float
+    total_cost_per_year: float
+    added_investment: float | None
+    added_saving_per_year: float | None
+    pays: bool
+    recommended: bool
+    design: Design
 
 
 class OptimizeResult(Result):
@@ -200,6 +268,8 @@ class OptimizeResult(Result):
         bound: That of the first design.
         front: For a Pareto front, what is traded against the investment.
         ideal_heat_price: The price of heat with the best mix of any number of candidates.
+        ladder: The best designs with one new machine, with two and so on; on the basis "2025" only.
+        break_even: If no step of the ladder pays, what would make the first one.
         assumptions: Sentences by topic, for a reader; ``study`` holds the same as data.
     """
 
@@ -213,6 +283,8 @@ class OptimizeResult(Result):
     bound: Bound | None
     front: Literal["operating_cost", "co2"] | None = None
     ideal_heat_price: HeatPrice | None = None
+    ladder: tuple[LadderStep, ...] = ()
+    break_even: BreakEven | None = None
     targets: TargetResult
     assumptions: dict[str, str]
     study: Study

@@ -46,6 +46,7 @@ KINDS = {
     "target": ResultKind("targets.TargetResult", "any_result.check_targets_result", "targets.describe_targets"),
     "cycle": ResultKind("cycles.CycleResult", "any_result.check_cycle_result", "cycles.describe_cycle"),
     "optimize": ResultKind("designs.OptimizeResult", "any_result.check_optimisation", "designs.describe_designs"),
+    "select": ResultKind("options.SelectResult", "options.check_options", "options.describe_options"),
     "parameters": ResultKind(
         "parameters.ParameterResult", "any_result.check_parameters", "parameters.describe_parameters"
     ),

@@ -24,6 +24,18 @@ def window_breaches(stage: Stage, name: str, kind: CompressorType) -> Iterator[s
     volumes = (kind.volume_min_m3_h, kind.volume_max_m3_h)
     yield from _outside(f"the {stage.name}'s pressure ratio", stage.pressure_ratio, *ratios, "", owner)
     yield from _outside(f"the {stage.name}'s volume flow", stage.volume_m3_h, *volumes, " m³/h", owner)
+    yield from _outside(
+        f"the {stage.name}'s discharge", stage.t_high_C, -math.inf, kind.t_discharge_max_C, " °C", owner
+    )
+    if stage.fluid in kind.unsuited_fluids:
+        yield f"{owner} is not built for {stage.fluid}"
+
+
+def compressor_breaches(cycle: Cycle, name: str, kind: CompressorType) -> Iterator[str]:
+    """Phrases that say where a machine lies outside what is sold with the type ``kind``, called ``name``."""
+    for stage in cycle.stages:
+        yield from window_breaches(stage, name, kind)
+    yield from _outside("its heat", cycle.heat_out_kW, kind.heat_min_kW, kind.heat_max_kW, " kW", f"the {name} type")
 
 
 def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterator[str]:

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from idaes_heatint.accounting.cost_laws import COST_LAWS
 from idaes_heatint.core.errors import InputError, listed_name
+from idaes_heatint.schema.basis import with_basis
 from idaes_heatint.schema.study import Study
 
 
 def with_cost_laws(study: Study) -> Study:
-    """The study with all cost laws, and their spelling in its utilities and exchangers.
+    """The study with the defaults of its basis, and the listed spelling of each cost law that it names.
 
     Raises:
         InputError: One of those names is unknown.
     """
-    laws = COST_LAWS | study.cost_laws
+    study = with_basis(study)
+    laws = study.cost_laws
 
     def spelled(record: Any, place: str, *keys: str) -> Any:
         names = {}
@@ -26,4 +27,4 @@ def with_cost_laws(study: Study) -> Study:
 
     utilities = tuple(spelled(each, f"utilities[{n}]", "cost_law") for n, each in enumerate(study.utilities, 1))
     exchangers = study.exchangers and spelled(study.exchangers, "exchangers", "cost_law", "heater_law", "cooler_law")
-    return study.filled_in(cost_laws=laws, exchangers=exchangers, utilities=utilities)
+    return study.filled_in(exchangers=exchangers, utilities=utilities)

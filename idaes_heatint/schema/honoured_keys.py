@@ -18,12 +18,13 @@ def _not_for(what: str, keys: Iterable[str]) -> dict[str, str]:
     return {key: f"{key} does not apply to {what}; leave it out." for key in keys}
 
 
-_PLANT = {"format", "name", "notes", "readings", "streams", "dt_min_K", "t_ambient_C"}
+_PLANT = {"format", "basis", "name", "notes", "readings", "streams", "dt_min_K", "t_ambient_C"}
 _TIME = {"cases", "periods", *_keys("time", "table_loads production_t_per_year hourly typical_days extra_days")}
 _MONEY = {
     "cost_laws",
     *_keys("economics", "currency hours_per_year interest_rate lifetime_years"),
     *_keys("economics", "fuel_price_per_kWh power_price_per_kWh export_price_per_kWh net_metering"),
+    *_keys("economics", "country maintenance_share grant_share price_year price_index"),
 }
 _EMISSIONS = _keys("economics", "fuel_co2_kg_kWh power_co2_kg_kWh fuel_primary_MJ_kWh power_primary_MJ_kWh")
 _UTILITIES = {"utilities", "network.whole_range"}
@@ -57,12 +58,17 @@ _NOT_BESIDE_WATER = (
 
 # What only steers the search for machines; a machine that is given keeps its own settings.
 _SEARCH_SETTINGS = (_MACHINE_SEARCH - {"search.enabled"}) | _keys("cycles", "superheat_K subcooling_K dry_compression")
+_SEARCH_SETTINGS |= _keys("cycles", "orc_t_evap_min_C orc_drop_min_K")
 _IF_SEARCHED = dict.fromkeys(_SEARCH_SETTINGS, Condition("search.enabled", lambda study: study.search.enabled))
 _IF_HOURLY = dict.fromkeys(
     _keys("time", "typical_days extra_days"), Condition("time.hourly", lambda study: bool(study.time.hourly))
 )
 _BUYS_WATER = Condition("a utility of type water", lambda study: study.buys_water)
 _IF_WATER_IS_BOUGHT = {"drain_price_per_m3": _BUYS_WATER}
+_IF_APPRAISED = dict.fromkeys(
+    _keys("economics", "investment_uncertainty cop_uncertainty"),
+    Condition('basis = "2025"', lambda study: study.basis == "2025"),
+)
 
 
 def _burns_fuel(study: Study) -> bool:
@@ -111,7 +117,7 @@ OPTIMIZE = EngineKeys(
         _keys("exchangers", "heater_law cooler_law"),
         "prices all exchangers by exchangers.cost_law; any key of that section adds their estimate to the cost",
     ),
-    only_with=_IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
+    only_with=_IF_APPRAISED | _IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
     keeps_cases_apart=True,
 )
 
@@ -124,7 +130,7 @@ OPTIMIZE_NETWORK = EngineKeys(
         "objective": "a network is designed for the least total cost, but the study sets another objective; remove it.",
         "limits.payback_years": "limits.payback_years cannot bind a design with its network; set limits.budget.",
     },
-    only_with=_IF_SEARCHED | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
+    only_with=_IF_APPRAISED | _IF_SEARCHED | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
 )
 
 _CHEAPEST_UTILITIES = _PLANT | _MONEY | _UTILITIES | _UTILITY_LIMITS | {"forbidden", "required"}
@@ -170,7 +176,9 @@ def _water_level(level: str, honours: set[str]) -> EngineKeys:
 
 
 WATER_LEVELS = {
-    "fresh": replace(_water_level("fresh", _WATER_PORTS | {"format", "name", "notes", "readings"}), only_with={}),
+    "fresh": replace(
+        _water_level("fresh", _WATER_PORTS | {"format", "basis", "name", "notes", "readings"}), only_with={}
+    ),
     "cost": _water_level("cost", _WATER_AND_HEAT),
     "screening": _water_level("screening", _WATER_AND_HEAT | _EXCHANGER_ESTIMATE),
     "matches": _water_level("matches", _WATER_AND_HEAT | {"mass.match_cost_per_year"}),
@@ -206,7 +214,20 @@ EMBEDDED = EngineKeys(
     only_with=_IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
 )
 
-ENGINES = (TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, *WATER_LEVELS.values(), PARK, EMBEDDED)
+# `select` writes the streams itself, and its fluid, layout and compressor are arguments.
+SELECT = EngineKeys(
+    "heatint select",
+    frozenset(
+        {"format", "basis", "name", "notes", "streams", "t_ambient_C", "fluids", "compressors", "cost_rules"}
+        | (_MONEY - _keys("economics", "export_price_per_kWh net_metering"))
+        | _keys("economics", "co2_price_per_t fuel_co2_kg_kWh power_co2_kg_kWh investment_uncertainty cop_uncertainty")
+        | _keys("cycles", "superheat_K subcooling_K dry_compression motor_efficiency segment_tolerance_K h_kW_m2K")
+        | _keys("search", "layouts fluids compressors")
+        | {"exchangers.cost_law", *_keys("limits", "gwp_max safety_classes")}
+    ),
+)
+
+ENGINES = (SELECT, TARGET, OPTIMIZE, OPTIMIZE_NETWORK, NETWORK, MATCHES, RATING, *WATER_LEVELS.values(), PARK, EMBEDDED)
 
 
 def with_flexibility(engine: EngineKeys) -> EngineKeys:

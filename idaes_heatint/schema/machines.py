@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.records import Efficiency, NotNegative, Positive, Range, Record, UpperLimit
+from idaes_heatint.schema.catalogue import TemperatureLimit
 from idaes_heatint.schema.cycles import CycleSpec
 
 SearchLayout = Literal[
@@ -32,6 +33,9 @@ class CycleSettings(Record):
         dt_min_half_K: The refrigerant's share of the minimum approach. Inner exchangers keep twice that.
         segment_tolerance_K: How far the straight segments of a machine's streams may stray from the fluid's
             true temperature. ``inf`` gives one segment for each of desuperheating, subcooling and so on.
+        orc_t_evap_min_C: The search's ORCs evaporate no colder than this, and at least ``orc_drop_min_K`` above
+            their condensation.
+        h_kW_m2K: The refrigerant's film coefficient. Without one, it has that of any other stream.
     """
 
     superheat_K: Range = (0.0, 30.0)
@@ -43,6 +47,9 @@ class CycleSettings(Record):
     pump_efficiency: Efficiency = 0.7
     dt_min_half_K: NotNegative = 2.0
     segment_tolerance_K: Annotated[float, Field(ge=0.01)] = 0.1
+    orc_t_evap_min_C: TemperatureLimit = -math.inf
+    orc_drop_min_K: NotNegative = 0.0
+    h_kW_m2K: Positive | None = None
 
 
 class Search(Record):

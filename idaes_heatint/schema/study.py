@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from idaes_heatint.accounting.cases import Tariff
 from idaes_heatint.accounting.economics import Economics, Objective
+from idaes_heatint.accounting.machine_price import TYPICAL_MACHINE, MachinePrice
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import InputError, first_repeated, require_named, suggestion
 from idaes_heatint.core.records import Celsius, NotNegative, Record
@@ -36,9 +37,14 @@ from idaes_heatint.schema.utilities import (
 from idaes_heatint.schema.utility_types import Utility
 from idaes_heatint.schema.water import WaterFlow, WaterSupply, drain
 
+Basis = Literal["2025", "becker-2012"]
+
 
 class Study(Record):
     """Streams and assumptions. Every section has defaults, so ``Study(streams=...)`` is complete.
+
+    ``basis`` says whose machines, costs and prices the defaults are: those of "2025" or, as in format 1, those of
+    "becker-2012".
 
     ``fluids``, ``compressors`` and ``cost_laws`` extend the built-in catalogues, or change single values
     of their entries. The first of ``cost_rules`` that matches a machine applies, else the law ``custom``;
@@ -48,7 +54,8 @@ class Study(Record):
     ``of_case`` the study of one.
     """
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
+    basis: Basis = "2025"
     name: str = "study"
     notes: str = ""
     streams: tuple[Stream, ...] = ()
@@ -83,6 +90,17 @@ class Study(Record):
     park: Park | None = None
     flex: Flexibility | None = None
     readings: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _basis_of_the_format(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if "basis" not in keys and keys.get("format") == 1:
+            return keys | {"basis": "becker-2012"}
+        if type(keys.get("basis")) is int:
+            return keys | {"basis": str(keys["basis"])}
+        return keys
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -252,6 +270,19 @@ class Study(Record):
         """The operating hours: those of the periods or the hourly data, if there are any."""
         listed = sum(period.hours * period.cycles_per_year for period in self.periods) + 24 * self.time.day_count
         return listed or self.economics.hours_per_year
+
+    @property
+    def prices_connections(self) -> bool:
+        """Whether each stream that a machine serves costs an exchanger, which the search then weighs."""
+        return self.basis == "2025"
+
+    def machine_price(self, law_name: str) -> MachinePrice:
+        """How a machine of that cost law is priced. The catalogues must be complete."""
+        return MachinePrice(self.cost_laws[law_name], self.cost_laws[(self.exchangers or Exchangers()).cost_law])
+
+    def typical_law(self, law_name: str) -> CostLaw:
+        """A machine's whole price as a law of its power, for a machine of which nothing else is known."""
+        return self.machine_price(law_name).law_of_power(TYPICAL_MACHINE)
 
     @property
     def buys_water(self) -> bool:

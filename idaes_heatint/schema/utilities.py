@@ -91,6 +91,19 @@ class Boiler(UtilityBase):
         yield Unit(name, tuple(s for s in streams if s.duty_kW > 0), fuel_kW=1 / self.efficiency)
 
 
+class ElectricBoiler(UtilityBase):
+    """A boiler that raises steam at ``t_C`` from power, sized in kW of heat."""
+
+    type: Literal["electric_boiler"] = "electric_boiler"
+    efficiency: Efficiency = 0.99
+    t_C: Celsius = 200.0
+    dt_min_half_K: NotNegative | None = None
+
+    def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
+        steam = Stream(self.name, "hot", self.t_C, self.t_C, 1.0, self.dt_min_half_K)
+        yield Unit(self.name, (steam,), power_kW=1 / self.efficiency)
+
+
 class StreamUtility(UtilityBase):
     """One stream, such as steam, cooling water or a neighbour's waste heat, sized in kW of heat.
 

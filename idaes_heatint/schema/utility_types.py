@@ -6,10 +6,19 @@ from pydantic import Field
 
 from idaes_heatint.schema.carnot_engines import CarnotEngines
 from idaes_heatint.schema.transfer import Loop, Storage
-from idaes_heatint.schema.utilities import Boiler, Engine, StreamUtility, Surroundings, Technology
+from idaes_heatint.schema.utilities import Boiler, ElectricBoiler, Engine, StreamUtility, Surroundings, Technology
 from idaes_heatint.schema.water import WaterSupply
 
 Utility = Annotated[
-    Boiler | StreamUtility | Surroundings | Engine | CarnotEngines | Technology | Loop | Storage | WaterSupply,
+    Boiler
+    | ElectricBoiler
+    | StreamUtility
+    | Surroundings
+    | Engine
+    | CarnotEngines
+    | Technology
+    | Loop
+    | Storage
+    | WaterSupply,
     Field(discriminator="type"),
 ]

@@ -1,23 +1,10 @@
 """The kinds of equipment in a design, in words."""
 
-from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.park import ParkResult
+from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.results.water import WaterResult
 from idaes_heatint.schema.study import Study
-
-# A cycle from below the ambient that condenses within this much above it is there to cool.
-_REJECTION_K = 30.0
-
-
-def technology_of(cycle: Cycle, t_ambient_C: float) -> str:
-    """Heat pump, chiller, vapour recompression, ORC or steam turbine."""
-    if cycle.layout.endswith("orc"):
-        return "steam turbine" if cycle.fluid == "R718" else "ORC"
-    if cycle.layout.endswith("recompression"):
-        return "vapour recompression"
-    cools = cycle.t_evap_C < t_ambient_C and cycle.t_cond_C <= t_ambient_C + _REJECTION_K
-    return "chiller" if cools else "heat pump"
 
 
 def new_technologies(design: Design | WaterResult | ParkResult, study: Study) -> tuple[str, ...]:

@@ -55,7 +55,11 @@ def read_document(path: Path, parse: Callable[[str], Any], most_MB: int) -> Any:
     raise InputError(f"{path}: it is nested more deeply than the limit of {MAX_NESTING} levels; check its brackets.")
 
 
-def check_format(value: Any, path: Path) -> None:
+def check_format(value: Any, path: Path, newest: int) -> None:
     """Refuse a file whose key ``format`` has a value that this version cannot read."""
-    if type(value) is not int or value != 1:
-        raise InputError(f"{path}: format is {value!r}, but this version reads 1; correct it or upgrade idaes_heatint.")
+    known = range(1, newest + 1)
+    if type(value) is not int or value not in known:
+        raise InputError(
+            f"{path}: format is {value!r}, but this version reads {' and '.join(map(str, known))}; "
+            "correct it or upgrade idaes_heatint."
+        )

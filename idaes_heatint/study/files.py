@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -36,7 +37,13 @@ _ROW_KEY = r"^\S*\](\.|: )"
 
 
 def load_study(
-    path: str | PathLike[str], *, catalogues: bool = True, dt_min_K: float | None = None, **options: Any
+    path: str | PathLike[str],
+    *,
+    catalogues: bool = True,
+    dt_min_K: float | None = None,
+    basis: str | None = None,
+    economics: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> Study:
     """The study in a ``.toml`` file, or the default study on a stream table.
 
@@ -45,6 +52,8 @@ def load_study(
         catalogues: Check the names of fluids, compressors and cost laws, and fill in the catalogues. This
             loads CoolProp, which pinch analysis does not need.
         dt_min_K: The minimum approach, K, in place of the study's or the table's.
+        basis: "2025" or "becker-2012", in place of the study's.
+        economics: Keys of that section in place of the study's, such as ``{"country": "Finland"}``.
         options: For the stream table, as in ``read_streams``. ``case`` gives the study of one operating case,
             ``case_hours`` the hours a year of each, and ``cycle_hours`` how often the streams' times repeat.
 
@@ -62,10 +71,14 @@ def load_study(
                 f"The minimum approach is {dt_min_K:g} K as given, not the study's {keys['dt_min_K']}."
             )
         keys["dt_min_K"] = dt_min_K
+    if basis is not None:
+        keys["basis"] = basis
     if is_study:
         _read_tables(keys, tables)
     else:
         tables.read_plant(keys, SourceFile(path, checked_options))
+    if economics:
+        keys = _merged(keys, {"economics": dict(economics)})
     # The study file may add options of its own to those of the caller.
     all_options = tables.plant.source.options if tables.plant else checked_options
     study = _with_cases(_validated(keys, path), tables, all_options)
@@ -140,8 +153,8 @@ def _study_keys(path: Path) -> dict[str, Any]:
     """The keys of a study file whose format this version reads."""
     keys = _read_keys(path)
     if "format" not in keys:
-        raise InputError(f"{path}: format is missing; start the file with the line 'format = 1'.")
-    check_format(keys["format"], path)
+        raise InputError(f"{path}: format is missing; start the file with the line 'format = 2'.")
+    check_format(keys["format"], path, newest=2)
     keys.setdefault("name", path.stem)
     if "readings" in keys:
         raise InputError(f"{path}: readings: the program writes this key; leave it out.")

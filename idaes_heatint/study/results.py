@@ -34,7 +34,7 @@ def load_result(path: str | PathLike[str]) -> Result:
         raise InputError(f"{path}, line {getattr(error, 'lineno', 1)}: this is not valid JSON; {fix}") from None
     if not isinstance(keys, dict) or not isinstance(keys.get("kind"), str):
         raise InputError(f"{path}: kind is missing, so this is no result; {fix}")
-    check_format(keys.get("format"), path)
+    check_format(keys.get("format"), path, newest=1)
     if keys["kind"] not in KINDS:
         raise InputError(f"{path}: unknown kind '{keys['kind']}'. {suggestion(keys['kind'], KINDS)}")
     record = KINDS[keys["kind"]].record_type()

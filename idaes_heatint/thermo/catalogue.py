@@ -11,16 +11,22 @@ from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.core.progress import progress
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import ZERO_C
-from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
+from idaes_heatint.schema.basis import TYPICAL_COP, largest_duties_kW
+from idaes_heatint.schema.catalogue import EFFICIENCY_DECIMALS, CompressorType, Refrigerant
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.schema.machines import GivenMachine
 from idaes_heatint.schema.study import Study
+from idaes_heatint.thermo.faults import free_of, setting_faults
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.isobars import fluid_named
+from idaes_heatint.thermo.shortcut_cycles import Batch, pressure_ratios
 
 _Entry = TypeVar("_Entry", bound=Record)
 _Spec = TypeVar("_Spec", bound=CycleSpec)
+
+# A plant's main machine usually serves about this share of its heating or cooling, whichever is less.
+_TYPICAL_SHARE = 0.5
 
 
 def _catalogue(record: type[_Entry], columns: str, rows: dict[str, tuple[Any, ...]]) -> dict[str, _Entry]:
@@ -65,6 +71,63 @@ COMPRESSORS = _catalogue(
         "reciprocating": (0, 10_000, 3, 8, 0.6),
     },
 )
+
+# Fitted to the rated points of docs/validation.md: the isentropic efficiency at 1 MW, and its gain with size.
+_EFFICIENCY = 0.82
+_PER_DECADE = 0.07
+# Screws and pistons lose about this for each unit of pressure ratio beyond their best.
+_PER_RATIO = 0.015
+# An assumption: a motor of 0.975 behind a variable-speed drive of 0.985.
+_MOTOR_AND_DRIVE = 0.96
+_TRENDS = {
+    "efficiency_per_decade": _PER_DECADE,
+    "efficiency_per_ratio": _PER_RATIO,
+    "motor_efficiency": _MOTOR_AND_DRIVE,
+}
+# docs/machines.md says where the windows come from. Rotary and Roots types keep Becker's distance from the screws.
+_COMPRESSORS_2025 = _catalogue(
+    CompressorType,
+    "volume_min_m3_h volume_max_m3_h pressure_ratio_min pressure_ratio_max efficiency "
+    "heat_min_kW heat_max_kW t_discharge_max_C unsuited_fluids",
+    {
+        "centrifugal": (500, 180_000, 1.2, 5, _EFFICIENCY, 400, 70_000, 280, ("R717",)),
+        "axial": (9000, 200_000, 1.2, 2, _EFFICIENCY, 1000, 70_000, 280, ("R717",)),
+        "scroll": (2, 400, 1.5, 8, _EFFICIENCY, 4, 400, 150, ("R717", "R718")),
+        "mono-screw": (200, 20_000, 1.5, 7, _EFFICIENCY, 200, 15_000, 200, ()),
+        "twin-screw": (200, 35_000, 1.5, 7, _EFFICIENCY, 200, 25_000, 250, ()),
+        "rotary": (1, 6000, 1.5, 6, _EFFICIENCY - 0.15, 4, 2000, 150, ()),
+        "root": (100, 15_000, 1.2, 2.1, _EFFICIENCY - 0.25, 50, 5000, 200, ()),
+        "reciprocating": (2, 5000, 1.5, 10, _EFFICIENCY, 4, 6000, 200, ()),
+    },
+)
+
+
+def _compressors_of(study: Study) -> dict[str, CompressorType]:
+    """The compressor types of a study's basis, with its own entries."""
+    if study.basis != "2025":
+        return _extended("compressors", COMPRESSORS, study.compressors)
+    trends = dict(_TRENDS)
+    if "motor_efficiency" in study.cycles.model_fields_set:
+        del trends["motor_efficiency"]
+    # An efficiency that the study gives holds as it is, at any size and with no further losses.
+    as_given = {name.casefold() for name, kind in study.compressors.items() if "efficiency" in kind.model_fields_set}
+    built_in = {
+        name: kind if name in as_given else kind.model_copy(update=trends) for name, kind in _COMPRESSORS_2025.items()
+    }
+    return _extended("compressors", built_in, study.compressors)
+
+
+def motor_efficiency_of(study: Study, kind: CompressorType) -> float:
+    """The efficiency of the motor and drive of a compressor type in a study."""
+    if kind.motor_efficiency is None or study.cycles.motor_efficiency < 1:
+        return study.cycles.motor_efficiency
+    return kind.motor_efficiency
+
+
+def typical_heat_kW(study: Study) -> float:
+    """Roughly the size of a plant's main machine, at which efficiencies are taken until the size is known."""
+    heating_kW, cooling_kW = largest_duties_kW(study)
+    return _TYPICAL_SHARE * (min(heating_kW, cooling_kW) or max(heating_kW, cooling_kW, 1.0))
 
 
 def catalogue_name(fluid: str) -> str:
@@ -116,7 +179,7 @@ class _NameResolver:
             with _naming_the_place(f"fluids.{name}"):
                 own_fluids[catalogue_name(name)] = entry
         self.fluids = _extended("fluids", REFRIGERANTS, own_fluids)
-        self.compressors = _extended("compressors", COMPRESSORS, study.compressors)
+        self.compressors = _compressors_of(study)
         self._cost_laws = study.cost_laws
 
     def fluid(self, name: str, place: str) -> str:
@@ -183,11 +246,28 @@ def _completed_machine(machine: GivenMachine, study: Study, names: _NameResolver
         "compressor": compressor,
         "cost_law": names.cost_law(machine.cost_law, f"{place}.cost_law"),
     }
+    machine = names.cycle(machine, place, **changes)
+    motor_efficiency = study.cycles.motor_efficiency
     if compressor and "efficiency" not in machine.model_fields_set:
-        changes["efficiency"] = names.compressors[compressor].efficiency
+        kind = names.compressors[compressor]
+        machine = machine.model_copy(update={"efficiency": _efficiency_of_given(machine, kind, study)})
+        motor_efficiency = motor_efficiency_of(study, kind)
     if "motor_efficiency" not in machine.model_fields_set:
-        changes["motor_efficiency"] = study.cycles.motor_efficiency
-    return names.cycle(machine, place, **changes)
+        machine = machine.model_copy(update={"motor_efficiency": motor_efficiency})
+    return machine
+
+
+def _efficiency_of_given(machine: GivenMachine, kind: CompressorType, study: Study) -> float:
+    """The efficiency of a listed machine's type, at the machine's stated size or else at the plant's typical one."""
+    if kind.has_one_efficiency:
+        return kind.efficiency
+    batch = Batch.of(machine.spec())
+    # An impossible cycle has no pressure ratio. It is refused later, with the reason.
+    if not free_of(setting_faults(batch)).all():
+        return kind.efficiency
+    power_kW = machine.power_kW or machine.max_power_kW
+    heat_kW = machine.heat_kW or (TYPICAL_COP * power_kW if power_kW < math.inf else typical_heat_kW(study))
+    return round(float(kind.efficiency_at(heat_kW, pressure_ratios(batch).max())), EFFICIENCY_DECIMALS)
 
 
 def with_catalogues(study: Study) -> Study:

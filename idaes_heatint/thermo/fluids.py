@@ -37,7 +37,9 @@ def coolprop_name(fluid: str, preferred: tuple[str, ...] = (), blends: bool = Fa
         InputError: The name is unknown, or names a blend or a mixture.
     """
     folded = {alias.casefold(): name for alias, name in _spellings().items()}
-    name = _spellings().get(fluid) or folded.get(fluid.strip().casefold())
+    typed = fluid.strip().casefold()
+    # CoolProp writes some isomers without their brackets, such as R1224yd(Z).
+    name = _spellings().get(fluid) or folded.get(typed) or folded.get(typed.replace("(", "").replace(")", ""))
     if name and (blends or _is_pure(name)):
         return name
     mixtures = CoolProp.get_global_param_string("predefined_mixtures").casefold().split(",")

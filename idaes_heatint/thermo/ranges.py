@@ -3,6 +3,7 @@
 from typing import Any
 
 from idaes_heatint.core.streams import ZERO_C
+from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.faults import CRITICAL_MARGIN_K
 from idaes_heatint.thermo.isobars import fluid_named
@@ -49,9 +50,10 @@ def gas_cooler_range(study: Study, fluid: str) -> tuple[float, float]:
     return _LEAST_REDUCED_PRESSURE * 1e-5 * physical.p_critical, highest
 
 
-def hottest_K(study: Study, fluid: str) -> float:
-    """The highest temperature of a fluid anywhere in a cycle, K."""
-    return min(study.fluids[fluid].t_discharge_max_C + ZERO_C, fluid_named(fluid).t_max)
+def hottest_K(study: Study, fluid: str, kind: CompressorType | None = None) -> float:
+    """The highest temperature of a fluid anywhere in a cycle, K; with a ``kind``, after such a compressor."""
+    limit_C = min(study.fluids[fluid].t_discharge_max_C, (kind or CompressorType()).t_discharge_max_C)
+    return min(limit_C + ZERO_C, fluid_named(fluid).t_max)
 
 
 def setting_ranges(study: Study, spec: Any) -> dict[str, tuple[float, float]]:
@@ -72,6 +74,8 @@ def setting_ranges(study: Study, spec: Any) -> dict[str, tuple[float, float]]:
         "superheat_K": cycles.superheat_K,
         "subcooling_K": cycles.subcooling_K,
     }
+    if layout.endswith("orc"):
+        ranges["t_evap_C"] = max(evaporating_C[0], cycles.orc_t_evap_min_C), evaporating_C[1]
     if layout in ("flash_tank", "economiser"):
         ranges["t_mid_C"] = evaporating_C
     elif layout == "cascade":

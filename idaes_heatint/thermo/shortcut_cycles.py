@@ -22,6 +22,9 @@ from idaes_heatint.thermo.isobars import (
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 
 _TEXT_FIELDS = ("layout", "fluid", "high_fluid")
+_PA_PER_BAR = 1e5
+# Turns m³ per J into m³/h per kW.
+_J_PER_KWH = 3.6e6
 
 
 @dataclass(frozen=True)
@@ -274,7 +277,7 @@ class ShortcutCycles:
             for name, t_C in saturation_temperatures(batch.layout, batch.__getitem__).items()
         }
         if batch.layout == "transcritical":
-            self.levels["high"] = fluid_named(batch.fluid).supercritical_at(batch["p_high_bar"] * 1e5)
+            self.levels["high"] = fluid_named(batch.fluid).supercritical_at(batch["p_high_bar"] * _PA_PER_BAR)
         with np.errstate(divide="ignore", invalid="ignore"):
             points = _STATE_POINTS[batch.layout](batch, **self.levels)
         self.points = dict(zip(self.layout.states, points, strict=True))
@@ -300,3 +303,25 @@ class ShortcutCycles:
         """The low-pressure and the high-pressure end of a compressor or turbine."""
         inlet, outlet = self.points[part.inlets[0]], self.points[part.outlets[0]]
         return (outlet, inlet) if part.type == "turbine" else (inlet, outlet)
+
+
+def pressure_ratios(batch: Batch) -> Array:
+    """The pressure ratio by stage and cycle. It needs only saturation pressures, which is quicker than the cycles."""
+    layout = LAYOUTS[batch.layout]
+    pressures_Pa = {}
+    for level, t_C in saturation_temperatures(batch.layout, batch.__getitem__).items():
+        distinct_C, rows = np.unique(t_C, return_inverse=True)
+        pressures_Pa[level] = fluid_named(batch.fluid_at(level)).saturation_pressure(distinct_C + ZERO_C)[rows]
+    if batch.layout == "transcritical":
+        pressures_Pa["high"] = _PA_PER_BAR * batch["p_high_bar"]
+    ratios = []
+    for stage in layout.of_type("compressor", "turbine"):
+        inlet_Pa, outlet_Pa = (pressures_Pa[layout.states[state].level] for state in (*stage.inlets, *stage.outlets))
+        ratios.append(np.maximum(inlet_Pa / outlet_Pa, outlet_Pa / inlet_Pa))
+    return np.array(ratios)
+
+
+def volume_flows(cycles: ShortcutCycles) -> list[Array]:
+    """The volume flow at the low-pressure end of each stage, m³/h for each kW released."""
+    low_ends = [cycles.stage_ends(stage)[0] for stage in cycles.layout.of_type("compressor", "turbine")]
+    return [_J_PER_KWH * end.flow / end.density / cycles.heat_out for end in low_ends]

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
 from pyomo.common.config import ConfigValue
 
-from idaes_heatint.accounting.cost_laws import COST_LAWS
+from idaes_heatint.accounting.cost_laws import BECKER_LAWS
 from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.core.cost_law import CostLaw
@@ -37,7 +37,7 @@ def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     default_law = "orc" if generates else "custom"
     law = cost_law or default_law
     if isinstance(law, str):
-        law = COST_LAWS[listed_name(law, COST_LAWS, "cost law")]
+        law = BECKER_LAWS[listed_name(law, BECKER_LAWS, "cost law")]
     drawn = pyo.units.convert(unit.work_electrical[unit.flowsheet().time.first()], pyo.units.kW)
     block.power = pyo.Var(initialize=100.0, bounds=(0, None), units=pyo.units.kW, doc="Electric power")
     block.power_constraint = pyo.Constraint(

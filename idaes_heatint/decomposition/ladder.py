@@ -1,0 +1,306 @@
+"""The ladder: the best design with no new machine, with one, with two and so on, each at its true cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from idaes_heatint.accounting.appraisal import BreakEven, break_even
+from idaes_heatint.cascade.candidate_machines import CandidateMachine
+from idaes_heatint.cascade.plant import PAYBACK_LIMIT, Choice, Plant
+from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
+from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.core.text import counted
+from idaes_heatint.decomposition.master_nlp import validated
+from idaes_heatint.decomposition.members import is_own_unit
+from idaes_heatint.decomposition.refinement import consistent
+from idaes_heatint.decomposition.savings import cash_flow, with_savings
+from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
+from idaes_heatint.decomposition.selection_lp import Selection
+from idaes_heatint.decomposition.session import Session, value_of
+from idaes_heatint.decomposition.validation import SizedEquipment
+from idaes_heatint.results.designs import Design, LadderStep
+
+# So many selections of each count are priced with their real exchangers, and so many more may fail to be built.
+_COMPARED = 3
+_SPARE = 5
+# Selections differ if some saturation temperature does by this much, K; at most so many are looked through.
+_DISTINCT_K = 3.0
+_LOOKED_THROUGH = 300
+# One that is this much worse to the search, as a share of its investment's yearly cost, cannot win by its exchangers.
+_HOPELESS = 0.15
+# A step must improve the objective by this share.
+_WORTHWHILE = 3e-4
+# Each step gets this share of the work of the whole search.
+_WORK_SHARE = 0.1
+# Where no first machine pays, power and investment are made cheaper by these factors in turn, until one does.
+_FAVOURS = (0.7, 0.5, 0.33, 0.2, 0.05)
+# The first step that does not pay is sought with the investment made cheaper by this factor.
+_NEXT_STEP_FAVOUR = 0.25
+
+
+class Rung(NamedTuple):
+    """A validated choice, its design, and whether it pays against the rungs below it."""
+
+    choice: Choice
+    design: Design
+    pays: bool
+
+
+@dataclass
+class Ladder:
+    """The rungs by rising number of machines, and whether time ran out."""
+
+    rungs: list[Rung]
+    cut_short: bool = False
+
+    @property
+    def recommended(self) -> Rung | None:
+        """The last rung that pays."""
+        return next((rung for rung in reversed(self.rungs) if rung.pays), None)
+
+    def around_recommended(self) -> list[Choice]:
+        """The recommended choice, and those of the rungs on both sides of it and at the bottom."""
+        place = next(place for place, rung in enumerate(self.rungs) if rung is self.recommended)
+        places = dict.fromkeys((place, place - 1, place + 1, 0))
+        return [self.rungs[each].choice for each in places if 0 <= each < len(self.rungs)]
+
+    def replace_recommended(self, choice: Choice, design: Design) -> None:
+        """Put an improved version of the recommended rung in its place."""
+        best = self.recommended
+        self.rungs = [Rung(choice, design, True) if rung is best else rung for rung in self.rungs]
+
+    def steps(self, session: Session) -> tuple[LadderStep, ...]:
+        """The records of the rungs that have a machine."""
+        steps = []
+        below: Design | None = None
+        for rung in self.rungs:
+            design = with_savings(rung.design, session.baseline, session.study)
+            if rung.choice.machine_count:
+                step = LadderStep(
+                    machine_count=rung.choice.machine_count,
+                    investment=design.investment,
+                    operating_cost_per_year=design.operating_cost_per_year,
+                    total_cost_per_year=design.total_cost_per_year,
+                    added_investment=design.investment - below.investment if below else None,
+                    added_saving_per_year=below.operating_cost_per_year - design.operating_cost_per_year
+                    if below
+                    else None,
+                    pays=rung.pays,
+                    recommended=rung is self.recommended,
+                    design=design,
+                )
+                steps.append(step)
+            below = design
+        return tuple(steps)
+
+
+def _favoured(plant: Plant, on_investment: float, on_power: float) -> Plant:
+    """The plant to which investment and power look cheaper, and which has no payback limit."""
+    goal = plant.problem.goal
+    # Prices of single slices scale with `per_price`, so it is the other costs that are raised.
+    dearer = 1 / on_power
+    goal = replace(
+        goal,
+        fuel=dearer * goal.fuel,
+        running_cost=dearer * goal.running_cost,
+        exergy=dearer * goal.exergy,
+        fuel_levy=goal.fuel_levy + (dearer - 1) * goal.fuel,
+        investment=dearer * on_investment * goal.investment,
+    )
+    limits = tuple(limit for limit in plant.problem.limits if limit.name != PAYBACK_LIMIT)
+    return replace(plant, problem=replace(plant.problem, goal=goal, limits=limits))
+
+
+class _Climber:
+    """Finds the rungs, from the bottom up."""
+
+    def __init__(self, session: Session, searcher: Searcher, found: SearchOutcome, budget: SearchBudget) -> None:
+        self._session = session
+        self._searcher = searcher
+        self._found = found
+        self._budget = budget._replace(work_limit=math.ceil(_WORK_SHARE * budget.work_limit))
+        self._below: list[Selection] = []
+
+    def _temperatures(self, selection: Selection) -> list[float]:
+        candidates = (self._searcher.candidates.candidate(m, "") for m in selection.members if not is_own_unit(m))
+        specs = [each.spec for each in candidates if isinstance(each, CandidateMachine)]
+        return [t_C for pair in sorted((spec.t_evap_C, spec.t_cond_C) for spec in specs) for t_C in pair]
+
+    def _hopeful(self, plant: Plant, ranked: Sequence[Selection]) -> Iterator[tuple[Selection, list[float]]]:
+        """The selections that may still win by their exchangers, each with its saturation temperatures."""
+        weight = plant.problem.goal.investment
+        hopeless = ranked[0].running + (1 + _HOPELESS) * weight * ranked[0].investment
+        seen = set()
+        for number, selection in enumerate(ranked[:_LOOKED_THROUGH]):
+            if number > _SPARE and selection.running + weight * selection.investment > hopeless:
+                return
+            if selection.members not in seen:
+                seen.add(selection.members)
+                yield selection, self._temperatures(selection)
+
+    def _cheapest(self, plant: Plant, count: int, ranked: Sequence[Selection]) -> Choice | None:
+        """Of the best few selections that differ, the best with its real efficiencies and exchangers."""
+        validator, final = self._session.validator.shortcut, self._budget.final
+        problem = replace(plant.problem, slices=self._searcher.slices)
+        compared: list[list[float]] = []
+        choices = []
+        failures = 0
+        for selection, temperatures_C in self._hopeful(plant, ranked):
+            if any(_are_alike(temperatures_C, other) for other in compared):
+                continue
+            try:
+                choice = consistent(validator, problem, self._searcher.equipment_of(plant, selection), final)
+            except TimeLimitError:
+                raise
+            except (InputError, NoResultError):
+                failures += 1
+            else:
+                compared.append(temperatures_C)
+                if choice.sizing.serves_all and choice.machine_count == count:
+                    choices.append(choice)
+            if len(compared) == _COMPARED or failures > _SPARE or (choices and self._budget.deadline.passed):
+                break
+        return min(choices, key=lambda choice: validator.goal_of(choice, final), default=None)
+
+    def _best_for(self, plant: Plant, count: int, found: SearchOutcome) -> Choice | None:
+        """The best choice with so many machines by a plant's goal, on its IDAES models; None if fewer are better."""
+        best = found.optima[0]
+        starts = [*self._below, Selection(0.0, best.value, best.members, best.sizes)]
+        ranked = self._searcher.selections_with(plant, count, found, starts, self._budget)
+        choice = self._cheapest(plant, count, ranked) if ranked else None
+        if choice is None:
+            return None
+        try:
+            choice = validated(
+                self._session.validator,
+                choice.without_unused_units(),
+                self._budget.deadline,
+                self._budget.final,
+                optimize_settings=False,
+            )
+        except TimeLimitError:
+            raise
+        except (InputError, NoResultError) as error:
+            progress.info(f"The best design with {count} is left out: {error}")
+            return None
+        if not choice.sizing.serves_all or choice.machine_count != count:
+            return None
+        self._below = [ranked[0]]
+        return choice
+
+    def _nearest_to_paying(self) -> Choice | None:
+        """The one machine that would pay first if power and investment became cheaper."""
+        budget = self._budget
+        for factor in _FAVOURS:
+            if budget.deadline.passed:
+                break
+            plant = _favoured(self._session.plant, factor, factor)
+            plant = replace(plant, problem=replace(plant.problem, max_machines=1))
+            found = self._searcher.search(plant, budget.deadline, budget.final, budget.work_limit, budget.seed)
+            if self._searcher.machine_count(plant, found.optima[0].members) and (
+                choice := self._best_for(plant, 1, found)
+            ):
+                return choice
+        return None
+
+    def choice_with(self, count: int, has_rung_below: bool) -> Choice | None:
+        """The best choice with so many machines, whether or not the last of them pays; None if there is none."""
+        plant = self._session.plant
+        choice = self._best_for(plant, count, self._found)
+        if choice or not has_rung_below:
+            return choice
+        if count == 1:
+            return self._nearest_to_paying()
+        return self._best_for(_favoured(plant, _NEXT_STEP_FAVOUR, 1.0), count, self._found)
+
+
+def _are_alike(one_C: Sequence[float], other_C: Sequence[float]) -> bool:
+    return len(one_C) == len(other_C) and all(abs(a - b) < _DISTINCT_K for a, b in zip(one_C, other_C, strict=True))
+
+
+def _pays(session: Session, design: Design, to_beat: Rung | None) -> bool:
+    study = session.study
+    if study.limits.payback_years < math.inf and session.baseline:
+        saving = session.baseline.operating_cost_per_year - design.operating_cost_per_year
+        if (
+            design.investment > 0
+            and study.economics.after_grant(design.investment) > study.limits.payback_years * saving
+        ):
+            return False
+    if to_beat is None:
+        return True
+    value = value_of(to_beat.design, study.objective)
+    return value_of(design, study.objective) < value - _WORTHWHILE * abs(value)
+
+
+def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: SearchBudget) -> Ladder:
+    """The rungs up to the first beyond which no further machine pays.
+
+    Args:
+        session: The plant and its baseline.
+        searcher: Its candidates.
+        found: The search with any number of machines, which says how high the ladder is likely to be.
+        budget: The limits of that search.
+
+    Raises:
+        TimeLimitError: Time ran out before any rung was validated.
+    """
+    climber = _Climber(session, searcher, found, budget)
+    likely = searcher.machine_count(session.plant, found.optima[0].members)
+    ladder = Ladder([])
+    failures = 0
+    for count in range(session.study.search.max_machines + 1):
+        if budget.deadline.passed:
+            ladder.cut_short = True
+            if count not in (0, likely):
+                continue
+        if count:
+            progress.info(f"Seeking the best design with {counted(count, 'machine')}")
+        try:
+            choice = climber.choice_with(count, bool(ladder.rungs))
+        except TimeLimitError:
+            if not ladder.rungs:
+                raise
+            ladder.cut_short = True
+            break
+        if choice:
+            design = session.validator.design(choice, budget.final)
+            ladder.rungs.append(Rung(choice, design, _pays(session, design, ladder.recommended)))
+        if choice and ladder.rungs[-1].pays:
+            failures = 0
+        elif ladder.rungs:
+            failures += 1
+        # Two machines can pay together where the first does not, so one failure below the likely count is no end.
+        if failures > 1 or (failures and count >= likely):
+            break
+    return ladder
+
+
+def polish(session: Session, searcher: Searcher, ladder: Ladder, deadline: Deadline) -> None:
+    """Optimise the settings of the recommended rung on its IDAES models, and keep them if its true cost falls."""
+    best = ladder.recommended
+    assert best is not None
+    validator, final = session.validator, session.final
+    start = best.choice
+    if start.sizing.problem.slices != searcher.slices:
+        merged = replace(start.sizing.problem, slices=searcher.slices)
+        start = validator.shortcut.size_equipment(merged, SizedEquipment.of(start), final)
+    choice = validated(validator, start.without_unused_units(), deadline, final)
+    if choice.sizing.serves_all and choice.machine_count == best.choice.machine_count:
+        design = validator.design(choice, final)
+        objective = session.study.objective
+        if _pays(session, design, None) and value_of(design, objective) < value_of(best.design, objective):
+            ladder.replace_recommended(choice, design)
+
+
+def break_even_of(session: Session, ladder: Ladder) -> BreakEven | None:
+    """What would make the first step pay, if none does."""
+    study = session.study
+    if len(ladder.rungs) < 2 or ladder.recommended is not ladder.rungs[0] or study.objective != "total_cost":
+        return None
+    without, first = ladder.rungs[:2]
+    if without.choice.machine_count:
+        return None
+    flow = cash_flow(first.design, without.design, study.economics)
+    return break_even(flow, study.economics, study.limits.payback_years)

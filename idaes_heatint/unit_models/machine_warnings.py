@@ -1,0 +1,33 @@
+"""What the buyer of a machine should know: where it leaves the usual ranges, and its hazards."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from idaes_heatint.results.designs import Machine
+from idaes_heatint.results.operating_limits import compressor_breaches
+from idaes_heatint.schema.study import Study
+from idaes_heatint.unit_models.solving import cycle_warnings
+
+
+def remarks_on(study: Study, machine: Machine) -> Iterator[str]:
+    """Where a machine is outside the usual range of its fluid, its compressor or its cost law."""
+    yield from cycle_warnings(machine, study.fluids)
+    if machine.compressor:
+        yield from compressor_breaches(machine, machine.compressor, study.compressors[machine.compressor])
+    law = study.cost_laws.get(machine.cost_law or "")
+    if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
+        if law.valid_max < math.inf:
+            valid = f"{law.valid_min:g} to {law.valid_max:g}"
+        else:
+            valid = f"{law.valid_min:g} or more"
+        yield f"the cost law '{machine.cost_law}' is extrapolated; it holds for {valid} kW of power"
+
+
+def machine_warnings(study: Study, machines: Iterable[Machine]) -> Iterator[str]:
+    """What a buyer of these machines should know. Each warning is one sentence, which names all that it concerns."""
+    names_by_remark: dict[str, list[str]] = {}
+    for machine in machines:
+        for remark in remarks_on(study, machine):
+            names_by_remark.setdefault(remark, []).append(machine.name)
+    for remark, names in names_by_remark.items():
+        yield f"{', '.join(names)}: {remark}."
