@@ -58,13 +58,13 @@ BECKER_LAWS = _BOILERS | {
 # Ommen et al., Int. J. Refrig. 55 (2015) 168: from the price of a component to its installed cost.
 _INSTALLATION_FACTOR = 4.16
 # Assumptions: engineering, controls, safety and hook-up of one machine; pipes and valves of one exchanger (of 2013).
-_FIXED_PER_MACHINE = 100_000
-_FIXED_PER_EXCHANGER = 10_000
+_FIXED_PER_MACHINE = 75_000
+_FIXED_PER_EXCHANGER = 20_000
 # Of 0.6, 0.7 and 0.8, this fits the Danish sheets best.
 _MACHINE_EXPONENT = 0.8
 
 LAWS_2025 = BECKER_LAWS | {
-    # The suction term is Ommen's ammonia compressor, installed. The two other coefficients are fitted to the Danish sheets.
+    # The suction term is Ommen's ammonia compressor, installed. The two others are fitted to the Danish sheets.
     "custom": CostLaw(
         fixed=_FIXED_PER_MACHINE,
         terms=_terms((6500, _MACHINE_EXPONENT)),

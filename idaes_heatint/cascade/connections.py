@@ -25,6 +25,8 @@ _ROUND_OFF = 1e-9
 _SLACK = 1e-7
 # Pieces of a stream whose heat capacity flows differ by less than this share are one segment.
 _SAME_FLOW = 1e-6
+# Stands in for a carrier's number, for the heats of a match that is only being tried.
+_TRIED = -1
 # Factors on the heat of a match, for the choice: the process wins a tie, and a machine serves itself last.
 _PREFERENCE: dict[Partner, float] = {"process": 1.001, "utility": 1, "cooling": 1, "machine": 1, "itself": 1e-6}
 
@@ -103,13 +105,21 @@ class _Matcher:
     def __init__(self, carriers: Sequence[HeatCarrier], restrictions: Restrictions) -> None:
         self._carriers = carriers
         self._restrictions = restrictions
-        self._intervals = Intervals(segment for carrier in carriers for segment in carrier.segments)
-        self._bounds_C = self._intervals.bounds_C()
-        signed_kW = np.column_stack([self._intervals.heat(carrier.segments) for carrier in carriers])
-        self._whole_kW = np.abs(signed_kW)
+        self._bounds_C = Intervals(segment for carrier in carriers for segment in carrier.segments).bounds_C()
+        self._whole_kW = np.column_stack([sum(map(self._heat_of, carrier.segments)) for carrier in carriers])
         self._left_kW = self._whole_kW.copy()
         self._total_kW = float(self._whole_kW.sum())
-        self._passing_kW = np.maximum(_passing_kW(signed_kW.sum(axis=1)), 0) + _SLACK * self._total_kW
+        net_kW = self._whole_kW @ [1 if carrier.is_hot else -1 for carrier in carriers]
+        self._passing_kW = np.maximum(_passing_kW(net_kW), 0) + _SLACK * self._total_kW
+
+    def _heat_of(self, segment: Stream) -> Array:
+        """The heat of a segment in each interval."""
+        low_C, high_C = segment.shifted_C
+        lows_C, highs_C = self._bounds_C.T
+        inside = (lows_C >= low_C) & (highs_C <= high_C)
+        if low_C == high_C:
+            return segment.duty_kW * inside
+        return segment.duty_kW * inside * (highs_C - lows_C) / (high_C - low_C)
 
     def _may_meet(self, one: HeatCarrier, other: HeatCarrier) -> bool:
         if one.is_hot == other.is_hot:
@@ -127,30 +137,79 @@ class _Matcher:
         side = self._carriers[number]
         others = [n for n, other in enumerate(self._carriers) if self._may_meet(side, other)]
         least_kW = UNCONNECTED_SHARE * side.duty_kW
-        passing_kW = self._passing_kW
+        heeds_the_rest = True
         while others and self._left_kW[:, number].sum() > least_kW:
             theirs_kW = self._left_kW[:, others]
             own_kW = np.broadcast_to(self._left_kW[:, [number]], theirs_kW.shape)
             hot_kW, cold_kW = (own_kW, theirs_kW) if side.is_hot else (theirs_kW, own_kW)
+            passing_kW = self._passing_kW if heeds_the_rest else np.full(len(own_kW), np.inf)
             taken_kW = _most_taken(hot_kW, cold_kW, passing_kW)
             duties_kW = taken_kW.sum(axis=0)
             if duties_kW.max() <= least_kW / len(others):
-                if passing_kW is not self._passing_kW:
+                if not heeds_the_rest:
                     return
                 # Restrictions can leave heat that only a stream which the side may not meet could take as it is.
-                passing_kW = np.full(len(passing_kW), np.inf)
+                heeds_the_rest = False
                 continue
             scores = duties_kW * [self._preference(side, self._carriers[n]) for n in others]
             best = int(np.argmax(np.where(duties_kW > least_kW / len(others), scores, 0)))
             other = others.pop(best)
             hot, cold = (number, other) if side.is_hot else (other, number)
-            yield self._take(hot, cold, taken_kW[:, best])
+            heats_kW = {cold: taken_kW[:, best], hot: _coldest_given(self._left_kW[:, hot], taken_kW[:, best])}
+            if self._carriers[other].partner != "machine":
+                heats_kW = self._without_split(other, heats_kW)
+            yield self._take(hot, cold, heats_kW[hot], heats_kW[cold])
 
-    def _take(self, hot: int, cold: int, taken_kW: Array) -> CarrierMatch:
-        given_kW = _coldest_given(self._left_kW[:, hot], taken_kW)
+    def _cut(self, interval: int, share: float, heats_kW: dict[int, Array]) -> dict[int, Array]:
+        """Cut an interval in two, at a share of its width from the bottom. Returns some further heats, cut alike."""
+
+        def cut(values: Array) -> Array:
+            values = np.insert(values, interval, share * values[interval], axis=0)
+            values[interval + 1] *= 1 - share
+            return values
+
+        low_C, high_C = self._bounds_C[interval]
+        self._bounds_C = np.insert(self._bounds_C, interval, (low_C, high_C), axis=0)
+        self._bounds_C[interval, 1] = self._bounds_C[interval + 1, 0] = low_C + share * (high_C - low_C)
+        below_kW, above_kW = np.append(self._passing_kW, 0.0)[interval : interval + 2]
+        self._passing_kW = np.insert(self._passing_kW, interval + 1, below_kW + share * (above_kW - below_kW))
+        self._whole_kW, self._left_kW = cut(self._whole_kW), cut(self._left_kW)
+        return {number: cut(values) for number, values in heats_kW.items()}
+
+    def _without_split(self, number: int, heats_kW: dict[int, Array]) -> dict[int, Array]:
+        """The heats of a match, with all the flow of one carrier over a shorter range if that is feasible too.
+
+        That range starts at the cold end of the one that it has, or else at the hot end.
+        """
+        if self._flow_share(number, heats_kW[number]) > 1 - _SAME_FLOW:
+            return heats_kW
+        duty_kW = heats_kW[number].sum()
+        for upwards in (True, False):
+            used = self._notable(heats_kW[number])
+            order = np.arange(used[0], used[-1] + 1)[:: 1 if upwards else -1]
+            reached_kW = np.cumsum(self._left_kW[order, number])
+            count = min(int(np.searchsorted(reached_kW, duty_kW)), len(order) - 1)
+            last, last_kW = order[count], self._left_kW[order[count], number]
+            share = 1 - (reached_kW[count] - duty_kW) / last_kW
+            whole_flow_kW = np.zeros(len(self._left_kW))
+            whole_flow_kW[order[: count + 1]] = self._left_kW[order[: count + 1], number]
+            if self._bounds_C[last, 0] == self._bounds_C[last, 1] or not _SAME_FLOW < share < 1 - _SAME_FLOW:
+                whole_flow_kW[last] *= share
+            else:
+                heats_kW = self._cut(last, share if upwards else 1 - share, heats_kW | {_TRIED: whole_flow_kW})
+                whole_flow_kW = heats_kW.pop(_TRIED)
+                whole_flow_kW[last + 1 if upwards else last] = 0
+            tried_kW = heats_kW | {number: whole_flow_kW}
+            own_kW = _passing_kW(sum(kW if self._carriers[n].is_hot else -kW for n, kW in tried_kW.items()))
+            slack_kW = _ROUND_OFF * self._total_kW
+            if (own_kW >= -slack_kW).all() and (own_kW <= self._passing_kW + slack_kW).all():
+                return tried_kW
+        return heats_kW
+
+    def _take(self, hot: int, cold: int, given_kW: Array, taken_kW: Array) -> CarrierMatch:
         self._left_kW[:, hot] -= given_kW
         self._left_kW[:, cold] -= taken_kW
-        self._passing_kW[:] = np.maximum(self._passing_kW - _passing_kW(given_kW - taken_kW), 0)
+        self._passing_kW = np.maximum(self._passing_kW - _passing_kW(given_kW - taken_kW), 0)
         return CarrierMatch(
             self._carriers[hot],
             self._carriers[cold],
@@ -174,7 +233,7 @@ class _Matcher:
         used = self._notable(heat_kW)
         parts: list[Stream] = []
         for segment in carrier.segments:
-            own_kW = np.abs(self._intervals.heat([segment]))[used]
+            own_kW = self._heat_of(segment)[used]
             shares = heat_kW[used] / self._whole_kW[used, number]
             parts += self._runs(segment, used[own_kW > 0], shares[own_kW > 0], own_kW[own_kW > 0])
         return tuple(sorted(parts, key=lambda part: (-part.sign * part.t_in_C, -part.sign * part.t_out_C)))

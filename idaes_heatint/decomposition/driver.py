@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from idaes_heatint.cascade.candidate_machines import estimated_unit
@@ -14,7 +13,7 @@ from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, polish
+from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, validated_ladder
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
@@ -217,25 +216,19 @@ def _search_and_climb(
     session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline
 ) -> tuple[Ladder, SearchOutcome]:
     """Search, find the ladder, and optimise the settings of its recommended rung."""
-    study, plant, final = session.study, session.plant, session.final
+    plant, final = session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")
     first_work = math.ceil(_FIRST_SEARCH_WORK_SHARE * work_limit)
     found = searcher.search(plant, deadline.share(_FIRST_SEARCH_SHARE), final, first_work, seed)
     ladder = climb(session, searcher, found, SearchBudget(deadline.share(_LADDER_SHARE), final, work_limit, seed))
-    ladder.cut_short |= found.cut_short
-    best = ladder.recommended
-    if best is None:
+    progress.info("Optimising the chosen machines on their IDAES models")
+    ladder = validated_ladder(session, ladder, deadline)
+    if ladder.recommended is None:
         # No rung serves the plant. The search's own best says what is missing.
         choice = searcher.choose(plant, found.optima[:1], final.share(_CHOICE_SHARE))
         choice = validated(session.validator, choice, deadline, final)
         require_served(choice, found, ladder.cut_short)
         ladder.rungs = [Rung(choice, session.validator.design(choice, final), pays=True)]
-    elif best.choice.has_free_settings and not deadline.passed:
-        progress.info("Optimising the chosen machines on their IDAES models")
-        nlp_deadline = deadline.share(_MASTER_NLP_SHARE_WITH_SLICES if study.varies else 1.0)
-        with suppress(TimeLimitError):
-            polish(session, searcher, ladder, nlp_deadline)
-        ladder.cut_short |= nlp_deadline.passed
     return ladder, found
 
 

@@ -153,7 +153,8 @@ def _machines_of_fluid(plant: Plant, fluid: str, genome: Sequence[MachineGenes])
     cycles = ShortcutCycles(batch)
     allowed = {kind: buildable(study, cycles, kind) for kind in set(kinds)}
     for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-        if allowed[kind][row] and fluid not in kind.unsuited_fluids:
+        is_sold = fluid not in kind.unsuited_fluids and batch["t_evap_C"][row] <= study.fluids[fluid].t_evap_max_C
+        if allowed[kind][row] and is_sold:
             law = study.cost_law_name("single_stage", fluid, name)
             yield CandidateMachine(f"{fluid} candidate {row}", batch.spec(row), "search", name, law)
 

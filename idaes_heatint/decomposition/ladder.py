@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from idaes_heatint.accounting.appraisal import BreakEven, break_even
@@ -13,7 +14,7 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.text import counted
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.members import is_own_unit
-from idaes_heatint.decomposition.refinement import consistent
+from idaes_heatint.decomposition.refinement import consistent, if_buildable, refined
 from idaes_heatint.decomposition.savings import cash_flow, with_savings
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
 from idaes_heatint.decomposition.selection_lp import Selection
@@ -36,11 +37,13 @@ _WORK_SHARE = 0.1
 # Where no first machine pays, power and investment are made cheaper by these factors in turn, until one does.
 _FAVOURS = (0.7, 0.5, 0.33, 0.2, 0.05)
 # The first step that does not pay is sought with the investment made cheaper by this factor.
-_NEXT_STEP_FAVOUR = 0.25
+_NEXT_STEP_FAVOUR = 0.5
+# The master NLP gets this share of the time that is left; all rungs must still be sized after it.
+_MASTER_NLP_SHARE = 0.4
 
 
 class Rung(NamedTuple):
-    """A validated choice, its design, and whether it pays against the rungs below it."""
+    """A choice, its design, and whether it pays against the rungs below it."""
 
     choice: Choice
     design: Design
@@ -59,16 +62,20 @@ class Ladder:
         """The last rung that pays."""
         return next((rung for rung in reversed(self.rungs) if rung.pays), None)
 
+    @property
+    def place_of_recommended(self) -> int:
+        """Where that rung stands among the rungs. There must be one."""
+        return max(place for place, rung in enumerate(self.rungs) if rung.pays)
+
     def around_recommended(self) -> list[Choice]:
         """The recommended choice, and those of the rungs on both sides of it and at the bottom."""
-        place = next(place for place, rung in enumerate(self.rungs) if rung is self.recommended)
+        place = self.place_of_recommended
         places = dict.fromkeys((place, place - 1, place + 1, 0))
         return [self.rungs[each].choice for each in places if 0 <= each < len(self.rungs)]
 
     def replace_recommended(self, choice: Choice, design: Design) -> None:
         """Put an improved version of the recommended rung in its place."""
-        best = self.recommended
-        self.rungs = [Rung(choice, design, True) if rung is best else rung for rung in self.rungs]
+        self.rungs[self.place_of_recommended] = Rung(choice, design, pays=True)
 
     def steps(self, session: Session) -> tuple[LadderStep, ...]:
         """The records of the rungs that have a machine."""
@@ -149,11 +156,9 @@ class _Climber:
         for selection, temperatures_C in self._hopeful(plant, ranked):
             if any(_are_alike(temperatures_C, other) for other in compared):
                 continue
-            try:
-                choice = consistent(validator, problem, self._searcher.equipment_of(plant, selection), final)
-            except TimeLimitError:
-                raise
-            except (InputError, NoResultError):
+            equipment = self._searcher.equipment_of(plant, selection)
+            choice = if_buildable(partial(consistent, validator, problem, equipment, final))
+            if choice is None:
                 failures += 1
             else:
                 compared.append(temperatures_C)
@@ -164,30 +169,27 @@ class _Climber:
         return min(choices, key=lambda choice: validator.goal_of(choice, final), default=None)
 
     def _best_for(self, plant: Plant, count: int, found: SearchOutcome) -> Choice | None:
-        """The best choice with so many machines by a plant's goal, on its IDAES models; None if fewer are better."""
+        """The best choice with so many machines by a plant's goal, on shortcut cycles; None if fewer are better."""
         best = found.optima[0]
         starts = [*self._below, Selection(0.0, best.value, best.members, best.sizes)]
         ranked = self._searcher.selections_with(plant, count, found, starts, self._budget)
         choice = self._cheapest(plant, count, ranked) if ranked else None
         if choice is None:
             return None
-        try:
-            choice = validated(
-                self._session.validator,
-                choice.without_unused_units(),
-                self._budget.deadline,
-                self._budget.final,
-                optimize_settings=False,
-            )
-        except TimeLimitError:
-            raise
-        except (InputError, NoResultError) as error:
-            progress.info(f"The best design with {count} is left out: {error}")
-            return None
-        if not choice.sizing.serves_all or choice.machine_count != count:
-            return None
         self._below = [ranked[0]]
-        return choice
+        return self._refined(plant, choice)
+
+    def _refined(self, plant: Plant, choice: Choice) -> Choice | None:
+        """The choice, refined for a plant's goal and limits; None if it then loses a machine or does not serve."""
+        problem = replace(plant.problem, slices=self._searcher.slices)
+        equipment = SizedEquipment.of(choice.without_unused_units())
+        budget = self._budget
+        better = if_buildable(
+            partial(refined, self._session.validator, problem, equipment, budget.deadline, budget.final)
+        )
+        if better and better.sizing.serves_all and better.machine_count == choice.machine_count:
+            return better
+        return None
 
     def _nearest_to_paying(self) -> Choice | None:
         """The one machine that would pay first if power and investment became cheaper."""
@@ -204,15 +206,69 @@ class _Climber:
                 return choice
         return None
 
-    def choice_with(self, count: int, has_rung_below: bool) -> Choice | None:
-        """The best choice with so many machines, whether or not the last of them pays; None if there is none."""
+    def _rung_of(self, choice: Choice, ladder: Ladder) -> Rung:
+        design = self._session.validator.shortcut.design(choice, self._budget.final)
+        return Rung(choice, design, _pays(self._session, design, ladder.recommended))
+
+    def _without_one(self, choice: Choice) -> Choice | None:
+        """The best that is left of a choice if it gives up one machine."""
+        validator, final = self._session.validator.shortcut, self._budget.final
         plant = self._session.plant
-        choice = self._best_for(plant, count, self._found)
-        if choice or not has_rung_below:
-            return choice
+        problem = replace(plant.problem, slices=self._searcher.slices)
+        equipment = SizedEquipment.of(choice)
+        smaller = []
+        for place, (machine, _) in enumerate(equipment.machines):
+            if machine.origin == "search":
+                # The others may grow again to take over its streams.
+                others = [
+                    (replace(each, size_max_kW=math.inf) if each.origin == "search" else each, kW)
+                    for each, kW in equipment.machines
+                ]
+                del others[place]
+                smaller.append(
+                    if_buildable(partial(consistent, validator, problem, equipment._replace(machines=others), final))
+                )
+        serving = [
+            each
+            for each in smaller
+            if each and each.sizing.serves_all and each.machine_count == choice.machine_count - 1
+        ]
+        best = min(serving, key=lambda each: validator.goal_of(each, final), default=None)
+        return self._refined(plant, best) if best else None
+
+    def improve_rung_below(self, ladder: Ladder) -> None:
+        """If the top step gains more than the one below it, that one may do better with the top's own machines."""
+        if len(ladder.rungs) < 3 or ladder.rungs[-1].choice.machine_count != ladder.rungs[-2].choice.machine_count + 1:
+            return
+        objective = self._session.study.objective
+        low, middle, high = (value_of(rung.design, objective) for rung in ladder.rungs[-3:])
+        if middle - high <= max(low - middle, 0) or self._budget.deadline.passed:
+            return
+        top = ladder.rungs[-1].choice
+        if choice := self._without_one(top):
+            rung = self._rung_of(choice, Ladder(ladder.rungs[:-2]))
+            if value_of(rung.design, objective) < middle:
+                ladder.rungs[-2:] = [rung]
+                ladder.rungs.append(self._rung_of(top, ladder))
+
+    def next_rung(self, count: int, ladder: Ladder) -> Rung | None:
+        """The best design with so many machines, whether or not the last of them pays; None if there is none."""
+        plant = self._session.plant
+        if choice := self._best_for(plant, count, self._found):
+            return self._rung_of(choice, ladder)
+        if not ladder.rungs:
+            return None
         if count == 1:
-            return self._nearest_to_paying()
-        return self._best_for(_favoured(plant, _NEXT_STEP_FAVOUR, 1.0), count, self._found)
+            choice = self._nearest_to_paying()
+        else:
+            choice = self._best_for(_favoured(plant, _NEXT_STEP_FAVOUR, 1.0), count, self._found)
+        if choice is None:
+            return None
+        rung = self._rung_of(choice, ladder)
+        # It pays after all, by exchangers that cost less than the search took them to. So size it for the true prices.
+        if rung.pays and (resized := self._refined(plant, choice)):
+            return self._rung_of(resized, ladder)
+        return rung
 
 
 def _are_alike(one_C: Sequence[float], other_C: Sequence[float]) -> bool:
@@ -235,20 +291,17 @@ def _pays(session: Session, design: Design, to_beat: Rung | None) -> bool:
 
 
 def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: SearchBudget) -> Ladder:
-    """The rungs up to the first beyond which no further machine pays.
+    """The rungs on shortcut cycles, up to one beyond the last that pays.
 
     Args:
         session: The plant and its baseline.
         searcher: Its candidates.
         found: The search with any number of machines, which says how high the ladder is likely to be.
         budget: The limits of that search.
-
-    Raises:
-        TimeLimitError: Time ran out before any rung was validated.
     """
     climber = _Climber(session, searcher, found, budget)
     likely = searcher.machine_count(session.plant, found.optima[0].members)
-    ladder = Ladder([])
+    ladder = Ladder([], found.cut_short)
     failures = 0
     for count in range(session.study.search.max_machines + 1):
         if budget.deadline.passed:
@@ -257,41 +310,59 @@ def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: Se
                 continue
         if count:
             progress.info(f"Seeking the best design with {counted(count, 'machine')}")
-        try:
-            choice = climber.choice_with(count, bool(ladder.rungs))
-        except TimeLimitError:
-            if not ladder.rungs:
-                raise
-            ladder.cut_short = True
-            break
-        if choice:
-            design = session.validator.design(choice, budget.final)
-            ladder.rungs.append(Rung(choice, design, _pays(session, design, ladder.recommended)))
-        if choice and ladder.rungs[-1].pays:
+        rung = climber.next_rung(count, ladder)
+        if rung:
+            ladder.rungs.append(rung)
+            climber.improve_rung_below(ladder)
+        if rung and ladder.rungs[-1].pays:
             failures = 0
         elif ladder.rungs:
             failures += 1
         # Two machines can pay together where the first does not, so one failure below the likely count is no end.
         if failures > 1 or (failures and count >= likely):
             break
+    if ladder.recommended:
+        del ladder.rungs[ladder.place_of_recommended + 2 :]
     return ladder
 
 
-def polish(session: Session, searcher: Searcher, ladder: Ladder, deadline: Deadline) -> None:
-    """Optimise the settings of the recommended rung on its IDAES models, and keep them if its true cost falls."""
-    best = ladder.recommended
-    assert best is not None
+def validated_ladder(session: Session, ladder: Ladder, deadline: Deadline) -> Ladder:
+    """The ladder with every rung on its IDAES models, and with the settings of the recommended one optimised.
+
+    A rung that fails is left out. So is one for which no time is left, unless none has been validated yet.
+
+    Raises:
+        TimeLimitError: Time ran out before any rung was validated.
+    """
     validator, final = session.validator, session.final
-    start = best.choice
-    if start.sizing.problem.slices != searcher.slices:
-        merged = replace(start.sizing.problem, slices=searcher.slices)
-        start = validator.shortcut.size_equipment(merged, SizedEquipment.of(start), final)
-    choice = validated(validator, start.without_unused_units(), deadline, final)
-    if choice.sizing.serves_all and choice.machine_count == best.choice.machine_count:
+    recommended = ladder.recommended
+    choices: list[Choice] = []
+    cut_short = ladder.cut_short
+    for rung in sorted(ladder.rungs, key=lambda rung: rung is not recommended):
+        count = rung.choice.machine_count
+        if choices and count and deadline.passed:
+            cut_short = True
+            continue
+        nlp_deadline = deadline.share(_MASTER_NLP_SHARE)
+        start = rung.choice.without_unused_units()
+        try:
+            choice = validated(validator, start, nlp_deadline, final, rung is recommended, is_refined=True)
+        except TimeLimitError:
+            if not choices:
+                raise
+            cut_short = True
+            break
+        except (InputError, NoResultError) as error:
+            progress.warning(f"The best design with {counted(count, 'machine')} is left out: {error}")
+            continue
+        cut_short |= rung is recommended and nlp_deadline.passed
+        if choice.sizing.serves_all and all(choice.machine_count != other.machine_count for other in choices):
+            choices.append(choice)
+    checked = Ladder([], cut_short)
+    for choice in sorted(choices, key=lambda choice: choice.machine_count):
         design = validator.design(choice, final)
-        objective = session.study.objective
-        if _pays(session, design, None) and value_of(design, objective) < value_of(best.design, objective):
-            ladder.replace_recommended(choice, design)
+        checked.rungs.append(Rung(choice, design, _pays(session, design, checked.recommended)))
+    return checked
 
 
 def break_even_of(session: Session, ladder: Ladder) -> BreakEven | None:

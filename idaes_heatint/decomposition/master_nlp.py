@@ -56,7 +56,12 @@ def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> Sized
 
 
 def validated(
-    validator: Validator, choice: Choice, deadline: Deadline, final: Deadline, optimize_settings: bool = True
+    validator: Validator,
+    choice: Choice,
+    deadline: Deadline,
+    final: Deadline,
+    optimize_settings: bool = True,
+    is_refined: bool = False,
 ) -> Choice:
     """A choice with its machines solved on their IDAES models, and sized again in all the study's slices.
 
@@ -66,14 +71,15 @@ def validated(
         deadline: For the master NLP.
         final: For the cycles and their sizing.
         optimize_settings: Solve the master NLP first. If that fails or does harm, the settings stay as they are.
+        is_refined: The choice comes from ``refined``, so that only new settings need that again.
     """
     sizing = choice.sizing
     slices = slices_of(validator.study)
 
     prices_connections = validator.study.prices_connections
 
-    def resized(equipment: SizedEquipment) -> Choice:
-        if prices_connections and sizing.serves_all:
+    def resized(equipment: SizedEquipment, is_refined: bool = False) -> Choice:
+        if prices_connections and sizing.serves_all and not is_refined:
             equipment = SizedEquipment.of(refined(validator, sizing.problem, equipment, deadline, final))
         return consistent(validator, replace(sizing.problem, slices=slices), equipment, final)
 
@@ -87,9 +93,9 @@ def validated(
     acceptable = math.inf
     if sizing.problem.slices == slices:
         goal = validator.shortcut.goal_of(choice, final)
-        acceptable = goal + _NOTABLE_LOSS * abs(goal)
+        acceptable = goal + (_NOTABLE_GAIN if is_refined else _NOTABLE_LOSS) * abs(goal)
     if best is None or validator.goal_of(best, final) > acceptable or not best.sizing.serves_all:
-        unchanged = resized(SizedEquipment.of(choice))
+        unchanged = resized(SizedEquipment.of(choice), is_refined)
         if best is None or validator.goal_of(unchanged, final) < validator.goal_of(best, final):
             best = unchanged
     tidied = replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))

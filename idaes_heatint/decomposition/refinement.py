@@ -4,12 +4,14 @@ The cascade lets a machine serve any stream that gains a watt, as closely as the
 turn gives up its smallest exchanger, or widens its approach, and the change stays if the true cost falls.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from idaes_heatint.cascade.candidate_machines import CandidateMachine
+from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
@@ -102,9 +104,20 @@ def consistent(validator: Validator, problem: CascadeProblem, equipment: SizedEq
     raise NoResultError("the sizes and efficiencies of the machines do not settle.")
 
 
-def _mean_difference_K(connection: Connection) -> float:
+def if_buildable(sizing: Callable[[], Choice]) -> Choice | None:
+    """The result of a sizing; None if one of its machines cannot be built. A time limit is still raised."""
+    try:
+        return sizing()
+    except TimeLimitError:
+        raise
+    except (InputError, NoResultError):
+        return None
+
+
+def _mean_difference_K(study: Study, connection: Connection) -> float:
     resistance = sum(
-        1 / (parts[0].h_kW_m2K or 1.0) for parts in (connection.stream_segments, connection.machine_segments)
+        1 / (parts[0].h_kW_m2K or exchangers_of(study).h_kW_m2K)
+        for parts in (connection.stream_segments, connection.machine_segments)
     )
     return connection.duty_kW * resistance / connection.area_m2
 
@@ -133,9 +146,9 @@ def _simpler_machines(study: Study, machine: CandidateMachine, record: Machine) 
             share = side[-1].duty_kW / sum(each.duty_kW for each in side)
             if share < _MAIN_SHARE:
                 yield replace(machine, size_max_kW=size_kW * (1 - share) * (1 - UNCONNECTED_SHARE))
-    if evaporator and _mean_difference_K(evaporator[0]) < _TIGHT_DIFFERENCE_K:
+    if evaporator and _mean_difference_K(study, evaporator[0]) < _TIGHT_DIFFERENCE_K:
         yield _rebuilt(study, machine, size_kW, t_evap_C=spec.t_evap_C - _WIDENING_K)
-    if condenser and _mean_difference_K(condenser[0]) < _TIGHT_DIFFERENCE_K:
+    if condenser and _mean_difference_K(study, condenser[0]) < _TIGHT_DIFFERENCE_K:
         yield _rebuilt(study, machine, size_kW, t_cond_C=spec.t_cond_C + _WIDENING_K)
 
 
@@ -158,16 +171,12 @@ class _Refiner:
         equipment = SizedEquipment.of(self.choice)
         machines = list(equipment.machines)
         machines[place] = variant, min(machines[place][1], variant.size_max_kW)
-        try:
-            tried = consistent(
-                self._validator, self.choice.sizing.problem, equipment._replace(machines=machines), self._final
-            )
-        except TimeLimitError:
-            raise
-        except (InputError, NoResultError):
-            return False
+        problem = self.choice.sizing.problem
+        tried = if_buildable(
+            partial(consistent, self._validator, problem, equipment._replace(machines=machines), self._final)
+        )
         # Whether to do without a machine is the ladder's question.
-        if not tried.sizing.serves_all or tried.machine_count < self.choice.machine_count:
+        if tried is None or not tried.sizing.serves_all or tried.machine_count < self.choice.machine_count:
             return False
         goal = self._validator.goal_of(tried, self._final)
         if goal >= self._goal - _WORTHWHILE * abs(self._goal):

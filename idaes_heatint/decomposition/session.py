@@ -266,7 +266,9 @@ class Session:
         ranked = [with_savings(design, self.baseline, study) for design in designs]
         ranked.sort(key=lambda design: design.total_cost_per_year)
         best = ranked[0]
-        sentence = summary.summary(study, best, fields.get("ladder", ()), fields.get("break_even"))
+        # An empty ladder says something only if the search ran its course.
+        ladder = fields.get("ladder") if status != "time_limit" and study.search.max_machines else None
+        sentence = summary.summary(study, best, fields.get("ladder") or ladder, fields.get("break_even"))
         if len(ranked) > 1:
             sentence += f" That is the cheapest in all of {len(ranked)} designs."
         assumptions = summary.assumptions(study)

@@ -104,15 +104,17 @@ def _does_not_pay(savings: Savings, currency: str) -> str:
 
 
 def summary(
-    study: Study, design: Design, ladder: Sequence[LadderStep] = (), break_even: BreakEven | None = None
+    study: Study, design: Design, ladder: Sequence[LadderStep] | None = None, break_even: BreakEven | None = None
 ) -> str:
     """The answer in a few sentences: what to buy and what it saves, or else what comes nearest to paying."""
     if design.appraisal and (design.new_machines or not design.network):
         text = _appraised_summary(study, design, design.appraisal)
     else:
         text = _plain_summary(study, design)
-    if design.new_machines or not ladder:
+    if design.new_machines or ladder is None:
         return text
+    if not ladder:
+        return f"{text} The search found no machine that comes near to paying, of those that are sold in this size."
     if design.investment:
         text += " No machine pays."
     return f"{text} {_best_machine_in_words(study, ladder[0], break_even)}"

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, machine_unit
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.problem import CascadeProblem
+from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
+from idaes_heatint.cascade.tangents import size_by_tangents
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.units import Unit
 from idaes_heatint.decomposition.design import design_of
@@ -91,11 +93,20 @@ class Validator:
         units = [machine_unit(self.study, machine, self.cycle(machine, deadline)) for machine, _ in machines]
         likely = dict(enumerate(likely_sizes))
         likely.update(enumerate((size for _, size in machines), len(problem.units)))
-        sizing = size_units(problem.with_units(*units), deadline, likely=likely)
+        sizing = self._sizing(problem.with_units(*units), likely, deadline)
         choice = Choice(tuple(machine for machine, _ in machines), sizing)
         if self.study.prices_connections and problem.limits_investment:
             return self._within_money_limits(choice, likely, deadline)
         return choice
+
+    def _sizing(self, problem: CascadeProblem, likely: dict[int, float], deadline: Deadline) -> Sizing:
+        """The best sizes. Where the ladder has decided what to buy, linear programmes find them, and far sooner."""
+        is_decided = any(size > 0 and problem.units[u].is_choice for u, size in likely.items())
+        if self.study.prices_connections and is_decided:
+            sizing = size_by_tangents(problem, deadline, likely, elastic=True)
+            if sizing.serves_all:
+                return sizing
+        return size_units(problem, deadline, likely=likely)
 
     def size_equipment(self, problem: CascadeProblem, equipment: SizedEquipment, deadline: Deadline) -> Choice:
         """The best sizes of some equipment, near those that it has, in place of the problem's own units."""
@@ -114,7 +125,7 @@ class Validator:
                 break
             allowed_for = unseen + margin * max(1, number) ** 2
             limits = tuple(each.allowing_for(allowed_for) for each in problem.limits)
-            choice = replace(choice, sizing=size_units(replace(problem, limits=limits), deadline, likely=likely))
+            choice = replace(choice, sizing=self._sizing(replace(problem, limits=limits), likely, deadline))
             if not choice.sizing.serves_all:
                 # No machine fits beside its exchangers. Buying none needs no room for them.
                 units = tuple(

@@ -51,6 +51,8 @@ def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
         limits = refrigerants[fluid]
         yield from _outside("the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid)
         yield from _outside("the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid)
+    hottest_C = refrigerants[cycle.fluid].t_evap_max_C
+    yield from _outside("the evaporating temperature", cycle.t_evap_C, -math.inf, hottest_C, " °C", cycle.fluid)
     for stage in cycle.stages:
         limits = refrigerants[stage.fluid]
         where = f"the {stage.name}'s highest"

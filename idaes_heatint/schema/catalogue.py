@@ -29,6 +29,7 @@ class Refrigerant(Record):
     """
 
     t_evap_min_C: TemperatureLimit = -math.inf
+    t_evap_max_C: TemperatureLimit = math.inf
     t_cond_max_C: TemperatureLimit = math.inf
     t_discharge_max_C: TemperatureLimit = math.inf
     p_max_bar: UpperLimit = math.inf
@@ -39,8 +40,9 @@ class Refrigerant(Record):
 
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
-        if self.t_evap_min_C >= self.t_cond_max_C:
-            raise ValueError("t_evap_min_C must be below t_cond_max_C.")
+        for key in ("t_cond_max_C", "t_evap_max_C"):
+            if self.t_evap_min_C >= getattr(self, key):
+                raise ValueError(f"t_evap_min_C must be below {key}.")
         return self
 
 

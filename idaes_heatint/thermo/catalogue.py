@@ -56,6 +56,11 @@ REFRIGERANTS = _catalogue(
     },
 )
 
+# Assumptions: the ammonia compressors on sale take up to about 25 bar at the suction, and condense at up to 95 °C.
+_REFRIGERANTS_2025 = REFRIGERANTS | {
+    "R717": REFRIGERANTS["R717"].model_copy(update={"t_evap_max_C": 58.0, "t_cond_max_C": 95.0})
+}
+
 # Becker 2012, Table 4.1.
 COMPRESSORS = _catalogue(
     CompressorType,
@@ -178,7 +183,7 @@ class _NameResolver:
         for name, entry in study.fluids.items():
             with _naming_the_place(f"fluids.{name}"):
                 own_fluids[catalogue_name(name)] = entry
-        self.fluids = _extended("fluids", REFRIGERANTS, own_fluids)
+        self.fluids = _extended("fluids", _REFRIGERANTS_2025 if study.basis == "2025" else REFRIGERANTS, own_fluids)
         self.compressors = _compressors_of(study)
         self._cost_laws = study.cost_laws
 

@@ -69,13 +69,13 @@ def setting_ranges(study: Study, spec: Any) -> dict[str, tuple[float, float]]:
     condensing_C = saturation_range(study, spec.high_fluid or spec.fluid)
     inner_approach_K = 2 * cycles.dt_min_half_K
     ranges = {
-        "t_evap_C": evaporating_C,
+        "t_evap_C": (evaporating_C[0], min(evaporating_C[1], study.fluids[spec.fluid].t_evap_max_C)),
         "t_cond_C": condensing_C,
         "superheat_K": cycles.superheat_K,
         "subcooling_K": cycles.subcooling_K,
     }
     if layout.endswith("orc"):
-        ranges["t_evap_C"] = max(evaporating_C[0], cycles.orc_t_evap_min_C), evaporating_C[1]
+        ranges["t_evap_C"] = max(evaporating_C[0], cycles.orc_t_evap_min_C), ranges["t_evap_C"][1]
     if layout in ("flash_tank", "economiser"):
         ranges["t_mid_C"] = evaporating_C
     elif layout == "cascade":
