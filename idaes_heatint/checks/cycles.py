@@ -7,6 +7,7 @@ from CoolProp import CoolProp
 from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.core.errors import CheckError
 from idaes_heatint.results.cycles import Component, Cycle, StatePoint
+from idaes_heatint.results.designs import Machine
 
 _KELVIN = 273.15
 # An internal exchanger is searched for a temperature cross in so many steps from its cold end.
@@ -188,10 +189,11 @@ class _Checker:
         if generated:
             self.close("the efficiency", cycle.thermal_efficiency or 0.0, -cycle.power_kW / cycle.heat_in_kW, 1e-6)
         else:
+            unused = cycle.unused_heat_kW if isinstance(cycle, Machine) else 0.0
             self.close(
                 "the COP",
                 cycle.cop_heating or 0.0,
-                released / cycle.power_kW,
+                (released - unused) / cycle.power_kW,
                 1e-6 * released / cycle.power_kW,
             )
 

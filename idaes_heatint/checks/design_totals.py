@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from idaes_heatint.checks.assertions import require, require_figures
-from idaes_heatint.checks.money import MONEY, capital_cost, energy_cost_per_hour
+from idaes_heatint.checks.money import MONEY, after_grant, annuity, capital_cost, energy_cost_per_hour, maintenance_of
 from idaes_heatint.results.designs import Design, Operation, OptimizeResult
 from idaes_heatint.schema.study import Study
 
@@ -31,7 +31,8 @@ def check_totals(design: Design, study: Study, operation: Sequence[Operation], e
         "fuel_kW": fuel_kW,
         "power_import_kW": import_kW,
         "power_export_kW": export_kW,
-        "operating_cost_per_year": operating,
+        "maintenance_per_year": maintenance_of(study, investment),
+        "operating_cost_per_year": operating + maintenance_of(study, investment),
         "investment": investment,
         "total_cost_per_year": operating + capital_cost(study, investment),
         "co2_t_per_year": co2_kg / 1000,
@@ -46,12 +47,12 @@ def check_savings_of(design: Design, baseline: Design | None, study: Study) -> N
     if baseline is None:
         return
     saved = baseline.operating_cost_per_year - design.operating_cost_per_year
-    added = design.investment - baseline.investment
+    paid = after_grant(study, design.investment - baseline.investment)
     power_kW = (baseline.power_import_kW - baseline.power_export_kW) - (design.power_import_kW - design.power_export_kW)
     expected = {
         "money_per_year": saved,
-        "annual_profit": saved - capital_cost(study, added),
-        "payback_years": added / saved if added > 0 and saved > 0 else None,
+        "annual_profit": saved - annuity(study) * paid,
+        "payback_years": paid / saved if paid > 0 and saved > 0 else None,
         "fuel_MWh_per_year": (baseline.fuel_kW - design.fuel_kW) * study.hours_per_year / 1000,
         "power_MWh_per_year": power_kW * study.hours_per_year / 1000,
         "co2_t_per_year": baseline.co2_t_per_year - design.co2_t_per_year,

@@ -8,10 +8,12 @@ from idaes_heatint.accounting.economics import Objective
 from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.bounds import check_bound
 from idaes_heatint.checks.design_totals import check_penalty, check_savings_of, check_totals
-from idaes_heatint.checks.estimates import check_exchanger_estimate
+from idaes_heatint.checks.estimates import check_exchanger_estimate, check_network_sums
 from idaes_heatint.checks.exergy import exergy_given_kW
+from idaes_heatint.checks.further_exchangers import check_further_exchangers
 from idaes_heatint.checks.heat_flow import HEAT
 from idaes_heatint.checks.machines import check_machines
+from idaes_heatint.checks.money import after_grant, maintenance_of
 from idaes_heatint.checks.networks import check_network, check_same_heat
 from idaes_heatint.checks.operation import check_operation, check_process, operation_of
 from idaes_heatint.checks.utilities import Equipment, equipment_of
@@ -45,22 +47,36 @@ def _check_exergy_loss(
     require_close("the exergy loss", design.exergy_loss_kW, lost_kW, HEAT * (abs(lost_kW) + 1))
 
 
-def check_purchases(design: Design, study: Study, baseline: Design | None, objective: Objective) -> None:
+def _limited_investment(design: Design, study: Study) -> float:
+    """The part of a design's investment that the budget and the payback limit apply to."""
+    if study.prices_connections and design.network is None:
+        return design.investment
+    investment = design.investment - (design.exchangers.investment if design.exchangers else 0)
+    if design.network:
+        investment -= sum(machine.cost_parts.exchangers for machine in design.machines if machine.cost_parts)
+    return investment
+
+
+def check_purchases(
+    design: Design, study: Study, baseline: Design | None, objective: Objective, must_pay_back: bool = True
+) -> None:
     """Confirm what only a design must keep, and not a baseline: the limits on what it buys, and its bound.
 
     Args:
         objective: What its bound bounds.
+        must_pay_back: False for a step of the ladder that is only shown for comparison.
     """
     limits, loops = study.limits, [use.loop for use in design.utilities if use.loop]
     check_selection(equipment_of(study, loops), [use.name for use in design.utilities])
     at_most("the number of loops", len(loops), study.loops.max_loops)
-    equipment = design.investment - (design.exchangers.investment if design.exchangers else 0)
-    at_most("the investment", equipment, limits.budget)
-    if baseline and limits.payback_years < math.inf:
+    limited = _limited_investment(design, study)
+    at_most("the investment", limited, limits.budget)
+    if baseline and limits.payback_years < math.inf and must_pay_back:
         saved = baseline.operating_cost_per_year - design.operating_cost_per_year
-        at_most(
-            "the investment to pay back", equipment, limits.payback_years * saved, abs(baseline.operating_cost_per_year)
-        )
+        # What the limit leaves out, it leaves out with its maintenance.
+        saved += maintenance_of(study, design.investment - limited)
+        scale = abs(baseline.operating_cost_per_year)
+        at_most("the investment to pay back", after_grant(study, limited), limits.payback_years * saved, scale)
     needed = {machine.name for machine in study.machines if machine.power_kW or machine.heat_kW}
     require(needed <= {machine.name for machine in design.machines}, "a required machine does not run")
     check_savings_of(design, baseline, study)
@@ -92,6 +108,15 @@ def _check_network(design: Design, network: Network, study: Study) -> tuple[str,
     return check_network(network, study)
 
 
+def _check_exchangers(design: Design, study: Study) -> float:
+    """Confirm a design's exchangers, and return the investment in those that are in no machine's price."""
+    if design.network:
+        return check_network_sums(design, design.network)
+    if study.prices_connections:
+        return check_further_exchangers(design, study)
+    return check_exchanger_estimate(design, study)
+
+
 def check_design(design: Design, study: Study, restricted: bool = True) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Confirm one design or baseline, and say what was confirmed of its cycles and of its network.
 
@@ -112,9 +137,11 @@ def check_design(design: Design, study: Study, restricted: bool = True) -> tuple
         check_use(use, offered[use.name], study)
     check_operation(design, study, offered, operation, restricted)
     _check_exergy_loss(design, study, offered, operation)
-    cycle_checks = check_machines(design.machines, study)
+    cycle_checks = check_machines(
+        design.machines, study, nominal_sides=not (study.prices_connections or design.network)
+    )
     network_checks = _check_network(design, design.network, study) if design.network else ()
-    check_totals(design, study, operation, check_exchanger_estimate(design, study))
+    check_totals(design, study, operation, _check_exchangers(design, study))
     _check_readings(design, study)
     return cycle_checks, network_checks
 

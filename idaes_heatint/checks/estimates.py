@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.exchangers import log_mean_K
-from idaes_heatint.checks.money import MONEY, capital_cost, investment_in
+from idaes_heatint.checks.money import MONEY, capital_cost, exchanger_investment
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.designs import Design
+from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.water import WaterResult
-from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.study import Study
 
 # Heat below this share of the whole is a solver's round-off: it needs no area, and does not bridge a pinch.
@@ -114,13 +114,6 @@ def fewest_exchangers(flows: Sequence[Sequence[Stream]], no_heat: float = _NO_HE
     return sum(len(zone) - 1 for zone in zones if zone)
 
 
-def _cost_of(study: Study, count: int, area_m2: float) -> float:
-    """The investment in ``count`` exchangers that share a total area equally."""
-    if count == 0:
-        return 0.0
-    return count * investment_in(study, (study.exchangers or Exchangers()).cost_law, area_m2 / count)
-
-
 def _physical_streams(design: Design) -> list[list[Stream]]:
     """All that passes an exchanger, at mean load. Vapour that a machine compresses does not."""
     flows = [[stream] for use in design.utilities for stream in use.streams]
@@ -136,16 +129,25 @@ def _physical_streams(design: Design) -> list[list[Stream]]:
     return flows
 
 
+def check_network_sums(design: Design, network: Network) -> float:
+    """Confirm the sums of a network's exchangers that are in no machine's price, and return that investment."""
+    covered = [each for machine in design.machines for each in machine.connections if each.paid_with == "machine"]
+    built = network.exchangers
+    investment = sum(each.investment for each in built) - sum(each.investment for each in covered)
+    sums = {
+        "area_m2": sum(each.area_m2 for each in built) - sum(each.area_m2 for each in covered),
+        "count": len(built) - len(covered),
+        "investment": investment,
+        "baseline_investment": 0.0,
+    }
+    require(design.exchangers is not None, "the sums of the network's exchangers are missing")
+    require_figures("the exchangers", design.exchangers, sums, MONEY)
+    return investment
+
+
 def check_exchanger_estimate(design: Design, study: Study) -> float:
-    """Confirm the area, count and cost of a design's exchangers, and return that investment."""
+    """Confirm the area, count and cost of all exchangers of a design without connections; return that investment."""
     estimate = design.exchangers
-    if design.network:
-        built = design.network.exchangers
-        investment = sum(each.investment for each in built)
-        require(estimate is not None, "the sums of the network's exchangers are missing")
-        sums = {"area_m2": sum(each.area_m2 for each in built), "count": len(built), "investment": investment}
-        require_figures("the exchangers", estimate, sums, MONEY)
-        return investment
     if study.exchangers is None:
         require(estimate is None, "the design has an estimate of exchangers that its study does not ask for")
         return 0.0
@@ -157,7 +159,7 @@ def check_exchanger_estimate(design: Design, study: Study) -> float:
     # Heat that is just at the threshold of a pinch may be rounded to either side of it.
     counts = [fewest_exchangers(flows, _NO_HEAT * factor) for factor in (0.999, 1.001)]
     require(estimate.count in counts, f"the number of exchangers is {estimate.count}, but should be {counts[0]}")
-    investment = _cost_of(study, estimate.count, estimate.area_m2)
+    investment = exchanger_investment(study, estimate.area_m2, estimate.count)
     require_close("the cost of the exchangers", estimate.investment, investment, MONEY * investment)
     return investment
 
@@ -175,4 +177,4 @@ def water_estimate_per_year(result: WaterResult) -> float:
     difference_K = max(study.dt_min_K, _LEAST_DIFFERENCE_K)
     segments = [segment for flow in result.flows for segment in flow.segments]
     area_m2 = sum(segment.duty_kW / (segment.h_kW_m2K or math.nan) / difference_K for segment in segments)
-    return capital_cost(study, _cost_of(study, count, area_m2))
+    return capital_cost(study, exchanger_investment(study, area_m2, count))

@@ -5,21 +5,24 @@ from collections.abc import Iterator, Sequence
 
 from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.cycles import check_cycle
+from idaes_heatint.checks.exchangers import KELVIN
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
-from idaes_heatint.checks.money import MONEY, investment_in
+from idaes_heatint.checks.machine_prices import check_price
 from idaes_heatint.results.designs import Machine
-from idaes_heatint.results.operating_limits import fluid_breaches, window_breaches
+from idaes_heatint.results.operating_limits import compressor_breaches, fluid_breaches
+from idaes_heatint.schema.catalogue import EFFICIENCY_TOLERANCE, CompressorType
 from idaes_heatint.schema.study import Study
 
+# A type's efficiency is stated at this heat and up to this pressure ratio. It follows the size only between the two
+# sizes, and falls no lower than the last figure.
+_RATED_KW = 1000.0
+_RATED_RATIO = 3.0
+_SMALLEST_KW, _LARGEST_KW = 5.0, 10_000.0
+_LEAST_EFFICIENCY = 0.3
 
-def _check_machine(machine: Machine, study: Study) -> None:
+
+def _check_against_study(machine: Machine, study: Study) -> None:
     name, cycles = machine.name, study.cycles
-    require_close(
-        f"the investment in {name}",
-        machine.investment,
-        investment_in(study, machine.cost_law, abs(machine.power_kW)),
-        MONEY * machine.investment,
-    )
     for stream in (stream for part in machine.components for stream in part.streams):
         own = study.fluids[machine.fluid].evaporator_dt_min_half_K
         if stream.kind == "hot":
@@ -28,6 +31,7 @@ def _check_machine(machine: Machine, study: Study) -> None:
             stream.dt_min_half_K == (cycles.dt_min_half_K if own is None else own),
             f"'{stream.name}' has the wrong approach",
         )
+        require(stream.h_kW_m2K == cycles.h_kW_m2K, f"'{stream.name}' has the wrong film coefficient")
     if machine.origin != "baseline":
         where = next((given.subsystem for given in study.machines if given.name == name), study.search.subsystem)
         require(
@@ -49,16 +53,53 @@ def _check_machine(machine: Machine, study: Study) -> None:
         require(not faults, f"{name}: {'; '.join(faults)}")
 
 
-def check_machines(machines: Sequence[Machine], study: Study) -> tuple[str, ...]:
-    """Confirm the cycles of some machines and that the study allows them, and say what was confirmed."""
+def check_machine(machine: Machine, study: Study, nominal_sides: bool = False) -> tuple[str, ...]:
+    """Confirm a machine's cycle and price, and that the study allows it; say what was confirmed.
+
+    Args:
+        nominal_sides: Its evaporator and condenser are priced at nominal areas, and not by its connections.
+    """
+    checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
+    check_price(machine, study, nominal_sides)
+    _check_against_study(machine, study)
+    return checks
+
+
+def check_machines(machines: Sequence[Machine], study: Study, nominal_sides: bool = False) -> tuple[str, ...]:
+    """Confirm the machines of one plant as ``check_machine`` does, and their number."""
     checks: tuple[str, ...] = ()
     for machine in machines:
-        checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
-        _check_machine(machine, study)
+        checks = check_machine(machine, study, nominal_sides)
     uncounted = {machine.name for machine in study.machines if not machine.counted}
     new = sum(m.cost_law is not None and m.name not in uncounted for m in machines)
     at_most("the number of machines", new, study.search.max_machines)
     return checks
+
+
+def efficiency_of_type(kind: CompressorType, heat_kW: float, pressure_ratio: float) -> float:
+    """The isentropic efficiency of a type, in a machine that releases this heat and has this highest stage ratio."""
+    size_kW = min(max(heat_kW, _SMALLEST_KW), _LARGEST_KW)
+    efficiency = kind.efficiency + kind.efficiency_per_decade * math.log10(size_kW / _RATED_KW)
+    if pressure_ratio > _RATED_RATIO:
+        efficiency -= kind.efficiency_per_ratio * (pressure_ratio - _RATED_RATIO)
+    return min(max(efficiency, min(_LEAST_EFFICIENCY, kind.efficiency)), 1.0)
+
+
+def _efficiency_faults(machine: Machine, kind: CompressorType | None, study: Study) -> Iterator[str]:
+    """A sentence for each efficiency that is not that of the machine's type. An ORC has no ``kind``."""
+    efficiency, tolerance = study.cycles.turbine_efficiency, 0.0
+    motor_efficiency = study.cycles.motor_efficiency
+    if kind:
+        ratio = max(stage.pressure_ratio for stage in machine.stages)
+        efficiency = efficiency_of_type(kind, machine.heat_out_kW, ratio)
+        if kind.efficiency_per_decade or kind.efficiency_per_ratio:
+            tolerance = EFFICIENCY_TOLERANCE
+        if kind.motor_efficiency is not None and motor_efficiency == 1:
+            motor_efficiency = kind.motor_efficiency
+    if abs(machine.efficiency - efficiency) > tolerance:
+        yield f"it has another efficiency than its type, {machine.efficiency:.4g} in place of {efficiency:.4g}"
+    if machine.motor_efficiency != motor_efficiency:
+        yield f"its motor has an efficiency of {machine.motor_efficiency:.4g} in place of {motor_efficiency:.4g}"
 
 
 def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
@@ -66,9 +107,9 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
     cycles, limits = study.cycles, study.limits
     yield from fluid_breaches(machine, study.fluids)
     kind = study.compressors.get(machine.compressor or "")
+    if kind:
+        yield from compressor_breaches(machine, machine.compressor or "", kind)
     for stage in machine.stages:
-        if kind:
-            yield from window_breaches(stage, machine.compressor or "", kind)
         if stage.wet and cycles.dry_compression:
             yield f"the {stage.name} ends wet"
         if not machine.vapour and not limits.allows(study.fluids[stage.fluid]):
@@ -81,8 +122,12 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
     for key, (low, high) in ranges.items():
         if not low * (1 - HEAT) <= getattr(machine, key) <= high * (1 + HEAT):
             yield f"its {key} is out of range"
-    if machine.efficiency != (kind.efficiency if kind else cycles.turbine_efficiency):
-        yield "it has another efficiency than its type"
+    yield from _efficiency_faults(machine, kind, study)
+    if machine.layout.endswith("orc"):
+        if machine.t_evap_C < cycles.orc_t_evap_min_C - KELVIN:
+            yield "it evaporates below orc_t_evap_min_C"
+        if machine.t_evap_C - machine.t_cond_C < cycles.orc_drop_min_K - KELVIN:
+            yield "it evaporates less than orc_drop_min_K above its condensation"
     if machine.cost_law != study.cost_law_name(machine.layout, machine.fluid, machine.compressor):
         yield "it follows the wrong cost law"
     if machine.vapour:

@@ -1,6 +1,7 @@
 """The checkers' own sums of money."""
 
 from idaes_heatint.accounting.economics import CostConvention, Economics
+from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.study import Study
 
 # The relative tolerance on a sum of money.
@@ -22,6 +23,13 @@ def investment_in(study: Study, law_name: str | None, size: float) -> float:
     )
 
 
+def exchanger_investment(study: Study, area_m2: float, count: int = 1) -> float:
+    """The investment in ``count`` exchangers that share a total area equally."""
+    if count == 0:
+        return 0.0
+    return count * investment_in(study, (study.exchangers or Exchangers()).cost_law, area_m2 / count)
+
+
 def annuity_of(interest_rate: float, years: float) -> float:
     """The share of an investment that is paid each year, 1/y."""
     if interest_rate <= 1e-9:
@@ -37,15 +45,25 @@ def annuity(study: Study, payments_per_year: int = 1) -> float:
     return payments_per_year * each_payment
 
 
+def after_grant(study: Study, investment: float) -> float:
+    """The part of an investment that the plant pays itself."""
+    return investment - study.economics.grant_share * investment
+
+
+def maintenance_of(study: Study, investment: float) -> float:
+    """What it costs each year to maintain all that was bought, whoever paid for it."""
+    return study.economics.maintenance_share * investment
+
+
 def capital_cost(study: Study, investment: float, payments_per_year: int = 1) -> float:
-    """What an investment costs each year."""
-    return annuity(study, payments_per_year) * investment
+    """What an investment costs each year: the annuity of what is left after the grant, and maintenance."""
+    return annuity(study, payments_per_year) * after_grant(study, investment) + maintenance_of(study, investment)
 
 
 def cost_by_convention(
     study: Study, convention: CostConvention, operating_per_year: float, investment: float, payments_per_year: int = 1
 ) -> float:
-    """A yearly operating cost and an investment as one figure."""
+    """A yearly operating cost, without maintenance, and an investment as one figure."""
     per_year = operating_per_year + capital_cost(study, investment, payments_per_year)
     if convention == "annuity":
         return per_year
