@@ -57,13 +57,14 @@ def check_parameters(result: ParameterResult) -> tuple[str, ...]:
 
 
 def _sweep_design(design: Design, point: SweepPoint) -> None:
-    from idaes_heatint.checks.designs import check_design, check_purchases
+    from idaes_heatint.checks.designs import check_design
+    from idaes_heatint.checks.purchases import check_purchases
 
     if point.study is None:
         raise CheckError("a point of the sweep lacks its study.")
     if point.baseline:
         check_design(point.baseline, point.study)
-    check_design(design, point.study)
+    check_design(design, point.study, has_baseline=point.baseline is not None)
     check_purchases(design, point.study, point.baseline, point.study.objective)
 
 

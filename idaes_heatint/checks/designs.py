@@ -1,36 +1,26 @@
 """Checks an optimisation result: heat can flow as claimed, every machine is real, and the money adds up."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from idaes_heatint.accounting.economics import Objective
-from idaes_heatint.checks.assertions import at_most, require, require_close
-from idaes_heatint.checks.bounds import check_bound
-from idaes_heatint.checks.design_totals import check_penalty, check_savings_of, check_totals
+from idaes_heatint.checks.assertions import require, require_close
+from idaes_heatint.checks.design_connections import check_connections, check_network_connections
+from idaes_heatint.checks.design_totals import check_penalty, check_totals
 from idaes_heatint.checks.estimates import check_exchanger_estimate, check_network_sums
 from idaes_heatint.checks.exergy import exergy_given_kW
 from idaes_heatint.checks.further_exchangers import check_further_exchangers
 from idaes_heatint.checks.heat_flow import HEAT
+from idaes_heatint.checks.ladder import check_ladder
 from idaes_heatint.checks.machines import check_machines
-from idaes_heatint.checks.money import after_grant, maintenance_of
 from idaes_heatint.checks.networks import check_network, check_same_heat
 from idaes_heatint.checks.operation import check_operation, check_process, operation_of
+from idaes_heatint.checks.purchases import check_purchases
 from idaes_heatint.checks.utilities import Equipment, equipment_of
-from idaes_heatint.checks.utility_use import check_selection, check_use
+from idaes_heatint.checks.utility_use import check_use
 from idaes_heatint.results.designs import Design, Operation, OptimizeResult
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.slicing import mean_streams
 from idaes_heatint.schema.study import Study
-
-# The figure of a design that each objective minimises.
-_FIGURES: dict[Objective, str] = {
-    "total_cost": "total_cost_per_year",
-    "operating_cost": "operating_cost_per_year",
-    "co2": "co2_t_per_year",
-    "primary_energy": "primary_energy_GJ_per_year",
-    "exergy_loss": "exergy_loss_kW",
-}
 
 
 def _check_exergy_loss(
@@ -45,42 +35,6 @@ def _check_exergy_loss(
     )
     lost_kW += design.fuel_kW + design.power_import_kW - design.power_export_kW
     require_close("the exergy loss", design.exergy_loss_kW, lost_kW, HEAT * (abs(lost_kW) + 1))
-
-
-def _limited_investment(design: Design, study: Study) -> float:
-    """The part of a design's investment that the budget and the payback limit apply to."""
-    if study.prices_connections and design.network is None:
-        return design.investment
-    investment = design.investment - (design.exchangers.investment if design.exchangers else 0)
-    if design.network:
-        investment -= sum(machine.cost_parts.exchangers for machine in design.machines if machine.cost_parts)
-    return investment
-
-
-def check_purchases(
-    design: Design, study: Study, baseline: Design | None, objective: Objective, must_pay_back: bool = True
-) -> None:
-    """Confirm what only a design must keep, and not a baseline: the limits on what it buys, and its bound.
-
-    Args:
-        objective: What its bound bounds.
-        must_pay_back: False for a step of the ladder that is only shown for comparison.
-    """
-    limits, loops = study.limits, [use.loop for use in design.utilities if use.loop]
-    check_selection(equipment_of(study, loops), [use.name for use in design.utilities])
-    at_most("the number of loops", len(loops), study.loops.max_loops)
-    limited = _limited_investment(design, study)
-    at_most("the investment", limited, limits.budget)
-    if baseline and limits.payback_years < math.inf and must_pay_back:
-        saved = baseline.operating_cost_per_year - design.operating_cost_per_year
-        # What the limit leaves out, it leaves out with its maintenance.
-        saved += maintenance_of(study, design.investment - limited)
-        scale = abs(baseline.operating_cost_per_year)
-        at_most("the investment to pay back", after_grant(study, limited), limits.payback_years * saved, scale)
-    needed = {machine.name for machine in study.machines if machine.power_kW or machine.heat_kW}
-    require(needed <= {machine.name for machine in design.machines}, "a required machine does not run")
-    check_savings_of(design, baseline, study)
-    check_bound(design.bound, getattr(design, _FIGURES[objective]))
 
 
 def _check_readings(design: Design, study: Study) -> None:
@@ -108,20 +62,35 @@ def _check_network(design: Design, network: Network, study: Study) -> tuple[str,
     return check_network(network, study)
 
 
-def _check_exchangers(design: Design, study: Study) -> float:
+def _check_exchangers(
+    design: Design,
+    study: Study,
+    offered: Mapping[str, Equipment],
+    operation: Sequence[Operation],
+    restricted: bool,
+    has_baseline: bool,
+) -> float:
     """Confirm a design's exchangers, and return the investment in those that are in no machine's price."""
+    if not study.prices_connections:
+        require(not any(machine.connections for machine in design.machines), "this basis has no connections")
     if design.network:
+        if study.prices_connections:
+            check_network_connections(design, design.network, offered)
         return check_network_sums(design, design.network)
     if study.prices_connections:
-        return check_further_exchangers(design, study)
+        rest = check_connections(design, study, offered, operation, restricted)
+        return check_further_exchangers(design, study, rest, has_baseline)
     return check_exchanger_estimate(design, study)
 
 
-def check_design(design: Design, study: Study, restricted: bool = True) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def check_design(
+    design: Design, study: Study, restricted: bool = True, has_baseline: bool = True
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Confirm one design or baseline, and say what was confirmed of its cycles and of its network.
 
     Args:
         restricted: Heat must keep to the sub-systems and avoid the forbidden pairs.
+        has_baseline: The study has one, against which exchangers without a machine are counted.
     """
     operation = operation_of(design, study)
     parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
@@ -141,7 +110,8 @@ def check_design(design: Design, study: Study, restricted: bool = True) -> tuple
         design.machines, study, nominal_sides=not (study.prices_connections or design.network)
     )
     network_checks = _check_network(design, design.network, study) if design.network else ()
-    check_totals(design, study, operation, _check_exchangers(design, study))
+    exchanger_investment = _check_exchangers(design, study, offered, operation, restricted, has_baseline)
+    check_totals(design, study, operation, exchanger_investment)
     _check_readings(design, study)
     return cycle_checks, network_checks
 
@@ -155,21 +125,33 @@ def check_designs(result: OptimizeResult) -> tuple[str, ...]:
     study = result.study
     cycle_checks: tuple[str, ...] = ()
     network_checks: tuple[str, ...] = ()
-    for design in (*result.designs, *filter(None, [result.baseline, result.unrestricted_baseline])):
-        cycles, networks = check_design(design, study, restricted=design is not result.unrestricted_baseline)
+    other_steps = [step for step in result.ladder if not step.recommended]
+    baselines = filter(None, [result.baseline, result.unrestricted_baseline])
+    for design in (*result.designs, *(step.design for step in other_steps), *baselines):
+        restricted = design is not result.unrestricted_baseline
+        cycles, networks = check_design(design, study, restricted, has_baseline=result.baseline is not None)
         cycle_checks = cycles or cycle_checks
         network_checks = networks or network_checks
     for design in result.designs:
         check_purchases(design, study, result.baseline, result.front or study.objective)
+    for step in other_steps:
+        check_purchases(step.design, study, result.baseline, study.objective, must_pay_back=step.pays)
+    check_ladder(result)
     require(result.bound == result.designs[0].bound, "the bound is not that of the first design")
     check_penalty(result)
-    is_estimated = study.exchangers is not None and result.designs[0].network is None
+    best = result.designs[0]
+    is_estimated = study.exchangers is not None and best.network is None and not study.prices_connections
     also = {
-        "No heat passes between streams that may not meet.": study.restrictions().bind(result.designs[0].streams),
+        "No heat passes between streams that may not meet.": study.restrictions().bind(best.streams),
         "That holds in every slice, within the sizes and least loads.": study.varies,
         "Every tank balances, and ends each period as it began.": any(u.type == "storage" for u in study.utilities),
         "There is enough water of every quality.": study.buys_water,
         "The area and number of the exchangers follow from the composite curves.": is_estimated,
+        "Each exchanger of a machine keeps its approach, and has its area and cost.": any(
+            m.connections for m in best.machines
+        ),
+        "The appraisal and its ranges follow from the investment and the savings.": best.appraisal is not None,
+        "Every step of the ladder passes the same checks.": bool(result.ladder),
     }
     return (
         "All streams balance, and no heat flows against the minimum approach at any temperature.",

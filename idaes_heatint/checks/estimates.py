@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from idaes_heatint.checks.assertions import require, require_close, require_figu
 from idaes_heatint.checks.exchangers import log_mean_K
 from idaes_heatint.checks.money import MONEY, capital_cost, exchanger_investment
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.results.designs import Design
+from idaes_heatint.results.designs import Design, Machine
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.water import WaterResult
 from idaes_heatint.schema.study import Study
@@ -24,7 +24,7 @@ _AREA = 1e-4
 _LEAST_DIFFERENCE_K = 1.0
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     """A range of temperature in which no stream starts or ends, with the heat in it of each stream, by its number."""
 
     high_C: float
@@ -32,7 +32,7 @@ class _Band(NamedTuple):
     heats_kW: dict[int, float]
 
 
-def _bands(ranges_C: Sequence[tuple[float, float]], duties_kW: Sequence[float]) -> Iterator[_Band]:
+def bands(ranges_C: Sequence[tuple[float, float]], duties_kW: Sequence[float]) -> Iterator[Band]:
     """From the top, for streams given by their low and high ends. Each level has a band of no width too."""
     levels_C = sorted({t_C for ends in ranges_C for t_C in ends}, reverse=True)
     for high_C, low_C in pairwise(t_C for level_C in levels_C for t_C in (level_C, level_C)):
@@ -42,7 +42,7 @@ def _bands(ranges_C: Sequence[tuple[float, float]], duties_kW: Sequence[float]) 
                 heats_kW[number] = duties_kW[number]
             elif bottom_C <= low_C < high_C <= top_C:
                 heats_kW[number] = duties_kW[number] * (high_C - low_C) / (top_C - bottom_C)
-        yield _Band(high_C, low_C, heats_kW)
+        yield Band(high_C, low_C, heats_kW)
 
 
 class _CurvePiece(NamedTuple):
@@ -61,7 +61,7 @@ class _CurvePiece(NamedTuple):
 def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_CurvePiece]:
     ranges_C = [(min(s.t_in_C, s.t_out_C), max(s.t_in_C, s.t_out_C)) for s in streams]
     pieces, start_kW = [], 0.0
-    for band in reversed(list(_bands(ranges_C, [stream.duty_kW for stream in streams]))):
+    for band in reversed(list(bands(ranges_C, [stream.duty_kW for stream in streams]))):
         duty_kW = sum(band.heats_kW.values())
         if duty_kW > 0:
             films = sum(kW / (streams[number].h_kW_m2K or default_h_kW_m2K) for number, kW in band.heats_kW.items())
@@ -70,12 +70,13 @@ def _composite(streams: Sequence[Stream], default_h_kW_m2K: float) -> list[_Curv
     return pieces
 
 
-def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float) -> float:
+def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float, round_off_kW: float = 0.0) -> float:
     """The area, m², if each piece of the hot composite curve heats the piece of the cold one below it.
 
     Args:
         streams: They must balance.
         default_h_kW_m2K: The film coefficient of those without their own.
+        round_off_kW: By this much they may be out of balance. Where a curve jumps, they then seem to cross for so long.
     """
     hot = _composite([stream for stream in streams if stream.kind == "hot"], default_h_kW_m2K)
     cold = _composite([stream for stream in streams if stream.kind == "cold"], default_h_kW_m2K)
@@ -89,6 +90,8 @@ def vertical_area_m2(streams: Sequence[Stream], default_h_kW_m2K: float) -> floa
                 first_K, last_K = (
                     hot_piece.temperature_C(kW) - cold_piece.temperature_C(kW) for kW in (start_kW, end_kW)
                 )
+                if min(first_K, last_K) <= 0 and end_kW - start_kW <= round_off_kW:
+                    continue
                 require(min(first_K, last_K) > 0, "the composite curves touch, so no area is enough")
                 resistance_m2K_kW = hot_piece.resistance_m2K_kW + cold_piece.resistance_m2K_kW
                 area_m2 += (end_kW - start_kW) * resistance_m2K_kW / log_mean_K(first_K, last_K)
@@ -106,7 +109,7 @@ def fewest_exchangers(flows: Sequence[Sequence[Stream]], no_heat: float = _NO_HE
     streams = [stream for flow in flows for stream in flow if stream.duty_kW > 0]
     pinch_kW = no_heat * sum(stream.duty_kW for stream in streams)
     zones, passed_kW = [set[int]()], 0.0
-    for band in _bands([s.shifted_C for s in streams], [s.sign * s.duty_kW for s in streams]):
+    for band in bands([s.shifted_C for s in streams], [s.sign * s.duty_kW for s in streams]):
         zones[-1].update(owners[number] for number in band.heats_kW)
         passed_kW += sum(band.heats_kW.values())
         if passed_kW <= pinch_kW:
@@ -114,19 +117,24 @@ def fewest_exchangers(flows: Sequence[Sequence[Stream]], no_heat: float = _NO_HE
     return sum(len(zone) - 1 for zone in zones if zone)
 
 
+def without_compressed_vapour(
+    process: Sequence[Stream], machines: Sequence[Machine], loads_kW: Mapping[str, float]
+) -> Iterator[Stream]:
+    """Process streams less the vapour that machines compress, while each releases its load, given by name."""
+    for stream in process:
+        compressors = [m for m in machines if m.vapour == stream.name and stream.t_in_C == stream.t_out_C]
+        compressed_kW = sum(m.heat_in_kW * loads_kW[m.name] / m.heat_out_kW for m in compressors)
+        yield replace(stream, duty_kW=max(stream.duty_kW - compressed_kW, 0.0))
+
+
 def _physical_streams(design: Design) -> list[list[Stream]]:
     """All that passes an exchanger, at mean load. Vapour that a machine compresses does not."""
     flows = [[stream] for use in design.utilities for stream in use.streams]
-    compressed_kW: dict[str | None, float] = {}
     for machine in design.machines:
         load = machine.mean_heat_out_kW / machine.heat_out_kW
         flows += [[stream.scaled(load) for stream in part.streams] for part in machine.components]
-        compressed_kW[machine.vapour] = compressed_kW.get(machine.vapour, 0.0) + load * machine.heat_in_kW
-    for stream in design.process_streams:
-        if stream.name in compressed_kW and stream.t_in_C == stream.t_out_C:
-            stream = replace(stream, duty_kW=max(stream.duty_kW - compressed_kW[stream.name], 0.0))
-        flows.append([stream])
-    return flows
+    means_kW = {machine.name: machine.mean_heat_out_kW for machine in design.machines}
+    return flows + [[stream] for stream in without_compressed_vapour(design.process_streams, design.machines, means_kW)]
 
 
 def check_network_sums(design: Design, network: Network) -> float:

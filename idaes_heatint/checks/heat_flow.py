@@ -124,15 +124,16 @@ def _transported(
     return float(-found.fun)
 
 
-def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None) -> None:
+def check_heat_flow(streams: Sequence[Stream], forbidden: Pairs | None = None, round_off_kW: float = 0.0) -> None:
     """Confirm that the streams balance, and that no heat must flow to a higher shifted temperature.
 
     Args:
         forbidden: If given, even empty, heat must also keep to the sub-systems and avoid these pairs.
+        round_off_kW: The heat of slivers that the streams may lack, or have too many.
     """
     hot, cold = _of_kind(streams, "hot"), _of_kind(streams, "cold")
     released, taken = _duty_kW(hot), _duty_kW(cold)
-    tolerance = HEAT * (released + taken) + 1e-9
+    tolerance = HEAT * (released + taken) + round_off_kW + 1e-9
     require_close("the sum of all heat released and taken, in kW,", released - taken, 0.0, tolerance)
     levels = _inlets(streams)
     for level, passed in zip(levels, heat_above(hot, levels) - heat_above(cold, levels), strict=True):

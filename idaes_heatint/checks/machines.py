@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from idaes_heatint.checks.assertions import at_most, require, require_close
+from idaes_heatint.checks.connections import check_payers_and_unused_heat
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.checks.exchangers import KELVIN
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
@@ -60,9 +61,16 @@ def check_machine(machine: Machine, study: Study, nominal_sides: bool = False) -
         nominal_sides: Its evaporator and condenser are priced at nominal areas, and not by its connections.
     """
     checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
+    check_payers_and_unused_heat(machine)
     check_price(machine, study, nominal_sides)
     _check_against_study(machine, study)
     return checks
+
+
+def count_of_new(machines: Sequence[Machine], study: Study) -> int:
+    """How many of some machines count towards the study's ``max_machines``."""
+    uncounted = {machine.name for machine in study.machines if not machine.counted}
+    return sum(machine.cost_law is not None and machine.name not in uncounted for machine in machines)
 
 
 def check_machines(machines: Sequence[Machine], study: Study, nominal_sides: bool = False) -> tuple[str, ...]:
@@ -70,9 +78,7 @@ def check_machines(machines: Sequence[Machine], study: Study, nominal_sides: boo
     checks: tuple[str, ...] = ()
     for machine in machines:
         checks = check_machine(machine, study, nominal_sides)
-    uncounted = {machine.name for machine in study.machines if not machine.counted}
-    new = sum(m.cost_law is not None and m.name not in uncounted for m in machines)
-    at_most("the number of machines", new, study.search.max_machines)
+    at_most("the number of machines", count_of_new(machines, study), study.search.max_machines)
     return checks
 
 
