@@ -1,4 +1,4 @@
-"""Draws what can fill a chart: cells, contours, lanes, a grid diagram or a flow diagram."""
+"""Draws what can fill a chart: cells, contours, lanes, a tornado, a grid diagram or a flow diagram."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import StrMethodFormatter
 
-from idaes_heatint.report.document import Cells, Contours, Diagram, GridDiagram, Lanes, Line
+from idaes_heatint.report.document import Cells, Contours, Diagram, GridDiagram, Lanes, Line, Tornado
 from idaes_heatint.report.styles import INK, MOST_TICKS, STYLES, shortened
 
 _EXCHANGER_FILLS = {"exchanger": "white", "heater": "#f6c6c2", "cooler": "#c3dcf1"}
@@ -83,6 +84,27 @@ def draw_lanes(axes: Axes, area: Lanes) -> None:
     axes.set_title(area.note_label, loc="right", x=1.06, fontsize=9)
     for side in (axes, notes):
         side.tick_params(axis="y", length=0)
+
+
+def draw_tornado(axes: Axes, tornado: Tornado) -> None:
+    """Draw each bar from the expected value, red where it falls and blue where it rises, with a note at each end."""
+    for row, bar in enumerate(tornado.bars):
+        ends = sorted([(bar.if_lower, bar.lower_note), (bar.if_higher, bar.higher_note)])
+        for (value, note), offset_pt, alignment in zip(ends, (-4, 4), ("right", "left"), strict=True):
+            colour = STYLES["hot" if value < tornado.expected else "cold"]["color"]
+            axes.barh(row, value - tornado.expected, left=tornado.expected, height=0.6, color=colour, alpha=0.75)
+            axes.annotate(note, (value, row), (offset_pt, 0), textcoords="offset points", ha=alignment, va="center")
+    # Bars would otherwise keep the margin, where the notes stand, from their side.
+    axes.use_sticky_edges = False
+    axes.margins(x=0.1)
+    axes.axvline(tornado.expected, color=INK, linewidth=1)
+    left, right = axes.get_xlim()
+    if left < 0 < right:
+        axes.axvline(0, linestyle="--", zorder=0, **STYLES["guide"])
+    axes.set_yticks(range(len(tornado.bars)), [bar.label for bar in tornado.bars])
+    axes.invert_yaxis()
+    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:z,.0f}"))
 
 
 def draw_grid(axes: Axes, grid: GridDiagram, lines: Sequence[Line]) -> None:

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+from idaes_heatint.report.appraisal import appraisal_figures, appraisal_section
+from idaes_heatint.report.connections import connection_section
 from idaes_heatint.report.curves import integrated_figure
+from idaes_heatint.report.data_sheets import data_sheet
 from idaes_heatint.report.document import (
     Block,
     Column,
@@ -13,8 +16,11 @@ from idaes_heatint.report.document import (
     Section,
     Table,
     amount,
+    estimate,
     number,
 )
+from idaes_heatint.report.investment import investment_section
+from idaes_heatint.report.ladder import ladder_sections, unrecommended_step
 from idaes_heatint.report.machines import machine_blocks, machine_section
 from idaes_heatint.report.networks import network_sections
 from idaes_heatint.report.operation import operation_sections, slice_curve_sections
@@ -23,7 +29,9 @@ from idaes_heatint.report.prices import price_figures
 from idaes_heatint.report.restrictions import penalty_sections
 from idaes_heatint.report.targets import process_figures, stream_table, targets_sentence
 from idaes_heatint.report.utilities import utility_sections
-from idaes_heatint.results.designs import Design, OptimizeResult
+from idaes_heatint.results.designs import Design, LadderStep, OptimizeResult
+from idaes_heatint.results.verdicts import break_even_in_words
+from idaes_heatint.schema.study import Study
 
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
@@ -47,14 +55,34 @@ def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
     ]
 
 
+def _leading_figures(result: OptimizeResult, step: LadderStep | None) -> list[KeyFigure]:
+    """The appraisal of the best design; or else that of the ``step`` that comes nearest to paying, marked as such."""
+    best, currency = result.designs[0], result.study.economics.currency
+    if best.appraisal:
+        total = KeyFigure("Total annual cost", estimate(best.total_cost_per_year), f"{currency}/y")
+        return [*appraisal_figures(best.appraisal, currency), total]
+    if step and step.design.appraisal:
+        verdict = KeyFigure("The best machine", _verdict_on(step))
+        return [verdict, *appraisal_figures(step.design.appraisal, currency)]
+    return _key_figures(best, currency)
+
+
+def _verdict_on(step: LadderStep) -> str:
+    """Why a step is not bought. One that pays by itself can still lose to another design, as on a front."""
+    return "not chosen" if step.pays else "does not pay"
+
+
 def _yearly_totals(design: Design, result: OptimizeResult) -> dict[tuple[str, str], float]:
     """What a design costs and uses, by name and unit."""
     economics = result.study.economics
     yearly = f"{economics.currency}/y"
     MWh_per_kW = economics.hours_per_year / 1000
-    return {
-        ("Operating cost", yearly): design.operating_cost_per_year,
-        ("Annuity of the investment", yearly): design.total_cost_per_year - design.operating_cost_per_year,
+    totals = {("Operating cost", yearly): design.operating_cost_per_year}
+    if economics.maintenance_share:
+        totals["of which maintenance", yearly] = design.maintenance_per_year
+    annuity = "Annuity after the grant" if economics.grant_share else "Annuity of the investment"
+    return totals | {
+        (annuity, yearly): design.total_cost_per_year - design.operating_cost_per_year,
         ("Total annual cost", yearly): design.total_cost_per_year,
         ("Fuel", "MWh/y"): design.fuel_kW * MWh_per_kW,
         ("Power, net", "MWh/y"): (design.power_import_kW - design.power_export_kW) * MWh_per_kW,
@@ -66,9 +94,10 @@ def _yearly_totals(design: Design, result: OptimizeResult) -> dict[tuple[str, st
 
 def _savings_section(design: Design, result: OptimizeResult) -> Section:
     new = _yearly_totals(design, result)
+    shown = estimate if result.study.prices_connections else number
     columns = [Column(""), Column("Unit")]
     if result.baseline is None:
-        table = Table([*columns, Column("Design", "")], [(*key, number(value)) for key, value in new.items()])
+        table = Table([*columns, Column("Design", "")], [(*key, shown(value)) for key, value in new.items()])
         return Section("Costs and energy", [table, result.baseline_description])
     old = _yearly_totals(result.baseline, result)
     rows = []
@@ -76,7 +105,7 @@ def _savings_section(design: Design, result: OptimizeResult) -> Section:
         before = old[name, unit]
         # A baseline that is shown as zero or less gets no percentage.
         saved_percent = 100 * (1 - after / before) if round(before) > 0 else None
-        rows.append((name, unit, number(before), number(after), number(before - after), number(saved_percent)))
+        rows.append((name, unit, shown(before), shown(after), shown(before - after), number(saved_percent)))
     columns += [Column("Baseline", ""), Column("Design", ""), Column("Saved", ""), Column("Saved", "%")]
     return Section("Savings", [Table(columns, rows), Facts({"Baseline": result.baseline_description})])
 
@@ -86,8 +115,8 @@ def _exchanger_section(design: Design, result: OptimizeResult) -> Section:
     rows = []
     for label, plant in (("Design", design), ("Baseline", result.baseline)):
         if plant and plant.exchangers:
-            estimate = plant.exchangers
-            rows.append((label, amount(estimate.area_m2), number(estimate.count), number(estimate.investment)))
+            sums = plant.exchangers
+            rows.append((label, amount(sums.area_m2), number(sums.count), number(sums.investment)))
     table = Table([*columns, Column("Investment", result.study.economics.currency)], rows)
     origin = "Those of the networks" if design.network else "An estimate from area and unit targets"
     return Section("Exchangers", [table, f"{origin}, and part of the investment."])
@@ -117,15 +146,45 @@ def _integrated_figures(design: Design) -> list[Figure]:
     return figures
 
 
+def _machine_sections(design: Design, result: OptimizeResult) -> list[Section]:
+    """A design's machines, what to connect each to, and what they cost."""
+    study = result.study
+    sections = [Section("Machines", machine_blocks(design.machines, study))]
+    sections += [connection_section(machine, study) for machine in design.machines]
+    if design.investment:
+        sections.append(investment_section(design, result.baseline, study.economics))
+    return sections
+
+
+def _data_sheet_section(design: Design, study: Study) -> Section:
+    sheets = [data_sheet(machine, study, design.operation) for machine in design.new_machines]
+    return Section("Data sheets for suppliers", sheets, detail=True)
+
+
+def _unrecommended_sections(step: LadderStep, result: OptimizeResult) -> list[Section]:
+    """The machine that comes nearest to paying, with the verdict on it in every title."""
+    study, design = result.study, step.design
+    advice = "No new machine is recommended. This is the one that comes nearest."
+    if result.break_even:
+        advice += f" {break_even_in_words(result.break_even, study.economics.currency)}"
+    sections = [Section("The best machine", [advice])]
+    if design.appraisal:
+        sections.append(appraisal_section(design.appraisal, study.economics, not result.designs[0].appraisal))
+    sections += [*_machine_sections(design, result), _data_sheet_section(design, study)]
+    sections += [machine_section(machine, study) for machine in design.new_machines]
+    return [replace(section, title=f"{section.title} ({_verdict_on(step)})") for section in sections]
+
+
 def _equipment_sections(design: Design, result: OptimizeResult) -> list[Section]:
     """What a design saves, what it is built of, and how it runs."""
-    sections = [
-        _savings_section(design, result),
-        Section("Machines", machine_blocks(design.machines, result.study)),
-        *utility_sections(design, result.study),
-        *operation_sections(design, result.study),
-    ]
-    if design.exchangers:
+    study = result.study
+    if study.prices_connections:
+        sections = [*_machine_sections(design, result), _data_sheet_section(design, study)]
+        sections.append(_savings_section(design, result))
+    else:
+        sections = [_savings_section(design, result), Section("Machines", machine_blocks(design.machines, study))]
+    sections += [*utility_sections(design, study), *operation_sections(design, study)]
+    if design.exchangers and not study.prices_connections:
         sections.append(_exchanger_section(design, result))
     if design.network:
         sections += network_sections(design.network, result.study.economics.currency)
@@ -158,15 +217,20 @@ def _assumption_section(result: OptimizeResult) -> Section:
 
 
 def describe_designs(result: OptimizeResult) -> Document:
-    """The report of ``optimize``: the front, if there is one, and the cheapest design in full."""
+    """The report of ``optimize``: the appraisal, the ladder or the front, and the cheapest design in full."""
     best = result.designs[0]
     currency = result.study.economics.currency
     sections = _equipment_sections(best, result)
     if len(result.designs) > 1:
         numbered = [replace(section, title=f"{section.title} of design 1") for section in sections]
         sections = design_sections(result.designs, result.study, result.front) + numbered
+    leading = [appraisal_section(best.appraisal, result.study.economics)] if best.appraisal else []
+    step = unrecommended_step(result)
+    if step:
+        leading += _unrecommended_sections(step, result)
+    sections = [*leading, *ladder_sections(result), *sections]
     sections += penalty_sections(result)
     sections += _detail_sections(best, result)
     sections.append(_assumption_section(result))
     sections += bound_sections(result.designs, result.front or result.study.objective, currency)
-    return Document(result.study.name, result.summary, _key_figures(best, currency), sections)
+    return Document(result.study.name, result.summary, _leading_figures(result, step), sections)

@@ -1,10 +1,13 @@
 """What a report says, apart from how it is shown. All text in it is plain, never markup."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
+
+from idaes_heatint.results.cycles import ComponentType
 
 # The style of a line or box. "hot" is red, "cold" blue, "main" black, "added" orange for equipment that is added to
 # the process, and "guide" grey. "level" and "cold_level" are dashed, in red and blue, and mark a temperature.
@@ -14,6 +17,8 @@ Role = Literal["hot", "cold", "main", "added", "guide", "level", "cold_level"]
 _ONE_DECIMAL_FROM = 10
 # A smaller amount is the round-off of zero.
 _ROUND_OFF = 1e-9
+# More digits would claim a precision that an estimate lacks.
+_ESTIMATE_DIGITS = 3
 
 
 class Line(NamedTuple):
@@ -132,6 +137,63 @@ class Diagram(NamedTuple):
     height: float
 
 
+class TornadoBar(NamedTuple):
+    """What a figure becomes if one input is lower or higher. The notes stand at the ends of the bar."""
+
+    label: str
+    if_lower: float
+    if_higher: float
+    lower_note: str
+    higher_note: str
+
+
+class Tornado(NamedTuple):
+    """Bars, from the top down, to both sides of the ``expected`` value."""
+
+    bars: Sequence[TornadoBar]
+    expected: float
+
+
+class Symbol(NamedTuple):
+    """A component in a schematic. It spans the pipes from ``bottom`` to ``top``, which are equal if it sits on one."""
+
+    type: ComponentType
+    label: str
+    x: float
+    bottom: float
+    top: float
+
+
+class SchematicPipe(NamedTuple):
+    """The corners of a pipe in the order of flow, from the middle of one symbol to that of the next."""
+
+    label: str
+    corners: Sequence[tuple[float, float]]
+
+
+class StreamTag(NamedTuple):
+    """A stream beside a schematic: its name, and lines of text below that."""
+
+    name: str
+    lines: Sequence[str]
+
+
+class Schematic(NamedTuple):
+    """A machine between the streams that it cools, at the left, and those that it heats.
+
+    ``x`` runs from 0 at the evaporator to 1 at the condenser, and ``y`` from 0 on the lower pipe to 1 on the upper.
+
+    Attributes:
+        passages: The ways of the fluid through the exchangers inside the machine.
+    """
+
+    symbols: Sequence[Symbol]
+    pipes: Sequence[SchematicPipe]
+    passages: Sequence[SchematicPipe]
+    sources: Sequence[StreamTag]
+    sinks: Sequence[StreamTag]
+
+
 class AxisSpan(NamedTuple):
     """A named part of the x axis, in which the scale starts again from zero."""
 
@@ -158,7 +220,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     log_y: bool = False
     x_range: tuple[float, float] | None = None
-    area: Cells | Contours | Lanes | GridDiagram | Diagram | None = None
+    area: Cells | Contours | Lanes | GridDiagram | Diagram | Tornado | Schematic | None = None
     spans: Sequence[AxisSpan] = ()
     is_map: bool = False
     marked: bool = True
@@ -183,10 +245,15 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Columns and rows of cells. The cells are text; ``number`` and ``amount`` format numbers for them."""
+    """Columns and rows of cells. The cells are text; ``number`` and ``amount`` format numbers for them.
+
+    The terminal leaves out a ``detail`` table. ``title`` names its sheet in the workbook, in place of the section's.
+    """
 
     columns: Sequence[Column]
     rows: Sequence[Sequence[str]]
+    detail: bool = False
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -204,12 +271,20 @@ class Notes:
     warning: bool = False
 
 
-Block = str | Table | Facts | Notes | Figure
+@dataclass(frozen=True)
+class DataSheet:
+    """A document of one page, which is saved as a file of its own. The report links to it with the ``label``."""
+
+    label: str
+    document: "Document"
+
+
+Block = str | Table | Facts | Notes | Figure | DataSheet
 
 
 @dataclass(frozen=True)
 class Section:
-    """Paragraphs and other blocks under a heading. The terminal leaves out figures and ``detail``."""
+    """Paragraphs and other blocks under a heading. The terminal leaves out figures, data sheets and ``detail``."""
 
     title: str
     blocks: Sequence[Block]
@@ -217,11 +292,12 @@ class Section:
 
 
 class KeyFigure(NamedTuple):
-    """One of the few numbers that a reader should see first."""
+    """One of the few numbers that a reader should see first. ``spread`` is its range, such as "3.5 to 8.4"."""
 
     label: str
     value: str
     unit: str = ""
+    spread: str = ""
 
 
 @dataclass(frozen=True)
@@ -233,6 +309,11 @@ class Document:
     key_figures: Sequence[KeyFigure]
     sections: Sequence[Section]
     footer: str = ""
+
+    @property
+    def blocks(self) -> list[Block]:
+        """Those of all sections, in their order."""
+        return [block for section in self.sections for block in section.blocks]
 
 
 class Shown(str):
@@ -258,3 +339,13 @@ def amount(value: float) -> str:
     if abs(value) >= _ONE_DECIMAL_FROM or abs(value) < _ROUND_OFF:
         return number(value, 1)
     return Shown.of(value, ".3g")
+
+
+def estimate(value: float | None, most_decimals: int = 0) -> str:
+    """A number to three significant digits, but with no more than ``most_decimals``; a dash for None."""
+    if value is None or abs(value) < _ROUND_OFF:
+        return number(value)
+    decimals = min(_ESTIMATE_DIGITS - 1 - math.floor(math.log10(abs(value))), most_decimals)
+    text = Shown.of(round(value, decimals), f"z,.{max(decimals, 0)}f")
+    text.value = value
+    return text

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from idaes_heatint.report.cycles import cycle_figures, fluid_names, layout_name, settings, stage_table, state_table
-from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, number
+from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, estimate, number
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
@@ -24,11 +24,31 @@ _VARIANTS = {
 }
 
 
-def _type_in_words(machine: Machine, study: Study) -> str:
+def type_in_words(machine: Machine, study: Study) -> str:
     """The technology and layout of a machine, its fluids, and its type of compressor if it has one."""
     technology = technology_of(machine, study.t_ambient_C)
     parts = [_VARIANTS.get(machine.layout, "{}").format(technology), "/".join(fluid_names(machine)), machine.compressor]
     return ", ".join(part for part in parts if part)
+
+
+def useful_duty_kW(machine: Machine) -> float:
+    """What a machine is there for: the heat that it delivers, a chiller's cooling, or the heat that an engine takes."""
+    if machine.cop_heating is None:
+        return machine.heat_in_kW
+    if machine.is_chiller:
+        return machine.heat_in_kW - machine.unused_heat_kW
+    return machine.delivered_heat_kW
+
+
+def fluid_facts(machine: Machine, study: Study) -> dict[str, str]:
+    """The GWP and the safety class of each of a machine's fluids, by its name."""
+    facts = {}
+    for fluid in fluid_names(machine):
+        entry = study.fluids.get(fluid)
+        gwp = "GWP not listed" if entry is None or entry.gwp is None else f"GWP {entry.gwp:g}"
+        safety_class = entry.safety_class if entry and entry.safety_class else "not listed"
+        facts[fluid] = f"{gwp}, safety class {safety_class}"
+    return facts
 
 
 def _performance_column(machines: Sequence[Machine]) -> Column:
@@ -39,7 +59,10 @@ def _performance_column(machines: Sequence[Machine]) -> Column:
     return Column("COP", "or eff." if any(is_engine) else "")
 
 
-def _performance(machine: Machine) -> str:
+def performance(machine: Machine) -> str:
+    """The COP of a heat pump, the cooling COP of a chiller, or the efficiency of an engine in per cent."""
+    if machine.is_chiller:
+        return number(useful_duty_kW(machine) / machine.power_kW, 2)
     if machine.thermal_efficiency is None:
         return number(machine.cop_heating, 2)
     return f"{100 * machine.thermal_efficiency:.1f} %"
@@ -47,18 +70,20 @@ def _performance(machine: Machine) -> str:
 
 def _machine_table(heading: str, labels: Sequence[str], machines: Sequence[Machine], study: Study) -> Table:
     """A row for each machine. The first column has the ``heading`` and the ``labels``."""
-    columns = [Column(heading), Column("Type"), Column("Evap.", "°C"), Column("Cond.", "°C"), Column("Heat out", "kW")]
+    is_connected = study.prices_connections
+    columns = [Column(heading), Column("Type"), Column("Evap.", "°C"), Column("Cond.", "°C")]
+    columns.append(Column("Duty" if is_connected else "Heat out", "kW"))
     columns += [Column("Power", "kW"), _performance_column(machines), Column("Invested", study.economics.currency)]
     rows = [
         (
             label,
-            _type_in_words(machine, study),
+            type_in_words(machine, study),
             number(machine.t_evap_C, 1),
             number(machine.t_cond_C, 1),
-            amount(machine.heat_out_kW),
+            amount(useful_duty_kW(machine) if is_connected else machine.heat_out_kW),
             amount(machine.power_kW),
-            _performance(machine),
-            number(machine.investment),
+            performance(machine),
+            estimate(machine.investment) if is_connected else number(machine.investment),
         )
         for label, machine in zip(labels, machines, strict=True)
     ]
@@ -81,12 +106,27 @@ def grouped_machine_table(heading: str, groups: Mapping[str, Sequence[Machine]],
     return _machine_table(heading, labels, machines, study)
 
 
+def _meanings_of_duty(machines: Sequence[Machine]) -> list[str]:
+    """What the duty in the table is, for each kind of machine in it."""
+    meanings = []
+    for machine in machines:
+        if machine.cop_heating is None:
+            meanings.append("An engine's duty is the heat that it takes.")
+        elif machine.is_chiller:
+            meanings.append("A chiller's duty and COP are those of its cooling.")
+        else:
+            meanings.append("A heat pump's duty and COP are those of the heat that it delivers.")
+    return list(dict.fromkeys(meanings))
+
+
 def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
     """The table of a design's machines, and what is needed to read it."""
     if not machines:
         return ["The design has no heat pump or chiller."]
     remarks = [f"{m.name} compresses the vapour of '{m.vapour}'." for m in machines if m.vapour]
     remarks += [f"{m.name}: 'Cond.' is the gas cooler's outlet." for m in machines if m.layout == "transcritical"]
+    if study.prices_connections:
+        remarks += _meanings_of_duty(machines)
     if study.varies:
         remarks.append("Heat and power are those at full load.")
     if any(machine.cop_heating is None for machine in machines):
@@ -101,12 +141,10 @@ def machine_section(machine: Machine, study: Study) -> Section:
     """All that is known of one machine."""
     technology = technology_of(machine, study.t_ambient_C)
     kind = technology if technology == "steam turbine" else layout_name(machine)
+    if machine.is_chiller:
+        kind = kind.replace("heat pump", technology)
     facts = {"Type": f"{kind}, {_ORIGINS[machine.origin]}"}
-    for fluid in fluid_names(machine):
-        entry = study.fluids.get(fluid)
-        gwp = "GWP not listed" if entry is None or entry.gwp is None else f"GWP {entry.gwp:g}"
-        safety_class = entry.safety_class if entry and entry.safety_class else "not listed"
-        facts[fluid] = f"{gwp}, safety class {safety_class}"
+    facts |= fluid_facts(machine, study)
     facts |= settings(machine)
     facts["Heat"] = f"{amount(machine.heat_in_kW)} kW taken, {amount(machine.heat_out_kW)} kW released"
     if machine.cop_heating is None:

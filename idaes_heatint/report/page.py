@@ -1,4 +1,4 @@
-"""A document as one HTML page that needs no other file."""
+"""A document as one HTML page, which needs no other file to be shown."""
 
 from collections.abc import Mapping
 
@@ -8,12 +8,14 @@ from markupsafe import Markup
 from idaes_heatint.report.document import Document, Figure
 
 
-def html_page(document: Document, pictures: Mapping[int, str]) -> str:
+def html_page(document: Document, pictures: Mapping[int, str], links: Mapping[int, str], is_sheet: bool = False) -> str:
     """Render a document as HTML.
 
     Args:
         document: What the page says.
         pictures: The ``<svg>`` element of each figure, by the ``id()`` of the figure.
+        links: The path of each data sheet from the page, by the ``id()`` of the sheet.
+        is_sheet: Whether it is set tightly, to print on one A4 page.
     """
 
     def svg(figure: Figure) -> Markup:
@@ -27,4 +29,10 @@ def html_page(document: Document, pictures: Mapping[int, str]) -> str:
         lstrip_blocks=True,
     )
     template = environment.get_template("report.html")
-    return template.render(document=document, svg=svg, kind=lambda block: type(block).__name__)
+    return template.render(
+        document=document,
+        svg=svg,
+        link=lambda sheet: links[id(sheet)],
+        is_sheet=is_sheet,
+        kind=lambda block: type(block).__name__,
+    )

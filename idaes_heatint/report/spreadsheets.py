@@ -113,12 +113,12 @@ def _sheet_rows(table: Table) -> list[Sequence[Any]]:
 def tables_of(document: Document) -> bytes:
     """A workbook with a summary of a document, and a sheet for each of its tables."""
     summary: list[Sequence[Any]] = [[document.title], [document.headline], []]
-    summary += [(figure.label, _as_number(figure.value), figure.unit) for figure in document.key_figures]
+    summary += [(each.label, _as_number(each.value), each.unit, each.spread) for each in document.key_figures]
     sheets = []
     for section in document.sections:
         for block in section.blocks:
             if isinstance(block, Table):
-                sheets.append((section.title, _sheet_rows(block)))
+                sheets.append((block.title or section.title, _sheet_rows(block)))
             elif isinstance(block, Facts):
                 summary += [[], [section.title], *block.entries.items()]
             elif isinstance(block, Notes):

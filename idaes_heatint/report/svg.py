@@ -21,10 +21,23 @@ from idaes_heatint.report.areas import (
     draw_diagram,
     draw_grid,
     draw_lanes,
+    draw_tornado,
 )
-from idaes_heatint.report.document import AxisSpan, Cells, Chart, Contours, Diagram, GridDiagram, Lanes, Line
+from idaes_heatint.report.document import (
+    AxisSpan,
+    Cells,
+    Chart,
+    Contours,
+    Diagram,
+    GridDiagram,
+    Lanes,
+    Line,
+    Schematic,
+    Tornado,
+)
 from idaes_heatint.report.labels import draw_marks
 from idaes_heatint.report.styles import INK, MOST_TICKS, STYLES, shortened
+from idaes_heatint.report.symbols import draw_schematic, schematic_height_in
 
 _SETTINGS: Any = {
     "svg.fonttype": "none",
@@ -45,6 +58,7 @@ _MOST_PIXELS = 6000
 # A figure fills the width of the page, or half of it. Sizes are in inches.
 _PAGE_WIDTH_IN = 10.4
 _WIDE_HEIGHT_IN = 4.4
+_TORNADO_HEIGHT_IN = 2.6
 _NARROW_SIZE_IN = (5.2, 3.6)
 # Left, bottom, width and height of the axes, as shares of a narrow figure.
 _NARROW_AXES = (0.135, 0.13, 0.825, 0.78)
@@ -166,6 +180,10 @@ def _draw(axes: Axes, chart: Chart, wide: bool) -> None:
         draw_diagram(axes, chart.area)
     elif isinstance(chart.area, Lanes):
         draw_lanes(axes, chart.area)
+    elif isinstance(chart.area, Tornado):
+        draw_tornado(axes, chart.area)
+    elif isinstance(chart.area, Schematic):
+        draw_schematic(axes, chart.area)
     elif isinstance(chart.area, Contours):
         draw_contours(axes, chart.area)
         _draw_lines_and_marks(axes, chart, wide)
@@ -221,6 +239,12 @@ def _wide_figure(chart: Chart) -> Figure:
         return _grid_figure(chart.area)
     if isinstance(chart.area, Diagram):
         return _diagram_figure(chart.area)
+    if isinstance(chart.area, Schematic):
+        figure = Figure(figsize=(_PAGE_WIDTH_IN, schematic_height_in(chart.area)))
+        figure.subplots_adjust(left=0, right=1, bottom=0, top=1)
+        return figure
+    if isinstance(chart.area, Tornado):
+        return Figure(figsize=(_PAGE_WIDTH_IN, _TORNADO_HEIGHT_IN), layout="constrained")
     if not chart.spans:
         return Figure(figsize=(_PAGE_WIDTH_IN, _WIDE_HEIGHT_IN), layout="constrained")
     if isinstance(chart.area, Lanes):

@@ -10,7 +10,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from idaes_heatint.report.describe import describe
-from idaes_heatint.report.document import Document, Facts, Figure, Notes, Table
+from idaes_heatint.report.document import DataSheet, Document, Facts, Figure, KeyFigure, Notes, Table
 from idaes_heatint.results.base import Result
 
 # Below the narrowest, columns of numbers would be cut off.
@@ -20,7 +20,19 @@ _WIDEST_LABEL = 28
 # A terminal would obey these, rather than show them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # How to write what many encodings lack. Other such characters lose their accents, or become question marks.
-_SPELLED = {"°": "deg", "€": "EUR", "−": "-", "–": "-", "×": "x", "→": ">", "≥": ">=", "≤": "<=", "Ł": "L", "ł": "l"}
+_SPELLED = {
+    "°": "deg",
+    "€": "EUR",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "→": ">",
+    "≥": ">=",
+    "≤": "<=",
+    "±": "+/-",
+    "Ł": "L",
+    "ł": "l",
+}
 
 
 def _can_encode(text: str, encoding: str) -> bool:
@@ -46,6 +58,11 @@ def printable(text: str, encoding: str) -> str:
     if _can_encode(text, encoding):
         return text
     return "".join(_nearest(character, encoding) for character in text)
+
+
+def _value_with_range(figure: KeyFigure) -> str:
+    text = f"{figure.value} {figure.unit}"
+    return f"{text.rstrip()} ({figure.spread})" if figure.spread else text
 
 
 class _Printer:
@@ -89,15 +106,16 @@ class _Printer:
         parts: list[RenderableType] = [self.text(document.title, "bold"), self.text(document.headline), ""]
         if document.key_figures:
             parts += [
-                self.pairs([(f.label, f"{f.value} {f.unit}") for f in document.key_figures], style="bold"),
+                self.pairs([(each.label, _value_with_range(each)) for each in document.key_figures], style="bold"),
                 "",
             ]
         for section in document.sections:
             if section.blocks and not section.detail:
                 parts.append(self.text(section.title, "bold underline"))
                 for block in section.blocks:
-                    if not isinstance(block, Figure):
-                        parts += [self.block(block), ""]
+                    if isinstance(block, Figure | DataSheet) or (isinstance(block, Table) and block.detail):
+                        continue
+                    parts += [self.block(block), ""]
         for part in (*parts, self.text(document.footer, "dim")):
             self.console.print(part)
 
