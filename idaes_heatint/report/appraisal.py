@@ -121,7 +121,7 @@ def appraisal_section(appraisal: Appraisal, economics: Economics, in_key_figures
     ]
     note = (
         f"Each range is from the investment ±{_percent(economics.investment_uncertainty)} and the COP "
-        f"±{_percent(economics.cop_uncertainty)} together. The figures are against the baseline, before tax and at "
+        f"±{_percent(economics.cop_uncertainty)} together. All is against the baseline, before tax and at "
         f"constant prices; {economics.financing_in_words()}."
     )
     if economics.grant_share:

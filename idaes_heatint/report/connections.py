@@ -20,7 +20,7 @@ def service_in_words(machine: Machine, study: Study) -> str:
     technology = technology_of(machine, study.t_ambient_C)
     duty, power = estimate(useful_duty_kW(machine), 1), estimate(abs(machine.power_kW), 1)
     if machine.cop_heating is None:
-        return f"This {technology} takes {duty} kW of heat and generates {power} kW, at {performance(machine)}."
+        return f"This {technology} takes {duty} kW of heat and generates {power} kW, or {performance(machine)} of that."
     if machine.is_chiller:
         text = (
             f"This chiller gives {duty} kW of cooling for {power} kW of power, a cooling COP of {performance(machine)}."
@@ -51,6 +51,9 @@ def stream_cells(machine: Machine, connection: Connection) -> list[str]:
 
 
 def _unused_heat_in_words(machine: Machine) -> list[str]:
+    if machine.cop_heating is None:
+        own_kW = sum(each.duty_kW for each in machine.connections if each.partner == "itself")
+        return [f"Of the heat that it takes, {amount(own_kW)} kW come from its own condenser."] if own_kW else []
     if not machine.unused_heat_kW:
         return []
     partners = {each.partner for each in machine.connections if each.side == "condenser"}

@@ -95,6 +95,7 @@ def _stream_blocks(machine: Machine) -> list[Block]:
 def _stage_table(machine: Machine) -> Table:
     """Both ends of each compressor or turbine."""
     states = {state.name: state for state in machine.states}
+    # A stage has the name of its component, with spaces.
     parts = {part.name.replace("_", " "): part for part in machine.components}
     is_engine = machine.cop_heating is None
     inlet_name, outlet_name = ("Inlet", "Outlet") if is_engine else ("Suction", "Discharge")
@@ -131,6 +132,6 @@ def data_sheet(machine: Machine, study: Study, operations: Sequence[Operation] =
         ),
         Section("Please state", [Notes(_QUESTIONS)]),
     ]
-    headline = f"{study.name}. {service_in_words(machine, study)} {_running_in_words(machine, study, operations)}"
-    document = Document(f"Enquiry: {machine.name}", headline, _key_figures(machine), sections, _FOOTER)
+    headline = f"{service_in_words(machine, study)} {_running_in_words(machine, study, operations)}"
+    document = Document(f"Enquiry for {machine.name}: {study.name}", headline, _key_figures(machine), sections, _FOOTER)
     return DataSheet(f"Data sheet of {machine.name}: {type_in_words(machine, study)}", document)

@@ -1,5 +1,6 @@
 """The document of an optimisation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from idaes_heatint.report.appraisal import appraisal_figures, appraisal_section
@@ -29,9 +30,8 @@ from idaes_heatint.report.prices import price_figures
 from idaes_heatint.report.restrictions import penalty_sections
 from idaes_heatint.report.targets import process_figures, stream_table, targets_sentence
 from idaes_heatint.report.utilities import utility_sections
-from idaes_heatint.results.designs import Design, LadderStep, OptimizeResult
+from idaes_heatint.results.designs import Design, LadderStep, Machine, OptimizeResult
 from idaes_heatint.results.verdicts import break_even_in_words
-from idaes_heatint.schema.study import Study
 
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
@@ -146,19 +146,26 @@ def _integrated_figures(design: Design) -> list[Figure]:
     return figures
 
 
-def _machine_sections(design: Design, result: OptimizeResult) -> list[Section]:
-    """A design's machines, what to connect each to, and what they cost."""
+def _machine_sections(machines: Sequence[Machine], design: Design, result: OptimizeResult) -> list[Section]:
+    """Machines of a design, what to connect each to, what the design costs, and the data sheets of what is new."""
     study = result.study
-    sections = [Section("Machines", machine_blocks(design.machines, study))]
-    sections += [connection_section(machine, study) for machine in design.machines]
+    sections = [Section("Machines", machine_blocks(machines, study))]
+    sections += [connection_section(machine, study) for machine in machines]
     if design.investment:
         sections.append(investment_section(design, result.baseline, study.economics))
-    return sections
-
-
-def _data_sheet_section(design: Design, study: Study) -> Section:
     sheets = [data_sheet(machine, study, design.operation) for machine in design.new_machines]
-    return Section("Data sheets for suppliers", sheets, detail=True)
+    return [*sections, Section("Data sheets for suppliers", sheets, detail=True)]
+
+
+def _marked(section: Section, verdict: str) -> Section:
+    """The section with a verdict in its title, and at the start of its tables' titles, which a workbook cuts short."""
+    blocks = [
+        replace(block, title=f"{verdict.capitalize()}, {block.title or section.title}")
+        if isinstance(block, Table)
+        else block
+        for block in section.blocks
+    ]
+    return replace(section, title=f"{section.title} ({verdict})", blocks=blocks)
 
 
 def _unrecommended_sections(step: LadderStep, result: OptimizeResult) -> list[Section]:
@@ -167,20 +174,23 @@ def _unrecommended_sections(step: LadderStep, result: OptimizeResult) -> list[Se
     advice = "No new machine is recommended. This is the one that comes nearest."
     if result.break_even:
         advice += f" {break_even_in_words(result.break_even, study.economics.currency)}"
+    if result.designs[0].appraisal:
+        advice += (
+            " Its figures include all else that its design buys; 'How many machines to buy' has what the machine adds."
+        )
     sections = [Section("The best machine", [advice])]
     if design.appraisal:
         sections.append(appraisal_section(design.appraisal, study.economics, not result.designs[0].appraisal))
-    sections += [*_machine_sections(design, result), _data_sheet_section(design, study)]
+    sections += _machine_sections(design.new_machines, design, result)
     sections += [machine_section(machine, study) for machine in design.new_machines]
-    return [replace(section, title=f"{section.title} ({_verdict_on(step)})") for section in sections]
+    return [_marked(section, _verdict_on(step)) for section in sections]
 
 
 def _equipment_sections(design: Design, result: OptimizeResult) -> list[Section]:
     """What a design saves, what it is built of, and how it runs."""
     study = result.study
     if study.prices_connections:
-        sections = [*_machine_sections(design, result), _data_sheet_section(design, study)]
-        sections.append(_savings_section(design, result))
+        sections = [*_machine_sections(design.machines, design, result), _savings_section(design, result)]
     else:
         sections = [_savings_section(design, result), Section("Machines", machine_blocks(design.machines, study))]
     sections += [*utility_sections(design, study), *operation_sections(design, study)]

@@ -184,7 +184,8 @@ class Schematic(NamedTuple):
     ``x`` runs from 0 at the evaporator to 1 at the condenser, and ``y`` from 0 on the lower pipe to 1 on the upper.
 
     Attributes:
-        passages: The ways of the fluid through the exchangers inside the machine.
+        passages: The ways through the exchangers inside the machine: the last stretch of one pipe, and the first of
+            the next.
     """
 
     symbols: Sequence[Symbol]

@@ -1,4 +1,4 @@
-"""What an investment is made of: the parts of a design, and those of each machine's price."""
+"""What an investment is made of: the parts of a design, those of each machine's price, and any grant."""
 
 from collections.abc import Sequence
 
@@ -39,6 +39,19 @@ def _purchases(design: Design) -> dict[str, float]:
     return {label: amount for label, amount in amounts.items() if abs(amount) >= _LEAST_AMOUNT}
 
 
+def financing_sections(economics: Economics) -> list[Section]:
+    """For an engine whose operating cost leaves maintenance out: what its total holds beside the plain annuity."""
+    terms = []
+    if economics.grant_share:
+        terms.append(f"counts the investment after a grant of {100 * economics.grant_share:g} %")
+    if economics.maintenance_share:
+        terms.append(f"holds maintenance of {100 * economics.maintenance_share:g} % of the investment a year")
+    if not terms:
+        return []
+    sentence = f"The total cost {', and '.join(terms)}. The investment and the operating cost are shown without that."
+    return [Section("What the total cost holds", [sentence])]
+
+
 def investment_section(design: Design, baseline: Design | None, economics: Economics) -> Section:
     """From the parts of a design's investment down to what the plant pays itself."""
     amounts = _purchases(design)
@@ -54,8 +67,8 @@ def investment_section(design: Design, baseline: Design | None, economics: Econo
     blocks: list[Block] = [Table([Column("Part"), Column("Amount", economics.currency)], rows)]
     if design.exchangers and design.exchangers.baseline_investment:
         blocks.append(
-            "The baseline recovers heat too, and needs exchangers for that. Only the difference is counted, and it is "
-            "negative where the machines take over their work."
+            "The baseline recovers heat too, and needs exchangers for that, so only the difference is counted. It can be "
+            "negative."
         )
     if any(machine.cost_parts for machine in design.new_machines):
         blocks.append(price_table(design.new_machines, economics.currency))

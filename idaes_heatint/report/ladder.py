@@ -20,7 +20,10 @@ def _machines_in_few_words(step: LadderStep, study: Study) -> str:
     phrases = []
     for machine in step.design.new_machines:
         technology = technology_of(machine, study.t_ambient_C)
-        phrases.append(f"{technology} of {estimate(useful_duty_kW(machine), 1)} kW on {'/'.join(fluid_names(machine))}")
+        size = f"{estimate(useful_duty_kW(machine), 1)} kW"
+        if machine.power_kW < 0:
+            size = f"{estimate(-machine.power_kW, 1)} kW of power"
+        phrases.append(f"{technology} of {size} on {'/'.join(fluid_names(machine))}")
     return "; ".join(phrases)
 
 

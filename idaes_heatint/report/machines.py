@@ -70,7 +70,7 @@ def performance(machine: Machine) -> str:
 
 def _machine_table(heading: str, labels: Sequence[str], machines: Sequence[Machine], study: Study) -> Table:
     """A row for each machine. The first column has the ``heading`` and the ``labels``."""
-    is_connected = study.prices_connections
+    is_connected = any(machine.connections for machine in machines)
     columns = [Column(heading), Column("Type"), Column("Evap.", "°C"), Column("Cond.", "°C")]
     columns.append(Column("Duty" if is_connected else "Heat out", "kW"))
     columns += [Column("Power", "kW"), _performance_column(machines), Column("Invested", study.economics.currency)]
@@ -125,7 +125,7 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
         return ["The design has no heat pump or chiller."]
     remarks = [f"{m.name} compresses the vapour of '{m.vapour}'." for m in machines if m.vapour]
     remarks += [f"{m.name}: 'Cond.' is the gas cooler's outlet." for m in machines if m.layout == "transcritical"]
-    if study.prices_connections:
+    if any(machine.connections for machine in machines):
         remarks += _meanings_of_duty(machines)
     if study.varies:
         remarks.append("Heat and power are those at full load.")

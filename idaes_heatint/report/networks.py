@@ -14,6 +14,7 @@ from idaes_heatint.report.document import (
     number,
 )
 from idaes_heatint.report.grid import grid_chart
+from idaes_heatint.report.investment import financing_sections
 from idaes_heatint.results.designs import Bound
 from idaes_heatint.results.network_graph import Flow, Network
 from idaes_heatint.results.networks import Match, NetworkResult, RatingResult
@@ -122,7 +123,7 @@ def describe_network(result: NetworkResult) -> Document:
             KeyFigure("Exchangers", number(len(result.exchangers))),
             KeyFigure("Area", number(result.area_m2), "m²"),
         ]
-        sections = network_sections(result, currency)
+        sections = [*financing_sections(result.study.economics), *network_sections(result, currency)]
     else:
         figures = [KeyFigure("Matches", number(len(result.matches))), operating]
         sections = [match_section(result.matches)]

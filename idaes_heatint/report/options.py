@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from idaes_heatint.report.appraisal import appraisal_figures, appraisal_section
 from idaes_heatint.report.connections import connection_section
+from idaes_heatint.report.cycles import fluid_names
 from idaes_heatint.report.data_sheets import data_sheet
 from idaes_heatint.report.document import Column, Document, Facts, KeyFigure, Section, Table, estimate, number
 from idaes_heatint.report.investment import price_table
-from idaes_heatint.report.machines import machine_section, performance, type_in_words
+from idaes_heatint.report.machines import machine_section, performance
 from idaes_heatint.results.options import MachineOption, SelectResult
 from idaes_heatint.results.verdicts import break_even_in_words
 from idaes_heatint.schema.study import Study
@@ -15,12 +16,12 @@ from idaes_heatint.schema.study import Study
 
 def _option_table(options: Sequence[MachineOption], study: Study) -> Table:
     currency = study.economics.currency
-    columns = [Column("No.", ""), Column("Type"), Column("COP", ""), Column("Invested", currency)]
+    columns = [Column("No.", ""), Column("Machine"), Column("COP", ""), Column("Invested", currency)]
     columns += [Column("NPV", currency), Column("Pays")]
     rows = [
         (
             number(position),
-            type_in_words(option, study),
+            f"{'/'.join(fluid_names(option))}, {option.layout.replace('_', ' ')}, {option.compressor}",
             performance(option),
             estimate(option.investment),
             estimate(option.appraisal.npv.value),

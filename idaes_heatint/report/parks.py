@@ -20,6 +20,7 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
+from idaes_heatint.report.investment import financing_sections
 from idaes_heatint.report.machines import machine_blocks
 from idaes_heatint.results.park import BuiltNetwork, ParkExchanger, ParkResult
 from idaes_heatint.schema.park import Park
@@ -249,5 +250,6 @@ def describe_park(result: ParkResult) -> Document:
     ]
     if result.boiler_node:
         figures.append(KeyFigure("Central boiler", number(result.boiler_kW), f"kW, at node {result.boiler_node}"))
-    sections = [*park_sections(result), Section("Assumptions", [Facts(result.assumptions)])]
+    sections = [*park_sections(result), *financing_sections(result.study.economics)]
+    sections.append(Section("Assumptions", [Facts(result.assumptions)]))
     return Document(result.study.name, result.summary, figures, sections)

@@ -35,6 +35,7 @@ class _Circuit:
 
     def __init__(self, cycle: Cycle) -> None:
         self.cycle = cycle
+        self.states = {state.name: state for state in cycle.states}
         self.feeders = {state: part for part in cycle.components for state in part.outlets}
         self.takers = {state: part for part in cycle.components for state in part.inlets}
         condenser = next(part for part in cycle.components if part.type == "heat_out")
@@ -75,12 +76,16 @@ class _Circuit:
         places = {}
         for part in self.cycle.components:
             if part.type in ("heat_in", "heat_out"):
-                places[part.name] = _symbol(part, 0.0 if part.type == "heat_in" else 1.0, _LOWER, _UPPER)
+                places[part.name] = self._symbol(part, 0.0 if part.type == "heat_in" else 1.0, _LOWER, _UPPER)
+        if self.upper[0] not in self.feeders:
+            # The process that boils the vapour off takes the place of an evaporator.
+            label = f"Process\n{estimate(self.cycle.heat_in_kW, 1)} kW"
+            places["process"] = Symbol("heat_in", label, 0.0, _LOWER, _UPPER)
         columns = self._columns()
         for position, column in enumerate(columns, 1):
             for part in column:
                 heights = [self.height_of(state) for state in part.inlets if self.height_of(state) != _MIDDLE]
-                places[part.name] = _symbol(part, position / (len(columns) + 1), min(heights), max(heights))
+                places[part.name] = self._symbol(part, position / (len(columns) + 1), min(heights), max(heights))
         return places
 
     def _place_side_line(self) -> None:
@@ -89,8 +94,16 @@ class _Circuit:
             if part.name not in self.places:
                 feeder, taker = self.feeders[part.inlets[0]].name, self.takers[part.outlets[0]].name
                 x = (self.places[feeder].x + self.places[taker].x) / 2
-                self.places[part.name] = _symbol(part, x, _MIDDLE, _MIDDLE)
+                self.places[part.name] = self._symbol(part, x, _MIDDLE, _MIDDLE)
                 self.places[taker] = self.places[taker]._replace(top=_MIDDLE)
+
+    def _symbol(self, part: Component, x: float, bottom: float, top: float) -> Symbol:
+        label = part.name.replace("_", " ").capitalize()
+        if part.heat_kW:
+            label += f"\n{estimate(abs(part.heat_kW), 1)} kW"
+        elif part.power_kW:
+            label += f"\n{self.states[part.inlets[0]].fluid}, {estimate(abs(part.power_kW), 1)} kW"
+        return Symbol(part.type, label, x, bottom, top)
 
     def height_of(self, state: str) -> float:
         """The y of the line that holds a state."""
@@ -99,7 +112,7 @@ class _Circuit:
         return _LOWER if state in self.lower else _MIDDLE
 
     def pipe(self, state: StatePoint) -> SchematicPipe:
-        """The pipe that holds a state. The ends of an open cycle lie where an evaporator would."""
+        """The pipe that holds a state. Both ends of an open cycle lie at the process."""
         feeder, taker = self.feeders.get(state.name), self.takers.get(state.name)
         y = self.height_of(state.name)
         if feeder and taker and y == _MIDDLE:
@@ -111,22 +124,17 @@ class _Circuit:
 
     def passages(self, exchanger: Component) -> list[SchematicPipe]:
         """The way of each side through an exchanger inside the machine: straight on, or round a corner."""
-        states = {state.name: state for state in self.cycle.states}
-        return [
-            SchematicPipe("", [*self.pipe(states[inlet]).corners[-2:], *self.pipe(states[outlet]).corners[:2]])
-            for inlet, outlet in zip(exchanger.inlets, exchanger.outlets, strict=True)
-        ]
-
-
-def _symbol(part: Component, x: float, bottom: float, top: float) -> Symbol:
-    label = part.name.replace("_", " ").capitalize()
-    if part.power_kW or part.heat_kW:
-        label += f"\n{estimate(abs(part.power_kW or part.heat_kW), 1)} kW"
-    return Symbol(part.type, label, x, bottom, top)
+        passages = []
+        for inlet, outlet in zip(exchanger.inlets, exchanger.outlets, strict=True):
+            arriving, leaving = self.pipe(self.states[inlet]), self.pipe(self.states[outlet])
+            passages.append(SchematicPipe("", [*arriving.corners[-2:], *leaving.corners[:2]]))
+        return passages
 
 
 def _tag(connection: Connection) -> StreamTag:
     temperatures = f"{number(connection.t_in_C, 1)} → {number(connection.t_out_C, 1)} °C"
+    if connection.t_in_C == connection.t_out_C:
+        temperatures = f"at {number(connection.t_in_C, 1)} °C"
     duty = f"{estimate(connection.duty_kW, 1)} kW"
     if is_split(connection):
         duty += f", {100 * connection.flow_share:.0f} % of its flow"

@@ -82,6 +82,7 @@ def _equipment_annuity(design: Design) -> float:
 def _curve_figures(result: SweepResult, key: str, objective: Quantity) -> list[Figure]:
     """The costs against the one key that varies, after the objective if that is no cost."""
     study = result.study
+    economics = study.economics
     by_value = {point.values[key]: point for point in result.points}
     x = _axis_order(result.varied[key])
     points = [by_value[value] for value in x]
@@ -96,15 +97,18 @@ def _curve_figures(result: SweepResult, key: str, objective: Quantity) -> list[F
     def cost_chart() -> Chart:
         if study.park:
             return objective_chart()
+        # A design's operating cost holds its maintenance, and a water network's does not.
+        operating = "Operating, with maintenance" if economics.maintenance_share and not study.mass else "Operating"
+        after_grant = ", after the grant" if economics.grant_share else ""
         lines = [
             line("Total", lambda design: design.total_cost_per_year, "main"),
-            line("Operating", lambda design: design.operating_cost_per_year, "hot"),
+            line(operating, lambda design: design.operating_cost_per_year, "hot"),
         ]
         if not study.mass:
-            lines.append(line("Annuity of machines and utilities", _equipment_annuity, "added"))
+            lines.append(line(f"Annuity of machines and utilities{after_grant}", _equipment_annuity, "added"))
             if study.exchangers:
-                lines.append(line("Annuity of exchangers", _exchanger_annuity, "cold"))
-        return Chart(key, f"Annual cost ({study.economics.currency}/y)", lines)
+                lines.append(line(f"Annuity of exchangers{after_grant}", _exchanger_annuity, "cold"))
+        return Chart(key, f"Annual cost ({economics.currency}/y)", lines)
 
     figures = [Figure("Costs", "Each point is the best design found for its value.", cost_chart, wide=True)]
     if "cost" not in objective.field:

@@ -18,6 +18,7 @@ from idaes_heatint.report.document import (
     number,
 )
 from idaes_heatint.report.flow_diagram import DrawnPipe, Station, flow_chart
+from idaes_heatint.report.investment import financing_sections
 from idaes_heatint.report.machines import machine_blocks
 from idaes_heatint.report.networks import bound_sections, match_section, network_sections, utility_sections
 from idaes_heatint.results.water import Node, WaterResult
@@ -199,6 +200,8 @@ class _WaterSections:
         yield Section("Sources and sinks", nodes, detail=True)
         if result.pipes:
             yield Section("Pipes", [self._pipe_table()], detail=True)
+        if result.total_cost_per_year is not None:
+            yield from financing_sections(result.study.economics)
         yield Section("Assumptions", [Facts(result.assumptions)])
         yield from bound_sections(result.bound)
 
