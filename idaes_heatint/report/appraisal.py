@@ -105,12 +105,15 @@ def _tornado_table(appraisal: Appraisal, currency: str) -> Table:
     return Table(columns, rows, detail=True, title="Tornado")
 
 
-def appraisal_section(appraisal: Appraisal, economics: Economics, in_key_figures: bool = True) -> Section:
+def appraisal_section(
+    appraisal: Appraisal, economics: Economics, *, baseline_investment: float = 0.0, in_key_figures: bool = True
+) -> Section:
     """The appraisal with its ranges, and its tornado chart.
 
     Args:
         appraisal: Of a design or an option.
         economics: Gives the currency, the financing and the uncertainties.
+        baseline_investment: What the baseline would invest, which the appraisal has taken off.
         in_key_figures: Whether the key figures say the same, so that the terminal need not repeat it.
     """
     currency = economics.currency
@@ -124,6 +127,8 @@ def appraisal_section(appraisal: Appraisal, economics: Economics, in_key_figures
         f"±{_percent(economics.cop_uncertainty)} together. All is against the baseline, before tax and at "
         f"constant prices; {economics.financing_in_words()}."
     )
+    if baseline_investment:
+        note += f" The investment is that beyond the baseline's {estimate(baseline_investment)} {currency}."
     if economics.grant_share:
         note += " The investment is shown before the grant, and all else after it."
     if (appraisal.cost_per_t_co2.value or 0) < 0:

@@ -33,6 +33,8 @@ from idaes_heatint.report.utilities import utility_sections
 from idaes_heatint.results.designs import Design, LadderStep, Machine, OptimizeResult
 from idaes_heatint.results.verdicts import break_even_in_words
 
+_DOES_NOT_PAY = "does not pay"
+
 
 def _key_figures(design: Design, currency: str) -> list[KeyFigure]:
     yearly = f"{currency}/y"
@@ -62,14 +64,9 @@ def _leading_figures(result: OptimizeResult, step: LadderStep | None) -> list[Ke
         total = KeyFigure("Total annual cost", estimate(best.total_cost_per_year), f"{currency}/y")
         return [*appraisal_figures(best.appraisal, currency), total]
     if step and step.design.appraisal:
-        verdict = KeyFigure("The best machine", _verdict_on(step))
+        verdict = KeyFigure("The best machine", _DOES_NOT_PAY)
         return [verdict, *appraisal_figures(step.design.appraisal, currency)]
     return _key_figures(best, currency)
-
-
-def _verdict_on(step: LadderStep) -> str:
-    """Why a step is not bought. One that pays by itself can still lose to another design, as on a front."""
-    return "not chosen" if step.pays else "does not pay"
 
 
 def _yearly_totals(design: Design, result: OptimizeResult) -> dict[tuple[str, str], float]:
@@ -180,10 +177,12 @@ def _unrecommended_sections(step: LadderStep, result: OptimizeResult) -> list[Se
         )
     sections = [Section("The best machine", [advice])]
     if design.appraisal:
-        sections.append(appraisal_section(design.appraisal, study.economics, not result.designs[0].appraisal))
+        sections.append(
+            appraisal_section(design.appraisal, study.economics, in_key_figures=not result.designs[0].appraisal)
+        )
     sections += _machine_sections(design.new_machines, design, result)
     sections += [machine_section(machine, study) for machine in design.new_machines]
-    return [_marked(section, _verdict_on(step)) for section in sections]
+    return [_marked(section, _DOES_NOT_PAY) for section in sections]
 
 
 def _equipment_sections(design: Design, result: OptimizeResult) -> list[Section]:
@@ -234,7 +233,10 @@ def describe_designs(result: OptimizeResult) -> Document:
     if len(result.designs) > 1:
         numbered = [replace(section, title=f"{section.title} of design 1") for section in sections]
         sections = design_sections(result.designs, result.study, result.front) + numbered
-    leading = [appraisal_section(best.appraisal, result.study.economics)] if best.appraisal else []
+    leading = []
+    if best.appraisal and result.baseline:
+        economics = result.study.economics
+        leading.append(appraisal_section(best.appraisal, economics, baseline_investment=result.baseline.investment))
     step = unrecommended_step(result)
     if step:
         leading += _unrecommended_sections(step, result)

@@ -346,7 +346,9 @@ def estimate(value: float | None, most_decimals: int = 0) -> str:
     """A number to three significant digits, but with no more than ``most_decimals``; a dash for None."""
     if value is None or abs(value) < _ROUND_OFF:
         return number(value)
-    decimals = min(_ESTIMATE_DIGITS - 1 - math.floor(math.log10(abs(value))), most_decimals)
+    # Rounding comes first, since it can add a digit, as from 99.97 to 100.
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{_ESTIMATE_DIGITS}g}"))))
+    decimals = min(_ESTIMATE_DIGITS - 1 - magnitude, most_decimals)
     text = Shown.of(round(value, decimals), f"z,.{max(decimals, 0)}f")
     text.value = value
     return text

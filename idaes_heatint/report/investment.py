@@ -66,10 +66,7 @@ def investment_section(design: Design, baseline: Design | None, economics: Econo
     rows = [(label, estimate(amount)) for label, amount in amounts.items()]
     blocks: list[Block] = [Table([Column("Part"), Column("Amount", economics.currency)], rows)]
     if design.exchangers and design.exchangers.baseline_investment:
-        blocks.append(
-            "The baseline recovers heat too, and needs exchangers for that, so only the difference is counted. It can be "
-            "negative."
-        )
+        blocks.append("The baseline needs exchangers too, so only the difference counts. That can be negative.")
     if any(machine.cost_parts for machine in design.new_machines):
         blocks.append(price_table(design.new_machines, economics.currency))
     return Section("Split of the investment", blocks)

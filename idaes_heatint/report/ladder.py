@@ -10,8 +10,8 @@ from idaes_heatint.schema.study import Study
 
 
 def unrecommended_step(result: OptimizeResult) -> LadderStep | None:
-    """The first step, if the best design buys no machine."""
-    if result.ladder and not result.designs[0].new_machines:
+    """The first step, if no step pays."""
+    if result.ladder and not any(step.pays for step in result.ladder):
         return result.ladder[0]
     return None
 
@@ -77,6 +77,4 @@ def ladder_sections(result: OptimizeResult) -> list[Section]:
     )
     if result.study.objective != "total_cost":
         note += " A step pays if it improves the study's objective, which is not the total cost."
-    if result.designs[0].network and not any(step.design.network for step in result.ladder):
-        note += " The steps are priced with estimated exchangers, and the design below with its network."
     return [Section("How many machines to buy", [_cost_table(result), _step_table(result), note])]
