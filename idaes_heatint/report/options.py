@@ -44,7 +44,7 @@ def _yearly_table(options: Sequence[MachineOption], result: SelectResult) -> Tab
         heat = estimate(option.appraisal.cost_of_heat_per_MWh.value, 1)
         rows.append((option.name, estimate(option.power_kW, 1), *costs, payback, heat, estimate(option.co2_t_per_year)))
     fuel, nothing = estimate(result.boiler_cost_per_year), number(None)
-    rows.append(("the boiler", nothing, fuel, fuel, nothing, nothing, nothing))
+    rows.append(("boiler", nothing, fuel, fuel, nothing, nothing, nothing))
     return Table([*columns, Column("CO₂ avoided", "t/y")], rows, detail=True, title="Yearly costs")
 
 

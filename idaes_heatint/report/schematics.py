@@ -30,7 +30,7 @@ def partner_name(connection: Connection) -> str:
     return "its own evaporator" if connection.partner == "itself" else connection.stream
 
 
-class _Circuit:
+class _Arrangement:
     """The components of a cycle, and where each stands."""
 
     def __init__(self, cycle: Cycle) -> None:
@@ -167,12 +167,12 @@ def _sources(machine: Machine) -> list[StreamTag]:
 
 def schematic_chart(machine: Machine) -> Chart:
     """A machine's components in their loop, between the streams that it cools and heats."""
-    circuit = _Circuit(machine)
+    arrangement = _Arrangement(machine)
     exchangers = [part for part in machine.components if part.type == "exchanger"]
     schematic = Schematic(
-        symbols=list(circuit.places.values()),
-        pipes=[circuit.pipe(state) for state in machine.states],
-        passages=[passage for part in exchangers for passage in circuit.passages(part)],
+        symbols=list(arrangement.places.values()),
+        pipes=[arrangement.pipe(state) for state in machine.states],
+        passages=[passage for part in exchangers for passage in arrangement.passages(part)],
         sources=_sources(machine),
         sinks=_tags(machine.connections, "condenser"),
     )

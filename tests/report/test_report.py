@@ -379,7 +379,7 @@ def test_a_design_shows_the_penalty_and_its_loop():
 
 
 def test_a_design_shows_its_tanks(tmp_path):
-    result = optimize(plant(SHIFTS, TANK, periods=[DAY]))
+    result = optimize(plant(SHIFTS, TANK, periods=[DAY], basis="becker-2012"))
     text, page = summary(result), Page(write_report(result, tmp_path))
     # 836 kW heat 10 kg/s by 20 K, which is 432 m³ in 12 hours.
     assert f"tank at 60 °C 432.0 0.0 {2297 * 432**0.6918:,.0f}" in text
