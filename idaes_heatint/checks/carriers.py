@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import at_most, require
 from idaes_heatint.checks.estimates import bands, without_compressed_vapour
+from idaes_heatint.checks.exchangers import KELVIN
 from idaes_heatint.checks.utilities import Equipment
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.results.connections import Connection, Partner
@@ -19,11 +20,17 @@ _MOVED_SHARE = 1e-5
 
 
 class Carrier(NamedTuple):
-    """One physical stream, or one side of a machine, whose name it then has."""
+    """One physical stream, or one side of a machine, whose name it then has.
+
+    Attributes:
+        has_open_outlet: It is a utility whose outlet is a limit, in one of several slices. The record has only the
+            outlet at its mean load.
+    """
 
     partner: Partner
     name: str
     segments: tuple[Stream, ...]
+    has_open_outlet: bool = False
 
 
 def duty_of(streams: Sequence[Stream]) -> float:
@@ -48,11 +55,17 @@ def carriers_during(design: Design, study: Study, offered: Mapping[str, Equipmen
     for use in design.utilities:
         if during.loads[use.name] > 0:
             partner, load = partner_of(use, offered[use.name]), during.loads[use.name] / use.mean_load
-            carriers += [Carrier(partner, stream.name, (stream.scaled(load),)) for stream in use.streams]
+            is_open = study.varies and offered[use.name].may_stop_short
+            carriers += [Carrier(partner, stream.name, (stream.scaled(load),), is_open) for stream in use.streams]
     for machine in design.machines:
         running = machine.scaled(during.loads[machine.name] / machine.heat_out_kW)
         carriers += [Carrier("machine", machine.name, part.streams) for part in running.components if part.streams]
     return [carrier for carrier in carriers if duty_of(carrier.segments) > 0]
+
+
+def _pattern_of(stream: Stream) -> Stream:
+    """All that describes a stream, but for its temperatures and duty."""
+    return replace(stream, t_in_C=0.0, t_out_C=0.0, duty_kW=0.0)
 
 
 def _net_pieces(whole: Sequence[Stream], taken: Sequence[Stream]) -> Iterator[tuple[Stream, float]]:
@@ -60,7 +73,7 @@ def _net_pieces(whole: Sequence[Stream], taken: Sequence[Stream]) -> Iterator[tu
     alike: dict[Stream, list[tuple[Stream, float]]] = defaultdict(list)
     for streams, sign in ((whole, 1), (taken, -1)):
         for stream in streams:
-            alike[replace(stream, t_in_C=0.0, t_out_C=0.0, duty_kW=0.0)].append((stream, sign * stream.duty_kW))
+            alike[_pattern_of(stream)].append((stream, sign * stream.duty_kW))
     for pattern, entries in alike.items():
         shift_K = pattern.sign * (pattern.dt_min_half_K or 0.0)
         for band in bands([stream.shifted_C for stream, _ in entries], [heat_kW for _, heat_kW in entries]):
@@ -99,7 +112,16 @@ def taken_from(
 def check_not_overdrawn(carrier: Carrier, taken: Sequence[Stream]) -> None:
     """Confirm that at no temperature more is taken of a carrier than it has."""
     allowed_kW = _MOVED_SHARE * duty_of(carrier.segments)
-    at_most(f"the heat overdrawn from '{carrier.name}', in kW,", _overdrawn_kW(carrier.segments, taken), allowed_kW, 0)
+    if carrier.has_open_outlet:
+        (whole,) = carrier.segments
+        for segment in taken:
+            is_after_inlet = whole.sign * (whole.t_in_C - segment.t_in_C) > -KELVIN
+            is_part = is_after_inlet and _pattern_of(segment) == _pattern_of(whole)
+            require(is_part, f"an exchanger has a segment that is no part of '{carrier.name}'")
+        overdrawn_kW = duty_of(taken) - whole.duty_kW
+    else:
+        overdrawn_kW = _overdrawn_kW(carrier.segments, taken)
+    at_most(f"the heat overdrawn from '{carrier.name}', in kW,", overdrawn_kW, allowed_kW, scale=0.0)
 
 
 def left_of(carrier: Carrier, taken: Sequence[Stream]) -> list[Stream]:

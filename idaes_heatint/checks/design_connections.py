@@ -24,7 +24,7 @@ from idaes_heatint.results.network_graph import Exchanger, Flow, Network
 from idaes_heatint.schema.study import Study
 
 
-def _check_sides(machine: Machine, study: Study, operation: Sequence[Operation]) -> None:
+def _check_sides(machine: Machine, operation: Sequence[Operation]) -> None:
     """The exchangers of each side can pass its heat at the machine's highest load."""
     load = max(each.loads[machine.name] for each in operation) / machine.heat_out_kW
     for side, kind in (("evaporator", "cold"), ("condenser", "hot")):
@@ -53,30 +53,20 @@ def _check_given_heat(design: Design, study: Study) -> None:
             require(is_same, f"{name} and {other} do not list the same exchanger between them")
 
 
-def _is_known(carrier: Carrier, study: Study) -> bool:
-    """Whether the record has a carrier's temperatures. With slices, a utility's outlet is that at its mean load."""
-    return not study.varies or carrier.partner in ("process", "machine")
-
-
-def _check_slice(
-    design: Design, study: Study, carriers: Sequence[Carrier], during: str | None
-) -> dict[Carrier, list[Stream]]:
+def _check_slice(design: Design, carriers: Sequence[Carrier], during: str | None) -> dict[Carrier, list[Stream]]:
     """Confirm that the exchangers which one slice sizes take only what is there, and return what they take."""
     listed = [(m.name, each) for m in design.machines for each in m.connections if each.during == during]
     for name, each in listed:
         partner = carrier_of(carriers, each.partner, each.stream, each.stream_segments)
         if each.paid_with == "other machine":
             check_not_overdrawn(partner, each.stream_segments)
-        if _is_known(partner, study):
+        if not partner.has_open_outlet:
             share = share_of_flow(partner, each.stream_segments)
             require_close(f"the share of '{each.stream}' that passes {name}", each.flow_share, share, SLIVERS)
         require(0 < each.flow_share <= 1, f"the share of '{each.stream}' that passes {name} is out of range")
     taken = taken_from(carriers, [(name, each) for name, each in listed if each.paid_with != "other machine"])
     for carrier, segments in taken.items():
-        if _is_known(carrier, study):
-            check_not_overdrawn(carrier, segments)
-        else:
-            at_most(f"the heat taken of '{carrier.name}'", duty_of(segments), duty_of(carrier.segments))
+        check_not_overdrawn(carrier, segments)
     return taken
 
 
@@ -100,13 +90,13 @@ def check_connections(
             require(each.during in slices, f"an exchanger of {machine.name} is sized in no slice of the study")
             hot, cold = sorted((each.machine_segments[0], each.stream_segments[0]), key=lambda s: s.kind != "hot")
             require(not restricted or may_meet(hot, cold, forbidden), f"'{hot.name}' may not meet '{cold.name}'")
-        _check_sides(machine, study, operation)
+        _check_sides(machine, operation)
     _check_given_heat(design, study)
     if not study.varies:
-        taken = _check_slice(design, study, carriers_during(design, study, offered, operation[0]), None)
+        taken = _check_slice(design, carriers_during(design, study, offered, operation[0]), None)
         return [left_of(carrier, segments) for carrier, segments in taken.items()]
     for during in dict.fromkeys(each.during for machine in design.machines for each in machine.connections):
-        _check_slice(design, study, carriers_during(design, study, offered, slices[during]), during)
+        _check_slice(design, carriers_during(design, study, offered, slices[during]), during)
     return []
 
 

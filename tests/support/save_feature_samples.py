@@ -28,6 +28,7 @@ def every_utility():
 
     dryer = [Stream("dryer exhaust", "hot", 70, 40, 30), Stream("dryer air", "cold", 20, 110, 50)]
     return hi.Study(
+        basis="becker-2012",
         streams=[Stream("whey", "hot", 80, 30, 900, h_kW_m2K=0.5), Stream("milk", "cold", 20, 140, 2400)],
         utilities=[
             BOILER,
@@ -69,6 +70,37 @@ def shifts():
         ],
         utilities=[HEATING, COOLING, tank],
         periods=[{"name": "day", "cycles_per_year": 300, "schedule": schedule}],
+        search=NO_SEARCH,
+    )
+
+
+def ladder(power_price_per_kWh, max_machines):
+    """Two sources and two sinks, so that a machine has further exchangers; with a grant and a price on CO2."""
+    streams = [
+        Stream("whey", "hot", 65, 30, 900),
+        Stream("exhaust air", "hot", 60, 40, 1100),
+        Stream("wash water", "cold", 15, 70, 800),
+        Stream("reboiler", "cold", 85, 85, 1000),
+    ]
+    prices = {"fuel_price_per_kWh": 0.04, "power_price_per_kWh": power_price_per_kWh, "co2_price_per_t": 80}
+    return hi.Study(
+        streams=streams,
+        economics=prices | {"grant_share": 0.2},
+        search={"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": max_machines},
+    )
+
+
+def connected_in_shifts():
+    """A machine that draws on the cooler while that runs, and else on a river. It is too large, and wastes heat."""
+    schedule = [{"unit": "cooler", "start_h": 0, "end_h": 10}, {"unit": "heater", "start_h": 0, "end_h": 24}]
+    river = {"type": "stream", "name": "river", "kind": "hot", "t_in_C": 24, "t_out_C": 20, "price_per_kWh": 0.001}
+    return hi.Study(
+        streams=[Stream("cooler", "hot", 35, 25, 900), Stream("heater", "cold", 50, 60, 600)],
+        utilities=[HEATING, COOLING | {"price_per_kWh": 0.002}, river],
+        machines=[{"name": "lift", "fluid": "R717", "t_evap_C": 10, "t_cond_C": 68, "heat_kW": 700}],
+        periods=[{"name": "day", "cycles_per_year": 300, "schedule": schedule}],
+        cycles={"min_part_load": 1},
+        economics={"power_price_per_kWh": 0.06},
         search=NO_SEARCH,
     )
 
@@ -126,6 +158,15 @@ def samples(executor):
         "design-tanks": lambda: hi.optimize(shifts()),
         "design-hourly": lambda: hi.optimize(hourly()),
         "design-network": lambda: hi.optimize(GIVEN, network=True, time_limit_s=60),
+        "design-ladder": lambda: hi.optimize(ladder(0.11, max_machines=2), work_limit=200),
+        "design-break-even": lambda: hi.optimize(ladder(0.6, max_machines=1), work_limit=200),
+        "design-connected-shifts": lambda: hi.optimize(connected_in_shifts()),
+        "design-connected-network": lambda: hi.optimize(
+            hi.Study(streams=GIVEN.streams, machines=GIVEN.machines, search=NO_SEARCH), network=True, time_limit_s=60
+        ),
+        "select": lambda: hi.select(
+            (40, 30), (60, 85), 1000, fluid="R600", economics={"grant_share": 0.2, "co2_price_per_t": 80}
+        ),
         "target-loops": lambda: hi.target(hi.load_example("cheese")),
         "cycle-cascade": cycle(
             layout="cascade", fluid="R744", high_fluid="R717", t_mid_C=10, high_superheat_K=3, **lift

@@ -14,8 +14,11 @@ import idaes_heatint as hi
 FOLDER = Path(__file__).parents[1] / "data" / "format-1"
 # Names that a page, a spreadsheet or a figure might take for its own language.
 STREAMS = [hi.Stream("<script>x</script>", "hot", 60, 40, 900), hi.Stream("=1+1 $x$", "cold", 85, 85, 1000)]
-PLANT = hi.Study(streams=STREAMS, search={"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": 1})
+PLANT = hi.Study(
+    basis="becker-2012", streams=STREAMS, search={"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": 1}
+)
 GIVEN = hi.Study(
+    basis="becker-2012",
     streams=STREAMS,
     search={"enabled": False},
     machines=[{"name": "lift", "fluid": "R717", "t_evap_C": 33, "t_cond_C": 92}],
