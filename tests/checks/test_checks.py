@@ -87,9 +87,9 @@ def test_the_checker_and_the_optimiser_reach_one_estimate(streams):
 )
 def test_a_wrong_estimate_with_costs_to_match_is_withheld(function, fault, message, monkeypatch):
     right = {"area_target": area_target, "unit_target": unit_target}[function]
-    monkeypatch.setattr(f"idaes_heatint.decomposition.design.{function}", lambda *given: fault(right(*given)))
+    monkeypatch.setattr(f"idaes_heatint.decomposition.exchangers.{function}", lambda *given: fault(right(*given)))
     with pytest.raises(CheckError, match=message):
-        hi.optimize(Study(streams=PLANT, exchangers={}, search={"enabled": False}))
+        hi.optimize(Study(basis="becker-2012", streams=PLANT, exchangers={}, search={"enabled": False}))
 
 
 def test_the_balances_of_the_utilities_by_hand():

@@ -68,6 +68,11 @@ def test_what_the_manual_lists_as_not_checked_can_pass(listed):
     [
         ("features/integration", "fuel_kW utilities_kW operating_cost_per_year total_cost_per_year"),
         ("features/park-machine", "sites.alone_hot_utility_kW sites.alone_sold_kW"),
+        ("features/design-break-even", "ladder.added_investment ladder.added_saving_per_year"),
+        (
+            "features/design-ladder",
+            "designs.machines.connections.flow_share ladder.design.machines.connections.flow_share",
+        ),
         ("format-1/rating", "exchangers.area_m2 flows.segments.duty_kW"),
         ("format-1/flex", "points.hot_utility_kW points.cold_utility_kW points.recovered_kW points.settings"),
         ("format-1/flex", "points.values parameters.nominal"),
