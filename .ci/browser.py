@@ -25,7 +25,8 @@ FLAGS = (
 PROBE = """<script id="probe">addEventListener("load", () => {
   const faults = [], page = document.documentElement;
   if (document.scripts.length > 1) faults.push("the page holds a script");
-  if (document.querySelector("[src], link, a[href]") || performance.getEntriesByType("resource").length)
+  const needsFile = '[src], link, a[href]:not([href^="datasheets/"])';
+  if (document.querySelector(needsFile) || performance.getEntriesByType("resource").length)
     faults.push("the page needs another file");
   if (page.scrollWidth > page.clientWidth) faults.push("the page is wider than the window");
   for (const figure of document.querySelectorAll("figure")) {

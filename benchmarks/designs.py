@@ -61,6 +61,7 @@ def known_optimum() -> Marks:
     from idaes_heatint import Stream, Study, optimize
 
     study = Study(
+        basis="becker-2012",
         streams=[Stream("hot", "hot", 145, 95, cp_kW_K=20), Stream("cold", "cold", 145, 220, cp_kW_K=10)],
         dt_min_K=0,
         utilities=[

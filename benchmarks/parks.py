@@ -62,6 +62,7 @@ def seeded_park(seed: int = 0, sites: int = 10, rows: int = 5, columns: int = 6,
     }
     utilities = [("heating", "hot", 250, 250, 0.05), ("cooling", "cold", 15, 20, 0.003)]
     return hi.Study(
+        basis="becker-2012",
         name=f"{sites} seeded sites",
         streams=streams,
         park=park,

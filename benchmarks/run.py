@@ -26,7 +26,7 @@ def heat_pump(instance: dict) -> hi.Study:
     """Streams, on the default assumptions."""
     rows = instance["streams"]
     streams = [hi.Stream(s["name"], s["kind"], *celsius(s), s["duty_kW"], s["dt_contribution_K"]) for s in rows]
-    return hi.Study(name=instance["name"], streams=streams)
+    return hi.Study(basis="becker-2012", name=instance["name"], streams=streams)
 
 
 def utility(row: dict, t_in: float, t_out: float, price: float) -> dict:
@@ -39,6 +39,7 @@ def min_matches(instance: dict) -> hi.Study:
     """A utility acts at its inlet temperature only."""
     rows = instance["streams"]
     return hi.Study(
+        basis="becker-2012",
         name=instance["name"],
         streams=[hi.Stream(s["name"], s["kind"], s["t_in"], s["t_out"], cp_kW_K=s["cp"]) for s in rows],
         dt_min_K=instance["dt_min"],
@@ -57,6 +58,7 @@ def hen_tac(instance: dict) -> hi.Study:
         for kind, law in instance["unit_cost"].items()
     }
     return hi.Study(
+        basis="becker-2012",
         name=instance["name"],
         streams=[
             hi.Stream(s["name"], s["kind"], *celsius(s), cp_kW_K=s["cp_kW_per_K"], h_kW_m2K=s["h_kW_per_m2K"])

@@ -32,6 +32,7 @@ def large_plant(count: int = 30, seed: int = 0) -> hi.Study:
     fresh = {"name": "fresh", "kind": "fresh", "t_C": 15, "price_per_t": 1, "quality": dict.fromkeys(names, 0)}
     utilities = [("steam", "hot", 130, 130, 0.04), ("cooling water", "cold", 5, 10, 0.004)]
     return hi.Study(
+        basis="becker-2012",
         name=f"{count} sources and {count} sinks",
         mass={
             "qualities": [{"name": name, "unit": "ppm"} for name in names],

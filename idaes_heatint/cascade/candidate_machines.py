@@ -136,7 +136,7 @@ def _size_range_kW(study: Study, machine: CandidateMachine, cycle: Cycle) -> tup
     if machine.given:
         size_max = min(size_max, machine.given.max_power_kW / abs(cycle.power_kW))
     if machine.origin == "search":
-        least_kW, most_kW = study.limits.machine_heat_kW
+        least_kW, most_kW = study.heat_range_kW(machine.spec.layout)
         size_min = max(size_min, least_kW)
         size_max = min(size_max, most_kW)
     return float(size_min), float(min(size_max, machine.size_max_kW))

@@ -200,7 +200,8 @@ class _Matcher:
                 whole_flow_kW = heats_kW.pop(_TRIED)
                 whole_flow_kW[last + 1 if upwards else last] = 0
             tried_kW = heats_kW | {number: whole_flow_kW}
-            own_kW = _passing_kW(sum(kW if self._carriers[n].is_hot else -kW for n, kW in tried_kW.items()))
+            net_kW = [kW if self._carriers[n].is_hot else -kW for n, kW in tried_kW.items()]
+            own_kW = _passing_kW(np.sum(net_kW, axis=0))
             slack_kW = _ROUND_OFF * self._total_kW
             if (own_kW >= -slack_kW).all() and (own_kW <= self._passing_kW + slack_kW).all():
                 return tried_kW

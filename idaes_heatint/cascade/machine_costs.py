@@ -8,7 +8,7 @@ from idaes_heatint.accounting.machine_price import MachineSize
 from idaes_heatint.cascade.connections import CarrierMatch, HeatCarrier
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.pinch.area import area_target
-from idaes_heatint.results.connections import LEAST_PRICED_SHARE_K, NOMINAL_DIFFERENCE_K, Connection, Side
+from idaes_heatint.results.connections import LEAST_PRICED_SHARE_K, NOMINAL_DIFFERENCE_K, MachineConnection, Side
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.networks import Exchangers
@@ -69,7 +69,7 @@ def sides_of(name: str, cycle: Cycle) -> list[HeatCarrier]:
     return [HeatCarrier(name, "machine", part.streams) for part in cycle.components if part.streams]
 
 
-def connection_of(study: Study, match: CarrierMatch, side: Side) -> Connection:
+def connection_of(study: Study, match: CarrierMatch, side: Side) -> MachineConnection:
     """A match as the machine on one of its sides lists it, counted among the further exchangers."""
     if side == "condenser":
         other, parts, share, own_parts = match.cold, match.cold_parts, match.cold_share, match.hot_parts
@@ -77,7 +77,7 @@ def connection_of(study: Study, match: CarrierMatch, side: Side) -> Connection:
         other, parts, share, own_parts = match.hot, match.hot_parts, match.hot_share, match.cold_parts
     is_itself = match.hot.partner == match.cold.partner and match.hot.name == match.cold.name
     area_m2 = priced_area_m2(study, (*parts, *own_parts))
-    return Connection(
+    return MachineConnection(
         side=side,
         stream=other.name,
         partner="itself" if is_itself else other.partner,
@@ -95,7 +95,7 @@ def connection_of(study: Study, match: CarrierMatch, side: Side) -> Connection:
     )
 
 
-def connections_of(study: Study, name: str, matches: Sequence[CarrierMatch]) -> list[Connection]:
+def connections_of(study: Study, name: str, matches: Sequence[CarrierMatch]) -> list[MachineConnection]:
     """Those of some matches that belong to one machine. A match with itself is listed once, at its condenser."""
     connections = []
     for match in matches:
@@ -119,7 +119,7 @@ def priced(study: Study, machine: Machine, side_areas_m2: Sequence[float] | None
     return machine.model_copy(update={"investment": parts.total, "cost_parts": parts, "priced_areas_m2": areas_m2})
 
 
-def _with_payers(machine: Machine, connections: Sequence[Connection]) -> list[Connection]:
+def _with_payers(machine: Machine, connections: Sequence[MachineConnection]) -> list[MachineConnection]:
     """The price of a new machine covers the largest exchanger on each side. One between two is the giver's."""
     listed = []
     for side in SIDES:
@@ -134,7 +134,7 @@ def _with_payers(machine: Machine, connections: Sequence[Connection]) -> list[Co
     return listed
 
 
-def connected(study: Study, machine: Machine, connections: Sequence[Connection]) -> Machine:
+def connected(study: Study, machine: Machine, connections: Sequence[MachineConnection]) -> Machine:
     """The machine with its connections, the price that follows from them, and the COP of the heat that it delivers."""
     listed = _with_payers(machine, connections)
     machine = machine.model_copy(update={"connections": tuple(listed)})

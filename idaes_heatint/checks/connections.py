@@ -10,7 +10,7 @@ from idaes_heatint.checks.estimates import vertical_area_m2
 from idaes_heatint.checks.heat_flow import check_heat_flow
 from idaes_heatint.checks.money import MONEY, exchanger_investment
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.results.connections import LEAST_PRICED_SHARE_K, Connection, Side
+from idaes_heatint.results.connections import LEAST_PRICED_SHARE_K, MachineConnection, Side
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.study import Study
@@ -34,7 +34,7 @@ def priced_area_m2(study: Study, streams: Sequence[Stream], round_off_kW: float)
     return vertical_area_m2(apart, (study.exchangers or Exchangers()).h_kW_m2K, round_off_kW)
 
 
-def check_connection(connection: Connection, machine: Machine, study: Study) -> None:
+def check_connection(connection: MachineConnection, machine: Machine, study: Study) -> None:
     """Confirm one exchanger from its segments: its duty, temperatures, approach, area and cost."""
     owner = f"the exchanger between {machine.name} and '{connection.stream}'"
     own, other = connection.machine_segments, connection.stream_segments

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from idaes_heatint.checks.assertions import at_most, require, require_close, require_figures
 from idaes_heatint.checks.carriers import (
-    Carrier,
+    CheckedCarrier,
     carrier_of,
     carriers_during,
     check_not_overdrawn,
@@ -18,7 +18,7 @@ from idaes_heatint.checks.connections import SLIVERS, check_connection
 from idaes_heatint.checks.heat_flow import may_meet
 from idaes_heatint.checks.utilities import Equipment
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.results.connections import UNCONNECTED_SHARE, Connection, Partner
+from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection, Partner
 from idaes_heatint.results.designs import Design, Machine, Operation
 from idaes_heatint.results.network_graph import Exchanger, Flow, Network
 from idaes_heatint.schema.study import Study
@@ -53,7 +53,9 @@ def _check_given_heat(design: Design, study: Study) -> None:
             require(is_same, f"{name} and {other} do not list the same exchanger between them")
 
 
-def _check_slice(design: Design, carriers: Sequence[Carrier], during: str | None) -> dict[Carrier, list[Stream]]:
+def _check_slice(
+    design: Design, carriers: Sequence[CheckedCarrier], during: str | None
+) -> dict[CheckedCarrier, list[Stream]]:
     """Confirm that the exchangers which one slice sizes take only what is there, and return what they take."""
     listed = [(m.name, each) for m in design.machines for each in m.connections if each.during == during]
     for name, each in listed:
@@ -109,7 +111,7 @@ def _partner_in_network(flow: Flow, machine: Machine, design: Design, offered: M
     return partner_of(use, offered[use.name])
 
 
-def _figures_in_network(exchanger: Exchanger, connection: Connection) -> dict[str, float]:
+def _figures_in_network(exchanger: Exchanger, connection: MachineConnection) -> dict[str, float]:
     hot_C = exchanger.t_hot_in_C, exchanger.t_hot_out_C
     cold_C = exchanger.t_cold_in_C, exchanger.t_cold_out_C
     if connection.side == "condenser":

@@ -11,7 +11,7 @@ from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.pinch.area import area_target, unit_target
-from idaes_heatint.results.connections import UNCONNECTED_SHARE, Connection, Partner
+from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection, Partner
 from idaes_heatint.results.designs import ExchangerEstimate, Machine, UtilityUse
 from idaes_heatint.results.network_graph import Exchanger, Flow, Network
 from idaes_heatint.schema.study import Study
@@ -110,7 +110,7 @@ def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
     return list(dict.fromkeys(max(group, key=lambda t: sizing.loads[t][u]) for group in groups))
 
 
-def _largest_of_each(connections: Iterable[Connection]) -> list[Connection]:
+def _largest_of_each(connections: Iterable[MachineConnection]) -> list[MachineConnection]:
     """For each side and stream, the exchanger of the slice that needs the most area."""
     largest = {}
     for each in sorted(connections, key=lambda each: each.area_m2):
@@ -174,12 +174,12 @@ def connect_machines(
     return ConnectedMachines(records, exchangers)
 
 
-def _network_connection(exchanger: Exchanger, own: Flow, other: Flow, partner: Partner) -> Connection:
+def _network_connection(exchanger: Exchanger, own: Flow, other: Flow, partner: Partner) -> MachineConnection:
     hot_C = exchanger.t_hot_in_C, exchanger.t_hot_out_C
     cold_C = exchanger.t_cold_in_C, exchanger.t_cold_out_C
     gives = own.kind == "hot"
     (machine_in_C, machine_out_C), (t_in_C, t_out_C) = (hot_C, cold_C) if gives else (cold_C, hot_C)
-    return Connection(
+    return MachineConnection(
         side="condenser" if gives else "evaporator",
         stream=other.owner if other.role == "machine" and other.owner else other.name,
         partner=partner,
@@ -195,7 +195,7 @@ def _network_connection(exchanger: Exchanger, own: Flow, other: Flow, partner: P
     )
 
 
-def _network_connections(name: str, network: Network, units: Sequence[Unit]) -> list[Connection]:
+def _network_connections(name: str, network: Network, units: Sequence[Unit]) -> list[MachineConnection]:
     """The exchangers of a network that lie on one machine."""
     flows = {flow.name: flow for flow in network.flows}
     partners = {unit.name: _partner_of(unit) for unit in units}

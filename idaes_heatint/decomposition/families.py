@@ -57,7 +57,7 @@ def _families_of(study: Study, proposal: Proposal, largest_kW: float) -> Iterato
         batch = batch.take(free_of(setting_faults(batch)))
     if not len(batch):
         return
-    least_kW, most_kW = study.limits.machine_heat_kW
+    least_kW, most_kW = study.heat_range_kW(batch.layout)
     most_kW = min(max(largest_kW, least_kW), most_kW)
     ratios = pressure_ratios(batch)
     for name, kind in _compressor_types(study, batch).items():

@@ -323,6 +323,11 @@ def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: Se
             break
     if ladder.recommended:
         del ladder.rungs[ladder.place_of_recommended + 2 :]
+        best, top = ladder.recommended, ladder.rungs[-1]
+        # A further machine that saves nothing at all is not worth showing.
+        saves_nothing = top.design.operating_cost_per_year >= best.design.operating_cost_per_year
+        if top is not best and best.choice.machine_count and saves_nothing:
+            ladder.rungs.pop()
     return ladder
 
 

@@ -105,11 +105,12 @@ def validated(
 
 
 def _is_as_good(validator: Validator, tidied: Choice, best: Choice, final: Deadline) -> bool:
-    """Whether a choice that was sized once more still has the efficiencies of its sizes, and no dearer exchangers."""
+    """Whether a choice that was sized once more still has the efficiencies of its sizes, and truly costs no more."""
     if tidied.sizing is best.sizing:
         return True
     has_efficiencies = has_efficiencies_of_sizes(validator.study, SizedEquipment.of(tidied))
-    return has_efficiencies and validator.unseen_investment(tidied, final) <= validator.unseen_investment(best, final)
+    goal = validator.goal_of(best, final)
+    return has_efficiencies and validator.goal_of(tidied, final) <= goal + _NOTABLE_GAIN * abs(goal)
 
 
 def _utility_heat_kW(sizing: Sizing) -> float:

@@ -17,7 +17,7 @@ from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
-from idaes_heatint.results.connections import UNCONNECTED_SHARE, Connection
+from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.catalogue import EFFICIENCY_DECIMALS, EFFICIENCY_TOLERANCE, CompressorType
 from idaes_heatint.schema.study import Study
@@ -114,7 +114,7 @@ def if_buildable(sizing: Callable[[], Choice]) -> Choice | None:
         return None
 
 
-def _mean_difference_K(study: Study, connection: Connection) -> float:
+def _mean_difference_K(study: Study, connection: MachineConnection) -> float:
     resistance = sum(
         1 / (parts[0].h_kW_m2K or exchangers_of(study).h_kW_m2K)
         for parts in (connection.stream_segments, connection.machine_segments)

@@ -52,8 +52,13 @@ def _why_nothing_is_bought(study: Study) -> str:
     return "No machine helps with these assumptions and limits"
 
 
-def _machines_in_words(study: Study, design: Design) -> str:
-    """Such as "a heat pump of 980 kW on R717 (COP 4.9)"."""
+def _listed(phrases: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+
+
+def _machine_phrases(study: Study, design: Design) -> list[str]:
+    """For each new machine, a phrase such as "a heat pump of 980 kW on R717 (COP 4.9)"."""
     phrases = []
     for machine in design.new_machines:
         technology = technology_of(machine, study.t_ambient_C)
@@ -65,25 +70,32 @@ def _machines_in_words(study: Study, design: Design) -> str:
         else:
             size = f"{machine.delivered_heat_kW:,.0f} kW on {fluids} (COP {machine.cop_heating:.1f})"
         phrases.append(f"{'an' if technology == 'ORC' else 'a'} {technology} of {size}")
-    return " and ".join(phrases)
+    return phrases
 
 
 def _best_machine_in_words(study: Study, step: LadderStep, break_even: BreakEven | None) -> str:
     """The machine that comes nearest to paying, where none does."""
-    currency, savings = study.economics.currency, step.design.savings
-    text = f"The best one is {_machines_in_words(study, step.design)} for {rounded_money(step.investment)} {currency}"
-    if savings and savings.annual_profit < 0:
-        text += f", which would lose {rounded_money(-savings.annual_profit)} {currency} a year"
-    elif savings and savings.payback_years:
-        text += f", with a payback of {savings.payback_years:.1f} years"
+    economics = study.economics
+    currency = economics.currency
+    text = f"The best one is {_listed(_machine_phrases(study, step.design))}"
+    if step.added_investment is not None and step.added_saving_per_year is not None:
+        paid = economics.after_grant(step.added_investment)
+        loss = economics.annuity * paid - step.added_saving_per_year
+        text += f" for {rounded_money(step.added_investment)} {currency}"
+        if loss > 0:
+            text += f", which would lose {rounded_money(loss)} {currency} a year"
+        elif paid > 0:
+            text += f", with a payback of {paid / step.added_saving_per_year:.1f} years"
     return f"{text}. {break_even_in_words(break_even, currency)}" if break_even else f"{text}."
 
 
 def _appraised_summary(study: Study, design: Design, appraisal: Appraisal) -> str:
     currency, savings = study.economics.currency, design.savings
     assert savings is not None
-    purchases = filter(None, [_machines_in_words(study, design), *_purchases_beside_machines(study, design)])
-    text = f"Buy {' and '.join(purchases)} for {rounded_money(design.investment)} {currency}, installed"
+    purchases = [*_machine_phrases(study, design), *_purchases_beside_machines(study, design)]
+    text = f"Buy {_listed(purchases)} for {rounded_money(design.investment)} {currency}, installed"
+    if study.economics.grant_share:
+        text += f", of which a grant pays {100 * study.economics.grant_share:g} %"
     if design.network:
         text += f", which is {rounded_money(appraisal.investment.value or 0)} more than the baseline's network"
     text += f". {appraisal_in_words(appraisal, study.economics)} "
@@ -237,9 +249,11 @@ def _machines_text(study: Study) -> str:
     dry = ", with dry compression" if cycles.dry_compression else ""
     kinds = [study.compressors[name] for name in study.search.compressors or ()] or [CompressorType()]
     motors = " or ".join(dict.fromkeys(f"{motor_efficiency_of(study, kind):g}" for kind in kinds))
+    least_kW, _ = study.limits.machine_heat_kW
+    least = f", each of {least_kW:g} kW or more" if least_kW and study.basis == "2025" else ""
     by_size = "" if all(kind.has_one_efficiency for kind in kinds) else "; efficiency by size and pressure ratio"
     return (
-        f"at most {study.search.max_machines}; superheat {_range_text(cycles.superheat_K)}{dry}; "
+        f"at most {study.search.max_machines}{least}; superheat {_range_text(cycles.superheat_K)}{dry}; "
         f"subcooling {_range_text(cycles.subcooling_K)}; motor efficiency {motors}{by_size}"
     )
 
@@ -265,7 +279,7 @@ def assumptions(study: Study) -> dict[str, str]:
     if study.restrictions().bind(study.streams) and search.enabled:
         stated["Loops"] = _loops_text(study)
     stated["Objective"] = f"least {OBJECTIVES[study.objective]}"
-    set_limits = study.limits.model_dump(exclude_defaults=True)
+    set_limits = study.limits.model_dump(exclude_defaults=True, exclude_unset=True)
     stated["Limits"] = "; ".join(f"{key} = {value}" for key, value in set_limits.items())
     if search.enabled and search.max_machines:
         stated["Layouts"] = ", ".join(layout.replace("_", " ") for layout in search.layouts)

@@ -102,10 +102,10 @@ class DesignNlp:
 
     def _bought_units(self, sizing: Sizing, free_places: list[int]) -> tuple[Unit, ...]:
         """The units, each of which must now be bought."""
-        least_kW, most_kW = self._study.limits.machine_heat_kW
         units = [replace(unit, required=True) for unit in self._units]
         for place in free_places:
             # A free machine's compressor window moves with its temperatures, so its own block limits that.
+            least_kW, most_kW = self._study.heat_range_kW(self._offers[place].spec.layout)
             size_min = max(least_kW, _LEAST_SIZE_SHARE * sizing.sizes[place])
             units[place] = replace(
                 units[place], uses=(), size_min=size_min, size_max=min(most_kW, self._offers[place].size_max_kW)

@@ -54,7 +54,6 @@ def moved_machines(
         not solved.
     """
     study = problem.study
-    least_kW, most_kW = study.limits.machine_heat_kW
     model = new_flowsheet()
     add_sizes(model, problem, layout)
     machines = {}
@@ -65,6 +64,7 @@ def moved_machines(
         if offer.origin != "search" or problem.is_limited(unit) or len(flows) != 2:
             continue
         size = model.size[unit]
+        least_kW, most_kW = study.heat_range_kW(offer.spec.layout)
         if least_kW < most_kW:
             # Its compressor's window moves with its temperatures.
             size.unfix()

@@ -3,7 +3,7 @@
 from idaes_heatint.report.document import Block, Column, Section, Table, amount, estimate, number
 from idaes_heatint.report.machines import performance, useful_duty_kW
 from idaes_heatint.report.schematics import is_split, partner_name, schematic_figure
-from idaes_heatint.results.connections import Connection
+from idaes_heatint.results.connections import MachineConnection
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
@@ -39,7 +39,7 @@ def stream_columns(machine: Machine) -> list[Column]:
     return [*columns, Column("Fluid", "in °C"), Column("Fluid", "out °C"), Column("Area", "m²")]
 
 
-def stream_cells(machine: Machine, connection: Connection) -> list[str]:
+def stream_cells(machine: Machine, connection: MachineConnection) -> list[str]:
     """One exchanger of a machine: its stream, duty, temperatures and area."""
     verb = "cools" if connection.side == "evaporator" else "heats"
     cells = [f"{verb} {partner_name(connection)}", amount(connection.duty_kW)]

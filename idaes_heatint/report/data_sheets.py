@@ -19,7 +19,7 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.machines import fluid_facts, performance, type_in_words, useful_duty_kW
 from idaes_heatint.report.schematics import schematic_figure
-from idaes_heatint.results.connections import UNCONNECTED_SHARE, Connection
+from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection
 from idaes_heatint.results.designs import Machine, Operation
 from idaes_heatint.schema.study import Study
 
@@ -68,7 +68,7 @@ def _running_in_words(machine: Machine, study: Study, operations: Sequence[Opera
     )
 
 
-def _capacity_flow(connection: Connection) -> str:
+def _capacity_flow(connection: MachineConnection) -> str:
     """The mean heat capacity flow through an exchanger, kW/K, which a stream that boils or condenses lacks."""
     span_K = abs(connection.t_in_C - connection.t_out_C)
     if not span_K or any(part.t_in_C == part.t_out_C for part in connection.stream_segments):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from idaes_heatint.report.document import Chart, Figure, Schematic, SchematicPipe, StreamTag, Symbol, estimate, number
-from idaes_heatint.results.connections import Connection, Side
+from idaes_heatint.results.connections import MachineConnection, Side
 from idaes_heatint.results.cycles import Component, Cycle, StatePoint
 from idaes_heatint.results.designs import Machine
 
@@ -20,12 +20,12 @@ _WHOLE_FLOW = 0.995
 _MOST_TAGS = 5
 
 
-def is_split(connection: Connection) -> bool:
+def is_split(connection: MachineConnection) -> bool:
     """Whether only a part of the stream's flow passes the exchanger."""
     return connection.flow_share < _WHOLE_FLOW
 
 
-def partner_name(connection: Connection) -> str:
+def partner_name(connection: MachineConnection) -> str:
     """The name of the stream or machine on the other side of an exchanger."""
     return "its own evaporator" if connection.partner == "itself" else connection.stream
 
@@ -131,7 +131,7 @@ class _Arrangement:
         return passages
 
 
-def _tag(connection: Connection) -> StreamTag:
+def _tag(connection: MachineConnection) -> StreamTag:
     temperatures = f"{number(connection.t_in_C, 1)} → {number(connection.t_out_C, 1)} °C"
     if connection.t_in_C == connection.t_out_C:
         temperatures = f"at {number(connection.t_in_C, 1)} °C"
@@ -141,10 +141,10 @@ def _tag(connection: Connection) -> StreamTag:
     return StreamTag(partner_name(connection), [temperatures, duty])
 
 
-def _tags(connections: Sequence[Connection], side: Side) -> list[StreamTag]:
+def _tags(connections: Sequence[MachineConnection], side: Side) -> list[StreamTag]:
     """The streams on one side, the hottest first. Of very many, the smallest share one tag."""
     largest = sorted((each for each in connections if each.side == side), key=lambda each: -each.duty_kW)
-    rest: list[Connection] = []
+    rest: list[MachineConnection] = []
     if len(largest) > _MOST_TAGS:
         largest, rest = largest[: _MOST_TAGS - 1], largest[_MOST_TAGS - 1 :]
     tags = [_tag(each) for each in sorted(largest, key=lambda each: -(each.t_in_C + each.t_out_C))]

@@ -17,7 +17,7 @@ UNCONNECTED_SHARE = 0.002
 NOMINAL_DIFFERENCE_K = 10.0
 
 
-class Connection(Record):
+class MachineConnection(Record):
     """One exchanger between a machine and a stream, at the machine's full load.
 
     Attributes:

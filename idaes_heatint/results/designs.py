@@ -8,7 +8,7 @@ from idaes_heatint.core.errors import CheckError
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.results.base import Result
-from idaes_heatint.results.connections import Connection
+from idaes_heatint.results.connections import MachineConnection
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.targets import TargetResult
@@ -49,7 +49,7 @@ class Machine(Cycle):
     investment: float
     cost_parts: CostParts | None = None
     priced_areas_m2: tuple[float, ...] = ()
-    connections: tuple[Connection, ...] = ()
+    connections: tuple[MachineConnection, ...] = ()
     unused_heat_kW: float = 0.0
 
     @property
@@ -61,7 +61,9 @@ class Machine(Cycle):
 
     @property
     def is_chiller(self) -> bool:
-        """Whether its connections show that it is there to cool: most of its heat is thrown away."""
+        """Whether it is there to cool: the baseline needs it for that, or most of its heat is thrown away."""
+        if self.origin == "baseline":
+            return bool(self.connections)
         return self.power_kW > 0 and self.rejected_share > _MOSTLY
 
     @property

@@ -58,7 +58,7 @@ _NOT_BESIDE_WATER = (
 
 # What only steers the search for machines; a machine that is given keeps its own settings.
 _SEARCH_SETTINGS = (_MACHINE_SEARCH - {"search.enabled"}) | _keys("cycles", "superheat_K subcooling_K dry_compression")
-_SEARCH_SETTINGS |= _keys("cycles", "orc_t_evap_min_C orc_drop_min_K")
+_SEARCH_SETTINGS |= _keys("cycles", "orc_t_evap_min_C orc_drop_min_K orc_heat_min_kW")
 _IF_SEARCHED = dict.fromkeys(_SEARCH_SETTINGS, Condition("search.enabled", lambda study: study.search.enabled))
 _IF_HOURLY = dict.fromkeys(
     _keys("time", "typical_days extra_days"), Condition("time.hourly", lambda study: bool(study.time.hourly))

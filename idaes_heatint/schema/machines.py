@@ -34,7 +34,7 @@ class CycleSettings(Record):
         segment_tolerance_K: How far the straight segments of a machine's streams may stray from the fluid's
             true temperature. ``inf`` gives one segment for each of desuperheating, subcooling and so on.
         orc_t_evap_min_C: The search's ORCs evaporate no colder than this, and at least ``orc_drop_min_K`` above
-            their condensation.
+            their condensation. They release at least ``orc_heat_min_kW``.
         h_kW_m2K: The refrigerant's film coefficient. Without one, it has that of any other stream.
     """
 
@@ -49,6 +49,7 @@ class CycleSettings(Record):
     segment_tolerance_K: Annotated[float, Field(ge=0.01)] = 0.1
     orc_t_evap_min_C: TemperatureLimit = -math.inf
     orc_drop_min_K: NotNegative = 0.0
+    orc_heat_min_kW: NotNegative = 0.0
     h_kW_m2K: Positive | None = None
 
 

@@ -280,6 +280,13 @@ class Study(Record):
         """How a machine of that cost law is priced. The catalogues must be complete."""
         return MachinePrice(self.cost_laws[law_name], self.cost_laws[(self.exchangers or Exchangers()).cost_law])
 
+    def heat_range_kW(self, layout: str) -> tuple[float, float]:
+        """The least and the most heat that a machine of the search may release."""
+        least_kW, most_kW = self.limits.machine_heat_kW
+        if layout.endswith("orc"):
+            least_kW = max(least_kW, self.cycles.orc_heat_min_kW)
+        return least_kW, most_kW
+
     def typical_law(self, law_name: str) -> CostLaw:
         """A machine's whole price as a law of its power, for a machine of which nothing else is known."""
         return self.machine_price(law_name).law_of_power(TYPICAL_MACHINE)

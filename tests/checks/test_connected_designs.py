@@ -11,13 +11,13 @@ from pytest import approx
 
 import idaes_heatint as hi
 from idaes_heatint import CheckError, Stream
-from idaes_heatint.checks.carriers import Carrier, check_not_overdrawn, duty_of, left_of, share_of_flow
+from idaes_heatint.checks.carriers import CheckedCarrier, check_not_overdrawn, duty_of, left_of, share_of_flow
 from idaes_heatint.checks.connections import check_connection, check_payers_and_unused_heat
 from idaes_heatint.checks.further_exchangers import check_baseline_exchangers, check_further_exchangers
 from idaes_heatint.checks.machines import check_machine
 from idaes_heatint.checks.money import exchanger_investment
 from idaes_heatint.checks.purchases import check_purchases
-from idaes_heatint.results.connections import Connection
+from idaes_heatint.results.connections import MachineConnection
 
 
 def saved(name):
@@ -48,7 +48,7 @@ def options():
 def condenser_heating(study, outlet_C):
     """100 kW condense at 80 °C and heat water from 40 °C. The film resistances add up to 1 m² K/kW."""
     area_m2 = 100 * math.log(40 / (80 - outlet_C)) / (outlet_C - 40)
-    return Connection(
+    return MachineConnection(
         side="condenser",
         stream="water",
         partner="process",
@@ -79,7 +79,7 @@ def test_a_connection_has_its_area_and_keeps_its_approach(ladder):
         check_connection(condenser_heating(study, 76), machine, study)
 
 
-WHEY = Carrier("process", "whey", (Stream("whey", "hot", 80, 30, 500, 5),))
+WHEY = CheckedCarrier("process", "whey", (Stream("whey", "hot", 80, 30, 500, 5),))
 
 
 @settings(derandomize=True)
