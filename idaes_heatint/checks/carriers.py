@@ -19,7 +19,7 @@ from idaes_heatint.schema.transfer import Storage
 _MOVED_SHARE = 1e-5
 
 
-class Carrier(NamedTuple):
+class PhysicalStream(NamedTuple):
     """One physical stream, or one side of a machine, whose name it then has.
 
     Attributes:
@@ -44,22 +44,28 @@ def partner_of(use: UtilityUse, item: Equipment) -> Partner:
     return "cooling" if gives_nothing else "utility"
 
 
-def carriers_during(design: Design, study: Study, offered: Mapping[str, Equipment], during: Operation) -> list[Carrier]:
+def carriers_during(
+    design: Design, study: Study, offered: Mapping[str, Equipment], during: Operation
+) -> list[PhysicalStream]:
     """All that passes an exchanger in one slice, at its load there. Process rows of one name are one stream."""
     hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)
     process = (*during.slice.streams(hard), *during.soft_streams)
     rows = defaultdict(list)
     for stream in without_compressed_vapour(process, design.machines, during.loads):
         rows[stream.name, stream.kind, stream.subsystem].append(stream)
-    carriers = [Carrier("process", streams[0].name, tuple(streams)) for streams in rows.values()]
+    carriers = [PhysicalStream("process", streams[0].name, tuple(streams)) for streams in rows.values()]
     for use in design.utilities:
         if during.loads[use.name] > 0:
             partner, load = partner_of(use, offered[use.name]), during.loads[use.name] / use.mean_load
             is_open = study.varies and offered[use.name].may_stop_short
-            carriers += [Carrier(partner, stream.name, (stream.scaled(load),), is_open) for stream in use.streams]
+            carriers += [
+                PhysicalStream(partner, stream.name, (stream.scaled(load),), is_open) for stream in use.streams
+            ]
     for machine in design.machines:
         running = machine.scaled(during.loads[machine.name] / machine.heat_out_kW)
-        carriers += [Carrier("machine", machine.name, part.streams) for part in running.components if part.streams]
+        carriers += [
+            PhysicalStream("machine", machine.name, part.streams) for part in running.components if part.streams
+        ]
     return [carrier for carrier in carriers if duty_of(carrier.segments) > 0]
 
 
@@ -85,7 +91,9 @@ def _overdrawn_kW(whole: Sequence[Stream], taken: Sequence[Stream]) -> float:
     return sum(-left_kW for _, left_kW in _net_pieces(whole, taken) if left_kW < 0)
 
 
-def carrier_of(carriers: Sequence[Carrier], partner: Partner, name: str, segments: Sequence[Stream]) -> Carrier:
+def carrier_of(
+    carriers: Sequence[PhysicalStream], partner: Partner, name: str, segments: Sequence[Stream]
+) -> PhysicalStream:
     """The carrier that some segments were taken from. A utility can have several streams of one name."""
     first = segments[0]
     named = [
@@ -99,17 +107,17 @@ def carrier_of(carriers: Sequence[Carrier], partner: Partner, name: str, segment
 
 
 def taken_from(
-    carriers: Sequence[Carrier], connections: Sequence[tuple[str, Connection]]
-) -> dict[Carrier, list[Stream]]:
+    carriers: Sequence[PhysicalStream], connections: Sequence[tuple[str, Connection]]
+) -> dict[PhysicalStream, list[Stream]]:
     """For every carrier, the segments of it that pass through some connections, each given with its machine's name."""
-    taken: dict[Carrier, list[Stream]] = {carrier: [] for carrier in carriers}
+    taken: dict[PhysicalStream, list[Stream]] = {carrier: [] for carrier in carriers}
     for name, each in connections:
         taken[carrier_of(carriers, "machine", name, each.machine_segments)] += each.machine_segments
         taken[carrier_of(carriers, each.partner, each.stream, each.stream_segments)] += each.stream_segments
     return taken
 
 
-def check_not_overdrawn(carrier: Carrier, taken: Sequence[Stream]) -> None:
+def check_not_overdrawn(carrier: PhysicalStream, taken: Sequence[Stream]) -> None:
     """Confirm that at no temperature more is taken of a carrier than it has."""
     allowed_kW = _MOVED_SHARE * duty_of(carrier.segments)
     if carrier.has_open_outlet:
@@ -124,13 +132,13 @@ def check_not_overdrawn(carrier: Carrier, taken: Sequence[Stream]) -> None:
     at_most(f"the heat overdrawn from '{carrier.name}', in kW,", overdrawn_kW, allowed_kW, scale=0.0)
 
 
-def left_of(carrier: Carrier, taken: Sequence[Stream]) -> list[Stream]:
+def left_of(carrier: PhysicalStream, taken: Sequence[Stream]) -> list[Stream]:
     """What is left of a carrier, as one stream for each range of temperature."""
     pieces = _net_pieces(carrier.segments, taken)
     return [replace(piece, duty_kW=left_kW) for piece, left_kW in pieces if left_kW > 0]
 
 
-def share_of_flow(carrier: Carrier, segments: Sequence[Stream]) -> float:
+def share_of_flow(carrier: PhysicalStream, segments: Sequence[Stream]) -> float:
     """The heat of some segments of a carrier, over all that it has between their two ends."""
     streams = [*carrier.segments, *segments]
     own = len(carrier.segments)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from idaes_heatint.checks.assertions import at_most, require, require_close, require_figures
 from idaes_heatint.checks.carriers import (
-    Carrier,
+    PhysicalStream,
     carrier_of,
     carriers_during,
     check_not_overdrawn,
@@ -53,7 +53,9 @@ def _check_given_heat(design: Design, study: Study) -> None:
             require(is_same, f"{name} and {other} do not list the same exchanger between them")
 
 
-def _check_slice(design: Design, carriers: Sequence[Carrier], during: str | None) -> dict[Carrier, list[Stream]]:
+def _check_slice(
+    design: Design, carriers: Sequence[PhysicalStream], during: str | None
+) -> dict[PhysicalStream, list[Stream]]:
     """Confirm that the exchangers which one slice sizes take only what is there, and return what they take."""
     listed = [(m.name, each) for m in design.machines for each in m.connections if each.during == during]
     for name, each in listed:

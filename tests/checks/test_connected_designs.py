@@ -11,7 +11,7 @@ from pytest import approx
 
 import idaes_heatint as hi
 from idaes_heatint import CheckError, Stream
-from idaes_heatint.checks.carriers import Carrier, check_not_overdrawn, duty_of, left_of, share_of_flow
+from idaes_heatint.checks.carriers import PhysicalStream, check_not_overdrawn, duty_of, left_of, share_of_flow
 from idaes_heatint.checks.connections import check_connection, check_payers_and_unused_heat
 from idaes_heatint.checks.further_exchangers import check_baseline_exchangers, check_further_exchangers
 from idaes_heatint.checks.machines import check_machine
@@ -79,7 +79,7 @@ def test_a_connection_has_its_area_and_keeps_its_approach(ladder):
         check_connection(condenser_heating(study, 76), machine, study)
 
 
-WHEY = Carrier("process", "whey", (Stream("whey", "hot", 80, 30, 500, 5),))
+WHEY = PhysicalStream("process", "whey", (Stream("whey", "hot", 80, 30, 500, 5),))
 
 
 @settings(derandomize=True)
