@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from idaes_heatint.checks.assertions import at_most, require, require_close, require_figures
 from idaes_heatint.checks.carriers import (
-    CheckedCarrier,
+    PhysicalStream,
     carrier_of,
     carriers_during,
     check_not_overdrawn,
@@ -54,8 +54,8 @@ def _check_given_heat(design: Design, study: Study) -> None:
 
 
 def _check_slice(
-    design: Design, carriers: Sequence[CheckedCarrier], during: str | None
-) -> dict[CheckedCarrier, list[Stream]]:
+    design: Design, carriers: Sequence[PhysicalStream], during: str | None
+) -> dict[PhysicalStream, list[Stream]]:
     """Confirm that the exchangers which one slice sizes take only what is there, and return what they take."""
     listed = [(m.name, each) for m in design.machines for each in m.connections if each.during == during]
     for name, each in listed:
