@@ -227,7 +227,7 @@ def break_even(flow: CashFlow, economics: Economics, payback_years: float = math
     if flow.power_kWh > 0:
         if flow.power_cost > shortfall:
             power_price = (flow.power_cost - shortfall) / flow.power_kWh
-        if fuel_price and flow.fuel_saving > 0:
+        if fuel_price:
             present_ratio = flow.power_cost / flow.power_kWh / fuel_price
             ratio = power_price and power_price / fuel_price
     grant_share = None

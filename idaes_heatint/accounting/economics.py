@@ -87,7 +87,10 @@ class Economics(Record):
         filled = self.with_defaults(**defaults)
         if filled.net_metering:
             filled = filled.filled_in(export_price_per_kWh=filled.power_price_per_kWh)
-        filled._refuse_reselling()
+        try:
+            filled._refuse_reselling()
+        except InputError as error:
+            raise InputError(f"economics: {error} Power costs {filled.power_price_per_kWh:g} by default.") from None
         return filled
 
     def _refuse_reselling(self) -> None:

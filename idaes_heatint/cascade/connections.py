@@ -210,6 +210,8 @@ class _Matcher:
     def _take(self, hot: int, cold: int, given_kW: Array, taken_kW: Array) -> CarrierMatch:
         self._left_kW[:, hot] -= given_kW
         self._left_kW[:, cold] -= taken_kW
+        # Round-off must leave no heat where a carrier has none.
+        np.clip(self._left_kW, 0, self._whole_kW, out=self._left_kW)
         self._passing_kW = np.maximum(self._passing_kW - _passing_kW(given_kW - taken_kW), 0)
         return CarrierMatch(
             self._carriers[hot],

@@ -142,11 +142,10 @@ def connected(study: Study, machine: Machine, connections: Sequence[MachineConne
     if machine.cop_heating is None:
         return machine
     unused = ("itself",) if machine.is_chiller else ("itself", "cooling")
-    condenser = [each for each in listed if each.side == "condenser"]
-    unused_kW = sum(each.duty_kW for each in condenser if each.partner in unused)
-    if not unused_kW:
+    wasting = [each for each in listed if each.side == "condenser" and each.partner in unused]
+    if not wasting:
         return machine
-    # With slices, the exchangers together can be larger than the machine.
-    unused_kW *= min(1.0, machine.heat_out_kW / sum(each.duty_kW for each in condenser))
+    # With slices, the one that wastes most counts.
+    unused_kW = max(sum(each.duty_kW for each in wasting if each.during == one.during) for one in wasting)
     cop = (machine.heat_out_kW - unused_kW) / machine.power_kW
     return machine.model_copy(update={"unused_heat_kW": unused_kW, "cop_heating": cop})

@@ -149,12 +149,11 @@ def check_break_even(found: BreakEven, project: Project, study: Study, payback_y
     fuel_price = energy_cost_per_hour(study.economics, fuel_kW=1.0)
     expected: dict[str, float | None] = dict.fromkeys(BreakEven.model_fields)
     if project.power_kWh > 0:
-        replaces_fuel = fuel_price > 0 and project.heat_saving > 0
-        if replaces_fuel:
+        if fuel_price > 0:
             expected["present_price_ratio"] = project.power_cost / project.power_kWh / fuel_price
         if left_for_power > 0:
             expected["power_price_per_kWh"] = left_for_power / project.power_kWh
-        if left_for_power > 0 and replaces_fuel:
+        if left_for_power > 0 and fuel_price > 0:
             expected["price_ratio"] = left_for_power / project.power_kWh / fuel_price
     if saving > 0:
         expected["grant_share"] = 1 - min(worth * saving, project.investment) / project.investment

@@ -80,12 +80,12 @@ def _unused_heat_kW(machine: Machine) -> float:
     condenser = [each for each in machine.connections if each.side == "condenser"]
     if machine.power_kW <= 0 or not condenser:
         return 0.0
-    unused_kW = sum(each.duty_kW for each in condenser if each.partner == "itself")
-    if not machine.is_chiller:
-        unused_kW += sum(each.duty_kW for each in condenser if each.partner == "cooling")
-    # Exchangers that were sized in different slices never all run at full load together.
-    all_kW = max(sum(each.duty_kW for each in condenser), machine.heat_out_kW)
-    return machine.heat_out_kW * unused_kW / all_kW
+    by_slice_kW: dict[str | None, float] = {None: 0.0}
+    for each in condenser:
+        if each.partner == "itself" or (each.partner == "cooling" and not machine.is_chiller):
+            by_slice_kW[each.during] = by_slice_kW.get(each.during, 0.0) + each.duty_kW
+    # Exchangers that were sized in different slices do not run at full load together.
+    return max(by_slice_kW.values())
 
 
 def check_payers_and_unused_heat(machine: Machine) -> None:

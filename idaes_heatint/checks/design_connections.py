@@ -24,15 +24,20 @@ from idaes_heatint.results.network_graph import Exchanger, Flow, Network
 from idaes_heatint.schema.study import Study
 
 
-def _check_sides(machine: Machine, operation: Sequence[Operation]) -> None:
-    """The exchangers of each side can pass its heat at the machine's highest load."""
+def _check_sides(machine: Machine, operation: Sequence[Operation], tank_loss_kW: float) -> None:
+    """The exchangers of each side can pass its heat at the machine's highest load, apart from what tanks lose."""
     load = max(each.loads[machine.name] for each in operation) / machine.heat_out_kW
     for side, kind in (("evaporator", "cold"), ("condenser", "hot")):
         side_kW = load * duty_of([s for part in machine.components for s in part.streams if s.kind == kind])
         # An exchanger between its own two sides is listed once.
         listed_kW = sum(each.duty_kW for each in machine.connections if each.side == side or each.partner == "itself")
         what = f"the heat of the {side} of {machine.name} that has no exchanger, in kW,"
-        at_most(what, side_kW - listed_kW, (UNCONNECTED_SHARE + SLIVERS) * side_kW)
+        at_most(what, side_kW - listed_kW, (UNCONNECTED_SHARE + SLIVERS) * side_kW + tank_loss_kW)
+
+
+def _largest_tank_loss_kW(design: Design, study: Study) -> float:
+    tanks = [use for use in design.utilities if use.name in study.tank_names() and use.mean_load]
+    return sum(duty_of(use.streams) * use.size / use.mean_load for use in tanks)
 
 
 def _check_given_heat(design: Design, study: Study) -> None:
@@ -92,7 +97,7 @@ def check_connections(
             require(each.during in slices, f"an exchanger of {machine.name} is sized in no slice of the study")
             hot, cold = sorted((each.machine_segments[0], each.stream_segments[0]), key=lambda s: s.kind != "hot")
             require(not restricted or may_meet(hot, cold, forbidden), f"'{hot.name}' may not meet '{cold.name}'")
-        _check_sides(machine, operation)
+        _check_sides(machine, operation, _largest_tank_loss_kW(design, study))
     _check_given_heat(design, study)
     if not study.varies:
         taken = _check_slice(design, carriers_during(design, study, offered, operation[0]), None)

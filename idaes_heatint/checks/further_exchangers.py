@@ -34,10 +34,6 @@ def _is_restricted(design: Design, study: Study) -> bool:
     return not all(may_meet(giver, taker, forbidden) for giver in hot for taker in cold)
 
 
-def _buys_nothing(design: Design) -> bool:
-    return not design.new_machines and not any(use.investment or use.loop for use in design.utilities)
-
-
 def check_further_exchangers(
     design: Design, study: Study, rest: Sequence[Sequence[Stream]], has_baseline: bool
 ) -> float:
@@ -69,7 +65,9 @@ def check_further_exchangers(
     require(count in counts, f"there are {estimate.count} further exchangers, but should be {len(further) + counts[0]}")
     cost = sum(each.investment for each in further)
     cost += exchanger_investment(study, max(estimate.area_m2 - further_m2, 0.0), count)
-    if _buys_nothing(design):
+    if study.exchangers is not None:
+        require(not estimate.baseline_investment, "the study asks for the whole cost of its exchangers")
+    elif not design.buys_equipment:
         require_close("the cost of the plant's own exchangers", estimate.baseline_investment, cost, MONEY * (cost + 1))
     investment = cost - estimate.baseline_investment
     require_close("the cost of the further exchangers", estimate.investment, investment, MONEY * (cost + 1))
@@ -78,7 +76,7 @@ def check_further_exchangers(
 
 def check_baseline_exchangers(design: Design, baseline: Design | None) -> None:
     """Confirm that a design which buys something is credited with just what the baseline's exchangers cost."""
-    if design.exchangers and not _buys_nothing(design):
+    if design.exchangers and design.buys_equipment:
         credit = baseline.exchangers.baseline_investment if baseline and baseline.exchangers else 0.0
         found = design.exchangers.baseline_investment
         require_close("the cost of the baseline's exchangers", found, credit, MONEY * credit)

@@ -121,6 +121,8 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
         if not machine.vapour and not limits.allows(study.fluids[stage.fluid]):
             yield f"the limits rule out {stage.fluid}"
     ranges = {"heat_out_kW": limits.machine_heat_kW}
+    if machine.power_kW < 0 and machine.heat_out_kW < cycles.orc_heat_min_kW * (1 - HEAT):
+        yield "it releases less than orc_heat_min_kW"
     if not machine.vapour:
         ranges["superheat_K"] = cycles.superheat_K
     if not machine.p_high_bar:

@@ -211,6 +211,7 @@ def design_of(
         primary_energy_GJ_per_year=energy.primary_energy_GJ_per_year,
         exergy_loss_kW=exergy_kW + energy.fuel_kW + energy.power_import_kW - energy.power_export_kW,
         exchangers=exchangers,
+        network=network,
         machines=tuple(machines.values()),
         utilities=tuple(utilities.values()),
         process_streams=process_streams,

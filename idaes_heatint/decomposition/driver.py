@@ -13,7 +13,7 @@ from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, validated_ladder
+from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, on_other_slices, validated_ladder
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
@@ -282,7 +282,9 @@ def _result_of_ladder(session: Session, searcher: Searcher, work_limit: int, see
     """The usual run on the basis "2025": the last step of the ladder that pays."""
     ladder, found = _search_and_climb(session, searcher, work_limit, seed, session.deadline)
     assert ladder.recommended
-    session, best, design = _finished_with_bound(session, searcher, found, ladder.recommended.choice)
+    wider, best, design = _finished_with_bound(session, searcher, found, ladder.recommended.choice)
+    if wider is not session:
+        session, ladder = wider, on_other_slices(wider, ladder, best)
     ladder.replace_recommended(best, design)
     return session.result(
         [design],
@@ -298,7 +300,8 @@ def _finished_with_bound(session: Session, searcher: Searcher, found: SearchOutc
     study, plant, final = session.study, session.plant, session.final
     session, best, design = _finished_for_every_hour(session, best)
     gap = best.sizing.objective - searcher.bound_below(plant, best, found.relaxation.bound, final)
-    if study.prices_connections and (best.sizing.problem.goal != plant.problem.goal or gap < 0):
+    beats_its_limits = study.prices_connections and plant.problem.limits_investment and gap < 0
+    if beats_its_limits or (study.prices_connections and best.sizing.problem.goal != plant.problem.goal):
         # The design was sized for other prices, or its cheap exchangers let it buy more than the bound allows for.
         gap = math.inf
     design = with_bound(design, study.objective, plant.problem, gap, searcher.bound_meaning(study.objective))

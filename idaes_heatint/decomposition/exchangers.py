@@ -11,13 +11,15 @@ from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.units import Unit
 from idaes_heatint.pinch.area import area_target, unit_target
-from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection, Partner
+from idaes_heatint.results.connections import MachineConnection, Partner
 from idaes_heatint.results.designs import ExchangerEstimate, Machine, UtilityUse
 from idaes_heatint.results.network_graph import Exchanger, Flow, Network
 from idaes_heatint.schema.study import Study
 
 # A machine's exchangers are sized on at most so many slices, each with other streams running.
 _MOST_SLICES = 6
+# A slice in which it runs at less than this share of its size does not count among them.
+_LEAST_SIZING_LOAD = 0.05
 # What is left of a stream needs an exchanger if it is above this share of the duties of all process streams.
 _NOTABLE_SHARE = 1e-3
 
@@ -103,7 +105,7 @@ def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
     by_streams: dict[tuple[bool, ...], list[int]] = defaultdict(list)
     slices = sizing.problem.slices
     for t, time_slice in enumerate(slices):
-        if sizing.loads[t][u] > UNCONNECTED_SHARE * sizing.sizes[u]:
+        if sizing.loads[t][u] > _LEAST_SIZING_LOAD * sizing.sizes[u]:
             by_streams[tuple(time_slice.load_of(s.name, s.unit) > 0 for s in sizing.problem.streams)].append(t)
     commonest = sorted(by_streams.values(), key=lambda group: -sum(slices[t].share * sizing.loads[t][u] for t in group))
     groups = [range(len(slices)), *commonest[: _MOST_SLICES - 1]]
@@ -111,9 +113,9 @@ def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
 
 
 def _largest_of_each(connections: Iterable[MachineConnection]) -> list[MachineConnection]:
-    """For each side and stream, the exchanger of the slice that needs the most area."""
+    """For each side and stream, the exchanger of the slice with the most heat; of equal ones, with the most area."""
     largest = {}
-    for each in sorted(connections, key=lambda each: each.area_m2):
+    for each in sorted(connections, key=lambda each: (float(f"{each.duty_kW:.6g}"), each.area_m2)):
         largest[each.side, each.stream, each.partner] = each
     return list(largest.values())
 
@@ -135,7 +137,8 @@ def connect_machines(
     """Give each machine its exchangers, and price all others as a difference from the baseline's.
 
     Exchangers without a machine count only in a steady plant whose streams may all meet, since the targets for their
-    area and number hold only there; and only against a baseline.
+    area and number hold only there; and only against a baseline. A study with the section ``exchangers`` asks for
+    their whole cost, in the design and in the baseline alike.
 
     Args:
         study: Has the cost laws.
@@ -146,13 +149,15 @@ def connect_machines(
     slices_of = {u: _sizing_slices(sizing, u) for u in machines}
     needed = {0}.union(*slices_of.values())
     matchings = {t: _matching_in_slice(sizing, utilities, machines, t) for t in needed}
+    # A tank's loss is made up as the tank is charged, and needs no exchanger of its own.
+    losses = {stream.name for unit in sizing.problem.units if unit.is_tank for stream in unit.streams}
     records = {}
     for u, machine in machines.items():
         connections = []
         for t in slices_of[u]:
             during = sizing.problem.slices[t].name if study.varies else None
             found = connections_of(study, machine.name, matchings[t].matches)
-            connections += [each.model_copy(update={"during": during}) for each in found]
+            connections += [each.model_copy(update={"during": during}) for each in found if each.stream not in losses]
         records[u] = connected(study, machine, _largest_of_each(connections) if study.varies else connections)
 
     further = [each for m in records.values() for each in m.connections if each.paid_with == "further exchangers"]
@@ -162,7 +167,9 @@ def connect_machines(
         recovery = _recovery_targets(study, matchings[0].rest, sum(stream.duty_kW for stream in study.streams))
     investment = recovery.investment + sum(each.investment for each in further)
     buys_nothing = not any(machine.cost_law for machine in records.values())
-    if buys_nothing and not any(use.investment or use.loop for use in utilities.values()):
+    if study.exchangers is not None:
+        baseline_investment = 0.0
+    elif buys_nothing and not any(use.investment or use.loop for use in utilities.values()):
         # This is the baseline, at most run in another way.
         baseline_investment = investment
     exchangers = ExchangerEstimate(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -34,6 +35,8 @@ _HOPELESS = 0.15
 _WORTHWHILE = 3e-4
 # Each step gets this share of the work of the whole search.
 _WORK_SHARE = 0.1
+# A step that saves this share of its annuity is shown as it is.
+_NEAR_TO_PAYING = 0.5
 # Where no first machine pays, power and investment are made cheaper by these factors in turn, until one does.
 _FAVOURS = (0.7, 0.5, 0.33, 0.2, 0.05)
 # The first step that does not pay is sought with the investment made cheaper by this factor.
@@ -251,13 +254,21 @@ class _Climber:
                 ladder.rungs[-2:] = [rung]
                 ladder.rungs.append(self._rung_of(top, ladder))
 
+    def _is_near_to_paying(self, rung: Rung, ladder: Ladder) -> bool:
+        """Whether a rung saves most of what its further investment costs each year."""
+        economics, below = self._session.study.economics, ladder.rungs[-1].design
+        saving = below.operating_cost_per_year - rung.design.operating_cost_per_year
+        annuity = economics.annuity * economics.after_grant(rung.design.investment - below.investment)
+        return saving > _NEAR_TO_PAYING * max(annuity, 0.0)
+
     def next_rung(self, count: int, ladder: Ladder) -> Rung | None:
         """The best design with so many machines, whether or not the last of them pays; None if there is none."""
         plant = self._session.plant
-        if choice := self._best_for(plant, count, self._found):
-            return self._rung_of(choice, ladder)
-        if not ladder.rungs:
-            return None
+        choice = self._best_for(plant, count, self._found)
+        found = self._rung_of(choice, ladder) if choice else None
+        if not ladder.rungs or (found and (found.pays or self._is_near_to_paying(found, ladder))):
+            return found
+        # Otherwise the least loss would be that of the smallest machine, which tells nobody anything.
         if count == 1:
             choice = self._nearest_to_paying()
         else:
@@ -279,10 +290,8 @@ def _pays(session: Session, design: Design, to_beat: Rung | None) -> bool:
     study = session.study
     if study.limits.payback_years < math.inf and session.baseline:
         saving = session.baseline.operating_cost_per_year - design.operating_cost_per_year
-        if (
-            design.investment > 0
-            and study.economics.after_grant(design.investment) > study.limits.payback_years * saving
-        ):
+        paid = study.economics.after_grant(design.investment - session.baseline.investment)
+        if design.buys_equipment and paid > study.limits.payback_years * saving:
             return False
     if to_beat is None:
         return True
@@ -331,6 +340,15 @@ def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: Se
     return ladder
 
 
+def _ladder_of(session: Session, choices: Sequence[Choice], cut_short: bool) -> Ladder:
+    """The ladder of some validated choices."""
+    ladder = Ladder([], cut_short)
+    for choice in sorted(choices, key=lambda choice: choice.machine_count):
+        design = session.validator.design(choice, session.final)
+        ladder.rungs.append(Rung(choice, design, _pays(session, design, ladder.recommended)))
+    return ladder
+
+
 def validated_ladder(session: Session, ladder: Ladder, deadline: Deadline) -> Ladder:
     """The ladder with every rung on its IDAES models, and with the settings of the recommended one optimised.
 
@@ -363,11 +381,26 @@ def validated_ladder(session: Session, ladder: Ladder, deadline: Deadline) -> La
         cut_short |= rung is recommended and nlp_deadline.passed
         if choice.sizing.serves_all and all(choice.machine_count != other.machine_count for other in choices):
             choices.append(choice)
-    checked = Ladder([], cut_short)
-    for choice in sorted(choices, key=lambda choice: choice.machine_count):
-        design = validator.design(choice, final)
-        checked.rungs.append(Rung(choice, design, _pays(session, design, checked.recommended)))
-    return checked
+    return _ladder_of(session, choices, cut_short)
+
+
+def on_other_slices(session: Session, ladder: Ladder, best: Choice) -> Ladder:
+    """The ladder for a session with further days, for which its recommended rung has become ``best``.
+
+    The other rungs are sized again. They are left out if that fails, or would change the recommendation.
+    """
+    choices = [best]
+    for rung in ladder.rungs:
+        if rung.choice.machine_count != best.machine_count and not session.deadline.passed:
+            start = rung.choice.without_unused_units()
+            with suppress(InputError, NoResultError):
+                choice = validated(session.validator, start, session.deadline, session.final, False, is_refined=True)
+                if choice.sizing.serves_all and choice.machine_count == start.machine_count:
+                    choices.append(choice)
+    resized = _ladder_of(session, choices, ladder.cut_short)
+    if resized.recommended and resized.recommended.choice is best:
+        return resized
+    return Ladder([Rung(best, session.validator.design(best, session.final), pays=True)], ladder.cut_short)
 
 
 def break_even_of(session: Session, ladder: Ladder) -> BreakEven | None:

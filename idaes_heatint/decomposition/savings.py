@@ -84,6 +84,6 @@ def with_savings(design: Design, baseline: Design | None, study: Study) -> Desig
     )
     appraisal = None
     # The ranges come from the calibration of the basis "2025".
-    if study.basis == "2025" and paid > 0:
+    if study.basis == "2025" and paid > 0 and design.buys_equipment:
         appraisal = appraise(cash_flow(design, baseline, economics), economics)
     return design.model_copy(update={"savings": savings, "appraisal": appraisal})

@@ -200,7 +200,9 @@ class Session:
     def _count_from_baseline(self) -> None:
         """Let every design keep the baseline's chiller, and pay only for exchangers beyond the baseline's."""
         exchangers = self.baseline.exchangers if self.baseline else None
-        self.validator.baseline_exchangers = exchangers.baseline_investment if exchangers else None
+        self.validator.baseline_exchangers = (
+            exchangers.investment + exchangers.baseline_investment if exchangers else None
+        )
         if self.baseline_choice:
             chillers = [
                 replace(machine, size_max_kW=(1 + _CHILLER_MARGIN) * size_kW)

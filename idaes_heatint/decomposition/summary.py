@@ -93,11 +93,12 @@ def _appraised_summary(study: Study, design: Design, appraisal: Appraisal) -> st
     currency, savings = study.economics.currency, design.savings
     assert savings is not None
     purchases = [*_machine_phrases(study, design), *_purchases_beside_machines(study, design)]
-    text = f"Buy {_listed(purchases)} for {rounded_money(design.investment)} {currency}, installed"
+    added = appraisal.investment.value or 0.0
+    text = f"Buy {_listed(purchases)} for {rounded_money(added)} {currency}, installed"
+    if rounded_money(added) != rounded_money(design.investment):
+        text += f" and beyond the baseline's exchangers ({rounded_money(design.investment)} with them)"
     if study.economics.grant_share:
         text += f", of which a grant pays {100 * study.economics.grant_share:g} %"
-    if design.network:
-        text += f", which is {rounded_money(appraisal.investment.value or 0)} more than the baseline's network"
     text += f". {appraisal_in_words(appraisal, study.economics)} "
     text += f"The plant then runs for {design.operating_cost_per_year:,.0f} {currency} a year"
     if savings.annual_profit <= 0:
@@ -119,7 +120,7 @@ def summary(
     study: Study, design: Design, ladder: Sequence[LadderStep] | None = None, break_even: BreakEven | None = None
 ) -> str:
     """The answer in a few sentences: what to buy and what it saves, or else what comes nearest to paying."""
-    if design.appraisal and (design.new_machines or not design.network):
+    if design.appraisal:
         text = _appraised_summary(study, design, design.appraisal)
     else:
         text = _plain_summary(study, design)
@@ -127,7 +128,7 @@ def summary(
         return text
     if not ladder:
         return f"{text} The search found no machine that comes near to paying, of those that are sold in this size."
-    if design.investment:
+    if design.buys_equipment:
         text += " No machine pays."
     return f"{text} {_best_machine_in_words(study, ladder[0], break_even)}"
 

@@ -145,7 +145,11 @@ class Validator:
         """What a choice costs with its real exchangers, less what the cascade takes it to cost."""
         if not (self.study.prices_connections and choice.sizing.serves_all):
             return 0.0
-        return self.design(choice, deadline).investment - choice.sizing.investment
+        investment = self.design(choice, deadline).investment
+        if self.study.exchangers is not None:
+            # The design then holds all exchangers, of which only those beyond the baseline's count here.
+            investment -= self.baseline_exchangers or 0.0
+        return investment - choice.sizing.investment
 
     def goal_of(self, choice: Choice, deadline: Deadline) -> float:
         """The value of a choice's goal, with the cost of its real exchangers."""

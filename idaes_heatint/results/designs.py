@@ -230,6 +230,11 @@ class Design(Record):
         """The machines that must be bought."""
         return tuple(machine for machine in self.machines if machine.cost_law is not None)
 
+    @property
+    def buys_equipment(self) -> bool:
+        """Whether it buys any machine, utility, tank or loop."""
+        return bool(self.new_machines) or any(use.investment or use.loop for use in self.utilities)
+
     def streams_during(self, operation: Operation, study: Study) -> tuple[Stream, ...]:
         """All streams at their load in one slice."""
         hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
 from idaes_heatint.schema.study import Study
 from idaes_heatint.study.faults import booleans_read_as_numbers, explain
 
@@ -96,7 +97,11 @@ def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
     defaults = _entries(complete)
     if isinstance(complete, tuple) and step not in entries:
         entries = dict(defaults)
-    changed = _replaced(entries.get(step, defaults[step]), defaults[step], steps[1:], value)
+    missing = defaults[step]
+    if isinstance(missing, Refrigerant | CompressorType):
+        # As in a file, the entry gives only what differs from the catalogue.
+        missing = type(missing)()
+    changed = _replaced(entries.get(step, missing), defaults[step], steps[1:], value)
     if isinstance(node, BaseModel):
         # Keys that were left out stay so, because catalogues and other sections fill them in.
         entries = {key: item for key, item in entries.items() if key in node.model_fields_set or key == "type"}

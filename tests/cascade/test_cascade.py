@@ -161,11 +161,15 @@ def test_annuity():
 
 
 def test_cost_laws_match_becker_and_never_fall():
-    from idaes_heatint.accounting.cost_laws import COST_LAWS
+    from idaes_heatint.accounting.cost_laws import BECKER_LAWS
 
     # Becker 2012, Tables 4.4 and 4.10.
-    assert COST_LAWS["custom"].cost(104.5) == pytest.approx(245_400, abs=300)
-    assert COST_LAWS["standard"].cost(190.0) == pytest.approx(97_000, abs=300)
-    assert COST_LAWS["standard"].cost(3000.0) > COST_LAWS["standard"].cost(1034.0) > COST_LAWS["standard"].cost(500.0)
+    assert BECKER_LAWS["custom"].cost(104.5) == pytest.approx(245_400, abs=300)
+    assert BECKER_LAWS["standard"].cost(190.0) == pytest.approx(97_000, abs=300)
+    assert (
+        BECKER_LAWS["standard"].cost(3000.0)
+        > BECKER_LAWS["standard"].cost(1034.0)
+        > BECKER_LAWS["standard"].cost(500.0)
+    )
     with pytest.raises(ValueError, match="not concave"):
         CostLaw(terms=[{"coefficient": 1, "exponent": 1.2}], valid_max=math.inf)

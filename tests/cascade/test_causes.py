@@ -54,7 +54,9 @@ def test_sub_systems():
 
 def test_a_budget_that_buys_no_chiller():
     search = {"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1}
-    study = Study(streams=[Stream("brine", "hot", 0, -10, 300)], search=search, limits={"budget": 100})
+    study = Study(
+        basis="becker-2012", streams=[Stream("brine", "hot", 0, -10, 300)], search=search, limits={"budget": 100}
+    )
     with pytest.raises(NoResultError, match=r"The cause is limits\.budget = 100\."):
         hi.optimize(study, work_limit=40)
 
@@ -78,6 +80,7 @@ def test_in_a_water_network():
 def test_a_limit_that_is_no_cause_is_not_named():
     # Three years of savings are far below the price of a chiller, however many machines are allowed.
     study = Study(
+        basis="becker-2012",
         streams=[Stream("brine", "hot", 0, -5, 500)],
         search={"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1},
         limits={"payback_years": 3},

@@ -35,7 +35,7 @@ def warm_tower(**tower):
 
 
 def test_the_boiler_does_not_warm_the_cooling_water():
-    result = hi.optimize(Study(streams=hi.read_streams(DATA / "fermenter.csv"), search=NO_SEARCH))
+    result = hi.optimize(Study(basis="becker-2012", streams=hi.read_streams(DATA / "fermenter.csv"), search=NO_SEARCH))
     assert sizes(result.baseline) == approx({"boiler": 400, "cooling water": 1000})
     assert result.baseline.operating_cost_per_year == approx(400 / 0.9 * 0.05 * 8000)
     assert any("'cooling water' leaves at 16.0 °C, not 20 °C" in warning for warning in result.warnings)

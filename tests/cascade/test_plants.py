@@ -32,7 +32,7 @@ ONE_PUMP = {"layouts": ["single_stage"], "fluids": ["R717"], "compressors": ["fr
 
 def study(streams, *utilities, **more):
     defaults = {"search": {"enabled": False}, "compressors": {"free": {}}}
-    return Study(streams=streams, utilities=[STEAM, WATER, *utilities], **defaults | more)
+    return Study(streams=streams, utilities=[STEAM, WATER, *utilities], basis="becker-2012", **defaults | more)
 
 
 def best(*arguments, **more):
@@ -353,6 +353,7 @@ def test_design_is_run_through_every_hour(typical):
     utilities = [WATER | {"t_in_C": 15, "t_out_C": 15}]
     time = Time(hourly=data, typical_days=typical)
     plant = Study(
+        basis="becker-2012",
         streams=[Stream("brine", "hot", 0, 0, 100)],
         utilities=utilities,
         machines=[chiller],

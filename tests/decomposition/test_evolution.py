@@ -30,7 +30,7 @@ share = st.floats(0, 0.99)
 
 
 def dryer(**more):
-    return Study(streams=DRYER, search={"fluids": ["R600"], "compressors": ["twin-screw"]}, **more)
+    return Study(basis="becker-2012", streams=DRYER, search={"fluids": ["R600"], "compressors": ["twin-screw"]}, **more)
 
 
 @pytest.fixture
@@ -132,6 +132,7 @@ def test_each_point_of_a_front_has_its_own_study(executor):
     def plant(values):
         panel = {"name": "sun", "type": "stream", "kind": "hot", "t_in_C": 99, "t_out_C": 99, "cost_law": "panel"}
         return Study(
+            basis="becker-2012",
             streams=DRYER[1:],
             utilities=[{"name": "boiler", "type": "boiler"}, panel | {"size_max": values["kW"]}],
             cost_laws={"panel": {"terms": [{"coefficient": 10}]}},

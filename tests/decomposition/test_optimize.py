@@ -120,7 +120,7 @@ def test_default_run_keeps_every_limit(each_nlp_solver):
     discharge = pump.states[1]
     assert discharge.h_kJ_kg * 1e3 >= PropsSI("H", "P", discharge.p_bar * 1e5, "Q", 1, pump.fluid)
     # The cheapest machine condenses as low as the reboiler allows, which no grid need hold.
-    assert pump.t_cond_C == pytest.approx(85 + 5 + 2, abs=1e-6)
+    assert pump.t_cond_C == pytest.approx(85 + 5 + 1.5, abs=1e-6)
     assert pump.t_evap_C != round(pump.t_evap_C * 4) / 4
     assert pump.stages[0].volume_m3_h >= 200
     assert {"Prices", "Utilities", "Fluids"} <= result.assumptions.keys()

@@ -10,7 +10,7 @@ from CoolProp.CoolProp import PropsSI
 from scipy.optimize import linprog
 
 from idaes_heatint import InfeasibleError, InputError, Stream, Study, load_example, optimize
-from idaes_heatint.accounting.cost_laws import COST_LAWS
+from idaes_heatint.accounting.cost_laws import BECKER_LAWS
 from idaes_heatint.decomposition.pareto import spread
 from idaes_heatint.pinch.area import area_target, unit_target
 from idaes_heatint.schema.carnot_engines import CarnotEngines
@@ -147,7 +147,7 @@ def test_engine_is_sized_by_the_heat_demand(search):
 
 
 def test_engine_cost_matches_becker():
-    assert COST_LAWS["engine"].cost(3152 / 2.65) == pytest.approx(1_221_700, abs=200)
+    assert BECKER_LAWS["engine"].cost(3152 / 2.65) == pytest.approx(1_221_700, abs=200)
 
 
 def test_steam_network_gives_back_pressure_power():

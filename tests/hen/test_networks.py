@@ -166,7 +166,7 @@ def test_a_bare_table_runs_on_stated_defaults():
     # The target is 200 kW, and heat from below the pinch may preheat the boiler's air, which takes 4.13 %.
     assert result.utility_sizes["boiler"] >= 200 / 1.0413
     assert "1 kW/(m² K) is assumed for 4 of the 4" in result.assumptions["Film coefficients"]
-    assert "6,300 A^0.65" in result.assumptions["Exchangers"]
+    assert "4,363.3 A^0.8" in result.assumptions["Exchangers"]
 
 
 def test_a_search_repeats_under_a_work_limit(four):

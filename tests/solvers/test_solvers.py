@@ -278,7 +278,7 @@ def test_a_run_that_ends_before_any_design_gives_the_plant_as_it_is(monkeypatch)
     def out_of_time(*_):
         raise TimeLimitError("time ran out.")
 
-    monkeypatch.setattr("idaes_heatint.decomposition.driver._result_of_search", out_of_time)
+    monkeypatch.setattr("idaes_heatint.decomposition.driver._result_of_ladder", out_of_time)
     result = hi.optimize(Study(streams=DRYER, search={"fluids": ["R717"], "layouts": ["single_stage"]}))
     assert result.status == "time_limit" and "Allow more time" in result.summary
     assert not result.designs[0].machines

@@ -30,7 +30,7 @@ from idaes_heatint import (
     solve_cycle,
     solvers,
 )
-from idaes_heatint.accounting.cost_laws import COST_LAWS
+from idaes_heatint.accounting.cost_laws import BECKER_LAWS
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
 from idaes_heatint.unit_models.machines import add_machine
@@ -302,7 +302,7 @@ def test_costing_follows_the_laws_and_prices():
     m.fs.costing.initialize()
     solve(m)
     drawn, generated = unit.work_electrical[0].value / 1e3, pyo.value(orc.work_generated[0]) / 1e3
-    capital = COST_LAWS["custom"].cost(drawn) + COST_LAWS["orc"].cost(generated)
+    capital = BECKER_LAWS["custom"].cost(drawn) + BECKER_LAWS["orc"].cost(generated)
     assert m.fs.costing.aggregate_capital_cost.value == pytest.approx(capital, rel=1e-6)
     assert pyo.value(m.fs.costing.total_annual_cost) == pytest.approx(8000 * 0.1 * drawn + 0.0802426 * capital)
 
