@@ -60,7 +60,7 @@ class Economics(Record):
     grant_share: _Share = 0.0
     price_year: int | None = None
     price_index: dict[int, Positive] = Field(default_factory=dict)
-    # Four in five of the machines in docs/validation.md lie within these.
+    # About the largest errors on the machines of docs/validation.md.
     investment_uncertainty: _Share = 0.25
     cop_uncertainty: _Share = 0.08
 

@@ -59,6 +59,7 @@ def project_of(design: Design, before: Design, study: Study) -> Project:
 def check_appraisal_of(design: Design, baseline: Design | None, study: Study) -> None:
     """Confirm a design's appraisal. It has one on the basis "2025", if it invests more than the baseline."""
     is_due = study.basis == "2025" and baseline is not None and design.investment > baseline.investment
+    is_due = is_due and design.buys_equipment
     require((design.appraisal is not None) == is_due, "the appraisal is missing, or has no investment to appraise")
     if design.appraisal and baseline:
         check_appraisal(design.appraisal, project_of(design, baseline, study), study)

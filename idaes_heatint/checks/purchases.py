@@ -31,10 +31,10 @@ def figure_of(design: Design, objective: Objective) -> float:
     return float(getattr(design, _FIGURES[objective]))
 
 
-def _limited_investment(design: Design, study: Study) -> float:
+def _limited_investment(design: Design, study: Study, baseline: Design | None) -> float:
     """The part of a design's investment that the budget and the payback limit apply to."""
     if study.prices_connections and design.network is None:
-        return design.investment
+        return design.investment - (baseline.investment if baseline else 0.0)
     investment = design.investment - (design.exchangers.investment if design.exchangers else 0)
     if design.network:
         investment -= sum(machine.cost_parts.exchangers for machine in design.machines if machine.cost_parts)
@@ -45,10 +45,11 @@ def left_unpaid(design: Design, study: Study, baseline: Design | None) -> float:
     """What is left of the investment after the years of the payback limit; not above zero if that is kept."""
     if baseline is None or study.limits.payback_years == math.inf:
         return -math.inf
-    investment = _limited_investment(design, study)
+    investment = _limited_investment(design, study, baseline)
     saved = baseline.operating_cost_per_year - design.operating_cost_per_year
     # What the limit leaves out, it leaves out with its maintenance.
-    saved += maintenance_of(study, design.investment - investment)
+    if not study.prices_connections or design.network:
+        saved += maintenance_of(study, design.investment - investment)
     return after_grant(study, investment) - study.limits.payback_years * saved
 
 
@@ -75,7 +76,7 @@ def check_purchases(
     loops = [use.loop for use in design.utilities if use.loop]
     check_selection(equipment_of(study, loops), [use.name for use in design.utilities])
     at_most("the number of loops", len(loops), study.loops.max_loops)
-    at_most("the investment", _limited_investment(design, study), study.limits.budget)
+    at_most("the investment", _limited_investment(design, study, baseline), study.limits.budget)
     if baseline and must_pay_back:
         scale = max(abs(baseline.operating_cost_per_year), design.investment)
         at_most("the investment to pay back, less the savings,", left_unpaid(design, study, baseline), 0.0, scale)

@@ -16,10 +16,11 @@ def network_assumptions(study: Study) -> dict[str, str]:
     costs = laws["exchanger"]
     if len(set(laws.values())) > 1:
         costs = "; ".join(f"{kind} {law}" for kind, law in laws.items())
+    pipes = "long pipes" if study.basis == "2025" else "pipes"
     lacking = [stream.h_kW_m2K for stream in study.streams].count(None)
     approach = "the sum of the two streams' shares" if settings.approach_K is None else f"{settings.approach_K:g} K"
     return {
-        "Exchangers": f"counter-current, at {costs} {study.economics.currency} for A m²; pipes are not counted",
+        "Exchangers": f"counter-current, at {costs} {study.economics.currency} for A m²; {pipes} are not counted",
         "Film coefficients": f"{given.h_kW_m2K:g} kW/(m² K) is assumed for {lacking} of the {len(study.streams)} "
         "process streams, and for every utility or machine without its own",
         "Least approach in an exchanger": approach,

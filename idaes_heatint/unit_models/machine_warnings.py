@@ -8,12 +8,21 @@ from idaes_heatint.results.operating_limits import compressor_breaches
 from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.solving import cycle_warnings
 
+# No rated point that the efficiencies are fitted to is hotter than this; see docs/validation.md.
+_HOTTEST_CALIBRATED_C = 100.0
+
 
 def remarks_on(study: Study, machine: Machine) -> Iterator[str]:
     """Where a machine is outside the usual range of its fluid, its compressor or its cost law."""
     yield from cycle_warnings(machine, study.fluids)
     if machine.compressor:
         yield from compressor_breaches(machine, machine.compressor, study.compressors[machine.compressor])
+        is_calibrated = not study.compressors[machine.compressor].has_one_efficiency
+        if is_calibrated and machine.t_cond_C > _HOTTEST_CALIBRATED_C:
+            yield (
+                f"prototypes that condense above {_HOTTEST_CALIBRATED_C:g} °C have reached about a fifth less COP than "
+                "is assumed here, so have a supplier confirm it"
+            )
     law = study.cost_laws.get(machine.cost_law or "")
     if law and not law.valid_min <= abs(machine.power_kW) <= law.valid_max:
         if law.valid_max < math.inf:

@@ -376,7 +376,7 @@ def test_a_users_heat_pump_settles_at_the_approach():
     pump.heat_out.unfix()
     m.fs.recovery = HeatIntegration(utilities=UTILITIES)
     result = m.fs.recovery.solve()
-    assert pump.temperature_evaporation[0].value == pytest.approx(333.15 - 7, abs=1e-3)
+    assert pump.temperature_evaporation[0].value == pytest.approx(333.15 - 6.5, abs=1e-3)
     assert pump.temperature_condensation[0].value == pytest.approx(353.15 + 7, abs=1e-3)
     assert pump.heat_out[0].value == pytest.approx(m.fs.boiler.heat_duty[0].value, rel=1e-5)
     assert result.power_import_kW == pytest.approx(pump.work_electrical[0].value / 1e3)
@@ -393,7 +393,7 @@ def test_the_driver_moves_a_decision_and_writes_its_machines_back():
     pressure = volume.properties_in[0].pressure
     pressure.bounds = tuple(PropsSI("P", "T", t, "Q", 0, "Toluene") for t in (343.15, 363.15))
     search = {"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": 1}
-    settings = {"utilities": UTILITIES, "search": search, "compressors": {"any": {}}}
+    settings = {"basis": "becker-2012", "utilities": UTILITIES, "search": search, "compressors": {"any": {}}}
     result = optimize_flowsheet(m.fs, [pressure], settings, work_limit=200)
     assert pressure.fixed
     assert pressure.value == pytest.approx(pressure.lb, rel=1e-4)

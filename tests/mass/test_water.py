@@ -196,8 +196,9 @@ def test_a_real_heat_pump_is_found_and_validated():
     result = hi.design_water(study, work_limit=120)
     (machine,) = result.machines
     assert any(each.hot == f"{machine.name} condenser" for each in result.exchangers)
+    shaft_kW = machine.motor_efficiency * machine.power_kW
     # The fresh water gains 35 K and the effluent loses 40. Without a machine, 20 K would come from steam.
-    assert result.hot_utility_kW + machine.power_kW - result.cold_utility_kW == approx(-20 * 4.2 * 5, rel=1e-4)
+    assert result.hot_utility_kW + shaft_kW - result.cold_utility_kW == approx(-20 * 4.2 * 5, rel=1e-4)
     assert result.operating_cost_per_year < 20 * 3.6 * 8000 + 0.04 * 8000 * 20 * 4.2 * 20
 
 

@@ -159,7 +159,7 @@ def test_a_given_heat_pump_lifts_heat_into_the_loop():
 
 def test_the_driver_proposes_a_heat_pump():
     networks = [{"name": "loop", "t_supply_C": 72, "t_return_C": 55}]
-    search = {"search": {"fluids": ["R717"], "layouts": ["single_stage"]}}
+    search = {"basis": "becker-2012", "search": {"fluids": ["R717"], "layouts": ["single_stage"]}}
     result = hi.design_park(pair((55, 45, 5000), networks=networks, search_machines=True, keys=search))
     (machine,) = result.sites[0].machines
     assert machine.t_evap_C < 55 < machine.t_cond_C

@@ -99,8 +99,9 @@ def test_a_changed_result_fails_its_check(name, path, tmp_path):
 def test_a_saved_study_file_means_what_it_did(example, name):
     saved, path = plain(name)["study"], DATA / "format-1" / example / "study.toml"
     study = hi.load_study(path, catalogues=name.startswith("target"))
+    assert study.basis == "becker-2012"
     now = json.loads(study.model_dump_json())
-    for key in study.model_fields_set - {"readings", "cost_laws", "fluids", "compressors"}:
+    for key in study.model_fields_set - {"basis", "readings", "cost_laws", "fluids", "compressors"}:
         assert holds(now[key], saved[key]), key
 
 

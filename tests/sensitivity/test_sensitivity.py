@@ -143,7 +143,7 @@ def test_a_key_changes_its_value_and_what_defaults_to_it(motor, scroll, duty_kW)
     assert (changed.machines[0].motor_efficiency, changed.machines[0].efficiency) == (motor, scroll)
     assert changed.streams == (study.streams[0], Stream("milk", "cold", 25, 80, duty_kW))
     assert changed.fluids["R1234ze(E)"] == complete.fluids["R1234ze(E)"].model_copy(update={"gwp": 3})
-    assert changed.compressors["scroll"].volume_max_m3_h == 15_000
+    assert changed.compressors["scroll"].volume_max_m3_h == 400
 
 
 def test_the_command_runs_on_a_dask_cluster_and_resumes_without_it(tmp_path):
