@@ -14,6 +14,7 @@ from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.options import MachineOption, SelectResult
 from idaes_heatint.schema.basis import with_maintenance
+from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
 from idaes_heatint.schema.duty import DEFAULT_APPROACH_K, WATER_H_KW_M2K, HeatDuty
 from idaes_heatint.schema.honoured_keys import SELECT
 from idaes_heatint.schema.machines import DEFAULT_FLUIDS, SearchLayout
@@ -62,6 +63,18 @@ def _study_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, An
         }
     limits = study.limits.filled_in(machine_heat_kW=(duty.heat_kW, duty.heat_kW))
     return study.filled_in(fluids=fluids, compressors=compressors, limits=limits), list(SELECT.warnings(given))
+
+
+def _beyond_usual_limits(study: Study) -> Study:
+    """The study without the catalogue's limits on temperature, pressure and pressure ratio."""
+    fluid_limits = {"t_evap_min_C", "t_evap_max_C", "t_cond_max_C", "t_discharge_max_C", "p_max_bar"}
+    type_limits = {"t_discharge_max_C", "pressure_ratio_min", "pressure_ratio_max"}
+    return study.filled_in(
+        fluids={name: Refrigerant(**each.model_dump(exclude=fluid_limits)) for name, each in study.fluids.items()},
+        compressors={
+            name: CompressorType(**kind.model_dump(exclude=type_limits)) for name, kind in study.compressors.items()
+        },
+    )
 
 
 def _varied(ranked: Sequence[ScreenedMachine]) -> list[ScreenedMachine]:
@@ -171,7 +184,12 @@ def select(
     )
     layout = layout and listed_name(layout, HEAT_PUMP_LAYOUTS, "heat-pump layout")
     study, warnings = _study_of(duty, {"fluids": fluid, "layouts": layout, "compressors": compressor}, keys)
+    usual = study
     screened = screened_machines(study, duty)
+    if not screened and fluid is not None:
+        # As for any machine that the user gives, the usual limits then only give warnings.
+        study = _beyond_usual_limits(study)
+        screened = screened_machines(study, duty)
     sold = [each for each in screened if each.heat_min_kW <= duty.heat_kW <= each.heat_max_kW]
     if not sold:
         raise InputError(summary.why_none_is_sold(study, duty, screened))
@@ -203,7 +221,7 @@ def select(
         boiler_cost_per_year=Weights.of("operating_cost", study.economics).of_fuel(heat_kW / boiler_efficiency),
         screened=len(sold),
         assumptions=summary.assumptions(study, duty),
-        warnings=(*summary.warnings(study, duty, options[0]), *warnings),
+        warnings=(*summary.warnings(usual, duty, options[0]), *warnings),
         study=study,
     )
     return result.model_copy(update={"checks": check_options(result)})

@@ -68,7 +68,6 @@ def _variants(study: Study, duty: HeatDuty, template: CycleSpec) -> Batch:
     inner_K = 2 * study.cycles.dt_min_half_K
     superheat_K = ranges["superheat_K"][0]
     t_evap_C = min(duty.source_C[1], duty.source_C[0] - superheat_K) - approach_K
-    t_evap_C = min(t_evap_C, ranges["t_evap_C"][1])
     coldest_liquid_C = duty.sink_C[0] + approach_K
     if layout == "transcritical":
         hotter_K, pressure_bar = _all_pairs(_HOTTER_K, np.linspace(*ranges["p_high_bar"], _GAS_COOLER_PRESSURES))

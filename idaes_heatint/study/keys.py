@@ -88,6 +88,15 @@ def steps_to(study: Study, key: str) -> Steps:
     return steps
 
 
+def _left_out(default: Any) -> Any:
+    """What stands for a part that a study leaves out. As in a file, a catalogue gives only what differs."""
+    if isinstance(default, Refrigerant | CompressorType):
+        return type(default)()
+    if isinstance(default, dict) and any(isinstance(each, Refrigerant | CompressorType) for each in default.values()):
+        return {}
+    return default
+
+
 def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
     """The keys of ``node`` with one value replaced. ``complete`` supplies the sections that ``node`` leaves out."""
     if not steps:
@@ -97,11 +106,7 @@ def _replaced(node: Any, complete: Any, steps: Steps, value: Any) -> Any:
     defaults = _entries(complete)
     if isinstance(complete, tuple) and step not in entries:
         entries = dict(defaults)
-    missing = defaults[step]
-    if isinstance(missing, Refrigerant | CompressorType):
-        # As in a file, the entry gives only what differs from the catalogue.
-        missing = type(missing)()
-    changed = _replaced(entries.get(step, missing), defaults[step], steps[1:], value)
+    changed = _replaced(entries.get(step, _left_out(defaults[step])), defaults[step], steps[1:], value)
     if isinstance(node, BaseModel):
         # Keys that were left out stay so, because catalogues and other sections fill them in.
         entries = {key: item for key, item in entries.items() if key in node.model_fields_set or key == "type"}

@@ -16,7 +16,7 @@ from idaes_heatint.checks.connections import check_connection, check_payers_and_
 from idaes_heatint.checks.further_exchangers import check_baseline_exchangers, check_further_exchangers
 from idaes_heatint.checks.machines import check_machine
 from idaes_heatint.checks.money import exchanger_investment
-from idaes_heatint.checks.purchases import check_purchases
+from idaes_heatint.checks.purchases import _check_kept_chillers, check_purchases
 from idaes_heatint.results.connections import MachineConnection
 
 
@@ -192,7 +192,7 @@ def test_a_free_chiller_must_be_the_baseline_s_and_no_larger(ladder):
 
     def check(*in_baseline):
         baseline = changed(ladder.baseline, machines=in_baseline)
-        check_purchases(changed(design, machines=(chiller,)), ladder.study, baseline, "total_cost")
+        _check_kept_chillers(changed(design, machines=(chiller,)), baseline)
 
     check(chiller.scaled(0.995))
     with pytest.raises(CheckError, match="the size of"):

@@ -25,7 +25,9 @@ ONE_PUMP = {"layouts": ["single_stage"], "fluids": ["R717"], "max_machines": 1}
 
 
 def best(**study):
-    return optimize(Study(**{"streams": DRYER, "utilities": [STEAM, WATER]} | study), work_limit=150).designs[0]
+    return optimize(
+        Study(basis="becker-2012", **{"streams": DRYER, "utilities": [STEAM, WATER]} | study), work_limit=150
+    ).designs[0]
 
 
 def sizes(design):
@@ -320,7 +322,7 @@ def test_driver_matches_enumeration(seed):
 
 
 def test_front_is_ordered_and_checked():
-    result = optimize(Study(streams=DRYER, search=ONE_PUMP), pareto=4, work_limit=60)
+    result = optimize(Study(basis="becker-2012", streams=DRYER, search=ONE_PUMP), pareto=4, work_limit=60)
     front = sorted(result.designs, key=lambda design: design.investment)
     assert len(front) == 4
     assert front[0].investment == 0
@@ -339,7 +341,7 @@ def test_front_keeps_its_other_points_when_one_fails():
             return super().submit(divmod, 1, 0) if self.submitted == 3 else super().submit(function, *arguments)
 
     given = {"name": "pump", "fluid": "R717", "t_evap_C": 33, "t_cond_C": 92}
-    study = Study(streams=DRYER, machines=[given], search=NO_SEARCH, objective="co2")
+    study = Study(basis="becker-2012", streams=DRYER, machines=[given], search=NO_SEARCH, objective="co2")
     with LosesOne(1) as executor:
         result = optimize(study, pareto=4, executor=executor)
     assert result.front == "co2"
@@ -349,7 +351,9 @@ def test_front_keeps_its_other_points_when_one_fails():
 
 def test_front_refuses_other_objectives():
     with pytest.raises(InputError, match="operating cost or CO2"):
-        optimize(Study(streams=DRYER, objective="exergy_loss"), pareto=3, executor=ThreadPoolExecutor(1))
+        optimize(
+            Study(basis="becker-2012", streams=DRYER, objective="exergy_loss"), pareto=3, executor=ThreadPoolExecutor(1)
+        )
 
 
 def test_spread_takes_the_knee():

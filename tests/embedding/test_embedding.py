@@ -377,7 +377,7 @@ def test_a_users_heat_pump_settles_at_the_approach():
     m.fs.recovery = HeatIntegration(utilities=UTILITIES)
     result = m.fs.recovery.solve()
     assert pump.temperature_evaporation[0].value == pytest.approx(333.15 - 6.5, abs=1e-3)
-    assert pump.temperature_condensation[0].value == pytest.approx(353.15 + 7, abs=1e-3)
+    assert pump.temperature_condensation[0].value == pytest.approx(353.15 + 6.5, abs=1e-3)
     assert pump.heat_out[0].value == pytest.approx(m.fs.boiler.heat_duty[0].value, rel=1e-5)
     assert result.power_import_kW == pytest.approx(pump.work_electrical[0].value / 1e3)
     assert result.investment > 0

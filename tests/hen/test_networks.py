@@ -416,7 +416,8 @@ def test_machines_move_with_the_areas():
     (machine,) = design.machines
     # The cascade alone puts the evaporator at 59.5 °C, where it would need a vast area.
     assert 50 < machine.t_evap_C < 59
-    assert design.investment == pytest.approx(machine.investment + sum(e.investment for e in design.network.exchangers))
+    without_exchangers = machine.cost_parts.compressor + machine.cost_parts.installation
+    assert design.investment == pytest.approx(without_exchangers + sum(e.investment for e in design.network.exchangers))
     assert result.baseline.network and design.savings.annual_profit > 0
     model = export_network(result)
     assert degrees_of_freedom(model) == 0

@@ -56,7 +56,7 @@ def test_a_sweep_gives_each_combination_its_own_design(tmp_path):
 
 
 def test_own_shares_are_scaled_and_the_trade_off_shows():
-    result = swept(plant(share=2, exchangers={}), {"dt_min_K": [40, 0.5, 5]})
+    result = swept(plant(share=2, exchangers={}, economics={"maintenance_share": 0}), {"dt_min_K": [40, 0.5, 5]})
     assert [point.design.fuel_kW for point in result.points] == pytest.approx([160, 2, 20])
     assert "scaled by dt_min_K / 10 K" in result.notes[0]
     total, operating, _, exchangers = (line.y for line in describe(result).sections[0].blocks[0].chart().lines)

@@ -56,7 +56,7 @@ def test_inline_streams_may_give_a_heat_capacity(write):
     ("content", "expected"),
     [
         ('streams = "plant.csv"', "format is missing"),
-        (START.replace("1", "2"), "format is 2"),
+        (START.replace("1", "3"), "format is 3"),
         (START + "name = oops\n", "line 3"),
         ("format = 1", "streams: it is missing"),
         ("format = 1\nstreams = []", "give at least one stream"),
