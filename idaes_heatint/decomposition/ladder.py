@@ -254,6 +254,25 @@ class _Climber:
                 ladder.rungs[-2:] = [rung]
                 ladder.rungs.append(self._rung_of(top, ladder))
 
+    def _with_allowance(self, count: int) -> Plant:
+        """The plant whose limits on money allow for what the exchangers of so many machines really cost.
+
+        The search takes nominal exchangers, and would turn down a machine that keeps a limit with its real ones.
+        """
+        plant = self._session.plant
+        problem = plant.problem
+        if not (count and problem.limits_investment):
+            return plant
+        unlimited = tuple(limit for limit in problem.limits if not limit.weights.investment)
+        below = self._below
+        free = self._best_for(replace(plant, problem=replace(problem, limits=unlimited)), count, self._found)
+        if free is None:
+            return plant
+        self._below = [*below, *self._below]
+        unseen = min(0.0, self._session.validator.shortcut.unseen_investment(free, self._budget.final))
+        limits = tuple(limit.allowing_for(unseen) for limit in problem.limits)
+        return replace(plant, problem=replace(problem, limits=limits))
+
     def _is_near_to_paying(self, rung: Rung, ladder: Ladder) -> bool:
         """Whether a rung saves most of what its further investment costs each year."""
         economics, below = self._session.study.economics, ladder.rungs[-1].design
@@ -263,7 +282,7 @@ class _Climber:
 
     def next_rung(self, count: int, ladder: Ladder) -> Rung | None:
         """The best design with so many machines, whether or not the last of them pays; None if there is none."""
-        plant = self._session.plant
+        plant = self._with_allowance(count)
         choice = self._best_for(plant, count, self._found)
         found = self._rung_of(choice, ladder) if choice else None
         if not ladder.rungs or (found and (found.pays or self._is_near_to_paying(found, ladder))):
