@@ -156,8 +156,10 @@ class _Matcher:
             other = others.pop(best)
             hot, cold = (number, other) if side.is_hot else (other, number)
             heats_kW = {cold: taken_kW[:, best], hot: _coldest_given(self._left_kW[:, hot], taken_kW[:, best])}
-            if self._carriers[other].partner != "machine":
+            if self._carriers[other].partner == "process":
                 heats_kW = self._without_split(other, heats_kW)
+            elif self._carriers[other].partner != "machine":
+                heats_kW = self._on_a_branch(other, heats_kW)
             yield self._take(hot, cold, heats_kW[hot], heats_kW[cold])
 
     def _cut(self, interval: int, share: float, heats_kW: dict[int, Array]) -> dict[int, Array]:
@@ -199,13 +201,22 @@ class _Matcher:
                 heats_kW = self._cut(last, share if upwards else 1 - share, heats_kW | {_TRIED: whole_flow_kW})
                 whole_flow_kW = heats_kW.pop(_TRIED)
                 whole_flow_kW[last + 1 if upwards else last] = 0
-            tried_kW = heats_kW | {number: whole_flow_kW}
-            net_kW = [kW if self._carriers[n].is_hot else -kW for n, kW in tried_kW.items()]
-            own_kW = _passing_kW(np.sum(net_kW, axis=0))
-            slack_kW = _ROUND_OFF * self._total_kW
-            if (own_kW >= -slack_kW).all() and (own_kW <= self._passing_kW + slack_kW).all():
-                return tried_kW
+            if self._is_feasible(heats_kW | {number: whole_flow_kW}):
+                return heats_kW | {number: whole_flow_kW}
         return heats_kW
+
+    def _on_a_branch(self, number: int, heats_kW: dict[int, Array]) -> dict[int, Array]:
+        """The heats of a match, with a branch of a utility over its whole range if that is feasible too."""
+        left_kW = self._left_kW[:, number]
+        tried_kW = heats_kW | {number: left_kW * min(1.0, heats_kW[number].sum() / left_kW.sum())}
+        return tried_kW if self._is_feasible(tried_kW) else heats_kW
+
+    def _is_feasible(self, heats_kW: dict[int, Array]) -> bool:
+        """Whether a match passes heat only downwards, and nowhere more than the rest can spare."""
+        net_kW = [kW if self._carriers[number].is_hot else -kW for number, kW in heats_kW.items()]
+        own_kW = _passing_kW(np.sum(net_kW, axis=0))
+        slack_kW = _ROUND_OFF * self._total_kW
+        return bool((own_kW >= -slack_kW).all() and (own_kW <= self._passing_kW + slack_kW).all())
 
     def _take(self, hot: int, cold: int, given_kW: Array, taken_kW: Array) -> CarrierMatch:
         self._left_kW[:, hot] -= given_kW

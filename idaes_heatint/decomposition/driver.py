@@ -13,7 +13,15 @@ from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, climb, on_other_slices, validated_ladder
+from idaes_heatint.decomposition.ladder import (
+    WHOLE_SEARCH_SHARE,
+    Ladder,
+    Rung,
+    break_even_of,
+    climb,
+    on_other_slices,
+    validated_ladder,
+)
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
@@ -46,9 +54,8 @@ _QUICK_WORK = 100
 _SEARCH_SHARE = 0.6
 _SEARCH_SHARE_WITH_SLICES = 0.4
 _CHOICE_SHARE = 0.3
-# Before a ladder, the search with any number of machines gets these shares of the time and of the work.
+# Before a ladder, the search with any number of machines gets this share; the ladder's rungs get the second.
 _FIRST_SEARCH_SHARE = 0.3
-_FIRST_SEARCH_WORK_SHARE = 0.25
 _LADDER_SHARE = 0.6
 _MASTER_NLP_SHARE_WITH_SLICES = 0.4
 # If networks are to be designed, choosing the machines gets this share.
@@ -218,7 +225,7 @@ def _search_and_climb(
     """Search, find the ladder, and optimise the settings of its recommended rung."""
     plant, final = session.plant, session.final
     progress.info(f"Searching among {len(searcher.candidates):,} candidates")
-    first_work = math.ceil(_FIRST_SEARCH_WORK_SHARE * work_limit)
+    first_work = math.ceil(WHOLE_SEARCH_SHARE * work_limit)
     found = searcher.search(plant, deadline.share(_FIRST_SEARCH_SHARE), final, first_work, seed)
     ladder = climb(session, searcher, found, SearchBudget(deadline.share(_LADDER_SHARE), final, work_limit, seed))
     progress.info("Optimising the chosen machines on their IDAES models")

@@ -33,7 +33,8 @@ _LOOKED_THROUGH = 300
 _HOPELESS = 0.15
 # A step must improve the objective by this share.
 _WORTHWHILE = 3e-4
-# Each step gets this share of the work of the whole search.
+# Shares of the work limit: for a search that starts from nothing, and for one step from the selections of such a one.
+WHOLE_SEARCH_SHARE = 0.25
 _WORK_SHARE = 0.1
 # A step that saves this share of its annuity is shown as it is.
 _NEAR_TO_PAYING = 0.5
@@ -130,6 +131,7 @@ class _Climber:
         self._searcher = searcher
         self._found = found
         self._budget = budget._replace(work_limit=math.ceil(_WORK_SHARE * budget.work_limit))
+        self._whole_search_work = math.ceil(WHOLE_SEARCH_SHARE * budget.work_limit)
         self._below: list[Selection] = []
 
     def _temperatures(self, selection: Selection) -> list[float]:
@@ -194,18 +196,21 @@ class _Climber:
             return better
         return None
 
+    def _searched_anew(self, plant: Plant, count: int) -> Choice | None:
+        """The best choice with so many machines for another goal or other limits, which need duals of their own."""
+        budget = self._budget
+        plant = replace(plant, problem=replace(plant.problem, max_machines=count))
+        found = self._searcher.search(plant, budget.deadline, budget.final, self._whole_search_work, budget.seed)
+        if self._searcher.machine_count(plant, found.optima[0].members) < count:
+            return None
+        return self._best_for(plant, count, found)
+
     def _nearest_to_paying(self) -> Choice | None:
         """The one machine that would pay first if power and investment became cheaper."""
-        budget = self._budget
         for factor in _FAVOURS:
-            if budget.deadline.passed:
+            if self._budget.deadline.passed:
                 break
-            plant = _favoured(self._session.plant, factor, factor)
-            plant = replace(plant, problem=replace(plant.problem, max_machines=1))
-            found = self._searcher.search(plant, budget.deadline, budget.final, budget.work_limit, budget.seed)
-            if self._searcher.machine_count(plant, found.optima[0].members) and (
-                choice := self._best_for(plant, 1, found)
-            ):
+            if choice := self._searched_anew(_favoured(self._session.plant, factor, factor), 1):
                 return choice
         return None
 
@@ -265,7 +270,7 @@ class _Climber:
             return plant
         unlimited = tuple(limit for limit in problem.limits if not limit.weights.investment)
         below = self._below
-        free = self._best_for(replace(plant, problem=replace(problem, limits=unlimited)), count, self._found)
+        free = self._searched_anew(replace(plant, problem=replace(problem, limits=unlimited)), count)
         if free is None:
             return plant
         self._below = [*below, *self._below]

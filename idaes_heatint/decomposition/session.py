@@ -44,6 +44,8 @@ _Found = TypeVar("_Found")
 LEAST_TIME_S = 1e-3
 # The baseline's chiller may carry this share more in a design, whose shortcut cycles and flows differ a little.
 _CHILLER_MARGIN = 0.01
+# Cooling water is laid out for about this rise, K. With less, its pumps and pipes would cost what is not counted.
+_USUAL_RISE_K = 5.0
 # A goal counts CO2 in t and primary energy in GJ, but a price of heat in kg and MJ.
 _KG_PER_T = _MJ_PER_GJ = 1e3
 # The field of a design that holds each objective.
@@ -150,12 +152,13 @@ def require_served(choice: Choice, found: SearchOutcome | None = None, cut_short
 
 
 def _with_finite_flows(plant: Plant, baseline: Design | None) -> Plant:
-    """The plant whose utilities change by ``LEAST_RISE_K``, or by less where the process leaves no room for that.
+    """The plant whose utilities warm or cool by some least amount, as far as the process leaves room for that.
 
     Otherwise the search would set a condenser right at the inlet of the cooling water, for a flow without end.
     """
     used = baseline.utilities if baseline else ()
     rise_in_baseline_K = {use.name: abs(stream.t_out_C - stream.t_in_C) for use in used for stream in use.streams}
+    rise_K = _USUAL_RISE_K if plant.study.basis == "2025" else LEAST_RISE_K
     units = []
     for unit in plant.problem.units:
         if unit.outlet_limit_C is not None and not unit.new:
@@ -164,7 +167,7 @@ def _with_finite_flows(plant: Plant, baseline: Design | None) -> Plant:
                 room_K = rise_in_baseline_K.get(unit.name, math.inf)
             else:
                 room_K = room_beside_K(stream, plant.problem.streams)
-            unit = unit.leaving_at(outlet_after(stream, unit.outlet_limit_C, min(LEAST_RISE_K, room_K)))
+            unit = unit.leaving_at(outlet_after(stream, unit.outlet_limit_C, min(rise_K, room_K)))
         units.append(unit)
     return replace(plant, problem=replace(plant.problem, units=tuple(units)))
 
