@@ -1,9 +1,10 @@
 """What industry pays for power and gas, by country and by the size of the plant."""
 
 from bisect import bisect
+from difflib import get_close_matches
 from typing import NamedTuple
 
-from idaes_heatint.core.errors import InputError, suggestion
+from idaes_heatint.core.errors import InputError
 
 DEFAULT_COUNTRY = "EU"
 # Gas is sold by its gross calorific value, and efficiencies refer to the net one.
@@ -15,6 +16,8 @@ _KWH_PER_GWH = 1e6
 _KWH_PER_TJ = 1e6 / 3.6
 _KWH_PER_MWH = 1e3
 _DECIMALS = 5
+# A name is suggested only if it is this similar, so that a slip is mended but another country is not offered.
+_CLOSE_SPELLING = 0.8
 
 
 class _CountryPrices(NamedTuple):
@@ -90,9 +93,10 @@ def country_name(given: str) -> str:
     for spelling, name in spellings.items():
         if spelling.casefold() == given.strip().casefold():
             return name
+    close = get_close_matches(given.title(), _BY_COUNTRY, n=1, cutoff=_CLOSE_SPELLING)
+    hint = f"Did you mean '{close[0]}'?" if close else "Name a European one, such as Finland or FI."
     raise InputError(
-        f"no prices are listed for the country '{given}'. {suggestion(given, _BY_COUNTRY)} "
-        "Or give your own prices of fuel and power."
+        f"no prices are listed for the country '{given}'. {hint} Or give your own prices of fuel and power."
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from idaes_heatint.accounting.machine_price import MachineSize
 from idaes_heatint.cascade.connections import CarrierMatch, HeatCarrier
+from idaes_heatint.cascade.sections import sections_of
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.pinch.area import area_target
 from idaes_heatint.results.connections import LEAST_PRICED_SHARE_K, NOMINAL_DIFFERENCE_K, MachineConnection, Side
@@ -100,9 +101,9 @@ def connections_of(study: Study, name: str, matches: Sequence[CarrierMatch]) -> 
     connections = []
     for match in matches:
         if match.hot.partner == "machine" and match.hot.name == name:
-            connections.append(connection_of(study, match, "condenser"))
+            connections += [connection_of(study, section, "condenser") for section in sections_of(match)]
         elif match.cold.partner == "machine" and match.cold.name == name:
-            connections.append(connection_of(study, match, "evaporator"))
+            connections += [connection_of(study, section, "evaporator") for section in sections_of(match)]
     return connections
 
 

@@ -24,6 +24,7 @@ _STATED_SIZE_FACTOR = 100
 _OBJECTIVE_SHARE = 0.1
 # The order of what equipment costs for each kW of heat, only to scale prices.
 INVESTMENT_PER_KW = 2000.0
+BUDGET_LIMIT = "the budget"
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Limit:
     @classmethod
     def budget(cls, amount: float) -> "Limit":
         """A limit on the investment."""
-        return cls("the budget", high=amount, weights=Weights(investment=1), per_kW=INVESTMENT_PER_KW, each_slice=False)
+        return cls(BUDGET_LIMIT, high=amount, weights=Weights(investment=1), per_kW=INVESTMENT_PER_KW, each_slice=False)
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,11 @@ economics_options = together(
 def economics_of(options: dict[str, Any]) -> dict[str, Any]:
     """Take the keys of ``economics`` out of a command's options, and check those that were given."""
     given = {key: options.pop(key, None) for key in ECONOMICS_FLAGS}
+    for key in ("grant_share", "interest_rate"):
+        if given[key] is not None and given[key] > 1:
+            raise InputError(
+                f"{ECONOMICS_FLAGS[key][0]} is a fraction; for {given[key]:g} %, write {given[key] / 100:g}."
+            )
     return record_of(Economics, ECONOMICS_FLAGS, given).model_dump(exclude_unset=True)
 
 

@@ -7,6 +7,7 @@ weights on that vector, which needs only two entries for each corner of its stre
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -36,6 +37,8 @@ from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
 _CUTS = {"vapour": (0.25, 0.58), "liquid": (0.5,), "supercritical": tuple(np.linspace(0, 1, 11)[1:-1])}
 # A segment with a smaller span counts as isothermal.
 _ISOTHERMAL_K = 1e-3
+# Enough to find the largest size within a budget to a few thousandths of it.
+_BISECTIONS = 14
 
 
 class _MatrixEntry(NamedTuple):
@@ -113,6 +116,18 @@ class CandidateTable:
 
     def __len__(self) -> int:
         return len(self.cost_basis)
+
+    def within_budget(self, budget: float) -> "CandidateTable":
+        """The same candidates, none larger than a budget can buy. A tangent at that size then fits the budget."""
+        affordable, too_dear = self.size_min.copy(), self.size_max.copy()
+        for _ in range(_BISECTIONS):
+            middle = (affordable + too_dear) / 2
+            fits = self.investment(slice(None), middle) <= budget
+            affordable, too_dear = np.where(fits, middle, affordable), np.where(fits, too_dear, middle)
+        table = copy(self)
+        table.size_max = too_dear
+        table.least_specific_investment = self.investment(slice(None), too_dear) / too_dear
+        return table
 
     def cascade_for(self, problem: CascadeProblem) -> PricedCascade:
         """The cascade in which these candidates can be priced. The problem may have another goal and a budget."""

@@ -12,16 +12,9 @@ from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.decomposition.climbing import WHOLE_SEARCH_SHARE, climb
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.ladder import (
-    WHOLE_SEARCH_SHARE,
-    Ladder,
-    Rung,
-    break_even_of,
-    climb,
-    on_other_slices,
-    validated_ladder,
-)
+from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, on_other_slices, validated_ladder
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
@@ -296,6 +289,7 @@ def _result_of_ladder(session: Session, searcher: Searcher, work_limit: int, see
     return session.result(
         [design],
         "time_limit" if ladder.cut_short else "feasible",
+        ladder.warnings,
         ideal_heat_price=_ideal_heat_price(session.study, found),
         ladder=ladder.steps(session),
         break_even=break_even_of(session, ladder),

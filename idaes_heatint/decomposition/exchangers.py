@@ -14,6 +14,7 @@ from idaes_heatint.pinch.area import area_target, unit_target
 from idaes_heatint.results.connections import MachineConnection, Partner
 from idaes_heatint.results.designs import ExchangerEstimate, Machine, UtilityUse
 from idaes_heatint.results.network_graph import Exchanger, Flow, Network
+from idaes_heatint.schema.cases import name_in_table
 from idaes_heatint.schema.study import Study
 
 # A machine's exchangers are sized on at most so many slices, each with other streams running.
@@ -112,12 +113,16 @@ def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
     return list(dict.fromkeys(max(group, key=lambda t: sizing.loads[t][u]) for group in groups))
 
 
-def _largest_of_each(connections: Iterable[MachineConnection]) -> list[MachineConnection]:
-    """For each side and stream, the exchanger of the slice with the most heat; of equal ones, with the most area."""
-    largest = {}
-    for each in sorted(connections, key=lambda each: (float(f"{each.duty_kW:.6g}"), each.area_m2)):
-        largest[each.side, each.stream, each.partner] = each
-    return list(largest.values())
+def _largest_of_each(study: Study, connections: Iterable[MachineConnection]) -> list[MachineConnection]:
+    """For each side and stream, the exchangers of the slice with the most heat; of equal ones, with the most area."""
+    by_stream: dict[tuple[str, ...], dict[str | None, list[MachineConnection]]] = defaultdict(lambda: defaultdict(list))
+    for each in connections:
+        by_stream[each.side, name_in_table(study, each.stream), each.partner][each.during].append(each)
+
+    def size(in_slice: Sequence[MachineConnection]) -> tuple[float, float]:
+        return float(f"{sum(each.duty_kW for each in in_slice):.6g}"), sum(each.area_m2 for each in in_slice)
+
+    return [each for by_slice in by_stream.values() for each in max(by_slice.values(), key=size)]
 
 
 def _recovery_targets(study: Study, rest: Sequence[Sequence[Stream]], duty_kW: float) -> ExchangerEstimate:
@@ -158,7 +163,7 @@ def connect_machines(
             during = sizing.problem.slices[t].name if study.varies else None
             found = connections_of(study, machine.name, matchings[t].matches)
             connections += [each.model_copy(update={"during": during}) for each in found if each.stream not in losses]
-        records[u] = connected(study, machine, _largest_of_each(connections) if study.varies else connections)
+        records[u] = connected(study, machine, _largest_of_each(study, connections) if study.varies else connections)
 
     further = [each for m in records.values() for each in m.connections if each.paid_with == "further exchangers"]
     recovery = ExchangerEstimate(area_m2=0, count=0, investment=0)

@@ -13,7 +13,9 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.design import design_of, final_names
+from idaes_heatint.decomposition.refinement import at_their_sizes, follows_size
 from idaes_heatint.decomposition.session import LEAST_TIME_S, Session
+from idaes_heatint.decomposition.validation import SizedEquipment
 from idaes_heatint.embedding.network_nlp import moved_machines
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.reading import read_network
@@ -31,6 +33,8 @@ _NOTABLE_GAIN = 1e-3
 # Shares of the time that is left: for one round, and within it for the search for a structure.
 _ROUND_SHARE = 0.7
 _STRUCTURE_SHARE = 0.7
+# Within this factor of its size, a machine's efficiency stays within its tolerance.
+_SIZE_REACH = 1.15
 # A machine that touched its streams would start from an infinite area.
 _LEAST_MACHINE_DT_MIN_HALF_K = 0.5
 
@@ -98,6 +102,12 @@ class _NetworkCandidate:
             for u, each in choice.machines_by_unit.items()
         ]
         units += [machine_unit(study, machine, session.validator.cycle(machine, session.final)) for machine in machines]
+        for u, machine in choice.machines_by_unit.items():
+            if follows_size(study, machine):
+                size_kW = choice.sizing.sizes[u]
+                least_kW = min(size_kW, max(units[u].size_min, size_kW / _SIZE_REACH))
+                most_kW = max(size_kW, min(units[u].size_max, size_kW * _SIZE_REACH))
+                units[u] = replace(units[u], size_min=least_kW, size_max=most_kW)
         problem = replace(choice.sizing.problem, units=tuple(units))
         return Choice(tuple(machines), replace(choice.sizing, problem=problem))
 
@@ -127,7 +137,9 @@ class _NetworkCandidate:
                 return
             changed_machines, layout = moved
             sizing = replace(self.choice.sizing, sizes=self.search.problem.sizes_of(layout))
-            choice = self._with_final_units(Choice(tuple((machines | changed_machines).values()), sizing))
+            moved_choice = Choice(tuple((machines | changed_machines).values()), sizing)
+            resized = at_their_sizes(self._session.study, SizedEquipment.of(moved_choice)).machines
+            choice = self._with_final_units(Choice(tuple(machine for machine, _ in resized), sizing))
             problem = self._network_problem(choice)
         except (InputError, NoResultError) as error:
             progress.info(f"The machines keep their temperatures: {error}")

@@ -63,10 +63,16 @@ def _rebuilt(study: Study, machine: CandidateMachine, size_kW: float, **settings
     return replace(machine, spec=batch.spec(0))
 
 
-def _has_efficiency_of_size(study: Study, machine: CandidateMachine, size_kW: float) -> bool:
+def follows_size(study: Study, machine: CandidateMachine) -> bool:
+    """Whether a machine's efficiency must be that of the size which it ends with."""
     kind = study.compressors.get(machine.compressor or "")
-    if machine.origin != "search" or kind is None or kind.has_one_efficiency or not size_kW:
+    return machine.origin == "search" and kind is not None and not kind.has_one_efficiency
+
+
+def _has_efficiency_of_size(study: Study, machine: CandidateMachine, size_kW: float) -> bool:
+    if not (size_kW and follows_size(study, machine)):
         return True
+    kind = study.compressors[machine.compressor or ""]
     efficiency = kind.efficiency_at(size_kW, pressure_ratios(Batch.of(machine.spec)).max())
     # Half the tolerance is left for later changes of the size.
     return bool(abs(efficiency - machine.spec.efficiency) <= EFFICIENCY_TOLERANCE / 2)
@@ -77,13 +83,20 @@ def has_efficiencies_of_sizes(study: Study, equipment: SizedEquipment) -> bool:
     return all(_has_efficiency_of_size(study, machine, size_kW) for machine, size_kW in equipment.machines)
 
 
-def _at_their_sizes(study: Study, equipment: SizedEquipment) -> SizedEquipment:
+def at_their_sizes(study: Study, equipment: SizedEquipment) -> SizedEquipment:
+    """The equipment with the efficiency of each machine's size.
+
+    Raises:
+        NoResultError: A machine cannot be built with that efficiency.
+    """
     machines = []
     for machine, size_kW in equipment.machines:
         if not _has_efficiency_of_size(study, machine, size_kW):
             resized = _rebuilt(study, machine, size_kW)
             if resized is None:
-                raise NoResultError(f"at the efficiency of its size, a machine on {machine.spec.fluid} breaks a limit.")
+                raise NoResultError(
+                    f"at {size_kW:,.0f} kW, its machine on {machine.spec.fluid} would discharge too hot."
+                )
             machine = resized
         machines.append((machine, size_kW))
     return equipment._replace(machines=machines)
@@ -97,7 +110,7 @@ def consistent(validator: Validator, problem: CascadeProblem, equipment: SizedEq
     """
     study = validator.study
     for _ in range(_MAX_EFFICIENCY_ROUNDS):
-        choice = validator.size_equipment(problem, _at_their_sizes(study, equipment), deadline)
+        choice = validator.size_equipment(problem, at_their_sizes(study, equipment), deadline)
         equipment = SizedEquipment.of(choice)
         if has_efficiencies_of_sizes(study, equipment):
             return choice

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, estimated_unit, loop_unit
 from idaes_heatint.cascade.duals import PricedCascade
 from idaes_heatint.cascade.plant import Choice, Plant
-from idaes_heatint.cascade.problem import CascadeProblem
+from idaes_heatint.cascade.problem import BUDGET_LIMIT, CascadeProblem
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import NoResultError
 from idaes_heatint.core.progress import Deadline, progress
@@ -187,6 +187,13 @@ class Searcher:
             found += loop_families(study.loops, grid.levels(), largest_kW)
         return found
 
+    def _candidates_for(self, problem: CascadeProblem) -> CandidateTable:
+        """The candidates, within a problem's budget where their fixed costs are high enough to mislead a tangent."""
+        budgets = [limit.high for limit in problem.limits if limit.name == BUDGET_LIMIT]
+        if budgets and self._prices_connections:
+            return self.candidates.within_budget(min(budgets))
+        return self.candidates
+
     def work_limit(self, usual: int = DEFAULT_WORK_LIMIT) -> int:
         """How many linear programmes a search may solve: the usual number, or fewer if slices and zones slow them."""
         return round(usual / self._cascade_count**0.5)
@@ -276,7 +283,7 @@ class Searcher:
         promising: Sequence[int] = (),
     ) -> SearchOutcome:
         """One column generation and one local search, on the slices of ``problem``."""
-        candidates = self.candidates
+        candidates = self._candidates_for(problem)
         cascade = candidates.cascade_for(problem)
         relaxation = generate_columns(cascade, candidates, deadline.share(_COLUMN_GENERATION_SHARE), final, promising)
         lp = SelectionLp(cascade, candidates, self._shortlist(relaxation), final)
@@ -335,9 +342,8 @@ class Searcher:
             budget: The limits on time and work.
         """
         problem = replace(self._problem(plant), max_machines=count)
-        lp = SelectionLp(
-            self.candidates.cascade_for(problem), self.candidates, self._shortlist(found.relaxation), budget.final
-        )
+        candidates = self._candidates_for(problem)
+        lp = SelectionLp(candidates.cascade_for(problem), candidates, self._shortlist(found.relaxation), budget.final)
         local_search = SwapSearch(lp, budget.seed, lambda: lp.solves >= budget.work_limit or budget.deadline.passed)
         for start in starts:
             local_search.descend(local_search.sized(start.members, start.sizes))

@@ -24,13 +24,14 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition import summary
 from idaes_heatint.decomposition.baseline import penalty, size_baseline, unrestricted_baseline
+from idaes_heatint.decomposition.headline import headline
 from idaes_heatint.decomposition.hourly import check_every_hour
 from idaes_heatint.decomposition.savings import with_savings
 from idaes_heatint.decomposition.search import SearchOutcome
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.hen.summary import network_assumptions
 from idaes_heatint.results.designs import Bound, Design, HourlyCheck, OptimizeResult
-from idaes_heatint.schema.basis import with_electric_boiler, with_maintenance
+from idaes_heatint.schema.basis import with_maintenance, with_usual_boilers
 from idaes_heatint.schema.cases import cases_as_periods
 from idaes_heatint.schema.networks import LEAST_RISE_K
 from idaes_heatint.schema.study import Study
@@ -184,7 +185,7 @@ class Session:
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
         self.deadline = Deadline(time_limit_s)
         self.final = Deadline()
-        self.study = study = with_catalogues(with_electric_boiler(with_maintenance(cases_as_periods(study))))
+        self.study = study = with_catalogues(with_usual_boilers(with_maintenance(cases_as_periods(study))))
         self.plant = Plant.of(study)
         self.validator = Validator(study, baseline_exchangers=0.0)
         # First, since no result can do without them.
@@ -273,7 +274,7 @@ class Session:
         best = ranked[0]
         # An empty ladder says something only if the search ran its course.
         ladder = fields.get("ladder") if status != "time_limit" and study.search.max_machines else None
-        sentence = summary.summary(study, best, fields.get("ladder") or ladder, fields.get("break_even"))
+        sentence = headline(study, best, fields.get("ladder") or ladder, fields.get("break_even"))
         if len(ranked) > 1:
             sentence += f" That is the cheapest in all of {len(ranked)} designs."
         assumptions = summary.assumptions(study)

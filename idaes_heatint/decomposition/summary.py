@@ -1,14 +1,12 @@
-"""What a result says in words: its summary, assumptions and warnings."""
+"""What a result says in words beside its headline: its assumptions, its warnings and the meaning of its bound."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 
-from idaes_heatint.accounting.appraisal import Appraisal, BreakEven
 from idaes_heatint.core.text import counted
-from idaes_heatint.results.designs import Design, LadderStep, Savings
+from idaes_heatint.results.designs import Design
 from idaes_heatint.results.outlet_warnings import outlet_warnings
-from idaes_heatint.results.verdicts import appraisal_in_words, break_even_in_words, rounded_money, technology_of
-from idaes_heatint.schema.basis import basis_in_words, currency_warnings, prices_in_words
+from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.slicing import slices_of
@@ -29,142 +27,11 @@ OBJECTIVES = {
 }
 
 
-def _purchases_beside_machines(study: Study, design: Design) -> list[str]:
-    """The utilities that are bought, by name, and the counts of tanks, loops and exchangers."""
-    bought = [use for use in design.utilities if use.investment > 0]
-    tanks = [use for use in bought if use.name in study.tank_names()]
-    loops = [use for use in design.utilities if use.loop is not None]
-    purchases = [use.name for use in bought if not use.loop and use not in tanks]
-    if tanks:
-        purchases.append(counted(len(tanks), "tank"))
-    if loops:
-        purchases.append(counted(len(loops), "loop"))
-    if design.network and design.network.exchangers:
-        purchases.append(counted(len(design.network.exchangers), "exchanger"))
-    return purchases
-
-
-def _why_nothing_is_bought(study: Study) -> str:
-    if not study.search.enabled and all(machine.existing for machine in study.machines):
-        return "No new machine is on offer"
-    if study.objective == "total_cost":
-        return "No machine pays at these prices and limits"
-    return "No machine helps with these assumptions and limits"
-
-
-def _listed(phrases: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
-
-
-def _machine_phrases(study: Study, design: Design) -> list[str]:
-    """For each new machine, a phrase such as "a heat pump of 980 kW on R717 (COP 4.9)"."""
-    phrases = []
-    for machine in design.new_machines:
-        technology = technology_of(machine, study.t_ambient_C)
-        fluids = "/".join(fluid for fluid in (machine.fluid, machine.high_fluid) if fluid)
-        if machine.power_kW < 0:
-            size = f"{-machine.power_kW:,.0f} kW of power on {fluids}"
-        elif machine.is_chiller:
-            size = f"{machine.heat_in_kW:,.0f} kW of cooling on {fluids}"
-        else:
-            size = f"{machine.delivered_heat_kW:,.0f} kW on {fluids} (COP {machine.cop_heating:.1f})"
-        phrases.append(f"{'an' if technology == 'ORC' else 'a'} {technology} of {size}")
-    return phrases
-
-
-def _best_machine_in_words(study: Study, step: LadderStep, break_even: BreakEven | None) -> str:
-    """The machine that comes nearest to paying, where none does."""
-    economics = study.economics
-    currency = economics.currency
-    text = f"The best one is {_listed(_machine_phrases(study, step.design))}"
-    if step.added_investment is not None and step.added_saving_per_year is not None:
-        paid = economics.after_grant(step.added_investment)
-        loss = economics.annuity * paid - step.added_saving_per_year
-        text += f" for {rounded_money(step.added_investment)} {currency}"
-        if loss > 0:
-            text += f", which would lose {rounded_money(loss)} {currency} a year"
-        elif paid > 0:
-            text += f", with a payback of {paid / step.added_saving_per_year:.1f} years"
-    return f"{text}. {break_even_in_words(break_even, currency)}" if break_even else f"{text}."
-
-
-def _appraised_summary(study: Study, design: Design, appraisal: Appraisal) -> str:
-    currency, savings = study.economics.currency, design.savings
-    assert savings is not None
-    purchases = [*_machine_phrases(study, design), *_purchases_beside_machines(study, design)]
-    added = appraisal.investment.value or 0.0
-    text = f"Buy {_listed(purchases)} for {rounded_money(added)} {currency}, installed"
-    if rounded_money(added) != rounded_money(design.investment):
-        text += f" and beyond the baseline's exchangers ({rounded_money(design.investment)} with them)"
-    if study.economics.grant_share:
-        text += f", of which a grant pays {100 * study.economics.grant_share:g} %"
-    text += f". {appraisal_in_words(appraisal, study.economics)} "
-    text += f"The plant then runs for {design.operating_cost_per_year:,.0f} {currency} a year"
-    if savings.annual_profit <= 0:
-        return f"{text}. {_does_not_pay(savings, currency)}"
-    text += f", {savings.money_per_year:,.0f} less than the baseline."
-    if (appraisal.npv.worst or 0) < 0:
-        text += " The case is marginal: with a dearer and poorer machine it loses money, so get a quotation."
-    return text
-
-
-def _does_not_pay(savings: Savings, currency: str) -> str:
-    return (
-        f"This does not pay against the baseline: it costs {-savings.annual_profit:,.0f} {currency} a year "
-        "more in all, and is bought because the streams, the objective or the study call for it."
-    )
-
-
-def summary(
-    study: Study, design: Design, ladder: Sequence[LadderStep] | None = None, break_even: BreakEven | None = None
-) -> str:
-    """The answer in a few sentences: what to buy and what it saves, or else what comes nearest to paying."""
-    if design.appraisal:
-        text = _appraised_summary(study, design, design.appraisal)
-    else:
-        text = _plain_summary(study, design)
-    if design.new_machines or ladder is None:
-        return text
-    if not ladder:
-        return f"{text} The search found no machine that comes near to paying, of those that are sold in this size."
-    if design.buys_equipment:
-        text += " No machine pays."
-    return f"{text} {_best_machine_in_words(study, ladder[0], break_even)}"
-
-
-def _plain_summary(study: Study, design: Design) -> str:
-    currency, savings = study.economics.currency, design.savings
-    machines = design.new_machines
-    purchases = _purchases_beside_machines(study, design)
-    if machines:
-        purchases.insert(0, counted(len(machines), "machine"))
-    operating = f"{design.operating_cost_per_year:,.0f} {currency} a year"
-    if not purchases:
-        verdict = _why_nothing_is_bought(study)
-        return f"{verdict}. With full heat recovery and the existing equipment, the plant runs for {operating}."
-
-    bought = " and ".join(purchases)
-    text = f"Buy {bought} for {design.investment:,.0f} {currency}" if design.investment else f"Add {bought}"
-    text += f". The plant then runs for {operating}"
-    if savings is None:
-        return f"{text}."
-    if savings.annual_profit > 0:
-        text += f", {savings.money_per_year:,.0f} less than the baseline"
-        if savings.payback_years is not None:
-            text += f": a payback of {savings.payback_years:.1f} years"
-            if design.exchangers:
-                text += " on what it costs beyond the baseline's exchangers"
-        return f"{text}."
-    if design.network and not machines and len(purchases) == 1:
-        return f"No machine pays. {text}."
-    return f"{text}. {_does_not_pay(savings, currency)}"
-
-
 def _utility_text(utility: Utility, study: Study) -> str:
     currency = study.economics.currency
     if isinstance(utility, Boiler):
-        return f"{utility.name} (efficiency {utility.efficiency:g}, stack at {utility.t_stack_C:g} °C)"
+        stack = f", stack at {utility.t_stack_C:g} °C" if utility.flue_gas_cp_kW_K else ""
+        return f"{utility.name} (efficiency {utility.efficiency:g}{stack})"
     if isinstance(utility, ElectricBoiler):
         return f"{utility.name} (efficiency {utility.efficiency:g}, steam at {utility.t_C:g} °C)"
     if isinstance(utility, StreamUtility):
@@ -290,6 +157,12 @@ def assumptions(study: Study) -> dict[str, str]:
     return {topic: text for topic, text in stated.items() if text}
 
 
+def _is_bought_heat_without_co2(utility: Utility) -> bool:
+    if not isinstance(utility, StreamUtility) or utility.kind != "hot":
+        return False
+    return utility.price_per_kWh > 0 and not (utility.fuel_per_kWh or utility.power_per_kWh)
+
+
 def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[str]:
     """What a buyer of this design should know."""
     if study.time.hourly and design.hourly_check is None:
@@ -300,7 +173,11 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
             f"The design leaves heat unserved or breaks a limit on {counted(len(days), 'day')} of the year, "
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
-    yield from currency_warnings(study)
+    yield from price_warnings(study)
+    if design.appraisal:
+        for utility in study.utilities:
+            if _is_bought_heat_without_co2(utility):
+                yield f"'{utility.name}' counts as free of CO2. If fuel makes it, give it a fuel_per_kWh."
     yield from machine_warnings(study, design.machines)
     own = list(outlet_warnings(study, design.streams))
     yield from own

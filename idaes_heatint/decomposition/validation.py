@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, machine_unit
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.problem import CascadeProblem
@@ -22,8 +24,7 @@ from idaes_heatint.unit_models.solving import rigorous_cycle
 
 # A limit on money is moved by the true cost of the exchangers, and the sizes found again, at most so often.
 _MAX_LIMIT_ROUNDS = 8
-# In so many of those rounds it may also be eased. It has settled once it moves by less than this share of the price.
-_EASING_ROUNDS = 2
+# It has settled once it moves by less than this share of the price.
 _SETTLED = 2e-3
 
 
@@ -100,10 +101,20 @@ class Validator:
         return choice
 
     def _sizing(self, problem: CascadeProblem, likely: dict[int, float], deadline: Deadline) -> Sizing:
-        """The best sizes. Where the ladder has decided what to buy, linear programmes find them, and far sooner."""
+        """The best sizes. What the ladder has decided to buy is kept if it can be, and then needs no branching."""
         is_decided = any(size > 0 and problem.units[u].is_choice for u, size in likely.items())
         if self.study.prices_connections and is_decided:
-            sizing = size_by_tangents(problem, deadline, likely, elastic=True)
+            if problem.limits_investment:
+                # A tangent at the present size would overprice a machine that has to shrink.
+                units = [
+                    replace(unit, required=True) if unit.counted and likely.get(u) else unit
+                    for u, unit in enumerate(problem.units)
+                ]
+                sizing = replace(
+                    size_units(replace(problem, units=tuple(units)), deadline, likely=likely), problem=problem
+                )
+            else:
+                sizing = size_by_tangents(problem, deadline, likely, elastic=True)
             if sizing.serves_all:
                 return sizing
         return size_units(problem, deadline, likely=likely)
@@ -117,24 +128,31 @@ class Validator:
         """Size again until the budget and the payback limit hold for the investment with the real exchangers."""
         problem = choice.sizing.problem
         allowed_for = max(each.unseen / each.weights.investment for each in problem.limits if each.weights.investment)
-        for number in range(_MAX_LIMIT_ROUNDS):
+        keeping: list[Choice] = []
+        misses = 0
+        for _ in range(_MAX_LIMIT_ROUNDS):
+            if not choice.sizing.serves_all:
+                break
             unseen = self.unseen_investment(choice, deadline)
             margin = _SETTLED * choice.sizing.investment
-            may_ease = number < _EASING_ROUNDS and choice.sizing.investment > 0
-            if unseen <= allowed_for and (unseen > allowed_for - 2 * margin or not may_ease):
-                break
-            allowed_for = unseen + margin * max(1, number) ** 2
+            if unseen <= allowed_for:
+                is_as_before = bool(keeping) and np.allclose(keeping[-1].sizing.sizes, choice.sizing.sizes)
+                keeping.append(choice)
+                if is_as_before or not margin or allowed_for - unseen < 2 * margin:
+                    break
+            else:
+                misses += 1
+            # Exchangers come and go with the size, so the margin grows until the limits hold.
+            allowed_for = unseen + margin * max(1, misses - 1) ** 2
             limits = tuple(each.allowing_for(allowed_for) for each in problem.limits)
             choice = replace(choice, sizing=self._sizing(replace(problem, limits=limits), likely, deadline))
-            if not choice.sizing.serves_all:
-                # No machine fits beside its exchangers. Buying none needs no room for them.
-                units = tuple(
-                    replace(u, size_min=0, size_max=0) if u.new and not u.required else u for u in problem.units
-                )
-                limits = tuple(each.allowing_for(0) for each in problem.limits)
-                without = replace(choice, sizing=size_units(replace(problem, units=units, limits=limits), deadline))
-                return without if without.sizing.serves_all and not without.sizing.investment else choice
-        return choice
+        if keeping:
+            return max(keeping, key=lambda each: (each.machine_count, -each.sizing.objective))
+        # Nothing that is new fits beside its exchangers. Buying nothing needs no room for them.
+        units = tuple(replace(u, size_min=0, size_max=0) if u.new and not u.required else u for u in problem.units)
+        limits = tuple(each.allowing_for(0) for each in problem.limits)
+        without = replace(choice, sizing=size_units(replace(problem, units=units, limits=limits), deadline))
+        return without if without.sizing.serves_all and not without.sizing.investment else choice
 
     def design(self, choice: Choice, deadline: Deadline) -> Design:
         """The record of a choice from ``size``."""

@@ -239,7 +239,8 @@ class FreeMachine:
             elif key in SUPERHEAT_AND_SUBCOOLING:
                 value = _rounded_safely(key, value, low)
             values[key] = min(max(round(value, _DECIMALS), low), high)
-        return replace(self.offer, spec=self.offer.spec.spec(**values))
+        # The model has counted on all the heat of the discharge, at its own temperature.
+        return replace(self.offer, spec=self.offer.spec.spec(**values), has_desuperheater=True)
 
 
 def _rounded_safely(key: str, value_K: float, least_K: float) -> float:

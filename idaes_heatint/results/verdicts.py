@@ -1,5 +1,6 @@
 """An appraisal, and what would make a machine pay, in sentences."""
 
+import math
 from collections.abc import Callable
 
 from idaes_heatint.accounting.appraisal import Appraisal, BreakEven, RangedFigure
@@ -57,19 +58,24 @@ def appraisal_in_words(appraisal: Appraisal, economics: Economics) -> str:
     return f"{'; '.join(parts)}."
 
 
+def _rounded_down(value: float, decimals: int) -> float:
+    """So that the figure which is printed is one at which the machine pays."""
+    return math.floor(value * 10**decimals) / 10**decimals
+
+
 def break_even_in_words(break_even: BreakEven, currency: str) -> str:
     """At which price of power, or with which grant, a machine would pay, as one sentence."""
     ways = []
     if break_even.power_price_per_kWh is not None:
-        way = f"with power at {break_even.power_price_per_kWh:.3f} {currency}/kWh"
+        way = f"with power at {_rounded_down(break_even.power_price_per_kWh, 3):.3f} {currency}/kWh"
         if break_even.price_ratio is not None and break_even.present_price_ratio is not None:
             way += (
-                f", a ratio of power to fuel price of {break_even.price_ratio:.2f} "
+                f", a ratio of power to fuel price of {_rounded_down(break_even.price_ratio, 2):.2f} "
                 f"in place of {break_even.present_price_ratio:.2f}"
             )
         ways.append(way)
     if break_even.grant_share is not None:
-        ways.append(f"with a grant of {100 * break_even.grant_share:.0f} % of the investment")
+        ways.append(f"with a grant of {math.ceil(100 * break_even.grant_share)} % of the investment")
     if not ways:
         return "It would not pay even with free power, or with any grant."
     sentence = f"It would pay {', or '.join(ways)}."

@@ -14,7 +14,8 @@ from idaes_heatint.accounting.energy_prices import (
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.schema.study import Basis, Study
-from idaes_heatint.schema.utilities import ElectricBoiler
+from idaes_heatint.schema.utilities import Boiler, ElectricBoiler
+from idaes_heatint.schema.utility_types import Utility
 
 _LAWS: dict[Basis, dict[str, CostLaw]] = {"2025": LAWS_2025, "becker-2012": BECKER_LAWS}
 _PRICE_YEARS: dict[Basis, int] = {"2025": 2025, "becker-2012": 2010}
@@ -34,6 +35,9 @@ _MAINTENANCE_SHARE = 0.018
 _LEAST_INDUSTRIAL_KW = 30.0
 # The types that industrial heat pumps are sold with.
 _USUAL_COMPRESSORS = ("reciprocating", "twin-screw", "centrifugal")
+_FIRING_KEYS = {"t_stack_C", "t_air_C", "t_preheat_C", "flue_gas_cp_kW_K", "air_cp_kW_K"}
+# No energy costs this much a kWh in euros, so a higher price is probably one of a MWh.
+_IMPLAUSIBLE_PRICE = 2.0
 _ELECTRIC_BOILER = ElectricBoiler(name="electric boiler", cost_law="electric_boiler")
 
 
@@ -134,10 +138,15 @@ def prices_in_words(study: Study) -> str:
     )
 
 
-def currency_warnings(study: Study) -> Iterator[str]:
-    """A warning if the study's currency is not that of the listed prices and costs of its basis."""
-    currency = study.economics.currency
-    if price_country(study) and currency.strip().upper() not in ("EUR", "EURO", "€"):
+def price_warnings(study: Study) -> Iterator[str]:
+    """Warnings of prices in the wrong unit, and of a currency that is not that of the listed prices and costs."""
+    economics = study.economics
+    currency = economics.currency
+    is_in_euros = currency.strip().upper() in ("EUR", "EURO", "€")
+    for name, price in (("fuel", economics.fuel_price_per_kWh), ("power", economics.power_price_per_kWh)):
+        if is_in_euros and price > _IMPLAUSIBLE_PRICE:
+            yield f"The price of {name} is {price:g} EUR for each kWh. If you meant a MWh, write {price / 1000:g}."
+    if price_country(study) and not is_in_euros:
         yield (
             f"Built-in prices and cost laws are in EUR, and are not converted to {currency}; "
             "give your own wherever one is used."
@@ -151,10 +160,20 @@ def with_maintenance(study: Study) -> Study:
     return study.filled_in(economics=study.economics.with_defaults(maintenance_share=_MAINTENANCE_SHARE))
 
 
-def with_electric_boiler(study: Study) -> Study:
-    """The study with an electric boiler on offer, if it searches on the basis "2025" and lists no utilities."""
-    has_default_utilities = "utilities" not in study.model_fields_set and _ELECTRIC_BOILER not in study.utilities
-    name_is_free = all(machine.name != _ELECTRIC_BOILER.name for machine in study.machines)
-    if study.basis == "2025" and study.search.enabled and has_default_utilities and name_is_free:
-        return study.filled_in(utilities=(*study.utilities, _ELECTRIC_BOILER))
-    return study
+def _as_plain_boiler(utility: Utility) -> Utility:
+    """A boiler of whose flue gas and air the study says nothing is a package: no machine is connected to those."""
+    if not isinstance(utility, Boiler) or _FIRING_KEYS & utility.model_fields_set:
+        return utility
+    return utility.filled_in(flue_gas_cp_kW_K=0.0, air_cp_kW_K=0.0)
+
+
+def with_usual_boilers(study: Study) -> Study:
+    """On the basis "2025", the study with plain boilers; and with an electric one on offer if it lists no utilities."""
+    if study.basis != "2025":
+        return study
+    # A forbidden pair may name a boiler's flue gas or air.
+    utilities = study.utilities if study.forbidden else tuple(map(_as_plain_boiler, study.utilities))
+    names = [item.name for item in utilities] + [machine.name for machine in study.machines]
+    if study.search.enabled and "utilities" not in study.model_fields_set and _ELECTRIC_BOILER.name not in names:
+        utilities += (_ELECTRIC_BOILER,)
+    return study.filled_in(utilities=utilities)

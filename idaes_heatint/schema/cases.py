@@ -119,3 +119,10 @@ def cases_as_periods(given: Study | Iterable[Stream]) -> Study:
             ),
         }
     )
+
+
+def name_in_table(study: Study, name: str) -> str:
+    """A stream's name without the operating case that ``cases_as_periods`` has added to it."""
+    for period in study.periods:
+        name = name.removesuffix(f" ({period.name})")
+    return name

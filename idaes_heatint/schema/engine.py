@@ -7,6 +7,7 @@ from functools import wraps
 from inspect import signature
 from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar, get_args
 
+from idaes_heatint.accounting.cost_laws import BECKER_LAWS
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
@@ -57,6 +58,25 @@ def stated_keys(study: Study) -> list[str]:
         elif (is_optional or not isinstance(value, Record)) and _is_stated(study, name):
             keys.append(name)
     return keys
+
+
+def _law_names_in(part: Any) -> Iterator[str]:
+    """The names of the cost laws that any part of a study refers to."""
+    if isinstance(part, tuple):
+        for item in part:
+            yield from _law_names_in(item)
+    elif isinstance(part, Record):
+        for key, value in part:
+            if key.endswith("law") and isinstance(value, str):
+                yield value
+            else:
+                yield from _law_names_in(value)
+
+
+def _unnamed_laws(study: Study) -> list[str]:
+    """The study's own cost laws that replace no built-in one, and that nothing names."""
+    named = {name.casefold() for name in _law_names_in(study)}
+    return [name for name in study.cost_laws if name not in BECKER_LAWS and name.casefold() not in named]
 
 
 def _entry_for(key: str, entries: Iterable[str]) -> str | None:
@@ -141,6 +161,9 @@ class EngineKeys:
                     unused.append(f"{key} (without {condition.words})")
             elif treatment == "named":
                 unused.append(key)
+        if self.treatment("cost_laws") == "honoured":
+            for name in _unnamed_laws(study):
+                yield f"cost_laws.{name} prices nothing; name it in cost_rules, or as the cost_law of what it is for."
         if unused:
             yield f"'{self.command}' does not use these keys of the study: {', '.join(unused)}."
 

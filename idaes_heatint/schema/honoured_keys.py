@@ -76,6 +76,7 @@ def _burns_fuel(study: Study) -> bool:
 
 
 _IF_FUEL_IS_BURNT = {"economics.co2_price_per_t": Condition("a utility that burns fuel", _burns_fuel)}
+_FUEL_PRICE = {"economics.fuel_price_per_kWh": Condition("a utility that burns fuel", _burns_fuel)}
 # For the engines that report no emissions.
 _IF_CO2_IS_PRICED = _IF_FUEL_IS_BURNT | {
     "economics.fuel_co2_kg_kWh": Condition("economics.co2_price_per_t", lambda s: s.economics.co2_price_per_t > 0)
@@ -117,7 +118,7 @@ OPTIMIZE = EngineKeys(
         _keys("exchangers", "heater_law cooler_law"),
         "prices all exchangers by exchangers.cost_law; any key of that section adds their estimate to the cost",
     ),
-    only_with=_IF_APPRAISED | _IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
+    only_with=_FUEL_PRICE | _IF_APPRAISED | _IF_SEARCHED | _IF_HOURLY | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
     keeps_cases_apart=True,
 )
 
@@ -130,7 +131,7 @@ OPTIMIZE_NETWORK = EngineKeys(
         "objective": "a network is designed for the least total cost, but the study sets another objective; remove it.",
         "limits.payback_years": "limits.payback_years cannot bind a design with its network; set limits.budget.",
     },
-    only_with=_IF_APPRAISED | _IF_SEARCHED | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
+    only_with=_FUEL_PRICE | _IF_APPRAISED | _IF_SEARCHED | _IF_WATER_IS_BOUGHT | _IF_FUEL_IS_BURNT,
 )
 
 _CHEAPEST_UTILITIES = _PLANT | _MONEY | _UTILITIES | _UTILITY_LIMITS | {"forbidden", "required"}

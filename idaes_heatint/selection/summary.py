@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.results.options import MachineOption
 from idaes_heatint.results.verdicts import appraisal_in_words, break_even_in_words, rounded_money
-from idaes_heatint.schema.basis import basis_in_words, currency_warnings, prices_in_words
+from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection.screening import ScreenedMachine
@@ -68,7 +68,7 @@ def assumptions(study: Study, duty: HeatDuty) -> dict[str, str]:
 
 def warnings(study: Study, duty: HeatDuty, best: MachineOption) -> Iterator[str]:
     """What a buyer of the best option should know."""
-    yield from currency_warnings(study)
+    yield from price_warnings(study)
     if duty.source_C[0] > duty.sink_C[0] + duty.approach_K:
         yield (
             "The source is hotter than the sink's inlet, so an exchanger ahead of the heat pump could do part of the "
@@ -95,6 +95,9 @@ def why_none_is_sold(study: Study, duty: HeatDuty, screened: Sequence[ScreenedMa
     fluids = [fluid for fluid in search.fluids if study.limits.allows(study.fluids[fluid])]
     if not fluids:
         return "the limits on GWP and safety class leave no fluid; relax one."
+    kinds = [study.compressors[name] for name in search.compressors or ()]
+    if all(fluid in kind.unsuited_fluids for fluid in fluids for kind in kinds):
+        return f"the {' or '.join(search.compressors or ())} type is not built for {fluids[0]}; change one of the two."
     reach = ""
     if len(fluids) == 1:
         low_C, high_C = saturation_range(study, fluids[0])

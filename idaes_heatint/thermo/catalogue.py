@@ -315,6 +315,6 @@ def with_catalogues(study: Study) -> Study:
             "machines": tuple(machines),
             "recompression": tuple(recompression),
             "loops": loops,
-            "economics": study.economics.model_copy(update={"hours_per_year": study.hours_per_year}),
+            "economics": study.economics.filled_in(hours_per_year=study.hours_per_year),
         }
     )
