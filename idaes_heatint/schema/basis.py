@@ -26,9 +26,14 @@ TYPICAL_COP = 4.0
 _REFRIGERANT_SHARE_K = 1.5
 # A boiling or condensing refrigerant in a plate exchanger, kW/(m² K); an assumption.
 _REFRIGERANT_H_KW_M2K = 3.0
-# Assumptions: ORCs are sold for sources from about 70 °C and for some 40 kW of power upwards. Turbine and generator
+# Assumptions: ORCs are sold for sources from about 70 °C and their cost law starts at 100 kW of power. Turbine and generator
 # together reach about 0.75.
-_ORC_SETTINGS = {"orc_t_evap_min_C": 60.0, "orc_drop_min_K": 30.0, "orc_heat_min_kW": 400.0, "turbine_efficiency": 0.75}
+_ORC_SETTINGS = {
+    "orc_t_evap_min_C": 60.0,
+    "orc_drop_min_K": 30.0,
+    "orc_heat_min_kW": 1000.0,
+    "turbine_efficiency": 0.75,
+}
 # The Danish sheets' fixed and variable maintenance over their investment, at 8000 hours a year.
 _MAINTENANCE_SHARE = 0.018
 # Smaller machines are domestic ones, for which the cost law does not hold.
