@@ -101,23 +101,19 @@ class Validator:
         return choice
 
     def _sizing(self, problem: CascadeProblem, likely: dict[int, float], deadline: Deadline) -> Sizing:
-        """The best sizes. What the ladder has decided to buy is kept if it can be, and then needs no branching."""
+        """The best sizes. What the ladder has decided to buy is kept, and then needs no branching."""
         is_decided = any(size > 0 and problem.units[u].is_choice for u, size in likely.items())
-        if self.study.prices_connections and is_decided:
-            if problem.limits_investment:
-                # A tangent at the present size would overprice a machine that has to shrink.
-                units = [
-                    replace(unit, required=True) if unit.counted and likely.get(u) else unit
-                    for u, unit in enumerate(problem.units)
-                ]
-                sizing = replace(
-                    size_units(replace(problem, units=tuple(units)), deadline, likely=likely), problem=problem
-                )
-            else:
-                sizing = size_by_tangents(problem, deadline, likely, elastic=True)
-            if sizing.serves_all:
-                return sizing
-        return size_units(problem, deadline, likely=likely)
+        if not (self.study.prices_connections and is_decided):
+            return size_units(problem, deadline, likely=likely)
+        if problem.limits_investment:
+            # A tangent at the present size would overprice a machine that has to shrink.
+            units = [
+                replace(unit, required=True) if unit.counted and likely.get(u) else unit
+                for u, unit in enumerate(problem.units)
+            ]
+            return replace(size_units(replace(problem, units=tuple(units)), deadline, likely=likely), problem=problem)
+        sizing = size_by_tangents(problem, deadline, likely, elastic=True)
+        return sizing if sizing.serves_all else size_units(problem, deadline, likely=likely)
 
     def size_equipment(self, problem: CascadeProblem, equipment: SizedEquipment, deadline: Deadline) -> Choice:
         """The best sizes of some equipment, near those that it has, in place of the problem's own units."""

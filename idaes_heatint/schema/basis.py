@@ -26,8 +26,8 @@ TYPICAL_COP = 4.0
 _REFRIGERANT_SHARE_K = 1.5
 # A boiling or condensing refrigerant in a plate exchanger, kW/(m² K); an assumption.
 _REFRIGERANT_H_KW_M2K = 3.0
-# Assumptions: ORCs are sold for sources from about 70 °C and their cost law starts at 100 kW of power. Turbine and generator
-# together reach about 0.75.
+# Assumptions: ORCs are sold for sources from about 70 °C, and their cost law starts at 100 kW of power. Turbine and
+# generator together reach about 0.75.
 _ORC_SETTINGS = {
     "orc_t_evap_min_C": 60.0,
     "orc_drop_min_K": 30.0,

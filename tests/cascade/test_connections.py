@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from idaes_heatint import Stream, target
-from idaes_heatint.cascade.connections import HeatCarrier, match_machines
+from idaes_heatint.cascade.connections import CarrierMatch, HeatCarrier, match_machines
+from idaes_heatint.cascade.sections import sections_of
 from idaes_heatint.core.restrictions import Restrictions
 
 
@@ -40,6 +41,17 @@ def test_a_stream_of_another_subsystem_is_left_alone():
     pump = HeatCarrier("pump", "machine", (Stream("pump", "cold", 40, 40, 300, 0, subsystem="south"),))
     (match,), _ = match_machines([far, near, pump, carrier("water", "cold", 10, 15, 500, "cooling")], Restrictions())
     assert match.hot.name == "near"
+
+
+def test_hot_gas_that_heats_only_a_branch_is_an_exchanger_of_its_own():
+    gas, condensing = Stream("gas", "hot", 120, 60, 100, 1.5), Stream("condensing", "hot", 60, 60, 500, 1.5)
+    main, branch = Stream("water", "cold", 40, 57, 500, 1.5), Stream("water", "cold", 57, 87, 100, 1.5)
+    water = HeatCarrier("water", "process", (Stream("water", "cold", 40, 87, 47 * 500 / 17, 1.5),))
+    match = CarrierMatch(
+        HeatCarrier("pump", "machine", (gas, condensing)), water, (gas, condensing), (main, branch), 1, 0.4
+    )
+    found = [(each.hot_parts, each.cold_parts, each.cold_share) for each in sections_of(match)]
+    assert found == [((gas,), (branch,), approx(100 / 30 / (500 / 17))), ((condensing,), (main,), approx(1))]
 
 
 ENDS = st.tuples(st.integers(20, 120), st.sampled_from([0, 5, 20, 45]), st.integers(50, 900))

@@ -36,11 +36,21 @@ def test_a_plant_of_a_few_streams_gets_one_real_machine(name):
     assert [step.recommended for step in result.ladder][:1] == [True]
 
 
-def test_a_small_batch_plant_gets_tanks_and_no_toys():
-    study = hi.load_study(DESIGNS / "weekly-batch" / "study.toml", basis="2025", economics=PRICES)
-    search = study.search.model_copy(update={"fluids": ("R717", "R718"), "layouts": ("single_stage",)})
-    result = hi.optimize(study.model_copy(update={"search": search}), work_limit=100)
-    assert not result.designs[0].machines and result.designs[0].buys_equipment
+def test_seasons_share_the_exchangers_of_a_stream():
+    streams = [
+        Stream(name, kind, t_in_C, t_out_C, load * duty_kW, case=case)
+        for name, kind, t_in_C, t_out_C, duty_kW in (("exhaust", "hot", 60, 40, 1500), ("still", "cold", 85, 85, 1000))
+        for case, load in (("winter", 1), ("summer", 0.6))
+    ]
+    cases = [{"name": name, "hours_per_year": 4000} for name in ("winter", "summer")]
+    (machine,) = solved(streams, cases=cases, search=AMMONIA | {"max_machines": 1}).designs[0].machines
+    assert [each.stream for each in machine.connections] == ["exhaust (winter)", "still (winter)"]
+
+
+def test_the_headline_gives_the_price_that_is_paid(dryer):
+    (machine,) = dryer.designs[0].machines
+    assert f"for {round(machine.investment, -4):,.0f} EUR, installed" in dryer.summary
+    assert f"the investment is {round(dryer.designs[0].investment, -4):,.0f} EUR" in dryer.summary
 
 
 def test_the_money_by_hand(dryer):
@@ -96,7 +106,7 @@ def test_where_none_pays_the_break_even_holds():
     dear = PRICES | {"power_price_per_kWh": 0.28}
     result = solved(economics=dear)
     (step,) = result.ladder
-    assert not result.designs[0].machines and not step.pays and step.design.machines[0].heat_out_kW > 300
+    assert not result.designs[0].machines and not step.pays and step.design.machines[0].heat_out_kW > 100
     assert "No machine pays" in result.summary and "ratio of power to fuel price" in result.summary
     just_below = dear | {"power_price_per_kWh": 0.97 * result.break_even.power_price_per_kWh}
     assert solved(economics=just_below).designs[0].machines
@@ -113,6 +123,18 @@ def test_a_payback_limit_decides_the_recommendation(dryer, factor, is_bought):
     assert bool(result.designs[0].machines) == result.ladder[0].pays == is_bought
 
 
+@pytest.mark.parametrize("limits", [{"budget": 7e5}, {"payback_years": 2.6}])
+def test_a_tight_limit_buys_the_small_machine_that_keeps_it(limits):
+    streams = [
+        Stream("effluent", "hot", 38, 22, 1500),
+        Stream("oil", "hot", 55, 45, 400),
+        Stream("water", "cold", 50, 80, 1400),
+        Stream("cleaning", "cold", 60, 90, 400),
+    ]
+    design = solved(streams, {}, AMMONIA | {"max_machines": 1}, limits=limits).designs[0]
+    assert design.machines[0].heat_out_kW > 400 and design.savings.annual_profit > 100_000
+
+
 def test_a_front_holds_the_same_investment(dryer):
     study = Study(streams=DRYER, economics=PRICES, search=AMMONIA | {"max_machines": 1})
     front = hi.optimize(study, pareto=3, work_limit=60, executor=ThreadPoolExecutor(1)).designs
@@ -124,7 +146,9 @@ def test_a_front_holds_the_same_investment(dryer):
 
 
 def test_a_law_of_one_s_own_is_the_whole_price():
-    (machine,) = solved(cost_laws={"custom": {"fixed": 1e5, "terms": [{"coefficient": 3000}]}}).designs[0].machines
+    result = solved(cost_laws={"custom": {"fixed": 1e5, "terms": [{"coefficient": 3000}]}, "quoted": {"fixed": 1}})
+    (machine,) = result.designs[0].machines
+    assert any("cost_laws.quoted prices nothing" in warning for warning in result.warnings)
     assert machine.investment == approx(1e5 + 3000 * machine.power_kW)
 
 

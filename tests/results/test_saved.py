@@ -105,6 +105,13 @@ def test_a_saved_study_file_means_what_it_did(example, name):
         assert holds(now[key], saved[key]), key
 
 
+def test_a_study_file_of_format_2_means_what_it_did():
+    saved = json.loads(gzip.decompress((DATA / "format-2" / "optimize.json.gz").read_bytes()))["study"]
+    now = json.loads(hi.load_study(DATA / "format-2" / "food-plant" / "study.toml").model_dump_json())
+    for key in ("basis", "streams", "cost_laws", "compressors", "cycles"):
+        assert holds(now[key], saved[key]), key
+
+
 def test_the_workbook_holds_exact_numbers(tmp_path):
     hi.write_report(hi.target([hi.Stream("=1+1", "hot", 80, 20, 1234.56789)]), tmp_path)
     name, _, _, _, duty, _ = openpyxl.load_workbook(tmp_path / "tables.xlsx")["Streams"][2]

@@ -79,6 +79,8 @@ def test_the_cost_of_the_danish_sheets(best_alone):
             "no prices are listed for the country 'Atlantis'",
         ),
         ("--source 30:20 --sink 60:80 --heat 500 --layout orc", "unknown heat-pump layout 'orc'"),
+        ("--source 30:20 --sink 60:80 --heat 900 --fluid R717 --compressor centrifugal", "is not built for R717"),
+        ("--source 30:20 --sink 60:80 --heat 500 --grant 30", "for 30 %, write 0.3"),
         ("--source warm --sink 60:80 --heat 500", "write them as in 30:20"),
     ],
 )

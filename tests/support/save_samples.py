@@ -11,7 +11,7 @@ from variations import example
 
 import idaes_heatint as hi
 
-FOLDER = Path(__file__).parents[1] / "data" / "format-1"
+DATA = Path(__file__).parents[1] / "data"
 # Names that a page, a spreadsheet or a figure might take for its own language.
 STREAMS = [hi.Stream("<script>x</script>", "hot", 60, 40, 900), hi.Stream("=1+1 $x$", "cold", 85, 85, 1000)]
 PLANT = hi.Study(
@@ -68,8 +68,16 @@ def samples(executor):
     }
 
 
+def samples_of_format_2():
+    return {
+        "optimize": lambda: hi.optimize(hi.load_study(DATA / "format-2" / "food-plant" / "study.toml")),
+        "select": lambda: hi.select((30, 20), (60, 80), 3000, fluid="R717", layout="flash_tank"),
+    }
+
+
 if __name__ == "__main__":
     with ThreadPoolExecutor(1) as threads:
-        for name, solve in samples(threads).items():
-            if not (path := FOLDER / f"{name}.json.gz").exists():
-                path.write_bytes(gzip.compress(solve().to_json().encode(), mtime=0))
+        for folder, solvers in (("format-1", samples(threads)), ("format-2", samples_of_format_2())):
+            for name, solve in solvers.items():
+                if not (path := DATA / folder / f"{name}.json.gz").exists():
+                    path.write_bytes(gzip.compress(solve().to_json().encode(), mtime=0))
