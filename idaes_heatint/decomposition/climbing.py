@@ -39,6 +39,7 @@ _FAVOURS = (0.7, 0.5, 0.33, 0.2, 0.05)
 _NEXT_STEP_FAVOUR = 0.5
 # If the best machine breaks a payback limit, machines for these shares of its price are tried in turn.
 _SMALLER_SHARES = (0.75, 0.5, 0.35, 0.25, 0.15)
+_NEXT_SHARE = 0.7
 # The search takes a machine to cost no less than this share of its nominal price.
 _LEAST_REAL_SHARE = 0.5
 # A limit that changes the goal by less than this share does not bind.
@@ -254,8 +255,10 @@ class _Climber:
             yield self._best_for(plant, count, self._found)
             # A smaller machine that serves only the nearest streams may pay back sooner.
             for share in _SMALLER_SHARES if count == 1 and limited is None else ():
-                if smaller := self._best_for_budget(share * most, count):
-                    yield smaller
+                smaller = self._best_for_budget(share * most, count)
+                yield smaller
+                # One that had to shrink much further is beaten by a machine that is made for that size.
+                if smaller and smaller.sizing.investment > _NEXT_SHARE * share * most:
                     return
 
     def _is_near_to_paying(self, rung: Rung, ladder: Ladder) -> bool:

@@ -16,14 +16,13 @@ from idaes_heatint.decomposition.evolution import (
     ParameterValues,
     with_single_stages,
 )
-from idaes_heatint.decomposition.session import Session
+from idaes_heatint.decomposition.session import Session, completed
 from idaes_heatint.results.parameters import ParameterResult
 from idaes_heatint.schema.engine import naming_unused_keys
 from idaes_heatint.schema.evolution import Evolution
 from idaes_heatint.schema.honoured_keys import OPTIMIZE
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.runs import solver_run
-from idaes_heatint.thermo.catalogue import with_catalogues
 
 
 @solver_run
@@ -73,7 +72,7 @@ def optimize_parameters(
         study = make_study(values)
         if not isinstance(study, Study):
             raise InputError(f"make_study returned a {type(study).__name__}; return a Study.")
-        study = with_catalogues(with_single_stages(study))
+        study = completed(with_single_stages(study))
         # Only a limit on the payback needs the baseline, which costs a solve of its own.
         return session_of(study).plant if study.limits.payback_years < math.inf else Plant.of(study)
 

@@ -59,6 +59,11 @@ _OBJECTIVE_FIELDS = {
 }
 
 
+def completed(study: Study) -> Study:
+    """The study with its catalogues, and with all the defaults of an optimisation."""
+    return with_catalogues(with_usual_boilers(with_maintenance(study)))
+
+
 def value_of(design: Design, objective: Objective) -> float:
     """A design's total cost, CO2 or whatever else the objective names."""
     return float(getattr(design, _OBJECTIVE_FIELDS[objective]))
@@ -185,7 +190,7 @@ class Session:
     def __init__(self, study: Study | Iterable[Stream], time_limit_s: float) -> None:
         self.deadline = Deadline(time_limit_s)
         self.final = Deadline()
-        self.study = study = with_catalogues(with_usual_boilers(with_maintenance(cases_as_periods(study))))
+        self.study = study = completed(cases_as_periods(study))
         self.plant = Plant.of(study)
         self.validator = Validator(study, baseline_exchangers=0.0)
         # First, since no result can do without them.

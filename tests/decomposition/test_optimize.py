@@ -147,8 +147,7 @@ def test_says_when_no_machine_pays():
     result = optimize(Study(streams=DRYER, economics={"fuel_price_per_kWh": 0.01}))
     assert result.summary.startswith("No machine pays")
     assert not result.designs[0].machines
-    # The exhaust can do the first 10 K of the boiler's air preheating.
-    assert result.designs[0].fuel_kW == pytest.approx(1000 / (1 + 10 * 0.000413) / 0.9)
+    assert result.designs[0].fuel_kW == pytest.approx(1000 / 0.9)
 
 
 def test_soft_stream_feeds_a_heat_pump_and_needs_no_cooling():

@@ -24,7 +24,7 @@ def with_key(key):
     study = Study(streams=STREAMS)
     section, _, name = key.partition(".")
     if not name:
-        value = study.utilities[:1] if key == "utilities" else ("changed",)
+        value = {"utilities": study.utilities[:1], "cost_laws": {"custom": "changed"}}.get(key, ("changed",))
         return study.model_copy(update={key: value}) if key != "streams" else study
     record = getattr(study, section) or SECTIONS[section]()
     bare = type(record).model_construct(_fields_set=set(), **dict(record))
