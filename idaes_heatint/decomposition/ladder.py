@@ -103,6 +103,8 @@ def _ladder_of(session: Session, choices: Sequence[Choice], cut_short: bool) -> 
     for choice in sorted(choices, key=lambda choice: choice.machine_count):
         design = session.validator.design(choice, session.final)
         ladder.rungs.append(Rung(choice, design, pays_against(session, design, ladder.recommended)))
+    if ladder.recommended:
+        del ladder.rungs[ladder.place_of_recommended + 2 :]
     return ladder
 
 

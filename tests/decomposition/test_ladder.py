@@ -126,10 +126,10 @@ def test_a_payback_limit_decides_the_recommendation(dryer, factor, is_bought):
 @pytest.mark.parametrize("limits", [{"budget": 7e5}, {"payback_years": 2.6}])
 def test_a_tight_limit_buys_the_small_machine_that_keeps_it(limits):
     streams = [
-        Stream("effluent", "hot", 38, 22, 1500),
-        Stream("oil", "hot", 55, 45, 400),
-        Stream("water", "cold", 50, 80, 1400),
-        Stream("cleaning", "cold", 60, 90, 400),
+        Stream("effluent", "hot", 38, 22, 1500, h_kW_m2K=3),
+        Stream("oil", "hot", 55, 45, 400, h_kW_m2K=3),
+        Stream("water", "cold", 50, 80, 1400, h_kW_m2K=3),
+        Stream("cleaning", "cold", 60, 90, 400, h_kW_m2K=3),
     ]
     design = solved(streams, {}, AMMONIA | {"max_machines": 1}, limits=limits).designs[0]
     assert design.machines[0].heat_out_kW > 400 and design.savings.annual_profit > 100_000
