@@ -4,6 +4,7 @@ Start with ``problem``, which says what is asked. ``model.build_cascade`` turns 
 heat balance for each time slice, zone (``zones``) and temperature interval (``intervals``). ``sizing.size_units``
 solves it, and ``reading`` gives the plain record. ``plant`` and ``candidate_machines`` translate a study into these
 terms. ``duals`` keeps the relaxed model in the solver for the decomposition, and ``targets`` answers ``target``.
+``connections`` and ``sections`` find the exchangers of a solved cascade's machines, which ``machine_costs`` prices.
 Where temperatures are variables, ``variable_temperature`` writes the cascade in the form of Duran and Grossmann,
 which ``fixed_order`` solves exactly and ``smoothed`` approximately.
 

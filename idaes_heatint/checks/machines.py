@@ -100,6 +100,10 @@ def _efficiency_faults(machine: Machine, kind: CompressorType | None, study: Stu
         efficiency = efficiency_of_type(kind, machine.heat_out_kW, ratio)
         if kind.efficiency_per_decade or kind.efficiency_per_ratio:
             tolerance = EFFICIENCY_TOLERANCE
+        if not machine.connections:
+            # A water network or a park sizes a machine after its cycle is chosen, and warns of any difference.
+            least, most = (efficiency_of_type(kind, kW, ratio) for kW in (kind.heat_min_kW, kind.heat_max_kW))
+            efficiency = min(max(machine.efficiency, least), most)
         if kind.motor_efficiency is not None and motor_efficiency == 1:
             motor_efficiency = kind.motor_efficiency
     if abs(machine.efficiency - efficiency) > tolerance:

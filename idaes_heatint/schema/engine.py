@@ -161,6 +161,10 @@ class EngineKeys:
                     unused.append(f"{key} (without {condition.words})")
             elif treatment == "named":
                 unused.append(key)
+        given = [f"{name}_price_per_kWh" for name in ("fuel", "power")]
+        given = [key for key in given if key in study.economics.model_fields_set]
+        if study.economics.country and given and self.treatment("economics.country") == "honoured":
+            yield f"The country {study.economics.country} does not set {' or '.join(given)}, since that is given."
         if self.treatment("cost_laws") == "honoured":
             for name in _unnamed_laws(study):
                 yield f"cost_laws.{name} prices nothing; name it in cost_rules, or as the cost_law of what it is for."

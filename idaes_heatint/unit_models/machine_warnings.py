@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.operating_limits import compressor_breaches
+from idaes_heatint.schema.catalogue import EFFICIENCY_TOLERANCE
 from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.solving import cycle_warnings
 
@@ -17,8 +18,11 @@ def remarks_on(study: Study, machine: Machine) -> Iterator[str]:
     yield from cycle_warnings(machine, study.fluids)
     if machine.compressor:
         yield from compressor_breaches(machine, machine.compressor, study.compressors[machine.compressor])
-        is_calibrated = not study.compressors[machine.compressor].has_one_efficiency
-        if is_calibrated and machine.t_cond_C > _HOTTEST_CALIBRATED_C:
+        kind = study.compressors[machine.compressor]
+        of_size = kind.efficiency_at(machine.heat_out_kW, max(stage.pressure_ratio for stage in machine.stages))
+        if machine.origin == "search" and abs(of_size - machine.efficiency) > EFFICIENCY_TOLERANCE:
+            yield f"its efficiency is {machine.efficiency:.2f}, but one of its final size would have {of_size:.2f}"
+        if not kind.has_one_efficiency and machine.t_cond_C > _HOTTEST_CALIBRATED_C:
             yield (
                 f"prototypes that condense above {_HOTTEST_CALIBRATED_C:g} °C have reached about a fifth less COP than "
                 "is assumed here, so have a supplier confirm it"

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import idaes_heatint as hi
+from idaes_heatint.schema.honoured_keys import OPTIMIZE
 from idaes_heatint.thermo.catalogue import with_catalogues
 
 
@@ -53,6 +54,11 @@ def test_a_price_that_is_given_wins():
         0.0576,
         0.0576,
     )
+
+
+def test_a_price_that_overrules_the_country_is_named():
+    (warning,) = OPTIMIZE.warnings(plant(economics={"country": "FI", "power_price_per_kWh": 0.2}))
+    assert warning == "The country Finland does not set power_price_per_kWh, since that is given."
 
 
 @pytest.mark.parametrize(
