@@ -76,7 +76,10 @@ def _most_taken(hot_kW: Array, cold_kW: Array, passing_kW: Array) -> Array:
     """
     taken_kW = np.zeros(hot_kW.shape)
     carried_kW = np.zeros(hot_kW.shape[1])
-    for interval in range(len(passing_kW) - 1, -1, -1):
+    # Nothing passes above the hottest heat that is offered, or below the coldest that is wanted.
+    lowest = int(np.argmax(cold_kW.any(axis=1)))
+    highest = len(passing_kW) - 1 - int(np.argmax(hot_kW[::-1].any(axis=1)))
+    for interval in range(highest, lowest - 1, -1):
         carried_kW += hot_kW[interval]
         taken_kW[interval] = np.minimum(carried_kW, cold_kW[interval])
         carried_kW = np.minimum(carried_kW - taken_kW[interval], passing_kW[interval])

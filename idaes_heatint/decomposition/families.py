@@ -62,7 +62,7 @@ def _families_of(study: Study, proposal: Proposal, largest_kW: float) -> Iterato
     ratios = pressure_ratios(batch)
     for name, kind in _compressor_types(study, batch).items():
         fits = suits(kind, batch, ratios)
-        if not fits.any():
+        if not fits.any() or kind.heat_min_kW > most_kW:
             continue
         # The search takes the efficiency of one size. A smaller machine will run hotter, and needs room for that.
         typical_kW = np.clip(typical_heat_kW(study), max(least_kW, kind.heat_min_kW), min(most_kW, kind.heat_max_kW))

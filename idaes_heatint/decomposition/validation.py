@@ -1,5 +1,6 @@
 """Turns machines into a design: each is solved on its IDAES model, and the cascade sizes them once more."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -26,6 +27,8 @@ from idaes_heatint.unit_models.solving import rigorous_cycle
 _MAX_LIMIT_ROUNDS = 8
 # It has settled once it moves by less than this share of the price.
 _SETTLED = 2e-3
+# The last few records are kept, since the ladder asks for each several times.
+_REMEMBERED_DESIGNS = 16
 
 
 class SizedEquipment(NamedTuple):
@@ -58,6 +61,7 @@ class Validator:
         self.baseline_exchangers = baseline_exchangers
         self._rigorous = rigorous
         self._cycles: dict[tuple[str, str | None], Cycle] = {}
+        self._designs: deque[tuple[Choice, Design]] = deque(maxlen=_REMEMBERED_DESIGNS)
 
     @cached_property
     def shortcut(self) -> "Validator":
@@ -152,8 +156,13 @@ class Validator:
 
     def design(self, choice: Choice, deadline: Deadline) -> Design:
         """The record of a choice from ``size``."""
+        known = next((design for each, design in self._designs if each is choice), None)
+        if known:
+            return known
         cycles = [self.cycle(machine, deadline) for machine in choice.machines]
-        return design_of(self.study, choice, cycles, baseline_exchangers=self.baseline_exchangers)
+        design = design_of(self.study, choice, cycles, baseline_exchangers=self.baseline_exchangers)
+        self._designs.append((choice, design))
+        return design
 
     def unseen_investment(self, choice: Choice, deadline: Deadline) -> float:
         """What a choice costs with its real exchangers, less what the cascade takes it to cost."""
