@@ -21,8 +21,8 @@ from idaes_heatint.thermo.isobars import Array
 
 # Heat below this share of all duties is round-off.
 _ROUND_OFF = 1e-9
-# The solvers keep the cascade within this share of all duties.
-_SLACK = 1e-7
+# The solvers keep the cascade within this share of all duties, so less heat in an interval is a sliver.
+_SLIVER = 1e-6
 # Pieces of a stream whose heat capacity flows differ by less than this share are one segment.
 _SAME_FLOW = 1e-6
 # Stands in for a carrier's number, for the heats of a match that is only being tried.
@@ -113,7 +113,7 @@ class _Matcher:
         self._left_kW = self._whole_kW.copy()
         self._total_kW = float(self._whole_kW.sum())
         net_kW = self._whole_kW @ [1 if carrier.is_hot else -1 for carrier in carriers]
-        self._passing_kW = np.maximum(_passing_kW(net_kW), 0) + _SLACK * self._total_kW
+        self._passing_kW = np.maximum(_passing_kW(net_kW), 0)
 
     def _heat_of(self, segment: Stream) -> Array:
         """The heat of a segment in each interval."""
@@ -238,7 +238,7 @@ class _Matcher:
 
     def _notable(self, heat_kW: Array) -> NDArray[np.intp]:
         """The numbers of the intervals that hold more than the solvers' round-off."""
-        return np.flatnonzero(heat_kW > min(10 * _SLACK * self._total_kW, UNCONNECTED_SHARE * heat_kW.max() / 100))
+        return np.flatnonzero(heat_kW > min(_SLIVER * self._total_kW, UNCONNECTED_SHARE * heat_kW.max() / 100))
 
     def _flow_share(self, number: int, heat_kW: Array) -> float:
         used = self._notable(heat_kW)

@@ -54,10 +54,14 @@ def check_connection(connection: MachineConnection, machine: Machine, study: Stu
         "investment": exchanger_investment(study, connection.area_m2),
     }
     require_figures(owner, connection, figures, MONEY)
-    round_off_kW = SLIVERS * connection.duty_kW
+    # The slivers are those of all that the machine exchanges with this stream, of which this may be a small section.
+    whole_kW = sum(
+        each.duty_kW for each in machine.connections if (each.side, each.stream) == (connection.side, connection.stream)
+    )
+    round_off_kW = SLIVERS * whole_kW
     check_heat_flow((*own, *other), round_off_kW=round_off_kW)
     area_m2 = priced_area_m2(study, (*own, *other), round_off_kW)
-    require_close(f"the area of {owner}", connection.area_m2, area_m2, _AREA * area_m2)
+    require_close(f"the area of {owner}", connection.area_m2, area_m2, _AREA * area_m2 * whole_kW / connection.duty_kW)
 
 
 def _check_payers(machine: Machine, side: Side) -> None:

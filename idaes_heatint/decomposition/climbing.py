@@ -310,7 +310,8 @@ def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: Se
     for count in range(session.study.search.max_machines + 1):
         if budget.deadline.passed:
             ladder.cut_short = True
-            if count not in (0, likely):
+            has_machines = any(rung.choice.machine_count for rung in ladder.rungs)
+            if has_machines or count not in (0, likely):
                 continue
         if count:
             progress.info(f"Seeking the best design with {counted(count, 'machine')}")

@@ -130,7 +130,7 @@ def validated_ladder(session: Session, ladder: Ladder, deadline: Deadline) -> La
             continue
         nlp_deadline = deadline.share(_MASTER_NLP_SHARE)
         start = rung.choice.without_unused_units()
-        is_optimised = any(rung is each for each in optimised)
+        is_optimised = not ladder.cut_short and any(rung is each for each in optimised)
         try:
             choice = validated(validator, start, nlp_deadline, final, is_optimised, is_refined=True)
         except TimeLimitError:
