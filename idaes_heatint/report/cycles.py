@@ -56,7 +56,7 @@ def settings(cycle: Cycle) -> dict[str, str]:
     entries = {
         "Evaporation": f"{number(cycle.t_evap_C, 1)} °C, {number(cycle.superheat_K, 1)} K of superheat",
         upper: f"{number(cycle.t_cond_C, 1)} °C, {number(cycle.subcooling_K, 1)} K of subcooling",
-        "Efficiency": f"{cycle.efficiency:g} isentropic, {cycle.motor_efficiency:g} electric",
+        "Efficiency": f"{cycle.efficiency:.3g} isentropic, {cycle.motor_efficiency:g} electric",
     }
     for key in LAYOUT_SETTINGS:
         value = getattr(cycle, key)
