@@ -106,7 +106,7 @@ def test_a_saved_study_file_means_what_it_did(example, name):
 
 
 def test_a_study_file_of_format_2_means_what_it_did():
-    saved = json.loads(gzip.decompress((DATA / "format-2" / "optimize.json.gz").read_bytes()))["study"]
+    saved = json.loads(gzip.decompress((DATA / "format-2" / "ladder.json.gz").read_bytes()))["study"]
     now = json.loads(hi.load_study(DATA / "format-2" / "food-plant" / "study.toml").model_dump_json())
     for key in ("basis", "streams", "cost_laws", "compressors", "cycles"):
         assert holds(now[key], saved[key]), key

@@ -70,7 +70,7 @@ def samples(executor):
 
 def samples_of_format_2():
     return {
-        "optimize": lambda: hi.optimize(hi.load_study(DATA / "format-2" / "food-plant" / "study.toml")),
+        "ladder": lambda: hi.optimize(hi.load_study(DATA / "format-2" / "food-plant" / "study.toml")),
         "select": lambda: hi.select((30, 20), (60, 80), 3000, fluid="R717", layout="flash_tank"),
     }
 
