@@ -277,9 +277,11 @@ class Session:
         ranked = [with_savings(design, self.baseline, study) for design in designs]
         ranked.sort(key=lambda design: design.total_cost_per_year)
         best = ranked[0]
-        # An empty ladder says something only if the search ran its course.
-        ladder = fields.get("ladder") if status != "time_limit" and study.search.max_machines else None
-        sentence = headline(study, best, fields.get("ladder") or ladder, fields.get("break_even"))
+        ladder = fields.get("ladder")
+        if not ladder and (status == "time_limit" or not study.search.max_machines):
+            # An empty ladder says something only if the search ran its course.
+            ladder = None
+        sentence = headline(study, best, ladder, fields.get("break_even"))
         if len(ranked) > 1:
             sentence += f" That is the cheapest in all of {len(ranked)} designs."
         assumptions = summary.assumptions(study)

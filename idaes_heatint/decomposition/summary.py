@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import product
 
+from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.core.text import counted
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.catalogue import CompressorType
-from idaes_heatint.schema.networks import Exchangers
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import HOURS_IN_A_DAY
@@ -72,7 +72,7 @@ def _investment_text(study: Study) -> str:
 
 def _exchangers_text(study: Study) -> str:
     if study.prices_connections:
-        given = study.exchangers or Exchangers()
+        given = exchangers_of(study)
         others = "all other exchangers count as a difference from the baseline's, by area and unit targets"
         if study.varies or study.restrictions().bind(study.streams):
             others = "exchangers between other streams are not counted"

@@ -1,13 +1,19 @@
 """Designs on the basis "2025": few machines, their exchangers, the ladder, and what would make one pay."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from pytest import approx
 
 import idaes_heatint as hi
 from idaes_heatint import Stream, Study
+from idaes_heatint.cli import main
+from idaes_heatint.results.verdicts import technology_of
+from idaes_heatint.schema.cycles import CycleSpec
+from idaes_heatint.thermo.records import direct_cycle
 
 DESIGNS = Path(__file__).parents[1] / "data" / "designs"
 PRICES = {"fuel_price_per_kWh": 0.06, "power_price_per_kWh": 0.11}
@@ -163,3 +169,20 @@ def test_a_design_keeps_the_chiller_of_its_baseline():
     result = solved([Stream("brine", "hot", 0, -5, 500)])
     (chiller,) = result.designs[0].machines
     assert (chiller.origin, chiller.is_chiller, result.designs[0].investment) == ("baseline", True, 0)
+
+
+def test_the_command_takes_a_country_and_a_basis(tmp_path):
+    (table := tmp_path / "plant.csv").write_text("name,t_in_C,t_out_C,duty_kW\nkiln air,250,300,200\n")
+
+    def run(*flags):
+        return CliRunner().invoke(main, ["optimize", str(table), "--json", *flags], catch_exceptions=False)
+
+    study = json.loads(run("--country", "Finland", "--basis", "becker-2012", "--work-limit", "5").stdout)["study"]
+    assert (study["basis"], study["economics"]["power_price_per_kWh"]) == ("becker-2012", 0.0767)
+    refused = run("--country", "Atlantis")
+    assert refused.exit_code == 2 and "no prices are listed for the country 'Atlantis'" in refused.stderr
+
+
+def test_a_water_heater_on_carbon_dioxide_is_no_chiller():
+    cycle = direct_cycle(CycleSpec(layout="transcritical", fluid="R744", t_evap_C=5, t_cond_C=20, p_high_bar=120))
+    assert technology_of(cycle, t_ambient_C=15) == "heat pump"
