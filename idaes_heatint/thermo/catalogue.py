@@ -137,7 +137,7 @@ def typical_heat_kW(study: Study) -> float:
 
 def catalogue_name(fluid: str) -> str:
     """The name that results use for a fluid: the catalogue's if it has one, else CoolProp's."""
-    name = coolprop_name(fluid, preferred=tuple(REFRIGERANTS))
+    name = coolprop_name(fluid)
     return next((listed for listed in REFRIGERANTS if coolprop_name(listed) == name), name)
 
 
