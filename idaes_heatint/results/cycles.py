@@ -13,7 +13,7 @@ ComponentType = Literal[
 
 
 class StatePoint(Record):
-    """The fluid between two components. ``quality`` is None outside the two-phase region."""
+    """The fluid between two components. ``quality`` is the vapour's share of the mass; None in one phase."""
 
     name: str
     fluid: str

@@ -40,6 +40,8 @@ LAYOUT_DEFAULTS: dict[str, float] = {
 class CycleSpec(Record):
     """What fixes a cycle, apart from its size.
 
+    The saturation temperatures of a blend are its dew points, and its subcooling counts from the bubble point.
+
     Attributes:
         t_evap_C: Saturation temperature at which heat is taken.
         t_cond_C: Saturation temperature at which heat is released; if transcritical, the gas cooler's outlet.

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.schema.cycles import CycleSpec
-from idaes_heatint.thermo.isobars import ENTHALPY, TEMPERATURE, Array, fluid_named
+from idaes_heatint.thermo.dome import AZEOTROPE_GLIDE_K
+from idaes_heatint.thermo.isobars import CRITICAL_MARGIN_K, ENTHALPY, TEMPERATURE, Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS, Part, Phase
 from idaes_heatint.thermo.shortcut_cycles import Batch, Point, ShortcutCycles, saturation_temperatures
 
-# Closer to the critical point than this, the two phases can hardly be told apart.
-CRITICAL_MARGIN_K = 0.5
 # A suction this wet (as a share of the latent heat) is refused; mixing stages may leave a trace.
 _WET_SUCTION = 1e-6
 # A temperature cross smaller than this is round-off, K.
@@ -26,6 +25,7 @@ _LEAST_REDUCED_PRESSURE = 1.005
 _MOST_REDUCED_PRESSURE = 5
 # The approach in an inner exchanger is tested at this many evenly spaced points, and at the dew points.
 _APPROACH_SAMPLES = 9
+_APPROACH_SAMPLES_OF_BLENDS = 21
 
 # What messages call the saturation temperature of each pressure level.
 _HEAT_PUMP_LEVELS = {"low": "evaporating", "high": "condensing", "mid": "intermediate", "high_mid": "intermediate"}
@@ -53,6 +53,13 @@ def setting_faults(batch: Batch) -> Iterator[Fault]:
         batch["t_cond_C"] - batch["subcooling_K"] + ZERO_C < fluid.t_min,
         f"the liquid would be colder than {name} can be ({fluid.t_min - ZERO_C:.2f} °C); subcool it less.",
     )
+    if batch.layout == "flash_tank" and fluid.dome:
+        glide_K = batch.glide_K("mid")
+        yield Fault(
+            glide_K > AZEOTROPE_GLIDE_K,
+            f"a flash tank would separate this blend, which glides by {glide_K[0]:.1f} K there; choose the "
+            "economiser layout, or a pure fluid.",
+        )
     if batch.layout == "transcritical":
         pressure_Pa = batch["p_high_bar"] * 1e5
         lowest_Pa = _LEAST_REDUCED_PRESSURE * fluid.p_critical
@@ -77,15 +84,18 @@ def _saturation_faults(batch: Batch) -> Iterator[Fault]:
         remedy = "lower it, or choose another fluid"
         if level == "high" and not is_engine:
             remedy += " or the transcritical layout"
+        too_hot = f"above or within {CRITICAL_MARGIN_K} K of the critical point of {name}"
+        hottest_K = fluid.t_critical
+        too_cold = f"below the triple point or lowest valid temperature of {name}"
+        if fluid.dome:
+            too_hot, hottest_K = f"above the highest dew point that is computed for {name}", fluid.t_boiling_max
+            too_cold = f"below the lowest dew point that is computed for {name}"
         yield Fault(
-            t_C + ZERO_C > fluid.t_critical - CRITICAL_MARGIN_K,
-            f"{subject} is above or within {CRITICAL_MARGIN_K} K of the critical point of {name} "
-            f"({fluid.t_critical - ZERO_C:.1f} °C); {remedy}.",
+            t_C + ZERO_C > fluid.t_boiling_max, f"{subject} is {too_hot} ({hottest_K - ZERO_C:.1f} °C); {remedy}."
         )
         yield Fault(
-            t_C + ZERO_C < fluid.t_min,
-            f"{subject} is below the triple point or lowest valid temperature of {name} "
-            f"({fluid.t_min - ZERO_C:.2f} °C); raise it, or choose another fluid.",
+            t_C + ZERO_C < fluid.t_boiling_min,
+            f"{subject} is {too_cold} ({fluid.t_boiling_min - ZERO_C:.2f} °C); raise it, or choose another fluid.",
         )
     high_stage_suction = "high_mid" if "high_mid" in levels_C else "mid"
     for lower, upper in (("low", "high"), ("low", "mid"), (high_stage_suction, "high")):
@@ -115,9 +125,10 @@ def least_approach(cycles: ShortcutCycles, exchanger: Part) -> Array:
     hot_in, cold_in = (cycles.points[name] for name in exchanger.inlets)
     hot_out, cold_out = (cycles.points[name] for name in exchanger.outlets)
     dew_points = [_share_at_dew_point(hot_out, hot_in), _share_at_dew_point(cold_in, cold_out)]
+    samples = _APPROACH_SAMPLES_OF_BLENDS if cycles.batch.has_blend else _APPROACH_SAMPLES
     differences_K = [
         _temperature_between(hot_out, hot_in, share) - _temperature_between(cold_in, cold_out, share)
-        for share in (*np.linspace(0, 1, _APPROACH_SAMPLES), *dew_points)
+        for share in (*np.linspace(0, 1, samples), *dew_points)
     ]
     return np.min(differences_K, axis=0)
 
@@ -128,6 +139,8 @@ def _phase_faults(name: str, point: Point, phase: Phase) -> Iterator[Fault]:
     subject = f"the fluid at {name} would be"
     if_too_cold = "reduce the subcooling or raise the superheat."
     if_too_hot = "cool it further before that point, or reduce the lift."
+    if name == "condenser_in" and point.level.dome:
+        if_too_cold = "a blend's liquid is colder than its dew point, so raise inner_approach_K above the glide."
     if phase == "vapour":
         yield Fault(point.above_dew < -round_off, f"{subject} wet; {if_too_cold}")
     if phase in ("two_phase", "vapour_or_wet"):
@@ -140,13 +153,16 @@ def _phase_faults(name: str, point: Point, phase: Phase) -> Iterator[Fault]:
 
 def state_faults(cycles: ShortcutCycles) -> Iterator[Fault]:
     """Faults that show in the state points."""
+    if_blend = ""
+    if cycles.batch.has_blend and cycles.batch.layout == "cascade":
+        if_blend = " With a blend, inner_approach_K lies between the dew points, and must also cover the glide."
     for part in cycles.layout.of_type("exchanger"):
         what = part.name.replace("_", " ")
         approach = least_approach(cycles, part)
         yield Fault(
             (cycles.gain(part) > 0) | (approach < -_ROUND_OFF_K),
             f"temperature cross in the {what}: its hot side is too cold for the duty asked of it; reduce its "
-            "temperature rise or approach, the superheat or the subcooling.",
+            f"temperature rise or approach, the superheat or the subcooling.{if_blend}",
         )
     for part in cycles.layout.of_type("compressor"):
         suction = cycles.points[part.inlets[0]]

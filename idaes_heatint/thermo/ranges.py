@@ -5,15 +5,14 @@ from typing import Any
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.schema.study import Study
-from idaes_heatint.thermo.faults import CRITICAL_MARGIN_K
-from idaes_heatint.thermo.isobars import fluid_named
+from idaes_heatint.thermo.isobars import CRITICAL_MARGIN_K, fluid_named
 
 # The least difference between the condensing and the evaporating temperature, K.
 MIN_LIFT_K = 1.0
 # How far above its dew point a search keeps a discharge, so that round-off cannot make it wet.
 DRY_MARGIN_J_KG = 20.0
 # A search keeps well inside the limits at which ``faults`` refuses a cycle.
-_BELOW_CRITICAL_K = 4 * CRITICAL_MARGIN_K
+_BELOW_HIGHEST_K = 3 * CRITICAL_MARGIN_K
 _ABOVE_TRIPLE_POINT_K = 0.01
 _BELOW_PRESSURE_LIMIT_K = 1e-3
 # A pressure limit below the triple point is raised to this multiple of it, where the fluid still boils.
@@ -31,11 +30,11 @@ def saturation_range(study: Study, fluid: str) -> tuple[float, float]:
     """The lowest and highest saturation temperature, °C, that the catalogue and the equation of state both allow."""
     limits = study.fluids[fluid]
     physical = fluid_named(fluid)
-    lowest_K = physical.t_min + _ABOVE_TRIPLE_POINT_K
-    highest_K = physical.t_critical - _BELOW_CRITICAL_K
+    lowest_K = physical.t_boiling_min + _ABOVE_TRIPLE_POINT_K
+    highest_K = physical.t_boiling_max - _BELOW_HIGHEST_K
     limit_Pa = limits.p_max_bar * 1e5
     if limit_Pa < physical.saturation_pressure(highest_K)[0]:
-        triple_Pa = physical.saturation_pressure(physical.t_min)[0]
+        triple_Pa = physical.saturation_pressure(physical.t_boiling_min)[0]
         limit_Pa = max(limit_Pa, triple_Pa * _ABOVE_TRIPLE_PRESSURE)
         highest_K = physical.saturation_temperature(limit_Pa) - _BELOW_PRESSURE_LIMIT_K
     return max(limits.t_evap_min_C, lowest_K - ZERO_C), min(limits.t_cond_max_C, highest_K - ZERO_C)

@@ -10,6 +10,7 @@ from idaes_heatint.core.streams import ZERO_C, Stream
 from idaes_heatint.results.cycles import Component, Cycle, Stage, StatePoint
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.faults import valid_sums
+from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS, Part, Region, region_name
 from idaes_heatint.thermo.segments import cuts_within, path
 
@@ -20,6 +21,8 @@ Paths = Mapping[tuple[str, Region], Sequence[tuple[float, float]]]
 _NO_DUTY_J_KG = 0.05
 # A quality this close to 0 or 1 counts as saturated.
 _SATURATED = 1e-7
+# A glide smaller than this is drawn flat, and one that ends this near to the dew point ends there, K.
+_NO_GLIDE_K = 0.003
 # Temperatures are rounded, so that round-off does not tell equal ones apart.
 _DECIMALS = 6
 _INTAKE_DECIMALS = 9
@@ -51,6 +54,8 @@ def state_point(name: str, fluid: str, flow: float, state: Sequence[float], qual
     vapour_fraction = None
     if quality is not None and -_SATURATED <= quality <= 1 + _SATURATED:
         vapour_fraction = min(1.0, max(0.0, quality))
+        if dome := fluid_named(fluid).dome:
+            vapour_fraction += dome.beyond_lever("vapour_fraction", pressure, vapour_fraction)
     return StatePoint(
         name=name,
         fluid=fluid,
@@ -76,25 +81,40 @@ def _single_phase_nodes(region: Region, curve: Sequence[tuple[float, float]], t_
     return nodes
 
 
+def _two_phase_nodes(curve: Sequence[tuple[float, float]], dew_C: float) -> list[_SegmentEnd]:
+    """The ends of the segments of evaporation or condensation. Those of a blend rise to its dew point."""
+    temperatures_C = np.maximum.accumulate([min(round(t_K - ZERO_C, _DECIMALS), dew_C) for t_K, _ in curve]).tolist()
+    if temperatures_C[0] > dew_C - _NO_GLIDE_K:
+        return [_SegmentEnd(dew_C, curve[0][1]), _SegmentEnd(dew_C, curve[-1][1])]
+    if temperatures_C[-1] > dew_C - _NO_GLIDE_K:
+        temperatures_C[-1] = dew_C
+    return [_SegmentEnd(t_C, enthalpy) for t_C, (_, enthalpy) in zip(temperatures_C, curve, strict=True)]
+
+
 def _nodes_by_region(
     spec: CycleSpec, side: Part, paths: Paths, ends: list[StatePoint]
 ) -> dict[Region, list[_SegmentEnd]]:
     """The ends of the segments in each region of a heat side that has a duty, from the cold end."""
     regions = LAYOUTS[spec.layout].regions(side)
-    t_sat_C = spec.t_cond_C if side.type == "heat_out" else spec.t_evap_C
+    dew_C = bubble_C = spec.t_cond_C if side.type == "heat_out" else spec.t_evap_C
     nodes: dict[Region, list[_SegmentEnd]] = {}
+    if "two_phase" in regions:
+        nodes["two_phase"] = _two_phase_nodes(paths[side.name, "two_phase"], dew_C)
+        bubble_C = nodes["two_phase"][0].t_C
     for region in regions:
         if region != "two_phase":
-            curve = _single_phase_nodes(region, paths[side.name, region], t_sat_C)
+            curve = _single_phase_nodes(region, paths[side.name, region], bubble_C if region == "liquid" else dew_C)
             if curve[-1].h_J_kg - curve[0].h_J_kg > _NO_DUTY_J_KG:
                 nodes[region] = curve
-    # The two-phase region takes up the round-off of the others, so that the duties add up exactly.
-    start, end = sorted(1e3 * state.h_kJ_kg for state in ends)
-    if "liquid" in nodes:
-        start = nodes["liquid"][-1].h_J_kg
-    if "vapour" in nodes:
-        end = nodes["vapour"][0].h_J_kg
-    nodes["two_phase"] = [_SegmentEnd(t_sat_C, start), _SegmentEnd(t_sat_C, end)]
+    if "two_phase" in regions:
+        # The two-phase region takes up the round-off of the others, so that the duties add up exactly.
+        start, end = sorted(1e3 * state.h_kJ_kg for state in ends)
+        if "liquid" in nodes:
+            start = nodes["liquid"][-1].h_J_kg
+        if "vapour" in nodes:
+            end = nodes["vapour"][0].h_J_kg
+        first, *between, last = nodes["two_phase"]
+        nodes["two_phase"] = [first._replace(h_J_kg=start), *between, last._replace(h_J_kg=end)]
     return {region: nodes[region] for region in regions if region in nodes}
 
 

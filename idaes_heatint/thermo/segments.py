@@ -42,7 +42,7 @@ def path(cycles: ShortcutCycles, side: Part, region: Region, cuts: tuple[float, 
     level = cycles.points[side.inlets[0]].level
     start, end = region_ends(cycles, side, region)
     enthalpies = [start + share * (end - start) for share in (0, *cuts, 1)]
-    if region == "two_phase":
+    if region == "two_phase" and not level.dome:
         return [(level.dew(TEMPERATURE), h) for h in enthalpies]
     return [(level.look_up(TEMPERATURE, ENTHALPY, h), h) for h in enthalpies]
 
@@ -55,13 +55,14 @@ def cuts_within(cycles: ShortcutCycles, tolerance_K: float) -> Cuts:
             start, end = region_ends(cycles, side, region)
             level = cycles.points[side.inlets[0]].level
             curve = level.look_up(TEMPERATURE, ENTHALPY, start + _SAMPLES * (end - start))
-            cuts[side.name, region] = () if region == "two_phase" else _even_error_cuts(curve, tolerance_K)
+            is_flat = region == "two_phase" and not level.dome
+            cuts[side.name, region] = () if is_flat else _even_error_cuts(curve, tolerance_K)
     return cuts
 
 
 def _even_error_cuts(curve: Array, tolerance_K: float) -> tuple[float, ...]:
-    # A chord's error grows with curvature times length squared, so equal shares of this weight err alike.
     """The cuts of one region, given its temperatures at ``_SAMPLES``. Segments are added until they fit."""
+    # A chord's error grows with curvature times length squared, so equal shares of this weight err alike.
     bend = np.sqrt(np.abs(np.diff(curve, 2)))
     bend = np.pad(bend + _BASE_WEIGHT_SHARE * bend.mean() + _LEAST_WEIGHT, 1, mode="edge")
     weight = np.concatenate([[0], np.cumsum(bend[1:] + bend[:-1])])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.schema.cycles import CycleSpec, LayoutName
+from idaes_heatint.thermo.fluids import is_blend
 from idaes_heatint.thermo.isobars import (
     ENTHALPY,
     ENTROPY,
@@ -63,6 +64,16 @@ class Batch:
         numbers = {key: float(values[row]) for key, values in self.settings.items()}
         return CycleSpec(layout=self.layout, fluid=self.fluid, high_fluid=self.high_fluid, **numbers)
 
+    def glide_K(self, level: str) -> Array:
+        """How far the bubble point lies below the dew point on a subcritical pressure level; zero if pure."""
+        t_C = saturation_temperatures(self.layout, self.__getitem__)[level]
+        return fluid_named(self.fluid_at(level)).glide_K(t_C + ZERO_C)
+
+    @property
+    def has_blend(self) -> bool:
+        """Whether one of its fluids is a blend."""
+        return is_blend(self.fluid) or is_blend(self.high_fluid or self.fluid)
+
     def fluid_at(self, level: str) -> str:
         """The fluid on a pressure level."""
         if self.high_fluid and level in LAYOUTS[self.layout].high_levels:
@@ -71,7 +82,7 @@ class Batch:
 
 
 def saturation_temperatures(layout: LayoutName, setting: Callable[[str], Any]) -> dict[str, Any]:
-    """The saturation temperature of each subcritical pressure level of a layout.
+    """The saturation temperature of each subcritical pressure level of a layout; of a blend, the dew point.
 
     Args:
         layout: The name of the layout.
@@ -151,7 +162,7 @@ def _vapour(level: PressureLevel, superheat_K: Array | float) -> Point:
 
 
 def _liquid(level: PressureLevel, subcooling_K: Array | float) -> Point:
-    return Point(level, level.liquid_enthalpy(level.dew(TEMPERATURE) - subcooling_K))
+    return Point(level, level.liquid_enthalpy(level.bubble(TEMPERATURE) - subcooling_K))
 
 
 class _SimpleCycle(NamedTuple):
@@ -194,7 +205,8 @@ def _economiser(batch: Batch, low: PressureLevel, mid: PressureLevel, high: Pres
     suction = _vapour(low, batch["superheat_K"])
     low_discharge = suction.compressed(mid, batch["efficiency"])
     liquid = _liquid(high, batch["subcooling_K"])
-    cooled = _liquid(high, batch["t_cond_C"] - batch["t_mid_C"] - batch["inner_approach_K"])
+    # The approach is that at the cold end, where the side stream enters.
+    cooled = Point(high, high.liquid_enthalpy(liquid.throttled(mid).temperature + batch["inner_approach_K"]))
     # Energy balance of the economiser: the side stream evaporates on the heat that the main stream gives up.
     side_flow = (liquid.enthalpy - cooled.enthalpy) / (mid.dew(ENTHALPY) - liquid.enthalpy)
     total_flow = 1 + side_flow
