@@ -163,7 +163,7 @@ class FreeMachine:
                 self._keep_apart(part.name, "lift", saturation[outlet_level], saturation[inlet_level], MIN_LIFT_K)
         for part in layout.of_type("valve"):
             inlet = self._state(part.inlets[0])
-            boiling = saturation[layout.states[part.outlets[0]].level]
+            boiling = self.unit.bubble_temperature(part.outlets[0], self.time)
             self._keep_apart(part.name, "flashes", inlet.temperature, boiling, _ABOVE_SATURATION_K)
         if not layout.closed:
             condensate = self._state("condenser_out")
@@ -176,20 +176,22 @@ class FreeMachine:
         hot_in, cold_in = map(self._state, part.inlets)
         hot_out, cold_out = map(self._state, part.outlets)
         self._keep_apart(part.name, "hot_end_approach", hot_in.temperature, cold_out.temperature, approach_K)
-        if layout_name == "internal_exchanger":
+        glides = hot_in.region.dome or cold_in.region.dome
+        if layout_name == "internal_exchanger" or (layout_name == "cascade" and glides):
             self._keep_apart(part.name, "cold_end_approach", hot_out.temperature, cold_in.temperature, approach_K)
-        elif layout_name == "cascade":
+        if layout_name == "cascade":
             # Only the low stage's desuperheating is hot enough to superheat the high stage.
             desuperheating = hot_in.flow_mass * (hot_in.enth_mass - hot_in.enth_mass_sat_phase["Vap"])
             superheating = cold_out.flow_mass * (cold_out.enth_mass - cold_out.enth_mass_sat_phase["Vap"])
             spare_kW = (desuperheating - superheating) / (1e3 * WATT)
             self._driving_forces[part.name, "desuperheating_suffices"] = spare_kW >= 0
-        else:
+        elif layout_name != "internal_exchanger":
             self._keep_apart(part.name, "cools", hot_in.temperature, hot_out.temperature, _LEAST_COOLING_K)
         if layout_name == "recuperated_orc":
             saturation = self.unit.saturation_temperatures(self.time)
             self._keep_apart(part.name, "exhaust_dry", hot_out.temperature, saturation["low"], _ABOVE_SATURATION_K)
-            self._keep_apart(part.name, "feed_liquid", saturation["high"], cold_out.temperature, _BELOW_SATURATION_K)
+            boiling = self.unit.bubble_temperature(part.outlets[1], self.time)
+            self._keep_apart(part.name, "feed_liquid", boiling, cold_out.temperature, _BELOW_SATURATION_K)
 
     def investment(self) -> Any:
         """Its price at its size and settings, as an expression. The areas of its exchangers are nominal."""

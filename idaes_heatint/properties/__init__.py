@@ -1,4 +1,4 @@
-"""An IDAES property package for every pure CoolProp fluid, written in plain Pyomo expressions.
+"""An IDAES property package for CoolProp's pure fluids and blends, written in plain Pyomo expressions.
 
 A state has mass flow, pressure and enthalpy as its variables. Its equations are the fluid's Helmholtz equation of state
 and a fitted saturation curve, so a solver gets exact derivatives and needs no external function. Start at ``state``,

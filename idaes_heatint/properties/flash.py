@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 from CoolProp import CoolProp
 from idaes.core.util.exceptions import InitializationError
+from scipy.optimize import brentq
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.thermo.dome import Dome, dome_of
+from idaes_heatint.thermo.fluids import blend_of, new_state
 
 # The saturation curve is followed up to this distance from the critical point, in ln(pressure).
 CRITICAL_GAP = 1e-6
@@ -17,6 +20,8 @@ CRITICAL_GAP = 1e-6
 LOWEST_PRESSURE = 1e-3
 # A state may pass a limit of the fluid's range by this share, for round-off.
 _LIMIT_SLACK = 1e-6
+# Lets the lowest boiling temperature itself be given, despite round-off.
+_ROUND_OFF = 1e-12
 # Newton's method for temperature and density. The tolerance and the limits on a step are relative.
 _NEWTON_ITERATIONS = 40
 _NEWTON_TOLERANCE = 1e-11
@@ -45,29 +50,35 @@ def _read(state: Any) -> FlashState:
 
 
 class Flash:
-    """CoolProp's calculations for one fluid, in SI units on a mass basis.
+    """CoolProp's calculations for one pure fluid, in SI units on a mass basis.
 
     Attributes:
         enthalpy_scale: R Tc, J/kg: the size by which enthalpies are made dimensionless.
-        lowest_boiling_pressure: The low end of the saturation curve, Pa.
+        lowest_boiling_pressure: The low end of the saturation curve, Pa; likewise ``highest_boiling_pressure``.
+        dome: The two-phase region of a blend; None for a pure fluid.
     """
 
     def __init__(self, fluid: str) -> None:
         self.fluid = fluid
-        self._state = state = CoolProp.AbstractState("HEOS", fluid)
+        self.dome = dome_of(fluid) if blend_of(fluid) else None
+        self._state = state = new_state(fluid)
         # An imposed phase makes CoolProp evaluate the equation inside the dome too.
-        self._single_phase = CoolProp.AbstractState("HEOS", fluid)
+        self._single_phase = new_state(fluid)
         self._single_phase.specify_phase(CoolProp.iphase_gas)
         self.molar_mass: float = state.molar_mass()
         self.gas_constant: float = state.gas_constant() / self.molar_mass
-        self.temperature_crit: float = state.T_critical()
-        self.pressure_crit: float = state.p_critical()
-        self.density_crit: float = state.rhomass_critical()
         self.temperature_min: float = state.Tmin()
         self.temperature_max: float = state.Tmax()
         self.pressure_max: float = state.pmax()
+        if self.dome:
+            self.pressure_crit, self.temperature_crit, self.density_crit = self.dome.critical
+            self.lowest_boiling_pressure, self.highest_boiling_pressure = self.dome.axis.lowest, self.dome.axis.highest
+        else:
+            self.pressure_crit, self.temperature_crit = state.p_critical(), state.T_critical()
+            self.density_crit = state.rhomass_critical()
+            self.lowest_boiling_pressure = max(self.saturation_pressure(self.temperature_min), LOWEST_PRESSURE)
+            self.highest_boiling_pressure = self.pressure_crit
         self.enthalpy_scale = self.gas_constant * self.temperature_crit
-        self.lowest_boiling_pressure = max(self.saturation_pressure(self.temperature_min), LOWEST_PRESSURE)
 
     def saturation_pressure(self, temperature: float) -> float:
         """The vapour pressure at a temperature between the triple and critical points."""
@@ -128,7 +139,7 @@ class Flash:
         if is_beyond_dome and pressure < self.pressure_crit:
             raise ValueError("the other side of the dome")
         # Walking along the isobar stays on the branch, and reaches states that CoolProp's flash refuses.
-        start = min(max(pressure, self.lowest_boiling_pressure), self.pressure_crit)
+        start = min(max(pressure, self.lowest_boiling_pressure), self.highest_boiling_pressure)
         steps = math.ceil(abs(math.log(pressure / start)) / _LOG_PRESSURE_STEP)
         for step in range(1, steps + 1):
             last = start * (pressure / start) ** ((step - 1) / steps)
@@ -153,6 +164,9 @@ class Flash:
             return self.single_phase(pressure, enthalpy, liquid=False)
         if pressure >= self.pressure_crit or not 0 <= quality <= 1:
             return self.single_phase(pressure, enthalpy, liquid=quality < 0)
+        if self.dome:
+            temperature, entropy, density = self.dome.inside(pressure, quality)
+            return FlashState(temperature, density, enthalpy, entropy)
         volume = (1 - quality) / liquid.density + quality / vapour.density
         entropy = (1 - quality) * liquid.entropy + quality * vapour.entropy
         return FlashState(liquid.temperature, 1 / volume, enthalpy, entropy)
@@ -165,6 +179,30 @@ class Flash:
         """
         self._state.update(CoolProp.PT_INPUTS, pressure, temperature)
         return self._evaluate(temperature, self._state.rhomass()).enthalpy
+
+    def isentropic_enthalpy(self, pressure: float, entropy: float) -> float:
+        """The enthalpy at a pressure and an entropy.
+
+        Raises:
+            ValueError: No state has them.
+        """
+        self._state.update(CoolProp.PSmass_INPUTS, pressure, entropy)
+        return float(self._state.hmass())
+
+    def boiling_pressure(self, temperature: float, quality: float) -> float:
+        """The pressure at which the fluid has a temperature, at a share of the way from its bubble to its dew point.
+
+        Raises:
+            ValueError: It does not boil at this temperature.
+        """
+        coldest = self.saturated(0.0)[0].temperature
+        if not coldest * (1 - _ROUND_OFF) <= temperature < self.temperature_crit:
+            raise ValueError(f"choose a temperature from {coldest:.6g} to {self.temperature_crit:.6g} K")
+        return self.saturation_pressure(temperature)
+
+    def coldest_liquid(self) -> FlashState:
+        """The liquid at the low end of the fluid's range."""
+        return self.saturated(0.0)[0]
 
     def lowest_temperature(self, pressure: float) -> float:
         """The triple-point temperature, or the melting temperature where that is known and higher."""
@@ -206,9 +244,86 @@ class Flash:
             )
 
 
+class BlendFlash(Flash):
+    """The same for a blend, whose saturation temperature is its dew point.
+
+    CoolProp's own flashes of mixtures are slow and not dependable, so these use the fitted dome and Newton's method.
+    """
+
+    dome: Dome
+
+    def saturation_pressure(self, temperature: float) -> float:
+        return float(self.dome.dew_pressure(temperature))
+
+    def saturated(self, pressure: float) -> tuple[FlashState, FlashState]:
+        lines = [map(float, self.dome.saturated(pressure, dew)) for dew in (False, True)]
+        bubble, dew = (FlashState(t, density, enthalpy, entropy) for t, enthalpy, entropy, density in lines)
+        return bubble, dew
+
+    def _may_boil_beyond_dome(self, pressure: float, enthalpy: float) -> bool:
+        """Whether a state may have two phases, at a pressure that the fitted dome does not reach."""
+        if pressure < self.lowest_boiling_pressure * (1 - _LIMIT_SLACK):
+            return enthalpy < self.saturated(pressure)[1].enthalpy
+        if self.highest_boiling_pressure * (1 + _LIMIT_SLACK) < pressure < self.pressure_crit:
+            bubble, dew = self.saturated(pressure)
+            return bubble.enthalpy < enthalpy < dew.enthalpy
+        return False
+
+    def equilibrium(self, pressure: float, enthalpy: float) -> FlashState:
+        if self._may_boil_beyond_dome(pressure, enthalpy):
+            raise ValueError("beyond the fitted dome")
+        return super().equilibrium(pressure, enthalpy)
+
+    def _enthalpy_with(self, pressure: float, name: str, wanted: float) -> float:
+        """The enthalpy at which the temperature or the entropy, which both rise along an isobar, has a value."""
+
+        def excess(enthalpy: float) -> float:
+            return float(getattr(self.equilibrium(pressure, enthalpy), name) - wanted)
+
+        low, high = (line.enthalpy for line in self.saturated(pressure))
+        for _ in range(_MOST_ENTHALPY_STEPS):
+            if excess(high) < 0:
+                low, high = high, high + self.enthalpy_scale
+            elif excess(low) > 0:
+                low, high = low - self.enthalpy_scale / 2, low
+            else:
+                return float(brentq(excess, low, high, xtol=_NEWTON_TOLERANCE * self.enthalpy_scale))
+        raise ValueError("no such state")
+
+    def enthalpy(self, pressure: float, temperature: float) -> float:
+        return self._enthalpy_with(pressure, "temperature", temperature)
+
+    def isentropic_enthalpy(self, pressure: float, entropy: float) -> float:
+        return self._enthalpy_with(pressure, "entropy", entropy)
+
+    def boiling_pressure(self, temperature: float, quality: float) -> float:
+        ends = self.lowest_boiling_pressure, self.highest_boiling_pressure
+        coldest, hottest = (self.dome.inside(pressure, quality)[0] for pressure in ends)
+        if not coldest <= temperature <= hottest:
+            raise ValueError(f"choose a temperature from {coldest:.6g} to {hottest:.6g} K")
+        return float(brentq(lambda pressure: self.dome.inside(pressure, quality)[0] - temperature, *ends))
+
+    def coldest_liquid(self) -> FlashState:
+        liquid = new_state(self.fluid)
+        liquid.specify_phase(CoolProp.iphase_liquid)
+        liquid.update(CoolProp.PT_INPUTS, self.lowest_boiling_pressure, self.temperature_min)
+        return _read(liquid)
+
+    def lowest_temperature(self, pressure: float) -> float:
+        return self.temperature_min
+
+    def state_fault(self, pressure: float, enthalpy: float) -> str | None:
+        if self._may_boil_beyond_dome(pressure, enthalpy):
+            return (
+                f"{self.fluid} may have two phases at {pressure:.6g} Pa and {enthalpy:.6g} J/kg, and those are "
+                f"computed only from {self.lowest_boiling_pressure:.6g} to {self.highest_boiling_pressure:.6g} Pa"
+            )
+        return super().state_fault(pressure, enthalpy)
+
+
 @cache
 def _flash(fluid: str, thread: int) -> Flash:
-    return Flash(fluid)
+    return BlendFlash(fluid) if blend_of(fluid) else Flash(fluid)
 
 
 # CoolProp's bindings print a leak report for states that outlive the interpreter.
@@ -216,5 +331,5 @@ atexit.register(_flash.cache_clear)
 
 
 def flash(fluid: str) -> Flash:
-    """The calculations for a fluid, given CoolProp's name. CoolProp's states must not cross threads."""
+    """The calculations for a fluid, given its ``coolprop_name``. CoolProp's states must not cross threads."""
     return _flash(fluid, threading.get_ident())

@@ -10,18 +10,26 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from CoolProp import CoolProp
 from pyomo.environ import exp, log
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.departure_functions import DEPARTURE_FUNCTIONS
+from idaes_heatint.thermo.fluids import Blend, blend_of, new_state
 
 Share = Callable[[Any], Any]
 """Names a subexpression, so that it is written once however often it is used."""
 
 # Keeps fractional powers differentiable on the critical isochore.
 _TINY = 1e-20
+# A blend's equation must agree with CoolProp this well at these values of x and y: a liquid, a vapour and a dense gas.
+_AGREEMENT = 2e-5
+_TEST_POINTS = ((0.95, 0.3), (-3.0, 0.2), (0.1, -0.15))
+# The step in x and y of the central differences that give heat capacities, to about 1e-9.
+_DIFFERENCE_STEP = 1e-5
 
 
 class _ReducedState:
@@ -170,6 +178,18 @@ class Helmholtz:
             lambda: internal_energy - x - ideal - sum(energy),
         )
 
+    def heat_capacities(self, x: Any, y: Any, share: Share = lambda expression: expression) -> tuple[Any, Any]:
+        """cv / R and cp / R at ``x`` and ``y``."""
+        step = _DIFFERENCE_STEP
+        thinner, denser = (self.at(x + change, y, share).compressibility for change in (-step, step))
+        hotter, colder = (self.at(x, y + change, share) for change in (-step, step))
+        hotter_energy, colder_energy = (each.enthalpy_over_rt - each.compressibility for each in (hotter, colder))
+        cv = share((hotter_energy + colder_energy) / 2 - (colder_energy - hotter_energy) / (2 * step))
+        compressibility = (thinner + denser) / 2
+        by_temperature = compressibility - (colder.compressibility - hotter.compressibility) / (2 * step)
+        by_density = compressibility + (denser - thinner) / (2 * step)
+        return cv, cv + by_temperature**2 / by_density
+
 
 def _unsupported_term(fluid: str, kind: str) -> InputError:
     return InputError(f"the equation of state of '{fluid}' has an unsupported term, {kind}; use CoolProp 8.1.")
@@ -229,17 +249,92 @@ def _residual_terms(fluid: str, entries: list[dict[str, Any]]) -> dict[Any, list
     return dict(groups)
 
 
-@cache
-def helmholtz(fluid: str) -> Helmholtz:
-    """The equation of state of a fluid, given CoolProp's name for it."""
+class _Sums(NamedTuple):
+    """The terms of a ``Helmholtz``, with those of the ideal part by the name of their sum."""
+
+    ideal: dict[str, list[Any]]
+    residual: dict[Any, list[_Term]]
+
+
+def _pure_sums(fluid: str) -> _Sums:
     data = json.loads(CoolProp.get_fluid_param_string(fluid, "JSON"))[0]["EOS"][0]
-    residual = _residual_terms(fluid, data["alphar"])
     ideal: dict[str, list[Any]] = {"logs": [], "powers": [], "modes": []}
     for entry in data["alpha0"]:
         for name, n, *others in _ideal_terms(fluid, entry):
             if n != 0:
                 ideal[name].append((n, *others))
-    state = CoolProp.AbstractState("HEOS", fluid)
+    return _Sums(ideal, _residual_terms(fluid, data["alphar"]))
+
+
+def _departure_terms(fluid: str, blend: Blend, state: Any) -> Iterator[tuple[Any, _Term]]:
+    """What each pair of components adds to the residual part, with the key of each term's envelope."""
+    for i, j in combinations(range(len(blend.components)), 2):
+        weight = blend.mole_fractions[i] * blend.mole_fractions[j] * state.get_binary_interaction_double(i, j, "Fij")
+        if not weight:
+            continue
+        numbers = [CoolProp.get_fluid_param_string(blend.components[k], "CAS") for k in (i, j)]
+        try:
+            function = CoolProp.get_mixture_binary_pair_data(*numbers, "function")
+        except ValueError:  # CoolProp lists each pair in one order only.
+            function = CoolProp.get_mixture_binary_pair_data(*numbers[::-1], "function")
+        if function not in DEPARTURE_FUNCTIONS:
+            raise InputError(
+                f"the IDAES models do not cover mixtures of {blend.components[i]} with {blend.components[j]}, "
+                f"as in '{fluid}'; choose other components."
+            )
+        for n, d, t, power in DEPARTURE_FUNCTIONS[function]:
+            yield (_exponential, (1, power, 0, 0)), _Term(weight * n, d, t)
+
+
+def _blend_sums(fluid: str, blend: Blend, state: Any) -> _Sums:
+    """The mixture model of Kunz and Wagner (2012) at one composition, which has the form of a pure fluid's.
+
+    The residual parts of all components take the blend's reduced variables, and the ideal parts their own.
+    """
+    sums = _Sums({"logs": [], "powers": [], "modes": []}, defaultdict(list))
+    for name, share in zip(blend.components, blend.mole_fractions, strict=True):
+        ideal, residual = _pure_sums(name)
+        pure = new_state(name)
+        scale = pure.T_reducing() / state.T_reducing()
+        weight = share * pure.gas_constant() / state.gas_constant()
+        sums.ideal["logs"] += [(weight * n * scale**t, t) for n, t in ideal["logs"]]
+        sums.ideal["powers"] += [(weight * n * scale**t, t) for n, t in ideal["powers"]]
+        sums.ideal["modes"] += [(weight * n, scale * t, c, d) for n, t, c, d in ideal["modes"]]
+        for envelope, terms in residual.items():
+            sums.residual[envelope] += [term._replace(n=share * term.n) for term in terms]
+    for envelope, term in _departure_terms(fluid, blend, state):
+        sums.residual[envelope].append(term)
+    return sums._replace(residual={envelope: _merged(terms) for envelope, terms in sums.residual.items()})
+
+
+def _merged(terms: list[_Term]) -> list[_Term]:
+    """One term for each pair of exponents."""
+    coefficients: dict[tuple[float, float], float] = defaultdict(float)
+    for n, d, t in terms:
+        coefficients[d, t] += n
+    return [_Term(n, d, t) for (d, t), n in coefficients.items()]
+
+
+def _require_agreement(fluid: str, equation: Helmholtz, state: Any) -> None:
+    for x, y in _TEST_POINTS:
+        t_K = equation.reducing_temperature / math.exp(y)
+        state.update(CoolProp.DmassT_INPUTS, equation.reducing_density * math.exp(x), t_K)
+        found = equation.at(x, y)
+        errors = (
+            found.compressibility - state.compressibility_factor(),
+            found.enthalpy_over_rt - state.hmass() / (equation.gas_constant * t_K),
+            found.entropy_over_r() - state.smass() / equation.gas_constant,
+        )
+        if not max(map(abs, errors)) < _AGREEMENT:
+            raise InputError(f"this CoolProp has another mixture model for '{fluid}'; use CoolProp 8.1.")
+
+
+@cache
+def helmholtz(fluid: str) -> Helmholtz:
+    """The equation of state of a fluid, given its ``coolprop_name``."""
+    state = new_state(fluid)
+    blend = blend_of(fluid)
+    ideal, residual = _blend_sums(fluid, blend, state) if blend else _pure_sums(fluid)
     equation = Helmholtz(
         gas_constant=state.gas_constant() / state.molar_mass(),
         reducing_temperature=state.T_reducing(),
@@ -256,4 +351,7 @@ def helmholtz(fluid: str) -> Helmholtz:
     energy, by_y = equation.ideal(0.0, 1.0)
     linear = state.dalpha0_dTau() - by_y
     constant = state.alpha0() + 1 - energy - linear
-    return replace(equation, constant=constant, powers=(*equation.powers, (linear, 1)))
+    equation = replace(equation, constant=constant, powers=(*equation.powers, (linear, 1)))
+    if blend:
+        _require_agreement(fluid, equation, state)
+    return equation

@@ -15,25 +15,22 @@ from pyomo.environ import Param, units
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties import state
 from idaes_heatint.properties.flash import StateError, flash
-from idaes_heatint.thermo.fluids import coolprop_name
-
-# Lets the lowest boiling temperature itself be given, despite round-off.
-_ROUND_OFF = 1e-12
+from idaes_heatint.thermo.fluids import coolprop_name, is_made_to_order
 
 
 @declare_process_block_class("CoolPropParameterBlock")
 class CoolPropParameterData(PhysicalParameterBlock):
-    """Properties of one pure fluid, from the Helmholtz equation of state that CoolProp holds for it.
+    """Properties of a pure fluid or a blend of fixed composition, from CoolProp's Helmholtz equation of state.
 
     Attributes:
-        fluid: CoolProp's name of the fluid, which is also the name of the one component.
+        fluid: CoolProp's name of the fluid. The one component has that name, or ``blend`` if it lists fractions.
         temperature_crit: Critical temperature, K.
-        pressure_crit: Critical pressure, Pa.
+        pressure_crit: Critical pressure, Pa. For a blend, these two are the top of its phase envelope.
         mw: Molar mass, kg/mol.
     """
 
     CONFIG = PhysicalParameterBlock.CONFIG()
-    CONFIG.declare("fluid", ConfigValue(domain=str, description="Name or alias of a pure CoolProp fluid"))
+    CONFIG.declare("fluid", ConfigValue(domain=str, description="A CoolProp fluid or blend, by any of its names"))
 
     def build(self) -> None:
         """Add the phases, the component and the constants."""
@@ -44,7 +41,7 @@ class CoolPropParameterData(PhysicalParameterBlock):
         self._state_block_class = vars(state)["CoolPropStateBlock"]
         self.Liq = LiquidPhase()
         self.Vap = VaporPhase()
-        self.add_component(self.fluid, Component())
+        self.add_component("blend" if is_made_to_order(self.fluid) else self.fluid, Component())
         fluid = flash(self.fluid)
         self.temperature_crit = Param(initialize=fluid.temperature_crit, units=units.K)
         self.pressure_crit = Param(initialize=fluid.pressure_crit, units=units.Pa)
@@ -57,15 +54,14 @@ class CoolPropParameterData(PhysicalParameterBlock):
         self.set_default_scaling("enth_flow_phase", 1 / fluid.enthalpy_scale)
 
     def pressure_sat_at(self, temperature: float) -> float:
-        """Saturation pressure, Pa, at a temperature in K."""
-        fluid = flash(self.fluid)
-        coldest = fluid.saturated(0.0)[0].temperature
-        if not coldest * (1 - _ROUND_OFF) <= temperature < fluid.temperature_crit:
-            raise StateError(
-                f"{self.fluid} does not boil at {temperature:.6g} K; choose a temperature from "
-                f"{coldest:.6g} to {fluid.temperature_crit:.6g} K."
-            )
-        return fluid.saturation_pressure(temperature)
+        """Saturation pressure, Pa, at a temperature in K; of a blend, the pressure with this dew point."""
+        return self._boiling_pressure(temperature, quality=1)
+
+    def _boiling_pressure(self, temperature: float, quality: float) -> float:
+        try:
+            return flash(self.fluid).boiling_pressure(temperature, quality)
+        except ValueError as advice:
+            raise StateError(f"{self.fluid} does not boil at {temperature:.6g} K; {advice}.") from None
 
     def enth_mass_at(
         self, *, pressure: float | None = None, temperature: float | None = None, quality: float | None = None
@@ -75,12 +71,14 @@ class CoolPropParameterData(PhysicalParameterBlock):
         Raises:
             InputError: The two values do not name one state in the fluid's range.
         """
+        if quality is not None and not 0 <= quality <= 1:
+            raise InputError(f"quality must be from 0 to 1, not {quality}.")
         if pressure is not None and temperature is not None and quality is None:
             return self._single_phase_enthalpy(pressure, temperature)
         if pressure is not None and temperature is None and quality is not None:
             return self._two_phase_enthalpy(pressure, quality)
         if pressure is None and temperature is not None and quality is not None:
-            return self._two_phase_enthalpy(self.pressure_sat_at(temperature), quality)
+            return self._two_phase_enthalpy(self._boiling_pressure(temperature, quality), quality)
         raise InputError("enth_mass_at needs exactly two of pressure, temperature and quality.")
 
     def _single_phase_enthalpy(self, pressure: float, temperature: float) -> float:
@@ -97,12 +95,10 @@ class CoolPropParameterData(PhysicalParameterBlock):
 
     def _two_phase_enthalpy(self, pressure: float, quality: float) -> float:
         fluid = flash(self.fluid)
-        if not 0 <= quality <= 1:
-            raise InputError(f"quality must be from 0 to 1, not {quality}.")
-        if not fluid.lowest_boiling_pressure <= pressure < fluid.pressure_crit:
+        if not fluid.lowest_boiling_pressure <= pressure < fluid.highest_boiling_pressure:
             raise StateError(
                 f"{self.fluid} does not boil at {pressure:.6g} Pa; choose a pressure from "
-                f"{fluid.lowest_boiling_pressure:.6g} to {fluid.pressure_crit:.6g} Pa."
+                f"{fluid.lowest_boiling_pressure:.6g} to {fluid.highest_boiling_pressure:.6g} Pa."
             )
         liquid, vapour = fluid.saturated(pressure)
         return liquid.enthalpy + quality * (vapour.enthalpy - liquid.enthalpy)

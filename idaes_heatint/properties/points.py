@@ -29,6 +29,9 @@ LEAST_COMPRESSIBILITY = 0.05
 # Lower bounds for a vapour that never enters the dome, as shares of the values on the rough dew line.
 _LEAST_OF_DEW_COMPRESSIBILITY = 0.7
 _LEAST_OF_DEW_TEMPERATURE = 0.98
+# The dew line of a blend ends further from its critical point, which must lie within the bounds.
+_BLEND_LEAST_OF_DEW_COMPRESSIBILITY = 0.45
+_BLEND_LEAST_OF_DEW_TEMPERATURE = 0.9
 # Room for superheated liquid, in ln(density).
 _LIQUID_MARGIN = 0.05
 # Width of the floor's fall towards the critical point, in T / Tc.
@@ -85,7 +88,8 @@ def _liquid_floor(fluid: str) -> tuple[float, float]:
     coldest = limits.saturated(0.0)[0].temperature
     temperatures = np.linspace(coldest, _FLOOR_TOP * limits.temperature_crit, _FLOOR_SAMPLES)
     liquids = [limits.saturated(limits.saturation_pressure(each))[0] for each in temperatures]
-    u = 1 - temperatures / limits.temperature_crit
+    liquids[0] = limits.coldest_liquid()
+    u = 1 - np.array([liquid.temperature for liquid in liquids]) / limits.temperature_crit
     log_delta = np.log([liquid.density / helmholtz(fluid).reducing_density for liquid in liquids])
     steps = np.linspace(0, 1, _FLOOR_STEP_HEIGHTS)
     steepest_slopes = np.min((log_delta - np.outer(steps, _soft_sign(u))) / u, axis=1)
@@ -165,13 +169,15 @@ class EquationPoint:
         least = LEAST_COMPRESSIBILITY
         if dew_line:
             limits = flash(self.fluid)
-            bounds = (_LEAST_OF_DEW_TEMPERATURE, _ABOVE_RANGE * limits.temperature_max / limits.temperature_min)
+            coldest, least = _LEAST_OF_DEW_TEMPERATURE, _LEAST_OF_DEW_COMPRESSIBILITY
+            if limits.dome:
+                coldest, least = _BLEND_LEAST_OF_DEW_TEMPERATURE, _BLEND_LEAST_OF_DEW_COMPRESSIBILITY
+            bounds = (coldest, _ABOVE_RANGE * limits.temperature_max / limits.temperature_min)
             self.block.temperature_ratio = Var(initialize=1.0, bounds=bounds, doc="T over the dew point")
             self._temperature_unknown = self.block.temperature_ratio
             self._temperature_origin = dew_line.temperature
             self._density_origin = dew_line.compressibility
             self.temperature = self.block.temperature_ratio * dew_line.temperature
-            least = _LEAST_OF_DEW_COMPRESSIBILITY
         self.block.compressibility = Var(initialize=1.0, bounds=(least, None), doc="Relative p / (rho R T)")
 
     def entropy(self) -> Any:

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from pyomo.environ import Block, exp, units, value
+from pyomo.environ import Block, Expression, exp, log, units, value
 
 from idaes_heatint.properties.flash import CRITICAL_GAP, flash
+from idaes_heatint.properties.helmholtz import helmholtz
 from idaes_heatint.properties.points import (
     DENSITY,
     ENTHALPY,
@@ -15,11 +16,13 @@ from idaes_heatint.properties.points import (
     subexpression_store,
     temperature_variable,
 )
-from idaes_heatint.properties.saturation import saturation, softplus
+from idaes_heatint.properties.saturation import bulge_series, saturation, softplus
 
 PHASE_NAMES = {"Liq": "liquid", "Vap": "vapour"}
 # Width of the rounding at the bubble and dew lines, as a fraction of R * Tc.
 SMOOTHING = 1e-5
+# Width of the rounding that keeps the argument of a blend's series within the dome, as a share of it.
+_SHARE_SMOOTHING = 1e-5
 # How fast the dew line of "vapour_or_wet" drops away above the critical pressure: R * Tc per ln(pressure).
 _DEW_LINE_DROP = 1e3
 # Above the critical pressure this share of the remaining dome closes, over about this range of p / pc.
@@ -47,6 +50,8 @@ class RegionEquations:
     def __init__(self, state: Any) -> None:
         self.state = state
         self.fluid = state.params.fluid
+        self.dome = flash(self.fluid).dome
+        self._heat_capacities: dict[str, tuple[Any, Any]] = {}
 
     def build(self) -> None:
         """Add the variables and equations, ``state.temperature`` among them unless it is explicit."""
@@ -55,8 +60,8 @@ class RegionEquations:
         """Temperature, K."""
         return self.points[0].temperature
 
-    def vapour_fraction(self) -> Any:
-        """Vapour's share of the mass."""
+    def dome_share(self) -> Any:
+        """The share of the way from the bubble to the dew enthalpy. In a pure fluid, it is the vapour fraction."""
         raise NotImplementedError
 
     def entropy(self) -> Any:
@@ -65,7 +70,56 @@ class RegionEquations:
 
     def density(self) -> Any:
         """Density, kg/m3."""
-        return 1 / self._lever_rule(*(1 / self.phase_density(phase) for phase in PHASE_NAMES))
+        liquid, vapour = (1 / self.phase_density(phase) for phase in PHASE_NAMES)
+        return 1 / (self._lever_rule(liquid, vapour) + self.bulge("volume") * vapour)
+
+    def bulge(self, name: str) -> Any:
+        """By how much a property of a blend exceeds the lever rule, without its unit; see ``thermo.dome``."""
+        if self.one_phase or self.dome is None or not self.dome.bulges[name].any():
+            return 0
+        if self.state.component(f"{name}_bulge") is None:
+            share = self._share_within_dome()
+            series = bulge_series(self.state, self.dome.bulges[name], share)
+            self.state.define(
+                f"{name}_bulge", self._open_share() * share * (1 - share) * series, 1.0, "Beyond the lever"
+            )
+        return self.state.component(f"{name}_bulge")
+
+    def _share_within_dome(self) -> Any:
+        """``dome_share``, held within 0 and 1."""
+        if self.state.component("share_within_dome") is None:
+            share = self.state.dome_share
+            held = softplus(share, _SHARE_SMOOTHING) - softplus(share - 1, _SHARE_SMOOTHING)
+            self.state.share_within_dome = Expression(expr=held, doc="Place in the dome, from 0 to 1")
+        return self.state.share_within_dome
+
+    def _open_share(self) -> Any:
+        """How much of the dome is left, which is next to none above the critical pressure."""
+        return 1
+
+    def _glide(self) -> Any:
+        return self.state.temperature_dew - self.state.temperature_bubble
+
+    def _saturated_entropy(self, phase: str) -> Any:
+        return flash(self.fluid).gas_constant * self.state.saturation_series(f"entropy_{PHASE_NAMES[phase]}") * ENTROPY
+
+    def _point_of(self, phase: str) -> EquationPoint | None:
+        return next((point for point in self.points if point.liquid == (phase == "Liq")), None)
+
+    def phase_heat_capacities(self, phase: str) -> tuple[Any, Any]:
+        """cv and cp of one phase, J/(kg K); the saturated values for a phase that is absent."""
+        if phase not in self._heat_capacities:
+            if point := self._point_of(phase):
+                temperature = point.temperature
+            else:
+                temperature = self.state.temperature_bubble if phase == "Liq" else self.state.temperature_dew
+            equation = helmholtz(self.fluid)
+            share = subexpression_store(self.state)
+            x = share(log(self.phase_density(phase) / DENSITY / equation.reducing_density))
+            y = share(log(equation.reducing_temperature * units.K / temperature))
+            cv, cp = (equation.gas_constant * each * ENTROPY for each in equation.heat_capacities(x, y, share))
+            self._heat_capacities[phase] = cv, cp
+        return self._heat_capacities[phase]
 
     def phase_enthalpy(self, phase: str) -> Any:
         """Enthalpy of one phase, J/kg; the saturated value for a phase that is absent."""
@@ -73,9 +127,8 @@ class RegionEquations:
 
     def phase_density(self, phase: str) -> Any:
         """Density of one phase, kg/m3; the saturated value for a phase that is absent."""
-        for point in self.points:
-            if point.liquid == (phase == "Liq"):
-                return point.density()
+        if point := self._point_of(phase):
+            return point.density()
         return exp(self.state.saturation_series(f"log_density_{PHASE_NAMES[phase]}")) * DENSITY
 
     def supercritical_shift(self, phase: str) -> Any:
@@ -109,7 +162,7 @@ class RegionEquations:
         return self.state.enth_mass_sat_phase["Vap"] - self.state.enth_mass_sat_phase["Liq"]
 
     def _lever_rule(self, liquid: Any, vapour: Any) -> Any:
-        return (1 - self.state.vapor_frac) * liquid + self.state.vapor_frac * vapour
+        return (1 - self.state.dome_share) * liquid + self.state.dome_share * vapour
 
 
 class Vapour(RegionEquations):
@@ -122,7 +175,7 @@ class Vapour(RegionEquations):
         self.state.temperature = temperature_variable(self.fluid)
         self._add_point(liquid=self.liquid, enthalpy=self.state.enth_mass, temperature=self.state.temperature)
 
-    def vapour_fraction(self) -> Any:
+    def dome_share(self) -> Any:
         return 0.0 if self.liquid else 1.0
 
     def entropy(self) -> Any:
@@ -149,14 +202,19 @@ class TwoPhase(RegionEquations):
     """The lever rule on the saturation curve."""
 
     def temperature(self) -> Any:
-        return self.state.temperature_sat
+        if not self.dome:
+            return self.state.temperature_sat
+        lever = self._lever_rule(self.state.temperature_bubble, self.state.temperature_dew)
+        return lever + self.bulge("temperature") * units.K
 
-    def vapour_fraction(self) -> Any:
+    def dome_share(self) -> Any:
         return self.state.quality
 
     def entropy(self) -> Any:
         state = self.state
-        liquid = flash(self.fluid).gas_constant * state.saturation_series("entropy_liquid") * ENTROPY
+        liquid = self._saturated_entropy("Liq")
+        if self.dome:
+            return self._lever_rule(liquid, self._saturated_entropy("Vap")) + self.bulge("entropy") * ENTROPY
         return liquid + (state.enth_mass - state.enth_mass_sat_phase["Liq"]) / state.temperature_sat
 
     def start(self, pressure: float) -> None:
@@ -174,14 +232,23 @@ class VapourOrWet(RegionEquations):
         drop = _DEW_LINE_DROP * flash(self.fluid).enthalpy_scale * ENTHALPY
         dew = state.enth_mass_sat_phase["Vap"] - drop * softplus(-state.log_pressure_below_crit, CRITICAL_GAP)
         self._condensed = self._positive_part(dew - state.enth_mass)
-        state.temperature = temperature_variable(self.fluid)
-        self._add_point(liquid=False, enthalpy=self.phase_enthalpy("Vap"), temperature=state.temperature)
+        temperature = temperature_variable(self.fluid)
+        # A wet blend is colder than its vapour point, which stays at the dew point.
+        state.add_component("temperature_vapour_point" if self.dome else "temperature", temperature)
+        self._add_point(liquid=False, enthalpy=self.phase_enthalpy("Vap"), temperature=temperature)
 
-    def vapour_fraction(self) -> Any:
+    def temperature(self) -> Any:
+        below_dew = (1 - self.state.dome_share) * self._glide() - self.bulge("temperature") * units.K
+        return self.points[0].temperature - below_dew
+
+    def dome_share(self) -> Any:
         return 1 - self._condensed / self._latent_heat()
 
     def entropy(self) -> Any:
-        return self.points[0].entropy() - self._condensed / self.state.temperature
+        if not self.dome:
+            return self.points[0].entropy() - self._condensed / self.state.temperature
+        of_boiling = self._saturated_entropy("Vap") - self._saturated_entropy("Liq")
+        return self.points[0].entropy() - (1 - self.state.dome_share) * of_boiling + self.bulge("entropy") * ENTROPY
 
     def phase_enthalpy(self, phase: str) -> Any:
         return self.state.enth_mass + self._condensed if phase == "Vap" else super().phase_enthalpy(phase)
@@ -213,18 +280,24 @@ class AnyPhase(RegionEquations):
         self._add_point(liquid=False, enthalpy=self.phase_enthalpy("Vap"), temperature=dew_line)
 
     def temperature(self) -> Any:
-        return self._lever_rule(*(point.temperature for point in self.points))
+        return self._lever_rule(*(point.temperature for point in self.points)) + self.bulge("temperature") * units.K
 
-    def vapour_fraction(self) -> Any:
+    def dome_share(self) -> Any:
         return (self._above_bubble - self._above_dew) / self._latent_heat()
 
     def entropy(self) -> Any:
-        return self._lever_rule(*(point.entropy() for point in self.points))
+        return self._lever_rule(*(point.entropy() for point in self.points)) + self.bulge("entropy") * ENTROPY
+
+    def _excess_pressure(self) -> Any:
+        return softplus(self.state.pressure / self.state.params.pressure_crit - 1, CRITICAL_GAP)
+
+    def _open_share(self) -> Any:
+        return _CLOSING_RANGE / (self._excess_pressure() + _CLOSING_RANGE)
 
     def supercritical_shift(self, phase: str) -> Any:
         limits = flash(self.fluid)
         curve = saturation(self.fluid)
-        excess = softplus(self.state.pressure / self.state.params.pressure_crit - 1, CRITICAL_GAP)
+        excess = self._excess_pressure()
         # At high pressure the critical enthalpy belongs to a solid. Adding the work of compressing
         # a dense fluid keeps the seam between the two points near the critical temperature.
         work = excess * limits.pressure_crit / (_DENSE_FLUID * limits.density_crit)

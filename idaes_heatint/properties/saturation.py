@@ -6,11 +6,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from pyomo.environ import acos, cos, exp, log, sqrt
 from scipy.fft import dct
 
 from idaes_heatint.properties.flash import CRITICAL_GAP, flash
 from idaes_heatint.properties.helmholtz import Share
+from idaes_heatint.thermo.dome import Dome, share_coordinate
 
 # The Chebyshev nodes at which CoolProp is sampled, and so the most terms that a series can have.
 _NODES = 192
@@ -30,6 +33,8 @@ _CRITICAL_ZONE = 1e-2
 _WORST_NEAR_CRITICAL = 1e-4
 # The fit tries each of these in ``_stretch``, and keeps the one that needs the fewest terms.
 _KNEES = (0.03, 0.1, 0.4)
+# The rough series of a blend have so many terms.
+_ROUGH_TERMS = 5
 
 
 def softplus(excess: Any, width: float) -> Any:
@@ -52,12 +57,14 @@ class SaturationCurve:
     """The saturated properties of one fluid, each a Chebyshev series ``sum(c[k] * cos(k * angle))``.
 
     Attributes:
-        depth_max: ``ln(pc / p)`` at the low end of the curve.
+        depth_min: ``ln(pc / p)`` at the high end of the curve, and ``depth_max`` at its low end.
         knee: The parameter of ``_stretch``.
         middle: The stretched coordinate runs from ``middle - half_span`` to ``middle + half_span``.
-        coefficients: By the name of a property in ``_TOLERANCES``.
+        coefficients: By the name of a property in ``_TOLERANCES``. The temperature of a blend is its dew point;
+            it also has ``log_temperature_bubble`` and ``entropy_vapour``.
     """
 
+    depth_min: float
     depth_max: float
     knee: float
     middle: float
@@ -67,8 +74,8 @@ class SaturationCurve:
     def angle(self, depth: Any, share: Share = lambda expression: expression) -> Any:
         """The series' argument at ``depth = ln(pc / p)``. It stops just short of both ends of the curve."""
         held = share(
-            CRITICAL_GAP
-            + softplus(depth - CRITICAL_GAP, CRITICAL_GAP)
+            self.depth_min
+            + softplus(depth - self.depth_min, CRITICAL_GAP)
             - softplus(depth - (self.depth_max - CRITICAL_GAP), CRITICAL_GAP)
         )
         return acos((_stretch(held, self.knee) - self.middle) / self.half_span)
@@ -77,6 +84,19 @@ class SaturationCurve:
         """One series at ``angle``, which may be a number or a Pyomo expression."""
         first, *rest = self.coefficients[name]
         return first + sum(c * cos(k * angle) for k, c in enumerate(rest, start=1))
+
+
+def bulge_series(state: Any, coefficients: NDArray[np.float64], share: Any) -> Any:
+    """One of the series of ``Dome.bulges``, at a state's pressure and a share of the dome from 0 to 1."""
+    if state.component("dome_angle") is None:
+        state.define("dome_angle", acos(share_coordinate(share)), 1.0, "Argument of the series across the dome")
+    along, across = state.series_angle(), state.dome_angle
+    columns = {
+        j: sum(c * cos(k * along) if k else c for k, c in enumerate(column) if c)
+        for j, column in enumerate(coefficients.T.tolist())
+        if any(column)
+    }
+    return sum(column * cos(j * across) if j else column for j, column in columns.items())
 
 
 def _saturated_properties(fluid: str, pressure: float) -> dict[str, float]:
@@ -119,11 +139,34 @@ def _fit(fluid: str, knee: float) -> SaturationCurve:
         allowed = np.maximum(tolerance, np.minimum(tolerance / weights, _WORST_NEAR_CRITICAL))
         last_term = np.argmax((errors < allowed[:, None]).all(axis=0))
         coefficients[name] = series[: last_term + 1].tolist()
-    return SaturationCurve(depth_max, knee, middle, half_span, coefficients)
+    return SaturationCurve(CRITICAL_GAP, depth_max, knee, middle, half_span, coefficients)
+
+
+def _lines_of(fluid: str, dome: Dome) -> SaturationCurve:
+    """The bubble and dew lines of a blend, which its dome already has as series."""
+    source = flash(fluid)
+    nodes = chebyshev.chebpts1(_ROUGH_TERMS)
+    rough = [_saturated_properties(fluid, pressure) for pressure in dome.axis.pressure(nodes)]
+    series = {
+        name: chebyshev.chebfit(nodes, [sample[name] for sample in rough], _ROUGH_TERMS - 1)
+        for name in ("rough_compressibility_vapour", "rough_log_temperature")
+    }
+    series |= {"log_temperature": dome.dew["log_temperature"], "log_temperature_bubble": dome.bubble["log_temperature"]}
+    for phase, line in (("liquid", dome.bubble), ("vapour", dome.dew)):
+        series[f"enthalpy_{phase}"] = line["enthalpy"] / source.enthalpy_scale
+        series[f"entropy_{phase}"] = line["entropy"] / source.gas_constant
+        series[f"log_density_{phase}"] = line["log_density"]
+    # Without a knee, the stretched coordinate is linear in ln(depth), as the dome's is.
+    low, high = (_stretch(math.exp(log_depth), knee=0) for log_depth in dome.axis.log_depths)
+    depth_min, depth_max = (math.log(dome.axis.critical / p) for p in (dome.axis.highest, dome.axis.lowest))
+    coefficients = {name: values.tolist() for name, values in series.items()}
+    return SaturationCurve(depth_min, depth_max, 0, (high + low) / 2, (high - low) / 2, coefficients)
 
 
 @cache
 def saturation(fluid: str) -> SaturationCurve:
-    """Fit the saturation curve of a fluid, given CoolProp's name for it."""
+    """Fit the saturation curve of a fluid, given its ``coolprop_name``."""
+    if dome := flash(fluid).dome:
+        return _lines_of(fluid, dome)
     fits = (_fit(fluid, knee) for knee in _KNEES)
     return min(fits, key=lambda fit: sum(map(len, fit.coefficients.values())))

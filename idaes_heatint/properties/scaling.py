@@ -42,6 +42,7 @@ class CoolPropScaler(CustomScalerBase):
             "enth_mass_sat_vapour": fluid.enthalpy_scale,
             "enth_mol": fluid.enthalpy_scale * fluid.molar_mass,
             "temperature": fluid.temperature_crit,
+            "temperature_vapour_point": fluid.temperature_crit,
             "rough_dew_temperature": fluid.temperature_crit,
         }
         for variable in model.component_data_objects(Var):
@@ -73,6 +74,11 @@ class CoolPropScaler(CustomScalerBase):
             "holdup_density": density,
             "energy_density": density * enthalpy,
             "temperature": fluid.temperature_crit,
+            "cp_mass": fluid.gas_constant,
+            "cv_mass": fluid.gas_constant,
+            "cp_mol": fluid.gas_constant * fluid.molar_mass,
+            "cv_mol": fluid.gas_constant * fluid.molar_mass,
+            "dome_share": 1.0,
             "vapor_frac": 1.0,
             "phase_frac": 1.0,
             "quality": 1.0,

@@ -10,6 +10,8 @@ from idaes.core import (
     StateBlockData,
     declare_process_block_class,
 )
+from idaes.core.base.control_volume_base import ControlVolumeBlockData
+from idaes.core.util.exceptions import ConfigurationError
 from pyomo.common.config import ConfigValue
 from pyomo.core.base.var import ScalarVar
 from pyomo.environ import Constraint, Expression, Var, exp, log, units, value
@@ -57,7 +59,7 @@ def _quality(state: Any) -> Any:
 
 def _phase_fraction(state: Any, phase: str) -> Any:
     # A plain number keeps the balances of a single-phase state free of the absent phase.
-    vapour = state.region.vapour_fraction() if state.region.one_phase else state.vapor_frac
+    vapour = state.region.dome_share() if state.region.one_phase else state.vapor_frac
     return vapour if phase == "Vap" else 1 - vapour
 
 
@@ -69,11 +71,27 @@ def _enthalpy_flow(state: Any, phase: str) -> Any:
     return vapour if phase == "Vap" else total - vapour
 
 
+def _bubble_temperature(state: Any) -> Any:
+    if state.region.dome:
+        return exp(state.saturation_series("log_temperature_bubble")) * units.K
+    return state.temperature_sat
+
+
+def _heat_capacities(state: Any) -> tuple[Any, Any]:
+    """cv and cp. In the dome they are the means of the two phases, without the latent heat, as in IDAES."""
+    if state.region.one_phase:
+        return state.region.phase_heat_capacities("Vap" if state.region.dome_share() else "Liq")
+    liquid, vapour = (state.region.phase_heat_capacities(phase) for phase in PHASE_NAMES)
+    cv, cp = ((1 - state.vapor_frac) * liquid[n] + state.vapor_frac * vapour[n] for n in range(2))
+    return cv, cp
+
+
 # Properties that are built when first used. As in IDAES, the name says how each is indexed.
 ON_DEMAND: dict[str, tuple[str, Callable[..., Any]]] = {
     "entr_mass": ("Specific entropy", lambda b: b.region.entropy()),
     "dens_mass": ("Density", lambda b: b.region.density()),
-    "vapor_frac": ("Vapour fraction, 0 to 1", lambda b: b.region.vapour_fraction()),
+    "vapor_frac": ("Vapour fraction, 0 to 1", lambda b: b.dome_share + b.region.bulge("vapour_fraction")),
+    "dome_share": ("Place between bubble (0) and dew (1) enthalpy", lambda b: b.region.dome_share()),
     "quality": ("Place between bubble (0) and dew (1) enthalpy, not clipped", _quality),
     "mw": ("Molar mass", lambda b: b.params.mw),
     "flow_vol": ("Volume flow", lambda b: b.flow_mass / b.dens_mass),
@@ -84,9 +102,27 @@ ON_DEMAND: dict[str, tuple[str, Callable[..., Any]]] = {
     "energy_internal_mass": ("Specific internal energy", lambda b: b.enth_mass - b.pressure / b.dens_mass),
     "log_pressure_below_crit": ("ln(pc / p)", lambda b: log(b.params.pressure_crit / b.pressure)),
     "temperature_sat": (
-        "Saturation temperature",
+        "Saturation temperature; of a blend, the dew point",
         lambda b: exp(b.saturation_series("log_temperature")) * units.K,
     ),
+    "temperature_dew": ("Dew point", lambda b: b.temperature_sat),
+    "temperature_bubble": ("Bubble point", _bubble_temperature),
+    "cp_mass": ("Specific heat at constant pressure", lambda b: _heat_capacities(b)[1]),
+    "cv_mass": ("Specific heat at constant volume", lambda b: _heat_capacities(b)[0]),
+    "cp_mol": ("Molar heat capacity at constant pressure", lambda b: b.cp_mass * b.params.mw),
+    "cv_mol": ("Molar heat capacity at constant volume", lambda b: b.cv_mass * b.params.mw),
+    "heat_capacity_ratio": ("cp / cv", lambda b: b.cp_mass / b.cv_mass),
+    "energy_internal_mol": ("Molar internal energy", lambda b: b.energy_internal_mass * b.params.mw),
+    "cp_mass_phase": ("cp of each phase", lambda b, p: b.region.phase_heat_capacities(p)[1]),
+    "cv_mass_phase": ("cv of each phase", lambda b, p: b.region.phase_heat_capacities(p)[0]),
+    "cp_mol_phase": ("Molar cp of each phase", lambda b, p: b.cp_mass_phase[p] * b.params.mw),
+    "cv_mol_phase": ("Molar cv of each phase", lambda b, p: b.cv_mass_phase[p] * b.params.mw),
+    "flow_vol_phase": ("Volume flow of each phase", lambda b, p: b.flow_mass_phase[p] / b.dens_mass_phase[p]),
+    "flow_mass_phase_comp": ("Mass flow of each phase", lambda b, p, j: b.flow_mass_phase[p]),
+    "flow_mol_phase_comp": ("Molar flow of each phase", lambda b, p, j: b.flow_mol_phase[p]),
+    "mass_frac_comp": ("Mass fraction", lambda b, j: 1.0),
+    "mass_frac_phase_comp": ("Mass fraction in each phase", lambda b, p, j: 1.0),
+    "mw_comp": ("Molar mass of the one component", lambda b, j: b.params.mw),
     "enth_mass_sat_phase": ("Saturated enthalpy", _saturated_enthalpy),
     "enth_mass_phase": ("Enthalpy of each phase", lambda b, p: b.region.phase_enthalpy(p)),
     "phase_frac": ("Phase fraction", _phase_fraction),
@@ -119,7 +155,7 @@ class _MolarEnthalpy(ScalarVar):
 
 @declare_process_block_class("CoolPropStateBlock", block_class=StateMethods)
 class CoolPropStateBlockData(StateBlockData):
-    """A pure fluid at ``flow_mass`` (kg/s), ``pressure`` (Pa) and ``enth_mass`` (J/kg)."""
+    """A fluid at ``flow_mass`` (kg/s), ``pressure`` (Pa) and ``enth_mass`` (J/kg)."""
 
     CONFIG = StateBlockData.CONFIG()
     CONFIG.declare(
@@ -158,10 +194,26 @@ class CoolPropStateBlockData(StateBlockData):
             self.temperature_equation = Constraint(
                 expr=self.temperature / scale == self.region.temperature() / scale, doc="T = T(p, h)"
             )
-        if self.config.phase in ("any", "two_phase"):
+        if fluid.dome and not fluid.dome.is_azeotrope:
+            self._refuse_phase_split()
+        elif self.config.phase in ("any", "two_phase"):
             # An ideal Separator looks these up in a way that builds nothing on demand.
             for name in ("flow_mass_phase", "enth_mass_phase"):
                 getattr(self, name)
+
+    def _refuse_phase_split(self) -> None:
+        """The liquid and the vapour of a gliding blend differ in composition, which its states cannot hold."""
+        unit = self.parent_block()
+        if isinstance(unit, ControlVolumeBlockData):
+            unit = unit.parent_block()
+        config = getattr(unit, "config", {})
+        splits_phases = "split_basis" in config and config["split_basis"].name.startswith("phase")
+        is_flash = "ideal_separation" in config and "split_basis" not in config
+        if splits_phases or is_flash:
+            raise ConfigurationError(
+                f"{unit.name} would separate the blend {self.params.fluid} into phases of other compositions, which "
+                "this package does not model; split the total flow, or choose a pure fluid."
+            )
 
     def _is_stock_isentropic_state(self) -> bool:
         """Whether this is the isentropic outlet of IDAES's ``PressureChanger``.
@@ -175,16 +227,19 @@ class CoolPropStateBlockData(StateBlockData):
             and "thermodynamic_assumption" in getattr(self.parent_block(), "config", ())
         )
 
+    def series_angle(self) -> Any:
+        """The variable that is the argument of all series in this state's pressure."""
+        if self.component("saturation_angle") is None:
+            angle = saturation(self.params.fluid).angle(self.log_pressure_below_crit, subexpression_store(self))
+            self.define("saturation_angle", angle, 1.0, "Argument of the saturation series")
+        return self.saturation_angle
+
     def saturation_series(self, name: str) -> Any:
         """One of the dimensionless saturation series, at this state's pressure."""
-        curve = saturation(self.params.fluid)
-        if self.component("saturation_angle") is None:
-            angle = curve.angle(self.log_pressure_below_crit, subexpression_store(self))
-            self.define("saturation_angle", angle, 1.0, "Argument of the saturation series")
-        return curve.series(name, self.saturation_angle)
+        return saturation(self.params.fluid).series(name, self.series_angle())
 
     def define(self, name: str, expression: Any, size: float, doc: str, unit: Any = None) -> Any:
-        """Add and return a variable that equals a function of pressure, with the constraint ``<name>_equation``.
+        """Add and return a variable that equals a function of the state, with the constraint ``<name>_equation``.
 
         Pyomo's tools walk a named expression again at each use, so a long one is better as a variable.
 
@@ -198,7 +253,7 @@ class CoolPropStateBlockData(StateBlockData):
         variable = Var(initialize=size, units=unit, doc=doc)
         self.add_component(name, variable)
         scale = size if unit is None else size * unit
-        equation = Constraint(expr=variable / scale == expression / scale, doc=f"{name} = its function of pressure")
+        equation = Constraint(expr=variable / scale == expression / scale, doc=f"{name} = its function of the state")
         self.add_component(f"{name}_equation", equation)
         self._defined.append((variable, expression))
         if (number := value(expression, exception=False)) is not None:
@@ -211,7 +266,7 @@ class CoolPropStateBlockData(StateBlockData):
         """Set every variable so that the state's equations hold, without a solver.
 
         Fixed variables keep their values. A fixed temperature decides the enthalpy, or with
-        ``phase="two_phase"`` the pressure.
+        ``phase="two_phase"`` the pressure, unless the fluid glides.
 
         Args:
             pressure: Pa; None keeps the present value.
@@ -247,7 +302,8 @@ class CoolPropStateBlockData(StateBlockData):
         """The free state variable that a fixed temperature decides, or None."""
         if not (self.temperature.is_variable_type() and self.temperature.fixed):
             return None
-        decided = self.pressure if self.config.phase == "two_phase" else self.enth_mass
+        is_isothermal = self.region.dome is None or self.region.dome.is_azeotrope
+        decided = self.pressure if self.config.phase == "two_phase" and is_isothermal else self.enth_mass
         return None if decided.fixed else decided
 
     def complete_state(self) -> None:

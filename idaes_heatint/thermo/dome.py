@@ -136,7 +136,7 @@ class Dome:
 
     def bulge_series(self, name: str, p_Pa: ArrayLike) -> Array:
         """The coefficients in ``share_coordinate`` of one bulge, by degree and then by pressure."""
-        return chebyshev.chebval(self.axis.coordinate(p_Pa), self.bulges[name])
+        return np.asarray(chebyshev.chebval(self.axis.coordinate(p_Pa), self.bulges[name]), dtype=float)
 
     def inside(self, p_Pa: float, share: float) -> tuple[float, float, float]:
         """Temperature, entropy and density at a share of the way from the bubble to the dew enthalpy."""
@@ -182,7 +182,7 @@ def _bulges_on_isobar(values: Array, nodes: Array) -> Array:
     bubble, dew = values[0], values[-1]
 
     def at(coordinates: Array) -> tuple[Array, Array]:
-        found = chebyshev.chebval(coordinates, series).T
+        found = np.asarray(chebyshev.chebval(coordinates, series), dtype=float).T
         return found, (found[:, 1] - bubble[1]) / (dew[1] - bubble[1])
 
     # Move the samples to where the enthalpy's share, not the moles', lies on Chebyshev nodes.

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import pyomo.environ as pyo
-from CoolProp import CoolProp
 from idaes.core import ControlVolume0DBlock, MaterialBalanceType, declare_process_block_class
 from pyomo.common.config import ConfigValue, In
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
 from idaes_heatint.unit_models.common import (
     LEAST_SUCTION_QUALITY,
@@ -191,12 +191,10 @@ class CompressorData(SelfInitializing):
 
 def isentropic_enthalpy(state: Any, pressure: float) -> float:
     """The enthalpy, J/kg, of a started state's fluid at its entropy and another pressure, Pa."""
-    fluid = CoolProp.AbstractState("HEOS", state.params.fluid)
     try:
-        fluid.update(CoolProp.PSmass_INPUTS, pressure, pyo.value(state.entr_mass))
+        return flash(state.params.fluid).isentropic_enthalpy(pressure, pyo.value(state.entr_mass))
     except ValueError:
         raise InputError(
             f"at {pressure:.6g} Pa, {state.params.fluid} would be outside the range of its equation of state; "
             "reduce the pressure ratio."
         ) from None
-    return float(fluid.hmass())

@@ -150,8 +150,15 @@ class CycleData(SelfInitializing):
         return self.component(SETTINGS[key].name)[t]
 
     def saturation_temperatures(self, t: float) -> dict[str, Any]:
-        """The saturation temperature of each subcritical pressure level, K."""
+        """The saturation temperature of each subcritical pressure level, K; of a blend, the dew point."""
         return saturation_temperatures(self.layout_name, lambda key: self.setting(key, t))
+
+    def bubble_temperature(self, name: str, t: float) -> Any:
+        """The bubble point at the pressure of a state point, K."""
+        state = self.states[name][t]
+        if state.region.dome:
+            return state.temperature_bubble
+        return self.saturation_temperatures(t)[self.layout.states[name].level]
 
     def _pressures(self, t: float) -> Iterator[tuple[str, Any]]:
         """The first state on a pressure level takes its pressure from the settings, and the others follow it."""
@@ -253,13 +260,15 @@ class CycleData(SelfInitializing):
         if layout == "transcritical":
             targets["gas_cooler_out"] = self.temperature_condensation[t]
         else:
-            targets["condenser_out"] = self.temperature_condensation[t] - self.subcooling[t]
-        for name in at.keys() & {"tank_vapour", "tank_liquid", "side_vapour", "low_condenser_out"}:
+            targets["condenser_out"] = self.bubble_temperature("condenser_out", t) - self.subcooling[t]
+        for name in at.keys() & {"tank_vapour", "side_vapour"}:
             targets[name] = saturation["mid"]
+        for name in at.keys() & {"tank_liquid", "low_condenser_out"}:
+            targets[name] = self.bubble_temperature(name, t)
         if layout == "internal_exchanger":
             targets["suction"] = at["evaporator_out"].temperature + self.suction_heating[t]
         elif layout == "economiser":
-            targets["valve_in"] = saturation["mid"] + self.inner_approach[t]
+            targets["valve_in"] = at["side_valve_out"].temperature + self.inner_approach[t]
         elif layout == "cascade":
             targets["high_suction"] = saturation["high_mid"] + self.high_superheat[t]
         elif layout == "recuperated_orc":

@@ -1,17 +1,21 @@
 """The path of the working fluid through a condenser, evaporator or gas cooler, as states along it."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 from idaes_heatint.core.segments import Segment
-from idaes_heatint.core.streams import Kind
+from idaes_heatint.core.streams import ZERO_C, Kind
+from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
 from idaes_heatint.solvers.constraints import indexed_constraint
+from idaes_heatint.thermo.dome import Dome
 from idaes_heatint.thermo.layouts import Part, Region, region_name
-from idaes_heatint.unit_models.common import ENTHALPY, WATT
+from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, WATT
 
 # Segments in each single-phase region. A side on ports gets more, since its approach is limited at their ends.
 _SEGMENTS = 3
@@ -21,6 +25,11 @@ _GAS_COOLER_FACTOR = 4
 _GAS_COOLER_EXTRA = 10
 # The exponent by which cuts crowd towards saturation, where cp changes fastest.
 _CROWDING = 1.3
+# The segments of a glide keep this close to it, K. That is judged on so many steps, at this share of the critical
+# pressure; a glide is straighter at higher ones.
+_GLIDE_TOLERANCE_K = 0.1
+_GLIDE_SAMPLES = 32
+_LOW_REDUCED_PRESSURE = 0.05
 
 
 class PathNode(NamedTuple):
@@ -30,10 +39,19 @@ class PathNode(NamedTuple):
     enthalpy: Any
 
 
-def _default_cuts(region: Region, segments: int) -> tuple[float, ...]:
+def _glide_segments(dome: Dome) -> int:
+    """How many equal segments follow a blend's glide within the tolerance, at the pressures of most machines."""
+    shares = np.linspace(0, 1, _GLIDE_SAMPLES + 1)
+    pressure = max(dome.axis.lowest, _LOW_REDUCED_PRESSURE * dome.critical.pressure)
+    bends_K = np.diff([dome.beyond_lever("temperature", pressure, share) for share in shares], 2) * _GLIDE_SAMPLES**2
+    # A chord of length 1 / n strays by an eighth of the curvature over n squared.
+    return max(1, math.ceil(math.sqrt(np.abs(bends_K).max() / (8 * _GLIDE_TOLERANCE_K))))
+
+
+def _default_cuts(region: Region, segments: int, dome: Dome | None) -> tuple[float, ...]:
     """The shares of a region's duty, from its cold end, at which it is cut into segments."""
     if region == "two_phase":
-        return ()
+        segments = _glide_segments(dome) if dome else 1
     if region == "supercritical":
         segments = min(_GAS_COOLER_FACTOR * segments, segments + _GAS_COOLER_EXTRA)
     even = [number / segments for number in range(1, segments)]
@@ -58,10 +76,12 @@ class HeatSide:
         self.part = part
         self.cold, self.hot = (cycle.states[name] for name in part.cold_to_hot)
         self.level = cycle.layout.states[part.inlets[0]].level
+        self.dome = flash(cycle.package_at(self.level).fluid).dome
         self.cuts = self._configured_cuts()
         self.block = pyo.Block()
         cycle.add_component(part.name, self.block)
         self._add_saturated_enthalpies()
+        self._add_bubble_temperature()
         self._add_cut_states()
 
     def _configured_cuts(self) -> dict[Region, tuple[float, ...]]:
@@ -72,7 +92,7 @@ class HeatSide:
             segments = _SEGMENTS if config[f"{role}_property_package"] is None else _SEGMENTS_ON_PORTS
         given = config.cuts or {}
         return {
-            region: given.get((self.part.name, region), _default_cuts(region, segments))
+            region: given.get((self.part.name, region), _default_cuts(region, segments, self.dome))
             for region in self.cycle.layout.regions(self.part)
         }
 
@@ -84,6 +104,16 @@ class HeatSide:
         @self.block.Constraint(time, phases, doc="enth_mass_sat = the bubble or dew enthalpy at the side's pressure")
         def saturation(b: Any, t: float, phase: str) -> Any:
             return b.enth_mass_sat[t, phase] == self.hot[t].enth_mass_sat_phase[phase]
+
+    def _add_bubble_temperature(self) -> None:
+        if not (self.dome and "liquid" in self.cuts):
+            return
+        time = self.cycle.flowsheet().time
+        self.block.temperature_bubble = pyo.Var(time, initialize=ZERO_C, units=KELVIN, doc="Bubble point")
+
+        @self.block.Constraint(time, doc="temperature_bubble = the blend's bubble point at the side's pressure")
+        def bubble_point(b: Any, t: float) -> Any:
+            return b.temperature_bubble[t] == self.hot[t].temperature_bubble
 
     def _add_cut_states(self) -> None:
         block = self.block
@@ -111,10 +141,13 @@ class HeatSide:
         saturated = self.block.enth_mass_sat
         bubble = PathNode(t_sat, saturated[t, "Liq"] if "liquid" in self.cuts else cold.enth_mass)
         dew = PathNode(t_sat, saturated[t, "Vap"] if "vapour" in self.cuts else hot.enth_mass)
+        if self.dome:
+            start_K = self.block.temperature_bubble[t] if "liquid" in self.cuts else cold.temperature
+            bubble = bubble._replace(temperature=start_K)
         if region == "liquid":
             return PathNode(cold.temperature, cold.enth_mass), bubble
         if region == "two_phase":
-            return bubble, dew
+            return bubble, self._less_condensed(t, dew)
         # If the fluid arrives wet, its vapour part is saturated and this region has no duty.
         return dew, PathNode(hot.temperature, hot.enth_mass_phase["Vap"])
 
@@ -133,16 +166,29 @@ class HeatSide:
             between = [PathNode(state.temperature, state.enth_mass) for state, _ in self._cut_states(t, region)]
             nodes[region] = [start, *between, end]
         if "vapour" in nodes and self.hot[t].config.phase == "vapour_or_wet":
-            # A wet inlet ends the two-phase region early, by the latent heat of the liquid that it carries.
-            condensed = self.hot[t].enth_mass_phase["Vap"] - self.hot[t].enth_mass
-            nodes["vapour"] = [PathNode(node.temperature, node.enthalpy - condensed) for node in nodes["vapour"]]
-            nodes["two_phase"][-1] = nodes["vapour"][0]
+            *before, last = nodes["vapour"][1:]
+            last = last._replace(enthalpy=self.hot[t].enth_mass)
+            nodes["vapour"] = [nodes["two_phase"][-1], *(self._less_condensed(t, node) for node in before), last]
         return nodes
+
+    def _less_condensed(self, t: float, node: PathNode) -> PathNode:
+        """A node at or above the dew point, moved back by the liquid that a wet inlet carries, and by its glide."""
+        hot = self.hot[t]
+        if hot.config.phase != "vapour_or_wet":
+            return node
+        enthalpy = node.enthalpy - (hot.enth_mass_phase["Vap"] - hot.enth_mass)
+        if not self.dome:
+            return PathNode(node.temperature, enthalpy)
+        return PathNode(node.temperature - (hot.temperature_vapour_point - hot.temperature), enthalpy)
 
     def segments(self, t: float) -> Iterator[Segment]:
         """The straight pieces of the path. Their temperatures are variables in K."""
         kind: Kind = "hot" if self.part.type == "heat_out" else "cold"
         for region, nodes in self.nodes(t).items():
+            if region == "two_phase" and self.dome and self.dome.is_azeotrope:
+                # A cascade cannot divide by so small a glide, so all its heat is placed at the less useful end.
+                level_K = nodes[0].temperature if kind == "hot" else nodes[-1].temperature
+                nodes = [PathNode(level_K, nodes[0].enthalpy), PathNode(level_K, nodes[-1].enthalpy)]
             for low, high in pairwise(nodes):
                 duty_kW = self.hot[t].flow_mass * (high.enthalpy - low.enthalpy) / (1e3 * WATT)
                 yield Segment(region_name(self.part, region), kind, low.temperature, high.temperature, duty_kW)
@@ -153,6 +199,8 @@ class HeatSide:
         for (when, phase), variable in self.block.enth_mass_sat.items():
             if when == t:
                 set_start(variable, hot.enth_mass_sat_phase[phase])
+        if self.block.component("temperature_bubble") is not None:
+            set_start(self.block.temperature_bubble[t], hot.temperature_bubble)
         for region in self.cuts:
             for state, enthalpy in self._cut_states(t, region):
                 state.start_at(hot.pressure.value, pyo.value(enthalpy), hot.flow_mass.value)
