@@ -18,6 +18,7 @@ from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Loop
 from idaes_heatint.thermo.buildable import size_window
 from idaes_heatint.thermo.records import Approach, direct_cycle
+from idaes_heatint.thermo.substances import facts_of_fluids
 
 
 @dataclass(frozen=True)
@@ -219,5 +220,6 @@ def machine_record(study: Study, machine: CandidateMachine, cycle: Cycle, size_k
         vapour=machine.vapour,
         mean_heat_out_kW=mean_kW,
         investment=0.0,
+        fluid_facts=facts_of_fluids(cycle, study.fluids),
     )
     return priced(study, record, None if machine.has_own_exchangers else ())

@@ -32,8 +32,10 @@ def check_targets_result(result: TargetResult) -> tuple[str, ...]:
 def check_cycle_result(result: CycleResult) -> tuple[str, ...]:
     """Check one solved cycle and its exergy balance."""
     from idaes_heatint.checks.cycles import check_cycle
+    from idaes_heatint.checks.fluid_facts import check_fluid_facts
 
     checks = check_cycle(result, result.SEGMENT_TOLERANCE_K)
+    check_fluid_facts(result, result.fluid_facts, None)
     check_exergy(result, result.exergy)
     return *checks, "The exergy losses follow from the states, and close the exergy balance."
 

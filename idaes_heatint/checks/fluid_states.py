@@ -367,6 +367,16 @@ def has_components(fluid: str) -> bool:
     return "&" in fluid or f"{fluid}.mix" in _predefined_mixtures()
 
 
+@lru_cache(maxsize=256)
+def mass_fractions(fluid: str) -> dict[str, float]:
+    """The share of each component in the mass of a fluid, by CoolProp's name of it. A pure fluid has one."""
+    if not has_components(fluid):
+        return {CoolProp.get_fluid_param_string(fluid, "name"): 1.0}
+    state = _new_mixture(fluid)
+    names = [CoolProp.get_fluid_param_string(name, "name") for name in state.fluid_names()]
+    return dict(zip(names, state.get_mass_fractions(), strict=True))
+
+
 def states_of(fluid: str) -> FluidStates:
     """The states of a fluid. Keep the object no longer than you need it: it must not outlive the interpreter.
 

@@ -7,6 +7,7 @@ from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.connections import check_payers_and_unused_heat
 from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.checks.exchangers import KELVIN
+from idaes_heatint.checks.fluid_facts import check_fluid_facts, has_fluorine_in_formula
 from idaes_heatint.checks.heat_flow import HEAT, TOUCH_K
 from idaes_heatint.checks.machine_prices import check_price
 from idaes_heatint.results.designs import Machine
@@ -61,6 +62,7 @@ def check_machine(machine: Machine, study: Study, nominal_sides: bool = False) -
         nominal_sides: Its evaporator and condenser are priced at nominal areas, and not by its connections.
     """
     checks = check_cycle(machine, study.cycles.segment_tolerance_K, machine.name)
+    check_fluid_facts(machine, machine.fluid_facts, study.fluids)
     check_payers_and_unused_heat(machine)
     check_price(machine, study, nominal_sides)
     _check_against_study(machine, study)
@@ -124,6 +126,8 @@ def _search_faults(machine: Machine, study: Study) -> Iterator[str]:
             yield f"the {stage.name} ends wet"
         if not machine.vapour and not limits.allows(study.fluids[stage.fluid]):
             yield f"the limits rule out {stage.fluid}"
+        elif not machine.vapour and limits.exclude_fluorinated and has_fluorine_in_formula(stage.fluid):
+            yield f"the limits rule out {stage.fluid}, which holds fluorine"
     ranges = {"heat_out_kW": limits.machine_heat_kW}
     if machine.power_kW < 0 and machine.heat_out_kW < cycles.orc_heat_min_kW * (1 - HEAT):
         yield "it releases less than orc_heat_min_kW"

@@ -17,6 +17,7 @@ from idaes_heatint.cli.options import (
     basis_option,
     economics_of,
     economics_options,
+    exclude_fluorinated_option,
     field_option,
     json_option,
     level_option,
@@ -101,6 +102,7 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 @click.option("--sink", "sink_C", type=Temperatures(), required=True, help="The stream to heat, °C.")
 @click.option("--heat", "heat_kW", type=POSITIVE, required=True, metavar="KW", help="What the sink needs.")
 @click.option("--fluid", metavar="NAME", help="Fix the working fluid, such as R717.")
+@exclude_fluorinated_option
 @click.option("--layout", metavar="NAME", help="Fix the layout, such as single_stage or flash_tank.")
 @click.option("--compressor", metavar="NAME", help="Fix the compressor type, such as twin-screw.")
 @click.option(
@@ -119,13 +121,15 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 @time_limit_option
 @nlp_solver_option
 @output_options
-def select(time_limit: float, out: Path | None, as_json: bool, **options: Any) -> None:
+def select(exclude_fluorinated: bool, time_limit: float, out: Path | None, as_json: bool, **options: Any) -> None:
     """Rank the heat pumps for one source, one sink and a load.
 
     Equal inlet and outlet temperatures mean a change of phase.
     """
     economics = economics_of(options)
     given = {key: value for key, value in options.items() if value is not None}
+    if exclude_fluorinated:
+        given["limits"] = {"exclude_fluorinated": True}
     # Before the slow imports, so that a slip is named at once.
     HeatDuty.of(**{key: given[key] for key in HeatDuty.model_fields if key in given})
     deliver(lambda: idaes_heatint.select(economics=economics, time_limit_s=time_limit, **given), out, as_json)
@@ -148,6 +152,7 @@ def select(time_limit: float, out: Path | None, as_json: bool, **options: Any) -
     help="The evolutionary method is Becker's; its work limit counts evaluations.",
 )
 @click.option("--network", is_flag=True, help="Design the exchangers too, and rank the designs by their full cost.")
+@exclude_fluorinated_option
 @search_options
 @nlp_solver_option
 @output_options
@@ -156,6 +161,7 @@ def optimize(
     pareto: int | None,
     method: str,
     network: bool,
+    exclude_fluorinated: bool,
     limits: Limits,
     out: Path | None,
     as_json: bool,
@@ -165,6 +171,8 @@ def optimize(
     FILE is a study (.toml), or a stream table to run on default prices, utilities and fluids.
     """
     study = load(catalogues=True)
+    if exclude_fluorinated:
+        study = study.model_copy(update={"limits": study.limits.model_copy(update={"exclude_fluorinated": True})})
     deliver(
         lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, network=network, **limits), out, as_json
     )

@@ -200,6 +200,9 @@ search_options = together(
     ),
     _as_limits,
 )
+exclude_fluorinated_option = click.option(
+    "--exclude-fluorinated", is_flag=True, help="Choose no working fluid that holds fluorine."
+)
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
 level_option = click.option(
     "--level",

@@ -6,6 +6,7 @@ from itertools import product
 from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.core.text import counted
 from idaes_heatint.results.designs import Design
+from idaes_heatint.results.operating_limits import empty_search_warnings, search_fluids_in_words
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.catalogue import CompressorType
@@ -151,7 +152,7 @@ def assumptions(study: Study) -> dict[str, str]:
     stated["Limits"] = "; ".join(f"{key} = {value}" for key, value in set_limits.items())
     if search.enabled and search.max_machines:
         stated["Layouts"] = ", ".join(layout.replace("_", " ") for layout in search.layouts)
-        stated["Fluids"] = ", ".join(search.fluids)
+        stated["Fluids"] = search_fluids_in_words(study)
         stated["Compressors"] = ", ".join(search.compressors or ())
         stated["Machines"] = _machines_text(study)
     return {topic: text for topic, text in stated.items() if text}
@@ -178,6 +179,7 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
         for utility in study.utilities:
             if _is_bought_heat_without_co2(utility):
                 yield f"'{utility.name}' counts as free of CO2. If fuel makes it, give it a fuel_per_kWh."
+    yield from empty_search_warnings(study)
     yield from machine_warnings(study, design.machines)
     own = list(outlet_warnings(study, design.streams))
     yield from own

@@ -21,6 +21,7 @@ from idaes_heatint.mass.superstructure import WaterSuperstructure
 from idaes_heatint.mass.synthesis import least_cost_network
 from idaes_heatint.results.designs import Bound, is_above
 from idaes_heatint.results.network_graph import Flow
+from idaes_heatint.results.operating_limits import empty_search_warnings
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.water import Extraction, Level, WaterResult
 from idaes_heatint.schema.cost_laws import with_cost_laws
@@ -314,6 +315,8 @@ def design_water(
         result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     warnings = list(result.warnings)
     warnings += outlet_warnings(study, (segment for flow in result.flows for segment in flow.segments))
+    if level != "fresh" and study.mass.search_machines:
+        warnings += empty_search_warnings(study)
     if result.machines:
         from idaes_heatint.unit_models.machine_warnings import machine_warnings
 

@@ -9,6 +9,7 @@ from idaes_heatint.checks.park import check_park
 from idaes_heatint.core.text import counted
 from idaes_heatint.park.problem import LARGEST_MULTIPLE, ParkProblem
 from idaes_heatint.park.reading import ParkReading
+from idaes_heatint.results.operating_limits import empty_search_warnings
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.park import BuiltNetwork, ParkResult, SiteAccount
 from idaes_heatint.schema.park import Park
@@ -127,6 +128,8 @@ def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
         streams = [stream for state in site.periods for stream in state.streams]
         for warning in outlet_warnings(problem.given, streams):
             yield f"At '{site.name}', {warning}"
+    if problem.park.search_machines:
+        yield from empty_search_warnings(problem.given)
     machines = [machine for site in reading.sites for machine in site.machines]
     if machines:
         from idaes_heatint.unit_models.machine_warnings import machine_warnings

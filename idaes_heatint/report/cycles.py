@@ -14,7 +14,9 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
+from idaes_heatint.report.fluids import fluids_in_words
 from idaes_heatint.results.cycles import Cycle, CycleResult, Exergy
+from idaes_heatint.results.designs import Machine
 from idaes_heatint.schema.cycles import LAYOUT_SETTINGS
 
 _LAYOUTS = {
@@ -29,6 +31,7 @@ _LAYOUTS = {
     "orc": "organic Rankine cycle",
     "recuperated_orc": "recuperated organic Rankine cycle",
 }
+_DEW_POINT = " (dew point)"
 _SETTINGS = {
     "suction_heating_K": ("Suction heating", " K"),
     "t_mid_C": ("Between the stages", " °C"),
@@ -50,12 +53,30 @@ def fluid_names(cycle: Cycle) -> list[str]:
     return list(dict.fromkeys(state.fluid for state in cycle.states))
 
 
+def _is_blend(cycle: Cycle, fluid: str) -> bool:
+    return isinstance(cycle, Machine | CycleResult) and any(f.fluid == fluid and f.parts for f in cycle.fluid_facts)
+
+
+def has_blend(cycle: Cycle) -> bool:
+    """Whether any fluid of a machine or a solved cycle is a blend."""
+    return any(_is_blend(cycle, fluid) for fluid in fluid_names(cycle))
+
+
+def _saturation_marks(cycle: Cycle) -> tuple[str, str]:
+    """What follows the evaporating and the condensing temperature, to say that a blend's is its dew point."""
+    evaporates = _is_blend(cycle, cycle.fluid)
+    condenses = _is_blend(cycle, cycle.high_fluid or cycle.fluid) and cycle.layout != "transcritical"
+    return _DEW_POINT if evaporates else "", _DEW_POINT if condenses else ""
+
+
 def settings(cycle: Cycle) -> dict[str, str]:
     """The temperatures, efficiencies and layout settings that fix a cycle, as text by label."""
     upper = "Gas cooler outlet" if cycle.layout == "transcritical" else "Condensation"
+    low_mark, high_mark = _saturation_marks(cycle)
+    subcooling = "subcooling below the bubble point" if high_mark else "subcooling"
     entries = {
-        "Evaporation": f"{number(cycle.t_evap_C, 1)} °C, {number(cycle.superheat_K, 1)} K of superheat",
-        upper: f"{number(cycle.t_cond_C, 1)} °C, {number(cycle.subcooling_K, 1)} K of subcooling",
+        "Evaporation": f"{number(cycle.t_evap_C, 1)} °C{low_mark}, {number(cycle.superheat_K, 1)} K of superheat",
+        upper: f"{number(cycle.t_cond_C, 1)} °C{high_mark}, {number(cycle.subcooling_K, 1)} K of {subcooling}",
         "Efficiency": f"{cycle.efficiency:.3g} isentropic, {cycle.motor_efficiency:g} electric",
     }
     for key in LAYOUT_SETTINGS:
@@ -63,6 +84,8 @@ def settings(cycle: Cycle) -> dict[str, str]:
         if value is not None:
             label, unit = _SETTINGS.get(key, (key, ""))
             entries[label] = value if isinstance(value, str) else f"{value:.4g}{unit}"
+            if key == "t_mid_C":
+                entries[label] += low_mark
     return entries
 
 
@@ -81,9 +104,11 @@ def _temperature_entropy_chart(cycle: Cycle, fluid: str) -> Chart:
 
 def cycle_figures(cycle: Cycle, *, entropy: bool = False) -> list[Figure]:
     """The log p-h diagram of each fluid, and with ``entropy`` also its T-s diagram."""
-    caption = "Numbers are those of the state table."
     figures = []
     for fluid in fluid_names(cycle):
+        caption = "Numbers are those of the state table."
+        if _is_blend(cycle, fluid):
+            caption += " At one pressure, the blend is colder on the bubble line (left) than on the dew line (right)."
         figures.append(Figure(f"Log p-h diagram, {fluid}", caption, partial(_pressure_enthalpy_chart, cycle, fluid)))
         if entropy:
             figures.append(Figure(f"T-s diagram, {fluid}", caption, partial(_temperature_entropy_chart, cycle, fluid)))
@@ -154,8 +179,9 @@ def describe_cycle(result: CycleResult) -> Document:
     heat_in = amount(result.heat_in_kW)
     heat_out = amount(result.heat_out_kW)
     power = amount(abs(result.power_kW))
-    low = f"{result.t_evap_C:g} °C"
-    high = f"{result.t_cond_C:g} °C"
+    low_mark, high_mark = _saturation_marks(result)
+    low = f"{result.t_evap_C:g} °C{low_mark}"
+    high = f"{result.t_cond_C:g} °C{high_mark}"
     if result.cop_heating is not None:
         headline = f"It takes {heat_in} kW at {low} and delivers {heat_out} kW at {high}, for {power} kW of power."
         performance = [KeyFigure("Heating COP", number(result.cop_heating, 3)), KeyFigure("Power", power, "kW")]
@@ -173,6 +199,7 @@ def describe_cycle(result: CycleResult) -> Document:
         [*performance, KeyFigure("Heat out", heat_out, "kW"), KeyFigure("Heat in", heat_in, "kW")],
         [
             Section("States", [*cycle_figures(result, entropy=True), state_table(result), stage_table(result)]),
+            Section("Working fluid", [Facts(fluids_in_words(result, {}))]),
             _exergy_section(result.exergy),
             Section("Assumptions", [Facts(settings(result))]),
         ],

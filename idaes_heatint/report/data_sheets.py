@@ -17,7 +17,8 @@ from idaes_heatint.report.document import (
     estimate,
     number,
 )
-from idaes_heatint.report.machines import fluid_facts, performance, type_in_words, useful_duty_kW
+from idaes_heatint.report.fluids import fluids_in_words
+from idaes_heatint.report.machines import performance, type_in_words, useful_duty_kW
 from idaes_heatint.report.schematics import schematic_figure
 from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection
 from idaes_heatint.results.designs import Machine, Operation
@@ -124,7 +125,7 @@ def data_sheet(machine: Machine, study: Study, operations: Sequence[Operation] =
     facts = {"Layout": machine.layout.replace("_", " ")}
     if machine.cop_heating is not None:
         facts["Compressor"] = machine.compressor or "left open"
-    facts |= {f"Fluid {name}": text for name, text in fluid_facts(machine, study).items()}
+    facts |= {f"Fluid {name}": text for name, text in fluids_in_words(machine, study.fluids).items()}
     sections = [
         Section("Streams", _stream_blocks(machine)),
         Section(

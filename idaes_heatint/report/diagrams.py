@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from CoolProp import CoolProp
 
+from idaes_heatint.checks.fluid_states import FluidStates, states_of
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.report.document import Chart, Line, Mark
 from idaes_heatint.results.cycles import Cycle, StatePoint
-from idaes_heatint.thermo.fluids import coolprop_name
+from idaes_heatint.thermo.fluids import coolprop_name, is_blend, new_state
 
 # A point that breaks a line.
 _BREAK = (np.nan, np.nan)
@@ -27,6 +27,9 @@ _TEMPERATURE_MARGIN = 0.15
 _LEAST_RANGE_K = 10.0
 _DOME_POINTS = 80
 _PATH_POINTS = 24
+# The top of the dome is sought by halving the logarithm of the pressure, from one above that of any fluid.
+_ABOVE_ANY_DOME_BAR = 1000.0
+_HALVINGS = 18
 
 
 class _ChangeOfState(NamedTuple):
@@ -64,38 +67,52 @@ def _numbered_states(cycle: Cycle, fluid: str) -> dict[str, StatePoint]:
     return {str(n): state for n, state in enumerate(cycle.states, 1) if state.fluid == fluid}
 
 
-def _saturation_dome(eos: Any, low_bar: float) -> _SaturationDome:
-    """The dome above ``low_bar``, without the points at which CoolProp fails."""
-    low_K = eos.Tmin()
-    with suppress(ValueError):
-        eos.update(CoolProp.PQ_INPUTS, low_bar * _PA_PER_BAR, 0)
-        low_K = max(low_K, eos.T())
-    # The dome is flat at the top, so the points crowd there. They stop just short of the critical point.
-    rising_K = eos.T_critical() - (eos.T_critical() - low_K) * np.linspace(1, 0.002, _DOME_POINTS) ** 2
+def _top_of_dome_bar(eos: FluidStates, inside_bar: float) -> float:
+    """The highest pressure with a bubble point and a dew point, from one that has both."""
+    above_bar = _ABOVE_ANY_DOME_BAR
+    for _ in range(_HALVINGS):
+        p_bar = (inside_bar * above_bar) ** 0.5
+        try:
+            eos.bubble(p_bar * _PA_PER_BAR)
+            eos.dew(p_bar * _PA_PER_BAR)
+        except ValueError:
+            above_bar = p_bar
+        else:
+            inside_bar = p_bar
+    return inside_bar
+
+
+def _saturation_dome(fluid: str, least_bar: float) -> _SaturationDome:
+    """The dome from some way below a cycle's least pressure, without the points that cannot be computed."""
+    name = coolprop_name(fluid)
+    eos, coldest_K = states_of(name), new_state(name).Tmin()
+    top_bar = _top_of_dome_bar(eos, least_bar)
+    # The dome is flat at the top, so the points crowd there.
+    rising_bar = top_bar * (least_bar / _PRESSURE_MARGIN / top_bar) ** (np.linspace(1, 0, _DOME_POINTS) ** 2)
     rows = []
-    for quality, temperatures_K in ((0, rising_K), (1, rising_K[::-1])):
-        for t_K in temperatures_K:
+    for saturated, pressures_bar in ((eos.bubble, rising_bar), (eos.dew, rising_bar[::-1])):
+        for p_bar in pressures_bar:
             with suppress(ValueError):
-                eos.update(CoolProp.QT_INPUTS, quality, t_K)
-                rows.append((eos.p() / _PA_PER_BAR, t_K - ZERO_C, eos.hmass() / _J_PER_KJ, eos.smass() / _J_PER_KJ))
+                state = saturated(p_bar * _PA_PER_BAR)
+                if state.t_K >= coldest_K:
+                    rows.append((p_bar, state.t_K - ZERO_C, state.h_J_kg / _J_PER_KJ, state.s_J_kgK / _J_PER_KJ))
     return _SaturationDome(*np.array(rows).reshape(-1, len(_SaturationDome._fields)).T)
 
 
-def _equation_of_state(fluid: str) -> Any:
-    return CoolProp.AbstractState("HEOS", coolprop_name(fluid))
+def _dome_label(fluid: str) -> str:
+    return "Bubble and dew lines" if is_blend(fluid) else "Saturation"
 
 
 def pressure_enthalpy_chart(cycle: Cycle, fluid: str) -> Chart:
     """The log p-h diagram of the part of the cycle that ``fluid`` runs through."""
-    eos = _equation_of_state(fluid)
     states = _numbered_states(cycle, fluid)
-    low_bar = min(state.p_bar for state in states.values()) / _PRESSURE_MARGIN
+    least_bar = min(state.p_bar for state in states.values())
+    dome = _saturation_dome(fluid, least_bar)
     high_bar = max(state.p_bar for state in states.values())
-    critical_bar = eos.p_critical() / _PA_PER_BAR
+    critical_bar = dome.p_bar.max()
     top_bar = high_bar * _PRESSURE_MARGIN
     if critical_bar < high_bar * _CRITICAL_REACH:
         top_bar = _MARGIN_ABOVE_CRITICAL * max(high_bar, critical_bar)
-    dome = _saturation_dome(eos, low_bar)
     path = []
     for _, before, after in _changes_of_state(cycle, fluid):
         path += [(before.h_kJ_kg, before.p_bar), (after.h_kJ_kg, after.p_bar), _BREAK]
@@ -103,35 +120,35 @@ def pressure_enthalpy_chart(cycle: Cycle, fluid: str) -> Chart:
     return Chart(
         "Specific enthalpy (kJ/kg)",
         "Pressure (bar)",
-        [Line("Saturation", dome.h_kJ_kg, dome.p_bar, "guide"), Line(f"Cycle, {fluid}", h_kJ_kg, p_bar, "added")],
+        [Line(_dome_label(fluid), dome.h_kJ_kg, dome.p_bar, "guide"), Line(f"Cycle, {fluid}", h_kJ_kg, p_bar, "added")],
         [Mark(label, state.h_kJ_kg, state.p_bar) for label, state in states.items()],
-        y_range=(low_bar, top_bar),
+        y_range=(least_bar / _PRESSURE_MARGIN, top_bar),
         log_y=True,
     )
 
 
-def _points_between(eos: Any, before: StatePoint, after: StatePoint) -> Iterator[tuple[float, float]]:
+def _points_between(eos: FluidStates, before: StatePoint, after: StatePoint) -> Iterator[tuple[float, float]]:
     """Entropy, kJ/(kg K), and temperature, °C, along a change of state that is straight in pressure and enthalpy."""
     shares = list(np.linspace(0, 1, _PATH_POINTS)[1:-1])
     rise_kJ_kg = after.h_kJ_kg - before.h_kJ_kg
-    for quality in (0, 1):
+    for saturated in (eos.bubble, eos.dew):
         # An isobar has corners on the dome, unless it passes above it.
         with suppress(ValueError, ZeroDivisionError):
-            eos.update(CoolProp.PQ_INPUTS, before.p_bar * _PA_PER_BAR, quality)
-            shares.append((eos.hmass() / _J_PER_KJ - before.h_kJ_kg) / rise_kJ_kg)
+            corner_kJ_kg = saturated(before.p_bar * _PA_PER_BAR).h_J_kg / _J_PER_KJ
+            shares.append((corner_kJ_kg - before.h_kJ_kg) / rise_kJ_kg)
     for share in sorted(share for share in shares if 0 < share < 1):
         p_bar = before.p_bar + share * (after.p_bar - before.p_bar)
         h_kJ_kg = before.h_kJ_kg + share * rise_kJ_kg
         with suppress(ValueError):
-            eos.update(CoolProp.HmassP_INPUTS, h_kJ_kg * _J_PER_KJ, p_bar * _PA_PER_BAR)
-            yield eos.smass() / _J_PER_KJ, eos.T() - ZERO_C
+            state = eos.at_enthalpy(p_bar * _PA_PER_BAR, h_kJ_kg * _J_PER_KJ)
+            yield state.s_J_kgK / _J_PER_KJ, state.t_K - ZERO_C
 
 
 def temperature_entropy_chart(cycle: Cycle, fluid: str) -> Chart:
     """The T-s diagram of the part of the cycle that ``fluid`` runs through."""
-    eos = _equation_of_state(fluid)
+    eos = states_of(coolprop_name(fluid))
     states = _numbered_states(cycle, fluid)
-    dome = _saturation_dome(eos, min(state.p_bar for state in states.values()) / _PRESSURE_MARGIN)
+    dome = _saturation_dome(fluid, min(state.p_bar for state in states.values()))
     path = []
     for component, before, after in _changes_of_state(cycle, fluid):
         path.append((before.s_kJ_kgK, before.t_C))
@@ -141,14 +158,14 @@ def temperature_entropy_chart(cycle: Cycle, fluid: str) -> Chart:
     s_kJ_kgK, t_C = np.array(path).T
     low_C, high_C = np.nanmin(t_C), np.nanmax(t_C)
     range_K = max(high_C - low_C, _LEAST_RANGE_K)
-    critical_C = eos.T_critical() - ZERO_C
+    critical_C = dome.t_C.max()
     if critical_C < high_C + range_K:
         high_C = max(high_C, critical_C)
     margin_K = _TEMPERATURE_MARGIN * range_K
     return Chart(
         "Specific entropy (kJ/(kg K))",
         "Temperature (°C)",
-        [Line("Saturation", dome.s_kJ_kgK, dome.t_C, "guide"), Line(f"Cycle, {fluid}", s_kJ_kgK, t_C, "added")],
+        [Line(_dome_label(fluid), dome.s_kJ_kgK, dome.t_C, "guide"), Line(f"Cycle, {fluid}", s_kJ_kgK, t_C, "added")],
         [Mark(label, state.s_kJ_kgK, state.t_C) for label, state in states.items()],
         y_range=(low_C - margin_K, high_C + margin_K),
     )

@@ -2,8 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from idaes_heatint.report.cycles import cycle_figures, fluid_names, layout_name, settings, stage_table, state_table
+from idaes_heatint.report.cycles import (
+    cycle_figures,
+    fluid_names,
+    has_blend,
+    layout_name,
+    settings,
+    stage_table,
+    state_table,
+)
 from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, estimate, number
+from idaes_heatint.report.fluids import fluid_table, fluids_in_words
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
@@ -13,6 +22,7 @@ _ORIGINS = {
     "study": "given in the study",
     "baseline": "the baseline's chiller",
 }
+_DEW_POINTS = "For a blend, 'Evap.' and 'Cond.' are dew points."
 _VARIANTS = {
     "internal_exchanger": "{} with internal exchanger",
     "flash_tank": "two-stage {} with flash tank",
@@ -38,17 +48,6 @@ def useful_duty_kW(machine: Machine) -> float:
     if machine.is_chiller:
         return machine.heat_in_kW - machine.unused_heat_kW
     return machine.delivered_heat_kW
-
-
-def fluid_facts(machine: Machine, study: Study) -> dict[str, str]:
-    """The GWP and the safety class of each of a machine's fluids, by its name."""
-    facts = {}
-    for fluid in fluid_names(machine):
-        entry = study.fluids.get(fluid)
-        gwp = "GWP not listed" if entry is None or entry.gwp is None else f"GWP {entry.gwp:g}"
-        safety_class = entry.safety_class if entry and entry.safety_class else "not listed"
-        facts[fluid] = f"{gwp}, safety class {safety_class}"
-    return facts
 
 
 def _performance_column(machines: Sequence[Machine]) -> Column:
@@ -90,8 +89,8 @@ def _machine_table(heading: str, labels: Sequence[str], machines: Sequence[Machi
     return Table(columns, rows)
 
 
-def grouped_machine_table(heading: str, groups: Mapping[str, Sequence[Machine]], study: Study) -> Table:
-    """The machines of several designs in one table.
+def grouped_machine_blocks(heading: str, groups: Mapping[str, Sequence[Machine]], study: Study) -> list[Block]:
+    """The machines of several designs in one table, and their fluids in another.
 
     Args:
         heading: The title of the first column.
@@ -103,7 +102,13 @@ def grouped_machine_table(heading: str, groups: Mapping[str, Sequence[Machine]],
         for position, machine in enumerate(group):
             labels.append(label if position == 0 else "")
             machines.append(machine)
-    return _machine_table(heading, labels, machines, study)
+    blocks: list[Block] = [_machine_table(heading, labels, machines, study)]
+    if any(map(has_blend, machines)):
+        blocks.append(_DEW_POINTS)
+    if machines:
+        users = [(f"{heading} {label}", machine) for label, group in groups.items() for machine in group]
+        blocks.append(fluid_table(users, study.fluids))
+    return blocks
 
 
 def _meanings_of_duty(machines: Sequence[Machine]) -> list[str]:
@@ -125,6 +130,8 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
         return ["The design has no heat pump or chiller."]
     remarks = [f"{m.name} compresses the vapour of '{m.vapour}'." for m in machines if m.vapour]
     remarks += [f"{m.name}: 'Cond.' is the gas cooler's outlet." for m in machines if m.layout == "transcritical"]
+    if any(map(has_blend, machines)):
+        remarks.append(_DEW_POINTS)
     if any(machine.connections for machine in machines):
         remarks += _meanings_of_duty(machines)
     if study.varies:
@@ -134,6 +141,7 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
     blocks: list[Block] = [_machine_table("Machine", [machine.name for machine in machines], machines, study)]
     if remarks:
         blocks.append(" ".join(remarks))
+    blocks.append(fluid_table([(machine.name, machine) for machine in machines], study.fluids))
     return blocks
 
 
@@ -144,7 +152,7 @@ def machine_section(machine: Machine, study: Study) -> Section:
     if machine.is_chiller:
         kind = kind.replace("heat pump", technology)
     facts = {"Type": f"{kind}, {_ORIGINS[machine.origin]}"}
-    facts |= fluid_facts(machine, study)
+    facts |= fluids_in_words(machine, study.fluids)
     facts |= settings(machine)
     facts["Heat"] = f"{amount(machine.heat_in_kW)} kW taken, {amount(machine.heat_out_kW)} kW released"
     if machine.cop_heating is None:

@@ -7,6 +7,7 @@ from idaes_heatint.report.connections import connection_section
 from idaes_heatint.report.cycles import fluid_names
 from idaes_heatint.report.data_sheets import data_sheet
 from idaes_heatint.report.document import Column, Document, Facts, KeyFigure, Section, Table, estimate, number
+from idaes_heatint.report.fluids import fluid_table
 from idaes_heatint.report.investment import price_table
 from idaes_heatint.report.machines import machine_section, performance
 from idaes_heatint.results.options import MachineOption, SelectResult
@@ -64,6 +65,7 @@ def describe_options(result: SelectResult) -> Document:
     sections = [
         appraisal_section(best.appraisal, study.economics),
         Section("Options", [_option_table(options, study), _yearly_table(options, result)]),
+        Section("Working fluids", [fluid_table([(option.name, option) for option in options], study.fluids)]),
         Section("What would make them pay", [Facts(break_evens)] if break_evens else [], detail=True),
         connection_section(best, study),
         Section("Split of the investment", [price_table(options, currency)], detail=True),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from idaes_heatint.accounting.economics import Objective
 from idaes_heatint.report.document import Chart, Column, Facts, Figure, Line, Mark, Section, Table, number
-from idaes_heatint.report.machines import grouped_machine_table
+from idaes_heatint.report.machines import grouped_machine_blocks
 from idaes_heatint.report.prices import objective_quantity
 from idaes_heatint.results.designs import Design
 from idaes_heatint.schema.study import Study
@@ -60,8 +60,8 @@ def design_sections(designs: Sequence[Design], study: Study, front: Objective | 
     sections = [Section("All designs", [*figures, _design_table(designs, study)])]
     machines = {label: design.machines for label, design in _by_investment(designs)}
     if any(machines.values()):
-        table = grouped_machine_table("Design", machines, study)
-        sections.append(Section("Machines of each design", [table], detail=True))
+        blocks = grouped_machine_blocks("Design", machines, study)
+        sections.append(Section("Machines of each design", blocks, detail=True))
     return sections
 
 

@@ -22,7 +22,7 @@ from idaes_heatint.report.document import (
     amount,
     number,
 )
-from idaes_heatint.report.machines import grouped_machine_table
+from idaes_heatint.report.machines import grouped_machine_blocks
 from idaes_heatint.report.parks import cost_unit
 from idaes_heatint.report.prices import Quantity, objective_quantity
 from idaes_heatint.results.designs import Design
@@ -227,7 +227,7 @@ def describe_sweep(result: SweepResult) -> Document:
         sections.append(Section("Notes", [Notes(result.notes)]))
     machines = {each.label: getattr(each.design, "machines", ()) for each in solved}
     if any(machines.values()):
-        sections.append(Section("Machines of each point", [grouped_machine_table("No.", machines, study)], detail=True))
+        sections.append(Section("Machines of each point", grouped_machine_blocks("No.", machines, study), detail=True))
     remarks = _remarks(solved)
     if remarks:
         sections.append(Section("Remarks on the designs", [Notes(remarks)], detail=True))

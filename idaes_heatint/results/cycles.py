@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.base import Result
+from idaes_heatint.results.fluid_facts import FluidFacts
 from idaes_heatint.schema.cycles import CycleSpec
 
 ComponentType = Literal[
@@ -132,3 +133,4 @@ class CycleResult(Cycle, Result):
     SEGMENT_TOLERANCE_K: ClassVar[float] = 0.1
     kind: Literal["cycle"] = "cycle"
     exergy: Exergy
+    fluid_facts: tuple[FluidFacts, ...] = ()

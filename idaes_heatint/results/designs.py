@@ -10,6 +10,7 @@ from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.results.base import Result
 from idaes_heatint.results.connections import MachineConnection
 from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.fluid_facts import FluidFacts
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.targets import TargetResult
 from idaes_heatint.schema.study import Study
@@ -38,6 +39,7 @@ class Machine(Cycle):
         connections: What it cools and heats; on the basis "2025" only.
         unused_heat_kW: The part of ``heat_out_kW`` that it gives to itself or, unless it is a chiller, to cooling.
             ``cop_heating`` leaves that out.
+        fluid_facts: The hazards, GWP, composition and glide of each of its fluids. An older result has none.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Machine(Cycle):
     priced_areas_m2: tuple[float, ...] = ()
     connections: tuple[MachineConnection, ...] = ()
     unused_heat_kW: float = 0.0
+    fluid_facts: tuple[FluidFacts, ...] = ()
 
     @property
     def rejected_share(self) -> float:

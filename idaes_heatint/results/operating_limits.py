@@ -1,10 +1,11 @@
-"""Where a solved cycle lies outside the limits of its refrigerants and compressors."""
+"""Where a solved cycle lies outside the limits of its refrigerants and compressors, and what is ruled out."""
 
 import math
 from collections.abc import Iterator
 
 from idaes_heatint.results.cycles import Cycle, Stage
 from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
+from idaes_heatint.schema.study import Study
 
 _SLACK = 1e-6
 
@@ -38,8 +39,40 @@ def compressor_breaches(cycle: Cycle, name: str, kind: CompressorType) -> Iterat
     yield from _outside("its heat", cycle.heat_out_kW, kind.heat_min_kW, kind.heat_max_kW, " kW", f"the {name} type")
 
 
+def _ruled_out(study: Study) -> str:
+    """Which of the search's fluids each limit rules out; empty if none does."""
+    fluids_by_key: dict[str, list[str]] = {}
+    for fluid in study.search.fluids:
+        for key in study.limits.broken_by(study.fluids[fluid]):
+            fluids_by_key.setdefault(key, []).append(fluid)
+    return "; ".join(f"{key} rules out {', '.join(fluids)}" for key, fluids in fluids_by_key.items())
+
+
+def _allowed(study: Study) -> list[str]:
+    return [fluid for fluid in study.search.fluids if study.limits.allows(study.fluids[fluid])]
+
+
+def search_fluids_in_words(study: Study) -> str:
+    """The fluids that the search may take, and those that the study's limits rule out."""
+    allowed, ruled_out = ", ".join(_allowed(study)) or "none", _ruled_out(study)
+    return f"{allowed} ({ruled_out})" if ruled_out else allowed
+
+
+def why_no_fluid_is_left(study: Study) -> str | None:
+    """The message for a study whose limits rule out all the fluids of its search; None if they do not."""
+    if _allowed(study) or not study.search.fluids:
+        return None
+    return f"the limits leave no fluid ({_ruled_out(study)}); relax a limit, or name another fluid."
+
+
+def empty_search_warnings(study: Study) -> Iterator[str]:
+    """A sentence if the limits leave the search for machines no fluid to choose."""
+    if study.search.enabled and (message := why_no_fluid_is_left(study)):
+        yield f"No closed cycle was sought, because {message}"
+
+
 def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterator[str]:
-    """Phrases that say where a cycle lies outside the limits of its fluids."""
+    """Phrases that say where a cycle lies outside the limits of its fluids. A blend's apply to dew points."""
     low, high = sorted((cycle.t_evap_C, cycle.t_cond_C))
     ranges = {cycle.fluid: (low, -math.inf if cycle.layout == "transcritical" else high)}
     if cycle.high_fluid and cycle.high_fluid != cycle.fluid and cycle.t_mid_C is not None:

@@ -25,7 +25,8 @@ EFFICIENCY_DECIMALS = 3
 class Refrigerant(Record):
     """Limits within which the search may use a fluid, its 100-year GWP and its ASHRAE 34 safety class.
 
-    The two approach shares replace ``cycles.dt_min_half_K`` for this fluid.
+    The two approach shares replace ``cycles.dt_min_half_K`` for this fluid. ``fluorinated`` follows from the
+    fluid's formula; None means unknown.
     """
 
     t_evap_min_C: TemperatureLimit = -math.inf
@@ -35,6 +36,7 @@ class Refrigerant(Record):
     p_max_bar: UpperLimit = math.inf
     gwp: NotNegative | None = None
     safety_class: SafetyClass | None = None
+    fluorinated: bool | None = None
     evaporator_dt_min_half_K: NotNegative | None = None
     condenser_dt_min_half_K: NotNegative | None = None
 

@@ -32,7 +32,7 @@ _UTILITY_LIMITS = {"links", "water", "drain_price_per_m3", *_keys("limits", "pow
 _GIVEN_MACHINES = {"machines", "cycles", "fluids", "compressors", "cost_rules", "search.max_machines"}
 _MACHINE_SEARCH = {
     *_keys("search", "enabled layouts fluids compressors subsystem"),
-    *_keys("limits", "machine_heat_kW gwp_max safety_classes"),
+    *_keys("limits", "machine_heat_kW gwp_max safety_classes exclude_fluorinated"),
 }
 _EXCHANGER_ESTIMATE = _keys("exchangers", "h_kW_m2K cost_law")
 _EXCHANGERS = _EXCHANGER_ESTIMATE | _keys("exchangers", "heater_law cooler_law")
@@ -224,7 +224,7 @@ SELECT = EngineKeys(
         | _keys("economics", "co2_price_per_t fuel_co2_kg_kWh power_co2_kg_kWh investment_uncertainty cop_uncertainty")
         | _keys("cycles", "superheat_K subcooling_K dry_compression motor_efficiency segment_tolerance_K h_kW_m2K")
         | _keys("search", "layouts fluids compressors")
-        | {"exchangers.cost_law", *_keys("limits", "gwp_max safety_classes")}
+        | {"exchangers.cost_law", *_keys("limits", "gwp_max safety_classes exclude_fluorinated")}
     ),
 )
 

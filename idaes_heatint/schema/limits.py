@@ -17,6 +17,7 @@ class Limits(Record):
         payback_years: Of that investment, against the baseline.
         machine_heat_kW: The range of the heat that each machine from the search releases.
         gwp_max: Of the fluids of the search, which must also be in one of ``safety_classes``.
+        exclude_fluorinated: The search takes no fluid that holds fluorine.
         power_import_kW: What the grid connection can bring; likewise ``power_export_kW``.
     """
 
@@ -25,13 +26,24 @@ class Limits(Record):
     machine_heat_kW: Range = (0.0, math.inf)
     gwp_max: UpperLimit = math.inf
     safety_classes: tuple[SafetyClass, ...] | None = None
+    exclude_fluorinated: bool = False
     power_import_kW: UpperLimit = math.inf
     power_export_kW: UpperLimit = math.inf
 
+    def broken_by(self, fluid: Refrigerant) -> list[str]:
+        """The keys of the limits that a fluid breaks. What is unknown of it meets no limit."""
+        broken = []
+        if (math.inf if fluid.gwp is None else fluid.gwp) > self.gwp_max:
+            broken.append("limits.gwp_max")
+        if self.safety_classes is not None and fluid.safety_class not in self.safety_classes:
+            broken.append("limits.safety_classes")
+        if self.exclude_fluorinated and fluid.fluorinated is not False:
+            broken.append("limits.exclude_fluorinated")
+        return broken
+
     def allows(self, fluid: Refrigerant) -> bool:
-        """Whether a fluid meets the limits. One whose GWP or class is unknown meets no limit on it."""
-        safe = self.safety_classes is None or fluid.safety_class in self.safety_classes
-        return safe and (math.inf if fluid.gwp is None else fluid.gwp) <= self.gwp_max
+        """Whether a fluid meets the limits."""
+        return not self.broken_by(fluid)
 
 
 class SizeLink(Record):

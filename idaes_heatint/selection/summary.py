@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from idaes_heatint.cascade.machine_costs import exchangers_of
+from idaes_heatint.results.operating_limits import search_fluids_in_words, why_no_fluid_is_left
 from idaes_heatint.results.options import MachineOption
 from idaes_heatint.results.verdicts import appraisal_in_words, break_even_in_words, rounded_money
 from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
@@ -61,7 +62,7 @@ def assumptions(study: Study, duty: HeatDuty) -> dict[str, str]:
         "Exchangers": f"{study.cost_laws[exchangers_of(study).cost_law].formula('A')} {economics.currency} each "
         f"(A in m²), with a film coefficient of {duty.h_kW_m2K:g} kW/(m² K) for source and sink",
         "Layouts": ", ".join(layout.replace("_", " ") for layout in search.layouts),
-        "Fluids": ", ".join(search.fluids),
+        "Fluids": search_fluids_in_words(study),
         "Compressors": ", ".join(search.compressors or ()),
     }
 
@@ -92,9 +93,9 @@ def why_none_is_sold(study: Study, duty: HeatDuty, screened: Sequence[ScreenedMa
             f"no heat pump{such} is sold for {duty.heat_kW:,.10g} kW at these temperatures. Sizes run from "
             f"{least_kW:,.0f} to {most_kW:,.0f} kW; {advice}."
         )
+    if message := why_no_fluid_is_left(study):
+        return message
     fluids = [fluid for fluid in search.fluids if study.limits.allows(study.fluids[fluid])]
-    if not fluids:
-        return "the limits on GWP and safety class leave no fluid; relax one."
     kinds = [study.compressors[name] for name in search.compressors or ()]
     if all(fluid in kind.unsuited_fluids for fluid in fluids for kind in kinds):
         return f"the {' or '.join(search.compressors or ())} type is not built for {fluids[0]}; change one of the two."

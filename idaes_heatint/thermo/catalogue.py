@@ -21,6 +21,7 @@ from idaes_heatint.thermo.faults import free_of, setting_faults
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.shortcut_cycles import Batch, pressure_ratios
+from idaes_heatint.thermo.substances import completed_entry
 
 _Entry = TypeVar("_Entry", bound=Record)
 _Spec = TypeVar("_Spec", bound=CycleSpec)
@@ -142,8 +143,8 @@ def catalogue_name(fluid: str) -> str:
 
 
 def refrigerant(fluid: str) -> Refrigerant:
-    """The catalogue's entry for a fluid; one without limits if it has none."""
-    return REFRIGERANTS.get(catalogue_name(fluid)) or Refrigerant()
+    """The entry of any fluid, with what is known of its GWP and hazards. Only the catalogue's have limits."""
+    return completed_entry(fluid, REFRIGERANTS)
 
 
 def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _Entry]) -> dict[str, _Entry]:
@@ -190,7 +191,7 @@ class _NameResolver:
     def fluid(self, name: str, place: str) -> str:
         with _naming_the_place(place):
             name = catalogue_name(name)
-        self.fluids.setdefault(name, Refrigerant())
+            self.fluids[name] = completed_entry(name, self.fluids)
         return name
 
     def compressor(self, name: str | None, place: str) -> str | None:

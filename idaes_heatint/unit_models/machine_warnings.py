@@ -16,6 +16,9 @@ _HOTTEST_CALIBRATED_C = 100.0
 def remarks_on(study: Study, machine: Machine) -> Iterator[str]:
     """Where a machine is outside the usual range of its fluid, its compressor or its cost law."""
     yield from cycle_warnings(machine, study.fluids)
+    for fluid in dict.fromkeys(state.fluid for state in machine.states):
+        if broken := study.limits.broken_by(study.fluids[fluid]):
+            yield f"{fluid} does not meet {' or '.join(broken)}, which only the search's choice of fluids follows"
     if machine.compressor:
         yield from compressor_breaches(machine, machine.compressor, study.compressors[machine.compressor])
         kind = study.compressors[machine.compressor]

@@ -11,6 +11,7 @@ from idaes_heatint.checks.cycles import check_cycle
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.streams import AMBIENT_C
 from idaes_heatint.results.cycles import Cycle, CycleResult
+from idaes_heatint.results.fluid_facts import fluid_warnings
 from idaes_heatint.results.operating_limits import fluid_breaches
 from idaes_heatint.schema.catalogue import Refrigerant
 from idaes_heatint.schema.cycles import CycleSpec
@@ -22,6 +23,7 @@ from idaes_heatint.thermo.exergy import exergy_balance
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.records import Approach
 from idaes_heatint.thermo.segments import cuts_within
+from idaes_heatint.thermo.substances import facts_of_fluids
 from idaes_heatint.unit_models.machines import add_machine
 
 # The heat released at which a cycle is solved. Its flows, duties and power are then scaled to any size.
@@ -67,23 +69,15 @@ def rigorous_cycle(spec: CycleSpec, tolerance_K: float, time_limit_s: float, app
 
 
 def cycle_warnings(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterator[str]:
-    """Warnings on a cycle: broken limits of its fluids, wet compression or expansion, vacuum, and hazards."""
+    """Warnings on a cycle: broken limits of its fluids, wet compression or expansion, vacuum, hazards and GWP."""
     yield from fluid_breaches(cycle, refrigerants)
     for stage in cycle.stages:
         if stage.wet:
             yield f"the {stage.name} ends wet; more superheat would keep it dry"
     if min(state.p_bar for state in cycle.states) < _ATMOSPHERE_BAR:
         yield "the low side is under vacuum, so air can leak in"
-    for fluid in dict.fromkeys(state.fluid for state in cycle.states if state.fluid in refrigerants):
-        safety = refrigerants[fluid].safety_class or "A1"
-        # The letter of a safety class rates toxicity, and its digit flammability.
-        hazards = []
-        if safety[0] == "B":
-            hazards.append("toxic")
-        if safety[1] != "1":
-            hazards.append("flammable")
-        if hazards:
-            yield f"{fluid} is {' and '.join(hazards)} (class {safety})"
+    for facts in facts_of_fluids(cycle, refrigerants):
+        yield from fluid_warnings(facts)
 
 
 @solver_run
@@ -123,6 +117,7 @@ def solve_cycle(
         status="feasible",
         solvers={"nlp": nlp_solver_name()},
         exergy=exergy_balance(cycle, t_ambient_C, t_source_C, t_sink_C),
+        fluid_facts=facts_of_fluids(cycle, limits),
         checks=check_cycle(cycle, _TOLERANCE_K),
         warnings=tuple(f"{phrase[0].upper()}{phrase[1:]}." for phrase in cycle_warnings(cycle, limits)),
     )
