@@ -130,7 +130,7 @@ def _integrated_figures(design: Design) -> list[Figure]:
     ]
     utilities = [stream for utility in design.utilities for stream in utility.streams]
     # The end of desuperheating may lie far above the process, so only phase changes widen the view.
-    phase_changes = [stream for stream in machines if stream.t_in_C == stream.t_out_C]
+    phase_changes = [stream for machine in design.machines for stream in machine.phase_changes]
     in_view = [*process, *phase_changes]
     figures = []
     if machines or utilities:

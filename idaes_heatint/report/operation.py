@@ -132,7 +132,7 @@ def _slice_figure(design: Design, operation: Operation, study: Study) -> Block:
     equipment = [stream for stream in streams[process_count:] if stream.duty_kW > 0]
     if not process and not equipment:
         return f"Nothing runs in {piece.name}."
-    phase_changes = (s for machine in design.machines for s in machine.streams if s.t_in_C == s.t_out_C)
+    phase_changes = (s for machine in design.machines for s in machine.phase_changes)
     in_view = (*design.process_streams, *phase_changes)
     figure = integrated_figure("Equipment", equipment, "Process", process, in_view)
     caption = (

@@ -74,13 +74,13 @@ class _MachineLevel(NamedTuple):
 
 
 def _machine_levels(design: Design, kind: str) -> list[_MachineLevel]:
-    """The phase changes among the machines' hot or cold streams, each once."""
+    """The phase changes among the machines' hot or cold streams, each once. A glide gives both its ends."""
     levels = []
     for machine in design.machines:
-        for stream in machine.streams:
-            level = _MachineLevel(machine.name.removeprefix("machine "), stream.shifted_C[0])
-            if stream.kind == kind and stream.t_in_C == stream.t_out_C and level not in levels:
-                levels.append(level)
+        ends_C = [t_C for stream in machine.phase_changes if stream.kind == kind for t_C in stream.shifted_C]
+        if ends_C:
+            name = machine.name.removeprefix("machine ")
+            levels += [_MachineLevel(name, t_C) for t_C in sorted({min(ends_C), max(ends_C)})]
     return levels
 
 

@@ -1,5 +1,6 @@
 """The record of a solved cycle: its states, components and exergy."""
 
+import re
 from typing import Any, ClassVar, Literal, Self
 
 from idaes_heatint.core.records import Record
@@ -11,6 +12,8 @@ from idaes_heatint.schema.cycles import CycleSpec
 ComponentType = Literal[
     "compressor", "pump", "turbine", "valve", "heat_out", "heat_in", "exchanger", "mixer", "splitter", "tank"
 ]
+# The name of a segment ends with what the fluid does in it, and with its number if there are several.
+_PHASE_CHANGE = re.compile(r"(evaporating|condensing)( \d+)?$")
 
 
 class StatePoint(Record):
@@ -105,6 +108,11 @@ class Cycle(CycleSpec):
         """Every heat stream that the cycle offers or needs."""
         exchanged = tuple(stream for component in self.components for stream in component.streams)
         return (*exchanged, self.vapour_taken) if self.vapour_taken else exchanged
+
+    @property
+    def phase_changes(self) -> tuple[Stream, ...]:
+        """The streams in which the fluid evaporates or condenses. Those of a blend glide."""
+        return tuple(s for s in self.streams if s.t_in_C == s.t_out_C or _PHASE_CHANGE.search(s.name))
 
     def scaled(self, factor: float) -> Self:
         """The same cycle with ``factor`` times the flow."""

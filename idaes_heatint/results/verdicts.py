@@ -12,6 +12,12 @@ from idaes_heatint.results.designs import Machine
 _REJECTION_K = 30.0
 
 
+def _middle_of_glide_C(cycle: Cycle, kind: str, dew_C: float) -> float:
+    """Where the hot or the cold streams of a cycle change their phase: for a blend, below its dew point."""
+    ends_C = [t_C for stream in cycle.phase_changes if stream.kind == kind for t_C in (stream.t_in_C, stream.t_out_C)]
+    return dew_C - (max(ends_C, default=0.0) - min(ends_C, default=0.0)) / 2
+
+
 def technology_of(cycle: Cycle, t_ambient_C: float) -> str:
     """What a machine does: heat pump, chiller, vapour recompression, ORC or steam turbine."""
     if cycle.layout.endswith("orc"):
@@ -20,11 +26,12 @@ def technology_of(cycle: Cycle, t_ambient_C: float) -> str:
         return "vapour recompression"
     if isinstance(cycle, Machine) and cycle.connections:
         return "chiller" if cycle.is_chiller else "heat pump"
-    released_C = cycle.t_cond_C
+    released_C = _middle_of_glide_C(cycle, "hot", cycle.t_cond_C)
     if cycle.layout == "transcritical":
         # Its gas cooler releases heat all the way down from the discharge.
         released_C = (cycle.t_cond_C + cycle.stages[-1].t_high_C) / 2
-    cools = cycle.t_evap_C < t_ambient_C and released_C <= t_ambient_C + _REJECTION_K
+    taken_C = _middle_of_glide_C(cycle, "cold", cycle.t_evap_C)
+    cools = taken_C < t_ambient_C and released_C <= t_ambient_C + _REJECTION_K
     return "chiller" if cools else "heat pump"
 
 

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from CoolProp import CoolProp
 
-from idaes_heatint.checks.fluid_states import states_of
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.fluid_facts import BlendPart, FluidFacts, flammability_of, toxicity_of
 from idaes_heatint.schema.catalogue import Refrigerant, SafetyClass
 from idaes_heatint.thermo.fluids import blend_of, coolprop_name, is_made_to_order, short_name
+from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.substance_data import CLASSES_BY_COMPOSITION, GWP_AR4_OF_HFCS, GWP_AR6, SAFETY_CLASSES
 
 # Mass fractions this close are one blend: well within the tolerances of its manufacture.
@@ -132,21 +132,20 @@ def completed_entry(fluid: str, entries: Mapping[str, Refrigerant]) -> Refrigera
     return entry.filled_in(gwp=known.gwp, safety_class=known.safety_class, fluorinated=known.fluorinated)
 
 
-@lru_cache(maxsize=1024)
-def _glide_K(name: str, p_bar: float) -> float:
-    states = states_of(name)
-    return states.dew(_PA_PER_BAR * p_bar).t_K - states.bubble(_PA_PER_BAR * p_bar).t_K
+def _glide_K(fluid: str, p_bar: float) -> float:
+    physical = fluid_named(fluid)
+    return physical.glide_K(physical.saturation_temperature(_PA_PER_BAR * p_bar)).item()
 
 
-def _glides_K(cycle: Cycle, fluid: str) -> dict[str, float]:
-    """The glides of a blend at its lowest and its highest pressure, by their fields of ``FluidFacts``."""
+def _glides_K(cycle: Cycle, fluid: str) -> tuple[float, float | None]:
+    """The glides of a blend where it evaporates and where it condenses, which it does not in a gas cooler."""
     pressures_bar = [state.p_bar for state in cycle.states if state.fluid == fluid]
-    sides = {"evaporator_glide_K": min(pressures_bar), "condenser_glide_K": max(pressures_bar)}
-    if cycle.layout.endswith("orc"):
-        sides = {"evaporator_glide_K": max(pressures_bar), "condenser_glide_K": min(pressures_bar)}
+    low_bar, high_bar = min(pressures_bar), max(pressures_bar)
     if cycle.layout == "transcritical":
-        del sides["condenser_glide_K"]
-    return {key: _glide_K(coolprop_name(fluid), p_bar) for key, p_bar in sides.items()}
+        return _glide_K(fluid, low_bar), None
+    if cycle.layout.endswith("orc"):
+        return _glide_K(fluid, high_bar), _glide_K(fluid, low_bar)
+    return _glide_K(fluid, low_bar), _glide_K(fluid, high_bar)
 
 
 def facts_of_fluids(cycle: Cycle, entries: Mapping[str, Refrigerant]) -> tuple[FluidFacts, ...]:
@@ -160,7 +159,15 @@ def facts_of_fluids(cycle: Cycle, entries: Mapping[str, Refrigerant]) -> tuple[F
     facts = []
     for fluid in dict.fromkeys(state.fluid for state in cycle.states):
         known = _substance(coolprop_name(fluid), entries)
-        words = {"flammability": flammability_of(known.safety_class), "toxicity": toxicity_of(known.safety_class)}
-        glides_K = _glides_K(cycle, fluid) if known.parts else {}
-        facts.append(FluidFacts(fluid=fluid, **known._asdict() | words | glides_K))
+        evaporator_K, condenser_K = _glides_K(cycle, fluid) if known.parts else (None, None)
+        facts.append(
+            FluidFacts(
+                fluid=fluid,
+                flammability=flammability_of(known.safety_class),
+                toxicity=toxicity_of(known.safety_class),
+                evaporator_glide_K=evaporator_K,
+                condenser_glide_K=condenser_K,
+                **known._asdict(),
+            )
+        )
     return tuple(facts)
