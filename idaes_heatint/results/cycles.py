@@ -1,15 +1,19 @@
 """The record of a solved cycle: its states, components and exergy."""
 
+import re
 from typing import Any, ClassVar, Literal, Self
 
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.base import Result
+from idaes_heatint.results.fluid_facts import FluidFacts
 from idaes_heatint.schema.cycles import CycleSpec
 
 ComponentType = Literal[
     "compressor", "pump", "turbine", "valve", "heat_out", "heat_in", "exchanger", "mixer", "splitter", "tank"
 ]
+# The name of a segment ends with what the fluid does in it, and with its number if there are several.
+_PHASE_CHANGE = re.compile(r"(evaporating|condensing)( \d+)?$")
 
 
 class StatePoint(Record):
@@ -105,6 +109,11 @@ class Cycle(CycleSpec):
         exchanged = tuple(stream for component in self.components for stream in component.streams)
         return (*exchanged, self.vapour_taken) if self.vapour_taken else exchanged
 
+    @property
+    def phase_changes(self) -> tuple[Stream, ...]:
+        """The streams in which the fluid evaporates or condenses. Those of a blend glide."""
+        return tuple(s for s in self.streams if s.t_in_C == s.t_out_C or _PHASE_CHANGE.search(s.name))
+
     def scaled(self, factor: float) -> Self:
         """The same cycle with ``factor`` times the flow."""
 
@@ -132,3 +141,4 @@ class CycleResult(Cycle, Result):
     SEGMENT_TOLERANCE_K: ClassVar[float] = 0.1
     kind: Literal["cycle"] = "cycle"
     exergy: Exergy
+    fluid_facts: tuple[FluidFacts, ...] = ()
