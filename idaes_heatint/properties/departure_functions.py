@@ -4,8 +4,9 @@ Each term is ``n * delta**d * tau**t * exp(-delta**l)``, without the last factor
 every blend against CoolProp, so that a coefficient which CoolProp changes cannot go unnoticed.
 """
 
-# By CoolProp's name of the function: n, d, t and l of each term.
-DEPARTURE_FUNCTIONS: dict[str, tuple[tuple[float, int, float, int], ...]] = {
+# By CoolProp's name of the function: n, d, t and l of each term. Some add eta, epsilon, beta and gamma, for the factor
+# exp(-eta (delta - epsilon)**2 - beta (delta - gamma)).
+DEPARTURE_FUNCTIONS: dict[str, tuple[tuple[float, ...], ...]] = {
     # Kunz and Wagner, J. Chem. Eng. Data 57 (2012).
     "GeneralizedAlkane": (
         (2.5574776844118, 1, 1.0, 0),
@@ -18,6 +19,31 @@ DEPARTURE_FUNCTIONS: dict[str, tuple[tuple[float, int, float, int], ...]] = {
         (-0.10291888921447, 4, 0.0, 0),
         (0.11836314681968, 4, 0.7, 0),
         (5.5527385721943e-05, 4, 5.4, 0),
+    ),
+    "Methane-Ethane": (
+        (-0.00080926050298746, 3, 0.65, 0),
+        (-0.00075381925080059, 4, 1.55, 0),
+        (-0.041618768891219, 1, 3.1, 0, 1.0, 0.5, 1.0, 0.5),
+        (-0.23452173681569, 2, 5.9, 0, 1.0, 0.5, 1.0, 0.5),
+        (0.14003840584586, 2, 7.05, 0, 1.0, 0.5, 1.0, 0.5),
+        (0.063281744807738, 2, 3.35, 0, 0.875, 0.5, 1.25, 0.5),
+        (-0.034660425848809, 2, 1.2, 0, 0.75, 0.5, 1.5, 0.5),
+        (-0.23918747334251, 2, 5.8, 0, 0.5, 0.5, 2.0, 0.5),
+        (0.0019855255066891, 2, 2.7, 0, 0.0, 0.5, 3.0, 0.5),
+        (6.1777746171555, 3, 0.45, 0, 0.0, 0.5, 3.0, 0.5),
+        (-6.9575358271105, 3, 0.55, 0, 0.0, 0.5, 3.0, 0.5),
+        (1.0630185306388, 3, 1.95, 0, 0.0, 0.5, 3.0, 0.5),
+    ),
+    "Methane-Propane": (
+        (0.013746429958576, 3, 1.85, 0),
+        (-0.0074425012129552, 3, 3.95, 0),
+        (-0.0045516600213685, 4, 0.0, 0),
+        (-0.0054546603350237, 4, 1.85, 0),
+        (0.0023682016824471, 4, 3.85, 0),
+        (0.18007763721438, 1, 5.25, 0, 0.25, 0.5, 0.75, 0.5),
+        (-0.44773942932486, 1, 3.85, 0, 0.25, 0.5, 1.0, 0.5),
+        (0.0193273748882, 1, 0.2, 0, 0.0, 0.5, 2.0, 0.5),
+        (-0.30632197804624, 2, 6.5, 0, 0.0, 0.5, 3.0, 0.5),
     ),
     # Lemmon and Jacobsen, J. Phys. Chem. Ref. Data 33 (2004).
     "R32-R125": (

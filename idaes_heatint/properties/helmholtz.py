@@ -26,7 +26,7 @@ Share = Callable[[Any], Any]
 # Keeps fractional powers differentiable on the critical isochore.
 _TINY = 1e-20
 # A blend's equation must agree with CoolProp this well at these values of x and y: a liquid, a vapour and a dense gas.
-_AGREEMENT = 2e-5
+_AGREEMENT = 1e-8
 _TEST_POINTS = ((0.95, 0.3), (-3.0, 0.2), (0.1, -0.15))
 # The step in x and y of the central differences that give heat capacities, to about 1e-9.
 _DIFFERENCE_STEP = 1e-5
@@ -78,6 +78,12 @@ def _gaussian(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma:
         -2 * eta * at.delta * off_delta,
         -2 * beta * at.tau * off_tau,
     )
+
+
+def _skewed_gaussian(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float) -> _Envelope:
+    """``-eta * (delta - epsilon)**2 - beta * (delta - gamma)``."""
+    off_delta = at.delta - epsilon
+    return _Envelope(-eta * off_delta**2 - beta * (at.delta - gamma), -at.delta * (2 * eta * off_delta + beta), 0)
 
 
 def _association(at: _ReducedState, eta: float, epsilon: float, beta: float, gamma: float, b: float) -> _Envelope:
@@ -140,6 +146,8 @@ class Helmholtz:
     powers: tuple[tuple[float, float], ...]
     modes: tuple[tuple[float, float, float, float], ...]
     residual: dict[tuple[Callable[..., Any], tuple[float, ...]], list[_Term]]
+    # In a blend, x has this weight in the ideal part, since its components' equations have older gas constants.
+    x_weight: float = 1.0
 
     def ideal(self, y: Any, tau: Any) -> tuple[Any, Any]:
         """The ideal part without ``x``, and its derivative by ``y``."""
@@ -175,7 +183,7 @@ class Helmholtz:
         return ReducedProperties(
             compressibility,
             compressibility + internal_energy,
-            lambda: internal_energy - x - ideal - sum(energy),
+            lambda: internal_energy - self.x_weight * x - ideal - sum(energy),
         )
 
     def heat_capacities(self, x: Any, y: Any, share: Share = lambda expression: expression) -> tuple[Any, Any]:
@@ -254,6 +262,7 @@ class _Sums(NamedTuple):
 
     ideal: dict[str, list[Any]]
     residual: dict[Any, list[_Term]]
+    x_weight: float = 1.0
 
 
 def _pure_sums(fluid: str) -> _Sums:
@@ -282,8 +291,9 @@ def _departure_terms(fluid: str, blend: Blend, state: Any) -> Iterator[tuple[Any
                 f"the IDAES models do not cover mixtures of {blend.components[i]} with {blend.components[j]}, "
                 f"as in '{fluid}'; choose other components."
             )
-        for n, d, t, power in DEPARTURE_FUNCTIONS[function]:
-            yield (_exponential, (1, power, 0, 0)), _Term(weight * n, d, t)
+        for n, d, t, power, *bell in DEPARTURE_FUNCTIONS[function]:
+            envelope = (_skewed_gaussian, tuple(bell)) if bell else (_exponential, (1, power, 0, 0))
+            yield envelope, _Term(weight * n, d, t)
 
 
 def _blend_sums(fluid: str, blend: Blend, state: Any) -> _Sums:
@@ -292,11 +302,12 @@ def _blend_sums(fluid: str, blend: Blend, state: Any) -> _Sums:
     The residual parts of all components take the blend's reduced variables, and the ideal parts their own.
     """
     sums = _Sums({"logs": [], "powers": [], "modes": []}, defaultdict(list))
-    for name, share in zip(blend.components, blend.mole_fractions, strict=True):
-        ideal, residual = _pure_sums(name)
-        pure = new_state(name)
-        scale = pure.T_reducing() / state.T_reducing()
-        weight = share * pure.gas_constant() / state.gas_constant()
+    x_weight = 0.0
+    for place, (name, share) in enumerate(zip(blend.components, blend.mole_fractions, strict=True)):
+        ideal, residual, _ = _pure_sums(name)
+        scale = state.get_fluid_constant(place, CoolProp.iT_critical) / state.T_reducing()
+        weight = share * new_state(name).gas_constant() / state.gas_constant()
+        x_weight += weight
         sums.ideal["logs"] += [(weight * n * scale**t, t) for n, t in ideal["logs"]]
         sums.ideal["powers"] += [(weight * n * scale**t, t) for n, t in ideal["powers"]]
         sums.ideal["modes"] += [(weight * n, scale * t, c, d) for n, t, c, d in ideal["modes"]]
@@ -304,7 +315,7 @@ def _blend_sums(fluid: str, blend: Blend, state: Any) -> _Sums:
             sums.residual[envelope] += [term._replace(n=share * term.n) for term in terms]
     for envelope, term in _departure_terms(fluid, blend, state):
         sums.residual[envelope].append(term)
-    return sums._replace(residual={envelope: _merged(terms) for envelope, terms in sums.residual.items()})
+    return _Sums(sums.ideal, {envelope: _merged(terms) for envelope, terms in sums.residual.items()}, x_weight)
 
 
 def _merged(terms: list[_Term]) -> list[_Term]:
@@ -334,7 +345,7 @@ def helmholtz(fluid: str) -> Helmholtz:
     """The equation of state of a fluid, given its ``coolprop_name``."""
     state = new_state(fluid)
     blend = blend_of(fluid)
-    ideal, residual = _blend_sums(fluid, blend, state) if blend else _pure_sums(fluid)
+    ideal, residual, x_weight = _blend_sums(fluid, blend, state) if blend else _pure_sums(fluid)
     equation = Helmholtz(
         gas_constant=state.gas_constant() / state.molar_mass(),
         reducing_temperature=state.T_reducing(),
@@ -344,13 +355,14 @@ def helmholtz(fluid: str) -> Helmholtz:
         powers=tuple(ideal["powers"]),
         modes=tuple(ideal["modes"]),
         residual=residual,
+        x_weight=x_weight,
     )
     # The two constants of integration put enthalpy and entropy on CoolProp's reference state.
     state.specify_phase(CoolProp.iphase_gas)
     state.update(CoolProp.DmassT_INPUTS, equation.reducing_density / math.e, equation.reducing_temperature)
     energy, by_y = equation.ideal(0.0, 1.0)
     linear = state.dalpha0_dTau() - by_y
-    constant = state.alpha0() + 1 - energy - linear
+    constant = state.alpha0() + x_weight - energy - linear
     equation = replace(equation, constant=constant, powers=(*equation.powers, (linear, 1)))
     if blend:
         _require_agreement(fluid, equation, state)

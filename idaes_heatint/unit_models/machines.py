@@ -8,6 +8,7 @@ from idaes.core.util.config import is_physical_parameter_block
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, In, NonNegativeFloat, PositiveInt
 
 from idaes_heatint.properties import CoolPropParameterBlock
+from idaes_heatint.properties.helmholtz import helmholtz
 from idaes_heatint.schema.cycles import CycleSpec, LayoutName
 from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.layouts import LAYOUTS
@@ -151,6 +152,8 @@ def _package_of(flowsheet: Any, fluid: str) -> Any:
     """The flowsheet's parameter block for a fluid, which is added at its first use."""
     name = "properties_" + "".join(letter if letter.isalnum() else "_" for letter in coolprop_name(fluid))
     if flowsheet.component(name) is None:
+        # A fluid without an equation is refused here, before Pyomo logs a failed block.
+        helmholtz(coolprop_name(fluid))
         flowsheet.add_component(name, CoolPropParameterBlock(fluid=fluid))
     return flowsheet.component(name)
 
