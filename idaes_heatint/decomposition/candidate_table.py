@@ -29,12 +29,18 @@ from idaes_heatint.decomposition.families import Family
 from idaes_heatint.decomposition.loops import LoopFamily
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Loop
-from idaes_heatint.thermo.isobars import Array
-from idaes_heatint.thermo.segments import path
+from idaes_heatint.thermo.isobars import TEMPERATURE, Array
+from idaes_heatint.thermo.layouts import Part, Region
+from idaes_heatint.thermo.segments import path, region_ends
 from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
 
 # Where the heating curve of each phase is cut into straight segments, as shares of its duty.
-_CUTS = {"vapour": (0.25, 0.58), "liquid": (0.5,), "supercritical": tuple(np.linspace(0, 1, 11)[1:-1])}
+_CUTS = {
+    "vapour": (0.25, 0.58),
+    "two_phase": (0.2, 0.4, 0.6, 0.8),
+    "liquid": (0.5,),
+    "supercritical": tuple(np.linspace(0, 1, 11)[1:-1]),
+}
 # A segment with a smaller span counts as isothermal.
 _ISOTHERMAL_K = 1e-3
 # Enough to find the largest size within a budget to a few thousandths of it.
@@ -62,6 +68,14 @@ class _FamilyRows(NamedTuple):
     valuation: Any
     further_fixed: float
     further_terms: list[ScalingTerm]
+
+
+def _corners(cycles: ShortcutCycles, side: Part, region: Region, cuts: tuple[float, ...]) -> list[tuple[Array, Array]]:
+    """The ``path`` through one region. Boiling with next to no glide is placed at the dew point, which is a level."""
+    level = cycles.points[side.inlets[0]].level
+    if region == "two_phase" and (level.dome is None or level.dome.is_azeotrope):
+        return [(level.dew(TEMPERATURE), enthalpy) for enthalpy in region_ends(cycles, side, region)]
+    return path(cycles, side, region, cuts)
 
 
 class CandidateTable:
@@ -194,7 +208,7 @@ class CandidateTable:
             flow = cycles.points[side.inlets[0]].flow / cycles.heat_out
             curves = []
             for region in cycles.layout.regions(side):
-                points = path(cycles, side, region, cuts.get(region, ()))
+                points = _corners(cycles, side, region, cuts.get(region, ()))
                 curves.append([_CurveCorner(t_K - offset_K, flow * enthalpy) for t_K, enthalpy in points])
             entries += self._heat_entries(Party(kind, path_of(study.search.subsystem)), curves, levels_C[kind])
         if family.vapour:

@@ -119,7 +119,8 @@ def _single_stages(study: Study, fluid: str, t_evap_C: Array, t_cond_C: Array, e
         superheat_K=settings.superheat_K[0],
         motor_efficiency=settings.motor_efficiency,
     )
-    subcooling_K = np.clip(t_cond_C - t_evap_C - sum(approach_of(study, template)), *settings.subcooling_K)
+    bubble_C = t_cond_C - fluid_named(fluid).glide_K(t_cond_C + ZERO_C)
+    subcooling_K = np.clip(bubble_C - t_evap_C - sum(approach_of(study, template)), *settings.subcooling_K)
     return Batch.of(template, t_evap_C=t_evap_C, t_cond_C=t_cond_C, efficiency=efficiency, subcooling_K=subcooling_K)
 
 

@@ -128,16 +128,23 @@ class _Proposer:
         least_superheat_K, _ = self._ranges.get("superheat_K", (0, 0))
         return batch.changed(superheat_K=np.full(len(batch), float(least_superheat_K)))
 
+    def _bubble_C(self, batch: Batch) -> Array:
+        """Where condensation ends."""
+        return batch["t_cond_C"] - batch.glide_K("low" if self._is_engine else "high")
+
     def _subcooled(self, batch: Batch, down_to_C: Array) -> Batch:
         """The batch with its liquid cooled to these temperatures, as far as the limits allow.
 
         The machine's own evaporator can always take the heat of subcooling, so more of it never does harm.
         """
-        return batch.changed(subcooling_K=np.clip(batch["t_cond_C"] - down_to_C, *self._ranges["subcooling_K"]))
+        return batch.changed(subcooling_K=np.clip(self._bubble_C(batch) - down_to_C, *self._ranges["subcooling_K"]))
 
     def _engines(self, batch: Batch) -> Proposal:
         least_subcooling_K, _ = self._ranges["subcooling_K"]
         batch = batch.changed(subcooling_K=np.full(len(batch), least_subcooling_K))
+        if self._layout == "recuperated_orc":
+            # The exhaust must stay above its dew point, though the liquid of a blend is colder than that.
+            batch = batch.changed(inner_approach_K=batch["inner_approach_K"] + batch.glide_K("low"))
         return Proposal(batch, DRYING[self._layout])
 
     def _transcritical(self, batch: Batch) -> Proposal:
@@ -151,6 +158,8 @@ class _Proposer:
         high_K = batch["t_cond_C"] + ZERO_C
         middle_C = 2 / (1 / low_K + 1 / high_K) - ZERO_C
         batch = batch.changed(t_mid_C=np.clip(middle_C.round(), *self._ranges["t_mid_C"]))
+        if self._layout == "cascade":
+            batch = batch.changed(inner_approach_K=batch["inner_approach_K"] + batch.glide_K("mid").round(1))
         # An economiser that is to have any duty must get the liquid hotter than it leaves it.
         batch = self._subcooled(batch, batch["t_mid_C"] + self._inner_approach_K + MIN_LIFT_K)
         return Proposal(batch, DRYING[self._layout])
@@ -159,7 +168,7 @@ class _Proposer:
         """The liquid is left warm enough to heat the suction gas as much as is allowed."""
         _, most_heating_K = self._ranges["suction_heating_K"]
         batch = self._subcooled(batch, batch["t_evap_C"] + self._approaches_K + most_heating_K)
-        liquid_above_gas_K = batch["t_cond_C"] - batch["subcooling_K"] - batch["t_evap_C"] - batch["superheat_K"]
+        liquid_above_gas_K = self._bubble_C(batch) - batch["subcooling_K"] - batch["t_evap_C"] - batch["superheat_K"]
         heating_K = np.minimum(liquid_above_gas_K - self._inner_approach_K, most_heating_K)
         return Proposal(batch.changed(suction_heating_K=heating_K).take(heating_K >= _WORTH_VARYING_K), ())
 

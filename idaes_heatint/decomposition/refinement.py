@@ -16,6 +16,7 @@ from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.results.connections import UNCONNECTED_SHARE, MachineConnection
 from idaes_heatint.results.designs import Machine
@@ -23,6 +24,7 @@ from idaes_heatint.schema.catalogue import EFFICIENCY_DECIMALS, EFFICIENCY_TOLER
 from idaes_heatint.schema.study import Study
 from idaes_heatint.thermo.buildable import DRYING, buildable, dried, suits
 from idaes_heatint.thermo.faults import free_of, setting_faults
+from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.ranges import setting_ranges
 from idaes_heatint.thermo.shortcut_cycles import Batch, ShortcutCycles, pressure_ratios
 
@@ -144,9 +146,10 @@ def _simpler_machines(study: Study, machine: CandidateMachine, record: Machine) 
     side_condensers = [each for each in condenser[1:] if each.duty_kW < _MAIN_SHARE * size_kW]
     heats_itself = any(each.partner == "itself" for each in condenser)
 
-    if "subcooling_K" in ranges and any(each.machine_out_C < spec.t_cond_C for each in side_condensers):
+    bubble_C = spec.t_cond_C - fluid_named(spec.high_fluid or spec.fluid).glide_K(spec.t_cond_C + ZERO_C).item()
+    if "subcooling_K" in ranges and any(each.machine_out_C < bubble_C for each in side_condensers):
         # The liquid is left as warm as the main exchanger leaves it.
-        used_K = max(spec.t_cond_C - condenser[0].machine_out_C, ranges["subcooling_K"][0])
+        used_K = max(bubble_C - condenser[0].machine_out_C, ranges["subcooling_K"][0])
         if used_K < spec.subcooling_K:
             yield _rebuilt(study, machine, size_kW, subcooling_K=used_K)
     if "superheat_K" in ranges and spec.superheat_K > ranges["superheat_K"][0] and (heats_itself or evaporator[1:]):

@@ -57,6 +57,8 @@ class Search(Record):
     """What the driver may choose from. ``compressors`` is by default the whole catalogue.
 
     Its machines lie in ``subsystem``. In one of their own they reach other sub-systems only through loops.
+    With ``match_blends`` it also tries hydrocarbon blends that are made to order for the glides of the streams. By
+    default only ``select`` does so, where both its streams glide widely and no fluid is named.
     """
 
     enabled: bool = True
@@ -65,6 +67,7 @@ class Search(Record):
     compressors: tuple[str, ...] | None = None
     max_machines: Annotated[int, Field(ge=0, le=50)] = 6
     subsystem: str | None = None
+    match_blends: bool | None = None
 
 
 class Recompression(Record):

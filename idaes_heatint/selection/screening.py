@@ -15,6 +15,7 @@ from idaes_heatint.schema.catalogue import EFFICIENCY_DECIMALS, CompressorType
 from idaes_heatint.schema.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
+from idaes_heatint.selection.glides import condenser_too_cold_K, evaporator_too_hot_K
 from idaes_heatint.thermo.buildable import DRYING, buildable, dried, size_window, suits
 from idaes_heatint.thermo.catalogue import motor_efficiency_of
 from idaes_heatint.thermo.faults import free_of, setting_faults
@@ -41,6 +42,9 @@ _DRYING_ROUNDS = 6
 # Each round lowers it by this many times what is missing, and by a little more, K.
 _OVERSTEP = 1.15
 _SETTLED_K = 0.02
+# The dew points of a blend are moved so often, or until its evaporator is this near to the approach, K.
+_GLIDE_ROUNDS = 7
+_GLIDE_SETTLED_K = 0.06
 # The straight segments of a gas cooler may lie this far below its true curve, K.
 _SEGMENT_ERROR_K = 0.15
 _ROUND_OFF_K = 1e-9
@@ -61,17 +65,26 @@ def _all_pairs(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
     return firsts.ravel(), seconds.ravel()
 
 
+def _glide_K(fluid: str, dew_C: float) -> float:
+    return float(fluid_named(fluid).glide_K(dew_C + ZERO_C)[0])
+
+
+def _coldest_liquid_C(study: Study, duty: HeatDuty, next_level_C: Array) -> Array:
+    """The liquid stays hotter than the sink's inlet, and than the level to which it is throttled."""
+    return np.maximum(duty.sink_C[0] + duty.approach_K, next_level_C + 2 * study.cycles.dt_min_half_K + MIN_LIFT_K)
+
+
 def _variants(study: Study, duty: HeatDuty, template: CycleSpec) -> Batch:
     """Cycles that keep the approach at the source's outlet and at the sink's, with their other settings varied."""
     layout, approach_K = template.layout, duty.approach_K
     ranges = setting_ranges(study, template)
     inner_K = 2 * study.cycles.dt_min_half_K
     superheat_K = ranges["superheat_K"][0]
-    t_evap_C = min(duty.source_C[1], duty.source_C[0] - superheat_K) - approach_K
-    coldest_liquid_C = duty.sink_C[0] + approach_K
+    low_glide_K = _glide_K(template.fluid, duty.source_C[1])
+    t_evap_C = min(duty.source_C[1] + low_glide_K, duty.source_C[0] - superheat_K) - approach_K
     if layout == "transcritical":
         hotter_K, pressure_bar = _all_pairs(_HOTTER_K, np.linspace(*ranges["p_high_bar"], _GAS_COOLER_PRESSURES))
-        outlet_C = max(coldest_liquid_C, t_evap_C + MIN_LIFT_K) + hotter_K
+        outlet_C = max(duty.sink_C[0] + approach_K, t_evap_C + MIN_LIFT_K) + hotter_K
         return Batch.of(
             template, t_evap_C=t_evap_C, superheat_K=superheat_K, t_cond_C=outlet_C, p_high_bar=pressure_bar
         )
@@ -82,20 +95,23 @@ def _variants(study: Study, duty: HeatDuty, template: CycleSpec) -> Batch:
     elif layout == "internal_exchanger":
         shares = _HEATING_SHARES
     hotter_K, share = _all_pairs(_HOTTER_K, shares)
-    t_cond_C = duty.sink_C[1] + approach_K + hotter_K
+    high_fluid = template.high_fluid or template.fluid
+    high_glide_K = _glide_K(high_fluid, duty.sink_C[1] + approach_K)
+    t_cond_C = max(duty.sink_C[1], duty.sink_C[0] + high_glide_K) + approach_K + hotter_K
+    bubble_C = t_cond_C - fluid_named(high_fluid).glide_K(t_cond_C + ZERO_C)
     settings = {"t_evap_C": np.full(len(share), t_evap_C), "t_cond_C": t_cond_C}
-    # The liquid stays hotter than the level that it is throttled to, and than what it must heat inside the machine.
     next_level_C = t_evap_C + np.zeros(len(share))
     if "t_mid_C" in ranges:
         settings["t_mid_C"] = next_level_C = np.round(t_evap_C + share * (t_cond_C - t_evap_C), 1)
-    liquid_C = np.maximum(coldest_liquid_C, next_level_C + inner_K + MIN_LIFT_K)
-    subcooling_K = np.clip(t_cond_C - liquid_C, *ranges["subcooling_K"])
+    liquid_C = _coldest_liquid_C(study, duty, next_level_C)
+    subcooling_K = np.clip(bubble_C - liquid_C, *ranges["subcooling_K"])
     batch = Batch.of(template, superheat_K=superheat_K, subcooling_K=subcooling_K, **settings)
     if layout == "cascade":
         rows, wider_K = _all_pairs(np.arange(len(batch)), _WIDER_CASCADE_K)
-        return batch.take(rows).changed(inner_approach_K=inner_K + wider_K)
+        batch = batch.take(rows)
+        return batch.changed(inner_approach_K=inner_K + wider_K + batch.glide_K("mid"))
     if layout == "internal_exchanger":
-        most_K = np.minimum(t_cond_C - subcooling_K - t_evap_C - superheat_K - inner_K, ranges["suction_heating_K"][1])
+        most_K = np.minimum(bubble_C - subcooling_K - t_evap_C - superheat_K - inner_K, ranges["suction_heating_K"][1])
         batch = batch.changed(suction_heating_K=share * most_K).take(share * most_K >= _LEAST_SUCTION_HEATING_K)
     return batch
 
@@ -107,16 +123,46 @@ def _within_ranges(study: Study, batch: Batch) -> Batch:
     return batch.take(free_of(setting_faults(batch))) if len(batch) else batch
 
 
+def _dried_at_efficiency(study: Study, duty: HeatDuty, batch: Batch, kind: CompressorType) -> Batch:
+    efficiency = kind.efficiency_at(duty.heat_kW, pressure_ratios(batch).max(axis=0))
+    if not kind.has_one_efficiency:
+        efficiency = np.round(efficiency, EFFICIENCY_DECIMALS)
+    batch = batch.changed(efficiency=efficiency)
+    return dried(study, batch, DRYING[batch.layout]) if study.cycles.dry_compression else batch
+
+
+def _along_glides(study: Study, duty: HeatDuty, batch: Batch, kind: CompressorType) -> Batch:
+    """Cycles of a blend, with their dew points moved until each side just keeps the approach all along."""
+    subcooling_K = setting_ranges(study, batch).get("subcooling_K")
+    for rounds_left in reversed(range(_GLIDE_ROUNDS)):
+        batch = _dried_at_efficiency(study, duty, batch, kind)
+        cycles = ShortcutCycles(batch)
+        with np.errstate(all="ignore"):
+            too_hot_K = np.nan_to_num(evaporator_too_hot_K(duty, cycles))
+            too_cold_K = np.nan_to_num(condenser_too_cold_K(duty, cycles)) if subcooling_K else np.zeros(len(batch))
+        keeps_approach = (too_hot_K <= _ROUND_OFF_K) & (too_cold_K <= _ROUND_OFF_K)
+        is_settled = keeps_approach & (too_hot_K > -_GLIDE_SETTLED_K)
+        if is_settled.all() or not rounds_left:
+            return batch.take(keeps_approach)
+        lower_K = np.where(is_settled, 0, too_hot_K + _SETTLED_K)
+        raise_K = np.where(too_cold_K > _ROUND_OFF_K, too_cold_K + _SETTLED_K, 0)
+        batch = batch.changed(t_evap_C=batch["t_evap_C"] - lower_K, t_cond_C=batch["t_cond_C"] + raise_K)
+        batch = _within_ranges(study, batch)
+        if not len(batch):
+            break
+        if subcooling_K and batch.layout == "single_stage":
+            spare_K = batch["t_cond_C"] - batch.glide_K("high") - _coldest_liquid_C(study, duty, batch["t_evap_C"])
+            batch = batch.changed(subcooling_K=np.clip(spare_K - _SETTLED_K, *subcooling_K))
+    return batch
+
+
 def _with_compressor(study: Study, duty: HeatDuty, batch: Batch, kind: CompressorType) -> Batch:
     """The cycles with a type's efficiency, and with the superheat that keeps them dry, which the source must give."""
     batch = batch.changed(motor_efficiency=np.full(len(batch), motor_efficiency_of(study, kind)))
+    if batch.has_blend:
+        return _along_glides(study, duty, batch, kind)
     for _ in range(_DRYING_ROUNDS):
-        efficiency = kind.efficiency_at(duty.heat_kW, pressure_ratios(batch).max(axis=0))
-        if not kind.has_one_efficiency:
-            efficiency = np.round(efficiency, EFFICIENCY_DECIMALS)
-        batch = batch.changed(efficiency=efficiency)
-        if study.cycles.dry_compression:
-            batch = dried(study, batch, DRYING[batch.layout])
+        batch = _dried_at_efficiency(study, duty, batch, kind)
         too_hot_K = batch["t_evap_C"] + batch["superheat_K"] + duty.approach_K - duty.source_C[0] - _ROUND_OFF_K
         if (too_hot_K <= 0).all():
             return batch
