@@ -42,6 +42,7 @@ def check_process(found: Sequence[Stream], offered: Sequence[Stream], dt_min_K: 
             continue
         listed = left.pop(0)
         require(listed.h_kW_m2K == stream.h_kW_m2K, f"the film coefficient of '{stream.name}' has changed")
+        require(listed.moisture == stream.moisture, f"the condensate of '{stream.name}' has changed")
         used = listed.duty_kW / stream.duty_kW if stream.duty_kW else 1.0
         require(used <= 1 + 1e-9 and (stream.soft or used >= 1 - 1e-9), f"the duty of '{stream.name}' has changed")
         if stream.duty_kW:

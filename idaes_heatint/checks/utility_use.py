@@ -111,6 +111,8 @@ def check_use(use: UtilityUse, item: Equipment, study: Study) -> None:
     rounding_kW = 1e-12 * sum(expected_kW.values())
     for stream, duty_kW in expected_kW.items():
         require_close(f"the duty of '{stream.name}'", found_kW[stream], duty_kW, MONEY * duty_kW + rounding_kW)
+    found_kg_h, expected_kg_h = (sum(s.condensate_kg_h for s in streams) for streams in (use.streams, expected))
+    require_close(f"the condensate of {use.name}", found_kg_h, expected_kg_h, MONEY * (expected_kg_h + load))
     figures = {
         "heat_out_kW": sum(stream.duty_kW for stream in expected if stream.kind == "hot"),
         "heat_in_kW": sum(stream.duty_kW for stream in expected if stream.kind == "cold"),

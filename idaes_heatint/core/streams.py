@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from idaes_heatint.core.errors import InputError
@@ -16,6 +16,19 @@ LEVEL_DECIMALS = 7
 _ISOTHERMAL_K = 1e-6
 
 Kind = Literal["hot", "cold"]
+
+
+@dataclass(frozen=True)
+class Moisture:
+    """The water in one segment of a humid gas that is cooled.
+
+    Attributes:
+        dew_point_C: That of the whole stream, °C.
+        condensate_kg_kWh: What condenses for each kWh of the segment's heat. It holds at any load, and for any part.
+    """
+
+    dew_point_C: float
+    condensate_kg_kWh: float
 
 
 @dataclass(frozen=True, init=False)
@@ -35,6 +48,7 @@ class Stream:
         unit: The process unit that it belongs to, which a schedule can name.
         cp_kW_K: Mass flow times specific heat, kW/K.
         case: The operating case in which it runs, such as a season. Without one, it runs in every case.
+        moisture: Set by ``fluid_streams`` for humid air and flue gas. It changes no heat, and ``==`` leaves it out.
     """
 
     name: str
@@ -48,6 +62,7 @@ class Stream:
     soft: bool = False
     unit: str | None = None
     case: str | None = None
+    moisture: Moisture | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -64,6 +79,7 @@ class Stream:
         *,
         cp_kW_K: float | None = None,
         case: str | None = None,
+        moisture: Moisture | None = None,
     ) -> None:
         vars(self).update(
             name=name,
@@ -77,6 +93,7 @@ class Stream:
             soft=soft,
             unit=unit,
             case=case,
+            moisture=moisture,
         )
         self.__post_init__()
 
@@ -112,6 +129,11 @@ class Stream:
         shift = self.sign * (self.dt_min_half_K or 0.0)
         low, high = sorted((self.t_in_C, self.t_out_C))
         return round(low - shift, LEVEL_DECIMALS), round(high - shift, LEVEL_DECIMALS)
+
+    @property
+    def condensate_kg_h(self) -> float:
+        """The water that condenses from it, kg/h, if it is humid air or flue gas."""
+        return self.duty_kW * self.moisture.condensate_kg_kWh if self.moisture else 0.0
 
     def exergy_kW(self, t_ambient_C: float) -> float:
         """The exergy that the stream gives up, kW; negative if it gains some (Becker 2012, eqs. 3.1, 3.2)."""

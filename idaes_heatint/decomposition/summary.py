@@ -29,6 +29,8 @@ OBJECTIVES = {
 
 def _utility_text(utility: Utility, study: Study) -> str:
     currency = study.economics.currency
+    if isinstance(utility, Boiler) and utility.fuel:
+        return f"{utility.name} ({utility.firing_in_words()})"
     if isinstance(utility, Boiler):
         stack = f", stack at {utility.t_stack_C:g} °C" if utility.flue_gas_cp_kW_K else ""
         return f"{utility.name} (efficiency {utility.efficiency:g}{stack})"

@@ -20,6 +20,7 @@ from idaes_heatint.report.document import (
     estimate,
     number,
 )
+from idaes_heatint.report.exhausts import exhaust_sections
 from idaes_heatint.report.investment import investment_section
 from idaes_heatint.report.ladder import ladder_sections, unrecommended_step
 from idaes_heatint.report.machines import machine_blocks, machine_section
@@ -230,6 +231,8 @@ def describe_designs(result: OptimizeResult) -> Document:
     best = result.designs[0]
     currency = result.study.economics.currency
     sections = _equipment_sections(best, result)
+    as_means = "Heat and condensate are means over the operating hours; the outlet is that at the mean heat."
+    sections += exhaust_sections(result.exhausts, as_means if best.operation else "")
     if len(result.designs) > 1:
         numbered = [replace(section, title=f"{section.title} of design 1") for section in sections]
         sections = design_sections(result.designs, result.study, result.front) + numbered

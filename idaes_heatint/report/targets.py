@@ -7,6 +7,7 @@ from idaes_heatint.core.streams import AMBIENT_C, Stream
 from idaes_heatint.report.cases import case_figures, case_key_figures, case_sections, cases_sentence
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
+from idaes_heatint.report.exhausts import exhaust_sections
 from idaes_heatint.report.restrictions import restricted_sections
 from idaes_heatint.report.slices import slice_sections, time_sections
 from idaes_heatint.results.targets import MeanUtilities, RestrictedTargets, TargetResult
@@ -155,6 +156,7 @@ def _describe_cases(result: TargetResult) -> Document:
         case_key_figures(result),
         [
             *case_sections(result),
+            *exhaust_sections(result.exhausts),
             Section("Curves", case_figures(result), detail=True),
             Section("Streams", [stream_table(streams)], detail=True),
             Section("Assumptions", [Facts(entries)]),
@@ -170,6 +172,7 @@ def describe_targets(result: TargetResult) -> Document:
     curves_title = f"Curves{at_mean}"
     if result.restricted:
         curves_title += ", if all streams could meet"
+    ideal = "These figures hold if all streams could meet, and ran at once at their mean loads."
     t_ambient_C = result.study.t_ambient_C if result.study else AMBIENT_C
     return Document(
         "Energy targets",
@@ -178,6 +181,7 @@ def describe_targets(result: TargetResult) -> Document:
         [
             *time_sections(result),
             *restricted_sections(result),
+            *exhaust_sections(result.exhausts, ideal if result.time or result.restricted else ""),
             Section(curves_title, process_figures(result, t_ambient_C), detail=True),
             *slice_sections(result),
             Section(f"Streams{at_mean}", [stream_table(result.streams)], detail=True),

@@ -2,16 +2,19 @@
 
 from typing import Literal
 
+from pydantic import computed_field
+
 from idaes_heatint.accounting.appraisal import Appraisal, BreakEven
 from idaes_heatint.accounting.machine_price import CostParts
 from idaes_heatint.core.errors import CheckError
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream, with_approach
-from idaes_heatint.results.base import Result
 from idaes_heatint.results.connections import MachineConnection
 from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.exhausts import Exhaust, ResultWithExhausts, exhausts_of
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.targets import TargetResult
+from idaes_heatint.schema.slicing import mean_streams
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import Slice
 from idaes_heatint.schema.transfer import Loop
@@ -265,7 +268,7 @@ class LadderStep(Record):
     design: Design
 
 
-class OptimizeResult(Result):
+class OptimizeResult(ResultWithExhausts):
     """Designs, cheapest total first, with all that they rest on.
 
     Attributes:
@@ -295,3 +298,12 @@ class OptimizeResult(Result):
     targets: TargetResult
     assumptions: dict[str, str]
     study: Study
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def exhausts(self) -> tuple[Exhaust, ...]:
+        """Each humid exhaust and flue gas, with its outlet and condensate in the first design; those of boilers too."""
+        design = self.designs[0]
+        offered = mean_streams(self.study.streams, [each.slice for each in design.operation])
+        of_utilities = [stream for use in design.utilities for stream in use.streams]
+        return (*exhausts_of(offered, design.process_streams), *exhausts_of(of_utilities, of_utilities))

@@ -2,9 +2,12 @@
 
 from typing import Literal
 
+from pydantic import computed_field
+
 from idaes_heatint.core.records import Record
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.results.base import Result
+from idaes_heatint.results.exhausts import Exhaust, ResultWithExhausts, exhausts_of
+from idaes_heatint.schema.slicing import mean_streams
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import Slice
 
@@ -72,7 +75,7 @@ class TimeTargets(Record):
     slices: tuple[SliceTargets, ...]
 
 
-class TargetResult(Result):
+class TargetResult(ResultWithExhausts):
     """Minimum utilities of a set of streams if all may meet, at their mean loads.
 
     With several operating cases, the two utilities are the largest that any case needs, the recovery is the
@@ -100,6 +103,24 @@ class TargetResult(Result):
     water_kg_s: float | None = None
     cases: tuple["CaseTargets", ...] = ()
     study: Study | None = None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def exhausts(self) -> tuple[Exhaust, ...]:
+        """Each humid exhaust and flue gas, with its outlet and condensate if all streams may meet at mean loads."""
+        if len(self.cases) < 2:
+            return tuple(exhausts_of(self._offered(self.study), self.streams))
+        found = []
+        for case in self.cases:
+            study = self.study.of_case(case.name) if self.study else None
+            found += exhausts_of(case._offered(study), case.streams, case.name)
+        return tuple(found)
+
+    def _offered(self, study: Study | None) -> tuple[Stream, ...]:
+        """The streams at their mean loads, before the soft ones were cut."""
+        if study is None:
+            return self.streams
+        return mean_streams(study.streams, [each.slice for each in self.time.slices] if self.time else [])
 
 
 class CaseTargets(TargetResult):

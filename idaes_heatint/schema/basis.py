@@ -167,7 +167,7 @@ def with_maintenance(study: Study) -> Study:
 
 def _as_plain_boiler(utility: Utility) -> Utility:
     """A boiler of whose flue gas and air the study says nothing is a package: no machine is connected to those."""
-    if not isinstance(utility, Boiler) or _FIRING_KEYS & utility.model_fields_set:
+    if not isinstance(utility, Boiler) or utility.fuel or _FIRING_KEYS & utility.model_fields_set:
         return utility
     return utility.filled_in(flue_gas_cp_kW_K=0.0, air_cp_kW_K=0.0)
 

@@ -3,17 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from idaes_heatint.core.cost_law import CostLaw
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.fuels import fuel_named
 from idaes_heatint.core.records import Celsius, Efficiency, Finite, NotNegative, Positive, Record, UpperLimit
 from idaes_heatint.core.streams import AMBIENT_C, Kind, Stream, with_approach
 from idaes_heatint.core.units import Unit
 
+if TYPE_CHECKING:
+    from idaes_heatint.media.firing import Firing
+
 # Efficiencies refer to the lower heating value, so with condensing flue gas they can pass 1.
 _MOST_ENGINE_EFFICIENCY = 1.1
+# Assumptions for a boiler that names its fuel: the share of the fuel that its casing loses; and, if it is a condensing
+# one, a stack that water at 25 °C can reach.
+_CASING_LOSS = 0.015
+_CONDENSING_DEFAULTS = {"t_stack_C": 35.0, "dt_min_half_K": 5.0}
+# CoolProp's gases are known up to 2000 K.
+_HOTTEST_FLUE_GAS_C = 1700.0
 
 
 class UtilityBase(Record):
@@ -31,9 +42,13 @@ class UtilityBase(Record):
     def _is_consistent(self) -> Self:
         if self.size_min > self.size_max:
             raise ValueError("size_min is above size_max.")
+        self._fill_in()
         # Each type checks its own keys as it makes its units.
         list(self.nominal(AMBIENT_C))
         return self
+
+    def _fill_in(self) -> None:
+        """Set the defaults that depend on other keys."""
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         """Streams, power, fuel and running cost at size 1; each kind of utility gives its own."""
@@ -62,6 +77,12 @@ class Boiler(UtilityBase):
 
     The defaults are those inferred from Becker 2012, Tables 5.4 to 5.6. The two heat capacity flows are
     per kW of net heat; radiation makes up the balance.
+
+    Attributes:
+        fuel: With one, the flue gas and the air follow from its combustion, and so does the default ``efficiency``.
+            The air is then preheated only if ``t_preheat_C`` is given.
+        condensing: Its flue gas leaves below the dew point. The fuel is natural gas unless another is named.
+        excess_air: As for a stream of flue gas; likewise ``fuel_moisture`` and ``acid_dew_point_C``.
     """
 
     type: Literal["boiler"] = "boiler"
@@ -73,19 +94,94 @@ class Boiler(UtilityBase):
     flue_gas_cp_kW_K: NotNegative = 0.35675 / 907
     air_cp_kW_K: NotNegative = 0.0413 / 100
     dt_min_half_K: NotNegative = 25.0
+    fuel: str | None = None
+    condensing: bool = False
+    excess_air: Finite | None = None
+    fuel_moisture: Finite | None = None
+    acid_dew_point_C: Celsius | None = None
+
+    def _default(self, **defaults: float | str) -> None:
+        for key, value in defaults.items():
+            if key not in self.model_fields_set or getattr(self, key) is None:
+                vars(self)[key] = value
+
+    def _fill_in(self) -> None:
+        if self.condensing:
+            self._default(fuel="natural gas", **_CONDENSING_DEFAULTS)
+        if self.fuel is None:
+            for key in ("excess_air", "fuel_moisture", "acid_dew_point_C"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f'{key} needs a fuel; name one, as in fuel = "natural gas".')
+            return
+        for key in ("flue_gas_cp_kW_K", "air_cp_kW_K"):
+            if getattr(self, key) != Boiler.model_fields[key].default:
+                raise ValueError(f"{key} follows from the fuel; leave one of the two out.")
+        try:
+            self._fill_in_firing(self.fuel)
+        except InputError as error:
+            raise ValueError(f"{error}.") from None
+
+    def _fill_in_firing(self, fuel_name: str) -> None:
+        fuel = fuel_named(fuel_name)
+        self._default(excess_air=fuel.excess_air, fuel_moisture=fuel.moisture, t_preheat_C=self.t_air_C)
+        acid_C = fuel.acid_dew_point_C if self.acid_dew_point_C is None else self.acid_dew_point_C
+        if acid_C is not None and not self.condensing:
+            self._default(t_stack_C=max(self.t_stack_C, acid_C))
+        if not self.t_stack_C < self.t_radiation_C <= _HOTTEST_FLUE_GAS_C:
+            raise ValueError(f"give a t_radiation_C above t_stack_C, and at most {_HOTTEST_FLUE_GAS_C:g} °C.")
+        firing = self.firing()
+        condenses = firing.dew_point_C is not None and self.t_stack_C < firing.dew_point_C
+        if condenses != self.condensing:
+            stack = f"t_stack_C is {self.t_stack_C:g} °C, and the dew point of its flue gas {firing.dew_point_C:.1f} °C"
+            fix = "set condensing = true, or raise it" if condenses else "lower it, or set condensing = false"
+            raise ValueError(f"{stack}; {fix}.")
+        if firing.net_kW <= _CASING_LOSS:
+            raise ValueError("all the heat of its fuel would leave by the stack; lower t_stack_C or excess_air.")
+        self._default(efficiency=firing.net_kW - _CASING_LOSS)
+        if self.efficiency > firing.net_kW:
+            raise ValueError(
+                f"efficiency is {self.efficiency:g}, but a stack at {self.t_stack_C:g} °C leaves at most "
+                f"{firing.net_kW:.4f} of the net calorific value; lower one of the two, or leave efficiency out."
+            )
+
+    def firing(self) -> "Firing":
+        """The heat of 1 kW of the fuel that it names."""
+        # This loads CoolProp, which other boilers do not need.
+        from idaes_heatint.media.firing import firing
+
+        keys = ("excess_air", "fuel_moisture", "acid_dew_point_C", "t_air_C", "t_preheat_C", "t_radiation_C")
+        return firing(self.fuel, t_stack_C=self.t_stack_C, **{key: getattr(self, key) for key in keys})
+
+    def firing_in_words(self) -> str:
+        """What a boiler with a fuel burns, and how well, for a list of assumptions."""
+        moisture = f" with {100 * self.fuel_moisture:.3g} % of water" if self.fuel_moisture else ""
+        return (
+            f"{'condensing, ' if self.condensing else ''}{self.fuel}{moisture}, "
+            f"{100 * (self.excess_air or 0):.3g} % excess air, stack at {self.t_stack_C:g} °C, "
+            f"efficiency {self.efficiency:.3f} by the net calorific value"
+        )
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         name, share_K, flame_C = self.name, self.dt_min_half_K, self.t_radiation_C
-        flue_kW = self.flue_gas_cp_kW_K * abs(flame_C - self.t_stack_C)
-        air_kW = self.air_cp_kW_K * abs(self.t_preheat_C - self.t_air_C)
+        if self.fuel:
+            firing = self.firing()
+            flue_gas = [
+                replace(segment.scaled(1 / self.efficiency), name=f"{name} flue gas", dt_min_half_K=share_K)
+                for segment in firing.flue_gas
+            ]
+            air_kW = abs(firing.air_kW) / self.efficiency
+            fix = "its flame is not that hot, so lower t_radiation_C"
+        else:
+            duty_kW = self.flue_gas_cp_kW_K * abs(flame_C - self.t_stack_C)
+            flue_gas = [Stream(f"{name} flue gas", "hot", flame_C, self.t_stack_C, duty_kW, share_K)]
+            air_kW = self.air_cp_kW_K * abs(self.t_preheat_C - self.t_air_C)
+            fix = "lower flue_gas_cp_kW_K, which is for a boiler of 1 kW"
+        flue_kW = sum(segment.duty_kW for segment in flue_gas)
         if flue_kW > 1 + air_kW:
-            raise ValueError(
-                f"its flue gas alone would give {flue_kW - air_kW:.3g} kW for each kW of net heat; "
-                "lower flue_gas_cp_kW_K, which is for a boiler of 1 kW."
-            )
+            raise ValueError(f"its flue gas alone would give {flue_kW - air_kW:.3g} kW for each kW of net heat; {fix}.")
         streams = (
             Stream(f"{name} radiation", "hot", flame_C, flame_C, 1 - flue_kW + air_kW, share_K),
-            Stream(f"{name} flue gas", "hot", flame_C, self.t_stack_C, flue_kW, share_K),
+            *flue_gas,
             Stream(f"{name} air preheating", "cold", self.t_air_C, self.t_preheat_C, air_kW, share_K),
         )
         yield Unit(name, tuple(s for s in streams if s.duty_kW > 0), fuel_kW=1 / self.efficiency)

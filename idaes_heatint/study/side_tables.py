@@ -101,10 +101,12 @@ class StudyTables:
             )
         found: list[Stream] = []
         for number, entry in enumerate(value, 1):
+            notes: list[str] = []
             try:
-                found += streams_from_keys(entry)
+                found += streams_from_keys(entry, notes.append)
             except InputError as error:
                 raise InputError(f"{self.study}: {key}[{number}]: {error}") from None
+            self.warnings += [f"{key}[{number}]: {note}" for note in notes]
         return tuple(found)
 
     def entries(self, value: Any, key: str, schema: Schema, complete: bool = False) -> list[Entry]:

@@ -1,18 +1,29 @@
 """From the values of one row, or of one entry in a study file, to streams."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.media.keys import HUMIDITY_KEYS, MEDIUM_KEYS, SHARE_KEYS
 
 LOADS = ("duty_kW", "cp_kW_K")
 # In place of those, a mass flow gives the load: with a specific heat or enthalpy, or with the states of a fluid.
 FLOW_KEYS = ("flow_kg_s", "cp_kJ_kgK", "dh_kJ_kg")
 FLUID_KEYS = ("fluid", "p_bar", "x_in", "x_out")
-_TEXTS = ("name", "kind", "subsystem", "unit", "fluid", "case")
-_KEYS = (*(field.name for field in fields(Stream)), "cp_kW_K", *FLOW_KEYS, *FLUID_KEYS)
+_TEXTS = ("name", "kind", "subsystem", "unit", "fluid", "case", "fuel", "flow_basis")
+_STREAM_KEYS = tuple(field.name for field in fields(Stream) if field.name != "moisture")
+_KEYS = (*_STREAM_KEYS, "cp_kW_K", *FLOW_KEYS, *FLUID_KEYS, *MEDIUM_KEYS)
+_PERCENT = re.compile(r"(\d+(?:\.\d+)?) ?%")
+
+
+def implied_fluid(values: Mapping[str, Any]) -> str | None:
+    """The fluid that a humidity or a fuel shows, if none is named."""
+    if "fuel" in values:
+        return "flue gas"
+    return "humid air" if values.keys() & HUMIDITY_KEYS else None
 
 
 def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -28,18 +39,28 @@ def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def streams_of(values: Mapping[str, Any]) -> tuple[Stream, ...]:
-    """One stream, or the segments of a fluid. The values have been through ``with_loads``."""
-    is_fluid = bool(values.keys() & FLUID_KEYS)
-    needed = ("name", "fluid", "p_bar", "flow_kg_s") if is_fluid else ("name", "t_in_C", "t_out_C")
+def streams_of(values: Mapping[str, Any], warn: Callable[[str], None]) -> tuple[Stream, ...]:
+    """One stream, or the segments of a fluid.
+
+    Args:
+        values: They have been through ``with_loads``.
+        warn: Takes each sentence on what was assumed about a fluid.
+    """
+    if values.keys() & LOADS and (unused := [key for key in MEDIUM_KEYS if key in values]):
+        raise InputError(f"it has a load or a heat capacity, so its {unused[0]} would have no effect; leave one out.")
+    is_fluid = bool(values.keys() & {*FLUID_KEYS, *MEDIUM_KEYS})
+    needed = ("name", "fluid") if is_fluid else ("name", "t_in_C", "t_out_C")
     if missing := [key for key in needed if key not in values]:
         raise InputError(f"{missing[0]} is missing; give it a value.")
     if is_fluid:
-        from idaes_heatint.thermo.fluid_streams import fluid_streams
+        from idaes_heatint.thermo.fluid_streams import cut_fluid
 
         if values.keys() & LOADS:
             raise InputError("it has both a fluid and a load; leave one out.")
-        return fluid_streams(**values)
+        segments, notes = cut_fluid(values)
+        for note in notes:
+            warn(note)
+        return segments
     if "kind" not in values and values["t_in_C"] == values["t_out_C"]:
         fix = "write 'hot' if it condenses or 'cold' if it boils"
         raise InputError(f"stream '{values['name']}' is isothermal, so it needs a kind; {fix}.")
@@ -47,7 +68,7 @@ def streams_of(values: Mapping[str, Any]) -> tuple[Stream, ...]:
     return (Stream(**stated),)
 
 
-def streams_from_keys(keys: Mapping[str, Any]) -> tuple[Stream, ...]:
+def streams_from_keys(keys: Mapping[str, Any], warn: Callable[[str], None]) -> tuple[Stream, ...]:
     """The stream, or the segments of a fluid, that one ``[[streams]]`` entry of a study file describes."""
     values = dict(keys)
     for key, value in keys.items():
@@ -62,9 +83,14 @@ def streams_from_keys(keys: Mapping[str, Any]) -> tuple[Stream, ...]:
             if not isinstance(value, str):
                 raise InputError(f"{key} is {value!r}; give text in quotation marks.")
             values[key] = value.casefold() if key == "kind" else value
+        elif key in SHARE_KEYS and (percent := _PERCENT.fullmatch(str(value))):
+            values[key] = float(percent[1]) / 100
         elif type(value) not in (int, float):
             raise InputError(f"{key} is {value!r}; give a number, without quotation marks.")
         else:
             # By way of text, a huge whole number becomes infinity, which is refused, and raises no OverflowError.
             values[key] = float(str(value))
-    return streams_of(with_loads(values))
+    if "fluid" not in values and (fluid := implied_fluid(values)):
+        values["fluid"] = fluid
+        warn(f"It names no fluid, and is taken as {fluid}.")
+    return streams_of(with_loads(values), warn)

@@ -145,6 +145,8 @@ def _unit_text(cut: _TitleCut) -> str:
 def _fit(field: Field, name_fit: int, cut: _TitleCut) -> _UnitFit | None:
     """How what follows a field's name in a title fits that field; None if it makes the title something else."""
     written = _unit_text(cut)
+    if cut.stem in field.needs_unit and not (written and field.unit_named(written)):
+        return None
     if field.quantity == "text":
         return _UnitFit(_CLEAR, None, written) if cut.is_bracketed or not written else None
     if field.quantity == "number":

@@ -103,6 +103,10 @@ def _temperature_unit(source: SourceFile, header: Header, noted: dict[str, str])
     return noted.get("temperature")
 
 
+def _has_flow(header: Header) -> bool:
+    return any(key.endswith("flow_kg_s") for key in header.columns)
+
+
 def _known_units(
     source: SourceFile, header: Header, lines: list[DataRow], noted: dict[str, str]
 ) -> dict[str, str | None]:
@@ -119,7 +123,7 @@ def _known_units(
         power = duty.written if has_both else None
     known = {"temperature": degree, "difference": degree, "power": load_unit, "any power": power}
     # Beside a mass flow, a CP without a unit may be a specific heat.
-    if power and degree and "flow_kg_s" not in header.columns:
+    if power and degree and not _has_flow(header):
         known["capacity"] = f"{power}/{degree}"
     return known
 
@@ -221,5 +225,5 @@ def fill_in_units(
         elif quantity == "time" and _has_clock_times(header, lines):
             columns[key] = column._replace(unit=unit_of("h", "time"), written="h:min")
         elif not column.field.on_demand and not all(is_empty(line.cell(key)) for line in lines):
-            yield unit_question(source, column, "flow_kg_s" in columns, bool(known["any power"]))
+            yield unit_question(source, column, _has_flow(header), bool(known["any power"]))
     _warn_of_overruled_note(source, header, noted)

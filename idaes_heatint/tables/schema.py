@@ -20,6 +20,7 @@ _ENDINGS = {
     "_per_kWh": "energy price",
     "_per_t": "mass price",
     "_per_m": "length price",
+    "_kg_kg": "humidity",
     "_kg_s": "flow",
     "_g_s": "flow",
     "_C": "temperature",
@@ -51,6 +52,7 @@ class Field:
         harmless: If no row needs it, leaving it out changes no result.
         repeatable: Several columns may hold it, and all of them count.
         known_by_unit: Its unit alone shows what a column is, whatever the title.
+        needs_unit: Those of its names, such as x, that mean it only if one of its units follows.
     """
 
     key: str
@@ -63,6 +65,7 @@ class Field:
     harmless: bool = False
     repeatable: bool = False
     known_by_unit: bool = False
+    needs_unit: Collection[str] = ()
 
     @classmethod
     def text(cls, key: str, names: str = "", **traits: Any) -> "Field":

@@ -85,7 +85,7 @@ _BAR = _named({"pa": 1e-5, "kpa": 0.01, "mpa": 10, "mbar": 1e-3, "bar": 1, "psi"
 _MONEY = {"": 1.0} | _named({"eur usd chf gbp": 1, "ct cent cents": 0.01})
 
 # The fraction that a value of 1 stands for, by the letters of its unit.
-SHARES = {"fraction": 1.0, "massfraction": 1.0, "%": 1e-2, "gkg": 1e-3, "mgkg": 1e-6, "ppm": 1e-6}
+SHARES = _named({"fraction massfraction": 1.0, "% wt% %wt mass% %ww %rh": 1e-2, "gkg": 1e-3, "mgkg ppm": 1e-6})
 _YEARS = _named({"a y yr year annum jahr an año": 1})
 # The quantities whose units tell, even under an unknown title, what a column holds.
 _RECOGNISED_QUANTITIES = (
@@ -119,6 +119,7 @@ def _units(quantity: str) -> dict[str, MeasurementUnit]:
         "flow": [(_KG, _SECONDS), ({"tph": 1 / 3.6},)],
         "specific heat": [(_KJ, _KG, _KELVIN), (_KJ, _KELVIN, _KG)],
         "enthalpy": [(_KJ, _KG)],
+        "humidity": [(_KG, _KG), (_KG, _KG, _named({"da dry dryair air": 1}))],
         "length": [(_METRES,)],
         "time": [(_SECONDS,)],
         "yearly time": [(_SECONDS, _YEARS), ({"h": 3600, "hr": 3600, "hrs": 3600, "hours": 3600},)],

@@ -1,179 +1,220 @@
-"""A flow of a CoolProp fluid at one pressure, as straight segments."""
+"""A flow of a fluid at one pressure, as straight segments. The fluid's name says which of the ``media`` it is."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import pairwise
-from typing import Any, Literal, NamedTuple
-
-from CoolProp import CoolProp
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
+from idaes_heatint.core.progress import progress
+from idaes_heatint.core.streams import Stream
+from idaes_heatint.media.curve import ATMOSPHERE_BAR, Medium, segments_of
+from idaes_heatint.media.flue_gas import Combustion, FlueGas
+from idaes_heatint.media.humid_air import HumidAir
+from idaes_heatint.media.keys import FLUE_GAS_KEYS, HUMIDITY_KEYS, MEDIUM_KEYS
+from idaes_heatint.media.liquid_names import liquid_named
+from idaes_heatint.media.liquids import IncompressibleLiquid
+from idaes_heatint.media.pure import PureFluid
 from idaes_heatint.thermo.fluids import coolprop_name
 
-# The segments keep this close to the true temperature, K.
-_TOLERANCE_K = 0.1
-# A segment is probed at the ends of this many equal steps in temperature, and the margin covers what lies between.
-_PROBE_STEPS = 8
-_PROBE_TOLERANCE_K = 0.9 * _TOLERANCE_K
-# Lets water be given at 0 °C, although its properties start at the triple point, 0.01 °C.
-_BELOW_TRIPLE_POINT_K = 0.011
-# This near to saturation, a temperature does not tell the phase, and a wrong guess would cost the latent heat.
-_SATURATED_K = 0.5
+# These patterns are for names in lower case, without spaces.
+_HUMID_AIR = re.compile(r"(humid|moist|wet|damp|exhaust)air|air(humid|moist)e?|feuchte?luft|abluft|aireh[úu]medo")
+_AIR = re.compile(r"air|luft|aire")
+_FLUE_GAS = re.compile(r"(flue|stack|exhaust|combustion)gas(es)?|rauchgas|abgas|fum[ée]es|humos")
+_WHOSE_KEY = {
+    "concentration": "a brine or glycol",
+    "flow_basis": "humid air or flue gas",
+    **dict.fromkeys(HUMIDITY_KEYS, "humid air"),
+    **dict.fromkeys(FLUE_GAS_KEYS, "flue gas"),
+}
+# A table may have a zero where one of these does not apply.
+_NOTHING_IF_ZERO = ("concentration", "humidity_kg_kg", "relative_humidity", "excess_air", "oxygen", "fuel_moisture")
 
 
-class _IsobarPoint(NamedTuple):
-    """A point of the T-h curve. Points sort by enthalpy."""
+class FluidSegments(NamedTuple):
+    """The segments of a flow, and what was assumed about it, as sentences for the user."""
 
-    h_J_kg: float
-    t_K: float
-
-
-class _PhaseBoundaries(NamedTuple):
-    bubble: _IsobarPoint
-    dew: _IsobarPoint
+    streams: tuple[Stream, ...]
+    notes: tuple[str, ...]
 
 
-def _breakpoints_between(
-    point_at: Callable[[float], _IsobarPoint], low: _IsobarPoint, high: _IsobarPoint
-) -> Iterator[_IsobarPoint]:
-    """Halve a single-phase stretch of the curve until its chords are within the tolerance, and yield the cuts."""
-    span_K = high.t_K - low.t_K
-    if span_K <= _TOLERANCE_K:
-        return
-
-    def chord_error_K(point: _IsobarPoint) -> float:
-        return abs(low.t_K + span_K * (point.h_J_kg - low.h_J_kg) / (high.h_J_kg - low.h_J_kg) - point.t_K)
-
-    probes = [point_at(low.t_K + step / _PROBE_STEPS * span_K) for step in range(1, _PROBE_STEPS)]
-    if any(chord_error_K(probe) > _PROBE_TOLERANCE_K for probe in probes):
-        middle = probes[len(probes) // 2]
-        yield from _breakpoints_between(point_at, low, middle)
-        yield middle
-        yield from _breakpoints_between(point_at, middle, high)
+def _own_keys(keys: Mapping[str, Any], *own: str) -> dict[str, Any]:
+    """The values of the keys that a medium uses. Any key of another medium is refused."""
+    for key in MEDIUM_KEYS:
+        if key in keys and key not in own and not (key in _NOTHING_IF_ZERO and keys[key] == 0):
+            fault = f"{key} is for {_WHOSE_KEY[key]}, and '{keys['fluid']}' cannot use it"
+            raise InputError(f"{fault}; leave it out, or correct the fluid")
+    return {key: keys[key] for key in own if key in keys}
 
 
-class _StreamIsobar:
-    """The T-h curve of a fluid at one pressure. ``dome`` is None if the fluid does not boil at that pressure."""
+def _flue_gas(keys: Mapping[str, Any]) -> FlueGas:
+    own = _own_keys(keys, *FLUE_GAS_KEYS, "flow_basis")
+    if "fuel" not in own:
+        raise InputError("flue gas needs its fuel; give that, such as 'natural gas', and its excess_air")
+    combustion = Combustion(own["fuel"], own.get("excess_air"), own.get("oxygen"), own.get("fuel_moisture"))
+    # With the power of the fuel, either basis gives the same heat.
+    flow_basis = own.get("flow_basis", "wet" if "fuel_kW" in own else None)
+    return FlueGas(combustion, keys.get("p_bar", ATMOSPHERE_BAR), own.get("acid_dew_point_C"), flow_basis)
 
-    def __init__(self, fluid: str, p_bar: float) -> None:
-        self._state = CoolProp.AbstractState("HEOS", coolprop_name(fluid, blends=True))
-        self._p_Pa = 1e5 * p_bar
-        self.dome = None
-        if self._state.keyed_output(CoolProp.iP_triple) < self._p_Pa < self._state.p_critical():
-            self.dome = _PhaseBoundaries(bubble=self._saturated(0), dew=self._saturated(1))
 
-    def _saturated(self, vapour_fraction: float) -> _IsobarPoint:
-        self._state.unspecify_phase()
-        self._state.update(CoolProp.PQ_INPUTS, self._p_Pa, vapour_fraction)
-        return _IsobarPoint(self._state.hmass(), self._state.T())
+def _medium(keys: Mapping[str, Any]) -> Medium:
+    fluid = keys["fluid"]
+    word = re.sub(r"[\W_]", "", fluid.casefold())
+    if _HUMID_AIR.fullmatch(word) or (_AIR.fullmatch(word) and keys.keys() & HUMIDITY_KEYS):
+        own = _own_keys(keys, *HUMIDITY_KEYS, "flow_basis")
+        return HumidAir(keys.get("p_bar", ATMOSPHERE_BAR), keys.get("t_in_C"), **own)
+    if _FLUE_GAS.fullmatch(word):
+        return _flue_gas(keys)
+    if liquid := liquid_named(fluid, has_concentration=bool(keys.get("concentration"))):
+        ends_C = keys.get("t_in_C"), keys.get("t_out_C")
+        return IncompressibleLiquid(liquid, keys.get("p_bar"), ends_C, **_own_keys(keys, "concentration"))
+    name = coolprop_name(fluid, blends=True)
+    if name == "Air" and keys.get("flow_basis") == "dry":
+        _own_keys(keys, "flow_basis")
+    else:
+        _own_keys(keys)
+    if "p_bar" not in keys:
+        raise InputError("p_bar is missing; give it a value")
+    return PureFluid(name, keys["p_bar"])
 
-    def _single_phase(self, t_K: float) -> _IsobarPoint:
-        if self.dome:
-            self._state.specify_phase(CoolProp.iphase_liquid if t_K < self.dome.bubble.t_K else CoolProp.iphase_gas)
-        self._state.update(CoolProp.PT_INPUTS, self._p_Pa, t_K)
-        return _IsobarPoint(self._state.hmass(), t_K)
 
-    def end(self, side: Literal["in", "out"], t_C: float | None, vapour: float | None) -> _IsobarPoint:
-        """The inlet or outlet, from its vapour fraction if that is given, and else from its temperature."""
-        if vapour is None:
-            return self._end_by_temperature(side, t_C)
-        if not (self.dome and 0 <= vapour <= 1):
-            raise InputError(f"x_{side} is {vapour:g}; give a vapour fraction of 0 to 1, at a pressure where it boils")
-        point = self._saturated(vapour)
-        if t_C is not None and abs(t_C + ZERO_C - point.t_K) > _SATURATED_K:
-            raise InputError(f"it boils at {point.t_K - ZERO_C:.2f} °C, not {t_C:g}; leave out t_{side}_C or x_{side}")
-        return point
+def _flow_kg_s(medium: Medium, keys: Mapping[str, Any]) -> float:
+    if isinstance(medium, FlueGas) and "fuel_kW" in keys:
+        if "flow_kg_s" in keys:
+            raise InputError("it has both a flow_kg_s and a fuel_kW; leave one out")
+        if not 0 <= keys["fuel_kW"] < math.inf:
+            raise InputError(f"fuel_kW is {keys['fuel_kW']:g}; give a finite number that is not negative")
+        return float(keys["fuel_kW"] * medium.kg_per_kJ)
+    if "flow_kg_s" not in keys:
+        raise InputError("flow_kg_s is missing; give it a value")
+    return float(keys["flow_kg_s"])
 
-    def _end_by_temperature(self, side: Literal["in", "out"], t_C: float | None) -> _IsobarPoint:
-        low_C = self._state.Tmin() - ZERO_C
-        high_C = self._state.Tmax() - ZERO_C
-        if t_C is None or not low_C - _BELOW_TRIPLE_POINT_K <= t_C <= high_C:
-            raise InputError(
-                f"give a t_{side}_C between {low_C:.5g} and {high_C:.5g} °C, where its properties are known"
-            )
-        if self.dome and self.dome.bubble.t_K - _SATURATED_K < t_C + ZERO_C < self.dome.dew.t_K + _SATURATED_K:
-            raise InputError(
-                f"it boils at {self.dome.bubble.t_K - ZERO_C:.2f} °C, so {t_C:g} °C does not tell its phase; "
-                f"give x_{side}, 0 for liquid or 1 for vapour"
-            )
-        return self._single_phase(max(t_C, low_C) + ZERO_C)
 
-    def _is_two_phase(self, h_J_kg: float) -> bool:
-        return self.dome is not None and self.dome.bubble.h_J_kg < h_J_kg < self.dome.dew.h_J_kg
+def _allowed_outlet_C(medium: Medium, keys: Mapping[str, Any]) -> float | None:
+    """The outlet; or the medium's limit, if a soft stream would pass that."""
+    limit, t_in_C, t_out_C = medium.cooling_limit, keys.get("t_in_C"), keys.get("t_out_C")
+    if limit is None or t_in_C is None or t_out_C is None or t_out_C >= min(limit.t_C, t_in_C):
+        return t_out_C
+    fault = f"below {limit.t_C:z.4g} °C {limit.reason}"
+    if t_in_C <= limit.t_C:
+        raise InputError(f"it enters at {t_in_C:g} °C and cannot be cooled, since {fault}; {limit.fix}")
+    if not keys.get("soft"):
+        raise InputError(f"t_out_C is {t_out_C:g} °C, but {fault}; mark it as soft, or {limit.fix}")
+    medium.notes.append(f"It stops short of {t_out_C:g} °C, since {fault}.")
+    return limit.t_C
 
-    def breakpoints(self, inlet: _IsobarPoint, outlet: _IsobarPoint) -> list[_IsobarPoint]:
-        """The ends of the straight segments, from inlet to outlet."""
-        low, high = sorted((inlet, outlet))
-        phase_changes = [point for point in self.dome or () if low.h_J_kg < point.h_J_kg < high.h_J_kg]
-        points = [low]
-        for start, end in pairwise([low, *phase_changes, high]):
-            if not self._is_two_phase((start.h_J_kg + end.h_J_kg) / 2):
-                points += _breakpoints_between(self._single_phase, start, end)
-            points.append(end)
-        return points if inlet == low else points[::-1]
+
+def cut_fluid(keys: Mapping[str, Any]) -> FluidSegments:
+    """The work of ``fluid_streams``, for a caller that shows the notes itself. ``keys`` are the arguments given."""
+    name = keys["name"]
+    if not (0 < keys.get("p_bar", ATMOSPHERE_BAR) < math.inf and 0 <= keys.get("flow_kg_s", 0) < math.inf):
+        raise InputError(f"stream '{name}': give a positive p_bar, and a flow_kg_s that is not negative.")
+    try:
+        medium = _medium(keys)
+        flow_kg_s = _flow_kg_s(medium, keys)
+        inlet = medium.end("in", keys.get("t_in_C"), keys.get("x_in"))
+        outlet = medium.end("out", _allowed_outlet_C(medium, keys), keys.get("x_out"))
+        used = ("name", "kind", "fluid", "p_bar", "flow_kg_s", "t_in_C", "t_out_C", "x_in", "x_out", *MEDIUM_KEYS)
+        fields = {key: value for key, value in keys.items() if key not in used}
+        segments = segments_of(name, medium, flow_kg_s, inlet, outlet, **fields)
+    except InputError as error:
+        reason = str(error).removeprefix(f"stream '{name}': ")
+        if not reason.endswith((".", "?")):
+            reason += "."
+        raise InputError(f"stream '{name}': {reason}") from None
+    except ValueError:
+        fault = f"CoolProp has no such state of {keys['fluid']}; check its pressure."
+        raise InputError(f"stream '{name}': {fault}") from None
+    kind = segments[0].kind
+    if keys.get("kind", kind) != kind:
+        raise InputError(f"stream '{name}': its states make it {kind}; swap them or correct the kind.")
+    return FluidSegments(segments, tuple(medium.notes))
 
 
 def is_dry_state(fluid: str, p_bar: float, t_C: float, vapour: float) -> bool:
-    """Whether a state is subcooled with a vapour fraction of 0, or superheated with one of 1."""
+    """Whether a state of a pure fluid is subcooled with a vapour fraction of 0, or superheated with one of 1."""
     try:
-        dome = _StreamIsobar(fluid, p_bar).dome
+        return PureFluid(coolprop_name(fluid, blends=True), p_bar).is_dry_state(t_C, vapour)
     except ValueError:
         # The fault is told when the stream is made.
         return False
-    if not dome:
-        return False
-    is_subcooled = t_C + ZERO_C <= dome.bubble.t_K - _SATURATED_K
-    is_superheated = t_C + ZERO_C >= dome.dew.t_K + _SATURATED_K
-    return (vapour == 0 and is_subcooled) or (vapour == 1 and is_superheated)
 
 
 def fluid_streams(
     name: str,
     fluid: str,
-    p_bar: float,
-    flow_kg_s: float,
+    p_bar: float | None = None,
+    flow_kg_s: float | None = None,
     t_in_C: float | None = None,
     t_out_C: float | None = None,
     *,
     x_in: float | None = None,
     x_out: float | None = None,
+    concentration: float | None = None,
+    humidity_kg_kg: float | None = None,
+    relative_humidity: float | None = None,
+    dew_point_C: float | None = None,
+    flow_basis: str | None = None,
+    fuel: str | None = None,
+    fuel_kW: float | None = None,
+    excess_air: float | None = None,
+    oxygen: float | None = None,
+    fuel_moisture: float | None = None,
+    acid_dew_point_C: float | None = None,
     **fields: Any,
 ) -> tuple[Stream, ...]:
-    """The segments of a flow of a CoolProp fluid, in its direction, within 0.1 K of its true temperature.
+    """The segments of a flow of a fluid, in its direction, within 0.1 K of its true temperature.
+
+    What is assumed about it goes to the progress log, as a warning. Shares are of 1: 0.3 is 30 %.
 
     Args:
         name: The name that all the segments get.
-        fluid: Any of CoolProp's names for it.
-        p_bar: Absolute pressure, bar.
+        fluid: A pure fluid of CoolProp; a brine, glycol or oil, such as ``"ethylene glycol 30%"`` or
+            ``"INCOMP::T66"``; ``"humid air"``; or ``"flue gas"``.
+        p_bar: Absolute pressure, bar. Only a pure fluid needs it; gases are atmospheric by default.
         flow_kg_s: Mass flow, kg/s.
         t_in_C: Supply temperature, °C; not needed with ``x_in``.
         t_out_C: Target temperature, °C; not needed with ``x_out``.
-        x_in: The vapour fraction at the inlet, for one at saturation. Likewise ``x_out``.
+        x_in: The vapour fraction at the inlet, for a pure fluid at saturation. Likewise ``x_out``.
+        concentration: Of a brine or glycol whose name gives none.
+        humidity_kg_kg: Of humid air: kg of water for each kg of dry air.
+        relative_humidity: In its place, that at the inlet.
+        dew_point_C: In its place, the dew point, °C.
+        flow_basis: ``"wet"`` if the flow includes the water vapour, or ``"dry"``. By default air is dry, and flue
+            gas is wet.
+        fuel: Of flue gas, such as ``"natural gas"`` or ``"wood chips"``.
+        fuel_kW: In place of the flow: the fuel that is burnt, kW, by its net calorific value.
+        excess_air: The air beyond what the fuel needs, as a share of that.
+        oxygen: In its place, the share of O2 in the volume of the dry flue gas.
+        fuel_moisture: The share of water in the mass of the fuel as it is fired.
+        acid_dew_point_C: Flue gas is not cooled below this, °C. Oil and coal have a default.
         fields: Further arguments of ``Stream``.
 
     Raises:
-        InputError: The fluid is unknown, or a state is out of its range or does not tell its phase.
+        InputError: The fluid is unknown or cannot use an argument, or a state is out of its range or does not tell
+            its phase.
     """
-    if not (0 < p_bar < math.inf and 0 <= flow_kg_s < math.inf):
-        raise InputError(f"stream '{name}': give a positive p_bar, and a flow_kg_s that is not negative.")
-    try:
-        isobar = _StreamIsobar(fluid, p_bar)
-        breakpoints = isobar.breakpoints(isobar.end("in", t_in_C, x_in), isobar.end("out", t_out_C, x_out))
-    except InputError as error:
-        reason = str(error)
-        if not reason.endswith((".", "?")):
-            reason += "."
-        raise InputError(f"stream '{name}': {reason}") from None
-    except ValueError:
-        raise InputError(f"stream '{name}': CoolProp has no such state of {fluid}; check its pressure.") from None
-    kind: Any = "hot" if breakpoints[0].h_J_kg > breakpoints[-1].h_J_kg else "cold"
-    if fields.pop("kind", kind) != kind:
-        raise InputError(f"stream '{name}': its states make it {kind}; swap them or correct the kind.")
-    segments = []
-    for start, end in pairwise(breakpoints):
-        start_C = round(start.t_K - ZERO_C, LEVEL_DECIMALS)
-        end_C = round(end.t_K - ZERO_C, LEVEL_DECIMALS)
-        duty_kW = flow_kg_s * abs(end.h_J_kg - start.h_J_kg) / 1000
-        segments.append(Stream(name, kind, start_C, end_C, duty_kW, **fields))
-    return tuple(segments)
+    stated = {
+        "p_bar": p_bar,
+        "flow_kg_s": flow_kg_s,
+        "t_in_C": t_in_C,
+        "t_out_C": t_out_C,
+        "x_in": x_in,
+        "x_out": x_out,
+        "concentration": concentration,
+        "humidity_kg_kg": humidity_kg_kg,
+        "relative_humidity": relative_humidity,
+        "dew_point_C": dew_point_C,
+        "flow_basis": flow_basis,
+        "fuel": fuel,
+        "fuel_kW": fuel_kW,
+        "excess_air": excess_air,
+        "oxygen": oxygen,
+        "fuel_moisture": fuel_moisture,
+        "acid_dew_point_C": acid_dew_point_C,
+    }
+    given = {key: value for key, value in stated.items() if value is not None}
+    segments, notes = cut_fluid({"name": name, "fluid": fluid, **given, **fields})
+    for note in notes:
+        progress.warning("stream '%s': %s", name, note)
+    return segments

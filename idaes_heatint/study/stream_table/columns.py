@@ -63,6 +63,12 @@ VAPOUR_FRACTIONS = {
     **_meaning(1.0, "v g vap vapour vapor gas steam saturatedvapour dampf gasförmig vapeur gaz"),
     **_meaning(0.0, "l liq liquid condensate saturatedliquid flüssig liquide líquido"),
 }
+# The columns that may hold a row's flow, and whether that is dry or wet.
+FLOW_COLUMNS = {"flow_kg_s": None, "dry_flow_kg_s": "dry", "wet_flow_kg_s": "wet"}
+FLOW_BASES = {
+    **_meaning("dry", "dry dryair drygas drybasis trocken sec seco"),
+    **_meaning("wet", "wet wetair wetgas wetbasis moist moistair humid humidair total feucht humide húmedo"),
+}
 # What is written where a stream takes the value that holds for all.
 _DEFAULTS = _meaning(None, "global default auto automatic standard std défaut pardéfaut pordefecto")
 
@@ -82,6 +88,8 @@ def _joined(stems: str, ends: str) -> str:
 
 
 _TEMPERATURE = "t temp temperature temperatur temperatura θ ϑ"
+_FLOW = "flow flowrate massflow massflowrate massenstrom débit caudal"
+_HUMIDITY = "humidity feuchte luftfeuchte luftfeuchtigkeit humidité humedad"
 _FRACTION = (
     "x vf vfrac quality dryness drynessfraction vapourfraction vaporfraction vapfrac vapfraction vapourfrac vaporfrac "
     "vapourquality vaporquality steamquality vapour vapor phase dampfanteil dampfgehalt titre titrevapeur "
@@ -190,6 +198,13 @@ SCHEMA = Schema(
             known_by_unit=True,
         ),
         Field.number(
+            "dry_flow_kg_s", _joined(_FLOW, "dry dryair drygas dryfluegas trockenluft airsec"), on_demand=True
+        ),
+        Field.number(
+            "wet_flow_kg_s", _joined(_FLOW, "wet wetair moistair humidair wetgas wetfluegas airhumide"), on_demand=True
+        ),
+        Field.text("flow_basis", "drywet wetdry dryorwet wetordry trockenfeucht", on_demand=True),
+        Field.number(
             "cp_kJ_kgK", "specificheat specificheatcapacity heatcapacity c", on_demand=True, known_by_unit=True
         ),
         Field.number(
@@ -200,6 +215,48 @@ SCHEMA = Schema(
         ),
         Field.text("fluid", "medium fluide fluido", on_demand=True, harmless=True),
         Field.number("p_bar", "pressure druck pression presión", on_demand=True, harmless=True),
+        Field.fraction(
+            "concentration",
+            "conc glycol glycolconcentration glycolcontent salinity konzentration concentración",
+            needs_unit=("glycol",),
+            on_demand=True,
+        ),
+        Field.number(
+            "humidity_kg_kg",
+            f"{_HUMIDITY} humidityratio absolutehumidity moisture moisturecontent watercontent mixingratio x w y "
+            "wassergehalt wasserbeladung absolutefeuchte humiditéabsolue humedadabsoluta "
+            + _joined("humidity humidityratio", "in inlet"),
+            needs_unit=("x", "w", "y", "moisture", "moisturecontent", "watercontent", "wassergehalt"),
+            on_demand=True,
+        ),
+        Field.fraction(
+            "relative_humidity",
+            f"{_HUMIDITY} rh relhumidity relhum φ relativefeuchte relfeuchte relativeluftfeuchte humiditérelative "
+            "humedadrelativa " + _joined("rh relativehumidity", "in inlet"),
+            needs_unit=tuple(map(letters, f"{_HUMIDITY} φ".split())),
+            on_demand=True,
+        ),
+        Field.number(
+            "dew_point_C",
+            "tdew tdp dewpointtemp dewpointtemperature waterdewpoint taupunkt pointderosée puntoderocío",
+            on_demand=True,
+        ),
+        Field.number(
+            "fuel_kW",
+            "fuelpower fuelinput firingrate firedduty feuerungsleistung brennstoffleistung",
+            needs_unit=("fuel",),
+            on_demand=True,
+        ),
+        Field.text("fuel", "fueltype brennstoff combustible", on_demand=True),
+        Field.fraction("excess_air", "airexcess luftüberschuss excèsdair excesodeaire", on_demand=True),
+        Field.fraction("oxygen", "o2 o2dry dryo2 o2content sauerstoff oxygène oxígeno", on_demand=True),
+        Field.fraction(
+            "fuel_moisture",
+            "fuelmoisturecontent fuelwatercontent moisture moisturecontent brennstofffeuchte",
+            needs_unit=("moisture", "moisturecontent"),
+            on_demand=True,
+        ),
+        Field.number("acid_dew_point_C", "säuretaupunkt pointderoséeacide", on_demand=True),
         Field.fraction("x_in", _joined(_FRACTION, _IN), meanings=VAPOUR_FRACTIONS, on_demand=True),
         Field.fraction("x_out", _joined(_FRACTION, _OUT), meanings=VAPOUR_FRACTIONS, on_demand=True),
         Field.number("start_h", f"{START_NAMES} tstart ts", on_demand=True),
@@ -208,7 +265,7 @@ SCHEMA = Schema(
         Field("hours_per_year", "yearly time", tuple(map(letters, _HOURS_NAMES.split())), "h/a", on_demand=True),
         *activity.FIELDS,
     ),
-    (("t_in_C",), ("t_out_C",), (*LOADS, "flow_kg_s")),
+    (("t_in_C",), ("t_out_C",), (*LOADS, *FLOW_COLUMNS, "fuel_kW")),
     closed=False,
     settings=_SETTINGS,
     headings=CASE_NAME,

@@ -1,12 +1,14 @@
 """From rows to streams: what the signs of their loads mean, and which of two loads counts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.text import listed_rows
 from idaes_heatint.study.stream_keys import LOADS, streams_of
 from idaes_heatint.study.stream_table.rows import StreamRow
 from idaes_heatint.tables.sources import SourceFile
@@ -57,12 +59,17 @@ def _completed(source: SourceFile, row: StreamRow, negative: dict[str, str | Non
 def streams_of_rows(source: SourceFile, rows: Sequence[StreamRow]) -> Iterator[Stream]:
     """A stream for each row and each of its cases. A row with a fluid gives several segments."""
     negative = {key: _negative_kind(source, rows, key) for key in LOADS}
+    rows_by_note: dict[str, list[int]] = defaultdict(list)
     for row in rows:
+        notes: list[str] = []
         try:
-            segments = streams_of(_completed(source, row, negative))
+            segments = streams_of(_completed(source, row, negative), notes.append)
         except InputError as error:
             raise source.error(str(error), row.line.number) from None
+        for note in notes:
+            rows_by_note[note].append(row.line.number)
         if not row.cases:
             yield from segments
         for case in row.cases:
             yield from (replace(segment, case=case) for segment in segments)
+    source.warnings += [f"{listed_rows(numbers).capitalize()}: {note}" for note, numbers in rows_by_note.items()]

@@ -6,8 +6,9 @@ from typing import Any
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.text import listed_rows
-from idaes_heatint.study.stream_keys import FLUID_KEYS, LOADS, with_loads
+from idaes_heatint.study.stream_keys import FLUID_KEYS, LOADS, implied_fluid, with_loads
 from idaes_heatint.study.stream_table.columns import KINDS
+from idaes_heatint.study.stream_table.media import MediumReader, flow_key
 from idaes_heatint.study.stream_table.utilities import is_utility_heading, may_name_utility
 from idaes_heatint.tables.activity import truth_of
 from idaes_heatint.tables.body import DataRow
@@ -82,8 +83,11 @@ def _is_dash_or_zero(cell: Cell) -> bool:
 def _is_idle(line: DataRow) -> bool:
     """Whether a row has a dash or a zero as its load, and could be no stream."""
     loads = [cell for key in LOADS if (cell := line.cell(key)) != ""]
-    if all(map(is_empty, loads)) and line.cell("flow_kg_s") != "":
-        loads = [line.cell("flow_kg_s")]
+    flow = line.cell(flow_key(line))
+    if is_empty(flow) and not is_empty(line.cell("fuel_kW")):
+        flow = line.cell("fuel_kW")
+    if all(map(is_empty, loads)) and flow != "":
+        loads = [flow]
     ends = [line.cell("t_in_C"), line.cell("t_out_C")]
     if all(cell != "" and is_empty(cell) for cell in ends) and all(map(is_empty, loads)):
         return True
@@ -91,7 +95,7 @@ def _is_idle(line: DataRow) -> bool:
         return all(map(_is_dash_or_zero, ends)) and line.cell("fluid") == ""
     if not all(map(_is_dash_or_zero, loads)):
         return False
-    if _is_dash_or_zero(line.cell("flow_kg_s")) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
+    if _is_dash_or_zero(flow) or not any(map(is_number, loads)) or not all(map(is_number, ends)):
         return True
     # With its temperatures and its kind, a load of zero is a stream like any other.
     is_whole = is_number(line.cell("duty_kW")) and letters(text_of(line.cell("kind"))) in KINDS
@@ -148,6 +152,7 @@ class RowReader:
         self._given_kinds = {code.casefold(): kind for code, kind in self._source.options.kinds.items()}
         self.utility_rows: list[int] = []
         self._linearised_rows: list[int] = []
+        self._media = MediumReader(table)
         lines = table.lines
         option = self._source.option
         if unclear := [line for line in lines if self._stated_kind(line) is None and not _is_idle(line)]:
@@ -182,6 +187,23 @@ class RowReader:
         found = ((key, self._table.value(line, key)) for key in keys if key in line.header.columns)
         return {key: value for key, value in found if value is not None}
 
+    def _with_flow(self, line: DataRow, *keys: str) -> _Values:
+        """The values for some keys, and the row's flow from whichever column holds it."""
+        values = self._read(line, *keys)
+        if (flow_kg_s := self._table.value(line, flow_key(line))) is not None:
+            values["flow_kg_s"] = flow_kg_s
+        return values
+
+    def _fluid(self, line: DataRow) -> _Values:
+        """The row's fluid with its flow and all that describes it; nothing if it has no fluid."""
+        if line.cell("fluid") != "":
+            return self._with_flow(line, *FLUID_KEYS) | self._media.values(line)
+        fluid = implied_fluid(dict.fromkeys(self._media.stated_keys(line)))
+        if fluid is None:
+            return {}
+        self._source.warnings.append(f"Row {line.number}: It names no fluid, and is taken as {fluid}.")
+        return self._with_flow(line, *FLUID_KEYS) | self._media.values(line) | {"fluid": fluid}
+
     def _require_plain_enthalpy(self, line: DataRow, values: _Values) -> None:
         """Refuse an enthalpy that may not be the whole change in this row."""
         if "duty_kW" in values or not any(values_of(line.cell("dh_kJ_kg"), ".,")):
@@ -204,11 +226,11 @@ class RowReader:
             if _span_K(values) > _LATENT_SPAN_K:
                 self._linearised_rows.append(line.number)
             return values
-        fluid_values = self._read(line, *FLUID_KEYS, "flow_kg_s") if line.cell("fluid") != "" else {}
+        fluid_values = self._fluid(line) if line.cell("fluid") != "" else {}
         if fluid_values.keys() >= {"fluid", "p_bar", "flow_kg_s"}:
             return _with_fluid({key: value for key, value in values.items() if key != "cp_kW_K"}, fluid_values)
         self._require_plain_enthalpy(line, values)
-        flow_values = self._read(line, "dh_kJ_kg", "flow_kg_s")
+        flow_values = self._with_flow(line, "dh_kJ_kg")
         if flow_values.get("dh_kJ_kg") and "flow_kg_s" in flow_values:
             if _LATENT.search(letters(line.header.columns["dh_kJ_kg"].title)):
                 flow_values["dh_kJ_kg"] *= abs(change)
@@ -228,13 +250,15 @@ class RowReader:
                 raise InputError("a vapour fraction is not between 0 and 1; correct it, or add (%) to its title.")
             return self._changing_phase(line, values, fractions["x_out"] - fractions["x_in"])
         self._require_plain_enthalpy(line, values)
-        if not is_empty(line.cell("flow_kg_s")):
+        has_flow = not is_empty(line.cell(flow_key(line)))
+        if has_flow:
             for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
                 # A latent heat of zero says that there is none.
                 if load not in values and self._read(line, specific).get(specific):
-                    values |= self._read(line, specific, "flow_kg_s")
-            if line.cell("fluid") != "" and not values.keys() & {*LOADS, "flow_kg_s"}:
-                return values | self._read(line, *FLUID_KEYS, "flow_kg_s")
+                    values |= self._with_flow(line, specific)
+        needs_fluid = not values.keys() & {*LOADS, "flow_kg_s"}
+        if needs_fluid and (has_flow or self._media.stated_keys(line)) and (fluid_values := self._fluid(line)):
+            return values | fluid_values
         if any(fractions.values()) and len(fractions) == 1 and not values.keys() & {"duty_kW", "dh_kJ_kg"}:
             raise InputError(
                 "it has a vapour fraction at one end only, so it may change phase; give x_in and x_out, or its duty."
@@ -273,8 +297,11 @@ class RowReader:
                 raise self._source.error(str(error), line.number) from None
             if not values.keys() & {*LOADS, "fluid"} and may_name_utility(values.get("name", "")):
                 self.utility_rows.append(line.number)
-            else:
-                rows.append(_named(line, values, rows[-1] if rows else None))
+                continue
+            rows.append(_named(line, values, rows[-1] if rows else None))
+            if "fluid" not in values:
+                self._media.note_unused(line)
+        self._media.warn_of_unused()
         if idle:
             self._source.warnings.append(f"Left out, as without a load: {listed_rows(idle)}.")
         if self._linearised_rows:

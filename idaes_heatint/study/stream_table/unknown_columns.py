@@ -11,6 +11,7 @@ from idaes_heatint.study.stream_table.cases import repeats_streams
 from idaes_heatint.study.stream_table.columns import (
     APPROACH_SHARE,
     CASE_NAME,
+    FLOW_BASES,
     KINDS,
     ONLY_AT_TIMES,
     SEASONS,
@@ -210,6 +211,18 @@ def _ask_about_phase_change(column: _UnknownColumn) -> str | None:
     )
 
 
+def _ask_about_flow_basis(column: _UnknownColumn) -> str | None:
+    words = [letters(text_of(cell)) for cell, row in column.filled if "fluid" in row.values]
+    if "wet" not in words and "dry" not in words:
+        return None
+    if not all(word in FLOW_BASES for word in words):
+        return None
+    return (
+        f"'{column.title}' may say whether a flow includes its water vapour. If so, give "
+        f"{column.renamed('flow_basis')}; otherwise give {column.renamed('ignore')}."
+    )
+
+
 def _ask_about_multiplier(column: _UnknownColumn) -> str | None:
     if not _MULTIPLIER.search(column.plain_title) or all(values_of(cell, ".,") == {1} for cell, _ in column.numbers):
         return None
@@ -302,6 +315,7 @@ def _question(column: _UnknownColumn) -> str | None:
     return (
         _ask_about_approach(column)
         or _ask_about_phase_change(column)
+        or _ask_about_flow_basis(column)
         or _ask_about_multiplier(column)
         or _ask_about_times_of_day(column)
         or _ask_about_values_of_one_case(column)
@@ -345,6 +359,9 @@ def ask_about_unknown_columns(table: ParsedTable, rows: Sequence[StreamRow]) -> 
         # Under Status or State may stand something else than on and off.
         if (status := header.columns.get("active")) and "active" not in table.used:
             positions.append(status.position)
+        # A dew point shows a change of phase in a row that has only a heat capacity.
+        if dew_point := header.columns.get("dew_point_C"):
+            positions.append(dew_point.position)
         # A column p without a unit may count periods.
         if (pressure := header.columns.get("p_bar")) and not pressure.unit:
             positions.append(pressure.position)

@@ -1,0 +1,85 @@
+"""The cells of a row that describe its medium: a concentration, a humidity or a fuel, and a dry or wet flow."""
+
+from collections import defaultdict
+from typing import Any
+
+from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.text import listed_rows
+from idaes_heatint.media.keys import MEDIUM_KEYS, SHARE_KEYS
+from idaes_heatint.study.stream_table.columns import FLOW_BASES, FLOW_COLUMNS
+from idaes_heatint.tables.body import DataRow
+from idaes_heatint.tables.cells import Cell
+from idaes_heatint.tables.headers import FieldColumn
+from idaes_heatint.tables.numbers import is_empty, is_number, values_of
+from idaes_heatint.tables.schema import letters
+from idaes_heatint.tables.table import ParsedTable
+
+# Saturated air may be rounded to a little more than 1.
+_LARGEST_SHARE = 1.01
+
+
+def flow_key(line: DataRow) -> str:
+    """The key of the column that holds a row's flow."""
+    filled = [key for key in FLOW_COLUMNS if not is_empty(line.cell(key))]
+    return next(iter(filled or [key for key in FLOW_COLUMNS if line.cell(key) != ""]), "flow_kg_s")
+
+
+def _exceeds_one(cell: Cell) -> bool:
+    return is_number(cell) and min(values_of(cell, ".,")) > _LARGEST_SHARE
+
+
+class MediumReader:
+    """Reads the media of a table's rows, and warns of those that a row states in vain."""
+
+    def __init__(self, table: ParsedTable) -> None:
+        self._table = table
+        self._unused_rows: dict[str, list[int]] = defaultdict(list)
+
+    @staticmethod
+    def stated_keys(line: DataRow) -> list[str]:
+        """The keys of a medium for which a row has a value."""
+        return [key for key in MEDIUM_KEYS if key in line.header.columns and not is_empty(line.cell(key))]
+
+    def _is_in_percent(self, line: DataRow, column: FieldColumn) -> bool:
+        """Whether a column of shares, whose title has no unit, shows by its numbers that they are per cent."""
+        if column.written or not is_number(line.cell_at(column.position)):
+            return False
+        cells = (other.cell_at(column.position) for other in self._table.lines if other.header is line.header)
+        if not any(map(_exceeds_one, cells)):
+            return False
+        if column.field.key == "excess_air":
+            percent = self._table.source.option("columns", "excess air [%]", column.title)
+            raise InputError(
+                f"'{column.title}' has no unit. If it is in per cent, give {percent}; an air ratio of 1.15 is 15 %."
+            )
+        self._table.source.warnings.append(f"'{column.title}' has no unit, and is read in per cent.")
+        return True
+
+    def values(self, line: DataRow) -> dict[str, Any]:
+        """What a row says of its medium, by the keys of a stream."""
+        found = {key: self._table.value(line, key) for key in self.stated_keys(line)}
+        values = {key: value for key, value in found.items() if value is not None}
+        for key in values.keys() & SHARE_KEYS:
+            if self._is_in_percent(line, line.header.columns[key]):
+                values[key] /= 100
+        if "flow_basis" in values:
+            values["flow_basis"] = FLOW_BASES.get(letters(values["flow_basis"]), values["flow_basis"])
+        basis = FLOW_COLUMNS[flow_key(line)]
+        if basis and not is_empty(line.cell(flow_key(line))) and values.setdefault("flow_basis", basis) != basis:
+            title = line.header.columns[flow_key(line)].title
+            raise InputError(f"its flow stands under '{title}', but is called {values['flow_basis']}; correct one.")
+        return values
+
+    def note_unused(self, line: DataRow) -> None:
+        """Remember the cells of a row whose load does not come from its medium."""
+        for key in self.stated_keys(line):
+            self._unused_rows[key].append(line.number)
+
+    def warn_of_unused(self) -> None:
+        """Name the rows for which a column has no effect."""
+        for key, numbers in self._unused_rows.items():
+            title = next(header.columns[key].title for header in self._table.headers if key in header.columns)
+            self._table.source.warnings.append(
+                f"'{title}' has no effect on {listed_rows(numbers)}, whose load or heat capacity is given. To use it, "
+                "give only the fluid and its flow."
+            )
