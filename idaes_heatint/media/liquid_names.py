@@ -142,6 +142,9 @@ def liquid_named(fluid: str, has_concentration: bool) -> LiquidName | None:
         word = _squeezed(_FILLERS.sub(" ", rest))
         code = _everyday_codes().get(word)
     if code is None:
+        # A name such as MEG30 may mean 30 %, or a freezing point of -30 °C.
+        if (stem := word.rstrip("0123456789")) != word and is_solution(_everyday_codes().get(stem, "")):
+            raise InputError(f"'{fluid}' does not say what its number is; give a concentration with %, as in 'MEG 20%'")
         if found or _SOME_LIQUID.search(typed) or (has_concentration and word in _MISLEADING):
             raise _unknown_liquid(fluid)
         return None

@@ -19,7 +19,7 @@ from idaes_heatint.thermo.fluids import coolprop_name
 
 # These patterns are for names in lower case, without spaces.
 _HUMID_AIR = re.compile(r"(humid|moist|wet|damp|exhaust)air|air(humid|moist)e?|feuchte?luft|abluft|aireh[úu]medo")
-_AIR = re.compile(r"air|luft|aire")
+_AIR = re.compile(r"(dry|drying|dryer|fresh|hot|ambient|outdoor)?air|luft|aire")
 _FLUE_GAS = re.compile(r"(flue|stack|exhaust|combustion)gas(es)?|rauchgas|abgas|fum[ée]es|humos")
 _WHOSE_KEY = {
     "concentration": "a brine or glycol",

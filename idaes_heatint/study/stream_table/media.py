@@ -13,9 +13,11 @@ from idaes_heatint.tables.headers import FieldColumn
 from idaes_heatint.tables.numbers import is_empty, is_number, values_of
 from idaes_heatint.tables.schema import letters
 from idaes_heatint.tables.table import ParsedTable
+from idaes_heatint.tables.units import SHARES, MeasurementUnit
 
 # Saturated air may be rounded to a little more than 1.
 _LARGEST_SHARE = 1.01
+_VOLUME_PERCENT = ("vol%", "%vol", "%vv", "v%")
 
 
 def flow_key(line: DataRow) -> str:
@@ -55,10 +57,18 @@ class MediumReader:
         self._table.source.warnings.append(f"'{column.title}' has no unit, and is read in per cent.")
         return True
 
+    def _value(self, line: DataRow, key: str) -> Any:
+        column = line.header.columns[key]
+        if key in ("concentration", "oxygen") and letters(column.written) in _VOLUME_PERCENT:
+            column = column._replace(unit=MeasurementUnit(SHARES["%"]))
+        return self._table.value_in(line, column)
+
     def values(self, line: DataRow) -> dict[str, Any]:
         """What a row says of its medium, by the keys of a stream."""
-        found = {key: self._table.value(line, key) for key in self.stated_keys(line)}
+        found = {key: self._value(line, key) for key in self.stated_keys(line)}
         values = {key: value for key, value in found.items() if value is not None}
+        if values.get("concentration") and letters(line.header.columns["concentration"].written) in _VOLUME_PERCENT:
+            values["fluid"] = f"{self._table.value(line, 'fluid')} by volume"
         for key in values.keys() & SHARE_KEYS:
             if self._is_in_percent(line, line.header.columns[key]):
                 values[key] /= 100

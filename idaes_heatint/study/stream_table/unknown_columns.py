@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+from idaes_heatint.media.keys import HUMIDITY_KEYS
 from idaes_heatint.study.days import days_in
 from idaes_heatint.study.stream_table.cases import repeats_streams
 from idaes_heatint.study.stream_table.columns import (
@@ -47,6 +48,7 @@ _CHANGE_OF_PHASE = re.compile(
     r"[ck]ondens|[eé]vapor|boil|vapori|verdampf|sied|(two|2|multi|zwei|bi|di).?(ph|fas)|\bmix|gemisch|\bwet\b|nassdampf|"
     r"\w ?(->|→|/|\+|&| to | and ) ?\w|^[vgl]-?[vgl]$|(vap\w*|gas)-liq|liq\w*-(vap|gas)"
 )
+_HUMIDITY = re.compile(r"humid|moist|feucht|humedad|\brh\b|dew ?point|taupunkt|(water|vapou?r) (content|load)|g/kg")
 _MULTIPLIER = re.compile(
     r"^(count|quantity|qty|anzahl|cantidad|quantité)$|(number|no\.?) of (units|lines|trains)|multipl|"
     r"(load|scal\w+|time|duty)[ _]?(factor|faktor)|^(factor|faktor|facteur)$|utili[sz]ation|auslastung"
@@ -211,6 +213,22 @@ def _ask_about_phase_change(column: _UnknownColumn) -> str | None:
     )
 
 
+def _ask_about_humidity(column: _UnknownColumn) -> str | None:
+    """Air whose humidity is left out would be taken as dry, with a fraction of its heat."""
+    dry = [
+        row
+        for _, row in column.numbers
+        if re.search(r"(?i)air|luft", row.values.get("fluid", "")) and not row.values.keys() & HUMIDITY_KEYS
+    ]
+    if not dry or not _HUMIDITY.search(column.plain_title):
+        return None
+    meanings = " or ".join(column.renamed(key) for key in HUMIDITY_KEYS)
+    return (
+        f"'{column.title}' may be the humidity of '{dry[0].name}'. If so, give {meanings}; otherwise give "
+        f"{column.renamed('ignore')}."
+    )
+
+
 def _ask_about_flow_basis(column: _UnknownColumn) -> str | None:
     words = [letters(text_of(cell)) for cell, row in column.filled if "fluid" in row.values]
     if "wet" not in words and "dry" not in words:
@@ -315,6 +333,7 @@ def _question(column: _UnknownColumn) -> str | None:
     return (
         _ask_about_approach(column)
         or _ask_about_phase_change(column)
+        or _ask_about_humidity(column)
         or _ask_about_flow_basis(column)
         or _ask_about_multiplier(column)
         or _ask_about_times_of_day(column)
