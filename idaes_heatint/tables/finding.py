@@ -144,14 +144,14 @@ def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     if _is_data(first) and sum(map(is_number, first.cells)) > 1:
         fix = f"add one, or name each column by its number N, as in {source.option('columns', groups[0][0], '#N')}"
         return source.error(f"its first row holds numbers, so it has no header with {lacking}; {fix}.", first.number)
-    by_unit = [
-        TitleGuess(best.titles[position], field.key)
-        for position in best.unused()
-        for field in schema.fields
-        if any(field.key in group for group in groups)
-        and field.quantity not in ("text", "number")
-        and field.unit_named(stated_unit(best.texts(position)))
-    ]
+    physical = [field for field in schema.fields if field.quantity not in ("text", "number")]
+    by_unit = []
+    for position in best.unused():
+        unit = stated_unit(best.texts(position))
+        for group in groups:
+            # Of several keys in one unit, such as a duty and the power of a fuel, the first is the usual one.
+            if key := next((field.key for field in physical if field.key in group and field.unit_named(unit)), None):
+                by_unit.append(TitleGuess(best.titles[position], key))
     guess = by_unit[0] if len(by_unit) == 1 else best.misspelt(schema)
     if len(by_unit) > 1 and len({key for _, key in by_unit}) == 1:
         choices = " or ".join(source.option("columns", key, title) for title, key in by_unit[:_MOST_CHOICES])
