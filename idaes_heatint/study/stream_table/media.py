@@ -22,8 +22,14 @@ _VOLUME_PERCENT = ("vol%", "%vol", "%vv", "v%")
 
 def flow_key(line: DataRow) -> str:
     """The key of the column that holds a row's flow."""
-    filled = [key for key in FLOW_COLUMNS if not is_empty(line.cell(key))]
-    return next(iter(filled or [key for key in FLOW_COLUMNS if line.cell(key) != ""]), "flow_kg_s")
+    found = "flow_kg_s"
+    for key in FLOW_COLUMNS:
+        if key in line.header.columns and line.cell(key) != "":
+            if not is_empty(line.cell(key)):
+                return key
+            # A dash marks an idle row, unless another column has its flow.
+            found = key
+    return found
 
 
 def _exceeds_one(cell: Cell) -> bool:
