@@ -40,12 +40,11 @@ def by_saturation(t_evap_C, t_cond_C):
     return (t_evap_C + DEFAULT_APPROACH_K,) * 2, (t_cond_C - DEFAULT_APPROACH_K,) * 2
 
 
-# WAMAK's machine runs on the blend R513A, of which R1234yf is the larger part.
 LARGE = [
     RatedPoint("Swiss letter centre", "R717", "flash_tank", 5600, *by_saturation(5, 65), 4.0),
-    RatedPoint("WAMAK TWW220, W10/W55", "R1234yf", "single_stage", 105.9, (10, 7.6), (51.9, 55), 3.495),
-    RatedPoint("WAMAK TWW220, W30/W55", "R1234yf", "single_stage", 196.6, (30, 24.8), (49.2, 55), 6.281),
-    RatedPoint("WAMAK TWW220, W45/W80", "R1234yf", "single_stage", 226.4, (45, 39.4), (73.3, 80), 4.474),
+    RatedPoint("WAMAK TWW220, W10/W55", "R513A", "single_stage", 105.9, (10, 7.6), (51.9, 55), 3.495),
+    RatedPoint("WAMAK TWW220, W30/W55", "R513A", "single_stage", 196.6, (30, 24.8), (49.2, 55), 6.281),
+    RatedPoint("WAMAK TWW220, W45/W80", "R513A", "single_stage", 226.4, (45, 39.4), (73.3, 80), 4.474),
     RatedPoint("Carrier 30XW-P, 7/30", "R134a", "single_stage", 1217, (12, 7), (30, 35.8), 6.68),
     RatedPoint("Carrier 30XW-P, 7/45", "R134a", "single_stage", 1182, (11.4, 7), (45, 50.7), 4.36),
     RatedPoint("Danish sheet, 1 MW", "R717", "flash_tank", 1000, (25, 15), (35, 70), 4.0),

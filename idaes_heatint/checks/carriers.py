@@ -9,7 +9,7 @@ from idaes_heatint.checks.assertions import at_most, require
 from idaes_heatint.checks.estimates import bands, without_compressed_vapour
 from idaes_heatint.checks.exchangers import KELVIN
 from idaes_heatint.checks.utilities import Equipment
-from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.core.streams import Stream, physical_streams, with_approach
 from idaes_heatint.results.connections import MachineConnection, Partner
 from idaes_heatint.results.designs import Design, Operation, UtilityUse
 from idaes_heatint.schema.study import Study
@@ -58,9 +58,8 @@ def carriers_during(
         if during.loads[use.name] > 0:
             partner, load = partner_of(use, offered[use.name]), during.loads[use.name] / use.mean_load
             is_open = study.varies and offered[use.name].may_stop_short
-            carriers += [
-                PhysicalStream(partner, stream.name, (stream.scaled(load),), is_open) for stream in use.streams
-            ]
+            flowing = physical_streams(stream.scaled(load) for stream in use.streams)
+            carriers += [PhysicalStream(partner, segments[0].name, segments, is_open) for segments in flowing]
     for machine in design.machines:
         running = machine.scaled(during.loads[machine.name] / machine.heat_out_kW)
         carriers += [

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from idaes_heatint.checks.assertions import require, require_close, require_figures
 from idaes_heatint.checks.exchangers import log_mean_K
 from idaes_heatint.checks.money import MONEY, capital_cost, exchanger_investment
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import Stream, physical_streams
 from idaes_heatint.results.designs import Design, Machine
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.water import WaterResult
@@ -129,7 +129,7 @@ def without_compressed_vapour(
 
 def _physical_streams(design: Design) -> list[list[Stream]]:
     """All that passes an exchanger, at mean load. Vapour that a machine compresses does not."""
-    flows = [[stream] for use in design.utilities for stream in use.streams]
+    flows = [list(segments) for use in design.utilities for segments in physical_streams(use.streams)]
     for machine in design.machines:
         load = machine.mean_heat_out_kW / machine.heat_out_kW
         flows += [[stream.scaled(load) for stream in part.streams] for part in machine.components]

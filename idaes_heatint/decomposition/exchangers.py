@@ -8,7 +8,7 @@ from typing import NamedTuple
 from idaes_heatint.cascade.connections import HeatCarrier, Matching, match_machines
 from idaes_heatint.cascade.machine_costs import connected, connections_of, exchangers_of, priced_area_m2, sides_of
 from idaes_heatint.cascade.reading import Sizing
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import Stream, physical_streams
 from idaes_heatint.core.units import Unit
 from idaes_heatint.pinch.area import area_target, unit_target
 from idaes_heatint.results.connections import MachineConnection, Partner
@@ -49,7 +49,7 @@ def exchanger_targets(
     if study.exchangers is None:
         return None
     # For the unit target, the segments of one condenser or evaporator count as one stream.
-    groups: list[Sequence[Stream]] = [[stream] for stream in utilities]
+    groups: list[Sequence[Stream]] = [*physical_streams(utilities)]
     groups += [[_without_compressed_vapour(stream, machines)] for stream in process]
     groups += [part.streams for machine in machines for part in machine.components if part.streams]
     area_m2 = area_target([stream for group in groups for stream in group], study.exchangers.h_kW_m2K)
@@ -79,7 +79,8 @@ def _carriers(
             rows[stream.name, stream.kind, stream.subsystem].append(stream)
     carriers = [HeatCarrier(name, "process", tuple(segments)) for (name, _, _), segments in rows.items()]
     for unit, streams in utilities:
-        carriers += [HeatCarrier(each.name, _partner_of(unit), (each,)) for each in streams if each.duty_kW > 0]
+        flowing = physical_streams(stream for stream in streams if stream.duty_kW > 0)
+        carriers += [HeatCarrier(segments[0].name, _partner_of(unit), segments) for segments in flowing]
     return carriers + [side for machine in machines for side in sides_of(machine.name, machine)]
 
 
