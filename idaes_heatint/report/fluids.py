@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from idaes_heatint.report.document import Column, Table
+from idaes_heatint.report.document import Facts
 from idaes_heatint.results.cycles import CycleResult
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.fluid_facts import FluidFacts, fluid_in_words
@@ -23,11 +23,14 @@ def fluids_in_words(cycle: Machine | CycleResult, entries: Mapping[str, Refriger
     return {facts.fluid: fluid_in_words(facts) for facts in _facts_of(cycle, entries)}
 
 
-def fluid_table(machines: Iterable[tuple[str, Machine]], entries: Mapping[str, Refrigerant]) -> Table:
-    """A row for each fluid of some machines, which come with their labels. A blend has one for each glide."""
-    users: dict[tuple[str, str], list[str]] = {}
+def fluid_block(machines: Iterable[tuple[str, Machine]], entries: Mapping[str, Refrigerant]) -> Facts:
+    """A line on each fluid of some machines. Their labels are shown where a fluid's facts differ, as glides do."""
+    users: dict[str, dict[str, list[str]]] = {}
     for label, machine in machines:
         for fluid, words in fluids_in_words(machine, entries).items():
-            users.setdefault((fluid, words), []).append(label)
-    rows = [(fluid, ", ".join(dict.fromkeys(labels)), words) for (fluid, words), labels in users.items()]
-    return Table([Column("Fluid"), Column("Used in"), Column("GWP and hazards")], rows, title="Working fluids")
+            users.setdefault(fluid, {}).setdefault(words, []).append(label)
+    lines = {}
+    for fluid, labels_by_words in users.items():
+        for words, labels in labels_by_words.items():
+            lines[fluid if len(labels_by_words) == 1 else f"{fluid} in {', '.join(labels)}"] = words
+    return Facts(lines)

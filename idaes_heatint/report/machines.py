@@ -12,7 +12,7 @@ from idaes_heatint.report.cycles import (
     state_table,
 )
 from idaes_heatint.report.document import Block, Column, Facts, Section, Table, amount, estimate, number
-from idaes_heatint.report.fluids import fluid_table, fluids_in_words
+from idaes_heatint.report.fluids import fluid_block, fluids_in_words
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
@@ -90,7 +90,7 @@ def _machine_table(heading: str, labels: Sequence[str], machines: Sequence[Machi
 
 
 def grouped_machine_blocks(heading: str, groups: Mapping[str, Sequence[Machine]], study: Study) -> list[Block]:
-    """The machines of several designs in one table, and their fluids in another.
+    """The machines of several designs in one table, and the facts of their fluids.
 
     Args:
         heading: The title of the first column.
@@ -106,8 +106,12 @@ def grouped_machine_blocks(heading: str, groups: Mapping[str, Sequence[Machine]]
     if any(map(has_blend, machines)):
         blocks.append(_DEW_POINTS)
     if machines:
-        users = [(f"{heading} {label}", machine) for label, group in groups.items() for machine in group]
-        blocks.append(fluid_table(users, study.fluids))
+        users = [
+            (f"{machine.name} of {heading.lower()} {label}", machine)
+            for label, group in groups.items()
+            for machine in group
+        ]
+        blocks.append(fluid_block(users, study.fluids))
     return blocks
 
 
@@ -141,7 +145,7 @@ def machine_blocks(machines: Sequence[Machine], study: Study) -> list[Block]:
     blocks: list[Block] = [_machine_table("Machine", [machine.name for machine in machines], machines, study)]
     if remarks:
         blocks.append(" ".join(remarks))
-    blocks.append(fluid_table([(machine.name, machine) for machine in machines], study.fluids))
+    blocks.append(fluid_block([(machine.name, machine) for machine in machines], study.fluids))
     return blocks
 
 

@@ -7,7 +7,7 @@ from idaes_heatint.report.connections import connection_section
 from idaes_heatint.report.cycles import fluid_names
 from idaes_heatint.report.data_sheets import data_sheet
 from idaes_heatint.report.document import Column, Document, Facts, KeyFigure, Section, Table, estimate, number
-from idaes_heatint.report.fluids import fluid_table
+from idaes_heatint.report.fluids import fluid_block
 from idaes_heatint.report.investment import price_table
 from idaes_heatint.report.machines import machine_section, performance
 from idaes_heatint.results.options import MachineOption, SelectResult
@@ -62,10 +62,10 @@ def describe_options(result: SelectResult) -> Document:
         option.name: break_even_in_words(option.break_even, currency) for option in options if not option.pays
     }
     assumptions = {"Screened": f"{result.screened} combinations of fluid, layout and compressor can serve the duty"}
+    fluids = fluid_block([(option.name, option) for option in options], study.fluids)
     sections = [
         appraisal_section(best.appraisal, study.economics),
-        Section("Options", [_option_table(options, study), _yearly_table(options, result)]),
-        Section("Working fluids", [fluid_table([(option.name, option) for option in options], study.fluids)]),
+        Section("Options", [_option_table(options, study), fluids, _yearly_table(options, result)]),
         Section("What would make them pay", [Facts(break_evens)] if break_evens else [], detail=True),
         connection_section(best, study),
         Section("Split of the investment", [price_table(options, currency)], detail=True),

@@ -261,7 +261,8 @@ def test_a_front_shows_each_point_with_its_machines_and_bound(dairy, tmp_path):
     changes = {"investment": 5.0, "co2_t_per_year": 999.0, "machines": best.machines[:1], "bound": bound}
     result = dairy.model_copy(update={"designs": (best, best.model_copy(update=changes)), "front": "co2"})
     assert charts(result)["Pareto front"].marks == [Mark("2", 5, 999), Mark("1", best.investment, best.co2_t_per_year)]
-    (table,) = next(s.blocks for s in describe(result).sections if s.title == "Machines of each design")
+    table, fluids = next(s.blocks for s in describe(result).sections if s.title == "Machines of each design")
+    assert set(fluids.entries) == {machine.fluid for design in result.designs for machine in design.machines}
     assert [row[0] for row in table.rows] == ["2", "1", *[""] * (len(best.machines) - 1)]
     assert "50.0 Nothing thrifty does better." in Page(write_report(result, tmp_path)).text
     assert "All designs" in summary(result)

@@ -140,4 +140,6 @@ def test_a_given_machine_against_the_limit_is_named_and_its_fluid_described(tmp_
     assert result.designs[0].machines[0].fluid_facts[0].toxicity == "lower toxicity"
     words = "GWP 1430 (1530 by IPCC AR6); not flammable, lower toxicity (class A1); fluorinated"
     assert words[:28] in run.stdout and words in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert openpyxl.load_workbook(tmp_path / "out" / "tables.xlsx")["Working fluids"]["C2"].value == words
+    assert ("R134a", words) in [
+        row[:2] for row in openpyxl.load_workbook(tmp_path / "out" / "tables.xlsx")["Summary"].values
+    ]
