@@ -176,7 +176,7 @@ def samples(executor):
         "cycle-transcritical": cycle(layout="transcritical", fluid="R744", t_evap_C=5, t_cond_C=35, p_high_bar=100),
         "cycle-open": cycle(layout="injected_recompression", fluid="R718", t_evap_C=80, t_cond_C=100),
         "cycle-orc": cycle(layout="recuperated_orc", fluid="R601", t_evap_C=140, t_cond_C=35),
-        "cycle-blend": cycle(fluid="R454C", t_evap_C=5, t_cond_C=50, superheat_K=5, subcooling_K=3),
+        "cycle-blend": cycle(fluid="R454C", t_evap_C=5, t_cond_C=50, subcooling_K=3),
         "integration": integration,
         "rating-condenser": lambda: hi.rate_network(condenser()),
         "water-screening": lambda: hi.design_water(hi.load_example("phenol"), "screening"),
