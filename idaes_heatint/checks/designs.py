@@ -126,13 +126,13 @@ def check_designs(result: OptimizeResult) -> tuple[str, ...]:
     cycle_checks: tuple[str, ...] = ()
     network_checks: tuple[str, ...] = ()
     other_steps = [step for step in result.ladder if not step.recommended]
-    baselines = filter(None, [result.baseline, result.unrestricted_baseline])
-    for design in (*result.designs, *(step.design for step in other_steps), *baselines):
+    compared = filter(None, [result.without_blends, result.baseline, result.unrestricted_baseline])
+    for design in (*result.designs, *(step.design for step in other_steps), *compared):
         restricted = design is not result.unrestricted_baseline
         cycles, networks = check_design(design, study, restricted, has_baseline=result.baseline is not None)
         cycle_checks = cycles or cycle_checks
         network_checks = networks or network_checks
-    for design in result.designs:
+    for design in filter(None, [*result.designs, result.without_blends]):
         check_purchases(design, study, result.baseline, result.front or study.objective)
     for step in other_steps:
         check_purchases(step.design, study, result.baseline, study.objective, must_pay_back=step.pays)

@@ -15,6 +15,7 @@ from idaes_heatint.cli.options import (
     Load,
     Temperatures,
     basis_option,
+    blends_option,
     economics_of,
     economics_options,
     exclude_fluorinated_option,
@@ -101,8 +102,9 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 @click.option("--source", "source_C", type=Temperatures(), required=True, help="The stream to cool, °C.")
 @click.option("--sink", "sink_C", type=Temperatures(), required=True, help="The stream to heat, °C.")
 @click.option("--heat", "heat_kW", type=POSITIVE, required=True, metavar="KW", help="What the sink needs.")
-@click.option("--fluid", metavar="NAME", help="Fix the working fluid, such as R717.")
+@click.option("--fluid", metavar="NAME", help="Fix the working fluid, such as R717 or R454C.")
 @exclude_fluorinated_option
+@blends_option
 @click.option("--layout", metavar="NAME", help="Fix the layout, such as single_stage or flash_tank.")
 @click.option("--compressor", metavar="NAME", help="Fix the compressor type, such as twin-screw.")
 @click.option(
@@ -121,7 +123,9 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
 @time_limit_option
 @nlp_solver_option
 @output_options
-def select(exclude_fluorinated: bool, time_limit: float, out: Path | None, as_json: bool, **options: Any) -> None:
+def select(
+    exclude_fluorinated: bool, blends: bool | None, time_limit: float, out: Path | None, as_json: bool, **options: Any
+) -> None:
     """Rank the heat pumps for one source, one sink and a load.
 
     Equal inlet and outlet temperatures mean a change of phase.
@@ -130,6 +134,8 @@ def select(exclude_fluorinated: bool, time_limit: float, out: Path | None, as_js
     given = {key: value for key, value in options.items() if value is not None}
     if exclude_fluorinated:
         given["limits"] = {"exclude_fluorinated": True}
+    if blends is not None:
+        given["search"] = {"match_blends": blends}
     # Before the slow imports, so that a slip is named at once.
     HeatDuty.of(**{key: given[key] for key in HeatDuty.model_fields if key in given})
     deliver(lambda: idaes_heatint.select(economics=economics, time_limit_s=time_limit, **given), out, as_json)
@@ -153,6 +159,7 @@ def select(exclude_fluorinated: bool, time_limit: float, out: Path | None, as_js
 )
 @click.option("--network", is_flag=True, help="Design the exchangers too, and rank the designs by their full cost.")
 @exclude_fluorinated_option
+@blends_option
 @search_options
 @nlp_solver_option
 @output_options
@@ -162,6 +169,7 @@ def optimize(
     method: str,
     network: bool,
     exclude_fluorinated: bool,
+    blends: bool | None,
     limits: Limits,
     out: Path | None,
     as_json: bool,
@@ -173,6 +181,8 @@ def optimize(
     study = load(catalogues=True)
     if exclude_fluorinated:
         study = study.model_copy(update={"limits": study.limits.model_copy(update={"exclude_fluorinated": True})})
+    if blends is not None:
+        study = study.model_copy(update={"search": study.search.model_copy(update={"match_blends": blends})})
     deliver(
         lambda: idaes_heatint.optimize(study, method=method, pareto=pareto, network=network, **limits), out, as_json
     )

@@ -203,6 +203,9 @@ search_options = together(
 exclude_fluorinated_option = click.option(
     "--exclude-fluorinated", is_flag=True, help="Choose no working fluid that holds fluorine."
 )
+blends_option = click.option(
+    "--blends/--no-blends", default=None, help="Try hydrocarbon blends that are made to order for the streams' glides."
+)
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster. Default: local processes.")
 level_option = click.option(
     "--level",

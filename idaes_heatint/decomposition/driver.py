@@ -12,6 +12,7 @@ from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
+from idaes_heatint.decomposition.blends import best_with_blends
 from idaes_heatint.decomposition.climbing import WHOLE_SEARCH_SHARE, climb
 from idaes_heatint.decomposition.evolution import evolve
 from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, on_other_slices, validated_ladder
@@ -116,6 +117,30 @@ def optimize(
     if network and (pareto is not None or method != "decomposition"):
         raise InputError("networks are designed neither along a front nor by evolution; leave out one of the two.")
     study = _honoured_keys(network).accept(study)
+
+    def run(study: Study, time_limit_s: float) -> OptimizeResult:
+        return _optimized(study, method, pareto, network, time_limit_s, work_limit, seed, executor)
+
+    if not (study.search.match_blends and study.search.enabled):
+        return run(study, time_limit_s)
+    if pareto is not None:
+        raise InputError(
+            "blends are not matched along a front; match them without it, and list those in search.fluids."
+        )
+    return best_with_blends(study, run, time_limit_s)
+
+
+def _optimized(
+    study: Study,
+    method: str | Evolution,
+    pareto: int | None,
+    network: bool,
+    time_limit_s: float,
+    work_limit: int | None,
+    seed: int,
+    executor: Executor | None,
+) -> OptimizeResult:
+    """One run of ``optimize``, on the fluids that the study lists."""
     with old_objects_frozen(), naming_the_cause(study, _is_served_as_given, _is_served_by_search):
         if method != "decomposition":
             settings = method if isinstance(method, Evolution) else Evolution()

@@ -96,6 +96,7 @@ class Machines:
         study = self._study.model_copy(
             update={"mass": None, "streams": tuple(streams), "exchangers": None, "forbidden": (), **(changes or {})}
         )
+        study = study.filled_in(search=study.search.filled_in(match_blends=False))
         time_limit_s = max(deadline.seconds_left, _LEAST_SEARCH_TIME_S)
         try:
             found = optimize(study, time_limit_s=time_limit_s, work_limit=budget.work_limit, seed=budget.seed)

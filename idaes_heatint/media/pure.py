@@ -11,7 +11,7 @@ from idaes_heatint.media.curve import PA_PER_BAR, End, EnthalpyPoint, Medium, re
 # Lets water be given at 0 °C, although its properties start at the triple point, 0.01 °C.
 _BELOW_TRIPLE_POINT_K = 0.011
 # This near to saturation, a temperature does not tell the phase, and a wrong guess would cost the latent heat.
-_SATURATED_K = 0.5
+SATURATED_K = 0.5
 
 
 class _PhaseBoundaries(NamedTuple):
@@ -57,7 +57,7 @@ class PureFluid(Medium):
         if not (self._dome and 0 <= vapour <= 1):
             raise InputError(f"x_{side} is {vapour:g}; give a vapour fraction of 0 to 1, at a pressure where it boils")
         point = self._saturated(vapour)
-        if t_C is not None and abs(t_C + ZERO_C - point.t_K) > _SATURATED_K:
+        if t_C is not None and abs(t_C + ZERO_C - point.t_K) > SATURATED_K:
             raise InputError(f"it boils at {point.t_K - ZERO_C:.2f} °C, not {t_C:g}; leave out t_{side}_C or x_{side}")
         return point
 
@@ -66,7 +66,7 @@ class PureFluid(Medium):
         if t_C is not None and low_C - _BELOW_TRIPLE_POINT_K <= t_C < low_C:
             t_C = low_C
         t_C = require_known(side, t_C, low_C, self._state.Tmax() - ZERO_C)
-        if self._dome and self._dome.bubble.t_K - _SATURATED_K < t_C + ZERO_C < self._dome.dew.t_K + _SATURATED_K:
+        if self._dome and self._dome.bubble.t_K - SATURATED_K < t_C + ZERO_C < self._dome.dew.t_K + SATURATED_K:
             raise InputError(
                 f"it boils at {self._dome.bubble.t_K - ZERO_C:.2f} °C, so {t_C:g} °C does not tell its phase; "
                 f"give x_{side}, 0 for liquid or 1 for vapour"
@@ -77,6 +77,6 @@ class PureFluid(Medium):
         """Whether a state is subcooled with a vapour fraction of 0, or superheated with one of 1."""
         if not self._dome:
             return False
-        is_subcooled = t_C + ZERO_C <= self._dome.bubble.t_K - _SATURATED_K
-        is_superheated = t_C + ZERO_C >= self._dome.dew.t_K + _SATURATED_K
+        is_subcooled = t_C + ZERO_C <= self._dome.bubble.t_K - SATURATED_K
+        is_superheated = t_C + ZERO_C >= self._dome.dew.t_K + SATURATED_K
         return (vapour == 0 and is_subcooled) or (vapour == 1 and is_superheated)

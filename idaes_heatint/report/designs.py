@@ -22,7 +22,7 @@ from idaes_heatint.report.document import (
 )
 from idaes_heatint.report.exhausts import exhaust_sections
 from idaes_heatint.report.investment import investment_section
-from idaes_heatint.report.ladder import ladder_sections, unrecommended_step
+from idaes_heatint.report.ladder import blend_sections, ladder_sections, unrecommended_step
 from idaes_heatint.report.machines import machine_blocks, machine_section
 from idaes_heatint.report.networks import network_sections
 from idaes_heatint.report.operation import operation_sections, slice_curve_sections
@@ -243,7 +243,7 @@ def describe_designs(result: OptimizeResult) -> Document:
     step = unrecommended_step(result)
     if step:
         leading += _unrecommended_sections(step, result)
-    sections = [*leading, *ladder_sections(result), *sections]
+    sections = [*leading, *blend_sections(result), *ladder_sections(result), *sections]
     sections += penalty_sections(result)
     sections += _detail_sections(best, result)
     sections.append(_assumption_section(result))

@@ -4,7 +4,7 @@ from idaes_heatint.accounting.economics import Economics
 from idaes_heatint.report.cycles import fluid_names
 from idaes_heatint.report.document import Column, Section, Table, estimate, number
 from idaes_heatint.report.machines import useful_duty_kW
-from idaes_heatint.results.designs import LadderStep, OptimizeResult
+from idaes_heatint.results.designs import Design, LadderStep, OptimizeResult
 from idaes_heatint.results.verdicts import technology_of
 from idaes_heatint.schema.study import Study
 
@@ -16,9 +16,9 @@ def unrecommended_step(result: OptimizeResult) -> LadderStep | None:
     return None
 
 
-def _machines_in_few_words(step: LadderStep, study: Study) -> str:
+def _machines_in_few_words(design: Design, study: Study) -> str:
     phrases = []
-    for machine in step.design.new_machines:
+    for machine in design.new_machines:
         technology = technology_of(machine, study.t_ambient_C)
         size = f"{estimate(useful_duty_kW(machine), 1)} kW"
         if machine.power_kW < 0:
@@ -34,7 +34,7 @@ def _cost_table(result: OptimizeResult) -> Table:
     rows = [
         (
             number(step.machine_count),
-            _machines_in_few_words(step, result.study),
+            _machines_in_few_words(step.design, result.study),
             estimate(step.investment),
             estimate(step.operating_cost_per_year),
             estimate(step.total_cost_per_year),
@@ -65,6 +65,27 @@ def _step_table(result: OptimizeResult) -> Table:
         added = (estimate(step.added_investment), estimate(step.added_saving_per_year))
         rows.append((number(step.machine_count), *added, _payback(step, economics), verdict))
     return Table(columns, rows, title="What each step adds")
+
+
+def blend_sections(result: OptimizeResult) -> list[Section]:
+    """The design with a made-to-order blend beside the best one without; nothing if there is no such pair."""
+    if result.without_blends is None:
+        return []
+    currency = result.study.economics.currency
+    columns = [Column(""), Column("New machines"), Column("Investment", currency), Column("Power", "kW")]
+    rows = [
+        (
+            label,
+            _machines_in_few_words(design, result.study) or "none",
+            estimate(design.investment),
+            estimate(sum(machine.power_kW for machine in design.new_machines), 1),
+            estimate(design.total_cost_per_year),
+        )
+        for label, design in (("with", result.designs[0]), ("without", result.without_blends))
+    ]
+    return [
+        Section("With and without a made-to-order blend", [Table([*columns, Column("Total", f"{currency}/y")], rows)])
+    ]
 
 
 def ladder_sections(result: OptimizeResult) -> list[Section]:

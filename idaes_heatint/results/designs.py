@@ -283,6 +283,7 @@ class OptimizeResult(ResultWithExhausts):
         ideal_heat_price: The price of heat with the best mix of any number of candidates.
         ladder: The best designs with one new machine, with two and so on; on the basis "2025" only.
         break_even: If no step of the ladder pays, what would make the first one.
+        without_blends: If the first design has a blend that the search matched, the best design with none.
         assumptions: Sentences by topic, for a reader; ``study`` holds the same as data.
     """
 
@@ -298,6 +299,7 @@ class OptimizeResult(ResultWithExhausts):
     ideal_heat_price: HeatPrice | None = None
     ladder: tuple[LadderStep, ...] = ()
     break_even: BreakEven | None = None
+    without_blends: Design | None = None
     targets: TargetResult
     assumptions: dict[str, str]
     study: Study

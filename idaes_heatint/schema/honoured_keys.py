@@ -59,7 +59,9 @@ _NOT_BESIDE_WATER = (
 # What only steers the search for machines; a machine that is given keeps its own settings.
 _SEARCH_SETTINGS = (_MACHINE_SEARCH - {"search.enabled"}) | _keys("cycles", "superheat_K subcooling_K dry_compression")
 _SEARCH_SETTINGS |= _keys("cycles", "orc_t_evap_min_C orc_drop_min_K orc_heat_min_kW")
-_IF_SEARCHED = dict.fromkeys(_SEARCH_SETTINGS, Condition("search.enabled", lambda study: study.search.enabled))
+_IF_SEARCHED = dict.fromkeys(
+    _SEARCH_SETTINGS | {"search.match_blends"}, Condition("search.enabled", lambda study: study.search.enabled)
+)
 _IF_HOURLY = dict.fromkeys(
     _keys("time", "typical_days extra_days"), Condition("time.hourly", lambda study: bool(study.time.hourly))
 )
@@ -108,7 +110,7 @@ TARGET = EngineKeys(
 )
 
 _DESIGN = _PLANT | _MONEY | _EMISSIONS | _UTILITIES | _UTILITY_LIMITS | _GIVEN_MACHINES | _MACHINE_SEARCH
-_DESIGN |= {"forbidden", "loops", "steam_networks", "recompression", "baseline", "limits.budget"}
+_DESIGN |= {"search.match_blends", "forbidden", "loops", "steam_networks", "recompression", "baseline", "limits.budget"}
 
 OPTIMIZE = EngineKeys(
     "heatint optimize",
@@ -223,7 +225,7 @@ SELECT = EngineKeys(
         | (_MONEY - _keys("economics", "export_price_per_kWh net_metering"))
         | _keys("economics", "co2_price_per_t fuel_co2_kg_kWh power_co2_kg_kWh investment_uncertainty cop_uncertainty")
         | _keys("cycles", "superheat_K subcooling_K dry_compression motor_efficiency segment_tolerance_K h_kW_m2K")
-        | _keys("search", "layouts fluids compressors")
+        | _keys("search", "layouts fluids compressors match_blends")
         | {"exchangers.cost_law", *_keys("limits", "gwp_max safety_classes exclude_fluorinated")}
     ),
 )

@@ -1,7 +1,7 @@
 """``select``: from one duty to a checked ranking of heat pumps."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from idaes_heatint.accounting.appraisal import CashFlow, appraise, break_even
 from idaes_heatint.accounting.weights import Weights
@@ -23,7 +23,8 @@ from idaes_heatint.selection import summary
 from idaes_heatint.selection.screening import ScreenedMachine, screened_machines
 from idaes_heatint.solvers import nlp_solver_name
 from idaes_heatint.solvers.runs import solver_run
-from idaes_heatint.thermo.catalogue import with_catalogues
+from idaes_heatint.thermo.catalogue import allowed_blends, with_catalogues
+from idaes_heatint.thermo.glide_matching import LEAST_GLIDE_K, WORTHWHILE_GAIN, Glides, matched_blends
 from idaes_heatint.unit_models.solving import rigorous_cycle
 
 HEAT_PUMP_LAYOUTS = tuple(layout for layout in get_args(SearchLayout) if not layout.endswith("orc"))
@@ -33,18 +34,41 @@ _FURTHER_FLUIDS = ("R600a", "R744")
 _SMALL_COMPRESSOR = "scroll"
 # So many options are solved on their IDAES models and listed.
 _OPTIONS = 4
+# So many made-to-order blends are screened.
+_MATCHED_BLENDS = 3
 _KWH_PER_MWH = 1e3
 
 
-def _study_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, Any]) -> tuple[Study, list[str]]:
-    """The study that holds the prices and catalogues for a duty, and the warnings about keys that it does not use."""
+class _Question(NamedTuple):
+    """The study with the prices and catalogues for a duty, the blends that were matched to it, and warnings."""
+
+    study: Study
+    blends: list[str]
+    warnings: list[str]
+
+
+def _matched_blends(study: Study, duty: HeatDuty, names_fluids: bool) -> dict[str, Refrigerant]:
+    """The made-to-order blends to try: if they are asked for, or if both streams glide widely and no fluid is named."""
+    glides = Glides(duty.source_C, duty.sink_C, duty.approach_K)
+    wanted = study.search.match_blends
+    if wanted is None:
+        wanted = glides.smaller_K >= LEAST_GLIDE_K and not names_fluids
+    return allowed_blends(study, matched_blends(glides, _MATCHED_BLENDS)) if wanted else {}
+
+
+def _question_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, Any]) -> _Question:
     if "streams" in keys:
         raise InputError("select takes no streams; give the source, the sink and the heat.")
     given = Study(streams=duty.streams(duty.heat_kW), **{"name": summary.duty_in_words(duty), **keys})
     search = given.search.with_defaults(fluids=DEFAULT_FLUIDS + _FURTHER_FLUIDS, layouts=HEAT_PUMP_LAYOUTS)
     search = search.model_copy(update={key: (name,) for key, name in choices.items() if name is not None})
+    cycles = given.cycles
+    if given.basis == "2025":
+        # A subcooler can use all of a sink's glide.
+        least_K, most_K = cycles.subcooling_K
+        cycles = cycles.with_defaults(subcooling_K=(least_K, max(most_K, duty.sink_C[1] - duty.sink_C[0])))
     try:
-        study = with_catalogues(with_maintenance(given.filled_in(search=search)))
+        study = with_catalogues(with_maintenance(given.filled_in(search=search, cycles=cycles)))
     except InputError as error:
         message = str(error)
         for key in choices:
@@ -53,6 +77,10 @@ def _study_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, An
     if search.compressors is None and _SMALL_COMPRESSOR not in (study.search.compressors or ()):
         search = study.search.filled_in(compressors=(*(study.search.compressors or ()), _SMALL_COMPRESSOR))
         study = study.filled_in(search=search)
+    blends = _matched_blends(study, duty, bool(choices["fluids"]) or "fluids" in given.search.model_fields_set)
+    blends = {name: entry for name, entry in blends.items() if name not in study.search.fluids}
+    search = study.search.filled_in(fluids=(*study.search.fluids, *blends))
+    study = study.filled_in(search=search, fluids=study.fluids | blends)
     shares = dict.fromkeys(("evaporator_dt_min_half_K", "condenser_dt_min_half_K"), duty.approach_K / 2)
     fluids = {name: entry.model_copy(update=shares) for name, entry in study.fluids.items()}
     compressors = study.compressors
@@ -62,7 +90,8 @@ def _study_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, An
             n: kind.model_copy(update=constant | {"motor_efficiency": None}) for n, kind in compressors.items()
         }
     limits = study.limits.filled_in(machine_heat_kW=(duty.heat_kW, duty.heat_kW))
-    return study.filled_in(fluids=fluids, compressors=compressors, limits=limits), list(SELECT.warnings(given))
+    study = study.filled_in(fluids=fluids, compressors=compressors, limits=limits)
+    return _Question(study, list(blends), list(SELECT.warnings(given)))
 
 
 def _beyond_usual_limits(study: Study) -> Study:
@@ -91,6 +120,17 @@ def _varied(ranked: Sequence[ScreenedMachine]) -> list[ScreenedMachine]:
             best.setdefault(key(machine), machine)
         order |= dict.fromkeys(best.values())
     return list(order)
+
+
+def _worth_solving(sold: Sequence[ScreenedMachine], blends: Sequence[str]) -> list[ScreenedMachine]:
+    """The best machines on fluids that are for sale, and the best on a made-to-order blend if it gains enough."""
+    for_sale = [each for each in sold if each.spec.fluid not in blends]
+    chosen = _varied(for_sale)[:_OPTIONS]
+    blended = next((each for each in sold if each.spec.fluid in blends), None)
+    if blended and (not for_sale or blended.cost_per_year < (1 - WORTHWHILE_GAIN) * for_sale[0].cost_per_year):
+        # It is one more to solve, and takes the place of the least promising.
+        return [blended, *chosen[: _OPTIONS - 1]]
+    return chosen
 
 
 def _solved_machine(study: Study, duty: HeatDuty, screened: ScreenedMachine, deadline: Deadline) -> Machine:
@@ -166,7 +206,7 @@ def select(
         boiler_efficiency: Of the boiler whose heat is replaced, by the net calorific value.
         time_limit_s: For the whole run, s.
         nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
-        keys: Keys of a study, such as ``economics={"country": "Finland"}`` or ``cost_laws``.
+        keys: Keys of a study, such as ``economics={"country": "Finland"}`` or ``search={"match_blends": True}``.
 
     Raises:
         InputError: The duty needs no heat pump, a name is unknown, or no machine is sold for it.
@@ -183,13 +223,13 @@ def select(
         boiler_efficiency=boiler_efficiency,
     )
     layout = layout and listed_name(layout, HEAT_PUMP_LAYOUTS, "heat-pump layout")
-    study, warnings = _study_of(duty, {"fluids": fluid, "layouts": layout, "compressors": compressor}, keys)
+    study, blends, warnings = _question_of(duty, {"fluids": fluid, "layouts": layout, "compressors": compressor}, keys)
     usual = study
-    screened = screened_machines(study, duty)
+    screened = screened_machines(study, duty, blends)
     if not screened and fluid is not None:
         # As for any machine that the user gives, the usual limits then only give warnings.
         study = _beyond_usual_limits(study)
-        screened = screened_machines(study, duty)
+        screened = screened_machines(study, duty, blends)
     sold = [each for each in screened if each.heat_min_kW <= duty.heat_kW <= each.heat_max_kW]
     if not sold:
         raise InputError(summary.why_none_is_sold(study, duty, screened))
@@ -197,7 +237,7 @@ def select(
     progress.info(f"Solving the best of {len(sold)} machines on their IDAES models")
     options: list[MachineOption] = []
     cut_short = False
-    for each in _varied(sold)[:_OPTIONS]:
+    for each in _worth_solving(sold, blends):
         try:
             options.append(
                 _option_of(study, duty, _solved_machine(study, duty, each, deadline if options else Deadline()))
@@ -211,11 +251,13 @@ def select(
         raise NoResultError(
             " ".join(["no option was solved in time." if cut_short else "no option was solved.", *warnings])
         )
+    if study.search.match_blends and not any(option.fluid in blends for option in options):
+        warnings.append(summary.why_no_blend(blends))
     options.sort(key=lambda option: option.total_cost_per_year)
     result = SelectResult(
         status="time_limit" if cut_short else "feasible",
         solvers={"nlp": nlp_solver_name()},
-        summary=summary.summary(study, options[0]),
+        summary=summary.summary(study, options[0]) + summary.beside_blend(study, options, blends),
         options=tuple(options),
         duty=duty,
         boiler_cost_per_year=Weights.of("operating_cost", study.economics).of_fuel(heat_kW / boiler_efficiency),

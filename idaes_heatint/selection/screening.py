@@ -1,7 +1,7 @@
 """Fits a cycle of each fluid and layout to one duty, gives it a compressor, and estimates its yearly cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ _GAS_COOLER_PRESSURES = 16
 _GAS_COOLER_CUTS = tuple(np.linspace(0, 1, 41)[1:-1])
 # Unless that layout is asked for, no cascade is tried for a smaller lift, K.
 _LEAST_CASCADE_LIFT_K = 40.0
+# A matched blend is tried only in these layouts, unless another is asked for.
+_LAYOUTS_OF_MATCHED_BLENDS = ("single_stage", "internal_exchanger", "economiser")
 # Superheat may lower the evaporation, which may call for more superheat. This settles within so many rounds.
 _DRYING_ROUNDS = 6
 # Each round lowers it by this many times what is missing, and by a little more, K.
@@ -194,7 +196,7 @@ def _costs_per_year(study: Study, duty: HeatDuty, cycles: ShortcutCycles, law_na
     return weights.of_power(size.power_kW * heat_kW) + weights.investment * investment
 
 
-def _templates(study: Study, duty: HeatDuty) -> Iterator[CycleSpec]:
+def _templates(study: Study, duty: HeatDuty, matched: Sequence[str]) -> Iterator[CycleSpec]:
     """One cycle for each layout and fluid, or pair of fluids. Its temperatures are placeholders."""
     search = study.search
     fluids = [fluid for fluid in search.fluids if study.limits.allows(study.fluids[fluid])]
@@ -203,10 +205,12 @@ def _templates(study: Study, duty: HeatDuty) -> Iterator[CycleSpec]:
     tries_cascade = duty.sink_C[1] - duty.source_C[1] >= _LEAST_CASCADE_LIFT_K or layouts == ["cascade"]
     for layout, fluid in product(layouts, fluids):
         settings = {key: value for key, value in optional.items() if layout in LAYOUT_SETTINGS[key]}
+        if fluid in matched and layout not in _LAYOUTS_OF_MATCHED_BLENDS and len(layouts) > 1:
+            continue
         high_fluids: list[str | None] = [None]
         if layout == "cascade":
             hotter = [other for other in fluids if fluid_named(other).t_critical > fluid_named(fluid).t_critical]
-            high_fluids = [*hotter] if len(fluids) > 1 else [fluid]
+            high_fluids = [other for other in hotter if other not in matched] if len(fluids) > 1 else [fluid]
         if layout != "cascade" or tries_cascade:
             for high_fluid in high_fluids:
                 yield CycleSpec(layout=layout, fluid=fluid, high_fluid=high_fluid, t_evap_C=0, t_cond_C=0, **settings)
@@ -240,13 +244,14 @@ def _machines_of(study: Study, duty: HeatDuty, batch: Batch) -> Iterator[Screene
         )
 
 
-def screened_machines(study: Study, duty: HeatDuty) -> list[ScreenedMachine]:
+def screened_machines(study: Study, duty: HeatDuty, matched: Sequence[str] = ()) -> list[ScreenedMachine]:
     """All that can reach the duty's temperatures, in any size; the cheapest first.
 
-    Of equally cheap ones, that comes first in whose range of sizes the duty lies most central.
+    Of equally cheap ones, that comes first in whose range of sizes the duty lies most central. ``matched`` are
+    those of the study's fluids that were matched to the duty.
     """
     machines: list[ScreenedMachine] = []
-    for template in _templates(study, duty):
+    for template in _templates(study, duty, matched):
         if all(low <= high for low, high in setting_ranges(study, template).values()):
             batch = _within_ranges(study, _variants(study, duty, template))
             if len(batch):

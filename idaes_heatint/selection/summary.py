@@ -10,6 +10,7 @@ from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection.screening import ScreenedMachine
+from idaes_heatint.thermo.glide_matching import WORTHWHILE_GAIN
 from idaes_heatint.thermo.ranges import saturation_range
 from idaes_heatint.unit_models.machine_warnings import remarks_on
 
@@ -36,6 +37,25 @@ def summary(study: Study, best: MachineOption) -> str:
     if not best.pays:
         return f"{text}It does not pay against the boiler. {break_even_in_words(best.break_even, currency)}"
     return text + appraisal_in_words(best.appraisal, study.economics)
+
+
+def beside_blend(study: Study, options: Sequence[MachineOption], blends: Sequence[str]) -> str:
+    """If the best option is on a blend that was matched to the duty, a sentence on the best that is not."""
+    for_sale = next((option for option in options if option.fluid not in blends), None)
+    if for_sale is None or for_sale is options[0]:
+        return ""
+    extra = rounded_money(for_sale.total_cost_per_year - options[0].total_cost_per_year)
+    return (
+        f" That blend is made to order, and harder to buy. The best without one, on {for_sale.fluid}, has a COP of "
+        f"{for_sale.cop_heating:.2f} and costs {extra} {study.economics.currency} a year more in all."
+    )
+
+
+def why_no_blend(blends: Sequence[str]) -> str:
+    """The warning for a user who asked for made-to-order blends and gets none. ``blends`` are those that were tried."""
+    if not blends:
+        return "No made-to-order blend was tried: none suits these temperatures within the limits on fluids."
+    return f"No made-to-order blend was found to gain {WORTHWHILE_GAIN:.0%}; tried were {', '.join(blends)}."
 
 
 def assumptions(study: Study, duty: HeatDuty) -> dict[str, str]:

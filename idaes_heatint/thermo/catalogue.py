@@ -1,7 +1,7 @@
 """The built-in refrigerants and compressors, and how a study extends them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -145,6 +145,13 @@ def catalogue_name(fluid: str) -> str:
 def refrigerant(fluid: str) -> Refrigerant:
     """The entry of any fluid, with what is known of its GWP and hazards. Only the catalogue's have limits."""
     return completed_entry(fluid, REFRIGERANTS)
+
+
+def allowed_blends(study: Study, names: Sequence[str]) -> dict[str, Refrigerant]:
+    """The entries of those hydrocarbon blends that a study's limits allow. They get the limits of butane."""
+    limits = REFRIGERANTS["R600"].model_dump(include={"t_discharge_max_C", "p_max_bar"})
+    entries = {name: completed_entry(name, {name: Refrigerant(**limits), **study.fluids}) for name in names}
+    return {name: entry for name, entry in entries.items() if study.limits.allows(entry)}
 
 
 def _extended(section: str, built_in: Mapping[str, _Entry], own: Mapping[str, _Entry]) -> dict[str, _Entry]:

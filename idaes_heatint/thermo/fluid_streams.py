@@ -15,7 +15,8 @@ from idaes_heatint.media.keys import FLUE_GAS_KEYS, HUMIDITY_KEYS, MEDIUM_KEYS
 from idaes_heatint.media.liquid_names import liquid_named
 from idaes_heatint.media.liquids import IncompressibleLiquid
 from idaes_heatint.media.pure import PureFluid
-from idaes_heatint.thermo.fluids import coolprop_name
+from idaes_heatint.thermo.blend_medium import BlendMedium
+from idaes_heatint.thermo.fluids import coolprop_name, has_pure_equation
 
 # These patterns are for names in lower case, without spaces.
 _HUMID_AIR = re.compile(r"(humid|moist|wet|damp|exhaust)air|air(humid|moist)e?|feuchte?luft|abluft|aireh[úu]medo")
@@ -68,14 +69,14 @@ def _medium(keys: Mapping[str, Any]) -> Medium:
     if liquid := liquid_named(fluid, has_concentration=bool(keys.get("concentration"))):
         ends_C = keys.get("t_in_C"), keys.get("t_out_C")
         return IncompressibleLiquid(liquid, keys.get("p_bar"), ends_C, **_own_keys(keys, "concentration"))
-    name = coolprop_name(fluid, blends=True)
+    name = coolprop_name(fluid, pseudo_pure=True)
     if name == "Air" and keys.get("flow_basis") == "dry":
         _own_keys(keys, "flow_basis")
     else:
         _own_keys(keys)
     if "p_bar" not in keys:
         raise InputError("p_bar is missing; give it a value")
-    return PureFluid(name, keys["p_bar"])
+    return PureFluid(name, keys["p_bar"]) if has_pure_equation(name) else BlendMedium(name, keys["p_bar"])
 
 
 def _flow_kg_s(medium: Medium, keys: Mapping[str, Any]) -> float:
@@ -134,7 +135,7 @@ def cut_fluid(keys: Mapping[str, Any]) -> FluidSegments:
 def is_dry_state(fluid: str, p_bar: float, t_C: float, vapour: float) -> bool:
     """Whether a state of a pure fluid is subcooled with a vapour fraction of 0, or superheated with one of 1."""
     try:
-        return PureFluid(coolprop_name(fluid, blends=True), p_bar).is_dry_state(t_C, vapour)
+        return PureFluid(coolprop_name(fluid, pseudo_pure=True), p_bar).is_dry_state(t_C, vapour)
     except ValueError:
         # The fault is told when the stream is made.
         return False
@@ -169,7 +170,7 @@ def fluid_streams(
 
     Args:
         name: The name that all the segments get.
-        fluid: A pure fluid of CoolProp; a brine, glycol or oil, such as ``"ethylene glycol 30%"`` or
+        fluid: A pure fluid or a blend; a brine, glycol or oil, such as ``"ethylene glycol 30%"`` or
             ``"INCOMP::T66"``; ``"humid air"``; or ``"flue gas"``.
         p_bar: Absolute pressure, bar. Only a pure fluid needs it; gases are atmospheric by default.
         flow_kg_s: Mass flow, kg/s.

@@ -197,14 +197,14 @@ def blend_of(name: str) -> Blend | None:
 
 
 @cache
-def coolprop_name(fluid: str, blends: bool = False) -> str:
+def coolprop_name(fluid: str, pseudo_pure: bool = False) -> str:
     """The one name of a fluid, given any of its names in any letter case.
 
     That is CoolProp's own for a pure fluid, the R number for a listed blend, and else as from ``blend_name``.
 
     Args:
         fluid: Such as ``"R717"``, ``"ammonia"``, ``"R454C"`` or ``"R290[0.5]&R601[0.5] by mass"``.
-        blends: Also admit the mixtures that CoolProp only treats like pure fluids, such as air.
+        pseudo_pure: Also admit the mixtures that CoolProp only treats like pure fluids, such as air.
 
     Raises:
         InputError: The name is unknown, its fractions do not sum to 1, or CoolProp has no data on the mixture.
@@ -224,9 +224,14 @@ def coolprop_name(fluid: str, blends: bool = False) -> str:
     if typed not in _spellings():
         raise _unknown(fluid)
     name = _spellings()[typed]
-    if not (blends or _is_pure(name)):
+    if not (pseudo_pure or _is_pure(name)):
         raise InputError(f"'{fluid}' is a mixture that CoolProp only approximates; give a blend by its components.")
     return name
+
+
+def has_pure_equation(name: str) -> bool:
+    """Whether CoolProp has one equation for a ``coolprop_name``, as it has for pure fluids, air and R410A."""
+    return name in _spellings().values()
 
 
 def is_blend(fluid: str) -> bool:

@@ -13,6 +13,10 @@ from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.thermo.fluids import blend_name, coolprop_name, new_state
 from idaes_heatint.thermo.isobars import Array
 
+# Unless they are asked for, no blends are tried for a source or a sink that glides less, K.
+LEAST_GLIDE_K = 12.0
+# A blend that must be made to order is offered only if it lowers the cost by this share.
+WORTHWHILE_GAIN = 0.01
 # Pairs on which CoolProp has data, the more volatile first. Together they serve sinks from about 30 to 200 °C.
 _PAIRS = (
     ("Ethane", "n-Propane"),
