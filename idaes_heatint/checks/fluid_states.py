@@ -27,6 +27,8 @@ _RESIDUAL = 1e-9
 _EVALUATIONS = 120
 # A solution further than this from its prediction may lie on another branch of the equation of state.
 _LARGEST_CORRECTION = 0.15
+# Room for the solver's trials on the wrong side of a known density, as a share of it.
+_DENSITY_SLACK = 0.01
 # A path ends where its step has shrunk to this share of the largest.
 _LEAST_STEP = 5e-4
 # The largest steps: in the logarithm of the pressure, in the vapour's share, and in h / RT or s / R.
@@ -184,6 +186,8 @@ class _Mixture:
 
     def pressure_error(self, phase: Any, p_Pa: float) -> float:
         """As an error in the compressibility factor, which suits a stiff liquid as well as a gas."""
+        if phase.first_partial_deriv(CoolProp.iP, CoolProp.iDmolar, CoolProp.iT) <= 0:
+            raise ValueError("the phase is unstable")
         return float((phase.p() - p_Pa) / (phase.rhomolar() * self.gas_constant_J_molK * phase.T()))
 
     def _compositions(self, unknowns: list[float]) -> tuple[list[float], list[float]]:
@@ -324,14 +328,17 @@ class _BlendStates:
         """Follows the isobar from ``start``, the logarithms of a temperature and a density on it."""
         mixture, scale = self._mixture, self._scale(given)
         coldest_K, hottest_K = mixture.t_range_K
+        known = _Solved(getattr(mixture.one_phase(*start), given) / scale, start)
 
         def equations(unknowns: _Vector, scaled: float) -> list[float]:
             state = mixture.one_phase(*unknowns)
             if not coldest_K <= state.t_K <= hottest_K:
                 raise ValueError("the temperature is outside the range of the equation of state")
+            # Inside the dome the equation of state has further roots, at which a colder fluid would be lighter.
+            if (unknowns[1] - start[1]) * math.copysign(1, scaled - known.at) > _DENSITY_SLACK:
+                raise ValueError("the density changes the wrong way")
             return [mixture.pressure_error(mixture.state, p_Pa), getattr(state, given) / scale - scaled]
 
-        known = _Solved(getattr(mixture.one_phase(*start), given) / scale, start)
         return mixture.one_phase(*_reached(equations, [known], value / scale, _HEAT_STEP))
 
     def _glide(self, p_Pa: float) -> list[tuple[FluidState, _Vector]]:

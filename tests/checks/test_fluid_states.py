@@ -86,6 +86,14 @@ def test_entropy_leads_back_and_rises_by_heat_over_temperature(fluid, share, h_J
     assert 100 / (second.s_J_kgK - first.s_J_kgK) == pytest.approx((first.t_K + second.t_K) / 2, abs=0.02)
 
 
+def test_a_subcooled_liquid_is_not_taken_for_a_root_inside_the_dome():
+    states, direct, p_Pa = states_of("R513A"), coolprop("R513A"), 20.723e5
+    direct.specify_phase(CoolProp.iphase_liquid)
+    for t_K in np.arange(260, 341, 0.25):
+        direct.update(CoolProp.PT_INPUTS, p_Pa, t_K)
+        assert states.at_enthalpy(p_Pa, direct.hmass())[:4] == pytest.approx(figures(direct), rel=1e-7)
+
+
 @pytest.mark.parametrize("t_K", [300, 350, 420])
 def test_a_state_above_the_dome(t_K):
     direct = coolprop("R410A")
