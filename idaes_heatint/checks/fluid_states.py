@@ -14,7 +14,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from CoolProp import CoolProp
 from numpy.typing import NDArray
-from scipy.optimize import root
+
+from idaes_heatint.core.roots import root_near
 
 _Vector = NDArray[np.float64]
 _Property = Literal["h_J_kg", "s_J_kgK"]
@@ -112,7 +113,7 @@ def _solved(equations: _Equations, at: float, guess: _Vector) -> _Vector | None:
         return equations(guess + (vector - 1), at)
 
     try:
-        found = root(shifted, np.ones(len(guess)), options={"xtol": 1e-11, "maxfev": _EVALUATIONS, "factor": 0.1})
+        found = root_near(shifted, np.ones(len(guess)), xtol=1e-11, maxfev=_EVALUATIONS, factor=0.1)
     except (ValueError, ArithmeticError):
         return None
     if np.abs(found.fun).max() < _RESIDUAL and np.abs(found.x - 1).max() < _LARGEST_CORRECTION:

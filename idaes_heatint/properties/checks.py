@@ -4,6 +4,7 @@ from typing import Any
 
 from pyomo.environ import Block, value
 
+from idaes_heatint.checks.fluid_states import states_of
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.initialization import block_members
 from idaes_heatint.properties.regions import SMOOTHING
@@ -22,6 +23,10 @@ def _fault(state: Any, tolerance: float) -> str | None:
     if fault := fluid.state_fault(pressure, enthalpy):
         return fault
     expected = fluid.equilibrium(pressure, enthalpy)
+    if fluid.dome and fluid.lowest_boiling_pressure <= pressure <= fluid.highest_boiling_pressure:
+        # The package's own flash shares the fitted dome with the state.
+        exact = states_of(fluid.fluid).at_enthalpy(pressure, enthalpy)
+        expected = expected._replace(temperature=exact.t_K, density=exact.density_kg_m3)
     compared = [("temperature", "K", value(state.temperature), expected.temperature)]
     bubble = fluid.saturated(pressure)[0].enthalpy
     if abs(enthalpy - bubble) > _BAND * SMOOTHING * fluid.enthalpy_scale:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from CoolProp import CoolProp
 from idaes.core.util.exceptions import InitializationError
-from scipy.optimize import brentq
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.roots import root_between
 from idaes_heatint.thermo.dome import Dome, dome_of
 from idaes_heatint.thermo.fluids import blend_of, new_state
 
@@ -287,7 +287,7 @@ class BlendFlash(Flash):
             elif excess(low) > 0:
                 low, high = low - self.enthalpy_scale / 2, low
             else:
-                return float(brentq(excess, low, high, xtol=_NEWTON_TOLERANCE * self.enthalpy_scale))
+                return root_between(excess, low, high, xtol=_NEWTON_TOLERANCE * self.enthalpy_scale)
         raise ValueError("no such state")
 
     def enthalpy(self, pressure: float, temperature: float) -> float:
@@ -301,7 +301,7 @@ class BlendFlash(Flash):
         coldest, hottest = (self.dome.inside(pressure, quality)[0] for pressure in ends)
         if not coldest <= temperature <= hottest:
             raise ValueError(f"choose a temperature from {coldest:.6g} to {hottest:.6g} K")
-        return float(brentq(lambda pressure: self.dome.inside(pressure, quality)[0] - temperature, *ends))
+        return root_between(lambda pressure: self.dome.inside(pressure, quality)[0] - temperature, *ends)
 
     def coldest_liquid(self) -> FlashState:
         liquid = new_state(self.fluid)

@@ -208,7 +208,9 @@ PARK = EngineKeys(
 EMBEDDED = EngineKeys(
     "HeatIntegration",
     frozenset(
-        (_DESIGN - _MACHINE_SEARCH - {"baseline"}) | (_TIME - {"cases"}) | {"objective", "limits.machine_heat_kW"}
+        (_DESIGN - _MACHINE_SEARCH - {"baseline", "search.match_blends"})
+        | (_TIME - {"cases"})
+        | {"objective", "limits.machine_heat_kW"}
     ),
     refuses={
         "limits.payback_years": "limits.payback_years needs a baseline, which moves with the process; "

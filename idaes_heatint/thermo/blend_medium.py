@@ -1,9 +1,9 @@
 """A blend as a process stream, such as the refrigerant in the condenser of an existing chiller."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.roots import root_between
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.media.curve import PA_PER_BAR, End, EnthalpyPoint, Medium, require_known
 from idaes_heatint.media.pure import SATURATED_K
@@ -45,7 +45,7 @@ class BlendMedium(Medium):
             return EnthalpyPoint(level.liquid_enthalpy(np.array([t_K])).item(), t_K)
         if t_K >= level.dew(TEMPERATURE).item():
             return EnthalpyPoint(level.vapour_enthalpy(np.array([t_K])).item(), t_K)
-        return self._at_share(brentq(lambda share: self._at_share(share).t_K - t_K, 0, 1))._replace(t_K=t_K)
+        return self._at_share(root_between(lambda share: self._at_share(share).t_K - t_K, 0, 1))._replace(t_K=t_K)
 
     def _with_vapour(self, side: End, t_C: float | None, vapour: float) -> EnthalpyPoint:
         if not (self.knees and 0 <= vapour <= 1):
@@ -54,7 +54,7 @@ class BlendMedium(Medium):
         def excess(share: float) -> float:
             return share + self._dome.beyond_lever("vapour_fraction", self._p_Pa, share) - vapour
 
-        point = self._at_share(brentq(excess, 0, 1))
+        point = self._at_share(root_between(excess, 0, 1))
         if t_C is not None and abs(t_C + ZERO_C - point.t_K) > SATURATED_K:
             raise InputError(
                 f"with x_{side} = {vapour:g} it is at {point.t_K - ZERO_C:.2f} °C, not {t_C:g}; leave one out"

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from CoolProp import CoolProp
 from numpy.typing import NDArray
-from scipy.optimize import root
 
+from idaes_heatint.core.roots import root_near
 from idaes_heatint.thermo.fluids import new_state
 
 # A split is accepted if its dimensionless equations hold this well.
 _TOLERANCE = 1e-8
 # Two equal phases also solve the equations. A true split keeps this share of its neighbour's ln(density ratio).
 _LEAST_CONTRAST = 0.4
+# Keeps the solver's first step short, as a share of the unknowns.
+_FIRST_STEP = 0.1
 # A step from a known split that fails is halved, at most so often.
 _MOST_HALVINGS = 4
 
@@ -111,8 +114,8 @@ class PhaseEquilibrium:
     def _solved(self, guess: Any, pressure_Pa: float, vapour_moles: float) -> PhaseSplit:
         unknowns = guess
         if not self._holds(unknowns, pressure_Pa, vapour_moles):
-            options = {"xtol": _TOLERANCE / 1e3, "factor": 0.1}
-            unknowns = root(self._residuals, guess, args=(pressure_Pa, vapour_moles), options=options).x
+            equations = partial(self._residuals, pressure_Pa=pressure_Pa, vapour_moles=vapour_moles)
+            unknowns = root_near(equations, guess, xtol=_TOLERANCE / 1e3, factor=_FIRST_STEP).x
             if not self._holds(unknowns, pressure_Pa, vapour_moles):
                 raise ValueError("the phases are not in equilibrium")
         liquid, vapour = self._liquid, self._vapour
