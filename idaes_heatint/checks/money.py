@@ -13,6 +13,8 @@ def investment_in(study: Study, law_name: str | None, size: float) -> float:
     if law_name is None:
         return 0.0
     law = study.cost_laws[law_name]
+    if size == 0:
+        return law.fixed
     # A law with a negative term could fall beyond its range, so it goes on along its tangent there.
     tangent_size = size
     if size > law.valid_max and any(term.coefficient < 0 for term in law.terms):

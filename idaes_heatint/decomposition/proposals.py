@@ -11,7 +11,7 @@ from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C
 from idaes_heatint.decomposition.grid import TemperatureGrid
 from idaes_heatint.schema.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
 from idaes_heatint.schema.study import Study
-from idaes_heatint.thermo.buildable import DRYING, DryingSetting
+from idaes_heatint.thermo.buildable import DRYING, DryingSetting, with_room_for_glide
 from idaes_heatint.thermo.isobars import Array, fluid_named
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.thermo.ranges import MIN_LIFT_K, setting_ranges
@@ -142,10 +142,7 @@ class _Proposer:
     def _engines(self, batch: Batch) -> Proposal:
         least_subcooling_K, _ = self._ranges["subcooling_K"]
         batch = batch.changed(subcooling_K=np.full(len(batch), least_subcooling_K))
-        if self._layout == "recuperated_orc":
-            # The exhaust must stay above its dew point, though the liquid of a blend is colder than that.
-            batch = batch.changed(inner_approach_K=batch["inner_approach_K"] + batch.glide_K("low"))
-        return Proposal(batch, DRYING[self._layout])
+        return Proposal(with_room_for_glide(batch), DRYING[self._layout])
 
     def _transcritical(self, batch: Batch) -> Proposal:
         pressures_bar = np.linspace(*self._ranges["p_high_bar"], _GAS_COOLER_PRESSURES)
@@ -158,11 +155,9 @@ class _Proposer:
         high_K = batch["t_cond_C"] + ZERO_C
         middle_C = 2 / (1 / low_K + 1 / high_K) - ZERO_C
         batch = batch.changed(t_mid_C=np.clip(middle_C.round(), *self._ranges["t_mid_C"]))
-        if self._layout == "cascade":
-            batch = batch.changed(inner_approach_K=batch["inner_approach_K"] + batch.glide_K("mid").round(1))
         # An economiser that is to have any duty must get the liquid hotter than it leaves it.
         batch = self._subcooled(batch, batch["t_mid_C"] + self._inner_approach_K + MIN_LIFT_K)
-        return Proposal(batch, DRYING[self._layout])
+        return Proposal(with_room_for_glide(batch), DRYING[self._layout])
 
     def _with_internal_exchanger(self, batch: Batch) -> Proposal:
         """The liquid is left warm enough to heat the suction gas as much as is allowed."""

@@ -233,7 +233,7 @@ class FreeMachine:
         """
         spec = self.unit.spec()
         shifts_K = {"t_evap_C": self.approach.heat_in, "t_cond_C": -self.approach.heat_out}
-        values = {}
+        values: dict[str, Any] = {}
         for key, (low, high) in self.ranges.items():
             value = getattr(spec, key)
             if key in shifts_K:
@@ -241,6 +241,9 @@ class FreeMachine:
             elif key in SUPERHEAT_AND_SUBCOOLING:
                 value = _rounded_safely(key, value, low)
             values[key] = min(max(round(value, _DECIMALS), low), high)
+        if values.get("suction_heating_K", math.inf) < _STEP_K and "single_stage" in self.study.search.layouts:
+            # An internal exchanger without a duty would still be paid for.
+            values |= {"layout": "single_stage", "suction_heating_K": None}
         # The model has counted on all the heat of the discharge, at its own temperature.
         return replace(self.offer, spec=self.offer.spec.spec(**values), has_desuperheater=True)
 

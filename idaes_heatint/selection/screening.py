@@ -16,7 +16,7 @@ from idaes_heatint.schema.cycles import LAYOUT_SETTINGS, CycleSpec, LayoutName
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection.glides import condenser_too_cold_K, evaporator_too_hot_K
-from idaes_heatint.thermo.buildable import DRYING, buildable, dried, size_window, suits
+from idaes_heatint.thermo.buildable import DRYING, buildable, dried, size_window, suits, with_room_for_glide
 from idaes_heatint.thermo.catalogue import motor_efficiency_of
 from idaes_heatint.thermo.faults import free_of, setting_faults
 from idaes_heatint.thermo.isobars import Array, fluid_named
@@ -110,12 +110,11 @@ def _variants(study: Study, duty: HeatDuty, template: CycleSpec) -> Batch:
     batch = Batch.of(template, superheat_K=superheat_K, subcooling_K=subcooling_K, **settings)
     if layout == "cascade":
         rows, wider_K = _all_pairs(np.arange(len(batch)), _WIDER_CASCADE_K)
-        batch = batch.take(rows)
-        return batch.changed(inner_approach_K=inner_K + wider_K + batch.glide_K("mid"))
+        batch = batch.take(rows).changed(inner_approach_K=inner_K + wider_K)
     if layout == "internal_exchanger":
         most_K = np.minimum(bubble_C - subcooling_K - t_evap_C - superheat_K - inner_K, ranges["suction_heating_K"][1])
         batch = batch.changed(suction_heating_K=share * most_K).take(share * most_K >= _LEAST_SUCTION_HEATING_K)
-    return batch
+    return with_room_for_glide(batch)
 
 
 def _within_ranges(study: Study, batch: Batch) -> Batch:

@@ -11,6 +11,7 @@ from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection.screening import ScreenedMachine
 from idaes_heatint.thermo.glide_matching import WORTHWHILE_GAIN
+from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.ranges import saturation_range
 from idaes_heatint.unit_models.machine_warnings import remarks_on
 
@@ -119,6 +120,9 @@ def why_none_is_sold(study: Study, duty: HeatDuty, screened: Sequence[ScreenedMa
     kinds = [study.compressors[name] for name in search.compressors or ()]
     if all(fluid in kind.unsuited_fluids for fluid in fluids for kind in kinds):
         return f"the {' or '.join(search.compressors or ())} type is not built for {fluids[0]}; change one of the two."
+    domes = [fluid_named(fluid).dome for fluid in fluids]
+    if search.layouts == ("flash_tank",) and all(dome and not dome.is_azeotrope for dome in domes):
+        return f"a flash tank would separate the blend {fluids[0]}; choose the economiser layout, or a pure fluid."
     reach = ""
     if len(fluids) == 1:
         low_C, high_C = saturation_range(study, fluids[0])

@@ -39,11 +39,22 @@ DRYING: dict[LayoutName, tuple[DryingSetting, ...]] = {
     "recuperated_orc": (_EXHAUST,),
 }
 
+# The pressure level whose glide an inner approach must cover, and the share of it. A cascade's low stage ends at its
+# bubble point, and so does the liquid that cools a turbine's exhaust. In an economiser only the curve's bend counts.
+_GLIDE_ROOM = {"cascade": ("mid", 1.0), "recuperated_orc": ("low", 1.0), "economiser": ("mid", 0.25)}
 # Covers the error of the interpolated properties.
 _MARGIN_K = 0.01
 # The superheat that dries a stage is found by so many secant steps on a nearly straight line, from this first step.
 _SECANT_STEPS = 4
 _FIRST_STEP_K = 5
+
+
+def with_room_for_glide(batch: Batch) -> Batch:
+    """The cycles with the approach of their inner exchanger widened as far as a blend's glide needs."""
+    if batch.layout not in _GLIDE_ROOM or not batch.has_blend:
+        return batch
+    level, share = _GLIDE_ROOM[batch.layout]
+    return batch.changed(inner_approach_K=batch["inner_approach_K"] + np.round(share * batch.glide_K(level), 2))
 
 
 def suits(kind: CompressorType, batch: Batch, ratios: Array) -> NDArray[np.bool_]:
