@@ -156,16 +156,16 @@ class VariablePath:
             return False
         fluid = flash(self.path.outlet.params.fluid)
         pressure = self.path.outlet.pressure.value
-        if not fluid.lowest_boiling_pressure <= pressure < fluid.pressure_crit:
+        if not fluid.lowest_boiling_pressure <= pressure < fluid.highest_boiling_pressure:
             return False
         bubble, dew = (point.enthalpy for point in fluid.saturated(pressure))
         cold_quality, hot_quality = ((end.enth_mass.value - bubble) / (dew - bubble) for end in self._ends())
         return cold_quality < 1 - _LEAST_QUALITY and hot_quality > _LEAST_QUALITY
 
-    def _add_states(self, phase: str, enthalpies: list[Any]) -> list[Any]:
+    def _add_states(self, phase: str, enthalpies: list[Any], name: str = "") -> list[Any]:
         """Add and start a state of one phase for each enthalpy, at the outlet's pressure and flow."""
         outlet = self.path.outlet
-        name = f"properties_{phase}"
+        name = name or f"properties_{phase}"
         states = states_like(outlet, range(len(enthalpies)), phase=phase)
         self.block.add_component(name, states)
         for number, enthalpy in enumerate(enthalpies):
@@ -177,7 +177,7 @@ class VariablePath:
         return list(states.values())
 
     def _pieces_through_the_dome(self) -> list[_Piece]:
-        """Liquid up to the bubble point, a plateau at the saturation temperature, and vapour from the dew point."""
+        """Liquid up to the bubble point, a plateau or a blend's glide, and vapour from the dew point."""
         block = self.block
         outlet = self.path.outlet
         block.enth_mass_sat = pyo.Var(["Liq", "Vap"], units=ENTHALPY, doc="Saturated enthalpy")
@@ -189,11 +189,33 @@ class VariablePath:
         for phase, variable in block.enth_mass_sat.items():
             is_saturated = variable == boiling.enth_mass_sat_phase[phase]
             self._equations["properties_two_phase", 0, f"saturation_{phase}"] = is_saturated
+        if boiling.region.dome and not boiling.region.dome.is_azeotrope:
+            return self._pieces_of_a_blend(bubble, dew)
         cold_end, hot_end = self._ends()
         liquid = self._single_phase_pieces("liquid", cold_end, bubble, boiling.temperature)
         vapour = self._single_phase_pieces("vapour", hot_end, dew, boiling.temperature)
         latent_duty = self._duty - sum(piece.duty for piece in (*liquid, *vapour))
         return [*reversed(liquid), _Piece(boiling.temperature, boiling.temperature, latent_duty), *vapour]
+
+    def _pieces_of_a_blend(self, bubble: Any, dew: Any) -> list[_Piece]:
+        """The glide, from the bubble point or a wet end to the dew point or a wet end, and what lies beyond it."""
+        cold_end, hot_end = self._ends()
+        margin = _SATURATED_WIDTHS * SMOOTHING * flash(cold_end.params.fluid).enthalpy_scale
+        is_subcooled = cold_end.enth_mass.value < bubble.value - margin
+        is_superheated = hot_end.enth_mass.value > dew.value + margin
+        start = bubble if is_subcooled else cold_end.enth_mass
+        end = dew if is_superheated else hot_end.enth_mass
+        shares = [0.0, *self._cuts_beyond(start.value, end.value, outwards=1)]
+        states = self._add_states("two_phase", [start + share * (end - start) for share in shares], "properties_glide")
+        temperatures = [state.temperature for state in states]
+        liquid = self._single_phase_pieces("liquid", cold_end, bubble, temperatures[0]) if is_subcooled else []
+        vapour = self._single_phase_pieces("vapour", hot_end, dew, temperatures[-1]) if is_superheated else []
+        latent_duty = self._duty - sum(piece.duty for piece in (*liquid, *vapour))
+        glide = [
+            _Piece(t_low, t_high, (high - low) * latent_duty)
+            for (low, high), (t_low, t_high) in zip(pairwise(shares), pairwise(temperatures), strict=True)
+        ]
+        return [*reversed(liquid), *glide, *vapour]
 
     def _single_phase_pieces(self, phase: str, end: Any, saturated: Any, t_sat: Any) -> list[_Piece]:
         """The pieces from a saturated enthalpy outwards to an end of the path. They are empty if that end is wet."""

@@ -125,6 +125,7 @@ class ReducedProperties(NamedTuple):
     """Dimensionless properties at one density and temperature. The entropy is built only when it is called."""
 
     compressibility: Any
+    energy_over_rt: Any
     enthalpy_over_rt: Any
     entropy_over_r: Callable[[], Any]
 
@@ -182,21 +183,22 @@ class Helmholtz:
         internal_energy = share(ideal_by_y + sum(by_y))
         return ReducedProperties(
             compressibility,
+            internal_energy,
             compressibility + internal_energy,
             lambda: internal_energy - self.x_weight * x - ideal - sum(energy),
         )
 
     def heat_capacities(self, x: Any, y: Any, share: Share = lambda expression: expression) -> tuple[Any, Any]:
-        """cv / R and cp / R at ``x`` and ``y``."""
+        """cv / R and (cp - cv) / R at ``x`` and ``y``."""
         step = _DIFFERENCE_STEP
         thinner, denser = (self.at(x + change, y, share).compressibility for change in (-step, step))
         hotter, colder = (self.at(x, y + change, share) for change in (-step, step))
-        hotter_energy, colder_energy = (each.enthalpy_over_rt - each.compressibility for each in (hotter, colder))
-        cv = share((hotter_energy + colder_energy) / 2 - (colder_energy - hotter_energy) / (2 * step))
-        compressibility = (thinner + denser) / 2
-        by_temperature = compressibility - (colder.compressibility - hotter.compressibility) / (2 * step)
-        by_density = compressibility + (denser - thinner) / (2 * step)
-        return cv, cv + by_temperature**2 / by_density
+        # A value and its slope share each evaluation, so that each is written only once.
+        below, above = 0.5 - 0.5 / step, 0.5 + 0.5 / step
+        cv = above * hotter.energy_over_rt + below * colder.energy_over_rt
+        by_temperature = above * hotter.compressibility + below * colder.compressibility
+        by_density = below * thinner + above * denser
+        return cv, by_temperature**2 / by_density
 
 
 def _unsupported_term(fluid: str, kind: str) -> InputError:

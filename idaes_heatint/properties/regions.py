@@ -114,11 +114,16 @@ class RegionEquations:
             else:
                 temperature = self.state.temperature_bubble if phase == "Liq" else self.state.temperature_dew
             equation = helmholtz(self.fluid)
-            share = subexpression_store(self.state)
-            x = share(log(self.phase_density(phase) / DENSITY / equation.reducing_density))
-            y = share(log(equation.reducing_temperature * units.K / temperature))
-            cv, cp = (equation.gas_constant * each * ENTROPY for each in equation.heat_capacities(x, y, share))
-            self._heat_capacities[phase] = cv, cp
+
+            def defined(name: str, expression: Any, doc: str) -> Any:
+                return self.state.define(f"{name}_{PHASE_NAMES[phase]}", expression, 1.0, doc, follows_points=True)
+
+            x = defined("log_delta", log(self.phase_density(phase) / DENSITY / equation.reducing_density), "ln(delta)")
+            y = defined("log_tau", log(equation.reducing_temperature * units.K / temperature), "ln(tau)")
+            cv, excess = equation.heat_capacities(x, y, subexpression_store(self.state))
+            cv = defined("cv_over_r", cv, "cv / R")
+            cp = defined("cp_over_r", cv + excess, "cp / R")
+            self._heat_capacities[phase] = equation.gas_constant * cv * ENTROPY, equation.gas_constant * cp * ENTROPY
         return self._heat_capacities[phase]
 
     def phase_enthalpy(self, phase: str) -> Any:

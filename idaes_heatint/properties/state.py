@@ -179,6 +179,7 @@ class CoolPropStateBlockData(StateBlockData):
         self.enth_mass = Var(units=ENTHALPY, doc="Specific enthalpy")
         # The variables from ``define``, each with its expression, in the order in which they can be evaluated.
         self._defined: list[tuple[Any, Any]] = []
+        self._defined_last: list[tuple[Any, Any]] = []
         self.region = REGIONS[self.config.phase](self)
         self.region.build()
         if self._is_stock_isentropic_state():
@@ -238,7 +239,9 @@ class CoolPropStateBlockData(StateBlockData):
         """One of the dimensionless saturation series, at this state's pressure."""
         return saturation(self.params.fluid).series(name, self.series_angle())
 
-    def define(self, name: str, expression: Any, size: float, doc: str, unit: Any = None) -> Any:
+    def define(
+        self, name: str, expression: Any, size: float, doc: str, unit: Any = None, follows_points: bool = False
+    ) -> Any:
         """Add and return a variable that equals a function of the state, with the constraint ``<name>_equation``.
 
         Pyomo's tools walk a named expression again at each use, so a long one is better as a variable.
@@ -249,13 +252,14 @@ class CoolPropStateBlockData(StateBlockData):
             size: Its order of magnitude, which scales the constraint.
             doc: Its description.
             unit: Its Pyomo unit, if it has one.
+            follows_points: It needs the temperature or density of a point of the equation of state.
         """
         variable = Var(initialize=size, units=unit, doc=doc)
         self.add_component(name, variable)
         scale = size if unit is None else size * unit
         equation = Constraint(expr=variable / scale == expression / scale, doc=f"{name} = its function of the state")
         self.add_component(f"{name}_equation", equation)
-        self._defined.append((variable, expression))
+        (self._defined_last if follows_points else self._defined).append((variable, expression))
         if (number := value(expression, exception=False)) is not None:
             set_start(variable, number)
         return variable
@@ -295,6 +299,8 @@ class CoolPropStateBlockData(StateBlockData):
             ) from None
         if self.component("temperature_equation") is not None:
             set_start(self.temperature, value(self.region.temperature()))
+        for variable, expression in self._defined_last:
+            set_start(variable, value(expression))
         if self.component("enth_mol_equation") is not None:
             set_start(self.enth_mol, value(self.enth_mass * self.params.mw))
 

@@ -137,7 +137,7 @@ class CoolPropIsobar:
 
     def phase_changes(self, low: float, high: float) -> list[float]:
         """The heats between two others at which the stream is at its bubble or dew point."""
-        if not self._flash.lowest_boiling_pressure <= self._pressure < self._flash.pressure_crit:
+        if not self._flash.lowest_boiling_pressure <= self._pressure < self._flash.highest_boiling_pressure:
             return []
         heats = (self._flow * (point.enthalpy - self._enthalpy) for point in self._flash.saturated(self._pressure))
         return [heat for heat in heats if low < heat < high]
