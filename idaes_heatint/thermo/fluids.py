@@ -95,6 +95,10 @@ def _same_substances(typed: str) -> list[str]:
     if typed.isalpha() and len(typed) >= _LEAST_LETTERS:
         misspelt = {name for alias, name in _spellings().items() if alias.isalpha() and _is_one_slip(typed, alias)}
         return list(misspelt) if len(misspelt) == 1 else []
+    # No refrigerant has such a number, so a doubled digit is a slip.
+    if re.fullmatch(r"r[2-9]\d{3}[a-z]*", typed):
+        undoubled = re.sub(r"(\d)\1", r"\1", typed, count=1)
+        return [short_name(_spellings()[undoubled])] if undoubled in _spellings() else []
     if re.fullmatch(r"r1\d{3}[a-z]+", typed):
         return [_spellings()[typed + isomer] for isomer in "ez" if typed + isomer in _spellings()]
     return []

@@ -116,7 +116,7 @@ def _rough_cycle(low: _BoilingCurve, high: _BoilingCurve, glides: Glides) -> _Ro
     return _RoughCycle(1 + taken / work if taken > 0 and work > 0 else 0.0, too_hot_K, too_cold_K)
 
 
-class _Pair:
+class _PairOfFluids:
     """The blends of two fluids, rated for one source and sink."""
 
     def __init__(self, names: tuple[str, str], glides: Glides) -> None:
@@ -165,7 +165,7 @@ def matched_blends(glides: Glides, count: int) -> list[str]:
     """The names of at most ``count`` blends, each of another pair, by the COP that they promise."""
     if glides.sink_C[1] <= glides.source_C[0]:
         return []
-    guesses = [(*pair.first_guess(), pair) for pair in (_Pair(names, glides) for names in _PAIRS)]
+    guesses = [(*pair.first_guess(), pair) for pair in (_PairOfFluids(names, glides) for names in _PAIRS)]
     guesses.sort(key=lambda guess: -guess[0])
     rated = [(*pair.best_near(fraction), pair.names) for cop, fraction, pair in guesses[: count + _SPARE] if cop]
     return [

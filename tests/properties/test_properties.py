@@ -303,7 +303,11 @@ def test_enth_mass_at_refuses(butane, arguments, error, message):
 
 @pytest.mark.parametrize(
     ("fluid", "phase", "message"),
-    [("R410A", "any", "blend"), (None, "any", "name the fluid"), ("R717", "vapor", "Did you mean 'vapour'")],
+    [
+        ("R290[0.5]&R601[0.4]", "any", "blend"),
+        (None, "any", "name the fluid"),
+        ("R717", "vapor", "Did you mean 'vapour'"),
+    ],
 )
 def test_bad_options_are_refused(fluid, phase, message):
     with pytest.raises(ValueError, match=message):

@@ -177,7 +177,7 @@ def test_catalogue_limits_only_warn():
         ({"layout": "economiser", "fluid": "R601", "t_evap_C": 40, "t_cond_C": 150}, "liquid at the suction"),
         ({"layout": "transcritical", "fluid": "R744", "p_high_bar": 60}, "critical pressure"),
         ({"subcooling_K": 70}, "all liquid"),
-        ({"fluid": "R410A"}, "blend"),
+        ({"fluid": "R290[0.5]&R601[0.4]"}, "blend"),
         ({"fluid": "amonia"}, "Did you mean 'Ammonia'"),
     ],
 )
