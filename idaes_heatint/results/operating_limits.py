@@ -10,7 +10,8 @@ from idaes_heatint.schema.study import Study
 _SLACK = 1e-6
 
 
-def _outside(what: str, value: float, low: float, high: float, unit: str, owner: str) -> Iterator[str]:
+def outside(what: str, value: float, low: float, high: float, unit: str, owner: str) -> Iterator[str]:
+    """A phrase if a value lies beyond a limit of its owner."""
     slack = _SLACK * max(1.0, abs(value))
     if value < low - slack:
         yield f"{what} is {value:.4g}{unit}, below the {low:g}{unit} limit of {owner}"
@@ -18,16 +19,20 @@ def _outside(what: str, value: float, low: float, high: float, unit: str, owner:
         yield f"{what} is {value:.4g}{unit}, above the {high:g}{unit} limit of {owner}"
 
 
+def running_breaches(stage: Stage, name: str, kind: CompressorType) -> Iterator[str]:
+    """Phrases that say where a stage runs beyond the pressure ratio or heat that the type ``name`` can stand."""
+    owner = f"the {name} type"
+    ratios = (kind.pressure_ratio_min, kind.pressure_ratio_max)
+    yield from outside(f"the {stage.name}'s pressure ratio", stage.pressure_ratio, *ratios, "", owner)
+    yield from outside(f"the {stage.name}'s discharge", stage.t_high_C, -math.inf, kind.t_discharge_max_C, " °C", owner)
+
+
 def window_breaches(stage: Stage, name: str, kind: CompressorType) -> Iterator[str]:
     """Phrases that say where a stage lies outside the windows of the type ``kind``, called ``name``."""
     owner = f"the {name} type"
-    ratios = (kind.pressure_ratio_min, kind.pressure_ratio_max)
     volumes = (kind.volume_min_m3_h, kind.volume_max_m3_h)
-    yield from _outside(f"the {stage.name}'s pressure ratio", stage.pressure_ratio, *ratios, "", owner)
-    yield from _outside(f"the {stage.name}'s volume flow", stage.volume_m3_h, *volumes, " m³/h", owner)
-    yield from _outside(
-        f"the {stage.name}'s discharge", stage.t_high_C, -math.inf, kind.t_discharge_max_C, " °C", owner
-    )
+    yield from running_breaches(stage, name, kind)
+    yield from outside(f"the {stage.name}'s volume flow", stage.volume_m3_h, *volumes, " m³/h", owner)
     if stage.fluid in kind.unsuited_fluids:
         yield f"{owner} is not built for {stage.fluid}"
 
@@ -36,7 +41,7 @@ def compressor_breaches(cycle: Cycle, name: str, kind: CompressorType) -> Iterat
     """Phrases that say where a machine lies outside what is sold with the type ``kind``, called ``name``."""
     for stage in cycle.stages:
         yield from window_breaches(stage, name, kind)
-    yield from _outside("its heat", cycle.heat_out_kW, kind.heat_min_kW, kind.heat_max_kW, " kW", f"the {name} type")
+    yield from outside("its heat", cycle.heat_out_kW, kind.heat_min_kW, kind.heat_max_kW, " kW", f"the {name} type")
 
 
 def _ruled_out(study: Study) -> str:
@@ -82,14 +87,14 @@ def fluid_breaches(cycle: Cycle, refrigerants: dict[str, Refrigerant]) -> Iterat
         }
     for fluid, (coldest, hottest) in ranges.items():
         limits = refrigerants[fluid]
-        yield from _outside("the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid)
-        yield from _outside("the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid)
+        yield from outside("the lower saturation temperature", coldest, limits.t_evap_min_C, math.inf, " °C", fluid)
+        yield from outside("the upper saturation temperature", hottest, -math.inf, limits.t_cond_max_C, " °C", fluid)
     hottest_C = refrigerants[cycle.fluid].t_evap_max_C
-    yield from _outside("the evaporating temperature", cycle.t_evap_C, -math.inf, hottest_C, " °C", cycle.fluid)
+    yield from outside("the evaporating temperature", cycle.t_evap_C, -math.inf, hottest_C, " °C", cycle.fluid)
     for stage in cycle.stages:
         limits = refrigerants[stage.fluid]
         where = f"the {stage.name}'s highest"
-        yield from _outside(f"{where} pressure", stage.p_high_bar, 0, limits.p_max_bar, " bar", stage.fluid)
-        yield from _outside(
+        yield from outside(f"{where} pressure", stage.p_high_bar, 0, limits.p_max_bar, " bar", stage.fluid)
+        yield from outside(
             f"{where} temperature", stage.t_high_C, -math.inf, limits.t_discharge_max_C, " °C", stage.fluid
         )

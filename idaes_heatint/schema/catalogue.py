@@ -9,6 +9,9 @@ from pydantic import Field, model_validator
 from idaes_heatint.core.records import Efficiency, NotNegative, Record, UpperLimit
 
 SafetyClass = Literal["A1", "A2L", "A2", "A3", "B1", "B2L", "B2", "B3"]
+# An "ideal" compressor or turbine keeps its efficiencies at any pressure ratio and load.
+Principle = Literal["piston", "screw", "scroll", "roots", "turbo", "turbine", "ideal"]
+Control = Literal["speed", "slide_valve", "vanes"]
 TemperatureLimit = Annotated[float, Field(ge=-math.inf)]
 
 # A compressor type's efficiency is stated at this heat, and holds up to this pressure ratio.
@@ -58,6 +61,9 @@ class CompressorType(Record):
         motor_efficiency: Of its motor and drive, unless ``cycles.motor_efficiency`` is given.
         heat_min_kW: The least heat of a machine with it; likewise ``heat_max_kW``.
         unsuited_fluids: Those that it is not built for.
+        principle: Chooses its curves away from the design point; by default that of the built-in type, or a piston.
+        control: How it is turned down; by default by speed. Below ``least_load`` it starts and stops.
+        volume_ratio: That of a screw or scroll; by default the one that suits its design point.
     """
 
     efficiency: Efficiency = 0.76
@@ -72,6 +78,10 @@ class CompressorType(Record):
     heat_max_kW: UpperLimit = math.inf
     t_discharge_max_C: TemperatureLimit = math.inf
     unsuited_fluids: tuple[str, ...] = ()
+    principle: Principle | None = None
+    control: Control | None = None
+    least_load: Annotated[float, Field(gt=0, le=1)] | None = None
+    volume_ratio: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = None
 
     @model_validator(mode="after")
     def _windows_are_not_empty(self) -> Self:

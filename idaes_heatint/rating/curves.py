@@ -1,0 +1,158 @@
+"""How the flow and the efficiency of a compressor or turbine change away from its design point.
+
+Each function takes numbers, arrays or Pyomo expressions. Its ``maths`` is NumPy or ``pyomo.environ``, for ``log`` and
+``exp``. docs/rating.md gives the equations with their sources.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from idaes_heatint.results.rating import BuiltStage
+from idaes_heatint.schema.catalogue import CompressorType, Control, Principle
+
+_PRINCIPLES: dict[str, Principle] = {
+    "centrifugal": "turbo",
+    "axial": "turbo",
+    "scroll": "scroll",
+    "mono-screw": "screw",
+    "twin-screw": "screw",
+    "rotary": "piston",
+    "root": "roots",
+    "reciprocating": "piston",
+}
+# The built-in volume ratios that are on sale; assumptions. A Roots blower has none.
+_VOLUME_RATIOS = {"screw": (1.8, 5.0), "scroll": (1.8, 2.8), "roots": (1.0, 1.0)}
+# What leaks back past a screw or a scroll, for each unit of pressure ratio.
+_LEAK_PER_RATIO = 0.02
+# The volumetric efficiency of a piston is 1 - a (ratio - 1)**b, by Brendel's correlation in HeatPumpLab 0.1.1.
+_CLEARANCE, _CLEARANCE_EXPONENT = 0.08244, 0.72773
+# Assumptions: the valves of a piston lose this share of the pressure, and it loses this much for each unit of ratio.
+_VALVE_LOSS = 0.08
+_PISTON_LOSS_PER_RATIO = 0.015
+# Assumptions for a turbo compressor: it passes this much more at no head, and surges at this multiple of its head.
+_CHOKE_MARGIN = 0.1
+SURGE_HEAD = 1.15
+_TURBO_LOSS = 0.6
+# At the share x of its flow, the efficiency is 1 + a (1 - x) + b (1 - x)² times that at full flow. Fitted to the median
+# COP of chillers at 75 and 50 % load; see docs/validation.md.
+_PART_LOAD: dict[Control, tuple[float, float]] = {
+    "speed": (0.5, -1.2),
+    "slide_valve": (-0.35, -0.1),
+    "vanes": (0.15, -1.0),
+}
+# Assumptions, in the range of those chillers and of the Danish Energy Agency's heat pumps.
+_LEAST_LOADS: dict[Control, float] = {"speed": 0.25, "slide_valve": 0.2, "vanes": 0.25}
+# The dew points in a supplier's curves are measured in this, K.
+SCALE_K = 20.0
+
+
+class Drive(NamedTuple):
+    """How a machine compresses, how it is turned down, and how far."""
+
+    principle: Principle
+    control: Control
+    least_load: float
+    volume_ratio: float | None = None
+
+    @classmethod
+    def of(cls, name: str | None, kind: CompressorType | None = None, generates_power: bool = False) -> "Drive":
+        """That of a compressor type: what it states, and else what its name suggests. An unknown one is a piston."""
+        kind = kind or CompressorType()
+        if generates_power:
+            principle: Principle = "ideal" if kind.principle == "ideal" else "turbine"
+        else:
+            principle = kind.principle or _PRINCIPLES.get(name or "", "piston")
+        control = kind.control or ("vanes" if generates_power else "speed")
+        least_load = _LEAST_LOADS[control] if kind.least_load is None else kind.least_load
+        return cls(principle, control, least_load, kind.volume_ratio)
+
+    def built_in_ratio(self, pressure_ratio: float, exponent: float) -> float | None:
+        """The volume ratio that is stated, or else the one on sale that suits a design point; None if it has none."""
+        if self.principle not in _VOLUME_RATIOS:
+            return None
+        return self.volume_ratio or float(np.clip(pressure_ratio ** (1 / exponent), *_VOLUME_RATIOS[self.principle]))
+
+
+def head_share(stage: BuiltStage, ratio: Any, maths: Any = np) -> Any:
+    """The isentropic head over that at the design point, which nearly follows the logarithm of the pressure ratio."""
+    return maths.log(ratio) / float(np.log(stage.pressure_ratio))
+
+
+def volumetric_efficiency(principle: Principle, stage: BuiltStage, ratio: Any, maths: Any = np) -> Any:
+    """The suction flow of a compressor at full speed, over its ``swept_m3_h``."""
+    if principle == "piston":
+        return 1 - _CLEARANCE * (ratio - 1) ** _CLEARANCE_EXPONENT
+    if principle in _VOLUME_RATIOS:
+        return 1 - _LEAK_PER_RATIO * ratio
+    if principle == "turbo":
+        return (1 + _CHOKE_MARGIN) / (1 + _CHOKE_MARGIN * head_share(stage, ratio, maths) ** 4)
+    return 1.0
+
+
+def _built_in_efficiency(stage: BuiltStage, ratio: Any) -> Any:
+    """Isentropic work over that of compressing to the built-in ratio, and then at constant volume to the discharge."""
+    assert stage.volume_ratio
+    power = (stage.exponent - 1) / stage.exponent
+    inner_ratio = stage.volume_ratio**stage.exponent
+    work = (inner_ratio**power - 1) / power + (ratio - inner_ratio) / stage.volume_ratio
+    return (ratio**power - 1) / power / work
+
+
+def _efficiency_shape(principle: Principle, stage: BuiltStage, ratio: Any, maths: Any) -> Any:
+    if principle == "piston":
+        return maths.log(ratio) / maths.log((1 + _VALVE_LOSS) * ratio) / (1 + _PISTON_LOSS_PER_RATIO * ratio)
+    if principle in _VOLUME_RATIOS:
+        # What leaks back has been compressed in vain.
+        return _built_in_efficiency(stage, ratio) * volumetric_efficiency(principle, stage, ratio)
+    if principle == "turbo":
+        return 1 / (1 + _TURBO_LOSS * maths.log(head_share(stage, ratio, maths)) ** 2)
+    if principle == "turbine":
+        # A parabola in the blade speed over the spouting velocity, in a form that stays positive.
+        velocity_ratio = head_share(stage, ratio, maths) ** -0.5
+        return 2 * velocity_ratio / (1 + velocity_ratio**2 + (velocity_ratio - 1) ** 2)
+    return 1.0
+
+
+def efficiency_share(principle: Principle, stages: Sequence[BuiltStage], ratios: Sequence[Any], maths: Any = np) -> Any:
+    """The isentropic efficiency at full speed over that at the design point; the mean of all stages."""
+    shares = [
+        _efficiency_shape(principle, stage, ratio, maths)
+        / float(_efficiency_shape(principle, stage, stage.pressure_ratio, np))
+        for stage, ratio in zip(stages, ratios, strict=True)
+    ]
+    return sum(shares) / len(shares)
+
+
+def part_load_share(principle: Principle, control: Control, load: Any) -> Any:
+    """The efficiency at a share of the full flow, over that at full flow."""
+    if principle == "ideal":
+        return 1.0
+    linear, square = _PART_LOAD[control]
+    return 1 + linear * (1 - load) + square * (1 - load) ** 2
+
+
+def turbine_flow(stage: BuiltStage, ratio: Any, p_in_Pa: Any, density_in: Any) -> Any:
+    """What a turbine passes when it is fully open, kg/s, by Stodola's cone law. The density is in kg/m³."""
+    assert stage.cone_m2
+    return stage.cone_m2 * (p_in_Pa * density_in * (1 - 1 / ratio**2)) ** 0.5
+
+
+def polynomial_terms(count: int, evap_above_K: Any, cond_above_K: Any) -> list[Any]:
+    """The first terms of a ``SupplierCurves`` polynomial, at dew points that lie so far above the design's."""
+    x, y = evap_above_K / SCALE_K, cond_above_K / SCALE_K
+    terms: list[Any] = []
+    degree = 0
+    while len(terms) < count:
+        degree += 1
+        terms += [x ** (degree - power) * y**power for power in range(degree + 1)]
+    return terms[:count]
+
+
+def supplier_factor(coefficients: Sequence[float], evap_above_K: Any, cond_above_K: Any, maths: Any = np) -> Any:
+    """One of the factors of ``SupplierCurves``, which is 1 at the design point."""
+    if not coefficients:
+        return 1.0
+    terms = polynomial_terms(len(coefficients), evap_above_K, cond_above_K)
+    return maths.exp(sum(c * term for c, term in zip(coefficients, terms, strict=True)))
