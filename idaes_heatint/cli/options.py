@@ -232,7 +232,7 @@ SAVINGS_FLAGS = {
     "currency": ("--currency", "NAME", "Of your own prices."),
 }
 CYCLE_FLAGS = {
-    "fluid": ("--fluid", "NAME", "A pure fluid of CoolProp, such as R717."),
+    "fluid": ("--fluid", "NAME", "A fluid or blend, such as R717 or R454C."),
     "t_evap_C": ("--t-evap", "C", "Evaporation temperature."),
     "t_cond_C": ("--t-cond", "C", "Condensation temperature; if transcritical, the gas cooler's outlet."),
     "superheat_K": ("--superheat", "K", "At the evaporator outlet."),

@@ -10,14 +10,15 @@ import numpy as np
 from idaes_heatint.cascade.candidate_machines import CandidateMachine
 from idaes_heatint.cascade.plant import PAYBACK_LIMIT, Choice, Plant
 from idaes_heatint.cascade.problem import Limit
-from idaes_heatint.core.progress import progress
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.text import counted
-from idaes_heatint.decomposition.ladder import Ladder, Rung, pays_against
+from idaes_heatint.decomposition.ladder import Ladder, Rung, pays_against, validated_ladder
+from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.members import is_own_unit
 from idaes_heatint.decomposition.refinement import consistent, if_buildable, refined
 from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
 from idaes_heatint.decomposition.selection_lp import Selection
-from idaes_heatint.decomposition.session import Session, value_of
+from idaes_heatint.decomposition.session import Session, require_served, value_of
 from idaes_heatint.decomposition.validation import SizedEquipment
 
 # So many selections of each count are priced with their real exchangers, and so many more may fail to be built.
@@ -29,7 +30,7 @@ _LOOKED_THROUGH = 300
 # One that is this much worse to the search, as a share of its investment's yearly cost, cannot win by its exchangers.
 _HOPELESS = 0.15
 # Shares of the work limit: for a search that starts from nothing, and for one step from the selections of such a one.
-WHOLE_SEARCH_SHARE = 0.25
+_WHOLE_SEARCH_SHARE = 0.25
 _WORK_SHARE = 0.1
 # A step that saves this share of its annuity is shown as it is.
 _NEAR_TO_PAYING = 0.5
@@ -46,6 +47,11 @@ _LEAST_REAL_SHARE = 0.5
 _UNCHANGED = 1e-3
 # A machine below this share of the heat of all may owe its step's gain to better versions of the others.
 _MINOR_SHARE = 0.2
+# Of the time that is left, the search with any number of machines gets the first share, the rungs the second, and a
+# mixed-integer choice the third.
+_FIRST_SEARCH_SHARE = 0.3
+_LADDER_SHARE = 0.6
+CHOICE_SHARE = 0.3
 
 
 def _favoured(plant: Plant, on_investment: float, on_power: float) -> Plant:
@@ -79,7 +85,7 @@ class _Climber:
         self._found = found
         self._likely = searcher.machine_count(session.plant, found.optima[0].members)
         self._budget = budget._replace(work_limit=math.ceil(_WORK_SHARE * budget.work_limit))
-        self._whole_search_work = math.ceil(WHOLE_SEARCH_SHARE * budget.work_limit)
+        self._whole_search_work = math.ceil(_WHOLE_SEARCH_SHARE * budget.work_limit)
         self._below: list[Selection] = []
 
     def _temperatures(self, selection: Selection) -> list[float]:
@@ -294,7 +300,7 @@ def _are_alike(one_C: Sequence[float], other_C: Sequence[float]) -> bool:
     return len(one_C) == len(other_C) and all(abs(a - b) < _DISTINCT_K for a, b in zip(one_C, other_C, strict=True))
 
 
-def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: SearchBudget) -> Ladder:
+def _climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: SearchBudget) -> Ladder:
     """The rungs on shortcut cycles, up to one beyond the last that pays.
 
     Args:
@@ -334,3 +340,23 @@ def climb(session: Session, searcher: Searcher, found: SearchOutcome, budget: Se
         if top is not best and best.choice.machine_count and saves_nothing:
             ladder.rungs.pop()
     return ladder
+
+
+def search_and_climb(
+    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline
+) -> tuple[Ladder, SearchOutcome]:
+    """Search, find the ladder, and optimise the settings of its recommended rung."""
+    plant, final = session.plant, session.final
+    progress.info(f"Searching among {len(searcher.candidates):,} candidates")
+    first_work = math.ceil(_WHOLE_SEARCH_SHARE * work_limit)
+    found = searcher.search(plant, deadline.share(_FIRST_SEARCH_SHARE), final, first_work, seed)
+    ladder = _climb(session, searcher, found, SearchBudget(deadline.share(_LADDER_SHARE), final, work_limit, seed))
+    progress.info("Optimising the chosen machines on their IDAES models")
+    ladder = validated_ladder(session, ladder, deadline)
+    if ladder.recommended is None:
+        # No rung serves the plant. The search's own best says what is missing.
+        choice = searcher.choose(plant, found.optima[:1], final.share(CHOICE_SHARE))
+        choice = validated(session.validator, choice, deadline, final)
+        require_served(choice, found, ladder.cut_short)
+        ladder.rungs = [Rung(choice, session.validator.design(choice, final), pays=True)]
+    return ladder, found

@@ -13,12 +13,12 @@ from idaes_heatint.core.errors import InputError, TimeLimitError, suggestion
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.decomposition.blends import best_with_blends
-from idaes_heatint.decomposition.climbing import WHOLE_SEARCH_SHARE, climb
+from idaes_heatint.decomposition.climbing import CHOICE_SHARE, search_and_climb
 from idaes_heatint.decomposition.evolution import evolve
-from idaes_heatint.decomposition.ladder import Ladder, Rung, break_even_of, on_other_slices, validated_ladder
+from idaes_heatint.decomposition.ladder import break_even_of, on_other_slices
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.pareto import pareto_front
-from idaes_heatint.decomposition.search import SearchBudget, Searcher, SearchOutcome
+from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.session import (
     LEAST_TIME_S,
     Session,
@@ -47,10 +47,6 @@ _QUICK_WORK = 100
 # Shares of the time that is left. With slices the steps leave more, since every slice must be sized afterwards.
 _SEARCH_SHARE = 0.6
 _SEARCH_SHARE_WITH_SLICES = 0.4
-_CHOICE_SHARE = 0.3
-# Before a ladder, the search with any number of machines gets this share; the ladder's rungs get the second.
-_FIRST_SEARCH_SHARE = 0.3
-_LADDER_SHARE = 0.6
 _MASTER_NLP_SHARE_WITH_SLICES = 0.4
 # If networks are to be designed, choosing the machines gets this share.
 _MACHINES_SHARE = 0.35
@@ -215,14 +211,14 @@ def _search_and_validate(
     pools = [found.optima[:pool_size]]
     if also_simpler and not found.cut_short:
         # The search does not see what exchangers cost, and they may favour a simpler design.
-        pools += [[selection] for selection in searcher.simpler_selections(found, deadline.share(_CHOICE_SHARE), final)]
+        pools += [[selection] for selection in searcher.simpler_selections(found, deadline.share(CHOICE_SHARE), final)]
 
     progress.info("Optimising the chosen machines on their IDAES models")
     choices: list[Choice] = []
     cut_short = found.cut_short
     for pool in pools:
         try:
-            shortcut = searcher.choose(plant, pool, final.share(_CHOICE_SHARE))
+            shortcut = searcher.choose(plant, pool, final.share(CHOICE_SHARE))
             nlp_deadline = deadline.share(_MASTER_NLP_SHARE_WITH_SLICES if study.varies else 1.0)
             rigorous = validated(session.validator, shortcut, nlp_deadline, final)
         except TimeLimitError:
@@ -235,26 +231,6 @@ def _search_and_validate(
             cut_short = True
     require_served(choices[0], found, cut_short)
     return _ValidatedChoices([choice for choice in choices if choice.sizing.serves_all], found, cut_short)
-
-
-def _search_and_climb(
-    session: Session, searcher: Searcher, work_limit: int, seed: int, deadline: Deadline
-) -> tuple[Ladder, SearchOutcome]:
-    """Search, find the ladder, and optimise the settings of its recommended rung."""
-    plant, final = session.plant, session.final
-    progress.info(f"Searching among {len(searcher.candidates):,} candidates")
-    first_work = math.ceil(WHOLE_SEARCH_SHARE * work_limit)
-    found = searcher.search(plant, deadline.share(_FIRST_SEARCH_SHARE), final, first_work, seed)
-    ladder = climb(session, searcher, found, SearchBudget(deadline.share(_LADDER_SHARE), final, work_limit, seed))
-    progress.info("Optimising the chosen machines on their IDAES models")
-    ladder = validated_ladder(session, ladder, deadline)
-    if ladder.recommended is None:
-        # No rung serves the plant. The search's own best says what is missing.
-        choice = searcher.choose(plant, found.optima[:1], final.share(_CHOICE_SHARE))
-        choice = validated(session.validator, choice, deadline, final)
-        require_served(choice, found, ladder.cut_short)
-        ladder.rungs = [Rung(choice, session.validator.design(choice, final), pays=True)]
-    return ladder, found
 
 
 def _given_choice(session: Session) -> Choice:
@@ -275,7 +251,7 @@ def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | N
         deadline = session.deadline.share(_MACHINES_SHARE)
         work_limit = work_limit or searcher.work_limit()
         if study.prices_connections:
-            ladder, found = _search_and_climb(session, searcher, work_limit, seed, deadline)
+            ladder, found = search_and_climb(session, searcher, work_limit, seed, deadline)
             choices, cut_short = ladder.around_recommended(), ladder.cut_short
         else:
             choices, found, cut_short = _search_and_validate(
@@ -305,7 +281,7 @@ def _result_with_networks(study: Study, time_limit_s: float, work_limit: int | N
 
 def _result_of_ladder(session: Session, searcher: Searcher, work_limit: int, seed: int) -> OptimizeResult:
     """The usual run on the basis "2025": the last step of the ladder that pays."""
-    ladder, found = _search_and_climb(session, searcher, work_limit, seed, session.deadline)
+    ladder, found = search_and_climb(session, searcher, work_limit, seed, session.deadline)
     assert ladder.recommended
     wider, best, design = _finished_with_bound(session, searcher, found, ladder.recommended.choice)
     if wider is not session:

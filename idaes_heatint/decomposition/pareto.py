@@ -18,6 +18,7 @@ from idaes_heatint.cascade.plant import Choice, Plant
 from idaes_heatint.cascade.problem import INVESTMENT_PER_KW, Limit
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress, timed_run
+from idaes_heatint.decomposition.climbing import search_and_climb
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.search import Searcher, SearchOutcome
 from idaes_heatint.decomposition.selection_lp import Selection
@@ -35,6 +36,8 @@ MAX_POINTS = 100
 _WORK_PER_SEARCH = 1000
 # The searches get this share of the time; the rest is for the IDAES models.
 _SEARCH_SHARE = 0.7
+# Of that, the ladder gets this share.
+_LADDER_SHARE = 0.35
 # Weights of the investment, against that at which a typical kW of equipment costs as much as a kW of energy.
 _LOWEST_WEIGHT = 0.01
 _HIGHEST_WEIGHT = 50.0
@@ -270,6 +273,19 @@ class _Front:
             return solved.design
         return with_bound(solved.design, self.traded, plant.problem, gap, meaning)
 
+    def steps_of_ladder(self, work_limit: int | None, seed: int) -> list[Design]:
+        """The designs of a plain run, whose search sees the real exchangers; none if the basis has no ladder."""
+        session, searcher = self._session, self._searcher
+        if not (searcher and session.study.prices_connections):
+            return []
+        deadline = self.deadline.share(_LADDER_SHARE)
+        try:
+            ladder, _ = search_and_climb(session, searcher, work_limit or searcher.work_limit(), seed, deadline)
+        except NoResultError:
+            # The front's own search says why.
+            return []
+        return [finished_design(session.validator, rung.choice, self.traded, session.final) for rung in ladder.rungs]
+
     def solve(self, budgets: list[float], workers: Executor) -> list[Design]:
         """The design for each budget, on its IDAES models. One that fails is left out, with a warning."""
         session = self._session
@@ -308,6 +324,15 @@ def _undominated_designs(designs: Iterable[Design], traded: TradedObjective) -> 
     return undominated((design.investment, value_of(design, traded), design) for design in designs)
 
 
+def _thinned(designs: Sequence[Design], count: int, traded: TradedObjective) -> list[Design]:
+    """At most ``count`` designs of a front: its ends, and if there is room, the one of least total cost among them."""
+    places = spread([(design.investment, value_of(design, traded)) for design in designs], count)
+    cheapest = min(range(len(designs)), key=lambda place: designs[place].total_cost_per_year)
+    if cheapest not in places and len(places) > 2:
+        places[places.index(min(places[1:-1], key=lambda place: abs(place - cheapest)))] = cheapest
+    return [designs[place] for place in places]
+
+
 def pareto_front(
     session: Session, count: int, work_limit: int | None, seed: int, executor: Executor | None
 ) -> OptimizeResult:
@@ -319,6 +344,7 @@ def pareto_front(
     with executor_or_local(executor) as workers:
         workers.submit(_preload)
         front = _Front(session, work_limit, seed)
+        steps = front.steps_of_ladder(work_limit, seed)
         front.explore(count)
         budgets = _budgets_for(front.points(count))
         designs = _undominated_designs(front.solve(budgets, workers), front.traded)
@@ -328,6 +354,8 @@ def pareto_front(
             spare.sort(key=lambda budget: -min(abs(budget - tried) for tried in budgets))
             designs += front.solve(spare[: count - len(designs)], workers)
             designs = _undominated_designs(designs, front.traded)
+    if steps:
+        designs = _thinned(_undominated_designs([*designs, *steps], front.traded), count, front.traded)
     warnings = front.warnings
     if not designs:
         error_type = TimeLimitError if session.final.passed else NoResultError

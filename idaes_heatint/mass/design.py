@@ -117,7 +117,8 @@ class _Levels:
 
     def add_machines(self) -> None:
         """Search for machines that suit the streams of the cheapest allocation, and offer them to the next levels."""
-        found = self.cascade().solve(self._deadline)
+        # What the utilities cannot serve, a machine may.
+        found = self.cascade().solve(self._deadline, must_serve=False)
         streams = list(self._heat.streams)
         for u in range(len(self.mass.treatments)):
             if found.sizes[u]:

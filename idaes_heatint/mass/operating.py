@@ -253,14 +253,14 @@ class WaterCascade:
             to_exchange_kW[end, stream.kind] -= available_kW
         return t_mix_C
 
-    def solve(self, deadline: Deadline) -> Operating:
-        """The allocation and the sizes of the units that cost least.
+    def solve(self, deadline: Deadline, must_serve: bool = True) -> Operating:
+        """The allocation and the sizes of the units that cost least; without ``must_serve``, that which serves most.
 
         Raises:
             InfeasibleError: Names the water or the streams that no utility can serve.
         """
         sizing = size_units(self.problem, deadline, extend=self.extend)
-        if not sizing.serves_all:
+        if must_serve and not sizing.serves_all:
             fix = "Offer a utility that reaches that far."
             if sizing.status == Status.OPTIMAL and not self._mass.operations:
                 raise ProvenUnservedError(f"the study is infeasible: {sizing.faults}", fix)

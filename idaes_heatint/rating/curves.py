@@ -22,15 +22,17 @@ _PRINCIPLES: dict[str, Principle] = {
     "root": "roots",
     "reciprocating": "piston",
 }
-# The built-in volume ratios that are on sale; assumptions. A Roots blower has none.
-_VOLUME_RATIOS = {"screw": (1.8, 5.0), "scroll": (1.8, 2.8), "roots": (1.0, 1.0)}
-# What leaks back past a screw or a scroll, for each unit of pressure ratio.
-_LEAK_PER_RATIO = 0.02
+# A machine is designed for its highest lift and mostly runs below it, so its built-in volume ratio is this share of
+# the one that would suit that lift, but at least the second figure. Assumptions; a Roots blower has a ratio of 1.
+_VOLUME_RATIO_SHARES = {"screw": 0.8, "scroll": 0.65, "roots": 0.0}
+_LEAST_VOLUME_RATIO = 2.4
+# What leaks back for each unit of pressure ratio. A scroll is small, so that its gaps weigh more.
+_LEAKS_PER_RATIO = {"screw": 0.02, "scroll": 0.035, "roots": 0.05}
 # The volumetric efficiency of a piston is 1 - a (ratio - 1)**b, by Brendel's correlation in HeatPumpLab 0.1.1.
 _CLEARANCE, _CLEARANCE_EXPONENT = 0.08244, 0.72773
 # Assumptions: the valves of a piston lose this share of the pressure, and it loses this much for each unit of ratio.
-_VALVE_LOSS = 0.08
-_PISTON_LOSS_PER_RATIO = 0.015
+_VALVE_LOSS = 0.05
+_PISTON_LOSS_PER_RATIO = 0.02
 # Assumptions for a turbo compressor: it passes this much more at no head, and surges at this multiple of its head.
 _CHOKE_MARGIN = 0.1
 SURGE_HEAD = 1.15
@@ -38,9 +40,9 @@ _TURBO_LOSS = 0.6
 # At the share x of its flow, the efficiency is 1 + a (1 - x) + b (1 - x)² times that at full flow. Fitted to the median
 # COP of chillers at 75 and 50 % load; see docs/validation.md.
 _PART_LOAD: dict[Control, tuple[float, float]] = {
-    "speed": (0.5, -1.2),
-    "slide_valve": (-0.35, -0.1),
-    "vanes": (0.15, -1.0),
+    "speed": (0.28, -0.96),
+    "slide_valve": (-0.55, -0.03),
+    "vanes": (-0.08, -0.69),
 }
 # Assumptions, in the range of those chillers and of the Danish Energy Agency's heat pumps.
 _LEAST_LOADS: dict[Control, float] = {"speed": 0.25, "slide_valve": 0.2, "vanes": 0.25}
@@ -69,10 +71,11 @@ class Drive(NamedTuple):
         return cls(principle, control, least_load, kind.volume_ratio)
 
     def built_in_ratio(self, pressure_ratio: float, exponent: float) -> float | None:
-        """The volume ratio that is stated, or else the one on sale that suits a design point; None if it has none."""
-        if self.principle not in _VOLUME_RATIOS:
+        """The volume ratio that is stated, or else the usual one for a design point; None if it has none."""
+        if self.principle not in _VOLUME_RATIO_SHARES:
             return None
-        return self.volume_ratio or float(np.clip(pressure_ratio ** (1 / exponent), *_VOLUME_RATIOS[self.principle]))
+        least = 1.0 if self.principle == "roots" else _LEAST_VOLUME_RATIO
+        return self.volume_ratio or max(_VOLUME_RATIO_SHARES[self.principle] * pressure_ratio ** (1 / exponent), least)
 
 
 def head_share(stage: BuiltStage, ratio: Any, maths: Any = np) -> Any:
@@ -84,8 +87,8 @@ def volumetric_efficiency(principle: Principle, stage: BuiltStage, ratio: Any, m
     """The suction flow of a compressor at full speed, over its ``swept_m3_h``."""
     if principle == "piston":
         return 1 - _CLEARANCE * (ratio - 1) ** _CLEARANCE_EXPONENT
-    if principle in _VOLUME_RATIOS:
-        return 1 - _LEAK_PER_RATIO * ratio
+    if principle in _VOLUME_RATIO_SHARES:
+        return 1 - _LEAKS_PER_RATIO[principle] * ratio
     if principle == "turbo":
         return (1 + _CHOKE_MARGIN) / (1 + _CHOKE_MARGIN * head_share(stage, ratio, maths) ** 4)
     return 1.0
@@ -103,7 +106,7 @@ def _built_in_efficiency(stage: BuiltStage, ratio: Any) -> Any:
 def _efficiency_shape(principle: Principle, stage: BuiltStage, ratio: Any, maths: Any) -> Any:
     if principle == "piston":
         return maths.log(ratio) / maths.log((1 + _VALVE_LOSS) * ratio) / (1 + _PISTON_LOSS_PER_RATIO * ratio)
-    if principle in _VOLUME_RATIOS:
+    if principle in _VOLUME_RATIO_SHARES:
         # What leaks back has been compressed in vain.
         return _built_in_efficiency(stage, ratio) * volumetric_efficiency(principle, stage, ratio)
     if principle == "turbo":

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.rating.balance import Conditions, Flowing, Running, run_machine
 from idaes_heatint.rating.curves import SURGE_HEAD, head_share
 from idaes_heatint.results.cycles import Cycle
@@ -21,6 +22,8 @@ _MAP_STEP_K = 5.0
 # So many of its sinks are colder than the design's, since a machine is usually designed for its hottest.
 _COLDER_SINKS = 6
 _COLDER_SOURCES = 5
+# An unsolved point has met a limit if it is this near to it, K.
+_NEAR_K = 3.0
 
 
 class Envelope(NamedTuple):
@@ -47,6 +50,22 @@ class Envelope(NamedTuple):
                 yield from outside(what, t_C, *limits_C, " °C", "the supplier's map")
 
 
+def _why_stuck(running: Running, row: int) -> str:
+    """The limit at which the search for a steady state ended, as far as its last cycle shows one."""
+    cycles = running.cycles
+    settings = {key: float(values[row]) for key, values in cycles.batch.settings.items()}
+    if cycles.batch.layout == "transcritical":
+        if cycles.points["discharge"].temperature[row] - ZERO_C < running.sink_C[1][row] + _NEAR_K:
+            return "at its gas cooler's pressure, the discharge would be too cold for the sink"
+        if running.heat_in_kW[row] < running.power_kW[row]:
+            return "the sink would return too hot for the gas cooler"
+    elif not cycles.layout.generates_power:
+        liquid_C = cycles.points["condenser_out"].temperature[row] - ZERO_C
+        if liquid_C < settings.get("t_mid_C", settings["t_evap_C"]) + _NEAR_K:
+            return "the lift is so small that the liquid would not flash in the valve"
+    return ""
+
+
 def _point(hardware: Hardware, envelope: Envelope, running: Running, row: int) -> OffDesignPoint:
     place: dict[str, Any] = {
         "source_in_C": float(running.source_C[0][row]),
@@ -54,7 +73,7 @@ def _point(hardware: Hardware, envelope: Envelope, running: Running, row: int) -
         "load": float(running.load[row]),
     }
     if not running.is_solved[row]:
-        if reason := running.stopped_by[row]:
+        if reason := running.stopped_by[row] or _why_stuck(running, row):
             return OffDesignPoint(**place, status="outside", limits_broken=(reason,))
         return OffDesignPoint(**place, status="not_solved", limits_broken=("no steady state was found",))
     try:

@@ -4,6 +4,7 @@ Every layout is two lines of components between the evaporator and the condenser
 lower one back. A component on both, such as a flash tank, spans them. Any other lies on a side line between the two.
 """
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
@@ -102,7 +103,9 @@ class _Arrangement:
         if part.heat_kW:
             label += f"\n{estimate(abs(part.heat_kW), 1)} kW"
         elif part.power_kW:
-            label += f"\n{self.states[part.inlets[0]].fluid}, {estimate(abs(part.power_kW), 1)} kW"
+            # The fractions of a blend would not fit.
+            fluid = re.sub(r"\[.*?\]", "", self.states[part.inlets[0]].fluid).replace("&", "/")
+            label += f"\n{fluid}, {estimate(abs(part.power_kW), 1)} kW"
         return Symbol(part.type, label, x, bottom, top)
 
     def height_of(self, state: str) -> float:

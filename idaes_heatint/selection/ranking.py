@@ -20,7 +20,7 @@ from idaes_heatint.schema.honoured_keys import SELECT
 from idaes_heatint.schema.machines import DEFAULT_FLUIDS, SearchLayout
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection import summary
-from idaes_heatint.selection.screening import ScreenedMachine, screened_machines
+from idaes_heatint.selection.screening import SMALL_COMPRESSOR, ScreenedMachine, screened_machines
 from idaes_heatint.solvers import nlp_solver_name
 from idaes_heatint.solvers.runs import solver_run
 from idaes_heatint.thermo.catalogue import allowed_blends, with_catalogues
@@ -30,8 +30,6 @@ from idaes_heatint.unit_models.solving import rigorous_cycle
 HEAT_PUMP_LAYOUTS = tuple(layout for layout in get_args(SearchLayout) if not layout.endswith("orc"))
 # Beside the fluids of a plant's search, which would be slower for them.
 _FURTHER_FLUIDS = ("R600a", "R744")
-# Beside the types of industrial machines, for small loads.
-_SMALL_COMPRESSOR = "scroll"
 # So many options are solved on their IDAES models and listed.
 _OPTIONS = 4
 # So many made-to-order blends are screened.
@@ -74,8 +72,8 @@ def _question_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str,
         for key in choices:
             message = message.removeprefix(f"search.{key}: ") if choices[key] else message
         raise InputError(message) from None
-    if search.compressors is None and _SMALL_COMPRESSOR not in (study.search.compressors or ()):
-        search = study.search.filled_in(compressors=(*(study.search.compressors or ()), _SMALL_COMPRESSOR))
+    if search.compressors is None and SMALL_COMPRESSOR not in (study.search.compressors or ()):
+        search = study.search.filled_in(compressors=(*(study.search.compressors or ()), SMALL_COMPRESSOR))
         study = study.filled_in(search=search)
     blends = _matched_blends(study, duty, bool(choices["fluids"]) or "fluids" in given.search.model_fields_set)
     blends = {name: entry for name, entry in blends.items() if name not in study.search.fluids}

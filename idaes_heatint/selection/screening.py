@@ -50,6 +50,8 @@ _GLIDE_SETTLED_K = 0.06
 # The straight segments of a gas cooler may lie this far below its true curve, K.
 _SEGMENT_ERROR_K = 0.15
 _ROUND_OFF_K = 1e-9
+# Beside the types of industrial machines, for small loads.
+SMALL_COMPRESSOR = "scroll"
 
 
 class ScreenedMachine(NamedTuple):
@@ -246,7 +248,8 @@ def _machines_of(study: Study, duty: HeatDuty, batch: Batch) -> Iterator[Screene
 def screened_machines(study: Study, duty: HeatDuty, matched: Sequence[str] = ()) -> list[ScreenedMachine]:
     """All that can reach the duty's temperatures, in any size; the cheapest first.
 
-    Of equally cheap ones, that comes first in whose range of sizes the duty lies most central. ``matched`` are
+    Of equally cheap ones a scroll comes first, as it is made in series; then that in whose range of sizes the duty lies
+    most central. ``matched`` are
     those of the study's fluids that were matched to the duty.
     """
     machines: list[ScreenedMachine] = []
@@ -260,4 +263,6 @@ def screened_machines(study: Study, duty: HeatDuty, matched: Sequence[str] = ())
         return max(machine.heat_min_kW / duty.heat_kW, duty.heat_kW / machine.heat_max_kW)
 
     sold = [each for each in machines if each.heat_min_kW <= each.heat_max_kW and math.isfinite(each.cost_per_year)]
-    return sorted(sold, key=lambda machine: (machine.cost_per_year, nearness_to_an_end(machine)))
+    return sorted(
+        sold, key=lambda each: (each.cost_per_year, each.compressor != SMALL_COMPRESSOR, nearness_to_an_end(each))
+    )

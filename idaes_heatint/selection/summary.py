@@ -10,6 +10,7 @@ from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 from idaes_heatint.selection.screening import ScreenedMachine
+from idaes_heatint.thermo.fluids import is_blend
 from idaes_heatint.thermo.glide_matching import WORTHWHILE_GAIN
 from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.ranges import saturation_range
@@ -45,9 +46,10 @@ def beside_blend(study: Study, options: Sequence[MachineOption], blends: Sequenc
     for_sale = next((option for option in options if option.fluid not in blends), None)
     if for_sale is None or for_sale is options[0]:
         return ""
+    rival = "other fluid" if is_blend(for_sale.fluid) else "pure fluid"
     extra = rounded_money(for_sale.total_cost_per_year - options[0].total_cost_per_year)
     return (
-        f" That blend is made to order, and harder to buy. The best without one, on {for_sale.fluid}, has a COP of "
+        f" That blend is made to order, and harder to buy. The best {rival}, {for_sale.fluid}, has a COP of "
         f"{for_sale.cop_heating:.2f} and costs {extra} {study.economics.currency} a year more in all."
     )
 

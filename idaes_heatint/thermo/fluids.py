@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from CoolProp import CoolProp
 
 from idaes_heatint.core.errors import InputError
+from idaes_heatint.thermo.substance_data import CLASSES_BY_COMPOSITION
 
-_EVERYDAY_NAMES = {"steam": "Water", "watervapour": "Water", "watervapor": "Water", "dryair": "Air"}
-# Blends of ASHRAE Standard 34 that CoolProp does not list, by their components.
-_UNLISTED_BLENDS = {
-    "R513B": "R1234yf[0.585]&R134a[0.415] by mass",
-    "R515A": "R1234ze(E)[0.88]&R227ea[0.12] by mass",
-    "R515B": "R1234ze(E)[0.911]&R227ea[0.089] by mass",
+_EVERYDAY_NAMES = {
+    "steam": "Water",
+    "watervapour": "Water",
+    "watervapor": "Water",
+    "dryair": "Air",
+    "propene": "Propylene",
 }
 _EXAMPLE = "R290[0.6]&R601[0.4]"
 _COMPONENT = re.compile(r"(?P<name>[^\[\]]+)\[\s*(?P<share>[0-9]*\.?[0-9]+(?:e-?[0-9]+)?)\s*(?P<percent>%?)\s*\]")
@@ -106,8 +107,9 @@ def _same_substances(typed: str) -> list[str]:
 
 def _unknown(fluid: str) -> InputError:
     typed = _folded(fluid)
-    for name, components in _UNLISTED_BLENDS.items():
+    for name, (_, by_mass) in CLASSES_BY_COMPOSITION.items():
         if typed == _folded(name):
+            components = "&".join(f"{short_name(part)}[{share:g}]" for part, share in by_mass.items()) + " by mass"
             return InputError(f"CoolProp does not list the blend {name}. Give it by its components: '{components}'.")
     if meant := _same_substances(typed):
         names = " or ".join(f"'{name}'" for name in meant)
@@ -216,6 +218,10 @@ def coolprop_name(fluid: str, pseudo_pure: bool = False) -> str:
     text = fluid.strip().removeprefix("HEOS::")
     if "&" in text or "[" in text:
         basis = _BASIS.search(text)
+        if "%" in text and basis is None:
+            raise InputError(
+                f"add ' by mass' or ' by mole' to the blend '{fluid}'. Data sheets give percentages by mass."
+            )
         fractions = _given_fractions(fluid, _BASIS.sub("", text))
         name = blend_name(fractions, by_mass=basis is not None and basis[1].casefold() != "mole")
         if blend := blend_of(name):

@@ -19,7 +19,7 @@ def test_a_matched_blend_stands_beside_the_best_pure_fluid():
     assert "&" in blend.fluid
     assert 4.5 <= blend.cop_heating < 4.8
     assert all("&" not in option.fluid and option.cop_heating < 3.83 for option in others)
-    assert f"The best without one, on {others[0].fluid}," in result.summary
+    assert f"The best pure fluid, {others[0].fluid}," in result.summary
 
 
 def test_a_listed_blend_just_keeps_the_approach_at_the_cold_end():

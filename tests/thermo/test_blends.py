@@ -117,7 +117,7 @@ def test_a_name_keeps_its_mass_fractions_and_names_itself(share):
         ("CO2", "CarbonDioxide"),
         ("r-717", "Ammonia"),
         ("r454c.mix", "R454C"),
-        ("R601[40%] & propane[60%]", "R290[0.6]&R601[0.4]"),
+        ("R601[40%] & propane[60%] by mole", "R290[0.6]&R601[0.4]"),
         ("R290[1]&R601[0]", "n-Propane"),
     ],
 )
@@ -129,6 +129,7 @@ def test_everyday_names(typed, name):
     ("typed", "message"),
     [
         ("R290[0.6]&R601[0.3]", "sum to 0.9; make them sum to 1"),
+        ("R32[21.5%]&R1234yf[78.5%]", "add ' by mass' or ' by mole'"),
         ("R290&R601", "'R290' is not a fluid with its fraction"),
         ("R290[0.5]&propane[0.5]", "has R290 twice"),
         ("R410A[0.5]&R290[0.5]", "'R410A' is itself a mixture"),
