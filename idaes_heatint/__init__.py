@@ -54,6 +54,7 @@ _HOMES = {
     "Replacement": "schema.savings",
     "load_study": "study",
     "load_result": "study",
+    "load_supplier": "study.supplier_file",
     "check_result": "checks.any_result",
     "fluid_streams": "thermo.fluid_streams",
     "read_streams": "study",

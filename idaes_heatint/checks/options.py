@@ -5,6 +5,7 @@ from idaes_heatint.checks.assertions import require, require_figures
 from idaes_heatint.checks.connections import check_connection
 from idaes_heatint.checks.machines import check_machine
 from idaes_heatint.checks.money import MONEY, capital_cost, energy_cost_per_hour, maintenance_of
+from idaes_heatint.checks.off_design import check_off_design
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.results.options import MachineOption, SelectResult
 from idaes_heatint.schema.duty import HeatDuty
@@ -84,10 +85,15 @@ def check_options(result: SelectResult) -> tuple[str, ...]:
         _check_duty(option, duty, study)
         cycle_checks = check_machine(option, study)
         _check_money(option, result, fuel_kW)
+        check_off_design(option.off_design, option, duty, study)
+        require(all(p.cycle or not p.settings for p in option.off_design), "an off-design point lacks its cycle")
+    check_off_design(result.performance_map, result.options[0], duty, study)
+    rated = ("Off design, the balances hold with the same flows; solved points fit the same exchangers.",)
     costs = [option.total_cost_per_year for option in result.options]
     require(costs == sorted(costs), "the options are not ranked by their total cost")
     return (
         *cycle_checks,
         "Each option delivers the heat, and keeps the approach to the source and the sink all along.",
         "Windows and fluid limits hold, and prices, yearly costs, the appraisal and the ranking add up.",
+        *(rated if result.performance_map or result.options[0].off_design else ()),
     )

@@ -13,6 +13,8 @@ from idaes_heatint.cli.options import (
     Amount,
     Limits,
     Load,
+    OtherPoint,
+    SeveralAtCommand,
     Temperatures,
     basis_option,
     blends_option,
@@ -98,7 +100,7 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     deliver(lambda: idaes_heatint.solve_cycle(spec, heat_kW=heat, time_limit_s=time_limit, **given), out, as_json)
 
 
-@main.command()
+@main.command(cls=SeveralAtCommand)
 @click.option("--source", "source_C", type=Temperatures(), required=True, help="The stream to cool, °C.")
 @click.option("--sink", "sink_C", type=Temperatures(), required=True, help="The stream to heat, °C.")
 @click.option("--heat", "heat_kW", type=POSITIVE, required=True, metavar="KW", help="What the sink needs.")
@@ -118,6 +120,12 @@ def cycle(heat: float, time_limit: float, out: Path | None, as_json: bool, **fie
     "--film", "h_kW_m2K", type=POSITIVE, metavar="H", help="Of source and sink, kW/(m² K). Default: 4, as of water."
 )
 @click.option("--boiler-efficiency", type=POSITIVE, metavar="X", help="Of the boiler that is replaced. Default: 0.9.")
+@click.option(
+    "--at", type=OtherPoint(), multiple=True, help="Rate each option there too, with the same flows. :LOAD may follow."
+)
+@click.option("--map", "performance_map", is_flag=True, help="Rate the best option on a grid. --out does so too.")
+@click.option("--control", metavar="HOW", help="At part load: speed, slide_valve or vanes. Default: speed.")
+@click.option("--supplier", metavar="FILE", help="A compressor map or rated points (.toml) for the machine to follow.")
 @economics_options
 @basis_option
 @time_limit_option
@@ -134,6 +142,9 @@ def select(
     given = {key: value for key, value in options.items() if value is not None}
     if exclude_fluorinated:
         given["limits"] = {"exclude_fluorinated": True}
+    given["performance_map"] |= out is not None
+    if "supplier" in given:
+        given["supplier"] = idaes_heatint.load_supplier(given["supplier"])
     if blends is not None:
         given["search"] = {"match_blends": blends}
     # Before the slow imports, so that a slip is named at once.

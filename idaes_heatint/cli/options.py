@@ -52,6 +52,33 @@ class Temperatures(click.ParamType):
         return ends_C[0], ends_C[-1]
 
 
+class OtherPoint(click.ParamType):
+    """A source's inlet and a sink's outlet, and perhaps a load: SOURCE_IN:SINK_OUT or SOURCE_IN:SINK_OUT:LOAD."""
+
+    name = "SOURCE_IN:SINK_OUT"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
+        try:
+            numbers = [float(text.removesuffix("%")) / (100 if text.endswith("%") else 1) for text in value.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (2, 3) or not all(map(math.isfinite, numbers)):
+            self.fail(f"'{value}' is not two temperatures in °C; write them as in 10:55, or 10:55:0.5.", param, ctx)
+        return tuple(numbers)
+
+
+class SeveralAtCommand(click.Command):
+    """A command whose ``--at`` takes all the points that follow it."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        repeated: list[str] = []
+        for argument in args:
+            if repeated[-2:-1] == ["--at"] and ":" in argument and not argument.startswith("--"):
+                repeated.append("--at")
+            repeated.append(argument)
+        return super().parse_args(ctx, repeated)
+
+
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Several options as one decorator."""
 

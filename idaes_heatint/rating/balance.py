@@ -219,11 +219,13 @@ class _Equations:
         batch = Batch.of(design, **self._settings(unknowns, conditions))
         load = np.exp(unknowns[-1] / _K_PER_LOG) if self.finds_load else np.asarray(conditions.load, dtype=float)
         ratios = pressure_ratios(batch)
-        above_K = batch["t_evap_C"] - design.t_evap_C, batch["t_cond_C"] - design.t_cond_C
         efficiency = design.efficiency * curves.efficiency_share(hardware.principle, hardware.stages, list(ratios))
         efficiency = efficiency * curves.part_load_share(hardware.principle, hardware.control, np.minimum(load, 1))
         volume_factor = load * conditions.volume_factor
         if hardware.supplier:
+            # The polynomial of a map means nothing beyond its range.
+            ranges_C = {key: getattr(hardware.supplier, key) or (-np.inf, np.inf) for key in ("t_evap_C", "t_cond_C")}
+            above_K = [np.clip(batch[key], *range_C) - getattr(design, key) for key, range_C in ranges_C.items()]
             efficiency = efficiency * curves.supplier_factor(hardware.supplier.efficiency, *above_K)
             volume_factor = volume_factor * curves.supplier_factor(hardware.supplier.volume, *above_K)
         efficiency = np.clip(efficiency * conditions.efficiency_factor, *_EFFICIENCY_RANGE)
@@ -255,7 +257,7 @@ class _Equations:
         for part, stage, ratio in zip(parts, self.hardware.stages, ratios, strict=True):
             inlet = cycles.points[part.inlets[0]]
             if stage.swept_m3_h is None:
-                flow_kg_s = curves.turbine_flow(stage, ratio, inlet.level.pressure, inlet.density)
+                flow_kg_s = stage.cone_m2 * curves.turbine_flow_per_m2(ratio, inlet.level.pressure, inlet.density)
             else:
                 filling = np.maximum(
                     curves.volumetric_efficiency(self.hardware.principle, stage, ratio), _LEAST_FILLING

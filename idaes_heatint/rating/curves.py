@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from idaes_heatint.results.rating import BuiltStage
+from idaes_heatint.results.rating import BuiltStage, Hardware
 from idaes_heatint.schema.catalogue import CompressorType, Control, Principle
+from idaes_heatint.schema.cycles import CycleSpec
 
 _PRINCIPLES: dict[str, Principle] = {
     "centrifugal": "turbo",
@@ -69,6 +70,29 @@ class Drive(NamedTuple):
         control = kind.control or ("vanes" if generates_power else "speed")
         least_load = _LEAST_LOADS[control] if kind.least_load is None else kind.least_load
         return cls(principle, control, least_load, kind.volume_ratio)
+
+    def hardware(
+        self,
+        design: CycleSpec,
+        stages: Sequence[BuiltStage],
+        source_C: tuple[float, float] = (0.0, 0.0),
+        sink_C: tuple[float, float] = (0.0, 0.0),
+        heats_kW: tuple[float, float] = (1.0, 1.0),
+    ) -> Hardware:
+        """A machine with this drive, as yet without exchangers. ``heats_kW`` is what it takes and what it releases."""
+        return Hardware(
+            design=design,
+            heat_out_kW=heats_kW[1],
+            principle=self.principle,
+            control=self.control,
+            least_load=self.least_load,
+            stages=tuple(stages),
+            ua_kW_K={},
+            source_C=source_C,
+            sink_C=sink_C,
+            source_K_kW=(source_C[0] - source_C[1]) / heats_kW[0],
+            sink_K_kW=(sink_C[1] - sink_C[0]) / heats_kW[1],
+        )
 
     def built_in_ratio(self, pressure_ratio: float, exponent: float) -> float | None:
         """The volume ratio that is stated, or else the usual one for a design point; None if it has none."""
@@ -136,10 +160,9 @@ def part_load_share(principle: Principle, control: Control, load: Any) -> Any:
     return 1 + linear * (1 - load) + square * (1 - load) ** 2
 
 
-def turbine_flow(stage: BuiltStage, ratio: Any, p_in_Pa: Any, density_in: Any) -> Any:
-    """What a turbine passes when it is fully open, kg/s, by Stodola's cone law. The density is in kg/m³."""
-    assert stage.cone_m2
-    return stage.cone_m2 * (p_in_Pa * density_in * (1 - 1 / ratio**2)) ** 0.5
+def turbine_flow_per_m2(ratio: Any, p_in_Pa: Any, density_in: Any) -> Any:
+    """What an open turbine passes, kg/s, for each m² of its ``cone_m2``, by Stodola's law. The density is in kg/m³."""
+    return (p_in_Pa * density_in * (1 - 1 / ratio**2)) ** 0.5
 
 
 def polynomial_terms(count: int, evap_above_K: Any, cond_above_K: Any) -> list[Any]:

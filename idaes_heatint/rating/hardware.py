@@ -3,7 +3,7 @@
 import numpy as np
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.rating.curves import Drive, turbine_flow, volumetric_efficiency
+from idaes_heatint.rating.curves import Drive, turbine_flow_per_m2, volumetric_efficiency
 from idaes_heatint.rating.zones import Zones, inner_zones, side_zones, split_off_subcooler
 from idaes_heatint.results.rating import BuiltStage, Hardware
 from idaes_heatint.schema.cycles import CycleSpec
@@ -39,7 +39,7 @@ def built_stage(
         exponent = 1 + _LEAST_EXPONENT_OFFSET
     stage = BuiltStage(name=name, pressure_ratio=ratio, exponent=exponent)
     if pressures_Pa[1] < pressures_Pa[0]:
-        per_m2 = turbine_flow(stage.model_copy(update={"cone_m2": 1.0}), ratio, pressures_Pa[0], densities[0])
+        per_m2 = turbine_flow_per_m2(ratio, pressures_Pa[0], densities[0])
         return stage.model_copy(update={"cone_m2": flow_kg_s / per_m2})
     filling = float(volumetric_efficiency(drive.principle, stage, ratio))
     if filling <= 0:
@@ -106,16 +106,5 @@ def size_hardware(
         if not zones.differences_K.min() > 0:
             raise InputError(f"its {name} has no temperature difference at the design point; give it an approach.")
         ua_kW_K[name] = zones.ua_kW_K.item()
-    return Hardware(
-        design=design,
-        heat_out_kW=heat_out_kW,
-        principle=drive.principle,
-        control=drive.control,
-        least_load=drive.least_load,
-        stages=tuple(stages),
-        ua_kW_K=ua_kW_K,
-        source_C=source_C,
-        sink_C=sink_C,
-        source_K_kW=(source_C[0] - source_C[1]) / (flow_kg_s * heat_taken_W(cycles) / 1e3).item(),
-        sink_K_kW=(sink_C[1] - sink_C[0]) / heat_out_kW,
-    )
+    heats_kW = (flow_kg_s * heat_taken_W(cycles) / 1e3).item(), heat_out_kW
+    return drive.hardware(design, stages, source_C, sink_C, heats_kW).model_copy(update={"ua_kW_K": ua_kW_K})

@@ -10,7 +10,7 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.rating.balance import Conditions, Flowing, Running, run_machine
 from idaes_heatint.rating.curves import SURGE_HEAD, head_share
-from idaes_heatint.results.cycles import Cycle
+from idaes_heatint.results.cycles import Cycle, Stage
 from idaes_heatint.results.operating_limits import fluid_breaches, outside, running_breaches
 from idaes_heatint.results.rating import Hardware, OffDesignPoint
 from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
@@ -36,18 +36,22 @@ class Envelope(NamedTuple):
     def breaches(self, hardware: Hardware, cycle: Cycle, load: float) -> Iterator[str]:
         """Phrases that say where a cycle of the machine lies outside them."""
         yield from fluid_breaches(cycle, dict(self.fluids))
+        yield from self.of_compressors(hardware, cycle.stages, load, (cycle.t_evap_C, cycle.t_cond_C))
+
+    def of_compressors(
+        self, hardware: Hardware, stages: Sequence[Stage], load: float, dew_points_C: tuple[float, float]
+    ) -> Iterator[str]:
+        """Those among them that concern its compressors. The dew points are those of suction and discharge."""
         yield from outside("its load", 100 * load, 100 * hardware.least_load, 100, " %", "its control")
-        for stage, built in zip(cycle.stages, hardware.stages, strict=True):
+        for stage, built in zip(stages, hardware.stages, strict=True):
             yield from running_breaches(stage, self.compressor or "compressor", self.kind)
             if hardware.principle == "turbo" and head_share(built, stage.pressure_ratio) > SURGE_HEAD:
                 yield f"the {stage.name} would surge, at over {SURGE_HEAD:.0%} of the head that it is built for"
         supplier = hardware.supplier
         if supplier and supplier.t_evap_C and supplier.t_cond_C:
-            for what, t_C, limits_C in (
-                ("the evaporating temperature", cycle.t_evap_C, supplier.t_evap_C),
-                ("the condensing temperature", cycle.t_cond_C, supplier.t_cond_C),
-            ):
-                yield from outside(what, t_C, *limits_C, " °C", "the supplier's map")
+            owner = "the supplier's map"
+            yield from outside("the evaporating temperature", dew_points_C[0], *supplier.t_evap_C, " °C", owner)
+            yield from outside("the condensing temperature", dew_points_C[1], *supplier.t_cond_C, " °C", owner)
 
 
 def _why_stuck(running: Running, row: int) -> str:

@@ -10,6 +10,7 @@ from idaes_heatint.report.document import Column, Document, Facts, KeyFigure, Se
 from idaes_heatint.report.fluids import fluid_block
 from idaes_heatint.report.investment import price_table
 from idaes_heatint.report.machines import machine_section, performance
+from idaes_heatint.report.off_design import hardware_in_words, map_sections, off_design_sections
 from idaes_heatint.results.options import MachineOption, SelectResult
 from idaes_heatint.results.verdicts import break_even_in_words
 from idaes_heatint.schema.study import Study
@@ -62,10 +63,13 @@ def describe_options(result: SelectResult) -> Document:
         option.name: break_even_in_words(option.break_even, currency) for option in options if not option.pays
     }
     assumptions = {"Screened": f"{result.screened} combinations of fluid, layout and compressor can serve the duty"}
+    assumptions |= {f"Hardware of {each.name}": hardware_in_words(each.hardware) for each in options if each.hardware}
     fluids = fluid_block([(option.name, option) for option in options], study.fluids)
     sections = [
         appraisal_section(best.appraisal, study.economics),
         Section("Options", [_option_table(options, study), fluids, _yearly_table(options, result)]),
+        *off_design_sections(options),
+        *map_sections(result.performance_map),
         Section("What would make them pay", [Facts(break_evens)] if break_evens else [], detail=True),
         connection_section(best, study),
         Section("Split of the investment", [price_table(options, currency)], detail=True),

@@ -8,12 +8,15 @@ from itertools import zip_longest
 from typing import Any
 
 from idaes_heatint.report.document import Document, Facts, Notes, Shown, Table
+from idaes_heatint.report.off_design import map_rows
 from idaes_heatint.results.base import Result
 from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.network_graph import Network
+from idaes_heatint.results.options import SelectResult
 
 # The names of all files that ``lists_of`` can give.
-LISTS = ("exchangers.csv", "exchangers.xlsx", "matches.csv", "matches.xlsx")
+_MAP = "performance_map.csv"
+LISTS = (_MAP, "exchangers.csv", "exchangers.xlsx", "matches.csv", "matches.xlsx")
 _MATCH_FIELDS = ("zone", "hot", "cold", "duty_kW")
 _EXCHANGER_FIELDS = (
     "name",
@@ -128,7 +131,12 @@ def tables_of(document: Document) -> bytes:
 
 
 def lists_of(result: Result) -> dict[str, bytes]:
-    """The list of a result's matches, or else of its exchangers, as CSV and xlsx by file name; or no files."""
+    """The list of a result's matches, or else of its exchangers, as CSV and xlsx by file name; or no files.
+
+    For ``select`` it is the performance map.
+    """
+    if isinstance(result, SelectResult) and result.performance_map:
+        return {_MAP: _csv(map_rows(result.performance_map))}
     network = result.designs[0].network if isinstance(result, OptimizeResult) else result
     if not isinstance(network, Network):
         return {}

@@ -1,7 +1,7 @@
 """``select``: from one duty to a checked ranking of heat pumps."""
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, get_args
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 from idaes_heatint.accounting.appraisal import CashFlow, appraise, break_even
 from idaes_heatint.accounting.weights import Weights
@@ -11,97 +11,31 @@ from idaes_heatint.cascade.machine_costs import connected, connections_of, sides
 from idaes_heatint.checks.options import check_options
 from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError, listed_name
 from idaes_heatint.core.progress import Deadline, old_objects_frozen, progress
+from idaes_heatint.core.text import counted
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.options import MachineOption, SelectResult
-from idaes_heatint.schema.basis import with_maintenance
-from idaes_heatint.schema.catalogue import CompressorType, Refrigerant
+from idaes_heatint.results.rating import OffDesignPoint
 from idaes_heatint.schema.duty import DEFAULT_APPROACH_K, WATER_H_KW_M2K, HeatDuty
-from idaes_heatint.schema.honoured_keys import SELECT
-from idaes_heatint.schema.machines import DEFAULT_FLUIDS, SearchLayout
 from idaes_heatint.schema.study import Study
-from idaes_heatint.selection import summary
-from idaes_heatint.selection.screening import SMALL_COMPRESSOR, ScreenedMachine, screened_machines
+from idaes_heatint.schema.supplier import SupplierData
+from idaes_heatint.selection import off_design, summary
+from idaes_heatint.selection.question import (
+    HEAT_PUMP_LAYOUTS,
+    as_supplied,
+    question_of,
+    sold_machines,
+    supplier_data,
+    with_control,
+)
+from idaes_heatint.selection.screening import ScreenedMachine
 from idaes_heatint.solvers import nlp_solver_name
 from idaes_heatint.solvers.runs import solver_run
-from idaes_heatint.thermo.catalogue import allowed_blends, with_catalogues
-from idaes_heatint.thermo.glide_matching import LEAST_GLIDE_K, WORTHWHILE_GAIN, Glides, matched_blends
+from idaes_heatint.thermo.glide_matching import WORTHWHILE_GAIN
 from idaes_heatint.unit_models.solving import rigorous_cycle
 
-HEAT_PUMP_LAYOUTS = tuple(layout for layout in get_args(SearchLayout) if not layout.endswith("orc"))
-# Beside the fluids of a plant's search, which would be slower for them.
-_FURTHER_FLUIDS = ("R600a", "R744")
 # So many options are solved on their IDAES models and listed.
 _OPTIONS = 4
-# So many made-to-order blends are screened.
-_MATCHED_BLENDS = 3
 _KWH_PER_MWH = 1e3
-
-
-class _Question(NamedTuple):
-    """The study with the prices and catalogues for a duty, the blends that were matched to it, and warnings."""
-
-    study: Study
-    blends: list[str]
-    warnings: list[str]
-
-
-def _matched_blends(study: Study, duty: HeatDuty, names_fluids: bool) -> dict[str, Refrigerant]:
-    """The made-to-order blends to try: if they are asked for, or if both streams glide widely and no fluid is named."""
-    glides = Glides(duty.source_C, duty.sink_C, duty.approach_K)
-    wanted = study.search.match_blends
-    if wanted is None:
-        wanted = glides.smaller_K >= LEAST_GLIDE_K and not names_fluids
-    return allowed_blends(study, matched_blends(glides, _MATCHED_BLENDS)) if wanted else {}
-
-
-def _question_of(duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, Any]) -> _Question:
-    if "streams" in keys:
-        raise InputError("select takes no streams; give the source, the sink and the heat.")
-    given = Study(streams=duty.streams(duty.heat_kW), **{"name": summary.duty_in_words(duty), **keys})
-    search = given.search.with_defaults(fluids=DEFAULT_FLUIDS + _FURTHER_FLUIDS, layouts=HEAT_PUMP_LAYOUTS)
-    search = search.model_copy(update={key: (name,) for key, name in choices.items() if name is not None})
-    cycles = given.cycles
-    if given.basis == "2025":
-        # A subcooler can use all of a sink's glide.
-        least_K, most_K = cycles.subcooling_K
-        cycles = cycles.with_defaults(subcooling_K=(least_K, max(most_K, duty.sink_C[1] - duty.sink_C[0])))
-    try:
-        study = with_catalogues(with_maintenance(given.filled_in(search=search, cycles=cycles)))
-    except InputError as error:
-        message = str(error)
-        for key in choices:
-            message = message.removeprefix(f"search.{key}: ") if choices[key] else message
-        raise InputError(message) from None
-    if search.compressors is None and SMALL_COMPRESSOR not in (study.search.compressors or ()):
-        search = study.search.filled_in(compressors=(*(study.search.compressors or ()), SMALL_COMPRESSOR))
-        study = study.filled_in(search=search)
-    blends = _matched_blends(study, duty, bool(choices["fluids"]) or "fluids" in given.search.model_fields_set)
-    blends = {name: entry for name, entry in blends.items() if name not in study.search.fluids}
-    search = study.search.filled_in(fluids=(*study.search.fluids, *blends))
-    study = study.filled_in(search=search, fluids=study.fluids | blends)
-    shares = dict.fromkeys(("evaporator_dt_min_half_K", "condenser_dt_min_half_K"), duty.approach_K / 2)
-    fluids = {name: entry.model_copy(update=shares) for name, entry in study.fluids.items()}
-    compressors = study.compressors
-    if duty.efficiency is not None:
-        constant = {"efficiency": duty.efficiency, "efficiency_per_decade": 0, "efficiency_per_ratio": 0}
-        compressors = {
-            n: kind.model_copy(update=constant | {"motor_efficiency": None}) for n, kind in compressors.items()
-        }
-    limits = study.limits.filled_in(machine_heat_kW=(duty.heat_kW, duty.heat_kW))
-    study = study.filled_in(fluids=fluids, compressors=compressors, limits=limits)
-    return _Question(study, list(blends), list(SELECT.warnings(given)))
-
-
-def _beyond_usual_limits(study: Study) -> Study:
-    """The study without the catalogue's limits on temperature, pressure and pressure ratio."""
-    fluid_limits = {"t_evap_min_C", "t_evap_max_C", "t_cond_max_C", "t_discharge_max_C", "p_max_bar"}
-    type_limits = {"t_discharge_max_C", "pressure_ratio_min", "pressure_ratio_max"}
-    return study.filled_in(
-        fluids={name: Refrigerant(**each.model_dump(exclude=fluid_limits)) for name, each in study.fluids.items()},
-        compressors={
-            name: CompressorType(**kind.model_dump(exclude=type_limits)) for name, kind in study.compressors.items()
-        },
-    )
 
 
 def _varied(ranked: Sequence[ScreenedMachine]) -> list[ScreenedMachine]:
@@ -187,6 +121,10 @@ def select(
     approach_K: float = DEFAULT_APPROACH_K,
     h_kW_m2K: float = WATER_H_KW_M2K,
     boiler_efficiency: float = 0.9,
+    at: Iterable[Sequence[float]] = (),
+    performance_map: bool = False,
+    control: str | None = None,
+    supplier: SupplierData | Mapping[str, Any] | None = None,
     time_limit_s: float = 120.0,
     nlp_solver: str | None = None,
     **keys: Any,
@@ -202,6 +140,11 @@ def select(
         approach_K: The whole difference between the working fluid and each stream's outlet, K.
         h_kW_m2K: The film coefficient of source and sink, kW/(m² K); by default that of water.
         boiler_efficiency: Of the boiler whose heat is replaced, by the net calorific value.
+        at: Rate each option at these pairs of source inlet and sink outlet, °C, with unchanged flows. A third number
+            is the load, as a share of full speed.
+        performance_map: Rate the best option on a grid of sources and sinks.
+        control: How the compressors are turned down: ``"speed"``, ``"slide_valve"`` or ``"vanes"``.
+        supplier: A compressor map or rated points, which the machine then follows. It needs the ``fluid``.
         time_limit_s: For the whole run, s.
         nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
         keys: Keys of a study, such as ``economics={"country": "Finland"}`` or ``search={"match_blends": True}``.
@@ -221,16 +164,17 @@ def select(
         boiler_efficiency=boiler_efficiency,
     )
     layout = layout and listed_name(layout, HEAT_PUMP_LAYOUTS, "heat-pump layout")
-    study, blends, warnings = _question_of(duty, {"fluids": fluid, "layouts": layout, "compressors": compressor}, keys)
-    usual = study
-    screened = screened_machines(study, duty, blends)
-    if not screened and fluid is not None:
-        # As for any machine that the user gives, the usual limits then only give warnings.
-        study = _beyond_usual_limits(study)
-        screened = screened_machines(study, duty, blends)
-    sold = [each for each in screened if each.heat_min_kW <= duty.heat_kW <= each.heat_max_kW]
-    if not sold:
-        raise InputError(summary.why_none_is_sold(study, duty, screened))
+    choices = {"fluids": fluid, "layouts": layout, "compressors": compressor}
+    places = off_design.places_of(at)
+    if supplier is not None:
+        supplier = supplier_data(supplier, duty, fluid)
+        duty, choices = as_supplied(duty, choices, keys, supplier)
+    usual, blends, warnings = question_of(duty, choices, keys)
+    if control is not None:
+        usual = with_control(usual, control)
+        if all(load == 1 for _, _, load in places):
+            warnings.append("The control changes nothing here, since no point at part load was asked for.")
+    study, sold = sold_machines(usual, duty, blends, fluid is not None)
 
     progress.info(f"Solving the best of {len(sold)} machines on their IDAES models")
     options: list[MachineOption] = []
@@ -252,6 +196,20 @@ def select(
     if study.search.match_blends and not any(option.fluid in blends for option in options):
         warnings.append(summary.why_no_blend(blends))
     options.sort(key=lambda option: option.total_cost_per_year)
+    grid: tuple[OffDesignPoint, ...] = ()
+    if places or supplier:
+        options = [off_design.with_hardware(usual, duty, option, supplier) for option in options]
+    if places:
+        progress.info(f"Rating the options at {counted(len(places), 'other point')}")
+        options = [off_design.rated_at(usual, option, places, deadline) for option in options]
+    if performance_map:
+        progress.info("Rating the best option on a grid of sources and sinks")
+        try:
+            options[0] = off_design.with_hardware(usual, duty, options[0], supplier)
+            grid = off_design.performance_map(usual, options[0], deadline)
+        except InputError as error:
+            warnings.append(f"There is no map of the best option, since {error}")
+    cut_short |= bool(places or grid) and deadline.passed
     result = SelectResult(
         status="time_limit" if cut_short else "feasible",
         solvers={"nlp": nlp_solver_name()},
@@ -260,7 +218,9 @@ def select(
         duty=duty,
         boiler_cost_per_year=Weights.of("operating_cost", study.economics).of_fuel(heat_kW / boiler_efficiency),
         screened=len(sold),
-        assumptions=summary.assumptions(study, duty),
+        performance_map=grid,
+        supplier=supplier,
+        assumptions=summary.assumptions(study, duty, supplier),
         warnings=(*summary.warnings(usual, duty, options[0]), *warnings),
         study=study,
     )

@@ -9,12 +9,18 @@ from idaes_heatint.results.verdicts import appraisal_in_words, break_even_in_wor
 from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
+from idaes_heatint.schema.supplier import SupplierData
 from idaes_heatint.selection.screening import ScreenedMachine
 from idaes_heatint.thermo.fluids import is_blend
 from idaes_heatint.thermo.glide_matching import WORTHWHILE_GAIN
 from idaes_heatint.thermo.isobars import fluid_named
 from idaes_heatint.thermo.ranges import saturation_range
 from idaes_heatint.unit_models.machine_warnings import remarks_on
+
+# A machine within this share of a supplier's size is that machine.
+_SAME_SIZE = 0.005
+# Of a compressor with its motor, by the survey in HeatPumpLab 0.1.1.
+_BEST_EFFICIENCY = 0.81
 
 
 def _span(ends_C: tuple[float, float]) -> str:
@@ -61,11 +67,15 @@ def why_no_blend(blends: Sequence[str]) -> str:
     return f"No made-to-order blend was found to gain {WORTHWHILE_GAIN:.0%}; tried were {', '.join(blends)}."
 
 
-def assumptions(study: Study, duty: HeatDuty) -> dict[str, str]:
+def assumptions(study: Study, duty: HeatDuty, supplier: SupplierData | None = None) -> dict[str, str]:
     """All that the result rests on, in words, by topic."""
     economics, search = study.economics, study.search
     efficiency = "by compressor type, size and pressure ratio, with the losses of motor and drive"
-    if duty.efficiency is not None:
+    if supplier:
+        efficiency = (
+            f"{duty.efficiency:.3f} by the supplier's {'map' if supplier.map else 'rated points'}, with the motor"
+        )
+    elif duty.efficiency is not None:
         efficiency = f"{duty.efficiency:g} as given, for compressor and motor together"
     elif study.basis != "2025":
         efficiency = "by compressor type"
@@ -97,6 +107,14 @@ def warnings(study: Study, duty: HeatDuty, best: MachineOption) -> Iterator[str]
         yield (
             "The source is hotter than the sink's inlet, so an exchanger ahead of the heat pump could do part of the "
             "duty. 'heatint optimize' on the two streams weighs that."
+        )
+    curves = best.hardware.supplier if best.hardware else None
+    if curves and abs(curves.scale - 1) > _SAME_SIZE:
+        yield f"This duty needs {curves.scale:.3g} times the supplier's size, and all figures are for that."
+    if curves and best.efficiency > _BEST_EFFICIENCY:
+        yield (
+            f"The supplier's data mean an efficiency of {best.efficiency:.2f} with the motor, at this approach. The "
+            f"best compressors reach about {_BEST_EFFICIENCY}, so ask how that is achieved."
         )
     for remark in remarks_on(study, best):
         yield f"For the best option, {remark}."

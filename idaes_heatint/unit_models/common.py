@@ -200,9 +200,7 @@ class UnitInitializer(ModularInitializerBase):
         if surplus:
             self._update_summary(model, "status", InitializationStatus.DoF)
             advice = f"fix {surplus} more" if surplus > 0 else f"free {-surplus}"
-            raise InitializationError(
-                f"{model.name} has {surplus} degrees of degrees_of_freedom; {advice} of its variables."
-            )
+            raise InitializationError(f"{model.name} has {surplus} degrees of freedom; {advice} of its variables.")
 
     def initialize_main_model(self, model: Any) -> SolverResults:
         """Start and solve the unit, without its plug-ins."""

@@ -10,12 +10,14 @@ from pyomo.common.config import ConfigValue, In
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
+from idaes_heatint.unit_models import rated_stages
 from idaes_heatint.unit_models.common import (
     LEAST_SUCTION_QUALITY,
     VOLUME_FLOW,
     WATT,
     SelfInitializing,
     declare_compressor_options,
+    naming_the_unit,
     require_coolprop,
     steady_config,
 )
@@ -158,6 +160,38 @@ class CompressorData(SelfInitializing):
             if self.ratioP[t].value < 1:
                 raise InputError(f"the pressure ratio is {self.ratioP[t].value:.4g}; it must be at least 1.")
             self.start_outlet(t, self.ratioP[t].value * pressure)
+            if rated_stages.is_rated(self, t):
+                rated_stages.start_compressor(self, t)
+                self.start_outlet(t, self.ratioP[t].value * pressure)
+
+    def fix_hardware(
+        self, *, compressor: str | None = None, supplier: Any = None, t: float | None = None, **options: Any
+    ) -> None:
+        """Size the solved compressor as it stands, and from now on let its flow and efficiency follow from that size.
+
+        It adds the block ``rating``, whose ``swept_volume`` and ``load`` are fixed, and frees the inlet's flow. If the
+        flowsheet sets that flow, free the load. The arguments are those of ``HeatPump.fix_hardware``.
+        """
+        with naming_the_unit(self):
+            time = self.flowsheet().time.first() if t is None else t
+            rated_stages.fix_compressor(self, time, compressor, supplier, options)
+
+    def envelope_breaches(self, t: float | None = None) -> list[str]:
+        """After ``fix_hardware``, the limits of its operating envelope that it breaks at present; empty if none."""
+        if self.component("rating") is None:
+            raise InputError(f"{self.name} has no envelope yet; call fix_hardware first.")
+        t = self.flowsheet().time.first() if t is None else t
+        return rated_stages.compressor_breaches(self, t) if t in self.rating.load else []
+
+    def fix_initialization_states(self) -> None:
+        """Fix the inlet, but not a flow that follows from the compressor's size."""
+        follows = []
+        if self.component("rating") is not None:
+            flows = ((self.control_volume.properties_in[t].flow_mass, load) for t, load in self.rating.load.items())
+            follows = [flow for flow, load in flows if load.fixed and not flow.fixed]
+        super().fix_initialization_states()
+        for flow in follows:
+            flow.unfix()
 
     def start_outlet(self, t: float, pressure: float) -> None:
         """Set everything after the inlet, which must have been started, for an outlet pressure in Pa."""

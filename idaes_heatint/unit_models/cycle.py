@@ -15,7 +15,7 @@ from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 from idaes_heatint.thermo.records import Approach, assemble, state_point
 from idaes_heatint.thermo.shortcut_cycles import saturation_temperatures
-from idaes_heatint.unit_models import compressor, initialization
+from idaes_heatint.unit_models import compressor, initialization, rated_cycles
 from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_unit, require_coolprop
 from idaes_heatint.unit_models.exchanger import ExternalSide
 from idaes_heatint.unit_models.heat_side import HeatSide
@@ -306,6 +306,41 @@ class CycleData(SelfInitializing):
         """Set every variable from the shortcut calculation, with no solver."""
         for t in self.flowsheet().time:
             initialization.start(self, t)
+
+    def fix_hardware(
+        self,
+        *,
+        source_C: tuple[float, float] | None = None,
+        sink_C: tuple[float, float] | None = None,
+        compressor: str | None = None,
+        supplier: Any = None,
+        t: float | None = None,
+        **options: Any,
+    ) -> None:
+        """Size the solved unit as it stands, and from now on let its temperatures and heat follow from that size.
+
+        It adds the block ``rating``, whose ``swept_volume`` (or ``cone_area``), ``ua`` and ``load`` are fixed.
+
+        Args:
+            source_C: For a source without ports, its inlet and outlet at the design point, °C; likewise ``sink_C``.
+            compressor: The name of the type whose curves it follows; by default its ``compressor_type``, or a piston.
+            supplier: A compressor map or rated points, as for ``select``.
+            t: The time of the design point; by default the first.
+            options: ``principle``, ``control``, ``least_load`` and ``volume_ratio``, as of a study's compressor type.
+
+        Raises:
+            InputError: It is not solved, its temperatures cross, or an argument does not fit it.
+        """
+        with naming_the_unit(self):
+            streams_C = {"source": source_C, "sink": sink_C}
+            rated_cycles.fix_cycle(self, self._first_time(t), streams_C, compressor, supplier, options)
+
+    def envelope_breaches(self, t: float | None = None) -> list[str]:
+        """After ``fix_hardware``, the limits of its operating envelope that it breaks at present; empty if none."""
+        if self.component("rating") is None:
+            raise InputError(f"{self.name} has no envelope yet; call fix_hardware first.")
+        t = self._first_time(t)
+        return rated_cycles.cycle_breaches(self, t) if t in self.rating.load else []
 
     def _first_time(self, t: float | None) -> float:
         return self.flowsheet().time.first() if t is None else t

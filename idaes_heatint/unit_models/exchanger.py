@@ -130,13 +130,16 @@ class ExternalSide:
         def approach_limit_between(b: Any, t: float, point: int) -> Any:
             return between[t, point] >= b.delta_temperature_min
 
-    def _approaches_between(self, t: float) -> Iterator[Any]:
-        """The approach on the chord between two nodes, corrected by the bulge of the working fluid's curve."""
+    def approaches_from_cold_end(self, t: float) -> list[Any]:
+        """T_hot - T_cold at each node of the working fluid's path, from its cold end."""
         approaches = [approach for (when, _), approach in self.block.delta_temperature.items() if when == t]
         if self._may_change_phase:
             del approaches[-2]  # The stream's phase change is no node of the working fluid's regions.
-        if self.role == "source":
-            approaches.reverse()  # The regions run from the cold end.
+        return approaches[::-1] if self.role == "source" else approaches
+
+    def _approaches_between(self, t: float) -> Iterator[Any]:
+        """The approach on the chord between two nodes, corrected by the bulge of the working fluid's curve."""
+        approaches = self.approaches_from_cold_end(t)
         for region, nodes in self.side.nodes(t).items():
             cuts = self.side.cuts[region]
             if cuts:

@@ -12,7 +12,9 @@ from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.isobars import ENTHALPY, ENTROPY, fluid_named
 from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
+from idaes_heatint.unit_models import rated_cycles
 from idaes_heatint.unit_models.common import LEAST_SUCTION_QUALITY, degrees_of_freedom
+from idaes_heatint.unit_models.rated_stages import is_rated
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
 
 # A saturation temperature without a value starts this far from the inlet of its source or sink, K.
@@ -82,7 +84,8 @@ def fix_until_square(cycle: Any) -> None:
 
 
 def _is_sized(cycle: Any, t: float) -> bool:
-    return any(size.fixed for size in _sizes(cycle, t))
+    has_fixed_speed = is_rated(cycle, t) and cycle.rating.load[t].fixed
+    return has_fixed_speed or any(size.fixed for size in _sizes(cycle, t))
 
 
 def _fix_suction(cycle: Any, t: float) -> list[str]:
@@ -190,6 +193,8 @@ def start(cycle: Any, t: float) -> None:
         InputError: The settings describe a cycle that cannot exist.
     """
     _guess_settings(cycle, t)
+    if is_rated(cycle, t):
+        rated_cycles.guess_settings(cycle, t)
     shortcut = _shortcut(cycle, t)
     flow = _first_flow(cycle, t, shortcut)
     for name, point in shortcut.points.items():
@@ -214,3 +219,5 @@ def start(cycle: Any, t: float) -> None:
         side.start(t)
     for external in cycle.external_sides:
         external.start(t, refuse_cross=cycle.temperatures_given)
+    if is_rated(cycle, t):
+        rated_cycles.start_differences(cycle, t)
