@@ -59,8 +59,12 @@ def build_cascade(
     model.zones = zones or problem.zones()
     add_sizes(model, problem)
     _add_heat_balances(model, problem, elastic)
-    power_kW = {u: unit.power_kW for u, unit in enumerate(problem.units) if unit.power_kW}
-    add_power_balance(model, [sum(kW * loads[u] for u, kW in power_kW.items()) for loads in model.loads])
+    powered = {u: unit for u, unit in enumerate(problem.units) if unit.power_kW}
+    drawn_kW = [
+        sum(unit.factors_in(t).power * unit.power_kW * loads[u] for u, unit in powered.items())
+        for t, loads in enumerate(model.loads)
+    ]
+    add_power_balance(model, drawn_kW)
     model.investment = pyo.Var(doc="In all units together")
     if relaxed:
         _add_relaxed_choices(model, problem)
@@ -171,9 +175,12 @@ def _add_unit_heat(model: Any, problem: CascadeProblem, terms: _BalanceTerms) ->
     zones = model.zones
     for u, unit in enumerate(problem.units):
         for z in sorted(set(map(zones.of, unit.streams))):
-            heat = model.intervals.heat(stream for stream in unit.streams if zones.of(stream) == z)
-            for j, t in product(np.flatnonzero(heat).tolist(), range(len(problem.slices))):
-                terms[t, z, j].append(float(heat[j]) * model.loads[t][u])
+            for t in range(len(problem.slices)):
+                if t == 0 or unit.by_slice:
+                    heat = model.intervals.heat(stream for stream in unit.in_slice(t).streams if zones.of(stream) == z)
+                    by_interval = [(j, float(heat[j])) for j in np.flatnonzero(heat).tolist()]
+                for j, heat_kW in by_interval:
+                    terms[t, z, j].append(heat_kW * model.loads[t][u])
 
 
 def _add_soft_heat(model: Any, problem: CascadeProblem, terms: _BalanceTerms) -> None:

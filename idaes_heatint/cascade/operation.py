@@ -18,10 +18,11 @@ INVESTMENT_GAP = 1e-5
 WHOLE_YEAR = -1
 
 
-def _upper_bound(problem: CascadeProblem, u: int) -> float | None:
+def _upper_bound(problem: CascadeProblem, u: int, most: float = math.inf) -> float | None:
     """On a unit's size and loads. It is finite if the unit has an on/off choice."""
     unit = problem.units[u]
     largest = problem.largest_size(unit) if unit.is_choice or problem.switches(unit) else unit.size_max
+    largest = min(largest, most)
     return largest if largest < math.inf else None
 
 
@@ -42,7 +43,7 @@ def add_sizes(model: Any, problem: CascadeProblem) -> None:
     flexible = [u for u, unit in enumerate(units) if len(slices) > 1 and not unit.rigid]
     model.part_load = pyo.Var(
         [(u, t) for u in flexible for t in slices],
-        bounds=lambda _, u, t: (0.0, _upper_bound(problem, u)),
+        bounds=lambda _, u, t: (0.0, _upper_bound(problem, u, units[u].factors_in(t).most_load)),
         initialize=0,
         doc="By unit and slice: the multiple that it does run at",
     )

@@ -1,7 +1,7 @@
 """The record of a solved cascade, and what it leaves unserved."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.zones import Zones
 from idaes_heatint.core.errors import InfeasibleError, InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.streams import Kind, Stream
+from idaes_heatint.core.units import SliceFactors, Unit
 from idaes_heatint.pinch.soft import soft_shares, used_part
 from idaes_heatint.solvers.status import Outcome, Status
 
@@ -100,14 +101,34 @@ class Sizing:
         parts = map(used_part, self.problem.slices[t].streams(self.problem.streams), self.soft_shares[t])
         return tuple(filter(None, parts))
 
-    def _unit_streams(self, loads: Sequence[float]) -> Iterator[Stream]:
-        for unit, load in zip(self.problem.units, loads, strict=True):
+    def _unit_streams(self, units: Iterable[Unit], loads: Sequence[float]) -> Iterator[Stream]:
+        for unit, load in zip(units, loads, strict=True):
             if load > 0:
                 yield from (stream.scaled(load) for stream in unit.streams)
 
     def streams_in(self, t: int) -> list[Stream]:
         """All streams of one slice, at their loads."""
-        return [*self.process_streams_in(t), *self._unit_streams(self.loads[t])]
+        units = (unit.in_slice(t) for unit in self.problem.units)
+        return [*self.process_streams_in(t), *self._unit_streams(units, self.loads[t])]
+
+    @cached_property
+    def mean_factors(self) -> list[SliceFactors]:
+        """The factors of each unit over the year, weighted by its load."""
+        means = []
+        for u, unit in enumerate(self.problem.units):
+            weights = [each.share * loads[u] for each, loads in zip(self.problem.slices, self.loads, strict=True)]
+            if unit.by_slice and sum(weights) > 0:
+                by_slice = [(each.power, each.intake) for each in unit.by_slice]
+                means.append(SliceFactors(*np.average(by_slice, axis=0, weights=weights).tolist()))
+            else:
+                means.append(SliceFactors())
+        return means
+
+    @property
+    def mean_units(self) -> list[Unit]:
+        """The units, with those that differ by slice at their mean factors."""
+        pairs = zip(self.problem.units, self.mean_factors, strict=True)
+        return [unit.with_factors(factors) if unit.by_slice else unit for unit, factors in pairs]
 
     def _mean_stream(self, stream: Stream, used_shares: Sequence[float]) -> Stream | None:
         """A process stream at its mean load, given the share of it that each slice uses; None if none is used."""
@@ -135,7 +156,7 @@ class Sizing:
     @property
     def streams(self) -> tuple[Stream, ...]:
         """All streams at their mean load."""
-        return (*self.process_streams, *self._unit_streams(self.mean_loads))
+        return (*self.process_streams, *self._unit_streams(self.mean_units, self.mean_loads))
 
     @property
     def serves_all(self) -> bool:

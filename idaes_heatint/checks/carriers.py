@@ -61,7 +61,7 @@ def carriers_during(
             flowing = physical_streams(stream.scaled(load) for stream in use.streams)
             carriers += [PhysicalStream(partner, segments[0].name, segments, is_open) for segments in flowing]
     for machine in design.machines:
-        running = machine.scaled(during.loads[machine.name] / machine.heat_out_kW)
+        running = during.running(machine)
         carriers += [
             PhysicalStream("machine", machine.name, part.streams) for part in running.components if part.streams
         ]

@@ -34,7 +34,7 @@ def project_of(design: Design, before: Design, study: Study) -> Project:
     machine_power_cost = machine_co2_kg = 0.0
     for each in operation_of(design, study):
         prices = economics.model_copy(update=each.slice.tariff())
-        power_kW = sum(m.power_kW * each.loads[m.name] / m.heat_out_kW for m in heat_pumps)
+        power_kW = sum(each.power_of(m) for m in heat_pumps)
         machine_power_cost += each.slice.share * hours * power_kW * prices.power_price_per_kWh
         machine_co2_kg += each.slice.share * hours * power_kW * prices.power_co2_kg_kWh
     power_cost = _power_cost(design, study) - _power_cost(before, study)

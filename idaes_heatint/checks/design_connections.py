@@ -26,9 +26,9 @@ from idaes_heatint.schema.study import Study
 
 def _check_sides(machine: Machine, operation: Sequence[Operation], tank_loss_kW: float) -> None:
     """The exchangers of each side can pass its heat at the machine's highest load, apart from what tanks lose."""
-    load = max(each.loads[machine.name] for each in operation) / machine.heat_out_kW
+    highest = max(operation, key=lambda each: each.loads[machine.name]).running(machine)
     for side, kind in (("evaporator", "cold"), ("condenser", "hot")):
-        side_kW = load * duty_of([s for part in machine.components for s in part.streams if s.kind == kind])
+        side_kW = duty_of([s for part in highest.components for s in part.streams if s.kind == kind])
         # An exchanger between its own two sides is listed once.
         listed_kW = sum(each.duty_kW for each in machine.connections if each.side == side or each.partner == "itself")
         what = f"the heat of the {side} of {machine.name} that has no exchanger, in kW,"

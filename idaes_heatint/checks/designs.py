@@ -94,7 +94,7 @@ def check_design(
     """
     operation = operation_of(design, study)
     parts = [*design.process_streams, *(s for use in design.utilities for s in use.streams)]
-    parts += [s.scaled(m.mean_heat_out_kW / m.heat_out_kW) for m in design.machines for s in m.streams]
+    parts += [stream for machine in design.machines for stream in machine.at_mean_load.streams]
     require(
         Counter(design.streams) == Counter(parts),
         "the streams are not those of the process, utilities and machines",

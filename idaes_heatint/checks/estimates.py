@@ -131,8 +131,7 @@ def _physical_streams(design: Design) -> list[list[Stream]]:
     """All that passes an exchanger, at mean load. Vapour that a machine compresses does not."""
     flows = [list(segments) for use in design.utilities for segments in physical_streams(use.streams)]
     for machine in design.machines:
-        load = machine.mean_heat_out_kW / machine.heat_out_kW
-        flows += [[stream.scaled(load) for stream in part.streams] for part in machine.components]
+        flows += [list(part.streams) for part in machine.at_mean_load.components]
     means_kW = {machine.name: machine.mean_heat_out_kW for machine in design.machines}
     return flows + [[stream] for stream in without_compressed_vapour(design.process_streams, design.machines, means_kW)]
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import at_most, require, require_close
 from idaes_heatint.checks.heat_flow import HEAT, check_heat_flow
+from idaes_heatint.checks.slice_ratings import check_ratings
 from idaes_heatint.checks.utilities import Equipment
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.results.designs import Design, Operation
+from idaes_heatint.results.designs import Design, Machine, Operation
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.transfer import Storage
@@ -73,11 +74,12 @@ def _running(design: Design, study: Study, offered: Mapping[str, Equipment]) -> 
     for machine in design.machines:
         size_kW, mean_kW = machine.heat_out_kW, machine.mean_heat_out_kW
         least_load = 0.0 if machine.origin == "baseline" else study.cycles.min_part_load
-        items.append(_Running(machine.name, size_kW, mean_kW, 0.0, machine.power_kW * mean_kW / size_kW, least_load))
+        # Its power may differ from slice to slice, and is counted there.
+        items.append(_Running(machine.name, size_kW, mean_kW, 0.0, 0.0, least_load))
     return items
 
 
-def _check_loads(items: Sequence[_Running], operation: Sequence[Operation]) -> None:
+def _check_loads(items: Sequence[_Running], machines: Sequence[Machine], operation: Sequence[Operation]) -> None:
     """The loads average to each mean load, keep the sizes and least loads, and give each slice's fuel and power."""
     for item in items:
         name = item.name
@@ -92,6 +94,8 @@ def _check_loads(items: Sequence[_Running], operation: Sequence[Operation]) -> N
     for each in operation:
         for key in ("fuel_kW", "power_kW"):
             terms = [getattr(item, key) * each.loads[item.name] / item.mean_load for item in items if item.mean_load]
+            if key == "power_kW":
+                terms += [each.power_of(machine) for machine in machines]
             what = f"the {key} during '{each.slice.name}'"
             require_close(what, getattr(each, key), sum(terms), HEAT * sum(map(abs, terms)))
 
@@ -193,7 +197,8 @@ def check_operation(
         restricted: Heat must keep to the sub-systems and avoid the forbidden pairs.
     """
     forbidden = study.restrictions().forbidden if restricted else None
-    _check_loads(_running(design, study, offered), operation)
+    _check_loads(_running(design, study, offered), design.machines, operation)
+    check_ratings(design.machines, operation)
     for each in operation:
         check_process(each.soft_streams, each.slice.streams(s for s in study.streams if s.soft), study.dt_min_K)
         streams = design.streams_during(each, study)

@@ -3,10 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.streams import Stream
+
+
+class SliceFactors(NamedTuple):
+    """How a machine differs in one slice from its design point.
+
+    Attributes:
+        power: The factor on its power; likewise ``intake`` on its cold streams.
+        most_load: Its load stays below this, near the one for which the factors hold.
+        rating: The ``SliceRating`` that they come from; None if it was not rated in this slice.
+    """
+
+    power: float = 1.0
+    intake: float = 1.0
+    most_load: float = math.inf
+    rating: Any = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class Unit:
         needs_stock: What it draws from a tank during a slice must be there at the start.
         loop: The ``Loop`` that it stands for, if the search found it and may move its temperatures.
         outlet_limit_C: Its one stream may leave anywhere from its inlet to this temperature.
+        by_slice: For a machine that has been rated, its factors in each slice of its problem.
     """
 
     name: str
@@ -53,6 +69,20 @@ class Unit:
     loop: Any = None
     among: tuple[str, int] | None = None
     outlet_limit_C: float | None = None
+    by_slice: tuple[SliceFactors, ...] = ()
+
+    def factors_in(self, t: int) -> SliceFactors:
+        """How it differs from its design point in one slice."""
+        return self.by_slice[t] if self.by_slice else SliceFactors()
+
+    def with_factors(self, factors: SliceFactors) -> "Unit":
+        """The unit that has these factors in every slice."""
+        streams = tuple(each.scaled(factors.intake) if each.kind == "cold" else each for each in self.streams)
+        return replace(self, streams=streams, power_kW=factors.power * self.power_kW, by_slice=())
+
+    def in_slice(self, t: int) -> "Unit":
+        """The unit as it runs in one slice."""
+        return self.with_factors(self.by_slice[t]) if self.by_slice else self
 
     def leaving_at(self, t_out_C: float) -> "Unit":
         """A unit of one stream, with another outlet."""

@@ -1,12 +1,13 @@
 """Turns a choice of machines into the record of a design, with its costs and what it saves."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
 from idaes_heatint.accounting.totals import energy_totals
 from idaes_heatint.cascade.candidate_machines import loop_unit, machine_record
+from idaes_heatint.cascade.machine_costs import connections_of
 from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
 from idaes_heatint.cascade.plant import Choice
 from idaes_heatint.cascade.reading import Sizing
@@ -17,9 +18,11 @@ from idaes_heatint.decomposition.exchangers import (
     connect_by_network,
     connect_machines,
     exchanger_targets,
+    matching_in_slice,
 )
+from idaes_heatint.results.connections import MachineConnection
 from idaes_heatint.results.cycles import Cycle
-from idaes_heatint.results.designs import Design, Machine, Operation, UtilityUse
+from idaes_heatint.results.designs import Design, Machine, Operation, SliceRating, UtilityUse
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.schema.slicing import mean_streams
 from idaes_heatint.schema.study import Study
@@ -108,6 +111,42 @@ def _machine_records(study: Study, choice: Choice, cycles: Sequence[Cycle]) -> d
     return records
 
 
+def _with_yearly_means(machine: Machine, sizing: Sizing, u: int) -> Machine:
+    """A machine that was rated in each slice, with its means and its seasonal COP."""
+    if not any(factors.rating for factors in sizing.problem.units[u].by_slice):
+        return machine
+    factors, share = sizing.mean_factors[u], machine.mean_heat_out_kW / machine.heat_out_kW
+    means = {
+        "mean_power_kW": factors.power * share * machine.power_kW,
+        "mean_heat_in_kW": factors.intake * share * machine.heat_in_kW,
+        "seasonal_cop": machine.cop_heating / factors.power if machine.cop_heating else None,
+    }
+    return machine.model_copy(update=means)
+
+
+def _rating_at(rating: SliceRating, load_kW: float) -> SliceRating:
+    """A rating at the load that the last sizing gave, which is near the one that it was found for."""
+    flows = {key: getattr(rating, key) * load_kW / rating.heat_out_kW for key in ("heat_in_kW", "power_kW")}
+    return rating.model_copy(update={"heat_out_kW": load_kW, **flows})
+
+
+def _ratings_in(sizing: Sizing, names: dict[int, str], t: int) -> dict[str, SliceRating]:
+    ratings = {u: sizing.problem.units[u].factors_in(t).rating for u in names if sizing.loads[t][u] > 0}
+    return {names[u]: _rating_at(rating, sizing.loads[t][u]) for u, rating in ratings.items() if rating}
+
+
+def connections_in_slices(
+    study: Study, choice: Choice, cycles: Sequence[Cycle], slices: Iterable[int]
+) -> tuple[dict[int, Machine], dict[int, dict[int, list[MachineConnection]]]]:
+    """By unit, the machines of a choice that run; and by slice and unit, their connections in some slices."""
+    utilities, machines = _utility_uses(study, choice, None), _machine_records(study, choice, cycles)
+    connections = {}
+    for t in slices:
+        matches = matching_in_slice(choice.sizing, utilities, machines, t).matches
+        connections[t] = {u: connections_of(study, machine.name, matches) for u, machine in machines.items()}
+    return machines, connections
+
+
 def _operations(sizing: Sizing, names: dict[int, str]) -> list[Operation]:
     """How the plant runs in each slice. ``names`` holds, by unit, those whose loads are listed."""
     units = sizing.problem.units
@@ -117,7 +156,8 @@ def _operations(sizing: Sizing, names: dict[int, str]) -> list[Operation]:
             loads={name: loads[u] for u, name in names.items()},
             soft_streams=tuple(stream for stream in sizing.process_streams_in(t) if stream.soft),
             fuel_kW=sum(unit.fuel_kW * load for unit, load in zip(units, loads, strict=True)),
-            power_kW=sum(unit.power_kW * load for unit, load in zip(units, loads, strict=True)),
+            power_kW=sum(unit.factors_in(t).power * unit.power_kW * kW for unit, kW in zip(units, loads, strict=True)),
+            ratings=_ratings_in(sizing, names, t),
         )
         for t, (time_slice, loads) in enumerate(zip(sizing.problem.slices, sizing.loads, strict=True))
     ]
@@ -140,7 +180,7 @@ def _net_exergy_of_heat_kW(study: Study, sizing: Sizing, uses: dict[int, Utility
 
 
 def _at_mean_load(machines: Mapping[int, Machine]) -> list[Machine]:
-    return [machine.scaled(machine.mean_heat_out_kW / machine.heat_out_kW) for machine in machines.values()]
+    return [machine.at_mean_load for machine in machines.values()]
 
 
 def _with_exchangers(
@@ -181,6 +221,7 @@ def design_of(
     utilities = _utility_uses(study, choice, network)
     machines = _machine_records(study, choice, cycles)
     machines, exchangers = _with_exchangers(study, sizing, utilities, machines, network, baseline_exchangers)
+    machines = {u: _with_yearly_means(machine, sizing, u) for u, machine in machines.items()}
     names = {u: use.name for u, use in utilities.items()} | {u: machine.name for u, machine in machines.items()}
     operations = _operations(sizing, names)
     energy = energy_totals(

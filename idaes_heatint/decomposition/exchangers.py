@@ -84,9 +84,10 @@ def _carriers(
     return carriers + [side for machine in machines for side in sides_of(machine.name, machine)]
 
 
-def _matching_in_slice(
+def matching_in_slice(
     sizing: Sizing, utilities: Mapping[int, UtilityUse], machines: Mapping[int, Machine], t: int
 ) -> Matching:
+    """Which streams the machines serve in one slice. The utilities and machines that run are given by unit."""
     loads, units = sizing.loads[t], sizing.problem.units
     of_utilities = []
     for u, use in utilities.items():
@@ -97,7 +98,11 @@ def _matching_in_slice(
                 replace(s.scaled(loads[u]), name=named.name) for s, named in zip(units[u].streams, streams, strict=True)
             )
         of_utilities.append((units[u], streams))
-    running = [machine.scaled(loads[u] / machine.heat_out_kW) for u, machine in machines.items() if loads[u] > 0]
+    running = [
+        machine.running(loads[u], units[u].in_slice(t).heat_in_kW * loads[u] if units[u].by_slice else None)
+        for u, machine in machines.items()
+        if loads[u] > 0
+    ]
     carriers = _carriers(sizing.process_streams_in(t), of_utilities, running)
     return match_machines(carriers, sizing.problem.restrictions)
 
@@ -154,7 +159,7 @@ def connect_machines(
     """
     slices_of = {u: _sizing_slices(sizing, u) for u in machines}
     needed = {0}.union(*slices_of.values())
-    matchings = {t: _matching_in_slice(sizing, utilities, machines, t) for t in needed}
+    matchings = {t: matching_in_slice(sizing, utilities, machines, t) for t in needed}
     # A tank's loss is made up as the tank is charged, and needs no exchanger of its own.
     losses = {stream.name for unit in sizing.problem.units if unit.is_tank for stream in unit.streams}
     records = {}

@@ -52,6 +52,8 @@ def _machine_phrases(study: Study, design: Design) -> list[str]:
             size = f"{-machine.power_kW:,.0f} kW of power on {fluids}"
         elif machine.is_chiller:
             size = f"{machine.heat_in_kW:,.0f} kW of cooling on {fluids}"
+        elif machine.seasonal_cop:
+            size = f"{machine.delivered_heat_kW:,.0f} kW on {fluids} (seasonal COP {machine.seasonal_cop:.1f})"
         else:
             size = f"{machine.delivered_heat_kW:,.0f} kW on {fluids} (COP {machine.cop_heating:.1f})"
         phrases.append(f"{'an' if technology == 'ORC' else 'a'} {technology} of {size}")

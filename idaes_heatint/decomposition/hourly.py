@@ -28,10 +28,10 @@ class _DayOutcome(NamedTuple):
 
 
 def _with_sizes_fixed(study: Study, sizing: Sizing) -> CascadeProblem:
-    """The problem of running what was bought at least cost."""
+    """The problem of running what was bought at least cost. A machine has its seasonal COP."""
     problem = sizing.problem
     units = []
-    for unit, size in zip(problem.units, sizing.sizes, strict=True):
+    for unit, size in zip(sizing.mean_units, sizing.sizes, strict=True):
         if not problem.size_matters(unit):
             units.append(unit)
         elif size > 0:

@@ -11,6 +11,7 @@ from idaes_heatint.cascade.reading import Sizing
 from idaes_heatint.cascade.sizing import size_units
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
+from idaes_heatint.decomposition.part_load import rated_in_slices
 from idaes_heatint.decomposition.refinement import consistent, has_efficiencies_of_sizes, refined
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.embedding.design_nlp import DesignNlp
@@ -100,8 +101,8 @@ def validated(
             best = unchanged
     tidied = replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
     if prices_connections and not _is_as_good(validator, tidied, best, final):
-        return best
-    return tidied
+        tidied = best
+    return rated_in_slices(validator, tidied, final)
 
 
 def _is_as_good(validator: Validator, tidied: Choice, best: Choice, final: Deadline) -> bool:

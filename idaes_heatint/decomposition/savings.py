@@ -25,11 +25,12 @@ def _of_heat_pumps(design: Design, weights: Weights) -> float:
     """What the power of the new heat pumps adds to a yearly total."""
     total = 0.0
     for machine in design.new_machines:
-        per_kW = max(machine.power_kW, 0.0) / machine.heat_out_kW
+        if machine.power_kW <= 0:
+            continue
         if not design.operation:
-            total += weights.of_power(per_kW * machine.heat_out_kW)
+            total += weights.of_power(machine.power_kW)
         for each in design.operation:
-            total += weights.in_case(each.slice).of_power(per_kW * each.loads[machine.name])
+            total += weights.in_case(each.slice).of_power(each.power_of(machine))
     return total
 
 

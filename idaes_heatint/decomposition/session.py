@@ -26,6 +26,7 @@ from idaes_heatint.decomposition import summary
 from idaes_heatint.decomposition.baseline import penalty, size_baseline, unrestricted_baseline
 from idaes_heatint.decomposition.headline import headline
 from idaes_heatint.decomposition.hourly import check_every_hour
+from idaes_heatint.decomposition.part_load import rated_in_slices
 from idaes_heatint.decomposition.savings import with_savings
 from idaes_heatint.decomposition.search import SearchOutcome
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
@@ -122,8 +123,12 @@ def with_bound(design: Design, objective: Objective, problem: CascadeProblem, ga
     Raises:
         CheckError: The gap is negative.
     """
-    if gap == math.inf:
+    is_rated = any(each.ratings for each in design.operation)
+    # A bound is found at the COPs of the design points, which machines at part load can beat.
+    if gap == math.inf or (is_rated and gap < 0):
         return design
+    if is_rated:
+        meaning += " That holds for machines that keep the COP of their design point."
     value = value_of(design, objective)
     return design.model_copy(update={"bound": Bound.below(value, value - gap, meaning, problem.objective_scale)})
 
@@ -196,6 +201,8 @@ class Session:
         # First, since no result can do without them.
         self.targets = target(study).model_copy(update={"study": None})
         self.baseline_choice, self._baseline_description = size_baseline(self.plant, self.validator, self.final)
+        if self.baseline_choice:
+            self.baseline_choice = rated_in_slices(self.validator, self.baseline_choice, self.final)
         self.baseline = self.validator.design(self.baseline_choice, self.final) if self.baseline_choice else None
         if study.prices_connections:
             self._count_from_baseline()
@@ -222,7 +229,8 @@ class Session:
 
     def size_given(self, plant: Plant) -> Choice:
         """The best sizes of the study's own utilities and machines, for this plant with any goal and budget."""
-        return self.validator.size(plant.problem, [(machine, 0.0) for machine in plant.given], self.final)
+        choice = self.validator.size(plant.problem, [(machine, 0.0) for machine in plant.given], self.final)
+        return rated_in_slices(self.validator, choice, self.final)
 
     def use_networked_baseline(self, networked: Design | None) -> None:
         """Measure savings against the baseline with a network of its own; give none if it got no network."""

@@ -5,6 +5,7 @@ from itertools import product
 
 from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.core.text import counted
+from idaes_heatint.decomposition.part_load import rates_in_slices
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.operating_limits import empty_search_warnings, search_fluids_in_words
 from idaes_heatint.results.outlet_warnings import outlet_warnings
@@ -26,6 +27,10 @@ OBJECTIVES = {
     "primary_energy": "primary energy use",
     "exergy_loss": "exergy loss",
 }
+
+# A machine stands still below the first share of its size, and runs without a stop above the second of the time.
+_IDLE_SHARE = 1e-6
+_STEADY_SHARE = 0.99
 
 
 def _utility_text(utility: Utility, study: Study) -> str:
@@ -101,9 +106,28 @@ def _time_text(study: Study) -> str:
     else:
         periods = ", ".join(f"{period.name} ({period.cycles_per_year:g} a year)" for period in study.periods)
         text = f"{count} slices in {periods}"
+    text += "; machines are rated in each slice" if rates_in_slices(study) else "; machines keep their COP"
     if study.cycles.min_part_load:
-        return f"{text}; machines keep their COP, down to {study.cycles.min_part_load:.0%} load"
-    return f"{text}; machines keep their COP at any load"
+        return f"{text}, down to {study.cycles.min_part_load:.0%} load"
+    return text if rates_in_slices(study) else f"{text} at any load"
+
+
+def _rating_warnings(study: Study, design: Design) -> Iterator[str]:
+    """Where a machine of a design over time keeps the COP of its design point, or starts and stops."""
+    if not rates_in_slices(study):
+        return
+    for machine in design.machines:
+        running = [each for each in design.operation if each.loads[machine.name] > _IDLE_SHARE * machine.heat_out_kW]
+        ratings = [(each.slice.share, each.ratings.get(machine.name)) for each in running]
+        unrated_h = study.hours_per_year * sum(share for share, rating in ratings if rating is None)
+        cycling_h = study.hours_per_year * sum(share for share, r in ratings if r and r.running_share < _STEADY_SHARE)
+        if unrated_h:
+            yield f"{machine.name} could not be rated for {unrated_h:,.0f} h a year, and has its design COP there."
+        if cycling_h:
+            yield (
+                f"{machine.name} is below its least load for {cycling_h:,.0f} h a year, and then starts and stops. "
+                "That needs a buffer tank, or two smaller compressors."
+            )
 
 
 def _loops_text(study: Study) -> str:
@@ -183,6 +207,7 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
                 yield f"'{utility.name}' counts as free of CO2. If fuel makes it, give it a fuel_per_kWh."
     yield from empty_search_warnings(study)
     yield from machine_warnings(study, design.machines)
+    yield from _rating_warnings(study, design)
     own = list(outlet_warnings(study, design.streams))
     yield from own
     for warning in outlet_warnings(study, baseline.streams if baseline else ()):

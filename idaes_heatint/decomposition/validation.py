@@ -98,8 +98,21 @@ class Validator:
         units = [machine_unit(self.study, machine, self.cycle(machine, deadline)) for machine, _ in machines]
         likely = dict(enumerate(likely_sizes))
         likely.update(enumerate((size for _, size in machines), len(problem.units)))
-        sizing = self._sizing(problem.with_units(*units), likely, deadline)
-        choice = Choice(tuple(machine for machine, _ in machines), sizing)
+        return self._sized(problem.with_units(*units), tuple(machine for machine, _ in machines), likely, deadline)
+
+    def resized(self, choice: Choice, units: tuple[Unit, ...], deadline: Deadline) -> Choice:
+        """The best sizes of a choice whose units have changed, near those that it has."""
+        problem = replace(choice.sizing.problem, units=units)
+        return self._sized(problem, choice.machines, dict(enumerate(choice.sizing.sizes)), deadline)
+
+    def _sized(
+        self,
+        problem: CascadeProblem,
+        machines: tuple[CandidateMachine, ...],
+        likely: dict[int, float],
+        deadline: Deadline,
+    ) -> Choice:
+        choice = Choice(machines, self._sizing(problem, likely, deadline))
         if self.study.prices_connections and problem.limits_investment:
             return self._within_money_limits(choice, likely, deadline)
         return choice

@@ -31,6 +31,10 @@ _MOST_ROUNDS = 60
 _SETTLED = 1e-6
 
 
+class BeyondIdealError(InputError):
+    """A rated point would need a compressor that is better than an ideal one, with the exchangers that are assumed."""
+
+
 class SupplierFit(NamedTuple):
     """The isentropic efficiency that a supplier's data give at a design point, and the curves away from it."""
 
@@ -154,7 +158,7 @@ def fit_points(points: tuple[SupplierPoint, ...], hardware: Hardware, drive: cur
         more_cop = (cops - 1) / (running.heat_out_kW / running.power_kW - 1)
         if (batch["efficiency"] * more_cop).max() > 1:
             number = int(np.argmax(batch["efficiency"] * more_cop))
-            raise InputError(
+            raise BeyondIdealError(
                 f"rated_points[{number + 1}]: a COP of {cops[number]:g} is more than even an ideal compressor gives in "
                 "this cycle; ask the supplier, or give a closer approach or another layout."
             )

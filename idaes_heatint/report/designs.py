@@ -124,11 +124,7 @@ def _integrated_figures(design: Design) -> list[Figure]:
     """The integrated composite curves of all equipment, and of the machines alone."""
     process = design.process_streams
     # A machine is recorded at its size, and all else at its mean load.
-    machines = [
-        stream.scaled(machine.mean_heat_out_kW / machine.heat_out_kW)
-        for machine in design.machines
-        for stream in machine.streams
-    ]
+    machines = [stream for machine in design.machines for stream in machine.at_mean_load.streams]
     utilities = [stream for utility in design.utilities for stream in utility.streams]
     # The end of desuperheating may lie far above the process, so only phase changes widen the view.
     phase_changes = [stream for machine in design.machines for stream in machine.phase_changes]

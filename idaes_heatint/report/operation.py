@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 from idaes_heatint.report.curves import integrated_figure
 from idaes_heatint.report.document import (
@@ -25,6 +26,11 @@ from idaes_heatint.schema.time import Slice
 from idaes_heatint.schema.transfer import Storage
 
 _MOST_DAYS_LISTED = 10
+_MOST_SLICES_IN_SUMMARY = 6
+_RATING_NOTE = (
+    "Heat is all that a machine releases, and capacity is that at full speed. Below its least load it is on for "
+    "only a share of the time."
+)
 # Below this share of its size, a load is the solver's rounding.
 _IDLE_SHARE = 1e-6
 
@@ -46,11 +52,28 @@ def _machine_table(design: Design, study: Study) -> Table:
                 amount(machine.heat_out_kW),
                 amount(machine.mean_heat_out_kW),
                 number(100 * load_share),
-                amount(load_share * machine.power_kW),
+                amount(sum(each.slice.share * each.power_of(machine) for each in design.operation)),
                 number(running_share * study.hours_per_year),
+                number(machine.seasonal_cop or machine.cop_heating, 2),
             )
         )
-    return Table([*columns, Column("Mean power", "kW"), Column("Runs", "h/y")], rows)
+    return Table([*columns, Column("Mean power", "kW"), Column("Runs", "h/y"), Column("Seasonal COP", "")], rows)
+
+
+def _rating_table(design: Design) -> Table:
+    """How the machines run in each slice in which they were rated."""
+    columns = [Column("Machine"), Column("Slice"), Column("Heat", "kW"), Column("Capacity", "kW")]
+    columns += [Column("Power", "kW"), Column("COP", ""), Column("Evap.", "°C"), Column("Cond.", "°C")]
+    columns += [Column("Speed", "%"), Column("On", "%")]
+    rows = []
+    for machine, each in product(design.machines, design.operation):
+        if rating := each.ratings.get(machine.name):
+            cop = rating.heat_out_kW / rating.power_kW if rating.power_kW > 0 else None
+            duties = number(rating.heat_out_kW), number(rating.capacity_kW), number(rating.power_kW)
+            temperatures = number(rating.t_evap_C, 1), number(rating.t_cond_C, 1)
+            shares = number(100 * rating.speed), number(100 * rating.running_share)
+            rows.append((machine.name, each.slice.name, *duties, number(cop, 2), *temperatures, *shares))
+    return Table(columns, rows)
 
 
 def _time_figures(design: Design, study: Study) -> Iterator[Figure]:
@@ -116,6 +139,9 @@ def operation_sections(design: Design, study: Study) -> list[Section]:
     if design.operation:
         tables = [_machine_table(design, study)] if design.machines else []
         sections.append(Section("Operation", [*tables, *_time_figures(design, study)], detail=not tables))
+    if any(each.ratings for each in design.operation):
+        is_long = len(design.operation) > _MOST_SLICES_IN_SUMMARY
+        sections.append(Section("Machines in each slice", [_rating_table(design), _RATING_NOTE], detail=is_long))
     if design.hourly_check:
         facts = _hourly_facts(design.hourly_check, design, study.economics.currency)
         sections.append(Section("Check of every hour", [facts]))

@@ -1,6 +1,6 @@
 """The result of an optimisation: designs, and the machines and utilities in them."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import computed_field
 
@@ -30,6 +30,25 @@ def is_above(least: float, reached: float, scale: float = 0.0) -> bool:
     return least - reached > _BOUND_TOLERANCE * max(abs(reached), scale) + 1e-9
 
 
+class SliceRating(Record):
+    """A machine in one slice, as its load and its streams there make it run.
+
+    Attributes:
+        capacity_kW: What it could release there at full speed; None if it has no steady state at that.
+        speed: The share of full speed, or of the full flow, while it runs.
+        running_share: Of the time; below 1 if it starts and stops.
+    """
+
+    heat_out_kW: float
+    heat_in_kW: float
+    power_kW: float
+    capacity_kW: float | None
+    t_evap_C: float
+    t_cond_C: float
+    speed: float
+    running_share: float
+
+
 class Machine(Cycle):
     """A heat pump, chiller or ORC at its final size.
 
@@ -43,6 +62,8 @@ class Machine(Cycle):
         unused_heat_kW: The part of ``heat_out_kW`` that it gives to itself or, unless it is a chiller, to cooling.
             ``cop_heating`` leaves that out.
         fluid_facts: The hazards, GWP, composition and glide of each of its fluids. An older result has none.
+        mean_power_kW: Over the operating hours, if it was rated in each slice; likewise ``mean_heat_in_kW``.
+        seasonal_cop: Its heat over its power in the year, counted as in ``cop_heating``; only if it was rated.
     """
 
     name: str
@@ -57,6 +78,28 @@ class Machine(Cycle):
     connections: tuple[MachineConnection, ...] = ()
     unused_heat_kW: float = 0.0
     fluid_facts: tuple[FluidFacts, ...] = ()
+    mean_power_kW: float | None = None
+    mean_heat_in_kW: float | None = None
+    seasonal_cop: float | None = None
+
+    def running(self, heat_out_kW: float, heat_in_kW: float | None = None) -> Self:
+        """The machine at a load. With ``heat_in_kW``, the streams of its evaporator are scaled to that instead."""
+        machine = self.scaled(heat_out_kW / self.heat_out_kW)
+        if heat_in_kW is None or not heat_out_kW:
+            return machine
+        factor = heat_in_kW / machine.heat_in_kW
+        parts = tuple(
+            part.model_copy(update={"streams": tuple(stream.scaled(factor) for stream in part.streams)})
+            if part.type == "heat_in"
+            else part
+            for part in machine.components
+        )
+        return machine.model_copy(update={"components": parts, "heat_in_kW": heat_in_kW})
+
+    @property
+    def at_mean_load(self) -> Self:
+        """The machine with its streams averaged over the operating hours."""
+        return self.running(self.mean_heat_out_kW, self.mean_heat_in_kW)
 
     @property
     def rejected_share(self) -> float:
@@ -106,6 +149,7 @@ class Operation(Record):
         loads: By name: of a utility in the unit of its size, of a machine in kW released, of a tank in m³ at the
             end of the slice.
         soft_streams: The soft process streams, as far as they are used.
+        ratings: By name, the machines that were rated in this slice. Any other keeps the COP of its design.
     """
 
     slice: Slice
@@ -113,6 +157,18 @@ class Operation(Record):
     soft_streams: tuple[Stream, ...]
     fuel_kW: float
     power_kW: float
+    ratings: dict[str, SliceRating] = {}
+
+    def running(self, machine: Machine) -> Machine:
+        """A machine with its streams at their load in this slice."""
+        rating = self.ratings.get(machine.name)
+        return machine.running(self.loads[machine.name], rating.heat_in_kW if rating else None)
+
+    def power_of(self, machine: Machine) -> float:
+        """What a machine draws in this slice, kW."""
+        if machine.name in self.ratings:
+            return self.ratings[machine.name].power_kW
+        return machine.power_kW * self.loads[machine.name] / machine.heat_out_kW
 
 
 class Penalty(Record):
@@ -245,8 +301,8 @@ class Design(Record):
         """All streams at their load in one slice."""
         hard = with_approach((stream for stream in study.streams if not stream.soft), study.dt_min_K)
         parts = [(use.streams, operation.loads[use.name] / use.mean_load) for use in self.utilities if use.mean_load]
-        parts += [(machine.streams, operation.loads[machine.name] / machine.heat_out_kW) for machine in self.machines]
-        added = (stream.scaled(factor) for streams, factor in parts if factor for stream in streams)
+        added = [stream.scaled(factor) for streams, factor in parts if factor for stream in streams]
+        added += [s for m in self.machines if operation.loads[m.name] for s in operation.running(m).streams]
         return (*operation.slice.streams(hard), *operation.soft_streams, *added)
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, get_args
 from pydantic import ValidationError
 
 from idaes_heatint.core.errors import InputError, listed_name
+from idaes_heatint.rating.supplier import BeyondIdealError
 from idaes_heatint.schema.basis import with_maintenance
 from idaes_heatint.schema.catalogue import CompressorType, Control, Refrigerant
-from idaes_heatint.schema.duty import HeatDuty
+from idaes_heatint.schema.duty import DEFAULT_APPROACH_K, HeatDuty
 from idaes_heatint.schema.honoured_keys import SELECT
 from idaes_heatint.schema.machines import DEFAULT_FLUIDS, SearchLayout
 from idaes_heatint.schema.study import Study
@@ -27,6 +28,8 @@ _MATCHED_BLENDS = 3
 # From this start it settles in so many rounds.
 _FIRST_SUPPLIED_EFFICIENCY = 0.7
 _SUPPLIER_ROUNDS = 3
+_SUPPLIED_DECIMALS = 6
+_CLOSER_APPROACHES_K = (2.0, 1.0)
 
 
 class DutyQuestion(NamedTuple):
@@ -137,7 +140,21 @@ def supplier_data(given: SupplierData | Mapping[str, Any], duty: HeatDuty, fluid
 def as_supplied(
     duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, Any], supplier: SupplierData
 ) -> tuple[HeatDuty, dict[str, str | None]]:
-    """The duty with the efficiency that a supplier's data give for it, and the choices of that one machine."""
+    """The duty with the efficiency that a supplier's data give for it, and the choices of that one machine.
+
+    If rated points cannot be met at the default approach, the supplier's exchangers are taken to be larger.
+    """
+    for approach_K in _CLOSER_APPROACHES_K if duty.approach_K == DEFAULT_APPROACH_K else ():
+        try:
+            return _with_supplied_efficiency(duty, choices, keys, supplier)
+        except BeyondIdealError:
+            duty = duty.model_copy(update={"approach_K": approach_K})
+    return _with_supplied_efficiency(duty, choices, keys, supplier)
+
+
+def _with_supplied_efficiency(
+    duty: HeatDuty, choices: dict[str, str | None], keys: dict[str, Any], supplier: SupplierData
+) -> tuple[HeatDuty, dict[str, str | None]]:
     choices = choices | {"layouts": choices["layouts"] or "single_stage"}
     efficiency = _FIRST_SUPPLIED_EFFICIENCY
     for _ in range(_SUPPLIER_ROUNDS):
@@ -145,4 +162,4 @@ def as_supplied(
         study, sold = sold_machines(question_of(duty, choices, keys).study, duty, (), has_fixed_fluid=True)
         choices["compressors"] = sold[0].compressor
         efficiency = off_design.supplier_fit(study, duty, sold[0].spec, sold[0].compressor, supplier).efficiency
-    return duty.model_copy(update={"efficiency": efficiency}), choices
+    return duty.model_copy(update={"efficiency": round(efficiency, _SUPPLIED_DECIMALS)}), choices

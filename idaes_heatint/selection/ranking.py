@@ -170,6 +170,8 @@ def select(
         supplier = supplier_data(supplier, duty, fluid)
         duty, choices = as_supplied(duty, choices, keys, supplier)
     usual, blends, warnings = question_of(duty, choices, keys)
+    if duty.approach_K != approach_K:
+        warnings.append(f"The rated points need larger exchangers, so the approach is taken as {duty.approach_K:g} K.")
     if control is not None:
         usual = with_control(usual, control)
         if all(load == 1 for _, _, load in places):
