@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from idaes_heatint.checks.assertions import require, require_close
 from idaes_heatint.checks.flex_figures import check_figures, check_ranking
+from idaes_heatint.checks.flex_machines import check_rated_machine
 from idaes_heatint.checks.network_records import check_records
 from idaes_heatint.checks.networks import check_price, check_rated
 from idaes_heatint.checks.park import check_park
@@ -52,7 +53,7 @@ def _check_same_stream(flow: Flow, given: Flow) -> None:
 
 def _check_stream(flow: Flow, given: Flow, duty_kW: float, controls: Controls, band_K: float) -> None:
     """A stream keeps its splits unless they are controls, and ends within ``band_K`` of its target unless soft."""
-    name, last = flow.name, given.segments[-1]
+    name, last = flow.name, flow.segments[-1]
     require(name in controls.splits or flow.links == given.links, f"a split of '{name}' has moved")
     if last.t_in_C == last.t_out_C:
         least_kW = 0.0 if flow.is_soft else flow.duty_kW
@@ -153,8 +154,11 @@ def check_point(point: FlexPoint, design: RatedNetwork, study: Study, flex: Flex
     controls = Controls.of(given, flex.allowed(point.recourse), [u.name for u in study.utilities if u.type == "loop"])
     flows, _, needs = check_records(found)
     streams = [flow for flow in given.flows if flow.role not in ("supply", "water") and flow.name in flows]
+    for machine in design.machines:
+        check_rated_machine(machine, point, flows, streams)
     for flow in streams:
-        _check_same_stream(flows[flow.name], flow)
+        if all(flow.owner != machine.name for machine in design.machines):
+            _check_same_stream(flows[flow.name], flow)
     check_figures(point, found, given, controls.loops)
     if point.status != "feasible":
         return

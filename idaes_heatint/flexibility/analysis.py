@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from idaes_heatint.checks.flexibility import check_flexibility
@@ -14,12 +14,14 @@ from idaes_heatint.flexibility.design_index import index_fields
 from idaes_heatint.flexibility.envelope import Rater, rate_points
 from idaes_heatint.flexibility.networks import NetworkRater
 from idaes_heatint.flexibility.sampling import sample_points
-from idaes_heatint.flexibility.summary import assumptions, summary
+from idaes_heatint.flexibility.summary import assumptions, machine_assumptions, summary
 from idaes_heatint.results.base import Result
 from idaes_heatint.results.designs import OptimizeResult
 from idaes_heatint.results.flexibility import FlexPoint, FlexResult, RatedNetwork
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.park import ParkResult
+from idaes_heatint.results.rating import MachineResponse
+from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys, stated_keys
 from idaes_heatint.schema.flexibility import Flexibility, GivenPoint
 from idaes_heatint.schema.honoured_keys import NETWORK, OPTIMIZE_NETWORK, PARK, RATING, WATER, with_flexibility
@@ -81,6 +83,25 @@ def _scope_warnings(given: Study, tested: Study) -> Iterator[str]:
         yield "The design was made for other streams than the study's. The nominal point is the design's."
 
 
+def _rated_machines(design: object, study: Study) -> tuple[MachineResponse, ...]:
+    """The closed cycles of a design on the basis "2025". Any other machine keeps its temperatures and its COP."""
+    if isinstance(design, RatedNetwork):
+        return design.machines
+    if not (isinstance(design, OptimizeResult) and study.prices_connections):
+        return ()
+    # This loads CoolProp, which a network without machines does not need.
+    from idaes_heatint.rating.points import Envelope
+    from idaes_heatint.rating.response import response_of
+
+    responses = []
+    for machine in design.designs[0].machines:
+        kind = study.compressors.get(machine.compressor or "", CompressorType())
+        if not machine.vapour:
+            with suppress(InputError):
+                responses.append(response_of(machine, Envelope(study.fluids, machine.compressor, kind)))
+    return tuple(responses)
+
+
 def _network_rater(design: object, study: Study, flex: Flexibility) -> NetworkRater:
     network = design.designs[0].network if isinstance(design, OptimizeResult) else design
     if not isinstance(network, Network) or not network.exchangers:
@@ -90,7 +111,8 @@ def _network_rater(design: object, study: Study, flex: Flexibility) -> NetworkRa
     if flex.redesign:
         raise InputError("only a park is designed again; leave out redesign.")
     fields = {key: getattr(network, key) for key in Network.model_fields}
-    rater = NetworkRater(RatedNetwork(**fields, pipes=getattr(network, "pipes", ())), study, flex)
+    fields |= {"pipes": getattr(network, "pipes", ()), "machines": _rated_machines(design, study)}
+    rater = NetworkRater(RatedNetwork(**fields), study, flex)
     # A wrong name in any recourse is better told before the first point is rated.
     for names in (None, *(point.recourse for point in flex.points)):
         rater.problem_at(GivenPoint(name="", recourse=names))
@@ -238,7 +260,7 @@ def assess_flexibility(
         summary="",
         parameters=tuple(rater.parameters),
         points=tuple(points),
-        assumptions=assumptions(tested, flex),
+        assumptions=assumptions(tested, flex) | machine_assumptions(fields["design"]),
         study=tested,
     )
     return result.model_copy(update={"summary": summary(result), "checks": check_flexibility(result)})

@@ -5,7 +5,7 @@ A stream's *position* is the share of its duty that it has exchanged: 0 at its s
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from idaes_heatint.core.streams import Stream
 from idaes_heatint.exchangers.block import STEADY, ExchangerBlock
 from idaes_heatint.exchangers.profiles import Profile
 from idaes_heatint.exchangers.sizing import film_resistance
+from idaes_heatint.flexibility.machines import RatedMachine
 from idaes_heatint.hen.flows import FlowPath
 from idaes_heatint.results.flexibility import RatedNetwork
 from idaes_heatint.results.network_graph import Exchanger, Flow, Link
@@ -110,6 +111,10 @@ def _shifted(curve: Callable[[Any], Any], shift_K: Any) -> SideTemperature:
     return lambda fraction: curve(fraction) + shift_K
 
 
+def _moved(segments: Sequence[Stream], shift_K: float) -> tuple[Stream, ...]:
+    return tuple(replace(s, t_in_C=s.t_in_C + shift_K, t_out_C=s.t_out_C + shift_K) for s in segments)
+
+
 def _mean_resistance(flow: Flow) -> float:
     return sum(segment.duty_kW * film_resistance(segment) for segment in flow.segments) / flow.duty_kW
 
@@ -135,7 +140,7 @@ class RatingModel:
         duty: By exchanger, its heat in kW, as an expression.
         settings: What the recourse may choose, by its name in a result.
         misses: Each range that may be missed.
-        utilities_kW: All heating and cooling that is bought, as an expression.
+        utilities_kW: All heating and cooling that is bought, and the power of rated machines, as an expression.
         area_missed: The area that is lacking or cannot be bypassed, weighted, as an expression.
     """
 
@@ -156,6 +161,9 @@ class RatingModel:
         self.settings: dict[str, Any] = {}
         self._sides: dict[tuple[str, str], SideTemperature] = {}
         self._loop_boilers_kW: list[Any] = []
+        self._machines = {each.name: RatedMachine(self.model.machine[each.name], each) for each in network.machines}
+        for machine in self._machines.values():
+            self.settings |= machine.settings
         for flow in network.flows:
             if flow.role not in ("supply", "water"):
                 self._add_stream(flow)
@@ -171,7 +179,8 @@ class RatingModel:
             else:
                 self._add_exchanger(exchanger, factors.get(exchanger.name, 1.0))
         bought = (self.duty[each.name] for each in network.outer_exchangers if self._uses_bought_utility(each))
-        self.utilities_kW = sum(bought) + sum(self._loop_boilers_kW)
+        power_kW = sum(machine.power_kW for machine in self._machines.values())
+        self.utilities_kW = sum(bought) + sum(self._loop_boilers_kW) + power_kW
         unwanted = (m2 for (name, _), m2 in self.model.area_spare.items() if name not in self._controls.bypassed)
         self.area_missed = sum(self.model.area_lacking.values()) + _SPARE_WEIGHT * sum(unwanted)
 
@@ -182,7 +191,9 @@ class RatingModel:
         temperatures_C += [pipe.t_C for pipe in network.pipes]
         for ranges in self._controls.ranges.values():
             temperatures_C += [t_C for key, ends in ranges.items() if key.endswith("_C") for t_C in ends]
-        return min(temperatures_C) - band_K, max(temperatures_C) + band_K
+        shifts_K = [abs(K) for each in network.machines for K in (*each.evap_shift_K, *each.cond_shift_K)]
+        margin_K = max([band_K, *shifts_K])
+        return min(temperatures_C) - margin_K, max(temperatures_C) + margin_K
 
     def _declared_model(self) -> Any:
         model = pyo.ConcreteModel()
@@ -199,6 +210,7 @@ class RatingModel:
         }.items():
             model.add_component(name, pyo.Var(pyo.Any, dense=False, doc=doc))
         model.heat = pyo.Var(list(starts), bounds=(0, _MOST_HEAT), initialize=starts, doc="By exchanger: its duty")
+        model.machine = pyo.Block([each.name for each in self._problem.network.machines])
         may_idle = sorted(self._controls.bypassed) if self._proof else []
         model.idle = pyo.Var(may_idle, domain=pyo.Binary, doc="By exchanger: it is wholly bypassed")
         for name, doc in {
@@ -250,17 +262,23 @@ class RatingModel:
         """The factor on a flow: a variable that all flows of one utility or machine share, or else 1."""
         if not flow.owner or flow.role == "process":
             return 1.0
+        if flow.owner in self._machines:
+            return self._machines[flow.owner].load[flow.kind]
         name = f"load of {flow.owner}"
         if name not in self.settings:
             largest = 1 if flow.role == "machine" else _LARGEST_LOAD
             self.settings[name] = _bounded(self.model.utility_load[flow.owner], 1, _LEAST_LOAD, largest)
         return self.settings[name]
 
+    def _shift_K(self, flow: Flow) -> Any:
+        """How far a flow lies above that of the design; only those of a rated machine move."""
+        return self._machines[flow.owner].shift_K[flow.kind] if flow.owner in self._machines else 0.0
+
     def _add_stream(self, flow: Flow) -> None:
         """Follow a flow through its exchangers, splits and mixers."""
         model = self.model
         path = FlowPath(flow)
-        curve = _heating_curve(flow)
+        curve = _shifted(_heating_curve(flow), self._shift_K(flow))
         duties_kW = {each.name: each.duty_kW for each in self._exchangers_on(flow)}
         pipes = list(zip(self._pipe_shares(flow), flow.links, strict=True))
         load = self._load(flow)
@@ -425,8 +443,8 @@ class RatingModel:
         found = []
         for flow in self._flows.values():
             if flow.role not in ("supply", "water"):
-                load = pyo.value(self._load(flow))
-                segments = tuple(segment.scaled(load) for segment in flow.segments)
+                load, shift_K = pyo.value(self._load(flow)), pyo.value(self._shift_K(flow))
+                segments = _moved([segment.scaled(load) for segment in flow.segments], shift_K)
                 found.append(flow.model_copy(update={"segments": segments, "links": self._links(flow)}))
                 continue
             for exchanger in self._exchangers_on(flow):
@@ -442,8 +460,7 @@ class RatingModel:
         if flow.role == "water":
             outlet_C, duty_kW = inlet_C + flow.segments[-1].t_out_C - first.t_in_C, flow.duty_kW
         elif len(flow.segments) > 1:
-            shift_K = inlet_C - first.t_in_C
-            return tuple(replace(s, t_in_C=s.t_in_C + shift_K, t_out_C=s.t_out_C + shift_K) for s in flow.segments)
+            return _moved(flow.segments, inlet_C - first.t_in_C)
         else:
             outlet_C = pyo.value(side(1))
             duty_kW = pyo.value(self.duty[exchanger.name])

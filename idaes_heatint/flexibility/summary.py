@@ -4,7 +4,8 @@ from collections import Counter
 
 from idaes_heatint.core.text import counted
 from idaes_heatint.flexibility.sampling import SMALL_INDEX
-from idaes_heatint.results.flexibility import FlexResult
+from idaes_heatint.results.flexibility import FlexResult, RatedNetwork
+from idaes_heatint.results.park import ParkResult
 from idaes_heatint.schema.flexibility import Flexibility
 from idaes_heatint.schema.study import Study
 
@@ -53,3 +54,19 @@ def assumptions(study: Study, flex: Flexibility) -> dict[str, str]:
         "Outlets": f"may miss their targets by {flex.outlet_band_K:g} K",
         "Exchangers": "counter-current, with film coefficients that do not change with the flow",
     }
+
+
+def machine_assumptions(design: ParkResult | RatedNetwork) -> dict[str, str]:
+    """How each machine of a network follows a point."""
+    if not isinstance(design, RatedNetwork):
+        return {}
+    stated = {
+        flow.owner or "": "keeps its temperatures and its COP, at up to its design load"
+        for flow in design.flows
+        if flow.role == "machine"
+    }
+    for each in design.machines:
+        evap = " to ".join(f"{each.t_evap_C + K:.0f}" for K in each.evap_shift_K)
+        cond = " to ".join(f"{each.t_cond_C + K:.0f}" for K in each.cond_shift_K)
+        stated[each.name] = f"is rated at up to full speed; it may evaporate at {evap} °C, and condense at {cond} °C"
+    return stated

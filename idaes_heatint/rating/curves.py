@@ -152,12 +152,20 @@ def efficiency_share(principle: Principle, stages: Sequence[BuiltStage], ratios:
     return sum(shares) / len(shares)
 
 
-def part_load_share(principle: Principle, control: Control, load: Any) -> Any:
+def part_load_terms(principle: Principle, control: Control) -> tuple[float, float]:
+    """The two coefficients of a drive's ``part_load_curve``."""
+    return (0.0, 0.0) if principle == "ideal" else _PART_LOAD[control]
+
+
+def part_load_curve(terms: tuple[float, float], load: Any) -> Any:
     """The efficiency at a share of the full flow, over that at full flow."""
-    if principle == "ideal":
-        return 1.0
-    linear, square = _PART_LOAD[control]
+    linear, square = terms
     return 1 + linear * (1 - load) + square * (1 - load) ** 2
+
+
+def part_load_share(principle: Principle, control: Control, load: Any) -> Any:
+    """The ``part_load_curve`` of a drive."""
+    return part_load_curve(part_load_terms(principle, control), load)
 
 
 def turbine_flow_per_m2(ratio: Any, p_in_Pa: Any, density_in: Any) -> Any:

@@ -69,11 +69,12 @@ def facing_streams(connections: Sequence[MachineConnection]) -> FacingStreams | 
     return FacingStreams(source_C, sink_C) if source_C and sink_C else None
 
 
-def _plain_cycle(machine: Machine) -> CycleSpec:
+def plain_cycle(machine: Machine) -> CycleSpec:
+    """The cycle of a machine without its superheat and subcooling."""
     return machine.spec(superheat_K=0.0, subcooling_K=0.0)
 
 
-def _needed(spec: CycleSpec, heat_kW: float, streams: FacingStreams) -> tuple[FacingStreams, dict[str, float]]:
+def needed_by(spec: CycleSpec, heat_kW: float, streams: FacingStreams) -> tuple[FacingStreams, dict[str, float]]:
     """The streams, moved away from the design's cycle if they touch it, and the UA that it needs with them."""
     cycles = valid_sums(spec)
     flow_kg_s = 1e3 * heat_kW / cycles.heat_out
@@ -99,8 +100,8 @@ class _SliceRater:
     def __init__(
         self, machine: Machine, kind: CompressorType, streams: Sequence[FacingStreams], loads_kW: Array
     ) -> None:
-        spec = _plain_cycle(machine)
-        per_kW = {each: _needed(spec, 1.0, each) for each in set(streams)}
+        spec = plain_cycle(machine)
+        per_kW = {each: needed_by(spec, 1.0, each) for each in set(streams)}
         self._streams_C = np.array([per_kW[each][0] for each in streams])
         ua_kW_K, hardest_C = {}, []
         for place, name in enumerate(("evaporator", "condenser")):

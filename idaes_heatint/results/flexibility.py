@@ -8,6 +8,7 @@ from idaes_heatint.core.records import Record
 from idaes_heatint.results.base import Result
 from idaes_heatint.results.network_graph import Network
 from idaes_heatint.results.park import ParkResult
+from idaes_heatint.results.rating import MachineResponse
 from idaes_heatint.results.water import MassPipe
 from idaes_heatint.schema.study import Study
 
@@ -62,10 +63,11 @@ class RankedDesign(Record):
 
 
 class RatedNetwork(Network):
-    """A network of fixed areas; of a water network, with its pipes."""
+    """A network of fixed areas, with the pipes of a water network, and those of its machines that are rated."""
 
     kind: Literal["rated"] = "rated"
     pipes: tuple[MassPipe, ...] = ()
+    machines: tuple[MachineResponse, ...] = ()
 
 
 class FlexResult(Result):

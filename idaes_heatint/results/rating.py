@@ -45,6 +45,28 @@ class SupplierCurves(Record):
     t_cond_C: tuple[float, float] | None = None
 
 
+class MachineResponse(Record):
+    """A machine in a network, whose exchangers decide its dew points. The first figures are those of its design.
+
+    Attributes:
+        evap_shift_K: How far that dew point may fall and rise within the envelope; likewise ``cond_shift_K``.
+        intake: The factor on ``heat_in_kW`` at full speed, as in ``SupplierCurves``; ``work`` is that on the power.
+        part_load: At the speed x, the efficiency is 1 + a (1 - x) + b (1 - x)² times that at full speed.
+    """
+
+    name: str
+    t_evap_C: float
+    t_cond_C: float
+    heat_in_kW: float
+    heat_out_kW: float
+    power_kW: float
+    evap_shift_K: tuple[float, float]
+    cond_shift_K: tuple[float, float]
+    intake: tuple[float, ...]
+    work: tuple[float, ...]
+    part_load: tuple[float, float]
+
+
 class Hardware(Record):
     """What stays as it is when a machine leaves its design point.
 
