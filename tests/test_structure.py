@@ -40,14 +40,14 @@ def test_every_constraint_states_its_equation():
 
 
 def test_one_logarithmic_mean():
-    """Whoever divides by a logarithm has written one, or else the insulation of a pipe."""
+    """Whoever divides by a logarithm has written one, or else a pipe's insulation or a compressor's curves."""
     dividing = {
         name
         for name, node in outside("checks/")
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div) and isinstance(node.right, ast.Call)
         if getattr(node.right.func, "attr", "") in ("log", "log1p")
     }
-    assert dividing <= {"exchangers/lmtd.py", "park/hydraulics.py"}
+    assert dividing <= {"exchangers/lmtd.py", "park/hydraulics.py", "rating/curves.py", "rating/hardware.py"}
     assert "exchangers/lmtd.py" in dividing
 
 

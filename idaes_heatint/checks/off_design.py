@@ -11,7 +11,7 @@ from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.results.operating_limits import fluid_breaches, running_breaches
 from idaes_heatint.results.options import MachineOption
-from idaes_heatint.results.rating import OffDesignPoint
+from idaes_heatint.results.rating import Hardware, OffDesignPoint
 from idaes_heatint.schema.duty import HeatDuty
 from idaes_heatint.schema.study import Study
 
@@ -129,11 +129,30 @@ def _check_point(point: OffDesignPoint, option: MachineOption, duty: HeatDuty, s
         _check_hardware(point, point.cycle, option, duty, study)
 
 
+def _check_record(hardware: Hardware, option: MachineOption, duty: HeatDuty) -> None:
+    """The hardware is that of the option's cycle and duty."""
+    where = f"the hardware of the option on {option.fluid}"
+    require(hardware.design == option.spec(), f"{where} is for another cycle")
+    require((hardware.source_C, hardware.sink_C) == (duty.source_C, duty.sink_C), f"{where} is for another duty")
+    require_figures(where, hardware, {"heat_out_kW": duty.heat_kW})
+    flows = (
+        ("source", hardware.source_K_kW * option.heat_in_kW, duty.source_C[0] - duty.source_C[1]),
+        ("sink", hardware.sink_K_kW * option.heat_out_kW, duty.sink_C[1] - duty.sink_C[0]),
+    )
+    for name, found_K, glide_K in flows:
+        require_close(f"the glide of the {name} in {where}", found_K, glide_K, _SHORTCUT * glide_K)
+    for built, stage in zip(hardware.stages, option.stages, strict=True):
+        ratio = stage.pressure_ratio
+        require_close(f"the pressure ratio in {where}", built.pressure_ratio, ratio, _SHORTCUT * ratio)
+
+
 def check_off_design(points: Sequence[OffDesignPoint], option: MachineOption, duty: HeatDuty, study: Study) -> None:
     """Confirm some points of an option. Those with a cycle are recomputed; the others must balance.
 
     Raises:
         CheckError: Something does not hold.
     """
+    if option.hardware:
+        _check_record(option.hardware, option, duty)
     for point in points:
         _check_point(point, option, duty, study)

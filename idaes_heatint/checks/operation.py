@@ -52,7 +52,7 @@ def check_process(found: Sequence[Stream], offered: Sequence[Stream], dt_min_K: 
     require(not left, "the design has a process stream that the study lacks")
 
 
-class _Running(NamedTuple):
+class _UnitAtLoad(NamedTuple):
     """A utility or a machine of a design, with its fuel and power at its mean load."""
 
     name: str
@@ -64,22 +64,22 @@ class _Running(NamedTuple):
     rigid: bool = False
 
 
-def _running(design: Design, study: Study, offered: Mapping[str, Equipment]) -> list[_Running]:
+def _running(design: Design, study: Study, offered: Mapping[str, Equipment]) -> list[_UnitAtLoad]:
     items = []
     for use in design.utilities:
         item = offered[use.name]
         items.append(
-            _Running(use.name, use.size, use.mean_load, use.fuel_kW, use.power_kW, item.least_load, item.rigid)
+            _UnitAtLoad(use.name, use.size, use.mean_load, use.fuel_kW, use.power_kW, item.least_load, item.rigid)
         )
     for machine in design.machines:
         size_kW, mean_kW = machine.heat_out_kW, machine.mean_heat_out_kW
         least_load = 0.0 if machine.origin == "baseline" else study.cycles.min_part_load
         # Its power may differ from slice to slice, and is counted there.
-        items.append(_Running(machine.name, size_kW, mean_kW, 0.0, 0.0, least_load))
+        items.append(_UnitAtLoad(machine.name, size_kW, mean_kW, 0.0, 0.0, least_load))
     return items
 
 
-def _check_loads(items: Sequence[_Running], machines: Sequence[Machine], operation: Sequence[Operation]) -> None:
+def _check_loads(items: Sequence[_UnitAtLoad], machines: Sequence[Machine], operation: Sequence[Operation]) -> None:
     """The loads average to each mean load, keep the sizes and least loads, and give each slice's fuel and power."""
     for item in items:
         name = item.name

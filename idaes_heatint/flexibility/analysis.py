@@ -90,7 +90,7 @@ def _rated_machines(design: object, study: Study) -> tuple[MachineResponse, ...]
     if not (isinstance(design, OptimizeResult) and study.prices_connections):
         return ()
     # This loads CoolProp, which a network without machines does not need.
-    from idaes_heatint.rating.points import Envelope
+    from idaes_heatint.rating.points import OperatingEnvelope
     from idaes_heatint.rating.response import response_of
 
     responses = []
@@ -98,7 +98,7 @@ def _rated_machines(design: object, study: Study) -> tuple[MachineResponse, ...]
         kind = study.compressors.get(machine.compressor or "", CompressorType())
         if not machine.vapour:
             with suppress(InputError):
-                responses.append(response_of(machine, Envelope(study.fluids, machine.compressor, kind)))
+                responses.append(response_of(machine, OperatingEnvelope(study.fluids, machine.compressor, kind)))
     return tuple(responses)
 
 

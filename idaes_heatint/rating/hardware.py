@@ -4,7 +4,7 @@ import numpy as np
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.rating.curves import Drive, turbine_flow_per_m2, volumetric_efficiency
-from idaes_heatint.rating.zones import Zones, inner_zones, side_zones, split_off_subcooler
+from idaes_heatint.rating.zones import RatedZones, inner_zones, side_zones, split_off_subcooler
 from idaes_heatint.results.rating import BuiltStage, Hardware
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.faults import valid_sums
@@ -64,7 +64,7 @@ def has_inner_exchanger(design: CycleSpec) -> bool:
 
 def exchangers_of(
     design: CycleSpec, cycles: ShortcutCycles, flow_kg_s: Array, source_C: StreamEnds, sink_C: StreamEnds
-) -> dict[str, Zones]:
+) -> dict[str, RatedZones]:
     """The zones of each exchanger that a design has, in some cycles. Source and sink are given inlet first."""
     layout = cycles.layout
     zones = {"condenser": side_zones(cycles, next(layout.of_type("heat_out")), flow_kg_s, sink_C)}

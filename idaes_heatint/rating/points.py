@@ -26,7 +26,7 @@ _COLDER_SOURCES = 5
 _NEAR_K = 3.0
 
 
-class Envelope(NamedTuple):
+class OperatingEnvelope(NamedTuple):
     """The limits within which a machine may run: those of its fluids, and of its type of compressor if it has one."""
 
     fluids: Mapping[str, Refrigerant]
@@ -70,7 +70,7 @@ def _why_stuck(running: Running, row: int) -> str:
     return ""
 
 
-def _point(hardware: Hardware, envelope: Envelope, running: Running, row: int) -> OffDesignPoint:
+def _point(hardware: Hardware, envelope: OperatingEnvelope, running: Running, row: int) -> OffDesignPoint:
     place: dict[str, Any] = {
         "source_in_C": float(running.source_C[0][row]),
         "sink_out_C": float(running.sink_C[1][row]),
@@ -103,7 +103,7 @@ def _point(hardware: Hardware, envelope: Envelope, running: Running, row: int) -
     )
 
 
-def rated_points(hardware: Hardware, envelope: Envelope, conditions: Conditions) -> list[OffDesignPoint]:
+def rated_points(hardware: Hardware, envelope: OperatingEnvelope, conditions: Conditions) -> list[OffDesignPoint]:
     """The record of a machine at each of some conditions."""
     running = run_machine(hardware, conditions)
     return [_point(hardware, envelope, running, row) for row in range(conditions.count)]

@@ -8,7 +8,7 @@ from idaes_heatint.rating import curves
 from idaes_heatint.rating.balance import Conditions, Flowing
 from idaes_heatint.rating.hardware import size_hardware
 from idaes_heatint.rating.in_slices import FacingStreams, needed_by, plain_cycle
-from idaes_heatint.rating.points import Envelope, rated_points
+from idaes_heatint.rating.points import OperatingEnvelope, rated_points
 from idaes_heatint.results.designs import Machine
 from idaes_heatint.results.rating import MachineResponse, OffDesignPoint
 
@@ -20,7 +20,7 @@ _TERM_COUNT = 9
 _Grid = dict[tuple[int, int], OffDesignPoint]
 
 
-def _rated_grid(machine: Machine, envelope: Envelope) -> _Grid:
+def _rated_grid(machine: Machine, envelope: OperatingEnvelope) -> _Grid:
     """The machine at full speed between a source and a sink that nearly touch it, by the steps that those moved."""
     spec = plain_cycle(machine)
     touching = FacingStreams((spec.t_evap_C, spec.t_evap_C), (spec.t_cond_C, spec.t_cond_C))
@@ -47,7 +47,7 @@ def _box_inside(grid: _Grid) -> list[int]:
     return box
 
 
-def response_of(machine: Machine, envelope: Envelope) -> MachineResponse:
+def response_of(machine: Machine, envelope: OperatingEnvelope) -> MachineResponse:
     """How the intake and the work of a closed cycle follow its dew points, as far as its envelope lets those move.
 
     Raises:

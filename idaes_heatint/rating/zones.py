@@ -19,7 +19,7 @@ _PINCH_RANGE_K = (1e-9, 1e3)
 _HALVINGS = 46
 
 
-class Zones(NamedTuple):
+class RatedZones(NamedTuple):
     """One exchanger of each cycle: the duties by zone and cycle, kW, and T_hot - T_cold at their ends, K."""
 
     duties_kW: Array
@@ -57,7 +57,7 @@ def _cuts(region: Region, is_blend: bool) -> tuple[float, ...]:
     return tuple(step / count for step in range(1, count))
 
 
-def side_zones(cycles: ShortcutCycles, side: Part, flow_kg_s: Array, stream_C: tuple[Array, Array]) -> Zones:
+def side_zones(cycles: ShortcutCycles, side: Part, flow_kg_s: Array, stream_C: tuple[Array, Array]) -> RatedZones:
     """An evaporator or a condenser from its cold end, against a stream that is straight between its two ends.
 
     Args:
@@ -75,16 +75,16 @@ def side_zones(cycles: ShortcutCycles, side: Part, flow_kg_s: Array, stream_C: t
     shares = (enthalpy - enthalpy[0]) / (enthalpy[-1] - enthalpy[0])
     working_over_stream_K = t_K - ZERO_C - stream_C[0] - shares * (stream_C[1] - stream_C[0])
     duties_kW = flow_kg_s * inlet.flow * np.diff(enthalpy, axis=0) / 1e3
-    return Zones(duties_kW, working_over_stream_K if side.type == "heat_out" else -working_over_stream_K)
+    return RatedZones(duties_kW, working_over_stream_K if side.type == "heat_out" else -working_over_stream_K)
 
 
-def split_off_subcooler(condenser: Zones) -> tuple[Zones, Zones]:
+def split_off_subcooler(condenser: RatedZones) -> tuple[RatedZones, RatedZones]:
     """The first zone of a condenser, in which the liquid cools, and the others."""
     duties_kW, differences_K = condenser
-    return Zones(duties_kW[:1], differences_K[:2]), Zones(duties_kW[1:], differences_K[1:])
+    return RatedZones(duties_kW[:1], differences_K[:2]), RatedZones(duties_kW[1:], differences_K[1:])
 
 
-def inner_zones(cycles: ShortcutCycles, part: Part, flow_kg_s: Array) -> Zones:
+def inner_zones(cycles: ShortcutCycles, part: Part, flow_kg_s: Array) -> RatedZones:
     """An exchanger within the cycle, as one zone. That of a cascade lies between its saturation temperatures."""
     hot_in, cold_in = (cycles.points[name] for name in part.inlets)
     hot_out, cold_out = (cycles.points[name] for name in part.outlets)
@@ -92,4 +92,4 @@ def inner_zones(cycles: ShortcutCycles, part: Part, flow_kg_s: Array) -> Zones:
     if cycles.batch.layout == "cascade":
         hot_end_K = hot_in.level.dew(TEMPERATURE) - cold_out.level.dew(TEMPERATURE)
     duty_kW = -flow_kg_s * cycles.gain(part) / 1e3
-    return Zones(duty_kW[None], np.array([hot_out.temperature - cold_in.temperature, hot_end_K]))
+    return RatedZones(duty_kW[None], np.array([hot_out.temperature - cold_in.temperature, hot_end_K]))

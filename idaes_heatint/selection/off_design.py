@@ -9,7 +9,7 @@ from idaes_heatint.core.progress import Deadline
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.rating.curves import Drive
 from idaes_heatint.rating.hardware import size_hardware
-from idaes_heatint.rating.points import Envelope, at_design_flows, map_places, rated_points
+from idaes_heatint.rating.points import OperatingEnvelope, at_design_flows, map_places, rated_points
 from idaes_heatint.rating.supplier import SupplierFit, fit_supplier
 from idaes_heatint.results.options import MachineOption
 from idaes_heatint.results.rating import Hardware, OffDesignPoint
@@ -57,7 +57,7 @@ def with_hardware(study: Study, duty: HeatDuty, option: MachineOption, data: Sup
 
 def _rated(study: Study, option: MachineOption, places: Sequence[Place]) -> list[OffDesignPoint]:
     assert option.hardware
-    envelope = Envelope(study.fluids, option.compressor, study.compressors[option.compressor or ""])
+    envelope = OperatingEnvelope(study.fluids, option.compressor, study.compressors[option.compressor or ""])
     return rated_points(option.hardware, envelope, at_design_flows(option.hardware, places))
 
 

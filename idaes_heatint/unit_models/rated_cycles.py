@@ -14,7 +14,7 @@ from idaes_heatint.properties.points import set_start
 from idaes_heatint.rating import curves
 from idaes_heatint.rating.balance import Conditions, Flowing, coldest_liquid, free_settings, run_machine
 from idaes_heatint.rating.hardware import has_inner_exchanger, has_subcooler
-from idaes_heatint.rating.points import Envelope
+from idaes_heatint.rating.points import OperatingEnvelope
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.catalogue import refrigerant
 from idaes_heatint.unit_models.common import KELVIN, WATT
@@ -36,7 +36,7 @@ _BYPASS_SMOOTHING = 1e-5
 _ROLES = {"source": "heat_in", "sink": "heat_out"}
 
 
-class _Passage(NamedTuple):
+class _SideEnds(NamedTuple):
     """One exchanger at one time, as expressions: the duty of each zone, W, and T_hot - T_cold at their ends, K."""
 
     duties: list[Any]
@@ -51,7 +51,7 @@ def _roles_of(cycle: Any) -> list[str]:
     return [role for role, kind in _ROLES.items() if kind in cycle.sides]
 
 
-def _side_passage(cycle: Any, role: str, t: float) -> _Passage:
+def _side_passage(cycle: Any, role: str, t: float) -> _SideEnds:
     """An evaporator or condenser from its cold end: one zone for each region, and for each piece of a curved one."""
     side = cycle.sides[_ROLES[role]]
     nodes: list[Any] = []
@@ -70,23 +70,23 @@ def _side_passage(cycle: Any, role: str, t: float) -> _Passage:
         differences = [sign * (n.temperature - cold - s * (hot - cold)) for n, s in zip(nodes, shares, strict=True)]
     places = sorted(kept)
     duties = [side.hot[t].flow_mass * (nodes[high].enthalpy - nodes[low].enthalpy) for low, high in pairwise(places)]
-    return _Passage(duties, [differences[place] for place in places])
+    return _SideEnds(duties, [differences[place] for place in places])
 
 
-def _inner_passage(cycle: Any, t: float) -> _Passage:
+def _inner_passage(cycle: Any, t: float) -> _SideEnds:
     part = next(cycle.layout.of_type("exchanger"))
     hot_in, cold_in, hot_out, cold_out = (cycle.states[name][t] for name in (*part.inlets, *part.outlets))
     hot_end = cycle.inner_approach[t] if cycle.layout_name == "cascade" else hot_in.temperature - cold_out.temperature
     duty = hot_in.flow_mass * (hot_in.enth_mass - hot_out.enth_mass)
-    return _Passage([duty], [hot_out.temperature - cold_in.temperature, hot_end])
+    return _SideEnds([duty], [hot_out.temperature - cold_in.temperature, hot_end])
 
 
-def _passages(cycle: Any, design: CycleSpec, t: float) -> dict[str, _Passage]:
+def _passages(cycle: Any, design: CycleSpec, t: float) -> dict[str, _SideEnds]:
     duties, differences = _side_passage(cycle, "sink", t)
-    passages = {"condenser": _Passage(duties, differences)}
+    passages = {"condenser": _SideEnds(duties, differences)}
     if has_subcooler(design):
-        passages["subcooler"] = _Passage(duties[:1], differences[:2])
-        passages["condenser"] = _Passage(duties[1:], differences[1:])
+        passages["subcooler"] = _SideEnds(duties[:1], differences[:2])
+        passages["condenser"] = _SideEnds(duties[1:], differences[1:])
     if cycle.layout.closed:
         passages["evaporator"] = _side_passage(cycle, "source", t)
     if has_inner_exchanger(design):
@@ -321,7 +321,7 @@ def start_differences(cycle: Any, t: float) -> None:
 def cycle_breaches(cycle: Any, t: float) -> list[str]:
     """The work of ``CycleData.envelope_breaches``."""
     block, record = cycle.rating, cycle.record(t)
-    envelope = Envelope(
+    envelope = OperatingEnvelope(
         {state.fluid: refrigerant(state.fluid) for state in record.states}, block.compressor, block.kind
     )
     return list(envelope.breaches(block.hardware, record, block.load[t].value))

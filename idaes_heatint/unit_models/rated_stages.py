@@ -12,7 +12,7 @@ from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import DENSITY, set_start
 from idaes_heatint.rating import curves
 from idaes_heatint.rating.hardware import built_stage
-from idaes_heatint.rating.points import Envelope
+from idaes_heatint.rating.points import OperatingEnvelope
 from idaes_heatint.rating.supplier import fit_supplier
 from idaes_heatint.results.cycles import Stage
 from idaes_heatint.results.rating import BuiltStage, Hardware
@@ -213,5 +213,5 @@ def compressor_breaches(unit: Any, t: float) -> list[str]:
         wet=False,
     )
     suction_C, discharge_C = (pyo.value(state.temperature_sat) - ZERO_C for state in (inlet, outlet))
-    envelope = Envelope({}, block.compressor, block.kind)
+    envelope = OperatingEnvelope({}, block.compressor, block.kind)
     return list(envelope.of_compressors(block.hardware, [stage], block.load[t].value, (suction_C, discharge_C)))

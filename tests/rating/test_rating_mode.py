@@ -12,7 +12,7 @@ from pyomo.util.check_units import assert_units_consistent
 import idaes_heatint as hi
 from idaes_heatint.rating.curves import Drive
 from idaes_heatint.rating.hardware import size_hardware
-from idaes_heatint.rating.points import Envelope, at_design_flows, rated_points
+from idaes_heatint.rating.points import OperatingEnvelope, at_design_flows, rated_points
 from idaes_heatint.schema.cycles import CycleSpec
 from idaes_heatint.thermo.catalogue import refrigerant
 from idaes_heatint.unit_models.machines import add_machine
@@ -67,7 +67,7 @@ def test_it_returns_its_design_and_then_agrees_with_the_shortcut_rating(layout):
     unit.rating.load.fix(0.8)
     solved(model, unit)
     hardware = size_hardware(spec, 1000, source_C, sink_C, Drive.of("twin-screw", generates_power=is_engine))
-    envelope = Envelope({fluid: refrigerant(fluid) for fluid in (spec.fluid, spec.high_fluid) if fluid})
+    envelope = OperatingEnvelope({fluid: refrigerant(fluid) for fluid in (spec.fluid, spec.high_fluid) if fluid})
     (point,) = rated_points(hardware, envelope, at_design_flows(hardware, [(source_C[0] - 8, sink_C[1] + 3, 0.8)]))
     assert unit.heat_out[0].value == pytest.approx(1e3 * point.heat_out_kW, rel=3e-3)
     assert unit.work_electrical[0].value == pytest.approx(1e3 * point.power_kW, rel=3e-3)

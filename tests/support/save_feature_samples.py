@@ -59,6 +59,23 @@ def apart():
     return hi.Study(streams=streams, search={"max_machines": 0}, loops={"max_loops": 1, "steam": False})
 
 
+def two_seasons():
+    """One given machine, which meets other temperatures and a lower load in summer."""
+    streams = [
+        Stream("effluent", "hot", 35, 22, 1500, case="winter"),
+        Stream("heating", "cold", 45, 68, 1000, case="winter"),
+        Stream("effluent", "hot", 42, 30, 1500, case="summer"),
+        Stream("heating", "cold", 40, 58, 600, case="summer"),
+    ]
+    return hi.Study(
+        streams=streams,
+        cases=[{"name": "winter", "hours_per_year": 5000}, {"name": "summer", "hours_per_year": 3000}],
+        machines=[{"name": "pump", "fluid": "R717", "t_evap_C": 15, "t_cond_C": 75}],
+        economics={"fuel_price_per_kWh": 0.08, "power_price_per_kWh": 0.1},
+        search=NO_SEARCH,
+    )
+
+
 def shifts():
     schedule = [{"unit": "cooler", "start_h": 0, "end_h": 10}, {"unit": "heater", "start_h": 8, "end_h": 24}]
     tank = {"name": "tank", "type": "storage", "temperatures_C": [40, 60], "volume_max_m3": 150, "cost_law": "tank"}
@@ -167,6 +184,8 @@ def samples(executor):
         "select": lambda: hi.select(
             (40, 30), (60, 85), 1000, fluid="R600", economics={"grant_share": 0.2, "co2_price_per_t": 80}
         ),
+        "select-rated": lambda: hi.select((30, 22), (50, 65), 1000, fluid="R717", at=[(24, 60), (30, 65, 0.6)]),
+        "design-rated": lambda: hi.optimize(two_seasons()),
         "target-loops": lambda: hi.target(hi.load_example("cheese")),
         "cycle-cascade": cycle(
             layout="cascade", fluid="R744", high_fluid="R717", t_mid_C=10, high_superheat_K=3, **lift
