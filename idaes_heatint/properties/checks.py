@@ -19,6 +19,7 @@ def _fault(state: Any, tolerance: float) -> str | None:
     pressure, enthalpy = state.pressure.value, state.enth_mass.value
     if pressure is None or enthalpy is None:
         return "it has no pressure or enthalpy; initialise it"
+    state.params.require_reference_state()
     fluid = flash(state.params.fluid)
     if fault := fluid.state_fault(pressure, enthalpy):
         return fault

@@ -1,9 +1,7 @@
 """Numbers from CoolProp: a fluid's range, its saturated states, and starting values."""
 
-import atexit
 import math
 import threading
-from functools import cache
 from typing import Any, NamedTuple
 
 from CoolProp import CoolProp
@@ -13,6 +11,7 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.roots import root_between
 from idaes_heatint.thermo.dome import Dome, dome_of
 from idaes_heatint.thermo.fluids import blend_of, new_state
+from idaes_heatint.thermo.reference_state import cache_by_reference_state
 
 # The saturation curve is followed up to this distance from the critical point, in ln(pressure).
 CRITICAL_GAP = 1e-6
@@ -321,13 +320,9 @@ class BlendFlash(Flash):
         return super().state_fault(pressure, enthalpy)
 
 
-@cache
+@cache_by_reference_state
 def _flash(fluid: str, thread: int) -> Flash:
     return BlendFlash(fluid) if blend_of(fluid) else Flash(fluid)
-
-
-# CoolProp's bindings print a leak report for states that outlive the interpreter.
-atexit.register(_flash.cache_clear)
 
 
 def flash(fluid: str) -> Flash:

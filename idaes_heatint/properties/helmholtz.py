@@ -19,6 +19,7 @@ from pyomo.environ import exp, log
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.departure_functions import DEPARTURE_FUNCTIONS
 from idaes_heatint.thermo.fluids import Blend, blend_of, new_state
+from idaes_heatint.thermo.reference_state import cache_by_reference_state
 
 Share = Callable[[Any], Any]
 """Names a subexpression, so that it is written once however often it is used."""
@@ -342,7 +343,7 @@ def _require_agreement(fluid: str, equation: Helmholtz, state: Any) -> None:
             raise InputError(f"this CoolProp has another mixture model for '{fluid}'; use CoolProp 8.1.")
 
 
-@cache
+@cache_by_reference_state
 def helmholtz(fluid: str) -> Helmholtz:
     """The equation of state of a fluid, given its ``coolprop_name``."""
     state = new_state(fluid)

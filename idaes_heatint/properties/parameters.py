@@ -16,6 +16,7 @@ from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties import state
 from idaes_heatint.properties.flash import StateError, flash
 from idaes_heatint.thermo.fluids import coolprop_name, is_made_to_order
+from idaes_heatint.thermo.reference_state import last_reference_state, read_reference_state
 
 
 @declare_process_block_class("CoolPropParameterBlock")
@@ -38,6 +39,7 @@ class CoolPropParameterData(PhysicalParameterBlock):
         if self.config.fluid is None:
             raise InputError(f"{self.name}: name the fluid, as in CoolPropParameterBlock(fluid='R717').")
         self.fluid = coolprop_name(self.config.fluid)
+        self._reference_state = read_reference_state(self.fluid)
         self._state_block_class = vars(state)["CoolPropStateBlock"]
         self.Liq = LiquidPhase()
         self.Vap = VaporPhase()
@@ -52,6 +54,16 @@ class CoolPropParameterData(PhysicalParameterBlock):
         self.set_default_scaling("temperature", 1 / fluid.temperature_crit)
         self.set_default_scaling("enth_mass", 1 / fluid.enthalpy_scale)
         self.set_default_scaling("enth_flow_phase", 1 / fluid.enthalpy_scale)
+
+    def require_reference_state(self) -> None:
+        """Refuse to go on if the fluid's fits have moved to another reference state than this block's equations."""
+        if self._reference_state == last_reference_state(self.fluid):
+            return
+        if self._reference_state != read_reference_state(self.fluid):
+            raise StateError(
+                f"{self.name} was built before CoolProp's reference state of {self.fluid} was changed; "
+                "build the model again, or set the reference state back."
+            )
 
     def pressure_sat_at(self, temperature: float) -> float:
         """Saturation pressure, Pa, at a temperature in K; of a blend, the pressure with this dew point."""
@@ -71,6 +83,7 @@ class CoolPropParameterData(PhysicalParameterBlock):
         Raises:
             InputError: The two values do not name one state in the fluid's range.
         """
+        self.require_reference_state()
         if quality is not None and not 0 <= quality <= 1:
             raise InputError(f"quality must be from 0 to 1, not {quality}.")
         if pressure is not None and temperature is not None and quality is None:

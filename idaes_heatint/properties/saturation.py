@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.fft import dct
 from idaes_heatint.properties.flash import CRITICAL_GAP, flash
 from idaes_heatint.properties.helmholtz import Share
 from idaes_heatint.thermo.dome import Dome, share_coordinate
+from idaes_heatint.thermo.reference_state import cache_by_reference_state
 
 # The Chebyshev nodes at which CoolProp is sampled, and so the most terms that a series can have.
 _NODES = 192
@@ -163,7 +163,7 @@ def _lines_of(fluid: str, dome: Dome) -> SaturationCurve:
     return SaturationCurve(depth_min, depth_max, 0, (high + low) / 2, (high - low) / 2, coefficients)
 
 
-@cache
+@cache_by_reference_state
 def saturation(fluid: str) -> SaturationCurve:
     """Fit the saturation curve of a fluid, given its ``coolprop_name``."""
     if dome := flash(fluid).dome:

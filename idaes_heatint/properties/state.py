@@ -170,6 +170,7 @@ class CoolPropStateBlockData(StateBlockData):
     def build(self) -> None:
         """Add the state variables and the equations for the configured phase."""
         super().build()
+        self.params.require_reference_state()
         fluid = flash(self.params.fluid)
         # IDAES copies inlet values to an outlet only where the outlet has none.
         self.flow_mass = Var(units=units.kg / units.s, doc="Mass flow")
@@ -222,10 +223,12 @@ class CoolPropStateBlockData(StateBlockData):
         Its initializers fix that state's temperature if it is a variable, and else its molar enthalpy.
         A fixed temperature cannot lead a solver across the dome, so only the enthalpy is offered.
         """
+        options = getattr(self.parent_block(), "config", ())
         return (
             self.config.phase == "any"
             and self.parent_component().local_name == "properties_isentropic"
-            and "thermodynamic_assumption" in getattr(self.parent_block(), "config", ())
+            and "thermodynamic_assumption" in options
+            and "outlet_phase" not in options  # This plugin's own compressor.
         )
 
     def series_angle(self) -> Any:
@@ -280,6 +283,7 @@ class CoolPropStateBlockData(StateBlockData):
         Raises:
             StateError: The state is outside the fluid's range, or cannot be of the configured phase.
         """
+        self.params.require_reference_state()
         given = ((self.pressure, pressure), (self.enth_mass, enth_mass), (self.flow_mass, flow_mass))
         for variable, number in given:
             if number is not None:

@@ -7,7 +7,7 @@ in ``q``. A pure fluid would have no bulge.
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.thermo.fluids import new_state
 from idaes_heatint.thermo.phase_equilibrium import PhaseEquilibrium, PhaseSplit
+from idaes_heatint.thermo.reference_state import cache_by_reference_state
 
 Array = NDArray[np.float64]
 
@@ -262,7 +263,7 @@ def _lowest_pressure(name: str, critical: CriticalPoint) -> float:
     return max(_LOWEST_PRESSURE, float(state.p()))
 
 
-@cache
+@cache_by_reference_state
 def dome_of(name: str) -> Dome:
     """Fit the two-phase region of a blend, given its ``coolprop_name``.
 

@@ -1,10 +1,9 @@
 """Fluid properties for many cycles at once, interpolated along isobars that CoolProp computes once each."""
 
-import atexit
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from idaes_heatint.thermo.dome import Dome, dome_of, share_coordinate
 from idaes_heatint.thermo.fluids import blend_of, coolprop_name, new_state
+from idaes_heatint.thermo.reference_state import cache_by_reference_state, read_reference_state
 
 Array = NDArray[np.float64]
 
@@ -216,18 +216,16 @@ class Fluid:
         return nodes
 
 
-@cache
+@cache_by_reference_state
 def _fluid(name: str) -> Fluid:
     return Fluid(name)
 
 
-# CoolProp's bindings print a page of complaints about any state that outlives them.
-atexit.register(_fluid.cache_clear)
-
-
 def fluid_named(name: str) -> Fluid:
-    """The shared table of a fluid, by any of its names."""
-    return _fluid(coolprop_name(name))
+    """The shared table of a fluid, by any of its names, on CoolProp's present reference state."""
+    name = coolprop_name(name)
+    read_reference_state(name)
+    return _fluid(name)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import UnitModelBlockData, useDefault
+from idaes.core.base.costing_base import UnitModelCostingBlockData
 from idaes.core.initialization import InitializationStatus, ModularInitializerBase
 from idaes.core.scaling import CustomScalerBase
 from idaes.core.util.config import is_physical_parameter_block
@@ -200,18 +201,19 @@ class UnitInitializer(ModularInitializerBase):
         if surplus:
             self._update_summary(model, "status", InitializationStatus.DoF)
             advice = f"fix {surplus} more" if surplus > 0 else f"free {-surplus}"
-            raise InitializationError(
-                f"{model.name} has {surplus} degrees of degrees_of_freedom; {advice} of its variables."
-            )
+            raise InitializationError(f"{model.name} has {surplus} degrees of freedom; {advice} of its variables.")
 
     def initialize_main_model(self, model: Any) -> SolverResults:
-        """Start and solve the unit, without its plug-ins."""
+        """Start and solve the unit with its costing, but without other plug-ins."""
         with naming_the_unit(model):
             model.start()
+        for block in model.component_data_objects(pyo.Block, active=True, descend_into=False):
+            if isinstance(block, UnitModelCostingBlockData):
+                block.initialize()
         return self._solve(model)
 
     def solve_full_model(self, model: Any, results: SolverResults) -> SolverResults:
-        """Solve the unit together with its plug-ins, such as costing."""
+        """Solve the unit together with its plug-ins."""
         return self._solve(model) if len(model.initialization_order) > 1 else results
 
     def postcheck(self, model: Any, *arguments: Any, **options: Any) -> Any:

@@ -5,6 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import ControlVolume0DBlock, MaterialBalanceType, declare_process_block_class
+from idaes.models.costing.SSLW import SSLWCostingData
+from idaes.models.unit_models.pressure_changer import ThermodynamicAssumption
 from pyomo.common.config import ConfigValue, In
 
 from idaes_heatint.core.errors import InputError
@@ -19,6 +21,7 @@ from idaes_heatint.unit_models.common import (
     require_coolprop,
     steady_config,
 )
+from idaes_heatint.unit_models.periods import TimeVar, add_off_indicator
 
 _PHASES = ["vapour_or_wet", "vapour", "supercritical", "any"]
 
@@ -43,6 +46,9 @@ class CompressorData(SelfInitializing):
             f"{_end}_phase",
             ConfigValue(default="vapour_or_wet", domain=In(_PHASES), description=f"Where the {_end} is known to lie"),
         )
+    # IDAES's costing methods read these two options of a pressure changer.
+    for _name, _only in (("compressor", True), ("thermodynamic_assumption", ThermodynamicAssumption.isentropic)):
+        CONFIG.declare(_name, ConfigValue(default=_only, domain=In([_only]), description="As in IDAES's Compressor"))
 
     def build(self) -> None:
         """Add the states, the balances and the limits."""
@@ -74,39 +80,46 @@ class CompressorData(SelfInitializing):
         self.add_inlet_port()
         self.add_outlet_port()
 
+    def _ends(self, t: float) -> tuple[Any, Any]:
+        """The inlet and the outlet state."""
+        return self.control_volume.properties_in[t], self.control_volume.properties_out[t]
+
     def _add_performance(self) -> None:
         """Add the pressure ratio, the efficiencies and the work."""
         config = self.config
         time = self.flowsheet().time
         volume = self.control_volume
-        inlet, outlet = volume.properties_in, volume.properties_out
-        ideal = self.properties_isentropic
         self.work_mechanical = pyo.Reference(volume.work[:])
         self.deltaP = pyo.Reference(volume.deltaP[:])
-        self.ratioP = pyo.Var(time, initialize=2.0, doc="Outlet over inlet pressure")
-        self.efficiency_isentropic = pyo.Var(time, initialize=0.76, doc="Isentropic efficiency")
-        self.efficiency_motor = pyo.Var(time, initialize=1.0, doc="Motor efficiency")
+        self.ratioP = TimeVar(time, initialize=2.0, doc="Outlet over inlet pressure")
+        self.efficiency_isentropic = TimeVar(time, initialize=0.76, doc="Isentropic efficiency")
+        self.efficiency_motor = TimeVar(time, initialize=1.0, doc="Motor efficiency")
         self.efficiency_motor.fix()
         self.work_electrical = pyo.Var(time, initialize=1.0, units=WATT, doc="Electric power")
-        self.flow_vol_suction = pyo.Expression(time, rule=lambda _, t: inlet[t].flow_vol, doc="Suction volume flow")
+        self.flow_vol_suction = pyo.Expression(
+            time, rule=lambda b, t: b._ends(t)[0].flow_vol, doc="Suction volume flow"
+        )
 
         @self.Constraint(
             time,
             ["flow_mass", "pressure", "entr_mass"],
             doc="The ideal outlet has the inlet's flow and entropy, and the outlet's pressure",
         )
-        def isentropic_state(_: Any, t: float, name: str) -> Any:
+        def isentropic_state(b: Any, t: float, name: str) -> Any:
+            inlet, outlet = b._ends(t)
             source = outlet if name == "pressure" else inlet
-            return getattr(ideal[t], name) == getattr(source[t], name)
+            return getattr(b.properties_isentropic[t], name) == getattr(source, name)
 
         @self.Constraint(time, doc="ratioP p_in = p_out")
         def pressure_ratio(b: Any, t: float) -> Any:
-            return b.ratioP[t] * inlet[t].pressure == outlet[t].pressure
+            inlet, outlet = b._ends(t)
+            return b.ratioP[t] * inlet.pressure == outlet.pressure
 
         @self.Constraint(time, doc="eta_isentropic (h_out - h_in) = h_isentropic - h_in")
         def actual_work(b: Any, t: float) -> Any:
-            rise = outlet[t].enth_mass - inlet[t].enth_mass
-            return b.efficiency_isentropic[t] * rise == ideal[t].enth_mass - inlet[t].enth_mass
+            inlet, outlet = b._ends(t)
+            rise = outlet.enth_mass - inlet.enth_mass
+            return b.efficiency_isentropic[t] * rise == b.properties_isentropic[t].enth_mass - inlet.enth_mass
 
         @self.Constraint(time, doc="eta_motor W_electrical = W_mechanical")
         def motor_power(b: Any, t: float) -> Any:
@@ -125,6 +138,10 @@ class CompressorData(SelfInitializing):
         """Add the operating ranges of a ``CompressorType``."""
         time = self.flowsheet().time
 
+        add_off_indicator(self)
+        # While the compressor is off, a volume inside the window stands in for its own.
+        inside_m3_h = min(kind.volume_min_m3_h + 1, (kind.volume_min_m3_h + kind.volume_max_m3_h) / 2)
+
         def window(low: float, quantity: Any, high: float) -> Any:
             return pyo.inequality(low, quantity, high if high < math.inf else None)
 
@@ -132,9 +149,10 @@ class CompressorData(SelfInitializing):
         def pressure_ratio_window(b: Any, t: float) -> Any:
             return window(kind.pressure_ratio_min, b.ratioP[t], kind.pressure_ratio_max)
 
-        @self.Constraint(time, doc="volume_min <= suction volume flow <= volume_max, in m³/h")
+        @self.Constraint(time, doc="volume_min <= suction volume flow <= volume_max, in m³/h, unless it is off")
         def volume_window(b: Any, t: float) -> Any:
-            return window(kind.volume_min_m3_h, 3600 * b.flow_vol_suction[t] / VOLUME_FLOW, kind.volume_max_m3_h)
+            volume_m3_h = 3600 * b.flow_vol_suction[t] / VOLUME_FLOW + b.is_off[t] * inside_m3_h
+            return window(kind.volume_min_m3_h, volume_m3_h, kind.volume_max_m3_h)
 
     def start(self) -> None:
         """Set every variable from CoolProp, given the inlet.
@@ -161,7 +179,7 @@ class CompressorData(SelfInitializing):
 
     def start_outlet(self, t: float, pressure: float) -> None:
         """Set everything after the inlet, which must have been started, for an outlet pressure in Pa."""
-        inlet, outlet = self.control_volume.properties_in[t], self.control_volume.properties_out[t]
+        inlet, outlet = self._ends(t)
         set_start(self.ratioP[t], pressure / inlet.pressure.value)
         set_start(self.deltaP[t], pressure - inlet.pressure.value)
         if self.config.efficiency_curve:
@@ -187,6 +205,10 @@ class CompressorData(SelfInitializing):
             "vars": {label: variable[time_point] for label, variable in names.items()},
             "exprs": {"Suction volume flow": self.flow_vol_suction[time_point]},
         }
+
+
+# SSLW finds a unit's default method by its class, which IDAES's decorator has put into this module.
+SSLWCostingData.unit_mapping[globals()["Compressor"]] = SSLWCostingData.cost_compressor
 
 
 def isentropic_enthalpy(state: Any, pressure: float) -> float:

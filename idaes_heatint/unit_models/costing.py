@@ -1,9 +1,11 @@
 """IDAES costing of compressors, heat pumps and ORCs by the same cost laws that a study uses."""
 
+from types import MethodType
 from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetCostingBlockData, declare_process_block_class, register_idaes_currency_units
+from idaes.core.base.costing_base import UnitModelCostingBlockData
 from pyomo.common.config import ConfigValue
 
 from idaes_heatint.accounting.cost_laws import BECKER_LAWS
@@ -12,6 +14,7 @@ from idaes_heatint.accounting.weights import Weights
 from idaes_heatint.core.cost_law import CostLaw
 from idaes_heatint.core.errors import listed_name
 from idaes_heatint.unit_models.common import SelfInitializing
+from idaes_heatint.unit_models.peak_power import add_powers, generates_power, start_powers
 
 # The exchange rate that ties the built-in cost laws to IDAES's currencies.
 _USD_PER_EUR_2010 = 1.33
@@ -25,30 +28,33 @@ def euros() -> Any:
     return pyo.units.EUR_2010
 
 
+def _start_costs(block: Any, *_: Any, **__: Any) -> None:
+    start_powers(block)
+    UnitModelCostingBlockData.initialize(block)
+
+
 def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
-    """Cost a unit by its electric power at the first time, and register that power as a flow.
+    """Cost a unit by its peak electric power, and register its mean power as a flow.
 
     Args:
         block: The unit's ``UnitModelCostingBlock``.
         cost_law: A law of kW, or the name of a built-in one; by default ``custom``, and ``orc`` for an ORC.
     """
     unit, package = block.unit_model, block.costing_package
-    generates = unit.component("work_generated") is not None
+    generates = generates_power(unit)
     default_law = "orc" if generates else "custom"
     law = cost_law or default_law
     if isinstance(law, str):
         law = BECKER_LAWS[listed_name(law, BECKER_LAWS, "cost law")]
-    drawn = pyo.units.convert(unit.work_electrical[unit.flowsheet().time.first()], pyo.units.kW)
-    block.power = pyo.Var(initialize=100.0, bounds=(0, None), units=pyo.units.kW, doc="Electric power")
-    block.power_constraint = pyo.Constraint(
-        expr=block.power == (-drawn if generates else drawn), doc="power = the power drawn, or generated"
-    )
+    add_powers(block)
+    # IDAES's own method sets only the costs, and would price whatever power the block had before.
+    block.initialize = MethodType(_start_costs, block)
     block.capital_cost = pyo.Var(initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost")
     block.capital_cost_constraint = pyo.Constraint(
         expr=block.capital_cost == law.expression(block.power / pyo.units.kW) * package.base_currency,
         doc="capital_cost = cost_law(power)",
     )
-    package.cost_flow(block.power, "electricity_export" if generates else "electricity")
+    package.cost_flow(block.mean_power, "electricity_export" if generates else "electricity")
 
 
 @declare_process_block_class("MachineCosting")
@@ -60,6 +66,10 @@ class MachineCostingData(FlowsheetCostingBlockData):
 
     CONFIG = FlowsheetCostingBlockData.CONFIG()
     CONFIG.declare("economics", ConfigValue(description="An Economics record: prices, hours and financing"))
+    CONFIG.declare(
+        "period_weights",
+        ConfigValue(description="The relative duration of each time point, as a list or by time; equal by default"),
+    )
 
     def _get_costing_method_for(self, unit_model: Any) -> Any:
         return cost_machine if isinstance(unit_model, SelfInitializing) else super()._get_costing_method_for(unit_model)

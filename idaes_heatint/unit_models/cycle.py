@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from idaes.core.util.tables import create_stream_table_dataframe
 
@@ -11,22 +10,16 @@ from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.results.cycles import Cycle
 from idaes_heatint.schema.cycles import CycleSpec, LayoutName
-from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.layouts import LAYOUTS, Layout, Part
 from idaes_heatint.thermo.records import Approach, assemble, state_point
 from idaes_heatint.thermo.shortcut_cycles import saturation_temperatures
 from idaes_heatint.unit_models import compressor, initialization
 from idaes_heatint.unit_models.common import WATT, SelfInitializing, naming_the_unit, require_coolprop
 from idaes_heatint.unit_models.exchanger import ExternalSide
+from idaes_heatint.unit_models.flows import flows_of
 from idaes_heatint.unit_models.heat_side import HeatSide
+from idaes_heatint.unit_models.periods import TimeVar, add_off_indicator, by_time_and_name, is_off
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
-
-
-def _passages(part: Part) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
-    """The inlets and outlets of each passage through a part. An exchanger has two, and any other part one."""
-    if part.type == "exchanger":
-        return [((inlet,), (outlet,)) for inlet, outlet in zip(part.inlets, part.outlets, strict=True)]
-    return [(part.inlets, part.outlets)]
 
 
 class CycleData(SelfInitializing):
@@ -36,6 +29,7 @@ class CycleData(SelfInitializing):
         heat_out: Heat released, W. Fix this, ``heat_in``, ``work_electrical`` or a flow to set the size.
         heat_in: Heat taken, W; in an open cycle, the enthalpy that the process vapour gives up.
         work_electrical: Net electric power drawn, W; negative for an ORC.
+        is_off: 1 at a time when the power is zero, and else 0.
         states: The time-indexed state block of each state point, by name.
     """
 
@@ -57,13 +51,16 @@ class CycleData(SelfInitializing):
         for key in settings_of(self.layout_name):
             setting = SETTINGS[key]
             self.add_component(
-                setting.name, pyo.Var(time, initialize=setting.start, units=setting.unit, doc=setting.doc)
+                setting.name, TimeVar(time, initialize=setting.start, units=setting.unit, doc=setting.doc)
             )
         self.efficiency_motor.fix()
         self.temperatures_given = False
-        self.heat_out = pyo.Var(time, initialize=1e6, units=WATT, doc="Heat released")
-        self.heat_in = pyo.Var(time, initialize=1e6, units=WATT, doc="Heat taken")
-        self.work_electrical = pyo.Var(time, initialize=1e5, units=WATT, doc="Net electric power drawn")
+        self.heat_out = TimeVar(time, initialize=1e6, units=WATT, doc="Heat released")
+        self.heat_in = TimeVar(time, initialize=1e6, units=WATT, doc="Heat taken")
+        self.work_electrical = TimeVar(time, initialize=1e5, units=WATT, doc="Net electric power drawn")
+        branches = flows_of(self.layout_name).free[1:]
+        self.flow_ratio = pyo.Var(time, branches, initialize=1.0, doc="Flow at a state over that at the first")
+        add_off_indicator(self)
         self._add_states()
         self.pressures = self._constraint(
             self._pressures,
@@ -85,11 +82,7 @@ class CycleData(SelfInitializing):
 
     def _constraint(self, equations_at: Callable[[float], Iterator[tuple[str, Any]]], doc: str) -> Any:
         """A constraint by time and name, from a function that yields the named equations at one time."""
-        equations = {}
-        for t in self.flowsheet().time:
-            for name, equation in equations_at(t):
-                equations[t, name] = equation
-        return indexed_constraint(equations, doc)
+        return by_time_and_name(pyo.Constraint, self.flowsheet().time, equations_at, doc)
 
     def package_at(self, level: str) -> Any:
         """The property package of the fluid on a pressure level."""
@@ -178,25 +171,26 @@ class CycleData(SelfInitializing):
             yield part.name, ideal.pressure == self.states[part.outlets[0]][t].pressure
 
     def _mass_balances(self, t: float) -> Iterator[tuple[str, Any]]:
-        """One for each passage through a part, less the one that each closed circuit makes redundant."""
-        names = list(self.layout.states)
-        incidence: list[Any] = []
-        # Compressors have balances of their own, so they come first and are never the redundant one.
-        for part in sorted(self.layout.parts, key=lambda part: part.type != "compressor"):
-            for inlets, outlets in _passages(part):
-                row = np.zeros(len(names))
-                row[np.isin(names, inlets)] = 1
-                row[np.isin(names, outlets)] = -1
-                if np.linalg.matrix_rank([*incidence, row]) == len(incidence):
-                    continue
-                incidence.append(row)
-                if part.type != "compressor":
-                    entering = sum(self.states[name][t].flow_mass for name in inlets)
-                    leaving = sum(self.states[name][t].flow_mass for name in outlets)
-                    yield outlets[0], entering == leaving
+        """One for each independent passage through a part, and one for each ``flow_ratio``."""
+        flows = flows_of(self.layout_name)
+        for part, inlets, outlets in flows.passages:
+            if part.type != "compressor":
+                entering = sum(self.states[name][t].flow_mass for name in inlets)
+                leaving = sum(self.states[name][t].flow_mass for name in outlets)
+                yield outlets[0], entering == leaving
+        first, *branches = flows.free
+        for name in branches:
+            in_branch = self.flow_ratio[t, name] * self.states[first][t].flow_mass
+            yield f"{name}_ratio", self.states[name][t].flow_mass == in_branch
         for part in self.layout.of_type("pump", "turbine"):
             ideal = self.component(f"{part.name}_isentropic")[t]
             yield part.name, ideal.flow_mass == self.states[part.inlets[0]][t].flow_mass
+
+    def _relative_flow(self, name: str, t: float) -> Any:
+        """The flow at a state over that at the first. Balances on these decide the enthalpies at zero flow too."""
+        flows = flows_of(self.layout_name)
+        ratios = {flows.free[0]: 1} | {branch: self.flow_ratio[t, branch] for branch in flows.free[1:]}
+        return sum(multiple * ratios[free] for free, multiple in flows.multiples[name].items())
 
     def _gain(self, part: Part, t: float) -> Any:
         """The heat or power that the fluid receives in a part, W."""
@@ -215,8 +209,8 @@ class CycleData(SelfInitializing):
                 for name, outlet in zip(part.outlets, outlets, strict=True):
                     yield name, outlet.enth_mass == inlets[0].enth_mass
             elif part.type in ("exchanger", "mixer", "tank"):
-                entering = sum(state.flow_mass * state.enth_mass for state in inlets)
-                leaving = sum(state.flow_mass * state.enth_mass for state in outlets)
+                entering = sum(self._relative_flow(name, t) * self.states[name][t].enth_mass for name in part.inlets)
+                leaving = sum(self._relative_flow(name, t) * self.states[name][t].enth_mass for name in part.outlets)
                 yield part.name, entering == leaving
             elif part.type == "heat_out":
                 yield part.name, self.heat_out[t] == -self._gain(part, t)
@@ -321,8 +315,10 @@ class CycleData(SelfInitializing):
         return [segment for side in offered for segment in side.segments(self._first_time(t))]
 
     def record(self, t: float | None = None, approach: Approach | None = None) -> Cycle:
-        """The solved cycle as a plain record in engineering units."""
+        """The solved cycle as a plain record in engineering units. A machine that is off has none."""
         t = self._first_time(t)
+        if is_off(self, t):
+            raise InputError(f"{self.name} is off at time {t:g}, so it has no record; choose a time when it runs.")
         spec = self.spec(t)
         points = []
         for state_name, (level, phase) in self.layout.states.items():

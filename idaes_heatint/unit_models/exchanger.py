@@ -9,11 +9,11 @@ from idaes.core.util.math import smooth_max, smooth_min
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.properties.points import set_start
-from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
 from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.foreign_states import enthalpy_flow, heated_from, is_coolprop, isobar, kelvins
 from idaes_heatint.unit_models.heat_side import HeatSide, PathNode
+from idaes_heatint.unit_models.periods import by_time_and_name, is_off, nonzero_when_off
 
 # Between two nodes, the approach is also limited at these fractions of the way.
 _FRACTIONS_BETWEEN_NODES = (0.25, 0.5, 0.75)
@@ -24,6 +24,12 @@ _LEAST_SHARE = 1e-4
 _SHARE_SMOOTHING = 1e-5
 # Initialisation accepts an approach that is too close by this much, K.
 _ROUND_OFF_K = 1e-3
+# An outlet that is fixed at the inlet's temperature asks for less heat than this, W.
+_ROUND_OFF_W = 0.1
+# While the machine is off, the approach limits are lifted by more than any temperature cross, K.
+_LIFTED_K = 1e3
+# While it is off, the stream's balances count this much more flow, kg/s. So a stream that stops has defined states.
+_TRICKLE_KG_S = 1e-8
 
 
 class _CrossSection(NamedTuple):
@@ -49,6 +55,7 @@ class ExternalSide:
 
     The limit holds at every node of the working fluid's path, and between them on a cubic through the nearest
     nodes. The point where a pure sink starts to boil, or a source to condense, is a further node.
+    No limit holds while the machine is off.
 
     Args:
         cycle: The cycle's block.
@@ -84,55 +91,69 @@ class ExternalSide:
                 time, initialize=0.5, doc="Share of the duty before the stream changes phase"
             )
             block.properties_at_phase_change = cycle.new_states(side.level, "any")
-        count = len(self._cross_sections(time.first()))
-        block.properties_along = package.build_state_block(time, range(1, count - 1), defined_state=False, **arguments)
-        self._add_balances()
-        self._add_approach_limits(range(count))
-
-    def _add_balances(self) -> None:
-        positions = {}
-        balances = {}
-        for t in self.cycle.flowsheet().time:
-            if self._may_change_phase:
-                for quantity, equation in self._phase_change_equations(t).items():
-                    positions[t, quantity] = equation
-            states = self._states(t)
-            sections = self._cross_sections(t)
-            for node in range(1, len(states)):
-                for quantity, equation in heated_from(states[node], states[0], sections[node].heat).items():
-                    balances[t, node, quantity] = equation
-        self.block.phase_change_position = indexed_constraint(
-            positions,
-            doc="By time and quantity: share = the stream's heat up to saturation / duty; the working fluid's h is "
-            "at that share of its change, with the side's p and flow",
+        self._node_count = len(self._cross_sections(time.first()))
+        block.properties_along = package.build_state_block(
+            time, range(1, self._node_count - 1), defined_state=False, **arguments
         )
-        self.block.stream_balance = indexed_constraint(
-            balances, doc="By time, node and quantity: H = H_inlet + the heat so far, at the inlet's p and flow"
-        )
+        self._add_equations()
 
-    def _add_approach_limits(self, nodes: range) -> None:
+    def _add_equations(self) -> None:
         block = self.block
         time = self.cycle.flowsheet().time
-        approaches = {}
-        for t in time:
-            for node, state, section in zip(nodes, self._states(t), self._cross_sections(t), strict=True):
-                stream_temperature = pyo.units.convert(state.temperature, KELVIN)
-                approaches[t, node] = self.sign * (section.working_temperature - stream_temperature)
-        block.delta_temperature = pyo.Expression(time, nodes, rule=approaches, doc="Approach at each node")
+        if self._may_change_phase:
+            block.phase_change_position = by_time_and_name(
+                pyo.Constraint,
+                time,
+                self._phase_change_equations,
+                doc="By time and quantity: share = the stream's heat up to saturation / duty; the working fluid's h "
+                "is at that share of its change, with the side's p and flow",
+            )
+        block.stream_balance = by_time_and_name(
+            pyo.Constraint,
+            time,
+            self._balances,
+            doc="By time, node and quantity: H = H_inlet + the heat so far, at the inlet's p and flow",
+        )
+        block.delta_temperature = by_time_and_name(pyo.Expression, time, self._approaches, doc="Approach at each node")
+        block.approach_limit = by_time_and_name(
+            pyo.Constraint, time, self._limits, doc="T_hot - T_cold >= delta_temperature_min, at each node"
+        )
+        block.approach_limit_between = by_time_and_name(
+            pyo.Constraint,
+            time,
+            self._limits_between,
+            doc="T_hot - T_cold >= delta_temperature_min, interpolated between the nodes",
+        )
 
-        @block.Constraint(time, nodes, doc="T_hot - T_cold >= delta_temperature_min, at each node")
-        def approach_limit(b: Any, t: float, node: int) -> Any:
-            return b.delta_temperature[t, node] >= b.delta_temperature_min
+    def _balances(self, t: float) -> Iterator[tuple[tuple[int, str], Any]]:
+        states = self._states(t)
+        sections = self._cross_sections(t)
+        trickle = self.cycle.is_off[t] * _TRICKLE_KG_S * pyo.units.kg / pyo.units.s
+        for node in range(1, len(states)):
+            heat = sections[node].heat
+            if is_coolprop(states[node]):
+                heat = heat - trickle * (states[node].enth_mass - states[0].enth_mass)
+            for quantity, equation in heated_from(states[node], states[0], heat).items():
+                yield (node, quantity), equation
 
-        between = {(t, point): approach for t in time for point, approach in enumerate(self._approaches_between(t))}
+    def _approaches(self, t: float) -> Iterator[tuple[int, Any]]:
+        for node, (state, section) in enumerate(zip(self._states(t), self._cross_sections(t), strict=True)):
+            yield node, self.sign * (section.working_temperature - pyo.units.convert(state.temperature, KELVIN))
 
-        @block.Constraint(list(between), doc="T_hot - T_cold >= delta_temperature_min, interpolated between the nodes")
-        def approach_limit_between(b: Any, t: float, point: int) -> Any:
-            return between[t, point] >= b.delta_temperature_min
+    def _limit(self, t: float, approach: Any) -> Any:
+        return approach + self.cycle.is_off[t] * _LIFTED_K * KELVIN >= self.block.delta_temperature_min
+
+    def _limits(self, t: float) -> Iterator[tuple[int, Any]]:
+        for node in range(self._node_count):
+            yield node, self._limit(t, self.block.delta_temperature[t, node])
+
+    def _limits_between(self, t: float) -> Iterator[tuple[int, Any]]:
+        for point, approach in enumerate(self._approaches_between(t)):
+            yield point, self._limit(t, approach)
 
     def _approaches_between(self, t: float) -> Iterator[Any]:
         """The approach on the chord between two nodes, corrected by the bulge of the working fluid's curve."""
-        approaches = [approach for (when, _), approach in self.block.delta_temperature.items() if when == t]
+        approaches = [self.block.delta_temperature[t, node] for node in range(self._node_count)]
         if self._may_change_phase:
             del approaches[-2]  # The stream's phase change is no node of the working fluid's regions.
         if self.role == "source":
@@ -172,20 +193,19 @@ class ExternalSide:
         inlet = self.block.properties_in[t]
         first, last = self._working_ends(t)
         heat_to_saturation = self._saturated_enthalpy_flow(inlet) - enthalpy_flow(inlet)
-        share = heat_to_saturation / (first.flow_mass * (last.enth_mass - first.enth_mass))
+        duty = self.sign * first.flow_mass * (last.enth_mass - first.enth_mass)
+        share = self.sign * heat_to_saturation / nonzero_when_off(self.cycle, t, duty)
         return smooth_min(smooth_max(share, _LEAST_SHARE, _SHARE_SMOOTHING), 1 - _LEAST_SHARE, _SHARE_SMOOTHING)
 
-    def _phase_change_equations(self, t: float) -> dict[str, Any]:
+    def _phase_change_equations(self, t: float) -> Iterator[tuple[str, Any]]:
         """The equations of the working fluid's state opposite the stream's phase change, by quantity."""
         state = self.block.properties_at_phase_change[t]
         share = self.block.phase_change_share[t]
         first, last = self._working_ends(t)
-        return {
-            "share": share == self._phase_change_share(t),
-            "enthalpy": state.enth_mass == first.enth_mass + share * (last.enth_mass - first.enth_mass),
-            "pressure": state.pressure == first.pressure,
-            "flow": state.flow_mass == first.flow_mass,
-        }
+        yield "share", share == self._phase_change_share(t)
+        yield "enthalpy", state.enth_mass == first.enth_mass + share * (last.enth_mass - first.enth_mass)
+        yield "pressure", state.pressure == first.pressure
+        yield "flow", state.flow_mass == first.flow_mass
 
     def _cross_sections(self, t: float) -> list[_CrossSection]:
         """The cross-sections from the stream's inlet to its outlet. That of its phase change is listed last but one."""
@@ -203,7 +223,7 @@ class ExternalSide:
 
     def _states(self, t: float) -> list[Any]:
         """The stream's state at each cross-section."""
-        along = [state for (when, _), state in self.block.properties_along.items() if when == t]
+        along = [self.block.properties_along[t, node] for node in range(1, self._node_count - 1)]
         return [self.block.properties_in[t], *along, self.block.properties_out[t]]
 
     def start_inlet(self, t: float) -> float:
@@ -225,7 +245,9 @@ class ExternalSide:
             duty = self.sign * isobar(inlet).heat_to(kelvins(outlet))
         else:
             return None
-        if duty <= 0:
+        if abs(duty) < _ROUND_OFF_W:
+            return 0.0
+        if duty < 0:
             raise InputError(
                 f"the {self.role}'s outlet must be {'hotter' if self.sign > 0 else 'colder'} than its inlet."
             )
@@ -245,11 +267,18 @@ class ExternalSide:
             self.block.properties_at_phase_change[t].start_at(
                 first.pressure.value, pyo.value(enthalpy), first.flow_mass.value
             )
+        running = not is_off(self.cycle, t)
+        if is_coolprop(inlet) and inlet.flow_mass.value == 0:
+            if running:
+                raise InputError(f"the {self.role} has no flow at time {t:g}; give it one, or set the duty to 0.")
+            for state in self._states(t)[1:]:
+                state.start_at(inlet.pressure.value, inlet.enth_mass.value, 0.0)
+            return
         stream = isobar(inlet)
         for node, (state, section) in enumerate(zip(self._states(t), self._cross_sections(t), strict=True)):
             if node > 0:
                 stream.start(state, pyo.value(section.heat))
-            if refuse_cross:
+            if refuse_cross and running:
                 approach_K = pyo.value(self.block.delta_temperature[t, node])
                 self._require_approach(approach_K, pyo.value(section.working_temperature))
 

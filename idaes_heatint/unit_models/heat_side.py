@@ -12,10 +12,10 @@ from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import ZERO_C, Kind
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
-from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.thermo.dome import Dome
 from idaes_heatint.thermo.layouts import Part, Region, region_name
 from idaes_heatint.unit_models.common import ENTHALPY, KELVIN, WATT
+from idaes_heatint.unit_models.periods import by_time_and_name
 
 # Segments in each single-phase region. A side on ports gets more, since its approach is limited at their ends.
 _SEGMENTS = 3
@@ -100,37 +100,43 @@ class HeatSide:
         time = self.cycle.flowsheet().time
         phases = [phase for phase, region in (("Liq", "liquid"), ("Vap", "vapour")) if region in self.cuts]
         self.block.enth_mass_sat = pyo.Var(time, phases, initialize=0, units=ENTHALPY, doc="Saturated enthalpy")
+        self.block.saturation = pyo.Constraint(
+            time, phases, rule=self._saturation, doc="enth_mass_sat = the bubble or dew enthalpy at the side's pressure"
+        )
 
-        @self.block.Constraint(time, phases, doc="enth_mass_sat = the bubble or dew enthalpy at the side's pressure")
-        def saturation(b: Any, t: float, phase: str) -> Any:
-            return b.enth_mass_sat[t, phase] == self.hot[t].enth_mass_sat_phase[phase]
+    def _saturation(self, block: Any, t: float, phase: str) -> Any:
+        return block.enth_mass_sat[t, phase] == self.hot[t].enth_mass_sat_phase[phase]
 
     def _add_bubble_temperature(self) -> None:
         if not (self.dome and "liquid" in self.cuts):
             return
         time = self.cycle.flowsheet().time
         self.block.temperature_bubble = pyo.Var(time, initialize=ZERO_C, units=KELVIN, doc="Bubble point")
+        self.block.bubble_point = pyo.Constraint(
+            time, rule=self._bubble_point, doc="temperature_bubble = the blend's bubble point at the side's pressure"
+        )
 
-        @self.block.Constraint(time, doc="temperature_bubble = the blend's bubble point at the side's pressure")
-        def bubble_point(b: Any, t: float) -> Any:
-            return b.temperature_bubble[t] == self.hot[t].temperature_bubble
+    def _bubble_point(self, block: Any, t: float) -> Any:
+        return block.temperature_bubble[t] == self.hot[t].temperature_bubble
 
     def _add_cut_states(self) -> None:
         block = self.block
         for region, cuts in self.cuts.items():
             if cuts:
                 block.add_component(f"properties_{region}", self.cycle.new_states(self.level, region, range(len(cuts))))
-        equations = {}
-        for t in self.cycle.flowsheet().time:
-            for region in self.cuts:
-                for cut, (state, enthalpy) in enumerate(self._cut_states(t, region)):
-                    equations[t, region, cut, "enthalpy"] = state.enth_mass == enthalpy
-                    equations[t, region, cut, "pressure"] = state.pressure == self.hot[t].pressure
-                    equations[t, region, cut, "flow"] = state.flow_mass == self.hot[t].flow_mass
-        block.cut_lies_on_path = indexed_constraint(
-            equations,
+        block.cut_lies_on_path = by_time_and_name(
+            pyo.Constraint,
+            self.cycle.flowsheet().time,
+            self._cut_equations,
             doc="By time, region, cut and quantity: h = (1 - share) h_start + share h_end, at the side's p and flow",
         )
+
+    def _cut_equations(self, t: float) -> Iterator[tuple[tuple[Region, int, str], Any]]:
+        for region in self.cuts:
+            for cut, (state, enthalpy) in enumerate(self._cut_states(t, region)):
+                yield (region, cut, "enthalpy"), state.enth_mass == enthalpy
+                yield (region, cut, "pressure"), state.pressure == self.hot[t].pressure
+                yield (region, cut, "flow"), state.flow_mass == self.hot[t].flow_mass
 
     def _ends(self, t: float, region: Region) -> tuple[PathNode, PathNode]:
         """The cold and the hot end of a region."""

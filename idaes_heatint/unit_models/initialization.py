@@ -12,7 +12,9 @@ from idaes_heatint.thermo.catalogue import catalogue_name
 from idaes_heatint.thermo.faults import valid_sums
 from idaes_heatint.thermo.isobars import ENTHALPY, ENTROPY, fluid_named
 from idaes_heatint.thermo.shortcut_cycles import ShortcutCycles
-from idaes_heatint.unit_models.common import LEAST_SUCTION_QUALITY, degrees_of_freedom
+from idaes_heatint.unit_models.common import LEAST_SUCTION_QUALITY
+from idaes_heatint.unit_models.flows import flows_of
+from idaes_heatint.unit_models.periods import degrees_of_freedom_by_time
 from idaes_heatint.unit_models.settings import SETTINGS, settings_of
 
 # A saturation temperature without a value starts this far from the inlet of its source or sink, K.
@@ -74,10 +76,10 @@ def fix_until_square(cycle: Any) -> None:
         decided = [] if cycle.layout.closed else _fix_suction(cycle, t)
         candidates[t] = _free_specifications(cycle, t, decided)
     if any(candidates.values()):
-        surplus = max(0, degrees_of_freedom(cycle) // len(time))
+        surplus = degrees_of_freedom_by_time(cycle)
         for t, free in candidates.items():
             _guess_settings(cycle, t)
-            for variable in free[:surplus]:
+            for variable in free[: max(0, surplus[t])]:
                 variable.fixed = True
 
 
@@ -161,9 +163,9 @@ def _first_flow(cycle: Any, t: float, shortcut: ShortcutCycles) -> float:
     per_unit_flow = [heat_out, heat_in, shortcut.power.item(), *relative_flows]
     for variable, specific in zip(_sizes(cycle, t), per_unit_flow, strict=True):
         if variable.fixed:
-            if not variable.value / specific > 0:
+            if not variable.value / specific >= 0:
                 sign = "negative" if specific < 0 else "positive"
-                raise InputError(f"{variable.local_name} is {variable.value:.6g}; it must be {sign}.")
+                raise InputError(f"{variable.local_name} is {variable.value:.6g}; it must be {sign}, or 0 for off.")
             return float(variable.value / specific)
     for external in cycle.external_sides:
         duty = external.demanded_heat(t)
@@ -195,6 +197,8 @@ def start(cycle: Any, t: float) -> None:
     for name, point in shortcut.points.items():
         relative_flow = np.asarray(point.flow).item()
         cycle.states[name][t].start_at(point.level.pressure.item(), point.enthalpy.item(), flow * relative_flow)
+    for name in flows_of(cycle.layout_name).free[1:]:
+        set_start(cycle.flow_ratio[t, name], np.asarray(shortcut.points[name].flow).item())
     shaft = 0.0
     for part in shortcut.layout.of_type("compressor", "pump", "turbine"):
         inlet, outlet = shortcut.points[part.inlets[0]], shortcut.points[part.outlets[0]]

@@ -14,6 +14,7 @@ from idaes_heatint.thermo.fluids import coolprop_name
 from idaes_heatint.thermo.layouts import LAYOUTS
 from idaes_heatint.unit_models.common import declare_compressor_options, steady_config
 from idaes_heatint.unit_models.cycle import CycleData
+from idaes_heatint.unit_models.periods import nonzero_when_off
 
 
 def _cycle_config(*roles: str) -> ConfigDict:
@@ -57,9 +58,9 @@ def _cycle_config(*roles: str) -> ConfigDict:
 
 
 def _add_cop(unit: Any) -> None:
-    unit.cop = pyo.Expression(
-        unit.flowsheet().time, rule=lambda b, t: b.heat_out[t] / b.work_electrical[t], doc="Heating COP"
-    )
+    @unit.Expression(unit.flowsheet().time, doc="Heating COP")
+    def cop(b: Any, t: float) -> Any:
+        return b.heat_out[t] / nonzero_when_off(b, t, b.work_electrical[t])
 
 
 @declare_process_block_class("HeatPump")
@@ -144,7 +145,7 @@ class OrganicRankineCycleData(CycleData):
         time = self.flowsheet().time
         self.work_generated = pyo.Expression(time, rule=lambda b, t: -b.work_electrical[t], doc="Net power generated")
         self.efficiency_thermal = pyo.Expression(
-            time, rule=lambda b, t: b.work_generated[t] / b.heat_in[t], doc="Thermal efficiency"
+            time, rule=lambda b, t: b.work_generated[t] / nonzero_when_off(b, t, b.heat_in[t]), doc="Thermal efficiency"
         )
 
 
