@@ -23,6 +23,7 @@ class FuelBalance(NamedTuple):
 
     flue_gas: tuple[Stream, ...]
     air_kW: float
+    efficiency: float
     fault: str | None
 
 
@@ -76,8 +77,9 @@ def fuel_balance(boiler: Boiler) -> FuelBalance:
     """
     products = _Products(boiler.fuel or "", boiler.excess_air or 0.0, boiler.fuel_moisture or 0.0)
     cuts_C = [segment.t_in_C for segment in boiler.firing().flue_gas[1:]]
+    leaving_C = boiler.t_stack_C if boiler.t_stack_reached_C is None else boiler.t_stack_reached_C
     segments, fault = [], None
-    for hot_C, cold_C in pairwise([boiler.t_radiation_C, *cuts_C, boiler.t_stack_C]):
+    for hot_C, cold_C in pairwise([boiler.t_radiation_C, *cuts_C, leaving_C]):
         heat_kW = products.enthalpy_kW(hot_C) - products.enthalpy_kW(cold_C)
         upper_half_kW = products.enthalpy_kW(hot_C) - products.enthalpy_kW((hot_C + cold_C) / 2)
         if abs(upper_half_kW / heat_kW - 0.5) * (hot_C - cold_C) > _SEGMENT_TOLERANCE_K:
@@ -92,4 +94,8 @@ def fuel_balance(boiler: Boiler) -> FuelBalance:
     if boiler.efficiency > most_kW + _ROUND_OFF:
         fault = f"its efficiency is {boiler.efficiency:g}, but its stack leaves only {most_kW:.4g}"
     air_kW = _gas_kW(products.air, boiler.t_preheat_C) - _gas_kW(products.air, boiler.t_air_C)
-    return FuelBalance(tuple(segments), air_kW, fault)
+    # The stated efficiency holds for t_stack_C, and a warmer stack carries off more.
+    efficiency = boiler.efficiency - (products.enthalpy_kW(leaving_C) - products.enthalpy_kW(boiler.t_stack_C))
+    if leaving_C < boiler.t_stack_C:
+        fault = f"its flue gas leaves at {leaving_C:g} °C, below its t_stack_C"
+    return FuelBalance(tuple(segments), air_kW, efficiency, fault)

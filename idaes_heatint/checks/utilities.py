@@ -129,14 +129,15 @@ def _boiler(boiler: Boiler) -> Iterator[Equipment]:
     The flame holds that and the heat of the preheated air. The flue gas carries part off, and the rest is radiated.
     """
     name, share_K, flame_C = boiler.name, boiler.dt_min_half_K, boiler.t_radiation_C
-    flue_gas, fault = [], None
+    flue_gas, efficiency, fault = [], boiler.efficiency, None
     if boiler.fuel:
         # This loads CoolProp, which other boilers do not need.
         from idaes_heatint.checks.combustion import fuel_balance
 
         balance = fuel_balance(boiler)
-        air_kW, fault = balance.air_kW / boiler.efficiency, balance.fault
-        flue_gas = [segment.scaled(1 / boiler.efficiency) for segment in balance.flue_gas]
+        efficiency, fault = balance.efficiency, balance.fault
+        air_kW = balance.air_kW / efficiency
+        flue_gas = [segment.scaled(1 / efficiency) for segment in balance.flue_gas]
         flue_gas_kW = sum(segment.duty_kW for segment in flue_gas)
     else:
         air_kW = boiler.air_cp_kW_K * (boiler.t_preheat_C - boiler.t_air_C)
@@ -149,13 +150,13 @@ def _boiler(boiler: Boiler) -> Iterator[Equipment]:
         streams.append(Stream(f"{name} radiation", "hot", flame_C, flame_C, flame_kW - flue_gas_kW, share_K))
     elif not math.isclose(flame_kW, flue_gas_kW):
         fault = (
-            f"its flue gas would give {flue_gas_kW - air_kW:.4g} kW of net heat for each {1 / boiler.efficiency:.4g} "
+            f"its flue gas would give {flue_gas_kW - air_kW:.4g} kW of net heat for each {1 / efficiency:.4g} "
             "kW of fuel; lower flue_gas_cp_kW_K"
         )
     streams += flue_gas
     if air_kW > 0:
         streams.append(Stream(f"{name} air preheating", "cold", boiler.t_air_C, boiler.t_preheat_C, air_kW, share_K))
-    yield Equipment(name, boiler, tuple(streams), fuel_kW=1 / boiler.efficiency, fault=fault)
+    yield Equipment(name, boiler, tuple(streams), fuel_kW=1 / efficiency, fault=fault)
 
 
 def _electric_boiler(boiler: ElectricBoiler) -> Iterator[Equipment]:

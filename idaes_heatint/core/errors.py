@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-# With more valid names than this, a message gives only the nearest.
+# A message lists at most this many valid names.
 _MOST_LISTED = 12
+# How alike two names must be, from 0 to 1, for one to be suggested; less will do if the others cannot be listed.
+_LEAST_LIKENESS = 0.5
+_LEAST_LIKENESS_AMONG_MANY = 0.4
 
 
 class HeatIntError(Exception):
@@ -48,11 +51,14 @@ class CheckError(NoResultError):
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:
-    """A sentence that names the valid name nearest to ``name``, and lists them all if they are few."""
+    """A sentence that names the valid name nearest to ``name``, or lists some if none is near."""
     spelled = {choice.casefold(): choice for choice in valid}
-    listed = f"Valid names: {', '.join(spelled.values())}." if 0 < len(spelled) <= _MOST_LISTED else ""
-    nearest = get_close_matches(name.casefold(), spelled, n=1, cutoff=0.5 if listed else 0.0)
-    return f"Did you mean '{spelled[nearest[0]]}'?" if nearest else listed
+    names = list(spelled.values())
+    cutoff = _LEAST_LIKENESS if len(names) <= _MOST_LISTED else _LEAST_LIKENESS_AMONG_MANY
+    if nearest := get_close_matches(name.casefold(), spelled, n=1, cutoff=cutoff):
+        return f"Did you mean '{spelled[nearest[0]]}'?"
+    others = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return f"Valid names: {', '.join(names[:_MOST_LISTED])}{others}." if names else ""
 
 
 def require_named(place: str, name: str | None, valid: Iterable[str]) -> None:

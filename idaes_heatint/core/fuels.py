@@ -13,6 +13,8 @@ DRY_AIR = {"Nitrogen": 0.7808, "Oxygen": 0.2095, "Argon": 0.0097}
 CALORIFIC_REFERENCE_C = 25.0
 # The heat that evaporates a fuel's moisture at that temperature (ISO 18125).
 MOISTURE_HEAT_KJ_KG = 2443.0
+# Boilers and engines run at air ratios up to about this.
+_MOST_AIR_RATIO = 2.0
 
 # The atoms in a molecule, and the net calorific value at 25 °C in kJ/mol (ISO 6976).
 _GASES = {
@@ -88,6 +90,16 @@ _FUELS = (
         "hardcoal bituminouscoal steinkohle",
     ),
 )
+
+
+def air_ratio_doubt(excess_air: float) -> str | None:
+    """A sentence for the user if an excess air looks like an air ratio."""
+    if not 1 <= excess_air <= _MOST_AIR_RATIO:
+        return None
+    return (
+        f"An excess_air of {excess_air:g} is {100 * excess_air:.4g} % more air than the fuel needs. If {excess_air:g} "
+        f"is the air ratio, give an excess_air of {excess_air - 1:.4g}."
+    )
 
 
 def fuel_named(name: str) -> Fuel:

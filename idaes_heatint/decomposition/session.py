@@ -30,6 +30,7 @@ from idaes_heatint.decomposition.savings import with_savings
 from idaes_heatint.decomposition.search import SearchOutcome
 from idaes_heatint.decomposition.validation import SizedEquipment, Validator
 from idaes_heatint.hen.summary import network_assumptions
+from idaes_heatint.pinch.stacks import with_reached_stacks
 from idaes_heatint.results.designs import Bound, Design, HourlyCheck, OptimizeResult
 from idaes_heatint.schema.basis import with_maintenance, with_usual_boilers
 from idaes_heatint.schema.cases import cases_as_periods
@@ -61,7 +62,7 @@ _OBJECTIVE_FIELDS = {
 
 def completed(study: Study) -> Study:
     """The study with its catalogues, and with all the defaults of an optimisation."""
-    return with_catalogues(with_usual_boilers(with_maintenance(study)))
+    return with_reached_stacks(with_catalogues(with_usual_boilers(with_maintenance(study))))
 
 
 def value_of(design: Design, objective: Objective) -> float:

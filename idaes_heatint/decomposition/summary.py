@@ -5,11 +5,13 @@ from itertools import product
 
 from idaes_heatint.cascade.machine_costs import exchangers_of
 from idaes_heatint.core.text import counted
+from idaes_heatint.pinch.stacks import stack_warnings
 from idaes_heatint.results.designs import Design
 from idaes_heatint.results.operating_limits import empty_search_warnings, search_fluids_in_words
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.schema.basis import basis_in_words, price_warnings, prices_in_words
 from idaes_heatint.schema.catalogue import CompressorType
+from idaes_heatint.schema.fuel_warnings import fuel_warnings
 from idaes_heatint.schema.slicing import slices_of
 from idaes_heatint.schema.study import Study
 from idaes_heatint.schema.time import HOURS_IN_A_DAY
@@ -177,6 +179,8 @@ def warnings(study: Study, design: Design, baseline: Design | None) -> Iterator[
             f"worst on day {days[0]}; add that day to time.extra_days, or allow more typical days."
         )
     yield from price_warnings(study)
+    yield from fuel_warnings(study)
+    yield from stack_warnings(study, design.streams)
     if design.appraisal:
         for utility in study.utilities:
             if _is_bought_heat_without_co2(utility):

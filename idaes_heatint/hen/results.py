@@ -9,9 +9,11 @@ from idaes_heatint.core.progress import progress
 from idaes_heatint.core.text import counted
 from idaes_heatint.hen.problem import NetworkProblem
 from idaes_heatint.hen.summary import network_assumptions
+from idaes_heatint.pinch.stacks import stack_warnings
 from idaes_heatint.results.network_graph import Exchanger
 from idaes_heatint.results.networks import NetworkResult
 from idaes_heatint.results.outlet_warnings import outlet_warnings
+from idaes_heatint.schema.fuel_warnings import fuel_warnings
 from idaes_heatint.schema.study import Study
 from idaes_heatint.solvers.linear import linear_solver_name
 
@@ -64,10 +66,13 @@ def network_result(problem: NetworkProblem, sizes: Sequence[float], **fields: An
     study = problem.study
     fields.setdefault("exchangers", ())
     fields.setdefault("solvers", {"linear": linear_solver_name()})
+    segments = [segment for flow in fields["flows"] for segment in flow.segments]
     fields["warnings"] = (
         *fields.get("warnings", ()),
         *_separate_rows_warnings(problem),
-        *outlet_warnings(study, (segment for flow in fields["flows"] for segment in flow.segments)),
+        *outlet_warnings(study, segments),
+        *fuel_warnings(study),
+        *stack_warnings(study, segments),
     )
     sized = list(zip(problem.units, sizes, strict=True))
     operating = problem.sizing.problem.goal.of_operation(sized)

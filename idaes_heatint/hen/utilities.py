@@ -14,6 +14,7 @@ from idaes_heatint.core.progress import Deadline, timed_run
 from idaes_heatint.core.streams import Stream
 from idaes_heatint.hen.flows import prepared
 from idaes_heatint.hen.problem import NetworkProblem
+from idaes_heatint.pinch.stacks import with_reached_stacks
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.engine import EngineKeys
 from idaes_heatint.schema.honoured_keys import NETWORK
@@ -25,8 +26,8 @@ _TIME_LIMIT_S = 60.0
 
 
 def as_study(study: Study | Iterable[Stream], engine: EngineKeys = NETWORK) -> Study:
-    """A study that one of the network engines accepts, with all its cost laws."""
-    return with_cost_laws(engine.accept(study))
+    """A study that one of the network engines accepts, with all its cost laws and the stacks of its boilers."""
+    return with_reached_stacks(with_cost_laws(engine.accept(study)))
 
 
 def _cheapest(study: Study, deadline: Deadline) -> Sizing:

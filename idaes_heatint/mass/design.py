@@ -26,6 +26,7 @@ from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.water import Extraction, Level, WaterResult
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
+from idaes_heatint.schema.fuel_warnings import fuel_warnings
 from idaes_heatint.schema.honoured_keys import WATER, WATER_LEVELS
 from idaes_heatint.schema.mass import TONNES_PER_HOUR
 from idaes_heatint.schema.study import Study
@@ -315,6 +316,8 @@ def design_water(
         result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     warnings = list(result.warnings)
     warnings += outlet_warnings(study, (segment for flow in result.flows for segment in flow.segments))
+    if level != "fresh":
+        warnings += fuel_warnings(study)
     if level != "fresh" and study.mass.search_machines:
         warnings += empty_search_warnings(study)
     if result.machines:

@@ -16,6 +16,7 @@ _TOLERANCE_K = 0.1
 _PROBE_STEPS = 8
 _PROBE_TOLERANCE_K = 0.9 * _TOLERANCE_K
 _J_PER_KWH = 3.6e6
+_GAS_CONSTANT_J_KMOLK = 8314.462618
 
 End = Literal["in", "out"]
 
@@ -62,6 +63,14 @@ class Medium(ABC):
     def point_at(self, t_K: float) -> EnthalpyPoint:
         """The point at a temperature, K."""
 
+    @abstractmethod
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        """The kg of the stated flow in one m³ at a point from which no water has condensed."""
+
+    def gas_kg_kmol(self, point: EnthalpyPoint) -> float | None:
+        """The molar mass of the stated flow; None unless the medium is a gas at this point."""
+        return None
+
     def is_straight(self, low: EnthalpyPoint, high: EnthalpyPoint) -> bool:
         """Whether the stretch between two neighbouring knees or ends needs no cuts."""
         return False
@@ -80,6 +89,11 @@ def require_known(side: End, t_C: float | None, low_C: float, high_C: float) -> 
     if t_C is None or not low_C <= t_C <= high_C:
         raise InputError(f"give a t_{side}_C between {low_C:z.5g} and {high_C:.5g} °C, where its properties are known")
     return t_C
+
+
+def ideal_density_kg_m3(kg_kmol: float, p_Pa: float, t_K: float) -> float:
+    """The density of an ideal gas of this molar mass."""
+    return kg_kmol * p_Pa / (_GAS_CONSTANT_J_KMOLK * t_K)
 
 
 def as_percent(share: float) -> str:

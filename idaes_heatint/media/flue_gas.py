@@ -6,10 +6,19 @@ from functools import cache
 from CoolProp import CoolProp
 
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.fuels import ATOMIC_MASS, DRY_AIR, MOISTURE_HEAT_KJ_KG, fuel_named
+from idaes_heatint.core.fuels import ATOMIC_MASS, DRY_AIR, MOISTURE_HEAT_KJ_KG, air_ratio_doubt, fuel_named
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.media.condensation import SaturatedWater, frost_limit, is_wet_flow
-from idaes_heatint.media.curve import PA_PER_BAR, CoolingLimit, End, EnthalpyPoint, Medium, as_percent, require_known
+from idaes_heatint.media.curve import (
+    PA_PER_BAR,
+    CoolingLimit,
+    End,
+    EnthalpyPoint,
+    Medium,
+    as_percent,
+    ideal_density_kg_m3,
+    require_known,
+)
 
 # CoolProp's gases are known up to 2000 K.
 _RANGE_C = (-50.0, 1700.0)
@@ -120,6 +129,8 @@ class Combustion:
                 f"an excess_air of {as_percent(stated)} leaves {as_percent(left)} of oxygen in the dry gas, not "
                 f"{as_percent(oxygen)}; give only one of the two"
             )
+        if oxygen is None and (doubt := air_ratio_doubt(stated)):
+            self.notes.append(doubt)
         return stated
 
 
@@ -151,8 +162,11 @@ class FlueGas(Medium):
         if flow_basis is None:
             self.notes.append("Its flow is taken to include the vapour. If it does not, give the flow_basis 'dry'.")
         self._flow_kg = _mass_kg(self._dry_kmol)
+        flow_kmol = sum(self._dry_kmol.values())
         if flow_basis is None or is_wet_flow(flow_basis):
             self._flow_kg += _mass_kg({"Water": self._water_kmol})
+            flow_kmol += self._water_kmol
+        self._kg_kmol = self._flow_kg / flow_kmol
         self.kg_per_kJ = self._flow_kg / combustion.net_kJ_kg
         water_share = self._water_kmol / (self._water_kmol + sum(self._dry_kmol.values()))
         self.dew_point_C = self._water.dew_point_C(water_share * self._p_Pa)
@@ -185,6 +199,12 @@ class FlueGas(Medium):
         gas_J = self._gases.enthalpy_J(self._dry_kmol | {"Water": vapour_kmol}, t_K)
         h_J_kg = (gas_J + condensate_kg * self._water.h_J_kg(t_K)) / self._flow_kg
         return EnthalpyPoint(h_J_kg, t_K, condensate_kg / self._flow_kg)
+
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        return ideal_density_kg_m3(self._kg_kmol, self._p_Pa, point.t_K)
+
+    def gas_kg_kmol(self, point: EnthalpyPoint) -> float | None:
+        return self._kg_kmol
 
     def end(self, side: End, t_C: float | None, vapour: float | None = None) -> EnthalpyPoint:
         t_C = require_known(side, t_C, *_RANGE_C)

@@ -19,6 +19,9 @@ _MOST_RELATIVE_HUMIDITY = 1.01
 _SATURATED_K = 1e-3
 # Two measures of one humidity, each rounded, give dew points this close.
 _SAME_DEW_POINT_K = 1.0
+# The molar masses of ASHRAE RP-1485.
+_AIR_KG_KMOL = 28.966
+_WATER_KG_KMOL = 18.015268
 
 
 class HumidAir(Medium):
@@ -141,6 +144,14 @@ class HumidAir(Medium):
         if condensate:
             h_J_kg += condensate * self._water.h_J_kg(t_K)
         return EnthalpyPoint(self._dry_share * h_J_kg, t_K, self._dry_share * condensate)
+
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        # A dry flow is the volume that the air would have without its vapour.
+        humidity = 1 / self._dry_share - 1
+        return 1 / float(HAPropsSI("Vha", "T", point.t_K, "P", self._p_Pa, "W", humidity))
+
+    def gas_kg_kmol(self, point: EnthalpyPoint) -> float | None:
+        return 1 / (self._dry_share / _AIR_KG_KMOL + (1 - self._dry_share) / _WATER_KG_KMOL)
 
     def end(self, side: End, t_C: float | None, vapour: float | None = None) -> EnthalpyPoint:
         return super().end(side, require_known(side, t_C, *_RANGE_C), vapour)

@@ -105,6 +105,10 @@ class IncompressibleLiquid(Medium):
         self._state.update(CoolProp.PT_INPUTS, self._p_Pa, min(max(t_K, self._state.Tmin()), self._state.Tmax()))
         return EnthalpyPoint(self._state.hmass(), t_K)
 
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        self.point_at(point.t_K)
+        return float(self._state.rhomass())
+
     def end(self, side: End, t_C: float | None, vapour: float | None = None) -> EnthalpyPoint:
         if t_C is not None and t_C < self._freezing_C:
             raise InputError(

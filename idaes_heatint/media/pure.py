@@ -47,6 +47,18 @@ class PureFluid(Medium):
         self._state.update(CoolProp.PT_INPUTS, self._p_Pa, t_K)
         return EnthalpyPoint(self._state.hmass(), t_K)
 
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        self._state.unspecify_phase()
+        self._state.update(CoolProp.HmassP_INPUTS, point.h_J_kg, self._p_Pa)
+        return float(self._state.rhomass())
+
+    def gas_kg_kmol(self, point: EnthalpyPoint) -> float | None:
+        if self._dome and point.h_J_kg < self._dome.dew.h_J_kg:
+            return None
+        if self._p_Pa >= self._state.p_critical() and point.t_K < self._state.T_critical():
+            return None
+        return 1000 * float(self._state.molar_mass())
+
     def is_straight(self, low: EnthalpyPoint, high: EnthalpyPoint) -> bool:
         middle_J_kg = (low.h_J_kg + high.h_J_kg) / 2
         return self._dome is not None and self._dome.bubble.h_J_kg < middle_J_kg < self._dome.dew.h_J_kg

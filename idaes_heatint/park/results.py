@@ -12,6 +12,7 @@ from idaes_heatint.park.reading import ParkReading
 from idaes_heatint.results.operating_limits import empty_search_warnings
 from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.park import BuiltNetwork, ParkResult, SiteAccount
+from idaes_heatint.schema.fuel_warnings import fuel_warnings
 from idaes_heatint.schema.park import Park
 
 _UNITS = {"annuity": "a year", "present_value": "a year, discounted", "lifetime": "over the lifetime"}
@@ -128,6 +129,7 @@ def _warnings(problem: ParkProblem, reading: ParkReading) -> Iterator[str]:
         streams = [stream for state in site.periods for stream in state.streams]
         for warning in outlet_warnings(problem.given, streams):
             yield f"At '{site.name}', {warning}"
+    yield from fuel_warnings(problem.given)
     if problem.park.search_machines:
         yield from empty_search_warnings(problem.given)
     machines = [machine for site in reading.sites for machine in site.machines]

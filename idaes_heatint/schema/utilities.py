@@ -83,6 +83,8 @@ class Boiler(UtilityBase):
             The air is then preheated only if ``t_preheat_C`` is given.
         condensing: Its flue gas leaves below the dew point. The fuel is natural gas unless another is named.
         excess_air: As for a stream of flue gas; likewise ``fuel_moisture`` and ``acid_dew_point_C``.
+        t_stack_reached_C: With a fuel: where the flue gas leaves, if the plant cannot cool it to ``t_stack_C``, for
+            which ``efficiency`` holds. ``pinch.stacks`` fills it in.
     """
 
     type: Literal["boiler"] = "boiler"
@@ -99,6 +101,7 @@ class Boiler(UtilityBase):
     excess_air: Finite | None = None
     fuel_moisture: Finite | None = None
     acid_dew_point_C: Celsius | None = None
+    t_stack_reached_C: Celsius | None = None
 
     def _default(self, **defaults: float | str) -> None:
         for key, value in defaults.items():
@@ -109,7 +112,7 @@ class Boiler(UtilityBase):
         if self.condensing:
             self._default(fuel="natural gas", **_CONDENSING_DEFAULTS)
         if self.fuel is None:
-            for key in ("excess_air", "fuel_moisture", "acid_dew_point_C"):
+            for key in ("excess_air", "fuel_moisture", "acid_dew_point_C", "t_stack_reached_C"):
                 if getattr(self, key) is not None:
                     raise ValueError(f'{key} needs a fuel; name one, as in fuel = "natural gas".')
             return
@@ -129,7 +132,7 @@ class Boiler(UtilityBase):
             self._default(t_stack_C=max(self.t_stack_C, acid_C))
         if not self.t_stack_C < self.t_radiation_C <= _HOTTEST_FLUE_GAS_C:
             raise ValueError(f"give a t_radiation_C above t_stack_C, and at most {_HOTTEST_FLUE_GAS_C:g} °C.")
-        firing = self.firing()
+        firing = self._firing_at(self.t_stack_C)
         condenses = firing.dew_point_C is not None and self.t_stack_C < firing.dew_point_C
         if condenses != self.condensing:
             stack = f"t_stack_C is {self.t_stack_C:g} °C, and the dew point of its flue gas {firing.dew_point_C:.1f} °C"
@@ -143,33 +146,60 @@ class Boiler(UtilityBase):
                 f"efficiency is {self.efficiency:g}, but a stack at {self.t_stack_C:g} °C leaves at most "
                 f"{firing.net_kW:.4f} of the net calorific value; lower one of the two, or leave efficiency out."
             )
+        if self.stack_C < self.t_stack_C:
+            raise ValueError(f"t_stack_reached_C is below the t_stack_C of {self.t_stack_C:g} °C; lower that too.")
+        if not self.gives_heat_at(self.stack_C):
+            raise ValueError("all the heat of its fuel would leave by the stack; lower t_stack_reached_C.")
+
+    @property
+    def stack_C(self) -> float:
+        """Where the flue gas leaves, °C."""
+        return self.t_stack_C if self.t_stack_reached_C is None else self.t_stack_reached_C
+
+    @property
+    def real_efficiency(self) -> float:
+        """The efficiency with the flue gas leaving at ``stack_C``."""
+        return self._efficiency_at(self.stack_C)
+
+    def _efficiency_at(self, stack_C: float) -> float:
+        if stack_C == self.t_stack_C:
+            return self.efficiency
+        return self.efficiency - (self._firing_at(self.t_stack_C).net_kW - self._firing_at(stack_C).net_kW)
+
+    def gives_heat_at(self, stack_C: float) -> bool:
+        """Whether a boiler with a fuel has any heat left if its flue gas leaves at this temperature, °C."""
+        return stack_C < self.t_radiation_C and self._efficiency_at(stack_C) > 0
 
     def firing(self) -> "Firing":
         """The heat of 1 kW of the fuel that it names."""
+        return self._firing_at(self.stack_C)
+
+    def _firing_at(self, stack_C: float) -> "Firing":
         # This loads CoolProp, which other boilers do not need.
         from idaes_heatint.media.firing import firing
 
         keys = ("excess_air", "fuel_moisture", "acid_dew_point_C", "t_air_C", "t_preheat_C", "t_radiation_C")
-        return firing(self.fuel, t_stack_C=self.t_stack_C, **{key: getattr(self, key) for key in keys})
+        return firing(self.fuel, t_stack_C=stack_C, **{key: getattr(self, key) for key in keys})
 
     def firing_in_words(self) -> str:
         """What a boiler with a fuel burns, and how well, for a list of assumptions."""
         moisture = f" with {100 * self.fuel_moisture:.3g} % of water" if self.fuel_moisture else ""
         return (
             f"{'condensing, ' if self.condensing else ''}{self.fuel}{moisture}, "
-            f"{100 * (self.excess_air or 0):.3g} % excess air, stack at {self.t_stack_C:g} °C, "
-            f"efficiency {self.efficiency:.3f} by the net calorific value"
+            f"{100 * (self.excess_air or 0):.3g} % excess air, stack at {self.stack_C:g} °C, "
+            f"efficiency {self.real_efficiency:.3f} by the net calorific value"
         )
 
     def nominal(self, t_ambient_C: float) -> Iterator[Unit]:
         name, share_K, flame_C = self.name, self.dt_min_half_K, self.t_radiation_C
+        efficiency = self.real_efficiency
         if self.fuel:
             firing = self.firing()
             flue_gas = [
-                replace(segment.scaled(1 / self.efficiency), name=f"{name} flue gas", dt_min_half_K=share_K)
+                replace(segment.scaled(1 / efficiency), name=f"{name} flue gas", dt_min_half_K=share_K)
                 for segment in firing.flue_gas
             ]
-            air_kW = abs(firing.air_kW) / self.efficiency
+            air_kW = abs(firing.air_kW) / efficiency
             fix = "its flame is not that hot, so lower t_radiation_C"
         else:
             duty_kW = self.flue_gas_cp_kW_K * abs(flame_C - self.t_stack_C)
@@ -184,7 +214,7 @@ class Boiler(UtilityBase):
             *flue_gas,
             Stream(f"{name} air preheating", "cold", self.t_air_C, self.t_preheat_C, air_kW, share_K),
         )
-        yield Unit(name, tuple(s for s in streams if s.duty_kW > 0), fuel_kW=1 / self.efficiency)
+        yield Unit(name, tuple(s for s in streams if s.duty_kW > 0), fuel_kW=1 / efficiency)
 
 
 class ElectricBoiler(UtilityBase):

@@ -7,7 +7,8 @@ from typing import Any
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Stream
-from idaes_heatint.media.keys import HUMIDITY_KEYS, MEDIUM_KEYS, SHARE_KEYS
+from idaes_heatint.media.keys import HUMIDITY_KEYS, MEDIUM_KEYS, SHARE_KEYS, VOLUME_KEYS
+from idaes_heatint.tables.schema import letters
 
 LOADS = ("duty_kW", "cp_kW_K")
 # In place of those, a mass flow gives the load: with a specific heat or enthalpy, or with the states of a fluid.
@@ -15,7 +16,7 @@ FLOW_KEYS = ("flow_kg_s", "cp_kJ_kgK", "dh_kJ_kg")
 FLUID_KEYS = ("fluid", "p_bar", "x_in", "x_out")
 _TEXTS = ("name", "kind", "subsystem", "unit", "fluid", "case", "fuel", "flow_basis")
 _STREAM_KEYS = tuple(field.name for field in fields(Stream) if field.name != "moisture")
-_KEYS = (*_STREAM_KEYS, "cp_kW_K", *FLOW_KEYS, *FLUID_KEYS, *MEDIUM_KEYS)
+_KEYS = (*_STREAM_KEYS, "cp_kW_K", *FLOW_KEYS, *VOLUME_KEYS, *FLUID_KEYS, *MEDIUM_KEYS)
 _PERCENT = re.compile(r"(\d+(?:\.\d+)?) ?%")
 
 
@@ -29,6 +30,11 @@ def implied_fluid(values: Mapping[str, Any]) -> str | None:
 def with_loads(values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the values in which a mass flow times a specific heat or enthalpy has become a CP or a duty."""
     values = dict(values)
+    if values.keys() & VOLUME_KEYS and ("fluid" not in values or values.keys() & {"cp_kJ_kgK", "dh_kJ_kg"}):
+        raise InputError(
+            "a volume flow needs a density; name the fluid and leave out any specific heat or enthalpy, or give a "
+            "mass flow."
+        )
     for specific, load in (("cp_kJ_kgK", "cp_kW_K"), ("dh_kJ_kg", "duty_kW")):
         if specific in values:
             if load in values or values.get("flow_kg_s", -1) < 0:
@@ -68,12 +74,22 @@ def streams_of(values: Mapping[str, Any], warn: Callable[[str], None]) -> tuple[
     return (Stream(**stated),)
 
 
+def _key_advice(key: str) -> str:
+    """What an unknown key may mean. It may be what a table would call that column, such as "rh"."""
+    # That module reads this one's keys.
+    from idaes_heatint.study.stream_table.columns import SCHEMA
+
+    if meant := [field.key for field in SCHEMA.named(letters(key)) if field.key in _KEYS]:
+        return f"Did you mean {' or '.join(map(repr, meant))}?"
+    return suggestion(key, _KEYS)
+
+
 def streams_from_keys(keys: Mapping[str, Any], warn: Callable[[str], None]) -> tuple[Stream, ...]:
     """The stream, or the segments of a fluid, that one ``[[streams]]`` entry of a study file describes."""
     values = dict(keys)
     for key, value in keys.items():
         if key not in _KEYS:
-            raise InputError(f"unknown key '{key}'. {suggestion(key, _KEYS)}")
+            raise InputError(f"unknown key '{key}'. {_key_advice(key)}")
         if key == "soft":
             if not isinstance(value, bool):
                 raise InputError(f"soft is {value!r}; write true or false.")

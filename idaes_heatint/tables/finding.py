@@ -13,7 +13,7 @@ from idaes_heatint.tables.body import Body, DataRow, heading_of, lined_up
 from idaes_heatint.tables.cells import OTHER_KEYS, Row, Sheet, text_of
 from idaes_heatint.tables.headers import MOST_HEADER_ROWS, Header, TitleGuess, header_at
 from idaes_heatint.tables.numbers import is_number
-from idaes_heatint.tables.schema import Schema, letters
+from idaes_heatint.tables.schema import Field, Schema, letters
 from idaes_heatint.tables.sheets import read_sheets
 from idaes_heatint.tables.sources import MOST_NAMES_LISTED, SourceFile
 from idaes_heatint.tables.statements import Statement, take_statements
@@ -136,6 +136,11 @@ def _no_rows(source: SourceFile, schema: Schema) -> InputError:
     return source.error(f"there are no {schema.what}; write a header such as '{example}', and a row for each.")
 
 
+def _likeliest(fields: list[Field], title: str) -> Field:
+    """Of some fields in one unit, such as a duty and the power of a fuel: the one that a title names, or the first."""
+    return next((field for field in fields if letters(title).startswith(field.names[0])), fields[0])
+
+
 def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     """The error for a header that lacks a required column, with the most likely fix."""
     first = best.rows[0]
@@ -149,9 +154,10 @@ def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     for position in best.unused():
         unit = stated_unit(best.texts(position))
         for group in groups:
-            # Of several keys in one unit, such as a duty and the power of a fuel, the first is the usual one.
-            if key := next((field.key for field in physical if field.key in group and field.unit_named(unit)), None):
-                by_unit.append(TitleGuess(best.titles[position], key))
+            fitting = [field for field in physical if field.key in group and field.unit_named(unit)]
+            if fitting:
+                title = best.titles[position]
+                by_unit.append(TitleGuess(title, _likeliest(fitting, title).key))
     guess = by_unit[0] if len(by_unit) == 1 else best.misspelt(schema)
     if len(by_unit) > 1 and len({key for _, key in by_unit}) == 1:
         choices = " or ".join(source.option("columns", key, title) for title, key in by_unit[:_MOST_CHOICES])
@@ -159,6 +165,7 @@ def _no_header(source: SourceFile, schema: Schema, best: Header) -> InputError:
     elif guess:
         title, key = guess
         fix = f"Did '{title}' mean '{key}'? Rename it, or give {source.option('columns', key, title)}."
+        fix += "".join(f" {field.caution}" for field in schema.fields if field.key == key and field.caution)
     else:
         fix = f"Add or rename columns, or give {source.option('columns', groups[0][0], 'TITLE')}."
         if not best.columns:
@@ -187,6 +194,17 @@ def _require_one_sheet(source: SourceFile, schema: Schema, names: list[str]) -> 
     raise source.error(f"{fault}; choose one, as by {source.option('sheet', names[0])}.")
 
 
+def _cuts_across_delimiters(candidate: _TableCandidate, found: list[_TableCandidate]) -> bool:
+    """Whether text was cut at its spaces, though its titles hold a delimiter at which more of them are understood."""
+    if candidate.sheet.delimiter != " ":
+        return False
+    titles = "".join(candidate.header.titles)
+    return any(
+        sheet.delimiter != " " and sheet.delimiter in titles and header.score > candidate.header.score
+        for sheet, header in found
+    )
+
+
 def _choose_sheet(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _TableCandidate:
     """The one sheet that holds the table, or the one way to cut a text into it, with its header."""
     found: list[_TableCandidate] = []
@@ -203,6 +221,7 @@ def _choose_sheet(source: SourceFile, schema: Schema, sheets: list[Sheet]) -> _T
         except InputError as error:
             errors.append(error)
     source.sheet = ""
+    found = [candidate for candidate in found if not _cuts_across_delimiters(candidate, found)]
     complete = [candidate for candidate in found if not candidate.header.lacking(schema)]
     # Quotation marks that do not fit one delimiter may fit another.
     fits = (sheet.delimiter != " " or not re.search("[,;]", "".join(header.titles)) for sheet, header in complete)

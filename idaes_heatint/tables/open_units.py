@@ -104,7 +104,7 @@ def _temperature_unit(source: SourceFile, header: Header, noted: dict[str, str])
 
 
 def _has_flow(header: Header) -> bool:
-    return any(key.endswith("flow_kg_s") for key in header.columns)
+    return any(key.endswith(("flow_kg_s", "m3_h")) for key in header.columns)
 
 
 def _known_units(

@@ -23,6 +23,8 @@ _ENDINGS = {
     "_kg_kg": "humidity",
     "_kg_s": "flow",
     "_g_s": "flow",
+    "_m3_h": "volume flow",
+    "_Nm3_h": "normal volume flow",
     "_C": "temperature",
     "_K": "difference",
     "_bar": "pressure",
@@ -53,6 +55,7 @@ class Field:
         repeatable: Several columns may hold it, and all of them count.
         known_by_unit: Its unit alone shows what a column is, whatever the title.
         needs_unit: Those of its names, such as x, that mean it only if one of its units follows.
+        caution: A sentence for a user who is about to give a column this meaning.
     """
 
     key: str
@@ -66,6 +69,7 @@ class Field:
     repeatable: bool = False
     known_by_unit: bool = False
     needs_unit: Collection[str] = ()
+    caution: str = ""
 
     @classmethod
     def text(cls, key: str, names: str = "", **traits: Any) -> "Field":

@@ -81,6 +81,7 @@ _KW = _named(
 )
 _KG = _named({"mg": 1e-6, "g": 1e-3, "kg": 1, "t tonne tonnes": 1e3, "lb lbs lbm": _POUND_KG})
 _METRES = _named({"mm": 1e-3, "m": 1, "km": 1e3, "ft": _FOOT_M})
+_CUBIC_METRES = _named({"m3": 1, "l dm3 litre litres liter liters": 1e-3, "ft3": _FOOT_M**3})
 _BAR = _named({"pa": 1e-5, "kpa": 0.01, "mpa": 10, "mbar": 1e-3, "bar": 1, "psi": 0.0689475729})
 _MONEY = {"": 1.0} | _named({"eur usd chf gbp": 1, "ct cent cents": 0.01})
 
@@ -90,7 +91,7 @@ _YEARS = _named({"a y yr year annum jahr an año": 1})
 # The quantities whose units tell, even under an unknown title, what a column holds.
 _RECOGNISED_QUANTITIES = (
     *("temperature", "power", "capacity", "film", "flow", "specific heat", "enthalpy", "pressure", "time", "length"),
-    *("energy", "volume flow"),
+    *("energy", "volume flow", "normal volume flow"),
 )
 
 
@@ -124,7 +125,8 @@ def _units(quantity: str) -> dict[str, MeasurementUnit]:
         "time": [(_SECONDS,)],
         "yearly time": [(_SECONDS, _YEARS), ({"h": 3600, "hr": 3600, "hrs": 3600, "hours": 3600},)],
         "energy": [(_KJ,), (_KJ, _YEARS)],
-        "volume flow": [(_named({"m3 nm3": 1, "l": 1e-3}), _SECONDS)],
+        "volume flow": [(_CUBIC_METRES, _SECONDS), ({"cfm": _FOOT_M**3 / 60},)],
+        "normal volume flow": [(_named({"nm3 m3n": 1, "nl": 1e-3}), _SECONDS)],
         "energy price": [(_MONEY, _KJ)],
         "mass price": [(_MONEY, _KG)],
         "length price": [(_MONEY, _METRES)],

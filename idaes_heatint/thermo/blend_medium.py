@@ -7,7 +7,8 @@ from idaes_heatint.core.roots import root_between
 from idaes_heatint.core.streams import ZERO_C
 from idaes_heatint.media.curve import PA_PER_BAR, End, EnthalpyPoint, Medium, require_known
 from idaes_heatint.media.pure import SATURATED_K
-from idaes_heatint.thermo.isobars import ENTHALPY, TEMPERATURE, fluid_named
+from idaes_heatint.thermo.fluids import new_state
+from idaes_heatint.thermo.isobars import ENTHALPY, LOG_DENSITY, TEMPERATURE, fluid_named
 
 # Within a narrower glide than this, K, a temperature that is read to a degree says little of the heat.
 _TELLING_GLIDE_K = 3.0
@@ -18,6 +19,7 @@ class BlendMedium(Medium):
 
     def __init__(self, name: str, p_bar: float) -> None:
         super().__init__()
+        self._name = name
         self._fluid = fluid = fluid_named(name)
         self._p_Pa = p_Pa = PA_PER_BAR * p_bar
         assert fluid.dome
@@ -46,6 +48,13 @@ class BlendMedium(Medium):
         if t_K >= level.dew(TEMPERATURE).item():
             return EnthalpyPoint(level.vapour_enthalpy(np.array([t_K])).item(), t_K)
         return self._at_share(root_between(lambda share: self._at_share(share).t_K - t_K, 0, 1))._replace(t_K=t_K)
+
+    def density_kg_m3(self, point: EnthalpyPoint) -> float:
+        return float(np.exp(self._level.look_up(LOG_DENSITY, ENTHALPY, np.array([point.h_J_kg]))).item())
+
+    def gas_kg_kmol(self, point: EnthalpyPoint) -> float | None:
+        is_gas = point.h_J_kg >= self.knees[-1].h_J_kg if self.knees else point.t_K >= self._fluid.t_critical
+        return 1000 * float(new_state(self._name).molar_mass()) if is_gas else None
 
     def _with_vapour(self, side: End, t_C: float | None, vapour: float) -> EnthalpyPoint:
         if not (self.knees and 0 <= vapour <= 1):

@@ -7,11 +7,18 @@ from typing import Any, NamedTuple
 
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import progress
-from idaes_heatint.core.streams import Stream
-from idaes_heatint.media.curve import ATMOSPHERE_BAR, Medium, segments_of
+from idaes_heatint.core.streams import ZERO_C, Stream
+from idaes_heatint.media.curve import (
+    ATMOSPHERE_BAR,
+    PA_PER_BAR,
+    EnthalpyPoint,
+    Medium,
+    ideal_density_kg_m3,
+    segments_of,
+)
 from idaes_heatint.media.flue_gas import Combustion, FlueGas
 from idaes_heatint.media.humid_air import HumidAir
-from idaes_heatint.media.keys import FLUE_GAS_KEYS, HUMIDITY_KEYS, MEDIUM_KEYS
+from idaes_heatint.media.keys import FLUE_GAS_KEYS, HUMIDITY_KEYS, MEDIUM_KEYS, VOLUME_KEYS
 from idaes_heatint.media.liquid_names import liquid_named
 from idaes_heatint.media.liquids import IncompressibleLiquid
 from idaes_heatint.media.pure import PureFluid
@@ -22,6 +29,9 @@ from idaes_heatint.thermo.fluids import coolprop_name, has_pure_equation
 _HUMID_AIR = re.compile(r"(humid|moist|wet|damp|exhaust)air|air(humid|moist)e?|feuchte?luft|abluft|aireh[úu]medo")
 _AIR = re.compile(r"(dry|drying|dryer|fresh|hot|ambient|outdoor)?air|luft|aire")
 _FLUE_GAS = re.compile(r"(flue|stack|exhaust|combustion)gas(es)?|rauchgas|abgas|fum[ée]es|humos")
+_STEAM = re.compile(r"steam|vapou?r", re.IGNORECASE)
+_FLOW_KEYS = ("flow_kg_s", *VOLUME_KEYS, "fuel_kW")
+_SECONDS_PER_HOUR = 3600
 _WHOSE_KEY = {
     "concentration": "a brine or glycol",
     "flow_basis": "humid air or flue gas",
@@ -63,7 +73,13 @@ def _medium(keys: Mapping[str, Any]) -> Medium:
     word = re.sub(r"[\W_]", "", fluid.casefold())
     if _HUMID_AIR.fullmatch(word) or (_AIR.fullmatch(word) and keys.keys() & HUMIDITY_KEYS):
         own = _own_keys(keys, *HUMIDITY_KEYS, "flow_basis")
-        return HumidAir(keys.get("p_bar", ATMOSPHERE_BAR), keys.get("t_in_C"), **own)
+        takes_volume_as_wet = "flow_basis" not in own and bool(keys.keys() & VOLUME_KEYS)
+        if takes_volume_as_wet:
+            own["flow_basis"] = "wet"
+        air = HumidAir(keys.get("p_bar", ATMOSPHERE_BAR), keys.get("t_in_C"), **own)
+        if takes_volume_as_wet:
+            air.notes.append("Its volume is taken to include the vapour. If it does not, give the flow_basis 'dry'.")
+        return air
     if _FLUE_GAS.fullmatch(word):
         return _flue_gas(keys)
     if liquid := liquid_named(fluid, has_concentration=bool(keys.get("concentration"))):
@@ -79,16 +95,50 @@ def _medium(keys: Mapping[str, Any]) -> Medium:
     return PureFluid(name, keys["p_bar"]) if has_pure_equation(name) else BlendMedium(name, keys["p_bar"])
 
 
-def _flow_kg_s(medium: Medium, keys: Mapping[str, Any]) -> float:
-    if isinstance(medium, FlueGas) and "fuel_kW" in keys:
-        if "flow_kg_s" in keys:
-            raise InputError("it has both a flow_kg_s and a fuel_kW; leave one out")
-        if not 0 <= keys["fuel_kW"] < math.inf:
-            raise InputError(f"fuel_kW is {keys['fuel_kW']:g}; give a finite number that is not negative")
-        return float(keys["fuel_kW"] * medium.kg_per_kJ)
-    if "flow_kg_s" not in keys:
-        raise InputError("flow_kg_s is missing; give it a value")
-    return float(keys["flow_kg_s"])
+def _density_kg_m3(medium: Medium, inlet: EnthalpyPoint, key: str) -> float:
+    """The density by which the volume flow under ``key`` is converted. A note tells it."""
+    if key == "flow_m3_h":
+        density_kg_m3 = medium.density_kg_m3(inlet)
+        state = f"at its inlet of {inlet.t_K - ZERO_C:z.4g} °C"
+    else:
+        kg_kmol = medium.gas_kg_kmol(inlet)
+        if kg_kmol is None:
+            raise InputError("Nm³ are for gases, and it enters as none; give its flow in m³/h or as a mass flow")
+        density_kg_m3 = ideal_density_kg_m3(kg_kmol, PA_PER_BAR * ATMOSPHERE_BAR, ZERO_C)
+        state = f"as an ideal gas at the normal state of 0 °C and {ATMOSPHERE_BAR} bar"
+    medium.notes.append(f"Its volume flow is converted {state}, with {density_kg_m3:.5g} kg/m³.")
+    return density_kg_m3
+
+
+def _flow_kg_s(medium: Medium, inlet: EnthalpyPoint, keys: Mapping[str, Any]) -> float:
+    given = [key for key in _FLOW_KEYS if key in keys]
+    if not given:
+        raise InputError("flow_kg_s is missing; give it a value, or give flow_m3_h or flow_Nm3_h")
+    if len(given) > 1:
+        raise InputError(f"it has both a {given[0]} and a {given[1]}; leave one out")
+    (key,) = given
+    if not 0 <= keys[key] < math.inf:
+        raise InputError(f"{key} is {keys[key]:g}; give a finite number that is not negative")
+    if key in VOLUME_KEYS:
+        return float(keys[key] / _SECONDS_PER_HOUR * _density_kg_m3(medium, inlet, key))
+    if isinstance(medium, FlueGas) and key == "fuel_kW":
+        return float(keys[key] * medium.kg_per_kJ)
+    return float(keys[key])
+
+
+def _note_unexpected_phase(medium: Medium, keys: Mapping[str, Any], ends: tuple[EnthalpyPoint, EnthalpyPoint]) -> None:
+    """Note steam that is liquid throughout, or water that is vapour throughout: its pressure is probably a slip."""
+    if not (isinstance(medium, PureFluid) and medium.knees) or keys.keys() & {"x_in", "x_out"}:
+        return
+    bubble, dew = medium.knees
+    boiling = f"at {keys['p_bar']:g} bar it boils at {bubble.t_K - ZERO_C:.1f} °C"
+    if _STEAM.search(keys["fluid"]) and max(ends) < bubble:
+        medium.notes.append(
+            f"'{keys['fluid']}' is liquid at both ends, since {boiling}, so it has no latent heat. Check its pressure, "
+            "or give a vapour fraction, x_in or x_out, in place of a temperature."
+        )
+    elif keys["fluid"].strip().casefold() == "water" and min(ends) > dew:
+        medium.notes.append(f"'{keys['fluid']}' is steam at both ends, since {boiling}. Check its pressure.")
 
 
 def _allowed_outlet_C(medium: Medium, keys: Mapping[str, Any]) -> float | None:
@@ -112,10 +162,11 @@ def cut_fluid(keys: Mapping[str, Any]) -> FluidSegments:
         raise InputError(f"stream '{name}': give a positive p_bar, and a flow_kg_s that is not negative.")
     try:
         medium = _medium(keys)
-        flow_kg_s = _flow_kg_s(medium, keys)
         inlet = medium.end("in", keys.get("t_in_C"), keys.get("x_in"))
         outlet = medium.end("out", _allowed_outlet_C(medium, keys), keys.get("x_out"))
-        used = ("name", "kind", "fluid", "p_bar", "flow_kg_s", "t_in_C", "t_out_C", "x_in", "x_out", *MEDIUM_KEYS)
+        flow_kg_s = _flow_kg_s(medium, inlet, keys)
+        _note_unexpected_phase(medium, keys, (inlet, outlet))
+        used = ("name", "kind", "fluid", "p_bar", *_FLOW_KEYS, "t_in_C", "t_out_C", "x_in", "x_out", *MEDIUM_KEYS)
         fields = {key: value for key, value in keys.items() if key not in used}
         segments = segments_of(name, medium, flow_kg_s, inlet, outlet, **fields)
     except InputError as error:
@@ -149,6 +200,8 @@ def fluid_streams(
     t_in_C: float | None = None,
     t_out_C: float | None = None,
     *,
+    flow_m3_h: float | None = None,
+    flow_Nm3_h: float | None = None,
     x_in: float | None = None,
     x_out: float | None = None,
     concentration: float | None = None,
@@ -176,13 +229,15 @@ def fluid_streams(
         flow_kg_s: Mass flow, kg/s.
         t_in_C: Supply temperature, °C; not needed with ``x_in``.
         t_out_C: Target temperature, °C; not needed with ``x_out``.
+        flow_m3_h: In place of the mass flow: the volume flow at the inlet, m³/h.
+        flow_Nm3_h: In its place, that of a gas at 0 °C and 1.01325 bar, m³/h.
         x_in: The vapour fraction at the inlet, for a pure fluid at saturation. Likewise ``x_out``.
         concentration: Of a brine or glycol whose name gives none.
         humidity_kg_kg: Of humid air: kg of water for each kg of dry air.
         relative_humidity: In its place, that at the inlet.
         dew_point_C: In its place, the dew point, °C.
-        flow_basis: ``"wet"`` if the flow includes the water vapour, or ``"dry"``. By default air is dry, and flue
-            gas is wet.
+        flow_basis: ``"wet"`` if the flow includes the water vapour, or ``"dry"``. By default a mass flow of air is
+            dry, and any other flow is wet.
         fuel: Of flue gas, such as ``"natural gas"`` or ``"wood chips"``.
         fuel_kW: In place of the flow: the fuel that is burnt, kW, by its net calorific value.
         excess_air: The air beyond what the fuel needs, as a share of that.
@@ -198,6 +253,8 @@ def fluid_streams(
     stated = {
         "p_bar": p_bar,
         "flow_kg_s": flow_kg_s,
+        "flow_m3_h": flow_m3_h,
+        "flow_Nm3_h": flow_Nm3_h,
         "t_in_C": t_in_C,
         "t_out_C": t_out_C,
         "x_in": x_in,

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from idaes_heatint.core.errors import suggestion
-from idaes_heatint.core.streams import Stream
+from idaes_heatint.core.streams import Stream, physical_streams
 from idaes_heatint.core.text import counted, listed_rows
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
 from idaes_heatint.study.days import Entry
@@ -34,6 +34,7 @@ from idaes_heatint.tables.table import ParsedTable, ReadingReport
 _DOUBTFUL_NAME = re.compile(
     r"^#\D|^//|\b(not used|unused|future|planned|proposed)\W*$|^(total|sum|average|mean|max|min)$", re.IGNORECASE
 )
+_SMALL_DUTY_KW = 10
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,21 @@ def _rows_of_one_case(table: ParsedTable, rows: list[StreamRow], names: list[str
     return [row for row in rows if not row.cases or (chosen or names[0]) in row.cases]
 
 
-def _summary(streams: Sequence[Stream], names: Sequence[str]) -> str:
-    """How many streams were read, in words."""
+def _rounded(duty_kW: float) -> str:
+    """To a tenth of a kW; a small duty, to three digits."""
+    return f"{round(duty_kW, 1):,.12g}" if duty_kW >= _SMALL_DUTY_KW else f"{duty_kW:.3g}"
+
+
+def _summary(segments: Sequence[Stream], names: Sequence[str]) -> str:
+    """How many streams were read, in words. The segments of one stream count once."""
     if len(names) > 1:
-        return f"{counted(len(streams), 'stream')} in {len(names)} operating cases"
-    hot = [stream.duty_kW for stream in streams if stream.kind == "hot"]
-    cold = [stream.duty_kW for stream in streams if stream.kind == "cold"]
-    return f"{counted(len(hot), 'hot stream')} of {sum(hot):,.9g} kW and {len(cold):,} cold of {sum(cold):,.9g} kW"
+        by_case = ([segment for segment in segments if segment.case == case] for case in (None, *names))
+        count = sum(len(physical_streams(own)) for own in by_case)
+        return f"{counted(count, 'stream')} in {len(names)} operating cases"
+    hot, cold = ([segment for segment in segments if segment.kind == kind] for kind in ("hot", "cold"))
+    hot_kW, cold_kW = (_rounded(sum(segment.duty_kW for segment in own)) for own in (hot, cold))
+    hot_count = counted(len(physical_streams(hot)), "hot stream")
+    return f"{hot_count} of {hot_kW} kW and {len(physical_streams(cold)):,} cold of {cold_kW} kW"
 
 
 def _note_zones(table: ParsedTable) -> None:

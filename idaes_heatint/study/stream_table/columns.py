@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from idaes_heatint.media.keys import VOLUME_KEYS
 from idaes_heatint.study.days import DAY_FIELDS, END_NAMES, START_NAMES
 from idaes_heatint.study.stream_keys import LOADS
 from idaes_heatint.tables import activity
@@ -63,8 +64,12 @@ VAPOUR_FRACTIONS = {
     **_meaning(1.0, "v g vap vapour vapor gas steam saturatedvapour dampf gasförmig vapeur gaz"),
     **_meaning(0.0, "l liq liquid condensate saturatedliquid flüssig liquide líquido"),
 }
-# The columns that may hold a row's flow, and whether that is dry or wet.
-FLOW_COLUMNS = {"flow_kg_s": None, "dry_flow_kg_s": "dry", "wet_flow_kg_s": "wet"}
+# The columns that may hold a row's flow: its key in a stream, and whether it is dry or wet.
+FLOW_COLUMNS = {
+    f"{basis}_{key}" if basis else key: (key, basis)
+    for key in ("flow_kg_s", *VOLUME_KEYS)
+    for basis in (None, "dry", "wet")
+}
 FLOW_BASES = {
     **_meaning("dry", "dry dryair drygas drybasis trocken sec seco"),
     **_meaning("wet", "wet wetair wetgas wetbasis moist moistair humid humidair total feucht humide húmedo"),
@@ -89,6 +94,11 @@ def _joined(stems: str, ends: str) -> str:
 
 _TEMPERATURE = "t temp temperature temperatur temperatura θ ϑ"
 _FLOW = "flow flowrate massflow massflowrate massenstrom débit caudal"
+_VOLUME_FLOW = (
+    "flow flowrate volume volumeflow volumeflowrate volumetricflow volumetricflowrate volumenstrom débit caudal"
+)
+_DRY = "dry dryair drygas dryfluegas trockenluft airsec"
+_WET = "wet wetair moistair humidair wetgas wetfluegas airhumide"
 _HUMIDITY = "humidity feuchte luftfeuchte luftfeuchtigkeit humidité humedad"
 _FRACTION = (
     "x vf vfrac quality dryness drynessfraction vapourfraction vaporfraction vapfrac vapfraction vapourfrac vaporfrac "
@@ -138,6 +148,15 @@ _HOURS_NAMES = (
     "betriebsstunden jahresstunden stundenprojahr laufzeit dauer heures heuresparan heuresdefonctionnement durée horas "
     "horasporaño horasalaño horasdeoperación duración"
 )
+
+
+def _volume_flows(prefix: str, names: str) -> list[Field]:
+    """The columns of an actual and of a normal volume flow. Only its unit tells either from a mass flow."""
+    all_names = {letters(name) for name in (f"{prefix}flow", *names.split())}
+    return [
+        Field.number(prefix + key, names, needs_unit=all_names, on_demand=True, harmless=True) for key in VOLUME_KEYS
+    ]
+
 
 SCHEMA = Schema(
     "streams",
@@ -197,12 +216,11 @@ SCHEMA = Schema(
             harmless=True,
             known_by_unit=True,
         ),
-        Field.number(
-            "dry_flow_kg_s", _joined(_FLOW, "dry dryair drygas dryfluegas trockenluft airsec"), on_demand=True
-        ),
-        Field.number(
-            "wet_flow_kg_s", _joined(_FLOW, "wet wetair moistair humidair wetgas wetfluegas airhumide"), on_demand=True
-        ),
+        Field.number("dry_flow_kg_s", _joined(_FLOW, _DRY), on_demand=True),
+        Field.number("wet_flow_kg_s", _joined(_FLOW, _WET), on_demand=True),
+        *_volume_flows("", f"{_VOLUME_FLOW} airflow airflowrate v vdot durchfluss débitvolumique caudalvolumétrico"),
+        *_volume_flows("dry_", _joined(_VOLUME_FLOW, _DRY)),
+        *_volume_flows("wet_", _joined(_VOLUME_FLOW, _WET)),
         Field.text("flow_basis", "drywet wetdry dryorwet wetordry trockenfeucht", on_demand=True),
         Field.number(
             "cp_kJ_kgK", "specificheat specificheatcapacity heatcapacity c", on_demand=True, known_by_unit=True
@@ -245,6 +263,7 @@ SCHEMA = Schema(
             "fuel_kW",
             "fuelpower fuelinput firingrate firedduty feuerungsleistung brennstoffleistung",
             needs_unit=("fuel",),
+            caution="That is by the net calorific value (LHV), so convert a gross one (HHV) first.",
             on_demand=True,
         ),
         Field.text("fuel", "fueltype brennstoff combustible", on_demand=True),

@@ -17,6 +17,8 @@ from idaes_heatint.tables.units import SHARES, MeasurementUnit
 
 # Saturated air may be rounded to a little more than 1.
 _LARGEST_SHARE = 1.01
+# Under a title in per cent, figures up to these are more likely shares of 1, or air ratios.
+_DOUBTFUL_PERCENT = dict.fromkeys(SHARE_KEYS, 1.0) | {"excess_air": 2.0, "oxygen": 0.21}
 _VOLUME_PERCENT = ("vol%", "%vol", "%vv", "v%")
 
 
@@ -42,6 +44,8 @@ class MediumReader:
     def __init__(self, table: ParsedTable) -> None:
         self._table = table
         self._unused_rows: dict[str, list[int]] = defaultdict(list)
+        # By key, the figure of each row whose column is in per cent.
+        self._percentages: dict[str, dict[int, float]] = defaultdict(dict)
 
     @staticmethod
     def stated_keys(line: DataRow) -> list[str]:
@@ -78,9 +82,11 @@ class MediumReader:
         for key in values.keys() & SHARE_KEYS:
             if self._is_in_percent(line, line.header.columns[key]):
                 values[key] /= 100
+            elif values[key] and "%" in line.header.columns[key].written:
+                self._percentages[key][line.number] = 100 * values[key]
         if "flow_basis" in values:
             values["flow_basis"] = FLOW_BASES.get(letters(values["flow_basis"]), values["flow_basis"])
-        basis = FLOW_COLUMNS[flow_key(line)]
+        _, basis = FLOW_COLUMNS[flow_key(line)]
         if basis and not is_empty(line.cell(flow_key(line))) and values.setdefault("flow_basis", basis) != basis:
             title = line.header.columns[flow_key(line)].title
             raise InputError(f"its flow stands under '{title}', but is called {values['flow_basis']}; correct one.")
@@ -91,10 +97,27 @@ class MediumReader:
         for key in self.stated_keys(line):
             self._unused_rows[key].append(line.number)
 
+    def _title(self, key: str) -> str:
+        return next(header.columns[key].title for header in self._table.headers if key in header.columns)
+
+    def warn_of_small_percentages(self) -> None:
+        """Warn of a column in per cent whose figures all look like shares of 1."""
+        for key, by_row in self._percentages.items():
+            percent = max(by_row.values())
+            if percent > _DOUBTFUL_PERCENT[key]:
+                continue
+            fix = f"If you meant {100 * percent:.4g} %, write {100 * percent:.4g}."
+            if key == "excess_air" and percent >= 1:
+                fix = f"If that is an air ratio, write {100 * (percent - 1):.4g}."
+            self._table.source.warnings.append(
+                f"'{self._title(key)}' is in per cent, so {percent:.4g} is read as {percent:.4g} % "
+                f"({listed_rows(by_row)}). {fix}"
+            )
+
     def warn_of_unused(self) -> None:
         """Name the rows for which a column has no effect."""
         for key, numbers in self._unused_rows.items():
-            title = next(header.columns[key].title for header in self._table.headers if key in header.columns)
+            title = self._title(key)
             self._table.source.warnings.append(
                 f"'{title}' has no effect on {listed_rows(numbers)}, whose load or heat capacity is given. To use it, "
                 "give only the fluid and its flow."

@@ -7,7 +7,7 @@ from typing import Any
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.text import listed_rows
 from idaes_heatint.study.stream_keys import FLUID_KEYS, LOADS, implied_fluid, with_loads
-from idaes_heatint.study.stream_table.columns import KINDS
+from idaes_heatint.study.stream_table.columns import FLOW_COLUMNS, KINDS
 from idaes_heatint.study.stream_table.media import MediumReader, flow_key
 from idaes_heatint.study.stream_table.utilities import is_utility_heading, may_name_utility
 from idaes_heatint.tables.activity import truth_of
@@ -190,8 +190,10 @@ class RowReader:
     def _with_flow(self, line: DataRow, *keys: str) -> _Values:
         """The values for some keys, and the row's flow from whichever column holds it."""
         values = self._read(line, *keys)
-        if (flow_kg_s := self._table.value(line, flow_key(line))) is not None:
-            values["flow_kg_s"] = flow_kg_s
+        column_key = flow_key(line)
+        if (flow := self._table.value(line, column_key)) is not None:
+            stream_key, _ = FLOW_COLUMNS[column_key]
+            values[stream_key] = flow
         return values
 
     def _fluid(self, line: DataRow) -> _Values:
@@ -227,11 +229,11 @@ class RowReader:
                 self._linearised_rows.append(line.number)
             return values
         fluid_values = self._fluid(line) if line.cell("fluid") != "" else {}
-        if fluid_values.keys() >= {"fluid", "p_bar", "flow_kg_s"}:
+        if fluid_values.keys() >= {"fluid", "p_bar"} and fluid_values.keys() & FLOW_COLUMNS:
             return _with_fluid({key: value for key, value in values.items() if key != "cp_kW_K"}, fluid_values)
         self._require_plain_enthalpy(line, values)
         flow_values = self._with_flow(line, "dh_kJ_kg")
-        if flow_values.get("dh_kJ_kg") and "flow_kg_s" in flow_values:
+        if flow_values.get("dh_kJ_kg") and flow_values.keys() & FLOW_COLUMNS:
             if _LATENT.search(letters(line.header.columns["dh_kJ_kg"].title)):
                 flow_values["dh_kJ_kg"] *= abs(change)
             return {key: value for key, value in values.items() if key != "cp_kW_K"} | flow_values
@@ -256,7 +258,7 @@ class RowReader:
                 # A latent heat of zero says that there is none.
                 if load not in values and self._read(line, specific).get(specific):
                     values |= self._with_flow(line, specific)
-        needs_fluid = not values.keys() & {*LOADS, "flow_kg_s"}
+        needs_fluid = not values.keys() & {*LOADS, *FLOW_COLUMNS}
         if needs_fluid and (has_flow or self._media.stated_keys(line)) and (fluid_values := self._fluid(line)):
             return values | fluid_values
         if any(fractions.values()) and len(fractions) == 1 and not values.keys() & {"duty_kW", "dh_kJ_kg"}:
@@ -302,6 +304,7 @@ class RowReader:
             if "fluid" not in values:
                 self._media.note_unused(line)
         self._media.warn_of_unused()
+        self._media.warn_of_small_percentages()
         if idle:
             self._source.warnings.append(f"Left out, as without a load: {listed_rows(idle)}.")
         if self._linearised_rows:
