@@ -7,7 +7,7 @@ from typing import NamedTuple
 from CoolProp.CoolProp import PropsSI
 
 from idaes_heatint.core.fuels import ATOMIC_MASS, CALORIFIC_REFERENCE_C, DRY_AIR, MOISTURE_HEAT_KJ_KG, fuel_named
-from idaes_heatint.core.streams import ZERO_C, Moisture, Stream
+from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Moisture, Stream
 from idaes_heatint.schema.utilities import Boiler
 
 _ATMOSPHERE_PA = 101_325.0
@@ -79,7 +79,8 @@ def fuel_balance(boiler: Boiler) -> FuelBalance:
     cuts_C = [segment.t_in_C for segment in boiler.firing().flue_gas[1:]]
     leaving_C = boiler.t_stack_C if boiler.t_stack_reached_C is None else boiler.t_stack_reached_C
     segments, fault = [], None
-    for hot_C, cold_C in pairwise([boiler.t_radiation_C, *cuts_C, leaving_C]):
+    levels_C = [round(t_C, LEVEL_DECIMALS) for t_C in (boiler.t_radiation_C, *cuts_C, leaving_C)]
+    for hot_C, cold_C in pairwise(levels_C):
         heat_kW = products.enthalpy_kW(hot_C) - products.enthalpy_kW(cold_C)
         upper_half_kW = products.enthalpy_kW(hot_C) - products.enthalpy_kW((hot_C + cold_C) / 2)
         if abs(upper_half_kW / heat_kW - 0.5) * (hot_C - cold_C) > _SEGMENT_TOLERANCE_K:

@@ -6,15 +6,13 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
+from idaes_heatint.core.chains import joined_segments
 from idaes_heatint.core.streams import Stream, with_approach
 from idaes_heatint.core.units import Unit
 from idaes_heatint.exchangers.profiles import Passage, Profile
 from idaes_heatint.results.network_graph import Flow, Link, Role
 from idaes_heatint.schema.networks import OUTLET, Exchangers
 from idaes_heatint.schema.study import Study
-
-# A segment follows on from another if it starts this near to where that ends, K.
-_JOINT_K = 1e-6
 
 
 def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
@@ -24,25 +22,8 @@ def prepared(streams: Iterable[Stream], study: Study) -> tuple[Stream, ...]:
     return tuple(replace(stream, dt_min_half_K=approach_K / 2) for stream in streams)
 
 
-def _follows_on(last: Stream, stream: Stream, by_name: bool) -> bool:
-    if by_name and last.name != stream.name:
-        return False
-    is_alike = (last.kind, last.subsystem, last.soft) == (stream.kind, stream.subsystem, stream.soft)
-    return is_alike and abs(last.t_out_C - stream.t_in_C) < _JOINT_K
-
-
 def _chains(streams: Iterable[Stream], by_name: bool) -> list[list[Stream]]:
-    """The streams that have a duty, joined into runs of segments. Each joins the latest run that it follows on from."""
-    chains: list[list[Stream]] = []
-    for stream in streams:
-        if stream.duty_kW <= 0:
-            continue
-        fitting = [chain for chain in chains if _follows_on(chain[-1], stream, by_name)]
-        if fitting:
-            fitting[-1].append(stream)
-        else:
-            chains.append([stream])
-    return chains
+    return joined_segments((stream for stream in streams if stream.duty_kW > 0), by_name)
 
 
 def _flow(name: str, role: Role, owner: str | None, chain: Sequence[Stream], study: Study) -> Flow:

@@ -19,6 +19,7 @@ from idaes_heatint.mass.problem import MassProblem, Outlets
 from idaes_heatint.mass.results import Reporter
 from idaes_heatint.mass.superstructure import WaterSuperstructure
 from idaes_heatint.mass.synthesis import least_cost_network
+from idaes_heatint.pinch.stacks import stack_warnings
 from idaes_heatint.results.designs import Bound, is_above
 from idaes_heatint.results.network_graph import Flow
 from idaes_heatint.results.operating_limits import empty_search_warnings
@@ -315,7 +316,8 @@ def design_water(
     with naming_the_cause(study, serves):
         result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     warnings = list(result.warnings)
-    warnings += outlet_warnings(study, (segment for flow in result.flows for segment in flow.segments))
+    segments = [segment for flow in result.flows for segment in flow.segments]
+    warnings += [*outlet_warnings(study, segments), *stack_warnings(study, segments)]
     if level != "fresh":
         warnings += fuel_warnings(study)
     if level != "fresh" and study.mass.search_machines:

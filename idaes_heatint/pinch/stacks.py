@@ -78,7 +78,7 @@ def stack_warnings(study: Study, streams: Sequence[Stream]) -> Iterator[str]:
     """Tell of each running boiler whose flue gas leaves warmer than ``t_stack_C``, or colder than is of use.
 
     Args:
-        study: It has been through ``with_reached_stacks``.
+        study: It lists the utilities.
         streams: All streams of a result: those of the process, the machines and the utilities.
     """
     names = {stream.name for stream in streams if stream.duty_kW > 0}

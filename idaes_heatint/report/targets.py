@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from idaes_heatint.core.streams import AMBIENT_C, Stream, physical_streams
+from idaes_heatint.core.chains import joined_segments
+from idaes_heatint.core.streams import AMBIENT_C, Stream
 from idaes_heatint.report.cases import case_figures, case_key_figures, case_sections, cases_sentence
 from idaes_heatint.report.curves import carnot_figures, composite_figure, grand_composite_figure
 from idaes_heatint.report.document import Column, Document, Facts, Figure, KeyFigure, Section, Table, number
@@ -99,7 +100,7 @@ def stream_table(streams: Sequence[Stream]) -> Table:
 
 def _assumptions(result: TargetResult) -> Facts:
     half_K = result.dt_min_K / 2
-    streams = physical_streams(result.streams)
+    streams = joined_segments(result.streams)
     with_own_share = [own for own in streams if any(segment.dt_min_half_K != half_K for segment in own)]
     approach = f"{result.dt_min_K:g} K, of which each stream takes half."
     if with_own_share and len(with_own_share) == len(streams):
@@ -107,7 +108,7 @@ def _assumptions(result: TargetResult) -> Facts:
     elif with_own_share:
         approach += f" Streams with another share of their own: {len(with_own_share):,}."
     # A soft stream that goes unused is only in the study.
-    listed = physical_streams(result.study.streams) if result.study else streams
+    listed = joined_segments(result.study.streams) if result.study else streams
     hot = len([own for own in listed if own[0].kind == "hot"])
     entries = {
         "Streams": f"{hot:,} hot and {len(listed) - hot:,} cold.",

@@ -110,7 +110,8 @@ def _density_kg_m3(medium: Medium, inlet: EnthalpyPoint, key: str) -> float:
     return density_kg_m3
 
 
-def _flow_kg_s(medium: Medium, inlet: EnthalpyPoint, keys: Mapping[str, Any]) -> float:
+def _flow_key(keys: Mapping[str, Any]) -> str:
+    """The one key that gives the flow."""
     given = [key for key in _FLOW_KEYS if key in keys]
     if not given:
         raise InputError("flow_kg_s is missing; give it a value, or give flow_m3_h or flow_Nm3_h")
@@ -119,11 +120,16 @@ def _flow_kg_s(medium: Medium, inlet: EnthalpyPoint, keys: Mapping[str, Any]) ->
     (key,) = given
     if not 0 <= keys[key] < math.inf:
         raise InputError(f"{key} is {keys[key]:g}; give a finite number that is not negative")
+    return key
+
+
+def _flow_kg_s(medium: Medium, inlet: EnthalpyPoint, key: str, flow: float) -> float:
+    """The mass flow, from the ``flow`` that is given under ``key``."""
     if key in VOLUME_KEYS:
-        return float(keys[key] / _SECONDS_PER_HOUR * _density_kg_m3(medium, inlet, key))
+        return float(flow / _SECONDS_PER_HOUR * _density_kg_m3(medium, inlet, key))
     if isinstance(medium, FlueGas) and key == "fuel_kW":
-        return float(keys[key] * medium.kg_per_kJ)
-    return float(keys[key])
+        return float(flow * medium.kg_per_kJ)
+    return float(flow)
 
 
 def _note_unexpected_phase(medium: Medium, keys: Mapping[str, Any], ends: tuple[EnthalpyPoint, EnthalpyPoint]) -> None:
@@ -162,9 +168,10 @@ def cut_fluid(keys: Mapping[str, Any]) -> FluidSegments:
         raise InputError(f"stream '{name}': give a positive p_bar, and a flow_kg_s that is not negative.")
     try:
         medium = _medium(keys)
+        flow_key = _flow_key(keys)
         inlet = medium.end("in", keys.get("t_in_C"), keys.get("x_in"))
         outlet = medium.end("out", _allowed_outlet_C(medium, keys), keys.get("x_out"))
-        flow_kg_s = _flow_kg_s(medium, inlet, keys)
+        flow_kg_s = _flow_kg_s(medium, inlet, flow_key, keys[flow_key])
         _note_unexpected_phase(medium, keys, (inlet, outlet))
         used = ("name", "kind", "fluid", "p_bar", *_FLOW_KEYS, "t_in_C", "t_out_C", "x_in", "x_out", *MEDIUM_KEYS)
         fields = {key: value for key, value in keys.items() if key not in used}

@@ -9,8 +9,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from idaes_heatint.core.chains import joined_segments
 from idaes_heatint.core.errors import suggestion
-from idaes_heatint.core.streams import Stream, physical_streams
+from idaes_heatint.core.streams import Stream
 from idaes_heatint.core.text import counted, listed_rows
 from idaes_heatint.schema.time import HOURS_IN_A_DAY, HOURS_IN_A_WEEK, OperatingCase
 from idaes_heatint.study.days import Entry
@@ -106,13 +107,11 @@ def _rounded(duty_kW: float) -> str:
 def _summary(segments: Sequence[Stream], names: Sequence[str]) -> str:
     """How many streams were read, in words. The segments of one stream count once."""
     if len(names) > 1:
-        by_case = ([segment for segment in segments if segment.case == case] for case in (None, *names))
-        count = sum(len(physical_streams(own)) for own in by_case)
-        return f"{counted(count, 'stream')} in {len(names)} operating cases"
+        return f"{counted(len(joined_segments(segments)), 'stream')} in {len(names)} operating cases"
     hot, cold = ([segment for segment in segments if segment.kind == kind] for kind in ("hot", "cold"))
     hot_kW, cold_kW = (_rounded(sum(segment.duty_kW for segment in own)) for own in (hot, cold))
-    hot_count = counted(len(physical_streams(hot)), "hot stream")
-    return f"{hot_count} of {hot_kW} kW and {len(physical_streams(cold)):,} cold of {cold_kW} kW"
+    hot_count = counted(len(joined_segments(hot)), "hot stream")
+    return f"{hot_count} of {hot_kW} kW and {len(joined_segments(cold)):,} cold of {cold_kW} kW"
 
 
 def _note_zones(table: ParsedTable) -> None:
