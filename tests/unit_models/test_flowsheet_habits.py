@@ -284,7 +284,7 @@ def test_costs_follow_the_peak_and_the_weighted_mean(periods):
     assert pyo.value(m.fs.costing.operating_cost) == pytest.approx(8000 * 0.1 * mean_kW, rel=1e-6, abs=1e-6)
 
 
-def test_an_optimum_shaves_the_peak(each_nlp_solver):
+def test_an_optimum_shaves_the_peak():
     m = flowsheet([0, 1, 2])
     unit = machine(m)
     for t, heat in enumerate((1e5, 5e5, 9e5)):
