@@ -19,6 +19,7 @@ from idaes_heatint.mass.problem import MassProblem, Outlets
 from idaes_heatint.mass.results import Reporter
 from idaes_heatint.mass.superstructure import WaterSuperstructure
 from idaes_heatint.mass.synthesis import least_cost_network
+from idaes_heatint.pinch.stacks import stack_warnings
 from idaes_heatint.results.designs import Bound, is_above
 from idaes_heatint.results.network_graph import Flow
 from idaes_heatint.results.operating_limits import empty_search_warnings
@@ -26,6 +27,7 @@ from idaes_heatint.results.outlet_warnings import outlet_warnings
 from idaes_heatint.results.water import Extraction, Level, WaterResult
 from idaes_heatint.schema.cost_laws import with_cost_laws
 from idaes_heatint.schema.engine import EngineKeys, naming_unused_keys
+from idaes_heatint.schema.fuel_warnings import fuel_warnings
 from idaes_heatint.schema.honoured_keys import WATER, WATER_LEVELS
 from idaes_heatint.schema.mass import TONNES_PER_HOUR
 from idaes_heatint.schema.study import Study
@@ -315,7 +317,10 @@ def design_water(
     with naming_the_cause(study, serves):
         result = _solved(study, level, isothermal, budget, budget.deadline.share(1 / (1 + len(compared))))
     warnings = list(result.warnings)
-    warnings += outlet_warnings(study, (segment for flow in result.flows for segment in flow.segments))
+    segments = [segment for flow in result.flows for segment in flow.segments]
+    warnings += [*outlet_warnings(study, segments), *stack_warnings(study, segments)]
+    if level != "fresh":
+        warnings += fuel_warnings(study)
     if level != "fresh" and study.mass.search_machines:
         warnings += empty_search_warnings(study)
     if result.machines:

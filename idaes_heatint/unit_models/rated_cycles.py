@@ -279,6 +279,9 @@ def guess_settings(cycle: Any, t: float) -> None:
         InputError: It has no steady state, since it would run into a limit.
     """
     block = cycle.rating
+    demand = block.load[t] if block.load[t].fixed else cycle.heat_out[t]
+    if demand.fixed and demand.value == 0:
+        raise InputError(f"it cannot be rated without a load; fix heat_out[{t:g}] at 0 before you call fix_hardware.")
     hardware = _with_present_ua(block)
     held = {key: getattr(cycle.spec(t), key) for key in ("superheat_K", "p_high_bar", "high_superheat_K")}
     design = hardware.design.spec(efficiency=block.efficiency_design.value, **held)

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from CoolProp.CoolProp import PropsSI
 from idaes.core import FlowsheetBlock
+from idaes.core.util import from_json, to_json
 from idaes.core.util.model_statistics import degrees_of_freedom
 from pyomo.util.check_units import assert_units_consistent
 
@@ -173,3 +174,27 @@ def test_wrong_arguments_leave_the_unit_as_it_was(arguments, message):
         unit.fix_hardware(**arguments)
     assert unit.component("rating") is None
     assert degrees_of_freedom(model) == 0
+
+
+def test_a_rated_unit_with_a_period_off_is_cloned_and_loaded():
+    def built():
+        model = flowsheet(time_set=(0, 1, 2))
+        unit = add_machine(model.fs, "machine", CycleSpec(**HEAT_PUMP))
+        unit.specify(heat_kW=1000)
+        unit.heat_out[2].fix(0)
+        unit.initialize()
+        unit.fix_hardware(source_C=(30, 22), sink_C=(50, 70), compressor="twin-screw")
+        return model
+
+    model = built()
+    clone = model.clone()
+    clone.fs.machine.rating.source_inlet_temperature[1].fix(293.15)
+    solved(clone, clone.fs.machine)
+    heats_W = [clone.fs.machine.heat_out[t].value for t in (0, 1, 2)]
+    assert heats_W[0] == pytest.approx(1e6) and 7e5 < heats_W[1] < 8.5e5 and heats_W[2] == 0
+    assert clone.fs.machine.envelope_breaches(2) == []
+    assert model.fs.machine.heat_out[1].value == pytest.approx(1e6)
+
+    from_json(model, sd=to_json(clone, return_dict=True))
+    assert hi.solvers.solve_nlp(model, 20).solved
+    assert model.fs.machine.heat_out[1].value == pytest.approx(heats_W[1])
