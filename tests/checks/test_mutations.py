@@ -67,6 +67,7 @@ def test_what_the_manual_lists_as_not_checked_can_pass(listed):
     ("name", "fields"),
     [
         ("features/integration", "fuel_kW utilities_kW operating_cost_per_year total_cost_per_year"),
+        ("features/target-loops", "streams.t_out_C"),
         ("features/park-machine", "sites.alone_hot_utility_kW sites.alone_sold_kW"),
         ("features/design-break-even", "ladder.added_investment ladder.added_saving_per_year"),
         (

@@ -149,6 +149,8 @@ def test_a_front_holds_the_same_investment(dryer):
         dryer.baseline.exchangers.baseline_investment
     }
     assert front[0].total_cost_per_year >= 0.995 * dryer.designs[0].total_cost_per_year
+    # The design of a plain run is on the front.
+    assert min(design.total_cost_per_year for design in front) <= 1.005 * dryer.designs[0].total_cost_per_year
 
 
 def test_a_law_of_one_s_own_is_the_whole_price():

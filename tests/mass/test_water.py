@@ -202,6 +202,18 @@ def test_a_real_heat_pump_is_found_and_validated():
     assert result.operating_cost_per_year < 20 * 3.6 * 8000 + 0.04 * 8000 * 20 * 4.2 * 20
 
 
+def test_a_chiller_is_sought_for_water_that_no_utility_can_cool():
+    study = small(
+        [FRESH | {"t_C": 12}, {"name": "effluent", "flow_kg_s": 5, "t_C": 45}],
+        [DRAIN | {"t_C": 16}, {"name": "washer", "flow_kg_s": 2, "t_C": 70}],
+        utilities=(STEAM, {"name": "tower", "kind": "cold", "t_in_C": 22, "t_out_C": 27}),
+        mass={"search_machines": True, "connections": [{"source": "effluent", "sink": "washer", "flow_kg_s": 0}]},
+        search={"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": 1},
+    )
+    (machine,) = hi.design_water(study, work_limit=60).machines
+    assert machine.t_evap_C < 16
+
+
 def test_free_outlets_save_water_with_two_contaminants():
     # The first takes 10 kg/s to 100 ppm of a, but only 20 of b. So the second can take all that, and nothing fresh.
     uses = [
