@@ -202,16 +202,21 @@ def test_a_real_heat_pump_is_found_and_validated():
     assert result.operating_cost_per_year < 20 * 3.6 * 8000 + 0.04 * 8000 * 20 * 4.2 * 20
 
 
-def test_a_chiller_is_sought_for_water_that_no_utility_can_cool():
-    study = small(
-        [FRESH | {"t_C": 12}, {"name": "effluent", "flow_kg_s": 5, "t_C": 45}],
-        [DRAIN | {"t_C": 16}, {"name": "washer", "flow_kg_s": 2, "t_C": 70}],
-        utilities=(STEAM, {"name": "tower", "kind": "cold", "t_in_C": 22, "t_out_C": 27}),
-        mass={"search_machines": True, "connections": [{"source": "effluent", "sink": "washer", "flow_kg_s": 0}]},
+def test_a_machine_is_sought_for_water_that_no_utility_can_cool():
+    study = hi.Study(
+        basis="becker-2012",
+        mass={
+            "sources": [FRESH | {"t_C": 12}, {"name": "effluent", "flow_kg_s": 20, "t_C": 45}],
+            "sinks": [DRAIN | {"t_C": 20}, {"name": "rinse", "flow_kg_s": 10, "t_C": 75}],
+            "connections": [{"source": "effluent", "sink": "rinse", "flow_kg_s": 0}],
+            "search_machines": True,
+        },
         search={"fluids": ["R717"], "layouts": ["single_stage"], "max_machines": 1},
     )
-    (machine,) = hi.design_water(study, work_limit=60).machines
-    assert machine.t_evap_C < 16
+    with pytest.raises(hi.InfeasibleError):
+        hi.design_water(study.model_copy(update={"mass": study.mass.model_copy(update={"search_machines": False})}))
+    (machine,) = hi.design_water(study, "cost", work_limit=60).machines
+    assert machine.t_evap_C < 20
 
 
 def test_free_outlets_save_water_with_two_contaminants():
