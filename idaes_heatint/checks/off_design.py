@@ -26,7 +26,7 @@ _CURVED_SHIFT_K = 0.5
 _FILLING_RANGE = (0.01, 3.0)
 # The regions in which each segment is a zone of its own.
 _CURVED = ("condensing", "evaporating", "cooling")
-_HELD_SETTINGS = ("layout", "fluid", "high_fluid", "superheat_K", "high_superheat_K", "p_high_bar", "motor_efficiency")
+_HELD_SETTINGS = ("layout", "fluid", "high_fluid", "superheat_K", "high_superheat_K", "motor_efficiency")
 
 
 def _is_same(one: float | str | None, other: float | str | None) -> bool:
@@ -113,6 +113,8 @@ def _check_point(point: OffDesignPoint, option: MachineOption, duty: HeatDuty, s
         all(_is_same(getattr(settings, key), getattr(option, key)) for key in _HELD_SETTINGS),
         f"{where} is another machine",
     )
+    if option.p_high_bar:
+        at_most(f"the design's pressure, against that of {where},", option.p_high_bar, settings.p_high_bar or 0.0)
     require_close(f"the heat of {where}", out_kW, in_kW + power_kW * settings.motor_efficiency, _SHORTCUT * out_kW)
     require_figures(where, point, {"cop_heating": out_kW / power_kW})
     source_K = (duty.source_C[0] - duty.source_C[1]) * in_kW / option.heat_in_kW

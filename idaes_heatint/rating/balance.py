@@ -40,6 +40,9 @@ _EFFICIENCY_RANGE = (0.05, 1.0)
 _LEAST_FILLING = 0.02
 # A bypass of the subcooler keeps the liquid this much hotter than what it must heat or flash to, K.
 _LIQUID_MARGIN_K = 1.0
+# A gas cooler's pressure rises to keep the discharge this much hotter than the sink's outlet, or as at its design, K.
+_DISCHARGE_MARGIN_K = 20.0
+_MOST_PRESSURE_RISE = 2.0
 
 
 class Flowing(NamedTuple):
@@ -68,6 +71,7 @@ class Conditions:
     Attributes:
         load: The share of full speed, or of the full suction flow. It is found instead if ``heat_out_kW`` is given.
         volume_factor: On the flow of the first stage; likewise ``efficiency_factor``. They serve to fit curves.
+        holds_pressure: A gas cooler keeps its pressure. Else that rises where the discharge would get too cold.
     """
 
     count: int
@@ -77,6 +81,7 @@ class Conditions:
     heat_out_kW: ArrayLike | None = None
     volume_factor: ArrayLike = 1.0
     efficiency_factor: ArrayLike = 1.0
+    holds_pressure: bool = False
 
     def take(self, rows: NDArray[np.intp]) -> "Conditions":
         """Some of the points, with an array for each value."""
@@ -139,10 +144,14 @@ def coldest_liquid(design: CycleSpec, setting: Callable[[str], Any]) -> tuple[An
 class _Equations:
     """The equations of one machine. The unknowns of the points are the columns of an array."""
 
-    def __init__(self, hardware: Hardware, finds_load: bool) -> None:
+    def __init__(self, hardware: Hardware, conditions: Conditions) -> None:
         self.hardware, self.design = hardware, hardware.design
         self.keys = free_settings(self.design)
-        self.finds_load = finds_load
+        self.finds_load = conditions.heat_out_kW is not None
+        if self.design.layout == "transcritical" and not conditions.holds_pressure:
+            self.keys.append("p_high_bar")
+            discharge_C = ShortcutCycles(Batch.of(self.design)).points["discharge"].temperature.item() - ZERO_C
+            self._discharge_margin_K = min(discharge_C - hardware.sink_C[1], _DISCHARGE_MARGIN_K)
         self._is_engine = LAYOUTS[self.design.layout].generates_power
 
     def start(self, conditions: Conditions) -> Array:
@@ -192,7 +201,9 @@ class _Equations:
         no_lift = "the source and the sink leave it no pressure difference"
         keep(lower, coldest_C, min(hottest_C, top_C) - lift_K, f"{design.fluid} would be too cold to boil", no_lift)
         if design.layout == "transcritical":
-            keep(upper, coldest_C, np.inf)
+            keep(upper, coldest_C, np.inf, "the sink would enter too cold")
+            least_bar = design.p_high_bar or 0.0
+            keep("p_high_bar", least_bar, _MOST_PRESSURE_RISE * least_bar, "", "its pressure would have to double")
         else:
             keep(upper, values[lower] + lift_K, top_C, no_lift, too_hot)
         if design.layout == "cascade":
@@ -243,6 +254,9 @@ class _Equations:
         if "inner" in residuals:
             # Goes on where the duty would be negative, so that the iteration finds its way back.
             residuals["inner"] += np.minimum(zones["inner"].duties_kW[0], 0) / hardware.ua_kW_K["inner"]
+        if "p_high_bar" in self.keys:
+            spare_K = cycles.points["discharge"].temperature - ZERO_C - sink_C[1] - self._discharge_margin_K
+            residuals["pressure"] = np.minimum(spare_K, _K_PER_LOG * np.log(batch["p_high_bar"] / design.p_high_bar))
         rows = [*residuals.values(), *(_K_PER_LOG * np.log(each / flow_kg_s) for each in of_further_stages)]
         if self.finds_load:
             rows.append(_K_PER_LOG * np.log(heat_out_kW / conditions.heat_out_kW))
@@ -284,7 +298,7 @@ def _size_of(residuals: Array) -> Array:
 def run_machine(hardware: Hardware, conditions: Conditions) -> Running:
     """The steady state of a built machine at each of some conditions."""
     conditions = conditions.take(np.arange(conditions.count))
-    equations = _Equations(hardware, finds_load=conditions.heat_out_kW is not None)
+    equations = _Equations(hardware, conditions)
     stopped_by = np.full(conditions.count, "", dtype=object)
     with np.errstate(all="ignore"):
         unknowns = equations.start(conditions)

@@ -98,8 +98,10 @@ class Drive(NamedTuple):
         """The volume ratio that is stated, or else the usual one for a design point; None if it has none."""
         if self.principle not in _VOLUME_RATIO_SHARES:
             return None
-        least = 1.0 if self.principle == "roots" else _LEAST_VOLUME_RATIO
-        return self.volume_ratio or max(_VOLUME_RATIO_SHARES[self.principle] * pressure_ratio ** (1 / exponent), least)
+        suited = pressure_ratio ** (1 / exponent)
+        # Screws are sold with low ratios too, so none is given more than suits it.
+        least = {"roots": 1.0, "screw": min(_LEAST_VOLUME_RATIO, suited), "scroll": _LEAST_VOLUME_RATIO}[self.principle]
+        return self.volume_ratio or max(_VOLUME_RATIO_SHARES[self.principle] * suited, least)
 
 
 def head_share(stage: BuiltStage, ratio: Any, maths: Any = np) -> Any:

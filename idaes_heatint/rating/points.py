@@ -24,6 +24,7 @@ _COLDER_SINKS = 6
 _COLDER_SOURCES = 5
 # An unsolved point has met a limit if it is this near to it, K.
 _NEAR_K = 3.0
+_FROZEN_SINK = "at the flow of the design, the sink would enter below 0 °C"
 
 
 class OperatingEnvelope(NamedTuple):
@@ -59,8 +60,8 @@ def _why_stuck(running: Running, row: int) -> str:
     cycles = running.cycles
     settings = {key: float(values[row]) for key, values in cycles.batch.settings.items()}
     if cycles.batch.layout == "transcritical":
-        if cycles.points["discharge"].temperature[row] - ZERO_C < running.sink_C[1][row] + _NEAR_K:
-            return "at its gas cooler's pressure, the discharge would be too cold for the sink"
+        if running.sink_C[0][row] < 0:
+            return _FROZEN_SINK
         if running.heat_in_kW[row] < running.power_kW[row]:
             return "the sink would return too hot for the gas cooler"
     elif not cycles.layout.generates_power:
@@ -88,6 +89,8 @@ def _point(hardware: Hardware, envelope: OperatingEnvelope, running: Running, ro
         reason = str(error).partition("cycle: ")[2].partition(";")[0] if isinstance(error, InputError) else ""
         return OffDesignPoint(**place, status="outside", limits_broken=(reason or "its inner exchanger would reverse",))
     broken = tuple(envelope.breaches(hardware, cycle, place["load"]))
+    if running.sink_C[0][row] < 0 <= hardware.sink_C[0]:
+        broken += (_FROZEN_SINK,)
     heat_out_kW, power_kW = float(running.heat_out_kW[row]), float(running.power_kW[row])
     return OffDesignPoint(
         **place,

@@ -298,6 +298,7 @@ def guess_settings(cycle: Any, t: float) -> None:
         load=block.load[t].value,
         heat_out_kW=None if block.load[t].fixed else _demanded_kW(cycle, t),
         volume_factor=size,
+        holds_pressure=True,
     )
     running = run_machine(hardware.model_copy(update={"design": design}), conditions)
     if not running.is_solved[0]:
