@@ -5,6 +5,7 @@ flowsheet's decisions together with those machines.
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from idaes_heatint.cascade.candidate_machines import CandidateMachine
+from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, subsystem_of
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import Stream, with_approach
@@ -23,10 +24,14 @@ from idaes_heatint.decomposition.driver import optimize
 from idaes_heatint.decomposition.master_nlp import validated
 from idaes_heatint.decomposition.session import LEAST_TIME_S, Session, finished_design, require_served, value_of
 from idaes_heatint.embedding import HeatIntegration
+from idaes_heatint.embedding.balances import UnassignedHeatWarning, unassigned_heat, warn_of
+from idaes_heatint.embedding.blocks import holds_a_cascade, time_notes
 from idaes_heatint.embedding.equipment import Settings, choice_with, study_of, touching
 from idaes_heatint.embedding.extraction import PathCurve
-from idaes_heatint.embedding.paths import heat_paths, power_drawn_kW
-from idaes_heatint.embedding.solving import Values, restore, values_of
+from idaes_heatint.embedding.feasibility import clip_to_bounds, first_violation
+from idaes_heatint.embedding.paths import heat_paths, power_drawn_kW, record_design
+from idaes_heatint.embedding.snapshots import Values, restore, values_of
+from idaes_heatint.embedding.solving import NO_OPTIMUM
 from idaes_heatint.results.designs import Design, OptimizeResult
 from idaes_heatint.schema.engine import naming_unused_keys
 from idaes_heatint.schema.honoured_keys import OPTIMIZE
@@ -55,10 +60,11 @@ _LATER_SEARCH_SHARE = 0.4
 
 
 class _FoundEquipment(NamedTuple):
-    """The machines that the search found, each with the heat that it releases in kW, and its loops."""
+    """The machines that the search found, each with its heat in kW, its loops, and the warnings of the solve."""
 
     machines: list[tuple[CandidateMachine, float]]
     loops: list[Loop]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -72,10 +78,11 @@ class _FlowsheetMaster:
     exclude: Any
     dt_min_half_K: Mapping[Any, float] | None
     subsystems: Mapping[Any, str] | None
+    time_point: float | None
 
     def study(self) -> Study:
         """The study of the flowsheet as it stands. Its power is that of a utility which must run."""
-        paths = heat_paths(self.flowsheet, self.exclude, self.dt_min_half_K, subsystems=self.subsystems)
+        paths = heat_paths(self.flowsheet, self.exclude, self.dt_min_half_K, self.time_point, self.subsystems)
         deadline = Deadline(DEFAULT_TIME_LIMIT_S)
         extracted = []
         for path in paths:
@@ -85,7 +92,7 @@ class _FlowsheetMaster:
         fixed = with_approach(self.streams, study.dt_min_K)
         anchors = [*fixed, *(stream for unit in study.utility_units() for stream in unit.streams)]
         utilities = study.utilities
-        power_kW = pyo.value(power_drawn_kW(self.flowsheet, self.exclude))
+        power_kW = pyo.value(power_drawn_kW(self.flowsheet, self.exclude, self.time_point))
         if abs(power_kW) > _NEGLIGIBLE_POWER_KW:
             utilities += (Technology(name="flowsheet power", power_kW=power_kW, size_min=1, size_max=1, required=True),)
         return study_of(self.settings, (*touching(own, anchors), *fixed), utilities=utilities)
@@ -103,21 +110,40 @@ class _FlowsheetMaster:
             exclude=self.exclude,
             dt_min_half_K=self.dt_min_half_K,
             subsystems=self.subsystems,
+            time_point=self.time_point,
         )
         name = unique_component_name(self.flowsheet, "heat_integration")
         try:
-            self.flowsheet.add_component(name, block)
+            with warnings.catch_warnings():
+                # The run tells these once, for its final point.
+                warnings.simplefilter("ignore", UnassignedHeatWarning)
+                self.flowsheet.add_component(name, block)
             block.total = pyo.Objective(expr=block.design.goal + self.process_cost)
             if deadline.passed:
                 raise NoResultError("no time was left")
-            block.solve(deadline.seconds_left)
+            solved = block.solve(deadline.seconds_left)
             utilities, machines = block.design.settled()
             return _FoundEquipment(
                 machines=[(machine, size) for machine, size in machines if machine.origin == "search"],
                 loops=[unit.loop for unit, _ in utilities if unit.loop],
+                warnings=[warning for warning in solved.warnings if warning.startswith(NO_OPTIMUM)],
             )
         finally:
             self.flowsheet.del_component(name)
+
+
+@contextmanager
+def _unchanged_on_error(flowsheet: Any) -> Iterator[None]:
+    """After any error, give the model its values back, and remove what the flowsheet gained."""
+    start = values_of(flowsheet.model())
+    names = set(flowsheet.component_map())
+    try:
+        yield
+    except BaseException:
+        for name in set(flowsheet.component_map()) - names:
+            flowsheet.del_component(name)
+        restore(start)
+        raise
 
 
 def _require_bounded(variable: Any) -> None:
@@ -179,6 +205,9 @@ def _add_machines(flowsheet: Any, result: OptimizeResult) -> None:
         unit.specify(heat_kW=machine.heat_out_kW)
         unit.initialize()
         unit.default_scaler().scale_model(unit)
+        approach = approach_of(result.study, machine.spec(), machine.vapour)
+        offer = CandidateMachine(machine.name, machine.spec(), machine.origin, vapour=machine.vapour)
+        record_design(unit, approach.heat_out, approach.heat_in, subsystem_of(result.study, offer))
 
 
 @solver_run
@@ -193,6 +222,7 @@ def optimize_flowsheet(
     exclude: Any = (),
     dt_min_half_K: Mapping[Any, float] | None = None,
     subsystems: Mapping[Any, str] | None = None,
+    time_point: float | None = None,
     time_limit_s: float = 300.0,
     work_limit: int | None = None,
     seed: int = 0,
@@ -202,13 +232,14 @@ def optimize_flowsheet(
 
     The flowsheet is left at the best point, and gains the chosen machines as the initialised blocks
     ``machine_1``, ``machine_2`` and so on, in the order of the result. If an error is raised, it is as it was.
+    If it starts at a feasible point, the result is never worse than the best design for that point.
 
     Args:
         decisions: The variables that may move, each with both bounds. Those that were fixed are fixed again.
         settings: A ``Study``, whose streams are not used, or a dict of its other fields.
         process_cost: An expression to add to the objective, in its unit: money a year by default.
         streams: Further streams, with fixed temperatures and duties.
-        exclude: As in ``extract_streams``, and so are ``dt_min_half_K`` and ``subsystems``.
+        exclude: As in ``extract_streams``, and so are ``dt_min_half_K``, ``subsystems`` and ``time_point``.
         time_limit_s: For the whole run, s.
         work_limit: As in ``optimize``, for each round, and so is ``seed``.
         nlp_solver: ``"ipopt"`` or ``"pounce"``. By default that of ``HEATINT_NLP_SOLVER``, else Ipopt if it is found.
@@ -218,7 +249,8 @@ def optimize_flowsheet(
 
     Raises:
         InputError: An argument is wrong.
-        NoResultError: No design serves the flowsheet as given, or its decisions could not be optimised.
+        NoResultError: No design serves the flowsheet as given, or that violates a constraint and no feasible point
+            was found.
     """
     if not 0 < time_limit_s < math.inf:
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
@@ -227,19 +259,21 @@ def optimize_flowsheet(
     model = flowsheet.model()
     variables = list(_decision_variables(decisions))
     for block in model.block_data_objects(active=True):
-        if hasattr(type(block), "holds_a_cascade"):
+        if holds_a_cascade(block):
             raise InputError(f"{block.name} would constrain the flowsheet twice; delete or deactivate it.")
-    master = _FlowsheetMaster(flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems)
-    start = values_of(model)
-    try:
+    master = _FlowsheetMaster(
+        flowsheet, settings, tuple(streams), process_cost, exclude, dt_min_half_K, subsystems, time_point
+    )
+    with _unchanged_on_error(flowsheet):
+        clip_to_bounds(variables)
         with _freed(model, variables):
             result, values = _alternate(master, Deadline(time_limit_s), work_limit, seed)
-    except BaseException:
-        restore(start)
-        raise
-    restore(values)
-    _add_machines(flowsheet, result)
-    return result
+        restore(values)
+        unassigned = unassigned_heat(flowsheet, exclude, time_point)
+        warn_of(unassigned)
+        _add_machines(flowsheet, result)
+    notes = (*map(str, unassigned), *time_notes(flowsheet, time_point))
+    return result.model_copy(update={"warnings": (*notes, *result.warnings)})
 
 
 def _alternate(
@@ -255,27 +289,30 @@ def _alternate(
     def gains(result: OptimizeResult, over: float) -> bool:
         return master.value(result) <= over - _NOTABLE_GAIN * abs(over)
 
+    violation = first_violation(model.component_data_objects(pyo.Constraint, active=True))
     best = first = search(master.study(), time_limit_s=seconds(_FIRST_SEARCH_SHARE))
     best_value = master.value(best)
     values = values_of(model)
     cut_short = best.status == "time_limit"
-    warnings = []
+    notes = []
     for number in range(1, _MAX_ROUNDS + 1):
         progress.info(f"Round {number}: optimising the flowsheet with its machines, from {best_value:,.6g}")
         try:
             equipment = master.optimize_with(best.designs[0], deadline.share(_FLOWSHEET_SHARE))
+            notes += [f"Round {number}: {warning}" for warning in equipment.warnings]
             study = master.study()
             optimized = _result_with(study, equipment, seconds(_VALIDATION_SHARE))
-            if not gains(optimized, best_value):
+            # Any feasible point is better than a start that is not.
+            if not (gains(optimized, best_value) or (violation and best is first)):
                 break
             best = optimized
             best_value = master.value(optimized)
             values = values_of(model)
             searched = search(study, time_limit_s=seconds(_LATER_SEARCH_SHARE))
         except NoResultError as error:
-            if best is first:
+            if violation and best is first:
                 raise
-            warnings.append(f"Round {number} was given up: {error}")
+            notes.append(f"Round {number} was given up, and the best design before it is kept: {error}")
             break
         cut_short |= searched.status == "time_limit"
         if not gains(searched, best_value):
@@ -285,5 +322,5 @@ def _alternate(
     # A bound holds for one set of streams, and says nothing of other decisions.
     designs = tuple(design.model_copy(update={"bound": None}) for design in best.designs)
     status = "time_limit" if cut_short or deadline.passed else "feasible"
-    update = {"status": status, "bound": None, "designs": designs, "warnings": (*warnings, *best.warnings)}
+    update = {"status": status, "bound": None, "designs": designs, "warnings": (*notes, *best.warnings)}
     return best.model_copy(update=update), values

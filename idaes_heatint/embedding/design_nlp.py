@@ -18,6 +18,7 @@ from idaes_heatint.cascade.variable_temperature import VariableCascade
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 from idaes_heatint.core.units import Unit
+from idaes_heatint.embedding.equipment import present_streams
 from idaes_heatint.embedding.free_loop import FreeLoop
 from idaes_heatint.embedding.free_machine import SUPERHEAT_AND_SUBCOOLING, FreeMachine
 from idaes_heatint.schema.study import Study
@@ -132,6 +133,20 @@ class DesignNlp:
     def mean_load(self, place: int) -> Any:
         """The mean load over the operating hours of the unit at this place, as an expression."""
         return weighted_mean(self.problem.slices, (loads[place] for loads in self.block.loads))
+
+    def machine_streams(self) -> list[Stream]:
+        """The heat that the machines release and take at their present settings and mean loads."""
+        streams: list[Stream] = []
+        for place, offer in self._offers.items():
+            load = max(pyo.value(self.mean_load(place)), 0.0)
+            if place in self.machines:
+                name = self.machines[place].unit.local_name
+                segments = list(self.machines[place].segments(load))
+            else:
+                name = offer.name
+                segments = [segment_of(stream, load) for stream in self.problem.units[place].streams]
+            streams += present_streams(each._replace(name=f"{name} {each.name}", unit=name) for each in segments)
+        return streams
 
     def _free_unit(self, place: int) -> FreeMachine | FreeLoop | None:
         """The model of a unit whose temperatures are variables; None for any other unit."""

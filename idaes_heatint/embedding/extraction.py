@@ -6,21 +6,15 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
+from idaes_heatint.embedding.balances import unassigned_heat, warn_of
+from idaes_heatint.embedding.blocks import holds_a_cascade, members, time_notes, time_of, walk
 from idaes_heatint.embedding.paths import NO_DUTY_W, HeatPath, heat_paths
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
-from idaes_heatint.unit_models.foreign_states import (
-    Isobar,
-    enthalpy_flow,
-    is_coolprop,
-    isobar,
-    kelvins,
-    nothing_built_on,
-)
+from idaes_heatint.unit_models.foreign_states import Isobar, is_coolprop, isobar, kelvins
 
 # A segment that spans less than this is isothermal. The CoolProp package rounds the dome's edge by as much.
 FLAT_K = 1e-3
@@ -37,6 +31,8 @@ _FIRST_STEPS_COOLPROP = 8
 _FIRST_STEPS_SOLVED = 2
 # However wide the tolerance, a temperature that falls by more than this on heating is refused, K.
 _MOST_FALL_K = 1.0
+# A value that changed by less than this share has not moved.
+_UNMOVED = 1e-10
 
 
 def require_tolerance(tolerance_K: float) -> None:
@@ -45,15 +41,13 @@ def require_tolerance(tolerance_K: float) -> None:
         raise InputError(f"tolerance_K is {tolerance_K:g}; give at least {_LEAST_TOLERANCE_K} K.")
 
 
-def _require_balance(path: HeatPath) -> None:
-    """Refuse a path whose duty is not its change in enthalpy flow, as in a flowsheet that is not solved."""
-    with nothing_built_on(path.inlet, path.outlet):
-        entering, leaving = (pyo.value(enthalpy_flow(end), exception=False) for end in (path.inlet, path.outlet))
-    if None in (entering, leaving) or not math.isclose(leaving - entering, path.heat_W, rel_tol=1e-3, abs_tol=1.0):
-        raise InputError(
-            f"the heat duty of {path.block.name} does not match its inlet and outlet; "
-            "solve the flowsheet at steady state first."
-        )
+def _fingerprint(path: HeatPath) -> list[float]:
+    """The duty of a path and the state variables at its ends, which together decide its curve."""
+    values = [path.heat_W]
+    for end in (path.inlet, path.outlet):
+        for group in end.define_state_vars().values():
+            values += [variable.value for variable in group.values()]
+    return values
 
 
 class PathCurve:
@@ -63,29 +57,52 @@ class PathCurve:
         samples: The temperature, K, at each share where it was computed.
         nodes: The shares between which straight segments stay within the tolerance.
         phase_changes: Those among them that are bubble or dew points.
-        outlet_share: The share at the path's outlet: 1 for a cold stream, and 0 for a hot one.
-        isobar: Gives the states along the path; None if the path is isothermal or has no duty.
+        has_duty: Whether the duty is more than round-off.
     """
 
     def __init__(self, path: HeatPath, tolerance_K: float, deadline: Deadline) -> None:
         self.path = path
         self.kind = path.kind
         self.duty_W = abs(path.heat_W)
-        self.outlet_share = 1.0 if self.kind == "cold" else 0.0
+        self.has_duty = self.duty_W > NO_DUTY_W
         for group in path.outlet.define_state_vars().values():
             if any(variable.value is None for variable in group.values()):
                 raise InputError(f"{path.outlet.name} has no values; initialise and solve the flowsheet first.")
         self.samples = dict.fromkeys((0.0, 1.0), kelvins(path.outlet))
         self.nodes = [0.0, 1.0]
         self.phase_changes: list[float] = []
-        self.isobar: Isobar | None = None
+        self._fingerprint = _fingerprint(path)
         if path.isothermal:
             return
-        _require_balance(path)
-        if self.duty_W > NO_DUTY_W:
-            self.isobar = isobar(path.outlet, deadline)
-            self._trace(self.isobar, tolerance_K)
+        if not path.matches_its_ends():
+            raise InputError(
+                f"the heat duty of {path.block.name} does not match its inlet and outlet; solve the flowsheet first."
+            )
+        if self.has_duty:
+            self._trace(isobar(path.outlet, deadline), tolerance_K)
             self._require_rising(tolerance_K)
+
+    @property
+    def outlet_share(self) -> float:
+        """The share at the path's outlet: 1 for a cold stream, and 0 for a hot one."""
+        return 1.0 if self.kind == "cold" else 0.0
+
+    def turn_to_cooling(self) -> None:
+        """Make a curve whose duty is a mere trace that of a hot stream without any."""
+        self.kind = "hot"
+        self.duty_W = 0.0
+        self.has_duty = False
+        self.samples = dict.fromkeys((0.0, 1.0), kelvins(self.path.outlet))
+        self.nodes = [0.0, 1.0]
+        self.phase_changes = []
+        self._fingerprint = []
+
+    def still_describes(self, path: HeatPath) -> bool:
+        """Whether this is the curve of a path, and nothing has moved since it was traced."""
+        if not self._fingerprint or path.name != self.path.name or path.outlet is not self.path.outlet:
+            return False
+        pairs = zip(_fingerprint(path), self._fingerprint, strict=True)
+        return all(now == then or (now and then and math.isclose(now, then, rel_tol=_UNMOVED)) for now, then in pairs)
 
     def _trace(self, stream: Isobar, tolerance_K: float) -> None:
         """Find the phase changes, sample the curve between them, and choose the nodes among the samples."""
@@ -100,7 +117,7 @@ class PathCurve:
         self.nodes = [0.0]
         for low, high in pairwise([0.0, *self.phase_changes, 1.0]):
             for start, end in pairwise(np.linspace(low, high, steps + 1).tolist()):
-                self._refine(start, end, _SAMPLING_SHARE * tolerance_K)
+                self._refine(stream, start, end, _SAMPLING_SHARE * tolerance_K)
             self.nodes += self._chord_ends(low, high, (1 - _SAMPLING_SHARE) * tolerance_K)
 
     def _require_rising(self, tolerance_K: float) -> None:
@@ -117,18 +134,18 @@ class PathCurve:
         """The heat, W, that leads from the outlet to a share."""
         return (share - self.outlet_share) * self.duty_W
 
-    def _temperature(self, share: float) -> float:
-        if share not in self.samples and self.isobar:
-            self.samples[share] = self.isobar.temperature(self.heat_at(share))
+    def _temperature(self, stream: Isobar, share: float) -> float:
+        if share not in self.samples:
+            self.samples[share] = stream.temperature(self.heat_at(share))
         return self.samples[share]
 
-    def _refine(self, low: float, high: float, error_K: float) -> None:
+    def _refine(self, stream: Isobar, low: float, high: float, error_K: float) -> None:
         """Sample the middle between two shares, and halve again wherever it is off the chord by more than the error."""
         middle = (low + high) / 2
-        chord = (self._temperature(low) + self._temperature(high)) / 2
-        if abs(self._temperature(middle) - chord) > error_K and high - low > _FINEST_SHARE:
-            self._refine(low, middle, error_K)
-            self._refine(middle, high, error_K)
+        chord = (self._temperature(stream, low) + self._temperature(stream, high)) / 2
+        if abs(self._temperature(stream, middle) - chord) > error_K and high - low > _FINEST_SHARE:
+            self._refine(stream, low, middle, error_K)
+            self._refine(stream, middle, high, error_K)
 
     def _chord_ends(self, low: float, high: float, error_K: float) -> Iterator[float]:
         """The ends of the longest chords that pass all samples within the error. A plateau is a chord of its own."""
@@ -171,7 +188,7 @@ class PathCurve:
 
     def streams(self) -> list[Stream]:
         """The segments in the order of flow. Several are numbered."""
-        if self.duty_W <= NO_DUTY_W:
+        if not self.has_duty:
             return []
         points = list(zip(self.nodes, self._node_temperatures_C(), strict=True))
         if self.kind == "hot":
@@ -204,6 +221,8 @@ def extract_streams(
 ) -> tuple[Stream, ...]:
     """The heating and cooling in a solved flowsheet, as streams. The flowsheet is not changed.
 
+    Each unit whose energy balance these streams and its work do not close gets an ``UnassignedHeatWarning``.
+
     Args:
         units: A flowsheet, a unit, or a list of them.
         exclude: Units to leave out, or single sides such as ``exchanger.hot_side``.
@@ -222,4 +241,12 @@ def extract_streams(
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
     deadline = Deadline(time_limit_s)
     paths = heat_paths(units, exclude, dt_min_half_K, time_point, subsystems)
-    return tuple(stream for path in paths for stream in PathCurve(path, tolerance_K, deadline).streams())
+    streams = [stream for path in paths for stream in PathCurve(path, tolerance_K, deadline).streams()]
+    for block in walk(members(units), members(exclude)):
+        if holds_a_cascade(block) and time_of(block, block.config.time_point) == time_of(block, time_point):
+            streams += block.design.machine_streams()
+    warn_of(unassigned_heat(units, exclude, time_point))
+    if time_point is None:
+        for note in time_notes(units, time_point):
+            progress.warning(note)
+    return tuple(streams)

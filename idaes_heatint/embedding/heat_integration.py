@@ -13,9 +13,11 @@ from idaes_heatint.cascade.operation import weighted
 from idaes_heatint.cascade.plant import Plant
 from idaes_heatint.cascade.smoothed import SAFE_MARGIN, write_smooth_rows
 from idaes_heatint.core.errors import InputError
-from idaes_heatint.core.progress import Deadline
+from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.core.streams import Stream, with_approach
+from idaes_heatint.embedding.balances import UnassignedHeatWarning, unassigned_heat, warn_of
+from idaes_heatint.embedding.blocks import time_notes
 from idaes_heatint.embedding.design_nlp import DesignNlp
 from idaes_heatint.embedding.equipment import choice_with, offers_of, present_streams, study_of
 from idaes_heatint.embedding.extraction import PathCurve, require_tolerance
@@ -45,7 +47,7 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
     "reach_K": (25.0, "How far the saturation temperatures of those machines may move, K"),
     "tolerance_K": (0.4, "How far the segments may stray from a stream's true temperature, K"),
     "currency": (None, "The Pyomo unit of the prices; by default EUR_2010"),
-    "time_point": (None, "By default the first"),
+    "time_point": (None, "The one time point whose heat and power count; by default the first"),
 }
 
 
@@ -84,7 +86,12 @@ class HeatIntegrationData(ProcessBlockData):
         config = self.config
         deadline = Deadline(DEFAULT_TIME_LIMIT_S)
         self._check_options()
+        self.paths: list[VariablePath] = []
         curves = self.curves(deadline)
+        warn_of(self.unassigned_heat())
+        if config.time_point is None:
+            for note in self.time_notes():
+                progress.warning(note)
         self.study = self._study_with(curves)
         self._refuse_what_cannot_move()
         self.fixed_streams = with_approach(config.streams, self.study.dt_min_K)
@@ -95,7 +102,8 @@ class HeatIntegrationData(ProcessBlockData):
             loops = [utility.loop for utility in config.design.utilities if utility.loop]
         choice = choice_with(Plant.of(self.study), machines, loops, deadline)
 
-        self.machines = FlowsheetBlock(dynamic=False, concrete=True)
+        self.steady_time = pyo.Set(initialize=[0.0], doc="The one time point of the machines")
+        self.machines = FlowsheetBlock(dynamic=False, time=self.steady_time, concrete=True)
         self.sizing = pyo.Block(concrete=True)
         segments = self._add_paths(curves)
         power_kW = power_drawn_kW(self._units(), config.exclude, config.time_point)
@@ -150,8 +158,20 @@ class HeatIntegrationData(ProcessBlockData):
         return heat_paths(self._units(), config.exclude, config.dt_min_half_K, config.time_point, config.subsystems)
 
     def curves(self, deadline: Deadline) -> list[PathCurve]:
-        """The present heating curves of the units, computed apart from the block's own states."""
-        return [PathCurve(path, self.config.tolerance_K / 2, deadline) for path in self._paths()]
+        """The present heating curves of the units. Only those that have moved since the last cut are traced again."""
+        curves = []
+        for path in self._paths():
+            known = next((each.curve for each in self.paths if each.curve.still_describes(path)), None)
+            curves.append(known or PathCurve(path, self.config.tolerance_K / 2, deadline))
+        return curves
+
+    def unassigned_heat(self) -> list[UnassignedHeatWarning]:
+        """A warning for each unit whose energy balance the streams and its work do not close at present."""
+        return unassigned_heat(self._units(), self.config.exclude, self.config.time_point)
+
+    def time_notes(self) -> list[str]:
+        """If the flowsheet has several time points, a sentence that says which one counts."""
+        return time_notes(self._units(), self.config.time_point)
 
     def _add_paths(self, curves: list[PathCurve]) -> list[Segment]:
         self.del_component("process")
@@ -211,14 +231,16 @@ class HeatIntegrationData(ProcessBlockData):
     ) -> IntegrationResult:
         """Optimise the whole model with the exact cascade, and check the result.
 
-        The model's active objective counts; without one, the objective of the settings.
+        The model's active objective counts; without one, the objective of the settings. If the model starts at a
+        feasible point, the result is never worse. It is that point, with a warning, if the solver finds no other.
 
         Args:
             time_limit_s: When the solves must end, s. Checking can take a few seconds more.
             smoothing_K: The widths, K, of the rounded solves that look for better orders of the temperatures.
 
         Raises:
-            NoResultError: No checked point was found in time. The model is then as it was.
+            NoResultError: The start is not feasible, and no checked point was found in time. After any error,
+                the model is then as it was.
         """
         return solve_integration(self, time_limit_s, smoothing_K)
 

@@ -1,29 +1,36 @@
 """Finds where a flowsheet heats or cools a stream, and where it draws power."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from idaes.core import FlowDirection, UnitModelBlockData
-from idaes.core.base.control_volume0d import ControlVolume0DBlockData
+from idaes.core import UnitModelBlockData
 from idaes.core.base.control_volume1d import ControlVolume1DBlockData
-from pyomo.network import Port
+from idaes.models.unit_models.feed_flash import FeedFlashData
 
 from idaes_heatint.core.errors import InputError, suggestion
 from idaes_heatint.core.streams import Kind
+from idaes_heatint.embedding.blocks import ancestry, members, name_in_flowsheet, time_of, walk
+from idaes_heatint.embedding.custom_units import Duty, rules_of
+from idaes_heatint.embedding.ports import boundary_of
+from idaes_heatint.embedding.volumes import ends_of, energy_term, is_volume, watts
 from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.common import WATT, SelfInitializing
 from idaes_heatint.unit_models.cycle import CycleData
-from idaes_heatint.unit_models.foreign_states import component_flow, enthalpy_flow, nothing_built_on
+from idaes_heatint.unit_models.foreign_states import component_flow, enthalpy_flow, nothing_built_on, present_enthalpy_W
 
 # Below this, W, a duty is round-off.
 NO_DUTY_W = 1e-3
 # Component flows are equal if they differ by less than the first share of themselves, or the second of the largest.
 _SAME_FLOW = 1e-5
 _TRACE_FLOW = 1e-3 * _SAME_FLOW
+# A duty matches a change in enthalpy flow within this share of it, or else within so many W.
+_MATCH_SHARE = 1e-3
+_MATCH_W = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +65,13 @@ class HeatPath:
         """``"hot"`` if the stream releases heat at present, and else ``"cold"``."""
         return "hot" if self.heat_W < -NO_DUTY_W else "cold"
 
+    def matches_its_ends(self) -> bool:
+        """Whether the duty is at present the change in enthalpy flow from the inlet to the outlet."""
+        entering_W, leaving_W = present_enthalpy_W(self.inlet), present_enthalpy_W(self.outlet)
+        if entering_W is None or leaving_W is None:
+            return False
+        return math.isclose(leaving_W - entering_W, self.heat_W, rel_tol=_MATCH_SHARE, abs_tol=_MATCH_W)
+
     def share_K(self, study: Study) -> float:
         """Its share of the minimum approach, K. By default, a machine has that of the study's cycles."""
         if self.dt_min_half_K is not None:
@@ -65,61 +79,6 @@ class HeatPath:
         if isinstance(self.block.parent_block(), CycleData):
             return study.cycles.dt_min_half_K
         return study.dt_min_K / 2
-
-
-def members(blocks: Any) -> list[Any]:
-    """The single blocks in a block, an indexed block or a list of them."""
-    if isinstance(blocks, pyo.Block) or hasattr(blocks, "parent_component"):
-        return list(blocks.values()) if blocks.is_indexed() else [blocks]
-    if isinstance(blocks, str) or not hasattr(blocks, "__iter__"):
-        raise InputError(f"{blocks!r} is no block; give a flowsheet, a unit or a list of units.")
-    return [member for block in blocks for member in members(block)]
-
-
-def _ancestry(block: Any) -> Iterator[Any]:
-    """The block, then each block that holds it, up to the model."""
-    while block is not None:
-        yield block
-        block = block.parent_block()
-
-
-def _is_state(block: Any) -> bool:
-    # Asked of the class, since a state block tries to build any attribute that it lacks.
-    return hasattr(type(block), "define_state_vars")
-
-
-def _walk(blocks: Sequence[Any], excluded: Sequence[Any]) -> Iterator[Any]:
-    """Each active block once, without the insides of machines and of ``HeatIntegration`` blocks."""
-    seen = {id(block) for block in excluded}
-    waiting = list(blocks)[::-1]
-    while waiting:
-        block = waiting.pop()
-        if id(block) in seen or not block.active or _is_state(block):
-            continue
-        seen.add(id(block))
-        yield block
-        if not (isinstance(block, SelfInitializing) or getattr(type(block), "holds_a_cascade", False)):
-            waiting += list(block.component_data_objects(pyo.Block, descend_into=False))[::-1]
-
-
-def _name_in_flowsheet(block: Any) -> str:
-    """The name within the outermost flowsheet."""
-    flowsheets = [each for each in _ancestry(block) if hasattr(type(each), "is_flowsheet")]
-    name = block.name
-    if flowsheets:
-        name = name.removeprefix(f"{flowsheets[-1].name}.")
-    return name.removesuffix(".control_volume")
-
-
-def _time(block: Any, time_point: float | None) -> float:
-    time = block.flowsheet().time
-    if time_point is not None and time_point not in time:
-        raise InputError(f"{block.name} has no time point {time_point}; choose one of {list(time)}.")
-    return time.first() if time_point is None else time_point
-
-
-def _watts(quantity: Any) -> Any:
-    return pyo.units.convert(quantity, WATT) if pyo.units.get_units(quantity) != pyo.units.dimensionless else quantity
 
 
 def _is_zero(volume: Any, name: str) -> bool:
@@ -143,52 +102,54 @@ def _composition_changes(inlet: Any, outlet: Any) -> bool:
     return not np.allclose(entering, leaving, rtol=_SAME_FLOW, atol=_TRACE_FLOW * largest)
 
 
+def _at_time(term: Any, t: float) -> Any:
+    """A unit's heat or work at a time point, W. Some units give theirs no index."""
+    return watts(term[t] if term.is_indexed() else term)
+
+
+def _is_over_time(unit: Any, name: str) -> bool:
+    """Whether a block is a unit with a term of this name, which has no other index than time and is not fixed at 0."""
+    return isinstance(unit, UnitModelBlockData) and not _is_zero(unit, name) and unit.component(name).dim() <= 1
+
+
 def _volume_path(volume: Any, t: float) -> HeatPath:
     """The path through a 0D or 1D control volume."""
     heat_only = all(_is_zero(volume, name) for name in ("work", "enthalpy_transfer", "heat_of_reaction"))
-    if isinstance(volume, ControlVolume0DBlockData):
-        inlet, outlet = volume.properties_in[t], volume.properties_out[t]
-        heat = _watts(volume.heat[t])
-    else:
-        places = list(volume.length_domain)
-        if volume._flow_direction == FlowDirection.backward:
-            places.reverse()
-        inlet, outlet = volume.properties[t, places[0]], volume.properties[t, places[-1]]
+    stores_energy = volume.component("energy_accumulation") is not None
+    inlet, outlet = ends_of(volume, t)
+    heat = energy_term(volume, "heat", t)
+    if isinstance(volume, ControlVolume1DBlockData) and heat_only and not stores_energy:
         heat = enthalpy_flow(outlet) - enthalpy_flow(inlet)
-        if not heat_only:
-            trapezoids = (abs(b - a) * (volume.heat[t, a] + volume.heat[t, b]) / 2 for a, b in pairwise(places))
-            heat = _watts(volume.length * sum(trapezoids))
     isothermal = not heat_only or _composition_changes(inlet, outlet)
     isobaric = volume.component("deltaP") is None
-    return HeatPath(_name_in_flowsheet(volume), volume, inlet, outlet, heat, isothermal, isobaric)
-
-
-def _states_behind(ports: Sequence[Any], t: float) -> list[Any]:
-    """The distinct states at one time whose variables these ports carry."""
-    states = {}
-    for port in ports:
-        for variable in port.iter_vars():
-            if not hasattr(variable, "parent_block"):
-                continue
-            block = variable.parent_block()
-            # Time is a state's only index, or its first.
-            if _is_state(block) and np.ravel(block.index())[0] == t:
-                states[id(block)] = block
-    return list(states.values())
+    path = HeatPath(name_in_flowsheet(volume), volume, inlet, outlet, heat, isothermal, isobaric)
+    if stores_energy and not path.matches_its_ends():
+        return replace(path, isothermal=True)
+    return path
 
 
 def _port_path(unit: Any, t: float) -> HeatPath:
     """The path through a unit that has a ``heat_duty`` but no heated control volume, found from its ports."""
-    ports = list(unit.component_data_objects(Port, descend_into=False))
-    inlets = _states_behind([port for port in ports if "inlet" in port.local_name], t)
-    outlets = _states_behind([port for port in ports if "inlet" not in port.local_name], t)
+    inlets, outlets = boundary_of(unit, t)
     if not (inlets and outlets):
         raise InputError(
             f"{unit.name} has a heat duty, but no inlet and outlet ports with states behind them; "
-            "exclude it, and give its heat as streams."
+            "describe it with register_unit, or exclude it and give its heat as streams."
         )
     isothermal = len(inlets) + len(outlets) > 2 or _composition_changes(inlets[0], outlets[0])
-    return HeatPath(_name_in_flowsheet(unit), unit, inlets[0], outlets[0], _watts(unit.heat_duty[t]), isothermal)
+    isothermal |= _is_over_time(unit, "work_mechanical")
+    return HeatPath(name_in_flowsheet(unit), unit, inlets[0], outlets[0], _at_time(unit.heat_duty, t), isothermal)
+
+
+def _registered_path(unit: Any, duty: Duty) -> HeatPath:
+    name = name_in_flowsheet(unit)
+    if duty.name:
+        name += f".{duty.name}"
+    if duty.inlet is None:
+        return HeatPath(name, unit, duty.outlet, duty.outlet, watts(duty.heat), isothermal=True)
+    return HeatPath(
+        name, unit, duty.inlet, duty.outlet, watts(duty.heat), _composition_changes(duty.inlet, duty.outlet)
+    )
 
 
 def _machine_paths(cycle: Any, t: float) -> Iterator[HeatPath]:
@@ -198,28 +159,66 @@ def _machine_paths(cycle: Any, t: float) -> Iterator[HeatPath]:
         if side not in connected:
             inlet, outlet = cycle.states[side.part.inlets[0]][t], cycle.states[side.part.outlets[0]][t]
             heat = inlet.flow_mass * (outlet.enth_mass - inlet.enth_mass)
-            yield HeatPath(_name_in_flowsheet(side.block), side.block, inlet, outlet, heat, isobaric=True)
+            path = HeatPath(name_in_flowsheet(side.block), side.block, inlet, outlet, heat, isobaric=True)
+            if (shares := cycle.component("designed_share")) is not None:
+                path = replace(path, dt_min_half_K=shares[path.kind].value, subsystem=cycle.designed_subsystem)
+            yield path
 
 
-def _is_heated_volume(block: Any) -> bool:
-    is_volume = isinstance(block, ControlVolume0DBlockData | ControlVolume1DBlockData)
-    return is_volume and block.component("heat") is not None
+def record_design(cycle: Any, hot_share_K: float, cold_share_K: float, subsystem: str | None) -> None:
+    """Note on a machine the shares of the approach and the sub-system that it was designed for; its streams get them."""
+    cycle.designed_share = pyo.Param(
+        ["hot", "cold"],
+        initialize={"hot": hot_share_K, "cold": cold_share_K},
+        mutable=True,
+        units=pyo.units.K,
+        doc="Share of the minimum approach of the heat that it releases, and of the heat that it takes",
+    )
+    cycle.designed_subsystem = subsystem
 
 
-def _has_only_a_duty(block: Any) -> bool:
-    """Whether a block is a unit with a ``heat_duty``, but without a heated control volume."""
-    is_heated = isinstance(block, UnitModelBlockData) and not _is_zero(block, "heat_duty")
-    return is_heated and not any(map(_is_heated_volume, _walk([block], ())))
+def _in_a_volume(unit: Any, term: str) -> bool:
+    """Whether a control volume within a unit has a term of this name."""
+    return any(is_volume(block) and block.component(term) is not None for block in walk([unit]))
 
 
-def _paths_of(block: Any, time_point: float | None) -> Iterator[HeatPath]:
-    if isinstance(block, CycleData):
-        yield from _machine_paths(block, _time(block, time_point))
-    elif _is_heated_volume(block):
-        if not _is_zero(block, "heat"):
-            yield _volume_path(block, _time(block, time_point))
-    elif _has_only_a_duty(block):
-        yield _port_path(block, _time(block, time_point))
+def paths_of(block: Any, time_point: float | None) -> Iterator[HeatPath]:
+    """The paths that belong to a block itself, and not to one inside it."""
+    if rules := rules_of(block):
+        yield from (_registered_path(block, duty) for duty in rules.duties(block, time_of(block, time_point)))
+    elif isinstance(block, CycleData):
+        yield from _machine_paths(block, time_of(block, time_point))
+    elif is_volume(block):
+        # The duty of a feed that is flashed only splits the stated feed into its phases.
+        if not _is_zero(block, "heat") and not isinstance(block.parent_block(), FeedFlashData):
+            yield _volume_path(block, time_of(block, time_point))
+    elif _is_over_time(block, "heat_duty") and not _in_a_volume(block, "heat"):
+        yield _port_path(block, time_of(block, time_point))
+
+
+def work_of(block: Any, time_point: float | None) -> Any:
+    """The power that a block itself draws, as an expression in W; None if it has none."""
+    if rules := rules_of(block):
+        return watts(rules.work(block, time_of(block, time_point))) if rules.work else None
+    if isinstance(block, SelfInitializing):
+        return block.work_electrical[time_of(block, time_point)]
+    if is_volume(block) and block.component("work") is not None:
+        return energy_term(block, "work", time_of(block, time_point))
+    if _is_over_time(block, "work_mechanical") and all(work_of(b, time_point) is None for b in list(walk([block]))[1:]):
+        return _at_time(block.work_mechanical, time_of(block, time_point))
+    return None
+
+
+def _with_distinct_names(paths: list[HeatPath]) -> list[HeatPath]:
+    """Paths of one name, which come from several flowsheets, get the full names of their blocks."""
+    counts = Counter(path.name for path in paths)
+    distinct = []
+    for path in paths:
+        if counts[path.name] > 1:
+            full_name = path.block.name.removesuffix(".control_volume")
+            path = replace(path, name=full_name + path.name.removeprefix(name_in_flowsheet(path.block)))
+        distinct.append(path)
+    return distinct
 
 
 def _by_path(option: str, given: Mapping[Any, Any] | None, paths: Sequence[HeatPath]) -> list[Any]:
@@ -230,14 +229,15 @@ def _by_path(option: str, given: Mapping[Any, Any] | None, paths: Sequence[HeatP
     """
     values = {}
     for key, value in (given or {}).items():
-        values[key if isinstance(key, str) else _name_in_flowsheet(key)] = value
+        values[key if isinstance(key, str) else key.name] = value
     owners = []
     for path in paths:
-        *blocks, _model = _ancestry(path.block)
-        owners.append([_name_in_flowsheet(block) for block in blocks])
-    known = dict.fromkeys(name for names in owners for name in names)
+        *blocks, _model = ancestry(path.block)
+        owners.append([path.name, *(name for block in blocks for name in (name_in_flowsheet(block), block.name))])
+    known = {name for names in owners for name in names}
     if unknown := next((name for name in values if name not in known), None):
-        raise InputError(f"{option}: '{unknown}' is no unit with a heat duty. {suggestion(unknown, known)}")
+        advice = suggestion(unknown, (path.name for path in paths))
+        raise InputError(f"{option}: '{unknown}' is no unit with a heat duty. {advice}")
     return [next((values[name] for name in names if name in values), None) for names in owners]
 
 
@@ -250,8 +250,8 @@ def heat_paths(
 ) -> list[HeatPath]:
     """Every path under ``units`` whose duty is not fixed at zero. See ``extract_streams`` for the arguments."""
     excluded = members(exclude)
-    paths = [path for block in _walk(members(units), excluded) for path in _paths_of(block, time_point)]
-    paths = [path for path in paths if not any(path.block is block for block in excluded)]
+    paths = [path for block in walk(members(units), excluded) for path in paths_of(block, time_point)]
+    paths = _with_distinct_names([path for path in paths if not any(path.block is block for block in excluded)])
     shares = _by_path("dt_min_half_K", shares_K, paths)
     places = _by_path("subsystems", subsystems, paths)
     for path, share, place in zip(paths, shares, places, strict=True):
@@ -262,25 +262,20 @@ def heat_paths(
         if not isinstance(place, str | None):
             raise InputError(f"subsystems: '{path.name}' has {place!r}; give the name of a sub-system as text.")
     return [
-        replace(path, dt_min_half_K=share, subsystem=place)
+        replace(path, dt_min_half_K=path.dt_min_half_K if share is None else share, subsystem=place or path.subsystem)
         for path, share, place in zip(paths, shares, places, strict=True)
     ]
 
 
 def machines_in(units: Any, exclude: Any = ()) -> list[Any]:
     """The compressors, heat pumps and ORCs of this plugin under ``units``."""
-    return [block for block in _walk(members(units), members(exclude)) if isinstance(block, SelfInitializing)]
+    return [block for block in walk(members(units), members(exclude)) if isinstance(block, SelfInitializing)]
 
 
 def power_drawn_kW(units: Any, exclude: Any = (), time_point: float | None = None) -> Any:
-    """The electric power of the machines under ``units``, plus the work of other control volumes.
+    """The electric power of the machines under ``units``, plus the work of other units.
 
     It is an expression in kW, without Pyomo units. See ``extract_streams`` for the arguments.
     """
-    terms = []
-    for block in _walk(members(units), members(exclude)):
-        if isinstance(block, SelfInitializing):
-            terms.append(block.work_electrical[_time(block, time_point)])
-        elif isinstance(block, ControlVolume0DBlockData) and block.component("work") is not None:
-            terms.append(_watts(block.work[_time(block, time_point)]))
-    return sum(term / (1e3 * WATT) for term in terms)
+    terms = (work_of(block, time_point) for block in walk(members(units), members(exclude)))
+    return sum(term / (1e3 * WATT) for term in terms if term is not None)

@@ -1,303 +1,245 @@
-"""Solves a model that holds a ``HeatIntegration`` block, and checks the answer.
+"""Optimises a model that holds a ``HeatIntegration`` block, and keeps the best point that passed the check.
 
-The exact heat cascade is smooth only while its temperatures keep their order. So it is solved from several starts:
-the present point, and the optima of a rounded cascade that holds in any order. Then the streams' curves are traced
-afresh, and cut anew until the model's segments agree with them.
+The first such point is the user's own, if it is feasible. Each round then moves the model with the streams cut as they
+are, and traces them afresh. If they have strayed, they are cut anew and the utilities are sized for them, which gives
+another checked point. A round that fails or loses is taken back, and repeated within a smaller trust region.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.suffix import SuffixFinder
+from pyomo.common.collections import ComponentSet
 
-from idaes_heatint.cascade.fixed_order import TIE_K, OrderedSolve
-from idaes_heatint.cascade.outlets import attainable_outlets, outlet_limits, with_outlets
-from idaes_heatint.checks.heat_flow import Pairs, check_heat_flow
-from idaes_heatint.checks.integration import check_utilities_and_money
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.core.streams import Stream
-from idaes_heatint.embedding.equipment import present_streams, touching
 from idaes_heatint.embedding.extraction import PathCurve
-from idaes_heatint.properties import check_states
+from idaes_heatint.embedding.feasibility import clip_to_bounds, first_violation
+from idaes_heatint.embedding.snapshots import Snapshot
+from idaes_heatint.embedding.steps import (
+    Goal,
+    corner_temperatures_K,
+    improve,
+    process_constraints,
+    scaled_objective,
+    size_utilities,
+)
+from idaes_heatint.embedding.verification import checked_result, deviation_K
 from idaes_heatint.results.integration import IntegrationResult
-from idaes_heatint.results.outlet_warnings import outlet_warnings
-from idaes_heatint.schema.honoured_keys import EMBEDDED
-from idaes_heatint.solvers import Outcome, nlp_solver_name, solve_nlp
 
 # The widths of the rounding. The first feels a jump from far off; the last tells apart levels that lie close.
 WIDTHS_K = (20.0, 5.0, 1.0)
-# In widths: how far a rounded solve leans to the safe side, and how far it may move a temperature.
-_MARGIN = 0.5
-_REACH = 4.0
-# A rounded solve only gives a start, so it need not converge closely.
-_ROUNDED_TOLERANCE = 1e-5
-# The objective is scaled to this size. Heat that a rounded cascade lacks costs a multiple of it.
-_OBJECTIVE_SIZE = 100
-_SHORTFALL_PRICE = 10.0
-# Variables without a scaling factor get one if they are larger than this.
-_LARGE_VALUE = 10
-# An exact solve tries this many orders of the temperatures, while each gains this share of the objective.
-_MAX_ORDERS = 12
-_LEAST_GAIN = 1e-5
-# By how much two temperatures may be out of order in an exact solve, K.
-_ORDER_SLACK_K = TIE_K / 5
-_MAX_RECUTS = 6
-_ITERATIONS = 150
-# A start may take this multiple of an even share of the time that is left, up to a limit. Its rounded solve may
-# take a share of that.
-_TIME_MULTIPLE = 1.5
-_MOST_TIME_SHARE = 0.7
-_ROUNDED_TIME_SHARE = 0.5
-# The shortfall in approach is sought in steps of a factor of two, down to the tolerance halved this many times.
-_SHORTFALL_HALVINGS = 10
-# A point that was found in time is still checked, for up to this long.
+# How the warning begins that a result is feasible, but no optimum.
+NO_OPTIMUM = "No optimum was reached"
+_MAX_ROUNDS = 15
+# The trust region after the first failure, K; the share to which a region shrinks; and the least that is worth a try.
+_FIRST_REACH_K = 20.0
+_SHRINK = 0.25
+_LEAST_REACH_K = 0.5
+# A step of this share of the reach has met the edge of the trust region.
+_AT_EDGE = 0.99
+# Objectives that differ by less than this share are equally good.
+_SAME_OBJECTIVE = 1e-5
+# A duty below this share of the largest is the trace that a solver leaves of zero.
+_IDLE_SHARE = 1e-4
+# The start, and a point that was found in time, are still checked for up to this long.
 _GRACE_S = 30.0
 
-Values = list[tuple[Any, float | None]]
+
+class _CheckedPoint(NamedTuple):
+    result: IntegrationResult
+    snapshot: Snapshot
 
 
-class _Optimum(NamedTuple):
-    objective: float
-    values: Values
+class _PointSearch:
+    """The rounds of one solve.
 
-
-def values_of(model: Any) -> Values:
-    """The present value of every variable."""
-    return [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-
-
-def restore(values: Values) -> None:
-    """Give variables the values from ``values_of``."""
-    for variable, number in values:
-        variable.set_value(number, skip_validation=True)
-
-
-@contextmanager
-def _scaled_objective(block: Any) -> Iterator[Any]:
-    """Replace the user's objective by a scaled one to minimise, and yield the expression as the user wrote it."""
-    model = block.model()
-    design = block.design
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(active) > 1:
-        raise InputError(f"{active[0].name} and {active[1].name} are both active; deactivate all objectives but one.")
-    if active:
-        goal = active[0].expr
-        sense = int(active[0].sense)
-        size = 1.0
-    else:
-        goal = design.goal
-        sense = 1
-        size = design.scale
-    present = pyo.value(goal, exception=False)
-    if present:
-        size = abs(present)
-    relative = sense * goal / size + design.tie_break / design.scale + _SHORTFALL_PRICE * block.shortfall
-    block.objective = pyo.Objective(expr=_OBJECTIVE_SIZE * relative)
-    for objective in active:
-        objective.deactivate()
-    try:
-        yield goal
-    finally:
-        block.del_component("objective")
-        for objective in active:
-            objective.activate()
-
-
-def _solve_scaled(model: Any, deadline: Deadline, **options: Any) -> Outcome:
-    """Solve the model. For this solve, large variables that the user has not scaled are scaled by their values."""
-    own_suffix = model.component("scaling_factor") is None
-    if own_suffix:
-        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    finder = SuffixFinder("scaling_factor", context=model)
-    large = (v for v in model.component_data_objects(pyo.Var) if not v.fixed and abs(v.value or 0) > _LARGE_VALUE)
-    unscaled = [variable for variable in large if finder.find(variable) is None]
-    model.scaling_factor.update((variable, 1 / abs(variable.value)) for variable in unscaled)
-    try:
-        return solve_nlp(model, deadline.seconds_left, max_iter=_ITERATIONS, **options)
-    finally:
-        for variable in unscaled:
-            model.scaling_factor.pop(variable, None)
-        if own_suffix:
-            model.del_component("scaling_factor")
-
-
-def _solve_exact(block: Any, deadline: Deadline) -> Outcome:
-    """Solve with the exact cascade, starting from the present order of its temperatures."""
-    model = block.model()
-    ordered = OrderedSolve(block.design.cascade, _ORDER_SLACK_K)
-    return ordered.run(model, lambda: _solve_scaled(model, deadline), _MAX_ORDERS, _LEAST_GAIN)
-
-
-def _solve_rounded(block: Any, width_K: float, deadline: Deadline) -> bool:
-    """Solve with the cascade rounded over a width, and tell whether that succeeded."""
-    progress.info(f"Solving with the cascade rounded over {width_K:g} K")
-    smoothing_before = block.smoothing.value
-    margin_before = block.margin.value
-    block.write_smooth_rows()
-    corners = block.design.cascade.corners
-    reach_K = _REACH * width_K
-    # Far from a jump its slope is lost, so one long step could strand the solver on the wrong side.
-    moving = {place.corner for place in corners.pinch_candidates if not corners.fixed[place.corner]}
-
-    @block.Constraint(list(moving), doc="By corner of the cascade: -1 <= (T - T_start) / reach <= 1")
-    def trust_region(_: Any, corner: int) -> Any:
-        return -1, (corners.temperatures[corner] - corners.values[corner]) / reach_K, 1
-
-    block.smoothing.value = width_K
-    block.margin.value = _MARGIN
-    block.shortfall.unfix()
-    try:
-        return _solve_scaled(block.model(), deadline, tol=_ROUNDED_TOLERANCE).solved
-    finally:
-        block.smoothing.value = smoothing_before
-        block.margin.value = margin_before
-        block.shortfall.fix(0.0)
-        block.del_component("trust_region")
-
-
-def _temperature_order(block: Any) -> bytes:
-    """A key that tells which inlets of hot segments lie above which inlets of cold ones."""
-    corners = block.design.cascade.corners
-    corners.refresh()
-    hot_inlets_K = corners.values[corners.high[corners.sign > 0]]
-    cold_inlets_K = corners.values[corners.low[corners.sign < 0]]
-    return bytes(np.greater.outer(hot_inlets_K + TIE_K, cold_inlets_K).tobytes())
-
-
-def _solve_from_each_start(block: Any, widths_K: Sequence[float], deadline: Deadline) -> None:
-    """Leave the model at the best exact optimum: from the present order, or from that after each rounded solve."""
-    model = block.model()
-    found = []
-    solved_orders = set()
-    start = values_of(model)
-    starts = [None, *widths_K]
-    for number, width_K in enumerate(starts):
-        restore(start)
-        stage = deadline.share(min(_MOST_TIME_SHARE, _TIME_MULTIPLE / (len(starts) - number)))
-        if width_K is not None and not _solve_rounded(block, width_K, stage.share(_ROUNDED_TIME_SHARE)):
-            continue
-        start = values_of(model)
-        order = _temperature_order(block)
-        if order in solved_orders:
-            continue
-        progress.info("Solving with the exact cascade")
-        outcome = _solve_exact(block, stage)
-        if outcome.solved:
-            solved_orders.add(order)
-            found.append(_Optimum(pyo.value(block.objective), values_of(model)))
-    if not found:
-        raise NoResultError(
-            f"{block.name}: no feasible point was found ({outcome.message}). Check that the utilities reach every "
-            "temperature and that each free variable has bounds, or start from other values."
-        )
-    restore(min(found, key=lambda optimum: optimum.objective).values)
-
-
-def _streams_by_slice(block: Any, process: Sequence[Stream]) -> list[list[Stream]]:
-    """All the streams of each time slice at the model's values, given those of the flowsheet's units."""
-    design = block.design
-    own = [*process, *present_streams(block.config.segments)]
-    anchors = [*block.fixed_streams, *(stream for unit in block.utility_units for stream in unit.streams)]
-    used = design.cascade.streams_used()
-    by_slice = []
-    for time_slice, fixed, offered in zip(design.problem.slices, used, design.offered, strict=True):
-        variable = [*time_slice.streams(own), *present_streams(offered)]
-        by_slice.append([*fixed, *touching(variable, anchors)])
-    return by_slice
-
-
-def _mean_streams(block: Any, process: Sequence[Stream]) -> list[Stream]:
-    """All the streams at the model's values, each with its mean duty over the operating hours."""
-    duties: dict[Stream, float] = defaultdict(float)
-    by_slice = _streams_by_slice(block, process)
-    outlets_C = attainable_outlets(by_slice, outlet_limits(block.utility_units), block.study.restrictions())
-    for time_slice, streams in zip(block.design.problem.slices, by_slice, strict=True):
-        for stream in with_outlets(streams, outlets_C):
-            duties[replace(stream, duty_kW=0.0)] += time_slice.share * stream.duty_kW
-    return [replace(stream, duty_kW=duty_kW) for stream, duty_kW in duties.items()]
-
-
-def _approach_shortfall(streams: Sequence[Stream], forbidden: Pairs, limit_K: float) -> float:
-    """By how much, at most, the hot streams would have to be hotter to pass the checker.
-
-    Raises:
-        CheckError: By more than the limit.
+    Attributes:
+        best: The best point that passed the check; None while there is none.
+        start: The user's point, if it passed.
+        fault: Why the rounds ended short of a local optimum; None if they reached one.
+        start_fault: Why the user's point did not pass.
     """
 
-    def check(lift_K: float) -> None:
-        lifted = []
-        for stream in streams:
-            if stream.kind == "hot":
-                stream = replace(stream, t_in_C=stream.t_in_C + lift_K, t_out_C=stream.t_out_C + lift_K)
-            lifted.append(stream)
-        check_heat_flow(lifted, forbidden)
+    def __init__(self, block: Any, goal: Goal, time_limit_s: float) -> None:
+        self._block = block
+        self._goal = goal
+        self.deadline = Deadline(time_limit_s)
+        self._final = Deadline(time_limit_s + _GRACE_S)
+        self.best: _CheckedPoint | None = None
+        self.start: _CheckedPoint | None = None
+        self.fault: str | None = None
+        self.start_fault: str | None = None
 
-    for lift_K in (0.0, *(limit_K / 2**halvings for halvings in range(_SHORTFALL_HALVINGS, 0, -1))):
-        try:
-            check(lift_K)
-        except CheckError:
-            continue
-        return lift_K
-    check(limit_K)
-    return limit_K
+    def _loss(self, result: IntegrationResult) -> float:
+        """By how much a result is worse than the best, as a share of that."""
+        if self.best is None:
+            return -math.inf
+        best = self.best.result.objective
+        return self._goal.sense * (result.objective - best) / (abs(best) or 1.0)
 
+    def _offer(self, curves: Sequence[PathCurve]) -> float:
+        """Check the present point, keep it if it is the best, and return its loss."""
+        result = checked_result(self._block, self._goal.expression, curves)
+        loss = self._loss(result)
+        if loss <= 0:
+            progress.info(f"The best objective so far is {result.objective:,.8g}")
+            self.best = _CheckedPoint(result, Snapshot(self._block))
+        return loss
 
-def _deviation_K(block: Any, curves: Sequence[PathCurve]) -> float:
-    """How far the block's segments are from fresh curves of its paths; infinite if it now has other paths."""
-    if [curve.path.name for curve in curves] != [path.path.name for path in block.paths]:
-        return math.inf
-    return max((path.deviation_K(curve) for path, curve in zip(block.paths, curves, strict=True)), default=0)
-
-
-def _recut_until_checked(block: Any, deadline: Deadline, final: Deadline) -> tuple[list[Stream], float]:
-    """Cut the paths anew and solve again, until freshly traced streams pass the check of the heat flow.
-
-    Args:
-        block: The ``HeatIntegration`` block, at an optimum.
-        deadline: Limit on the solves.
-        final: Limit on tracing the curves.
-
-    Returns:
-        The mean streams, and by how many K they may fall short of the minimum approach.
-    """
-    tolerance_K = block.config.tolerance_K
-    forbidden = block.study.restrictions().forbidden
-    recuts = 0
-    while True:
-        curves = block.curves(final)
-        process = []
-        for curve in curves:
-            share_K = curve.path.share_K(block.study)
-            process += [replace(stream, dt_min_half_K=share_K) for stream in curve.streams()]
-        # Restrictions know the segments of a path by the name of its unit.
-        by_slice = _streams_by_slice(block, [replace(stream, name=stream.unit) for stream in process])
-        deviation_K = _deviation_K(block, curves)
-        try:
-            if deviation_K <= tolerance_K:
-                shortfall_K = max(_approach_shortfall(streams, forbidden, tolerance_K) for streams in by_slice)
-                return _mean_streams(block, process), shortfall_K
-            fault = f"its segments stray by {deviation_K:.3g} K from the true temperatures"
-        except CheckError as error:
-            fault = str(error)
-        recuts += 1
-        if recuts > _MAX_RECUTS:
-            raise CheckError(f"{block.name}: the result failed its check, as {fault}; try a larger tolerance_K.")
-        progress.info(f"Cutting the streams anew, as {fault}")
-        block.recut(curves)
-        outcome = _solve_exact(block, deadline)
-        if not outcome.solved and _solve_rounded(block, WIDTHS_K[-1], deadline):
-            outcome = _solve_exact(block, deadline)
+    def _offer_with_utilities_sized(self, curves: Sequence[PathCurve]) -> float:
+        """The same, once the utilities fit the streams as they are cut."""
+        outcome = size_utilities(self._block, self._final)
         if not outcome.solved:
+            raise CheckError(f"the utilities were not sized for the streams ({outcome.message})")
+        return self._offer(curves)
+
+    def check_start(self) -> None:
+        """Cut the streams at the user's point, and make that the best point if it is feasible."""
+        block = self._block
+        model = block.model()
+        clip_to_bounds(variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed)
+        self.start_fault = first_violation(process_constraints(block))
+        try:
+            curves = block.curves(self._final)
+        except (InputError, NoResultError) as error:
+            # A specification was changed since the flowsheet was solved. The last cut serves until it is solved again.
+            self.start_fault = self.start_fault or str(error)
+            return
+        has_moved = curves != [path.curve for path in block.paths]
+        if has_moved:
+            block.recut(curves)
+        if self.start_fault:
+            return
+        # The checker takes the place of the heat balances, whose rounded form asks for more than is needed.
+        rounded = ComponentSet(block.sizing.cascade.component_data_objects(pyo.Constraint))
+        others = (each for each in model.component_data_objects(pyo.Constraint, active=True) if each not in rounded)
+        try:
+            # The utilities' present loads need no solver, and are exact if nothing moved since the block was built.
+            if first_violation(others) is None:
+                self._offer(curves)
+        except CheckError as error:
+            self.start_fault = str(error)
+        try:
+            self._offer_with_utilities_sized(curves)
+        except CheckError as error:
+            self.start_fault = str(error)
+        self.start = self.best
+        if self.best:
+            self.start_fault = None
+            self.best.snapshot.restore()
+
+    def _judge(self) -> tuple[bool, float]:
+        """Offer the point that a solve has reached. Return whether the cut still fitted its streams, and its loss."""
+        block = self._block
+        curves = block.curves(self._final)
+        strayed_K = deviation_K(block, curves)
+        fault = f"its segments stray by {strayed_K:.3g} K from the true temperatures"
+        if strayed_K <= block.config.tolerance_K:
+            try:
+                return True, self._offer(curves)
+            except CheckError as error:
+                fault = str(error)
+        progress.info(f"Cutting the streams anew, as {fault}")
+        self.fault = f"the model did not settle, as {fault}"
+        block.recut(curves)
+        try:
+            return False, self._offer_with_utilities_sized(curves)
+        except CheckError:
+            # The next solve may mend this point, from its new cut.
+            return False, 0.0
+
+    def descend(self, widths_K: Sequence[float]) -> None:
+        """Run rounds from the present point, until one ends at an optimum whose cut fits its streams."""
+        block = self._block
+        reach_K = moved_K = math.inf
+        for _ in range(_MAX_ROUNDS):
+            before = Snapshot(block)
+            start_K = corner_temperatures_K(block)
+            # A rounding that is wider than the last step has nothing new to show.
+            useful_K = [width_K for width_K in widths_K if width_K <= min(moved_K, reach_K)]
+            outcome = improve(block, useful_K, reach_K, self.deadline)
+            fits, loss = False, math.inf
+            if outcome.solved:
+                moved_K = float(np.abs(corner_temperatures_K(block) - start_K).max())
+                try:
+                    fits, loss = self._judge()
+                except (InputError, NoResultError) as error:
+                    self.fault = str(error)
+            else:
+                self.fault = outcome.message
+            at_edge = moved_K >= _AT_EDGE * reach_K
+            if fits and (not at_edge or loss > -_SAME_OBJECTIVE):
+                self.fault = None
+                return
+            if fits:
+                self.fault = "the objective was still improving after the last round"
+            if self.deadline.passed:
+                return
+            if loss > _SAME_OBJECTIVE:
+                before.restore()
+                reach_K = _SHRINK * min(reach_K, moved_K if outcome.solved else _FIRST_REACH_K / _SHRINK)
+                if reach_K < _LEAST_REACH_K:
+                    return
+                progress.info(f"Going back, to move by at most {reach_K:.3g} K")
+            elif at_edge:
+                reach_K *= 2
+
+    def try_cooling(self, idle: set[str], widths_K: Sequence[float]) -> None:
+        """Of the paths with these names, let those that heating did not improve be cooled instead."""
+        if self.best is None or self.fault or self.deadline.passed:
+            return
+        block = self._block
+        self.best.snapshot.restore()
+        trace_W = _IDLE_SHARE * 1e3 * block.design.cascade.scale_kW
+        unheated = {each.path.name for each in block.paths if each.path.name in idle and each.path.heat_W <= trace_W}
+        if not unheated:
+            return
+        progress.info(f"Trying to cool {', '.join(sorted(unheated))}")
+        curves = [copy(curve) for curve in block.curves(self._final)]
+        for curve in curves:
+            if curve.path.name in unheated:
+                curve.turn_to_cooling()
+        block.recut(curves)
+        heated = self.best
+        self.descend(widths_K)
+        if self.best is heated:
+            self.fault = None
+
+
+def _warnings(search: _PointSearch, block: Any) -> list[str]:
+    """What the user must know of the best point, at which the model is."""
+    warnings = [*map(str, block.unassigned_heat()), *block.time_notes()]
+    if search.fault:
+        point = "the starting point with its utilities" if search.best is search.start else "the best point so far"
+        cause = "time ran out" if search.deadline.passed else search.fault.rstrip(".")
+        warnings.insert(0, f"{NO_OPTIMUM}: {cause}. The result is {point}, which passed the check.")
+        progress.warning(f"{block.name}: {warnings[0]}")
+    return warnings
+
+
+def _best_result(block: Any, time_limit_s: float, widths_K: Sequence[float]) -> IntegrationResult:
+    """Run the search, and leave the model at its best point."""
+    with scaled_objective(block) as goal:
+        search = _PointSearch(block, goal, time_limit_s)
+        search.check_start()
+        idle = {path.path.name for path in block.paths if not (path.curve.has_duty or pyo.is_fixed(path.path.heat))}
+        search.descend(widths_K)
+        search.try_cooling(idle, widths_K)
+        if search.best is None:
             raise NoResultError(
-                f"{block.name}: with its streams cut anew, the model was not solved ({outcome.message})."
+                f"{block.name}: no feasible point was found ({search.fault}), which does not prove that there is none. "
+                f"The start is not feasible: {str(search.start_fault).rstrip('.')}. Check that the utilities reach "
+                "every temperature and that each free variable has bounds, or start from other values."
             )
+        search.best.snapshot.restore()
+    block.write_smooth_rows()
+    result = search.best.result
+    status = "time_limit" if search.deadline.passed else "feasible"
+    return result.model_copy(update={"status": status, "warnings": (*_warnings(search, block), *result.warnings)})
 
 
 def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]) -> IntegrationResult:
@@ -306,55 +248,9 @@ def solve_integration(block: Any, time_limit_s: float, widths_K: Sequence[float]
         raise InputError(f"the time limit is {time_limit_s:g} s; give a positive number.")
     if not all(0 < width_K < math.inf for width_K in widths_K):
         raise InputError(f"smoothing_K is {widths_K}; give positive widths, from wide to narrow.")
-    model = block.model()
-    deadline = Deadline(time_limit_s)
-    final = Deadline(time_limit_s + _GRACE_S)
-    start = values_of(model)
-    paths = block.paths
+    before = Snapshot(block)
     try:
-        with _scaled_objective(block) as goal:
-            _solve_from_each_start(block, widths_K, deadline)
-            streams, shortfall_K = _recut_until_checked(block, deadline, final)
-        if faults := check_states(model):
-            raise CheckError(f"{block.name}: the result failed its check. {faults[0]}")
-    except (InputError, NoResultError):
-        restore(start)
-        if block.paths is not paths:
-            block.recut([path.curve for path in paths])
+        return _best_result(block, time_limit_s, widths_K)
+    except BaseException:
+        before.restore()
         raise
-    finally:
-        block.write_smooth_rows()
-    result = _result(block, goal, streams, shortfall_K, deadline)
-    check_utilities_and_money(result, block.study)
-    return result
-
-
-def _result(block: Any, goal: Any, streams: list[Stream], shortfall_K: float, deadline: Deadline) -> IntegrationResult:
-    """The record of a solved and checked block."""
-    loads = {unit.name: pyo.value(block.design.mean_load(place)) for place, unit in enumerate(block.utility_units)}
-    return IntegrationResult(
-        status="time_limit" if deadline.passed else "feasible",
-        solvers={"nlp": nlp_solver_name()},
-        checks=(
-            f"All streams balance, and keep the minimum approach to within {shortfall_K:.2g} K.",
-            "Every CoolProp state agrees with CoolProp.",
-        ),
-        warnings=(*outlet_warnings(block.study, streams), *EMBEDDED.warnings(block.study)),
-        currency=block.study.economics.currency,
-        objective=pyo.value(goal),
-        operating_cost_per_year=pyo.value(block.operating_cost),
-        investment=pyo.value(block.investment),
-        total_cost_per_year=pyo.value(block.total_annual_cost),
-        fuel_kW=_kilowatts(block.fuel),
-        power_import_kW=_kilowatts(block.power_import),
-        power_export_kW=_kilowatts(block.power_export),
-        utilities_kW={name: _kilowatts(duty) for name, duty in block.utility_duty.items()},
-        approach_shortfall_K=shortfall_K,
-        streams=tuple(streams),
-        utility_loads=loads,
-        study=block.study,
-    )
-
-
-def _kilowatts(watts: Any) -> Any:
-    return max(0.0, pyo.value(watts) / 1e3)

@@ -1,26 +1,20 @@
 """A heated or cooled stream as segments whose temperatures and duties follow the model."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.embedding.extraction import PathCurve
+from idaes_heatint.embedding.stretched_path import Piece, StretchedCurve, temperature_of
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.saturation import softplus
 from idaes_heatint.solvers.constraints import indexed_constraint
 from idaes_heatint.unit_models.common import ENTHALPY, WATT
-from idaes_heatint.unit_models.foreign_states import (
-    copy_values,
-    heated_from,
-    is_coolprop,
-    kelvins,
-    saturation_points,
-    states_like,
-)
+from idaes_heatint.unit_models.foreign_states import heated_from, is_coolprop, states_like
 
 # A pure fluid enters the dome if it gets further in than this share of its latent heat.
 _LEAST_QUALITY = 1e-4
@@ -28,27 +22,16 @@ _LEAST_QUALITY = 1e-4
 _SATURATED_WIDTHS = 10
 # A cut keeps this share of its region from both ends.
 _LEAST_CUT_SHARE = 1e-3
-_NO_DUTY_KW = 1e-6
 # A segment's duty may be negative by this share of the whole, from round-off.
 _ROUND_OFF_SHARE = 1e-6
-# An inlet that is this near to the traced curve lies on it, K.
-_ON_CURVE_K = 0.01
 # The least duty by which the constraint on its sign is scaled, W.
 _LEAST_SCALE_W = 1e3
 
 
-class _Piece(NamedTuple):
-    """A straight piece of the path, as Pyomo expressions: its ends in K, and its duty in W."""
-
-    t_low: Any
-    t_high: Any
-    duty: Any
-
-
 class VariablePath:
-    """Adds states along a heated or cooled stream to a block, so that its segments follow the model.
+    """Makes the segments of a heated or cooled stream follow the model. The stream stays hot or cold, as its curve is.
 
-    The stream stays hot or cold, as it is at present.
+    A CoolProp fluid gets a state at each node, which is exact. The curve of any other package is stretched.
 
     Args:
         block: Gets the states and constraints.
@@ -57,7 +40,6 @@ class VariablePath:
 
     Attributes:
         segments: The straight segments, from the cold end.
-        phase_changes: How many bubble and dew points of a mixture it must keep between its ends.
     """
 
     def __init__(self, block: Any, curve: PathCurve, dt_min_half_K: float) -> None:
@@ -65,10 +47,12 @@ class VariablePath:
         self.curve = curve
         self.path = path = curve.path
         self._duty = path.heat if curve.kind == "cold" else -path.heat
-        self.phase_changes = 0
         self._equations: dict[tuple[str, int, str], Any] = {}
         if path.isothermal:
-            pieces = [_Piece(path.outlet.temperature, path.outlet.temperature, self._duty)]
+            level = temperature_of(path.outlet)
+            pieces = [Piece(level, level, self._duty)]
+        elif not is_coolprop(path.outlet):
+            pieces = StretchedCurve(block, curve, self._duty).pieces()
         elif self._enters_the_dome():
             pieces = self._pieces_through_the_dome()
         else:
@@ -86,64 +70,29 @@ class VariablePath:
             for low, high, duty in pieces
         ]
 
-    def _add_shares(self, phase_changes: list[float]) -> dict[float, Any]:
-        """By node of the curve, its share of the duty in the model.
-
-        The share of a bubble or dew point is a variable. Each other node keeps its relative place between those.
-        """
-        self.block.share = pyo.Var(
-            range(len(phase_changes)), bounds=(0, 1), doc="Share of the duty below each bubble or dew point"
-        )
-        shares: dict[float, Any] = {0.0: 0.0, 1.0: 1.0}
-        for node, variable in zip(phase_changes, self.block.share.values(), strict=True):
-            variable.value = node
-            shares[node] = variable
-        for low, high in pairwise(sorted(shares)):
-            for node in self.curve.nodes:
-                if low < node < high:
-                    fraction = (node - low) / (high - low)
-                    shares[node] = (1 - fraction) * shares[low] + fraction * shares[high]
-        return shares
-
-    def _pieces_at_shares(self) -> list[_Piece]:
+    def _pieces_at_shares(self) -> list[Piece]:
         """Add a state at each node of the curve that is not an end of the path already."""
         path, curve, block = self.path, self.curve, self.block
-        phase_changes = [] if is_coolprop(path.outlet) else curve.phase_changes
-        self.phase_changes = len(phase_changes)
-        shares = self._add_shares(phase_changes)
-        temperatures = {curve.outlet_share: path.outlet.temperature}
-        inlet_share = 1 - curve.outlet_share
-        # A package may let an inlet be out of equilibrium, and so off the curve.
-        if path.isobaric and abs(kelvins(path.inlet) - curve.samples[inlet_share]) < _ON_CURVE_K:
-            temperatures[inlet_share] = path.inlet.temperature
+        outlet = path.outlet
+        temperatures = {curve.outlet_share: outlet.temperature}
+        if path.isobaric:
+            temperatures[1 - curve.outlet_share] = path.inlet.temperature
         new_nodes = [node for node in curve.nodes if node not in temperatures]
         if new_nodes:
-            options = {"phase": "any"} if is_coolprop(path.outlet) else {}
-            block.properties = states_like(path.outlet, range(len(new_nodes)), **options)
+            block.properties = states_like(outlet, range(len(new_nodes)), phase="any")
         for number, node in enumerate(new_nodes):
             state = block.properties[number]
-            heat = (shares[node] - curve.outlet_share) * self._duty
-            for quantity, equation in heated_from(state, path.outlet, heat).items():
+            for quantity, equation in heated_from(state, outlet, (node - curve.outlet_share) * self._duty).items():
                 self._equations["properties", number, quantity] = equation
-            self._start(state, node)
-            if node in phase_changes:
-                gaps = [state.temperature - point for point in saturation_points(state)]
-                nearest_gap = min(gaps, key=lambda gap: abs(pyo.value(gap)))
-                self._equations["properties", number, "saturation"] = nearest_gap == 0
+            enthalpy = outlet.enth_mass.value
+            if curve.has_duty:
+                enthalpy += curve.heat_at(node) / outlet.flow_mass.value
+            state.start_at(outlet.pressure.value, enthalpy, outlet.flow_mass.value)
             temperatures[node] = state.temperature
         return [
-            _Piece(temperatures[low], temperatures[high], (shares[high] - shares[low]) * self._duty)
+            Piece(temperatures[low], temperatures[high], (high - low) * self._duty)
             for low, high in pairwise(curve.nodes)
         ]
-
-    def _start(self, state: Any, node: float) -> None:
-        outlet = self.path.outlet
-        if self.curve.isobar:
-            self.curve.isobar.start(state, self.curve.heat_at(node))
-        elif is_coolprop(state):
-            state.start_at(outlet.pressure.value, outlet.enth_mass.value, outlet.flow_mass.value)
-        else:
-            copy_values(outlet, state)
 
     def _ends(self) -> tuple[Any, Any]:
         """The states at the cold and at the hot end."""
@@ -176,7 +125,7 @@ class VariablePath:
             state.start_at(outlet.pressure.value, pyo.value(enthalpy), outlet.flow_mass.value)
         return list(states.values())
 
-    def _pieces_through_the_dome(self) -> list[_Piece]:
+    def _pieces_through_the_dome(self) -> list[Piece]:
         """Liquid up to the bubble point, a plateau or a blend's glide, and vapour from the dew point."""
         block = self.block
         outlet = self.path.outlet
@@ -195,9 +144,9 @@ class VariablePath:
         liquid = self._single_phase_pieces("liquid", cold_end, bubble, boiling.temperature)
         vapour = self._single_phase_pieces("vapour", hot_end, dew, boiling.temperature)
         latent_duty = self._duty - sum(piece.duty for piece in (*liquid, *vapour))
-        return [*reversed(liquid), _Piece(boiling.temperature, boiling.temperature, latent_duty), *vapour]
+        return [*reversed(liquid), Piece(boiling.temperature, boiling.temperature, latent_duty), *vapour]
 
-    def _pieces_of_a_blend(self, bubble: Any, dew: Any) -> list[_Piece]:
+    def _pieces_of_a_blend(self, bubble: Any, dew: Any) -> list[Piece]:
         """The glide, from the bubble point or a wet end to the dew point or a wet end, and what lies beyond it."""
         cold_end, hot_end = self._ends()
         margin = _SATURATED_WIDTHS * SMOOTHING * flash(cold_end.params.fluid).enthalpy_scale
@@ -212,12 +161,12 @@ class VariablePath:
         vapour = self._single_phase_pieces("vapour", hot_end, dew, temperatures[-1]) if is_superheated else []
         latent_duty = self._duty - sum(piece.duty for piece in (*liquid, *vapour))
         glide = [
-            _Piece(t_low, t_high, (high - low) * latent_duty)
+            Piece(t_low, t_high, (high - low) * latent_duty)
             for (low, high), (t_low, t_high) in zip(pairwise(shares), pairwise(temperatures), strict=True)
         ]
         return [*reversed(liquid), *glide, *vapour]
 
-    def _single_phase_pieces(self, phase: str, end: Any, saturated: Any, t_sat: Any) -> list[_Piece]:
+    def _single_phase_pieces(self, phase: str, end: Any, saturated: Any, t_sat: Any) -> list[Piece]:
         """The pieces from a saturated enthalpy outwards to an end of the path. They are empty if that end is wet."""
         outlet = self.path.outlet
         outwards = 1 if phase == "vapour" else -1
@@ -232,7 +181,7 @@ class VariablePath:
         pieces = []
         for (near, far), (t_near, t_far) in zip(pairwise([0.0, *shares]), pairwise(temperatures), strict=True):
             duty = (far - near) * outlet.flow_mass * sensible_heat
-            pieces.append(_Piece(t_near, t_far, duty) if phase == "vapour" else _Piece(t_far, t_near, duty))
+            pieces.append(Piece(t_near, t_far, duty) if phase == "vapour" else Piece(t_far, t_near, duty))
         return pieces
 
     def _cuts_beyond(self, saturated: float, end: float, outwards: int) -> list[float]:
@@ -246,9 +195,9 @@ class VariablePath:
     def deviation_K(self, curve: PathCurve) -> float:
         """How far the segments stray at present from a fresh curve of the same path; infinite if they cannot fit it."""
         duties_kW = np.array([pyo.value(segment.duty_kW) for segment in self.segments])
-        if curve.duty_W / 1e3 < _NO_DUTY_KW:
+        if not curve.has_duty:
             return 0.0
-        if duties_kW.min() < -_ROUND_OFF_SHARE * duties_kW.sum() or self.phase_changes > len(curve.phase_changes):
+        if duties_kW.min() < -_ROUND_OFF_SHARE * duties_kW.sum() or curve.kind != self.curve.kind:
             return np.inf
         ends = [self.segments[0].t_low_K, *(segment.t_high_K for segment in self.segments)]
         shares = np.concatenate([[0], np.cumsum(duties_kW.clip(0))]) / duties_kW.sum()

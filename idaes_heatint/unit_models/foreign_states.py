@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core import MaterialBalanceType
+from idaes.core.util.exceptions import PropertyPackageError
+from pyomo.core.base.units_container import UnitsError
+from pyomo.core.expr import identify_variables
+from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
 from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline
@@ -24,6 +28,8 @@ _HEAT_SCALE_SHARE = 1e-3
 _DISTANCE_WEIGHT = 1e6
 # IDAES's packages round a phase boundary over about this much, so a saturated end may miss it.
 _NEAR_K = 0.02
+# What packages raise if they have no enthalpy, and what Pyomo does if one cannot be calculated or converted.
+_NO_ENTHALPY = (PropertyPackageError, AttributeError, KeyError, TypeError, ValueError, RuntimeError, UnitsError)
 
 
 def enthalpy_flow(state: Any) -> Any:
@@ -42,8 +48,8 @@ def kelvins(state: Any) -> float:
 
 
 def saturation_points(state: Any) -> list[Any]:
-    """The bubble and dew temperatures that a mixture's state has built."""
-    groups = (state.component(f"temperature_{name}") for name in ("bubble", "dew"))
+    """The bubble, dew and saturation temperatures that a state has built."""
+    groups = (state.component(f"temperature_{name}") for name in ("bubble", "dew", "sat"))
     return [point for group in groups if group is not None for point in group.values()]
 
 
@@ -110,6 +116,38 @@ def nothing_built_on(*states: Any) -> Iterator[None]:
         for state, names in zip(states, before, strict=True):
             for name in set(state.component_map()) - names:
                 state.del_component(name)
+
+
+def _calculate(unknown: set[int], equations: list[Any]) -> bool:
+    """Calculate the variables with these ids one after another, each from an equation. Tell whether all were found."""
+    while unknown:
+        for equation in equations:
+            variables = [each for each in identify_variables(equation.body) if id(each) in unknown]
+            if len(variables) == 1:
+                calculate_variable_from_constraint(variables[0], equation)
+                unknown.remove(id(variables[0]))
+                break
+        else:
+            return False
+    return True
+
+
+def present_enthalpy_W(state: Any) -> float | None:
+    """The enthalpy flow of a state, even if its unit never needed that; None if its package cannot tell."""
+    known = set(state.component_map())
+
+    def built(kind: Any) -> list[Any]:
+        components = (each for name, each in state.component_map(kind).items() if name not in known)
+        return [member for component in components for member in component.values()]
+
+    with nothing_built_on(state):
+        try:
+            enthalpy = enthalpy_flow(state)
+            if not _calculate({id(variable) for variable in built(pyo.Var)}, built(pyo.Constraint)):
+                return None
+            return float(pyo.value(enthalpy))
+        except _NO_ENTHALPY:
+            return None
 
 
 class CoolPropIsobar:
