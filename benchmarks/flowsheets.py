@@ -136,4 +136,5 @@ if __name__ == "__main__":
     hi.solvers.use_fallback_ipopt()
     for library in ("idaes", "idaes.init", "idaes.solve", "pyomo"):
         logging.getLogger(library).setLevel(logging.ERROR)
-    sys.exit(0 if all([run(name) for name in sys.argv[1:] or FLOWSHEETS]) else 1)
+    verdicts = [run(name) for name in sys.argv[1:] or FLOWSHEETS]
+    sys.exit(0 if all(verdicts) else 1)

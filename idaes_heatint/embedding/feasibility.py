@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression, identify_variables
 
 # A bound or constraint may be missed by this share of its largest term, or of 1 if that is more. It is the tolerance
@@ -62,3 +63,24 @@ def clip_to_bounds(variables: Iterable[Any]) -> None:
             variable.value = lower
         if upper is not None and variable.value > upper:
             variable.value = upper
+
+
+def clip_solution(model: Any) -> None:
+    """Clip a solved model's free variables to their bounds, but for traces that its constraints cannot do without.
+
+    The composition of a phase that is absent is a ratio of such traces.
+    """
+    free = [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
+    solved = [variable.value for variable in free]
+    clip_to_bounds(free)
+    traces = ComponentMap()
+    for variable, before in zip(free, solved, strict=True):
+        if before is not None and abs(variable.value - before) > _TOLERANCE * abs(before):
+            traces[variable] = before
+    if not traces:
+        return
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.equality and _excess(constraint.body, constraint.lb, constraint.ub):
+            for variable in identify_variables(constraint.body):
+                if variable in traces:
+                    variable.set_value(traces[variable], skip_validation=True)

@@ -166,7 +166,7 @@ def _machine_paths(cycle: Any, t: float) -> Iterator[HeatPath]:
 
 
 def record_design(cycle: Any, hot_share_K: float, cold_share_K: float, subsystem: str | None) -> None:
-    """Note on a machine the shares of the approach and the sub-system that it was designed for; its streams get them."""
+    """Note on a machine the shares of the approach and the sub-system of its design, which its streams get."""
     cycle.designed_share = pyo.Param(
         ["hot", "cold"],
         initialize={"hot": hot_share_K, "cold": cold_share_K},

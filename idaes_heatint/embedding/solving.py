@@ -17,7 +17,7 @@ from pyomo.common.collections import ComponentSet
 from idaes_heatint.core.errors import CheckError, InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.embedding.extraction import PathCurve
-from idaes_heatint.embedding.feasibility import clip_to_bounds, first_violation
+from idaes_heatint.embedding.feasibility import first_violation
 from idaes_heatint.embedding.snapshots import Snapshot
 from idaes_heatint.embedding.steps import (
     Goal,
@@ -35,14 +35,15 @@ WIDTHS_K = (20.0, 5.0, 1.0)
 # How the warning begins that a result is feasible, but no optimum.
 NO_OPTIMUM = "No optimum was reached"
 _MAX_ROUNDS = 15
-# The trust region after the first failure, K; the share to which a region shrinks; and the least that is worth a try.
+# The trust region after the first failure, K; the factors by which a region changes; and the least worth a try.
 _FIRST_REACH_K = 20.0
 _SHRINK = 0.25
+_GROWTH = 2.0
 _LEAST_REACH_K = 0.5
 # A step of this share of the reach has met the edge of the trust region.
 _AT_EDGE = 0.99
 # Objectives that differ by less than this share are equally good.
-_SAME_OBJECTIVE = 1e-5
+_SAME_OBJECTIVE = 1e-6
 # A duty below this share of the largest is the trace that a solver leaves of zero.
 _IDLE_SHARE = 1e-4
 # The start, and a point that was found in time, are still checked for up to this long.
@@ -74,17 +75,17 @@ class _PointSearch:
         self.fault: str | None = None
         self.start_fault: str | None = None
 
-    def _loss(self, result: IntegrationResult) -> float:
-        """By how much a result is worse than the best, as a share of that."""
+    def _loss(self, objective: float) -> float:
+        """By how much an objective is worse than the best, as a share of that."""
         if self.best is None:
             return -math.inf
         best = self.best.result.objective
-        return self._goal.sense * (result.objective - best) / (abs(best) or 1.0)
+        return self._goal.sense * (objective - best) / (abs(best) or 1.0)
 
     def _offer(self, curves: Sequence[PathCurve]) -> float:
         """Check the present point, keep it if it is the best, and return its loss."""
         result = checked_result(self._block, self._goal.expression, curves)
-        loss = self._loss(result)
+        loss = self._loss(result.objective)
         if loss <= 0:
             progress.info(f"The best objective so far is {result.objective:,.8g}")
             self.best = _CheckedPoint(result, Snapshot(self._block))
@@ -101,7 +102,6 @@ class _PointSearch:
         """Cut the streams at the user's point, and make that the best point if it is feasible."""
         block = self._block
         model = block.model()
-        clip_to_bounds(variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed)
         self.start_fault = first_violation(process_constraints(block))
         try:
             curves = block.curves(self._final)
@@ -135,7 +135,12 @@ class _PointSearch:
     def _judge(self) -> tuple[bool, float]:
         """Offer the point that a solve has reached. Return whether the cut still fitted its streams, and its loss."""
         block = self._block
-        curves = block.curves(self._final)
+        self.fault = "the objective was still improving after the last round"
+        try:
+            curves = block.curves(self._final)
+        except (InputError, NoResultError) as error:
+            self.fault = str(error)
+            return False, math.inf
         strayed_K = deviation_K(block, curves)
         fault = f"its segments stray by {strayed_K:.3g} K from the true temperatures"
         if strayed_K <= block.config.tolerance_K:
@@ -155,38 +160,35 @@ class _PointSearch:
     def descend(self, widths_K: Sequence[float]) -> None:
         """Run rounds from the present point, until one ends at an optimum whose cut fits its streams."""
         block = self._block
-        reach_K = moved_K = math.inf
+        reach_K = math.inf
         for _ in range(_MAX_ROUNDS):
             before = Snapshot(block)
             start_K = corner_temperatures_K(block)
-            # A rounding that is wider than the last step has nothing new to show.
-            useful_K = [width_K for width_K in widths_K if width_K <= min(moved_K, reach_K)]
-            outcome = improve(block, useful_K, reach_K, self.deadline)
-            fits, loss = False, math.inf
-            if outcome.solved:
-                moved_K = float(np.abs(corner_temperatures_K(block) - start_K).max())
-                try:
-                    fits, loss = self._judge()
-                except (InputError, NoResultError) as error:
-                    self.fault = str(error)
-            else:
-                self.fault = outcome.message
-            at_edge = moved_K >= _AT_EDGE * reach_K
-            if fits and (not at_edge or loss > -_SAME_OBJECTIVE):
+            step = improve(block, [width_K for width_K in widths_K if width_K <= reach_K], reach_K, self.deadline)
+            if not step.outcome.solved:
+                self.fault = step.outcome.message
+                reach_K = min(_FIRST_REACH_K, _SHRINK * reach_K)
+            elif self._loss(pyo.value(self._goal.expression)) > -_SAME_OBJECTIVE:
                 self.fault = None
                 return
-            if fits:
-                self.fault = "the objective was still improving after the last round"
-            if self.deadline.passed:
-                return
-            if loss > _SAME_OBJECTIVE:
-                before.restore()
-                reach_K = _SHRINK * min(reach_K, moved_K if outcome.solved else _FIRST_REACH_K / _SHRINK)
-                if reach_K < _LEAST_REACH_K:
+            else:
+                if not step.rounding_helped:
+                    widths_K = ()
+                moved_K = float(np.abs(corner_temperatures_K(block) - start_K).max())
+                at_edge = moved_K >= _AT_EDGE * reach_K
+                fits, loss = self._judge()
+                if fits and not at_edge:
+                    self.fault = None
                     return
-                progress.info(f"Going back, to move by at most {reach_K:.3g} K")
-            elif at_edge:
-                reach_K *= 2
+                if loss > 0:
+                    before.restore()
+                    reach_K = _SHRINK * moved_K
+                elif at_edge:
+                    reach_K *= _GROWTH
+            if self.deadline.passed or reach_K < _LEAST_REACH_K:
+                return
+            if reach_K < math.inf:
+                progress.info(f"The next round moves by at most {reach_K:.3g} K")
 
     def try_cooling(self, idle: set[str], widths_K: Sequence[float]) -> None:
         """Of the paths with these names, let those that heating did not improve be cooled instead."""

@@ -19,7 +19,7 @@ from pyomo.core.expr import identify_variables
 from idaes_heatint.cascade.fixed_order import TIE_K, OrderedSolve
 from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.progress import Deadline, progress
-from idaes_heatint.embedding.feasibility import clip_to_bounds
+from idaes_heatint.embedding.feasibility import clip_solution
 from idaes_heatint.embedding.snapshots import Values, restore, values_of
 from idaes_heatint.solvers import Outcome, solve_nlp
 from idaes_heatint.solvers.constraints import indexed_constraint
@@ -47,12 +47,9 @@ _ITERATIONS = 150
 _TIME_MULTIPLE = 1.5
 _MOST_TIME_SHARE = 0.7
 _ROUNDED_TIME_SHARE = 0.5
-# The solver's options, in the order in which they are tried. The first keep close to the start, even where a trace of
-# a phase lies next to its bound. The second are Ipopt's own, with which most flowsheets were written.
-_OPTIONS: tuple[dict[str, Any], ...] = (
-    {"bound_push": 1e-10, "bound_frac": 1e-10, "bound_relax_factor": 1e-10},
-    {"bound_push": 1e-2, "bound_frac": 1e-2, "mu_init": 0.1},
-)
+# The solver's options, in the order in which they are tried. The first keep close to the start. The second are Ipopt's
+# own, with which most flowsheets were written; they push a trace of a phase away from its bound.
+_OPTIONS: tuple[dict[str, Any], ...] = ({}, {"bound_push": 1e-2, "bound_frac": 1e-2, "mu_init": 0.1})
 
 
 class Goal(NamedTuple):
@@ -62,10 +59,18 @@ class Goal(NamedTuple):
     sense: int
 
 
+class Step(NamedTuple):
+    """How the solves from several starts ended, and whether a rounded one led to a better optimum."""
+
+    outcome: Outcome
+    rounding_helped: bool = False
+
+
 class _Optimum(NamedTuple):
     objective: float
     values: Values
     outcome: Outcome
+    width_K: float | None
 
 
 @contextmanager
@@ -112,7 +117,6 @@ def _solve_scaled(model: Any, deadline: Deadline, **options: Any) -> Outcome:
         for attempt in _OPTIONS:
             outcome = solve_nlp(model, deadline.seconds_left, max_iter=_ITERATIONS, **attempt, **options)
             if outcome.solved:
-                clip_to_bounds(variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed)
                 break
         return outcome
     finally:
@@ -155,6 +159,8 @@ def _solve_exact(block: Any, deadline: Deadline) -> Outcome:
 
 def _solve_rounded(block: Any, width_K: float, reach_K: float, deadline: Deadline) -> bool:
     """Solve with the cascade rounded over a width, within reach of the present point. Tell whether that succeeded."""
+    if deadline.passed:
+        return False
     progress.info(f"Solving with the cascade rounded over {width_K:g} K")
     smoothing_before = block.smoothing.value
     margin_before = block.margin.value
@@ -180,7 +186,7 @@ def _temperature_order(block: Any) -> bytes:
     return bytes(np.greater.outer(hot_inlets_K + TIE_K, cold_inlets_K).tobytes())
 
 
-def _solve_from_each_start(block: Any, widths_K: Sequence[float], deadline: Deadline) -> Outcome:
+def _solve_from_each_start(block: Any, widths_K: Sequence[float], deadline: Deadline) -> Step:
     """Leave the model at the best exact optimum: from the present order, or from that after each rounded solve."""
     model = block.model()
     found = []
@@ -201,16 +207,17 @@ def _solve_from_each_start(block: Any, widths_K: Sequence[float], deadline: Dead
         outcome = _solve_exact(block, stage)
         if outcome.solved:
             solved_orders.add(order)
-            found.append(_Optimum(pyo.value(block.objective), values_of(model), outcome))
+            found.append(_Optimum(pyo.value(block.objective), values_of(model), outcome, width_K))
     if not found:
         restore(first)
-        return outcome
+        return Step(outcome)
     best = min(found, key=lambda optimum: optimum.objective)
     restore(best.values)
-    return best.outcome
+    gain = found[0].objective - best.objective
+    return Step(best.outcome, found[0].width_K is not None or gain > _LEAST_GAIN * _OBJECTIVE_SIZE)
 
 
-def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Deadline) -> Outcome:
+def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Deadline) -> Step:
     """Move the model to an optimum of the exact cascade. If there is none, its values stay as they are.
 
     Args:
@@ -221,13 +228,16 @@ def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Dea
     """
     start = values_of(block.model())
     with _trust_region(block, reach_K, corner_temperatures_K(block)):
-        outcome = _solve_from_each_start(block, widths_K, deadline)
+        step = _solve_from_each_start(block, widths_K, deadline)
         # The feasible points may all lie far off, and in another order.
-        if not outcome.solved and _solve_rounded(block, _RESCUE_WIDTH_K, math.inf, deadline.share(_ROUNDED_TIME_SHARE)):
-            outcome = _solve_exact(block, deadline)
-    if not outcome.solved:
+        rescue = deadline.share(_ROUNDED_TIME_SHARE)
+        if not step.outcome.solved and _solve_rounded(block, _RESCUE_WIDTH_K, math.inf, rescue):
+            step = Step(_solve_exact(block, deadline), rounding_helped=True)
+    if step.outcome.solved:
+        clip_solution(block.model())
+    else:
         restore(start)
-    return outcome
+    return step
 
 
 def _free_variables(constraint: Any) -> list[Any]:
@@ -261,7 +271,9 @@ def size_utilities(block: Any, deadline: Deadline) -> Outcome:
     for constraint in idle:
         constraint.deactivate()
     try:
-        return _solve_exact(block, deadline)
+        outcome = _solve_exact(block, deadline)
+        clip_solution(model)
+        return outcome
     finally:
         for variable in held:
             variable.fixed = False

@@ -12,13 +12,16 @@ import pyomo.environ as pyo
 from idaes.core.util.math import smooth_max
 
 from idaes_heatint.embedding.extraction import FLAT_K, PathCurve
-from idaes_heatint.unit_models.common import KELVIN
+from idaes_heatint.solvers.constraints import constraint
+from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.foreign_states import component_flow, saturation_points
 
 # A temperature of the model that is this near to a point of the traced curve belongs to that point, K.
 _ON_CURVE_K = 0.05
 # A section whose end passes its bubble or dew point vanishes over this width, K.
 _VANISHING_K = 1e-3
+# The least duty by which a path's equations are scaled, W.
+LEAST_SCALE_W = 1e3
 
 
 class Piece(NamedTuple):
@@ -49,14 +52,14 @@ def _knees(curve: PathCurve) -> list[float]:
 
 
 class StretchedCurve:
-    """Adds to a block the expressions that let a traced curve follow the ends of its path. It adds no variable.
+    """Lets a traced curve follow the ends of its path, with a variable for each knee and section but no state.
 
     The knees cut the curve into sections. The one that takes most heat for each kelvin is the *main* one, where the
     stream boils or condenses. Each other section keeps its mean specific heat, and the main one gets the rest of the
     duty. Within a section, a node keeps its share of the duty and of the span.
 
     Args:
-        block: Gets the expressions.
+        block: Gets the variables and constraints.
         curve: Traced at the model's present values.
         duty: The heat that the stream releases or takes, as an expression in W.
     """
@@ -72,24 +75,47 @@ class StretchedCurve:
         if present_flow := pyo.value(flow, exception=False):
             self._flow_ratio = flow / (present_flow * pyo.units.get_units(flow))
 
-        block.temperature = pyo.Expression(range(len(self._bounds)), doc="At the ends and knees, from the cold end")
-        block.duty = pyo.Expression(range(len(self._sections)), doc="Of each section between them")
-        self._temperatures = dict(zip(self._bounds, block.temperature.values(), strict=True))
-        self._duties = dict(zip(self._sections, block.duty.values(), strict=True))
-        self._unit_of_duty = pyo.units.get_units(duty)
+        self._temperatures: dict[float, Any] = {}
+        self._duties: dict[_Section, Any] = {}
         place = self._sections.index(self._main)
         self._write_outer_sections(self._sections[:place], end=0.0)
         self._write_outer_sections(self._sections[:place:-1], end=1.0)
         others = [self._duties[section] for section in self._sections if section != self._main]
-        self._duties[self._main].set_value(duty - sum(others))
+        self._duties[self._main] = duty - sum(others)
         self._write_main_section()
+        self._add_variables(block)
+
+    def _add_variables(self, block: Any) -> None:
+        """Replace the expressions by variables, which keep the many rows of the cascade sparse."""
+        distinct = {id(temperature): temperature for temperature in self._temperatures.values()}
+        temperatures = list(distinct.values())
+        duties = [self._duties[section] for section in self._sections]
+        scale = max(self._curve.duty_W, LEAST_SCALE_W) * WATT
+        block.temperature = pyo.Var(
+            range(len(temperatures)), initialize=[pyo.value(each) for each in temperatures], units=KELVIN
+        )
+        block.scaled_duty = pyo.Var(range(len(duties)), initialize=[pyo.value(each / scale) for each in duties])
+
+        @constraint(block, range(len(temperatures)))
+        def knee_follows(b: Any, number: int) -> Any:
+            """T of an end or knee = the model's temperature that it follows, + their traced difference"""
+            return b.temperature[number] == temperatures[number]
+
+        @constraint(block, range(len(duties)))
+        def section_follows(b: Any, number: int) -> Any:
+            """Q = traced Q * flow ratio * span ratio; in the main section, Q = the path's duty - the others"""
+            return b.scaled_duty[number] == duties[number] / scale
+
+        variables = dict(zip(distinct, block.temperature.values(), strict=True))
+        self._temperatures = {node: variables[id(temperature)] for node, temperature in self._temperatures.items()}
+        self._duties = {section: scale * block.scaled_duty[n] for n, section in enumerate(self._sections)}
 
     def _span_K(self, section: _Section) -> float:
         return self._curve.samples[section.high] - self._curve.samples[section.low]
 
     def _traced_duty(self, section: _Section) -> Any:
         """The duty that a section had when it was traced, at the flow of the model."""
-        return (section.high - section.low) * self._curve.duty_W * self._unit_of_duty * self._flow_ratio
+        return (section.high - section.low) * self._curve.duty_W * WATT * self._flow_ratio
 
     def _following(self, temperature: Any, node: float) -> Any:
         """A temperature that moves with another, and is at present that of a node."""
@@ -112,18 +138,18 @@ class StretchedCurve:
 
     def _write_outer_sections(self, sections: list[_Section], end: float) -> None:
         """Write the temperatures and duties from one end of the curve inwards, up to the main section."""
-        self._temperatures[end].set_value(self._end_temperature(end))
+        self._temperatures[end] = self._end_temperature(end)
         inwards = 1 if end == 0 else -1
         for section in sections:
             outer, inner = section if end == 0 else section[::-1]
             if self._span_K(section) < FLAT_K:
-                self._temperatures[inner].set_value(self._temperatures[outer])
-                self._duties[section].set_value(self._traced_duty(section))
+                self._temperatures[inner] = self._temperatures[outer]
+                self._duties[section] = self._traced_duty(section)
                 continue
             distance_K = inwards * (self._knee_temperature(inner) - self._temperatures[outer]) / KELVIN
             span_K = smooth_max(distance_K, 0, _VANISHING_K)
-            self._temperatures[inner].set_value(self._temperatures[outer] + inwards * span_K * KELVIN)
-            self._duties[section].set_value(self._traced_duty(section) * span_K / pyo.value(span_K))
+            self._temperatures[inner] = self._temperatures[outer] + inwards * span_K * KELVIN
+            self._duties[section] = self._traced_duty(section) * span_K / pyo.value(span_K)
 
     def _write_main_section(self) -> None:
         """Tie the main section's two temperatures together where the model does not give both."""
@@ -138,7 +164,7 @@ class StretchedCurve:
             # The inlet is at another pressure, or out of equilibrium, so its temperature says little of the curve.
             rise = (curve.samples[far] - curve.samples[near]) * KELVIN
             stretch = self._duties[main] / self._traced_duty(main)
-            self._temperatures[far].set_value(self._temperatures[near] + rise * stretch)
+            self._temperatures[far] = self._temperatures[near] + rise * stretch
 
     def pieces(self) -> list[Piece]:
         """The straight pieces, from the cold end."""

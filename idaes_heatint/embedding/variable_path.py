@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from idaes_heatint.core.segments import Segment
 from idaes_heatint.embedding.extraction import PathCurve
-from idaes_heatint.embedding.stretched_path import Piece, StretchedCurve, temperature_of
+from idaes_heatint.embedding.stretched_path import LEAST_SCALE_W, Piece, StretchedCurve, temperature_of
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.regions import SMOOTHING
 from idaes_heatint.properties.saturation import softplus
@@ -24,8 +24,6 @@ _SATURATED_WIDTHS = 10
 _LEAST_CUT_SHARE = 1e-3
 # A segment's duty may be negative by this share of the whole, from round-off.
 _ROUND_OFF_SHARE = 1e-6
-# The least duty by which the constraint on its sign is scaled, W.
-_LEAST_SCALE_W = 1e3
 
 
 class VariablePath:
@@ -63,7 +61,7 @@ class VariablePath:
             "duty; at a phase change, also T or h = its saturated value",
         )
         if not pyo.is_fixed(self._duty):
-            scale = max(curve.duty_W, _LEAST_SCALE_W) * WATT
+            scale = max(curve.duty_W, LEAST_SCALE_W) * WATT
             block.duty_keeps_sign = pyo.Constraint(expr=self._duty / scale >= 0, doc="duty >= 0, in its present sense")
         self.segments = [
             Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.name)
