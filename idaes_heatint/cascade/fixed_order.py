@@ -4,7 +4,8 @@ While the corners keep their order, the residual heat at every pinch candidate i
 solved in one order, corners that press against each other swap places, and it is solved again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -56,6 +57,22 @@ def snapped(t_C: float, shift_K: float, levels_C: list[float]) -> float:
         t_C = round(t_C, _DECIMALS)
     levels_C.append(t_C + shift_K)
     return t_C
+
+
+@contextmanager
+def _own_duals(model: Any) -> Iterator[None]:
+    """Let the model receive duals. If it has a suffix for them already, that gets its entries back."""
+    had_duals = model.component("dual") is not None
+    if not had_duals:
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    entries = list(model.dual.items())
+    try:
+        yield
+    finally:
+        model.dual.clear()
+        model.dual.update(entries)
+        if not had_duals:
+            model.del_component("dual")
 
 
 class OrderedSolve:
@@ -254,9 +271,12 @@ class OrderedSolve:
             The outcome of the best round; if none was solved, that of the last.
         """
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        had_duals = model.component("dual") is not None
-        if not had_duals:
-            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        with _own_duals(model):
+            return self._rounds(model, objective, solve, max_rounds, gain)
+
+    def _rounds(
+        self, model: Any, objective: Any, solve: Callable[[], Outcome], max_rounds: int, gain: float
+    ) -> Outcome:
         best, best_value = None, np.inf
         for _ in range(max_rounds):
             order = self._write_constraints()
@@ -281,6 +301,4 @@ class OrderedSolve:
             self._rank = rank
             if gained < gain * abs(value) or not self._swap(self._pressed_pairs(model, order, value)):
                 break
-        if not had_duals:
-            model.del_component("dual")
         return best or outcome

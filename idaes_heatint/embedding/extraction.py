@@ -79,7 +79,7 @@ class PathCurve:
                 f"the heat duty of {path.block.name} does not match its inlet and outlet; solve the flowsheet first."
             )
         if self.has_duty:
-            self._trace(isobar(path.outlet, deadline), tolerance_K)
+            self._trace(isobar(path.outlet, deadline, path.inlet), tolerance_K)
             self._require_rising(tolerance_K)
 
     @property

@@ -101,6 +101,19 @@ def _load(variables: dict[str, Any], values: dict[str, float | None]) -> None:
             set_start(variable, number)
 
 
+def _widen_bounds(target: Any, source: Any) -> None:
+    """Let the variables of ``target`` take any value that their namesakes in ``source`` have, or may have."""
+    variables = _variables_by_name(target)
+    for name, wide in _variables_by_name(source).items():
+        if name not in variables or wide.value is None:
+            continue
+        variable = variables[name]
+        if variable.has_lb():
+            variable.setlb(min(variable.lb, wide.lb, wide.value) if wide.has_lb() else None)
+        if variable.has_ub():
+            variable.setub(max(variable.ub, wide.ub, wide.value) if wide.has_ub() else None)
+
+
 def copy_values(source: Any, target: Any) -> None:
     """Give the free variables of ``target`` the values of their namesakes in ``source``."""
     _load(_variables_by_name(target), _values(_variables_by_name(source)))
@@ -198,7 +211,7 @@ class SolvedIsobar:
     Each state along it is solved in a scratch model, starting from the nearest one that has been solved.
     """
 
-    def __init__(self, origin: Any, deadline: Deadline) -> None:
+    def __init__(self, origin: Any, deadline: Deadline, far_end: Any = None) -> None:
         self._name = origin.name
         self._deadline = deadline
         self._model = model = pyo.ConcreteModel()
@@ -207,6 +220,10 @@ class SolvedIsobar:
         conserved = _conserved_flows(state, like=state) | {"pressure": state.pressure}
         enthalpy = enthalpy_flow(state)
         self._temperature = pyo.units.convert(state.temperature, KELVIN)
+        # A user may have widened the package's own bounds.
+        for end in (origin, far_end):
+            if end is not None:
+                _widen_bounds(state, end)
         copy_values(origin, state)
         if _variables_by_name(state).keys() - _variables_by_name(origin).keys():
             self._solve_missing_properties()
@@ -299,8 +316,14 @@ class SolvedIsobar:
 Isobar = CoolPropIsobar | SolvedIsobar
 
 
-def isobar(origin: Any, deadline: Deadline | None = None) -> Isobar:
-    """The stream through a state that has been solved, as it would be after heating or cooling."""
+def isobar(origin: Any, deadline: Deadline | None = None, far_end: Any = None) -> Isobar:
+    """The stream through a state that has been solved, as it would be after heating or cooling.
+
+    Args:
+        origin: The state from which heat counts.
+        deadline: Limit on solving other states.
+        far_end: Another state of the stream, whose bounds it may use too.
+    """
     if is_coolprop(origin):
         return CoolPropIsobar(origin)
-    return SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S))
+    return SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S), far_end)

@@ -4,13 +4,14 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from idaes.core import FlowsheetBlock, UnitModelBlockData, declare_process_block_class
+from idaes.core import UnitModelBlockData, declare_process_block_class
 from idaes.core.util.model_statistics import degrees_of_freedom
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.examples.saponification_reactions import SaponificationReactionParameterBlock
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
 from idaes.models.unit_models import CSTR, Flash, Heater, HeatExchanger, HeatExchanger1D, HeatExchangerFlowPattern
 from pyomo.util.check_units import assert_units_consistent
+from small_flowsheets import UTILITIES, condenser_and_boiler, flowsheet, heater, jump, liquor, snapshot
 
 from idaes_heatint import (
     CoolPropParameterBlock,
@@ -30,13 +31,7 @@ from idaes_heatint.cascade.problem import CascadeProblem
 from idaes_heatint.cascade.smoothed import SAFE_MARGIN, write_smooth_rows
 from idaes_heatint.cascade.variable_temperature import VariableCascade
 from idaes_heatint.checks.heat_flow import check_heat_flow
-from idaes_heatint.schema.utilities import StreamUtility
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
-
-UTILITIES = (
-    StreamUtility(name="steam", kind="hot", t_in_C=250, t_out_C=250, price_per_kWh=0.05),
-    StreamUtility(name="water", kind="cold", t_in_C=5, t_out_C=10, price_per_kWh=0.001),
-)
 
 
 @pytest.fixture(autouse=True)
@@ -45,36 +40,9 @@ def stock_initializers():
         yield
 
 
-def flowsheet(fluid="Water"):
-    m = pyo.ConcreteModel()
-    m.fs = FlowsheetBlock(dynamic=False)
-    m.fs.props = CoolPropParameterBlock(fluid=fluid)
-    return m
-
-
-def heater(m, name, flow, pressure, inlet, outlet):
-    """A heater at its solution, between two states given as CoolProp inputs."""
-    m.fs.add_component(name, unit := Heater(property_package=m.fs.props))
-    h_in, h_out = (PropsSI("H", "P", pressure, *state, m.fs.props.fluid) for state in (inlet, outlet))
-    unit.control_volume.properties_in[0].start_at(pressure, h_in, flow)
-    unit.control_volume.properties_out[0].start_at(pressure, h_out, flow)
-    unit.heat_duty[0].value = flow * (h_out - h_in)
-    unit.inlet.fix()
-    unit.outlet.enth_mass.fix()
-    return unit
-
-
 def kelvins_along(streams, shares):
     duties = np.cumsum([0, *(s.duty_kW for s in streams)])
     return np.interp(shares, duties / duties[-1], [streams[0].t_in_C, *(s.t_out_C for s in streams)]) + 273.15
-
-
-def snapshot(m):
-    return (
-        [c.name for c in m.component_objects()],
-        [(v.name, v.value, v.fixed, v.bounds) for v in m.component_data_objects(pyo.Var)],
-        [c.active for c in m.component_data_objects(pyo.Constraint)],
-    )
 
 
 @settings(max_examples=15)
@@ -132,14 +100,6 @@ def test_a_mixture_is_traced_through_its_glide_and_the_flowsheet_is_untouched():
         flash.initialize()
         true = flash.control_volume.properties_out[0].temperature.value
         assert kelvins_along(streams, share) == pytest.approx(true, abs=0.2)
-
-
-def liquor(port, flow, temperature):
-    port.flow_vol.fix(flow)
-    port.conc_mol_comp.fix(100)
-    port.conc_mol_comp[0, "H2O"].fix(55388)
-    port.temperature.fix(temperature)
-    port.pressure.fix(101325)
 
 
 def test_exchangers_give_both_sides_and_a_reactor_its_outlet_temperature():
@@ -285,19 +245,6 @@ def test_fixed_streams_reach_the_textbook_target_with_a_plain_solve():
     assert_units_consistent(m)
 
 
-def jump(start_K):
-    """Raising a condenser costs 1,000 a year for each kelvin. From 110 °C on it can drive a boiler."""
-    m = flowsheet()
-    m.level = pyo.Var(initialize=start_K, bounds=(350, 420), units=pyo.units.K)
-    m.fs.recovery = HeatIntegration(
-        segments=[Segment("condenser", "hot", m.level, m.level, 800, 5)],
-        streams=[Stream("boiler", "cold", 100, 100, 1000), Stream("flue gas", "hot", 205, 55, 150, soft=True)],
-        utilities=UTILITIES,
-    )
-    m.cost = pyo.Objective(expr=m.fs.recovery.operating_cost + 1000 * (m.level - 350))
-    return m
-
-
 def test_an_isothermal_stream_is_drawn_across_a_jump_until_it_touches(each_nlp_solver):
     m = jump(start_K=355)
     result = m.fs.recovery.solve()
@@ -355,13 +302,6 @@ def test_a_liquid_that_turns_to_vapour_is_cut_anew():
     assert result.utilities_kW["steam"] == pytest.approx(0, abs=1e-3)
     assert any(s.t_in_C == s.t_out_C for s in result.streams if s.name.startswith("cooler"))
     assert type(result).model_validate_json(result.to_json()) == result
-
-
-def condenser_and_boiler(fluid="Toluene"):
-    m = flowsheet(fluid)
-    heater(m, "condenser", 3, PropsSI("P", "T", 333.15, "Q", 0, fluid), ("Q", 1), ("Q", 0))
-    heater(m, "boiler", 3, PropsSI("P", "T", 353.15, "Q", 0, fluid), ("Q", 0), ("Q", 1))
-    return m
 
 
 def test_a_users_heat_pump_settles_at_the_approach():
