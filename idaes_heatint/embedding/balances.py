@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from idaes.models.unit_models.separator import SeparatorData
 from idaes.models.unit_models.translator import TranslatorData
 from pyomo.network import Port
 
@@ -20,6 +21,9 @@ from idaes_heatint.unit_models.foreign_states import kelvins, present_enthalpy_W
 _SHARE_OF_DUTIES = 1e-3
 _SHARE_OF_ENTHALPY = 1e-6
 _TRACE_W = 1.0
+# A separator passes on the temperature, not the enthalpy. An outlet of one phase then lies on a phase boundary, which
+# packages round off, so that it misses this larger share of the enthalpy flows.
+_SEPARATOR_SHARE = 1e-3
 # Without enthalpies, a unit is taken to need no heat if its ports are this close in temperature, K.
 _SAME_TEMPERATURE_K = 0.01
 
@@ -83,7 +87,8 @@ def _imbalance(unit: Any, boundary: Boundary, time_point: float | None) -> Itera
         return
     rest_W = sum(leaving_W) - sum(entering_W) - sum(known_W)
     tolerance_W = _SHARE_OF_DUTIES * sum(map(abs, known_W)) + _TRACE_W
-    tolerance_W += _SHARE_OF_ENTHALPY * sum(map(abs, (*entering_W, *leaving_W)))
+    share = _SEPARATOR_SHARE if isinstance(unit, SeparatorData) else _SHARE_OF_ENTHALPY
+    tolerance_W += share * sum(map(abs, (*entering_W, *leaving_W)))
     if abs(rest_W) > tolerance_W:
         yield UnassignedHeatWarning(unit.name, rest_W / 1e3)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +13,7 @@ from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.streams import LEVEL_DECIMALS, ZERO_C, Stream
 from idaes_heatint.embedding.balances import unassigned_heat, warn_of
 from idaes_heatint.embedding.blocks import holds_a_cascade, members, time_notes, time_of, walk
-from idaes_heatint.embedding.paths import NO_DUTY_W, HeatPath, heat_paths
+from idaes_heatint.embedding.paths import NO_DUTY_W, HeatPath, composition_changes, heat_paths
 from idaes_heatint.solvers.nonlinear import DEFAULT_TIME_LIMIT_S
 from idaes_heatint.unit_models.foreign_states import Isobar, is_coolprop, isobar, kelvins
 
@@ -78,9 +79,18 @@ class PathCurve:
             raise InputError(
                 f"the heat duty of {path.block.name} does not match its inlet and outlet; solve the flowsheet first."
             )
-        if self.has_duty:
-            self._trace(isobar(path.outlet, deadline, path.inlet), tolerance_K)
-            self._require_rising(tolerance_K)
+        if not self.has_duty:
+            return
+        stream = isobar(path.outlet, deadline, path.inlet)
+        if stream.keeps_phases and composition_changes(path.inlet, path.outlet, by_phase=True):
+            self.path = replace(path, isothermal=True)
+            progress.warning(
+                f"{path.name} changes phase, but its package has no phase equilibrium that says at which temperature. "
+                "To be safe, all its heat counts at the outlet's temperature."
+            )
+            return
+        self._trace(stream, tolerance_K)
+        self._require_rising(tolerance_K)
 
     @property
     def outlet_share(self) -> float:

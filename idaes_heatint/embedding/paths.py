@@ -21,7 +21,12 @@ from idaes_heatint.embedding.volumes import ends_of, energy_term, is_volume, wat
 from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.common import WATT, SelfInitializing
 from idaes_heatint.unit_models.cycle import CycleData
-from idaes_heatint.unit_models.foreign_states import component_flow, enthalpy_flow, nothing_built_on, present_enthalpy_W
+from idaes_heatint.unit_models.foreign_states import (
+    conserved_flows,
+    enthalpy_flow,
+    nothing_built_on,
+    present_enthalpy_W,
+)
 
 # Below this, W, a duty is round-off.
 NO_DUTY_W = 1e-3
@@ -87,19 +92,20 @@ def _is_zero(volume: Any, name: str) -> bool:
     return term is None or all(v.is_fixed() and pyo.value(v) == 0 for v in term.values())
 
 
-def _component_flows(state: Any) -> list[float]:
-    """The present flow of each component; zero for one that has no value."""
-    return [pyo.value(component_flow(state, name), exception=False) or 0.0 for name in state.component_list]
+def _flows(state: Any, by_phase: bool) -> dict[str, float]:
+    """The present flow of each component, by phase or in all; zero for one that has no value."""
+    with nothing_built_on(state):
+        flows = conserved_flows(state, by_phase)
+        return {name: pyo.value(flow, exception=False) or 0.0 for name, flow in flows.items()}
 
 
-def _composition_changes(inlet: Any, outlet: Any) -> bool:
-    if list(inlet.component_list) != list(outlet.component_list):
+def composition_changes(inlet: Any, outlet: Any, by_phase: bool = False) -> bool:
+    """Whether the flow of any component differs between two states: in all phases together, or in any one."""
+    entering, leaving = _flows(inlet, by_phase), _flows(outlet, by_phase)
+    if list(entering) != list(leaving):
         return True
-    with nothing_built_on(inlet, outlet):
-        entering = _component_flows(inlet)
-        leaving = _component_flows(outlet)
-    largest = np.abs([entering, leaving]).max()
-    return not np.allclose(entering, leaving, rtol=_SAME_FLOW, atol=_TRACE_FLOW * largest)
+    flows = np.array([list(entering.values()), list(leaving.values())])
+    return not np.allclose(flows[0], flows[1], rtol=_SAME_FLOW, atol=_TRACE_FLOW * np.abs(flows).max())
 
 
 def _at_time(term: Any, t: float) -> Any:
@@ -120,7 +126,7 @@ def _volume_path(volume: Any, t: float) -> HeatPath:
     heat = energy_term(volume, "heat", t)
     if isinstance(volume, ControlVolume1DBlockData) and heat_only and not stores_energy:
         heat = enthalpy_flow(outlet) - enthalpy_flow(inlet)
-    isothermal = not heat_only or _composition_changes(inlet, outlet)
+    isothermal = not heat_only or composition_changes(inlet, outlet)
     isobaric = volume.component("deltaP") is None
     path = HeatPath(name_in_flowsheet(volume), volume, inlet, outlet, heat, isothermal, isobaric)
     if stores_energy and not path.matches_its_ends():
@@ -136,7 +142,7 @@ def _port_path(unit: Any, t: float) -> HeatPath:
             f"{unit.name} has a heat duty, but no inlet and outlet ports with states behind them; "
             "describe it with register_unit, or exclude it and give its heat as streams."
         )
-    isothermal = len(inlets) + len(outlets) > 2 or _composition_changes(inlets[0], outlets[0])
+    isothermal = len(inlets) + len(outlets) > 2 or composition_changes(inlets[0], outlets[0])
     isothermal |= _is_over_time(unit, "work_mechanical")
     return HeatPath(name_in_flowsheet(unit), unit, inlets[0], outlets[0], _at_time(unit.heat_duty, t), isothermal)
 
@@ -147,9 +153,7 @@ def _registered_path(unit: Any, duty: Duty) -> HeatPath:
         name += f".{duty.name}"
     if duty.inlet is None:
         return HeatPath(name, unit, duty.outlet, duty.outlet, watts(duty.heat), isothermal=True)
-    return HeatPath(
-        name, unit, duty.inlet, duty.outlet, watts(duty.heat), _composition_changes(duty.inlet, duty.outlet)
-    )
+    return HeatPath(name, unit, duty.inlet, duty.outlet, watts(duty.heat), composition_changes(duty.inlet, duty.outlet))
 
 
 def _machine_paths(cycle: Any, t: float) -> Iterator[HeatPath]:

@@ -190,7 +190,7 @@ class _PointSearch:
             if reach_K < math.inf:
                 progress.info(f"The next round moves by at most {reach_K:.3g} K")
 
-    def try_cooling(self, idle: set[str], widths_K: Sequence[float]) -> None:
+    def try_cooling(self, idle: set[str]) -> None:
         """Of the paths with these names, let those that heating did not improve be cooled instead."""
         if self.best is None or self.fault or self.deadline.passed:
             return
@@ -207,7 +207,7 @@ class _PointSearch:
                 curve.turn_to_cooling()
         block.recut(curves)
         heated = self.best
-        self.descend(widths_K)
+        self.descend(widths_K=())
         if self.best is heated:
             self.fault = None
 
@@ -230,7 +230,7 @@ def _best_result(block: Any, time_limit_s: float, widths_K: Sequence[float]) -> 
         search.check_start()
         idle = {path.path.name for path in block.paths if not (path.curve.has_duty or pyo.is_fixed(path.path.heat))}
         search.descend(widths_K)
-        search.try_cooling(idle, widths_K)
+        search.try_cooling(idle)
         if search.best is None:
             raise NoResultError(
                 f"{block.name}: no feasible point was found ({search.fault}), which does not prove that there is none. "

@@ -58,10 +58,15 @@ def is_coolprop(state: Any) -> bool:
     return hasattr(type(state), "start_at")
 
 
-def _conserved_flows(state: Any, like: Any) -> dict[str, Any]:
-    """By name, the flows of ``state`` that heating leaves unchanged in a state configured as ``like``."""
-    by_phase = like.default_material_balance_type() == MaterialBalanceType.componentPhase
-    if by_phase and not like.config.has_phase_equilibrium:
+def _balances_each_phase(state: Any) -> bool:
+    """Whether nothing passes between the phases of a state when it is heated."""
+    by_phase = state.default_material_balance_type() == MaterialBalanceType.componentPhase
+    return by_phase and not state.config.has_phase_equilibrium
+
+
+def conserved_flows(state: Any, by_phase: bool) -> dict[str, Any]:
+    """By name, the flow of each component: in each phase, or else in all together."""
+    if by_phase:
         return {f"flow_{p}_{j}": state.get_material_flow_terms(p, j) for p, j in state.phase_component_set}
     return {f"flow_{component}": component_flow(state, component) for component in state.component_list}
 
@@ -73,8 +78,9 @@ def heated_from(state: Any, origin: Any, heat: Any) -> dict[str, Any]:
         equations["flow"] = state.flow_mass == origin.flow_mass
         equations["enthalpy"] = origin.flow_mass * (state.enth_mass - origin.enth_mass) == heat
         return equations
-    flows = _conserved_flows(state, like=state)
-    original_flows = _conserved_flows(origin, like=state)
+    by_phase = _balances_each_phase(state)
+    flows = conserved_flows(state, by_phase)
+    original_flows = conserved_flows(origin, by_phase)
     for name, flow in flows.items():
         equations[name] = flow == original_flows[name]
     equations["enthalpy"] = enthalpy_flow(state) == enthalpy_flow(origin) + heat
@@ -166,6 +172,8 @@ def present_enthalpy_W(state: Any) -> float | None:
 class CoolPropIsobar:
     """A pure fluid at the present pressure and flow of a state. Heat, W, counts from that state."""
 
+    keeps_phases = False
+
     def __init__(self, origin: Any) -> None:
         self._name = origin.name
         self._params = origin.params
@@ -209,6 +217,9 @@ class SolvedIsobar:
     """A stream of any property package at the present pressure and flows of a state. Heat, W, counts from that state.
 
     Each state along it is solved in a scratch model, starting from the nearest one that has been solved.
+
+    Attributes:
+        keeps_phases: The package has no phase equilibrium, so the stream neither boils nor condenses.
     """
 
     def __init__(self, origin: Any, deadline: Deadline, far_end: Any = None) -> None:
@@ -217,7 +228,8 @@ class SolvedIsobar:
         self._model = model = pyo.ConcreteModel()
         model.states = states_like(origin, [0])
         self._state = state = model.states[0]
-        conserved = _conserved_flows(state, like=state) | {"pressure": state.pressure}
+        self.keeps_phases = _balances_each_phase(state)
+        conserved = conserved_flows(state, self.keeps_phases)
         enthalpy = enthalpy_flow(state)
         self._temperature = pyo.units.convert(state.temperature, KELVIN)
         # A user may have widened the package's own bounds.
@@ -227,19 +239,16 @@ class SolvedIsobar:
         copy_values(origin, state)
         if _variables_by_name(state).keys() - _variables_by_name(origin).keys():
             self._solve_missing_properties()
-
-        @model.Constraint(list(conserved), doc="Each flow and the pressure = its value in the origin")
-        def unchanged_by_heating(_: Any, name: str) -> Any:
-            present = pyo.value(conserved[name])
-            size = abs(present) if present else 1.0
-            return conserved[name] / size == present / size
-
+        self._conserve(conserved)
         self._heat = enthalpy - pyo.value(enthalpy)
         model.target = pyo.Param(initialize=0.0, mutable=True, doc="The heat, W, or the temperature, K, to solve for")
         size_W = _HEAT_SCALE_SHARE * abs(pyo.value(enthalpy)) + 1
         model.heat_at_target = pyo.Constraint(
             expr=(self._heat - model.target) / size_W == 0, doc="H - H_origin = target"
         )
+        if degrees_of_freedom(model) > 0 and not self.keeps_phases:
+            self.keeps_phases = True
+            self._conserve(conserved_flows(state, by_phase=True))
         if surplus := degrees_of_freedom(model):
             raise InputError(
                 f"{origin.name}: flows, pressure and enthalpy leave {surplus} degrees of freedom in a state of this "
@@ -249,6 +258,17 @@ class SolvedIsobar:
         self._variables = _variables_by_name(state)
         # By the heat received, W.
         self._solved = {0.0: _SolvedState(kelvins(state), _values(self._variables))}
+
+    def _conserve(self, flows: dict[str, Any]) -> None:
+        """Keep these flows and the pressure at their present values."""
+        conserved = flows | {"pressure": self._state.pressure}
+        self._model.del_component("unchanged_by_heating")
+
+        @self._model.Constraint(list(conserved), doc="Each flow and the pressure = its value in the origin")
+        def unchanged_by_heating(_: Any, name: str) -> Any:
+            present = pyo.value(conserved[name])
+            size = abs(present) if present else 1.0
+            return conserved[name] / size == present / size
 
     def _solve_missing_properties(self) -> None:
         """Find the properties that the origin never built, while the state variables stay as near as they can."""

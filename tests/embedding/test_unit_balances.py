@@ -7,11 +7,14 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from idaes.core import UnitModelBlockData, declare_process_block_class
+from idaes.core import MaterialBalanceType, UnitModelBlockData, declare_process_block_class
 from idaes.models import unit_models as stock
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.examples.saponification_reactions import SaponificationReactionParameterBlock
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
+from idaes.models.properties.modular_properties import GenericParameterBlock
+from idaes.models.properties.modular_properties.examples.BT_ideal import configuration as BT_IDEAL
+from idaes.models.properties.modular_properties.state_definitions import FpcTP
 from idaes.models_extra.column_models.tray import Tray
 from small_flowsheets import UTILITIES, flowsheet, heater, liquor
 
@@ -203,3 +206,25 @@ def test_a_cooled_tube_gives_the_heat_that_its_balance_implies(method, scheme):
     reacted = 1e-3 * (100 - tube.outlet.conc_mol_comp[0, "NaOH"].value)
     released_W = 49000 * reacted + 1e-3 * 55388 * 75.327 * (310 - tube.outlet.temperature[0].value)
     assert (stream.kind, stream.duty_kW) == ("hot", pytest.approx(released_W / 1e3, rel=1e-5))
+
+
+def test_a_condenser_whose_package_has_no_phase_equilibrium_counts_at_its_outlet(caplog):
+    m = flowsheet()
+    options = {key: value for key, value in BT_IDEAL.items() if not key.startswith(("phase_eq", "phases_in", "bubble"))}
+    options["components"] = {
+        name: {key: value for key, value in component.items() if key != "phase_equilibrium_form"}
+        for name, component in BT_IDEAL["components"].items()
+    }
+    options |= {"state_definition": FpcTP, "state_bounds": {}}
+    m.fs.mixture = GenericParameterBlock(**options)
+    m.fs.condenser = unit = stock.Heater(property_package=m.fs.mixture, material_balance_type=MaterialBalanceType.none)
+    for port, phase, temperature in ((unit.inlet, "Vap", 400), (unit.outlet, "Liq", 340)):
+        port.flow_mol_phase_comp.fix(1e-8)
+        port.flow_mol_phase_comp[0, phase, :].fix(1)
+        port.temperature.fix(temperature)
+    unit.inlet.pressure.fix(1e5)
+    assert solve_nlp(m).solved
+    (stream,) = extract_streams(m.fs)
+    assert (stream.t_in_C, stream.t_out_C) == pytest.approx((66.85, 66.85))
+    assert stream.duty_kW == pytest.approx(-unit.heat_duty[0].value / 1e3)
+    assert "has no phase equilibrium" in caplog.text

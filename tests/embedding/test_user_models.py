@@ -197,6 +197,17 @@ def test_a_clone_solves_on_its_own_variables():
     assert m.clone().fs.warmer.outlet.temperature[0].value == pytest.approx(338, abs=0.01)
 
 
+def test_a_clone_with_coolprop_states_solves_alone():
+    m = condenser_and_boiler()
+    m.fs.recovery = HeatIntegration(utilities=UTILITIES)
+    before = snapshot(m)
+    twin = m.clone()
+    twin.fs.boiler.inlet.flow_mass.fix(1.5)
+    result = twin.fs.recovery.solve(smoothing_K=())
+    assert result.utilities_kW["steam"] == pytest.approx(m.fs.boiler.heat_duty[0].value / 2e3, rel=1e-6)
+    assert snapshot(m) == before
+
+
 def test_a_solved_model_loads_into_a_new_one_with_another_cut(tmp_path):
     m = boiling_mixture()
     result = m.fs.recovery.solve(smoothing_K=())
