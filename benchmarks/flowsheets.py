@@ -2,6 +2,8 @@
 
 Usage: python benchmarks/flowsheets.py [NAME ...]
 
+The name `manual` runs the code of docs/hda.md, which takes too long for a test.
+
 Needs `pip install --no-deps idaes-examples`. The flowsheets are built by the package's own functions, and the
 decisions are those of its tutorials. The exit status is 1 if a solve warns, or disagrees with the problem table.
 """
@@ -9,8 +11,10 @@ decisions are those of its tutorials. The exit status is 1 if a solve warns, or 
 import contextlib
 import io
 import logging
+import re
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import idaes
@@ -106,6 +110,16 @@ FLOWSHEETS = {
 }
 
 
+def manual() -> bool:
+    """Run the manual's page on the HDA flowsheet, and tell whether it gives what the page says."""
+    page = Path(__file__).parents[1] / "docs" / "hda.md"
+    names: dict[str, Any] = {}
+    exec("".join(re.findall(r"```py\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)), names)
+    result = names["result"]
+    found_kW = names["targets"].cold_utility_kW, result.utilities_kW["water"]
+    return not result.warnings and all(f"{kW:.1f} kW of cooling" in page.read_text(encoding="utf-8") for kW in found_kW)
+
+
 def run(name: str) -> bool:
     """Print the figures of one flowsheet, and tell whether they hold."""
     with contextlib.redirect_stdout(io.StringIO()):
@@ -136,5 +150,5 @@ if __name__ == "__main__":
     hi.solvers.use_fallback_ipopt()
     for library in ("idaes", "idaes.init", "idaes.solve", "pyomo"):
         logging.getLogger(library).setLevel(logging.ERROR)
-    verdicts = [run(name) for name in sys.argv[1:] or FLOWSHEETS]
+    verdicts = [manual() if name == "manual" else run(name) for name in sys.argv[1:] or [*FLOWSHEETS, "manual"]]
     sys.exit(0 if all(verdicts) else 1)
