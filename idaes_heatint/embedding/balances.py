@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from idaes.core import UnitModelBlockData
 from idaes.models.unit_models.separator import SeparatorData
 from idaes.models.unit_models.translator import TranslatorData
 from pyomo.network import Port
@@ -14,7 +15,7 @@ from idaes_heatint.embedding.paths import paths_of, work_of
 from idaes_heatint.embedding.ports import Boundary, boundary_of
 from idaes_heatint.embedding.volumes import energy_term, is_volume, watts
 from idaes_heatint.unit_models.common import SelfInitializing
-from idaes_heatint.unit_models.foreign_states import kelvins, present_enthalpy_W
+from idaes_heatint.unit_models.foreign_states import present_enthalpy_W
 
 # A balance closes within the sum of these: a share of the unit's heat and work, a share of the enthalpy flows, which
 # may hold large heats of formation, and a trace in W.
@@ -67,13 +68,18 @@ def _known_terms_W(block: Any, time_point: float | None) -> list[float]:
     return [pyo.value(term, exception=False) or 0.0 for term in terms]
 
 
-def _temperature_changes(boundary: Boundary) -> bool:
-    temperatures_K = []
-    for state in (*boundary.inlets, *boundary.outlets):
-        temperature = state.component("temperature")
-        if temperature is not None and pyo.value(temperature, exception=False) is not None:
-            temperatures_K.append(kelvins(state))
-    return bool(temperatures_K) and max(temperatures_K) - min(temperatures_K) > _SAME_TEMPERATURE_K
+def _temperature_changes(unit: Any, t: float) -> bool:
+    """Whether the temperatures that a unit's ports carry differ."""
+    temperatures = []
+    for port in unit.component_data_objects(Port, descend_into=False):
+        member = port.vars.get("temperature")
+        if member is not None:
+            at_time = [member]
+            if member.is_indexed():
+                at_time = [each for index, each in member.items() if index == t]
+            temperatures += [pyo.value(each, exception=False) for each in at_time]
+    known = [temperature for temperature in temperatures if temperature is not None]
+    return bool(known) and max(known) - min(known) > _SAME_TEMPERATURE_K
 
 
 def _imbalance(unit: Any, boundary: Boundary, time_point: float | None) -> Iterator[UnassignedHeatWarning]:
@@ -81,8 +87,8 @@ def _imbalance(unit: Any, boundary: Boundary, time_point: float | None) -> Itera
     entering_W: list[Any] = [present_enthalpy_W(state) for state in boundary.inlets]
     leaving_W: list[Any] = [present_enthalpy_W(state) for state in boundary.outlets]
     known_W = [term for block in walk([unit]) for term in _known_terms_W(block, time_point)]
-    if None in (*entering_W, *leaving_W):
-        if _temperature_changes(boundary) and not any(known_W):
+    if not entering_W or None in (*entering_W, *leaving_W):
+        if _temperature_changes(unit, time_of(unit, time_point)) and not any(known_W):
             yield UnassignedHeatWarning(unit.name, None)
         return
     rest_W = sum(leaving_W) - sum(entering_W) - sum(known_W)
@@ -106,10 +112,12 @@ def unassigned_heat(units: Any, exclude: Any = (), time_point: float | None = No
     for block in walk(members(units), members(exclude)):
         if next(block.component_objects(Port, descend_into=False), None) is not None:
             boundary = boundary_of(block, time_of(block, time_point))
-            if boundary.has_both_sides:
+            has_no_states = isinstance(block, UnitModelBlockData) and not (boundary.inlets or boundary.outlets)
+            if boundary.has_both_sides or has_no_states:
                 passages[id(block)] = block, boundary
     # A column or a sub-flowsheet may show only some of its ports, so the units inside it answer for it.
-    containers = {id(outer) for unit, _ in passages.values() for outer in ancestry(unit.parent_block())}
+    parts = [unit for unit, boundary in passages.values() if boundary.has_both_sides]
+    containers = {id(outer) for unit in parts for outer in ancestry(unit.parent_block())}
     found: list[UnassignedHeatWarning] = []
     for key, (unit, boundary) in passages.items():
         # The heat sides of this plugin's machines are known, and their balances are among their equations.

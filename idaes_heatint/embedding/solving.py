@@ -44,6 +44,8 @@ _LEAST_REACH_K = 0.5
 _AT_EDGE = 0.99
 # Objectives that differ by less than this share are equally good.
 _SAME_OBJECTIVE = 1e-6
+# A gain below this share that fresh streams do not confirm came from the error of the cut.
+_CUT_ERROR = 1e-3
 # A duty below this share of the largest is the trace that a solver leaves of zero.
 _IDLE_SHARE = 1e-4
 # The start, and a point that was found in time, are still checked for up to this long.
@@ -161,34 +163,42 @@ class _PointSearch:
         """Run rounds from the present point, until one ends at an optimum whose cut fits its streams."""
         block = self._block
         reach_K = math.inf
+        is_correcting = False
         for _ in range(_MAX_ROUNDS):
-            before = Snapshot(block)
+            if self.deadline.passed or reach_K < _LEAST_REACH_K:
+                self.fault = self.fault or "no time was left"
+                return
+            if not is_correcting:
+                before = Snapshot(block)
+                moved_K = 0.0
             start_K = corner_temperatures_K(block)
             step = improve(block, [width_K for width_K in widths_K if width_K <= reach_K], reach_K, self.deadline)
             if not step.outcome.solved:
                 self.fault = step.outcome.message
+                before.restore()
+                is_correcting = False
                 reach_K = min(_FIRST_REACH_K, _SHRINK * reach_K)
-            elif self._loss(pyo.value(self._goal.expression)) > -_SAME_OBJECTIVE:
+                continue
+            promised_gain = -self._loss(pyo.value(self._goal.expression))
+            if promised_gain < _SAME_OBJECTIVE:
                 self.fault = None
                 return
-            else:
-                if not step.rounding_helped:
-                    widths_K = ()
-                moved_K = float(np.abs(corner_temperatures_K(block) - start_K).max())
-                at_edge = moved_K >= _AT_EDGE * reach_K
-                fits, loss = self._judge()
-                if fits and not at_edge:
-                    self.fault = None
-                    return
-                if loss > 0:
-                    before.restore()
-                    reach_K = _SHRINK * moved_K
-                elif at_edge:
-                    reach_K *= _GROWTH
-            if self.deadline.passed or reach_K < _LEAST_REACH_K:
+            if not step.rounding_helped:
+                widths_K = ()
+            moved_K = max(moved_K, float(np.abs(corner_temperatures_K(block) - start_K).max()))
+            at_edge = moved_K >= _AT_EDGE * reach_K
+            fits, loss = self._judge()
+            if (fits and not at_edge) or (loss > 0 and promised_gain < _CUT_ERROR):
+                self.fault = None
                 return
-            if reach_K < math.inf:
-                progress.info(f"The next round moves by at most {reach_K:.3g} K")
+            # A good step often crosses the true pinch a little, which one more solve from its new cut mends.
+            is_correcting = 0 < loss < math.inf and not is_correcting
+            if loss > 0 and not is_correcting:
+                before.restore()
+                reach_K = _SHRINK * moved_K
+                progress.info(f"Going back, to move by at most {reach_K:.3g} K")
+            elif at_edge and not is_correcting:
+                reach_K *= _GROWTH
 
     def try_cooling(self, idle: set[str]) -> None:
         """Of the paths with these names, let those that heating did not improve be cooled instead."""

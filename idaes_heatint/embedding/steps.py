@@ -23,6 +23,7 @@ from idaes_heatint.embedding.feasibility import clip_solution
 from idaes_heatint.embedding.snapshots import Values, restore, values_of
 from idaes_heatint.solvers import Outcome, solve_nlp
 from idaes_heatint.solvers.constraints import indexed_constraint
+from idaes_heatint.unit_models.common import KELVIN
 
 # In widths: how far a rounded solve leans to the safe side, and how far it may move a temperature.
 _MARGIN = 0.5
@@ -34,6 +35,8 @@ _ROUNDED_TOLERANCE = 1e-5
 # The objective is scaled to this size. Heat that a rounded cascade lacks costs a multiple of it.
 _OBJECTIVE_SIZE = 100
 _SHORTFALL_PRICE = 10.0
+# The share of the objective that a knee or end of a stretched curve costs for each square kelvin that it moves.
+_STRETCH_PRICE = 1e-9
 # Variables without a scaling factor get one if they are larger than this.
 _LARGE_VALUE = 10
 # An exact solve tries this many orders of the temperatures, while each gains this share of the objective.
@@ -70,7 +73,6 @@ class _Optimum(NamedTuple):
     objective: float
     values: Values
     outcome: Outcome
-    width_K: float | None
 
 
 @contextmanager
@@ -143,6 +145,19 @@ def _trust_region(block: Any, reach_K: float, centre_K: Sequence[float]) -> Iter
         block.del_component(name)
 
 
+@contextmanager
+def _near_the_traced_curves(block: Any) -> Iterator[None]:
+    """Put a tiny price on stretching a curve, so that none strays where the objective does not care."""
+    plain = block.objective.expr
+    knees = [part.temperature for part in block.process.values() if part.component("temperature") is not None]
+    squares = [(each / KELVIN - each.value) ** 2 for temperatures in knees for each in temperatures.values()]
+    block.objective.expr = plain + _OBJECTIVE_SIZE * _STRETCH_PRICE * sum(squares)
+    try:
+        yield
+    finally:
+        block.objective.expr = plain
+
+
 def corner_temperatures_K(block: Any) -> Any:
     """The present temperature of each corner of the block's cascade, as an array."""
     corners = block.design.cascade.corners
@@ -207,14 +222,14 @@ def _solve_from_each_start(block: Any, widths_K: Sequence[float], deadline: Dead
         outcome = _solve_exact(block, stage)
         if outcome.solved:
             solved_orders.add(order)
-            found.append(_Optimum(pyo.value(block.objective), values_of(model), outcome, width_K))
+            found.append(_Optimum(pyo.value(block.objective), values_of(model), outcome))
     if not found:
         restore(first)
         return Step(outcome)
     best = min(found, key=lambda optimum: optimum.objective)
     restore(best.values)
     gain = found[0].objective - best.objective
-    return Step(best.outcome, found[0].width_K is not None or gain > _LEAST_GAIN * _OBJECTIVE_SIZE)
+    return Step(best.outcome, gain > _LEAST_GAIN * _OBJECTIVE_SIZE)
 
 
 def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Deadline) -> Step:
@@ -227,12 +242,12 @@ def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Dea
         deadline: Limit on all the solves.
     """
     start = values_of(block.model())
-    with _trust_region(block, reach_K, corner_temperatures_K(block)):
+    with _trust_region(block, reach_K, corner_temperatures_K(block)), _near_the_traced_curves(block):
         step = _solve_from_each_start(block, widths_K, deadline)
         # The feasible points may all lie far off, and in another order.
         rescue = deadline.share(_ROUNDED_TIME_SHARE)
         if not step.outcome.solved and _solve_rounded(block, _RESCUE_WIDTH_K, math.inf, rescue):
-            step = Step(_solve_exact(block, deadline), rounding_helped=True)
+            step = Step(_solve_exact(block, deadline))
     if step.outcome.solved:
         clip_solution(block.model())
     else:

@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     duty: Any
 
 
-class _Section(NamedTuple):
+class _CurveSection(NamedTuple):
     """The part of a curve between two knees or ends, which are shares of its duty."""
 
     low: float
@@ -68,7 +68,7 @@ class StretchedCurve:
         self._curve = curve
         self._path = path = curve.path
         self._bounds = [0.0, *_knees(curve), 1.0]
-        self._sections = [_Section(*ends) for ends in pairwise(self._bounds)]
+        self._sections = [_CurveSection(*ends) for ends in pairwise(self._bounds)]
         self._main = min(self._sections, key=lambda section: self._span_K(section) / (section.high - section.low))
         flow = sum(component_flow(path.outlet, component) for component in path.outlet.component_list)
         self._flow_ratio = 1.0
@@ -76,7 +76,7 @@ class StretchedCurve:
             self._flow_ratio = flow / (present_flow * pyo.units.get_units(flow))
 
         self._temperatures: dict[float, Any] = {}
-        self._duties: dict[_Section, Any] = {}
+        self._duties: dict[_CurveSection, Any] = {}
         place = self._sections.index(self._main)
         self._write_outer_sections(self._sections[:place], end=0.0)
         self._write_outer_sections(self._sections[:place:-1], end=1.0)
@@ -110,10 +110,10 @@ class StretchedCurve:
         self._temperatures = {node: variables[id(temperature)] for node, temperature in self._temperatures.items()}
         self._duties = {section: scale * block.scaled_duty[n] for n, section in enumerate(self._sections)}
 
-    def _span_K(self, section: _Section) -> float:
+    def _span_K(self, section: _CurveSection) -> float:
         return self._curve.samples[section.high] - self._curve.samples[section.low]
 
-    def _traced_duty(self, section: _Section) -> Any:
+    def _traced_duty(self, section: _CurveSection) -> Any:
         """The duty that a section had when it was traced, at the flow of the model."""
         return (section.high - section.low) * self._curve.duty_W * WATT * self._flow_ratio
 
@@ -136,7 +136,7 @@ class StretchedCurve:
                 return self._following(temperature, knee)
         return traced_K * KELVIN
 
-    def _write_outer_sections(self, sections: list[_Section], end: float) -> None:
+    def _write_outer_sections(self, sections: list[_CurveSection], end: float) -> None:
         """Write the temperatures and duties from one end of the curve inwards, up to the main section."""
         self._temperatures[end] = self._end_temperature(end)
         inwards = 1 if end == 0 else -1

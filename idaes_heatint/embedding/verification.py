@@ -97,7 +97,7 @@ def checked_result(block: Any, goal: Any, curves: Sequence[PathCurve]) -> Integr
     for curve in curves:
         process += [replace(stream, dt_min_half_K=curve.path.share_K(study)) for stream in curve.streams()]
     # Restrictions know the segments of a path by the name of its unit.
-    by_slice = _streams_by_slice(block, [replace(stream, name=stream.unit) for stream in process])
+    by_slice = _streams_by_slice(block, [replace(stream, name=stream.unit or stream.name) for stream in process])
     forbidden = study.restrictions().forbidden
     shortfall_K = max(_approach_shortfall(streams, forbidden, block.config.tolerance_K) for streams in by_slice)
     if faults := check_states(block.model()):

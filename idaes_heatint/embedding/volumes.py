@@ -37,7 +37,7 @@ def ends_of(volume: Any, t: float) -> tuple[Any, Any]:
 def _quadrature(domain: Any) -> list[tuple[float, float]]:
     """The places and weights that integrate along a length as its discretisation does, so that balances close."""
     scheme = domain.get_discretization_info().get("scheme", "").upper()
-    weighted = []
+    weighted: list[tuple[float, float]] = []
     for start, end in pairwise(domain.get_finite_elements()):
         places = [x for x in domain if start < x < end]
         if "FORWARD" in scheme:

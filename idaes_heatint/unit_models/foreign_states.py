@@ -11,7 +11,7 @@ from pyomo.core.base.units_container import UnitsError
 from pyomo.core.expr import identify_variables
 from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
-from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
@@ -303,7 +303,9 @@ class SolvedIsobar:
             heat = target if by_heat else float(pyo.value(self._heat))
             self._solved[heat] = _SolvedState(float(pyo.value(self._temperature)), _values(self._variables))
             return heat
-        if not halvings or self._deadline.passed:
+        if self._deadline.passed:
+            raise TimeLimitError(f"{self._name}: time ran out while its heating curve was traced; allow more time.")
+        if not halvings:
             where = f"{target / 1e3:+.6g} kW" if by_heat else f"{target:.6g} K"
             raise NoResultError(
                 f"{self._name}: its package was not solved at {where} ({outcome.message}); "

@@ -7,7 +7,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from idaes.core import MaterialBalanceType, UnitModelBlockData, declare_process_block_class
+from idaes.core import MaterialBalanceType, UnitModelBlock, UnitModelBlockData, declare_process_block_class
 from idaes.models import unit_models as stock
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.examples.saponification_reactions import SaponificationReactionParameterBlock
@@ -16,6 +16,7 @@ from idaes.models.properties.modular_properties import GenericParameterBlock
 from idaes.models.properties.modular_properties.examples.BT_ideal import configuration as BT_IDEAL
 from idaes.models.properties.modular_properties.state_definitions import FpcTP
 from idaes.models_extra.column_models.tray import Tray
+from pyomo.network import Port
 from small_flowsheets import UTILITIES, flowsheet, heater, liquor
 
 from idaes_heatint import Duty, HeatIntegration, InputError, UnassignedHeatWarning, extract_streams, register_unit
@@ -122,6 +123,18 @@ def test_a_bad_registration_gets_a_message(rules, message):
 
     with pytest.raises(InputError, match=message):
         extract()
+
+
+def test_a_unit_without_states_is_named_if_it_changes_the_temperature():
+    m = flowsheet()
+    m.fs.box = box = UnitModelBlock()
+    box.temperature = pyo.Var(["inlet", "outlet"], initialize=300)
+    for name, temperature in box.temperature.items():
+        box.add_component(name, Port(initialize={"temperature": temperature}))
+    assert extract_streams(m.fs) == ()
+    box.temperature["outlet"].value = 350
+    with pytest.warns(UnassignedHeatWarning, match=r"fs\.box changes a temperature"):
+        extract_streams(m.fs)
 
 
 def aromatics(port, temperature, flow=10):
