@@ -40,8 +40,6 @@ _FIRST_REACH_K = 20.0
 _SHRINK = 0.25
 _GROWTH = 2.0
 _LEAST_REACH_K = 0.5
-# A step of this share of the reach has met the edge of the trust region.
-_AT_EDGE = 0.99
 # Objectives that differ by less than this share are equally good.
 _SAME_OBJECTIVE = 1e-6
 # A gain below this share that fresh streams do not confirm came from the error of the cut.
@@ -186,9 +184,10 @@ class _PointSearch:
             if not step.rounding_helped:
                 widths_K = ()
             moved_K = max(moved_K, float(np.abs(corner_temperatures_K(block) - start_K).max()))
-            at_edge = moved_K >= _AT_EDGE * reach_K
+            # Within a trust region, a step that gained may have been cut short.
+            is_limited = reach_K < math.inf
             fits, loss = self._judge()
-            if (fits and not at_edge) or (loss > 0 and promised_gain < _CUT_ERROR):
+            if (fits and not is_limited) or (loss > 0 and promised_gain < _CUT_ERROR):
                 self.fault = None
                 return
             # A good step often crosses the true pinch a little, which one more solve from its new cut mends.
@@ -197,7 +196,7 @@ class _PointSearch:
                 before.restore()
                 reach_K = _SHRINK * moved_K
                 progress.info(f"Going back, to move by at most {reach_K:.3g} K")
-            elif at_edge and not is_correcting:
+            elif not is_correcting:
                 reach_K *= _GROWTH
 
     def try_cooling(self, idle: set[str]) -> None:

@@ -23,13 +23,18 @@ from idaes_heatint.embedding.feasibility import clip_solution
 from idaes_heatint.embedding.snapshots import Values, restore, values_of
 from idaes_heatint.solvers import Outcome, solve_nlp
 from idaes_heatint.solvers.constraints import indexed_constraint
-from idaes_heatint.unit_models.common import KELVIN
+from idaes_heatint.unit_models.common import KELVIN, WATT
 
 # In widths: how far a rounded solve leans to the safe side, and how far it may move a temperature.
 _MARGIN = 0.5
 _REACH = 4.0
-# The width of the rounded solve that is tried when all else failed.
+# A boiling stream moves far within a kelvin. So a trust region also limits each duty, to this share for each kelvin;
+# a small duty counts as the second share of the largest.
+_DUTY_SHARE_PER_K = 0.01
+_LEAST_DUTY_SHARE = 0.05
+# The width of the rounded solve that is tried when all else failed, and its share of the time that is left.
 _RESCUE_WIDTH_K = 1.0
+_RESCUE_TIME_SHARE = 0.2
 # A rounded solve only gives a start, so it need not converge closely.
 _ROUNDED_TOLERANCE = 1e-5
 # The objective is scaled to this size. Heat that a rounded cascade lacks costs a multiple of it.
@@ -129,16 +134,23 @@ def _solve_scaled(model: Any, deadline: Deadline, **options: Any) -> Outcome:
 
 
 @contextmanager
-def _trust_region(block: Any, reach_K: float, centre_K: Sequence[float]) -> Iterator[None]:
-    """Keep each corner of the cascade within reach of its centre."""
+def _trust_region(block: Any, reach_K: float, duty_share: float = math.inf) -> Iterator[None]:
+    """Keep each corner of the cascade within reach of where it is, and each unit's duty within a share of itself."""
     if reach_K == math.inf:
         yield
         return
-    corners = block.design.cascade.corners
-    moving = [corner for corner, temperature in enumerate(corners.temperatures) if not pyo.is_fixed(temperature)]
+    cascade = block.design.cascade
+    steps = {}
+    centre_K = corner_temperatures_K(block)
+    for corner, temperature in enumerate(cascade.corners.temperatures):
+        steps[f"corner {corner}"] = (temperature - centre_K[corner]) / reach_K
+    if duty_share < math.inf:
+        for path in (each.path for each in block.paths):
+            size_W = max(abs(path.heat_W), _LEAST_DUTY_SHARE * 1e3 * cascade.scale_kW)
+            steps[f"duty of {path.name}"] = (path.heat / WATT - path.heat_W) / (duty_share * size_W)
     name = unique_component_name(block, "trust_region")
-    rows = {corner: (-1, (corners.temperatures[corner] - centre_K[corner]) / reach_K, 1) for corner in moving}
-    block.add_component(name, indexed_constraint(rows, doc="By corner: -1 <= (T - T_centre) / reach <= 1"))
+    rows = {key: (-1, step, 1) for key, step in steps.items() if not pyo.is_fixed(step)}
+    block.add_component(name, indexed_constraint(rows, doc="-1 <= (T or Q - its start) / its reach <= 1"))
     try:
         yield
     finally:
@@ -184,7 +196,7 @@ def _solve_rounded(block: Any, width_K: float, reach_K: float, deadline: Deadlin
     block.margin.value = _MARGIN
     block.shortfall.unfix()
     try:
-        with _trust_region(block, reach_K, corner_temperatures_K(block)):
+        with _trust_region(block, reach_K):
             return _solve_scaled(block.model(), deadline, tol=_ROUNDED_TOLERANCE).solved
     finally:
         block.smoothing.value = smoothing_before
@@ -242,11 +254,11 @@ def improve(block: Any, widths_K: Sequence[float], reach_K: float, deadline: Dea
         deadline: Limit on all the solves.
     """
     start = values_of(block.model())
-    with _trust_region(block, reach_K, corner_temperatures_K(block)), _near_the_traced_curves(block):
+    with _trust_region(block, reach_K, _DUTY_SHARE_PER_K * reach_K), _near_the_traced_curves(block):
         step = _solve_from_each_start(block, widths_K, deadline)
         # The feasible points may all lie far off, and in another order.
-        rescue = deadline.share(_ROUNDED_TIME_SHARE)
-        if not step.outcome.solved and _solve_rounded(block, _RESCUE_WIDTH_K, math.inf, rescue):
+        rescue = deadline.share(_RESCUE_TIME_SHARE)
+        if not step.outcome.solved and reach_K == math.inf and _solve_rounded(block, _RESCUE_WIDTH_K, math.inf, rescue):
             step = Step(_solve_exact(block, deadline))
     if step.outcome.solved:
         clip_solution(block.model())

@@ -18,6 +18,7 @@ from small_flowsheets import UTILITIES, condenser_and_boiler, flowsheet, heater,
 
 from idaes_heatint import HeatIntegration, NoResultError, Stream, extract_streams, optimize, optimize_flowsheet, target
 from idaes_heatint.embedding.equipment import study_of
+from idaes_heatint.embedding.snapshots import restore, values_of
 from idaes_heatint.solvers import Outcome, Status, solve_nlp
 from idaes_heatint.solvers.nonlinear import fallback_ipopt
 
@@ -295,3 +296,20 @@ def test_the_methanol_example_is_optimised_and_its_heat_of_reaction_is_no_alarm(
     pytest.importorskip("idaes_examples")
     benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "flowsheets.py"))
     assert benchmark["run"]("methanol")
+
+
+def test_a_solver_that_fails_on_long_steps_gets_there_in_short_ones(monkeypatch):
+    m = with_recovery(liquor_plant())
+    outlet = m.fs.warmer.outlet.temperature[0]
+
+    def short_sighted(model, *arguments, **options):
+        start, start_K = values_of(model), outlet.value
+        outcome = solve_nlp(model, *arguments, **options)
+        if abs(outlet.value - start_K) > 12:
+            restore(start)
+            return Outcome(Status.FAILED, False, "the step was too long")
+        return outcome
+
+    monkeypatch.setattr("idaes_heatint.embedding.steps.solve_nlp", short_sighted)
+    result = m.fs.recovery.solve(smoothing_K=())
+    assert (outlet.value, result.warnings) == (pytest.approx(335, abs=0.01), ())
