@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -18,7 +19,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_page(page, tmp_path, monkeypatch):
     """A block that follows a file's name in bold is written to that file; Python blocks run in order."""
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "manual"}
+    # IDAES's decorator puts a unit's class into its module.
+    module = ModuleType("manual")
+    monkeypatch.setitem(sys.modules, "manual", module)
+    text, names = page.read_text(encoding="utf-8"), vars(module)
     for file, language, code in re.findall(r"(?:\*\*(\S+)\*\*\n\n)?```(\w*)\n(.*?)```", text, re.DOTALL):
         if file:
             Path(file).write_text(code, encoding="utf-8")
