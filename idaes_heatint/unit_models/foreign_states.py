@@ -6,8 +6,12 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from idaes.core import MaterialBalanceType
+from idaes.core.util.exceptions import PropertyPackageError
+from pyomo.core.base.units_container import UnitsError
+from pyomo.core.expr import identify_variables
+from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
-from idaes_heatint.core.errors import InputError, NoResultError
+from idaes_heatint.core.errors import InputError, NoResultError, TimeLimitError
 from idaes_heatint.core.progress import Deadline
 from idaes_heatint.properties.flash import flash
 from idaes_heatint.properties.points import set_start
@@ -24,6 +28,8 @@ _HEAT_SCALE_SHARE = 1e-3
 _DISTANCE_WEIGHT = 1e6
 # IDAES's packages round a phase boundary over about this much, so a saturated end may miss it.
 _NEAR_K = 0.02
+# What packages raise if they have no enthalpy, and what Pyomo does if one cannot be calculated or converted.
+_NO_ENTHALPY = (PropertyPackageError, AttributeError, KeyError, TypeError, ValueError, RuntimeError, UnitsError)
 
 
 def enthalpy_flow(state: Any) -> Any:
@@ -42,8 +48,8 @@ def kelvins(state: Any) -> float:
 
 
 def saturation_points(state: Any) -> list[Any]:
-    """The bubble and dew temperatures that a mixture's state has built."""
-    groups = (state.component(f"temperature_{name}") for name in ("bubble", "dew"))
+    """The bubble, dew and saturation temperatures that a state has built."""
+    groups = (state.component(f"temperature_{name}") for name in ("bubble", "dew", "sat"))
     return [point for group in groups if group is not None for point in group.values()]
 
 
@@ -52,10 +58,15 @@ def is_coolprop(state: Any) -> bool:
     return hasattr(type(state), "start_at")
 
 
-def _conserved_flows(state: Any, like: Any) -> dict[str, Any]:
-    """By name, the flows of ``state`` that heating leaves unchanged in a state configured as ``like``."""
-    by_phase = like.default_material_balance_type() == MaterialBalanceType.componentPhase
-    if by_phase and not like.config.has_phase_equilibrium:
+def _balances_each_phase(state: Any) -> bool:
+    """Whether nothing passes between the phases of a state when it is heated."""
+    by_phase = state.default_material_balance_type() == MaterialBalanceType.componentPhase
+    return by_phase and not state.config.has_phase_equilibrium
+
+
+def conserved_flows(state: Any, by_phase: bool) -> dict[str, Any]:
+    """By name, the flow of each component: in each phase, or else in all together."""
+    if by_phase:
         return {f"flow_{p}_{j}": state.get_material_flow_terms(p, j) for p, j in state.phase_component_set}
     return {f"flow_{component}": component_flow(state, component) for component in state.component_list}
 
@@ -67,8 +78,9 @@ def heated_from(state: Any, origin: Any, heat: Any) -> dict[str, Any]:
         equations["flow"] = state.flow_mass == origin.flow_mass
         equations["enthalpy"] = origin.flow_mass * (state.enth_mass - origin.enth_mass) == heat
         return equations
-    flows = _conserved_flows(state, like=state)
-    original_flows = _conserved_flows(origin, like=state)
+    by_phase = _balances_each_phase(state)
+    flows = conserved_flows(state, by_phase)
+    original_flows = conserved_flows(origin, by_phase)
     for name, flow in flows.items():
         equations[name] = flow == original_flows[name]
     equations["enthalpy"] = enthalpy_flow(state) == enthalpy_flow(origin) + heat
@@ -95,6 +107,19 @@ def _load(variables: dict[str, Any], values: dict[str, float | None]) -> None:
             set_start(variable, number)
 
 
+def _widen_bounds(target: Any, source: Any) -> None:
+    """Let the variables of ``target`` take any value that their namesakes in ``source`` have, or may have."""
+    variables = _variables_by_name(target)
+    for name, wide in _variables_by_name(source).items():
+        if name not in variables or wide.value is None:
+            continue
+        variable = variables[name]
+        if variable.has_lb():
+            variable.setlb(min(variable.lb, wide.lb, wide.value) if wide.has_lb() else None)
+        if variable.has_ub():
+            variable.setub(max(variable.ub, wide.ub, wide.value) if wide.has_ub() else None)
+
+
 def copy_values(source: Any, target: Any) -> None:
     """Give the free variables of ``target`` the values of their namesakes in ``source``."""
     _load(_variables_by_name(target), _values(_variables_by_name(source)))
@@ -112,8 +137,42 @@ def nothing_built_on(*states: Any) -> Iterator[None]:
                 state.del_component(name)
 
 
+def _calculate(unknown: set[int], equations: list[Any]) -> bool:
+    """Calculate the variables with these ids one after another, each from an equation. Tell whether all were found."""
+    while unknown:
+        for equation in equations:
+            variables = [each for each in identify_variables(equation.body) if id(each) in unknown]
+            if len(variables) == 1:
+                calculate_variable_from_constraint(variables[0], equation)
+                unknown.remove(id(variables[0]))
+                break
+        else:
+            return False
+    return True
+
+
+def present_enthalpy_W(state: Any) -> float | None:
+    """The enthalpy flow of a state, even if its unit never needed that; None if its package cannot tell."""
+    known = set(state.component_map())
+
+    def built(kind: Any) -> list[Any]:
+        components = (each for name, each in state.component_map(kind).items() if name not in known)
+        return [member for component in components for member in component.values()]
+
+    with nothing_built_on(state):
+        try:
+            enthalpy = enthalpy_flow(state)
+            if not _calculate({id(variable) for variable in built(pyo.Var)}, built(pyo.Constraint)):
+                return None
+            return float(pyo.value(enthalpy))
+        except _NO_ENTHALPY:
+            return None
+
+
 class CoolPropIsobar:
     """A pure fluid at the present pressure and flow of a state. Heat, W, counts from that state."""
+
+    keeps_phases = False
 
     def __init__(self, origin: Any) -> None:
         self._name = origin.name
@@ -158,33 +217,38 @@ class SolvedIsobar:
     """A stream of any property package at the present pressure and flows of a state. Heat, W, counts from that state.
 
     Each state along it is solved in a scratch model, starting from the nearest one that has been solved.
+
+    Attributes:
+        keeps_phases: The package has no phase equilibrium, so the stream neither boils nor condenses.
     """
 
-    def __init__(self, origin: Any, deadline: Deadline) -> None:
+    def __init__(self, origin: Any, deadline: Deadline, far_end: Any = None) -> None:
         self._name = origin.name
         self._deadline = deadline
         self._model = model = pyo.ConcreteModel()
         model.states = states_like(origin, [0])
         self._state = state = model.states[0]
-        conserved = _conserved_flows(state, like=state) | {"pressure": state.pressure}
+        self.keeps_phases = _balances_each_phase(state)
+        conserved = conserved_flows(state, self.keeps_phases)
         enthalpy = enthalpy_flow(state)
         self._temperature = pyo.units.convert(state.temperature, KELVIN)
+        # A user may have widened the package's own bounds.
+        for end in (origin, far_end):
+            if end is not None:
+                _widen_bounds(state, end)
         copy_values(origin, state)
         if _variables_by_name(state).keys() - _variables_by_name(origin).keys():
             self._solve_missing_properties()
-
-        @model.Constraint(list(conserved), doc="Each flow and the pressure = its value in the origin")
-        def unchanged_by_heating(_: Any, name: str) -> Any:
-            present = pyo.value(conserved[name])
-            size = abs(present) if present else 1.0
-            return conserved[name] / size == present / size
-
+        self._conserve(conserved)
         self._heat = enthalpy - pyo.value(enthalpy)
         model.target = pyo.Param(initialize=0.0, mutable=True, doc="The heat, W, or the temperature, K, to solve for")
         size_W = _HEAT_SCALE_SHARE * abs(pyo.value(enthalpy)) + 1
         model.heat_at_target = pyo.Constraint(
             expr=(self._heat - model.target) / size_W == 0, doc="H - H_origin = target"
         )
+        if degrees_of_freedom(model) > 0 and not self.keeps_phases:
+            self.keeps_phases = True
+            self._conserve(conserved_flows(state, by_phase=True))
         if surplus := degrees_of_freedom(model):
             raise InputError(
                 f"{origin.name}: flows, pressure and enthalpy leave {surplus} degrees of freedom in a state of this "
@@ -194,6 +258,17 @@ class SolvedIsobar:
         self._variables = _variables_by_name(state)
         # By the heat received, W.
         self._solved = {0.0: _SolvedState(kelvins(state), _values(self._variables))}
+
+    def _conserve(self, flows: dict[str, Any]) -> None:
+        """Keep these flows and the pressure at their present values."""
+        conserved = flows | {"pressure": self._state.pressure}
+        self._model.del_component("unchanged_by_heating")
+
+        @self._model.Constraint(list(conserved), doc="Each flow and the pressure = its value in the origin")
+        def unchanged_by_heating(_: Any, name: str) -> Any:
+            present = pyo.value(conserved[name])
+            size = abs(present) if present else 1.0
+            return conserved[name] / size == present / size
 
     def _solve_missing_properties(self) -> None:
         """Find the properties that the origin never built, while the state variables stay as near as they can."""
@@ -228,7 +303,9 @@ class SolvedIsobar:
             heat = target if by_heat else float(pyo.value(self._heat))
             self._solved[heat] = _SolvedState(float(pyo.value(self._temperature)), _values(self._variables))
             return heat
-        if not halvings or self._deadline.passed:
+        if self._deadline.passed:
+            raise TimeLimitError(f"{self._name}: time ran out while its heating curve was traced; allow more time.")
+        if not halvings:
             where = f"{target / 1e3:+.6g} kW" if by_heat else f"{target:.6g} K"
             raise NoResultError(
                 f"{self._name}: its package was not solved at {where} ({outcome.message}); "
@@ -261,8 +338,14 @@ class SolvedIsobar:
 Isobar = CoolPropIsobar | SolvedIsobar
 
 
-def isobar(origin: Any, deadline: Deadline | None = None) -> Isobar:
-    """The stream through a state that has been solved, as it would be after heating or cooling."""
+def isobar(origin: Any, deadline: Deadline | None = None, far_end: Any = None) -> Isobar:
+    """The stream through a state that has been solved, as it would be after heating or cooling.
+
+    Args:
+        origin: The state from which heat counts.
+        deadline: Limit on solving other states.
+        far_end: Another state of the stream, whose bounds it may use too.
+    """
     if is_coolprop(origin):
         return CoolPropIsobar(origin)
-    return SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S))
+    return SolvedIsobar(origin, deadline or Deadline(DEFAULT_TIME_LIMIT_S), far_end)
