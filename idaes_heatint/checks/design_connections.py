@@ -27,10 +27,15 @@ from idaes_heatint.schema.study import Study
 def _check_sides(machine: Machine, operation: Sequence[Operation], tank_loss_kW: float) -> None:
     """The exchangers of each side can pass its heat at the machine's highest load, apart from what tanks lose."""
     highest = max(operation, key=lambda each: each.loads[machine.name]).running(machine)
-    for side, kind in (("evaporator", "cold"), ("condenser", "hot")):
+    for side, kind, heat in (("evaporator", "cold", "heat_in_kW"), ("condenser", "hot", "heat_out_kW")):
         side_kW = duty_of([s for part in highest.components for s in part.streams if s.kind == kind])
         # An exchanger between its own two sides is listed once.
-        listed_kW = sum(each.duty_kW for each in machine.connections if each.side == side or each.partner == "itself")
+        listed = [each for each in machine.connections if each.side == side or each.partner == "itself"]
+        listed_kW = sum(each.largest_duty_kW or each.duty_kW for each in listed)
+        most_kW = max(getattr(each.running(machine), heat) for each in operation)
+        for each in listed:
+            largest_kW = each.largest_duty_kW or 0.0
+            at_most(f"the largest duty of an exchanger of {machine.name}", largest_kW, (1 + SLIVERS) * most_kW)
         what = f"the heat of the {side} of {machine.name} that has no exchanger, in kW,"
         at_most(what, side_kW - listed_kW, (UNCONNECTED_SHARE + SLIVERS) * side_kW + tank_loss_kW)
 

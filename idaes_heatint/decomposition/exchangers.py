@@ -120,15 +120,20 @@ def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
 
 
 def _largest_of_each(study: Study, connections: Iterable[MachineConnection]) -> list[MachineConnection]:
-    """For each side and stream, the exchangers of the slice with the most heat; of equal ones, with the most area."""
+    """For each side and stream, the exchangers of the slice that needs the most area."""
     by_stream: dict[tuple[str, ...], dict[str | None, list[MachineConnection]]] = defaultdict(lambda: defaultdict(list))
     for each in connections:
         by_stream[each.side, name_in_table(study, each.stream), each.partner][each.during].append(each)
 
-    def size(in_slice: Sequence[MachineConnection]) -> tuple[float, float]:
-        return float(f"{sum(each.duty_kW for each in in_slice):.6g}"), sum(each.area_m2 for each in in_slice)
-
-    return [each for by_slice in by_stream.values() for each in max(by_slice.values(), key=size)]
+    largest = []
+    for by_slice in by_stream.values():
+        chosen = max(by_slice.values(), key=lambda in_slice: sum(each.area_m2 for each in in_slice))
+        most_kW = max(sum(each.duty_kW for each in in_slice) for in_slice in by_slice.values())
+        factor = most_kW / sum(each.duty_kW for each in chosen)
+        if factor > 1 + _NOTABLE_SHARE:
+            chosen = [each.model_copy(update={"largest_duty_kW": factor * each.duty_kW}) for each in chosen]
+        largest += chosen
+    return largest
 
 
 def _recovery_targets(study: Study, rest: Sequence[Sequence[Stream]], duty_kW: float) -> ExchangerEstimate:

@@ -1,5 +1,6 @@
 """Rates a network of fixed areas at one point: feasible, infeasible with a proof, or unknown."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -47,10 +48,13 @@ _MISS_M2 = 1e3
 
 def in_words(extra_area_m2: Mapping[str, float]) -> list[str]:
     """A phrase for each exchanger that lacks area, or has too much."""
-    return [
-        f"{name} lacks {m2:,.3g} m²" if m2 > 0 else f"{name} has {-m2:,.3g} m² too much"
-        for name, m2 in extra_area_m2.items()
-    ]
+    phrases = []
+    for name, m2 in extra_area_m2.items():
+        if m2 == math.inf:
+            phrases.append(f"the temperatures in {name} would cross")
+        else:
+            phrases.append(f"{name} lacks {m2:,.3g} m²" if m2 > 0 else f"{name} has {-m2:,.3g} m² too much")
+    return phrases
 
 
 class Proof(NamedTuple):

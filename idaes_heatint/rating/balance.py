@@ -256,7 +256,8 @@ class _Equations:
             residuals["inner"] += np.minimum(zones["inner"].duties_kW[0], 0) / hardware.ua_kW_K["inner"]
         if "p_high_bar" in self.keys:
             spare_K = cycles.points["discharge"].temperature - ZERO_C - sink_C[1] - self._discharge_margin_K
-            residuals["pressure"] = np.minimum(spare_K, _K_PER_LOG * np.log(batch["p_high_bar"] / design.p_high_bar))
+            raised_K = _K_PER_LOG * np.log(batch["p_high_bar"] / (design.p_high_bar or 1.0))
+            residuals["pressure"] = np.minimum(spare_K, raised_K)
         rows = [*residuals.values(), *(_K_PER_LOG * np.log(each / flow_kg_s) for each in of_further_stages)]
         if self.finds_load:
             rows.append(_K_PER_LOG * np.log(heat_out_kW / conditions.heat_out_kW))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.results.rating import BuiltStage, Hardware
 from idaes_heatint.schema.catalogue import CompressorType, Control, Principle
 from idaes_heatint.schema.cycles import CycleSpec
@@ -68,6 +69,8 @@ class Drive(NamedTuple):
         else:
             principle = kind.principle or _PRINCIPLES.get(name or "", "piston")
         control = kind.control or ("vanes" if generates_power else "speed")
+        if kind.volume_ratio and principle not in _VOLUME_RATIO_SHARES and not generates_power:
+            raise InputError(f"volume_ratio: a {principle} compressor has none built in; leave it out.")
         least_load = _LEAST_LOADS[control] if kind.least_load is None else kind.least_load
         return cls(principle, control, least_load, kind.volume_ratio)
 

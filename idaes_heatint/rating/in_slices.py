@@ -54,7 +54,11 @@ def _facing_ends_C(connections: Sequence[MachineConnection], side: Side) -> tupl
         for segment in each.machine_segments:
             if any(region in segment.name for region in _LATENT_REGIONS) and segment.duty_kW > 0:
                 ends_kW = left_kW - segment.duty_kW, left_kW
-                pieces.append((segment.duty_kW, *(_temperature_after(each.stream_segments, kW) for kW in ends_kW)))
+                ends_C = np.array([_temperature_after(each.stream_segments, kW) for kW in ends_kW])
+                if each.partner == "machine":
+                    # The other machine moves too, so each counts on half of their difference.
+                    ends_C = (ends_C + np.array([segment.t_out_C, segment.t_in_C])) / 2
+                pieces.append((segment.duty_kW, *ends_C))
             left_kW -= segment.duty_kW
     if not pieces:
         return None

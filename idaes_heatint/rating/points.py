@@ -91,6 +91,8 @@ def _point(hardware: Hardware, envelope: OperatingEnvelope, running: Running, ro
     broken = tuple(envelope.breaches(hardware, cycle, place["load"]))
     if running.sink_C[0][row] < 0 <= hardware.sink_C[0]:
         broken += (_FROZEN_SINK,)
+    if running.source_C[1][row] < 0 <= hardware.source_C[1]:
+        broken += ("the source would leave below 0 °C, where water freezes and air frosts",)
     heat_out_kW, power_kW = float(running.heat_out_kW[row]), float(running.power_kW[row])
     return OffDesignPoint(
         **place,

@@ -1,5 +1,6 @@
 """Bends a machine's curves to a supplier's compressor map or rated points."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ _CREDIBLE_EFFICIENCY = (0.25, 0.95)
 # Rated points are met by terms up to this degree. Where several fits would do, the least curved is taken.
 _POINT_TERMS = 5
 _TERM_WEIGHTS = (1e3, 1.0, 1.0, 0.2, 0.2, 0.2)
+# Points must lie this far apart in their sources, or in their sinks, to show a trend with that temperature, K.
+_LEAST_SPAN_K = 5.0
+# A point is taken for a slip if it needs this many times the flow of the others, or as many times less; or if the
+# curves through all points miss its flow or its efficiency by the second figure.
+_MOST_FLOW_FACTOR = 2.0
+_MOST_MISFIT = 0.08
 _MOST_ROUNDS = 60
 _SETTLED = 1e-6
 
@@ -135,6 +142,19 @@ def _through(terms: Array, factors: Array) -> Array:
     return np.linalg.lstsq(terms * _TERM_WEIGHTS, np.log(factors))[0] * _TERM_WEIGHTS
 
 
+def _known_terms(sources_C: Array, sinks_C: Array) -> Array:
+    """For the constant and each term, 1 if some points differ enough to show it, and else 0."""
+    by_source, by_sink = (float(np.ptp(ends_C[1]) >= _LEAST_SPAN_K) for ends_C in (sources_C, sinks_C))
+    return np.array([1.0, *curves.polynomial_terms(_POINT_TERMS, by_source * curves.SCALE_K, by_sink * curves.SCALE_K)])
+
+
+def _refuse_worst(misfits: Array, most: float) -> None:
+    if misfits.max() > most:
+        numbers = np.flatnonzero(misfits > most) + 1
+        named = " and ".join(f"rated_points[{number}]" for number in numbers)
+        raise InputError(f"{named}: the points do not fit one machine at full speed; check their heat and COP.")
+
+
 def fit_points(points: tuple[SupplierPoint, ...], hardware: Hardware, drive: curves.Drive) -> SupplierFit:
     """The curves of a machine that is a multiple of the supplier's, and so meets its points at that scale.
 
@@ -147,8 +167,9 @@ def fit_points(points: tuple[SupplierPoint, ...], hardware: Hardware, drive: cur
     scale = hardware.heat_out_kW / heats_kW[nearest]
     volume_factors, efficiency_factors = np.ones(len(points)), np.ones(len(points))
     for _ in range(_MOST_ROUNDS):
-        factors = {"volume_factor": volume_factors, "efficiency_factor": efficiency_factors}
-        running = run_machine(hardware, Conditions(len(points), Flowing(*sources_C), Flowing(*sinks_C), **factors))
+        conditions = Conditions(len(points), Flowing(*sources_C), Flowing(*sinks_C))
+        conditions = replace(conditions, volume_factor=volume_factors, efficiency_factor=efficiency_factors)
+        running = run_machine(hardware, conditions)
         batch, design = running.cycles.batch, hardware.design
         if not running.is_solved.all():
             number = int(np.argmin(running.is_solved))
@@ -165,10 +186,14 @@ def fit_points(points: tuple[SupplierPoint, ...], hardware: Hardware, drive: cur
         volume_factors, efficiency_factors = volume_factors * more_heat, efficiency_factors * more_cop
         above_K = batch["t_evap_C"] - design.t_evap_C, batch["t_cond_C"] - design.t_cond_C
         terms = np.column_stack([np.ones(len(points)), *curves.polynomial_terms(_POINT_TERMS, *above_K)])
+        terms *= _known_terms(sources_C, sinks_C)
+        _refuse_worst(np.abs(np.log(volume_factors / np.median(volume_factors))), np.log(_MOST_FLOW_FACTOR))
         (log_volume, *volume), (log_efficiency, *efficiency) = (
             _through(terms, each).tolist() for each in (volume_factors, efficiency_factors)
         )
         if np.abs(np.log([*more_heat, *more_cop])).max() + abs(log_volume) + abs(log_efficiency) < _SETTLED:
+            misfits = terms[:, 1:] @ np.transpose([volume, efficiency]) - np.log([volume_factors, efficiency_factors]).T
+            _refuse_worst(np.abs(misfits).max(axis=1), _MOST_MISFIT)
             return SupplierFit(design.efficiency, SupplierCurves(volume=volume, efficiency=efficiency, scale=scale))
         # Both factors must be 1 at the design point, so what they have there moves into the size and the efficiency.
         scale, volume_factors = scale / np.exp(log_volume), volume_factors / np.exp(log_volume)

@@ -30,6 +30,7 @@ class MachineConnection(Record):
         paid_with: Where that is counted: in this machine's price, among the design's further exchangers, or with the
             other machine, which lists the same exchanger.
         during: The slice that sets its size, if the plant has several.
+        largest_duty_kW: What it passes in another slice, at wider temperature differences, if that is more.
         stream_segments: The parts of the stream that it takes; likewise ``machine_segments``.
     """
 
@@ -46,5 +47,6 @@ class MachineConnection(Record):
     investment: float
     paid_with: Literal["machine", "further exchangers", "other machine"]
     during: str | None = None
+    largest_duty_kW: float | None = None
     stream_segments: tuple[Stream, ...] = ()
     machine_segments: tuple[Stream, ...] = ()

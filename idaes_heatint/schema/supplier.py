@@ -1,9 +1,11 @@
 """What a supplier says of a machine: the map of its compressor, or a few rated points."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
+from idaes_heatint.core.errors import InputError
 from idaes_heatint.core.records import Celsius, CelsiusRange, Finite, NotNegative, Positive, Record
 
 TenCoefficients = Annotated[tuple[Finite, ...], Field(min_length=10, max_length=10)]
@@ -70,3 +72,21 @@ class SupplierData(Record):
         if (self.map is None) == (not self.rated_points):
             raise ValueError("give a map or rated_points, but not both.")
         return self
+
+
+def supplier_record(given: object) -> SupplierData:
+    """A supplier's data as a record, from a record or from its keys.
+
+    Raises:
+        InputError: Names the key that is wrong.
+    """
+    if isinstance(given, SupplierData):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"supplier: {given!r} is no map or rated points; read a file with load_supplier first.")
+    try:
+        return SupplierData(**given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(["supplier", *map(str, fault["loc"])])
+        raise InputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}") from None

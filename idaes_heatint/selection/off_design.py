@@ -21,6 +21,7 @@ from idaes_heatint.unit_models.solving import rigorous_cycle
 
 # The source's inlet, °C, the sink's outlet, °C, and the load.
 Place = tuple[float, float, float]
+_SOLD_WITH = {"slide_valve": ("screw", "ideal"), "vanes": ("turbo", "ideal")}
 
 
 def places_of(at: Iterable[Sequence[float]]) -> list[Place]:
@@ -35,6 +36,17 @@ def places_of(at: Iterable[Sequence[float]]) -> list[Place]:
             raise InputError(f"at: the load is {load:g}; give a share of full speed above 0 and up to 1.")
         places.append((float(source_C), float(sink_C), float(load)))
     return places
+
+
+def control_warnings(study: Study, options: Sequence[MachineOption]) -> list[str]:
+    """Tell of each type among some options that is given a control which it is not sold with."""
+    warnings = []
+    for name in dict.fromkeys(option.compressor or "" for option in options):
+        drive = Drive.of(name, study.compressors[name])
+        if drive.principle not in _SOLD_WITH.get(drive.control, (drive.principle,)):
+            control = drive.control.replace("_", " ")
+            warnings.append(f"A {name} compressor is not sold with control by {control}, but is rated as if it were.")
+    return warnings
 
 
 def _sized(study: Study, duty: HeatDuty, spec: CycleSpec, compressor: str | None) -> tuple[Hardware, Drive]:

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, get_args
 
-from pydantic import ValidationError
-
 from idaes_heatint.core.errors import InputError, listed_name
 from idaes_heatint.rating.supplier import BeyondIdealError
 from idaes_heatint.schema.basis import with_maintenance
@@ -13,7 +11,7 @@ from idaes_heatint.schema.duty import DEFAULT_APPROACH_K, HeatDuty
 from idaes_heatint.schema.honoured_keys import SELECT
 from idaes_heatint.schema.machines import DEFAULT_FLUIDS, SearchLayout
 from idaes_heatint.schema.study import Study
-from idaes_heatint.schema.supplier import SupplierData
+from idaes_heatint.schema.supplier import SupplierData, supplier_record
 from idaes_heatint.selection import off_design, summary
 from idaes_heatint.selection.screening import SMALL_COMPRESSOR, ScreenedMachine, screened_machines
 from idaes_heatint.thermo.catalogue import allowed_blends, with_catalogues
@@ -30,6 +28,7 @@ _FIRST_SUPPLIED_EFFICIENCY = 0.7
 _SUPPLIER_ROUNDS = 3
 _SUPPLIED_DECIMALS = 6
 _CLOSER_APPROACHES_K = (2.0, 1.0)
+_OTHER_NAMES = dict.fromkeys(("vsd", "vfd", "inverter"), "speed")
 
 
 class DutyQuestion(NamedTuple):
@@ -102,7 +101,7 @@ def _beyond_usual_limits(study: Study) -> Study:
 
 def with_control(study: Study, control: str) -> Study:
     """The study in which every compressor type is turned down in one way."""
-    name = listed_name(control.replace("-", "_"), get_args(Control), "control")
+    name = listed_name(_OTHER_NAMES.get(control.lower(), control.replace("-", "_")), get_args(Control), "control")
     return study.filled_in(
         compressors={n: kind.model_copy(update={"control": name}) for n, kind in study.compressors.items()}
     )
@@ -129,12 +128,7 @@ def supplier_data(given: SupplierData | Mapping[str, Any], duty: HeatDuty, fluid
         raise InputError("a supplier's data hold for one fluid; name it too.")
     if duty.efficiency is not None:
         raise InputError("a supplier's data set the efficiency; leave out one of the two.")
-    try:
-        return given if isinstance(given, SupplierData) else SupplierData(**given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = ".".join(["supplier", *map(str, fault["loc"])])
-        raise InputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}") from None
+    return supplier_record(given)
 
 
 def as_supplied(

@@ -198,6 +198,7 @@ def select(
     if study.search.match_blends and not any(option.fluid in blends for option in options):
         warnings.append(summary.why_no_blend(blends))
     options.sort(key=lambda option: option.total_cost_per_year)
+    warnings += off_design.control_warnings(usual, options)
     grid: tuple[OffDesignPoint, ...] = ()
     if places or supplier:
         options = [off_design.with_hardware(usual, duty, option, supplier) for option in options]

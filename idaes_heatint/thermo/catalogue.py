@@ -91,7 +91,7 @@ _TRENDS = {
     "motor_efficiency": _MOTOR_AND_DRIVE,
 }
 # docs/machines.md says where the windows come from. Rotary and Roots types keep Becker's distance from the screws.
-_COMPRESSORS_2025 = _catalogue(
+COMPRESSORS_2025 = _catalogue(
     CompressorType,
     "volume_min_m3_h volume_max_m3_h pressure_ratio_min pressure_ratio_max efficiency "
     "heat_min_kW heat_max_kW t_discharge_max_C unsuited_fluids",
@@ -118,7 +118,7 @@ def _compressors_of(study: Study) -> dict[str, CompressorType]:
     # An efficiency that the study gives holds as it is, at any size and with no further losses.
     as_given = {name.casefold() for name, kind in study.compressors.items() if "efficiency" in kind.model_fields_set}
     built_in = {
-        name: kind if name in as_given else kind.model_copy(update=trends) for name, kind in _COMPRESSORS_2025.items()
+        name: kind if name in as_given else kind.model_copy(update=trends) for name, kind in COMPRESSORS_2025.items()
     }
     return _extended("compressors", built_in, study.compressors)
 

@@ -191,8 +191,7 @@ class CompressorData(SelfInitializing):
         flowsheet sets that flow, free the load. The arguments are those of ``HeatPump.fix_hardware``.
         """
         with naming_the_unit(self):
-            time = self.flowsheet().time.first() if t is None else t
-            rated_stages.fix_compressor(self, time, compressor, supplier, options)
+            rated_stages.fix_compressor(self, t, compressor, supplier, options)
 
     def envelope_breaches(self, t: float | None = None) -> list[str]:
         """After ``fix_hardware``, the limits of its operating envelope that it breaks at present; empty if none."""

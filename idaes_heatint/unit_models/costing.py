@@ -33,6 +33,14 @@ def _start_costs(block: Any, *_: Any, **__: Any) -> None:
     UnitModelCostingBlockData.initialize(block)
 
 
+def _write_capital_cost(block: Any) -> None:
+    """Price the peak power; once the unit's hardware is fixed, the power that this was built for."""
+    rating = block.unit_model.component("rating")
+    power = block.power if rating is None else pyo.units.convert(rating.power_installed, pyo.units.kW)
+    price = block.law.expression(power / pyo.units.kW) * block.costing_package.base_currency
+    block.capital_cost_constraint.set_value(block.capital_cost == price)
+
+
 def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     """Cost a unit by its peak electric power, and register its mean power as a flow.
 
@@ -50,10 +58,10 @@ def cost_machine(block: Any, cost_law: str | CostLaw | None = None) -> None:
     # IDAES's own method sets only the costs, and would price whatever power the block had before.
     block.initialize = MethodType(_start_costs, block)
     block.capital_cost = pyo.Var(initialize=1e5, bounds=(0, None), units=package.base_currency, doc="Installed cost")
-    block.capital_cost_constraint = pyo.Constraint(
-        expr=block.capital_cost == law.expression(block.power / pyo.units.kW) * package.base_currency,
-        doc="capital_cost = cost_law(power)",
-    )
+    block.capital_cost_constraint = pyo.Constraint(doc="capital_cost = cost_law(power)")
+    block.law = law
+    block.write_capital_cost = MethodType(_write_capital_cost, block)
+    block.write_capital_cost()
     package.cost_flow(block.mean_power, "electricity_export" if generates else "electricity")
 
 

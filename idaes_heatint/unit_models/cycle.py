@@ -317,9 +317,9 @@ class CycleData(SelfInitializing):
 
         Args:
             source_C: For a source without ports, its inlet and outlet at the design point, °C; likewise ``sink_C``.
-            compressor: The name of the type whose curves it follows; by default its ``compressor_type``, or a piston.
+            compressor: The type whose curves and limits it follows; by default its ``compressor_type``, or a piston.
             supplier: A compressor map or rated points, as for ``select``.
-            t: The time of the design point; by default the first.
+            t: The time of the design point; by default that with the most heat.
             options: ``principle``, ``control``, ``least_load`` and ``volume_ratio``, as of a study's compressor type.
 
         Raises:
@@ -327,7 +327,7 @@ class CycleData(SelfInitializing):
         """
         with naming_the_unit(self):
             streams_C = {"source": source_C, "sink": sink_C}
-            rated_cycles.fix_cycle(self, self._first_time(t), streams_C, compressor, supplier, options)
+            rated_cycles.fix_cycle(self, t, streams_C, compressor, supplier, options)
 
     def envelope_breaches(self, t: float | None = None) -> list[str]:
         """After ``fix_hardware``, the limits of its operating envelope that it breaks at present; empty if none."""

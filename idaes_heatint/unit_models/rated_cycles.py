@@ -1,5 +1,6 @@
 """The rating mode of a cycle: its swept volumes and UA are fixed, and its temperatures follow its source and sink."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from idaes_heatint.unit_models.common import KELVIN, WATT
 from idaes_heatint.unit_models.foreign_states import isobar, kelvins
 from idaes_heatint.unit_models.rated_stages import (
     StageEnds,
+    add_installed_power,
     add_stages,
     as_supplied,
     chosen_type,
@@ -31,8 +33,12 @@ from idaes_heatint.unit_models.settings import SETTINGS
 
 # The temperature differences stay above this, so that their logarithms exist, K.
 _LEAST_DIFFERENCE_K = 1e-6
-# The corner between a subcooler's UA and its bypass is rounded over this.
+# At this difference an exchanger is pinched, and more area would change nothing, K.
+_PINCHED_K = 0.01
+# The corner between an exchanger's UA and its pinch or bypass is rounded over this.
 _BYPASS_SMOOTHING = 1e-5
+# Heats that differ by less than this share are the same solution.
+_SOLVED = 1e-4
 _ROLES = {"source": "heat_in", "sink": "heat_out"}
 
 
@@ -101,10 +107,12 @@ def _stream_ends_C(cycle: Any, role: str, given_C: Sequence[float] | None, t: fl
         ends_C = [cycle.temperature_evaporation[t].value - ZERO_C] * 2
     elif external:
         ends_C = [kelvins(each[t]) - ZERO_C for each in (external.block.properties_in, external.block.properties_out)]
-    elif given_C is None or len(given_C) != 2 or (given_C[1] - given_C[0]) * (1 if role == "sink" else -1) < 0:
+    elif not isinstance(given_C, Sequence) or len(given_C) != 2:
         raise InputError(
             f"its {role} has no ports, so give {role}_C: the inlet and then the outlet at the design point."
         )
+    elif (given_C[1] - given_C[0]) * (1 if role == "sink" else -1) < 0:
+        raise InputError(f"{role}_C is {given_C}, but the source must cool and the sink warm; give the inlet first.")
     else:
         return given_C[0], given_C[1]
     if given_C is not None:
@@ -162,9 +170,11 @@ def _add_exchangers(cycle: Any, times: Sequence[float], design_time: float) -> N
     block.ua = pyo.Var(list(installed), initialize=installed, units=WATT / KELVIN, doc="By exchanger")
     block.ua.fix()
 
-    @block.Constraint(list(passages), doc="ua_needed = ua; a subcooler is bypassed where the liquid would get too cold")
+    @block.Constraint(list(passages), doc="ua_needed = ua, unless it is pinched or, as a subcooler, bypassed")
     def exchanger_is_used(b: Any, t: float, name: str) -> Any:
         spare = 1 - b.ua_needed[t, name] / b.ua[name]
+        for end in range(len(passages[t, name].differences)):
+            spare = smooth_min(spare, b.delta_temperature[t, name, end] / KELVIN - _PINCHED_K, _BYPASS_SMOOTHING)
         if name != "subcooler":
             return spare == 0
         level, margin_K = coldest_liquid(design, lambda key: cycle.setting(key, t))
@@ -178,12 +188,25 @@ def _sizes(cycle: Any, t: float) -> Iterator[Any]:
     yield from (states[t].flow_mass for states in cycle.states.values())
 
 
+def _stream_outlets(cycle: Any, t: float) -> Iterator[Any]:
+    """The variables of its ports' outlets that may have set the size."""
+    for external in cycle.external_sides:
+        for variable in external.block.properties_out[t].component_data_objects(pyo.Var, descend_into=False):
+            if variable.parent_component().local_name.startswith(("temperature", "enth_", "vapor_frac")):
+                yield variable
+
+
 def _free_what_follows(cycle: Any, times: Sequence[float]) -> None:
-    design = cycle.rating.hardware.design
-    free = free_settings(design)
+    """At the design's heat the machine runs at full speed. A period with another heat keeps it, at a free load."""
+    block = cycle.rating
+    free = free_settings(block.hardware.design)
     for t in times:
-        for variable in _sizes(cycle, t):
-            variable.unfix()
+        sizes = [variable for variable in (*_sizes(cycle, t), *_stream_outlets(cycle, t)) if variable.fixed]
+        if sizes and not math.isclose(cycle.heat_out[t].value, 1e3 * block.hardware.heat_out_kW, rel_tol=_SOLVED):
+            block.load[t].unfix()
+        else:
+            for variable in sizes:
+                variable.unfix()
         for key in ("superheat_K", "high_superheat_K", "subcooling_K", "suction_heating_K", "p_high_bar"):
             is_set_by_inlet = key == "superheat_K" and not cycle.layout.closed
             if cycle.component(SETTINGS[key].name) is not None and not is_set_by_inlet:
@@ -191,17 +214,13 @@ def _free_what_follows(cycle: Any, times: Sequence[float]) -> None:
         for key in free:
             cycle.setting(key, t).unfix()
             cycle.setting(key, t).bounds = None, None
-        for external in cycle.external_sides:
-            for variable in external.block.properties_out[t].component_data_objects(pyo.Var, descend_into=False):
-                if variable.parent_component().local_name.startswith(("temperature", "enth_", "vapor_frac")):
-                    variable.unfix()
     for external in cycle.external_sides:
         external.block.delta_temperature_min = 0
 
 
 def fix_cycle(
     cycle: Any,
-    t: float,
+    t: float | None,
     streams_C: Mapping[str, Sequence[float] | None],
     compressor: str | None,
     supplier: Any,
@@ -209,11 +228,17 @@ def fix_cycle(
 ) -> None:
     """The work of ``CycleData.fix_hardware``. ``streams_C`` has what was given of the source and the sink."""
     require_unrated(cycle)
+    if t is None:
+        t = max(cycle.flowsheet().time, key=lambda each: cycle.heat_out[each].value or 0.0)
     name, kind = chosen_type(cycle, compressor, options)
     drive = curves.Drive.of(name, kind, cycle.layout.generates_power)
     parts = list(cycle.layout.of_type("compressor", "turbine"))
     ends = [StageEnds(part.name, cycle.states[part.inlets[0]], cycle.states[part.outlets[0]]) for part in parts]
     stages = [each.built(t, drive) for each in ends]
+    condenser = cycle.sides["heat_out"]
+    released_W = condenser.hot[t].flow_mass * (condenser.hot[t].enth_mass - condenser.cold[t].enth_mass)
+    if not math.isclose(pyo.value(released_W), cycle.heat_out[t].value, rel_tol=_SOLVED):
+        raise InputError("its states do not give its heat; solve it at its design point first.")
     source_C, sink_C = (_stream_ends_C(cycle, role, streams_C[role], t) for role in _ROLES)
     heats_kW = cycle.heat_in[t].value / 1e3, cycle.heat_out[t].value / 1e3
     hardware = drive.hardware(cycle.spec(t), stages, source_C, sink_C, heats_kW)
@@ -237,6 +262,7 @@ def fix_cycle(
 
     add_stages(block, ends, times, None if has_curve else cycle.efficiency_isentropic, dew_points)
     _free_what_follows(cycle, times)
+    add_installed_power(cycle, t)
 
 
 def _with_present_ua(block: Any) -> Any:

@@ -18,9 +18,9 @@ from idaes_heatint.results.cycles import Stage
 from idaes_heatint.results.rating import BuiltStage, Hardware
 from idaes_heatint.schema.catalogue import CompressorType
 from idaes_heatint.schema.cycles import CycleSpec
-from idaes_heatint.schema.supplier import SupplierData
-from idaes_heatint.thermo.catalogue import COMPRESSORS, catalogue_name
-from idaes_heatint.unit_models.common import KELVIN, PASCAL, VOLUME_FLOW
+from idaes_heatint.schema.supplier import SupplierData, supplier_record
+from idaes_heatint.thermo.catalogue import COMPRESSORS, COMPRESSORS_2025, catalogue_name
+from idaes_heatint.unit_models.common import KELVIN, PASCAL, VOLUME_FLOW, WATT
 
 _MASS_FLOW = pyo.units.kg / pyo.units.s
 _SECONDS_PER_HOUR = 3600
@@ -54,7 +54,8 @@ def chosen_type(unit: Any, compressor: str | None, options: Mapping[str, Any]) -
     kind = getattr(unit.config, "compressor_type", None) or CompressorType()
     name = next((name for name, listed in COMPRESSORS.items() if listed == kind), None)
     if compressor is not None:
-        name = listed_name(compressor, COMPRESSORS, "compressor")
+        name = listed_name(compressor, COMPRESSORS_2025, "compressor")
+        kind = COMPRESSORS_2025[name]
     try:
         return name, CompressorType(**kind.model_dump() | dict(options))
     except ValidationError as error:
@@ -66,7 +67,7 @@ def as_supplied(hardware: Hardware, drive: curves.Drive, supplier: SupplierData 
     """The hardware with the efficiency and the curves of a supplier's data, if there are any."""
     if supplier is None:
         return hardware
-    fit = fit_supplier(SupplierData.model_validate(supplier), hardware, drive)
+    fit = fit_supplier(supplier_record(supplier), hardware, drive)
     return hardware.model_copy(
         update={"design": hardware.design.spec(efficiency=fit.efficiency), "supplier": fit.curves}
     )
@@ -150,6 +151,19 @@ def new_rating_block(unit: Any, hardware: Hardware, name: str | None, kind: Comp
     return block
 
 
+def add_installed_power(unit: Any, t: float) -> None:
+    """Add ``rating.power_installed``, and price the unit by that from now on, however it runs."""
+    block = unit.rating
+    size = block.cone_area if block.component("cone_area") is not None else next(iter(block.swept_volume.values()))
+    block.power_installed = pyo.Expression(
+        expr=abs(unit.work_electrical[t].value) * WATT * size / (size.value * pyo.units.get_units(size)),
+        doc="The electric power at the design point, in proportion to the size of the first stage",
+    )
+    for costing in unit.component_objects(pyo.Block, descend_into=False):
+        if reprice := getattr(costing, "write_capital_cost", None):
+            reprice()
+
+
 def is_rated(unit: Any, t: float) -> bool:
     """Whether a unit's hardware is fixed, and it runs at this time."""
     return unit.component("rating") is not None and t in unit.rating.load
@@ -161,12 +175,16 @@ def require_unrated(unit: Any) -> None:
         raise InputError("its hardware is fixed already; change the variables of its block 'rating' instead.")
 
 
-def fix_compressor(unit: Any, t: float, compressor: str | None, supplier: Any, options: Mapping[str, Any]) -> None:
+def fix_compressor(
+    unit: Any, t: float | None, compressor: str | None, supplier: Any, options: Mapping[str, Any]
+) -> None:
     """The work of ``Compressor.fix_hardware``."""
     require_unrated(unit)
     name, kind = chosen_type(unit, compressor, options)
     drive = curves.Drive.of(name, kind)
     ends = StageEnds("compressor", unit.control_volume.properties_in, unit.control_volume.properties_out)
+    if t is None:
+        t = max(ends.inlet, key=lambda each: pyo.value(ends.inlet[each].flow_vol, exception=False) or 0.0)
     stage = ends.built(t, drive)
 
     def dew_points(t: float) -> tuple[Any, Any]:
@@ -180,14 +198,19 @@ def fix_compressor(unit: Any, t: float, compressor: str | None, supplier: Any, o
         efficiency=unit.efficiency_isentropic[t].value,
         motor_efficiency=unit.efficiency_motor[t].value,
     )
-    if supplier and not SupplierData.model_validate(supplier).map:
+    if supplier and not supplier_record(supplier).map:
         raise InputError("rated points describe a whole heat pump; give a compressor its map.")
     hardware = as_supplied(drive.hardware(design, [stage]), drive, supplier)
     block = new_rating_block(unit, hardware, name, kind)
     times = [each for each, state in ends.inlet.items() if not (state.flow_mass.fixed and state.flow_mass.value == 0)]
     add_stages(block, [ends], times, None if unit.config.efficiency_curve else unit.efficiency_isentropic, dew_points)
     for each in times:
-        ends.inlet[each].flow_mass.unfix()
+        flow = ends.inlet[each].flow_mass
+        if flow.fixed and flow.value != ends.inlet[t].flow_mass.value:
+            block.load[each].unfix()
+        else:
+            flow.unfix()
+    add_installed_power(unit, t)
 
 
 def start_compressor(unit: Any, t: float) -> None:

@@ -97,3 +97,18 @@ def test_the_checker_finds_a_machine_that_outruns_its_rating():
     design = result.design.model_copy(update={"machines": (weaker,)})
     with pytest.raises(hi.CheckError, match="pump"):
         hi.check_result(result.model_copy(update={"design": design}))
+
+
+def test_the_slice_that_needs_the_most_area_sizes_an_exchanger():
+    """Summer draws more heat, but at twice the temperature difference."""
+    streams = [
+        hi.Stream("effluent", "hot", 25, 22, 1500, soft=True, case="winter"),
+        hi.Stream("heating", "cold", 45, 68, 900, case="winter"),
+        hi.Stream("effluent", "hot", 45, 35, 1500, soft=True, case="summer"),
+        hi.Stream("heating", "cold", 45, 60, 1000, case="summer"),
+    ]
+    cases = [{"name": name, "hours_per_year": 4000} for name in ("winter", "summer")]
+    study = hi.Study(streams=streams, cases=cases, machines=[MACHINE], search={"enabled": False}, economics=PRICES)
+    (machine,) = hi.optimize(study).designs[0].machines
+    (evaporator,) = (each for each in machine.connections if each.stream.startswith("effluent"))
+    assert evaporator.during.startswith("winter") and evaporator.largest_duty_kW > evaporator.duty_kW

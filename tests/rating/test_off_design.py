@@ -146,3 +146,28 @@ def test_the_command_rates_points_in_their_order_and_writes_a_map(tmp_path):
     (same,) = (row for row in rows if (float(row["source_in_C"]), float(row["sink_out_C"])) == (35, 60))
     assert float(same["cop_heating"]) == approx(warm["cop_heating"], rel=1e-3)
     assert hi.check_result(hi.load_result(tmp_path / "result.json"))
+
+
+@pytest.mark.parametrize("slip", [{"heat_kW": 19.7}, WAMAK[0] | {"heat_kW": 60}])
+def test_rated_points_that_contradict_each_other_are_named(slip):
+    points = [WAMAK[0], WAMAK[1] | {"cop": 5}, WAMAK[1] | {"cop": 5} | slip]
+    with pytest.raises(hi.InputError, match=r"rated_points\[3\]"):
+        hi.select((10, 7.6), (51.9, 55), 105.9, fluid="R134a", supplier={"rated_points": points})
+
+
+def test_points_at_one_source_leave_the_built_in_trend_with_the_source():
+    points = [
+        {"source_C": (10, 7), "sink_C": (30, 35), "heat_kW": 420, "cop": 5.5},
+        {"source_C": (10, 7), "sink_C": (47, 55), "heat_kW": 380, "cop": 3.6},
+    ]
+    result = hi.select((10, 7), (47, 55), 380, fluid="R134a", supplier={"rated_points": points}, at=[(20, 55), (1, 55)])
+    warm, cold = result.options[0].off_design
+    densities = [PropsSI("D", "T", t_K, "Q", 1, "R134a") for t_K in (277.15, 286.15)]
+    assert warm.heat_out_kW / 380 == approx(densities[1] / densities[0], rel=0.05)
+    assert cold.status == "outside" and "freezes" in cold.limits_broken[0]
+
+
+def test_a_gas_cooler_raises_its_pressure_for_a_warm_source_and_a_hot_sink():
+    option = hi.select((15, 8), (12, 70), 300, fluid="R744", layout="transcritical", at=[(20, 80)]).options[0]
+    (point,) = option.off_design
+    assert point.status == "inside" and point.settings.p_high_bar > option.p_high_bar + 2

@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 import pytest
 from CoolProp.CoolProp import PropsSI
-from idaes.core import FlowsheetBlock
+from idaes.core import FlowsheetBlock, UnitModelCostingBlock
 from idaes.core.util import from_json, to_json
 from idaes.core.util.model_statistics import degrees_of_freedom
 from pyomo.util.check_units import assert_units_consistent
@@ -198,3 +198,40 @@ def test_a_rated_unit_with_a_period_off_is_cloned_and_loaded():
     from_json(model, sd=to_json(clone, return_dict=True))
     assert hi.solvers.solve_nlp(model, 20).solved
     assert model.fs.machine.heat_out[1].value == pytest.approx(heats_W[1])
+
+
+def test_an_evaporator_with_much_superheat_pinches_at_a_cold_source():
+    model = flowsheet()
+    unit = add_machine(model.fs, "machine", CycleSpec(fluid="R290", t_evap_C=0, t_cond_C=70, superheat_K=8))
+    unit.specify(heat_kW=1000)
+    unit.initialize()
+    unit.fix_hardware(source_C=(10, 5), sink_C=(60, 67), compressor="twin-screw")
+    unit.rating.source_inlet_temperature.fix(258.15)
+    assert hi.solvers.solve_nlp(model, 20).solved
+    assert unit.temperature_evaporation[0].value == pytest.approx(258.15 - 8, abs=0.05)
+    assert "above the 7 limit of the twin-screw type" in unit.envelope_breaches()[0]
+
+
+def test_the_largest_period_sizes_it_and_the_others_keep_their_heat_at_one_price():
+    model = flowsheet(time_set=(0, 1, 2))
+    unit = add_machine(model.fs, "machine", CycleSpec(**HEAT_PUMP))
+    for t, watts in enumerate((0, 4e5, 1e6)):
+        unit.heat_out[t].fix(watts)
+    unit.initialize()
+    model.fs.costing = hi.MachineCosting()
+    unit.costing = UnitModelCostingBlock(flowsheet_costing_block=model.fs.costing)
+    unit.costing.initialize()
+    price = unit.costing.capital_cost.value
+    unit.fix_hardware(source_C=(30, 22), sink_C=(50, 70))
+    unit.rating.load[2].fix(0.6)
+    assert degrees_of_freedom(model) == 0 and hi.solvers.solve_nlp(model, 20).solved
+    assert unit.heat_out[1].value == pytest.approx(4e5) and 0.25 < unit.rating.load[1].value < 0.4
+    assert 6e5 < unit.heat_out[2].value < 7.5e5
+    assert unit.costing.capital_cost.value == pytest.approx(price, rel=1e-4)
+
+
+def test_a_size_that_was_changed_since_the_solve_is_refused():
+    _, unit, _, source_C, sink_C = designed("single_stage")
+    unit.specify(heat_kW=2000)
+    with pytest.raises(hi.InputError, match="solve it at its design point first"):
+        unit.fix_hardware(source_C=source_C, sink_C=sink_C)
