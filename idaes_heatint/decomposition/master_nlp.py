@@ -34,6 +34,8 @@ _NOTABLE_LOSS = 1e-3
 _TRACE = 2e-5
 # Less than this share of the plant's duty comes from the rounding of temperatures, and is not worth a larger flow.
 _NOTABLE_HEAT = 1e-3
+# A machine whose mean load is below this share of its size never runs.
+_IDLE_SHARE = 1e-6
 
 
 def _solve_master_nlp(study: Study, choice: Choice, deadline: Deadline) -> SizedEquipment:
@@ -99,10 +101,25 @@ def validated(
         unchanged = resized(SizedEquipment.of(choice), is_refined)
         if best is None or validator.goal_of(unchanged, final) < validator.goal_of(best, final):
             best = unchanged
+    running = _without_idle_machines(best)
+    if prices_connections and len(running.machines) < len(best.machines) and best.sizing.serves_all:
+        best = resized(running, is_refined=True)
     tidied = replace(best, sizing=_without_traces(_with_free_outlets(best.sizing, final), deadline))
     if prices_connections and not _is_as_good(validator, tidied, best, final):
         tidied = best
     return rated_in_slices(validator, tidied, final)
+
+
+def _without_idle_machines(choice: Choice) -> SizedEquipment:
+    """The equipment of a choice, less the machines of the search that are held at their least size but never run."""
+    equipment = SizedEquipment.of(choice)
+    mean_loads = choice.sizing.mean_loads[choice.utility_count :]
+    machines = [
+        (machine, size)
+        for (machine, size), load in zip(equipment.machines, mean_loads, strict=True)
+        if machine.origin != "search" or not size or load > _IDLE_SHARE * size
+    ]
+    return equipment._replace(machines=machines)
 
 
 def _is_as_good(validator: Validator, tidied: Choice, best: Choice, final: Deadline) -> bool:
