@@ -14,6 +14,7 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from idaes.core.util.model_statistics import degrees_of_freedom
 from pyomo.common.modeling import unique_component_name
 
 from idaes_heatint.cascade.candidate_machines import CandidateMachine, approach_of, subsystem_of
@@ -267,12 +268,18 @@ def optimize_flowsheet(
     with _unchanged_on_error(flowsheet):
         clip_to_bounds(variables)
         with _freed(model, variables):
+            freedom = degrees_of_freedom(model)
             result, values = _alternate(master, Deadline(time_limit_s), work_limit, seed)
         restore(values)
         unassigned = unassigned_heat(flowsheet, exclude, time_point)
         warn_of(unassigned)
         _add_machines(flowsheet, result)
     notes = (*map(str, unassigned), *time_notes(flowsheet, time_point))
+    if freedom < len(variables):
+        notes += (
+            f"The decisions leave the model only {freedom} degrees of freedom, since its equations decide "
+            f"{len(variables) - freedom} of them. Unfix what those depend on, or list that as the decision.",
+        )
     return result.model_copy(update={"warnings": (*notes, *result.warnings)})
 
 

@@ -77,7 +77,8 @@ class PathCurve:
             return
         if not path.matches_its_ends():
             raise InputError(
-                f"the heat duty of {path.block.name} does not match its inlet and outlet; solve the flowsheet first."
+                f"the heat duty of {path.block.name} does not match its inlet and outlet; solve the flowsheet first. "
+                "If the unit is registered, check that its heat is positive when the stream receives it."
             )
         if not self.has_duty:
             return
@@ -136,8 +137,9 @@ class PathCurve:
         if fall_K > min(tolerance_K, _MOST_FALL_K):
             raise NoResultError(
                 f"{self.path.block.name}: in its property package, adding heat lowers the temperature by "
-                f"{fall_K:.3g} K, so enthalpy does not decide the state. For a pure fluid use a "
-                "CoolPropParameterBlock; else exclude the unit, and give its heat as streams."
+                f"{fall_K:.3g} K, so enthalpy does not decide the state. If you changed the flowsheet, solve it "
+                "first. For a pure fluid use a CoolPropParameterBlock; else exclude the unit, and give its heat as "
+                "streams."
             )
 
     def heat_at(self, share: float) -> float:

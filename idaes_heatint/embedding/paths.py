@@ -17,7 +17,7 @@ from idaes_heatint.core.streams import Kind
 from idaes_heatint.embedding.blocks import ancestry, members, name_in_flowsheet, time_of, walk
 from idaes_heatint.embedding.custom_units import Duty, rules_of
 from idaes_heatint.embedding.ports import boundary_of
-from idaes_heatint.embedding.volumes import ends_of, energy_term, is_volume, watts
+from idaes_heatint.embedding.volumes import ends_of, energy_term, heat_along, is_volume, watts
 from idaes_heatint.schema.study import Study
 from idaes_heatint.unit_models.common import WATT, SelfInitializing
 from idaes_heatint.unit_models.cycle import CycleData
@@ -118,6 +118,17 @@ def _is_over_time(unit: Any, name: str) -> bool:
     return isinstance(unit, UnitModelBlockData) and not _is_zero(unit, name) and unit.component(name).dim() <= 1
 
 
+def _volume_paths(volume: Any, t: float) -> list[HeatPath]:
+    """A reacting 1D volume has its heat at the temperature of each point along it. Any other has one path."""
+    reacts = any(volume.component(name) is not None for name in ("heat_of_reaction", "rate_reaction_generation"))
+    if not (reacts and isinstance(volume, ControlVolume1DBlockData)):
+        return [_volume_path(volume, t)]
+    return [
+        HeatPath(f"{name_in_flowsheet(volume)} {number}", volume, state, state, heat, isothermal=True)
+        for number, (state, heat) in enumerate(heat_along(volume, t), 1)
+    ]
+
+
 def _volume_path(volume: Any, t: float) -> HeatPath:
     """The path through a 0D or 1D control volume."""
     heat_only = all(_is_zero(volume, name) for name in ("work", "enthalpy_transfer", "heat_of_reaction"))
@@ -195,7 +206,7 @@ def paths_of(block: Any, time_point: float | None) -> Iterator[HeatPath]:
     elif is_volume(block):
         # The duty of a feed that is flashed only splits the stated feed into its phases.
         if not _is_zero(block, "heat") and not isinstance(block.parent_block(), FeedFlashData):
-            yield _volume_path(block, time_of(block, time_point))
+            yield from _volume_paths(block, time_of(block, time_point))
     elif _is_over_time(block, "heat_duty") and not _in_a_volume(block, "heat"):
         yield _port_path(block, time_of(block, time_point))
 
@@ -231,6 +242,8 @@ def _by_path(option: str, given: Mapping[Any, Any] | None, paths: Sequence[HeatP
     Raises:
         InputError: The option names a block that holds no path.
     """
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{option} is {given!r}; give a dict by unit, such as {{m.fs.heater: {given!r}}}.")
     values = {}
     for key, value in (given or {}).items():
         values[key if isinstance(key, str) else key.name] = value
@@ -254,6 +267,10 @@ def heat_paths(
 ) -> list[HeatPath]:
     """Every path under ``units`` whose duty is not fixed at zero. See ``extract_streams`` for the arguments."""
     excluded = members(exclude)
+    models = [block.model() for block in members(units)]
+    for block in excluded:
+        if not (hasattr(block, "component_objects") and any(block.model() is model for model in models)):
+            raise InputError(f"exclude: {block.name} is no unit of this model; give units, or sides of exchangers.")
     paths = [path for block in walk(members(units), excluded) for path in paths_of(block, time_point)]
     paths = _with_distinct_names([path for path in paths if not any(path.block is block for block in excluded)])
     shares = _by_path("dt_min_half_K", shares_K, paths)

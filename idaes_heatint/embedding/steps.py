@@ -40,6 +40,8 @@ _ROUNDED_TOLERANCE = 1e-5
 # The objective is scaled to this size. Heat that a rounded cascade lacks costs a multiple of it.
 _OBJECTIVE_SIZE = 100
 _SHORTFALL_PRICE = 10.0
+# Beside a user's objective, that of the settings counts with this weight.
+_ENERGY_WEIGHT = 1e-5
 # The share of the objective that a knee or end of a stretched curve costs for each square kelvin that it moves.
 _STRETCH_PRICE = 1e-9
 # Variables without a scaling factor get one if they are larger than this.
@@ -100,6 +102,9 @@ def scaled_objective(block: Any) -> Iterator[Goal]:
     if present:
         size = abs(present)
     relative = sense * goal / size + design.tie_break / design.scale + _SHORTFALL_PRICE * block.shortfall
+    if active:
+        # An objective that prices no energy would leave the utilities, and the power bought and sold, undecided.
+        relative += _ENERGY_WEIGHT * design.goal / design.scale
     block.objective = pyo.Objective(expr=_OBJECTIVE_SIZE * relative)
     for objective in active:
         objective.deactivate()

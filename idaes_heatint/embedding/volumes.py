@@ -53,6 +53,16 @@ def _quadrature(domain: Any) -> list[tuple[float, float]]:
     return weighted
 
 
+def heat_along(volume: Any, t: float) -> list[tuple[Any, Any]]:
+    """For each point of a 1D volume whose heat is not fixed at zero, its state and its part of the heat, W."""
+    heats = ((volume.properties[t, x], weight, volume.heat[t, x]) for x, weight in _quadrature(volume.length_domain))
+    return [
+        (state, watts(volume.length * weight * heat))
+        for state, weight, heat in heats
+        if not (heat.fixed and heat.value == 0)
+    ]
+
+
 def energy_term(volume: Any, name: str, t: float) -> Any:
     """A term such as ``heat`` or ``energy_accumulation``, over all phases and the whole length; zero if it has none."""
     term = volume.component(name)

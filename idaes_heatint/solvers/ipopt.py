@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.common.util import NoSolutionError
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
-from idaes_heatint.core.errors import NoResultError
+from idaes_heatint.core.errors import NoResultError, TimeLimitError
 from idaes_heatint.core.progress import progress
 
 Options = dict[str, Any]
@@ -72,7 +72,12 @@ class SpeakingIpopt(Ipopt):
     """Where Pyomo would raise a bare ``NoSolutionError``, this says what the solver said."""
 
     def _run_ipopt(self, results: Any, config: Any, *arguments: Any) -> None:
-        super()._run_ipopt(results, config, *arguments)
+        try:
+            super()._run_ipopt(results, config, *arguments)
+        except subprocess.TimeoutExpired:
+            if not config.load_solutions:
+                raise
+            raise TimeLimitError(f"{self.name} was stopped at its time limit, and the model is as it was.") from None
         if config.load_solutions and results.solution_status == SolutionStatus.noSolution:
             raise SolverError(f"{self.name} gave no solution: {last_words(results.solver_log)}")
 

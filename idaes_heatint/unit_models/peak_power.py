@@ -77,7 +77,9 @@ def _headroom(block: Any, t: float) -> Any:
 
 
 def _complementarity(block: Any, t: float) -> Any:
-    return block.peak_share[t] * block.headroom[t] == _PEAK_MARGIN * (block.power + _LEAST_PEAK_KW * _KW)
+    """share * headroom / peak = the margin, with both positive, in Fischer and Burmeister's form without bounds."""
+    share, room = block.peak_share[t], block.headroom[t] / (block.power + _LEAST_PEAK_KW * _KW)
+    return share + room == (share**2 + room**2 + 2 * _PEAK_MARGIN) ** 0.5
 
 
 def add_powers(block: Any) -> None:
@@ -94,8 +96,8 @@ def add_powers(block: Any) -> None:
     if len(time) == 1:
         _sum_over_time(block)
         return
-    block.headroom = pyo.Var(time, initialize=1.0, bounds=(0, None), units=_KW, doc="Peak less present power")
-    block.peak_share = pyo.Var(time, initialize=1 / len(time), bounds=(0, None), doc="Share in setting the peak")
+    block.headroom = pyo.Var(time, initialize=1.0, units=_KW, doc="Peak less present power")
+    block.peak_share = pyo.Var(time, initialize=1 / len(time), doc="Share in setting the peak")
     _sum_over_time(block)
     block.headroom_constraint = pyo.Constraint(time, rule=_headroom, doc="headroom = power - the power at that time")
     block.peak_share_constraint = pyo.Constraint(time, rule=_complementarity, doc="peak_share headroom = next to 0")

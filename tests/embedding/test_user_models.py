@@ -16,7 +16,16 @@ from idaes.models.unit_models import Heater
 from pyomo.util.check_units import assert_units_consistent
 from small_flowsheets import UTILITIES, condenser_and_boiler, flowsheet, heater, jump, liquor, snapshot
 
-from idaes_heatint import HeatIntegration, NoResultError, Stream, extract_streams, optimize, optimize_flowsheet, target
+from idaes_heatint import (
+    HeatIntegration,
+    InputError,
+    NoResultError,
+    Stream,
+    extract_streams,
+    optimize,
+    optimize_flowsheet,
+    target,
+)
 from idaes_heatint.embedding.equipment import study_of
 from idaes_heatint.embedding.snapshots import restore, values_of
 from idaes_heatint.solvers import Outcome, Status, solve_nlp
@@ -313,3 +322,29 @@ def test_a_solver_that_fails_on_long_steps_gets_there_in_short_ones(monkeypatch)
     monkeypatch.setattr("idaes_heatint.embedding.steps.solve_nlp", short_sighted)
     result = m.fs.recovery.solve(smoothing_K=())
     assert (outlet.value, result.warnings) == (pytest.approx(335, abs=0.01), ())
+
+
+def test_an_objective_that_prices_no_energy_still_gets_the_least_utilities():
+    m = with_recovery(liquor_plant())
+    m.cost.expr = -m.fs.warmer.outlet.temperature[0]
+    result = m.fs.recovery.solve(smoothing_K=())
+    # The warmer goes to 360 K, and the cooler's 345 K bring it to 335.
+    assert result.utilities_kW["steam"] == pytest.approx(25 * LIQUOR_KW_K, rel=1e-3)
+    assert result.power_import_kW < 0.01
+
+
+def test_a_decision_that_the_equations_decide_is_named():
+    m = liquor_plant()
+    duty = m.fs.warmer.heat_duty[0]
+    duty.bounds = 0, 1e6
+    result = optimize_flowsheet(m.fs, [duty], {"search": {"enabled": False}})
+    assert any("its equations decide 1 of them" in warning for warning in result.warnings)
+
+
+def test_what_cannot_be_excluded_or_shared_is_refused():
+    m = liquor_plant()
+    for wrong in (m.fs.warmer.inlet, m.clone().fs.warmer):
+        with pytest.raises(InputError, match="no unit of this model"):
+            extract_streams(m.fs, exclude=[wrong])
+    with pytest.raises(InputError, match="give a dict by unit"):
+        extract_streams(m.fs, dt_min_half_K=3)

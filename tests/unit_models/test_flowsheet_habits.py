@@ -284,6 +284,20 @@ def test_costs_follow_the_peak_and_the_weighted_mean(periods):
     assert pyo.value(m.fs.costing.operating_cost) == pytest.approx(8000 * 0.1 * mean_kW, rel=1e-6, abs=1e-6)
 
 
+def test_the_peak_moves_when_its_periods_are_switched_off():
+    m = flowsheet([0, 1, 2])
+    unit = machine(m)
+    for t, heat in enumerate((6e5, 5e5, 2.5e5)):
+        unit.heat_out[t].fix(heat)
+    priced(m)
+    unit.initialize()
+    m.fs.costing.initialize()
+    for t in (0, 1):
+        unit.heat_out[t].fix(0)
+    solve(m)
+    assert unit.costing.power.value == pytest.approx(250 / cop_by_coolprop(), rel=1e-4)
+
+
 def test_an_optimum_shaves_the_peak():
     m = flowsheet([0, 1, 2])
     unit = machine(m)
