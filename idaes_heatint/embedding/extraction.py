@@ -215,7 +215,7 @@ class PathCurve:
                 abs(end - start) * self.duty_W / 1e3,
                 self.path.dt_min_half_K,
                 subsystem=self.path.subsystem,
-                unit=self.path.name,
+                unit=self.path.unit,
             )
             for number, ((start, t_in), (end, t_out)) in enumerate(pieces, 1)
         ]

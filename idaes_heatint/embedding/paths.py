@@ -46,6 +46,7 @@ class HeatPath:
         block: The control volume or unit that it belongs to.
         isothermal: More than heat changes the stream, so its duty counts at the outlet's temperature.
         isobaric: The inlet is at the outlet's pressure, whatever a solver does.
+        point: Its number among the points of a 1D volume, with which its name ends; None if it is the whole volume.
     """
 
     name: str
@@ -57,6 +58,12 @@ class HeatPath:
     isobaric: bool = False
     dt_min_half_K: float | None = None
     subsystem: str | None = None
+    point: int | None = None
+
+    @property
+    def unit(self) -> str:
+        """The name by which schedules and restrictions know it."""
+        return self.name if self.point is None else self.name.removesuffix(f" {self.point}")
 
     @property
     def heat_W(self) -> float:
@@ -124,7 +131,7 @@ def _volume_paths(volume: Any, t: float) -> list[HeatPath]:
     if not (reacts and isinstance(volume, ControlVolume1DBlockData)):
         return [_volume_path(volume, t)]
     return [
-        HeatPath(f"{name_in_flowsheet(volume)} {number}", volume, state, state, heat, isothermal=True)
+        HeatPath(f"{name_in_flowsheet(volume)} {number}", volume, state, state, heat, isothermal=True, point=number)
         for number, (state, heat) in enumerate(heat_along(volume, t), 1)
     ]
 

@@ -64,7 +64,7 @@ class VariablePath:
             scale = max(curve.duty_W, LEAST_SCALE_W) * WATT
             block.duty_keeps_sign = pyo.Constraint(expr=self._duty / scale >= 0, doc="duty >= 0, in its present sense")
         self.segments = [
-            Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.name)
+            Segment(path.name, curve.kind, low, high, duty / (1e3 * WATT), dt_min_half_K, path.subsystem, path.unit)
             for low, high, duty in pieces
         ]
 

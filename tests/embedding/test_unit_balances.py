@@ -215,10 +215,15 @@ def test_a_cooled_tube_gives_the_heat_that_its_balance_implies(method, scheme):
         heat.fix(-4e4 * x)
     tube.initialize()
     assert solve_nlp(m).solved
-    (stream,) = extract_streams(fs)
+    streams = extract_streams(fs)
     reacted = 1e-3 * (100 - tube.outlet.conc_mol_comp[0, "NaOH"].value)
     released_W = 49000 * reacted + 1e-3 * 55388 * 75.327 * (310 - tube.outlet.temperature[0].value)
-    assert (stream.kind, stream.duty_kW) == ("hot", pytest.approx(released_W / 1e3, rel=1e-5))
+    assert {(stream.unit, stream.kind) for stream in streams} == {("tube", "hot")}
+    assert sum(stream.duty_kW for stream in streams) == pytest.approx(released_W / 1e3, rel=1e-5)
+    along_C = [state.temperature.value - 273.15 for state in tube.control_volume.properties.values()]
+    assert [stream.t_in_C for stream in streams] == pytest.approx(along_C[1:], abs=1e-3)
+    fs.recovery = HeatIntegration(utilities=UTILITIES)
+    assert fs.recovery.solve(smoothing_K=()).utilities_kW["water"] == pytest.approx(released_W / 1e3, rel=1e-4)
 
 
 def test_a_condenser_whose_package_has_no_phase_equilibrium_counts_at_its_outlet(caplog):
