@@ -163,16 +163,19 @@ def connect_machines(
         baseline_investment: What the baseline's exchangers cost by this rule; None if there is no baseline.
     """
     slices_of = {u: _sizing_slices(sizing, u) for u in machines}
-    needed = {0}.union(*slices_of.values())
-    matchings = {t: matching_in_slice(sizing, utilities, machines, t) for t in needed}
+    sizing_any = set[int]().union(*slices_of.values())
+    matchings = {t: matching_in_slice(sizing, utilities, machines, t) for t in sizing_any | {0}}
     # A tank's loss is made up as the tank is charged, and needs no exchanger of its own.
     losses = {stream.name for unit in sizing.problem.units if unit.is_tank for stream in unit.streams}
     records = {}
     for u, machine in machines.items():
         connections = []
-        for t in slices_of[u]:
+        for t in dict.fromkeys([*slices_of[u], *sorted(sizing_any)]):
             during = sizing.problem.slices[t].name if study.varies else None
             found = connections_of(study, machine.name, matchings[t].matches)
+            if t not in slices_of[u]:
+                # What another machine's slice shows between the two, both must list.
+                found = [each for each in found if each.partner == "machine"]
             connections += [each.model_copy(update={"during": during}) for each in found if each.stream not in losses]
         records[u] = connected(study, machine, _largest_of_each(study, connections) if study.varies else connections)
 
