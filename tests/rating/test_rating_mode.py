@@ -235,3 +235,15 @@ def test_a_size_that_was_changed_since_the_solve_is_refused():
     unit.specify(heat_kW=2000)
     with pytest.raises(hi.InputError, match="solve it at its design point first"):
         unit.fix_hardware(source_C=source_C, sink_C=sink_C)
+
+
+def test_a_co2_water_heater_keeps_its_inlet_and_changes_its_flow():
+    model, unit, _, source_C, sink_C = designed("transcritical")
+    cop = unit.heat_out[0].value / unit.work_electrical[0].value
+    unit.fix_hardware(source_C=source_C, sink_C=sink_C)
+    unit.rating.sink_outlet_temperature.fix(sink_C[1] + 273.15)
+    unit.rating.sink_slope.unfix()
+    unit.rating.load.fix(0.6)
+    solved(model, unit)
+    assert 0.55e6 < unit.heat_out[0].value < 0.75e6
+    assert unit.heat_out[0].value / unit.work_electrical[0].value == pytest.approx(cop, rel=0.2)
