@@ -40,7 +40,7 @@ _ROUNDED_TOLERANCE = 1e-5
 # The objective is scaled to this size. Heat that a rounded cascade lacks costs a multiple of it.
 _OBJECTIVE_SIZE = 100
 _SHORTFALL_PRICE = 10.0
-# Beside a user's objective, that of the settings counts with this weight.
+# Beside a user's objective that lacks some of its costs, that of the settings counts with this weight.
 _ENERGY_WEIGHT = 1e-5
 # The share of the objective that a knee or end of a stretched curve costs for each square kelvin that it moves.
 _STRETCH_PRICE = 1e-9
@@ -102,8 +102,9 @@ def scaled_objective(block: Any) -> Iterator[Goal]:
     if present:
         size = abs(present)
     relative = sense * goal / size + design.tie_break / design.scale + _SHORTFALL_PRICE * block.shortfall
-    if active:
-        # An objective that prices no energy would leave the utilities, and the power bought and sold, undecided.
+    priced = ComponentSet(identify_variables(goal))
+    if any(variable not in priced for variable in identify_variables(design.goal, include_fixed=False)):
+        # An objective that leaves some energy unpriced would leave utilities, or power bought and sold, undecided.
         relative += _ENERGY_WEIGHT * design.goal / design.scale
     block.objective = pyo.Objective(expr=_OBJECTIVE_SIZE * relative)
     for objective in active:
