@@ -107,15 +107,20 @@ def matching_in_slice(
     return match_machines(carriers, sizing.problem.restrictions)
 
 
-def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
-    """The slices that size the exchangers of a machine: its highest load, for the commonest sets of running streams."""
+def slices_by_running_streams(sizing: Sizing, u: int, least_share: float) -> list[list[int]]:
+    """The slices in which a unit runs above a share of its size, grouped by the streams that run; most heat first."""
     by_streams: dict[tuple[bool, ...], list[int]] = defaultdict(list)
     slices = sizing.problem.slices
     for t, time_slice in enumerate(slices):
-        if sizing.loads[t][u] > _LEAST_SIZING_LOAD * sizing.sizes[u]:
+        if sizing.loads[t][u] > least_share * sizing.sizes[u]:
             by_streams[tuple(time_slice.load_of(s.name, s.unit) > 0 for s in sizing.problem.streams)].append(t)
-    commonest = sorted(by_streams.values(), key=lambda group: -sum(slices[t].share * sizing.loads[t][u] for t in group))
-    groups = [range(len(slices)), *commonest[: _MOST_SLICES - 1]]
+    return sorted(by_streams.values(), key=lambda group: -sum(slices[t].share * sizing.loads[t][u] for t in group))
+
+
+def _sizing_slices(sizing: Sizing, u: int) -> list[int]:
+    """The slices that size the exchangers of a machine: its highest load, for the commonest sets of running streams."""
+    commonest = slices_by_running_streams(sizing, u, _LEAST_SIZING_LOAD)
+    groups = [range(len(sizing.loads)), *commonest[: _MOST_SLICES - 1]]
     return list(dict.fromkeys(max(group, key=lambda t: sizing.loads[t][u]) for group in groups))
 
 

@@ -1,6 +1,5 @@
 """Rates the machines of a design in each time slice, and sizes the design again with the COPs that they have there."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 from idaes_heatint.cascade.plant import Choice
@@ -9,6 +8,7 @@ from idaes_heatint.core.errors import InputError, NoResultError
 from idaes_heatint.core.progress import Deadline, progress
 from idaes_heatint.core.units import SliceFactors, Unit
 from idaes_heatint.decomposition.design import connections_in_slices
+from idaes_heatint.decomposition.exchangers import slices_by_running_streams
 from idaes_heatint.decomposition.validation import Validator
 from idaes_heatint.rating.in_slices import facing_streams, rate_in_slices
 from idaes_heatint.results.designs import Machine, SliceRating
@@ -28,13 +28,9 @@ _MOST_ROUNDS = 3
 
 def _stand_ins(sizing: Sizing, u: int) -> list[int | None]:
     """For each slice, that whose connections stand for it: the one with the same streams and the highest load."""
-    slices, loads = sizing.problem.slices, [each[u] for each in sizing.loads]
-    groups: dict[tuple[bool, ...], list[int]] = defaultdict(list)
-    for t, time_slice in enumerate(slices):
-        if loads[t] > _IDLE_SHARE * sizing.sizes[u]:
-            groups[tuple(time_slice.load_of(s.name, s.unit) > 0 for s in sizing.problem.streams)].append(t)
-    commonest = sorted(groups.values(), key=lambda group: -sum(slices[t].share * loads[t] for t in group))
-    stand_ins: list[int | None] = [None] * len(slices)
+    loads = [each[u] for each in sizing.loads]
+    commonest = slices_by_running_streams(sizing, u, _IDLE_SHARE)
+    stand_ins: list[int | None] = [None] * len(loads)
     for rank, group in enumerate(commonest):
         chosen = max(group if rank < _MOST_MATCHINGS else commonest[0], key=loads.__getitem__)
         for t in group:

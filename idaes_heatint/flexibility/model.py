@@ -5,9 +5,8 @@ A stream's *position* is the share of its duty that it has exchanged: 0 at its s
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from idaes_heatint.exchangers.block import STEADY, ExchangerBlock
 from idaes_heatint.exchangers.profiles import Profile
 from idaes_heatint.exchangers.sizing import film_resistance
 from idaes_heatint.flexibility.machines import RatedMachine
+from idaes_heatint.flexibility.sides import SideTemperature, shifted_curve, side_along, smooth_curve, straight_side
 from idaes_heatint.hen.flows import FlowPath
 from idaes_heatint.results.flexibility import RatedNetwork
 from idaes_heatint.results.network_graph import Exchanger, Flow, Link
@@ -26,8 +26,6 @@ from idaes_heatint.schema.networks import INLET, OUTLET
 
 # An exchanger on a flow of several segments is followed in this many zones of equal duty.
 _ZONES = 6
-# The kinks of a heating curve are rounded over this share of its duty.
-_ROUNDING = 1e-5
 # A local solver needs the LMTD, and the outlet of a branch, to stay defined.
 _LEAST_APPROACH_K, _LEAST_SHARE = 1e-3, 1e-3
 # How far a utility of several streams, such as a boiler, can be turned down and up.
@@ -40,9 +38,6 @@ _SPARE_WEIGHT = 10
 _MIXING_ROUND_OFF_K = 1e-4
 # A flow keeps a trace of duty, and so its temperatures, kW.
 _TRACE_KW = 1e-9
-
-# The temperature of one side of an exchanger after a fraction of its duty.
-SideTemperature = Callable[[float], Any]
 
 
 @dataclass(frozen=True)
@@ -80,35 +75,6 @@ class Miss(NamedTuple):
     def sentence(self) -> str:
         """The miss at the model's values, in words."""
         return f"{self.words} {self.amount_format.format(self.scale * self.variable.value)}"
-
-
-def _heating_curve(flow: Flow) -> Callable[[Any], Any]:
-    """The temperature of a flow as a smooth function of its position."""
-    profile = Profile.of(flow)
-    slopes = (np.diff(profile.temperatures_C) / np.diff(profile.ends)).tolist()
-
-    def temperature(position: Any) -> Any:
-        t_C = profile.temperatures_C[0] + slopes[0] * position
-        for kink, (before, after) in zip(profile.ends[1:-1], pairwise(slopes), strict=True):
-            # The last factor is a smooth max(position - kink, 0).
-            t_C += (after - before) * (position - kink + ((position - kink) ** 2 + _ROUNDING**2) ** 0.5) / 2
-        return t_C
-
-    return temperature
-
-
-def _straight(inlet_C: Any, outlet_C: Any) -> SideTemperature:
-    return lambda fraction: inlet_C + fraction * (outlet_C - inlet_C)
-
-
-def _along(curve: Callable[[Any], Any], inlet: Any, outlet: Any) -> SideTemperature:
-    """A side that follows a heating curve from one position to another."""
-    return lambda fraction: curve(inlet + fraction * (outlet - inlet))
-
-
-def _shifted(curve: Callable[[Any], Any], shift_K: Any) -> SideTemperature:
-    """A side that runs over a whole heating curve, which lies higher by ``shift_K``."""
-    return lambda fraction: curve(fraction) + shift_K
 
 
 def _moved(segments: Sequence[Stream], shift_K: float) -> tuple[Stream, ...]:
@@ -278,7 +244,7 @@ class RatingModel:
         """Follow a flow through its exchangers, splits and mixers."""
         model = self.model
         path = FlowPath(flow)
-        curve = _shifted(_heating_curve(flow), self._shift_K(flow))
+        curve = shifted_curve(smooth_curve(flow), self._shift_K(flow))
         duties_kW = {each.name: each.duty_kW for each in self._exchangers_on(flow)}
         pipes = list(zip(self._pipe_shares(flow), flow.links, strict=True))
         load = self._load(flow)
@@ -303,7 +269,7 @@ class RatingModel:
                 outlet = _bounded(model.position[flow.name, node, "outlet"], starts[node].outlet, 0, furthest)
                 heat = through * load * (outlet - inlet) * flow.duty_kW / self.scale_kW
                 model.heat_balance[node, flow.kind] = heat == model.heat[node]
-                self._sides[node, flow.kind] = _along(curve, inlet, outlet)
+                self._sides[node, flow.kind] = side_along(curve, inlet, outlet)
                 after[node] = outlet
         if duties_kW or not flow.is_soft:
             self._add_target(flow, after[OUTLET], per_K)
@@ -346,11 +312,11 @@ class RatingModel:
             for each in self._exchangers_on(flow):
                 place = each.name, flow.kind
                 duties.append(self.duty[each.name])
-                side = _shifted(_heating_curve(flow), inlet_C - first.t_in_C)
+                side = shifted_curve(smooth_curve(flow), inlet_C - first.t_in_C)
                 if "t_out_C" in ranges:
                     outlet_C = _bounded(model.outlet_C[place], flow.segments[-1].t_out_C, *ranges["t_out_C"])
                     model.outlet_direction[place] = first.sign * (inlet_C - outlet_C) >= 0
-                    side = _straight(inlet_C, outlet_C)
+                    side = straight_side(inlet_C, outlet_C)
                 self._sides[place] = side
                 if "cp_kW_K" in ranges and ("t_out_C" in ranges or not is_level(flow)):
                     span_K = first.sign * (side(0) - side(1))
@@ -379,7 +345,9 @@ class RatingModel:
         self._loop_boilers_kW.append(surplus_kW)
         for flow in flows:
             for each in self._exchangers_on(flow):
-                self._sides[each.name, flow.kind] = _straight(high, low) if flow.kind == "hot" else _straight(low, high)
+                self._sides[each.name, flow.kind] = (
+                    straight_side(high, low) if flow.kind == "hot" else straight_side(low, high)
+                )
                 surplus_kW = surplus_kW - flow.segments[0].sign * self.duty[each.name]
         self.model.loop_balance[loop] = surplus_kW / self.scale_kW == 0
 
@@ -402,7 +370,7 @@ class RatingModel:
                 change_K = flow.segments[-1].t_out_C - flow.segments[0].t_in_C
                 reached_C = mixed_C + change_K * self.duty[exchanger.name] / flow.duty_kW
                 model.heat_balance[exchanger.name, flow.kind] = outlets_C[name] == reached_C
-                self._sides[exchanger.name, flow.kind] = _straight(mixed_C, outlets_C[name])
+                self._sides[exchanger.name, flow.kind] = straight_side(mixed_C, outlets_C[name])
             else:
                 sink_C = problem.sinks_C[name]
                 band_K = problem.band_K + _MIXING_ROUND_OFF_K

@@ -111,7 +111,7 @@ def _stream_ends_C(cycle: Any, role: str, given_C: Sequence[float] | None, t: fl
         raise InputError(
             f"its {role} has no ports, so give {role}_C: the inlet and then the outlet at the design point."
         )
-    elif (given_C[1] - given_C[0]) * (1 if role == "sink" else -1) < 0:
+    elif (role == "sink" and given_C[1] < given_C[0]) or (role == "source" and given_C[1] > given_C[0]):
         raise InputError(f"{role}_C is {given_C}, but the source must cool and the sink warm; give the inlet first.")
     else:
         return given_C[0], given_C[1]
